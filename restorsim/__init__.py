@@ -1,0 +1,41 @@
+"""RestorSim: closed-loop studies of distribution grid restoration, verified in AC.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that the command line starts fast.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from restorsim.errors import InputError, InputProblem
+from restorsim.version import __version__
+
+if TYPE_CHECKING:
+    from restorsim.api.listing import list_bundled as list  # noqa: F401
+    from restorsim.api.running import run
+    from restorsim.control.interface import Command, Controller, Observation
+    from restorsim.records.run import Run
+
+# `list` is public too. It is left out here so that `import *` does not hide the built-in.
+__all__ = ["Command", "Controller", "InputError", "InputProblem", "Observation", "Run", "__version__", "run"]
+
+_HOMES = {
+    "Command": "control.interface:Command",
+    "Controller": "control.interface:Controller",
+    "Observation": "control.interface:Observation",
+    "Run": "records.run:Run",
+    "list": "api.listing:list_bundled",
+    "run": "api.running:run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'restorsim' has no attribute {name!r}")
+    module, attribute = _HOMES[name].split(":")
+    return getattr(importlib.import_module(f"restorsim.{module}"), attribute)
+
+
+def __dir__() -> Any:
+    return sorted({*__all__, *_HOMES})

@@ -1,0 +1,20 @@
+"""`restorsim.list`."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from restorsim.scenario.bundled import bundled
+from restorsim.scenario.document import read_document
+from restorsim.scenario.schema import STRATEGIES
+
+
+def list_bundled() -> pd.DataFrame:
+    """The bundled scenarios, campaigns and feeders, and the strategies: kind, name and description."""
+    rows = [
+        (kind, name, str(read_document(path).data.get("description", "")))
+        for kind in ("scenario", "campaign", "feeder")
+        for name, path in bundled(kind).items()
+    ]
+    rows += [("strategy", name, description) for name, description in STRATEGIES.items()]
+    return pd.DataFrame(rows, columns=["kind", "name", "description"])

@@ -1,0 +1,28 @@
+"""The command line: thin commands over the public interface."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+from restorsim.errors import InputError
+
+BAD_INPUT, FAILURE = 2, 1
+
+
+def main() -> None:
+    # The matrices are small, and idle BLAS threads would only take cores from a campaign's workers.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
+    from restorsim.cli.commands import app
+
+    try:
+        app(prog_name="restorsim")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        print(f"restorsim: {error}", file=sys.stderr)
+        sys.exit(FAILURE)

@@ -1,0 +1,108 @@
+"""A run told in a screenful of plain text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from restorsim.records.run import Run
+
+_MOST_LINES = 8
+_WORLD_EVENTS = ("fault", "repair", "der_trip", "der_return")
+
+
+def describe_run(run: Run, folder: Path) -> str:
+    summary = run.summary
+    lines = [f"{summary['scenario']}: {summary['strategy']} on {summary['feeder']}", "", *_timeline(run), ""]
+    lines.append(
+        f"Interrupted {kw(summary['interrupted_kw'])}, restored {kw(summary['restored_kw'])} "
+        f"({kw(summary['picked_up_kw'])} with its surge), still off {kw(summary['unserved_kw'])}."
+    )
+    lines.append(
+        f"Energy not served {summary['energy_not_served_kwh']:,.1f} kWh. Switch operations {summary['switch_operations']}, "
+        f"live load moved {kw(summary['transferred_kw'])}, tier {summary['tier']}."
+    )
+    lines += [*_tightest(run), *_still_off(run), *_violations(run)]
+    lines += [f"Note: {warning}" for warning in summary["warnings"]]
+    return "\n".join([*lines, f"Results are in {folder}"]) + "\n"
+
+
+def kw(value: float) -> str:
+    return f"{value:,.1f}".removesuffix(".0") + " kW"
+
+
+def capped(lines: list[str], rest: str) -> list[str]:
+    more = len(lines) - _MOST_LINES
+    return lines if more <= 1 else [*lines[:_MOST_LINES], f"  and {more} more in {rest}"]
+
+
+def _timeline(run: Run) -> Iterator[str]:
+    for minutes in sorted({*run.events["minutes"], *run.actions["minutes"]}):
+        events, actions = (table[table["minutes"] == minutes] for table in (run.events, run.actions))
+        parts = [f"{row.event} on {row.element}" for row in events.itertuples() if row.event in ("fault", "repair")]
+        if len(own := actions[actions["by"] == "protection"]):
+            parts.append(f"protection: {_operations(own)} ({_change(own)})")
+        if len(returned := events[events["event"] == "der_return"]):
+            parts.append(f"DER returns: {kw(returned['kw'].sum())}")
+        parts += [f"{row.event.replace('_', ' ')}: {row.detail}" for row in events.itertuples() if row.event not in _WORLD_EVENTS]
+        own = actions[actions["by"] == "controller"]
+        if len(done := own[own["status"] == "done"]):
+            state = run.steps.iloc[done["step"].iloc[0]]
+            tightest = f"; {state.max_loading_element} at {state.max_loading_pct:.0f} %" * bool(state.max_loading_element)
+            parts.append(f"step {state.step}: {_operations(done)} ({_change(done)}{tightest})")
+        parts += [f"{row.status}: {row.action} {row.element} {row.reason}" for row in own.itertuples() if row.status != "done"]
+        for index, part in enumerate(parts):
+            yield f"{'' if index else f'{minutes:.4g} min':>10}  {part}"
+
+
+def _operations(actions: pd.DataFrame) -> str:
+    switching = actions[actions["action"].isin(["open", "close"])]
+    parts = [f"{row.action} {row.element}" for row in switching.itertuples()]
+    for action in ("shed", "pick_up"):
+        loads = actions["element"][actions["action"] == action].tolist()
+        parts += [f"{action.replace('_', ' ')} {', '.join(loads) if len(loads) < 4 else f'{len(loads)} loads'}"] * bool(loads)
+    return ", ".join(parts)
+
+
+def _change(actions: pd.DataFrame) -> str:
+    net, lost = actions["served_change_kw"].sum(), -actions["served_change_kw"].clip(upper=0).sum()
+    if abs(net) > 1e-6:
+        return f"{kw(abs(net))} {'back' if net > 0 else 'off'}"
+    return f"{kw(lost)} moved" if lost and actions["by"].iloc[0] == "controller" else "no load changes"
+
+
+def _tightest(run: Run) -> list[str]:
+    steps = run.steps
+    if steps["min_voltage_pu"].isna().all():
+        return ["Nothing was energised at any step."]
+    line = f"Voltage {steps['min_voltage_pu'].min():.3f} to {steps['max_voltage_pu'].max():.3f} pu."
+    if steps["max_loading_pct"].max() > 0:
+        peak = steps.loc[steps["max_loading_pct"].idxmax()]
+        line += f" Tightest limit: {peak.max_loading_element} at {peak.max_loading_pct:.1f} %."
+    return [line]
+
+
+def _still_off(run: Run) -> list[str]:
+    lines = []
+    for detail, rows in run.unserved.groupby("detail", sort=False):
+        blocks = ", ".join(rows["block"][:4]) + (f" and {len(rows) - 4} more" if len(rows) > 4 else "")
+        lines.append(f"  {kw(rows['unserved_kw'].sum())} in block {blocks}: {detail}")
+    return ["Still off:", *capped(lines, "unserved.csv")] if lines else []
+
+
+def _violations(run: Run) -> list[str]:
+    if run.violations.empty:
+        return ["No AC violation."]
+    table = run.violations.assign(excess=((run.violations["value"] / run.violations["limit"]) - 1).abs().fillna(1))
+    groups = table.sort_values("excess", ascending=False, kind="stable").groupby(["kind", "element"], sort=False)
+    lines = [_violation(rows.iloc[0], rows["step"]) for _, rows in groups]
+    return [f"AC violations: {len(table)}. At their worst:", *capped(lines, "violations.csv")]
+
+
+def _violation(worst: Any, steps: pd.Series) -> str:
+    size = f" {worst['value']:.5g} {worst['unit']} (limit {worst['limit']:.5g})" if worst["unit"] else ""
+    when = f"step {steps.min()}" if len(steps) == 1 else f"{len(steps)} steps from step {steps.min()}"
+    return f"  {worst['kind'].replace('_', ' ')} at {worst['element']}{size}, {when}, caused by {worst['caused_by']}"

@@ -1,0 +1,75 @@
+"""The commands and their options. Heavy imports wait until a command runs."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import restorsim
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as clpu.peak=1.5.")
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the results. Default: under runs/.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in that folder.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(restorsim.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Study how a distribution grid is restored after faults, with every step verified in AC."""
+
+
+@app.command()
+def run(
+    scenario: Annotated[str, typer.Argument(help="A bundled name or a YAML file.")],
+    strategy: Annotated[str | None, typer.Option(metavar="NAME", help="Instead of the scenario's.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Instead of the scenario's.")] = None,
+    trial: Annotated[int | None, typer.Option(metavar="N", help="Which draw of the seed, from 0.")] = None,
+    overrides: Overrides = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Play out one outage and write its folder."""
+    from restorsim.cli.account import describe_run
+    from restorsim.records.files import fresh_folder, to_json
+    from restorsim.scenario.document import parse_overrides
+
+    values = parse_overrides(overrides or [])
+    # Whatever a user's controller prints must not end up in the JSON.
+    with contextlib.redirect_stdout(sys.stderr if json else sys.stdout):
+        result = restorsim.run(
+            scenario, strategy=strategy, seed=seed, trial=trial, overrides=values, out=out, overwrite=overwrite
+        )
+    folder = out or result.save(fresh_folder(result.summary["scenario"]))
+    print(to_json(result.summary | {"folder": str(folder)}) if json else describe_run(result, folder), end="")
+
+
+@app.command("list")
+def list_bundled(json: Json = False) -> None:
+    """Show the bundled scenarios, campaigns and feeders, and the strategies."""
+    from restorsim.records.files import to_json
+
+    groups = dict(iter(restorsim.list().groupby("kind", sort=False)))
+    if json:
+        print(to_json({kind: dict(zip(rows["name"], rows["description"], strict=True)) for kind, rows in groups.items()}))
+        return
+    for kind, rows in groups.items():
+        print("Strategies" if kind == "strategy" else f"{kind.capitalize()}s")
+        for name, description in zip(rows["name"], rows["description"], strict=True):
+            print(f"  {name:<26} {description}")

@@ -1,0 +1,1 @@
+"""Controllers: what they see, what they may command, and the strategies that ship with RestorSim."""

@@ -1,0 +1,65 @@
+"""The safety rules that every command must pass. They use only what the control room knows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from restorsim.control.interface import Briefing, Command, KnownFault
+from restorsim.network.elements import Flags
+from restorsim.network.model import Network
+
+SWITCHING = ("open", "close")
+
+
+def faulted_blocks(network: Network, open_elements: frozenset[str], faults: Iterable[KnownFault]) -> set[int]:
+    """The blocks, as numbered by `network.blocks(open_elements)`, that must stay dead."""
+    blocks = network.blocks(open_elements)
+    return {
+        block
+        for fault in faults
+        if fault.isolate == "block" or fault.element not in open_elements
+        for block in blocks.touching(fault.element)
+    }
+
+
+def live_faults(network: Network, open_elements: frozenset[str], faults: Iterable[KnownFault]) -> list[int]:
+    """A live bus in each faulted block that has one."""
+    of_bus, live = network.blocks(open_elements).of_bus[:-1], network.supply(open_elements).bus_live
+    found = [(live & (of_bus == block)).nonzero()[0] for block in sorted(faulted_blocks(network, open_elements, faults))]
+    return [int(buses[0]) for buses in found if len(buses)]
+
+
+def refuse_closing(network: Network, open_elements: frozenset[str], faults: Iterable[KnownFault], element: str) -> str:
+    """Why this open element may not be closed, or nothing."""
+    if live_faults(network, open_elements - {element}, faults):
+        return "would energise a fault"
+    if network.supply(open_elements).would_loop(element):
+        return "would close a loop or join two sources"
+    return ""
+
+
+def refuse(
+    briefing: Briefing,
+    command: Command,
+    open_elements: frozenset[str],
+    faults: Iterable[KnownFault],
+    shed: Flags,
+    operations_made: int,
+) -> str:
+    """Why a command is refused, or nothing. Its element must be spelt as the network spells it."""
+    network, element, faults = briefing.network, command.element, tuple(faults)
+    if command.action in ("shed", "pick_up"):
+        if element not in network.load_index or not briefing.sheddable[network.load_index[element]]:
+            return "is not a sheddable load"
+        return "is already in that state" if shed[network.load_index[element]] == (command.action == "shed") else ""
+    if command.action not in SWITCHING:
+        return "is not an action"
+    if element not in open_elements and not (element in network.branch and network.branch[element].is_switch):
+        return "is not a switch"
+    if (element in open_elements) == (command.action == "open"):
+        return "is already in that state"
+    if any(fault.element == element for fault in faults):
+        return "has failed"
+    if operations_made >= briefing.operations_per_step:
+        return "exceeds operations_per_step"
+    return refuse_closing(network, open_elements, faults, element) if command.action == "close" else ""

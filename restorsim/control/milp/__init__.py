@@ -1,0 +1,1 @@
+"""The one optimisation core: Pyomo constraint families, solved by HiGHS."""

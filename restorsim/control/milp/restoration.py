@@ -1,0 +1,85 @@
+"""The restoration model of Shi, Zheng and Wang, put together from the families, and its solution as states."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from restorsim.control.milp import families
+from restorsim.control.milp.decisions import Decisions, InfeasibleError, Term, dot, value_of
+from restorsim.control.milp.solver import Status, maximise
+from restorsim.control.planning.choices import Choices
+from restorsim.control.planning.outlook import Outlook, State
+
+_TIE_BREAK_KW = 0.01
+_SHEDDING_PENALTY = 1e-4
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What one solve is asked for."""
+
+    budgets: tuple[float, ...]
+    """The switch operations allowed in each period."""
+    switching_cost_kw: float
+    may_pause: bool = False
+    owed_zones: Collection[int] = ()
+    max_tier: int | None = None
+    floors: tuple[tuple[int, float], ...] = ()
+    """Periods, each with the least reward to have been earned by its end."""
+    only_order: bool = False
+    """The last floor fixes the reward, and what is left to choose is the order."""
+    prefer_early: bool = False
+    max_nodes: int | None = None
+
+
+def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: float) -> tuple[Status, list[State]]:
+    """The state at the end of each period; none if no solution was found."""
+    decisions = Decisions(choices, goal.budgets, goal.may_pause)
+    try:
+        families.add_assignment(decisions)
+        families.add_no_dropping(decisions, goal.owed_zones)
+        families.add_shedding(decisions)
+        families.add_switching(decisions)
+        families.add_limits(decisions)
+        if len(goal.budgets) > 1:
+            families.add_no_dead_loops(decisions)
+        if goal.max_tier:
+            families.add_tier_limit(decisions, goal.max_tier, _banks(outlook, choices), outlook.seen.transfers)
+        for index, (period, least_kw) in enumerate(goal.floors):
+            families.add_reward_floor(decisions, f"floor_{index}", period, least_kw, goal.switching_cost_kw)
+    except InfeasibleError:
+        return "infeasible", []
+    outcome = maximise(decisions.model, _objective(decisions, goal), time_limit_seconds, goal.max_nodes)
+    periods = decisions.periods if outcome.has_solution else ()
+    return outcome.status, [_state(outlook, decisions, period) for period in periods]
+
+
+def _objective(decisions: Decisions, goal: Goal) -> Term:
+    last = decisions.periods[-1]
+    if not goal.only_order:
+        parts = families.reward(decisions, last, goal.switching_cost_kw), families.route_length(decisions)
+        return dot((1, -_TIE_BREAK_KW, -_SHEDDING_PENALTY), (*parts, families.load_shed(decisions, last)))
+    if not goal.prefer_early:
+        return dot([-1] * len(decisions.periods), [families.load_shed(decisions, period) for period in decisions.periods])
+    # Most energy first, then the earliest operations.
+    lateness = [-_TIE_BREAK_KW * (period + 1) / len(decisions.periods) for period in decisions.periods]
+    return dot([1] * len(lateness) + lateness, [*map(decisions.worth_gained, decisions.periods), *decisions.operations])
+
+
+def _banks(outlook: Outlook, choices: Choices) -> Sequence[int]:
+    """The substation transformer or source behind each route."""
+    routes, graph, bank = choices.routes, choices.graph, outlook.seen.supply.bank
+    leaves_at = routes.along(graph.feeding_now)[1]
+    return [int(bank[bus]) for bus in leaves_at]
+
+
+def _state(outlook: Outlook, decisions: Decisions, period: int) -> State:
+    graph, units = decisions.choices.graph, decisions.choices.routes.units
+    open_elements, shed = set(outlook.present.open_elements), set(outlook.present.shed)
+    for index, closed in decisions.closed[period].items():
+        (open_elements.difference_update if value_of(closed) > 0.5 else open_elements.update)(graph.edges[index].names)
+    for unit, served in decisions.served[period].items():
+        if unit >= graph.count and value_of(decisions.is_served(period, int(units.zone[unit]))) > 0.5:
+            (shed.discard if value_of(served) > 0.5 else shed.add)(int(units.loads[unit - graph.count]))
+    return State(frozenset(open_elements), frozenset(shed))

@@ -1,0 +1,77 @@
+"""Handing a Pyomo model to HiGHS.
+
+Each model is small and solved once, so it is compiled to matrices and passed whole. That takes a fraction of the
+time that Pyomo's persistent interface needs to add the same rows one by one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import highspy
+import numpy as np
+from pyomo.core import ConcreteModel, Objective, maximize
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+
+from restorsim.control.milp.decisions import Term, is_number
+
+Status = Literal["optimal", "stopped", "infeasible"]
+
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 1e-5,
+    # On models this small, the search finds a plan sooner than these heuristics do.
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    has_solution: bool
+
+
+def maximise(model: ConcreteModel, objective: Term, time_limit_seconds: float, max_nodes: int | None = None) -> Outcome:
+    """Solve, and load the best solution found into the variables."""
+    if not is_number(objective):
+        model.objective = Objective(expr=objective, sense=maximize)
+    form = LinearStandardFormCompiler().write(model, format="mixed")
+    if not form.columns:
+        return Outcome("optimal", True)
+    matrix, bounds = form.A.tocsc(), np.array([variable.bounds for variable in form.columns], dtype=float)
+    senses, right = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
+    problem = highspy.HighsLp()
+    problem.num_row_, problem.num_col_ = matrix.shape
+    problem.col_cost_ = form.c.toarray()[0] if form.c.shape[0] else np.zeros(len(bounds))
+    problem.col_lower_ = np.nan_to_num(bounds[:, 0], nan=-np.inf)
+    problem.col_upper_ = np.nan_to_num(bounds[:, 1], nan=np.inf)
+    problem.row_lower_, problem.row_upper_ = np.where(senses <= 0, right, -np.inf), np.where(senses >= 0, right, np.inf)
+    problem.a_matrix_.start_, problem.a_matrix_.index_, problem.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
+    problem.integrality_ = [kinds[variable.is_integer()] for variable in form.columns]
+
+    highs = highspy.Highs()
+    limits = {"time_limit": max(time_limit_seconds, 0.0)} | ({"mip_max_nodes": max_nodes} if max_nodes else {})
+    for name, setting in (_OPTIONS | limits).items():
+        highs.setOptionValue(name, setting)
+    highs.passModel(problem)
+    if highs.run() == highspy.HighsStatus.kError:
+        # Another solve in this process has fixed a different number of threads.
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
+    status = highs.getModelStatus()
+    if status in (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible):
+        return Outcome("infeasible", False)
+    has_solution = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+    if has_solution:
+        for variable, number in zip(form.columns, highs.getSolution().col_value, strict=True):
+            variable.set_value(round(number) if variable.is_integer() else number, skip_validation=True)
+    return Outcome("optimal" if status == highspy.HighsModelStatus.kOptimal else "stopped", has_solution)

@@ -1,0 +1,70 @@
+"""Narrowing a step's choices to those that can matter, without losing the optimum."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from restorsim.control.planning.cuts import Cut, Row
+from restorsim.control.planning.routes import Routes, Units, find_routes
+from restorsim.control.planning.zones import ZoneGraph
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    graph: ZoneGraph
+    routes: Routes
+    rows: list[Row]
+    operable: Collection[int]
+    """The edges that may be operated."""
+    pressed: frozenset[int]
+    """The zones on a limit that can bind. Only there is live load worth moving or shedding."""
+
+
+def narrow(
+    graph: ZoneGraph, units: Units, cuts: Sequence[Cut], operable: Collection[int], operations: float, hops: float
+) -> Choices:
+    """Start from pickups alone. Wherever a limit could then bind, let the load on it move, for up to `hops` rounds."""
+    movable: frozenset[int] = frozenset()
+    while True:
+        routes = find_routes(graph, units, movable, operable, operations)
+        rows = _rows(cuts, routes)
+        pressed = _pressed(routes, rows) | movable
+        if hops < 1 or pressed == movable:
+            fitting = _fitting(routes, rows)
+            return Choices(graph, fitting, rows if len(fitting) == len(routes) else _rows(cuts, fitting), operable, pressed)
+        movable, hops = pressed, hops - 1
+
+
+def _rows(cuts: Sequence[Cut], routes: Routes) -> list[Row]:
+    return [row for cut in cuts if (row := cut.row(routes))]
+
+
+def _pressed(routes: Routes, rows: list[Row]) -> frozenset[int]:
+    """The live zones on these rows, and all that they feed. A zone that holds a source never moves."""
+    zones = set().union(*(row.zones for row in rows))
+    for zone, parent, is_present in zip(routes.zone, routes.parent, routes.is_present, strict=True):
+        if is_present and routes.zone[parent] in zones and routes.depth[parent] > 1:
+            zones.add(zone)
+    return frozenset(zones)
+
+
+def _fitting(routes: Routes, rows: list[Row]) -> Routes:
+    """Without the routes whose own zones, with the load that cannot move, already break a limit."""
+    rows = [row for row in rows if all(column < len(routes) and routes.is_settled[column] for column in row.conditions)]
+    if not rows:
+        return routes
+    table = np.array([row.coefficients for row in rows]).T
+    settled = np.zeros(len(table), dtype=bool)
+    settled[: len(routes)] = routes.is_settled
+    relief = np.zeros((routes.units.count, len(rows)))
+    np.minimum.at(relief, routes.columns[1][~settled], table[~settled])
+    room = np.array([row.limit for row in rows]) - table[settled].sum(axis=0) - relief.sum(axis=0)
+    carried = np.where(settled[:, None], 0, np.maximum(table, 0))[: len(routes)]
+    parent, depth = np.array(routes.parent), np.array(routes.depth)
+    for level in range(1, depth.max() + 1):
+        at_level = np.flatnonzero(depth == level)
+        carried[at_level] += carried[parent[at_level]]
+    return routes.keep(((carried <= room + 1e-6).all(axis=1) | routes.is_present).tolist())

@@ -1,0 +1,143 @@
+"""The ways each zone could be supplied: simple paths from the grid, kept as a tree of shared prefixes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from restorsim.control.planning.outlook import Outlook
+from restorsim.control.planning.zones import NO_EDGE, ZoneGraph
+from restorsim.network.elements import Complexes, Flags, Floats, Indices
+
+MAX_ALTERNATIVES = 20_000
+
+
+class Units:
+    """What is switched as one: the firm part of each zone, numbered as the zone, then each sheddable load."""
+
+    def __init__(self, outlook: Outlook) -> None:
+        graph, shunts = outlook.graph, outlook.network.shunts
+        self.loads: Indices = np.flatnonzero(outlook.seen.briefing.sheddable)
+        self.count = graph.count + len(self.loads)
+        self.of_shunt = graph.of_shunt.copy()
+        self.of_shunt[self.loads] = np.arange(graph.count, self.count)
+        self.zone: Indices = np.r_[np.arange(graph.count), graph.of_shunt[self.loads]]
+        self.worth: Floats = self.total(np.r_[outlook.worth, np.zeros(shunts.count - len(outlook.worth))])
+        self.served: Flags = np.r_[graph.live, outlook.seen.served[self.loads]].astype(bool)
+        self.phase_kva: Complexes = np.zeros((self.count, 3), dtype=complex)
+        np.add.at(self.phase_kva, self.of_shunt, shunts.phase_shares * outlook.demand.kva[:, None])
+        loads = slice(len(outlook.worth))
+        self.zone_kw: Floats = np.bincount(graph.of_shunt[loads], np.abs(outlook.network.load_kw), graph.count).astype(float)
+        in_transfer = np.bincount(graph.of_shunt[loads], outlook.seen.in_transfer, graph.count) > 0
+        self.owed_zones = [zone for zone in np.flatnonzero(in_transfer).tolist() if not graph.live[zone]]
+        """Zones in the middle of a transfer, which must have supply again at once."""
+
+    def total(self, by_shunt: Floats) -> Floats:
+        return np.bincount(self.of_shunt, by_shunt, self.count).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """Route 0 is the grid. Each other extends its parent by one edge, and comes after it."""
+
+    units: Units
+    zone: list[int]
+    parent: list[int]
+    edge: list[int]
+    from_bus: list[int]
+    is_present: list[bool]
+    truncated: bool = False
+
+    def __len__(self) -> int:
+        return len(self.zone)
+
+    def keep(self, wanted: list[bool]) -> Routes:
+        """Only the wanted routes whose parents are wanted too."""
+        position = {0: 0}
+        for route in range(1, len(self)):
+            if wanted[route] and self.parent[route] in position:
+                position[route] = len(position)
+        zone, edge, from_bus = ([column[route] for route in position] for column in (self.zone, self.edge, self.from_bus))
+        parent = [position[self.parent[route]] for route in position]
+        return Routes(self.units, zone, parent, edge, from_bus, [self.is_present[route] for route in position], self.truncated)
+
+    def along(self, feeding: list[int]) -> tuple[Flags, Indices]:
+        """Which routes a configuration uses and, for the others, the bus at which they leave it."""
+        used, leaves_at = [True], [-1]
+        for zone, parent, edge, bus in zip(self.zone[1:], self.parent[1:], self.edge[1:], self.from_bus[1:], strict=True):
+            used.append(used[parent] and feeding[zone] == edge)
+            leaves_at.append(bus if used[parent] else leaves_at[parent])
+        return np.array(used), np.array(leaves_at)
+
+    @cached_property
+    def is_settled(self) -> list[bool]:
+        """Present routes with no alternative, for their own zone or any above it."""
+        has_choice = {zone for zone, present in zip(self.zone, self.is_present, strict=True) if not present}
+        settled = [True]
+        for zone, parent in zip(self.zone[1:], self.parent[1:], strict=True):
+            settled.append(settled[parent] and zone not in has_choice)
+        return settled
+
+    @cached_property
+    def depth(self) -> list[int]:
+        depth = [0]
+        for parent in self.parent[1:]:
+            depth.append(depth[parent] + 1)
+        return depth
+
+    @cached_property
+    def columns(self) -> tuple[Indices, Indices]:
+        """Every way to serve a unit, as its route and unit. The first are the routes' own firm parts, in order."""
+        routes, units = list(range(len(self))), list(self.zone)
+        sheddable: dict[int, list[int]] = {}
+        for unit in range(self.units.count - len(self.units.loads), self.units.count):
+            sheddable.setdefault(int(self.units.zone[unit]), []).append(unit)
+        for route, zone in enumerate(self.zone if sheddable else ()):
+            routes += [route] * len(sheddable.get(zone, ()))
+            units += sheddable.get(zone, ())
+        return np.array(routes), np.array(units)
+
+
+def find_routes(
+    graph: ZoneGraph, units: Units, movable: Collection[int], operable: Collection[int], operations: float
+) -> Routes:
+    """Every route that this many operations could make, where only the movable ones among live zones leave theirs."""
+    reach = int(min(operations, 2 * len(graph.edges) + 2))
+    truncated = False
+    while (routes := _search(graph, units, movable, operable, reach, truncated)) is None:
+        reach, truncated = min(reach - 1, math.ceil(reach * 0.7)), True
+    return routes
+
+
+def _search(
+    graph: ZoneGraph, units: Units, movable: Collection[int], operable: Collection[int], reach: int, truncated: bool
+) -> Routes | None:
+    routes = Routes(units, [graph.root], [0], [NO_EDGE], [-1], [True], truncated)
+    waiting = [(0, 1 << graph.root, 0)]
+    while waiting:
+        route, visited, cost = waiting.pop()
+        for index, zone, end in graph.neighbours[routes.zone[route]]:
+            if visited >> zone & 1 or zone in graph.faulted:
+                continue
+            edge, spent = graph.edges[index], cost
+            is_present = routes.is_present[route] and graph.feeding_now[zone] == index
+            if not is_present:
+                if (graph.live[zone] and zone not in movable) or not (edge.closed or index in operable):
+                    continue
+                # Closing into a live zone also takes an opening somewhere on its old route.
+                spent += 0 if edge.closed else len(edge.links) + graph.live[zone]
+                if spent > reach or not (graph.feeding_now[zone] == index or graph.can_feed(index, end)):
+                    continue
+            waiting.append((len(routes.zone), visited | 1 << zone, spent))
+            routes.zone.append(zone)
+            routes.parent.append(route)
+            routes.edge.append(index)
+            routes.from_bus.append(edge.links[0].buses[end])
+            routes.is_present.append(is_present)
+        if len(routes.zone) > MAX_ALTERNATIVES + graph.count and reach:
+            return None
+    return routes

@@ -1,0 +1,23 @@
+"""The rolling horizon of Shi, Zheng and Wang, section IV-A. With a window of one step it is the greedy strategy."""
+
+from __future__ import annotations
+
+from restorsim.control.interface import Command, Observation
+from restorsim.control.planning.planner import Planner, first_step
+
+
+class Rolling(Planner):
+    """Plan a window from the latest readings, and carry out its first step."""
+
+    def window(self, seen: Observation) -> int:
+        return min(self.settings.window, seen.steps_left)
+
+    def decide(self, seen: Observation) -> list[Command]:
+        steps = self.window(seen)
+        search = self.search(seen, self.demand(seen, steps))
+        return first_step(search, search.best(steps, self.settings.picks_up_early))
+
+
+class Greedy(Rolling):
+    def window(self, seen: Observation) -> int:
+        return 1

@@ -1,0 +1,50 @@
+"""Input mistakes as data, collected and raised together."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+_LONGEST_VALUE = 80
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputProblem:
+    """One mistake: where it is, what is wrong, and what to do about it."""
+
+    reason: str
+    fix: str = ""
+    file: str = ""
+    line: int | None = None
+    key: str = ""
+    value: object = None
+
+    def __str__(self) -> str:
+        place = f"{self.file}:{self.line}" if self.file and self.line else self.file
+        value = "" if self.value is None else str(self.value)
+        if len(value) > _LONGEST_VALUE:
+            value = value[:_LONGEST_VALUE] + "..."
+        subject = " = ".join(part for part in (self.key, value) if part)
+        sentence = f"{subject} {self.reason}. {self.fix}".strip()
+        return f"{place}: {sentence}" if place else sentence
+
+
+class InputError(ValueError):
+    """The input cannot be used; `problems` lists every mistake found."""
+
+    def __init__(self, *problems: InputProblem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+def suggest(typed: str, known: Iterable[str], otherwise: str = "") -> str:
+    """Offer the known name nearest to a misspelt one or, when none is near, `otherwise` or the choices."""
+    by_lower = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(typed.lower(), by_lower, n=1)
+    if nearest:
+        return f"Did you mean {by_lower[nearest[0]]}?"
+    return otherwise or f"Use one of: {', '.join(by_lower.values())}."

@@ -1,0 +1,1 @@
+"""The immutable network, its topology, its limits and its linear power flow."""

@@ -1,0 +1,138 @@
+"""The parts of a network. Buses and nodes are referred to by position, elements by full name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+ArrayT = TypeVar("ArrayT", bound=np.ndarray)
+
+GROUND = -1
+"""The node at 0 V. Arrays of node values carry one extra last entry for it."""
+PHASES = (1, 2, 3)
+PRIMARY_LL_KV = 1.0
+VA_PER_KVA = 1000.0
+
+Leg = tuple[int, int]
+"""The two nodes across which a winding or a load is connected."""
+
+
+def read_only(array: ArrayT) -> ArrayT:
+    """A copy that cannot be written to."""
+    frozen = array.copy()
+    frozen.flags.writeable = False
+    return frozen
+
+
+@dataclass(frozen=True)
+class Bus:
+    name: str
+    base_ll_kv: float
+    nodes: tuple[int, ...]
+    numbers: tuple[int, ...]
+    """The OpenDSS number of each node: 1 to 3 are phases, higher ones neutrals."""
+    xy: tuple[float, float] | None = None
+
+    @property
+    def phase_nodes(self) -> dict[int, int]:
+        return {number: node for number, node in sorted(zip(self.numbers, self.nodes, strict=True)) if number in PHASES}
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """A series element, or a source, which joins its one bus to the wider grid."""
+
+    name: str
+    kind: Literal["line", "transformer", "reactor", "capacitor", "source"]
+    buses: tuple[int, ...]
+    terminals: tuple[tuple[int, ...], ...]
+    """The node of each conductor of each terminal."""
+    phases: int
+    admittance: Complexes
+    """Primitive admittance when closed, in siemens, over the conductors of all terminals."""
+    rating_amps: float | None = None
+    length_km: float = 0.0
+    is_switch: bool = False
+    is_protective: bool = False
+    normally_open: bool = False
+    windings: tuple[tuple[Leg, ...], ...] = ()
+    """For a transformer, each winding's leg on each phase."""
+    source_volts: tuple[complex, ...] = ()
+
+
+@dataclass(frozen=True)
+class VoltageResponse:
+    """How power follows voltage: a sum of (share, exponent) terms, and an impedance outside a range."""
+
+    kw_terms: tuple[tuple[float, float], ...] = ((1.0, 0.0),)
+    kvar_terms: tuple[tuple[float, float], ...] = ((1.0, 0.0),)
+    min_pu: float = 0.0
+    max_pu: float = 10.0
+    low_pu: float = 0.0
+    """Below this the nominal impedance holds; up to `min_pu` the current is interpolated."""
+    nominal_at_edges: bool = False
+    """Whether the impedance outside the range is sized for nominal power, not for the terms' value at the edge."""
+
+
+@dataclass(frozen=True)
+class Shunt:
+    """A load, a DER or a capacitor. Power is positive when drawn, so a generator's kW is negative."""
+
+    name: str
+    bus: int
+    legs: tuple[Leg, ...]
+    leg_volts: float
+    kw: float
+    kvar: float
+    response: VoltageResponse = VoltageResponse()
+    multiplier: float = 1.0
+    """The model's own load multiplier, which scales demand but not nominal kW."""
+    customers: int = 0
+
+
+@dataclass(frozen=True)
+class RegulatorSetting:
+    """Target and band in relay volts, and the line-drop compensation in relay volts at rated current."""
+
+    target_volts: float
+    band_volts: float
+    compensation_volts: complex
+
+
+@dataclass(frozen=True)
+class Regulator:
+    """The control of one tapped winding. Windings count from 0."""
+
+    name: str
+    transformer: str
+    winding: int
+    tap_winding: int
+    tap: float
+    """The ratio at which the transformer's admittance was read."""
+    min_tap: float
+    max_tap: float
+    tap_step: float
+    max_tap_change: int
+    pt_ratio: float
+    pt_phase: int
+    ct_amps: float
+    forward: RegulatorSetting
+    reverse: RegulatorSetting | None = None
+    """Set when the control regulates its other side under reverse flow."""
+    remote_bus: int | None = None
+
+
+@dataclass(frozen=True)
+class PowerLimit:
+    """A stated three-phase total, in either direction."""
+
+    element: str
+    quantity: Literal["kw", "kvar", "kva"]
+    limit: float

@@ -1,0 +1,146 @@
+"""The immutable network."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from types import MappingProxyType
+
+import numpy as np
+
+from restorsim.network.blocks import Blocks
+from restorsim.network.elements import (
+    PRIMARY_LL_KV,
+    Branch,
+    Bus,
+    Flags,
+    Floats,
+    Indices,
+    PowerLimit,
+    Regulator,
+    Shunt,
+    read_only,
+)
+from restorsim.network.shunts import ShuntTable
+from restorsim.network.supply import Supply
+from restorsim.network.wiring import Wiring
+
+_REMEMBERED = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A feeder as built. Which switches are open is always passed in, never stored here."""
+
+    name: str
+    buses: tuple[Bus, ...]
+    branches: tuple[Branch, ...]
+    loads: tuple[Shunt, ...]
+    ders: tuple[Shunt, ...] = ()
+    capacitors: tuple[Shunt, ...] = ()
+    regulators: tuple[Regulator, ...] = ()
+    power_limits: tuple[PowerLimit, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"Network({self.name!r}, {len(self.buses)} buses, {len(self.switches)} switches)"
+
+    @cached_property
+    def branch(self) -> Mapping[str, Branch]:
+        return MappingProxyType({branch.name: branch for branch in self.branches})
+
+    @cached_property
+    def branch_index(self) -> Mapping[str, int]:
+        return _positions(self.branch)
+
+    @cached_property
+    def bus_index(self) -> Mapping[str, int]:
+        return _positions(bus.name for bus in self.buses)
+
+    @cached_property
+    def load_index(self) -> Mapping[str, int]:
+        return _positions(load.name for load in self.loads)
+
+    @cached_property
+    def load_kw(self) -> Floats:
+        """Nominal kW of each load."""
+        return read_only(np.array([load.kw for load in self.loads], dtype=float))
+
+    @cached_property
+    def switches(self) -> tuple[str, ...]:
+        return tuple(branch.name for branch in self.branches if branch.is_switch)
+
+    @cached_property
+    def boundaries(self) -> frozenset[str]:
+        """The elements at which blocks always end: switches and sources."""
+        return frozenset(branch.name for branch in self.branches if branch.is_switch or branch.kind == "source")
+
+    @cached_property
+    def normally_open(self) -> frozenset[str]:
+        return frozenset(branch.name for branch in self.branches if branch.normally_open)
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        return Wiring(self.buses, self.branches)
+
+    @cached_property
+    def shunts(self) -> ShuntTable:
+        """Loads, then DERs, then capacitors."""
+        return ShuntTable((*self.loads, *self.ders, *self.capacitors), self.buses, self.branches, self.wiring)
+
+    @cached_property
+    def bus_is_primary(self) -> Flags:
+        """Buses above 1 kV, or every bus of a model whose lines are all low-voltage."""
+        primary = np.array([bus.base_ll_kv > PRIMARY_LL_KV for bus in self.buses])
+        has_primary = any(branch.kind == "line" and primary[branch.buses[0]] for branch in self.branches)
+        return read_only(primary | (not has_primary))
+
+    def is_primary(self, branch: Branch) -> bool:
+        return all(self.bus_is_primary[bus] for bus in branch.buses)
+
+    @cached_property
+    def substation_transformers(self) -> tuple[str, ...]:
+        """Transformers that change voltage within the primary network, and any with a stated limit."""
+        limited = {limit.element for limit in self.power_limits}
+        return tuple(
+            branch.name
+            for branch in self.branches
+            if branch.kind == "transformer"
+            if branch.name in limited
+            or (self.is_primary(branch) and len({round(self.buses[bus].base_ll_kv, 3) for bus in branch.buses}) > 1)
+        )
+
+    @cached_property
+    def bank_links(self) -> Indices:
+        """The rows of `wiring.links` that are sources or substation transformers."""
+        names = [branch.name for branch in self.branches if branch.kind == "source"] + [*self.substation_transformers]
+        return self.wiring.links[np.isin(self.wiring.links[:, 2], [self.branch_index[name] for name in names])]
+
+    def closed(self, open_elements: Iterable[str]) -> Flags:
+        closed = np.ones(len(self.branches), dtype=bool)
+        closed[[self.branch_index[name] for name in open_elements]] = False
+        return closed
+
+    def supply(self, open_elements: frozenset[str]) -> Supply:
+        """What has supply when exactly these elements are open."""
+        return self._supplies(open_elements)
+
+    @cached_property
+    def normal_supply(self) -> Supply:
+        return self.supply(self.normally_open)
+
+    def blocks(self, open_elements: frozenset[str] = frozenset()) -> Blocks:
+        """The blocks. An open element that is not a switch splits its block until it is closed again."""
+        return self._partitions(open_elements - self.boundaries)
+
+    @cached_property
+    def _supplies(self) -> Callable[[frozenset[str]], Supply]:
+        return lru_cache(_REMEMBERED)(partial(Supply, self))
+
+    @cached_property
+    def _partitions(self) -> Callable[[frozenset[str]], Blocks]:
+        return lru_cache(_REMEMBERED)(partial(Blocks, self))
+
+
+def _positions(names: Iterable[str]) -> Mapping[str, int]:
+    return MappingProxyType({name: index for index, name in enumerate(names)})

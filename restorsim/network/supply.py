@@ -1,0 +1,107 @@
+"""What has supply, traced phase by phase, when a given set of elements is open."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from restorsim.network.elements import GROUND, Flags, Indices, read_only
+from restorsim.network.graphs import components, search_tree
+
+if TYPE_CHECKING:
+    from restorsim.network.model import Network
+
+
+class Supply:
+    """The result of one trace. Get it from `Network.supply`, which remembers recent ones."""
+
+    def __init__(self, network: Network, open_elements: frozenset[str]) -> None:
+        self._network = network
+        self.open_elements = open_elements
+        self.closed = read_only(network.closed(open_elements))
+        wiring = network.wiring
+        strands = wiring.strands(self.closed)
+        live = wiring.energise(strands, [strands[-1]], self.closed)[strands]
+        live[GROUND] = False
+        self.node_live = read_only(live)
+        self.bus_live: Flags = read_only(np.bincount(wiring.node_bus, live[:-1], wiring.grid_bus) > 0)
+        whole, some = network.shunts.supplied(live)
+        self.shunt_live = read_only(whole)
+        self.load_live = self.shunt_live[: len(network.loads)]
+        self.load_half_live: Flags = read_only((some & ~whole)[: len(network.loads)])
+        """Loads with supply on some of their phases only."""
+        self.point_live: Flags = read_only((live[wiring.points.nodes] | (wiring.points.nodes == GROUND)).all(axis=1))
+
+    @cached_property
+    def _closed_links(self) -> Indices:
+        links = self._network.wiring.links
+        return links[self.closed[links[:, 2]], :2]
+
+    @cached_property
+    def _tree(self) -> tuple[Indices, Indices]:
+        grid = self._network.wiring.grid_bus
+        return search_tree(grid + 1, self._closed_links, grid)
+
+    @property
+    def bus_order(self) -> Indices:
+        """The buses joined to a source, nearest first."""
+        return self._tree[0][1:]
+
+    def path_to_source(self, bus: int) -> list[int]:
+        """The buses from this one up to the grid; just itself if it is joined to no source."""
+        path, parents = [bus], self._tree[1]
+        while parents[path[-1]] >= 0:
+            path.append(int(parents[path[-1]]))
+        return path
+
+    def fed_from(self, element: str) -> int | None:
+        """The terminal of a closed element, from 0, that is nearest to the source; None if it is dead."""
+        buses = self._network.branch[element].buses
+        if element in self.open_elements or not self.bus_live[list(buses)].all():
+            return None
+        return min(range(len(buses)), key=lambda terminal: self._rank[buses[terminal]])
+
+    @cached_property
+    def _rank(self) -> Indices:
+        rank = np.zeros(len(self._tree[1]), dtype=np.intp)
+        rank[self._tree[0]] = np.arange(len(self._tree[0]))
+        return rank
+
+    @cached_property
+    def bank(self) -> Indices:
+        """For each bus, the branch number of the nearest substation transformer or source feeding it; -1 if dead."""
+        network, parents = self._network, self._tree[1]
+        bank = np.full(len(parents), -1, dtype=np.intp)
+        for one, other, index in network.bank_links.tolist():
+            for upper, lower in ((one, other), (other, one)):
+                if self.closed[index] and parents[lower] == upper and bank[lower] < 0:
+                    bank[lower] = index
+        # Pointer doubling: each bus ends up at its nearest ancestor that starts a bank.
+        ancestor = np.where((bank >= 0) | (parents < 0), np.arange(len(parents)), parents)
+        while not np.array_equal(further := ancestor[ancestor], ancestor):
+            ancestor = further
+        return read_only(bank[ancestor])
+
+    def would_loop(self, element: str) -> bool:
+        """Whether closing this element would close a loop or join two sources, dead or alive."""
+        network = self._network
+        blocks = network.blocks(self.open_elements)
+        own = [link for link in blocks.links if link.name == element]
+        closed = [link for link in blocks.links if link.name not in self.open_elements]
+        # Single-phase switches side by side, each on its own phase, make one three-phase path.
+        others = [link.blocks for link in closed if set(link.blocks) != set(own[0].blocks) or link.phases & own[0].phases]
+        labels = components(blocks.count + 1, np.array(others, dtype=np.intp).reshape(-1, 2))
+        return any(labels[link.blocks[0]] == labels[link.blocks[1]] and self._overlaps(link.name) for link in own)
+
+    def _overlaps(self, element: str) -> bool:
+        """False for one unit of a bank whose other units, on other phases, already join its buses."""
+        network = self._network
+        branch = network.branch[element]
+        if branch.phases >= 3 or branch.kind == "source":
+            return True
+        beside = [other for other in network.branches if other is not branch and set(other.buses) == set(branch.buses)]
+        beside = [other for other in beside if other.name not in self.open_elements and not other.is_switch]
+        own = {node for terminal in branch.terminals for node in terminal} - {GROUND}
+        return not beside or any(own & set(terminal) for other in beside for terminal in other.terminals)

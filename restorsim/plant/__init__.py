@@ -1,0 +1,1 @@
+"""OpenDSS: reading a model into a network, then operating, solving and measuring it."""

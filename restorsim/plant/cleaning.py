@@ -1,0 +1,284 @@
+"""A private, cleaned copy of a user's model: one UTF-8 script that builds the circuit and does nothing else.
+
+Only commands that define or edit the circuit are kept, so a model cannot report, plot, save or run a program.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+from restorsim.errors import InputError, InputProblem, suggest
+from restorsim.plant.engine import EngineError, borrow_engine
+from restorsim.plant.syntax import Parameter, Vocabulary, parameters, quoted, statements
+from restorsim.text import BYTES_PER_MB, locate, read_bytes, read_text
+
+MAX_MODEL_MB = 200
+MAX_REDIRECT_DEPTH = 20
+MAX_FILES = 20_000
+
+_KEPT = {
+    *("select", "enable", "disable", "open", "close", "calcvoltagebases", "setkvbase", "allocateloads"),
+    *("makebuslist", "makeposseq", "reconductor", "setloadandgenkv", "setbusxy", "interpolate", "remove"),
+}
+_KEPT_OPTIONS = {
+    *("type", "class", "element", "object", "terminal", "bus", "year", "%growth", "frequency", "basefrequency"),
+    *("defaultbasefrequency", "loadmodel", "loadmult", "genmult", "voltagebases", "algorithm", "controlmode"),
+    *("allocationfactors", "cfactors", "numallociterations", "cktmodel", "%normal", "earthmodel", "neglectloady"),
+    *("maxiterations", "maxcontroliter", "longlinecorrection", "linetypes", "normvminpu", "normvmaxpu"),
+}
+_FILE_PROPERTIES = {"csvfile", "sngfile", "dblfile", "pqcsvfile"}
+_PROGRAM_PROPERTIES = {"usermodel", "shaftmodel", "dynadll"}
+_WRITING_CLASSES = {"loadshape", "tshape", "priceshape", "monitor", "energymeter"}
+_FILE_IN_ARRAY = re.compile(r"""^(\s*(?:file|sng\w*|dbl\w*)\s*=\s*)("[^"]*"|'[^']*'|\([^)]*\)|[^\s,]+)""", re.I)
+
+
+@dataclass
+class CleanModel:
+    """The script line by line with where each came from, and the data files it reads."""
+
+    lines: list[str] = field(default_factory=list)
+    origins: list[tuple[Path, int]] = field(default_factory=list)
+    data_files: dict[str, bytes] = field(default_factory=dict)
+    coordinates: list[str] = field(default_factory=list)
+    spellings: dict[str, str] = field(default_factory=dict)
+    """The name of each element as first written, by its lower-case full name."""
+    rated: set[str] = field(default_factory=set)
+    """Lower-case full names of the objects that were given a normal rating."""
+    dropped: Counter[str] = field(default_factory=Counter)
+    voltage_base_lines: list[str] = field(default_factory=list)
+    has_voltage_bases: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+@cache
+def _language() -> tuple[Vocabulary, Vocabulary]:
+    with borrow_engine() as engine:
+        executive = engine.Executive
+        commands = [executive.Command(index + 1) for index in range(executive.NumCommands())]
+        return Vocabulary(commands), Vocabulary(executive.Option(index + 1) for index in range(executive.NumOptions()))
+
+
+@cache
+def _properties(kind: str) -> Vocabulary:
+    """The properties of a class, in the order that values without a name fill them."""
+    with borrow_engine() as engine:
+        if kind not in map(str.lower, engine.Basic.Classes()):
+            return Vocabulary([])
+        engine.Text.Command("New Circuit.probe")
+        try:
+            engine.Text.Command(f"New {kind}.probe")
+        except EngineError:  # A control that lacks its element is refused, but still lists its properties.
+            engine.Text.Command("")
+        return Vocabulary(engine.Element.AllPropertyNames())
+
+
+def clean_model(master: Path) -> CleanModel:
+    cleaner = _Cleaner(master.parent)
+    cleaner.include(master, ())
+    if cleaner.problems:
+        raise InputError(*cleaner.problems)
+    if not any(name.startswith("circuit.") for name in cleaner.model.spellings):
+        fix = "Name the master file: the one with `New Circuit`."
+        raise InputError(InputProblem(file=str(master), reason="defines no circuit", fix=fix))
+    return cleaner.model
+
+
+class _Cleaner:
+    def __init__(self, folder: Path) -> None:
+        self.model = CleanModel()
+        self.problems: list[InputProblem] = []
+        self._folder = folder
+        self._origin = (folder, 0)
+        self._variables: dict[str, str] = {}
+        self._copies: dict[Path, str] = {}
+        self._active = ""
+        self._bytes = self._files = 0
+
+    def include(self, path: Path, parents: tuple[Path, ...]) -> None:
+        if path in parents:
+            raise InputError(self._problem(path.name, "redirects to itself", "Remove the circle of redirects."))
+        if len(parents) > MAX_REDIRECT_DEPTH:
+            raise InputError(self._problem(path.name, f"is past the limit of {MAX_REDIRECT_DEPTH} nested redirects"))
+        self._count(path)
+        self._folder = path.parent
+        for number, line in statements(read_text(path, MAX_MODEL_MB)):
+            self._origin = (path, number)
+            self._statement(self._substitute(line) if "@" in line else line, (*parents, path))
+
+    def _count(self, path: Path) -> None:
+        self._files += 1
+        self._bytes += path.stat().st_size
+        if self._bytes > MAX_MODEL_MB * BYTES_PER_MB or self._files > MAX_FILES:
+            reason = f"takes the model past the limit of {MAX_MODEL_MB} MB or {MAX_FILES} files"
+            raise InputError(InputProblem(file=str(path), reason=reason))
+
+    def _problem(self, value: str, reason: str, fix: str = "") -> InputProblem:
+        return InputProblem(file=str(self._origin[0]), line=self._origin[1], value=value, reason=reason, fix=fix)
+
+    def _substitute(self, line: str) -> str:
+        pattern = r"(?<![\w@])@\w+\b(?!\s*=)"
+        line = re.sub(pattern, lambda name: self._variables.get(name[0].lower(), name[0]), line)
+        if len(line) > BYTES_PER_MB:
+            raise InputError(self._problem("", "grows past the limit of 1 MB for a line with variables"))
+        return line
+
+    def _keep(self, line: str) -> None:
+        self.model.lines.append(line)
+        self.model.origins.append(self._origin)
+
+    def _statement(self, line: str, parents: tuple[Path, ...]) -> None:
+        found = parameters(line)
+        if not found:
+            return
+        line, head, rest = line[: found[-1].end], found[0], found[1:]
+        if head.name:  # Class.name.property=value
+            target, _, name = head.name.rpartition(".")
+            start = f"Edit {quoted(self._qualified(target))}" if target else "~"
+            self._statement(f"{start} {quoted(name)}={line[head.end - len(head.written) :]}", parents)
+            return
+        command = _language()[0][head.value]
+        if command in ("redirect", "compile") and rest:
+            self._redirect(line, rest, parents, stay=command == "compile")
+        elif command in ("new", "edit", "batchedit") and rest:
+            self._active = self._qualified(rest[0].value)
+            if command == "new":
+                self.model.spellings.setdefault(self._active.lower(), self._active.partition(".")[2])
+            self._define(line, rest[1:])
+        elif command in ("more", "m", "~"):
+            self._define(line, rest)
+        elif command in ("set", "solve"):
+            self._options(rest)
+        elif command in ("buscoords", "latlongcoords") and rest:
+            self._coordinates(command, line, rest)
+        elif command in ("clear", "clearall"):
+            frequency = [kept for kept in self.model.lines if kept.startswith("Set defaultbasefrequency")]
+            self.model, self._copies = CleanModel(dropped=self.model.dropped), {}
+            for kept in frequency[-1:]:
+                self._keep(kept)
+        elif command == "var":
+            self._variables |= {parameter.name.lower(): parameter.written for parameter in rest}
+        elif command == "cd" and rest:
+            self._change_folder(rest[0].value)
+        elif command in _KEPT:
+            self._active = self._qualified(rest[0].value) if rest and "." in rest[0].value else self._active
+            self.model.voltage_base_lines += [line] * (command == "setkvbase")
+            self._keep(line)
+        elif command:
+            self.model.dropped[command] += 1
+        else:
+            fix = suggest(head.value, _language()[0].words, "Start a comment with !.")
+            self.problems.append(self._problem(head.value, "is not an OpenDSS command", fix))
+
+    def _qualified(self, name: str) -> str:
+        return name if "." in name else f"{self._active.partition('.')[0]}.{name}"
+
+    def _change_folder(self, written: str) -> None:
+        # Old models often change to a folder on their author's machine; their files are beside them now.
+        folder = locate(written, self._folder)
+        self._folder = folder if folder and folder.is_dir() else self._folder
+
+    def _find(self, written: str, suffixes: tuple[str, ...] = ("",)) -> Path | None:
+        places = [written + suffix for suffix in suffixes]
+        if re.match(r"[A-Za-z]:[\\/]|\\\\", written):
+            parts = re.split(r"[\\/]+", written)
+            places += ["/".join(parts[start:]) for start in range(1, len(parts))]
+        for place in places:
+            if (path := locate(place, self._folder)) and path.is_file():
+                if not place.startswith(written):
+                    self.model.notes.append(f"{written} does not exist, so {place} beside the model was read.")
+                return path
+        return None
+
+    def _find_named(self, line: str, rest: list[Parameter], suffixes: tuple[str, ...]) -> Path | None:
+        unquoted_with_spaces = line[rest[0].start :]
+        return self._find(rest[0].value, suffixes) or self._find(unquoted_with_spaces, suffixes)
+
+    def _missing(self, written: str) -> None:
+        near = [path.name for path in self._folder.iterdir()]
+        self.problems.append(self._problem(written, "does not exist", suggest(written, near, "Check the path.")))
+
+    def _redirect(self, line: str, rest: list[Parameter], parents: tuple[Path, ...], stay: bool) -> None:
+        path, folder = self._find_named(line, rest, ("", ".dss")), self._folder
+        if path is None:
+            self._missing(rest[0].value)
+            return
+        self.include(path, parents)
+        self._folder = self._folder if stay else folder
+
+    def _coordinates(self, command: str, line: str, rest: list[Parameter]) -> None:
+        path = self._find_named(line, rest, ("",))
+        if path is None:
+            self.model.notes.append(f"The bus coordinates in {rest[0].value} were not found and are left out.")
+            return
+        for _, row in statements(read_text(path, MAX_MODEL_MB)):
+            cells = [cell.value for cell in parameters(row.replace(";", " "))]
+            if len(cells) >= 3 and all(re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", cell, re.I) for cell in cells[1:3]):
+                x, y = (cells[2], cells[1]) if command == "latlongcoords" else (cells[1], cells[2])
+                self.model.coordinates.append(f"{quoted(cells[0])},{x},{y}")
+
+    def _options(self, options: list[Parameter]) -> None:
+        for parameter in options:
+            option = _language()[1][parameter.name]
+            if option in _KEPT_OPTIONS:
+                self.model.has_voltage_bases |= option == "voltagebases"
+                self._active = self._qualified(parameter.value) if option in ("element", "object") else self._active
+                self._active = f"{parameter.value}." if option in ("type", "class") else self._active
+                self._keep(f"Set {option}={parameter.written}")
+            elif option == "datapath":
+                self._change_folder(parameter.value)
+            elif option:
+                self.model.dropped[f"set {option}"] += 1
+
+    def _define(self, line: str, given: list[Parameter]) -> None:
+        """Keep a definition, with its data files copied and its file-writing properties turned off."""
+        kind = self._active.partition(".")[0].lower()
+        properties = _properties("vsource" if kind == "circuit" else kind)
+        name: str | None = None
+        edits = []
+        for parameter in given:
+            if parameter.name:
+                name = properties[parameter.name]
+            else:
+                position = properties.words.index(name) + 1 if name else 0
+                name = properties.words[position] if position < len(properties.words) else None
+            if (replacement := self._checked(kind, name, parameter)) is not None:
+                edits.append((parameter, replacement))
+        for parameter, replacement in reversed(edits):
+            line = line[: parameter.start] + replacement + line[parameter.end :]
+        self._keep(line)
+
+    def _checked(self, kind: str, name: str | None, parameter: Parameter) -> str | None:
+        """What to write instead of this parameter; None to leave it."""
+        value = parameter.value
+        if name == "normamps" or (name == "like" and f"{kind}.{value.lower()}" in self.model.rated):
+            self.model.rated.add(self._active.lower())
+        elif name in _PROGRAM_PROPERTIES and value.strip().lower() not in ("", "none"):
+            fix = "Use one of OpenDSS's own models for this element."
+            self.problems.append(self._problem(f"{name}={value}", "would load a program, which is not allowed", fix))
+        elif name == "debugtrace" or name == "memorymapping":
+            return f"{name}=no"
+        elif name == "action" and kind in _WRITING_CLASSES and not value.lower().startswith("n"):
+            self.model.dropped[f"{kind} action"] += 1
+            return ""
+        elif name in _FILE_PROPERTIES:
+            return f"{name}={self._copy(value, binary=name[:3] in ('sng', 'dbl'))}"
+        elif "=" in value and (match := _FILE_IN_ARRAY.match(value)):
+            copy = self._copy(parameters(match[2])[0].value, binary=not match[1].strip().lower().startswith("file"))
+            return f"{parameter.name or name}=({match[1]}{copy}{value[match.end() :]})"
+        return None
+
+    def _copy(self, written: str, binary: bool) -> str:
+        path = self._find(written)
+        if path is None:
+            self._missing(written)
+            return ""
+        if path not in self._copies:
+            self._count(path)
+            name = self._copies[path] = f"data{len(self._copies) + 1}.{'bin' if binary else 'csv'}"
+            content = read_bytes(path, MAX_MODEL_MB) if binary else read_text(path, MAX_MODEL_MB).encode()
+            self.model.data_files[name] = content
+        return self._copies[path]

@@ -1,0 +1,276 @@
+"""The model in operation: switch it, set its loads, solve it and read it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from restorsim.network.elements import Complexes, Flags, Floats, Indices
+from restorsim.network.limits import Readings
+from restorsim.network.regulation import NEUTRAL_TAP, Mode, regulator_mode
+from restorsim.network.supply import Supply
+from restorsim.plant.engine import Engine, EngineError, borrow_engine
+from restorsim.plant.model import Model
+from restorsim.plant.reading import as_complex, enabled_of, property_of
+from restorsim.plant.syntax import quoted
+
+_CONTROLS_DID_NOT_SETTLE = 485
+_HIGHEST_BELIEVABLE_PU = 3.0
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One AC solve. When it failed, every value is NaN."""
+
+    converged: bool
+    readings: Readings
+    volts: Complexes
+    remedies: tuple[str, ...] = ()
+    """What had to be changed to get an answer."""
+
+
+@contextmanager
+def operate(model: Model, metered: Sequence[str]) -> Iterator[Plant]:
+    """A freshly compiled plant, so that no run depends on the one before. It reads power at `metered`."""
+    with borrow_engine() as engine:
+        model.load_into(engine)
+        yield Plant(model, engine, metered)
+
+
+class Plant:
+    """Every change goes to OpenDSS as a text command and is kept for the replay."""
+
+    def __init__(self, model: Model, engine: Engine, metered: Sequence[str]) -> None:
+        network = self.network = model.network
+        self._engine = engine
+        self._metered = [(name, network.branch_index[name]) for name in metered]
+        self.open_elements = network.normally_open
+        self._commands: list[str] = []
+        self._set_kva: Complexes = np.array([complex(load.kw, load.kvar) for load in network.loads], dtype=complex)
+        self._nominal_kva = self._set_kva.copy()
+        self._der_on: Flags = np.ones(len(network.ders), dtype=bool)
+        self._rooftop_kw: dict[int, float] = {}
+        self._rooftop_names: dict[int, str] = {}
+        self._modes: list[Mode] = ["forward"] * len(network.regulators)
+        self._logged_states: dict[str, str] = {}
+        self._needs_init = False
+        self._node_order: Indices | None = None
+        positions = {name.lower(): index for index, name in enumerate(engine.PDElements.AllNames())}
+        self._branch_order = np.array([positions.get(branch.name.lower(), -1) for branch in network.branches])
+        self._node_names = [f"{bus.name}.{number}" for bus in network.buses for number in bus.numbers]
+        self._hunting = False
+
+    @property
+    def supply(self) -> Supply:
+        return self.network.supply(self.open_elements)
+
+    def _send(self, command: str) -> None:
+        self._engine.Text.Command(command)
+        self._commands.append(command)
+
+    def switch(self, element: str, closed: bool) -> None:
+        """A switch parts at its first terminal; any other element is taken off at all of them."""
+        branch = self.network.branch[element]
+        for terminal in range(1 if branch.is_switch else len(branch.buses)):
+            self._send(f"{'Close' if closed else 'Open'} {quoted(element)} {terminal + 1}")
+        self.open_elements = self.open_elements - {element} if closed else self.open_elements | {element}
+
+    def set_demand(self, factors: Floats, where: Flags | bool = True) -> bool:
+        """Scale loads from their nominal power, and say whether anything changed."""
+        wanted = np.where(where, self._nominal_kva * factors, self._set_kva)
+        changed = np.flatnonzero(wanted != self._set_kva).tolist()
+        for index in changed:
+            power = f"kW={wanted[index].real:.12g} kvar={wanted[index].imag:.12g}"
+            self._send(f"Edit {quoted(self.network.loads[index].name)} {power}")
+        self._set_kva = wanted
+        return bool(changed)
+
+    def set_der(self, index: int, on: bool) -> None:
+        """Connect or disconnect one of the model's own DERs."""
+        if on != self._der_on[index]:
+            self._der_on[index] = on
+            self._send(f"Edit {quoted(self.network.ders[index].name)} enabled={'yes' if on else 'no'}")
+            self._node_order = None
+
+    def set_rooftop(self, load: int, kw: float) -> None:
+        """Set the output of DER behind one load's meter. It is a negative load, which stays quiet when dead."""
+        if kw == self._rooftop_kw.get(load, 0.0):
+            return
+        if load not in self._rooftop_names:
+            self._add_rooftop(load)
+        self._send(f"Edit {quoted(self._rooftop_names[load])} kW={-kw:.12g} kvar=0")
+        self._rooftop_kw[load] = kw
+
+    def _add_rooftop(self, load: int) -> None:
+        host = name = self.network.loads[load].name
+        while self._engine.Circuit.SetActiveElement(name) >= 0:
+            name += "_der"
+        self._engine.Circuit.SetActiveElement(host)
+        wiring = " ".join(f"{key}={quoted(property_of(self._engine, key))}" for key in ("phases", "bus1", "conn", "kV"))
+        self._send(f"New {quoted(name)} {wiring} model=1 status=fixed vminpu=0.8 vmaxpu=1.2 numcust=0")
+        self._rooftop_names[load] = name
+        self._node_order = None
+
+    def solve(self) -> Solution:
+        """Solve the present state. DER without supply must be off by now: it leaves false voltages in an island."""
+        supply = self.supply
+        for index in np.flatnonzero(~supply.shunt_live[len(self.network.loads) :][: len(self._der_on)]).tolist():
+            self.set_der(index, False)
+        self._tend_regulators(supply)
+        remedies: list[str] = []
+        attempts = self._remedies()
+        while (solution := self._attempt(supply, remedies)) is None:
+            remedy = next(attempts, None)
+            if remedy is None:
+                self._needs_init = True
+                return self._failure()
+            remedies += [remedy] * bool(remedy)
+            self._needs_init = True
+        return solution
+
+    def _remedies(self) -> Iterator[str]:
+        """Each next() prepares another attempt. A change that helps stays for the rest of the run."""
+        # Large models often cannot reach the tight tolerance that every run starts with; this is OpenDSS's own.
+        self._send("Set Tolerance=0.0001")
+        yield ""
+        if int(self._engine.Solution.Algorithm()) == 0:
+            self._send("Set Algorithm=newton")
+            yield "solved by Newton's method from here on"
+            self._send("Set Algorithm=normal")
+        models = {name: property_of(self._engine, "Model") for name in enabled_of(self._engine, "Generator")}
+        if changed := {name: model for name, model in models.items() if model != "1"}:
+            for name in changed:
+                self._send(f"Edit {quoted(name)} model=1")
+            yield f"held at constant power from here on: {', '.join(changed)}"
+            for name, model in changed.items():
+                self._send(f"Edit {quoted(name)} model={model}")
+
+    def _attempt(self, supply: Supply, remedies: list[str]) -> Solution | None:
+        engine, notes = self._engine, remedies[-1:]
+        if self._needs_init:
+            self._send("Init")
+            self._needs_init = False
+        self._hunting = False
+        try:
+            try:
+                engine.Solution.Solve()
+            except EngineError as error:
+                if error.args[0] != _CONTROLS_DID_NOT_SETTLE:
+                    raise
+                notes.append("regulators or capacitors kept hunting, and were held where they stood")
+                self._solve_without_controls()
+        except EngineError:
+            engine.Text.Command("")
+            return None
+        volts = self._node_volts()
+        readings = self._read(supply, volts)
+        believable = np.isfinite(volts).all() and not (readings.voltage_pu > _HIGHEST_BELIEVABLE_PU).any()
+        return Solution(True, readings, volts, tuple(notes)) if engine.Solution.Converged() and believable else None
+
+    def _solve_without_controls(self) -> None:
+        self._engine.Text.Command("")
+        self._engine.CtrlQueue.ClearQueue()
+        self._engine.Solution.SolveNoControl()
+        self._hunting = True
+
+    def _failure(self) -> Solution:
+        network = self.network
+        points, branches = len(network.wiring.points.names), len(network.branches)
+        readings = Readings(np.full(points, np.nan), np.full(branches, np.nan), np.full(branches, np.nan, dtype=complex))
+        return Solution(False, readings, np.full(len(self._node_names) + 1, np.nan, dtype=complex))
+
+    def _tend_regulators(self, supply: Supply) -> None:
+        """Left alone, a dead or back-fed regulator runs to the end of its range."""
+        for index, regulator in enumerate(self.network.regulators):
+            mode = regulator_mode(self.network, supply, regulator)
+            if mode != self._modes[index]:
+                self._modes[index] = mode
+                change = 0 if mode in ("held", "neutral") else regulator.max_tap_change
+                self._send(f"Edit {quoted(regulator.name)} maxtapchange={change}")
+                if mode == "neutral" and regulator.max_tap_change:
+                    self._engine.Text.Command(_tap_command(regulator.transformer, regulator.tap_winding, NEUTRAL_TAP))
+
+    def _node_volts(self) -> Complexes:
+        if self._node_order is None:
+            positions = {name: index for index, name in enumerate(self._engine.Circuit.AllNodeNames())}
+            self._node_order = np.array([*(positions.get(name, -1) for name in self._node_names), -1])
+        return np.append(as_complex(self._engine.Circuit.AllBusVolts()), 0)[self._node_order]
+
+    def _read(self, supply: Supply, volts: Complexes) -> Readings:
+        points = self.network.wiring.points
+        voltage_pu = np.abs(volts[points.nodes[:, 0]] - volts[points.nodes[:, 1]]) / points.base_volts
+        amps = np.append(self._engine.PDElements.AllMaxCurrents(), 0)[self._branch_order]
+        power_kva = np.full(len(amps), np.nan, dtype=complex)
+        for name, index in self._metered:
+            power_kva[index] = self._power_kva(name)
+        return Readings(np.where(supply.point_live, voltage_pu, np.nan), amps, power_kva)
+
+    def _power_kva(self, element: str) -> complex:
+        self._engine.Circuit.SetActiveElement(element)
+        kw, kvar = self._engine.CktElement.TotalPowers()[:2]
+        return complex(kw, kvar)
+
+    def conductor_kva(self, element: str) -> Complexes:
+        """The power into each conductor of an element."""
+        self._engine.Circuit.SetActiveElement(element)
+        return as_complex(self._engine.CktElement.Powers())
+
+    def drawn_kva(self) -> tuple[Complexes, Complexes, Complexes]:
+        """What each load, the DER behind each load's meter, and each of the model's DERs draws in AC."""
+        network, live = self.network, self.supply.load_live
+        loads, rooftops = np.zeros((2, len(network.loads)), dtype=complex)
+        for index in np.flatnonzero(live).tolist():
+            loads[index] = self._power_kva(network.loads[index].name)
+            if self._rooftop_kw.get(index):
+                rooftops[index] = self._power_kva(self._rooftop_names[index])
+        ders = [self._power_kva(der.name) if on else 0 for der, on in zip(network.ders, self._der_on, strict=True)]
+        return loads, rooftops, np.array(ders, dtype=complex)
+
+    def taps(self) -> Floats:
+        transformers, taps = self._engine.Transformers, []
+        for regulator in self.network.regulators:
+            transformers.Name(regulator.transformer.partition(".")[2])
+            transformers.Wdg(regulator.tap_winding + 1)
+            taps.append(transformers.Tap())
+        return np.array(taps, dtype=float)
+
+    def _capacitor_states(self) -> Iterator[list[int]]:
+        for capacitor in self.network.capacitors:
+            self._engine.Capacitors.Name(capacitor.name.partition(".")[2])
+            is_open = self._engine.CktElement.IsOpen(1, 0)
+            yield [0 if is_open else state for state in self._engine.Capacitors.States().tolist()]
+
+    def capacitor_fractions(self) -> Floats:
+        """The share of each capacitor's kvar that is switched in."""
+        fractions = []
+        for states in self._capacitor_states():
+            steps = [float(step) for step in re.findall(r"[-+.\deE]+", property_of(self._engine, "kvar"))]
+            fractions.append(np.average(states, weights=steps) if any(steps) else 0.0)
+        return np.array(fractions, dtype=float)
+
+    def take_commands(self) -> list[str]:
+        """The commands since the last call, then the taps and capacitor states that the solves between led to.
+
+        One solve after them gives the present state.
+        """
+        states = {
+            regulator.name: _tap_command(regulator.transformer, regulator.tap_winding, tap)
+            for regulator, tap in zip(self.network.regulators, self.taps(), strict=True)
+        }
+        for capacitor, steps in zip(self.network.capacitors, self._capacitor_states(), strict=True):
+            name, verb = quoted(capacitor.name), "Close" if any(steps) else "Open"
+            states[capacitor.name] = f"Edit {name} states=[{' '.join(map(str, steps))}]\n{verb} {name} 1"
+        if self._hunting or "controls" in self._logged_states:
+            states["controls"] = f"Set ControlMode={'off' if self._hunting else 'static'}"
+        changed = [state for name, state in states.items() if self._logged_states.get(name) != state]
+        commands = [*self._commands, *"\n".join(changed).splitlines()]
+        self._commands, self._logged_states = [], states
+        return commands
+
+
+def _tap_command(transformer: str, winding: int, tap: float) -> str:
+    return f"Edit {quoted(transformer)} wdg={winding + 1} tap={tap:.10g}"

@@ -1,0 +1,63 @@
+"""Small helpers for asking OpenDSS about its elements."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from restorsim.network.elements import Complexes
+from restorsim.plant.engine import Engine
+
+
+class Speller:
+    """Gives back the letter case that OpenDSS takes out of element names."""
+
+    def __init__(self, engine: Engine, spellings: Mapping[str, str]) -> None:
+        self._kinds = {kind.lower(): kind for kind in engine.Basic.Classes()}
+        self._spellings = dict(spellings)
+
+    def learn(self, full_name: str) -> None:
+        self._spellings[full_name.lower()] = full_name.partition(".")[2]
+
+    def __call__(self, full_name: str) -> str:
+        kind, _, name = full_name.partition(".")
+        return f"{self._kinds.get(kind.lower(), kind)}.{self._spellings.get(full_name.lower(), name)}"
+
+
+def each(collection: Any) -> Iterator[str]:
+    """Make each element of a class active in turn, disabled ones included, and yield its short name."""
+    for index in range(collection.Count()):
+        collection.Idx(index + 1)
+        yield collection.Name()
+
+
+def enabled_of(engine: Engine, kind: str) -> Iterator[str]:
+    """Make each enabled element of any class active in turn, and yield its full name."""
+    engine.Circuit.SetActiveClass(kind)
+    if engine.ActiveClass.Count():
+        for name in engine.ActiveClass.AllNames():
+            engine.ActiveClass.Name(name)
+            if engine.CktElement.Enabled():
+                yield f"{kind}.{name}"
+            engine.Circuit.SetActiveClass(kind)
+
+
+def property_of(engine: Engine, name: str) -> str:
+    """A property of the active element, as text."""
+    return str(engine.Properties.Value(name))
+
+
+def bus_of(terminal: str) -> str:
+    return terminal.partition(".")[0].lower()
+
+
+def numbers_of(engine: Engine, bus: str) -> list[int]:
+    engine.Circuit.SetActiveBus(bus)
+    return [int(number) for number in engine.Bus.Nodes()]
+
+
+def as_complex(pairs: Any) -> Complexes:
+    """OpenDSS's alternating real and imaginary parts."""
+    return np.array(pairs, dtype=float).view(complex)

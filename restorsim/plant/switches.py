@@ -1,0 +1,135 @@
+"""Finding a model's switches in all their forms, and the commands that make them plain lines to open and close."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+from restorsim.errors import InputProblem
+from restorsim.plant.engine import Engine
+from restorsim.plant.reading import Speller, bus_of, each, numbers_of, property_of
+from restorsim.plant.syntax import quoted
+from restorsim.scenario.checking import raise_if_any
+from restorsim.scenario.loading import FeederSpec, Written
+from restorsim.scenario.names import NameIndex
+
+_SWITCH_NAME = re.compile(r"^sw|[_\-]sw($|[_\-\d])|switch|breaker|recloser|^tie", re.I)
+_DUMMY_BUS = re.compile(r"(.+?)[_\-]?open", re.I)
+_MOST_SWITCH_OHMS = 0.01
+_DEVICES = ("SwtControl", "Fuse", "Recloser", "Relay")
+
+
+@dataclass
+class Switches:
+    """Full names of what was found, and the commands that leave every switch enabled, closed and uncontrolled."""
+
+    names: set[str] = field(default_factory=set)
+    protective: set[str] = field(default_factory=set)
+    normally_open: set[str] = field(default_factory=set)
+    commands: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def find_switches(engine: Engine, spell: Speller, feeder: FeederSpec) -> Switches:
+    found = Switches()
+    _find_devices(engine, spell, found)
+    problems: list[InputProblem] = []
+    lines = NameIndex((spell(f"Line.{name}") for name in each(engine.Lines)), "line", problems)
+    ties = lines.matching(feeder.entries("ties"))
+    found.names.update(lines.matching(feeder.entries("switches")), ties)
+    found.normally_open.update(ties)
+    _find_lines(engine, spell, found)
+    engine.Text.Command("MakeBusList")
+    _rejoin_dummy_buses(engine, found)
+    for tie in feeder.entries("add_ties"):
+        _add_tie(engine, spell, tie, found, problems)
+    raise_if_any(problems)
+    return found
+
+
+def _find_devices(engine: Engine, spell: Speller, found: Switches) -> None:
+    for kind in _DEVICES:
+        engine.Circuit.SetActiveClass(kind)
+        names = [name for name in engine.ActiveClass.AllNames() if name.lower() != "none"]
+        for name in names:
+            engine.Circuit.SetActiveElement(f"{kind}.{name}")
+            element = spell(property_of(engine, "SwitchedObj"))
+            if element.startswith("Line.") and engine.CktElement.Enabled():
+                found.names.add(element)
+                if kind != "SwtControl":
+                    found.protective.add(element)
+                if "clos" not in property_of(engine, "State").lower():
+                    found.normally_open.add(element)
+        if names:
+            found.commands.append(f"BatchEdit {kind}..* enabled=no")
+
+
+def _find_lines(engine: Engine, spell: Speller, found: Switches) -> None:
+    element, by_name = engine.CktElement, []
+    for short_name in each(engine.Lines):
+        name = spell(f"Line.{short_name}")
+        if engine.Lines.IsSwitch():
+            found.names.add(name)
+        elif name not in found.names and _SWITCH_NAME.search(short_name) and _ohms(engine) < _MOST_SWITCH_OHMS:
+            found.names.add(name)
+            by_name.append(name)
+        if not element.Enabled():
+            if name not in found.names:
+                continue
+            found.normally_open.add(name)
+            found.commands.append(f"Edit {quoted(name)} enabled=yes")
+        if element.IsOpen(1, 0) or element.IsOpen(2, 0):
+            phases = range(1, element.NumPhases() + 1)
+            if not all(element.IsOpen(1, phase) or element.IsOpen(2, phase) for phase in phases):
+                found.notes.append(f"{name} is open on only some phases; it is taken as open on all.")
+            found.names.add(name)
+            found.normally_open.add(name)
+            found.commands += [f"Close {quoted(name)} {terminal}" for terminal in (1, 2)]
+    if by_name:
+        found.notes.append(f"Taken as switches for their names and tiny impedance: {', '.join(by_name)}.")
+
+
+def _ohms(engine: Engine) -> float:
+    lines = engine.Lines
+    return abs(complex(lines.RMatrix()[0], lines.XMatrix()[0])) * float(lines.Length())
+
+
+def _rejoin_dummy_buses(engine: Engine, found: Switches) -> None:
+    """A line that ends alone on a bus like 300_OPEN is an open tie to bus 300."""
+    buses = set(engine.Circuit.AllBusNames())
+    for dummy in sorted(buses):
+        if not (match := _DUMMY_BUS.fullmatch(dummy)) or match[1] not in buses:
+            continue
+        engine.Circuit.SetActiveBus(dummy)
+        attached = [name for name in (*engine.Bus.AllPDEatBus(), *engine.Bus.AllPCEatBus()) if "." in name]
+        known = {name.lower(): name for name in found.names}
+        if len(attached) != 1 or attached[0].lower() not in known:
+            continue
+        name = known[attached[0].lower()]
+        engine.Circuit.SetActiveElement(name)
+        for terminal, end in enumerate(engine.CktElement.BusNames(), start=1):
+            if bus_of(end) == dummy:
+                found.commands.append(f"Edit {quoted(name)} bus{terminal}={quoted(match[1] + end[len(dummy) :])}")
+        found.normally_open.add(name)
+        found.notes.append(f"{name} ends on the dummy bus {dummy}; it is taken as an open tie to bus {match[1]}.")
+
+
+def _add_tie(engine: Engine, spell: Speller, tie: Written, found: Switches, problems: list[InputProblem]) -> None:
+    name = f"Line.{tie.value.name}"
+    if engine.Circuit.SetActiveElement(name) >= 0 or name.lower() in map(str.lower, found.names):
+        problems.append(tie.at("name").problem("is already a line of this feeder", "Choose another name."))
+        return
+    buses = NameIndex(engine.Circuit.AllBusNames(), "bus", problems)
+    ends = [end for end in map(buses.one, tie.at("between").items()) if end]
+    if len(ends) < 2:
+        return
+    phases = sorted({1, 2, 3}.intersection(*(numbers_of(engine, end) for end in ends)))
+    if not phases or ends[0] == ends[1]:
+        problems.append(tie.at("between").problem("are not two buses with a phase in common", "Choose other buses."))
+        return
+    one, other = (quoted(".".join([end, *map(str, phases)])) for end in ends)
+    impedance = "r1=0.001 r0=0.001 x1=0 x0=0 c1=0 c0=0 length=0.001"
+    found.commands.append(f"New {name} phases={len(phases)} bus1={one} bus2={other} switch=yes {impedance}")
+    spell.learn(name)
+    found.names.add(name)
+    found.normally_open.add(name)

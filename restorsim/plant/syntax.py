@@ -1,0 +1,82 @@
+"""The OpenDSS command language: comments, tokens and abbreviations."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+_TOKEN = re.compile(
+    r"""[\s,]*(?:(?P<comment>!|//)|(?P<equals>=)|"""
+    r"""(?P<text>"[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|(?:[^\s,=!/]|/(?!/))+))"""
+)
+_CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One `name=value` or bare value, as written, and where it lies in its line."""
+
+    name: str
+    written: str
+    start: int
+    end: int
+
+    @property
+    def value(self) -> str:
+        closer = _CLOSERS.get(self.written[:1])
+        return self.written[1:].removesuffix(closer) if closer else self.written
+
+
+def statements(text: str) -> Iterator[tuple[int, str]]:
+    """Each line outside block comments, with its number. OpenDSS knows a block comment only at a line's start."""
+    in_comment = False
+    for number, line in enumerate(text.split("\n"), start=1):
+        in_comment = in_comment or line.lstrip().startswith("/*")
+        if in_comment:
+            in_comment = "*/" not in line
+        elif line.strip():
+            yield number, re.sub(r"^~(?=\S)", "~ ", line.strip())
+
+
+def parameters(line: str) -> list[Parameter]:
+    """The parameters of a line, up to any comment. The first is the command."""
+    found: list[Parameter] = []
+    awaits_value = False
+    for token in _TOKEN.finditer(line):
+        if token.lastgroup == "comment":
+            break
+        if token.lastgroup == "equals":
+            if found and not awaits_value:
+                found[-1] = Parameter(found[-1].value, "", found[-1].start, token.end())
+                awaits_value = True
+        elif awaits_value:
+            found[-1] = Parameter(found[-1].name, token["text"], found[-1].start, token.end())
+            awaits_value = False
+        else:
+            found.append(Parameter("", token["text"], token.start("text"), token.end()))
+    return found
+
+
+class Vocabulary:
+    """Words that may be abbreviated. As in OpenDSS, an exact match wins, then the first word with that start."""
+
+    def __init__(self, words: Iterable[str]) -> None:
+        self.words = [word.lower() for word in words]
+        self._known: dict[str, str | None] = {word: word for word in self.words}
+
+    def __getitem__(self, typed: str) -> str | None:
+        typed = typed.lower()
+        if typed not in self._known:
+            self._known[typed] = next((word for word in self.words if typed and word.startswith(typed)), None)
+        return self._known[typed]
+
+
+def quoted(text: str) -> str:
+    """Text as one OpenDSS token, whatever spaces or marks it holds."""
+    if re.fullmatch(r"[\w.\-]+", text):
+        return text
+    for opener, closer in _CLOSERS.items():
+        if closer not in text and "\n" not in text:
+            return f"{opener}{text}{closer}"
+    raise ValueError(f"{text!r} cannot be written in an OpenDSS command")

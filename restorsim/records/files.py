@@ -1,0 +1,90 @@
+"""Writing results: never over other files unasked, never half-written, and with names kept as text."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import re
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from restorsim.errors import InputError, InputProblem
+
+DEFAULT_FOLDER = Path("runs")
+_FORMULA_START = re.compile(r"^(?='*[=+\-@\t\r])")
+_ESCAPED_START = re.compile(r"^'(?='*[=+\-@\t\r])")
+
+
+def fresh_folder(name: str) -> Path:
+    """runs/NAME, or runs/NAME-2 and so on when that is taken."""
+    stem = re.sub(r"[^\w.-]+", "-", name)
+    folder, number = DEFAULT_FOLDER / stem, 1
+    while folder.exists():
+        number += 1
+        folder = DEFAULT_FOLDER / f"{stem}-{number}"
+    return folder
+
+
+def check_free(folder: Path, overwrite: bool, marker: str, ours: Collection[str]) -> None:
+    """Refuse a folder where one of our file names is taken, unless it is an earlier result that may be replaced."""
+    blocker = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not blocker.is_dir():
+        raise InputError(InputProblem(key="--out", value=folder, reason=f"is not a folder: {blocker} is a file"))
+    taken = sorted(name for name in ours if (folder / name).exists())
+    if taken and not (folder / marker).exists():
+        reason = f"already holds {', '.join(taken)}, which these results would replace"
+        raise InputError(InputProblem(key="--out", value=folder, reason=reason, fix="Choose another folder."))
+    if taken and not overwrite:
+        fix = "Choose another folder, or add --overwrite."
+        raise InputError(InputProblem(key="--out", value=folder, reason="already holds results", fix=fix))
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def to_json(data: Any) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+    return json.dumps(_finite(data), indent=2, allow_nan=False, default=str) + "\n"
+
+
+def _finite(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {str(key): _finite(item) for key, item in data.items()}
+    if isinstance(data, list | tuple):
+        return [_finite(item) for item in data]
+    data = data.item() if hasattr(data, "item") else data
+    return None if isinstance(data, float) and not math.isfinite(data) else data
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    write_file(path, _on_text(table, _FORMULA_START, "'").to_csv(index=False, float_format="%.10g", lineterminator="\n"))
+
+
+def read_csv(path: Path, text_columns: Iterable[str]) -> pd.DataFrame:
+    """The inverse of `write_csv`."""
+    texts = set(text_columns)
+    numbers = {column: [""] for column in pd.read_csv(path, nrows=0).columns if column not in texts}
+    table = pd.read_csv(path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=numbers)
+    return _on_text(table, _ESCAPED_START, "")
+
+
+def _on_text(table: pd.DataFrame, pattern: re.Pattern[str], replacement: str) -> pd.DataFrame:
+    def change(cell: Any) -> Any:
+        return pattern.sub(replacement, cell) if isinstance(cell, str) else cell
+
+    changed = table.copy()
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        changed[column] = table[column].map(change)
+    return changed

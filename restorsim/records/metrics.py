@@ -1,0 +1,46 @@
+"""A run's figures, as functions of its tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from restorsim.records.tables import Row
+
+MINUTES_PER_HOUR = 60
+_DIGITS = 6
+
+
+def figures(rows: Mapping[str, list[Row]]) -> dict[str, Any]:
+    outages, last_step = rows["outages"], rows["steps"][-1]
+    interrupted = {outage["load"]: outage["kw"] for outage in outages if outage["cause"] == "fault"}
+    latest = {outage["load"]: outage for outage in outages if outage["cause"] == "fault" or not outage["restored"]}
+    dark = {outage["load"] for outage in outages if not outage["restored"]}
+    # Load that the controller left off counts against the pickup, as it does against the restored load.
+    picked_up_kw = sum(
+        outage["kw"] * (outage["pickup_factor"] if load not in dark else 0 if load in interrupted else -1)
+        for load, outage in latest.items()
+    )
+    lost_kw_minutes = sum(outage["kw"] * (outage["to_minutes"] - outage["from_minutes"]) for outage in outages)
+    done = [action for action in rows["actions"] if action["by"] == "controller" and action["status"] == "done"]
+    found = {
+        "interrupted_kw": float(sum(interrupted.values())),
+        "unserved_kw": last_step["unserved_kw"],
+        "restored_kw": sum(interrupted.values()) - last_step["unserved_kw"],
+        "picked_up_kw": float(picked_up_kw),
+        "served_kw": last_step["served_kw"],
+        "energy_not_served_kwh": lost_kw_minutes / MINUTES_PER_HOUR,
+        "switch_operations": sum(action["action"] in ("open", "close") for action in done),
+        "last_action_step": max((action["step"] for action in done), default=0),
+        "transferred_kw": float(sum(outage["kw"] for outage in outages if outage["cause"] == "transfer")),
+        "violations": len(rows["violations"]),
+        "controller_violations": sum(violation["caused_by"] == "controller" for violation in rows["violations"]),
+        "peak_transformer_loading_pct": _peak(rows["loadings"], "transformer"),
+        "peak_feeder_loading_pct": _peak(rows["loadings"], "feeder"),
+    }
+    return {name: round(value, _DIGITS) + 0 if isinstance(value, float) else value for name, value in found.items()}
+
+
+def _peak(loadings: list[Row], kind: str) -> float | None:
+    known = [row["loading_pct"] for row in loadings if row["kind"] == kind and row["loading_pct"] == row["loading_pct"]]
+    return max(known, default=None)

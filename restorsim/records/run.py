@@ -1,0 +1,75 @@
+"""A finished run, and its folder."""
+
+from __future__ import annotations
+
+import json
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from restorsim.errors import InputError, InputProblem
+from restorsim.records.files import check_free, read_csv, to_json, write_csv, write_file
+from restorsim.records.tables import COLUMNS, TEXT_COLUMNS
+
+FORMAT_VERSION = 1
+SUMMARY, SCENARIO, REPLAY, MODEL_FOLDER = "summary.json", "scenario.yaml", "replay.dss", "model"
+_OURS = (SUMMARY, SCENARIO, REPLAY, MODEL_FOLDER, *(f"{table}.csv" for table in COLUMNS))
+
+
+def check_run_folder(folder: Path, overwrite: bool) -> None:
+    check_free(folder, overwrite, REPLAY, _OURS)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """The summary and tables of one run, as described in docs/outputs.md."""
+
+    summary: dict[str, Any]
+    steps: pd.DataFrame
+    actions: pd.DataFrame
+    events: pd.DataFrame
+    violations: pd.DataFrame
+    loadings: pd.DataFrame
+    outages: pd.DataFrame
+    unserved: pd.DataFrame
+    _files: Mapping[str, bytes] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        shown = ("scenario", "strategy", "interrupted_kw", "restored_kw", "violations")
+        return f"Run({', '.join(f'{name}={self.summary[name]!r}' for name in shown)})"
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
+        """Write the run's folder. An earlier run there is replaced only with `overwrite`."""
+        folder = Path(folder)
+        check_run_folder(folder, overwrite)
+        # The summary goes first and comes back last, so a folder that has one is whole.
+        (folder / SUMMARY).unlink(missing_ok=True)
+        shutil.rmtree(folder / MODEL_FOLDER, ignore_errors=True)
+        for name, content in self._files.items():
+            write_file(folder / name, content)
+        for table in COLUMNS:
+            write_csv(folder / f"{table}.csv", getattr(self, table))
+        write_file(folder / SUMMARY, to_json(self.summary))
+        return folder
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Run:
+        """Read a run's folder."""
+        folder = Path(folder)
+        try:
+            summary = json.loads((folder / SUMMARY).read_bytes())
+            if summary["format_version"] > FORMAT_VERSION:
+                raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
+            tables = {table: read_csv(folder / f"{table}.csv", TEXT_COLUMNS) for table in COLUMNS}
+            paths = [folder / REPLAY, folder / SCENARIO, *sorted((folder / MODEL_FOLDER).iterdir())]
+            files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if path.is_file()}
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            reason, fix = f"is not a whole run folder ({error})", "Name a folder written by `restorsim run`."
+            raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
+        return cls(summary, **tables, _files=files)

@@ -1,0 +1,35 @@
+"""The columns of a run's tables, and the log that fills them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+COLUMNS = {
+    "steps": (
+        *("step", "minutes", "served_kw", "unserved_kw", "demand_kw", "min_voltage_pu", "max_voltage_pu"),
+        *("max_loading_pct", "violations", "max_loading_element", "surge_kw", "der_kw"),
+    ),
+    "actions": ("step", "minutes", "by", "action", "element", "status", "reason", "served_change_kw"),
+    "events": ("step", "minutes", "event", "element", "kw", "detail"),
+    "violations": ("step", "minutes", "kind", "element", "value", "limit", "unit", "after", "caused_by"),
+    "loadings": ("step", "minutes", "kind", "element", "kw", "kvar", "loading_pct"),
+    "outages": ("load", "kw", "from_minutes", "to_minutes", "cause", "restored", "pickup_factor"),
+    "unserved": ("block", "unserved_kw", "cause", "detail"),
+}
+TEXT_COLUMNS = {
+    *("max_loading_element", "by", "action", "element", "status", "reason", "event", "detail", "kind", "unit"),
+    *("after", "caused_by", "load", "cause", "block"),
+}
+
+Row = dict[str, Any]
+
+
+class Log:
+    """Rows by table. Plain dictionaries, so that a campaign's trials never build a DataFrame."""
+
+    def __init__(self) -> None:
+        self.rows: dict[str, list[Row]] = {table: [] for table in COLUMNS}
+
+    def add(self, table: str, **row: Any) -> Row:
+        self.rows[table].append(row)
+        return row

@@ -1,0 +1,1 @@
+"""Scenario files: their schema, their mistakes, and the trials drawn from them."""

@@ -1,0 +1,133 @@
+"""From a name or path to a checked scenario and the feeder it names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from restorsim.errors import InputError, InputProblem
+from restorsim.scenario.bundled import bundled, find, not_found
+from restorsim.scenario.checking import check, raise_if_any
+from restorsim.scenario.document import Document, Key, read_document
+from restorsim.scenario.schema import FeederFile, NetworkKeys, Scenario
+from restorsim.text import locate
+
+Source = str | Path | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Written:
+    """A value with the place it was written, so that a mistake found later can point there."""
+
+    value: Any
+    document: Document
+    key: Key
+
+    def problem(self, reason: str, fix: str = "") -> InputProblem:
+        value = list(self.value) if isinstance(self.value, tuple) else self.value
+        return self.document.problem(self.key, str(value), reason, fix)
+
+    def at(self, part: str | int) -> Written:
+        value = self.value[part] if isinstance(self.value, tuple | dict) else getattr(self.value, str(part))
+        return Written(value, self.document, (*self.key, part))
+
+    def items(self) -> Iterator[Written]:
+        return map(self.at, range(len(self.value)))
+
+
+@dataclass(frozen=True)
+class FeederSpec:
+    """A master file and what is said about it: first in its feeder.yaml, then in the scenario."""
+
+    name: str
+    master: Path
+    layers: tuple[Written, ...] = ()
+    is_bundled: bool = False
+
+    def entries(self, key: str) -> list[Written]:
+        return [entry for layer in self.layers for entry in layer.at(key).items()]
+
+    def merged(self) -> NetworkKeys:
+        merged: Any = {key: tuple(entry.value for entry in self.entries(key)) for key in NetworkKeys.model_fields}
+        return NetworkKeys.model_construct(**merged)
+
+
+@dataclass(frozen=True)
+class ScenarioFile:
+    """A checked scenario, and where its values came from."""
+
+    name: str
+    scenario: Scenario
+    document: Document
+    feeder: FeederSpec
+
+    def at(self, key: str) -> Written:
+        return Written(getattr(self.scenario, key), self.document, (key,))
+
+
+def open_document(source: Source, *kinds: str) -> Document:
+    """Read a bundled name, a path, or a mapping with the same keys as the file."""
+    if isinstance(source, Mapping):
+        return Document(dict(source), kinds[0], Path.cwd())
+    path = _find(str(source), *kinds)
+    if path.suffix.lower() == ".dss":
+        fix = "`restorsim init` writes a scenario for it."
+        raise InputError(InputProblem(file=str(source), reason=f"is an OpenDSS model, not a {kinds[0]}", fix=fix))
+    return read_document(path)
+
+
+def load_feeder(source: str | Path) -> FeederSpec:
+    return _feeder_at(_find(str(source), "feeder"))
+
+
+def load_scenario(document: Document) -> ScenarioFile:
+    """Check a scenario document and find its feeder."""
+    problems: list[InputProblem] = []
+    try:
+        scenario = check(document, Scenario)
+    except InputError as error:
+        problems += error.problems
+    try:
+        feeder = feeder_of(document)
+    except InputError as error:
+        problems += error.problems
+    raise_if_any(problems)
+    assert feeder is not None
+    layers = (*feeder.layers, Written(scenario.network, document, ("network",)))
+    spec = FeederSpec(feeder.name, feeder.master, layers, feeder.is_bundled)
+    return ScenarioFile(Path(document.file).stem, scenario, document, spec)
+
+
+def feeder_of(document: Document) -> FeederSpec | None:
+    """The feeder a scenario document names; None if the key holds no name, which the schema reports."""
+    name = document.data.get("feeder")
+    if name is None or isinstance(name, list | dict | bool) or not str(name).strip():
+        return None
+    folder = document.folder_of(("feeder",))
+    path = find(str(name), folder, "feeder")
+    if path is None:
+        raise InputError(document.problem(("feeder",), str(name), *not_found(str(name), folder, "feeder")))
+    return _feeder_at(path)
+
+
+def _find(name: str, *kinds: str) -> Path:
+    path = find(name, Path.cwd(), *kinds)
+    if path is None:
+        reason, fix = not_found(name, Path.cwd(), *kinds)
+        raise InputError(InputProblem(value=name, reason=reason, fix=fix))
+    return path
+
+
+def _feeder_at(path: Path) -> FeederSpec:
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        return FeederSpec(path.stem, path)
+    document = read_document(path)
+    keys = check(document, FeederFile)
+    master = locate(keys.master, document.folder)
+    if master is None:
+        fix = f"Give its path from {document.folder}."
+        raise InputError(document.problem(("master",), keys.master, "does not exist", fix))
+    name = path.parent.name if path.stem.lower() == "feeder" else path.stem
+    return FeederSpec(name, master, (Written(keys, document, ()),), path in bundled("feeder").values())

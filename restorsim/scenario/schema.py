@@ -1,0 +1,306 @@
+"""The keys of scenario and feeder files."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from restorsim.errors import suggest
+from restorsim.scenario.checking import Name, Names, OneOrMore, Section
+from restorsim.scenario.document import typed
+from restorsim.scenario.quantities import Distribution, Number, Uncertain
+
+FORMAT_VERSION = 1
+MAX_STEPS = 10_000
+MAX_MINUTES = 1_000_000
+MAX_TRIALS = 1_000_000
+IEEE_1547_DELAY_MINUTES = 5.0
+STRATEGIES = {
+    "none": "Isolation only",
+    "greedy": "The best single step",
+    "one-shot": "One plan for the whole horizon from planning loads, carried out blind",
+    "rolling": "Rolling horizon, early pickup preferred",
+    "safeguarded": "Rolling horizon with a floor on each segment's reward",
+}
+
+Positive = Annotated[float, Number(above_low=True)]
+Minutes = Annotated[Uncertain, Number(high=MAX_MINUTES, uncertain=True)]
+EndlessMinutes = Annotated[Uncertain, Number(high=MAX_MINUTES, endless=True, uncertain=True)]
+Share = Annotated[Uncertain, Number(high=1, uncertain=True)]
+Steps = Annotated[int, Number(low=1, high=MAX_STEPS, whole=True)]
+Seed = Annotated[int, Number(high=2**53 - 1, whole=True)]
+Isolate = Literal["block", "element"]
+
+
+def _readable_version(version: int) -> int:
+    if version > FORMAT_VERSION:
+        raise ValueError(f"is newer than this release reads ({FORMAT_VERSION}). Upgrade RestorSim.")
+    return version
+
+
+def _two_buses(buses: tuple[str, ...]) -> tuple[str, ...]:
+    if len(buses) != 2:
+        raise ValueError("is not two buses. Write, for example, [54, 57].")
+    return buses
+
+
+FormatVersion = Annotated[int, Number(low=1, whole=True), AfterValidator(_readable_version)]
+BusPair = Annotated[Names, AfterValidator(_two_buses)]
+
+
+class Outage(Section):
+    """What every kind of fault has."""
+
+    at_minutes: Minutes = 0.0
+    """When the fault strikes."""
+    repair_minutes: EndlessMinutes = math.inf
+    """Time from the fault to its repair."""
+    isolate: Isolate = "block"
+    """`block` takes out the faulted block, or both blocks at a faulted switch; `element` that element alone."""
+
+
+class Fault(Outage):
+    """A fault at a given place."""
+
+    element: Name | None = None
+    """The faulted line, transformer or source, such as `Line.L55`."""
+    between: BusPair | None = None
+    """The buses at its ends, instead of its name."""
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if (self.element is None) == (self.between is None):
+            raise ValueError("needs exactly one of element and between. Write, for example, {element: Line.L55}.")
+        return self
+
+
+class RandomFaults(Outage):
+    """Faults at places drawn without replacement."""
+
+    count: Annotated[Uncertain, Number(high=10_000, whole=True, uncertain=True)] = Distribution(
+        "integer", (1, 5), (0, 10_000)
+    )
+    """How many."""
+    weight: Literal["uniform", "length"] = "uniform"
+    """Whether every place is as likely, or likelier in proportion to its length."""
+    among: Names = ("lines",)
+    """`lines` (closed primary lines), `switches` (closed primary switches), or names with `*` wildcards."""
+    exclude: Names = ()
+    """Names to leave out, with `*` wildcards."""
+
+
+class ColdLoad(Section):
+    """Cold-load pickup. A distribution is drawn once for each block, and controllers plan with its mean."""
+
+    peak: Annotated[Uncertain, Number(low=1, high=100, uncertain=True)] = 2.0
+    """Demand at pickup over normal demand; 1 means no surge."""
+    hold_minutes: EndlessMinutes = 30.0
+    """How long the peak lasts; `.inf` never decays."""
+    decay_minutes: EndlessMinutes = 20.0
+    """Time constant of the decay that follows."""
+    min_outage_minutes: Annotated[float, Number(endless=True)] | None = None
+    """A load dead at least this long returns cold. Default: one step."""
+
+
+class BtmDer(Section):
+    """Behind-the-meter DER added to the model. A distribution is drawn once for each block."""
+
+    block_fraction: Share = 0.2
+    """Share of the blocks with load that get DER."""
+    buses: Names = ()
+    """Put DER in the blocks of these buses instead."""
+    offset_fraction: Share = Distribution("uniform", (0, 0.5), (0, 1))
+    """Output as a share of each load's nominal kW."""
+    delay_minutes: EndlessMinutes = Distribution("uniform", (30, 60), (0, MAX_MINUTES))
+    """How long voltage must stay in range before it returns."""
+    model_delay_minutes: EndlessMinutes = IEEE_1547_DELAY_MINUTES
+    """The same for the model's own PV, storage and generators. Default: `delay_minutes` if given, else 5."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _share_delay(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("delay_minutes") is not None:
+            return {"model_delay_minutes": data["delay_minutes"]} | data
+        return data
+
+
+class Loads(Section):
+    """What the utility knows and may do about its loads. Names take `*` wildcards."""
+
+    sheddable: Names = ("none",)
+    """Loads with a smart meter that may be switched off: `none`, `all`, or names."""
+    priorities: dict[str, Annotated[float, Number(high=1e6)]] = Field(default_factory=dict)
+    """Weight of a load's kW in the objective, by name; others have 1."""
+
+
+class Limits(Section):
+    """What counts as a violation, and how fast switches may be operated."""
+
+    min_voltage_pu: Annotated[float, Number(high=2)] = 0.95
+    """Lowest allowed voltage."""
+    max_voltage_pu: Annotated[float, Number(high=2, above_low=True, endless=True)] = 1.05
+    """Highest allowed voltage."""
+    max_loading_pct: Annotated[float, Number(above_low=True, endless=True)] = 100.0
+    """Of each element's normal rating. `.inf` turns the ratings off. Stated limits always hold as stated."""
+    operations_per_step: Annotated[float, Number(low=1, whole=True, endless=True)] = 2
+    """Switch operations the controller may make in one step."""
+    judge_secondaries: bool = False
+    """Also judge nodes and branches at 1 kV and below."""
+    unrated_amps: Positive | None = None
+    """Rating for lines that the model gives none. Default: no limit."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_voltage_pu >= self.max_voltage_pu:
+            raise ValueError("has min_voltage_pu at or above max_voltage_pu. Lower the one or raise the other.")
+        return self
+
+
+def _known_strategy(name: str) -> str:
+    if name.lower() in STRATEGIES:
+        return name.lower()
+    if re.fullmatch(r".+:\w+", name):
+        return name
+    raise ValueError(f"is not a strategy. {suggest(name, STRATEGIES)}")
+
+
+Strategy = Annotated[Name, AfterValidator(_known_strategy)]
+
+
+class Controller(Section):
+    """The restoration strategy and its options."""
+
+    strategy: Strategy = "safeguarded"
+    """A name from `restorsim list`, or your own class as `package.module:Class` or `file.py:Class`."""
+    window: Steps = 3
+    """Steps of look-ahead."""
+    prefer_early: bool | None = None
+    """Among equally good orders, pick load up earliest. Default: false for `safeguarded`, else true."""
+    switching_cost_kw: Annotated[float, Number(high=1e6)] = 1.0
+    """What one switch operation costs in the objective."""
+    epsilon: Annotated[float, Number(high=1)] = 0.05
+    """Share of a segment's best reward that `safeguarded` may give up."""
+    max_tier: Annotated[int, Number(low=1, high=1000, whole=True)] | None = None
+    """Longest chain of transfers; 1 moves no live load. Default: no limit."""
+    power_flow: Literal["corrected", "plain"] = "corrected"
+    """The linear model that plans must satisfy: ours, or the papers' lossless LinDistFlow."""
+    time_limit_seconds: Positive = 60.0
+    """Solver time for one plan. Past it, the best plan found is used and the fact recorded."""
+    options: Annotated[dict[str, Any], BeforeValidator(typed)] = Field(default_factory=dict)
+    """Keyword arguments for your own class."""
+
+    @property
+    def picks_up_early(self) -> bool:
+        return self.strategy != "safeguarded" if self.prefer_early is None else self.prefer_early
+
+
+class StatedLimit(Section):
+    """A three-phase total, in either direction, that replaces an element's rating."""
+
+    element: Name
+    """A transformer, or the line at the head of a feeder."""
+    kw: Positive | None = None
+    """Active power."""
+    kvar: Positive | None = None
+    """Reactive power."""
+    kva: Positive | None = None
+    """Apparent power."""
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if not (self.kw or self.kvar or self.kva):
+            raise ValueError("states no limit. Add kw, kvar or kva.")
+        return self
+
+
+def _plain_name(name: str) -> str:
+    if not re.fullmatch(r"[\w-]+", name):
+        raise ValueError("cannot be an OpenDSS name. Use letters, digits, _ and - only.")
+    return name
+
+
+class NewTie(Section):
+    """A normally open switch added to the model, on the phases its two buses share."""
+
+    name: Annotated[Name, AfterValidator(_plain_name)]
+    """It becomes `Line.<name>`."""
+    between: BusPair
+    """Its two buses."""
+
+
+class NetworkKeys(Section):
+    """What OpenDSS cannot say about a feeder. Names take `*` wildcards."""
+
+    switches: Names = ()
+    """Lines to operate as switches, besides those the model marks."""
+    ties: Names = ()
+    """Lines to operate as switches that are normally open."""
+    add_ties: Annotated[tuple[NewTie, ...], OneOrMore] = ()
+    """Ties that the model lacks."""
+    limits: Annotated[tuple[StatedLimit, ...], OneOrMore] = ()
+    """Limits of transformers and feeders. A later entry for an element replaces an earlier one."""
+
+
+class FeederFile(NetworkKeys):
+    """A feeder.yaml."""
+
+    format_version: FormatVersion = FORMAT_VERSION
+    """Version of this file's format."""
+    description: str = ""
+    """One line about the feeder."""
+    master: Name
+    """The OpenDSS master file."""
+
+
+def _fault_by_name(value: Any) -> Any:
+    return {"element": value} if isinstance(value, str) else value
+
+
+class Scenario(Section):
+    """One outage study."""
+
+    format_version: FormatVersion = FORMAT_VERSION
+    """Version of this file's format."""
+    description: str = ""
+    """One line about the scenario."""
+    feeder: Name
+    """A bundled name, a feeder.yaml or an OpenDSS master file."""
+    steps: Steps = 20
+    """Controller steps after step 0."""
+    step_minutes: Annotated[float, Number(low=0.01, high=MAX_MINUTES)] = 5.0
+    """Length of a step."""
+    seed: Seed = 1
+    """Seed of everything left to chance."""
+    trial: Annotated[int, Number(high=MAX_TRIALS, whole=True)] = 0
+    """Which draw of that seed, from 0."""
+    faults: Annotated[tuple[Annotated[Fault, BeforeValidator(_fault_by_name)], ...], OneOrMore] = ()
+    """Faults at given places."""
+    random_faults: RandomFaults | None = None
+    """Faults at random places. Default: none."""
+    isolation_minutes: Minutes = 0.0
+    """Time from a trip until the switches round the fault open and the device recloses."""
+    clpu: ColdLoad = Field(default_factory=ColdLoad)
+    """Cold-load pickup."""
+    btm_der: BtmDer | None = None
+    """Behind-the-meter DER to add. Default: none."""
+    loads: Loads = Field(default_factory=Loads)
+    """Shedding and priorities."""
+    limits: Limits = Field(default_factory=Limits)
+    """Operating limits."""
+    controller: Controller = Field(default_factory=Controller)
+    """The strategy."""
+    network: NetworkKeys = Field(default_factory=NetworkKeys)
+    """The keys of a feeder.yaml, added to those of the feeder."""
+
+    @model_validator(mode="after")
+    def _has_a_fault(self) -> Self:
+        if not self.faults and self.random_faults is None:
+            raise ValueError("has no fault. Add faults or random_faults.")
+        return self
+
+    @property
+    def min_outage_minutes(self) -> float:
+        return self.step_minutes if self.clpu.min_outage_minutes is None else self.clpu.min_outage_minutes

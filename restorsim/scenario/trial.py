@@ -1,0 +1,203 @@
+"""Tying a scenario's names to a network, and drawing one concrete trial from it."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from restorsim.errors import InputProblem
+from restorsim.network.elements import Flags, Floats, read_only
+from restorsim.network.model import Network
+from restorsim.scenario.checking import raise_if_any
+from restorsim.scenario.loading import ScenarioFile, Written
+from restorsim.scenario.names import NameIndex
+from restorsim.scenario.quantities import Distribution, Uncertain, draw, expected
+from restorsim.scenario.schema import IEEE_1547_DELAY_MINUTES, Isolate, Outage, Scenario
+
+
+@dataclass(frozen=True)
+class Places:
+    """The elements that a scenario's names stand for. Arrays follow `network.loads`."""
+
+    faults: tuple[str, ...]
+    random_faults: tuple[str, ...]
+    der_blocks: tuple[int, ...]
+    sheddable: Flags
+    priorities: Floats
+
+
+@dataclass(frozen=True)
+class DrawnFault:
+    element: str
+    isolate: Isolate
+    at_minutes: float
+    isolation_minutes: float
+    repair_minutes: float
+    expected_repair_minutes: float
+
+
+@dataclass(frozen=True)
+class AddedDer:
+    """The rooftop units of one block: they trip and return together."""
+
+    block: int
+    loads: tuple[int, ...]
+    offset_fraction: float
+    delay_minutes: float
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Everything left to chance, drawn. Cold-load arrays follow `network.loads`. No controller sees this."""
+
+    faults: tuple[DrawnFault, ...]
+    peak: Floats
+    hold_minutes: Floats
+    decay_minutes: Floats
+    added_ders: tuple[AddedDer, ...]
+    model_der_delay_minutes: Floats
+
+
+def find_places(file: ScenarioFile, network: Network) -> Places:
+    """Resolve every name in the scenario, raising all that the network lacks at once."""
+    problems: list[InputProblem] = []
+    branches = NameIndex(network.branch, "line, transformer or source", problems)
+    buses = NameIndex((bus.name for bus in network.buses), "bus", problems)
+    loads = NameIndex(network.load_index, "load", problems)
+    faults = [
+        branches.one(fault.at("element")) if fault.value.element else _between(fault, network, buses, problems)
+        for fault in file.at("faults").items()
+    ]
+    candidates = _candidates(file.at("random_faults"), network, branches, problems)
+    der_buses = buses.matching(file.at("btm_der").at("buses").items()) if file.scenario.btm_der else []
+
+    sheddable = np.zeros(len(network.loads), dtype=bool)
+    written = file.at("loads").at("sheddable")
+    words = [name.lower() for name in written.value]
+    if words in (["all"], ["none"]):
+        sheddable[:] = words == ["all"]
+    else:
+        sheddable[[network.load_index[name] for name in loads.matching(written.items())]] = True
+    priorities = np.ones(len(network.loads))
+    # Patterns go first, so that a load's own entry wins whatever the order of the mapping.
+    for name, weight in sorted(file.scenario.loads.priorities.items(), key=lambda entry: "*" not in entry[0]):
+        matches = loads.matching([Written(name, file.document, ("loads", "priorities", name))])
+        priorities[[network.load_index[match] for match in matches]] = weight
+    raise_if_any(problems)
+    der_blocks = sorted({int(network.blocks().of_bus[network.bus_index[name]]) for name in der_buses})
+    return Places(tuple(filter(None, faults)), candidates, tuple(der_blocks), read_only(sheddable), read_only(priorities))
+
+
+def _between(fault: Written, network: Network, buses: NameIndex, problems: list[InputProblem]) -> str | None:
+    written = fault.at("between")
+    names = [buses.one(end) for end in written.items()]
+    if None in names:
+        return None
+    ends = {network.bus_index[name] for name in names if name}
+    found = [branch.name for branch in network.branches if len(ends) == 2 and set(branch.buses) == ends]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        problems.append(written.problem("is joined by several elements", f"Name one as element: {', '.join(found)}."))
+    else:
+        start = network.bus_index[str(names[0])]
+        near = {network.buses[bus].name for branch in network.branches if start in branch.buses for bus in branch.buses}
+        fix = f"Bus {names[0]} is joined to: {', '.join(sorted(near - {str(names[0])}))}."
+        problems.append(written.problem("is not joined by any line", fix))
+    return None
+
+
+def _candidates(written: Written, network: Network, names: NameIndex, problems: list[InputProblem]) -> tuple[str, ...]:
+    if written.value is None:
+        return ()
+    words = [name.lower() for name in written.value.among]
+    if words in (["lines"], ["switches"]):
+        found = [
+            branch.name
+            for branch in network.branches
+            if branch.kind == "line" and not branch.normally_open and network.is_primary(branch)
+            if branch.is_switch or words == ["lines"]
+        ]
+    else:
+        found = names.matching(written.at("among").items())
+    excluded = set(names.matching(written.at("exclude").items()))
+    found = [name for name in found if name not in excluded]
+    if written.value.weight == "length":
+        found = [name for name in found if network.branch[name].length_km > 0]
+    count = written.value.count
+    most = max(count.parameters) if isinstance(count, Distribution) else count
+    if most > len(found):
+        reason = f"asks for up to {most:g} faults among {len(found)} places"
+        problems.append(written.document.problem((*written.key, "count"), None, reason, "Lower it, or widen among."))
+    return tuple(found)
+
+
+def stream(scenario: Scenario, name: str) -> np.random.Generator:
+    """The generator of one source of chance, independent of every other source and trial."""
+    return np.random.default_rng([zlib.crc32(name.encode()), scenario.trial, scenario.seed])
+
+
+def draw_trial(scenario: Scenario, places: Places, network: Network) -> Trial:
+    blocks = network.blocks()
+
+    def by_block(name: str, quantity: Uncertain) -> Floats:
+        return _draw_many(scenario, name, quantity, blocks.count)
+
+    model_delay = scenario.btm_der.model_delay_minutes if scenario.btm_der else IEEE_1547_DELAY_MINUTES
+    return Trial(
+        faults=_draw_faults(scenario, places, network),
+        peak=by_block("clpu.peak", scenario.clpu.peak)[blocks.of_load],
+        hold_minutes=by_block("clpu.hold_minutes", scenario.clpu.hold_minutes)[blocks.of_load],
+        decay_minutes=by_block("clpu.decay_minutes", scenario.clpu.decay_minutes)[blocks.of_load],
+        added_ders=_draw_ders(scenario, places, network),
+        model_der_delay_minutes=_draw_many(scenario, "btm_der.model_delay_minutes", model_delay, len(network.ders)),
+    )
+
+
+def _draw_many(scenario: Scenario, name: str, quantity: Uncertain, count: int) -> Floats:
+    generator = stream(scenario, name)
+    return np.array([draw(quantity, generator) for _ in range(count)], dtype=float)
+
+
+def _draw_faults(scenario: Scenario, places: Places, network: Network) -> tuple[DrawnFault, ...]:
+    outages: list[tuple[str, str, Outage]] = [
+        (f"faults[{index}]", element, fault)
+        for index, (element, fault) in enumerate(zip(places.faults, scenario.faults, strict=True))
+    ]
+    if random := scenario.random_faults:
+        count = int(draw(random.count, stream(scenario, "random_faults.count")))
+        weights = [network.branch[name].length_km if random.weight == "length" else 1 for name in places.random_faults]
+        # An exponential race is weighted sampling without replacement, and a larger count only adds faults.
+        race = stream(scenario, "random_faults.places").exponential(size=len(weights)) / np.array(weights)
+        for index, place in enumerate(np.argsort(race)[:count]):
+            outages.append((f"random_faults[{index}]", places.random_faults[place], random))
+    return tuple(
+        DrawnFault(
+            element,
+            outage.isolate,
+            at_minutes=draw(outage.at_minutes, stream(scenario, f"{key}.at_minutes")),
+            isolation_minutes=draw(scenario.isolation_minutes, stream(scenario, f"{key}.isolation_minutes")),
+            repair_minutes=draw(outage.repair_minutes, stream(scenario, f"{key}.repair_minutes")),
+            expected_repair_minutes=expected(outage.repair_minutes),
+        )
+        for key, element, outage in outages
+    )
+
+
+def _draw_ders(scenario: Scenario, places: Places, network: Network) -> tuple[AddedDer, ...]:
+    if scenario.btm_der is None:
+        return ()
+    blocks, spec = network.blocks(), scenario.btm_der
+    loaded = np.unique(blocks.of_load[network.load_kw > 0])
+    count = math.floor(draw(spec.block_fraction, stream(scenario, "btm_der.block_fraction")) * len(loaded) + 0.5)
+    chosen = places.der_blocks or sorted(stream(scenario, "btm_der.blocks").permutation(loaded)[:count].tolist())
+    offsets = _draw_many(scenario, "btm_der.offset_fraction", spec.offset_fraction, blocks.count)
+    delays = _draw_many(scenario, "btm_der.delay_minutes", spec.delay_minutes, blocks.count)
+    return tuple(
+        AddedDer(block, loads, float(offsets[block]), float(delays[block]))
+        for block in chosen
+        if (loads := tuple(np.flatnonzero((blocks.of_load == block) & (network.load_kw > 0)).tolist()))
+    )

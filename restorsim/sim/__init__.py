@@ -1,0 +1,1 @@
+"""The closed loop in SimPy: faults, protection, repairs, cold load, DERs, meters and the controller."""

@@ -1,0 +1,47 @@
+"""Simulated time. It counts whole milliseconds, so that events meant to coincide do."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from typing import Any
+
+import simpy
+
+Process = Generator[simpy.Event, Any, None]
+_TICKS_PER_MINUTE = 60_000
+
+
+class Clock:
+    def __init__(self, step_minutes: float) -> None:
+        self.environment = simpy.Environment()
+        self._step_minutes = step_minutes
+
+    @property
+    def minutes(self) -> float:
+        return self.environment.now / _TICKS_PER_MINUTE
+
+    @property
+    def step(self) -> int:
+        """The first step at or after now: the row of steps.csv that will show what happens now."""
+        step = int(self.minutes / self._step_minutes)
+        return step if _ticks(step * self._step_minutes) >= self.environment.now else step + 1
+
+    def start(self, process: Process) -> simpy.Process:
+        return self.environment.process(process)
+
+    def after(self, minutes: float) -> simpy.Event:
+        if minutes == float("inf"):
+            return self.environment.event()
+        return self.environment.timeout(_ticks(minutes))
+
+    def at(self, minutes: float) -> simpy.Event:
+        return self.environment.timeout(max(_ticks(minutes) - self.environment.now, 0))
+
+    def after_the_rest(self) -> Process:
+        """Wait until everything else due now has happened. Only one process may do so."""
+        while self.environment.peek() == self.environment.now:
+            yield self.environment.timeout(0)
+
+
+def _ticks(minutes: float) -> int:
+    return round(minutes * _TICKS_PER_MINUTE)

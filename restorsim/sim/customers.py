@@ -1,0 +1,86 @@
+"""Who has supply, since when, and how cold they come back."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from restorsim.network.cold_load import cold_load_factor
+from restorsim.network.elements import Flags, Floats
+from restorsim.network.model import Network
+from restorsim.network.supply import Supply
+from restorsim.network.tiers import Transfer
+from restorsim.records.tables import Log, Row
+from restorsim.scenario.trial import Trial
+
+
+class Customers:
+    """Keeps a row of the outages table for each time a load loses supply.
+
+    Its cause starts as `protection` or `controller`. It becomes `fault` if the load is still out once the fault is
+    isolated, and `transfer` if the controller only moved it.
+    """
+
+    def __init__(self, network: Network, trial: Trial, min_outage_minutes: float, log: Log) -> None:
+        self._network, self._trial, self._min_outage_minutes, self._log = network, trial, min_outage_minutes, log
+        count = len(network.loads)
+        self.served: Flags = np.ones(count, dtype=bool)
+        self.shed: Flags = np.zeros(count, dtype=bool)
+        self.in_transfer: Flags = np.zeros(count, dtype=bool)
+        """Cut off by a switch of the controller's, and still in time to count as moved."""
+        self.cold_pickup_minutes: Floats = np.full(count, np.nan)
+        self.transfers: set[Transfer] = set()
+        self._dark_since: Floats = np.zeros(count)
+        self._outage: dict[int, Row] = {}
+        self._bank_before: dict[int, int] = {}
+        self._supply = network.normal_supply
+
+    def follow(self, supply: Supply, minutes: float, by: str) -> float:
+        """Take in a change of switches or meters, and return the change in nominal kW served."""
+        network, served = self._network, supply.load_live & ~self.shed
+        for load in np.flatnonzero(self.served & ~served).tolist():
+            self._dark_since[load] = minutes
+            self._outage[load] = self._log.add(
+                "outages", load=network.loads[load].name, kw=network.loads[load].kw, from_minutes=minutes, cause=by
+            )
+            if by == "controller" and not self.shed[load]:
+                self.in_transfer[load] = True
+                self._bank_before[load] = int(self._supply.bank[network.loads[load].bus])
+        for load in np.flatnonzero(served & ~self.served).tolist():
+            self._restore(load, supply, minutes, by)
+        change = float(network.load_kw @ served - network.load_kw @ self.served)
+        self.served, self._supply = served, supply
+        return change
+
+    def _restore(self, load: int, supply: Supply, minutes: float, by: str) -> None:
+        outage, dark_minutes = self._outage.pop(load), minutes - self._dark_since[load]
+        is_cold = not self.in_transfer[load] and dark_minutes > 0 and dark_minutes >= self._min_outage_minutes - 1e-6
+        if self.in_transfer[load]:
+            outage["cause"], self.in_transfer[load] = "transfer", False
+            self.transfers.add((self._bank_before[load], int(supply.bank[self._network.loads[load].bus])))
+        elif outage["cause"] == "protection" and by == "controller":
+            outage["cause"] = "fault"
+        if is_cold:
+            self.cold_pickup_minutes[load] = minutes
+        outage.update(to_minutes=minutes, restored=True, pickup_factor=float(self._trial.peak[load]) if is_cold else 1.0)
+
+    def end_transfers(self, begun_before_minutes: float) -> None:
+        """Loads cut off before this time and still dark were dropped, not moved."""
+        self.in_transfer &= self._dark_since >= begun_before_minutes
+
+    def blame_faults(self, faulted: Flags) -> None:
+        """Isolation is over: whoever protection cut off and is still out, and any dark load in a faulted block."""
+        for load, outage in self._outage.items():
+            if outage["cause"] == "protection" or faulted[load]:
+                outage["cause"] = "fault"
+
+    def close_books(self, minutes: float) -> None:
+        self.blame_faults(np.zeros(len(self.served), dtype=bool))
+        for outage in self._outage.values():
+            outage.update(to_minutes=minutes, restored=False, pickup_factor=np.nan)
+
+    def outage_minutes(self, minutes: float) -> Floats:
+        return np.where(self.served, 0, minutes - self._dark_since)
+
+    def surge_factors(self, minutes: float) -> Floats:
+        trial = self._trial
+        return cold_load_factor(minutes - self.cold_pickup_minutes, trial.peak, trial.hold_minutes, trial.decay_minutes)

@@ -1,0 +1,94 @@
+"""Behind-the-meter DER: it trips with its supply and returns once voltage has stayed in range for its delay."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from restorsim.network.elements import Flags, Floats, Indices
+from restorsim.plant.plant import Plant
+from restorsim.scenario.trial import Trial
+from restorsim.sim.clock import Clock, Process
+
+ENTER_SERVICE_PU = (0.917, 1.05)
+"""IEEE 1547-2018's default range."""
+
+
+@dataclass
+class _Unit:
+    name: str
+    shunt: int
+    points: Indices
+    delay_minutes: float
+    output_kw: float
+    on: bool = True
+    wait: object = None
+    """The token of the wait under way, if any."""
+
+
+class Ders:
+    """The model's own units, and one unit behind the meter of each load that the trial gives DER."""
+
+    def __init__(
+        self, plant: Plant, trial: Trial, planning_kw: Floats, clock: Clock, report: Callable[[str, str, float], None]
+    ) -> None:
+        self._plant, self._clock, self._report = plant, clock, report
+        network = plant.network
+        self._loads = len(network.loads)
+        at_bus = network.wiring.points.bus
+
+        def unit(name: str, shunt: int, delay_minutes: float, output_kw: float) -> _Unit:
+            legs = network.shunts.legs[network.shunts.owner == shunt]
+            points = np.flatnonzero(at_bus == network.shunts.bus[shunt])
+            own = points[np.isin(network.wiring.points.nodes[points, 0], legs)]
+            return _Unit(name, shunt, own if len(own) else points, delay_minutes, output_kw)
+
+        self._units = [
+            unit(der.name, self._loads + index, float(trial.model_der_delay_minutes[index]), float(planning_kw[index]))
+            for index, der in enumerate(network.ders)
+        ]
+        self._units += [
+            unit(network.loads[load].name, load, added.delay_minutes, added.offset_fraction * network.loads[load].kw)
+            for added in trial.added_ders
+            for load in added.loads
+            if added.offset_fraction
+        ]
+        for each in self._units:
+            self._set(each, bool(plant.supply.shunt_live[each.shunt]))
+        self.on_return: Callable[[], None] = lambda: None
+
+    def _set(self, unit: _Unit, on: bool) -> None:
+        unit.on, unit.wait = on, None
+        if unit.shunt < self._loads:
+            self._plant.set_rooftop(unit.shunt, unit.output_kw * on)
+        else:
+            self._plant.set_der(unit.shunt - self._loads, on)
+
+    def follow_supply(self, served: Flags) -> None:
+        """Trip what has lost supply, however briefly. A shed load's DER is off with it."""
+        live = np.r_[served, self._plant.supply.shunt_live[self._loads :]]
+        for unit in self._units:
+            if not live[unit.shunt]:
+                if unit.on:
+                    self._report("der_trip", unit.name, unit.output_kw)
+                self._set(unit, False)
+
+    def follow_voltage(self, served: Flags, voltage_pu: Floats) -> None:
+        """Start the wait of each tripped unit whose voltage is in range, and end that of any other."""
+        low, high = ENTER_SERVICE_PU
+        for unit in (unit for unit in self._units if not unit.on):
+            voltages = voltage_pu[unit.points]
+            if not ((unit.shunt >= self._loads or served[unit.shunt]) and ((low <= voltages) & (voltages <= high)).all()):
+                unit.wait = None
+            elif unit.wait is None:
+                unit.wait = object()
+                self._clock.start(self._return(unit, unit.wait))
+
+    def _return(self, unit: _Unit, wait: object) -> Process:
+        yield self._clock.after(unit.delay_minutes)
+        if unit.wait is wait:
+            self._set(unit, True)
+            self._report("der_return", unit.name, unit.output_kw)
+            self.on_return()

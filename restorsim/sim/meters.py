@@ -1,0 +1,87 @@
+"""Reading the plant: for the controller, which sees only energised equipment, and for the record."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from restorsim.control.interface import Observation, Refusal
+from restorsim.network.elements import Complexes, Floats, read_only
+from restorsim.plant.plant import Solution
+from restorsim.sim.world import World
+
+
+class Meters:
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._read: tuple[Solution, tuple[Complexes, Complexes, Complexes]] | None = None
+        network, gauges = world.network, world.gauges
+        flow_names = np.array(gauges.names[gauges.flows], dtype=object)
+        kinds = {"source": "source", "transformer": "transformer"}
+        self._metered = [
+            (name, kinds.get(network.branch[name].kind, "feeder"), np.flatnonzero(flow_names == name))
+            for name in gauges.metered
+        ]
+
+    def _drawn_kva(self) -> tuple[Complexes, Complexes, Complexes]:
+        world = self._world
+        if self._read is None or self._read[0] is not world.solution:
+            with world.in_plant():
+                loads, rooftops, ders = world.plant.drawn_kva()
+            unknown = 1 if world.solution.converged else np.nan
+            self._read = world.solution, (loads * unknown, rooftops * unknown, ders * unknown)
+        return self._read[1]
+
+    def observe(self, step: int, refused: tuple[Refusal, ...]) -> Observation:
+        world, customers = self._world, self._world.customers
+        loads, rooftops, ders = self._drawn_kva()
+        shunts = world.network.shunts
+        leg_volts = np.abs(shunts.across(world.solution.volts)) * world.plant.supply.shunt_live[shunts.owner]
+        return Observation(
+            briefing=world.briefing,
+            step=step,
+            minutes=world.clock.minutes,
+            open_elements=world.plant.open_elements,
+            faults=tuple(world.faults),
+            refused=refused,
+            served=read_only(customers.served),
+            shed=read_only(customers.shed),
+            load_kva=read_only(np.where(customers.served, loads + rooftops, np.nan)),
+            der_kva=read_only(ders),
+            leg_volts=read_only(np.nan_to_num(leg_volts)),
+            outage_minutes=read_only(customers.outage_minutes(world.clock.minutes)),
+            in_transfer=read_only(customers.in_transfer),
+            cold_pickup_minutes=read_only(customers.cold_pickup_minutes),
+            transfers=frozenset(customers.transfers),
+            taps=read_only(world.plant.taps()),
+            capacitor_fractions=read_only(world.plant.capacitor_fractions()),
+        )
+
+    def record_step(self) -> None:
+        world, gauges, served = self._world, self._world.gauges, self._world.customers.served
+        readings, load_kw = world.solution.readings, world.network.load_kw
+        loads, rooftops, ders = (float(part.real.sum()) for part in self._drawn_kva())
+        voltages, loading_pct = readings.voltage_pu[gauges.points], gauges.loading_pct(gauges.read(readings))
+        highest = _highest(loading_pct)
+        world.log.add(
+            "steps",
+            **world.now(),
+            served_kw=float(load_kw[served].sum()),
+            unserved_kw=float(load_kw[~served].sum()),
+            demand_kw=loads + rooftops + ders,
+            min_voltage_pu=-_highest(-voltages),
+            max_voltage_pu=_highest(voltages),
+            max_loading_pct=highest,
+            violations=world.verdicts.end_step(),
+            max_loading_element=gauges.names[gauges.flows][np.nanargmax(loading_pct)] if highest > 0 else "",
+            surge_kw=float((load_kw * (world.customers.surge_factors(world.clock.minutes) - 1))[served].sum()),
+            der_kw=0 - rooftops - ders,
+        )
+        for name, kind, own_gauges in self._metered:
+            power = complex(readings.power_kva[world.network.branch_index[name]]) * (-1 if kind == "source" else 1)
+            figures = {"kw": power.real, "kvar": power.imag, "loading_pct": _highest(loading_pct[own_gauges])}
+            world.log.add("loadings", **world.now(), kind=kind, element=name, **figures)
+
+
+def _highest(values: Floats) -> float:
+    """NaN when there is nothing to read."""
+    return float(np.fmax.reduce(values, initial=np.nan))

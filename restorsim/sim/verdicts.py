@@ -1,0 +1,64 @@
+"""Judging each AC solve, and keeping the record of what broke a limit."""
+
+from __future__ import annotations
+
+import math
+
+from restorsim.network.elements import Flags, Floats
+from restorsim.network.limits import Gauges, Violation
+from restorsim.network.supply import Supply
+from restorsim.plant.plant import Solution
+from restorsim.records.tables import Log, Row
+
+_Key = tuple[str, str, str]
+
+
+def violations_of(gauges: Gauges, allowed: Floats, solution: Solution, supply: Supply, shed: Flags) -> list[Violation]:
+    half_live = (supply.load_half_live & ~shed).nonzero()[0]
+    found = [Violation("dead_phase", gauges.network.loads[load].name, math.nan, math.nan, "") for load in half_live]
+    if not solution.converged:
+        return [*found, Violation("no_solution", "circuit", math.nan, math.nan, "")]
+    return found + gauges.judge(gauges.read(solution.readings), allowed)
+
+
+def severity(violation: Violation) -> float:
+    """Larger is worse."""
+    return -violation.value if violation.kind == "undervoltage" else violation.value
+
+
+class Verdicts:
+    """One row for each violated limit in each step, with its worst value in any of that step's solves.
+
+    A row is `caused_by` the controller if one of its commands brought the violation about or made it worse by more
+    than the tolerance, and stays so for as long as the violation lasts.
+    """
+
+    def __init__(self, gauges: Gauges, log: Log) -> None:
+        self._log = log
+        self._tolerance = {name: 0.0 for name in ("", "circuit")} | dict(zip(gauges.names, gauges.tolerances, strict=True))
+        self._standing: dict[_Key, tuple[float, str]] = {}
+        self._rows: dict[_Key, tuple[float, Row]] = {}
+
+    def record(self, violations: list[Violation], step: int, minutes: float, after: str, by: str) -> None:
+        standing = {}
+        for violation in violations:
+            key, level = (violation.kind, violation.element, violation.unit), severity(violation)
+            first_level, cause = self._standing.get(key, (level, by))
+            if by == "controller" and level > first_level + self._tolerance.get(violation.element, 0):
+                cause = by
+            # Only a command's own effect counts against the controller, so the level follows all other changes.
+            standing[key] = (first_level if by == "controller" else level, cause)
+            if key not in self._rows:
+                self._rows[key] = -math.inf, self._log.add("violations", step=step, caused_by=cause)
+            worst, row = self._rows[key]
+            if level > worst + 1e-9 or "kind" not in row:
+                row.update(vars(violation), minutes=minutes, after=after)
+                self._rows[key] = level, row
+            if cause == "controller":
+                row["caused_by"] = cause
+        self._standing = standing
+
+    def end_step(self) -> int:
+        """The number of rows of the step that ends."""
+        count, self._rows = len(self._rows), {}
+        return count
