@@ -38,7 +38,11 @@ def run(
     own_class = own if isinstance(own, type) else type(own)
     name = f"{own_class.__module__}:{own_class.__name__}" if own is not None else strategy
     document = open_document(scenario, "scenario").with_values(overrides or {})
-    for flag, key, value in (("--strategy", "controller.strategy", name), ("--seed", "seed", seed), ("--trial", "trial", trial)):
+    for flag, key, value in (
+        ("--strategy", "controller.strategy", name),
+        ("--seed", "seed", seed),
+        ("--trial", "trial", trial),
+    ):
         document = document if value is None else document.with_values({key: value}, (flag, None))
     file = load_scenario(document)
     if own is None:

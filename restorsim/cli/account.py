@@ -22,7 +22,8 @@ def describe_run(run: Run, folder: Path) -> str:
         f"({kw(summary['picked_up_kw'])} with its surge), still off {kw(summary['unserved_kw'])}."
     )
     lines.append(
-        f"Energy not served {summary['energy_not_served_kwh']:,.1f} kWh. Switch operations {summary['switch_operations']}, "
+        f"Energy not served {summary['energy_not_served_kwh']:,.1f} kWh. "
+        f"Switch operations {summary['switch_operations']}, "
         f"live load moved {kw(summary['transferred_kw'])}, tier {summary['tier']}."
     )
     lines += [*_tightest(run), *_still_off(run), *_violations(run)]
@@ -47,13 +48,21 @@ def _timeline(run: Run) -> Iterator[str]:
             parts.append(f"protection: {_operations(own)} ({_change(own)})")
         if len(returned := events[events["event"] == "der_return"]):
             parts.append(f"DER returns: {kw(returned['kw'].sum())}")
-        parts += [f"{row.event.replace('_', ' ')}: {row.detail}" for row in events.itertuples() if row.event not in _WORLD_EVENTS]
+        parts += [
+            f"{row.event.replace('_', ' ')}: {row.detail}"
+            for row in events.itertuples()
+            if row.event not in _WORLD_EVENTS
+        ]
         own = actions[actions["by"] == "controller"]
         if len(done := own[own["status"] == "done"]):
             state = run.steps.iloc[done["step"].iloc[0]]
-            tightest = f"; {state.max_loading_element} at {state.max_loading_pct:.0f} %" * bool(state.max_loading_element)
+            tightest = f"; {state.max_loading_element} at {state.max_loading_pct:.0f} %" * bool(
+                state.max_loading_element
+            )
             parts.append(f"step {state.step}: {_operations(done)} ({_change(done)}{tightest})")
-        parts += [f"{row.status}: {row.action} {row.element} {row.reason}" for row in own.itertuples() if row.status != "done"]
+        parts += [
+            f"{row.status}: {row.action} {row.element} {row.reason}" for row in own.itertuples() if row.status != "done"
+        ]
         for index, part in enumerate(parts):
             yield f"{'' if index else f'{minutes:.4g} min':>10}  {part}"
 
@@ -63,7 +72,9 @@ def _operations(actions: pd.DataFrame) -> str:
     parts = [f"{row.action} {row.element}" for row in switching.itertuples()]
     for action in ("shed", "pick_up"):
         loads = actions["element"][actions["action"] == action].tolist()
-        parts += [f"{action.replace('_', ' ')} {', '.join(loads) if len(loads) < 4 else f'{len(loads)} loads'}"] * bool(loads)
+        parts += [f"{action.replace('_', ' ')} {', '.join(loads) if len(loads) < 4 else f'{len(loads)} loads'}"] * bool(
+            loads
+        )
     return ", ".join(parts)
 
 

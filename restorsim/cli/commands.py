@@ -67,7 +67,9 @@ def list_bundled(json: Json = False) -> None:
 
     groups = dict(iter(restorsim.list().groupby("kind", sort=False)))
     if json:
-        print(to_json({kind: dict(zip(rows["name"], rows["description"], strict=True)) for kind, rows in groups.items()}))
+        print(
+            to_json({kind: dict(zip(rows["name"], rows["description"], strict=True)) for kind, rows in groups.items()})
+        )
         return
     for kind, rows in groups.items():
         print("Strategies" if kind == "strategy" else f"{kind.capitalize()}s")

@@ -45,7 +45,9 @@ def _obstacle(outlook: Outlook, routes: Routes, loads: list[int]) -> tuple[str, 
     graph = outlook.graph
     if graph.live[graph.of_shunt[loads[0]]] and not outlook.seen.supply.load_live[loads].all():
         return "no_route", "its phase has no supply"
-    own = sorted((r for r, zone in enumerate(routes.zone) if zone == graph.of_shunt[loads[0]]), key=routes.depth.__getitem__)
+    own = sorted(
+        (r for r, zone in enumerate(routes.zone) if zone == graph.of_shunt[loads[0]]), key=routes.depth.__getitem__
+    )
     if not own:
         return "no_route", "no healthy route of switches reaches it on all its phases"
     obstacles = []
@@ -53,8 +55,12 @@ def _obstacle(outlook: Outlook, routes: Routes, loads: list[int]) -> tuple[str, 
         state, entry = _picking_up(outlook, routes, route, loads)
         if not (broken := outlook.broken(state)):
             return "not_attempted", f"it could be picked up {entry}, but the strategy did not"
-        found = outlook.gauges.violation(broken[0], outlook.values(state)[broken[0]], outlook.seen.briefing.allowed[broken[0]])
-        obstacles.append(f"{entry}, {found.element} would reach {found.value:.4g} {found.unit} (limit {found.limit:.4g})")
+        found = outlook.gauges.violation(
+            broken[0], outlook.values(state)[broken[0]], outlook.seen.briefing.allowed[broken[0]]
+        )
+        obstacles.append(
+            f"{entry}, {found.element} would reach {found.value:.4g} {found.unit} (limit {found.limit:.4g})"
+        )
     return "limit", "; ".join(dict.fromkeys(obstacles))
 
 

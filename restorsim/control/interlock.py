@@ -25,7 +25,9 @@ def faulted_blocks(network: Network, open_elements: frozenset[str], faults: Iter
 def live_faults(network: Network, open_elements: frozenset[str], faults: Iterable[KnownFault]) -> list[int]:
     """A live bus in each faulted block that has one."""
     of_bus, live = network.blocks(open_elements).of_bus[:-1], network.supply(open_elements).bus_live
-    found = [(live & (of_bus == block)).nonzero()[0] for block in sorted(faulted_blocks(network, open_elements, faults))]
+    found = [
+        (live & (of_bus == block)).nonzero()[0] for block in sorted(faulted_blocks(network, open_elements, faults))
+    ]
     return [int(buses[0]) for buses in found if len(buses)]
 
 

@@ -33,7 +33,9 @@ class Admittance:
         widths = counts[self.owner]
         row_starts = np.r_[0, np.cumsum(widths)]
         self._rows = np.repeat(np.arange(len(self.nodes)), widths)
-        self._columns = np.arange(len(self._rows)) - row_starts[self._rows] + self.first_conductor[self.owner[self._rows]]
+        self._columns = (
+            np.arange(len(self._rows)) - row_starts[self._rows] + self.first_conductor[self.owner[self._rows]]
+        )
         values = np.concatenate([_primitive(branch, line_charging).ravel() for branch in network.branches])
         self._primitives = csr_array((values, self._columns, row_starts), shape=(len(self.nodes),) * 2)
         self._source_volts = np.zeros(len(self.nodes), dtype=complex)
@@ -48,7 +50,10 @@ class Admittance:
         kept = np.flatnonzero((rows != GROUND) & (columns != GROUND))
         cells, cell_of_entry = np.unique(columns[kept] * size + rows[kept], return_inverse=True)
         self._gather = csr_array((np.ones(len(kept), dtype=complex), (cell_of_entry, kept)), (len(cells), len(rows)))
-        self._pattern = (cells % size).astype(np.int32), np.searchsorted(cells, np.arange(size + 1) * size).astype(np.int32)
+        self._pattern = (
+            (cells % size).astype(np.int32),
+            np.searchsorted(cells, np.arange(size + 1) * size).astype(np.int32),
+        )
 
     def conductors(self, element: str, terminal: int) -> slice:
         index = self._network.branch_index[element]

@@ -33,7 +33,7 @@ class LinearFlow:
         shunts = network.shunts
         leg_kva = shunts.per_leg(np.where(supply.shunt_live, demand_kva, 0))
         # Keeping each shunt's nominal impedance in the matrix makes the first pass close already.
-        siemens = np.conj(leg_kva) * VA_PER_KVA / shunts.leg_volts**2 * corrected
+        siemens = np.asarray(np.conj(leg_kva) * VA_PER_KVA / shunts.leg_volts**2 * corrected, dtype=complex)
         matrix = self.admittance.matrix(supply, self._scale, siemens)
         self._factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
         sources = self.admittance.source_amps(self._scale)
@@ -95,12 +95,16 @@ class LinearFlow:
                 weights[worst] = np.exp(-1j * np.angle(self.conductor_amps[worst]))
             else:
                 power = self.readings.power_kva[index]
-                along = {"kw": power.real, "kvar": 1j * power.imag, "kva": power}[kind] if direction is None else direction
+                along = (
+                    {"kw": power.real, "kvar": 1j * power.imag, "kva": power}[kind] if direction is None else direction
+                )
                 volts = self.reference_volts[self.admittance.nodes[conductors]]
                 weights[conductors] = np.exp(1j * np.angle(along)) * np.conj(volts) / VA_PER_KVA
             gradient = self.admittance.current_gradient(self._scale, weights)
         # The matrix is symmetric, so one solve gives the effect of a current drawn at every node.
-        return Sensitivity(self, -self._solve(gradient) * np.append(self.supply.bus_live[self.network.wiring.node_bus], 0))
+        return Sensitivity(
+            self, -self._solve(gradient) * np.append(self.supply.bus_live[self.network.wiring.node_bus], 0)
+        )
 
     def shunt_amps(self, demand_kva: Complexes) -> Complexes:
         """The current each leg would draw, at this state's voltages, if its shunt had this demand."""

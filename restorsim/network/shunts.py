@@ -31,7 +31,7 @@ class ShuntTable:
         self.leg_volts: Floats = np.array([volts for _, volts in connections], dtype=float)[self.owner]
         self._is_phase = wiring.is_phase[self.legs]
 
-        responses = [shunts[index].response for index in self.owner]
+        responses = [shunts[index].response for index in self.owner.tolist()]
         padding = ((0.0, 0.0),) * _MOST_TERMS
         terms = [[(terms + padding)[:_MOST_TERMS] for terms in (one.kw_terms, one.kvar_terms)] for one in responses]
         self._terms = np.array(terms, dtype=float).reshape(-1, 2, _MOST_TERMS, 2)
@@ -73,7 +73,7 @@ class ShuntTable:
     def at_voltage(self, leg_kva: Complexes, across: Complexes | Floats) -> Complexes:
         """What legs of this nominal power draw at these voltages, by OpenDSS's load models."""
         factors = self._factors((np.abs(across) / self.leg_volts)[:, None])
-        return leg_kva.real * factors[:, 0] + 1j * leg_kva.imag * factors[:, 1]
+        return np.asarray(leg_kva.real * factors[:, 0] + 1j * leg_kva.imag * factors[:, 1], dtype=complex)
 
     def at_rated_voltage(self, kva: Complexes, leg_volts: Floats) -> Complexes:
         """The power at rated voltage of shunts that draw `kva` with these voltages over their legs."""
@@ -90,7 +90,9 @@ class ShuntTable:
             factors = np.where(high, self._at_max * (voltage_pu / self._max_pu) ** 2, factors)
         if (low := voltage_pu < self._min_pu).any():
             reach = (voltage_pu - self._low_pu) / np.maximum(self._min_pu - self._low_pu, 1e-9)
-            current = np.where(reach > 0, self._low_pu + reach * (self._at_min / self._min_pu - self._low_pu), voltage_pu)
+            current = np.where(
+                reach > 0, self._low_pu + reach * (self._at_min / self._min_pu - self._low_pu), voltage_pu
+            )
             factors = np.where(low, current * voltage_pu, factors)
         return factors
 

@@ -91,7 +91,9 @@ class Supply:
         own = [link for link in blocks.links if link.name == element]
         closed = [link for link in blocks.links if link.name not in self.open_elements]
         # Single-phase switches side by side, each on its own phase, make one three-phase path.
-        others = [link.blocks for link in closed if set(link.blocks) != set(own[0].blocks) or link.phases & own[0].phases]
+        others = [
+            link.blocks for link in closed if set(link.blocks) != set(own[0].blocks) or link.phases & own[0].phases
+        ]
         labels = components(blocks.count + 1, np.array(others, dtype=np.intp).reshape(-1, 2))
         return any(labels[link.blocks[0]] == labels[link.blocks[1]] and self._overlaps(link.name) for link in own)
 

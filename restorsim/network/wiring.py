@@ -79,7 +79,8 @@ class Wiring:
         return np.isin(self.region, self.region[grounded_buses])
 
     def _voltage_points(self, buses: Sequence[Bus]) -> VoltagePoints:
-        names, owners, base_volts = [], [], []
+        names: list[str] = []
+        owners, base_volts = [], []
         nodes: list[Leg] = []
         for index, bus in enumerate(buses):
             phases = bus.phase_nodes

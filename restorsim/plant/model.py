@@ -102,7 +102,9 @@ class Model:
         found = [name for kind in _UNSUPPORTED for name in enabled_of(engine, kind)]
         if found:
             reason, fix = "is a kind of element that RestorSim cannot model", "Disable it, or use a Generator or Load."
-            raise InputError(*(InputProblem(file=str(self.feeder.master), value=name, reason=reason, fix=fix) for name in found))
+            raise InputError(
+                *(InputProblem(file=str(self.feeder.master), value=name, reason=reason, fix=fix) for name in found)
+            )
 
     def _take_out_of_service(self, engine: Engine, spell: Speller) -> list[str]:
         """Short circuits belong to fault studies, and an opened element that is no line stays out for good."""

@@ -180,7 +180,9 @@ class Plant:
     def _failure(self) -> Solution:
         network = self.network
         points, branches = len(network.wiring.points.names), len(network.branches)
-        readings = Readings(np.full(points, np.nan), np.full(branches, np.nan), np.full(branches, np.nan, dtype=complex))
+        readings = Readings(
+            np.full(points, np.nan), np.full(branches, np.nan), np.full(branches, np.nan, dtype=complex)
+        )
         return Solution(False, readings, np.full(len(self._node_names) + 1, np.nan, dtype=complex))
 
     def _tend_regulators(self, supply: Supply) -> None:

@@ -45,7 +45,9 @@ class Reader:
     def network(self, name: str) -> Network:
         engine = self._engine
         lines = [self._line(name) for name in each(engine.Lines) if self._element.Enabled()]
-        transformers = [self._transformer(name) for kind in ("Transformer", "AutoTrans") for name in enabled_of(engine, kind)]
+        transformers = [
+            self._transformer(name) for kind in ("Transformer", "AutoTrans") for name in enabled_of(engine, kind)
+        ]
         reactors = [self._branch(name, "reactor") for name in enabled_of(engine, "Reactor")]
         series, capacitors = [], []
         for capacitor in enabled_of(engine, "Capacitor"):
@@ -60,7 +62,9 @@ class Reader:
             buses=self._buses,
             branches=(*sources, *transformers, *lines, *reactors, *series),
             loads=tuple(self._load(name) for name in each(engine.Loads) if self._is_connected()),
-            ders=tuple(self._der(name) for kind in DER_KINDS for name in enabled_of(engine, kind) if self._is_connected()),
+            ders=tuple(
+                self._der(name) for kind in DER_KINDS for name in enabled_of(engine, kind) if self._is_connected()
+            ),
             capacitors=tuple(capacitors),
             regulators=tuple(map(self._regulator, controls)),
         )
@@ -114,7 +118,9 @@ class Reader:
         # A line reports 400 A when nobody gave it a rating. Conductor data have no such default.
         given = amps != _DEFAULT_AMPS or f"linecode.{lines.LineCode().lower()}" in self._rated or lines.Geometry()
         length_km = lines.Length() * _KM_PER_UNIT.get(lines.Units(), 1.0)
-        return self._branch(f"Line.{name}", "line", rating_amps=amps if given and amps > 0 else None, length_km=length_km)
+        return self._branch(
+            f"Line.{name}", "line", rating_amps=amps if given and amps > 0 else None, length_km=length_km
+        )
 
     def _transformer(self, name: str) -> Branch:
         branch = self._branch(name, "transformer")
@@ -145,7 +151,9 @@ class Reader:
         model = int(load.Model())
         if model == 8:
             shares = load.ZipV().tolist()
-            kw_terms, kvar_terms = (tuple(zip(part, (2.0, 1.0, 0.0), strict=True)) for part in (shares[:3], shares[3:6]))
+            kw_terms, kvar_terms = (
+                tuple(zip(part, (2.0, 1.0, 0.0), strict=True)) for part in (shares[:3], shares[3:6])
+            )
         else:
             exponents = _EXPONENTS.get(model) or (load.CVRwatts(), load.CVRvars())
             kw_terms, kvar_terms = (((1.0, float(exponent)),) for exponent in exponents)
@@ -166,7 +174,9 @@ class Reader:
         """With all its steps in."""
         capacitor = self._engine.Capacitors
         capacitor.Name(name.partition(".")[2])
-        return self._shunt(name, capacitor.kV(), capacitor.IsDelta(), kw=0.0, kvar=-capacitor.kvar(), response=_IMPEDANCE)
+        return self._shunt(
+            name, capacitor.kV(), capacitor.IsDelta(), kw=0.0, kvar=-capacitor.kvar(), response=_IMPEDANCE
+        )
 
     def _regulator(self, name: str) -> Regulator:
         engine, control, transformer = self._engine, self._engine.RegControls, self._engine.Transformers
@@ -174,8 +184,12 @@ class Reader:
         pt_phase, remote_bus = property_of(engine, "PTPhase"), bus_of(control.MonitoredBus())
         goes_neutral = property_of(engine, "RevNeutral").lower().startswith("y")
         pt_ratio = float(property_of(engine, "RemotePTRatio")) if remote_bus else control.PTRatio()
-        forward = RegulatorSetting(control.ForwardVreg(), control.ForwardBand(), complex(control.ForwardR(), control.ForwardX()))
-        reverse = RegulatorSetting(control.ReverseVreg(), control.ReverseBand(), complex(control.ReverseR(), control.ReverseX()))
+        forward = RegulatorSetting(
+            control.ForwardVreg(), control.ForwardBand(), complex(control.ForwardR(), control.ForwardX())
+        )
+        reverse = RegulatorSetting(
+            control.ReverseVreg(), control.ReverseBand(), complex(control.ReverseR(), control.ReverseX())
+        )
         transformer.Name(control.Transformer())
         transformer.Wdg(control.TapWinding())
         return Regulator(

@@ -69,7 +69,9 @@ def _finite(data: Any) -> Any:
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    write_file(path, _on_text(table, _FORMULA_START, "'").to_csv(index=False, float_format="%.10g", lineterminator="\n"))
+    write_file(
+        path, _on_text(table, _FORMULA_START, "'").to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    )
 
 
 def read_csv(path: Path, text_columns: Iterable[str]) -> pd.DataFrame:

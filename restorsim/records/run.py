@@ -63,7 +63,9 @@ class Run:
         try:
             summary = json.loads((folder / SUMMARY).read_bytes())
             if summary["format_version"] > FORMAT_VERSION:
-                raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
+                raise InputError(
+                    InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim.")
+                )
             tables = {table: read_csv(folder / f"{table}.csv", TEXT_COLUMNS) for table in COLUMNS}
             paths = [folder / REPLAY, folder / SCENARIO, *sorted((folder / MODEL_FOLDER).iterdir())]
             files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if path.is_file()}

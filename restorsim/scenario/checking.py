@@ -95,11 +95,11 @@ def _keys_at(schema: type[Section], key: Key) -> list[str]:
     for part in key:
         if section and isinstance(part, str):
             field = section.model_fields.get(part)
-            section = _section_in(field.annotation) if field else None
+            section = section_in(field.annotation) if field else None
     return list(section.model_fields) if section else []
 
 
-def _section_in(annotation: Any) -> type[Section] | None:
+def section_in(annotation: Any) -> type[Section] | None:
     if typing.get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, Section):
         return annotation
-    return next(filter(None, map(_section_in, typing.get_args(annotation))), None)
+    return next(filter(None, map(section_in, typing.get_args(annotation))), None)

@@ -85,7 +85,9 @@ class Document:
                 _assign(data, key, copy.deepcopy(value))
             except (IndexError, TypeError, AttributeError):
                 reason, fix = "does not lead to a value", "Write keys like clpu.peak or faults[0].element."
-                raise InputError(InputProblem(file=place[0], line=place[1], key=dotted, reason=reason, fix=fix)) from None
+                raise InputError(
+                    InputProblem(file=place[0], line=place[1], key=dotted, reason=reason, fix=fix)
+                ) from None
             places = {known: at for known, at in places.items() if known[: len(key)] != key} | {key: place}
             for length in range(1, len(key)):
                 places.setdefault(key[:length], place)

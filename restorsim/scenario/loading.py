@@ -30,7 +30,7 @@ class Written:
         return self.document.problem(self.key, str(value), reason, fix)
 
     def at(self, part: str | int) -> Written:
-        value = self.value[part] if isinstance(self.value, tuple | dict) else getattr(self.value, str(part))
+        value = self.value[part] if isinstance(part, int) else getattr(self.value, part)
         return Written(value, self.document, (*self.key, part))
 
     def items(self) -> Iterator[Written]:

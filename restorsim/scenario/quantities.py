@@ -84,7 +84,7 @@ class Number:
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(
-            self.parse, serialization=core_schema.plain_serializer_function_ser_schema(_as_written)
+            self.parse, serialization=core_schema.plain_serializer_function_ser_schema(as_written)
         )
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
@@ -155,5 +155,5 @@ def _number(value: Any) -> float:
     return number
 
 
-def _as_written(value: Any) -> Any:
+def as_written(value: Any) -> Any:
     return {value.kind: list(value.parameters)} if isinstance(value, Distribution) else value

@@ -88,7 +88,9 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
         priorities[[network.load_index[match] for match in matches]] = weight
     raise_if_any(problems)
     der_blocks = sorted({int(network.blocks().of_bus[network.bus_index[name]]) for name in der_buses})
-    return Places(tuple(filter(None, faults)), candidates, tuple(der_blocks), read_only(sheddable), read_only(priorities))
+    return Places(
+        tuple(filter(None, faults)), candidates, tuple(der_blocks), read_only(sheddable), read_only(priorities)
+    )
 
 
 def _between(fault: Written, network: Network, buses: NameIndex, problems: list[InputProblem]) -> str | None:

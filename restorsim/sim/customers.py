@@ -61,7 +61,9 @@ class Customers:
             outage["cause"] = "fault"
         if is_cold:
             self.cold_pickup_minutes[load] = minutes
-        outage.update(to_minutes=minutes, restored=True, pickup_factor=float(self._trial.peak[load]) if is_cold else 1.0)
+        outage.update(
+            to_minutes=minutes, restored=True, pickup_factor=float(self._trial.peak[load]) if is_cold else 1.0
+        )
 
     def end_transfers(self, begun_before_minutes: float) -> None:
         """Loads cut off before this time and still dark were dropped, not moved."""

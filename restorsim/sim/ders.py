@@ -80,7 +80,9 @@ class Ders:
         low, high = ENTER_SERVICE_PU
         for unit in (unit for unit in self._units if not unit.on):
             voltages = voltage_pu[unit.points]
-            if not ((unit.shunt >= self._loads or served[unit.shunt]) and ((low <= voltages) & (voltages <= high)).all()):
+            if not (
+                (unit.shunt >= self._loads or served[unit.shunt]) and ((low <= voltages) & (voltages <= high)).all()
+            ):
                 unit.wait = None
             elif unit.wait is None:
                 unit.wait = object()

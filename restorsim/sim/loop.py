@@ -81,7 +81,9 @@ class Simulation:
         if not isinstance(command, Command):
             raise TypeError(f"decide() must return restorsim.Command objects, not {command!r}")
         name, kind = str(command.element).lower(), "line" if command.action in SWITCHING else "load"
-        return Command(command.action, self._spellings.get(name) or self._spellings.get(f"{kind}.{name}", str(command.element)))
+        return Command(
+            command.action, self._spellings.get(name) or self._spellings.get(f"{kind}.{name}", str(command.element))
+        )
 
     def _run_to_step(self) -> None:
         clock = self.world.clock

@@ -32,7 +32,9 @@ def solve_base_case(model: Model, plant: Plant) -> Solution:
 
 def unrated_warning(gauges: Gauges) -> list[str]:
     lines = gauges.unrated_lines
-    return [f"{len(lines)} lines have no rating and so no limit ({some_of(lines)}); set limits.unrated_amps."] * bool(lines)
+    return [f"{len(lines)} lines have no rating and so no limit ({some_of(lines)}); set limits.unrated_amps."] * bool(
+        lines
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ class Verdicts:
 
     def __init__(self, gauges: Gauges, log: Log) -> None:
         self._log = log
-        self._tolerance = {name: 0.0 for name in ("", "circuit")} | dict(zip(gauges.names, gauges.tolerances, strict=True))
+        self._tolerance = dict.fromkeys(("", "circuit"), 0.0) | dict(zip(gauges.names, gauges.tolerances, strict=True))
         self._standing: dict[_Key, tuple[float, str]] = {}
         self._rows: dict[_Key, tuple[float, Row]] = {}
 

@@ -72,7 +72,9 @@ class World:
             factors = np.where(customers.served, customers.surge_factors(self.clock.minutes), ~customers.shed)
             if self.plant.set_demand(factors, where=self.plant.supply.load_live | customers.shed) or self._is_stale:
                 self.solution, self._is_stale = self.plant.solve(), False
-                self._violations = violations_of(self.gauges, self.allowed, self.solution, self.plant.supply, customers.shed)
+                self._violations = violations_of(
+                    self.gauges, self.allowed, self.solution, self.plant.supply, customers.shed
+                )
                 self.ders.follow_voltage(customers.served, self.solution.readings.voltage_pu)
                 for remedy in self.solution.remedies:
                     self.report("solver", detail=remedy)

@@ -97,7 +97,9 @@ class Decisions:
             for column in self.open_columns:
                 follows_route = column >= len(routes) and steady[column]
                 self.on[-1][column] = self.on[-1][route[column]] if follows_route else self.new_binary()
-        self.served = [{unit: total([on[c] for c in columns]) for unit, columns in self.columns_of.items()} for on in self.on]
+        self.served = [
+            {unit: total([on[c] for c in columns]) for unit, columns in self.columns_of.items()} for on in self.on
+        ]
         self.closed: list[dict[int, Term]] = []
         """By period, the edges whose state may change. Set by `add_switching`, as is `operations`."""
         self.operations: list[Term] = []
@@ -120,6 +122,8 @@ class Decisions:
     def worth_gained(self, period: int) -> Term:
         """Weighted kW served in a period, less that served now."""
         units = self.choices.routes.units
-        varying = [unit for unit in self.columns_of if unit >= self.choices.graph.count or not self.stays_live(period, unit)]
+        varying = [
+            unit for unit in self.columns_of if unit >= self.choices.graph.count or not self.stays_live(period, unit)
+        ]
         now = float(units.worth[varying] @ units.served[varying])
         return dot([-now, *units.worth[varying].tolist()], [1, *(self.served[period][unit] for unit in varying)])

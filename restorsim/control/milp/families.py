@@ -117,7 +117,9 @@ def add_no_dead_loops(decisions: Decisions) -> None:
         if index not in decisions.closed[0] and edge.closed and not graph.live[edge.zones[0]]
     ]
     # Each edge is a vertex too, numbered below zero, so that two edges between the same zones count as a loop.
-    for cycle in networkx.simple_cycles(networkx.Graph([(~index, zone) for index in dark for zone in graph.edges[index].zones])):
+    for cycle in networkx.simple_cycles(
+        networkx.Graph([(~index, zone) for index in dark for zone in graph.edges[index].zones])
+    ):
         edges = [~vertex for vertex in cycle if vertex < 0]
         for closed in decisions.closed:
             family.between(None, total([closed.get(index, 1) for index in edges]), len(edges) - 1)
@@ -148,7 +150,9 @@ def add_tier_limit(decisions: Decisions, max_tier: int, banks: Sequence[int], pa
         for route in columns:
             groups.setdefault(route if max_tier == 1 else banks[route], []).append(route)
         history = [{key: int(any(routes.is_present[route] for route in group)) for key, group in groups.items()}]
-        history += [{key: total([on[route] for route in group]) for key, group in groups.items()} for on in decisions.on]
+        history += [
+            {key: total([on[route] for route in group]) for key, group in groups.items()} for on in decisions.on
+        ]
         pairs = [(one, other) for one in groups for other in groups if one != other]
         for period in range(1, len(history)):
             for earlier in history[max(period - 1 - decisions.may_pause, 0) : period]:
@@ -178,7 +182,9 @@ def route_length(decisions: Decisions) -> Term:
     new = [route for route in decisions.open_columns if route < len(routes) and not routes.is_present[route]]
     kw = routes.units.zone_kw
     scale = max(routes.depth) * float(kw[list({routes.zone[route] for route in new})].sum()) or 1
-    return dot((float(kw[routes.zone[route]]) * routes.depth[route] / scale for route in new), (on[route] for route in new))
+    return dot(
+        (float(kw[routes.zone[route]]) * routes.depth[route] / scale for route in new), (on[route] for route in new)
+    )
 
 
 def load_shed(decisions: Decisions, period: int) -> Term:

@@ -61,7 +61,9 @@ def _objective(decisions: Decisions, goal: Goal) -> Term:
         parts = families.reward(decisions, last, goal.switching_cost_kw), families.route_length(decisions)
         return dot((1, -_TIE_BREAK_KW, -_SHEDDING_PENALTY), (*parts, families.load_shed(decisions, last)))
     if not goal.prefer_early:
-        return dot([-1] * len(decisions.periods), [families.load_shed(decisions, period) for period in decisions.periods])
+        return dot(
+            [-1] * len(decisions.periods), [families.load_shed(decisions, period) for period in decisions.periods]
+        )
     # Most energy first, then the earliest operations.
     lateness = [-_TIE_BREAK_KW * (period + 1) / len(decisions.periods) for period in decisions.periods]
     return dot([1] * len(lateness) + lateness, [*map(decisions.worth_gained, decisions.periods), *decisions.operations])

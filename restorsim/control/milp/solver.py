@@ -12,7 +12,7 @@ from typing import Literal
 import highspy
 import numpy as np
 from pyomo.core import ConcreteModel, Objective, maximize
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from restorsim.control.milp.decisions import Term, is_number
 
@@ -43,7 +43,7 @@ def maximise(model: ConcreteModel, objective: Term, time_limit_seconds: float, m
     """Solve, and load the best solution found into the variables."""
     if not is_number(objective):
         model.objective = Objective(expr=objective, sense=maximize)
-    form = LinearStandardFormCompiler().write(model, format="mixed")
+    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     if not form.columns:
         return Outcome("optimal", True)
     matrix, bounds = form.A.tocsc(), np.array([variable.bounds for variable in form.columns], dtype=float)
@@ -54,7 +54,11 @@ def maximise(model: ConcreteModel, objective: Term, time_limit_seconds: float, m
     problem.col_lower_ = np.nan_to_num(bounds[:, 0], nan=-np.inf)
     problem.col_upper_ = np.nan_to_num(bounds[:, 1], nan=np.inf)
     problem.row_lower_, problem.row_upper_ = np.where(senses <= 0, right, -np.inf), np.where(senses >= 0, right, np.inf)
-    problem.a_matrix_.start_, problem.a_matrix_.index_, problem.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    problem.a_matrix_.start_, problem.a_matrix_.index_, problem.a_matrix_.value_ = (
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+    )
     kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
     problem.integrality_ = [kinds[variable.is_integer()] for variable in form.columns]
 

@@ -34,7 +34,9 @@ def narrow(
         pressed = _pressed(routes, rows) | movable
         if hops < 1 or pressed == movable:
             fitting = _fitting(routes, rows)
-            return Choices(graph, fitting, rows if len(fitting) == len(routes) else _rows(cuts, fitting), operable, pressed)
+            return Choices(
+                graph, fitting, rows if len(fitting) == len(routes) else _rows(cuts, fitting), operable, pressed
+            )
         movable, hops = pressed, hops - 1
 
 

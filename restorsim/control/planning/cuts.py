@@ -106,7 +106,11 @@ class Cut:
         on_now = is_present[route] & units.served[unit]
         forbids_present = is_present[conditions[0]] and coefficients[on_now].sum() > self._limit + _NOISE
         outlook = witness.outlook
-        if self.is_linear and forbids_present and outlook.values(outlook.present)[self.gauge] <= outlook.bounds[self.gauge]:
+        if (
+            self.is_linear
+            and forbids_present
+            and outlook.values(outlook.present)[self.gauge] <= outlook.bounds[self.gauge]
+        ):
             if witness.state == outlook.present:
                 return None
             self.is_linear = False

@@ -31,7 +31,9 @@ class Units:
         self.phase_kva: Complexes = np.zeros((self.count, 3), dtype=complex)
         np.add.at(self.phase_kva, self.of_shunt, shunts.phase_shares * outlook.demand.kva[:, None])
         loads = slice(len(outlook.worth))
-        self.zone_kw: Floats = np.bincount(graph.of_shunt[loads], np.abs(outlook.network.load_kw), graph.count).astype(float)
+        self.zone_kw: Floats = np.bincount(graph.of_shunt[loads], np.abs(outlook.network.load_kw), graph.count).astype(
+            float
+        )
         in_transfer = np.bincount(graph.of_shunt[loads], outlook.seen.in_transfer, graph.count) > 0
         self.owed_zones = [zone for zone in np.flatnonzero(in_transfer).tolist() if not graph.live[zone]]
         """Zones in the middle of a transfer, which must have supply again at once."""
@@ -61,14 +63,20 @@ class Routes:
         for route in range(1, len(self)):
             if wanted[route] and self.parent[route] in position:
                 position[route] = len(position)
-        zone, edge, from_bus = ([column[route] for route in position] for column in (self.zone, self.edge, self.from_bus))
+        zone, edge, from_bus = (
+            [column[route] for route in position] for column in (self.zone, self.edge, self.from_bus)
+        )
         parent = [position[self.parent[route]] for route in position]
-        return Routes(self.units, zone, parent, edge, from_bus, [self.is_present[route] for route in position], self.truncated)
+        return Routes(
+            self.units, zone, parent, edge, from_bus, [self.is_present[route] for route in position], self.truncated
+        )
 
     def along(self, feeding: list[int]) -> tuple[Flags, Indices]:
         """Which routes a configuration uses and, for the others, the bus at which they leave it."""
         used, leaves_at = [True], [-1]
-        for zone, parent, edge, bus in zip(self.zone[1:], self.parent[1:], self.edge[1:], self.from_bus[1:], strict=True):
+        for zone, parent, edge, bus in zip(
+            self.zone[1:], self.parent[1:], self.edge[1:], self.from_bus[1:], strict=True
+        ):
             used.append(used[parent] and feeding[zone] == edge)
             leaves_at.append(bus if used[parent] else leaves_at[parent])
         return np.array(used), np.array(leaves_at)

@@ -127,7 +127,10 @@ class Search:
         return (self._order(full, steps, True, floor) if prefer_early else None) or full
 
     def _operations(self, plan: Plan) -> int:
-        return sum(len(one.open_elements ^ other.open_elements) for one, other in pairwise((self.outlook.present, *plan.states)))
+        return sum(
+            len(one.open_elements ^ other.open_elements)
+            for one, other in pairwise((self.outlook.present, *plan.states))
+        )
 
     def _order(self, end: Plan, steps: int, prefer_early: bool, floor: Floor | None) -> Plan | None:
         """Spread the operations of a coarser plan over the steps, for the same reward."""
@@ -140,7 +143,10 @@ class Search:
         changed = frozenset().union(*(present.open_elements ^ state.open_elements for state in end.states))
         operable = {index for index in self._operable if self.outlook.graph.edges[index].names[0] in changed}
         length = min(steps, operations) if prefer_early and not floor else steps
-        floors = (*([(min(floor[0], steps) - 1, floor[1])] if floor else []), (length - 1, end.reward - _SAME_REWARD_KW))
+        floors = (
+            *([(min(floor[0], steps) - 1, floor[1])] if floor else []),
+            (length - 1, end.reward - _SAME_REWARD_KW),
+        )
         goal = replace(self._goal, budgets=(self._per_step,) * length, may_pause=self._per_step == 1, floors=floors)
         return self._solve(replace(goal, only_order=True, prefer_early=prefer_early, max_nodes=_MOST_NODES), operable)
 
@@ -153,7 +159,9 @@ class Search:
         for attempt in range(_MOST_ROUNDS):
             choices = narrow(outlook.graph, self.units, self.cuts, operable, operations, hops)
             if choices.routes.truncated:
-                self._journal.note("routes_truncated", "there are too many routes; those with the most ties were left out")
+                self._journal.note(
+                    "routes_truncated", "there are too many routes; those with the most ties were left out"
+                )
             self._journal.count("solves")
             status, states = solve(outlook, choices, goal, self._deadline - time.monotonic())
             if status == "stopped":
@@ -163,7 +171,9 @@ class Search:
             if not states:
                 return None
             firmness = 1.5 ** max(0, attempt - _PATIENT_ROUNDS)
-            cuts = [cut for state in dict.fromkeys(states) for cut in cuts_against(outlook, self.units, state, firmness)]
+            cuts = [
+                cut for state in dict.fromkeys(states) for cut in cuts_against(outlook, self.units, state, firmness)
+            ]
             if not cuts:
                 return self._plan(states)
             self.cuts += cuts

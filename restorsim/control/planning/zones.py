@@ -44,7 +44,10 @@ class ZoneGraph:
             return bank[0].name not in opened
 
         def is_operable(bank: tuple[Link, ...]) -> bool:
-            return all(link.name not in failed and (link.name in opened or network.branch[link.name].is_switch) for link in bank)
+            return all(
+                link.name not in failed and (link.name in opened or network.branch[link.name].is_switch)
+                for link in bank
+            )
 
         block_live = np.bincount(blocks.of_bus[:-1], seen.supply.bus_live, blocks.count + 1) > 0
         banks = [bank for bank in banks if is_closed(bank) or (is_operable(bank) and not faulted & {*bank[0].blocks})]
@@ -75,7 +78,11 @@ class ZoneGraph:
         feeding, waiting = [NO_EDGE] * self.count, [self.root]
         while waiting:
             for index, beyond, _ in self.neighbours[waiting.pop()]:
-                if feeding[beyond] == NO_EDGE and beyond != self.root and self.edges[index].links[0].name not in open_elements:
+                if (
+                    feeding[beyond] == NO_EDGE
+                    and beyond != self.root
+                    and self.edges[index].links[0].name not in open_elements
+                ):
                     feeding[beyond] = index
                     waiting.append(beyond)
         return feeding

@@ -1,0 +1,39 @@
+"""Write the key tables of the manual from the schema: `python docs/make_reference.py`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import yaml
+
+from restorsim.scenario.checking import Section, section_in
+from restorsim.scenario.quantities import Number, as_written
+from restorsim.scenario.schema import Scenario
+
+PAGES: dict[str, type[Section]] = {"scenarios.md": Scenario}
+_TABLE = re.compile(r"(?<=<!-- keys -->\n).*?(?=<!-- /keys -->)", re.S)
+
+
+def _rows(section: type[Section], prefix: str) -> Iterator[str]:
+    for name, field in section.model_fields.items():
+        inner, default = section_in(field.annotation), field.get_default(call_default_factory=True)
+        shown = "required" if field.is_required() else ""
+        if not (inner or field.is_required() or default in (None, (), "", {})):
+            plain = as_written(list(default) if isinstance(default, tuple) else default)
+            shown = f"`{yaml.safe_dump([plain], default_flow_style=True).strip()[1:-1]}`"
+        chance = " †" * any(isinstance(note, Number) and note.uncertain for note in field.metadata)
+        yield f"| `{prefix}{name}`{chance} | {shown} | {' '.join((field.description or '').split())} |\n"
+        if inner:
+            yield from _rows(inner, f"{prefix}{name}{'[]' * isinstance(default, tuple)}.")
+
+
+def page_text(name: str) -> str:
+    table = "| Key | Default | Meaning |\n|---|---|---|\n" + "".join(_rows(PAGES[name], ""))
+    return _TABLE.sub(lambda _: table, (Path(__file__).parent / name).read_text(encoding="utf-8"))
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        (Path(__file__).parent / page).write_text(page_text(page), encoding="utf-8")

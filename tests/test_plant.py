@@ -1,0 +1,116 @@
+"""Reading and solving OpenDSS models, with their traps."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import plain_opendss
+import restorsim
+from feeders import Script, study, two_feeders
+from restorsim.plant.model import Model
+from restorsim.plant.plant import operate
+from restorsim.scenario.loading import load_feeder
+
+CLOSE = "Close Line.Tie 1\n"
+
+
+@pytest.mark.parametrize(
+    "marking",
+    [
+        "Edit Line.Tie enabled=no",
+        "Disable Line.Tie",
+        "Open Line.Tie term=2",
+        "Open Line.Tie",
+        "Solve\nOpen Line.Tie",
+        "Open Line.Tie term=1 cond=2",
+        "New SwtControl.c SwitchedObj=Line.Tie state=open",
+        "New SwtControl.c SwitchedObj=Line.Tie normal=open",
+        "New SwtControl.c SwitchedObj=Line.Tie action=open lock=yes",
+        "New Recloser.c MonitoredObj=Line.Tie state=open",
+        "New Relay.c MonitoredObj=Line.Tie state=open",
+        "New Fuse.c MonitoredObj=Line.Tie state=[open open open]",
+        "Edit Line.Tie bus2=B1_OPEN",
+        "Line.Tie.enabled=false",
+    ],
+)
+def test_a_normally_open_switch_in_any_form_is_a_tie_that_closes(marking):
+    run = restorsim.run(study(CLOSE + marking, steps=2))
+    assert run.steps.demand_kw.tolist() == pytest.approx([200, 400, 400], abs=0.01)
+    assert run.actions.element.tolist()[-1] == "Line.Tie"
+
+
+def test_protective_devices_do_not_trip_on_load():
+    run = restorsim.run(study("New Fuse.f MonitoredObj=Line.B\nNew Recloser.r MonitoredObj=Line.A", steps=1))
+    assert run.steps.demand_kw.tolist() == pytest.approx([200, 400], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "der", ["Generator.g kW=900 model=3", "Generator.g kW=900 model=7", "PVSystem.p kVA=2000 Pmpp=2000", "Storage.s"]
+)
+def test_der_in_a_dead_island_leaves_no_false_voltage(der):
+    extra = f"New Line.long bus1=a3 bus2=g length=2\nNew {der} bus1=g kV=12.47"
+    run = restorsim.run(study(extra, steps=3, limits={"max_voltage_pu": 1.1}), out="run")
+    assert run.steps.demand_kw.tolist()[:2] == pytest.approx([200, 400], abs=0.01)
+    assert run.summary["violations"] == 0
+    first = next(plain_opendss.replay(Path("run")))
+    assert plain_opendss.voltages(first)["g.1"] < 1e-6
+
+
+def test_dead_regulators_hold_and_back_fed_ones_go_to_neutral():
+    script = Script(step1=["open Sw4"], step2=["close Sw7"], step3=["close Sw4"])
+    scenario = {"feeder": "ieee123", "faults": [{"element": "L116", "isolate": "element"}], "steps": 4}
+    restorsim.run(scenario | {"clpu": {"peak": 1}}, strategy=script)
+    healthy = plain_opendss.solved(load_feeder("ieee123").master)
+    before = [healthy.RegControls.TapNumber() for _ in healthy.RegControls][4:]
+    taps = [np.round((seen.taps[4:] - 1) / 0.00625).tolist() for seen in script.seen]
+    assert min(before) > 0
+    assert (taps[0], taps[1], taps[3]) == (before, before, [0, 0, 0])
+
+
+def test_a_solve_that_fails_is_a_violation_and_the_next_one_recovers():
+    extra = "Edit Line.Tie switch=no r1=200 x1=200 r0=200 x0=200 length=1\nOpen Line.Tie 1\n"
+    extra += "BatchEdit Load..* vminpu=0 vlowpu=0"
+    run = restorsim.run(
+        study(extra, kw=(100, 900, 900, 100), steps=2), strategy=Script(step1=["close Tie"], step2=["open Tie"])
+    )
+    assert "no_solution" in run.violations[run.violations.step == 1].kind.tolist()
+    assert np.isnan(run.steps.demand_kw[1])
+    assert run.steps.demand_kw[2] == pytest.approx(200, abs=0.01)
+
+
+def test_a_50_hz_model_does_not_leak_into_the_next():
+    extra = "New Reactor.r bus1=a1 bus2=x lmH=100\nNew Load.x bus1=x kV=12.47 kW=100 kvar=100"
+    before = restorsim.run(study(extra, steps=1)).steps.min_voltage_pu[0]
+    Path("fifty.dss").write_text("Set DefaultBaseFrequency=50\n" + Path("model.dss").read_text())
+    fifty = restorsim.run(study(extra, steps=1) | {"feeder": "fifty.dss"}).steps.min_voltage_pu[0]
+    assert (1 - fifty) / (1 - before) == pytest.approx(50 / 60, rel=0.02)
+    assert restorsim.run(study(extra, steps=1)).steps.min_voltage_pu[0] == before
+
+
+def test_a_bus_behind_an_open_switch_gets_its_own_voltage_base():
+    extra = "New Line.S bus1=b1 bus2=hv switch=yes\nOpen Line.S 1\nNew Transformer.t buses=[hv lv] kVs=[12.47 0.48]"
+    network = Model(load_feeder(two_feeders(extra))).network
+    assert network.buses[network.bus_index["lv"]].base_ll_kv == pytest.approx(0.48)
+
+
+def test_bundled_ieee123_agrees_with_the_public_model(public):
+    theirs = plain_opendss.voltages(plain_opendss.solved(public / "123Bus" / "IEEE123Switches.dss"))
+    assert plain_opendss.voltages(plain_opendss.solved(load_feeder("ieee123").master)) == pytest.approx(
+        theirs, abs=0.001
+    )
+    model = Model(load_feeder("ieee123"))
+    with operate(model, ()) as plant:
+        ours = dict(zip(model.network.wiring.points.names, plant.solve().readings.voltage_pu, strict=True))
+    grounded = {node: pu for node, pu in theirs.items() if not node.startswith("610.")}
+    assert {node: ours[node] for node in grounded} == pytest.approx(grounded, abs=0.001)
+
+
+@pytest.mark.parametrize("master", ["IEEE123Switches.dss", "IEEE123Master.dss"])
+@pytest.mark.parametrize(("line", "served_kw"), [("L35", 2735), ("L67", 2385)])
+def test_three_lines_on_the_public_ieee123(public, master, line, served_kw):
+    Path("s.yaml").write_text(
+        f"feeder: {public}/123Bus/{master}\nfaults: [{{element: Line.{line}}}]\nclpu: {{peak: 1}}\n"
+    )
+    run = restorsim.run("s.yaml")
+    assert (run.steps.served_kw.iloc[-1], run.summary["controller_violations"]) == (served_kw, 0)
