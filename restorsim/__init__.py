@@ -12,15 +12,30 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.version import __version__
 
 if TYPE_CHECKING:
+    from restorsim.api.campaigning import campaign
     from restorsim.api.listing import list_bundled as list  # noqa: F401
     from restorsim.api.running import run
+    from restorsim.campaigns.results import Campaign
     from restorsim.control.interface import Command, Controller, Observation
     from restorsim.records.run import Run
 
 # `list` is public too. It is left out here so that `import *` does not hide the built-in.
-__all__ = ["Command", "Controller", "InputError", "InputProblem", "Observation", "Run", "__version__", "run"]
+__all__ = [
+    "Campaign",
+    "Command",
+    "Controller",
+    "InputError",
+    "InputProblem",
+    "Observation",
+    "Run",
+    "__version__",
+    "campaign",
+    "run",
+]
 
 _HOMES = {
+    "Campaign": "campaigns.results:Campaign",
+    "campaign": "api.campaigning:campaign",
     "Command": "control.interface:Command",
     "Controller": "control.interface:Controller",
     "Observation": "control.interface:Observation",

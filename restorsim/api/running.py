@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from restorsim.control.interface import Controller
 from restorsim.control.registry import controller_factory
+from restorsim.errors import InputError, InputProblem
 from restorsim.records.run import Run, check_run_folder
+from restorsim.scenario.campaign import is_campaign, load_campaign, pick_variant
 from restorsim.scenario.loading import Source, load_scenario, open_document
+from restorsim.scenario.schema import Supplied
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.packing import pack
 from restorsim.sim.runner import run_trial
@@ -30,28 +34,33 @@ def run(
 
     `scenario` is a bundled name, a path, or a mapping with the keys of a scenario file. `strategy` is a name, or your
     own controller as a class or an object. `overrides` sets dotted keys such as `clpu.peak`. Nothing is written
-    unless `out` names a folder. Raises `InputError` on bad input.
+    unless `out` names a folder. Given a campaign, it runs that `trial` under the label `strategy`.
+    Raises `InputError` on bad input.
     """
     if out is not None:
         check_run_folder(Path(out), overwrite)
-    own = None if strategy is None or isinstance(strategy, str) else strategy
-    own_class = own if isinstance(own, type) else type(own)
-    name = f"{own_class.__module__}:{own_class.__name__}" if own is not None else strategy
-    document = open_document(scenario, "scenario").with_values(overrides or {})
-    for flag, key, value in (
-        ("--strategy", "controller.strategy", name),
-        ("--seed", "seed", seed),
-        ("--trial", "trial", trial),
-    ):
-        document = document if value is None else document.with_values({key: value}, (flag, None))
-    file = load_scenario(document)
-    if own is None:
-        controller = controller_factory(file.at("controller"))()
+    document = open_document(scenario, "scenario", "campaign")
+    flags = {"seed": seed, "trial": trial}
+    if is_campaign(document):
+        if trial is None:
+            fix = "Add --trial N and --strategy NAME to run one of its trials, or use `restorsim campaign`."
+            raise InputError(InputProblem(file=document.file, reason="is a campaign", fix=fix))
+        given = dict(overrides or {}) | {key: value for key, value in flags.items() if value is not None}
+        campaign = load_campaign(document, given)
+        variant = pick_variant(campaign, None if strategy is None else str(strategy))
+        file, label = replace(variant.file, name=f"{campaign.name}-trial-{trial}"), variant.label
     else:
-        controller = own(**file.scenario.controller.options) if isinstance(own, type) else own
+        document = document.with_values(overrides or {})
+        named = strategy if strategy is None or isinstance(strategy, str) else Supplied.of(strategy)
+        for key, value in (flags | {"controller.strategy": named}).items():
+            if value is not None:
+                document = document.with_values({key: value}, (f"--{key.rpartition('.')[2]}", None))
+        file = load_scenario(document)
+        label = str(file.scenario.controller.strategy)
+    controller = controller_factory(file.at("controller"))()
     study = prepare(file)
     drawn = draw_trial(file.scenario, study.places, study.model.network)
-    result = pack(study, drawn, run_trial(study, drawn, controller), file.scenario.controller.strategy)
+    result = pack(study, drawn, run_trial(study, drawn, controller), label)
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -36,7 +36,7 @@ def _options(
 
 @app.command()
 def run(
-    scenario: Annotated[str, typer.Argument(help="A bundled name or a YAML file.")],
+    scenario: Annotated[str, typer.Argument(help="A bundled name or a YAML file; with --trial, a campaign too.")],
     strategy: Annotated[str | None, typer.Option(metavar="NAME", help="Instead of the scenario's.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Instead of the scenario's.")] = None,
     trial: Annotated[int | None, typer.Option(metavar="N", help="Which draw of the seed, from 0.")] = None,
@@ -58,6 +58,36 @@ def run(
         )
     folder = out or result.save(fresh_folder(result.summary["scenario"]))
     print(to_json(result.summary | {"folder": str(folder)}) if json else describe_run(result, folder), end="")
+
+
+@app.command()
+def campaign(
+    campaign: Annotated[str, typer.Argument(help="A bundled name or a YAML file.")],
+    trials: Annotated[int | None, typer.Option(metavar="N", help="Instead of the campaign's. More extends it.")] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    overrides: Overrides = None,
+    out: Out = None,
+    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Run stored failures again.")] = False,
+    json: Json = False,
+) -> None:
+    """Compare strategies over many random trials. The same command resumes."""
+    from restorsim.cli.comparison import describe_campaign
+    from restorsim.cli.progress import progress_shown
+    from restorsim.records.files import default_folder, to_json
+    from restorsim.scenario.document import parse_overrides
+
+    values, folder = parse_overrides(overrides or []), out or default_folder(Path(campaign).stem)
+    executor: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "retry_failed": retry_failed}
+    try:
+        with contextlib.redirect_stdout(sys.stderr), progress_shown() as progress:
+            result = restorsim.campaign(
+                campaign, trials=trials, overrides=values, out=folder, progress=progress, **executor
+            )
+    except KeyboardInterrupt:
+        print(f"Stopped. Finished trials are kept in {folder}; the same command resumes.", file=sys.stderr)
+        raise typer.Exit(1) from None
+    print(to_json(result.summary | {"folder": str(folder)}) if json else describe_campaign(result, folder), end="")
 
 
 @app.command("list")

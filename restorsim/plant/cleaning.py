@@ -5,6 +5,8 @@ Only commands that define or edit the circuit are kept, so a model cannot report
 
 from __future__ import annotations
 
+import hashlib
+import os
 import re
 from collections import Counter
 from dataclasses import dataclass, field
@@ -48,6 +50,8 @@ class CleanModel:
     """The name of each element as first written, by its lower-case full name."""
     rated: set[str] = field(default_factory=set)
     """Lower-case full names of the objects that were given a normal rating."""
+    digests: dict[str, str] = field(default_factory=dict)
+    """A hash of each file that was read, by its path from the master file's folder."""
     dropped: Counter[str] = field(default_factory=Counter)
     voltage_base_lines: list[str] = field(default_factory=list)
     has_voltage_bases: bool = False
@@ -91,7 +95,7 @@ class _Cleaner:
     def __init__(self, folder: Path) -> None:
         self.model = CleanModel()
         self.problems: list[InputProblem] = []
-        self._folder = folder
+        self._folder = self._top = folder
         self._origin = (folder, 0)
         self._variables: dict[str, str] = {}
         self._copies: dict[Path, str] = {}
@@ -103,18 +107,22 @@ class _Cleaner:
             raise InputError(self._problem(path.name, "redirects to itself", "Remove the circle of redirects."))
         if len(parents) > MAX_REDIRECT_DEPTH:
             raise InputError(self._problem(path.name, f"is past the limit of {MAX_REDIRECT_DEPTH} nested redirects"))
-        self._count(path)
         self._folder = path.parent
-        for number, line in statements(read_text(path, MAX_MODEL_MB)):
+        for number, line in statements(self._read(path).decode()):
             self._origin = (path, number)
             self._statement(self._substitute(line) if "@" in line else line, (*parents, path))
 
-    def _count(self, path: Path) -> None:
+    def _read(self, path: Path, binary: bool = False) -> bytes:
+        """A file's content, as UTF-8 unless it is binary."""
         self._files += 1
         self._bytes += path.stat().st_size
         if self._bytes > MAX_MODEL_MB * BYTES_PER_MB or self._files > MAX_FILES:
             reason = f"takes the model past the limit of {MAX_MODEL_MB} MB or {MAX_FILES} files"
             raise InputError(InputProblem(file=str(path), reason=reason))
+        content = read_bytes(path, MAX_MODEL_MB) if binary else read_text(path, MAX_MODEL_MB).encode()
+        name = Path(os.path.relpath(path, self._top)).as_posix() if path.drive == self._top.drive else path.name
+        self.model.digests[name] = hashlib.sha256(content).hexdigest()
+        return content
 
     def _problem(self, value: str, reason: str, fix: str = "") -> InputProblem:
         return InputProblem(file=str(self._origin[0]), line=self._origin[1], value=value, reason=reason, fix=fix)
@@ -156,7 +164,7 @@ class _Cleaner:
             self._coordinates(command, line, rest)
         elif command in ("clear", "clearall"):
             frequency = [kept for kept in self.model.lines if kept.startswith("Set defaultbasefrequency")]
-            self.model, self._copies = CleanModel(dropped=self.model.dropped), {}
+            self.model, self._copies = CleanModel(dropped=self.model.dropped, digests=self.model.digests), {}
             for kept in frequency[-1:]:
                 self._keep(kept)
         elif command == "var":
@@ -214,7 +222,7 @@ class _Cleaner:
         if path is None:
             self.model.notes.append(f"The bus coordinates in {rest[0].value} were not found and are left out.")
             return
-        for _, row in statements(read_text(path, MAX_MODEL_MB)):
+        for _, row in statements(self._read(path).decode()):
             cells = [cell.value for cell in parameters(row.replace(";", " "))]
             if len(cells) >= 3 and all(re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", cell, re.I) for cell in cells[1:3]):
                 x, y = (cells[2], cells[1]) if command == "latlongcoords" else (cells[1], cells[2])
@@ -277,8 +285,6 @@ class _Cleaner:
             self._missing(written)
             return ""
         if path not in self._copies:
-            self._count(path)
             name = self._copies[path] = f"data{len(self._copies) + 1}.{'bin' if binary else 'csv'}"
-            content = read_bytes(path, MAX_MODEL_MB) if binary else read_text(path, MAX_MODEL_MB).encode()
-            self.model.data_files[name] = content
+            self.model.data_files[name] = self._read(path, binary)
         return self._copies[path]

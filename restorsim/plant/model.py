@@ -44,6 +44,7 @@ class Model:
         clean = clean_model(feeder.master)
         self.notes = list(clean.notes)
         """What was assumed or left out in reading the model."""
+        self.digests = clean.digests
         self.ignored_commands = dict(clean.dropped)
         self.files: dict[str, bytes] = {}
         self._folder = Path(tempfile.mkdtemp(prefix="restorsim-"))

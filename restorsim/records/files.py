@@ -19,13 +19,16 @@ _FORMULA_START = re.compile(r"^(?='*[=+\-@\t\r])")
 _ESCAPED_START = re.compile(r"^'(?='*[=+\-@\t\r])")
 
 
+def default_folder(name: str) -> Path:
+    return DEFAULT_FOLDER / re.sub(r"[^\w.-]+", "-", name)
+
+
 def fresh_folder(name: str) -> Path:
     """runs/NAME, or runs/NAME-2 and so on when that is taken."""
-    stem = re.sub(r"[^\w.-]+", "-", name)
-    folder, number = DEFAULT_FOLDER / stem, 1
+    folder, number = default_folder(name), 1
     while folder.exists():
         number += 1
-        folder = DEFAULT_FOLDER / f"{stem}-{number}"
+        folder = default_folder(f"{name}-{number}")
     return folder
 
 

@@ -9,6 +9,13 @@ from restorsim.records.tables import Row
 
 MINUTES_PER_HOUR = 60
 _DIGITS = 6
+FIGURES = (
+    *("interrupted_kw", "unserved_kw", "restored_kw", "picked_up_kw", "served_kw", "energy_not_served_kwh"),
+    *("switch_operations", "last_action_step", "transferred_kw", "tier", "violations", "controller_violations"),
+    *("peak_transformer_loading_pct", "peak_feeder_loading_pct"),
+    *("controller_seconds", "plant_seconds", "strategy_metrics"),
+)
+"""The figures of a run. The simulation adds those that no table holds: the tier and the last three."""
 
 
 def figures(rows: Mapping[str, list[Row]]) -> dict[str, Any]:

@@ -131,3 +131,26 @@ def _feeder_at(path: Path) -> FeederSpec:
         raise InputError(document.problem(("master",), keys.master, "does not exist", fix))
     name = path.parent.name if path.stem.lower() == "feeder" else path.stem
     return FeederSpec(name, master, (Written(keys, document, ()),), path in bundled("feeder").values())
+
+
+def strategy_file(strategy: Written) -> Path | None:
+    """The file that a `file.py:Class` strategy names; None for any other kind."""
+    place = strategy.value.rpartition(":")[0]
+    if not place.lower().endswith(".py"):
+        return None
+    folder = strategy.document.folder_of(strategy.key)
+    path = locate(place, folder)
+    if path is None or not path.is_file():
+        raise InputError(strategy.problem("names a file that does not exist", f"Give its path from {folder}."))
+    return path
+
+
+def scenario_data(file: ScenarioFile) -> dict[str, Any]:
+    """The scenario as plain data with every default filled in, and a controller's file by its full path."""
+    scenario = file.scenario
+    data = scenario.model_dump()
+    data["clpu"]["min_outage_minutes"] = scenario.min_outage_minutes
+    path = strategy_file(file.at("controller").at("strategy"))
+    strategy = str(scenario.controller.strategy)
+    data["controller"]["strategy"] = f"{path}:{strategy.rpartition(':')[2]}" if path else strategy
+    return data

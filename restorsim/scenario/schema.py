@@ -6,7 +6,7 @@ import math
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from restorsim.errors import suggest
 from restorsim.scenario.checking import Name, Names, OneOrMore, Section
@@ -159,7 +159,30 @@ class Limits(Section):
         return self
 
 
-def _known_strategy(name: str) -> str:
+class Supplied(str):
+    """The name of a controller that was handed over in Python, as a class or an object, which it carries along."""
+
+    controller: Any
+
+    @classmethod
+    def of(cls, controller: Any) -> Supplied:
+        own_class = controller if isinstance(controller, type) else type(controller)
+        name = cls(f"{own_class.__module__}:{own_class.__name__}")
+        name.controller = controller
+        return name
+
+    def __deepcopy__(self, memo: Any) -> Supplied:
+        return self
+
+
+def _known_strategy(written: Any) -> str:
+    if isinstance(written, Supplied):
+        if not callable(getattr(written.controller, "decide", None)):
+            raise ValueError("has no decide(observation) method. Add one.")
+        return written
+    if isinstance(written, type):
+        return _known_strategy(Supplied.of(written))
+    name = str(written).strip()
     if name.lower() in STRATEGIES:
         return name.lower()
     if re.fullmatch(r".+:\w+", name):
@@ -167,7 +190,7 @@ def _known_strategy(name: str) -> str:
     raise ValueError(f"is not a strategy. {suggest(name, STRATEGIES)}")
 
 
-Strategy = Annotated[Name, AfterValidator(_known_strategy)]
+Strategy = Annotated[str, PlainValidator(_known_strategy, json_schema_input_type=str)]
 
 
 class Controller(Section):

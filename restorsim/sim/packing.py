@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from importlib.metadata import version
-from typing import Any
 
 import pandas as pd
 import yaml
 
 from restorsim.control.explain import explain_unserved
-from restorsim.control.registry import strategy_file
 from restorsim.plant.engine import engine_version
 from restorsim.plant.model import MASTER, SETUP
 from restorsim.records.run import FORMAT_VERSION, MODEL_FOLDER, REPLAY, SCENARIO, Run
 from restorsim.records.tables import COLUMNS
+from restorsim.scenario.loading import scenario_data
 from restorsim.scenario.trial import Trial
 from restorsim.sim.runner import Outcome
 from restorsim.sim.study import Study
@@ -56,12 +55,8 @@ def _replay(steps: list[list[str]]) -> str:
 
 def _scenario_text(study: Study) -> str:
     """Every default filled in. A user's feeder is replaced by the copy in the run's folder."""
-    file, scenario = study.file, study.file.scenario
-    data: dict[str, Any] = scenario.model_dump()
-    data["clpu"]["min_outage_minutes"] = scenario.min_outage_minutes
-    data["feeder"] = file.feeder.name if file.feeder.is_bundled else f"{MODEL_FOLDER}/{MASTER}"
-    if not file.feeder.is_bundled:
-        data["network"] = file.feeder.merged().model_dump()
-    if path := strategy_file(file.at("controller").at("strategy")):
-        data["controller"]["strategy"] = f"{path}:{scenario.controller.strategy.rpartition(':')[2]}"
+    feeder = study.file.feeder
+    data = scenario_data(study.file) | {"feeder": feeder.name}
+    if not feeder.is_bundled:
+        data |= {"feeder": f"{MODEL_FOLDER}/{MASTER}", "network": feeder.merged().model_dump()}
     return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)

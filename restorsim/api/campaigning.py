@@ -1,0 +1,73 @@
+"""`restorsim.campaign`."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from restorsim.campaigns.executors import available_cores, run_locally, run_on_dask
+from restorsim.campaigns.jobs import Job
+from restorsim.campaigns.parcel import pack_campaign
+from restorsim.campaigns.results import Campaign, check_campaign_folder, gather, write_campaign
+from restorsim.campaigns.store import open_store
+from restorsim.errors import InputError, InputProblem
+from restorsim.scenario.campaign import load_campaign
+from restorsim.scenario.loading import Source, open_document
+from restorsim.sim.packing import versions
+
+MAX_WORKERS = 1024
+
+
+def campaign(
+    campaign: Source,
+    *,
+    trials: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    retry_failed: bool = False,
+    progress: Callable[[int, int, int], None] | None = None,
+) -> Campaign:
+    """Run every strategy of a campaign on the same trials.
+
+    `campaign` is a bundled name, a path, or a mapping with the keys of a campaign file. With `out`, each result is
+    stored there at once and a later call resumes; without it nothing is kept. `workers` defaults to one for each core,
+    and `scheduler` is the address of a Dask scheduler. `progress` is called with the runs finished, the runs in all,
+    and how many failed in this call. Raises `InputError` on bad input.
+    """
+    if workers is not None and (scheduler or not 1 <= workers <= MAX_WORKERS):
+        reason = "has no effect on a cluster" if scheduler else "is out of range"
+        fix = "Leave it out." if scheduler else f"Use 1 to {MAX_WORKERS}."
+        raise InputError(InputProblem(key="--workers", value=workers, reason=reason, fix=fix))
+    document, overrides = open_document(campaign, "campaign", "scenario"), dict(overrides or {})
+    if trials is not None:
+        overrides.pop("trials", None)
+        document = document.with_values({"trials": trials}, ("--trials", None))
+    file = load_campaign(document, overrides)
+    with ExitStack() as stack:
+        folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))
+        check_campaign_folder(folder)
+        packed = pack_campaign(file)
+        store = stack.enter_context(open_store(folder))
+        store.claim(packed.inputs)
+        finished = store.finished(file.campaign.trials, len(file.variants), count_failed=not retry_failed)
+        done, failed, report = int(finished.sum()), 0, progress or (lambda *counts: None)
+        written_by = store.note_versions(versions() if done < finished.size else None)
+        report(done, finished.size, failed)
+        if done < finished.size:
+            jobs = (Job(trial, int(variant)) for trial, row in enumerate(finished) for variant in (~row).nonzero()[0])
+            work = packed.parcel, jobs, file.campaign.trial_limit_seconds
+            results = run_on_dask(*work, scheduler) if scheduler else run_locally(*work, workers or available_cores())
+            for result in stack.enter_context(closing(results)):
+                store.add(result)
+                done, failed = done + 1, failed + (result.status != "ok")
+                report(done, finished.size, failed)
+        mixed = ["These trials were made by more than one version; see `versions_used`."] * (len(written_by) > 1)
+        about = {"versions": written_by[-1], "versions_used": written_by, "warnings": packed.warnings + mixed}
+        gathered = gather(file, store.results(file.campaign.trials), about)
+        write_campaign(gathered, folder)
+    return gathered

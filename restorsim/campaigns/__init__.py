@@ -1,0 +1,1 @@
+"""Monte Carlo campaigns: jobs, the resumable store, executors and statistics."""

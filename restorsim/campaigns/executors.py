@@ -1,0 +1,122 @@
+"""Where jobs run: in local processes, or on a Dask cluster. Both yield each result as it finishes."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import os
+import queue
+import threading
+import time
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+
+from restorsim.campaigns.child import Child
+from restorsim.campaigns.jobs import Job, Result
+from restorsim.campaigns.parcel import Parcel
+from restorsim.errors import InputError, InputProblem
+
+_CONNECT_SECONDS = 15
+_JOBS_IN_HAND = 3
+_IDLE_SECONDS = 60
+_RECOUNT_SECONDS = 2
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_locally(parcel: Parcel, jobs: Iterator[Job], limit_seconds: float, workers: int) -> Generator[Result]:
+    children = [Child(parcel) for _ in range(workers)]
+    idle: queue.Queue[Child] = queue.Queue()
+    for child in children:
+        idle.put(child)
+
+    def run(job: Job) -> Result:
+        child = idle.get()
+        try:
+            return child.run(job, limit_seconds)
+        finally:
+            idle.put(child)
+
+    threads = ThreadPoolExecutor(workers)
+    try:
+        running = {threads.submit(run, job) for job in itertools.islice(jobs, workers * _JOBS_IN_HAND)}
+        while running:
+            # The timeout lets Ctrl-C through on Windows.
+            finished, running = wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
+            running |= {threads.submit(run, job) for job in itertools.islice(jobs, len(finished))}
+            for future in sorted(finished, key=lambda future: future.exception() is not None):
+                yield future.result()
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+        for child in children:
+            child.close()
+
+
+def run_on_dask(parcel: Parcel, jobs: Iterator[Job], limit_seconds: float, address: str) -> Generator[Result]:
+    try:
+        import distributed
+    except ImportError:
+        fix = "Install RestorSim with its `cluster` extra."
+        raise InputError(InputProblem(key="--scheduler", value=address, reason="needs Dask", fix=fix)) from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        reason, fix = f"cannot be reached ({error})", "Start one with `dask scheduler`, and give its address."
+        raise InputError(InputProblem(key="--scheduler", value=address, reason=reason, fix=fix)) from None
+    with client:
+        # As a task rather than scattered data, the parcel is made again if the worker that holds it is lost.
+        shared = client.submit(_same, parcel, key=f"restorsim-parcel-{parcel.key}")
+        finishing = distributed.as_completed(loop=client.loop)
+        job_of: dict[object, Job] = {}
+        threads, counted_at = 1, -math.inf
+        while True:
+            if time.monotonic() > counted_at + _RECOUNT_SECONDS:
+                threads, counted_at = max(sum(client.nthreads().values()), 1), time.monotonic()
+            for job in itertools.islice(jobs, max(_JOBS_IN_HAND * threads - len(job_of), 0)):
+                future = client.submit(_run_on_worker, shared, *job, limit_seconds, pure=False)
+                job_of[future] = job
+                finishing.add(future)
+            if not job_of:
+                return
+            future = next(finishing)
+            job = job_of.pop(future)
+            try:
+                yield future.result()
+            except distributed.KilledWorker:
+                yield Result(job, "failed", "crashed its worker (Dask lost several workers to it)")
+            except distributed.CancelledError:
+                raise OSError("the Dask scheduler was lost") from None
+
+
+def _same(parcel: Parcel) -> Parcel:
+    return parcel
+
+
+_resting: list[tuple[Child, threading.Timer]] = []
+_resting_lock = threading.Lock()
+
+
+def _run_on_worker(parcel: Parcel, trial: int, variant: int, limit_seconds: float) -> Result:
+    """Each thread of a Dask worker drives a child, which is kept for the next job and ended when left idle."""
+    with _resting_lock:
+        entry = next((entry for entry in _resting if entry[0].parcel.key == parcel.key), None)
+        if entry:
+            _resting.remove(entry)
+            entry[1].cancel()
+    child = entry[0] if entry else Child(parcel)
+    result = child.run(Job(trial, variant), limit_seconds)
+
+    def retire() -> None:
+        with _resting_lock:
+            if (child, timer) in _resting:
+                _resting.remove((child, timer))
+                child.close()
+
+    timer = threading.Timer(_IDLE_SECONDS, retire)
+    timer.daemon = True
+    with _resting_lock:
+        _resting.append((child, timer))
+    timer.start()
+    return result

@@ -1,0 +1,106 @@
+"""The child process that runs jobs: `python -m restorsim.campaigns.worker`. It talks in pickles over its pipes."""
+
+from __future__ import annotations
+
+import errno
+import gc
+import os
+import pickle
+import queue
+import shutil
+import sys
+import tempfile
+import threading
+import traceback
+from functools import lru_cache
+from pathlib import Path
+from typing import IO, Any
+
+from restorsim.campaigns.jobs import Job, Result
+from restorsim.campaigns.parcel import Parcel
+from restorsim.plant.model import MASTER, Model
+from restorsim.scenario.loading import load_scenario, open_document
+from restorsim.scenario.trial import draw_trial
+from restorsim.sim.runner import run_trial
+from restorsim.sim.study import Study, prepare
+
+_STUDIES_KEPT = 256
+
+
+class Bench:
+    """An unpacked parcel."""
+
+    def __init__(self, parcel: Parcel) -> None:
+        self._parcel = parcel
+        self._folders = [Path(tempfile.mkdtemp()) for _ in parcel.models]
+        for folder, files in zip(self._folders, parcel.models, strict=True):
+            for name, content in files.items():
+                (folder / name).write_bytes(content)
+        self._models: dict[int, Model] = {}
+        self._factories = [pickle.loads(factory) for factory in parcel.controllers]
+        self._study = lru_cache(_STUDIES_KEPT)(self._prepare)
+        self._study(0)
+
+    def _prepare(self, variant: int) -> Study:
+        data = self._parcel.scenarios[variant]
+        position = data["feeder"]
+        file = load_scenario(open_document(data | {"feeder": str(self._folders[position] / MASTER)}, "scenario"))
+        study = prepare(file, self._models.get(position))
+        self._models[position] = study.model
+        return study
+
+    def run(self, job: Job) -> Result:
+        faults = {}
+        try:
+            study = self._study(job.variant)
+            scenario = study.file.scenario.model_copy(update={"trial": job.trial})
+            trial = draw_trial(scenario, study.places, study.model.network)
+            faults = {"faults": " ".join(fault.element for fault in trial.faults)}
+            outcome = run_trial(study, trial, self._factories[job.variant]())
+        except (Exception, SystemExit) as error:
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise  # The machine's trouble, not the trial's: stop, and run this job again on resuming.
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            return Result(
+                job, "failed", f"{type(error).__name__}: {error} ({Path(place.filename).name}:{place.lineno})", faults
+            )
+        curve = [round(step["unserved_kw"], 3) for step in outcome.log.rows["steps"]]
+        return Result(job, "ok", "", outcome.figures | faults, curve)
+
+
+def _listen(requests: IO[bytes], inbox: queue.Queue[Any], scratch: str) -> None:
+    """Leave as soon as the parent has gone, even in the middle of a job."""
+    try:
+        while True:
+            inbox.put(pickle.load(requests))
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        os._exit(0)
+
+
+def main() -> None:
+    # The pipes become private, so that a controller which prints or reads cannot disturb them.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    tempfile.tempdir = sys.argv[1]
+    inbox: queue.Queue[Any] = queue.Queue()
+    threading.Thread(target=_listen, args=(requests, inbox, sys.argv[1]), daemon=True).start()
+    bench = None
+    while True:
+        request = inbox.get()
+        reply: Result | str | None = None
+        try:
+            if bench is None:
+                bench = Bench(request)
+                gc.freeze()
+            else:
+                reply = bench.run(request)
+        except Exception as error:
+            reply = f"{type(error).__name__}: {error}"
+        pickle.dump(reply, replies)
+        replies.flush()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+"""A campaign's comparison as plain text."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+from restorsim.campaigns.results import Campaign
+from restorsim.cli.account import capped
+
+_MEANS = {
+    "restored_kw": "restored kW",
+    "picked_up_kw": "picked up kW",
+    "energy_not_served_kwh": "not served kWh",
+    "last_action_step": "steps",
+}
+
+
+def table(rows: list[list[str]]) -> list[str]:
+    """Columns aligned: the first to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
+
+
+def describe_campaign(campaign: Campaign, folder: Path) -> str:
+    summary = campaign.summary
+    lines = [
+        f"{summary['campaign']}: {summary['trials']} trials, seed {summary['seed']}; means with 95 % intervals",
+        "",
+    ]
+    rows = [["", *_MEANS.values(), "still acting", "violations", "failed"]]
+    for entry in summary["strategies"]:
+        shares = [_percent(entry[name]["mean"]) for name in ("acting_at_last_step", "with_violations")]
+        name = _named(entry["strategy"], entry["point"])
+        rows.append([name, *(_mean(entry[figure]) for figure in _MEANS), *shares, str(entry["failed"])])
+    lines += table(rows)
+    swept = list(summary["strategies"][0]["point"])
+    pairs: dict[str, dict[str, str]] = {}
+    for row in summary["differences"]:
+        name = _named(f"{row['strategy']} - {row['baseline']}", {key: row[key] for key in swept})
+        pairs.setdefault(name, {})[row["figure"]] = _mean(row, sign="+")
+    if pairs:
+        header, *body = table(
+            [
+                ["Paired differences", *_MEANS.values()],
+                *([name, *map(row.__getitem__, _MEANS)] for name, row in pairs.items()),
+            ]
+        )
+        lines += ["", header, *capped(body, "differences.csv")]
+    failed = campaign.trials[campaign.trials["status"] != "ok"]
+    if len(failed):
+        failures = [f"  trial {row.trial}, {row.strategy}: {row.error}" for row in failed.itertuples()]
+        lines += ["", f"{len(failed)} runs failed and have no figures:", *capped(failures, "trials.csv")]
+    lines += ["", *(f"Note: {warning}" for warning in summary["warnings"]), f"Results are in {folder}"]
+    return "\n".join(lines) + "\n"
+
+
+def _named(name: str, point: dict[str, Any]) -> str:
+    return " ".join([name, *(f"{key}={value}" for key, value in point.items())])
+
+
+def _percent(share: float) -> str:
+    return "-" if math.isnan(share) else f"{100 * share:.1f} %"
+
+
+def _mean(found: dict[str, float], sign: str = "") -> str:
+    if math.isnan(found["mean"]):
+        return "-"
+    half = found["ci95_high"] - found["mean"]
+    return f"{found['mean']:{sign}.1f}" + ("" if math.isnan(half) else f" ± {half:.1f}")

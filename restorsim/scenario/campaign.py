@@ -1,0 +1,191 @@
+"""Campaign files, and the scenario that each of their strategies and sweep points stands for."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from restorsim.errors import InputError, InputProblem, suggest
+from restorsim.scenario.bundled import find, not_found
+from restorsim.scenario.checking import Section, check, raise_if_any
+from restorsim.scenario.document import OVERRIDE, Document, Key, read_document, typed
+from restorsim.scenario.loading import ScenarioFile, load_scenario
+from restorsim.scenario.quantities import Number
+from restorsim.scenario.schema import FORMAT_VERSION, MAX_TRIALS, STRATEGIES, Controller, FormatVersion, Positive, Seed
+
+MAX_VARIANTS = 1000
+
+
+class Campaign(Section):
+    """Many trials of one scenario, under several strategies."""
+
+    format_version: FormatVersion = FORMAT_VERSION
+    """Version of this file's format."""
+    description: str = ""
+    """One line about the campaign."""
+    scenario: Any
+    """A bundled name, a path, or the scenario's keys in place."""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """Scenario keys to change, such as `clpu.peak: 1.5`."""
+    trials: Annotated[int, Number(low=1, high=MAX_TRIALS, whole=True)] = 100
+    """How many; they are numbered from 0."""
+    seed: Seed | None = None
+    """Default: the scenario's."""
+    strategies: Any = None
+    """Names, or `{label: ..., strategy: ...}` with any keys of `controller`. Default: the scenario's."""
+    sweep: dict[str, Any] = Field(default_factory=dict)
+    """Scenario keys, each with a list of values. Every combination is run."""
+    trial_limit_seconds: Positive = 900.0
+    """A run that takes longer is stopped and recorded as failed."""
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One strategy at one point of the sweep."""
+
+    label: str
+    point: dict[str, Any]
+    file: ScenarioFile
+
+
+@dataclass(frozen=True)
+class CampaignFile:
+    name: str
+    campaign: Campaign
+    variants: tuple[Variant, ...]
+
+
+def is_campaign(document: Document) -> bool:
+    return "feeder" not in document.data and bool({"scenario", "strategies", "trials", "sweep"} & set(document.data))
+
+
+def load_campaign(document: Document, overrides: Mapping[str, Any]) -> CampaignFile:
+    """Overrides may name campaign keys or scenario keys. One on a swept key pins it."""
+    if not is_campaign(document) and "feeder" in document.data:
+        fix = "Use `restorsim run`, or name it under `scenario:` in a campaign file."
+        raise InputError(InputProblem(file=document.file, reason="is a scenario, not a campaign", fix=fix))
+    own = {key: value for key, value in overrides.items() if _is_campaign_key(key)}
+    for_scenario = {key.removeprefix("scenario."): value for key, value in overrides.items() if key not in own}
+    document = document.with_values(own)
+    campaign = check(document, Campaign)
+    base = _scenario_document(document)
+    for dotted, key, value in _leaves(campaign.set, ("set",), into_mappings=False):
+        base = base.with_values({dotted: value}, document.place(key))
+    if campaign.seed is not None:
+        base = base.with_values({"seed": campaign.seed}, document.place(("seed",)))
+    base = base.with_values(for_scenario)
+    sweep = [entry for entry in _sweep(document, campaign) if entry[0] not in for_scenario]
+    strategies = _strategies(document, base)
+    if (count := len(strategies) * math.prod(len(values) for _, _, values in sweep)) > MAX_VARIANTS:
+        reason = f"makes {count} combinations with the strategies, past the limit of {MAX_VARIANTS}"
+        raise InputError(document.problem(("sweep",), None, reason, "Split the campaign."))
+    variants = []
+    problems: list[InputProblem] = []
+    for values in itertools.product(*(values for _, _, values in sweep)):
+        for label, labelled in strategies.items():
+            for (dotted, key, _), value in zip(sweep, values, strict=True):
+                labelled = labelled.with_values({dotted: value}, document.place(key))
+            point = {dotted: typed(value) for (dotted, _, _), value in zip(sweep, values, strict=True)}
+            try:
+                variants.append(Variant(label, point, load_scenario(labelled)))
+            except InputError as error:
+                problems += error.problems
+    raise_if_any(problems)
+    return CampaignFile(Path(document.file).stem, campaign, tuple(variants))
+
+
+def pick_variant(file: CampaignFile, label: str | None) -> Variant:
+    """The one variant that a label, and overrides of the swept keys, leave."""
+    labels = list(dict.fromkeys(variant.label for variant in file.variants))
+    found = [variant for variant in file.variants if label is None or variant.label.lower() == label.lower()]
+    if not found or (label is None and len(labels) > 1):
+        reason = "is not a strategy of this campaign" if label else "is needed to run one trial of a campaign"
+        raise InputError(InputProblem(key="--strategy", value=label, reason=reason, fix=suggest(label or "", labels)))
+    if len(found) > 1:
+        example = " ".join(f"{OVERRIDE} {key}={value}" for key, value in found[0].point.items())
+        raise InputError(InputProblem(key="sweep", reason="has several points", fix=f"Choose one, as in: {example}"))
+    return found[0]
+
+
+def _is_campaign_key(dotted: str) -> bool:
+    head = dotted.split(".")[0].split("[")[0]
+    return head in Campaign.model_fields and (head != "scenario" or dotted == head)
+
+
+def _scenario_document(document: Document) -> Document:
+    named = document.data["scenario"]
+    if isinstance(named, Mapping):
+        places = {key[1:]: place for key, place in document.places.items() if key[0] == "scenario"}
+        return replace(document, data=dict(named), places=places)
+    folder = document.folder_of(("scenario",))
+    if (path := find(str(named), folder, "scenario")) is None:
+        raise InputError(document.problem(("scenario",), str(named), *not_found(str(named), folder, "scenario")))
+    return read_document(path)
+
+
+def _leaves(data: Mapping[str, Any], key: Key, into_mappings: bool) -> Iterator[tuple[str, Key, Any]]:
+    for name, value in data.items():
+        if into_mappings and isinstance(value, Mapping):
+            for dotted, inner, leaf in _leaves(value, (*key, name), into_mappings):
+                yield f"{name}.{dotted}", inner, leaf
+        else:
+            yield str(name), (*key, name), value
+
+
+def _sweep(document: Document, campaign: Campaign) -> list[tuple[str, Key, list[Any]]]:
+    # An override reaches a dotted key as nested mappings, and comes later, so it wins here.
+    entries = {dotted: (key, values) for dotted, key, values in _leaves(campaign.sweep, ("sweep",), into_mappings=True)}
+    problems = []
+    for dotted, (key, values) in entries.items():
+        if not isinstance(values, list | tuple) or not values:
+            problems.append(
+                document.problem(key, str(values), "is not a list of values", "Write, for example, [1, 2].")
+            )
+        elif any(value in typed(values)[:index] for index, value in enumerate(typed(values))):
+            problems.append(document.problem(key, str(typed(values)), "repeats a value", "List each once."))
+        elif dotted in ("trial", "controller.strategy"):
+            problems.append(document.problem(key, None, "cannot be swept", "Use trials and strategies."))
+    raise_if_any(problems)
+    return [(dotted, key, list(values)) for dotted, (key, values) in entries.items()]
+
+
+def _strategies(document: Document, base: Document) -> dict[str, Document]:
+    """The scenario under each label."""
+    written = document.data.get("strategies")
+    if not written:
+        return {load_scenario(base).scenario.controller.strategy: base}
+    entries: list[tuple[Key, Any]] = [(("strategies",), written)]
+    if isinstance(written, list | tuple):
+        entries = [(("strategies", index), entry) for index, entry in enumerate(written)]
+    elif isinstance(written, Mapping) and not {"label", "strategy"} & set(written):
+        entries = [(("strategies", label), {label: keys}) for label, keys in written.items()]
+    labelled: dict[str, Document] = {}
+    for key, entry in entries:
+        keys = _controller_keys(entry)
+        named = keys.pop("label", None) or keys.get("strategy") or ""
+        label = named.__name__ if isinstance(named, type) else str(named)
+        if not label or label.lower() in map(str.lower, labelled):
+            reason = "repeats a label" if label else "names no strategy"
+            raise InputError(document.problem(key, label or None, reason, "Write {label: ..., strategy: ...}."))
+        values = {f"controller.{name}": value for name, value in ({"strategy": label} | keys).items()}
+        labelled[label] = base.with_values(values, document.place(key))
+    return labelled
+
+
+def _controller_keys(entry: Any) -> dict[str, Any]:
+    if not isinstance(entry, Mapping):
+        return {"strategy": entry}
+    keys = dict(entry)
+    if len(keys) == 1 and not {"label", *Controller.model_fields} & set(keys):
+        ((label, inner),) = keys.items()
+        keys = {"label": label} | (_controller_keys(inner) if inner else {})
+    # A built-in strategy takes no keyword arguments, so its `options` can only be keys of `controller`.
+    if isinstance(keys.get("options"), Mapping) and str(keys.get("strategy", keys.get("label"))) in STRATEGIES:
+        keys = keys.pop("options") | keys
+    return keys
