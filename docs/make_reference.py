@@ -8,11 +8,12 @@ from pathlib import Path
 
 import yaml
 
+from restorsim.scenario.campaign import Campaign
 from restorsim.scenario.checking import Section, section_in
 from restorsim.scenario.quantities import Number, as_written
 from restorsim.scenario.schema import Scenario
 
-PAGES: dict[str, type[Section]] = {"scenarios.md": Scenario}
+PAGES: dict[str, type[Section]] = {"scenarios.md": Scenario, "campaigns.md": Campaign}
 _TABLE = re.compile(r"(?<=<!-- keys -->\n).*?(?=<!-- /keys -->)", re.S)
 
 

@@ -7,6 +7,8 @@ import pytest
 
 import restorsim
 from brute_force import best_reward, graph_of, is_healthy
+from bus_level import BusLevel
+from decisions import decide, observations
 from feeders import Script, random_system
 from restorsim.control.planning.planner import Planner
 from restorsim.scenario.schema import STRATEGIES, Controller
@@ -77,3 +79,11 @@ def test_no_strategy_leaves_a_loop_or_a_live_fault_or_is_refused(strategy, numbe
 
 def _source_name(system, bus):
     return "Vsource.source" if bus == system.sources[0] else f"Vsource.{bus}"
+
+
+@pytest.mark.parametrize(("trial", "step"), [(3, 1), (4, 2)])
+def test_optimum_equals_the_bus_level_model_on_the_papers_system(trial, step):
+    search, reward, _ = decide(observations(trial)[step - 1], "plain")
+    theirs, is_proven = BusLevel(search.outlook, 3).solve(300)
+    assert is_proven and reward > 100
+    assert reward == pytest.approx(theirs, abs=0.011)

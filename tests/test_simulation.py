@@ -197,3 +197,24 @@ def test_each_source_of_chance_has_its_own_stream():
 
     assert faults(4) == faults(4, btm_der={}, clpu={"peak": {"uniform": [1, 3]}}) != faults(5)
     assert faults(4, random_faults={"count": 4})[:3] == faults(4)
+
+
+@pytest.mark.parametrize("strategy", ["none", "greedy", "rolling"])
+def test_nothing_is_restored_before_isolation_so_every_strategy_meets_the_same_interruption(strategy):
+    extra = "New Line.Lateral bus1=a2 bus2=a4 length=0.001\nNew Recloser.r MonitoredObj=Line.A"
+    run = restorsim.run(study(extra, faults=["Lateral"], isolation_minutes=12), strategy=strategy)
+    assert run.summary["interrupted_kw"] == 200
+    assert log(run, "controller") == ([] if strategy == "none" else ["15 close Line.Tie"])
+
+
+def test_a_shed_load_that_a_fault_then_cuts_off_counts_as_interrupted():
+    faults = [{"element": "A12", "isolate": "element", "at_minutes": 7}]
+    run = restorsim.run(study(faults=faults, loads={"sheddable": "all"}, steps=2), strategy=Script(step1=["shed a3"]))
+    assert (run.summary["interrupted_kw"], run.summary["restored_kw"]) == (200, 0)
+
+
+@pytest.mark.parametrize("strategy", ["greedy", "rolling", "safeguarded"])
+@pytest.mark.parametrize("keys", [{"faults[0].at_minutes": 5}, {"clpu.min_outage_minutes": 12}])
+def test_load_that_fits_only_while_warm_is_picked_up_in_time(strategy, keys):
+    run = restorsim.run(study(limit_kw=310, clpu={"peak": 3}), strategy=strategy, overrides=keys)
+    assert (run.summary["restored_kw"], run.summary["picked_up_kw"], run.summary["violations"]) == (200, 200, 0)

@@ -93,7 +93,9 @@ def main() -> None:
         try:
             if bench is None:
                 bench = Bench(request)
+                # Building models makes many short-lived objects; a third of the time went to collecting them.
                 gc.freeze()
+                gc.set_threshold(100_000)
             else:
                 reply = bench.run(request)
         except Exception as error:

@@ -35,6 +35,8 @@ class KnownFault:
     isolate: Literal["block", "element"]
     at_minutes: float
     expected_repair_at_minutes: float
+    suspect_buses: frozenset[int] = frozenset()
+    """Until the fault is isolated, the area that its trip cut off. None of it may be energised."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,13 +13,12 @@ SWITCHING = ("open", "close")
 
 def faulted_blocks(network: Network, open_elements: frozenset[str], faults: Iterable[KnownFault]) -> set[int]:
     """The blocks, as numbered by `network.blocks(open_elements)`, that must stay dead."""
-    blocks = network.blocks(open_elements)
-    return {
-        block
-        for fault in faults
-        if fault.isolate == "block" or fault.element not in open_elements
-        for block in blocks.touching(fault.element)
-    }
+    blocks, found = network.blocks(open_elements), set()
+    for fault in faults:
+        found |= set(blocks.of_bus[list(fault.suspect_buses)].tolist())
+        if fault.isolate == "block" or fault.element not in open_elements:
+            found |= blocks.touching(fault.element)
+    return found
 
 
 def live_faults(network: Network, open_elements: frozenset[str], faults: Iterable[KnownFault]) -> list[int]:

@@ -36,5 +36,6 @@ class Safeguarded(Rolling):
             self.journal.note("safeguard_relaxed", text)
             self._owed_kw = reachable
             plan = search.best(steps, early, (segment_left, reachable))
+        search, plan = self.or_while_warm(seen, search, plan)
         self._expected_kw = plan.rewards[0] if plan and plan.rewards else 0.0
         return first_step(search, plan)

@@ -30,6 +30,7 @@ class Customers:
         self.cold_pickup_minutes: Floats = np.full(count, np.nan)
         self.transfers: set[Transfer] = set()
         self._dark_since: Floats = np.zeros(count)
+        self._cut_by_protection: Flags = np.zeros(count, dtype=bool)
         self._outage: dict[int, Row] = {}
         self._bank_before: dict[int, int] = {}
         self._supply = network.normal_supply
@@ -46,19 +47,20 @@ class Customers:
                 self.in_transfer[load] = True
                 self._bank_before[load] = int(self._supply.bank[network.loads[load].bus])
         for load in np.flatnonzero(served & ~self.served).tolist():
-            self._restore(load, supply, minutes, by)
+            self._restore(load, supply, minutes)
+        self._cut_by_protection &= ~supply.load_live
+        if by == "protection":
+            self._cut_by_protection |= self._supply.load_live & ~supply.load_live
         change = float(network.load_kw @ served - network.load_kw @ self.served)
         self.served, self._supply = served, supply
         return change
 
-    def _restore(self, load: int, supply: Supply, minutes: float, by: str) -> None:
+    def _restore(self, load: int, supply: Supply, minutes: float) -> None:
         outage, dark_minutes = self._outage.pop(load), minutes - self._dark_since[load]
         is_cold = not self.in_transfer[load] and dark_minutes > 0 and dark_minutes >= self._min_outage_minutes - 1e-6
         if self.in_transfer[load]:
             outage["cause"], self.in_transfer[load] = "transfer", False
             self.transfers.add((self._bank_before[load], int(supply.bank[self._network.loads[load].bus])))
-        elif outage["cause"] == "protection" and by == "controller":
-            outage["cause"] = "fault"
         if is_cold:
             self.cold_pickup_minutes[load] = minutes
         outage.update(
@@ -69,14 +71,13 @@ class Customers:
         """Loads cut off before this time and still dark were dropped, not moved."""
         self.in_transfer &= self._dark_since >= begun_before_minutes
 
-    def blame_faults(self, faulted: Flags) -> None:
-        """Isolation is over: whoever protection cut off and is still out, and any dark load in a faulted block."""
-        for load, outage in self._outage.items():
-            if outage["cause"] == "protection" or faulted[load]:
-                outage["cause"] = "fault"
+    def blame_faults(self, faulted: Flags | bool, undecided: Flags | bool) -> None:
+        """Whoever protection cut off and is still out, even if shed before, and any dark load in a faulted block."""
+        for load in np.flatnonzero((self._cut_by_protection | faulted) & ~(self.served | undecided)).tolist():
+            self._outage[load]["cause"], self.in_transfer[load] = "fault", False
 
     def close_books(self, minutes: float) -> None:
-        self.blame_faults(np.zeros(len(self.served), dtype=bool))
+        self.blame_faults(faulted=False, undecided=False)
         for outage in self._outage.values():
             outage.update(to_minutes=minutes, restored=False, pickup_factor=np.nan)
 

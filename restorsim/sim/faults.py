@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from restorsim.control.interface import Command, KnownFault
 from restorsim.control.interlock import faulted_blocks, live_faults, refuse_closing
+from restorsim.network.graphs import components
 from restorsim.scenario.trial import DrawnFault
 from restorsim.sim.clock import Process
 from restorsim.sim.world import World
@@ -18,7 +20,6 @@ class Protection:
         self._world, self._network = world, world.network
         self._tripped: list[str] = []
         """Devices that are open and will reclose when they can."""
-        self._awaiting_isolation = 0
 
     def fault(self, drawn: DrawnFault) -> Process:
         world, clock = self._world, self._world.clock
@@ -26,12 +27,14 @@ class Protection:
         fault = KnownFault(drawn.element, drawn.isolate, clock.minutes, clock.minutes + drawn.expected_repair_minutes)
         world.faults.append(fault)
         world.report("fault", fault.element)
-        self._awaiting_isolation += 1
         self._trip(fault)
         isolation_minutes = min(drawn.isolation_minutes, drawn.repair_minutes)
         if isolation_minutes:
+            unlocated = replace(fault, suspect_buses=self._area_around(fault))
+            world.faults[world.faults.index(fault)] = unlocated
             world.solve_soon(f"fault on {fault.element}", "fault")
             yield clock.after(isolation_minutes)
+            world.faults[world.faults.index(unlocated)] = fault
         self._isolate(fault)
         world.solve_soon(f"isolation of {fault.element}", "fault")
         if drawn.repair_minutes < np.inf:
@@ -64,6 +67,14 @@ class Protection:
         protective = [names for names in crossings if any(network.branch[name].is_protective for name in names)]
         return next(names for names in (*protective, *crossings) if names)
 
+    def _area_around(self, fault: KnownFault) -> frozenset[int]:
+        """The buses still joined to a fault after its trip."""
+        network, opened = self._network, self._world.plant.open_elements
+        links = network.wiring.links
+        area = components(len(network.buses) + 1, links[network.closed(opened)[links[:, 2]], :2])
+        faulted = np.isin(network.blocks(opened).of_bus, list(faulted_blocks(network, opened, [fault])))
+        return frozenset(np.flatnonzero(np.isin(area, area[faulted])).tolist())
+
     def _isolate(self, fault: KnownFault) -> None:
         world, network, plant = self._world, self._network, self._world.plant
         if fault.isolate == "element":
@@ -81,11 +92,16 @@ class Protection:
             if not self._has_failed(device) and not self._cannot_reclose(device):
                 self._operate("close", device, "reclose")
                 self._tripped.remove(device)
-        self._awaiting_isolation -= 1
-        if not self._awaiting_isolation:
+        suspect = [bus for other in world.faults for bus in other.suspect_buses]
+        if not suspect:
             self._tripped.clear()
-            faulted = faulted_blocks(network, plant.open_elements, world.faults)
-            world.customers.blame_faults(np.isin(network.blocks(plant.open_elements).of_load, list(faulted)))
+        in_faulted_block = np.isin(
+            network.blocks(plant.open_elements).of_load,
+            list(faulted_blocks(network, plant.open_elements, world.faults)),
+        )
+        world.customers.blame_faults(
+            in_faulted_block, undecided=np.isin(network.shunts.bus[: len(network.loads)], suspect)
+        )
 
     def _has_failed(self, element: str) -> bool:
         return any(fault.element == element for fault in self._world.faults)

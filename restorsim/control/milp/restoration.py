@@ -30,7 +30,6 @@ class Goal:
     only_order: bool = False
     """The last floor fixes the reward, and what is left to choose is the order."""
     prefer_early: bool = False
-    max_nodes: int | None = None
 
 
 def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: float) -> tuple[Status, list[State]]:
@@ -50,7 +49,8 @@ def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: fl
             families.add_reward_floor(decisions, f"floor_{index}", period, least_kw, goal.switching_cost_kw)
     except InfeasibleError:
         return "infeasible", []
-    outcome = maximise(decisions.model, _objective(decisions, goal), time_limit_seconds, goal.max_nodes)
+    has_meters = max(decisions.columns_of, default=0) >= choices.graph.count
+    outcome = maximise(decisions.model, _objective(decisions, goal), time_limit_seconds, is_knapsack=has_meters)
     periods = decisions.periods if outcome.has_solution else ()
     return outcome.status, [_state(outlook, decisions, period) for period in periods]
 

@@ -16,21 +16,23 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 
 from restorsim.control.milp.decisions import Term, is_number
 
-Status = Literal["optimal", "stopped", "infeasible"]
+Status = Literal["optimal", "time_limit", "node_limit", "infeasible"]
 
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 1e-5,
-    # On models this small, the search finds a plan sooner than these heuristics do.
     "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
     "mip_detect_symmetry": False,
     "mip_pscost_minreliable": 0,
 }
+
+
+# Switching alone is solved sooner without these. Choosing among many loads is a knapsack, where they find the plan.
+_HEURISTICS = ("mip_heuristic_run_rins", "mip_heuristic_run_rens", "mip_heuristic_run_root_reduced_cost")
+# Unlike a time limit, a limit on nodes gives the same plan on every machine.
+_MOST_NODES, _MOST_KNAPSACK_NODES = 2000, 100
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Outcome:
     has_solution: bool
 
 
-def maximise(model: ConcreteModel, objective: Term, time_limit_seconds: float, max_nodes: int | None = None) -> Outcome:
+def maximise(model: ConcreteModel, objective: Term, time_limit_seconds: float, is_knapsack: bool) -> Outcome:
     """Solve, and load the best solution found into the variables."""
     if not is_number(objective):
         model.objective = Objective(expr=objective, sense=maximize)
@@ -63,8 +65,9 @@ def maximise(model: ConcreteModel, objective: Term, time_limit_seconds: float, m
     problem.integrality_ = [kinds[variable.is_integer()] for variable in form.columns]
 
     highs = highspy.Highs()
-    limits = {"time_limit": max(time_limit_seconds, 0.0)} | ({"mip_max_nodes": max_nodes} if max_nodes else {})
-    for name, setting in (_OPTIONS | limits).items():
+    options = _OPTIONS | dict.fromkeys(_HEURISTICS, is_knapsack) | {"time_limit": max(time_limit_seconds, 0.0)}
+    options["mip_max_nodes"] = _MOST_KNAPSACK_NODES if is_knapsack else _MOST_NODES
+    for name, setting in options.items():
         highs.setOptionValue(name, setting)
     highs.passModel(problem)
     if highs.run() == highspy.HighsStatus.kError:
@@ -78,4 +81,5 @@ def maximise(model: ConcreteModel, objective: Term, time_limit_seconds: float, m
     if has_solution:
         for variable, number in zip(form.columns, highs.getSolution().col_value, strict=True):
             variable.set_value(round(number) if variable.is_integer() else number, skip_validation=True)
-    return Outcome("optimal" if status == highspy.HighsModelStatus.kOptimal else "stopped", has_solution)
+    stop: Status = "time_limit" if status == highspy.HighsModelStatus.kTimeLimit else "node_limit"
+    return Outcome("optimal" if status == highspy.HighsModelStatus.kOptimal else stop, has_solution)

@@ -16,7 +16,7 @@ from restorsim.control.planning.outlook import Outlook, State
 from restorsim.control.planning.routes import Routes, Units
 from restorsim.network.elements import Flags, Floats, Indices
 
-_MOST_CUTS_OF_A_KIND = 3
+_MOST_CUTS_OF_A_KIND = 6
 _NEGLIGIBLE_EFFECT = 0.005
 """Live load is not moved for a gauge on which it has less than this share of the largest effect."""
 _TRUSTED_EXCESS = 0.9
@@ -94,7 +94,7 @@ class Cut:
         witness, units = self._witness, routes.units
         used, leaves_at = witness.along(routes)
         route, unit = routes.columns
-        zone, is_present = np.array(routes.zone), np.array(routes.is_present)
+        zone, is_present, is_settled = routes.arrays
         conditions = np.flatnonzero(used & (zone == self._zone))
         if not len(conditions):
             return None
@@ -118,7 +118,7 @@ class Cut:
             return self._forbid_changes(routes, used[route] & witness.unit_on[unit] & ~on_now, zones)
         largest = np.zeros(units.count)
         np.maximum.at(largest, unit, coefficients)
-        settled = np.array(routes.is_settled)[route] & (unit < outlook.graph.count)
+        settled = is_settled[route] & (unit < outlook.graph.count)
         most = float(largest.sum() + np.minimum(coefficients[settled], 0).sum())
         return Row(coefficients, self._limit, (int(conditions[0]),), most, zones) if most > self._limit else None
 
@@ -155,11 +155,12 @@ def cuts_against(outlook: Outlook, units: Units, state: State, firmness: float) 
     if not broken:
         return []
     witness, cuts = Witness(outlook, units, state), []
-    places: dict[str, set[int]] = {}
+    places: dict[str, set[tuple[int, str]]] = {}
     taps_moved = not np.allclose(outlook.taps(state), outlook.seen.taps)
     for gauge in broken:
         kind, bank = gauges.kinds[gauge], int(witness.flow.supply.bank[gauges.buses[gauge]])
-        place = bank if gauge < gauges.flows.start or kind == "amps" else gauge
+        phase = gauges.names[gauge].rpartition(".")[2] if gauge < gauges.flows.start else ""
+        place = (bank if phase or kind == "amps" else gauge, phase)
         if place in places.setdefault(kind, set()) or len(places[kind]) >= _MOST_CUTS_OF_A_KIND:
             continue
         places[kind].add(place)

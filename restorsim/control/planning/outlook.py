@@ -34,6 +34,18 @@ class Demand:
     """The same at rated voltage, for the model that follows voltage."""
 
 
+def _warm_steps(seen: Observation) -> Floats:
+    """For each dark load, the steps from this one at which it would still come back warm."""
+    left_minutes = seen.briefing.min_outage_minutes - seen.outage_minutes - 1e-6
+    return np.maximum(np.ceil(left_minutes / seen.briefing.step_minutes), seen.outage_minutes == 0)
+
+
+def steps_while_warm(seen: Observation) -> float:
+    """The steps until the next dark load turns cold; infinite if none will."""
+    steps = _warm_steps(seen)[~seen.served & ~seen.in_transfer]
+    return float(steps[steps > 0].min(initial=np.inf)) if seen.briefing.planning_peak > 1 else np.inf
+
+
 def expected_demand(seen: Observation, steps: int, last_read_kva: Complexes | None) -> Demand:
     """Readings where there are any, else planning values with the surge. `last_read_kva=None` uses no readings.
 
@@ -43,8 +55,7 @@ def expected_demand(seen: Observation, steps: int, last_read_kva: Complexes | No
     loads, ders = len(network.loads), len(network.loads) + len(network.ders)
     kva = network.shunts.planning_kva.copy()
     kva[ders:] *= seen.capacitor_fractions
-    outage_minutes = seen.outage_minutes + (steps - 1) * briefing.step_minutes
-    cold = ~seen.served & ~seen.in_transfer & (outage_minutes >= briefing.min_outage_minutes - 1e-9)
+    cold = ~seen.served & ~seen.in_transfer & (_warm_steps(seen) < steps)
     kva[:loads] *= np.where(cold, briefing.planning_peak, 1)
     if last_read_kva is None:
         kva[loads:ders] = briefing.planning_der_kva * (seen.der_kva != 0)

@@ -91,6 +91,10 @@ class Routes:
         return settled
 
     @cached_property
+    def arrays(self) -> tuple[Indices, Flags, Flags]:
+        return np.array(self.zone), np.array(self.is_present), np.array(self.is_settled)
+
+    @cached_property
     def depth(self) -> list[int]:
         depth = [0]
         for parent in self.parent[1:]:

@@ -17,10 +17,11 @@ from itertools import pairwise
 
 from restorsim.control.interface import Command, Journal
 from restorsim.control.milp.restoration import Goal, solve
+from restorsim.control.milp.solver import Status
 from restorsim.control.planning.choices import narrow
 from restorsim.control.planning.cuts import Cut, cuts_against, stated_limit_cuts
 from restorsim.control.planning.outlook import Outlook, State
-from restorsim.control.planning.routes import Units
+from restorsim.control.planning.routes import Units, find_routes
 from restorsim.scenario.schema import Controller as Settings
 
 _LEAST_SWITCHING_COST_KW = 0.02
@@ -28,7 +29,8 @@ _LEAST_SWITCHING_COST_KW = 0.02
 _SAME_REWARD_KW = 1e-4
 _PATIENT_ROUNDS = 12
 _MOST_ROUNDS = 40
-_MOST_NODES = 2000
+_ROUND_SHARE = 0.25
+"""Of the time left, what one solve may use: its plan may yet fail the power flow and need another."""
 
 Floor = tuple[int, float]
 """A number of steps, and the least reward to have been earned by their end."""
@@ -63,6 +65,14 @@ class Search:
     @cached_property
     def cuts(self) -> list[Cut]:
         return stated_limit_cuts(self.outlook, self.units)
+
+    @cached_property
+    def _has_work(self) -> bool:
+        """Whether any load that is off lies on some route, or any limit is broken."""
+        outlook, units = self.outlook, self.units
+        wanting = units.zone[~units.served & (units.worth > 0)]
+        reached = find_routes(outlook.graph, units, (), self._operable, math.inf).zone if len(wanting) else []
+        return bool(set(reached).intersection(wanting.tolist()) or units.owed_zones or outlook.broken(outlook.present))
 
     def best(self, steps: int, prefer_early: bool, floor: Floor | None = None) -> Plan | None:
         """The plan of most reward. None if no plan meets the floor, or none was found in time."""
@@ -99,6 +109,8 @@ class Search:
         self.cuts = stated_limit_cuts(self.outlook, self.units)
 
     def _end_state(self, steps: int) -> Plan | None:
+        if steps not in self._ends and not self._has_work:
+            self._ends[steps] = self._plan([self.outlook.present])
         if steps not in self._ends:
             self._ends[steps] = self._solve(replace(self._goal, budgets=(steps * self._per_step,)), self._operable)
         return self._ends[steps]
@@ -121,7 +133,7 @@ class Search:
         # The end state bounds the reward, so a plan with more steps than this could only be worse than a shorter one.
         length = min(steps, max(self._operations(end) + 2, floor[0] if floor else 0))
         goal = replace(self._goal, budgets=(self._per_step,) * length, may_pause=self._per_step == 1, floors=floors)
-        full = self._solve(replace(goal, max_nodes=_MOST_NODES), self._operable)
+        full = self._solve(goal, self._operable)
         if full is None or (floor and not floors and full.reward < floor[1] - _SAME_REWARD_KW):
             return None
         return (self._order(full, steps, True, floor) if prefer_early else None) or full
@@ -148,7 +160,7 @@ class Search:
             (length - 1, end.reward - _SAME_REWARD_KW),
         )
         goal = replace(self._goal, budgets=(self._per_step,) * length, may_pause=self._per_step == 1, floors=floors)
-        return self._solve(replace(goal, only_order=True, prefer_early=prefer_early, max_nodes=_MOST_NODES), operable)
+        return self._solve(replace(goal, only_order=True, prefer_early=prefer_early), operable)
 
     def _solve(self, goal: Goal, operable: Collection[int]) -> Plan | None:
         """Solve, check each state with the power flow, add a row for what broke, and solve again."""
@@ -163,22 +175,24 @@ class Search:
                     "routes_truncated", "there are too many routes; those with the most ties were left out"
                 )
             self._journal.count("solves")
-            status, states = solve(outlook, choices, goal, self._deadline - time.monotonic())
-            if status == "stopped":
-                outcome = "the best plan found is used" if states else "no plan was found"
-                cause = "time_limit" if time.monotonic() >= self._deadline else "node_limit"
-                self._journal.note(cause, f"the solver stopped at its {cause.replace('_', ' ')}; {outcome}")
+            status, states = solve(outlook, choices, goal, (self._deadline - time.monotonic()) * _ROUND_SHARE)
             if not states:
+                self._note_stop(status, "no plan was found")
                 return None
             firmness = 1.5 ** max(0, attempt - _PATIENT_ROUNDS)
             cuts = [
                 cut for state in dict.fromkeys(states) for cut in cuts_against(outlook, self.units, state, firmness)
             ]
             if not cuts:
+                self._note_stop(status, "the best plan found is used")
                 return self._plan(states)
             self.cuts += cuts
         self._journal.note("round_limit", f"no plan kept the limits after {_MOST_ROUNDS} rounds")
         return None
+
+    def _note_stop(self, status: Status, outcome: str) -> None:
+        if status in ("time_limit", "node_limit"):
+            self._journal.note(status, f"the solver stopped at its {status.replace('_', ' ')}; {outcome}")
 
     def _plan(self, states: list[State]) -> Plan:
         outlook, rewards, operations = self.outlook, [], 0

@@ -1,0 +1,26 @@
+"""Remake the tables in this folder: `python results/remake.py [STUDY ...]`.
+
+Campaigns are stored under --work and resume from there. The text round the tables is written by hand.
+"""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+import multi_tier
+from pages import Workshop
+
+STUDIES = {"multi-tier": multi_tier.remake}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"any of {', '.join(STUDIES)}; default: all")
+    parser.add_argument("--work", type=Path, default=Path("runs/results"))
+    parser.add_argument("--public", type=Path, help="the folder of public OpenDSS models; see docs/methods.md")
+    options = parser.parse_args()
+    if unknown := set(options.studies) - set(STUDIES):
+        parser.error(f"no such study: {', '.join(unknown)}")
+    for name in options.studies or STUDIES:
+        print(name, flush=True)
+        STUDIES[name](Workshop(options.work, options.public))
