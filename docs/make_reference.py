@@ -1,13 +1,16 @@
-"""Write the key tables of the manual from the schema: `python docs/make_reference.py`."""
+"""Write the key tables of the manual, and the JSON Schema, from the schema: `python docs/make_reference.py`."""
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import yaml
+from pydantic.json_schema import GenerateJsonSchema
 
+from restorsim.scenario.bundled import SCENARIO_SCHEMA
 from restorsim.scenario.campaign import Campaign
 from restorsim.scenario.checking import Section, section_in
 from restorsim.scenario.quantities import Number, as_written
@@ -35,6 +38,19 @@ def page_text(name: str) -> str:
     return _TABLE.sub(lambda _: table, (Path(__file__).parent / name).read_text(encoding="utf-8"))
 
 
+class _WithoutDefaults(GenerateJsonSchema):
+    """Some defaults, such as .inf, have no JSON form. The manual lists them all."""
+
+    def default_schema(self, schema):
+        return self.generate_inner(schema["schema"])
+
+
+def schema_text() -> str:
+    schema = Scenario.model_json_schema(schema_generator=_WithoutDefaults)
+    return json.dumps({"$schema": GenerateJsonSchema.schema_dialect, **schema}, indent=1) + "\n"
+
+
 if __name__ == "__main__":
+    SCENARIO_SCHEMA.write_text(schema_text(), encoding="utf-8")
     for page in PAGES:
         (Path(__file__).parent / page).write_text(page_text(page), encoding="utf-8")

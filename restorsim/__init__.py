@@ -13,11 +13,15 @@ from restorsim.version import __version__
 
 if TYPE_CHECKING:
     from restorsim.api.campaigning import campaign
+    from restorsim.api.feeders import init, inspect
     from restorsim.api.listing import list_bundled as list  # noqa: F401
     from restorsim.api.running import run
+    from restorsim.api.validating import validate
     from restorsim.campaigns.results import Campaign
     from restorsim.control.interface import Command, Controller, Observation
     from restorsim.records.run import Run
+    from restorsim.studies.inspection import Inspection
+    from restorsim.studies.validation import Validation
 
 # `list` is public too. It is left out here so that `import *` does not hide the built-in.
 __all__ = [
@@ -26,11 +30,16 @@ __all__ = [
     "Controller",
     "InputError",
     "InputProblem",
+    "Inspection",
     "Observation",
     "Run",
+    "Validation",
     "__version__",
     "campaign",
+    "init",
+    "inspect",
     "run",
+    "validate",
 ]
 
 _HOMES = {
@@ -40,6 +49,11 @@ _HOMES = {
     "Controller": "control.interface:Controller",
     "Observation": "control.interface:Observation",
     "Run": "records.run:Run",
+    "Inspection": "studies.inspection:Inspection",
+    "Validation": "studies.validation:Validation",
+    "init": "api.feeders:init",
+    "inspect": "api.feeders:inspect",
+    "validate": "api.validating:validate",
     "list": "api.listing:list_bundled",
     "run": "api.running:run",
 }

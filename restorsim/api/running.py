@@ -12,9 +12,10 @@ from restorsim.control.registry import controller_factory
 from restorsim.errors import InputError, InputProblem
 from restorsim.records.run import Run, check_run_folder
 from restorsim.scenario.campaign import is_campaign, load_campaign, pick_variant
-from restorsim.scenario.loading import Source, load_scenario, open_document
+from restorsim.scenario.loading import Source, open_document
 from restorsim.scenario.schema import Supplied
 from restorsim.scenario.trial import draw_trial
+from restorsim.sim.checking import check_scenario
 from restorsim.sim.packing import pack
 from restorsim.sim.runner import run_trial
 from restorsim.sim.study import prepare
@@ -48,17 +49,17 @@ def run(
         given = dict(overrides or {}) | {key: value for key, value in flags.items() if value is not None}
         campaign = load_campaign(document, given)
         variant = pick_variant(campaign, None if strategy is None else str(strategy))
-        file, label = replace(variant.file, name=f"{campaign.name}-trial-{trial}"), variant.label
+        file, model, label = replace(variant.file, name=f"{campaign.name}-trial-{trial}"), None, variant.label
     else:
         document = document.with_values(overrides or {})
         named = strategy if strategy is None or isinstance(strategy, str) else Supplied.of(strategy)
         for key, value in (flags | {"controller.strategy": named}).items():
             if value is not None:
                 document = document.with_values({key: value}, (f"--{key.rpartition('.')[2]}", None))
-        file = load_scenario(document)
+        file, model = check_scenario(document)
         label = str(file.scenario.controller.strategy)
     controller = controller_factory(file.at("controller"))()
-    study = prepare(file)
+    study = prepare(file, model)
     drawn = draw_trial(file.scenario, study.places, study.model.network)
     result = pack(study, drawn, run_trial(study, drawn, controller), label)
     if out is not None:

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from restorsim.cli.layout import capped, kw
 from restorsim.records.run import Run
 
-_MOST_LINES = 8
 _WORLD_EVENTS = ("fault", "repair", "der_trip", "der_return")
 
 
@@ -29,15 +29,6 @@ def describe_run(run: Run, folder: Path) -> str:
     lines += [*_tightest(run), *_still_off(run), *_violations(run)]
     lines += [f"Note: {warning}" for warning in summary["warnings"]]
     return "\n".join([*lines, f"Results are in {folder}"]) + "\n"
-
-
-def kw(value: float) -> str:
-    return f"{value:,.1f}".removesuffix(".0") + " kW"
-
-
-def capped(lines: list[str], rest: str) -> list[str]:
-    more = len(lines) - _MOST_LINES
-    return lines if more <= 1 else [*lines[:_MOST_LINES], f"  and {more} more in {rest}"]
 
 
 def _timeline(run: Run) -> Iterator[str]:

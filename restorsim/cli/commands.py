@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +14,7 @@ import restorsim
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
+Feeder = Annotated[str, typer.Argument(help="A bundled name, a feeder.yaml or an OpenDSS master file.")]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as clpu.peak=1.5.")
 ]
@@ -88,6 +90,44 @@ def campaign(
         print(f"Stopped. Finished trials are kept in {folder}; the same command resumes.", file=sys.stderr)
         raise typer.Exit(1) from None
     print(to_json(result.summary | {"folder": str(folder)}) if json else describe_campaign(result, folder), end="")
+
+
+@app.command()
+def inspect(feeder: Feeder, json: Json = False) -> None:
+    """Show what RestorSim reads in a feeder, and everything it assumed."""
+    from restorsim.cli.feeder_account import describe_inspection
+    from restorsim.records.files import to_json
+
+    found = restorsim.inspect(feeder)
+    print(to_json(found.summary) if json else describe_inspection(found), end="")
+
+
+@app.command()
+def init(
+    feeder: Feeder,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario file to write.")] = Path("scenario.yaml"),
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file if it exists.")] = False,
+) -> None:
+    """Write a short scenario for a feeder, ready to run."""
+    path = restorsim.init(feeder, out=out, overwrite=overwrite)
+    print(f"Wrote {path}. Next: restorsim run {shlex.quote(path.as_posix())}")
+
+
+@app.command()
+def validate(
+    subject: Annotated[str, typer.Argument(metavar="FEEDER_OR_RUN_DIR", help="A feeder, or the folder of a run.")],
+    loading: Annotated[str | None, typer.Option(metavar="0.75,1", help="Multiples of the feeder's load.")] = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Compare the linear power flows with AC."""
+    from restorsim.cli.feeder_account import describe_validation
+    from restorsim.records.files import fresh_folder, to_json
+
+    folder = out or fresh_folder(f"{Path(subject).stem}-validation")
+    result = restorsim.validate(subject, loading=loading, out=folder, overwrite=overwrite)
+    print(to_json(result.summary | {"folder": str(folder)}) if json else describe_validation(result, folder), end="")
 
 
 @app.command("list")

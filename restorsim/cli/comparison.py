@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from restorsim.campaigns.results import Campaign
-from restorsim.cli.account import capped
+from restorsim.cli.layout import capped, table
 
 _MEANS = {
     "restored_kw": "restored kW",
@@ -15,12 +15,6 @@ _MEANS = {
     "energy_not_served_kwh": "not served kWh",
     "last_action_step": "steps",
 }
-
-
-def table(rows: list[list[str]]) -> list[str]:
-    """Columns aligned: the first to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
 
 
 def describe_campaign(campaign: Campaign, folder: Path) -> str:

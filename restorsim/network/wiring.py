@@ -49,7 +49,7 @@ class Wiring:
                 links.append((self.grid_bus, branch.buses[0], index))
                 continue
             links += [(branch.buses[0], bus, index) for bus in dict.fromkeys(branch.buses) if bus != branch.buses[0]]
-            if branch.kind != "transformer":
+            if branch.kind != "transformer" and len(branch.terminals) == 2:
                 pairs = zip(*branch.terminals, strict=True)
                 conductors += [(one, other, index) for one, other in pairs if is_phase[one] and is_phase[other]]
             for fed, feeding in itertools.permutations(branch.windings, 2):

@@ -153,6 +153,8 @@ class _Cleaner:
             self._redirect(line, rest, parents, stay=command == "compile")
         elif command in ("new", "edit", "batchedit") and rest:
             self._active = self._qualified(rest[0].value)
+            if re.search(r"\.\.[\\/]", self._active):  # OpenDSS names its output files after elements.
+                self.problems.append(self._problem(self._active, "is a path, not a name", "Rename it."))
             if command == "new":
                 self.model.spellings.setdefault(self._active.lower(), self._active.partition(".")[2])
             self._define(line, rest[1:])
@@ -238,8 +240,8 @@ class _Cleaner:
                 self._keep(f"Set {option}={parameter.written}")
             elif option == "datapath":
                 self._change_folder(parameter.value)
-            elif option:
-                self.model.dropped[f"set {option}"] += 1
+            elif parameter.name:
+                self.model.dropped[f"set {option or parameter.name}"] += 1
 
     def _define(self, line: str, given: list[Parameter]) -> None:
         """Keep a definition, with its data files copied and its file-writing properties turned off."""

@@ -32,7 +32,17 @@ SETUP = "setup.dss"
 
 _PREAMBLE = ["Clear", "Set DefaultBaseFrequency=60"]
 _SOLVER_SETTINGS = ["Set MaxIterations=100", "Set MaxControlIter=100", "Set Tolerance=0.000001"]
-_UNSUPPORTED = ("Isource", "VCCS", "UPFC", "IndMach012", "VSConverter", "GICLine", "GICTransformer", "GICsource")
+_UNSUPPORTED = (
+    "AutoTrans",
+    "Isource",
+    "VCCS",
+    "UPFC",
+    "IndMach012",
+    "VSConverter",
+    "GICLine",
+    "GICTransformer",
+    "GICsource",
+)
 _NAMES_SHOWN = 5
 
 
@@ -102,7 +112,10 @@ class Model:
     def _refuse_unsupported(self, engine: Engine) -> None:
         found = [name for kind in _UNSUPPORTED for name in enabled_of(engine, kind)]
         if found:
-            reason, fix = "is a kind of element that RestorSim cannot model", "Disable it, or use a Generator or Load."
+            reason, fix = (
+                "is a kind of element that RestorSim cannot model",
+                "Disable it, or use a Transformer, Generator or Load.",
+            )
             raise InputError(
                 *(InputProblem(file=str(self.feeder.master), value=name, reason=reason, fix=fix) for name in found)
             )

@@ -68,7 +68,9 @@ class Plant:
     def supply(self) -> Supply:
         return self.network.supply(self.open_elements)
 
-    def _send(self, command: str) -> None:
+    def send(self, command: str) -> None:
+        if "enabled=" in command or command.startswith("New "):
+            self._node_order = None  # OpenDSS lists its buses anew.
         self._engine.Text.Command(command)
         self._commands.append(command)
 
@@ -76,7 +78,7 @@ class Plant:
         """A switch parts at its first terminal; any other element is taken off at all of them."""
         branch = self.network.branch[element]
         for terminal in range(1 if branch.is_switch else len(branch.buses)):
-            self._send(f"{'Close' if closed else 'Open'} {quoted(element)} {terminal + 1}")
+            self.send(f"{'Close' if closed else 'Open'} {quoted(element)} {terminal + 1}")
         self.open_elements = self.open_elements - {element} if closed else self.open_elements | {element}
 
     def set_demand(self, factors: Floats, where: Flags | bool = True) -> bool:
@@ -85,7 +87,7 @@ class Plant:
         changed = np.flatnonzero(wanted != self._set_kva).tolist()
         for index in changed:
             power = f"kW={wanted[index].real:.12g} kvar={wanted[index].imag:.12g}"
-            self._send(f"Edit {quoted(self.network.loads[index].name)} {power}")
+            self.send(f"Edit {quoted(self.network.loads[index].name)} {power}")
         self._set_kva = wanted
         return bool(changed)
 
@@ -93,8 +95,7 @@ class Plant:
         """Connect or disconnect one of the model's own DERs."""
         if on != self._der_on[index]:
             self._der_on[index] = on
-            self._send(f"Edit {quoted(self.network.ders[index].name)} enabled={'yes' if on else 'no'}")
-            self._node_order = None
+            self.send(f"Edit {quoted(self.network.ders[index].name)} enabled={'yes' if on else 'no'}")
 
     def set_rooftop(self, load: int, kw: float) -> None:
         """Set the output of DER behind one load's meter. It is a negative load, which stays quiet when dead."""
@@ -102,7 +103,7 @@ class Plant:
             return
         if load not in self._rooftop_names:
             self._add_rooftop(load)
-        self._send(f"Edit {quoted(self._rooftop_names[load])} kW={-kw:.12g} kvar=0")
+        self.send(f"Edit {quoted(self._rooftop_names[load])} kW={-kw:.12g} kvar=0")
         self._rooftop_kw[load] = kw
 
     def _add_rooftop(self, load: int) -> None:
@@ -111,9 +112,8 @@ class Plant:
             name += "_der"
         self._engine.Circuit.SetActiveElement(host)
         wiring = " ".join(f"{key}={quoted(property_of(self._engine, key))}" for key in ("phases", "bus1", "conn", "kV"))
-        self._send(f"New {quoted(name)} {wiring} model=1 status=fixed vminpu=0.8 vmaxpu=1.2 numcust=0")
+        self.send(f"New {quoted(name)} {wiring} model=1 status=fixed vminpu=0.8 vmaxpu=1.2 numcust=0")
         self._rooftop_names[load] = name
-        self._node_order = None
 
     def solve(self) -> Solution:
         """Solve the present state. DER without supply must be off by now: it leaves false voltages in an island."""
@@ -135,24 +135,24 @@ class Plant:
     def _remedies(self) -> Iterator[str]:
         """Each next() prepares another attempt. A change that helps stays for the rest of the run."""
         # Large models often cannot reach the tight tolerance that every run starts with; this is OpenDSS's own.
-        self._send("Set Tolerance=0.0001")
+        self.send("Set Tolerance=0.0001")
         yield ""
         if int(self._engine.Solution.Algorithm()) == 0:
-            self._send("Set Algorithm=newton")
+            self.send("Set Algorithm=newton")
             yield "solved by Newton's method from here on"
-            self._send("Set Algorithm=normal")
+            self.send("Set Algorithm=normal")
         models = {name: property_of(self._engine, "Model") for name in enabled_of(self._engine, "Generator")}
         if changed := {name: model for name, model in models.items() if model != "1"}:
             for name in changed:
-                self._send(f"Edit {quoted(name)} model=1")
+                self.send(f"Edit {quoted(name)} model=1")
             yield f"held at constant power from here on: {', '.join(changed)}"
             for name, model in changed.items():
-                self._send(f"Edit {quoted(name)} model={model}")
+                self.send(f"Edit {quoted(name)} model={model}")
 
     def _attempt(self, supply: Supply, remedies: list[str]) -> Solution | None:
         engine, notes = self._engine, remedies[-1:]
         if self._needs_init:
-            self._send("Init")
+            self.send("Init")
             self._needs_init = False
         self._hunting = False
         try:
@@ -192,7 +192,7 @@ class Plant:
             if mode != self._modes[index]:
                 self._modes[index] = mode
                 change = 0 if mode in ("held", "neutral") else regulator.max_tap_change
-                self._send(f"Edit {quoted(regulator.name)} maxtapchange={change}")
+                self.send(f"Edit {quoted(regulator.name)} maxtapchange={change}")
                 if mode == "neutral" and regulator.max_tap_change:
                     self._engine.Text.Command(_tap_command(regulator.transformer, regulator.tap_winding, NEUTRAL_TAP))
 
@@ -216,10 +216,31 @@ class Plant:
         kw, kvar = self._engine.CktElement.TotalPowers()[:2]
         return complex(kw, kvar)
 
-    def conductor_kva(self, element: str) -> Complexes:
-        """The power into each conductor of an element."""
-        self._engine.Circuit.SetActiveElement(element)
-        return as_complex(self._engine.CktElement.Powers())
+    def conductor_kva(self) -> Complexes:
+        """The power into each conductor of each terminal of each branch."""
+        powers = []
+        for branch in self.network.branches:
+            self._engine.Circuit.SetActiveElement(branch.name)
+            powers.append(as_complex(self._engine.CktElement.Powers()))
+        return np.concatenate(powers)
+
+    def set_points_kva(self) -> Complexes:
+        """What each of `network.shunts` is set to draw at rated voltage, as opposed to what it draws in AC."""
+        engine, network, found = self._engine, self.network, []
+        for load in network.loads:
+            engine.Loads.Name(load.name.partition(".")[2])
+            found.append(complex(engine.Loads.kW(), engine.Loads.kvar()) * load.multiplier)
+        for der in network.ders:
+            kind, _, name = der.name.partition(".")
+            engine.Circuit.SetActiveElement(der.name)
+            if kind == "Storage":
+                output = complex(*(float(property_of(engine, key)) for key in ("kW", "kvar")))
+            else:
+                units = engine.Generators if kind == "Generator" else engine.PVsystems
+                units.Name(name)
+                output = complex(units.kW(), units.kvar())
+            found.append(-output * engine.CktElement.Enabled())
+        return np.r_[found, network.shunts.planning_kva[len(found) :] * self.capacitor_fractions()].astype(complex)
 
     def drawn_kva(self) -> tuple[Complexes, Complexes, Complexes]:
         """What each load, the DER behind each load's meter, and each of the model's DERs draws in AC."""

@@ -45,9 +45,7 @@ class Reader:
     def network(self, name: str) -> Network:
         engine = self._engine
         lines = [self._line(name) for name in each(engine.Lines) if self._element.Enabled()]
-        transformers = [
-            self._transformer(name) for kind in ("Transformer", "AutoTrans") for name in enabled_of(engine, kind)
-        ]
+        transformers = [self._transformer(name) for name in enabled_of(engine, "Transformer")]
         reactors = [self._branch(name, "reactor") for name in enabled_of(engine, "Reactor")]
         series, capacitors = [], []
         for capacitor in enabled_of(engine, "Capacitor"):
@@ -76,7 +74,7 @@ class Reader:
             numbers = tuple(bus.Nodes().tolist())
             nodes = tuple(self._nodes.setdefault((index, number), len(self._nodes)) for number in numbers)
             xy = (bus.X(), bus.Y()) if bus.Coorddefined() else None
-            yield Bus(bus.Name(), bus.kVBase() * math.sqrt(3), nodes, numbers, xy)
+            yield Bus(bus.Name(), max(bus.kVBase(), 1e-6) * math.sqrt(3), nodes, numbers, xy)
 
     def _is_connected(self) -> bool:
         return bool(self._element.Enabled() and not self._element.IsOpen(1, 0))

@@ -14,13 +14,14 @@ import pandas as pd
 
 from restorsim.errors import InputError, InputProblem
 
-DEFAULT_FOLDER = Path("runs")
 _FORMULA_START = re.compile(r"^(?='*[=+\-@\t\r])")
 _ESCAPED_START = re.compile(r"^'(?='*[=+\-@\t\r])")
 
 
 def default_folder(name: str) -> Path:
-    return DEFAULT_FOLDER / re.sub(r"[^\w.-]+", "-", name)
+    """runs/NAME. In a folder that holds a model, it is under the home folder, so that nothing is put beside it."""
+    beside_model = any(path.suffix.lower() == ".dss" for path in Path.cwd().iterdir())
+    return (Path.home() / "restorsim-runs" if beside_model else Path("runs")) / re.sub(r"[^\w.-]+", "-", name)
 
 
 def fresh_folder(name: str) -> Path:

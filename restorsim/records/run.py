@@ -17,6 +17,7 @@ from restorsim.records.tables import COLUMNS, TEXT_COLUMNS
 
 FORMAT_VERSION = 1
 SUMMARY, SCENARIO, REPLAY, MODEL_FOLDER = "summary.json", "scenario.yaml", "replay.dss", "model"
+FEEDER = "feeder.yaml"
 _OURS = (SUMMARY, SCENARIO, REPLAY, MODEL_FOLDER, *(f"{table}.csv" for table in COLUMNS))
 
 

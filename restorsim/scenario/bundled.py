@@ -8,6 +8,7 @@ from restorsim.errors import suggest
 from restorsim.text import locate
 
 _ROOT = Path(__file__).resolve().parent.parent / "bundled"
+SCENARIO_SCHEMA = _ROOT / "scenario.schema.json"
 
 
 def bundled(kind: str) -> dict[str, Path]:

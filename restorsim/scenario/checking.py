@@ -5,8 +5,17 @@ from __future__ import annotations
 import typing
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
-from pydantic_core import ErrorDetails
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import ErrorDetails, core_schema
 
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.scenario.document import Document, Key, typed
@@ -35,8 +44,20 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-Name = Annotated[str, BeforeValidator(_name)]
-OneOrMore = BeforeValidator(_listed)
+class _OneOrMore:
+    """Annotates a list that may be written as its only item."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
+        return core_schema.no_info_before_validator_function(_listed, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        listed = handler(schema)
+        return {"anyOf": [listed, listed["items"]]}
+
+
+# An editor reads a bus called 54 as a number.
+Name = Annotated[str, BeforeValidator(_name), WithJsonSchema({"type": ["string", "number"]})]
+OneOrMore = _OneOrMore()
 Names = Annotated[tuple[Name, ...], OneOrMore]
 
 SectionT = TypeVar("SectionT", bound=Section)

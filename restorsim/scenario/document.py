@@ -144,6 +144,8 @@ class _Reader:
             root = yaml.compose(text, Loader=yaml.SafeLoader)
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else None
+            if "nesting depth" in str(error.problem):
+                raise self._too_deep(line) from None
             raise self._refusal(line, f"is not valid YAML: {error.problem}", _syntax_fix(error)) from None
         except yaml.YAMLError as error:
             raise self._refusal(None, f"is not valid YAML: {str(error).splitlines()[0]}") from None
@@ -206,7 +208,7 @@ class _Reader:
 
 
 def _syntax_fix(error: yaml.MarkedYAMLError) -> str:
-    if "double-quoted" in (error.context or ""):
+    if "quoted scalar" in (error.context or "") and "end of stream" not in str(error.problem):
         return "A backslash inside double quotes is an escape: use single quotes or none."
     if "alias" in f"{error.context} {error.problem}":
         return "Put a name that starts with * in quotes."

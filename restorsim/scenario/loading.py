@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
+import functools
+import operator
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+from pydantic import ValidationError
 
 from restorsim.errors import InputError, InputProblem
 from restorsim.scenario.bundled import bundled, find, not_found
@@ -14,6 +20,7 @@ from restorsim.scenario.document import Document, Key, read_document
 from restorsim.scenario.schema import FeederFile, NetworkKeys, Scenario
 from restorsim.text import locate
 
+_MOST_REPAIRS = 100
 Source = str | Path | Mapping[str, Any]
 
 
@@ -42,6 +49,8 @@ class FeederSpec:
     """A master file and what is said about it: first in its feeder.yaml, then in the scenario."""
 
     name: str
+    file: Path
+    """The feeder.yaml or, without one, the master file."""
     master: Path
     layers: tuple[Written, ...] = ()
     is_bundled: bool = False
@@ -96,8 +105,7 @@ def load_scenario(document: Document) -> ScenarioFile:
     raise_if_any(problems)
     assert feeder is not None
     layers = (*feeder.layers, Written(scenario.network, document, ("network",)))
-    spec = FeederSpec(feeder.name, feeder.master, layers, feeder.is_bundled)
-    return ScenarioFile(Path(document.file).stem, scenario, document, spec)
+    return ScenarioFile(Path(document.file).stem, scenario, document, replace(feeder, layers=layers))
 
 
 def feeder_of(document: Document) -> FeederSpec | None:
@@ -122,15 +130,18 @@ def _find(name: str, *kinds: str) -> Path:
 
 def _feeder_at(path: Path) -> FeederSpec:
     if path.suffix.lower() not in (".yaml", ".yml"):
-        return FeederSpec(path.stem, path)
+        return FeederSpec(path.stem, path, path)
     document = read_document(path)
+    if "feeder" in document.data and "master" not in document.data:
+        fix = "Name its feeder, or the folder of a run."
+        raise InputError(InputProblem(file=str(path), reason="is a scenario, not a feeder", fix=fix))
     keys = check(document, FeederFile)
     master = locate(keys.master, document.folder)
     if master is None:
         fix = f"Give its path from {document.folder}."
         raise InputError(document.problem(("master",), keys.master, "does not exist", fix))
     name = path.parent.name if path.stem.lower() == "feeder" else path.stem
-    return FeederSpec(name, master, (Written(keys, document, ()),), path in bundled("feeder").values())
+    return FeederSpec(name, path, master, (Written(keys, document, ()),), path in bundled("feeder").values())
 
 
 def strategy_file(strategy: Written) -> Path | None:
@@ -154,3 +165,28 @@ def scenario_data(file: ScenarioFile) -> dict[str, Any]:
     strategy = str(scenario.controller.strategy)
     data["controller"]["strategy"] = f"{path}:{strategy.rpartition(':')[2]}" if path else strategy
     return data
+
+
+def without_mistakes(document: Document) -> Document:
+    """A copy without the keys that the schema rejects, so that the names in the rest can be checked too."""
+    data = copy.deepcopy(document.data)
+    stand_in = {"element": "Vsource.source"}  # Every circuit has it, and it keeps the other faults' numbers.
+    for _ in range(_MOST_REPAIRS):
+        try:
+            Scenario.model_validate(data)
+        except ValidationError as failure:
+            key = failure.errors()[0]["loc"]
+        else:
+            break
+        holder: Any = data
+        with contextlib.suppress(LookupError, TypeError):
+            holder = functools.reduce(operator.getitem, key[:-1], holder)
+        if key and (holder is not data or len(key) == 1) and isinstance(holder, dict) and key[-1] in holder:
+            del holder[key[-1]]
+        elif key[:1] == ("faults",) and isinstance(data["faults"], list):
+            data["faults"][int(key[1])] = stand_in
+        elif key and key[0] in data:
+            del data[key[0]]
+        else:
+            data["faults"] = [stand_in]
+    return replace(document, data=data, problems=())

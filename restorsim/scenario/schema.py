@@ -6,7 +6,7 @@ import math
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
 from restorsim.errors import suggest
 from restorsim.scenario.checking import Name, Names, OneOrMore, Section
@@ -190,7 +190,8 @@ def _known_strategy(written: Any) -> str:
     raise ValueError(f"is not a strategy. {suggest(name, STRATEGIES)}")
 
 
-Strategy = Annotated[str, PlainValidator(_known_strategy, json_schema_input_type=str)]
+_STRATEGY_FORMS = {"anyOf": [{"enum": list(STRATEGIES)}, {"type": "string", "pattern": r".+:\w+$"}]}
+Strategy = Annotated[str, PlainValidator(_known_strategy), WithJsonSchema(_STRATEGY_FORMS)]
 
 
 class Controller(Section):
@@ -299,7 +300,9 @@ class Scenario(Section):
     """Seed of everything left to chance."""
     trial: Annotated[int, Number(high=MAX_TRIALS, whole=True)] = 0
     """Which draw of that seed, from 0."""
-    faults: Annotated[tuple[Annotated[Fault, BeforeValidator(_fault_by_name)], ...], OneOrMore] = ()
+    faults: Annotated[
+        tuple[Annotated[Fault, BeforeValidator(_fault_by_name, json_schema_input_type=Fault | str)], ...], OneOrMore
+    ] = ()
     """Faults at given places."""
     random_faults: RandomFaults | None = None
     """Faults at random places. Default: none."""

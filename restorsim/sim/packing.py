@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from importlib.metadata import version
+from typing import Any
 
 import pandas as pd
 import yaml
@@ -10,7 +11,7 @@ import yaml
 from restorsim.control.explain import explain_unserved
 from restorsim.plant.engine import engine_version
 from restorsim.plant.model import MASTER, SETUP
-from restorsim.records.run import FORMAT_VERSION, MODEL_FOLDER, REPLAY, SCENARIO, Run
+from restorsim.records.run import FEEDER, FORMAT_VERSION, MODEL_FOLDER, REPLAY, SCENARIO, Run
 from restorsim.records.tables import COLUMNS
 from restorsim.scenario.loading import scenario_data
 from restorsim.scenario.trial import Trial
@@ -42,6 +43,8 @@ def pack(study: Study, trial: Trial, outcome: Outcome, strategy: str) -> Run:
     }
     files = {REPLAY: _replay(outcome.replay).encode(), SCENARIO: _scenario_text(study).encode()}
     files |= {f"{MODEL_FOLDER}/{name}": content for name, content in study.model.files.items()}
+    keys = {"master": MASTER} | study.file.feeder.merged().model_dump()
+    files[f"{MODEL_FOLDER}/{FEEDER}"] = _yaml(keys).encode()
     tables = {table: pd.DataFrame(rows[table], columns=list(columns)) for table, columns in COLUMNS.items()}
     return Run(summary, **tables, _files=files)
 
@@ -59,4 +62,8 @@ def _scenario_text(study: Study) -> str:
     data = scenario_data(study.file) | {"feeder": feeder.name}
     if not feeder.is_bundled:
         data |= {"feeder": f"{MODEL_FOLDER}/{MASTER}", "network": feeder.merged().model_dump()}
+    return _yaml(data)
+
+
+def _yaml(data: dict[str, Any]) -> str:
     return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)

@@ -16,6 +16,11 @@ from restorsim.scenario.quantities import expected
 from restorsim.scenario.schema import Limits
 from restorsim.scenario.trial import Places, find_places
 
+NO_SWITCHES_FIX = (
+    "List the lines to operate under `switches`, and any ties to add under `add_ties`: "
+    "in a feeder.yaml that names this file as `master`, or under `network` in a scenario."
+)
+
 
 def gauges_for(network: Network, limits: Limits) -> Gauges:
     return Gauges(network, **limits.model_dump(exclude={"operations_per_step"}))
@@ -49,8 +54,7 @@ class Study:
 def require_switches(model: Model) -> None:
     if not model.network.switches:
         reason = "has no switches, so nothing can be isolated or restored"
-        fix = "Name the lines to operate under `network: {switches: [...]}`, and add ties with `add_ties`."
-        raise InputError(InputProblem(file=str(model.feeder.master), reason=reason, fix=fix))
+        raise InputError(InputProblem(file=str(model.feeder.master), reason=reason, fix=NO_SWITCHES_FIX))
 
 
 def prepare(file: ScenarioFile, model: Model | None = None) -> Study:

@@ -1,0 +1,80 @@
+"""An inspection and a validation as plain text."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+
+from restorsim.cli.layout import capped, kw, table
+from restorsim.studies.inspection import Inspection
+from restorsim.studies.validation import Validation
+
+_NAMES_SHOWN = 24
+
+
+def _listed(title: str, names: Iterable[str]) -> str:
+    names = list(names)
+    more = f" and {len(names) - _NAMES_SHOWN} more (see --json)" * (len(names) > _NAMES_SHOWN)
+    text = f"{title} ({len(names)}): {', '.join(names[:_NAMES_SHOWN])}{more}" if names else f"{title}: none"
+    return textwrap.fill(text, 110, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def describe_inspection(inspection: Inspection) -> str:
+    found, blocks = inspection.summary, inspection.blocks.sort_values("load_kw", ascending=False, kind="stable")
+    sources = (
+        f"{one['name']} at {one['bus']} ({one['base_ll_kv']:.4g} kV, {kw(one['kw'])})" for one in found["sources"]
+    )
+    violations = inspection.violations
+    violations = violations.iloc[(-(violations["value"] / violations["limit"] - 1).abs()).argsort(kind="stable")]
+    past = [
+        f"  {row.kind} at {row.element}: {row.value:.4g} {row.unit} (limit {row.limit:.4g})"
+        for row in violations.itertuples()
+    ]
+    lines = [
+        f"{found['feeder']}: {found['buses']} buses, {found['loads']} loads, "
+        f"{kw(found['load_kw'])} and {found['load_kvar']:,.0f} kvar",
+        "",
+        _listed("Sources", sources),
+        _listed("Substation transformers", found["substation_transformers"]),
+        _listed("Blocks, largest first", (f"{row.block} ({kw(row.load_kw)})" for row in blocks.itertuples())),
+        _listed("Closed switches", (name for name in found["switches"] if name not in found["open_switches"])),
+        _listed("Ties", found["open_switches"]),
+        _listed("Protective devices", found["protective_devices"]),
+        f"Regulators: {len(found['regulators'])}. Capacitors: {len(found['capacitors'])}. "
+        f"DER: {len(found['ders'])}, producing {kw(sum(found['ders'].values()))}.",
+        "",
+        f"Base case: {found['min_voltage_pu']:.3f} to {found['max_voltage_pu']:.3f} pu, "
+        + (
+            f"{len(past)} past the default limits, which count only if they get worse:"
+            if past
+            else "within the default limits."
+        ),
+        *capped(past, "--json"),
+        "",
+        "Assumed:" if found["assumptions"] else "Nothing was assumed.",
+        *(textwrap.fill(text, 110, initial_indent="- ", subsequent_indent="  ") for text in found["assumptions"]),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def describe_validation(validation: Validation, folder: Path) -> str:
+    rows = [["", "model", "worst pu", "at node", "mean pu", "MAD %", "worst flow %", "mean flow %", "worst flow at"]]
+    for row in validation.errors.itertuples():
+        voltages = (
+            f"{row.max_voltage_error_pu:.6f}",
+            row.worst_node,
+            f"{row.mean_voltage_error_pu:.6f}",
+            f"{row.mad_pct:.4f}",
+        )
+        flows = f"{row.max_flow_error_pct:.3f}", f"{row.mean_flow_error_pct:.3f}", row.worst_flow
+        rows.append([row.case, row.model, *("-" if cell == "nan" else cell for cell in (*voltages, *flows))])
+    summary = validation.summary
+    lines = [f"{summary['subject']}: errors of the linear power flows against AC", "", *table(rows), ""]
+    for model, worst in summary["models"].items():
+        place = f"{worst['worst_node']}, {worst['worst_node_case']}"
+        used = ", which the controllers use," * (model == "corrected")
+        lines.append(f"The {model} model{used} is off by at most {worst['max_voltage_error_pu']:.2g} pu ({place}).")
+    if summary["unsolved_cases"]:
+        lines.append(f"No AC solution to compare with: {', '.join(summary['unsolved_cases'])}.")
+    return "\n".join([*lines, f"Tables and a plot are in {folder}"]) + "\n"

@@ -1,0 +1,53 @@
+"""Playing a run's replay.dss through the plant, trusting nothing in it but the commands that a run writes."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from restorsim.errors import InputError, InputProblem
+from restorsim.plant.cleaning import MAX_MODEL_MB
+from restorsim.plant.model import Model
+from restorsim.plant.plant import Plant
+from restorsim.plant.syntax import parameters, quoted, statements
+from restorsim.scenario.loading import FeederSpec
+from restorsim.text import read_text
+
+_SETTABLE = {
+    *("kw", "kvar", "enabled", "maxtapchange", "wdg", "tap", "states", "model"),
+    *("tolerance", "algorithm", "controlmode"),
+}
+
+
+class Replay:
+    def __init__(self, path: Path, feeder: FeederSpec) -> None:
+        self._path = path
+        lines = list(statements(read_text(path, MAX_MODEL_MB)))[1:]
+        self._lines = [(number, line) for number, line in lines if parameters(line) and not line.startswith("New ")]
+        # The DER that the run added behind meters becomes part of the model, as the negative loads that it is.
+        added = [line for _, line in lines if line.startswith("New ")]
+        with tempfile.TemporaryDirectory() as scratch:
+            master = Path(scratch) / "replayed.dss"
+            master.write_text("\n".join([f"Redirect {quoted(str(feeder.master))}", *added]), encoding="utf-8")
+            self.model = Model(replace(feeder, master=master))
+
+    def steps(self, plant: Plant) -> Iterator[int]:
+        """Bring the plant to the state of each step in turn, ready to be solved."""
+        step = 0
+        for number, line in self._lines:
+            verb, *rest = parameters(line)
+            if verb.value == "Solve":
+                yield step
+                step += 1
+            elif verb.value in ("Open", "Close") and rest and rest[0].value in plant.network.branch:
+                plant.switch(rest[0].value, closed=verb.value == "Close")
+            elif verb.value in ("Open", "Close", "Init") or (
+                verb.value in ("Edit", "Set")
+                and all(one.name.lower() in _SETTABLE for one in rest[verb.value == "Edit" :])
+            ):
+                plant.send(line)
+            else:
+                reason = "is not a command that a run writes"
+                raise InputError(InputProblem(file=str(self._path), line=number, value=line, reason=reason))

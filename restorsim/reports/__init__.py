@@ -1,0 +1,1 @@
+"""Figures and pages. They only render what the tables hold."""

@@ -1,0 +1,22 @@
+"""What all figures share."""
+
+from __future__ import annotations
+
+import io
+
+from matplotlib.figure import Figure
+
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C7A00", "#555555")
+"""After Okabe and Ito: told apart with every common kind of colour blindness."""
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    """The figure as `png` or `svg`."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else None)
+    return buffer.getvalue()

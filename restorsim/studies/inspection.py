@@ -1,0 +1,112 @@
+"""What RestorSim reads in a feeder, and everything it assumed on the way."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from restorsim.network.model import Network
+from restorsim.plant.model import Model
+from restorsim.plant.plant import operate
+from restorsim.scenario.schema import Limits
+from restorsim.sim.study import NO_SWITCHES_FIX, gauges_for, solve_base_case, unrated_warning
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inspection:
+    """A feeder's summary and tables, as described in docs/feeders.md."""
+
+    summary: dict[str, Any]
+    blocks: pd.DataFrame
+    switches: pd.DataFrame
+    violations: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"Inspection({', '.join(f'{name}={self.summary[name]!r}' for name in ('feeder', 'buses', 'blocks'))})"
+
+
+def inspect_model(model: Model) -> Inspection:
+    network = model.network
+    gauges, blocks = gauges_for(network, Limits()), network.blocks()
+    with operate(model, gauges.metered) as plant:
+        base = solve_base_case(model, plant)
+        der_kw = (-plant.drawn_kva()[2].real).tolist()
+    voltages = base.readings.voltage_pu[gauges.points]
+    violations = [asdict(violation) for violation in gauges.judge(gauges.read(base.readings), gauges.limits)]
+    sources = [
+        {
+            "name": branch.name,
+            "bus": network.buses[branch.buses[0]].name,
+            "base_ll_kv": round(network.buses[branch.buses[0]].base_ll_kv, 6),
+            "kw": -float(base.readings.power_kva[index].real),
+        }
+        for index, branch in enumerate(network.branches)
+        if branch.kind == "source"
+    ]
+    summary = {
+        "feeder": network.name,
+        "buses": len(network.buses),
+        "nodes": network.wiring.node_count,
+        "blocks": blocks.count,
+        "loads": len(network.loads),
+        "load_kw": round(float(network.load_kw.sum()), 6),
+        "load_kvar": round(sum(load.kvar for load in network.loads), 6),
+        "sources": sources,
+        "substation_transformers": list(network.substation_transformers),
+        "switches": list(network.switches),
+        "open_switches": [name for name in network.switches if name in network.normally_open],
+        "protective_devices": [branch.name for branch in network.branches if branch.is_protective],
+        "regulators": [regulator.name for regulator in network.regulators],
+        "capacitors": [capacitor.name for capacitor in network.capacitors],
+        "ders": {der.name: kw + 0 for der, kw in zip(network.ders, der_kw, strict=True)},
+        "min_voltage_pu": float(np.nanmin(voltages)),
+        "max_voltage_pu": float(np.nanmax(voltages)),
+        "base_violations": violations,
+        "assumptions": [*model.notes, *base.remedies, *unrated_warning(gauges), *_assumptions(model)],
+    }
+    columns = ["kind", "element", "value", "limit", "unit"]
+    return Inspection(summary, _block_table(network), _switch_table(network), pd.DataFrame(violations, columns=columns))
+
+
+def _assumptions(model: Model) -> list[str]:
+    network, found = model.network, []
+    if not network.switches:
+        found.append(f"The model has no switches, so it cannot be run as it is. {NO_SWITCHES_FIX}")
+    elif not network.normally_open:
+        found.append("No switch is normally open, so load can return only after a repair. Add ties with `add_ties`.")
+    if not any(branch.is_protective for branch in network.branches):
+        found.append("There is no fuse, recloser or relay, so a fault trips the nearest switch upstream.")
+    if secondary := int((~network.bus_is_primary).sum()):
+        found.append(f"Buses at or below 1 kV ({secondary}) are solved but not judged; see limits.judge_secondaries.")
+    if ungrounded := int((~network.wiring.grounded).sum()):
+        found.append(f"Buses with no ground ({ungrounded}) are read phase to phase.")
+    if partial := [name for name in sorted(network.normally_open) if network.branch[name].phases < 3]:
+        found.append(f"Ties with fewer than three phases feed only blocks that need no others: {', '.join(partial)}.")
+    if model.ignored_commands:
+        found.append(f"Commands that do not build the circuit were left out: {', '.join(model.ignored_commands)}.")
+    return found
+
+
+def _block_table(network: Network) -> pd.DataFrame:
+    blocks, supply = network.blocks(), network.normal_supply
+    banks = [int(supply.bank[network.bus_index[name]]) for name in blocks.names]
+    return pd.DataFrame(
+        {
+            "block": blocks.names,
+            "buses": np.bincount(blocks.of_bus[:-1], minlength=blocks.count),
+            "loads": np.bincount(blocks.of_load, minlength=blocks.count),
+            "load_kw": np.bincount(blocks.of_load, network.load_kw, blocks.count),
+            "fed_from": [network.branches[bank].name if bank >= 0 else "" for bank in banks],
+        }
+    )
+
+
+def _switch_table(network: Network) -> pd.DataFrame:
+    rows = [
+        (branch.name, *(network.buses[bus].name for bus in branch.buses), branch.phases, branch.normally_open)
+        for branch in map(network.branch.__getitem__, network.switches)
+    ]
+    return pd.DataFrame(rows, columns=["switch", "bus1", "bus2", "phases", "normally_open"])
