@@ -101,7 +101,7 @@ def test_a_trial_that_raises_hangs_or_crashes_is_recorded_and_the_rest_go_on(cli
     Path("unruly.py").write_text(UNRULY)
     campaign = small(strategies=["none", {"label": "unruly", "strategy": "unruly.py:Unruly"}], trial_limit_seconds=3)
     Path("c.yaml").write_text(json.dumps(campaign))
-    done = cli("campaign", "c.yaml", "--json", "--set", "seed=10", "--trials", 5)
+    done = cli("campaign", "c.yaml", "--json", "--out", "runs/c", "--set", "seed=10", "--trials", 5)
     trials = pd.read_csv("runs/c/trials.csv", keep_default_na=False)
     idle, unruly = (trials[trials.strategy == label] for label in ("none", "unruly"))
     expected = {"Line.A": "ValueError: no good", "Line.A12": "timed out", "Line.A23": "exit code 7", "Line.B": ""}

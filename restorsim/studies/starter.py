@@ -37,6 +37,7 @@ def starter_text(model: Model, feeder: str) -> str:
     )
     others = f"of which ties reach {reachable_kw:,.0f} kW" if reachable_kw else "which no tie reaches"
     eased = f"# The default peak is {clpu.peak:g}, but with that surge this load cannot return within limits.\n"
+    surge = f"peak: {peak:g}, hold_minutes: {clpu.hold_minutes:g}, decay_minutes: {clpu.decay_minutes:g}"
     return f"""\
 # yaml-language-server: $schema={SCENARIO_SCHEMA.as_uri()}
 # Only `feeder` and a fault are needed. The other values here are the defaults, unless marked.
@@ -50,7 +51,7 @@ steps: {defaults.steps}
 step_minutes: {defaults.step_minutes:g}
 
 # Cold load: a load that was off comes back at `peak` times its demand, holds, then decays.
-{eased * (peak != clpu.peak)}clpu: {{peak: {peak:g}, hold_minutes: {clpu.hold_minutes:g}, decay_minutes: {clpu.decay_minutes:g}}}
+{eased * (peak != clpu.peak)}clpu: {{{surge}}}
 
 # What is already past a limit in the healthy model counts only if it gets worse.
 limits:

@@ -179,8 +179,7 @@ def add_reward_floor(decisions: Decisions, name: str, period: int, least_kw: flo
 def route_length(decisions: Decisions) -> Term:
     """From 0 to 1: how far the load that ends up on a new route is from its source. It settles ties between plans."""
     routes, on = decisions.choices.routes, decisions.on[-1]
-    new = [route for route in decisions.open_columns if route < len(routes) and not routes.is_present[route]]
-    kw = routes.units.zone_kw
+    new, kw = routes.new, routes.units.zone_kw
     scale = max(routes.depth) * float(kw[list({routes.zone[route] for route in new})].sum()) or 1
     return dot(
         (float(kw[routes.zone[route]]) * routes.depth[route] / scale for route in new), (on[route] for route in new)

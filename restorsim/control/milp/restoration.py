@@ -72,7 +72,7 @@ def _objective(decisions: Decisions, goal: Goal) -> Term:
 def _banks(outlook: Outlook, choices: Choices) -> Sequence[int]:
     """The substation transformer or source behind each route."""
     routes, graph, bank = choices.routes, choices.graph, outlook.seen.supply.bank
-    leaves_at = routes.along(graph.feeding_now)[1]
+    leaves_at = routes.along(graph.feeding_now, graph.root)[1]
     return [int(bank[bus]) for bus in leaves_at]
 
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.control.planning.cuts import Cut, Row
+from restorsim.control.planning.cuts import CutPool, Row
 from restorsim.control.planning.routes import Routes, Units, find_routes
 from restorsim.control.planning.zones import ZoneGraph
 
@@ -24,24 +24,20 @@ class Choices:
 
 
 def narrow(
-    graph: ZoneGraph, units: Units, cuts: Sequence[Cut], operable: Collection[int], operations: float, hops: float
+    graph: ZoneGraph, units: Units, cuts: CutPool, operable: Collection[int], operations: float, hops: float
 ) -> Choices:
     """Start from pickups alone. Wherever a limit could then bind, let the load on it move, for up to `hops` rounds."""
     movable: frozenset[int] = frozenset()
     while True:
         routes = find_routes(graph, units, movable, operable, operations)
-        rows = _rows(cuts, routes)
+        rows = cuts.rows(routes)
         pressed = _pressed(routes, rows) | movable
         if hops < 1 or pressed == movable:
             fitting = _fitting(routes, rows)
             return Choices(
-                graph, fitting, rows if len(fitting) == len(routes) else _rows(cuts, fitting), operable, pressed
+                graph, fitting, rows if len(fitting) == len(routes) else cuts.rows(fitting), operable, pressed
             )
         movable, hops = pressed, hops - 1
-
-
-def _rows(cuts: Sequence[Cut], routes: Routes) -> list[Row]:
-    return [row for cut in cuts if (row := cut.row(routes))]
 
 
 def _pressed(routes: Routes, rows: list[Row]) -> frozenset[int]:

@@ -1,8 +1,8 @@
 """Limits as linear rows over routes.
 
 A row is the three-phase LinDistFlow expression of one gauge (Shi, Zheng and Wang, eqs. 21-36) with the flow and
-voltage variables substituted out. It is exact for every configuration that feeds the gauge the way its witness state
-does, and a condition switches it off in the others.
+voltage variables substituted out, taken at a witness state. A flow's row holds however its zone is reached, provided
+it is entered by the same edge. A voltage's row holds on the same route, and a condition switches it off on others.
 """
 
 from __future__ import annotations
@@ -16,11 +16,13 @@ from restorsim.control.planning.outlook import Outlook, State
 from restorsim.control.planning.routes import Routes, Units
 from restorsim.network.elements import Flags, Floats, Indices
 
-_MOST_CUTS_OF_A_KIND = 6
+_MOST_CUTS = 12
 _NEGLIGIBLE_EFFECT = 0.005
 """Live load is not moved for a gauge on which it has less than this share of the largest effect."""
 _TRUSTED_EXCESS = 0.9
 """Losses fall faster than load, so only this share of what the corrected model adds is asked of the plain row."""
+_PLAINLY_OVERLOADED = 1.1
+"""A flow this far past its bound without losses needs no corrected power flow to rule it out."""
 _NOISE = 1e-7
 
 
@@ -40,17 +42,20 @@ class Row:
 class Witness:
     """A state at which limits are linearised."""
 
-    def __init__(self, outlook: Outlook, units: Units, state: State) -> None:
+    def __init__(self, outlook: Outlook, units: Units, state: State, taps: Floats) -> None:
         self.outlook, self.units, self.state = outlook, units, state
-        self.flow = outlook.plain_flow(state)
+        self.flow = outlook.plain_flow(state, taps)
         self.feeding = outlook.graph.feeding(state.open_elements)
         self.values = outlook.gauges.read(self.flow.readings)
-        self._seen: tuple[Routes, tuple[Flags, Indices]] | None = None
+        self._routes: Routes | None = None
+        self._along: dict[int, tuple[Flags, Indices]] = {}
 
-    def along(self, routes: Routes) -> tuple[Flags, Indices]:
-        if self._seen is None or self._seen[0] is not routes:
-            self._seen = routes, routes.along(self.feeding)
-        return self._seen[1]
+    def along(self, routes: Routes, start: int) -> tuple[Flags, Indices]:
+        if self._routes is not routes:
+            self._routes, self._along = routes, {}
+        if start not in self._along:
+            self._along[start] = routes.along(self.feeding, start)
+        return self._along[start]
 
     @cached_property
     def unit_on(self) -> Flags:
@@ -77,26 +82,28 @@ class Cut:
         outlook, units = witness.outlook, witness.units
         effect = witness.flow.sensitivity(outlook.gauges, gauge, direction)
         # Rows are scaled to kW of the most harmful load, so that the solver's tolerances mean the same in all.
-        self._scale = 1 / max(float(np.abs(effect.per_kva).max()), 1e-12)
-        self._per_kva = effect.per_kva * self._scale
-        self._by_unit = units.total(effect.of_shunts(outlook.demand.kva)) * self._scale
-        self._limit = float(self._by_unit[witness.unit_on].sum()) - excess * self._scale
-        self._bus_matters = np.abs(self._per_kva).max(axis=1) > _NEGLIGIBLE_EFFECT
+        sizes = np.abs(effect.per_kva).max(axis=1)
+        scale = 1 / max(float(sizes.max()), 1e-12)
+        self._per_kva = effect.per_kva * scale
+        self._by_unit = units.total(effect.of_shunts(outlook.demand.kva)) * scale
+        self._limit = float(self._by_unit[witness.unit_on].sum()) - excess * scale
+        self._bus_matters = sizes * scale > _NEGLIGIBLE_EFFECT
         self._zone_matters = np.bincount(outlook.graph.of_bus, self._bus_matters, outlook.graph.count) > 0
         bus = witness.bus_of(gauge)
         self._zone = outlook.graph.root if bus is None else int(outlook.graph.of_bus[bus])
         self._bank = -1 if bus is None else int(witness.flow.supply.bank[bus])
+        self._needs_condition = gauge < outlook.gauges.flows.start or self._limit < 0
         self.is_linear = True
         """When false, the row only forbids making the witness's changes all together."""
 
     def row(self, routes: Routes) -> Row | None:
         """None when no plan on these routes could break it."""
-        witness, units = self._witness, routes.units
-        used, leaves_at = witness.along(routes)
+        witness, units, outlook = self._witness, routes.units, self._witness.outlook
+        used, leaves_at = witness.along(routes, outlook.graph.root if self._needs_condition else self._zone)
         route, unit = routes.columns
         zone, is_present, is_settled = routes.arrays
-        conditions = np.flatnonzero(used & (zone == self._zone))
-        if not len(conditions):
+        own_routes = np.flatnonzero(used & (zone == self._zone))
+        if not len(own_routes):
             return None
         elsewhere = (self._per_kva[leaves_at[route]] * np.conj(units.phase_kva[unit])).real.sum(axis=1)
         coefficients = np.where(used[route], self._by_unit[unit], elsewhere)
@@ -104,68 +111,119 @@ class Cut:
         matters = np.where(used, self._zone_matters[zone], self._bus_matters[leaves_at])
         zones = frozenset(zone[matters & is_present].tolist())
         on_now = is_present[route] & units.served[unit]
-        forbids_present = is_present[conditions[0]] and coefficients[on_now].sum() > self._limit + _NOISE
-        outlook = witness.outlook
-        if (
-            self.is_linear
-            and forbids_present
-            and outlook.values(outlook.present)[self.gauge] <= outlook.bounds[self.gauge]
-        ):
+        forbids_present = is_present[own_routes].any() and coefficients[on_now].sum() > self._limit + _NOISE
+        if self.is_linear and forbids_present and self.gauge not in outlook.broken(outlook.present):
             if witness.state == outlook.present:
                 return None
             self.is_linear = False
         if not self.is_linear:
-            return self._forbid_changes(routes, used[route] & witness.unit_on[unit] & ~on_now, zones)
+            return self._forbid_changes(routes, on_now, zones)
         largest = np.zeros(units.count)
         np.maximum.at(largest, unit, coefficients)
         settled = is_settled[route] & (unit < outlook.graph.count)
         most = float(largest.sum() + np.minimum(coefficients[settled], 0).sum())
-        return Row(coefficients, self._limit, (int(conditions[0]),), most, zones) if most > self._limit else None
+        conditions = (int(own_routes[0]),) if self._needs_condition else ()
+        return Row(coefficients, self._limit, conditions, most, zones) if most > self._limit else None
 
-    def _forbid_changes(self, routes: Routes, changed: Flags, zones: frozenset[int]) -> Row | None:
+    def _forbid_changes(self, routes: Routes, on_now: Flags, zones: frozenset[int]) -> Row | None:
         witness = self._witness
         route, unit = routes.columns
-        if (witness.unit_on & (np.bincount(unit, witness.along(routes)[0][route], routes.units.count) == 0)).any():
+        used = witness.along(routes, witness.outlook.graph.root)[0][route]
+        if (witness.unit_on & (np.bincount(unit, used, routes.units.count) == 0)).any():
             return None  # These routes cannot make the witness.
+        changed = used & witness.unit_on[unit] & ~on_now
         nearby = changed & (witness.flow.supply.bank[np.array(routes.from_bus)[route]] == self._bank)
         conditions = np.flatnonzero(nearby if nearby.any() else changed)
         return Row(np.zeros(len(route)), -1.0, tuple(conditions.tolist()), 0.0, zones)
 
 
-def stated_limit_cuts(outlook: Outlook, units: Units) -> list[Cut]:
-    """Transformer and feeder limits. They bind so often that they are in the model from the start."""
-    gauges = outlook.gauges
-    stated = range(gauges.flows.start, gauges.flows.start + len(outlook.network.power_limits))
-    if not stated:
-        return []
-    witness, cuts = Witness(outlook, units, outlook.present), []
-    for gauge in stated:
-        if (side := witness.flow.supply.fed_from(gauges.names[gauge])) is not None:
-            power = complex(witness.flow.readings.power_kva[gauges.branches[gauge - gauges.flows.start]])
+class CutPool:
+    """The cuts learnt at one step, and those of the stated limits, which bind so often that they need no learning."""
+
+    def __init__(self, outlook: Outlook, units: Units) -> None:
+        self._outlook, self._units = outlook, units
+        self._learnt: list[Cut] = []
+        self._stated: dict[int, Cut] = {}
+
+    @cached_property
+    def _present(self) -> Witness:
+        return Witness(self._outlook, self._units, self._outlook.present, self._outlook.seen.taps)
+
+    @cached_property
+    def _stated_at(self) -> dict[int, list[tuple[int, int]]]:
+        """The live stated limits, each with the terminal it is fed from, by the buses they feed."""
+        outlook = self._outlook
+        found: dict[int, list[tuple[int, int]]] = {}
+        for gauge, limit in enumerate(outlook.network.power_limits, start=outlook.gauges.flows.start):
+            if (side := outlook.seen.supply.fed_from(limit.element)) is not None:
+                buses = outlook.network.branch[limit.element].buses
+                for bus in set(buses) - {buses[side]} or buses:
+                    found.setdefault(bus, []).append((gauge, side))
+        return found
+
+    def rows(self, routes: Routes) -> list[Row]:
+        """The rows that a plan on these routes could break."""
+        outlook, units = self._outlook, self._units
+        takes_load = {
+            bus
+            for bus, parent, is_present in zip(routes.from_bus, routes.parent, routes.is_present, strict=True)
+            if not is_present and routes.is_present[parent]
+        }
+        takes_load.update(outlook.network.shunts.bus[units.loads[~units.served[outlook.graph.count :]]].tolist())
+        upstream = {above for bus in takes_load for above in outlook.seen.supply.path_to_source(bus)}
+        broken = outlook.broken(outlook.present)
+        at_risk = [one for bus, own in self._stated_at.items() for one in own if bus in upstream or one[0] in broken]
+        cuts = [*(self._stated_cut(*one) for one in dict.fromkeys(at_risk)), *self._learnt]
+        return [row for cut in cuts if (row := cut.row(routes))]
+
+    def _stated_cut(self, gauge: int, side: int) -> Cut:
+        if gauge not in self._stated:
+            gauges = self._outlook.gauges
+            power = complex(self._present.flow.readings.power_kva[gauges.branches[gauge - gauges.flows.start]])
             forward = -1 if side else 1
             along_power = power / abs(power) if abs(power) > 1e-3 else forward
             direction = {"kw": forward, "kvar": 1j * forward, "kva": along_power}[gauges.kinds[gauge]]
-            cuts.append(Cut(witness, gauge, (power / direction).real - outlook.bounds[gauge], direction))
-    return cuts
+            excess = (power / direction).real - self._outlook.bounds[gauge]
+            self._stated[gauge] = Cut(self._present, gauge, excess, direction)
+        return self._stated[gauge]
 
+    def learn(self, state: State, firmness: float) -> bool:
+        """Rule out a state if it breaks a limit, and say so. A firmness above 1 asks for more than is proven needed."""
+        outlook, flows = self._outlook, self._outlook.gauges.flows
+        if not outlook.has_solved(state) and len(outlook.network.regulators):
+            witness = Witness(outlook, self._units, state, outlook.seen.taps)
+            shares = witness.values[flows] / outlook.bounds[flows]
+            past = np.flatnonzero(shares > _PLAINLY_OVERLOADED)
+            if len(past):
+                worst_first = flows.start + past[np.argsort(-shares[past].round(6), kind="stable")]
+                for gauge in self._worst_by_place(witness, worst_first.tolist()):
+                    self._learnt.append(Cut(witness, gauge, witness.values[gauge] - outlook.bounds[gauge]))
+                return True
+        if not (broken := outlook.broken(state)):
+            return False
+        witness = Witness(outlook, self._units, state, outlook.taps(state))
+        # A flow's row is the stronger, and mending an overload often mends the voltage too.
+        for gauge in self._worst_by_place(witness, [gauge for gauge in broken if gauge >= flows.start] or broken):
+            self._learnt.append(self._cut(witness, gauge, firmness))
+        return True
 
-def cuts_against(outlook: Outlook, units: Units, state: State, firmness: float) -> list[Cut]:
-    """Cuts that rule out a state which breaks a limit. A firmness above 1 asks for more than is proven needed."""
-    broken, gauges = outlook.broken(state), outlook.gauges
-    if not broken:
-        return []
-    witness, cuts = Witness(outlook, units, state), []
-    places: dict[str, set[tuple[int, str]]] = {}
-    taps_moved = not np.allclose(outlook.taps(state), outlook.seen.taps)
-    for gauge in broken:
-        kind, bank = gauges.kinds[gauge], int(witness.flow.supply.bank[gauges.buses[gauge]])
-        phase = gauges.names[gauge].rpartition(".")[2] if gauge < gauges.flows.start else ""
-        place = (bank if phase or kind == "amps" else gauge, phase)
-        if place in places.setdefault(kind, set()) or len(places[kind]) >= _MOST_CUTS_OF_A_KIND:
-            continue
-        places[kind].add(place)
+    def _worst_by_place(self, witness: Witness, broken: list[int]) -> list[int]:
+        """Of gauges given worst first: one flow for each zone, and one voltage for each bank and phase."""
+        gauges = self._outlook.gauges
+        worst: dict[object, int] = {}
+        for gauge in broken:
+            bus = gauges.buses[gauge]
+            if gauge < gauges.flows.start:
+                place = (witness.flow.supply.bank[bus], gauges.names[gauge].rpartition(".")[2])
+            else:
+                place = (self._outlook.graph.of_bus[bus], "" if gauges.kinds[gauge] == "amps" else gauges.names[gauge])
+            worst.setdefault((gauges.kinds[gauge], place), gauge)
+        return list(worst.values())[:_MOST_CUTS]
+
+    def _cut(self, witness: Witness, gauge: int, firmness: float) -> Cut:
+        outlook, state = self._outlook, witness.state
         modelled, plain, bound = outlook.values(state)[gauge], witness.values[gauge], outlook.bounds[gauge]
-        if gauge < gauges.flows.start:
+        if gauge < outlook.gauges.flows.start:
             modelled, plain, bound = (value * abs(value) for value in (modelled, plain, bound))
         excess = modelled - bound
         if outlook.corrected:
@@ -174,6 +232,6 @@ def cuts_against(outlook: Outlook, units: Units, state: State, firmness: float) 
                 excess = min(excess, plain - bound)
         cut = Cut(witness, gauge, max(excess, abs(bound) * 1e-6))
         # Line-drop compensation raises voltage with load, which a row at fixed taps has the wrong way round.
-        cut.is_linear = not (kind == "overvoltage" and taps_moved and state != outlook.present)
-        cuts.append(cut)
-    return cuts
+        taps_moved = state != outlook.present and not np.allclose(outlook.taps(state), outlook.seen.taps)
+        cut.is_linear = not (taps_moved and outlook.gauges.kinds[gauge] == "overvoltage")
+        return cut

@@ -90,6 +90,9 @@ class Outlook:
             self._flows[state] = self.gauges.read(flow.readings), flow.taps
         return self._flows[state]
 
+    def has_solved(self, state: State) -> bool:
+        return state in self._flows
+
     def values(self, state: State) -> Floats:
         """What each gauge would read."""
         return self._solved(state)[0]
@@ -97,9 +100,9 @@ class Outlook:
     def taps(self, state: State) -> Floats:
         return self._solved(state)[1]
 
-    def plain_flow(self, state: State) -> LinearFlow:
+    def plain_flow(self, state: State, taps: Floats) -> LinearFlow:
         supply = self.network.supply(state.open_elements)
-        return LinearFlow(self.network, supply, self._drawn(state, self.demand.kva), self.taps(state), corrected=False)
+        return LinearFlow(self.network, supply, self._drawn(state, self.demand.kva), taps, corrected=False)
 
     @cached_property
     def bounds(self) -> Floats:

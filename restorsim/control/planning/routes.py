@@ -71,13 +71,13 @@ class Routes:
             self.units, zone, parent, edge, from_bus, [self.is_present[route] for route in position], self.truncated
         )
 
-    def along(self, feeding: list[int]) -> tuple[Flags, Indices]:
-        """Which routes a configuration uses and, for the others, the bus at which they leave it."""
-        used, leaves_at = [True], [-1]
+    def along(self, feeding: list[int], start: int) -> tuple[Flags, Indices]:
+        """Which routes follow a configuration from the zone `start` on and, for the others, where they leave it."""
+        used, leaves_at = [self.zone[0] == start], [-1]
         for zone, parent, edge, bus in zip(
             self.zone[1:], self.parent[1:], self.edge[1:], self.from_bus[1:], strict=True
         ):
-            used.append(used[parent] and feeding[zone] == edge)
+            used.append((used[parent] or zone == start) and feeding[zone] == edge)
             leaves_at.append(bus if used[parent] else leaves_at[parent])
         return np.array(used), np.array(leaves_at)
 
@@ -89,6 +89,10 @@ class Routes:
         for zone, parent in zip(self.zone[1:], self.parent[1:], strict=True):
             settled.append(settled[parent] and zone not in has_choice)
         return settled
+
+    @cached_property
+    def new(self) -> list[int]:
+        return [route for route, is_present in enumerate(self.is_present) if not is_present]
 
     @cached_property
     def arrays(self) -> tuple[Indices, Flags, Flags]:

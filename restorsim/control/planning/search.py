@@ -15,18 +15,24 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
+import numpy as np
+
 from restorsim.control.interface import Command, Journal
 from restorsim.control.milp.restoration import Goal, solve
 from restorsim.control.milp.solver import Status
 from restorsim.control.planning.choices import narrow
-from restorsim.control.planning.cuts import Cut, cuts_against, stated_limit_cuts
+from restorsim.control.planning.cuts import CutPool
 from restorsim.control.planning.outlook import Outlook, State
 from restorsim.control.planning.routes import Units, find_routes
+from restorsim.network.graphs import components, edge_array
 from restorsim.scenario.schema import Controller as Settings
 
 _LEAST_SWITCHING_COST_KW = 0.02
 """Even free switching must cost more than the tie-break is worth, or a plan could hold needless operations."""
 _SAME_REWARD_KW = 1e-4
+_BETTER_KW = 0.005
+_MOST_EFFORT = 60_000
+"""Routes times rows, added up over the solves that look for transfers. It is the same on every machine."""
 _PATIENT_ROUNDS = 12
 _MOST_ROUNDS = 40
 _ROUND_SHARE = 0.25
@@ -54,6 +60,7 @@ class Search:
     def __init__(self, outlook: Outlook, settings: Settings, journal: Journal) -> None:
         self.outlook, self._settings, self._journal = outlook, settings, journal
         self.units = Units(outlook)
+        self._cuts = CutPool(outlook, self.units)
         self._per_step = outlook.seen.briefing.operations_per_step
         self._operable = {index for index, edge in enumerate(outlook.graph.edges) if edge.operable}
         self._goal = Goal((), max(settings.switching_cost_kw, _LEAST_SWITCHING_COST_KW), max_tier=settings.max_tier)
@@ -63,16 +70,28 @@ class Search:
         self._is_prepared = False
 
     @cached_property
-    def cuts(self) -> list[Cut]:
-        return stated_limit_cuts(self.outlook, self.units)
+    def _dark_areas(self) -> list[float]:
+        """The weighted kW off in each connected area that some route reaches."""
+        graph, units = self.outlook.graph, self.units
+        off = np.bincount(units.zone, units.worth * ~units.served, graph.count)
+        routes = find_routes(graph, units, (), self._operable, math.inf) if off.any() else None
+        if routes is None:
+            return []
+        inside = [
+            (routes.zone[new], routes.zone[routes.parent[new]])
+            for new in routes.new
+            if not routes.is_present[routes.parent[new]]
+        ]
+        reached = np.unique(routes.zone)
+        return [
+            worth
+            for worth in np.bincount(components(graph.count, edge_array(inside))[reached], off[reached]).tolist()
+            if worth
+        ]
 
-    @cached_property
+    @property
     def _has_work(self) -> bool:
-        """Whether any load that is off lies on some route, or any limit is broken."""
-        outlook, units = self.outlook, self.units
-        wanting = units.zone[~units.served & (units.worth > 0)]
-        reached = find_routes(outlook.graph, units, (), self._operable, math.inf).zone if len(wanting) else []
-        return bool(set(reached).intersection(wanting.tolist()) or units.owed_zones or outlook.broken(outlook.present))
+        return bool(self._dark_areas or self.units.owed_zones or self.outlook.broken(self.outlook.present))
 
     def best(self, steps: int, prefer_early: bool, floor: Floor | None = None) -> Plan | None:
         """The plan of most reward. None if no plan meets the floor, or none was found in time."""
@@ -106,14 +125,26 @@ class Search:
 
     def _forget(self) -> None:
         self._ends.clear()
-        self.cuts = stated_limit_cuts(self.outlook, self.units)
+        self._cuts = CutPool(self.outlook, self.units)
 
     def _end_state(self, steps: int) -> Plan | None:
         if steps not in self._ends and not self._has_work:
             self._ends[steps] = self._plan([self.outlook.present])
         if steps not in self._ends:
-            self._ends[steps] = self._solve(replace(self._goal, budgets=(steps * self._per_step,)), self._operable)
+            self._ends[steps] = self._pickups_then_transfers(replace(self._goal, budgets=(steps * self._per_step,)))
         return self._ends[steps]
+
+    def _pickups_then_transfers(self, goal: Goal) -> Plan | None:
+        """Pickups alone are quick to solve, teach most of the cuts, and leave a plan that transfers have to beat."""
+        simple = self._solve(goal, self._operable, most_hops=0)
+        if simple is None or self.outlook.broken(self.outlook.present):
+            return self._solve(goal, self._operable) or simple
+        # A plan with a transfer has its two operations, and one more for each separate area picked up.
+        most = sum(max(worth - goal.switching_cost_kw, 0) for worth in self._dark_areas) - 2 * goal.switching_cost_kw
+        if not self._goal.owed_zones and not len(self.units.loads) and simple.reward >= most - _SAME_REWARD_KW:
+            return simple
+        better = replace(goal, floors=((0, simple.reward + _BETTER_KW),))
+        return self._solve(better, self._operable, most_effort=_MOST_EFFORT) or simple
 
     def _best(self, steps: int, prefer_early: bool, floor: Floor | None) -> Plan | None:
         end = self._end_state(steps)
@@ -162,14 +193,20 @@ class Search:
         goal = replace(self._goal, budgets=(self._per_step,) * length, may_pause=self._per_step == 1, floors=floors)
         return self._solve(replace(goal, only_order=True, prefer_early=prefer_early), operable)
 
-    def _solve(self, goal: Goal, operable: Collection[int]) -> Plan | None:
+    def _solve(
+        self, goal: Goal, operable: Collection[int], most_hops: float = math.inf, most_effort: float = math.inf
+    ) -> Plan | None:
         """Solve, check each state with the power flow, add a row for what broke, and solve again."""
         outlook, operations = self.outlook, sum(goal.budgets)
         # Each hop of a chain takes two operations, and the pickup it makes room for takes one, unless by meter.
         spare = operations - (0 if len(self.units.loads) or outlook.broken(outlook.present) else 1)
-        hops = min(spare // 2 if math.isfinite(spare) else spare, (goal.max_tier or math.inf) - 1)
+        hops = min(spare // 2 if math.isfinite(spare) else spare, (goal.max_tier or math.inf) - 1, most_hops)
         for attempt in range(_MOST_ROUNDS):
-            choices = narrow(outlook.graph, self.units, self.cuts, operable, operations, hops)
+            choices = narrow(outlook.graph, self.units, self._cuts, operable, operations, hops)
+            most_effort -= len(choices.routes.new) * (len(choices.rows) + 1)
+            if most_effort < 0:
+                self._journal.note("effort_limit", "the search for transfers was cut short; pickups alone are planned")
+                return None
             if choices.routes.truncated:
                 self._journal.note(
                     "routes_truncated", "there are too many routes; those with the most ties were left out"
@@ -180,13 +217,9 @@ class Search:
                 self._note_stop(status, "no plan was found")
                 return None
             firmness = 1.5 ** max(0, attempt - _PATIENT_ROUNDS)
-            cuts = [
-                cut for state in dict.fromkeys(states) for cut in cuts_against(outlook, self.units, state, firmness)
-            ]
-            if not cuts:
+            if not sum(self._cuts.learn(state, firmness) for state in dict.fromkeys(states)):
                 self._note_stop(status, "the best plan found is used")
                 return self._plan(states)
-            self.cuts += cuts
         self._journal.note("round_limit", f"no plan kept the limits after {_MOST_ROUNDS} rounds")
         return None
 
