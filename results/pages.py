@@ -17,6 +17,11 @@ class Workshop:
     work: Path
     public: Path | None
 
+    def public_model(self, name: str) -> Path:
+        if self.public is None:
+            raise SystemExit("This study reads public OpenDSS models: give their folder with --public.")
+        return self.public / name
+
     def campaign(self, folder: str, campaign: Any, **options: Any) -> restorsim.Campaign:
         with progress_shown() as progress:
             return restorsim.campaign(campaign, out=self.work / folder, progress=progress, **options)

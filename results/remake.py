@@ -8,10 +8,11 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+import linear_power_flow
 import multi_tier
 from pages import Workshop
 
-STUDIES = {"multi-tier": multi_tier.remake}
+STUDIES = {"multi-tier": multi_tier.remake, "linear-power-flow": linear_power_flow.remake}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

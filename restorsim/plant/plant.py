@@ -55,7 +55,8 @@ class Plant:
         self._der_on: Flags = np.ones(len(network.ders), dtype=bool)
         self._rooftop_kw: dict[int, float] = {}
         self._rooftop_names: dict[int, str] = {}
-        self._modes: list[Mode] = ["forward"] * len(network.regulators)
+        self._modes: list[Mode] = [regulator_mode(network, self.supply, one) for one in network.regulators]
+        self._modes = ["forward" if mode == "held" else mode for mode in self._modes]
         self._logged_states: dict[str, str] = {}
         self._needs_init = False
         self._node_order: Indices | None = None
@@ -192,7 +193,9 @@ class Plant:
             if mode != self._modes[index]:
                 self._modes[index] = mode
                 change = 0 if mode in ("held", "neutral") else regulator.max_tap_change
-                self.send(f"Edit {quoted(regulator.name)} maxtapchange={change}")
+                # Below its threshold, a reversible control would go on regulating what is now its source side.
+                threshold = " revthreshold=0.001" * bool(regulator.reverse and change)
+                self.send(f"Edit {quoted(regulator.name)} maxtapchange={change}{threshold}")
                 if mode == "neutral" and regulator.max_tap_change:
                     self._engine.Text.Command(_tap_command(regulator.transformer, regulator.tap_winding, NEUTRAL_TAP))
 

@@ -16,7 +16,7 @@ from restorsim.scenario.loading import FeederSpec
 from restorsim.text import read_text
 
 _SETTABLE = {
-    *("kw", "kvar", "enabled", "maxtapchange", "wdg", "tap", "states", "model"),
+    *("kw", "kvar", "enabled", "maxtapchange", "revthreshold", "wdg", "tap", "states", "model"),
     *("tolerance", "algorithm", "controlmode"),
 }
 
