@@ -35,7 +35,7 @@ def observations(trial: int) -> list[restorsim.Observation]:
 
 def decide(seen: restorsim.Observation, power_flow: str):
     start, planner = time.perf_counter(), Planner(Controller(power_flow=power_flow))
-    search = planner.search(seen, planner.demand(seen, WINDOW))
+    search = planner.search(seen, planner.readings.demand(seen, WINDOW))
     return search, search.best(WINDOW, prefer_early=True).reward, time.perf_counter() - start
 
 

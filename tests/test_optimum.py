@@ -22,7 +22,7 @@ def first_plan(scenario, steps, prefer_early=True, **settings):
     watcher = Script()
     restorsim.run(scenario | {"steps": 1}, strategy=watcher)
     planner, seen = Planner(Controller(power_flow="plain", **settings)), watcher.seen[0]
-    return planner.search(seen, planner.demand(seen, steps)).best(steps, prefer_early)
+    return planner.search(seen, planner.readings.demand(seen, steps)).best(steps, prefer_early)
 
 
 @pytest.mark.parametrize(("steps", "per_step"), [(1, 2), (3, 2), (4, 1), (2, 3)])

@@ -16,6 +16,11 @@ HIGHER_IS_BETTER = {
     "energy_not_served_kwh": False,
     "last_action_step": False,
     "switch_operations": False,
+    "customer_minutes_lost": False,
+    "saidi_minutes": False,
+    "saifi": False,
+    "caidi_minutes": False,
+    "momentary_interruptions": False,
 }
 LOADINGS = ("peak_transformer_loading_pct", "peak_feeder_loading_pct")
 SHARES = ("acting_at_last_step", "with_violations", "with_controller_violations")

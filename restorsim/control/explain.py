@@ -6,7 +6,8 @@ import numpy as np
 
 from restorsim.control.interface import Observation
 from restorsim.control.interlock import faulted_blocks
-from restorsim.control.planning.outlook import Outlook, State, expected_demand
+from restorsim.control.planning.demand import Readings
+from restorsim.control.planning.outlook import Outlook, State
 from restorsim.control.planning.routes import Routes, Units, find_routes
 
 _ROUTES_TRIED = 4
@@ -17,7 +18,7 @@ def explain_unserved(seen: Observation) -> list[dict[str, object]]:
     if seen.served.all():
         return []
     network, blocks = seen.network, seen.network.blocks(seen.open_elements)
-    outlook = Outlook(seen, expected_demand(seen, 1, seen.load_kva), corrected=True)
+    outlook = Outlook(seen, Readings().demand(seen, 1), corrected=True)
     outlook.tolerate_present()
     graph = outlook.graph
     operable = {index for index, edge in enumerate(graph.edges) if edge.operable}

@@ -22,6 +22,9 @@ class Command:
     action: Action
     element: str
 
+    def __str__(self) -> str:
+        return f"{self.action} {self.element}"
+
 
 @dataclass(frozen=True)
 class Refusal:
@@ -71,7 +74,9 @@ class Observation:
     """Open switches, and any other element that protection took out."""
     faults: tuple[KnownFault, ...]
     refused: tuple[Refusal, ...]
-    """What the interlock refused at the step before."""
+    """The commands of the step before that were not carried out."""
+    stuck_switches: frozenset[str]
+    """Switches that have failed to operate."""
     served: Flags
     shed: Flags
     load_kva: Complexes

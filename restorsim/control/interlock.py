@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
-from restorsim.control.interface import Briefing, Command, KnownFault
+from restorsim.control.interface import Briefing, Command, KnownFault, Observation
 from restorsim.network.elements import Flags
 from restorsim.network.model import Network
 
@@ -45,6 +45,7 @@ def refuse(
     open_elements: frozenset[str],
     faults: Iterable[KnownFault],
     shed: Flags,
+    stuck_switches: Collection[str],
     operations_made: int,
 ) -> str:
     """Why a command is refused, or nothing. Its element must be spelt as the network spells it."""
@@ -59,8 +60,30 @@ def refuse(
         return "is not a switch"
     if (element in open_elements) == (command.action == "open"):
         return "is already in that state"
-    if any(fault.element == element for fault in faults):
+    if element in stuck_switches or any(fault.element == element for fault in faults):
         return "has failed"
     if operations_made >= briefing.operations_per_step:
         return "exceeds operations_per_step"
     return refuse_closing(network, open_elements, faults, element) if command.action == "close" else ""
+
+
+def screen(seen: Observation, commands: Iterable[Command]) -> list[tuple[Command, str]]:
+    """Each command as the network spells it, with why it would be refused after those before it, or nothing."""
+    opened, shed, made, found = seen.open_elements, seen.shed.copy(), 0, []
+    for command in (spelt(seen.network, command) for command in commands):
+        reason = refuse(seen.briefing, command, opened, seen.faults, shed, seen.stuck_switches, made)
+        if not reason and command.action in SWITCHING:
+            opened, made = opened ^ {command.element}, made + 1
+        elif not reason:
+            shed[seen.network.load_index[command.element]] = command.action == "shed"
+        found.append((command, reason))
+    return found
+
+
+def spelt(network: Network, command: Command) -> Command:
+    """The command with its element's full name, in the network's letter case."""
+    if not isinstance(command, Command):
+        raise TypeError(f"decide() must return restorsim.Command objects, not {command!r}")
+    name, kind = str(command.element), "line" if command.action in SWITCHING else "load"
+    known = network.by_lower_name
+    return Command(command.action, known.get(name.lower()) or known.get(f"{kind}.{name.lower()}", name))

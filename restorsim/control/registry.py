@@ -20,6 +20,8 @@ from restorsim.text import read_text
 
 _MAX_SOURCE_MB = 10
 _BUILT_IN = {
+    "clairvoyant": "clairvoyant:Clairvoyant",
+    "farsighted": "farsighted:Farsighted",
     "greedy": "rolling:Greedy",
     "one-shot": "one_shot:OneShot",
     "rolling": "rolling:Rolling",

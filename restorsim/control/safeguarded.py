@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from restorsim.control.interface import Command, Observation
-from restorsim.control.planning.planner import first_step
+from restorsim.control.planning.planner import Proposal, first_step
 from restorsim.control.rolling import Rolling
 
 
@@ -19,23 +19,26 @@ class Safeguarded(Rolling):
     def decide(self, seen: Observation) -> list[Command]:
         window, steps = self.settings.window, self.window(seen)
         segment_left = (seen.steps_left - 1) % window + 1
-        search = self.search(seen, self.demand(seen, steps))
+        search = self.search(seen, self.readings.demand(seen, steps))
+        starts_segment = seen.step == 1 or segment_left == window
+        if not starts_segment and not seen.refused:
+            self._owed_kw -= self._expected_kw
 
         def best_of_segment() -> float:
             best = search.best(segment_left, prefer_early=True)
             return best.reward if best else 0.0
 
-        early = self.settings.picks_up_early
-        if seen.step == 1 or segment_left == window:
-            self._owed_kw = (1 - self.settings.epsilon) * best_of_segment() if search.can_gain(steps) else 0.0
-        elif not seen.refused:
-            self._owed_kw -= self._expected_kw
-        plan = search.best(steps, early, (segment_left, self._owed_kw))
-        if plan is None and (reachable := best_of_segment()) < self._owed_kw:
-            text = f"the segment's floor needed {self._owed_kw:.1f} kW more, and {reachable:.1f} kW is now the most"
-            self.journal.note("safeguard_relaxed", text)
-            self._owed_kw = reachable
-            plan = search.best(steps, early, (segment_left, reachable))
-        search, plan = self.or_while_warm(seen, search, plan)
+        def propose() -> Proposal:
+            if starts_segment:
+                self._owed_kw = (1 - self.settings.epsilon) * best_of_segment() if search.can_gain(steps) else 0.0
+            plan = search.best(steps, self.settings.picks_up_early, (segment_left, self._owed_kw))
+            if plan is None and (reachable := best_of_segment()) < self._owed_kw:
+                text = f"the segment's floor needed {self._owed_kw:.1f} kW more, and {reachable:.1f} kW is now the most"
+                self.journal.note("safeguard_relaxed", text)
+                self._owed_kw = reachable
+                plan = search.best(steps, self.settings.picks_up_early, (segment_left, reachable))
+            return self.or_while_warm(seen, steps, search, plan)
+
+        chosen, plan = self.verified(seen, propose)
         self._expected_kw = plan.rewards[0] if plan and plan.rewards else 0.0
-        return first_step(search, plan)
+        return first_step(chosen, plan)

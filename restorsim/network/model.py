@@ -62,6 +62,11 @@ class Network:
         return _positions(load.name for load in self.loads)
 
     @cached_property
+    def by_lower_name(self) -> Mapping[str, str]:
+        """The full name of each load and branch."""
+        return MappingProxyType({name.lower(): name for name in (*self.load_index, *self.branch)})
+
+    @cached_property
     def load_kw(self) -> Floats:
         """Nominal kW of each load."""
         return read_only(np.array([load.kw for load in self.loads], dtype=float))

@@ -84,7 +84,14 @@ class Plant:
 
     def set_demand(self, factors: Floats, where: Flags | bool = True) -> bool:
         """Scale loads from their nominal power, and say whether anything changed."""
-        wanted = np.where(where, self._nominal_kva * factors, self._set_kva)
+        return self._set_loads(np.where(where, self._nominal_kva * factors, self._set_kva))
+
+    def set_loads(self, kva: Complexes, where: Flags) -> None:
+        """Set what loads draw at rated voltage."""
+        multipliers = np.array([load.multiplier or 1 for load in self.network.loads])
+        self._set_loads(np.where(where, kva / multipliers, self._set_kva))
+
+    def _set_loads(self, wanted: Complexes) -> bool:
         changed = np.flatnonzero(wanted != self._set_kva).tolist()
         for index in changed:
             power = f"kW={wanted[index].real:.12g} kvar={wanted[index].imag:.12g}"
@@ -278,6 +285,15 @@ class Plant:
             fractions.append(np.average(states, weights=steps) if any(steps) else 0.0)
         return np.array(fractions, dtype=float)
 
+    def set_controls(self, taps: Floats, capacitor_fractions: Floats) -> None:
+        for regulator, tap in zip(self.network.regulators, taps, strict=True):
+            self.send(_tap_command(regulator.transformer, regulator.tap_winding, tap))
+        present = list(self._capacitor_states())
+        for capacitor, steps, fraction in zip(self.network.capacitors, present, capacitor_fractions, strict=True):
+            if (wanted := [int(step < round(fraction * len(steps))) for step in range(len(steps))]) != steps:
+                for command in _capacitor_commands(capacitor.name, wanted):
+                    self.send(command)
+
     def take_commands(self) -> list[str]:
         """The commands since the last call, then the taps and capacitor states that the solves between led to.
 
@@ -288,8 +304,7 @@ class Plant:
             for regulator, tap in zip(self.network.regulators, self.taps(), strict=True)
         }
         for capacitor, steps in zip(self.network.capacitors, self._capacitor_states(), strict=True):
-            name, verb = quoted(capacitor.name), "Close" if any(steps) else "Open"
-            states[capacitor.name] = f"Edit {name} states=[{' '.join(map(str, steps))}]\n{verb} {name} 1"
+            states[capacitor.name] = "\n".join(_capacitor_commands(capacitor.name, steps))
         if self._hunting or "controls" in self._logged_states:
             states["controls"] = f"Set ControlMode={'off' if self._hunting else 'static'}"
         changed = [state for name, state in states.items() if self._logged_states.get(name) != state]
@@ -300,3 +315,8 @@ class Plant:
 
 def _tap_command(transformer: str, winding: int, tap: float) -> str:
     return f"Edit {quoted(transformer)} wdg={winding + 1} tap={tap:.10g}"
+
+
+def _capacitor_commands(capacitor: str, steps: list[int]) -> list[str]:
+    name = quoted(capacitor)
+    return [f"Edit {name} states=[{' '.join(map(str, steps))}]", f"{'Close' if any(steps) else 'Open'} {name} 1"]

@@ -8,17 +8,19 @@ from typing import Any
 from restorsim.records.tables import Row
 
 MINUTES_PER_HOUR = 60
+MOMENTARY_MINUTES = 5
 _DIGITS = 6
 FIGURES = (
     *("interrupted_kw", "unserved_kw", "restored_kw", "picked_up_kw", "served_kw", "energy_not_served_kwh"),
     *("switch_operations", "last_action_step", "transferred_kw", "tier", "violations", "controller_violations"),
     *("peak_transformer_loading_pct", "peak_feeder_loading_pct"),
+    *("customer_minutes_lost", "saidi_minutes", "saifi", "caidi_minutes", "momentary_interruptions"),
     *("controller_seconds", "plant_seconds", "strategy_metrics"),
 )
 """The figures of a run. The simulation adds those that no table holds: the tier and the last three."""
 
 
-def figures(rows: Mapping[str, list[Row]]) -> dict[str, Any]:
+def figures(rows: Mapping[str, list[Row]], customers: float) -> dict[str, Any]:
     outages, last_step = rows["outages"], rows["steps"][-1]
     interrupted = {outage["load"]: outage["kw"] for outage in outages if outage["cause"] == "fault"}
     latest = {outage["load"]: outage for outage in outages if outage["cause"] == "fault" or not outage["restored"]}
@@ -44,8 +46,24 @@ def figures(rows: Mapping[str, list[Row]]) -> dict[str, Any]:
         "controller_violations": sum(violation["caused_by"] == "controller" for violation in rows["violations"]),
         "peak_transformer_loading_pct": _peak(rows["loadings"], "transformer"),
         "peak_feeder_loading_pct": _peak(rows["loadings"], "feeder"),
+        **_reliability(outages, customers),
     }
     return {name: round(value, _DIGITS) + 0 if isinstance(value, float) else value for name, value in found.items()}
+
+
+def _reliability(outages: list[Row], customers: float) -> dict[str, float | None]:
+    """IEEE 1366's indices for this one event. An interruption is sustained if it lasts over five minutes."""
+    spells = [(outage["customers"], outage["to_minutes"] - outage["from_minutes"]) for outage in outages]
+    sustained = [(count, minutes) for count, minutes in spells if minutes > MOMENTARY_MINUTES + 1e-9]
+    interruptions = float(sum(count for count, _ in sustained))
+    minutes_lost = float(sum(count * minutes for count, minutes in sustained))
+    return {
+        "customer_minutes_lost": minutes_lost,
+        "saidi_minutes": minutes_lost / customers if customers else None,
+        "saifi": interruptions / customers if customers else None,
+        "caidi_minutes": minutes_lost / interruptions if interruptions else None,
+        "momentary_interruptions": float(sum(count for count, _ in spells)) - interruptions,
+    }
 
 
 def _peak(loadings: list[Row], kind: str) -> float | None:

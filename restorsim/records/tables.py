@@ -13,7 +13,7 @@ COLUMNS = {
     "events": ("step", "minutes", "event", "element", "kw", "detail"),
     "violations": ("step", "minutes", "kind", "element", "value", "limit", "unit", "after", "caused_by"),
     "loadings": ("step", "minutes", "kind", "element", "kw", "kvar", "loading_pct"),
-    "outages": ("load", "kw", "from_minutes", "to_minutes", "cause", "restored", "pickup_factor"),
+    "outages": ("load", "kw", "from_minutes", "to_minutes", "cause", "restored", "pickup_factor", "customers"),
     "unserved": ("block", "unserved_kw", "cause", "detail"),
 }
 TEXT_COLUMNS = {

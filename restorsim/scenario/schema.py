@@ -24,6 +24,8 @@ STRATEGIES = {
     "one-shot": "One plan for the whole horizon from planning loads, carried out blind",
     "rolling": "Rolling horizon, early pickup preferred",
     "safeguarded": "Rolling horizon with a floor on each segment's reward",
+    "farsighted": "The default: the best end state by the way that loses least energy, every step verified in AC",
+    "clairvoyant": "A bound, not a strategy: it is told every drawn value",
 }
 
 Positive = Annotated[float, Number(above_low=True)]
@@ -134,6 +136,23 @@ class Loads(Section):
     """Loads with a smart meter that may be switched off: `none`, `all`, or names."""
     priorities: dict[str, Annotated[float, Number(high=1e6)]] = Field(default_factory=dict)
     """Weight of a load's kW in the objective, by name; others have 1."""
+    customers: dict[str, Annotated[float, Number(high=1e9)]] = Field(default_factory=dict)
+    """Customers on each load, by name, for the reliability indices. Default: the model's `NumCust`."""
+
+
+class FieldErrors(Section):
+    """How the field differs from what the control room believes. By default it does not."""
+
+    meter_noise_pct: Annotated[float, Number(high=100)] = 0.0
+    """Standard deviation of each meter's reading, drawn anew at each step."""
+    meter_delay_steps: Annotated[int, Number(high=MAX_STEPS, whole=True)] = 0
+    """Age of the readings when they arrive."""
+    meter_dropout_fraction: Annotated[float, Number(high=1)] = 0.0
+    """Chance that a reading is lost."""
+    demand_factor: Annotated[Uncertain, Number(high=100, uncertain=True)] = 1.0
+    """True demand over the planning load, drawn once for each block."""
+    stuck_switch_fraction: Annotated[float, Number(high=1)] = 0.0
+    """Chance that a switch will not obey the controller, drawn once for each switch."""
 
 
 class Limits(Section):
@@ -197,8 +216,10 @@ Strategy = Annotated[str, PlainValidator(_known_strategy), WithJsonSchema(_STRAT
 class Controller(Section):
     """The restoration strategy and its options."""
 
-    strategy: Strategy = "safeguarded"
+    strategy: Strategy = "farsighted"
     """A name from `restorsim list`, or your own class as `package.module:Class` or `file.py:Class`."""
+    verify_ac: bool = False
+    """Try each step on the controller's own OpenDSS twin first. `farsighted` and `clairvoyant` always do."""
     window: Steps = 3
     """Steps of look-ahead."""
     prefer_early: bool | None = None
@@ -215,6 +236,10 @@ class Controller(Section):
     """Solver time for one plan. Past it, the best plan found is used and the fact recorded."""
     options: Annotated[dict[str, Any], BeforeValidator(typed)] = Field(default_factory=dict)
     """Keyword arguments for your own class."""
+
+    @property
+    def verifies(self) -> bool:
+        return self.verify_ac or self.strategy in ("farsighted", "clairvoyant")
 
     @property
     def picks_up_early(self) -> bool:
@@ -314,6 +339,8 @@ class Scenario(Section):
     """Behind-the-meter DER to add. Default: none."""
     loads: Loads = Field(default_factory=Loads)
     """Shedding and priorities."""
+    field: FieldErrors = Field(default_factory=FieldErrors)
+    """An imperfect field."""
     limits: Limits = Field(default_factory=Limits)
     """Operating limits."""
     controller: Controller = Field(default_factory=Controller)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import zlib
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ class Places:
     der_blocks: tuple[int, ...]
     sheddable: Flags
     priorities: Floats
+    customers: Floats
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,9 @@ class Trial:
     decay_minutes: Floats
     added_ders: tuple[AddedDer, ...]
     model_der_delay_minutes: Floats
+    demand_factor: Floats
+    stuck_switches: frozenset[str]
+    meter_seed: int
 
 
 def find_places(file: ScenarioFile, network: Network) -> Places:
@@ -81,15 +86,21 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
         sheddable[:] = words == ["all"]
     else:
         sheddable[[network.load_index[name] for name in loads.matching(written.items())]] = True
-    priorities = np.ones(len(network.loads))
-    # Patterns go first, so that a load's own entry wins whatever the order of the mapping.
-    for name, weight in sorted(file.scenario.loads.priorities.items(), key=lambda entry: "*" not in entry[0]):
-        matches = loads.matching([Written(name, file.document, ("loads", "priorities", name))])
-        priorities[[network.load_index[match] for match in matches]] = weight
+
+    def by_load(key: str, defaults: list[float]) -> Floats:
+        values = np.array(defaults, dtype=float)
+        # Patterns go first, so that a load's own entry wins whatever the order of the mapping.
+        for name, value in sorted(getattr(file.scenario.loads, key).items(), key=lambda entry: "*" not in entry[0]):
+            matches = loads.matching([Written(name, file.document, ("loads", key, name))])
+            values[[network.load_index[match] for match in matches]] = value
+        return read_only(values)
+
+    priorities = by_load("priorities", [1.0] * len(network.loads))
+    customers = by_load("customers", [load.customers for load in network.loads])
     raise_if_any(problems)
     der_blocks = sorted({int(network.blocks().of_bus[network.bus_index[name]]) for name in der_buses})
     return Places(
-        tuple(filter(None, faults)), candidates, tuple(der_blocks), read_only(sheddable), read_only(priorities)
+        tuple(filter(None, faults)), candidates, tuple(der_blocks), read_only(sheddable), priorities, customers
     )
 
 
@@ -148,12 +159,18 @@ def draw_trial(scenario: Scenario, places: Places, network: Network) -> Trial:
     def by_block(name: str, quantity: Uncertain) -> Floats:
         return _draw_many(scenario, name, quantity, blocks.count)
 
+    stuck_draws = stream(scenario, "field.stuck_switch_fraction").random(len(network.switches))
     model_delay = scenario.btm_der.model_delay_minutes if scenario.btm_der else IEEE_1547_DELAY_MINUTES
     return Trial(
         faults=_draw_faults(scenario, places, network),
         peak=by_block("clpu.peak", scenario.clpu.peak)[blocks.of_load],
         hold_minutes=by_block("clpu.hold_minutes", scenario.clpu.hold_minutes)[blocks.of_load],
         decay_minutes=by_block("clpu.decay_minutes", scenario.clpu.decay_minutes)[blocks.of_load],
+        demand_factor=by_block("field.demand_factor", scenario.field.demand_factor)[blocks.of_load],
+        stuck_switches=frozenset(
+            itertools.compress(network.switches, stuck_draws < scenario.field.stuck_switch_fraction)
+        ),
+        meter_seed=int(stream(scenario, "field.meters").integers(2**62)),
         added_ders=_draw_ders(scenario, places, network),
         model_der_delay_minutes=_draw_many(scenario, "btm_der.model_delay_minutes", model_delay, len(network.ders)),
     )

@@ -20,8 +20,9 @@ class Customers:
     isolated, and `transfer` if the controller only moved it.
     """
 
-    def __init__(self, network: Network, trial: Trial, min_outage_minutes: float, log: Log) -> None:
+    def __init__(self, network: Network, counts: Floats, trial: Trial, min_outage_minutes: float, log: Log) -> None:
         self._network, self._trial, self._min_outage_minutes, self._log = network, trial, min_outage_minutes, log
+        self.counts = counts
         count = len(network.loads)
         self.served: Flags = np.ones(count, dtype=bool)
         self.shed: Flags = np.zeros(count, dtype=bool)
@@ -43,6 +44,7 @@ class Customers:
             self._outage[load] = self._log.add(
                 "outages", load=network.loads[load].name, kw=network.loads[load].kw, from_minutes=minutes, cause=by
             )
+            self._outage[load]["customers"] = float(self.counts[load])
             if by == "controller" and not self.shed[load]:
                 self.in_transfer[load] = True
                 self._bank_before[load] = int(self._supply.bank[network.loads[load].bus])

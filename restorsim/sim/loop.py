@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from restorsim.control.interface import Command, Observation, Refusal
-from restorsim.control.interlock import SWITCHING, refuse
+from restorsim.control.interlock import SWITCHING, refuse, spelt
 from restorsim.plant.plant import operate
 from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Process
@@ -32,8 +32,6 @@ class Simulation:
         """For each step on record, the OpenDSS commands that lead to its state."""
         self._meters = Meters(world)
         self._refused: tuple[Refusal, ...] = ()
-        network = world.network
-        self._spellings = {name.lower(): name for name in (*network.load_index, *network.branch)}
         protection = Protection(world)
         for fault in trial.faults:
             world.clock.start(protection.fault(fault))
@@ -53,20 +51,30 @@ class Simulation:
     def look(self) -> Observation:
         return self._meters.observe(self.step, self._refused)
 
-    def act(self, commands: Iterable[Command]) -> None:
-        """Pass each command through the interlock, solve after each switch operation, and record the step."""
-        world, refused, operations, meter_changed = self.world, [], 0, ""
-        for command in map(self._spelt, commands):
-            state = world.plant.open_elements, world.faults, world.customers.shed
-            if reason := refuse(world.briefing, command, *state, operations):
+    def act(self, commands: Iterable[Command], rejected: Iterable[Refusal] = ()) -> None:
+        """Pass each command through the interlock, solve after each switch operation, and record the step.
+
+        A switch that sticks ends the step: the commands after it counted on it.
+        """
+        world, refused, operations, meter_changed, has_stuck = self.world, list(rejected), 0, "", False
+        for refusal in refused:
+            world.log_action(refusal.command, "controller", "rejected", refusal.reason)
+        for command in (spelt(world.network, command) for command in commands):
+            state = world.plant.open_elements, world.faults, world.customers.shed, world.known_stuck
+            reason = "follows a switch that stuck" if has_stuck else refuse(world.briefing, command, *state, operations)
+            status = "refused"
+            if not reason and command.element in world.trial.stuck_switches:
+                status, reason, has_stuck = "failed", "stuck", True
+                world.known_stuck.add(command.element)
+            if reason:
                 refused.append(Refusal(command, reason))
-                world.log_action(command, "controller", "refused", reason)
+                world.log_action(command, "controller", status, reason)
                 continue
             world.carry_out(command, "controller")
-            meter_changed = f"{command.action} {command.element}"
+            meter_changed = str(command)
             if command.action in SWITCHING:
                 operations += 1
-                world.solve(meter_changed, "controller")
+                world.solve(str(command), "controller")
                 meter_changed = ""
         if meter_changed:
             world.solve(meter_changed, "controller")
@@ -76,14 +84,6 @@ class Simulation:
         world.customers.end_transfers(now if world.briefing.operations_per_step == 1 else now + 1)
         self._run_to_step()
         self._record()
-
-    def _spelt(self, command: Command) -> Command:
-        if not isinstance(command, Command):
-            raise TypeError(f"decide() must return restorsim.Command objects, not {command!r}")
-        name, kind = str(command.element).lower(), "line" if command.action in SWITCHING else "load"
-        return Command(
-            command.action, self._spellings.get(name) or self._spellings.get(f"{kind}.{name}", str(command.element))
-        )
 
     def _run_to_step(self) -> None:
         clock = self.world.clock

@@ -14,6 +14,7 @@ class Meters:
     def __init__(self, world: World) -> None:
         self._world = world
         self._read: tuple[Solution, tuple[Complexes, Complexes, Complexes]] | None = None
+        self._history: dict[int, tuple[float, Complexes]] = {}
         network, gauges = world.network, world.gauges
         flow_names = np.array(gauges.names[gauges.flows], dtype=object)
         kinds = {"source": "source", "transformer": "transformer"}
@@ -35,6 +36,7 @@ class Meters:
         world, customers = self._world, self._world.customers
         loads, rooftops, ders = self._drawn_kva()
         shunts = world.network.shunts
+        self._history[step] = world.clock.minutes, np.where(customers.served, loads + rooftops, np.nan)
         leg_volts = np.abs(shunts.across(world.solution.volts)) * world.plant.supply.shunt_live[shunts.owner]
         return Observation(
             briefing=world.briefing,
@@ -43,9 +45,10 @@ class Meters:
             open_elements=world.plant.open_elements,
             faults=tuple(world.faults),
             refused=refused,
+            stuck_switches=frozenset(world.known_stuck),
             served=read_only(customers.served),
             shed=read_only(customers.shed),
-            load_kva=read_only(np.where(customers.served, loads + rooftops, np.nan)),
+            load_kva=read_only(self._as_received(step)),
             der_kva=read_only(ders),
             leg_volts=read_only(np.nan_to_num(leg_volts)),
             outage_minutes=read_only(customers.outage_minutes(world.clock.minutes)),
@@ -55,6 +58,22 @@ class Meters:
             taps=read_only(world.plant.taps()),
             capacitor_fractions=read_only(world.plant.capacitor_fractions()),
         )
+
+    def _as_received(self, step: int) -> Complexes:
+        """The readings that reach the control room: late, noisy or lost. Every strategy meets the same errors."""
+        world, field = self._world, self._world.field
+        self._history.pop(step - field.meter_delay_steps - 1, None)
+        if step - field.meter_delay_steps not in self._history:
+            return np.full(len(world.network.loads), np.nan, dtype=complex)
+        minutes, kva = self._history[step - field.meter_delay_steps]
+        is_lost = ~world.customers.served | (field.meter_delay_steps > 0) & (
+            world.customers.cold_pickup_minutes >= minutes
+        )
+        if field.meter_noise_pct or field.meter_dropout_fraction:
+            chance = np.random.default_rng([world.trial.meter_seed, step])
+            kva = kva * (1 + chance.normal(0, 1, len(kva)) * field.meter_noise_pct / 100)
+            is_lost |= chance.random(len(kva)) < field.meter_dropout_fraction
+        return np.where(is_lost, np.nan, kva)
 
     def record_step(self) -> None:
         world, gauges, served = self._world, self._world.gauges, self._world.customers.served

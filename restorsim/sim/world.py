@@ -25,12 +25,17 @@ class World:
         self.briefing, self.plant = study.briefing, plant
         self.network, self.gauges = self.briefing.network, self.briefing.gauges
         self.clock, self.log = Clock(self.briefing.step_minutes), Log()
+        self.trial, self.field = trial, study.file.scenario.field
+        self.known_stuck: set[str] = set()
         self.faults: list[KnownFault] = []
         self.plant_seconds = 0.0
-        self.customers = Customers(self.network, trial, self.briefing.min_outage_minutes, self.log)
+        self.customers = Customers(
+            self.network, study.places.customers, trial, self.briefing.min_outage_minutes, self.log
+        )
         self.verdicts = Verdicts(self.gauges, self.log)
         with self.in_plant():
             self.ders = Ders(plant, trial, -self.briefing.planning_der_kva.real, self.clock, self.report)
+            plant.set_demand(trial.demand_factor)
             self.solution = solve_base_case(study.model, plant)
         self.ders.on_return = lambda: self.solve_soon("DER returned", "der")
         self.allowed = self.gauges.allowed(self.briefing.allowed, self.gauges.read(self.solution.readings))
@@ -70,7 +75,12 @@ class World:
         customers = self.customers
         with self.in_plant():
             factors = np.where(customers.served, customers.surge_factors(self.clock.minutes), ~customers.shed)
-            if self.plant.set_demand(factors, where=self.plant.supply.load_live | customers.shed) or self._is_stale:
+            if (
+                self.plant.set_demand(
+                    factors * self.trial.demand_factor, where=self.plant.supply.load_live | customers.shed
+                )
+                or self._is_stale
+            ):
                 self.solution, self._is_stale = self.plant.solve(), False
                 self._violations = violations_of(
                     self.gauges, self.allowed, self.solution, self.plant.supply, customers.shed

@@ -100,6 +100,8 @@ class Decisions:
         self.served = [
             {unit: total([on[c] for c in columns]) for unit, columns in self.columns_of.items()} for on in self.on
         ]
+        self.eased_kw: list[dict[int, Term]] = [{} for _ in self.periods]
+        """By period and column, how far demand has fallen. Set by `add_cold_load`."""
         self.closed: list[dict[int, Term]] = []
         """By period, the edges whose state may change. Set by `add_switching`, as is `operations`."""
         self.operations: list[Term] = []

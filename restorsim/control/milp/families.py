@@ -125,15 +125,48 @@ def add_no_dead_loops(decisions: Decisions) -> None:
             family.between(None, total([closed.get(index, 1) for index in edges]), len(edges) - 1)
 
 
+def add_cold_load(decisions: Decisions) -> None:
+    """Demand falls as a surge decays and DER returns, counted from the period in which a unit takes a new route."""
+    relief, routes = decisions.choices.relief, decisions.choices.routes
+    if relief is None:
+        return
+    family, (route, unit), is_present = Family(decisions.model, "cold_load"), routes.columns, routes.arrays[1]
+    stays = is_present[route] & routes.units.served[unit]
+    on_rows = np.any([np.zeros(len(route)), *(row.coefficients for row in decisions.choices.rows)], axis=0)
+    for period, (on, eased) in enumerate(zip(decisions.on, decisions.eased_kw, strict=True)):
+        for column in np.flatnonzero(stays & on_rows & (relief.staying[period][unit] > 0)).tolist():
+            eased[column] = dot([float(relief.staying[period, unit[column]])], [on[column]])
+        for own, columns in decisions.columns_of.items():
+            by_start, new = (
+                relief.renewed[period, : period + 1, own],
+                [column for column in columns if not stays[column]],
+            )
+            if not by_start[0] or not on_rows[new].any():
+                continue
+            if by_start[-1] == by_start[0]:
+                eased.update({column: dot([float(by_start[0])], [on[column]]) for column in new})
+                continue
+            shares = {column: decisions.new_share() for column in new if on_rows[column]}
+            for column, share in shares.items():
+                family.at_most(share, on[column])
+                eased[column] = dot([float(by_start[0])], [share])
+            since = [total([earlier[column] for column in new]) for earlier in decisions.on[: period + 1]]
+            family.at_most(
+                total(list(shares.values())), dot((-np.diff(by_start, append=0) / by_start[0]).tolist(), since)
+            )
+
+
 def add_limits(decisions: Decisions) -> None:
-    """Transformer, feeder, line and voltage limits, with cold load in their coefficients. Eqs. (21)-(36)."""
+    """Transformer, feeder, line and voltage limits, with the surge in their coefficients. Eqs. (21)-(36)."""
     family = Family(decisions.model, "limits")
     for row in decisions.choices.rows:
         columns = np.flatnonzero(row.coefficients).tolist()
         slack = row.most - row.limit
         weights = [*row.coefficients[columns].tolist(), *[slack] * len(row.conditions)]
-        for on in decisions.on:
-            left = dot(weights, [on[column] for column in (*columns, *row.conditions)])
+        for on, eased in zip(decisions.on, decisions.eased_kw, strict=True):
+            terms = [on[column] for column in (*columns, *row.conditions)]
+            easing = [] if row.per_kw is None else (-np.maximum(row.per_kw[list(eased)], 0).round(6)).tolist()
+            left = dot(weights + easing, [*terms, *eased.values()])
             family.between(None, left, row.limit + slack * len(row.conditions))
 
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from restorsim.control.milp import families
 from restorsim.control.milp.decisions import Decisions, InfeasibleError, Term, dot, value_of
-from restorsim.control.milp.solver import Status, maximise
+from restorsim.control.milp.solver import Outcome, maximise
 from restorsim.control.planning.choices import Choices
 from restorsim.control.planning.outlook import Outlook, State
+from restorsim.control.planning.timeline import Timeline
 
-_TIE_BREAK_KW = 0.01
+TIE_BREAK_KW = 0.01
 _SHEDDING_PENALTY = 1e-4
 
 
@@ -30,9 +32,13 @@ class Goal:
     only_order: bool = False
     """The last floor fixes the reward, and what is left to choose is the order."""
     prefer_early: bool = False
+    timeline: Timeline | None = None
+    """How demand goes on. Without one it is constant."""
+    energy_weights: tuple[float, ...] = ()
+    """If given, the objective is energy: the steps for which each period's state counts."""
 
 
-def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: float) -> tuple[Status, list[State]]:
+def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: float) -> tuple[Outcome, list[State]]:
     """The state at the end of each period; none if no solution was found."""
     decisions = Decisions(choices, goal.budgets, goal.may_pause)
     try:
@@ -40,6 +46,7 @@ def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: fl
         families.add_no_dropping(decisions, goal.owed_zones)
         families.add_shedding(decisions)
         families.add_switching(decisions)
+        families.add_cold_load(decisions)
         families.add_limits(decisions)
         if len(goal.budgets) > 1:
             families.add_no_dead_loops(decisions)
@@ -48,24 +55,28 @@ def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: fl
         for index, (period, least_kw) in enumerate(goal.floors):
             families.add_reward_floor(decisions, f"floor_{index}", period, least_kw, goal.switching_cost_kw)
     except InfeasibleError:
-        return "infeasible", []
+        return Outcome("infeasible", False, -math.inf), []
     has_meters = max(decisions.columns_of, default=0) >= choices.graph.count
     outcome = maximise(decisions.model, _objective(decisions, goal), time_limit_seconds, is_knapsack=has_meters)
     periods = decisions.periods if outcome.has_solution else ()
-    return outcome.status, [_state(outlook, decisions, period) for period in periods]
+    return outcome, [_state(outlook, decisions, period) for period in periods]
 
 
 def _objective(decisions: Decisions, goal: Goal) -> Term:
     last = decisions.periods[-1]
+    if goal.energy_weights:
+        costs = [-goal.switching_cost_kw * (1 + TIE_BREAK_KW * period) for period in decisions.periods]
+        parts = *map(decisions.worth_gained, decisions.periods), *decisions.operations, families.route_length(decisions)
+        return dot([*goal.energy_weights, *costs, -TIE_BREAK_KW], parts)
     if not goal.only_order:
         parts = families.reward(decisions, last, goal.switching_cost_kw), families.route_length(decisions)
-        return dot((1, -_TIE_BREAK_KW, -_SHEDDING_PENALTY), (*parts, families.load_shed(decisions, last)))
+        return dot((1, -TIE_BREAK_KW, -_SHEDDING_PENALTY), (*parts, families.load_shed(decisions, last)))
     if not goal.prefer_early:
         return dot(
             [-1] * len(decisions.periods), [families.load_shed(decisions, period) for period in decisions.periods]
         )
     # Most energy first, then the earliest operations.
-    lateness = [-_TIE_BREAK_KW * (period + 1) / len(decisions.periods) for period in decisions.periods]
+    lateness = [-TIE_BREAK_KW * (period + 1) / len(decisions.periods) for period in decisions.periods]
     return dot([1] * len(lateness) + lateness, [*map(decisions.worth_gained, decisions.periods), *decisions.operations])
 
 

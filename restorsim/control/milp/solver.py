@@ -6,6 +6,7 @@ time that Pyomo's persistent interface needs to add the same rows one by one.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -39,6 +40,8 @@ _MOST_NODES, _MOST_KNAPSACK_NODES = 2000, 100
 class Outcome:
     status: Status
     has_solution: bool
+    bound: float
+    """What the objective is proven not to exceed."""
 
 
 def maximise(model: ConcreteModel, objective: Term, time_limit_seconds: float, is_knapsack: bool) -> Outcome:
@@ -47,7 +50,7 @@ def maximise(model: ConcreteModel, objective: Term, time_limit_seconds: float, i
         model.objective = Objective(expr=objective, sense=maximize)
     form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     if not form.columns:
-        return Outcome("optimal", True)
+        return Outcome("optimal", True, objective if is_number(objective) else math.inf)
     matrix, bounds = form.A.tocsc(), np.array([variable.bounds for variable in form.columns], dtype=float)
     senses, right = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
     problem = highspy.HighsLp()
@@ -76,10 +79,12 @@ def maximise(model: ConcreteModel, objective: Term, time_limit_seconds: float, i
         highs.run()
     status = highs.getModelStatus()
     if status in (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible):
-        return Outcome("infeasible", False)
+        return Outcome("infeasible", False, -math.inf)
     has_solution = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
     if has_solution:
         for variable, number in zip(form.columns, highs.getSolution().col_value, strict=True):
             variable.set_value(round(number) if variable.is_integer() else number, skip_validation=True)
+    info, offset = highs.getInfo(), float(form.c_offset[0]) if form.c.shape[0] else -objective
+    bound = -offset - (info.mip_dual_bound if kinds[1] in problem.integrality_ else info.objective_function_value)
     stop: Status = "time_limit" if status == highspy.HighsModelStatus.kTimeLimit else "node_limit"
-    return Outcome("optimal" if status == highspy.HighsModelStatus.kOptimal else stop, has_solution)
+    return Outcome("optimal" if status == highspy.HighsModelStatus.kOptimal else stop, has_solution, bound)

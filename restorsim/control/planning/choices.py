@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from restorsim.control.planning.cuts import CutPool, Row
-from restorsim.control.planning.routes import Routes, Units, find_routes
+from restorsim.control.planning.routes import Routes, find_routes
+from restorsim.control.planning.timeline import Relief
 from restorsim.control.planning.zones import ZoneGraph
 
 
@@ -21,21 +22,22 @@ class Choices:
     """The edges that may be operated."""
     pressed: frozenset[int]
     """The zones on a limit that can bind. Only there is live load worth moving or shedding."""
+    relief: Relief | None
 
 
 def narrow(
-    graph: ZoneGraph, units: Units, cuts: CutPool, operable: Collection[int], operations: float, hops: float
+    graph: ZoneGraph, cuts: CutPool, operable: Collection[int], operations: float, hops: float, relief: Relief | None
 ) -> Choices:
     """Start from pickups alone. Wherever a limit could then bind, let the load on it move, for up to `hops` rounds."""
     movable: frozenset[int] = frozenset()
     while True:
-        routes = find_routes(graph, units, movable, operable, operations)
+        routes = find_routes(graph, cuts.units, movable, operable, operations)
         rows = cuts.rows(routes)
         pressed = _pressed(routes, rows) | movable
         if hops < 1 or pressed == movable:
-            fitting = _fitting(routes, rows)
+            fitting = _fitting(routes, rows, relief)
             return Choices(
-                graph, fitting, rows if len(fitting) == len(routes) else cuts.rows(fitting), operable, pressed
+                graph, fitting, rows if len(fitting) == len(routes) else cuts.rows(fitting), operable, pressed, relief
             )
         movable, hops = pressed, hops - 1
 
@@ -49,17 +51,20 @@ def _pressed(routes: Routes, rows: list[Row]) -> frozenset[int]:
     return frozenset(zones)
 
 
-def _fitting(routes: Routes, rows: list[Row]) -> Routes:
+def _fitting(routes: Routes, rows: list[Row], relief: Relief | None) -> Routes:
     """Without the routes whose own zones, with the load that cannot move, already break a limit."""
     rows = [row for row in rows if all(column < len(routes) and routes.is_settled[column] for column in row.conditions)]
     if not rows:
         return routes
     table = np.array([row.coefficients for row in rows]).T
+    if relief:
+        most_kw = np.maximum(relief.staying.max(axis=0), relief.renewed.max(axis=(0, 1)))[routes.columns[1]]
+        table -= np.array([np.maximum(0 if row.per_kw is None else row.per_kw, 0) * most_kw for row in rows]).T
     settled = np.zeros(len(table), dtype=bool)
     settled[: len(routes)] = routes.is_settled
-    relief = np.zeros((routes.units.count, len(rows)))
-    np.minimum.at(relief, routes.columns[1][~settled], table[~settled])
-    room = np.array([row.limit for row in rows]) - table[settled].sum(axis=0) - relief.sum(axis=0)
+    offsets = np.zeros((routes.units.count, len(rows)))
+    np.minimum.at(offsets, routes.columns[1][~settled], table[~settled])
+    room = np.array([row.limit for row in rows]) - table[settled].sum(axis=0) - offsets.sum(axis=0)
     carried = np.where(settled[:, None], 0, np.maximum(table, 0))[: len(routes)]
     parent, depth = np.array(routes.parent), np.array(routes.depth)
     for level in range(1, depth.max() + 1):

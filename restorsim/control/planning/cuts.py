@@ -7,6 +7,7 @@ it is entered by the same edge. A voltage's row holds on the same route, and a c
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,6 +38,8 @@ class Row:
     """No plan can make the left side larger."""
     zones: frozenset[int]
     """The zones whose present supply bears on the row."""
+    per_kw: Floats | None = None
+    """What each column's coefficient loses for each kW by which its demand falls."""
 
 
 class Witness:
@@ -85,8 +88,8 @@ class Cut:
         sizes = np.abs(effect.per_kva).max(axis=1)
         scale = 1 / max(float(sizes.max()), 1e-12)
         self._per_kva = effect.per_kva * scale
-        self._by_unit = units.total(effect.of_shunts(outlook.demand.kva)) * scale
-        self._limit = float(self._by_unit[witness.unit_on].sum()) - excess * scale
+        self._by_unit = {name: units.total(effect.of_shunts(kva)) * scale for name, kva in units.shapes.items()}
+        self._limit = (float(effect.of_shunts(outlook.drawn(witness.state)).sum()) - excess) * scale
         self._bus_matters = sizes * scale > _NEGLIGIBLE_EFFECT
         self._zone_matters = np.bincount(outlook.graph.of_bus, self._bus_matters, outlook.graph.count) > 0
         bus = witness.bus_of(gauge)
@@ -96,17 +99,21 @@ class Cut:
         self.is_linear = True
         """When false, the row only forbids making the witness's changes all together."""
 
-    def row(self, routes: Routes) -> Row | None:
+    def row(self, routes: Routes, outlook: Outlook) -> Row | None:
         """None when no plan on these routes could break it."""
-        witness, units, outlook = self._witness, routes.units, self._witness.outlook
+        witness, units = self._witness, routes.units
         used, leaves_at = witness.along(routes, outlook.graph.root if self._needs_condition else self._zone)
         route, unit = routes.columns
         zone, is_present, is_settled = routes.arrays
         own_routes = np.flatnonzero(used & (zone == self._zone))
         if not len(own_routes):
             return None
-        elsewhere = (self._per_kva[leaves_at[route]] * np.conj(units.phase_kva[unit])).real.sum(axis=1)
-        coefficients = np.where(used[route], self._by_unit[unit], elsewhere)
+        attached = self._per_kva[leaves_at[route]]
+        effects = {
+            name: np.where(used[route], own[unit], (attached * np.conj(units.phase_kva[name][unit])).real.sum(axis=1))
+            for name, own in self._by_unit.items()
+        }
+        coefficients = np.where(is_present[route], effects["staying"], effects.get("moved", effects["staying"]))
         coefficients[np.abs(coefficients) < 1e-4] = 0
         matters = np.where(used, self._zone_matters[zone], self._bus_matters[leaves_at])
         zones = frozenset(zone[matters & is_present].tolist())
@@ -123,7 +130,11 @@ class Cut:
         settled = is_settled[route] & (unit < outlook.graph.count)
         most = float(largest.sum() + np.minimum(coefficients[settled], 0).sum())
         conditions = (int(own_routes[0]),) if self._needs_condition else ()
-        return Row(coefficients, self._limit, conditions, most, zones) if most > self._limit else None
+        return (
+            Row(coefficients, self._limit, conditions, most, zones, effects.get("per_kw"))
+            if most > self._limit
+            else None
+        )
 
     def _forbid_changes(self, routes: Routes, on_now: Flags, zones: frozenset[int]) -> Row | None:
         witness = self._witness
@@ -141,13 +152,13 @@ class CutPool:
     """The cuts learnt at one step, and those of the stated limits, which bind so often that they need no learning."""
 
     def __init__(self, outlook: Outlook, units: Units) -> None:
-        self._outlook, self._units = outlook, units
+        self._outlook, self.units = outlook, units
         self._learnt: list[Cut] = []
         self._stated: dict[int, Cut] = {}
 
     @cached_property
     def _present(self) -> Witness:
-        return Witness(self._outlook, self._units, self._outlook.present, self._outlook.seen.taps)
+        return Witness(self._outlook, self.units, self._outlook.present, self._outlook.seen.taps)
 
     @cached_property
     def _stated_at(self) -> dict[int, list[tuple[int, int]]]:
@@ -163,7 +174,7 @@ class CutPool:
 
     def rows(self, routes: Routes) -> list[Row]:
         """The rows that a plan on these routes could break."""
-        outlook, units = self._outlook, self._units
+        outlook, units = self._outlook, self.units
         takes_load = {
             bus
             for bus, parent, is_present in zip(routes.from_bus, routes.parent, routes.is_present, strict=True)
@@ -174,7 +185,7 @@ class CutPool:
         broken = outlook.broken(outlook.present)
         at_risk = [one for bus, own in self._stated_at.items() for one in own if bus in upstream or one[0] in broken]
         cuts = [*(self._stated_cut(*one) for one in dict.fromkeys(at_risk)), *self._learnt]
-        return [row for cut in cuts if (row := cut.row(routes))]
+        return [row for cut in cuts if (row := cut.row(routes, outlook))]
 
     def _stated_cut(self, gauge: int, side: int) -> Cut:
         if gauge not in self._stated:
@@ -187,11 +198,11 @@ class CutPool:
             self._stated[gauge] = Cut(self._present, gauge, excess, direction)
         return self._stated[gauge]
 
-    def learn(self, state: State, firmness: float) -> bool:
+    def learn(self, outlook: Outlook, state: State, firmness: float) -> bool:
         """Rule out a state if it breaks a limit, and say so. A firmness above 1 asks for more than is proven needed."""
-        outlook, flows = self._outlook, self._outlook.gauges.flows
+        flows = outlook.gauges.flows
         if not outlook.has_solved(state) and len(outlook.network.regulators):
-            witness = Witness(outlook, self._units, state, outlook.seen.taps)
+            witness = Witness(outlook, self.units, state, outlook.seen.taps)
             shares = witness.values[flows] / outlook.bounds[flows]
             past = np.flatnonzero(shares > _PLAINLY_OVERLOADED)
             if len(past):
@@ -201,11 +212,25 @@ class CutPool:
                 return True
         if not (broken := outlook.broken(state)):
             return False
-        witness = Witness(outlook, self._units, state, outlook.taps(state))
+        witness = Witness(outlook, self.units, state, outlook.taps(state))
         # A flow's row is the stronger, and mending an overload often mends the voltage too.
         for gauge in self._worst_by_place(witness, [gauge for gauge in broken if gauge >= flows.start] or broken):
             self._learnt.append(self._cut(witness, gauge, firmness))
         return True
+
+    def reject(self, state: State, excesses: Sequence[tuple[int, float, float]]) -> None:
+        """Rule out a state that failed in AC: by a margin on each gauge it broke there, or else as a whole."""
+        outlook = self._outlook
+        witness = Witness(outlook, self.units, state, outlook.taps(state))
+        found = {
+            gauge: (value, bound) for gauge, value, bound in excesses if outlook.gauges.kinds[gauge] != "overvoltage"
+        }
+        for gauge in self._worst_by_place(witness, list(found)):
+            value, bound = (one * abs(one) if gauge < outlook.gauges.flows.start else one for one in found[gauge])
+            self._learnt.append(Cut(witness, gauge, max(value - bound, abs(bound) * 1e-5)))
+        if not found:
+            self._learnt.append(Cut(witness, excesses[0][0] if excesses else 0, 0))
+            self._learnt[-1].is_linear = False
 
     def _worst_by_place(self, witness: Witness, broken: list[int]) -> list[int]:
         """Of gauges given worst first: one flow for each zone, and one voltage for each bank and phase."""
@@ -221,7 +246,7 @@ class CutPool:
         return list(worst.values())[:_MOST_CUTS]
 
     def _cut(self, witness: Witness, gauge: int, firmness: float) -> Cut:
-        outlook, state = self._outlook, witness.state
+        outlook, state = witness.outlook, witness.state
         modelled, plain, bound = outlook.values(state)[gauge], witness.values[gauge], outlook.bounds[gauge]
         if gauge < outlook.gauges.flows.start:
             modelled, plain, bound = (value * abs(value) for value in (modelled, plain, bound))
@@ -231,7 +256,10 @@ class CutPool:
             if firmness <= 1 and plain - bound > excess / 4:
                 excess = min(excess, plain - bound)
         cut = Cut(witness, gauge, max(excess, abs(bound) * 1e-6))
-        # Line-drop compensation raises voltage with load, which a row at fixed taps has the wrong way round.
+        # Line-drop compensation raises voltage with load, which a row at fixed taps has the wrong way round. And a
+        # row on a forecast only allows for falling demand, which is no safe side for an overvoltage.
         taps_moved = state != outlook.present and not np.allclose(outlook.taps(state), outlook.seen.taps)
-        cut.is_linear = not (taps_moved and outlook.gauges.kinds[gauge] == "overvoltage")
+        cut.is_linear = not (
+            (taps_moved or outlook is not self._outlook) and outlook.gauges.kinds[gauge] == "overvoltage"
+        )
         return cut

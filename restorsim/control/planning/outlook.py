@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from restorsim.control.interface import Observation
+from restorsim.control.interface import Command, Observation
+from restorsim.control.planning.demand import Demand
 from restorsim.control.planning.zones import ZoneGraph
-from restorsim.network.elements import Complexes, Floats
+from restorsim.network.elements import Complexes, Flags, Floats
 from restorsim.network.linear import LinearFlow
 from restorsim.network.regulation import settle
 
@@ -25,67 +28,56 @@ class State:
     shed: frozenset[int] = frozenset()
 
 
-@dataclass(frozen=True, eq=False)
-class Demand:
-    """Power for each of `network.shunts`, as it would be if supplied."""
-
-    kva: Complexes
-    rated_kva: Complexes
-    """The same at rated voltage, for the model that follows voltage."""
-
-
-def _warm_steps(seen: Observation) -> Floats:
-    """For each dark load, the steps from this one at which it would still come back warm."""
-    left_minutes = seen.briefing.min_outage_minutes - seen.outage_minutes - 1e-6
-    return np.maximum(np.ceil(left_minutes / seen.briefing.step_minutes), seen.outage_minutes == 0)
-
-
-def steps_while_warm(seen: Observation) -> float:
-    """The steps until the next dark load turns cold; infinite if none will."""
-    steps = _warm_steps(seen)[~seen.served & ~seen.in_transfer]
-    return float(steps[steps > 0].min(initial=np.inf)) if seen.briefing.planning_peak > 1 else np.inf
-
-
-def expected_demand(seen: Observation, steps: int, last_read_kva: Complexes | None) -> Demand:
-    """Readings where there are any, else planning values with the surge. `last_read_kva=None` uses no readings.
-
-    As in Shi, Zheng and Wang, demand is taken as constant over the window.
-    """
-    briefing, network = seen.briefing, seen.network
-    loads, ders = len(network.loads), len(network.loads) + len(network.ders)
-    kva = network.shunts.planning_kva.copy()
-    kva[ders:] *= seen.capacitor_fractions
-    cold = ~seen.served & ~seen.in_transfer & (_warm_steps(seen) < steps)
-    kva[:loads] *= np.where(cold, briefing.planning_peak, 1)
-    if last_read_kva is None:
-        kva[loads:ders] = briefing.planning_der_kva * (seen.der_kva != 0)
-        return Demand(kva, kva)
-    was_higher = ~seen.served & (last_read_kva.real > kva[:loads].real)
-    kva[:loads][was_higher] = last_read_kva[was_higher]
-    is_read = np.r_[~np.isnan(seen.load_kva), ~np.isnan(seen.der_kva), np.zeros(len(network.capacitors), dtype=bool)]
-    kva[is_read] = np.r_[seen.load_kva, seen.der_kva][is_read[:ders]]
-    return Demand(kva, np.where(is_read, network.shunts.at_rated_voltage(kva, seen.leg_volts), kva))
-
-
 class Outlook:
-    """One step's view. Its power flows are remembered, and its bounds start as the limits that a plan must keep."""
+    """One step's view. Its power flows are remembered, and its bounds start as the limits that a plan must keep.
 
-    def __init__(self, seen: Observation, demand: Demand, corrected: bool) -> None:
+    `frozen` switches are left alone. Served load may be shed only if its priority is under `shed_below`, and dark
+    load under that priority then earns nothing. Without `picks_up`, no dark load does.
+    """
+
+    def __init__(
+        self,
+        seen: Observation,
+        demand: Demand,
+        corrected: bool,
+        frozen: frozenset[str] = frozenset(),
+        shed_below: float | None = None,
+        picks_up: bool = True,
+    ) -> None:
         self.seen, self.demand, self.corrected = seen, demand, corrected
-        self.network, self.gauges = seen.network, seen.briefing.gauges
+        self.rules: dict[str, Any] = {"frozen": frozen, "shed_below": shed_below, "picks_up": picks_up}
+        self.network, self.gauges, briefing = seen.network, seen.briefing.gauges, seen.briefing
         self.present = State(seen.open_elements, frozenset(np.flatnonzero(seen.shed).tolist()))
-        self.graph = ZoneGraph(seen)
-        self.worth: Floats = seen.briefing.priorities * np.maximum(self.network.load_kw, 0)
+        self.graph = ZoneGraph(seen, frozen | seen.stuck_switches)
+        is_lower = briefing.priorities < (np.inf if shed_below is None else shed_below)
+        self.sheddable: Flags = briefing.sheddable & (is_lower | ~seen.served)
+        counts = seen.served | (picks_up & (shed_below is None or ~is_lower))
+        self.worth: Floats = briefing.priorities * np.maximum(self.network.load_kw, 0) * counts
         self._flows: dict[State, tuple[Floats, Floats]] = {}
 
-    def _drawn(self, state: State, kva: Complexes) -> Complexes:
-        drawn = kva.copy()
+    def under(self, demand: Demand) -> Outlook:
+        """The same view and bounds with another demand."""
+        other = copy.copy(self)
+        other.bounds, other.demand, other._flows = self.bounds, demand, {}
+        return other
+
+    def renewed(self, state: State) -> Flags:
+        """The shunts that have supply in this state, but not unbroken from now."""
+        renewed = ~self.network.supply(self.present.open_elements | state.open_elements).shunt_live
+        renewed[list(self.present.shed)] = True
+        renewed[list(state.shed)] = False
+        return renewed & self.network.supply(state.open_elements).shunt_live
+
+    def drawn(self, state: State, rated: bool = False) -> Complexes:
+        """What each shunt draws in a state."""
+        demand = self.demand.where(self.renewed(state)) if self.demand.moved else self.demand
+        drawn = (demand.rated_kva if rated else demand.kva) * self.network.supply(state.open_elements).shunt_live
         drawn[list(state.shed)] = 0
         return drawn
 
     def _solved(self, state: State) -> tuple[Floats, Floats]:
         if state not in self._flows:
-            kva = self._drawn(state, self.demand.rated_kva if self.corrected else self.demand.kva)
+            kva = self.drawn(state, rated=self.corrected)
             flow = settle(self.network, self.network.supply(state.open_elements), kva, self.seen.taps, self.corrected)
             self._flows[state] = self.gauges.read(flow.readings), flow.taps
         return self._flows[state]
@@ -102,7 +94,7 @@ class Outlook:
 
     def plain_flow(self, state: State, taps: Floats) -> LinearFlow:
         supply = self.network.supply(state.open_elements)
-        return LinearFlow(self.network, supply, self._drawn(state, self.demand.kva), taps, corrected=False)
+        return LinearFlow(self.network, supply, self.drawn(state), taps, corrected=False)
 
     @cached_property
     def bounds(self) -> Floats:
@@ -121,9 +113,9 @@ class Outlook:
         excess = (values[past] - self.bounds[past]) / self.gauges.tolerances[past]
         return past[np.argsort(-excess.round(6), kind="stable")].tolist()
 
-    def tolerate_present(self) -> None:
+    def tolerate_present(self, only: Flags | bool = True) -> None:
         """From here on, a limit that is broken already only may not get worse."""
-        now = self.values(self.present)
+        now = np.where(only, self.values(self.present), np.nan)
         self.bounds = np.where(now > self.bounds, now + self.gauges.tolerances / 2, self.bounds)
 
     def served_worth(self, state: State) -> float:
@@ -131,3 +123,18 @@ class Outlook:
         served = self.network.supply(state.open_elements).load_live.copy()
         served[list(state.shed)] = False
         return float(self.worth[served].sum())
+
+    def commands(self, before: State, after: State) -> list[Command]:
+        """Shed, open, close from the far end inward, then pick up: no state on the way carries more than the last."""
+        network = self.network
+        supply = network.supply(after.open_elements)
+
+        def distance(name: str) -> tuple[int, str]:
+            return -max(len(supply.path_to_source(bus)) for bus in network.branch[name].buses), name
+
+        return [
+            *(Command("shed", network.loads[load].name) for load in sorted(after.shed - before.shed)),
+            *(Command("open", name) for name in sorted(after.open_elements - before.open_elements)),
+            *(Command("close", name) for name in sorted(before.open_elements - after.open_elements, key=distance)),
+            *(Command("pick_up", network.loads[load].name) for load in sorted(before.shed - after.shed)),
+        ]

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Callable
+from typing import Any
 
+from restorsim.control.ac_check import AcCheck, Objection
 from restorsim.control.interface import Command, Journal, Observation
-from restorsim.control.planning.outlook import Demand, Outlook, expected_demand
-from restorsim.control.planning.search import Plan, Search, commands_between
-from restorsim.network.elements import Complexes
+from restorsim.control.planning.demand import Demand, Readings, steps_while_warm
+from restorsim.control.planning.outlook import Outlook
+from restorsim.control.planning.search import Search
+from restorsim.control.planning.solving import Plan
 from restorsim.scenario.schema import Controller as Settings
+
+_MOST_REJECTIONS = 12
+
+Proposal = tuple[Search, Plan | None]
 
 
 class Planner:
@@ -17,23 +24,51 @@ class Planner:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.journal = Journal()
-        self._last_read_kva: Complexes | None = None
-        self._last: tuple[object, Search] | None = None
+        self.readings = Readings()
+        self.ac_check: AcCheck | None = None
+        """Set by the simulation when steps are to be verified."""
+        self._searches: dict[object, tuple[object, Search]] = {}
 
-    def demand(self, seen: Observation, steps: int) -> Demand:
-        before = seen.load_kva if self._last_read_kva is None else self._last_read_kva
-        self._last_read_kva = np.where(np.isnan(seen.load_kva), before, seen.load_kva)
-        return expected_demand(seen, steps, self._last_read_kva)
+    def search(self, seen: Observation, demand: Demand, slot: object = None, **rules: Any) -> Search:
+        """`rules` go to the outlook. A strategy that keeps several searches at once gives each its own slot."""
+        arrays = (demand.kva, demand.rated_kva, (demand.moved or demand).kva, seen.shed, seen.in_transfer, seen.taps)
+        state = (seen.open_elements, seen.faults, seen.stuck_switches, seen.transfers, rules)
+        key = (*state, *(array.tobytes() for array in arrays))
+        if slot not in self._searches or self._searches[slot][0] != key:
+            outlook = Outlook(seen, demand, self.settings.power_flow == "corrected", **rules)
+            self._searches[slot] = key, Search(outlook, self.settings, self.journal)
+        return self._searches[slot][1]
 
-    def search(self, seen: Observation, demand: Demand) -> Search:
-        arrays = (demand.kva, demand.rated_kva, seen.shed, seen.in_transfer, seen.taps)
-        key = (seen.open_elements, seen.faults, seen.transfers, *(array.tobytes() for array in arrays))
-        if self._last is None or self._last[0] != key:
-            outlook = Outlook(seen, demand, self.settings.power_flow == "corrected")
-            self._last = key, Search(outlook, self.settings, self.journal)
-        return self._last[1]
+    def verified(self, seen: Observation, propose: Callable[[], Proposal]) -> Proposal:
+        """Ask for plans until one's first step passes the AC check, if there is one. Each rejection teaches a cut."""
+        for _ in range(_MOST_REJECTIONS):
+            search, plan = propose()
+            if not (plan and (objection := self.objection(seen, first_step(search, plan)))):
+                return search, plan
+            search.reject(plan.states[0], objection)
+        return search, None
+
+    def objection(self, seen: Observation, commands: list[Command]) -> Objection | None:
+        objection = self.ac_check.objection(seen, commands, self.twin_demand(seen)) if self.ac_check else None
+        if objection:
+            self.journal.note("rejected", f"{', '.join(map(str, commands))}: {objection.text}")
+        return objection
+
+    def twin_demand(self, seen: Observation) -> Demand | None:
+        """What to feed the twin, if the strategy knows better than the meters."""
+        return None
+
+    def or_while_warm(self, seen: Observation, steps: int, search: Search, plan: Plan | None) -> Proposal:
+        """A window counts load as cold if it will be by its end. A shorter plan may earn more by beating that."""
+        warm_steps = steps_while_warm(seen)
+        if warm_steps >= steps:
+            return search, plan
+        estimate = self.readings.demand_with_der if search.outlook.demand.moved else self.readings.demand
+        sooner = self.search(seen, estimate(seen, int(warm_steps)), slot="warm", **search.outlook.rules)
+        warm = sooner.best(int(warm_steps), prefer_early=True)
+        return (sooner, warm) if warm and warm.reward > (plan.reward if plan else 0) else (search, plan)
 
 
 def first_step(search: Search, plan: Plan | None) -> list[Command]:
     """Without a plan, waiting is the safe thing to do."""
-    return commands_between(search.outlook, search.outlook.present, plan.states[0]) if plan and plan.states else []
+    return search.outlook.commands(search.outlook.present, plan.states[0]) if plan and plan.states else []

@@ -21,22 +21,34 @@ class Units:
 
     def __init__(self, outlook: Outlook) -> None:
         graph, shunts = outlook.graph, outlook.network.shunts
-        self.loads: Indices = np.flatnonzero(outlook.seen.briefing.sheddable)
+        self.loads: Indices = np.flatnonzero(outlook.sheddable)
         self.count = graph.count + len(self.loads)
         self.of_shunt = graph.of_shunt.copy()
         self.of_shunt[self.loads] = np.arange(graph.count, self.count)
         self.zone: Indices = np.r_[np.arange(graph.count), graph.of_shunt[self.loads]]
         self.worth: Floats = self.total(np.r_[outlook.worth, np.zeros(shunts.count - len(outlook.worth))])
         self.served: Flags = np.r_[graph.live, outlook.seen.served[self.loads]].astype(bool)
-        self.phase_kva: Complexes = np.zeros((self.count, 3), dtype=complex)
-        np.add.at(self.phase_kva, self.of_shunt, shunts.phase_shares * outlook.demand.kva[:, None])
-        loads = slice(len(outlook.worth))
+        loads, demand = slice(len(outlook.worth)), outlook.demand
+        self._phase_shares = shunts.phase_shares
+        self.shapes = {"staying": demand.kva}
+        """Demands by shunt that rows need: on the present route, on a new one, and one kW of each unit's load."""
+        if demand.moved:
+            per_kw = np.zeros(shunts.count, dtype=complex)
+            per_kw[loads] = shunts.planning_kva[loads] * (shunts.planning_kva[loads].real > 0)
+            per_kw /= np.maximum(self.total(per_kw.real), 1e-9)[self.of_shunt]
+            self.shapes |= {"moved": demand.moved.kva, "per_kw": per_kw}
+        self.phase_kva = {name: self._by_phase(kva) for name, kva in self.shapes.items()}
         self.zone_kw: Floats = np.bincount(graph.of_shunt[loads], np.abs(outlook.network.load_kw), graph.count).astype(
             float
         )
         in_transfer = np.bincount(graph.of_shunt[loads], outlook.seen.in_transfer, graph.count) > 0
         self.owed_zones = [zone for zone in np.flatnonzero(in_transfer).tolist() if not graph.live[zone]]
         """Zones in the middle of a transfer, which must have supply again at once."""
+
+    def _by_phase(self, kva: Complexes) -> Complexes:
+        found = np.zeros((self.count, 3), dtype=complex)
+        np.add.at(found, self.of_shunt, self._phase_shares * kva[:, None])
+        return found
 
     def total(self, by_shunt: Floats) -> Floats:
         return np.bincount(self.of_shunt, by_shunt, self.count).astype(float)

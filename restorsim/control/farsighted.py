@@ -1,0 +1,93 @@
+"""Our own strategy: find the best end state, then take the way there that loses least energy, verified in AC."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from restorsim.control.interface import Command, Observation
+from restorsim.control.planning.demand import Demand, Forecast
+from restorsim.control.planning.moves import moves_toward_normal, relieving_moves
+from restorsim.control.planning.planner import Planner, Proposal, first_step
+from restorsim.control.planning.search import Search
+from restorsim.control.planning.timeline import Timeline
+from restorsim.scenario.schema import Controller as Settings
+
+_REACH_OPERATIONS = 12
+"""The most operations in an end state: a pickup and a chain of five transfers."""
+_LEAD_STEPS = 2
+"""The end state is sought for the demand this far ahead, so that switches are ready when a surge has decayed."""
+_MOST_PERIODS = 8
+_MOST_MOVES_TRIED = 4
+
+
+class Farsighted(Planner):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._operations: Counter[str] = Counter()
+        """For each switch, since the last fault or repair."""
+        self._faults: set[str] = set()
+        self._has_seen_repair = False
+
+    def decide(self, seen: Observation) -> list[Command]:
+        faults = {fault.element for fault in seen.faults}
+        if faults != self._faults or seen.refused:
+            self._has_seen_repair |= not self._faults <= faults
+            self._faults, self._operations = faults, Counter()
+        commands = self._choose(seen)
+        self._operations.update(command.element for command in commands)
+        return commands
+
+    def estimate(self, seen: Observation, steps: int) -> tuple[Demand, Forecast]:
+        demand = self.readings.demand_with_der(seen, steps)
+        return demand, Forecast.from_planning(seen, demand, steps)
+
+    def _choose(self, seen: Observation) -> list[Command]:
+        steps = min(seen.steps_left, self.settings.window)
+        demand, forecast = self.estimate(seen, steps)
+        search = self.search(seen, demand, frozen=self._spent(seen), shed_below=0.0)
+        if search.is_past_a_limit and (commands := self._relieve(seen, demand, steps)):
+            return commands
+        if commands := first_step(*self.verified(seen, lambda: self._propose(seen, steps, search, forecast))):
+            return commands
+        briefing = seen.briefing
+        highest = float(briefing.priorities[~seen.served].max(initial=0))
+        if (briefing.sheddable & seen.served & (briefing.priorities < highest)).any():
+            shedding = self.search(seen, demand, slot="shedding", frozen=self._spent(seen), shed_below=highest)
+            return first_step(*self.verified(seen, lambda: self._propose(seen, steps, shedding, forecast)))
+        if self._has_seen_repair and not search.has_work:
+            return self._first_that_passes(seen, moves_toward_normal(search.outlook))
+        return []
+
+    def _spent(self, seen: Observation) -> frozenset[str]:
+        """A switch that has gone there and back stays put, unless closing it would bring load back."""
+        network, live = seen.network, seen.supply.bus_live
+        twice = [name for name, count in self._operations.items() if count >= 2 and name in network.branch]
+        return frozenset(
+            name for name in twice if name not in seen.open_elements or live[list(network.branch[name].buses)].all()
+        )
+
+    def _relieve(self, seen: Observation, demand: Demand, steps: int) -> list[Command]:
+        """Move or shed load if one step of that mends the limit; else drop the least load that ends an overload."""
+        search = self.search(seen, demand, slot="relief", shed_below=np.inf, picks_up=False)
+        commands = first_step(*self.verified(seen, lambda: (search, search.best(1, prefer_early=True))))
+        return commands or self._first_that_passes(seen, relieving_moves(search.outlook))
+
+    def _first_that_passes(self, seen: Observation, moves: list[list[Command]]) -> list[Command]:
+        return next((commands for commands in moves[:_MOST_MOVES_TRIED] if not self.objection(seen, commands)), [])
+
+    def _propose(self, seen: Observation, steps: int, search: Search, forecast: Forecast) -> Proposal:
+        per_step = seen.briefing.operations_per_step
+        reach = min(seen.steps_left, int(np.ceil(_REACH_OPERATIONS / min(per_step, _REACH_OPERATIONS))))
+        lead = min(_LEAD_STEPS, seen.steps_left - 1)
+        ahead = Timeline(forecast, ((lead, lead),))
+        end = search.end_state(reach, ahead if ahead.relief(search.units).staying.any() else None)
+        if end is None or end.states[-1] == search.outlook.present:
+            return self.or_while_warm(seen, steps, search, None)
+        needed = int(np.ceil(search.operations(end) / min(per_step, _REACH_OPERATIONS)))
+        periods = min(seen.steps_left, max(needed + 1, lead + 1), max(_MOST_PERIODS, needed))
+        plan = search.least_energy_lost(
+            [end], Timeline(forecast, tuple((step, step) for step in range(periods))), seen.steps_left
+        )
+        return self.or_while_warm(seen, steps, search, plan)

@@ -1,0 +1,148 @@
+"""What a controller takes demand to be, now and over the steps ahead, from its meters and its planning values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from restorsim.control.interface import Observation
+from restorsim.network.cold_load import cold_load_factor
+from restorsim.network.elements import Complexes, Flags, Floats
+
+_LEAST_KVAR_SHARE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """Power for each of `network.shunts`, as it would be if supplied."""
+
+    kva: Complexes
+    rated_kva: Complexes
+    """The same at rated voltage, for the model that follows voltage."""
+    moved: Demand | None = None
+    """What it would be after a break in supply, which trips DER. None if that is not foreseen."""
+
+    def where(self, is_moved: Flags) -> Demand:
+        moved = self.moved or self
+        return Demand(np.where(is_moved, moved.kva, self.kva), np.where(is_moved, moved.rated_kva, self.rated_kva))
+
+
+def _warm_steps(seen: Observation) -> Floats:
+    """For each dark load, the steps from this one at which it would still come back warm."""
+    left_minutes = seen.briefing.min_outage_minutes - seen.outage_minutes - 1e-6
+    return np.maximum(np.ceil(left_minutes / seen.briefing.step_minutes), seen.outage_minutes == 0)
+
+
+def steps_while_warm(seen: Observation) -> float:
+    """The steps until the next dark load turns cold; infinite if none will."""
+    steps = _warm_steps(seen)[~seen.served & ~seen.in_transfer]
+    return float(steps[steps > 0].min(initial=np.inf)) if seen.briefing.planning_peak > 1 else np.inf
+
+
+def returns_cold(seen: Observation, steps: int) -> Flags:
+    """The dark loads that will be cold by the last of these steps."""
+    return ~seen.served & ~seen.in_transfer & (_warm_steps(seen) < steps)
+
+
+def planning_surge(seen: Observation) -> Floats:
+    """Where each load should be by now on the planning curve of its last cold pickup."""
+    briefing = seen.briefing
+    curve = briefing.planning_peak, briefing.planning_hold_minutes, briefing.planning_decay_minutes
+    return cold_load_factor(seen.minutes - seen.cold_pickup_minutes, *curve)
+
+
+def planning_demand(seen: Observation, steps: int) -> Demand:
+    """Planning values alone, with the peak surge on dark load."""
+    briefing, network = seen.briefing, seen.network
+    loads, ders = len(network.loads), len(network.loads) + len(network.ders)
+    kva = network.shunts.planning_kva.copy()
+    kva[:loads] *= np.where(returns_cold(seen, steps), briefing.planning_peak, planning_surge(seen))
+    kva[loads:ders] = briefing.planning_der_kva * (seen.der_kva != 0)
+    kva[ders:] *= seen.capacitor_fractions
+    return Demand(kva, kva)
+
+
+class Readings:
+    """The meters' latest readings, kept for when one drops out or its load goes dark."""
+
+    def __init__(self) -> None:
+        self._last: Demand | None = None
+        self._read_minutes: Floats = np.zeros(0)
+
+    def _take(self, seen: Observation) -> Demand:
+        shunts = seen.network.shunts
+        kva = np.r_[seen.load_kva, seen.der_kva, np.full(len(seen.network.capacitors), np.nan)]
+        fresh = Demand(kva, shunts.at_rated_voltage(kva, seen.leg_volts))
+        self._read_minutes = np.where(np.isnan(kva), self._read_minutes if self._last else -1.0, seen.minutes)
+        self._last = replace(fresh, moved=self._last).where(np.isnan(kva))
+        return self._last
+
+    def demand(self, seen: Observation, steps: int) -> Demand:
+        """Readings where there are any, else planning values. Shi, Zheng and Wang, eq. (37)."""
+        last, planned, loads = self._take(seen), planning_demand(seen, steps), len(seen.served)
+        is_current = ~np.isnan(last.kva)
+        is_current[:loads] &= seen.served & ~(seen.cold_pickup_minutes >= self._read_minutes[:loads])
+        # A load that drew more than planned before it went dark will do so again.
+        is_current[:loads] |= last.kva[:loads].real > planned.kva[:loads].real
+        return replace(planned, moved=last).where(is_current)
+
+    def demand_with_der(self, seen: Observation, steps: int) -> Demand:
+        """The same, with the DER behind each meter told apart from its load.
+
+        That DER makes no kvar, so a load's kvar shows its true size. Without kvar to go by, the plan does.
+        """
+        net, network, loads = self.demand(seen, steps), seen.network, len(seen.served)
+        normal, planned = network.shunts.planning_kva[:loads], planning_demand(seen, steps).kva[:loads]
+        has_kvar = np.abs(normal.imag) > _LEAST_KVAR_SHARE * np.abs(normal.real)
+        size = np.divide(net.rated_kva[:loads].imag, normal.imag, out=np.zeros(loads), where=has_kvar)
+        rated_kw = np.maximum(np.where(has_kvar, size * normal.real, planned.real), net.rated_kva[:loads].real)
+        rated = net.rated_kva.copy()
+        rated[:loads] = np.where(normal.real > 0, rated_kw, rated[:loads].real) + 1j * rated[:loads].imag
+        rated[loads : loads + len(network.ders)] = 0
+        response = network.shunts.at_rated_voltage(np.full(len(rated), 1 + 1j), seen.leg_volts).real
+        gross = net.kva + (rated - net.rated_kva) / np.where(seen.supply.shunt_live, response, 1)
+        gross[loads : loads + len(network.ders)] = 0
+        return replace(net, moved=Demand(gross, rated))
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """How a demand goes on from now. Arrays follow `network.loads`; other shunts stay as they are."""
+
+    demand: Demand
+    step_minutes: float
+    is_dark: Flags
+    since_pickup_minutes: Floats
+    """NaN for warm load. A dark load's curve starts when it is picked up."""
+    peak: Floats | float
+    hold_minutes: Floats | float
+    decay_minutes: Floats | float
+    der_kw: Floats
+    der_back_minutes: Floats
+    """Time until a load's DER produces if its supply is left alone: 0 if it does now."""
+    der_delay_minutes: Floats | float = np.inf
+
+    @classmethod
+    def from_planning(cls, seen: Observation, demand: Demand, steps: int) -> Forecast:
+        """Surges follow the planning curve from where they are measured to be. Tripped DER is not counted on."""
+        briefing, loads, cold = seen.briefing, len(seen.served), returns_cold(seen, steps)
+        curve = briefing.planning_peak, briefing.planning_hold_minutes, briefing.planning_decay_minutes
+        since_minutes = np.where(seen.served, seen.minutes - seen.cold_pickup_minutes, np.where(cold, 0, np.nan))
+        der_kw = ((demand.moved or demand).kva - demand.kva)[:loads].real
+        return cls(demand, briefing.step_minutes, ~seen.served, since_minutes, *curve, der_kw, np.zeros(loads))
+
+    def at(self, step: int, renewed_step: Floats) -> Demand:
+        """Demand `step` steps from now, given the step at which each shunt got a new supply, or NaN."""
+        loads, is_renewed = len(self.der_kw), ~np.isnan(renewed_step)
+        age_minutes = (step - renewed_step[:loads]) * self.step_minutes
+        passed_minutes = np.where(self.is_dark, np.nan_to_num(age_minutes), step * self.step_minutes)
+        curve = self.peak, self.hold_minutes, self.decay_minutes
+        decayed = cold_load_factor(self.since_pickup_minutes + passed_minutes, *curve)
+        decayed = decayed / cold_load_factor(self.since_pickup_minutes, *curve)
+        staying = ~is_renewed[:loads] & ~self.is_dark & (self.der_back_minutes <= step * self.step_minutes)
+        der_kw = self.der_kw * (staying | (age_minutes >= self.der_delay_minutes))
+        gross, found = self.demand.moved or self.demand, self.demand.where(is_renewed)
+        found.kva[:loads] = gross.kva[:loads] * decayed - der_kw
+        found.rated_kva[:loads] = gross.rated_kva[:loads] * decayed - der_kw
+        return found

@@ -1,0 +1,98 @@
+"""Solving one goal to a plan that passes the power flow."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import pairwise
+
+from restorsim.control.interface import Journal
+from restorsim.control.milp.restoration import Goal, solve
+from restorsim.control.milp.solver import Status
+from restorsim.control.planning.choices import narrow
+from restorsim.control.planning.cuts import CutPool
+from restorsim.control.planning.outlook import Outlook, State
+from restorsim.control.planning.routes import Units
+
+_PATIENT_ROUNDS = 12
+_MOST_ROUNDS = 40
+_ROUND_SHARE = 0.25
+"""Of the time left, what one solve may use: its plan may yet fail the power flow and need another."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The state after each period, and the reward earned up to it. Steps past the last listed do nothing."""
+
+    states: tuple[State, ...] = ()
+    rewards: tuple[float, ...] = ()
+
+    @property
+    def reward(self) -> float:
+        return self.rewards[-1] if self.rewards else 0.0
+
+
+class Solver:
+    """Solves goals from one outlook, and keeps the cuts that it learns on the way."""
+
+    def __init__(self, outlook: Outlook, journal: Journal, switching_cost_kw: float) -> None:
+        self.outlook, self.journal, self._switching_cost_kw = outlook, journal, switching_cost_kw
+        self.units = Units(outlook)
+        self.cuts = CutPool(outlook, self.units)
+        self.deadline = math.inf
+        self.bound = math.inf
+        """What the solver proved that the last goal's objective cannot exceed."""
+
+    def solve(
+        self, goal: Goal, operable: Collection[int], most_hops: float = math.inf, most_effort: float = math.inf
+    ) -> Plan | None:
+        """Solve, check each state with the power flow, add a row for what broke, and solve again.
+
+        Effort is routes times rows, added up over the rounds, so it is the same on every machine.
+        """
+        outlook, operations, self.bound = self.outlook, sum(goal.budgets), math.inf
+        # Each hop of a chain takes two operations, and the pickup it makes room for takes one, unless by meter.
+        spare = operations - (0 if len(self.units.loads) or outlook.broken(outlook.present) else 1)
+        hops = min(spare // 2 if math.isfinite(spare) else spare, (goal.max_tier or math.inf) - 1, most_hops)
+        relief = goal.timeline.relief(self.units) if goal.timeline else None
+        for attempt in range(_MOST_ROUNDS):
+            choices = narrow(outlook.graph, self.cuts, operable, operations, hops, relief)
+            most_effort -= len(choices.routes.new) * (len(choices.rows) + 1)
+            if most_effort < 0:
+                self.journal.note("effort_limit", "the search for transfers was cut short; pickups alone are planned")
+                return None
+            if choices.routes.truncated:
+                self.journal.note(
+                    "routes_truncated", "there are too many routes; those with the most ties were left out"
+                )
+            self.journal.count("solves")
+            outcome, states = solve(outlook, choices, goal, (self.deadline - time.monotonic()) * _ROUND_SHARE)
+            self.bound = math.inf if choices.routes.truncated else outcome.bound
+            if not states:
+                self._note_stop(outcome.status, "no plan was found")
+                return None
+            firmness = 1.5 ** max(0, attempt - _PATIENT_ROUNDS)
+            checks = (
+                goal.timeline.outlooks(outlook, states)
+                if goal.timeline
+                else [(outlook, one) for one in dict.fromkeys(states)]
+            )
+            if not sum(self.cuts.learn(*check, firmness) for check in checks):
+                self._note_stop(outcome.status, "the best plan found is used")
+                return self.plan(states)
+        self.journal.note("round_limit", f"no plan kept the limits after {_MOST_ROUNDS} rounds")
+        return None
+
+    def _note_stop(self, status: Status, outcome: str) -> None:
+        if status in ("time_limit", "node_limit"):
+            self.journal.note(status, f"the solver stopped at its {status.replace('_', ' ')}; {outcome}")
+
+    def plan(self, states: list[State]) -> Plan:
+        outlook, rewards, operations = self.outlook, [], 0
+        now = outlook.served_worth(outlook.present)
+        for before, after in pairwise((outlook.present, *states)):
+            operations += len(before.open_elements ^ after.open_elements)
+            rewards.append(outlook.served_worth(after) - now - self._switching_cost_kw * operations)
+        return Plan(tuple(states), tuple(rewards))
