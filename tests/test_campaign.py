@@ -148,6 +148,8 @@ def test_a_second_writer_is_refused(cli):
         ({"sweep": {"clpu.peek": [1, 2]}}, "Did you mean peak?"),
         ({"sweep": {"steps": 3}}, "is not a list of values"),
         ({"sweep": {"steps": list(range(1, 40)), "seed": list(range(40))}}, "past the limit of 1000"),
+        ({"strategies": [{"label": "rolling", "window": 5}], "sweep": {"controller.window": [2]}}, "is also swept"),
+        ({"trials": 0, "strategies": ["rolin"]}, "(?s)trials = 0.*Did you mean rolling"),
         ({"trials": 10**9}, "at most 1000000"),
     ],
 )

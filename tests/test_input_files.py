@@ -143,7 +143,7 @@ def test_results_go_elsewhere_when_the_working_directory_holds_the_model(cli, mo
         monkeypatch.setenv(variable, str(home))
     assert cli("validate", two_feeders()).returncode == 0
     assert [path.name for path in Path().iterdir()] == ["model.dss"]
-    assert (home / "restorsim-runs" / "model-validation" / "errors.csv").exists()
+    assert (home / "restorsim-runs" / Path.cwd().name / "model-validation" / "errors.csv").exists()
 
 
 @pytest.mark.parametrize(

@@ -114,3 +114,51 @@ def test_three_lines_on_the_public_ieee123(public, master, line, served_kw):
     )
     run = restorsim.run("s.yaml")
     assert (run.steps.served_kw.iloc[-1], run.summary["controller_violations"]) == (served_kw, 0)
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        "Edit Vsource.other angle=30\nNew Line.x bus1=a1 bus2=x",
+        "Edit Vsource.other angle=150",
+        "Edit Line.Tie bus2=b1.2.3.1\nOpen Line.Tie 1",
+        "Set Year=5 %growth=10",
+        "New Capacitor.c bus1=far kV=12.47 numsteps=2 kvar=[300 900] states=[1 0]",
+        "New Capacitor.c bus1=far kV=12.47 cuf=20",
+        "New Capacitor.c bus1=far kV=12.47 numsteps=3 kvar=1200 conn=delta",
+        "Solve\nSet ControlMode=off",
+        "Solve\nBatchEdit RegControl..* enabled=no",
+        "Solve\nRegControl.reg.maxtapchange=0",
+    ],
+)
+def test_both_ac_and_the_corrected_model_give_plain_opendss_voltages(extra):
+    feeder = """New Transformer.reg buses=[a1 reg] kVs=[12.47 12.47] kVAs=[9000 9000] XHL=0.1
+    New RegControl.reg transformer=reg winding=2 vreg=124 ptratio=60 band=1
+    New Line.far bus1=reg bus2=far r1=2 x1=4
+    New Load.far bus1=far kV=12.47 kW=1500 pf=0.9
+    """
+    master = Path(two_feeders(feeder + extra))
+    master.write_text(master.read_text().replace("[12.47 0.48]", "[12.47 12 4.16]"))
+    ours = restorsim.validate(master, loading=1).voltages.set_index("node")
+    theirs = plain_opendss.voltages(plain_opendss.solved(master))
+    assert ours.ac_pu.to_dict() == pytest.approx(theirs, abs=2e-4)
+    assert ours.corrected_pu.to_dict() == pytest.approx(theirs, abs=2e-4)
+
+
+def test_what_is_defined_twice_opened_by_a_control_or_negative_counts_as_in_opendss():
+    extra = """New Load.a1 kW=150
+    New Load.export bus1=a3 kV=12.47 kW=-500 kvar=0
+    New Transformer.t buses=[a3 lv] kVs=[12.47 0.48]
+    New Load.dead bus1=lv kV=0.48 kW=77
+    New SwtControl.t SwitchedObj=Transformer.t action=open"""
+    run = restorsim.run(study(extra, clpu={"peak": 2}, steps=1))
+    assert (run.summary["served_kw"], run.summary["restored_kw"]) == (450, 200)
+    assert run.steps.demand_kw[1] == pytest.approx(250 + 400 - 500, abs=0.01)
+
+
+def test_a_tie_of_three_single_phase_switches_is_closed_as_one():
+    poles = [f"New Line.T{n} phases=1 bus1=a3.{n} bus2=b1.{n} switch=yes\nOpen Line.T{n} 1" for n in (1, 2, 3)]
+    scenario = study("\n".join(["Edit Line.Tie bus1=b1 bus2=spare", *poles]), controller={}, steps=2)
+    assert "3 operations at once" in restorsim.run(scenario).unserved.detail[0]
+    summary = restorsim.run(scenario | {"limits": {"operations_per_step": 3}}).summary
+    assert (summary["restored_kw"], summary["violations"]) == (200, 0)

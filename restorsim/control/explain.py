@@ -55,6 +55,10 @@ def _obstacle(outlook: Outlook, routes: Routes, loads: list[int]) -> tuple[str, 
     for route in own[:_ROUTES_TRIED]:
         state, entry = _picking_up(outlook, routes, route, loads)
         if not (broken := outlook.broken(state)):
+            closes = outlook.present.open_elements - state.open_elements
+            poles = max((len(edge.names) for edge in graph.edges if edge.names[0] in closes), default=0)
+            if poles > outlook.seen.briefing.operations_per_step:
+                return "limit", f"{entry} takes {poles} operations at once, more than operations_per_step"
             return "not_attempted", f"it could be picked up {entry}, but the strategy did not"
         found = outlook.gauges.violation(
             broken[0], outlook.values(state)[broken[0]], outlook.seen.briefing.allowed[broken[0]]

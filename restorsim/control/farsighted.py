@@ -82,12 +82,15 @@ class Farsighted(Planner):
         reach = min(seen.steps_left, int(np.ceil(_REACH_OPERATIONS / min(per_step, _REACH_OPERATIONS))))
         lead = min(_LEAD_STEPS, seen.steps_left - 1)
         ahead = Timeline(forecast, ((lead, lead),))
-        end = search.end_state(reach, ahead if ahead.relief(search.units).staying.any() else None)
+        timeline = ahead if ahead.relief(search.units).staying.any() else None
+        end = search.end_state(reach, timeline)
         if end is None or end.states[-1] == search.outlook.present:
             return self.or_while_warm(seen, steps, search, None)
         needed = int(np.ceil(search.operations(end) / min(per_step, _REACH_OPERATIONS)))
+        # A long way round may not pay, or not be open, so the best that is close at hand is offered too.
+        ends = [end, *filter(None, [search.end_state(steps, timeline) if needed > steps else None])]
         periods = min(seen.steps_left, max(needed + 1, lead + 1), max(_MOST_PERIODS, needed))
         plan = search.least_energy_lost(
-            [end], Timeline(forecast, tuple((step, step) for step in range(periods))), seen.steps_left
+            ends, Timeline(forecast, tuple((step, step) for step in range(periods))), seen.steps_left
         )
         return self.or_while_warm(seen, steps, search, plan)

@@ -87,3 +87,11 @@ def spelt(network: Network, command: Command) -> Command:
     name, kind = str(command.element), "line" if command.action in SWITCHING else "load"
     known = network.by_lower_name
     return Command(command.action, known.get(name.lower()) or known.get(f"{kind}.{name.lower()}", name))
+
+
+def needs_solve(network: Network, command: Command, following: Command | None) -> bool:
+    """The plant is solved after each switch operation, except between the poles of one switch."""
+    if following is None:
+        return True
+    is_next_pole = following.action == command.action and network.are_poles(command.element, following.element)
+    return command.action in SWITCHING and not is_next_pole

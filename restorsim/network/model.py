@@ -68,8 +68,8 @@ class Network:
 
     @cached_property
     def load_kw(self) -> Floats:
-        """Nominal kW of each load."""
-        return read_only(np.array([load.kw for load in self.loads], dtype=float))
+        """Nominal kW of each load. A negative load is generation, and counts as none."""
+        return read_only(np.array([max(load.kw, 0) for load in self.loads], dtype=float))
 
     @cached_property
     def switches(self) -> tuple[str, ...]:
@@ -120,6 +120,16 @@ class Network:
         """The rows of `wiring.links` that are sources or substation transformers."""
         names = [branch.name for branch in self.branches if branch.kind == "source"] + [*self.substation_transformers]
         return self.wiring.links[np.isin(self.wiring.links[:, 2], [self.branch_index[name] for name in names])]
+
+    def are_poles(self, one: str, other: str) -> bool:
+        """Whether two elements are single-phase switches side by side, and so operated as one."""
+        pair = [self.branch[name] for name in (one, other) if name in self.branch]
+        return (
+            len(pair) == 2
+            and one != other
+            and all(each.phases < 3 for each in pair)
+            and {*pair[0].buses} == {*pair[1].buses}
+        )
 
     def closed(self, open_elements: Iterable[str]) -> Flags:
         closed = np.ones(len(self.branches), dtype=bool)

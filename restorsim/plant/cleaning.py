@@ -32,6 +32,9 @@ _KEPT_OPTIONS = {
     *("allocationfactors", "cfactors", "numallociterations", "cktmodel", "%normal", "earthmodel", "neglectloady"),
     *("maxiterations", "maxcontroliter", "longlinecorrection", "linetypes", "normvminpu", "normvmaxpu"),
 }
+_UNNEEDED_SOLVE = "! Solve"
+_NEEDS_SOLVE = re.compile(r"""set controlmode=\W?o|remove|(?!new)\w+\s+(object=)?["']?(reg|cap)control\.""", re.I)
+"""Commands whose effect depends on the solve before them, such as freezing the taps where it left them."""
 _FILE_PROPERTIES = {"csvfile", "sngfile", "dblfile", "pqcsvfile"}
 _PROGRAM_PROPERTIES = {"usermodel", "shaftmodel", "dynadll"}
 _WRITING_CLASSES = {"loadshape", "tshape", "priceshape", "monitor", "energymeter"}
@@ -100,6 +103,7 @@ class _Cleaner:
         self._variables: dict[str, str] = {}
         self._copies: dict[Path, str] = {}
         self._active = ""
+        self._last_solve: int | None = None
         self._bytes = self._files = 0
 
     def include(self, path: Path, parents: tuple[Path, ...]) -> None:
@@ -135,6 +139,8 @@ class _Cleaner:
         return line
 
     def _keep(self, line: str) -> None:
+        if self._last_solve is not None and _NEEDS_SOLVE.match(line):
+            self.model.lines[self._last_solve] = "Solve"
         self.model.lines.append(line)
         self.model.origins.append(self._origin)
 
@@ -155,18 +161,27 @@ class _Cleaner:
             self._active = self._qualified(rest[0].value)
             if re.search(r"\.\.[\\/]", self._active):  # OpenDSS names its output files after elements.
                 self.problems.append(self._problem(self._active, "is a path, not a name", "Rename it."))
+            is_known = self._active.lower() in self.model.spellings
+            if command == "new" and is_known and not self.model.dropped["set allowduplicates"]:
+                self.model.notes.append(f"{self._active} is defined twice; as in OpenDSS, the second edits the first.")
+                self._statement(f"Edit {line[rest[0].start :]}", parents)
+                return
             if command == "new":
-                self.model.spellings.setdefault(self._active.lower(), self._active.partition(".")[2])
+                self.model.spellings[self._active.lower()] = self._active.partition(".")[2]
             self._define(line, rest[1:])
         elif command in ("more", "m", "~"):
             self._define(line, rest)
         elif command in ("set", "solve"):
             self._options(rest)
+            if command == "solve":
+                self._last_solve = len(self.model.lines)
+                self._keep(_UNNEEDED_SOLVE)
         elif command in ("buscoords", "latlongcoords") and rest:
             self._coordinates(command, line, rest)
         elif command in ("clear", "clearall"):
             frequency = [kept for kept in self.model.lines if kept.startswith("Set defaultbasefrequency")]
-            self.model, self._copies = CleanModel(dropped=self.model.dropped, digests=self.model.digests), {}
+            self.model = CleanModel(dropped=self.model.dropped, digests=self.model.digests)
+            self._copies, self._last_solve = {}, None
             for kept in frequency[-1:]:
                 self._keep(kept)
         elif command == "var":

@@ -14,6 +14,7 @@ import numpy as np
 
 from restorsim.errors import InputError, InputProblem
 from restorsim.network.elements import PowerLimit
+from restorsim.network.graphs import components
 from restorsim.network.model import Network
 from restorsim.plant.cleaning import CleanModel, clean_model
 from restorsim.plant.engine import Engine, EngineError, borrow_engine
@@ -94,20 +95,43 @@ class Model:
         spell = Speller(engine, clean.spellings)
         switches = find_switches(engine, spell, self.feeder)
         self.notes += switches.notes
-        self._apply(engine, [*switches.commands, *_SOLVER_SETTINGS, *self._take_out_of_service(engine, spell)])
+        self._apply(engine, [*switches.commands, *_SOLVER_SETTINGS])
+        self._apply(engine, self._take_out_of_service(engine, spell))
         if int(engine.Solution.ControlMode()) > 0:
             self._apply(engine, ["Set ControlMode=static"])
         if not clean.has_voltage_bases:
             self._apply(engine, [f"Set VoltageBases=[{' '.join(_rated_voltages(engine))}]"])
             self.notes.append("The model sets no voltage bases; they are taken from its sources and transformers.")
-        # With every switch closed, buses behind open ones get their proper base too.
-        self._apply(engine, ["CalcVoltageBases", *clean.voltage_base_lines])
+        self._apply(engine, ["MakeBusList"])
         engine.Solution.BuildYMatrix(2, True)
-        network = Reader(engine, spell, switches, clean.rated).network(self.feeder.name)
-        self._apply(engine, [f"Open {quoted(name)} 1" for name in sorted(network.normally_open)])
+        network = self._open_ties(engine, Reader(engine, spell, switches, clean.rated).network(self.feeder.name), clean)
+        if negative := [load.name for load in network.loads if load.kw < 0]:
+            self.notes.append(
+                f"Negative loads are solved, but count as no load and have no surge: {some_of(negative)}."
+            )
         regulators = tuple(regulator for regulator in network.regulators if regulator.transformer in network.branch)
         network = replace(network, regulators=regulators, power_limits=self._stated_limits(network))
         return self._without_dead_loads(engine, network)
+
+    def _open_ties(self, engine: Engine, network: Network, clean: CleanModel) -> Network:
+        """Find the voltage bases on the way, with just those ties closed that reach buses which are otherwise dead."""
+        links = network.wiring.links
+        area = components(len(network.buses) + 1, links[network.closed(network.normally_open)[links[:, 2]], :2])
+        bridges = []
+        for name in sorted(network.normally_open):
+            one, other = area[list(network.branch[name].buses)]
+            if one != other:
+                bridges.append(name)
+                area[area == other] = one
+        self._apply(engine, [f"Open {quoted(name)} 1" for name in sorted(network.normally_open - set(bridges))])
+        self._apply(
+            engine, ["CalcVoltageBases", *clean.voltage_base_lines, *(f"Open {quoted(name)} 1" for name in bridges)]
+        )
+        buses = []
+        for bus in network.buses:
+            engine.Circuit.SetActiveBus(bus.name)
+            buses.append(replace(bus, base_ll_kv=max(engine.Bus.kVBase(), 1e-6) * math.sqrt(3)))
+        return replace(network, buses=tuple(buses))
 
     def _refuse_unsupported(self, engine: Engine) -> None:
         found = [name for kind in _UNSUPPORTED for name in enabled_of(engine, kind)]
@@ -128,8 +152,10 @@ class Model:
                 element = engine.CktElement
                 is_open = any(element.IsOpen(terminal + 1, 0) for terminal in range(element.NumTerminals()))
                 names += [name] * is_open
-        if names:
-            self.notes.append(f"Left out of service: {some_of([spell(name) for name in names])}.")
+        disabled = [f"Line.{name}" for name in each(engine.Lines) if not engine.CktElement.Enabled()]
+        if names or disabled:
+            hint = " To use a disabled line as a tie, list it under `ties`." * bool(disabled)
+            self.notes.append(f"Left out of service: {some_of([spell(name) for name in (*names, *disabled)])}.{hint}")
         return [f"Edit {quoted(name)} enabled=no" for name in names]
 
     def _stated_limits(self, network: Network) -> tuple[PowerLimit, ...]:

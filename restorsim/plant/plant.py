@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from restorsim.network.regulation import NEUTRAL_TAP, Mode, regulator_mode
 from restorsim.network.supply import Supply
 from restorsim.plant.engine import Engine, EngineError, borrow_engine
 from restorsim.plant.model import Model
-from restorsim.plant.reading import as_complex, enabled_of, property_of
+from restorsim.plant.reading import as_complex, enabled_of, property_of, step_microfarads
 from restorsim.plant.syntax import quoted
 
 _CONTROLS_DID_NOT_SETTLE = 485
@@ -281,7 +280,7 @@ class Plant:
         """The share of each capacitor's kvar that is switched in."""
         fractions = []
         for states in self._capacitor_states():
-            steps = [float(step) for step in re.findall(r"[-+.\deE]+", property_of(self._engine, "kvar"))]
+            steps = step_microfarads(self._engine)
             fractions.append(np.average(states, weights=steps) if any(steps) else 0.0)
         return np.array(fractions, dtype=float)
 

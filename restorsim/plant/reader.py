@@ -22,7 +22,7 @@ from restorsim.network.elements import (
 )
 from restorsim.network.model import Network
 from restorsim.plant.engine import Engine
-from restorsim.plant.reading import Speller, as_complex, bus_of, each, enabled_of, property_of
+from restorsim.plant.reading import Speller, as_complex, bus_of, each, enabled_of, property_of, step_microfarads
 from restorsim.plant.switches import Switches
 
 _DEFAULT_AMPS = 400.0
@@ -33,7 +33,7 @@ DER_KINDS = ("Generator", "PVSystem", "Storage")
 
 
 class Reader:
-    """Expects every switch closed and the admittances built."""
+    """Expects every switch closed and the admittances built. Voltage bases are left for the caller to fill in."""
 
     def __init__(self, engine: Engine, spell: Speller, switches: Switches, rated: set[str]) -> None:
         self._engine, self._element = engine, engine.CktElement
@@ -74,7 +74,7 @@ class Reader:
             numbers = tuple(bus.Nodes().tolist())
             nodes = tuple(self._nodes.setdefault((index, number), len(self._nodes)) for number in numbers)
             xy = (bus.X(), bus.Y()) if bus.Coorddefined() else None
-            yield Bus(bus.Name(), max(bus.kVBase(), 1e-6) * math.sqrt(3), nodes, numbers, xy)
+            yield Bus(bus.Name(), 1.0, nodes, numbers, xy)
 
     def _is_connected(self) -> bool:
         return bool(self._element.Enabled() and not self._element.IsOpen(1, 0))
@@ -159,7 +159,13 @@ class Reader:
         response = VoltageResponse(kw_terms, kvar_terms, load.Vminpu(), load.Vmaxpu(), low_pu, model in (3, 4))
         multiplier = self._engine.Solution.LoadMult() if int(load.Status()) == 0 else 1.0
         figures = {"kw": load.kW(), "kvar": load.kvar(), "multiplier": multiplier, "customers": load.NumCust()}
-        return self._shunt(f"Load.{name}", load.kV(), load.IsDelta(), response=response, **figures)
+        shunt = self._shunt(f"Load.{name}", load.kV(), load.IsDelta(), response=response, **figures)
+        if not self._engine.Solution.Year() or not (shunt.kw or shunt.kvar):
+            return shunt
+        # Growth has no getter, but it shows in the load's admittance.
+        siemens = abs(as_complex(self._element.YPrim())[1 if load.IsDelta() else len(shunt.legs)])
+        grown_kva = siemens * shunt.leg_volts**2 * len(shunt.legs) / VA_PER_KVA
+        return replace(shunt, multiplier=grown_kva / math.hypot(shunt.kw, shunt.kvar))
 
     def _der(self, name: str) -> Shunt:
         """Its output is filled in from the base case."""
@@ -172,9 +178,9 @@ class Reader:
         """With all its steps in."""
         capacitor = self._engine.Capacitors
         capacitor.Name(name.partition(".")[2])
-        return self._shunt(
-            name, capacitor.kV(), capacitor.IsDelta(), kw=0.0, kvar=-capacitor.kvar(), response=_IMPEDANCE
-        )
+        shunt = self._shunt(name, capacitor.kV(), capacitor.IsDelta(), kw=0.0, kvar=0.0, response=_IMPEDANCE)
+        siemens = 2 * math.pi * self._engine.Solution.Frequency() * sum(step_microfarads(self._engine)) * 1e-6
+        return replace(shunt, kvar=-siemens * shunt.leg_volts**2 * len(shunt.legs) / VA_PER_KVA)
 
     def _regulator(self, name: str) -> Regulator:
         engine, control, transformer = self._engine, self._engine.RegControls, self._engine.Transformers

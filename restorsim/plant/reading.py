@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -47,6 +48,11 @@ def enabled_of(engine: Engine, kind: str) -> Iterator[str]:
 def property_of(engine: Engine, name: str) -> str:
     """A property of the active element, as text."""
     return str(engine.Properties.Value(name))
+
+
+def step_microfarads(engine: Engine) -> list[float]:
+    """Each step of the active capacitor. Its kvar property is not kept up when it is given in other ways."""
+    return [float(step) for step in re.findall(r"[-+.\deE]+", property_of(engine, "Cuf"))]
 
 
 def bus_of(terminal: str) -> str:

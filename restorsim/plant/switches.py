@@ -54,11 +54,17 @@ def _find_devices(engine: Engine, spell: Speller, found: Switches) -> None:
         for name in names:
             engine.Circuit.SetActiveElement(f"{kind}.{name}")
             element = spell(property_of(engine, "SwitchedObj"))
-            if element.startswith("Line.") and engine.CktElement.Enabled():
+            is_open = "clos" not in property_of(engine, "State").lower()
+            if not engine.CktElement.Enabled():
+                continue
+            if not element.startswith("Line."):
+                found.commands += [f"Open {quoted(element)} 1"] * is_open
+                found.notes.append(f"{kind}.{name} is on {element}, which is no line, so it is not operated.")
+            else:
                 found.names.add(element)
                 if kind != "SwtControl":
                     found.protective.add(element)
-                if "clos" not in property_of(engine, "State").lower():
+                if is_open:
                     found.normally_open.add(element)
         if names:
             found.commands.append(f"BatchEdit {kind}..* enabled=no")

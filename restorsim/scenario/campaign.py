@@ -73,7 +73,10 @@ def load_campaign(document: Document, overrides: Mapping[str, Any]) -> CampaignF
     own = {key: value for key, value in overrides.items() if _is_campaign_key(key)}
     for_scenario = {key.removeprefix("scenario."): value for key, value in overrides.items() if key not in own}
     document = document.with_values(own)
-    campaign = check(document, Campaign)
+    try:
+        campaign = check(document, Campaign)
+    except InputError as error:
+        raise_if_any([*error.problems, *_further_problems(document, error, for_scenario)])
     base = _scenario_document(document)
     for dotted, key, value in _leaves(campaign.set, ("set",), into_mappings=False):
         base = base.with_values({dotted: value}, document.place(key))
@@ -81,7 +84,7 @@ def load_campaign(document: Document, overrides: Mapping[str, Any]) -> CampaignF
         base = base.with_values({"seed": campaign.seed}, document.place(("seed",)))
     base = base.with_values(for_scenario)
     sweep = [entry for entry in _sweep(document, campaign) if entry[0] not in for_scenario]
-    strategies = _strategies(document, base)
+    strategies = _strategies(document, base, swept=[entry[0] for entry in _sweep(document, campaign)])
     if (count := len(strategies) * math.prod(len(values) for _, _, values in sweep)) > MAX_VARIANTS:
         reason = f"makes {count} combinations with the strategies, past the limit of {MAX_VARIANTS}"
         raise InputError(document.problem(("sweep",), None, reason, "Split the campaign."))
@@ -98,6 +101,18 @@ def load_campaign(document: Document, overrides: Mapping[str, Any]) -> CampaignF
                 problems += error.problems
     raise_if_any(problems)
     return CampaignFile(Path(document.file).stem, campaign, tuple(variants))
+
+
+def _further_problems(document: Document, error: InputError, overrides: Mapping[str, Any]) -> tuple[InputProblem, ...]:
+    """Those of the scenario, strategies and sweep, found without the campaign keys that are wrong."""
+    wrong = {problem.key.split(".")[0] for problem in error.problems}
+    rest = {key: value for key, value in document.data.items() if key not in wrong}
+    if "scenario" in rest and (len(rest) < len(document.data) or document.problems):
+        try:
+            load_campaign(replace(document, data=rest, problems=()), overrides)
+        except InputError as further:
+            return further.problems
+    return ()
 
 
 def pick_variant(file: CampaignFile, label: str | None) -> Variant:
@@ -155,7 +170,7 @@ def _sweep(document: Document, campaign: Campaign) -> list[tuple[str, Key, list[
     return [(dotted, key, list(values)) for dotted, (key, values) in entries.items()]
 
 
-def _strategies(document: Document, base: Document) -> dict[str, Document]:
+def _strategies(document: Document, base: Document, swept: list[str]) -> dict[str, Document]:
     """The scenario under each label."""
     written = document.data.get("strategies")
     if not written:
@@ -174,6 +189,10 @@ def _strategies(document: Document, base: Document) -> dict[str, Document]:
             reason = "repeats a label" if label else "names no strategy"
             raise InputError(document.problem(key, label or None, reason, "Write {label: ..., strategy: ...}."))
         values = {f"controller.{name}": value for name, value in ({"strategy": label} | keys).items()}
+        if clash := [name for name in values if name in swept]:
+            raise InputError(
+                document.problem(key, label, f"sets {clash[0]}, which is also swept", "Keep one of the two.")
+            )
         labelled[label] = base.with_values(values, document.place(key))
     return labelled
 

@@ -42,7 +42,11 @@ class Customers:
         for load in np.flatnonzero(self.served & ~served).tolist():
             self._dark_since[load] = minutes
             self._outage[load] = self._log.add(
-                "outages", load=network.loads[load].name, kw=network.loads[load].kw, from_minutes=minutes, cause=by
+                "outages",
+                load=network.loads[load].name,
+                kw=float(network.load_kw[load]),
+                from_minutes=minutes,
+                cause=by,
             )
             self._outage[load]["customers"] = float(self.counts[load])
             if by == "controller" and not self.shed[load]:
@@ -59,7 +63,12 @@ class Customers:
 
     def _restore(self, load: int, supply: Supply, minutes: float) -> None:
         outage, dark_minutes = self._outage.pop(load), minutes - self._dark_since[load]
-        is_cold = not self.in_transfer[load] and dark_minutes > 0 and dark_minutes >= self._min_outage_minutes - 1e-6
+        is_cold = (
+            self._network.loads[load].kw >= 0
+            and not self.in_transfer[load]
+            and dark_minutes > 0
+            and dark_minutes >= self._min_outage_minutes - 1e-6
+        )
         if self.in_transfer[load]:
             outage["cause"], self.in_transfer[load] = "transfer", False
             self.transfers.add((self._bank_before[load], int(supply.bank[self._network.loads[load].bus])))

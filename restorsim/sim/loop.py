@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import zip_longest
 
 from restorsim.control.interface import Command, Observation, Refusal
-from restorsim.control.interlock import SWITCHING, refuse, spelt
+from restorsim.control.interlock import SWITCHING, needs_solve, refuse, spelt
 from restorsim.plant.plant import operate
 from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Process
@@ -56,10 +57,11 @@ class Simulation:
 
         A switch that sticks ends the step: the commands after it counted on it.
         """
-        world, refused, operations, meter_changed, has_stuck = self.world, list(rejected), 0, "", False
+        world, refused, operations, unsolved, has_stuck = self.world, list(rejected), 0, "", False
         for refusal in refused:
             world.log_action(refusal.command, "controller", "rejected", refusal.reason)
-        for command in (spelt(world.network, command) for command in commands):
+        order = [spelt(world.network, command) for command in commands]
+        for command, following in zip_longest(order, order[1:]):
             state = world.plant.open_elements, world.faults, world.customers.shed, world.known_stuck
             reason = "follows a switch that stuck" if has_stuck else refuse(world.briefing, command, *state, operations)
             status = "refused"
@@ -71,13 +73,13 @@ class Simulation:
                 world.log_action(command, "controller", status, reason)
                 continue
             world.carry_out(command, "controller")
-            meter_changed = str(command)
-            if command.action in SWITCHING:
-                operations += 1
+            unsolved = str(command)
+            operations += command.action in SWITCHING
+            if needs_solve(world.network, command, following):
                 world.solve(str(command), "controller")
-                meter_changed = ""
-        if meter_changed:
-            world.solve(meter_changed, "controller")
+                unsolved = ""
+        if unsolved:
+            world.solve(unsolved, "controller")
         self._refused = tuple(refused)
         # At one operation a step, the close of a transfer comes a step after its open.
         now = world.clock.minutes

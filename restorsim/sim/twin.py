@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 
 from restorsim.control.ac_check import TwinState
 from restorsim.control.interface import Command, Observation
-from restorsim.control.interlock import SWITCHING
+from restorsim.control.interlock import SWITCHING, needs_solve
 from restorsim.control.planning.demand import Demand
 from restorsim.plant.plant import Plant, operate
 from restorsim.sim.study import Study
@@ -44,12 +45,12 @@ class OpenDssTwin:
             return TwinState(gauges.read(solution.readings) if solution.converged else None, half_live)
 
         states = [solve()]
-        for command in commands:
+        for command, following in zip_longest(commands, commands[1:]):
             if command.action in SWITCHING:
                 plant.switch(command.element, closed=command.action == "close")
             else:
                 shed[network.load_index[command.element]] = command.action == "shed"
-            if command.action in SWITCHING or command is commands[-1]:
+            if needs_solve(network, command, following):
                 states.append(solve())
         plant.take_commands()
         return states

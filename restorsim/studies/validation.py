@@ -66,7 +66,8 @@ def _compare(plant: Plant, case: str) -> Compared:
     linear = {name: LinearFlow(network, supply, demand_kva, taps, name == "corrected") for name in MODELS}
 
     points, live = network.wiring.points, supply.point_live
-    loaded = np.isin(points.bus, network.shunts.bus[: len(network.loads)][demand_kva[: len(network.loads)].real > 0])
+    is_load = (demand_kva.real > 0) & (np.arange(len(demand_kva)) < len(network.loads))
+    loaded = np.isin(points.nodes[:, 0], network.shunts.legs[is_load[network.shunts.owner]])
     voltages = {"case": case, "node": np.array(points.names)[live], "has_load": loaded[live]}
     voltages["ac_pu"] = solution.readings.voltage_pu[live]
     voltages |= {f"{name}_pu": flow.readings.voltage_pu[live] for name, flow in linear.items()}

@@ -125,6 +125,17 @@ def add_no_dead_loops(decisions: Decisions) -> None:
             family.between(None, total([closed.get(index, 1) for index in edges]), len(edges) - 1)
 
 
+def add_no_bad_breaks(decisions: Decisions) -> None:
+    """Forbid, in every step, the openings known to break a limit before their closing comes."""
+    family, edges = Family(decisions.model, "no_bad_breaks"), decisions.choices.graph.edges
+    for bad in decisions.choices.bad_breaks:
+        for before, after in zip(({}, *decisions.closed), decisions.closed, strict=False):
+            was = [before.get(index, int(edges[index].closed)) for index in bad.closed_before]
+            differences = dot([-1 if closed else 1 for closed in bad.closed_before.values()], was)
+            still_closed = [after.get(index, int(edges[index].closed)) for index in bad.opened]
+            family.between(1 - sum(bad.closed_before.values()), total([differences, *still_closed]), None)
+
+
 def add_cold_load(decisions: Decisions) -> None:
     """Demand falls as a surge decays and DER returns, counted from the period in which a unit takes a new route."""
     relief, routes = decisions.choices.relief, decisions.choices.routes

@@ -50,6 +50,8 @@ def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: fl
         families.add_limits(decisions)
         if len(goal.budgets) > 1:
             families.add_no_dead_loops(decisions)
+        if goal.energy_weights:
+            families.add_no_bad_breaks(decisions)
         if goal.max_tier:
             families.add_tier_limit(decisions, goal.max_tier, _banks(outlook, choices), outlook.seen.transfers)
         for index, (period, least_kw) in enumerate(goal.floors):

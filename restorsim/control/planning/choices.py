@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.control.planning.cuts import CutPool, Row
+from restorsim.control.planning.cuts import BadBreak, CutPool, Row
 from restorsim.control.planning.routes import Routes, find_routes
 from restorsim.control.planning.timeline import Relief
 from restorsim.control.planning.zones import ZoneGraph
@@ -23,6 +23,7 @@ class Choices:
     pressed: frozenset[int]
     """The zones on a limit that can bind. Only there is live load worth moving or shedding."""
     relief: Relief | None
+    bad_breaks: list[BadBreak]
 
 
 def narrow(
@@ -37,7 +38,13 @@ def narrow(
         if hops < 1 or pressed == movable:
             fitting = _fitting(routes, rows, relief)
             return Choices(
-                graph, fitting, rows if len(fitting) == len(routes) else cuts.rows(fitting), operable, pressed, relief
+                graph,
+                fitting,
+                rows if len(fitting) == len(routes) else cuts.rows(fitting),
+                operable,
+                pressed,
+                relief,
+                cuts.bad_breaks,
             )
         movable, hops = pressed, hops - 1
 

@@ -42,6 +42,14 @@ class Row:
     """What each column's coefficient loses for each kW by which its demand falls."""
 
 
+@dataclass(frozen=True)
+class BadBreak:
+    """Opening these edges, with the others as they are here, leaves an overvoltage until the close that follows."""
+
+    opened: tuple[int, ...]
+    closed_before: dict[int, bool]
+
+
 class Witness:
     """A state at which limits are linearised."""
 
@@ -154,6 +162,7 @@ class CutPool:
     def __init__(self, outlook: Outlook, units: Units) -> None:
         self._outlook, self.units = outlook, units
         self._learnt: list[Cut] = []
+        self.bad_breaks: list[BadBreak] = []
         self._stated: dict[int, Cut] = {}
 
     @cached_property
@@ -216,6 +225,28 @@ class CutPool:
         # A flow's row is the stronger, and mending an overload often mends the voltage too.
         for gauge in self._worst_by_place(witness, [gauge for gauge in broken if gauge >= flows.start] or broken):
             self._learnt.append(self._cut(witness, gauge, firmness))
+        return True
+
+    def learn_break(self, outlook: Outlook, before: State, after: State) -> bool:
+        """Rule out a step if it breaks a limit in the moment between its opening and its closing, and say so."""
+        network, gauges = outlook.network, outlook.gauges
+        between = State(before.open_elements | after.open_elements, before.shed)
+        supply = network.supply(before.open_elements)
+        if between == after or (network.supply(between.open_elements).load_live == supply.load_live).all():
+            return False
+        past = np.flatnonzero(
+            outlook.values(between) > np.fmax(outlook.bounds, outlook.values(before)) + gauges.tolerances / 2
+        )
+        if not len(past):
+            return False
+        bank, edges = supply.bank[gauges.buses[past[0]]], list(enumerate(outlook.graph.edges))
+        nearby = {
+            index: edge.names[0] not in before.open_elements
+            for index, edge in edges
+            if bank in supply.bank[list(edge.links[0].buses)]
+        }
+        opened = [index for index, edge in edges if edge.names[0] in after.open_elements - before.open_elements]
+        self.bad_breaks.append(BadBreak(tuple(opened), nearby))
         return True
 
     def reject(self, state: State, excesses: Sequence[tuple[int, float, float]]) -> None:

@@ -42,7 +42,7 @@ def steps_while_warm(seen: Observation) -> float:
 
 def returns_cold(seen: Observation, steps: int) -> Flags:
     """The dark loads that will be cold by the last of these steps."""
-    return ~seen.served & ~seen.in_transfer & (_warm_steps(seen) < steps)
+    return ~seen.served & ~seen.in_transfer & (_warm_steps(seen) < steps) & (seen.network.load_kw > 0)
 
 
 def planning_surge(seen: Observation) -> Floats:

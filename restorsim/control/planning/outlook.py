@@ -52,7 +52,7 @@ class Outlook:
         is_lower = briefing.priorities < (np.inf if shed_below is None else shed_below)
         self.sheddable: Flags = briefing.sheddable & (is_lower | ~seen.served)
         counts = seen.served | (picks_up & (shed_below is None or ~is_lower))
-        self.worth: Floats = briefing.priorities * np.maximum(self.network.load_kw, 0) * counts
+        self.worth: Floats = briefing.priorities * self.network.load_kw * counts
         self._flows: dict[State, tuple[Floats, Floats]] = {}
 
     def under(self, demand: Demand) -> Outlook:

@@ -38,9 +38,7 @@ class Units:
             per_kw /= np.maximum(self.total(per_kw.real), 1e-9)[self.of_shunt]
             self.shapes |= {"moved": demand.moved.kva, "per_kw": per_kw}
         self.phase_kva = {name: self._by_phase(kva) for name, kva in self.shapes.items()}
-        self.zone_kw: Floats = np.bincount(graph.of_shunt[loads], np.abs(outlook.network.load_kw), graph.count).astype(
-            float
-        )
+        self.zone_kw: Floats = np.bincount(graph.of_shunt[loads], outlook.network.load_kw, graph.count).astype(float)
         in_transfer = np.bincount(graph.of_shunt[loads], outlook.seen.in_transfer, graph.count) > 0
         self.owed_zones = [zone for zone in np.flatnonzero(in_transfer).tolist() if not graph.live[zone]]
         """Zones in the middle of a transfer, which must have supply again at once."""

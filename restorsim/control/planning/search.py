@@ -34,7 +34,7 @@ _SAME_REWARD_KW = 1e-4
 _BETTER_KW = 0.005
 _MOST_EFFORT = 60_000
 """Routes times rows, added up over the solves that look for transfers. It is the same on every machine."""
-_STEPS_BEYOND = 10
+_STEPS_BEYOND = 1
 _END_FIRST_STEPS = 1000
 
 Floor = tuple[int, float]
@@ -194,7 +194,7 @@ class Search:
     ) -> Plan | None:
         """The steps that serve most energy, using the switches of these coarser plans and those of the dark areas.
 
-        The last state counts for the rest of the run and for a while beyond it or, with `end_first`, above all else.
+        The last state counts for the rest of the run and a step beyond it or, with `end_first`, above all else.
         """
         self._prepare()
         graph, count = self.outlook.graph, len(timeline.spans)

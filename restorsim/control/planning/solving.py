@@ -79,7 +79,14 @@ class Solver:
                 if goal.timeline
                 else [(outlook, one) for one in dict.fromkeys(states)]
             )
-            if not sum(self.cuts.learn(*check, firmness) for check in checks):
+            faults = sum(self.cuts.learn(*check, firmness) for check in checks)
+            if goal.energy_weights and not faults:
+                befores = (outlook.present, *(state for _, state in checks))
+                faults = sum(
+                    self.cuts.learn_break(view, before, after)
+                    for before, (view, after) in zip(befores, checks, strict=False)
+                )
+            if not faults:
                 self._note_stop(outcome.status, "the best plan found is used")
                 return self.plan(states)
         self.journal.note("round_limit", f"no plan kept the limits after {_MOST_ROUNDS} rounds")
