@@ -125,7 +125,7 @@ def test_three_lines_on_the_public_ieee123(public, master, line, served_kw):
         "Set Year=5 %growth=10",
         "New Capacitor.c bus1=far kV=12.47 numsteps=2 kvar=[300 900] states=[1 0]",
         "New Capacitor.c bus1=far kV=12.47 cuf=20",
-        "New Capacitor.c bus1=far kV=12.47 numsteps=3 kvar=1200 conn=delta",
+        "New Capacitor.c bus1=far kV=12.47 numsteps=3 kvar=1200",
         "Solve\nSet ControlMode=off",
         "Solve\nBatchEdit RegControl..* enabled=no",
         "Solve\nRegControl.reg.maxtapchange=0",

@@ -94,7 +94,7 @@ class Clairvoyant(Planner):
         outlook = Outlook(seen, forecast.demand, corrected=False, frozen=self._trial.stuck_switches)
         relaxed = Search(outlook, self.settings.model_copy(update={"switching_cost_kw": 0.0}), self.journal)
         every_step = Timeline(forecast, tuple((step, step) for step in range(steps)))
-        hints: list[Plan] = list(filter(None, [search.end_state(steps)]))
+        hints: list[Plan] = list(filter(None, map(search.end_state, {steps, min(steps, self.settings.window)})))
         plan, bound = None, math.inf
         for count in _BOUND_PERIODS:
             edges = np.unique(np.linspace(0, steps, count + 1).round().astype(int)).tolist()
