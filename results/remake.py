@@ -8,11 +8,18 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+import farsighted
 import linear_power_flow
 import multi_tier
 from pages import Workshop
 
-STUDIES = {"multi-tier": multi_tier.remake, "linear-power-flow": linear_power_flow.remake}
+STUDIES = {
+    "multi-tier": multi_tier.remake,
+    "linear-power-flow": linear_power_flow.remake,
+    "farsighted-trials": farsighted.remake_trials,
+    "farsighted-cases": farsighted.remake_cases,
+    "farsighted-field": farsighted.remake_field,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

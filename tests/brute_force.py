@@ -2,10 +2,12 @@
 
 from functools import cache
 from itertools import combinations
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
 
+import plain_opendss
 from feeders import OHMS_PER_KM
 
 VOLTS = 12470 / 3**0.5
@@ -86,3 +88,54 @@ def best_reward(system, steps, per_step, peak=1.5, weights=None, sheddable=(), k
                 if (per_step == 1 or not dropped) and best_worth(after) is not None:
                     fewest[after, dropped] = min(fewest.get((after, dropped), 99), made + len(moves))
     return max(best_worth(state) - made for (state, owed), made in fewest.items() if not owed) - worth(start, ())
+
+
+def best_in_ac(system, peak=1.5):
+    """The most kW restored by any radial end state that keeps the limits in plain OpenDSS, and the ties it closes.
+
+    Healthy load keeps its supply. No order of operations is asked for, so no strategy can do better.
+    """
+    start = graph_of(system, [*system.ties, *system.faults])
+    healthy = nx.node_connected_component(start, "grid") & set(system.kva)
+    kw = {bus: kva.sum().real * (1 if bus in healthy else peak) for bus, kva in system.kva.items()}
+    onward = {bus: [] for bus in (*system.sources, *system.kva)}
+    for name, ends in system.lines.items():
+        for one, other in (ends, ends[::-1]) if name not in system.faults else ():
+            onward[one].append((name, other))
+    states = []
+
+    def grow(frontier, fed, closed, room):
+        """Each line on the frontier is either closed or left open for good."""
+        if not frontier:
+            if healthy <= fed:
+                restored = sum(system.kva[bus].sum().real for bus in fed - healthy - set(system.sources))
+                states.append((-restored, len(set(closed) & set(system.ties)), closed))
+            return
+        (name, bus, head), rest = frontier[0], frontier[1:]
+        grow(rest, fed, closed, room)
+        if bus not in fed and kw[bus] <= room[head]:
+            beyond = [(line, other, head) for line, other in onward[bus] if other not in fed]
+            grow(rest + beyond, fed | {bus}, (*closed, name), room | {head: room[head] - kw[bus]})
+
+    grow(
+        [(name, bus, name) for source in system.sources for name, bus in onward[source]],
+        set(system.sources),
+        (),
+        system.limit_kw,
+    )
+    system.scenario()
+    surge = [
+        f"Edit Load.{bus}_{phase + 1} kW={kva.real * peak} kvar={kva.imag * peak}"
+        for bus in set(system.kva) - healthy
+        for phase, kva in enumerate(system.kva[bus])
+    ]
+    dss = plain_opendss.solved(Path("random.dss").resolve(), "Set Tolerance=0.000001", *surge)
+    for lost, ties, closed in sorted(states):
+        dss.Text.Commands([*(f"{'Close' if name in closed else 'Open'} {name} 1" for name in system.lines), "Solve"])
+        drawn = {
+            name: (dss.Circuit.SetActiveElement(name), dss.CktElement.TotalPowers()[0])[1] for name in system.limit_kw
+        }
+        lowest = min(pu for pu in dss.Circuit.AllBusMagPu() if pu > 0.3)
+        if lowest >= system.min_voltage_pu and all(drawn[name] <= limit for name, limit in system.limit_kw.items()):
+            return -lost, ties
+    return None

@@ -112,3 +112,13 @@ def random_system(seed, feeders=3, buses=3, ties=3):
                 system.amps[system.ties[-1]] = chance.randint(15, 50) + 0.37
     system.min_voltage_pu = chance.choice([0.9, 0.96, 0.97])
     return system
+
+
+def congested_system(seed):
+    """Three feeders with six ties and little headroom, the first of them faulted at its head."""
+    chance, system = random.Random(seed), random_system(seed, buses=5, ties=6)
+    system.faults, system.amps, system.min_voltage_pu = [next(iter(system.limit_kw))], {}, 0.9
+    for feeder, head in enumerate(system.limit_kw):
+        own_kw = sum(kva.sum().real for bus, kva in system.kva.items() if bus.startswith(f"f{feeder}"))
+        system.limit_kw[head], system.limit_kvar[head] = round(own_kw * chance.uniform(1.1, 1.9)) + 0.5, 1e5
+    return system

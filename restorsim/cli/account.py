@@ -26,6 +26,15 @@ def describe_run(run: Run, folder: Path) -> str:
         f"Switch operations {summary['switch_operations']}, "
         f"live load moved {kw(summary['transferred_kw'])}, tier {summary['tier']}."
     )
+    if summary["customer_minutes_lost"]:
+        lines.append(
+            f"Customer minutes lost {summary['customer_minutes_lost']:,.0f}: SAIDI {summary['saidi_minutes']:.1f} min, "
+            f"SAIFI {summary['saifi']:.3f}, CAIDI {summary['caidi_minutes']:.1f} min."
+        )
+    if summary["strategy"] == "clairvoyant":
+        bound = summary["strategy_metrics"].get("bound_restored_kw")
+        proven = "" if bound is None else f" In LinDistFlow, no plan restores over {kw(bound)}."
+        lines.append(f"This is a bound, not a strategy: it was told every drawn value.{proven}")
     lines += [*_tightest(run), *_still_off(run), *_violations(run)]
     lines += [f"Note: {warning}" for warning in summary["warnings"]]
     return "\n".join([*lines, f"Results are in {folder}"]) + "\n"

@@ -110,6 +110,12 @@ class Observation:
         """This step and those to come."""
         return self.briefing.steps - self.step + 1
 
+    def allows(self, *commands: Command) -> bool:
+        """Whether the interlock would pass these commands, in this order."""
+        from restorsim.control.interlock import screen  # The interlock is written in terms of this module.
+
+        return not any(reason for _, reason in screen(self, commands))
+
 
 class Controller(Protocol):
     def decide(self, seen: Observation) -> Sequence[Command]:

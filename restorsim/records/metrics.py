@@ -30,7 +30,6 @@ def figures(rows: Mapping[str, list[Row]], customers: float) -> dict[str, Any]:
         outage["kw"] * (outage["pickup_factor"] if load not in dark else 0 if load in interrupted else -1)
         for load, outage in latest.items()
     )
-    lost_kw_minutes = sum(outage["kw"] * (outage["to_minutes"] - outage["from_minutes"]) for outage in outages)
     done = [action for action in rows["actions"] if action["by"] == "controller" and action["status"] == "done"]
     found = {
         "interrupted_kw": float(sum(interrupted.values())),
@@ -38,7 +37,7 @@ def figures(rows: Mapping[str, list[Row]], customers: float) -> dict[str, Any]:
         "restored_kw": sum(interrupted.values()) - last_step["unserved_kw"],
         "picked_up_kw": float(picked_up_kw),
         "served_kw": last_step["served_kw"],
-        "energy_not_served_kwh": lost_kw_minutes / MINUTES_PER_HOUR,
+        "energy_not_served_kwh": energy_lost_kwh(outages, last_step["minutes"]),
         "switch_operations": sum(action["action"] in ("open", "close") for action in done),
         "last_action_step": max((action["step"] for action in done), default=0),
         "transferred_kw": float(sum(outage["kw"] for outage in outages if outage["cause"] == "transfer")),
@@ -49,6 +48,11 @@ def figures(rows: Mapping[str, list[Row]], customers: float) -> dict[str, Any]:
         **_reliability(outages, customers),
     }
     return {name: round(value, _DIGITS) + 0 if isinstance(value, float) else value for name, value in found.items()}
+
+
+def energy_lost_kwh(outages: list[Row], now_minutes: float) -> float:
+    kw_minutes = sum(one["kw"] * (one.get("to_minutes", now_minutes) - one["from_minutes"]) for one in outages)
+    return float(kw_minutes) / MINUTES_PER_HOUR
 
 
 def _reliability(outages: list[Row], customers: float) -> dict[str, float | None]:

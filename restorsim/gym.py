@@ -1,0 +1,117 @@
+"""The simulation as a Gymnasium environment. It needs the `gym` extra."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from restorsim.control.interface import Command
+from restorsim.records.metrics import energy_lost_kwh
+from restorsim.scenario.loading import Source, open_document
+from restorsim.scenario.schema import MAX_TRIALS
+from restorsim.scenario.trial import draw_trial
+from restorsim.sim.checking import check_scenario
+from restorsim.sim.loop import simulate
+from restorsim.sim.runner import outcome_of
+from restorsim.sim.study import prepare
+
+__all__ = ["RestorationEnv"]
+
+_MOST_DEMAND = 100.0
+_Seen = dict[str, np.ndarray]
+
+
+class RestorationEnv(gymnasium.Env[_Seen, int]):
+    """One episode is one trial. See docs/controllers.md.
+
+    Action 0 sends the operations chosen so far and moves on a step; action i operates `switches[i - 1]`; the last
+    action closes a repaired line or source. A step is also sent when it holds `operations_per_step` operations.
+    """
+
+    def __init__(self, scenario: Source, overrides: Mapping[str, Any] | None = None) -> None:
+        self._study = prepare(*check_scenario(open_document(scenario, "scenario").with_values(overrides or {})))
+        network = self._study.model.network
+        self.switches = network.switches
+        self.loads = tuple(network.load_index)
+        self.action_space = spaces.Discrete(len(self.switches) + 2)  # type: ignore[assignment]
+        self.observation_space = spaces.Dict(  # type: ignore[assignment]
+            closed=spaces.MultiBinary(len(self.switches)),
+            served=spaces.MultiBinary(len(self.loads)),
+            demand=spaces.Box(-_MOST_DEMAND, _MOST_DEMAND, (len(self.loads),)),
+            progress=spaces.Box(0, 1, (2,)),
+        )
+        self._open = ExitStack()
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[_Seen, dict[str, Any]]:
+        """`options={"trial": n}` plays that trial of the scenario's seed; otherwise one is chosen at random."""
+        super().reset(seed=seed)
+        self.close()
+        study, trial = self._study, (options or {}).get("trial", int(self.np_random.integers(MAX_TRIALS)))
+        drawn = draw_trial(study.file.scenario.model_copy(update={"trial": trial}), study.places, study.model.network)
+        self._simulation = self._open.enter_context(simulate(study, drawn))
+        self._seen, self._lost_kwh = self._simulation.observe(), 0.0
+        self._chosen: list[Command] = []
+        self._has_ended = False
+        return self._observation(), {"action_mask": self.action_masks(), "trial": trial}
+
+    def step(self, action: int) -> tuple[_Seen, float, bool, bool, dict[str, Any]]:
+        if self._has_ended:
+            raise gymnasium.error.ResetNeeded("The episode has ended; call reset().")
+        if not self.action_space.contains(action):
+            raise ValueError(f"{action!r} is not in {self.action_space}")
+        simulation, reward = self._simulation, 0.0
+        info: dict[str, Any] = {}
+        command = self._command(int(action))
+        is_allowed = command is not None and self._is_allowed(command)
+        self._chosen += [command] if command else []
+        if not is_allowed or len(self._chosen) >= self._seen.briefing.operations_per_step:
+            simulation.act(self._chosen)
+            self._chosen, self._has_ended = [], simulation.is_over
+            info["violations"] = simulation.world.log.rows["steps"][-1]["violations"]
+            self._seen = simulation.look() if self._has_ended else simulation.observe()
+            lost_kwh = energy_lost_kwh(simulation.world.log.rows["outages"], self._seen.minutes)
+            reward, self._lost_kwh = self._lost_kwh - lost_kwh, lost_kwh
+        if self._has_ended:
+            info["summary"] = outcome_of(simulation, 0.0, {}).figures
+        return self._observation(), reward, self._has_ended, False, info | {"action_mask": self.action_masks()}
+
+    def action_masks(self) -> np.ndarray:
+        """1 for each action that the interlock would pass now."""
+        commands = map(self._command, range(1, len(self.switches) + 2))
+        return np.array([True, *(command is not None and self._is_allowed(command) for command in commands)], np.int8)
+
+    def close(self) -> None:
+        self._open.close()
+
+    def _open_elements(self) -> frozenset[str]:
+        opened = self._seen.open_elements
+        for command in self._chosen:
+            opened ^= {command.element}
+        return opened
+
+    def _command(self, action: int) -> Command | None:
+        opened = self._open_elements()
+        if action > len(self.switches):
+            repaired = (Command("close", name) for name in sorted(opened - set(self.switches)))
+            return next(filter(self._is_allowed, repaired), None)
+        name = self.switches[action - 1]
+        return Command("close" if name in opened else "open", name) if action else None
+
+    def _is_allowed(self, command: Command) -> bool:
+        return self._seen.allows(*self._chosen, command)
+
+    def _observation(self) -> _Seen:
+        seen, opened = self._seen, self._open_elements()
+        demand = np.nan_to_num(seen.load_kva.real) / np.maximum(seen.network.load_kw, 1e-3)
+        progress = seen.step / seen.briefing.steps, len(self._chosen) / seen.briefing.operations_per_step
+        return {
+            "closed": np.array([name not in opened for name in self.switches], dtype=np.int8),
+            "served": seen.served.astype(np.int8),
+            "demand": np.clip(demand, -_MOST_DEMAND, _MOST_DEMAND).astype(np.float32),
+            "progress": np.array(progress, dtype=np.float32),
+        }
