@@ -119,7 +119,7 @@ def remake_cases(workshop: Workshop) -> None:
             for name, total in totals.items():
                 found = restorsim.run(system.scenario(), strategy=name).summary
                 is_best, broke = found["restored_kw"] >= best_kw - 1e-6, found["violations"] > 0
-                total.update(kw=found["restored_kw"], best=best_kw, matched=is_best, violated=broke)
+                total.update(kw=found["restored_kw"], best=best_kw, matched=int(is_best), violated=int(broke))
     rows = [
         [name, f"{100 * total['kw'] / total['best']:.1f} %", int(total["matched"]), int(total["violated"])]
         for name, total in totals.items()

@@ -19,6 +19,7 @@ _REACH_OPERATIONS = 12
 _LEAD_STEPS = 2
 """The end state is sought for the demand this far ahead, so that switches are ready when a surge has decayed."""
 _MOST_PERIODS = 8
+_REACHED_SHARE = 0.8
 _MOST_MOVES_TRIED = 4
 
 
@@ -90,7 +91,10 @@ class Farsighted(Planner):
         # A long way round may not pay, or not be open, so the best that is close at hand is offered too.
         ends = [end, *filter(None, [search.end_state(steps, timeline) if needed > steps else None])]
         periods = min(seen.steps_left, max(needed + 1, lead + 1), max(_MOST_PERIODS, needed))
-        plan = search.least_energy_lost(
-            ends, Timeline(forecast, tuple((step, step) for step in range(periods))), seen.steps_left
-        )
+        each_step = Timeline(forecast, tuple((step, step) for step in range(periods)))
+        plan = search.least_energy_lost(ends, each_step, seen.steps_left)
+        if not timeline and (plan.reward if plan else 0) < _REACHED_SHARE * end.reward:
+            # No order of those switches gets there, so let the step-by-step model use any.
+            ends += filter(None, [search.best(periods, prefer_early=True)])
+            plan = search.least_energy_lost(ends, each_step, seen.steps_left)
         return self.or_while_warm(seen, steps, search, plan)

@@ -18,6 +18,7 @@ from restorsim.control.planning.routes import Routes, Units
 from restorsim.network.elements import Flags, Floats, Indices
 
 _MOST_CUTS = 12
+_LOCAL_CUTS = 3
 _NEGLIGIBLE_EFFECT = 0.005
 """Live load is not moved for a gauge on which it has less than this share of the largest effect."""
 _TRUSTED_EXCESS = 0.9
@@ -104,6 +105,8 @@ class Cut:
         self._zone = outlook.graph.root if bus is None else int(outlook.graph.of_bus[bus])
         self._bank = -1 if bus is None else int(witness.flow.supply.bank[bus])
         self._needs_condition = gauge < outlook.gauges.flows.start or self._limit < 0
+        self.is_local = False
+        """When true, the row holds only while the witness's new routes are all in use."""
         self.is_linear = True
         """When false, the row only forbids making the witness's changes all together."""
 
@@ -137,7 +140,10 @@ class Cut:
         np.maximum.at(largest, unit, coefficients)
         settled = is_settled[route] & (unit < outlook.graph.count)
         most = float(largest.sum() + np.minimum(coefficients[settled], 0).sum())
-        conditions = (int(own_routes[0]),) if self._needs_condition else ()
+        conditions: tuple[int, ...] = (int(own_routes[0]),) if self._needs_condition else ()
+        if self.is_local:
+            made = witness.along(routes, outlook.graph.root)[0] & ~is_present & matters
+            conditions = tuple(sorted({*conditions, *np.flatnonzero(made).tolist()}))
         return (
             Row(coefficients, self._limit, conditions, most, zones, effects.get("per_kw"))
             if most > self._limit
@@ -287,6 +293,9 @@ class CutPool:
             if firmness <= 1 and plain - bound > excess / 4:
                 excess = min(excess, plain - bound)
         cut = Cut(witness, gauge, max(excess, abs(bound) * 1e-6))
+        # Losses on other routes may be lower, so the first few cuts that rest on them speak for these routes alone.
+        earlier = sum(other.is_local and other.gauge == gauge for other in self._learnt)
+        cut.is_local = bool(outlook.corrected and plain <= bound and earlier < _LOCAL_CUTS)
         # Line-drop compensation raises voltage with load, which a row at fixed taps has the wrong way round. And a
         # row on a forecast only allows for falling demand, which is no safe side for an overvoltage.
         taps_moved = state != outlook.present and not np.allclose(outlook.taps(state), outlook.seen.taps)

@@ -34,7 +34,7 @@ _SAME_REWARD_KW = 1e-4
 _BETTER_KW = 0.005
 _MOST_EFFORT = 60_000
 """Routes times rows, added up over the solves that look for transfers. It is the same on every machine."""
-_STEPS_BEYOND = 1
+_STEPS_BEYOND = 5
 _END_FIRST_STEPS = 1000
 
 Floor = tuple[int, float]
@@ -161,7 +161,8 @@ class Search:
         # The end state bounds the reward, so a plan with more steps than this could only be worse than a shorter one.
         length = min(steps, max(self.operations(end) + 2, floor[0] if floor else 0))
         goal = replace(self._goal, budgets=(self._per_step,) * length, may_pause=self._per_step == 1, floors=floors)
-        full = self._solver.solve(goal, self._operable)
+        full = self._solver.solve(goal, self._operable, most_effort=_MOST_EFFORT / length / 2)
+        full = full or (None if floor else self._best(1, prefer_early, None))
         if full is None or (floor and not floors and full.reward < floor[1] - _SAME_REWARD_KW):
             return None
         return (self._order(full, steps, True, floor) if prefer_early else None) or full
@@ -194,7 +195,7 @@ class Search:
     ) -> Plan | None:
         """The steps that serve most energy, using the switches of these coarser plans and those of the dark areas.
 
-        The last state counts for the rest of the run and a step beyond it or, with `end_first`, above all else.
+        The last state counts for the rest of the run and a few steps beyond it or, with `end_first`, above all else.
         """
         self._prepare()
         graph, count = self.outlook.graph, len(timeline.spans)

@@ -61,7 +61,7 @@ class Solver:
             choices = narrow(outlook.graph, self.cuts, operable, operations, hops, relief)
             most_effort -= len(choices.routes.new) * (len(choices.rows) + 1)
             if most_effort < 0:
-                self.journal.note("effort_limit", "the search for transfers was cut short; pickups alone are planned")
+                self.journal.note("effort_limit", "the search was cut short, and a simpler plan is used")
                 return None
             if choices.routes.truncated:
                 self.journal.note(
