@@ -24,6 +24,7 @@ def time_the_start(keys: dict) -> dict[str, float]:
     from restorsim.control.registry import controller_factory
     from restorsim.scenario.loading import load_scenario, open_document
     from restorsim.scenario.trial import draw_trial
+    from restorsim.sim.desk import seat
     from restorsim.sim.loop import simulate
     from restorsim.sim.study import prepare
 
@@ -31,16 +32,17 @@ def time_the_start(keys: dict) -> dict[str, float]:
     file = load_scenario(open_document(keys, "scenario"))
     study = prepare(file)
     loading, controller = time.perf_counter() - start, controller_factory(file.at("controller"))()
-    with simulate(study, draw_trial(file.scenario, study.places, study.model.network)) as simulation:
+    trial = draw_trial(file.scenario, study.places, study.model.network)
+    with simulate(study, trial) as simulation, seat(controller, study, trial) as desk:
         seen, start = simulation.observe(), time.perf_counter()
-        controller.decide(seen)
+        desk.decide(seen)
         return {"loading": loading, "decision": time.perf_counter() - start}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("public", type=Path, help="the folder that holds 9500/; see docs/methods.md")
-    parser.add_argument("--strategy", default="safeguarded")
+    parser.add_argument("--strategy", default="farsighted")
     parser.add_argument("--peak", type=float, default=2, help="the cold-load surge")
     parser.add_argument("--start-of", help=argparse.SUPPRESS)
     options = parser.parse_args()

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import time
-from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
-from restorsim.control.ac_check import AcCheck
-from restorsim.control.interface import Command, Controller, Journal, Observation, Refusal
-from restorsim.control.interlock import screen
+from restorsim.control.interface import Controller, Observation
 from restorsim.network.tiers import tier
 from restorsim.records.metrics import figures
 from restorsim.records.tables import Log
 from restorsim.scenario.trial import Trial
+from restorsim.sim.desk import seat
 from restorsim.sim.loop import Simulation, simulate
 from restorsim.sim.study import Study
-from restorsim.sim.twin import OpenDssTwin
 
 
 @dataclass(frozen=True)
@@ -28,41 +24,14 @@ class Outcome:
 
 
 def run_trial(study: Study, trial: Trial, controller: Controller) -> Outcome:
-    journal = getattr(controller, "journal", None)
-    journal = journal if isinstance(journal, Journal) else Journal()
-    controller_seconds = 0.0
-    with simulate(study, trial) as simulation, ExitStack() as twins:
-        check = AcCheck(OpenDssTwin(study, twins)) if study.file.scenario.controller.verifies else None
-        _equip(controller, check, trial)
+    with simulate(study, trial) as simulation, seat(controller, study, trial) as desk:
         while not simulation.is_over:
-            seen = simulation.observe()
-            start = time.perf_counter()
-            commands, rejected = _decide(controller, check, seen)
-            controller_seconds += time.perf_counter() - start
-            for kind, text in journal.notes:
+            commands, held = desk.decide(simulation.observe())
+            for kind, text in desk.journal.notes:
                 simulation.world.report(kind, detail=text)
-            journal.notes.clear()
-            simulation.act(commands, rejected)
-        return outcome_of(simulation, controller_seconds, journal.metrics)
-
-
-def _equip(controller: Any, check: AcCheck | None, trial: Trial) -> None:
-    """A strategy that can learn from the AC check gets it. Only our own clairvoyant is told the trial."""
-    if hasattr(controller, "ac_check"):
-        controller.ac_check = check
-    if type(controller).__module__ == "restorsim.control.clairvoyant":
-        controller.foresee(trial)
-
-
-def _decide(controller: Controller, check: AcCheck | None, seen: Observation) -> tuple[list[Command], list[Refusal]]:
-    """The commands to send, and those that the AC check held back."""
-    if check is None:
-        return list(controller.decide(seen) or ()), []
-    check.watch(seen)
-    screened = screen(seen, controller.decide(seen) or ())
-    if objection := check.objection(seen, [command for command, reason in screened if not reason]):
-        return [], [Refusal(command, reason or objection.text) for command, reason in screened]
-    return [command for command, _ in screened], []
+            desk.journal.notes.clear()
+            simulation.act(commands, held)
+        return outcome_of(simulation, desk.seconds, desk.journal.metrics)
 
 
 def outcome_of(simulation: Simulation, controller_seconds: float, strategy_metrics: dict[str, Any]) -> Outcome:

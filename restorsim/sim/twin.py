@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import ExitStack
-from functools import cached_property
 from itertools import zip_longest
 
 import numpy as np
@@ -13,17 +11,12 @@ from restorsim.control.ac_check import TwinState
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interlock import SWITCHING, needs_solve
 from restorsim.control.planning.demand import Demand
-from restorsim.plant.plant import Plant, operate
-from restorsim.sim.study import Study
+from restorsim.plant.plant import Plant
 
 
 class OpenDssTwin:
-    def __init__(self, study: Study, stack: ExitStack) -> None:
-        self._study, self._stack = study, stack
-
-    @cached_property
-    def _plant(self) -> Plant:
-        return self._stack.enter_context(operate(self._study.model, self._study.briefing.gauges.metered))
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
 
     def play(self, seen: Observation, demand: Demand, commands: Sequence[Command]) -> list[TwinState]:
         plant, network, gauges = self._plant, seen.network, seen.briefing.gauges

@@ -1,0 +1,5 @@
+master: master.dss
+switches: []
+ties: []
+add_ties: []
+limits: []

@@ -1,0 +1,34 @@
+"""Files written by each released format still open, whole."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import restorsim
+
+FORMATS = sorted((Path(__file__).parent / "formats").iterdir())
+
+
+@pytest.fixture(params=FORMATS, ids=lambda folder: folder.name, autouse=True)
+def old_files(request):
+    shutil.copytree(request.param, "old")
+
+
+def test_a_run_folder_opens_validates_and_runs_again():
+    old = restorsim.Run.load("old/run")
+    assert old.summary["restored_kw"] > 0 and len(old.steps) == 5
+    assert restorsim.validate("old/run").summary["max_voltage_error_pu"] < 1e-4
+    for scenario in ("old/scenario.yaml", "old/run/scenario.yaml"):
+        again = restorsim.run(scenario)
+        assert again.steps.demand_kw.tolist() == pytest.approx(old.steps.demand_kw.tolist(), abs=0.01)
+        assert again.actions.element.tolist() == old.actions.element.tolist()
+
+
+def test_a_campaign_store_is_extended():
+    before = pd.read_csv("old/campaign/trials.csv")
+    restorsim.campaign("old/campaign.yaml", out="old/campaign", trials=3, workers=1)
+    after = pd.read_csv("old/campaign/trials.csv")
+    assert len(after) == 6
+    pd.testing.assert_frame_equal(after[before.columns][:4], before, check_dtype=False)
