@@ -30,7 +30,7 @@ class RestorationEnv(gymnasium.Env[_Seen, int]):
     """One episode is one trial. See docs/controllers.md.
 
     Action 0 sends the operations chosen so far and moves on a step; action i operates `switches[i - 1]`; the last
-    action closes a repaired line or source. A step is also sent when it holds `operations_per_step` operations.
+    action closes a repaired line or source, or else starts an island. A step is also sent when it holds `operations_per_step` operations.
     """
 
     def __init__(self, scenario: Source, overrides: Mapping[str, Any] | None = None) -> None:
@@ -74,7 +74,9 @@ class RestorationEnv(gymnasium.Env[_Seen, int]):
             self._chosen, self._has_ended = [], simulation.is_over
             info["violations"] = simulation.world.log.rows["steps"][-1]["violations"]
             self._seen = simulation.look() if self._has_ended else simulation.observe()
-            lost_kwh = energy_lost_kwh(simulation.world.log.rows["outages"], self._seen.minutes)
+            lost_kwh = energy_lost_kwh(
+                simulation.world.log.rows["outages"], self._seen.minutes, simulation.world.load_profile
+            )
             reward, self._lost_kwh = self._lost_kwh - lost_kwh, lost_kwh
         if self._has_ended:
             info["summary"] = outcome_of(simulation, 0.0, {}).figures
@@ -97,7 +99,12 @@ class RestorationEnv(gymnasium.Env[_Seen, int]):
     def _command(self, action: int) -> Command | None:
         opened = self._open_elements()
         if action > len(self.switches):
-            repaired = (Command("close", name) for name in sorted(opened - set(self.switches)))
+            repaired = (
+                Command("close", name)
+                for name in sorted(
+                    opened - set(self.switches), key=lambda name: (name in self._seen.network.formers, name)
+                )
+            )
             return next(filter(self._is_allowed, repaired), None)
         name = self.switches[action - 1]
         return Command("close" if name in opened else "open", name) if action else None

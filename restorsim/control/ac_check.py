@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from restorsim.control.interface import Command, Observation
-from restorsim.control.planning.demand import Demand, Readings
+from restorsim.control.planning.demand import Demand, Forecast, Readings
 from restorsim.network.elements import Floats
 
 
@@ -23,7 +23,7 @@ class TwinState:
 
 
 class Twin(Protocol):
-    def play(self, seen: Observation, demand: Demand, commands: Sequence[Command]) -> list[TwinState]:
+    def play(self, seen: Observation, forecast: Forecast, commands: Sequence[Command]) -> list[TwinState]:
         """The state now, after each switch operation, and at the end, given only these three."""
         ...
 
@@ -56,7 +56,7 @@ class AcCheck:
         if not commands or self._passed == (seen.step, tuple(commands)):
             return None
         assert self._demand and self._demand[0] == seen.step
-        before, *after = self._twin.play(seen, demand or self._demand[1], commands)
+        before, *after = self._twin.play(seen, Forecast.from_planning(seen, demand or self._demand[1], 1), commands)
         gauges, allowed = seen.briefing.gauges, seen.briefing.allowed
         bounds = (allowed if before.values is None else np.fmax(allowed, before.values)) + gauges.tolerances / 2
         for state in reversed(after):

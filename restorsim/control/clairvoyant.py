@@ -11,7 +11,7 @@ import numpy as np
 
 from restorsim.control.interface import Command, Observation
 from restorsim.control.planning.demand import Demand, Forecast, planning_demand, returns_cold
-from restorsim.control.planning.outlook import Outlook
+from restorsim.control.planning.outlook import Outlook, Rules
 from restorsim.control.planning.planner import Planner, Proposal
 from restorsim.control.planning.search import Search
 from restorsim.control.planning.solving import Plan
@@ -46,7 +46,7 @@ class Clairvoyant(Planner):
         situation = seen.faults, seen.stuck_switches
         if situation != self._expected or seen.refused or (self._steps and self.objection(seen, self._steps[0])):
             forecast = self._forecast(seen)
-            search = self.search(seen, forecast.demand, frozen=self._trial.stuck_switches)
+            search = self.search(seen, forecast.demand, rules=Rules(self._trial.stuck_switches))
             _, plan = self.verified(seen, lambda: self._propose(seen, search, forecast))
             states = (search.outlook.present, *(plan.states if plan else ()))
             self._steps, self._expected = deque(search.outlook.commands(*pair) for pair in pairwise(states)), situation
@@ -80,7 +80,10 @@ class Clairvoyant(Planner):
         )
         net = planning_demand(seen, steps).kva
         net[:loads] = (
-            network.shunts.planning_kva[:loads] * trial.demand_factor * cold_load_factor(since_minutes, *curve)
+            network.shunts.planning_kva[:loads]
+            * trial.demand_factor
+            * cold_load_factor(since_minutes, *curve)
+            * seen.load_factor()
         )
         gross = net.copy()
         gross[loads : loads + len(network.ders)] = 0
@@ -91,7 +94,7 @@ class Clairvoyant(Planner):
     def _propose(self, seen: Observation, search: Search, forecast: Forecast) -> Proposal:
         steps, now = seen.steps_left, search.outlook.served_worth(search.outlook.present)
         no_trips = replace(forecast, der_delay_minutes=np.where(seen.served, 0, forecast.der_delay_minutes))
-        outlook = Outlook(seen, forecast.demand, corrected=False, frozen=self._trial.stuck_switches)
+        outlook = Outlook(seen, forecast.demand, corrected=False, rules=search.outlook.rules)
         relaxed = Search(outlook, self.settings.model_copy(update={"switching_cost_kw": 0.0}), self.journal)
         every_step = Timeline(forecast, tuple((step, step) for step in range(steps)))
         hints: list[Plan] = list(filter(None, map(search.end_state, {steps, min(steps, self.settings.window)})))
@@ -117,5 +120,9 @@ class Clairvoyant(Planner):
             for fault in self._trial.faults
             for wait in (0, fault.isolation_minutes, fault.repair_minutes)
         ]
-        is_weighted = (seen.briefing.priorities != 1).any()
-        return not is_weighted and not any(seen.minutes < minutes <= end_minutes for minutes in times)
+        network = seen.network
+        has_controls = self.settings.voltage_controls and bool(network.regulators or network.capacitors)
+        is_outside_bound = (seen.briefing.priorities != 1).any() or network.resources or seen.load_forecast is not None
+        return not (is_outside_bound or has_controls) and not any(
+            seen.minutes < minutes <= end_minutes for minutes in times
+        )

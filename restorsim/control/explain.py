@@ -15,14 +15,14 @@ _ROUTES_TRIED = 4
 
 def explain_unserved(seen: Observation) -> list[dict[str, object]]:
     """A row for each block with load off: its name, that kW, a cause, and the cause in words."""
-    if seen.served.all():
+    held_kw = seen.network.load_kw * seen.served * (1 - seen.shares)
+    if seen.served.all() and not held_kw.any():
         return []
     network, blocks = seen.network, seen.network.blocks(seen.open_elements)
     outlook = Outlook(seen, Readings().demand(seen, 1), corrected=True)
     outlook.tolerate_present()
     graph = outlook.graph
-    operable = {index for index, edge in enumerate(graph.edges) if edge.operable}
-    routes = find_routes(graph, Units(outlook), (), operable, np.inf)
+    routes = find_routes(graph, Units(outlook), (), graph.operable, np.inf)
     faults: dict[int, list[str]] = {}
     for fault in seen.faults:
         for block in faulted_blocks(network, seen.open_elements, [fault]):
@@ -32,12 +32,15 @@ def explain_unserved(seen: Observation) -> list[dict[str, object]]:
         loads = np.flatnonzero((blocks.of_load == block) & ~seen.served)
         if block in faults:
             cause, detail = "fault", f"faulted: {', '.join(faults[block])}"
-        elif not seen.supply.bus_live.any():
+        elif not seen.supply.bus_live.any() and len(routes) == 1:
             cause, detail = "no_source", "no source is in service"
         else:
             cause, detail = _obstacle(outlook, routes, loads.tolist())
         kw = float(network.load_kw[loads].sum())
         rows.append({"block": blocks.names[block], "unserved_kw": kw, "cause": cause, "detail": detail})
+    for block in np.unique(blocks.of_load[held_kw > 0]).tolist():
+        kw, detail = float(held_kw[blocks.of_load == block].sum()), "the strategy picked it up only in part"
+        rows.append({"block": blocks.names[block], "unserved_kw": kw, "cause": "curtailed", "detail": detail})
     return rows
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from restorsim.control.interface import Command, Observation
 from restorsim.control.planning.demand import Demand, Forecast
 from restorsim.control.planning.moves import moves_toward_normal, relieving_moves
+from restorsim.control.planning.outlook import Rules
 from restorsim.control.planning.planner import Planner, Proposal, first_step
 from restorsim.control.planning.search import Search
 from restorsim.control.planning.timeline import Timeline
@@ -47,7 +48,7 @@ class Farsighted(Planner):
     def _choose(self, seen: Observation) -> list[Command]:
         steps = min(seen.steps_left, self.settings.window)
         demand, forecast = self.estimate(seen, steps)
-        search = self.search(seen, demand, frozen=self._spent(seen), shed_below=0.0)
+        search = self.search(seen, demand, rules=Rules(self._spent(seen), shed_below=0.0))
         if search.is_past_a_limit and (commands := self._relieve(seen, demand, steps)):
             return commands
         if commands := first_step(*self.verified(seen, lambda: self._propose(seen, steps, search, forecast))):
@@ -55,7 +56,7 @@ class Farsighted(Planner):
         briefing = seen.briefing
         highest = float(briefing.priorities[~seen.served].max(initial=0))
         if (briefing.sheddable & seen.served & (briefing.priorities < highest)).any():
-            shedding = self.search(seen, demand, slot="shedding", frozen=self._spent(seen), shed_below=highest)
+            shedding = self.search(seen, demand, slot="shedding", rules=Rules(self._spent(seen), shed_below=highest))
             return first_step(*self.verified(seen, lambda: self._propose(seen, steps, shedding, forecast)))
         if self._has_seen_repair and not search.has_work:
             return self._first_that_passes(seen, moves_toward_normal(search.outlook))
@@ -71,7 +72,7 @@ class Farsighted(Planner):
 
     def _relieve(self, seen: Observation, demand: Demand, steps: int) -> list[Command]:
         """Move or shed load if one step of that mends the limit; else drop the least load that ends an overload."""
-        search = self.search(seen, demand, slot="relief", shed_below=np.inf, picks_up=False)
+        search = self.search(seen, demand, slot="relief", rules=Rules(shed_below=np.inf, picks_up=False))
         commands = first_step(*self.verified(seen, lambda: (search, search.best(1, prefer_early=True))))
         return commands or self._first_that_passes(seen, relieving_moves(search.outlook))
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, Protocol
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+import numpy as np
 
 from restorsim.network.elements import Complexes, Flags, Floats
 from restorsim.network.limits import Gauges
@@ -12,18 +14,27 @@ from restorsim.network.model import Network
 from restorsim.network.supply import Supply
 from restorsim.network.tiers import Transfer
 
-Action = Literal["open", "close", "shed", "pick_up"]
+Action = Literal["open", "close", "shed", "pick_up", "dispatch", "set_tap", "set_capacitor"]
 
 
 @dataclass(frozen=True)
 class Command:
-    """Open or close a switch, or shed or pick up a load at its meter. Names ignore letter case."""
+    """One order to the field, as listed in docs/controllers.md. Names ignore letter case."""
 
     action: Action
     element: str
+    value: complex | None = None
+    """The share of a load or a capacitor, a tap's position, or the kW + j kvar that a unit is to deliver."""
+    after_minutes: float = 0.0
+    """Anything but a switch may be set later in the step."""
 
     def __str__(self) -> str:
-        return f"{self.action} {self.element}"
+        return f"{self.action} {self.element}" + ("" if self.value is None else f" to {self.value:.5g}")
+
+    @property
+    def share(self) -> float:
+        """What a `shed` or a `pick_up` leaves its load with."""
+        return 0.0 if self.action == "shed" else 1.0 if self.value is None else self.value.real
 
 
 @dataclass(frozen=True)
@@ -64,6 +75,26 @@ class Briefing:
 
 
 @dataclass(frozen=True, eq=False)
+class UnitReading:
+    """A declared generator or store."""
+
+    kva: complex
+    """What it delivers."""
+    stored_kwh: float
+    order: complex | None
+    """Its standing dispatch, if any."""
+    forecast_kw: Floats
+    """What it can deliver in this step and each to come."""
+
+    def available_kw(self, steps_ahead: int = 0) -> float:
+        return _ahead(self.forecast_kw, steps_ahead)
+
+
+def _ahead(forecast: Floats, steps: int) -> float:
+    return float(np.take(forecast, steps, mode="clip"))
+
+
+@dataclass(frozen=True, eq=False)
 class Observation:
     """What the control room knows at one step. Arrays follow `network.loads` unless they say otherwise."""
 
@@ -96,6 +127,30 @@ class Observation:
     """The ratio of each of `network.regulators`."""
     capacitor_fractions: Floats
     """The share of each of `network.capacitors` that is switched in."""
+    manual_taps: frozenset[int] = frozenset()
+    """The regulators whose tap has been set by hand."""
+    part_shares: Mapping[int, float] = field(default_factory=dict)
+    """The share of each load that is picked up in part."""
+    units: Mapping[str, UnitReading] = field(default_factory=dict)
+    """For each of `network.resources`, by name."""
+    load_forecast: Floats | None = None
+    """The load profile's mean over this step and each to come; None if there is no profile."""
+
+    @property
+    def shares(self) -> Floats:
+        """What each meter is set to let through."""
+        shares = (~self.shed).astype(float)
+        shares[list(self.part_shares)] = list(self.part_shares.values())
+        return shares
+
+    def load_factor(self, steps_ahead: int = 0) -> float:
+        return 1.0 if self.load_forecast is None else _ahead(self.load_forecast, steps_ahead)
+
+    @property
+    def spent_sources(self) -> frozenset[str]:
+        """The grid-forming units that have no energy left."""
+        formers = self.network.formers.items()
+        return frozenset(name for name, one in formers if self.units[one.name].stored_kwh <= one.min_kwh + 1e-3)
 
     @property
     def network(self) -> Network:
@@ -128,7 +183,7 @@ class Journal:
 
     def __init__(self) -> None:
         self.notes: list[tuple[str, str]] = []
-        self.metrics: dict[str, float] = {}
+        self.metrics: dict[str, Any] = {}
 
     def note(self, kind: str, text: str) -> None:
         if (kind, text) not in self.notes:

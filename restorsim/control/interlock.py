@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable
+from dataclasses import replace
+from numbers import Complex, Real
 
 from restorsim.control.interface import Briefing, Command, KnownFault, Observation
-from restorsim.network.elements import Flags
+from restorsim.network.elements import Floats
 from restorsim.network.model import Network
 
 SWITCHING = ("open", "close")
+METERING = ("shed", "pick_up")
+_KINDS = {
+    **dict.fromkeys(SWITCHING, ("line", "vsource")),
+    **dict.fromkeys(METERING, ("load",)),
+    "dispatch": ("generator",),
+    "set_tap": ("regcontrol",),
+    "set_capacitor": ("capacitor",),
+}
+"""The classes in which each action's element is sought when its name has none."""
 
 
 def faulted_blocks(network: Network, open_elements: frozenset[str], faults: Iterable[KnownFault]) -> set[int]:
@@ -39,24 +51,54 @@ def refuse_closing(network: Network, open_elements: frozenset[str], faults: Iter
     return ""
 
 
+def _refuse_setting(briefing: Briefing, command: Command, shares: Floats) -> str:
+    network, element, value = briefing.network, command.element, command.value
+    if command.action == "dispatch":
+        if (unit := network.dispatchable.get(element)) is None:
+            return "is not a store or a renewable"
+        order, least_kw = complex(value or 0), -unit.kw * (unit.kind == "storage")
+        fits = least_kw - 1e-6 <= order.real <= unit.kw + 1e-6 and abs(order.imag) <= (unit.kvar or 0) + 1e-6
+        return "" if fits and abs(order) <= (unit.kva or math.inf) + 1e-6 else "is past the unit's rating"
+    number = math.nan if value is None or value.imag else value.real
+    if command.action == "set_tap":
+        if element not in network.regulator_index:
+            return "is not a regulator"
+        regulator = network.regulators[network.regulator_index[element]]
+        low, high = map(regulator.position, (regulator.min_tap, regulator.max_tap))
+        return "" if number in range(low, high + 1) else f"needs a whole position from {low} to {high}"
+    if command.action == "set_capacitor":
+        return (
+            "is not a capacitor"
+            if element not in network.capacitor_index
+            else ""
+            if 0 <= number <= 1
+            else "needs a share from 0 to 1"
+        )
+    if element not in network.load_index or not briefing.sheddable[network.load_index[element]]:
+        return "is not a sheddable load"
+    if command.action == "pick_up" and value is not None and not 0 < number <= 1:
+        return "needs a share over 0 and up to 1"
+    return "is already in that state" if shares[network.load_index[element]] == command.share else ""
+
+
 def refuse(
     briefing: Briefing,
     command: Command,
     open_elements: frozenset[str],
     faults: Iterable[KnownFault],
-    shed: Flags,
+    shares: Floats,
     stuck_switches: Collection[str],
     operations_made: int,
 ) -> str:
     """Why a command is refused, or nothing. Its element must be spelt as the network spells it."""
     network, element, faults = briefing.network, command.element, tuple(faults)
-    if command.action in ("shed", "pick_up"):
-        if element not in network.load_index or not briefing.sheddable[network.load_index[element]]:
-            return "is not a sheddable load"
-        return "is already in that state" if shed[network.load_index[element]] == (command.action == "shed") else ""
+    if command.after_minutes and (command.action in SWITCHING or not 0 < command.after_minutes < briefing.step_minutes):
+        return "cannot be put off that long"
+    if command.action in _KINDS and command.action not in SWITCHING:
+        return _refuse_setting(briefing, command, shares)
     if command.action not in SWITCHING:
         return "is not an action"
-    if element not in open_elements and not (element in network.branch and network.branch[element].is_switch):
+    if element not in open_elements and not (element in network.branch and network.branch[element].is_operable):
         return "is not a switch"
     if (element in open_elements) == (command.action == "open"):
         return "is already in that state"
@@ -69,29 +111,38 @@ def refuse(
 
 def screen(seen: Observation, commands: Iterable[Command]) -> list[tuple[Command, str]]:
     """Each command as the network spells it, with why it would be refused after those before it, or nothing."""
-    opened, shed, made, found = seen.open_elements, seen.shed.copy(), 0, []
-    for command in (spelt(seen.network, command) for command in commands):
-        reason = refuse(seen.briefing, command, opened, seen.faults, shed, seen.stuck_switches, made)
+    opened, shares, made, found = seen.open_elements, seen.shares, 0, []
+    for command in in_order(seen.network, commands):
+        reason = refuse(seen.briefing, command, opened, seen.faults, shares, seen.stuck_switches, made)
         if not reason and command.action in SWITCHING:
             opened, made = opened ^ {command.element}, made + 1
-        elif not reason:
-            shed[seen.network.load_index[command.element]] = command.action == "shed"
+        elif not reason and command.action in METERING:
+            shares[seen.network.load_index[command.element]] = command.share
         found.append((command, reason))
     return found
+
+
+def in_order(network: Network, commands: Iterable[Command]) -> list[Command]:
+    """Spelt, and with those for later in the step after the rest."""
+    return sorted((spelt(network, command) for command in commands), key=lambda command: command.after_minutes)
 
 
 def spelt(network: Network, command: Command) -> Command:
     """The command with its element's full name, in the network's letter case."""
     if not isinstance(command, Command):
         raise TypeError(f"decide() must return restorsim.Command objects, not {command!r}")
-    name, kind = str(command.element), "line" if command.action in SWITCHING else "load"
-    known = network.by_lower_name
-    return Command(command.action, known.get(name.lower()) or known.get(f"{kind}.{name.lower()}", name))
+    if not isinstance(command.value, Complex | None) or not isinstance(command.after_minutes, Real):
+        raise TypeError(f"the value and after_minutes of a Command must be numbers: {command!r}")
+    name = str(command.element)
+    guesses = (name, *(f"{kind}.{name}" for kind in _KINDS.get(command.action, ())))
+    return replace(
+        command, element=next(filter(None, (network.by_lower_name.get(one.lower()) for one in guesses)), name)
+    )
 
 
 def needs_solve(network: Network, command: Command, following: Command | None) -> bool:
-    """The plant is solved after each switch operation, except between the poles of one switch."""
-    if following is None:
+    """The plant is solved after each switch operation, except between the poles of one switch, and at each moment's end."""
+    if following is None or following.after_minutes != command.after_minutes:
         return True
     is_next_pole = following.action == command.action and network.are_poles(command.element, following.element)
     return command.action in SWITCHING and not is_next_pole

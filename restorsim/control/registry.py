@@ -21,6 +21,9 @@ from restorsim.text import read_text
 _MAX_SOURCE_MB = 10
 _BUILT_IN = {
     "clairvoyant": "clairvoyant:Clairvoyant",
+    "critical-load": "critical_load:CriticalLoad",
+    "multi-period": "multi_period:MultiPeriod",
+    "two-stage": "two_stage:TwoStage",
     "farsighted": "farsighted:Farsighted",
     "greedy": "rolling:Greedy",
     "one-shot": "one_shot:OneShot",

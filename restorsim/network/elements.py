@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
@@ -19,6 +20,7 @@ GROUND = -1
 PHASES = (1, 2, 3)
 PRIMARY_LL_KV = 1.0
 VA_PER_KVA = 1000.0
+MINUTES_PER_HOUR = 60
 
 Leg = tuple[int, int]
 """The two nodes across which a winding or a load is connected."""
@@ -65,6 +67,15 @@ class Branch:
     windings: tuple[tuple[Leg, ...], ...] = ()
     """For a transformer, each winding's leg on each phase."""
     source_volts: tuple[complex, ...] = ()
+
+    @property
+    def forms_island(self) -> bool:
+        """Whether it is the source of a grid-forming unit."""
+        return self.kind == "source" and self.normally_open
+
+    @property
+    def is_operable(self) -> bool:
+        return self.is_switch or self.forms_island
 
 
 @dataclass(frozen=True)
@@ -128,6 +139,13 @@ class Regulator:
     """Set when the control regulates its other side under reverse flow."""
     remote_bus: int | None = None
 
+    def ratio(self, position: float) -> float:
+        """Of a tap position, counted from neutral."""
+        return 1 + position * self.tap_step
+
+    def position(self, ratio: float) -> int:
+        return round((ratio - 1) / self.tap_step)
+
 
 @dataclass(frozen=True)
 class PowerLimit:
@@ -136,3 +154,37 @@ class PowerLimit:
     element: str
     quantity: Literal["kw", "kvar", "kva"]
     limit: float
+
+
+@dataclass(frozen=True)
+class Resource:
+    """A declared generator or store. Its power is positive when it delivers."""
+
+    name: str
+    kind: Literal["generator", "storage", "renewable"]
+    bus: int
+    kw: float
+    kvar: float | None
+    source: str | None = None
+    """The branch through which it forms an island, if it can."""
+    der: int | None = None
+    """Its place in `network.ders`, through which it follows another source, if it can."""
+    kva: float | None = None
+    availability: float = 1.0
+    capacity_kwh: float = math.inf
+    initial_kwh: float = math.inf
+    min_kwh: float = 0.0
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    max_throughput_kwh: float = math.inf
+    max_reversals: float = math.inf
+
+    def output_kva(self, order: complex | None, available_kw: float) -> complex:
+        """What it delivers while it follows another source. With no order, a store idles and a renewable gives all."""
+        if self.kind == "renewable":
+            return available_kw if order is None else complex(min(order.real, available_kw), order.imag)
+        return order or 0
+
+    def stored_kw(self, kw: float) -> float:
+        """How fast its energy grows while it delivers this power. Only a store takes energy back."""
+        return -kw / self.discharge_efficiency if kw > 0 else -kw * self.charge_efficiency * (self.kind == "storage")

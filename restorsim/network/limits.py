@@ -89,6 +89,10 @@ class Gauges:
             flows[chosen] = np.abs(part[chosen])
         return np.concatenate([-voltages, voltages, flows])
 
+    def linear(self, gauge: int, value: float) -> float:
+        """A value in the unit in which it is linear in demand, which for a voltage is its square."""
+        return value * abs(value) if gauge < self.flows.start else value
+
     def loading_pct(self, values: Floats) -> Floats:
         """Each flow gauge against its rating or stated limit."""
         return 100 * values[self.flows] / self.ratings

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
 from types import MappingProxyType
 
@@ -19,6 +19,7 @@ from restorsim.network.elements import (
     Indices,
     PowerLimit,
     Regulator,
+    Resource,
     Shunt,
     read_only,
 )
@@ -41,6 +42,8 @@ class Network:
     capacitors: tuple[Shunt, ...] = ()
     regulators: tuple[Regulator, ...] = ()
     power_limits: tuple[PowerLimit, ...] = ()
+    resources: tuple[Resource, ...] = ()
+    failure_probabilities: Mapping[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Network({self.name!r}, {len(self.buses)} buses, {len(self.switches)} switches)"
@@ -63,8 +66,27 @@ class Network:
 
     @cached_property
     def by_lower_name(self) -> Mapping[str, str]:
-        """The full name of each load and branch."""
-        return MappingProxyType({name.lower(): name for name in (*self.load_index, *self.branch)})
+        """The full name of each element."""
+        others = (one.name for group in (self.ders, self.capacitors, self.regulators) for one in group)
+        return MappingProxyType({name.lower(): name for name in (*self.load_index, *self.branch, *others)})
+
+    @cached_property
+    def regulator_index(self) -> Mapping[str, int]:
+        return _positions(regulator.name for regulator in self.regulators)
+
+    @cached_property
+    def capacitor_index(self) -> Mapping[str, int]:
+        return _positions(capacitor.name for capacitor in self.capacitors)
+
+    @cached_property
+    def dispatchable(self) -> Mapping[str, Resource]:
+        """Stores and renewables, by the name of their DER."""
+        return {self.ders[one.der].name: one for one in self.resources if one.der is not None}
+
+    @cached_property
+    def formers(self) -> Mapping[str, Resource]:
+        """The units that can energise an island, by the name of their source."""
+        return {one.source: one for one in self.resources if one.source}
 
     @cached_property
     def load_kw(self) -> Floats:

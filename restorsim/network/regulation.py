@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Literal
 
 import numpy as np
@@ -29,9 +30,19 @@ def regulator_mode(network: Network, supply: Supply, regulator: Regulator) -> Mo
     return "forward" if side == network.normal_supply.fed_from(regulator.transformer) else "neutral"
 
 
-def settle(network: Network, supply: Supply, demand_kva: Complexes, taps: Floats, corrected: bool) -> LinearFlow:
+def regulator_modes(network: Network, supply: Supply, manual: Collection[int]) -> list[Mode]:
+    """A regulator whose tap has been set by hand holds it."""
+    return [
+        "held" if index in manual else regulator_mode(network, supply, one)
+        for index, one in enumerate(network.regulators)
+    ]
+
+
+def settle(
+    network: Network, supply: Supply, demand_kva: Complexes, taps: Floats, corrected: bool, manual: Collection[int] = ()
+) -> LinearFlow:
     """Solve the linear model with the regulators acting on its own voltages, starting from the given taps."""
-    modes = [regulator_mode(network, supply, regulator) for regulator in network.regulators]
+    modes = regulator_modes(network, supply, manual)
     taps = np.where([mode == "neutral" for mode in modes], NEUTRAL_TAP, taps)
     flow = LinearFlow(network, supply, demand_kva, taps, corrected)
     for _ in range(_MOST_ROUNDS):

@@ -84,6 +84,12 @@ class Supply:
             ancestor = further
         return read_only(bank[ancestor])
 
+    def island_of(self, source: str) -> Flags:
+        """The buses that a source energises."""
+        network = self._network
+        area = components(len(network.buses), self._closed_links[self._closed_links[:, 0] != len(network.buses)])
+        return (area == area[network.branch[source].buses[0]]) & self.bus_live & (source not in self.open_elements)
+
     def would_loop(self, element: str) -> bool:
         """Whether closing this element would close a loop or join two sources, dead or alive."""
         network = self._network
@@ -92,7 +98,9 @@ class Supply:
         closed = [link for link in blocks.links if link.name not in self.open_elements]
         # Single-phase switches side by side, each on its own phase, make one three-phase path.
         others = [
-            link.blocks for link in closed if set(link.blocks) != set(own[0].blocks) or link.phases & own[0].phases
+            link.blocks
+            for link in closed
+            if set(link.blocks) != set(own[0].blocks) or link.phases & own[0].phases or blocks.grid in link.blocks
         ]
         labels = components(blocks.count + 1, np.array(others, dtype=np.intp).reshape(-1, 2))
         return any(labels[link.blocks[0]] == labels[link.blocks[1]] and self._overlaps(link.name) for link in own)

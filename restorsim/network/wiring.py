@@ -69,7 +69,7 @@ class Wiring:
         self.points = self._voltage_points(buses)
 
     def _find_grounded(self, branches: Sequence[Branch]) -> Flags:
-        grounded_buses = [branch.buses[0] for branch in branches if branch.kind == "source"]
+        grounded_buses = [branch.buses[0] for branch in branches if branch.kind == "source" and not branch.forms_island]
         wired_nodes = {node for branch in branches if not branch.windings for node in branch.terminals[0]}
         for branch in branches:
             for bus, legs in zip(branch.buses, branch.windings, strict=False):

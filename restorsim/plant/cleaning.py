@@ -9,6 +9,7 @@ import hashlib
 import os
 import re
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -83,8 +84,9 @@ def _properties(kind: str) -> Vocabulary:
         return Vocabulary(engine.Element.AllPropertyNames())
 
 
-def clean_model(master: Path) -> CleanModel:
-    cleaner = _Cleaner(master.parent)
+def clean_model(master: Path, repeats: Mapping[str, Sequence[str]] | None = None) -> CleanModel:
+    """`repeats` is the `copies` key of a feeder.yaml."""
+    cleaner = _Cleaner(master.parent, {locate(file, master.parent): names for file, names in (repeats or {}).items()})
     cleaner.include(master, ())
     if cleaner.problems:
         raise InputError(*cleaner.problems)
@@ -95,8 +97,9 @@ def clean_model(master: Path) -> CleanModel:
 
 
 class _Cleaner:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, repeats: Mapping[Path | None, Sequence[str]]) -> None:
         self.model = CleanModel()
+        self._repeats = repeats
         self.problems: list[InputProblem] = []
         self._folder = self._top = folder
         self._origin = (folder, 0)
@@ -112,9 +115,10 @@ class _Cleaner:
         if len(parents) > MAX_REDIRECT_DEPTH:
             raise InputError(self._problem(path.name, f"is past the limit of {MAX_REDIRECT_DEPTH} nested redirects"))
         self._folder = path.parent
-        for number, line in statements(self._read(path).decode()):
-            self._origin = (path, number)
-            self._statement(self._substitute(line) if "@" in line else line, (*parents, path))
+        for name in self._repeats.get(path, ["{copy}"]):
+            for number, line in statements(self._read(path).decode().replace("{copy}", name)):
+                self._origin = (path, number)
+                self._statement(self._substitute(line) if "@" in line else line, (*parents, path))
 
     def _read(self, path: Path, binary: bool = False) -> bytes:
         """A file's content, as UTF-8 unless it is binary."""

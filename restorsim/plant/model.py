@@ -16,15 +16,18 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.network.elements import PowerLimit
 from restorsim.network.graphs import components
 from restorsim.network.model import Network
+from restorsim.plant.additions import addition_commands, with_resources
+from restorsim.plant.balancing import balancing_commands
 from restorsim.plant.cleaning import CleanModel, clean_model
 from restorsim.plant.engine import Engine, EngineError, borrow_engine
 from restorsim.plant.reader import Reader
-from restorsim.plant.reading import Speller, each, enabled_of
-from restorsim.plant.switches import find_switches
+from restorsim.plant.reading import Speller, base_ll_kv, each, enabled_of
+from restorsim.plant.switches import Switches, find_switches
 from restorsim.plant.syntax import quoted
 from restorsim.scenario.checking import raise_if_any
-from restorsim.scenario.loading import FeederSpec
+from restorsim.scenario.loading import FeederSpec, Written
 from restorsim.scenario.names import NameIndex
+from restorsim.scenario.profiles import profile_of
 
 MASTER = "master.dss"
 """The user's model, cleaned. With the feeder's own keys it gives the same study as the original."""
@@ -52,7 +55,7 @@ class Model:
 
     def __init__(self, feeder: FeederSpec) -> None:
         self.feeder = feeder
-        clean = clean_model(feeder.master)
+        clean = clean_model(feeder.master, feeder.copies)
         self.notes = list(clean.notes)
         """What was assumed or left out in reading the model."""
         self.digests = clean.digests
@@ -103,6 +106,7 @@ class Model:
             self._apply(engine, [f"Set VoltageBases=[{' '.join(_rated_voltages(engine))}]"])
             self.notes.append("The model sets no voltage bases; they are taken from its sources and transformers.")
         self._apply(engine, ["MakeBusList"])
+        units = self._add_to_model(engine, spell, switches, clean)
         engine.Solution.BuildYMatrix(2, True)
         network = self._open_ties(engine, Reader(engine, spell, switches, clean.rated).network(self.feeder.name), clean)
         if negative := [load.name for load in network.loads if load.kw < 0]:
@@ -111,14 +115,47 @@ class Model:
             )
         regulators = tuple(regulator for regulator in network.regulators if regulator.transformer in network.branch)
         network = replace(network, regulators=regulators, power_limits=self._stated_limits(network))
+        network = replace(with_resources(network, units), failure_probabilities=self._failure_probabilities(network))
         return self._without_dead_loads(engine, network)
+
+    def _add_to_model(self, engine: Engine, spell: Speller, switches: Switches, clean: CleanModel) -> list[Written]:
+        """Leave out, balance and add what the feeder's keys ask for. Returns the units that are kept."""
+        problems: list[InputProblem] = []
+        units = [entry for key in ("grid_forming", "storage", "renewables") for entry in self.feeder.entries(key)]
+        names = NameIndex(
+            [*sorted(switches.normally_open), *(unit.value.name for unit in units)], "tie or unit", problems
+        )
+        left_out = set(names.matching(self.feeder.entries("leave_out")))
+        raise_if_any(problems)
+        units = [unit for unit in units if unit.value.name not in left_out]
+        added, is_balanced = [*self.feeder.entries("add_loads"), *units], self.feeder.merged().balanced
+        bases = ["MakeBusList", "CalcVoltageBases", *clean.voltage_base_lines]
+        if is_balanced:
+            self._apply(engine, bases)
+            self._apply(engine, balancing_commands(engine, str(self.feeder.master)))
+        if added:
+            self._apply(engine, bases)
+            self._apply(engine, addition_commands(engine, spell, switches, added))
+        self._apply(engine, [f"Edit {quoted(name)} enabled=no" for name in sorted(left_out & switches.normally_open)])
+        self._apply(engine, ["MakeBusList"] * bool(added or is_balanced or left_out))
+        self.profiles = {unit.value.name: profile_of(getattr(unit.value, "profile", None)) for unit in units}
+        """What each unit can give over its rating. The network leaves this out, since controllers see that."""
+        return units
+
+    def _failure_probabilities(self, network: Network) -> dict[str, float]:
+        problems: list[InputProblem] = []
+        lines = NameIndex((branch.name for branch in network.branches if branch.kind == "line"), "line", problems)
+        entries = self.feeder.entries("failure_probabilities")
+        found = {name: one.value.probability for one in entries for name in lines.matching(one.at("lines").items())}
+        raise_if_any(problems)
+        return found
 
     def _open_ties(self, engine: Engine, network: Network, clean: CleanModel) -> Network:
         """Find the voltage bases on the way, with just those ties closed that reach buses which are otherwise dead."""
         links = network.wiring.links
         area = components(len(network.buses) + 1, links[network.closed(network.normally_open)[links[:, 2]], :2])
         bridges = []
-        for name in sorted(network.normally_open):
+        for name in sorted(network.normally_open & set(network.switches)):
             one, other = area[list(network.branch[name].buses)]
             if one != other:
                 bridges.append(name)
@@ -127,11 +164,8 @@ class Model:
         self._apply(
             engine, ["CalcVoltageBases", *clean.voltage_base_lines, *(f"Open {quoted(name)} 1" for name in bridges)]
         )
-        buses = []
-        for bus in network.buses:
-            engine.Circuit.SetActiveBus(bus.name)
-            buses.append(replace(bus, base_ll_kv=max(engine.Bus.kVBase(), 1e-6) * math.sqrt(3)))
-        return replace(network, buses=tuple(buses))
+        buses = tuple(replace(bus, base_ll_kv=base_ll_kv(engine, bus.name)) for bus in network.buses)
+        return replace(network, buses=buses)
 
     def _refuse_unsupported(self, engine: Engine) -> None:
         found = [name for kind in _UNSUPPORTED for name in enabled_of(engine, kind)]

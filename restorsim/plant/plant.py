@@ -10,11 +10,11 @@ import numpy as np
 
 from restorsim.network.elements import Complexes, Flags, Floats, Indices
 from restorsim.network.limits import Readings
-from restorsim.network.regulation import NEUTRAL_TAP, Mode, regulator_mode
+from restorsim.network.regulation import NEUTRAL_TAP, Mode, regulator_modes
 from restorsim.network.supply import Supply
 from restorsim.plant.engine import Engine, EngineError, borrow_engine
 from restorsim.plant.model import Model
-from restorsim.plant.reading import as_complex, enabled_of, property_of, step_microfarads
+from restorsim.plant.reading import as_complex, each, enabled_of, property_of, step_microfarads
 from restorsim.plant.syntax import quoted
 
 _CONTROLS_DID_NOT_SETTLE = 485
@@ -54,7 +54,7 @@ class Plant:
         self._der_on: Flags = np.ones(len(network.ders), dtype=bool)
         self._rooftop_kw: dict[int, float] = {}
         self._rooftop_names: dict[int, str] = {}
-        self._modes: list[Mode] = [regulator_mode(network, self.supply, one) for one in network.regulators]
+        self._modes: list[Mode] = regulator_modes(network, self.supply, ())
         self._modes = ["forward" if mode == "held" else mode for mode in self._modes]
         self._logged_states: dict[str, str] = {}
         self._needs_init = False
@@ -63,6 +63,9 @@ class Plant:
         self._branch_order = np.array([positions.get(branch.name.lower(), -1) for branch in network.branches])
         self._node_names = [f"{bus.name}.{number}" for bus in network.buses for number in bus.numbers]
         self._hunting = False
+        self.manual_taps: frozenset[int] = frozenset()
+        """The regulators whose tap has been set by hand."""
+        self._output_kva: dict[int, complex] = {}
 
     @property
     def supply(self) -> Supply:
@@ -103,6 +106,37 @@ class Plant:
         if on != self._der_on[index]:
             self._der_on[index] = on
             self.send(f"Edit {quoted(self.network.ders[index].name)} enabled={'yes' if on else 'no'}")
+
+    def set_output(self, index: int, kva: complex) -> None:
+        """Set what a store or a renewable delivers."""
+        if kva != self._output_kva.get(index, 0):
+            self._output_kva[index] = kva
+            self.send(f"Edit {quoted(self.network.ders[index].name)} kW={kva.real:.12g} kvar={kva.imag:.12g}")
+
+    def obey(self, action: str, element: str, value: complex | None) -> None:
+        """Carry out an order to a switch, a tap or a capacitor."""
+        if action == "set_tap":
+            self._set_tap(self.network.regulator_index[element], complex(value or 0).real)
+        elif action == "set_capacitor":
+            self._set_capacitor(self.network.capacitor_index[element], complex(value or 0).real)
+        else:
+            self.switch(element, closed=action == "close")
+
+    def _set_tap(self, index: int, position: float) -> None:
+        """Take a regulator off its own control for good."""
+        regulator = self.network.regulators[index]
+        self.manual_taps |= {index}
+        self.send(_tap_command(regulator.transformer, regulator.tap_winding, regulator.ratio(position)))
+
+    def _set_capacitor(self, index: int, fraction: float) -> None:
+        """Switch in this share of a capacitor's steps, and take it off its own control for good."""
+        name = self.network.capacitors[index].name
+        controls = self._engine.CapControls
+        for control in [one for one in each(controls) if f"capacitor.{controls.Capacitor()}".lower() == name.lower()]:
+            self.send(f"Edit {quoted(f'CapControl.{control}')} enabled=no")
+        count = len(list(self._capacitor_states())[index])
+        for command in _capacitor_commands(name, _steps_in(count, fraction)):
+            self.send(command)
 
     def set_rooftop(self, load: int, kw: float) -> None:
         """Set the output of DER behind one load's meter. It is a negative load, which stays quiet when dead."""
@@ -194,8 +228,8 @@ class Plant:
 
     def _tend_regulators(self, supply: Supply) -> None:
         """Left alone, a dead or back-fed regulator runs to the end of its range."""
-        for index, regulator in enumerate(self.network.regulators):
-            mode = regulator_mode(self.network, supply, regulator)
+        modes = regulator_modes(self.network, supply, self.manual_taps)
+        for index, (regulator, mode) in enumerate(zip(self.network.regulators, modes, strict=True)):
             if mode != self._modes[index]:
                 self._modes[index] = mode
                 change = 0 if mode in ("held", "neutral") else regulator.max_tap_change
@@ -217,10 +251,11 @@ class Plant:
         amps = np.append(self._engine.PDElements.AllMaxCurrents(), 0)[self._branch_order]
         power_kva = np.full(len(amps), np.nan, dtype=complex)
         for name, index in self._metered:
-            power_kva[index] = self._power_kva(name)
+            power_kva[index] = self.power_kva(name)
         return Readings(np.where(supply.point_live, voltage_pu, np.nan), amps, power_kva)
 
-    def _power_kva(self, element: str) -> complex:
+    def power_kva(self, element: str) -> complex:
+        """Into its first terminal."""
         self._engine.Circuit.SetActiveElement(element)
         kw, kvar = self._engine.CktElement.TotalPowers()[:2]
         return complex(kw, kvar)
@@ -256,10 +291,10 @@ class Plant:
         network, live = self.network, self.supply.load_live
         loads, rooftops = np.zeros((2, len(network.loads)), dtype=complex)
         for index in np.flatnonzero(live).tolist():
-            loads[index] = self._power_kva(network.loads[index].name)
+            loads[index] = self.power_kva(network.loads[index].name)
             if self._rooftop_kw.get(index):
-                rooftops[index] = self._power_kva(self._rooftop_names[index])
-        ders = [self._power_kva(der.name) if on else 0 for der, on in zip(network.ders, self._der_on, strict=True)]
+                rooftops[index] = self.power_kva(self._rooftop_names[index])
+        ders = [self.power_kva(der.name) if on else 0 for der, on in zip(network.ders, self._der_on, strict=True)]
         return loads, rooftops, np.array(ders, dtype=complex)
 
     def taps(self) -> Floats:
@@ -289,7 +324,7 @@ class Plant:
             self.send(_tap_command(regulator.transformer, regulator.tap_winding, tap))
         present = list(self._capacitor_states())
         for capacitor, steps, fraction in zip(self.network.capacitors, present, capacitor_fractions, strict=True):
-            if (wanted := [int(step < round(fraction * len(steps))) for step in range(len(steps))]) != steps:
+            if (wanted := _steps_in(len(steps), fraction)) != steps:
                 for command in _capacitor_commands(capacitor.name, wanted):
                     self.send(command)
 
@@ -314,6 +349,10 @@ class Plant:
 
 def _tap_command(transformer: str, winding: int, tap: float) -> str:
     return f"Edit {quoted(transformer)} wdg={winding + 1} tap={tap:.10g}"
+
+
+def _steps_in(count: int, fraction: float) -> list[int]:
+    return [int(step < round(fraction * count)) for step in range(count)]
 
 
 def _capacitor_commands(capacitor: str, steps: list[int]) -> list[str]:

@@ -67,3 +67,8 @@ def numbers_of(engine: Engine, bus: str) -> list[int]:
 def as_complex(pairs: Any) -> Complexes:
     """OpenDSS's alternating real and imaginary parts."""
     return np.array(pairs, dtype=float).view(complex)
+
+
+def base_ll_kv(engine: Engine, bus: str) -> float:
+    engine.Circuit.SetActiveBus(bus)
+    return max(float(engine.Bus.kVBase()), 1e-6) * 3**0.5

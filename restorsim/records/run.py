@@ -38,6 +38,7 @@ class Run:
     outages: pd.DataFrame
     unserved: pd.DataFrame
     _files: Mapping[str, bytes] = field(default_factory=dict)
+    units: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["units"]))
 
     def __repr__(self) -> str:
         shown = ("scenario", "strategy", "interrupted_kw", "restored_kw", "violations")
@@ -67,7 +68,11 @@ class Run:
                 raise InputError(
                     InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim.")
                 )
-            tables = {table: read_csv(folder / f"{table}.csv", TEXT_COLUMNS) for table in COLUMNS}
+            tables = {
+                table: read_csv(folder / f"{table}.csv", TEXT_COLUMNS)
+                for table in COLUMNS
+                if table != "units" or (folder / "units.csv").exists()
+            }
             paths = [folder / REPLAY, folder / SCENARIO, *sorted((folder / MODEL_FOLDER).iterdir())]
             files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if path.is_file()}
         except InputError:

@@ -9,12 +9,13 @@ COLUMNS = {
         *("step", "minutes", "served_kw", "unserved_kw", "demand_kw", "min_voltage_pu", "max_voltage_pu"),
         *("max_loading_pct", "violations", "max_loading_element", "surge_kw", "der_kw"),
     ),
-    "actions": ("step", "minutes", "by", "action", "element", "status", "reason", "served_change_kw"),
+    "actions": ("step", "minutes", "by", "action", "element", "status", "reason", "served_change_kw", "value", "kvar"),
     "events": ("step", "minutes", "event", "element", "kw", "detail"),
     "violations": ("step", "minutes", "kind", "element", "value", "limit", "unit", "after", "caused_by"),
     "loadings": ("step", "minutes", "kind", "element", "kw", "kvar", "loading_pct"),
     "outages": ("load", "kw", "from_minutes", "to_minutes", "cause", "restored", "pickup_factor", "customers"),
     "unserved": ("block", "unserved_kw", "cause", "detail"),
+    "units": ("step", "minutes", "unit", "kind", "forming", "kw", "kvar", "stored_kwh", "capacity_kwh"),
 }
 TEXT_COLUMNS = {
     *("max_loading_element", "by", "action", "element", "status", "reason", "event", "detail", "kind", "unit"),

@@ -15,9 +15,10 @@ from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.scenario.bundled import find, not_found
 from restorsim.scenario.checking import Section, check, raise_if_any
 from restorsim.scenario.document import OVERRIDE, Document, Key, read_document, typed
+from restorsim.scenario.feeder_keys import FORMAT_VERSION, FormatVersion
 from restorsim.scenario.loading import ScenarioFile, load_scenario
-from restorsim.scenario.quantities import Number
-from restorsim.scenario.schema import FORMAT_VERSION, MAX_TRIALS, STRATEGIES, Controller, FormatVersion, Positive, Seed
+from restorsim.scenario.quantities import Number, Positive
+from restorsim.scenario.schema import MAX_TRIALS, STRATEGIES, Controller, Seed
 
 MAX_VARIANTS = 1000
 

@@ -7,7 +7,7 @@ import copy
 import functools
 import operator
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,10 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.scenario.bundled import bundled, find, not_found
 from restorsim.scenario.checking import check, raise_if_any
 from restorsim.scenario.document import Document, Key, read_document
-from restorsim.scenario.schema import FeederFile, NetworkKeys, Scenario
+from restorsim.scenario.feeder_keys import FeederFile, NetworkKeys
+from restorsim.scenario.profile_files import read_profile
+from restorsim.scenario.profiles import ProfileKeys
+from restorsim.scenario.schema import Scenario
 from restorsim.text import locate
 
 _MOST_REPAIRS = 100
@@ -54,13 +57,15 @@ class FeederSpec:
     master: Path
     layers: tuple[Written, ...] = ()
     is_bundled: bool = False
+    copies: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def entries(self, key: str) -> list[Written]:
         return [entry for layer in self.layers for entry in layer.at(key).items()]
 
     def merged(self) -> NetworkKeys:
-        merged: Any = {key: tuple(entry.value for entry in self.entries(key)) for key in NetworkKeys.model_fields}
-        return NetworkKeys.model_construct(**merged)
+        listed = [key for key in NetworkKeys.model_fields if key != "balanced"]
+        merged: Any = {key: tuple(entry.value for entry in self.entries(key)) for key in listed}
+        return NetworkKeys.model_construct(**merged, balanced=any(layer.value.balanced for layer in self.layers))
 
 
 @dataclass(frozen=True)
@@ -96,6 +101,10 @@ def load_scenario(document: Document) -> ScenarioFile:
     problems: list[InputProblem] = []
     try:
         scenario = check(document, Scenario)
+        profile = _timed(Written(scenario.loads.profile, document, ("loads", "profile")), scenario.step_minutes)
+        network = _with_timed_profiles(Written(scenario.network, document, ("network",)), scenario.step_minutes)
+        loads = scenario.loads.model_copy(update={"profile": profile})
+        scenario = scenario.model_copy(update={"loads": loads, "network": network})
     except InputError as error:
         problems += error.problems
     try:
@@ -106,6 +115,30 @@ def load_scenario(document: Document) -> ScenarioFile:
     assert feeder is not None
     layers = (*feeder.layers, Written(scenario.network, document, ("network",)))
     return ScenarioFile(Path(document.file).stem, scenario, document, replace(feeder, layers=layers))
+
+
+def _timed(written: Written, step_minutes: float | None) -> ProfileKeys | None:
+    """A profile as times and values, so that a run's folder and a campaign's workers need no file."""
+    keys: ProfileKeys | None = written.value
+    if keys is None:
+        return None
+    minutes, values = list(keys.minutes), list(keys.values)
+    if keys.file:
+        folder = written.document.folder_of(written.key)
+        if (path := locate(keys.file, folder)) is None:
+            raise InputError(written.at("file").problem("does not exist", f"Give its path from {folder}."))
+        minutes, values = read_profile(path, keys.column)
+    every_minutes = keys.every_minutes or step_minutes
+    if not minutes and not every_minutes:
+        raise InputError(written.document.problem(written.key, None, "has no times", "Add every_minutes."))
+    minutes = minutes or [index * (every_minutes or 0) for index in range(len(values))]
+    return ProfileKeys.model_construct(minutes=tuple(minutes), values=tuple(values))
+
+
+def _with_timed_profiles(keys: Written, step_minutes: float | None) -> Any:
+    units = keys.at("renewables").items()
+    timed = (unit.value.model_copy(update={"profile": _timed(unit.at("profile"), step_minutes)}) for unit in units)
+    return keys.value.model_copy(update={"renewables": tuple(timed)})
 
 
 def feeder_of(document: Document) -> FeederSpec | None:
@@ -135,13 +168,15 @@ def _feeder_at(path: Path) -> FeederSpec:
     if "feeder" in document.data and "master" not in document.data:
         fix = "Name its feeder, or the folder of a run."
         raise InputError(InputProblem(file=str(path), reason="is a scenario, not a feeder", fix=fix))
-    keys = check(document, FeederFile)
+    keys = _with_timed_profiles(Written(check(document, FeederFile), document, ()), None)
     master = locate(keys.master, document.folder)
     if master is None:
         fix = f"Give its path from {document.folder}."
         raise InputError(document.problem(("master",), keys.master, "does not exist", fix))
     name = path.parent.name if path.stem.lower() == "feeder" else path.stem
-    return FeederSpec(name, path, master, (Written(keys, document, ()),), path in bundled("feeder").values())
+    return FeederSpec(
+        name, path, master, (Written(keys, document, ()),), path in bundled("feeder").values(), keys.copies
+    )
 
 
 def strategy_file(strategy: Written) -> Path | None:

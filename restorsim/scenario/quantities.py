@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import GetCoreSchemaHandler, GetJsonSchemaHandler
@@ -22,6 +22,7 @@ _PARAMETERS = {
     "choice": (),
 }
 _UNBOUNDED = ("normal", "lognormal")
+MAX_MINUTES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -142,6 +143,9 @@ class Number:
         if self.whole and kind not in ("integer", "choice"):
             raise ValueError("does not give whole numbers. Use integer or choice.")
         return Distribution(kind, numbers, (self.low, self.high))
+
+
+Positive = Annotated[float, Number(above_low=True)]
 
 
 def _number(value: Any) -> float:

@@ -1,4 +1,4 @@
-"""The keys of scenario and feeder files."""
+"""The keys of a scenario file."""
 
 from __future__ import annotations
 
@@ -6,16 +6,16 @@ import math
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
 from restorsim.errors import suggest
 from restorsim.scenario.checking import Name, Names, OneOrMore, Section
 from restorsim.scenario.document import typed
-from restorsim.scenario.quantities import Distribution, Number, Uncertain
+from restorsim.scenario.feeder_keys import FORMAT_VERSION, BusPair, FormatVersion, NetworkKeys
+from restorsim.scenario.profiles import ProfileKey
+from restorsim.scenario.quantities import MAX_MINUTES, Distribution, Number, Positive, Uncertain
 
-FORMAT_VERSION = 1
 MAX_STEPS = 10_000
-MAX_MINUTES = 1_000_000
 MAX_TRIALS = 1_000_000
 IEEE_1547_DELAY_MINUTES = 5.0
 STRATEGIES = {
@@ -24,33 +24,19 @@ STRATEGIES = {
     "one-shot": "One plan for the whole horizon from planning loads, carried out blind",
     "rolling": "Rolling horizon, early pickup preferred",
     "safeguarded": "Rolling horizon with a floor on each segment's reward",
+    "two-stage": "The best final configuration, islands included, then its order with load picked up in stages",
+    "critical-load": "One island for each grid-forming unit: the most critical loads, by the most reliable paths",
+    "multi-period": "Rolling dispatch of storage, wind and solar in islands that merge as lines are repaired",
     "farsighted": "The default: the best end state by the way that loses least energy, every step verified in AC",
     "clairvoyant": "A bound, not a strategy: it is told every drawn value",
 }
 
-Positive = Annotated[float, Number(above_low=True)]
 Minutes = Annotated[Uncertain, Number(high=MAX_MINUTES, uncertain=True)]
 EndlessMinutes = Annotated[Uncertain, Number(high=MAX_MINUTES, endless=True, uncertain=True)]
 Share = Annotated[Uncertain, Number(high=1, uncertain=True)]
 Steps = Annotated[int, Number(low=1, high=MAX_STEPS, whole=True)]
 Seed = Annotated[int, Number(high=2**53 - 1, whole=True)]
 Isolate = Literal["block", "element"]
-
-
-def _readable_version(version: int) -> int:
-    if version > FORMAT_VERSION:
-        raise ValueError(f"is newer than this release reads ({FORMAT_VERSION}). Upgrade RestorSim.")
-    return version
-
-
-def _two_buses(buses: tuple[str, ...]) -> tuple[str, ...]:
-    if len(buses) != 2:
-        raise ValueError("is not two buses. Write, for example, [54, 57].")
-    return buses
-
-
-FormatVersion = Annotated[int, Number(low=1, whole=True), AfterValidator(_readable_version)]
-BusPair = Annotated[Names, AfterValidator(_two_buses)]
 
 
 class Outage(Section):
@@ -94,6 +80,10 @@ class RandomFaults(Outage):
     """Names to leave out, with `*` wildcards."""
 
 
+class SecondStrike(Outage):
+    """One moment at which each line fails with its chance in `network.failure_probabilities`."""
+
+
 class ColdLoad(Section):
     """Cold-load pickup. A distribution is drawn once for each block, and controllers plan with its mean."""
 
@@ -105,6 +95,8 @@ class ColdLoad(Section):
     """Time constant of the decay that follows."""
     min_outage_minutes: Annotated[float, Number(endless=True)] | None = None
     """A load dead at least this long returns cold. Default: one step."""
+    planning_peak: Annotated[float, Number(low=1, high=100)] | None = None
+    """The peak that controllers plan with; 1 makes them ignore cold load. Default: the mean of `peak`."""
 
 
 class BtmDer(Section):
@@ -138,6 +130,8 @@ class Loads(Section):
     """Weight of a load's kW in the objective, by name; others have 1."""
     customers: dict[str, Annotated[float, Number(high=1e9)]] = Field(default_factory=dict)
     """Customers on each load, by name, for the reliability indices. Default: the model's `NumCust`."""
+    profile: ProfileKey | None = None
+    """Demand over nominal demand through the run, for all loads. Default: 1."""
 
 
 class FieldErrors(Section):
@@ -153,6 +147,8 @@ class FieldErrors(Section):
     """True demand over the planning load, drawn once for each block."""
     stuck_switch_fraction: Annotated[float, Number(high=1)] = 0.0
     """Chance that a switch will not obey the controller, drawn once for each switch."""
+    forecast_error_pct: Annotated[float, Number(high=100)] = 0.0
+    """Standard deviation of the forecast of each profile for each step, drawn anew at every step."""
 
 
 class Limits(Section):
@@ -213,6 +209,17 @@ _STRATEGY_FORMS = {"anyOf": [{"enum": list(STRATEGIES)}, {"type": "string", "pat
 Strategy = Annotated[str, PlainValidator(_known_strategy), WithJsonSchema(_STRATEGY_FORMS)]
 
 
+def _tolerance(written: Any) -> float | str:
+    try:
+        return "smallest" if str(written).strip().lower() == "smallest" else Number(high=1e6).parse(written)
+    except ValueError:
+        raise ValueError("is not a tolerance. Write hours, 0 or more, or smallest.") from None
+
+
+_TOLERANCE_FORMS = {"anyOf": [{"type": "number", "minimum": 0}, {"const": "smallest"}]}
+Tolerance = Annotated[Any, PlainValidator(_tolerance), WithJsonSchema(_TOLERANCE_FORMS)]
+
+
 class Controller(Section):
     """The restoration strategy and its options."""
 
@@ -221,7 +228,7 @@ class Controller(Section):
     verify_ac: bool = False
     """Try each step on the controller's own OpenDSS twin first. `farsighted` and `clairvoyant` always do."""
     window: Steps = 3
-    """Steps of look-ahead."""
+    """Steps of look-ahead. Default for `multi-period`: 5."""
     prefer_early: bool | None = None
     """Among equally good orders, pick load up earliest. Default: false for `safeguarded`, else true."""
     switching_cost_kw: Annotated[float, Number(high=1e6)] = 1.0
@@ -232,10 +239,29 @@ class Controller(Section):
     """Longest chain of transfers; 1 moves no live load. Default: no limit."""
     power_flow: Literal["corrected", "plain"] = "corrected"
     """The linear model that plans must satisfy: ours, or the papers' lossless LinDistFlow."""
+    voltage_controls: bool = True
+    """Set regulator taps and capacitors where that serves load which a limit would keep off."""
+    substeps: Annotated[int, Number(low=1, high=60, whole=True)] = 5
+    """The moments in each step at which `two-stage` may pick load up."""
+    interrupt_for_swaps: bool = False
+    """Let `two-stage` cut healthy load off for some steps, where no other order reaches as good an end state."""
+    supply_time_tolerance_hours: Tolerance | None = None
+    """For `critical-load`: how far an island's supply time may be from the common one, or `smallest`. Default: any."""
+    use_failure_probabilities: bool = True
+    """Whether `critical-load` weighs each line by its own chance of failing, or counts all alike as its paper does."""
+    keep_restored: bool = False
+    """Whether `multi-period` must not plan to shed load that it has restored."""
     time_limit_seconds: Positive = 60.0
     """Solver time for one plan. Past it, the best plan found is used and the fact recorded."""
     options: Annotated[dict[str, Any], BeforeValidator(typed)] = Field(default_factory=dict)
     """Keyword arguments for your own class."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _own_window(cls, data: Any) -> Any:
+        if isinstance(data, dict) and str(data.get("strategy")).lower() == "multi-period" and not data.get("window"):
+            return data | {"window": 5}
+        return data
 
     @property
     def verifies(self) -> bool:
@@ -244,64 +270,6 @@ class Controller(Section):
     @property
     def picks_up_early(self) -> bool:
         return self.strategy != "safeguarded" if self.prefer_early is None else self.prefer_early
-
-
-class StatedLimit(Section):
-    """A three-phase total, in either direction, that replaces an element's rating."""
-
-    element: Name
-    """A transformer, or the line at the head of a feeder."""
-    kw: Positive | None = None
-    """Active power."""
-    kvar: Positive | None = None
-    """Reactive power."""
-    kva: Positive | None = None
-    """Apparent power."""
-
-    @model_validator(mode="after")
-    def _has_a_limit(self) -> Self:
-        if not (self.kw or self.kvar or self.kva):
-            raise ValueError("states no limit. Add kw, kvar or kva.")
-        return self
-
-
-def _plain_name(name: str) -> str:
-    if not re.fullmatch(r"[\w-]+", name):
-        raise ValueError("cannot be an OpenDSS name. Use letters, digits, _ and - only.")
-    return name
-
-
-class NewTie(Section):
-    """A normally open switch added to the model, on the phases its two buses share."""
-
-    name: Annotated[Name, AfterValidator(_plain_name)]
-    """It becomes `Line.<name>`."""
-    between: BusPair
-    """Its two buses."""
-
-
-class NetworkKeys(Section):
-    """What OpenDSS cannot say about a feeder. Names take `*` wildcards."""
-
-    switches: Names = ()
-    """Lines to operate as switches, besides those the model marks."""
-    ties: Names = ()
-    """Lines to operate as switches that are normally open."""
-    add_ties: Annotated[tuple[NewTie, ...], OneOrMore] = ()
-    """Ties that the model lacks."""
-    limits: Annotated[tuple[StatedLimit, ...], OneOrMore] = ()
-    """Limits of transformers and feeders. A later entry for an element replaces an earlier one."""
-
-
-class FeederFile(NetworkKeys):
-    """A feeder.yaml."""
-
-    format_version: FormatVersion = FORMAT_VERSION
-    """Version of this file's format."""
-    description: str = ""
-    """One line about the feeder."""
-    master: Name
-    """The OpenDSS master file."""
 
 
 def _fault_by_name(value: Any) -> Any:
@@ -331,6 +299,8 @@ class Scenario(Section):
     """Faults at given places."""
     random_faults: RandomFaults | None = None
     """Faults at random places. Default: none."""
+    second_strike: SecondStrike | None = None
+    """Faults on lines by their own failure probabilities. Default: none."""
     isolation_minutes: Minutes = 0.0
     """Time from a trip until the switches round the fault open and the device recloses."""
     clpu: ColdLoad = Field(default_factory=ColdLoad)
@@ -350,7 +320,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _has_a_fault(self) -> Self:
-        if not self.faults and self.random_faults is None:
+        if not self.faults and self.random_faults is None and self.second_strike is None:
             raise ValueError("has no fault. Add faults or random_faults.")
         return self
 

@@ -95,6 +95,9 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
             values[[network.load_index[match] for match in matches]] = value
         return read_only(values)
 
+    if file.scenario.second_strike and not network.failure_probabilities:
+        fix = "Add network.failure_probabilities."
+        problems.append(file.document.problem(("second_strike",), None, "has no line that could fail", fix))
     priorities = by_load("priorities", [1.0] * len(network.loads))
     customers = by_load("customers", [load.customers for load in network.loads])
     raise_if_any(problems)
@@ -193,6 +196,14 @@ def _draw_faults(scenario: Scenario, places: Places, network: Network) -> tuple[
         race = stream(scenario, "random_faults.places").exponential(size=len(weights)) / np.array(weights)
         for index, place in enumerate(np.argsort(race)[:count]):
             outages.append((f"random_faults[{index}]", places.random_faults[place], random))
+    if strike := scenario.second_strike:
+        draws = stream(scenario, "second_strike").random(len(network.branches))
+        outages += [
+            ("second_strike", branch.name, strike)
+            for branch, drawn in zip(network.branches, draws, strict=True)
+            if drawn < network.failure_probabilities.get(branch.name, 0)
+            if all(branch.name != element for _, element, _ in outages)
+        ]
     return tuple(
         DrawnFault(
             element,

@@ -9,6 +9,7 @@ import simpy
 
 Process = Generator[simpy.Event, Any, None]
 _TICKS_PER_MINUTE = 60_000
+_NEVER_MINUTES = 1e12
 
 
 class Clock:
@@ -33,6 +34,12 @@ class Clock:
         if minutes == float("inf"):
             return self.environment.event()
         return self.environment.timeout(_ticks(minutes))
+
+    def not_before(self, minutes: float) -> simpy.Event:
+        """As `after`, but rounded up."""
+        return self.after(
+            minutes + 0.5 / _TICKS_PER_MINUTE * (minutes > 0) if minutes < _NEVER_MINUTES else float("inf")
+        )
 
     def at(self, minutes: float) -> simpy.Event:
         return self.environment.timeout(max(_ticks(minutes) - self.environment.now, 0))

@@ -17,7 +17,8 @@ class Customers:
     """Keeps a row of the outages table for each time a load loses supply.
 
     Its cause starts as `protection` or `controller`. It becomes `fault` if the load is still out once the fault is
-    isolated, and `transfer` if the controller only moved it.
+    isolated, and `transfer` if the controller only moved it. The part of a supplied load that its meter holds back
+    has rows of its own, as `curtailed`.
     """
 
     def __init__(self, network: Network, counts: Floats, trial: Trial, min_outage_minutes: float, log: Log) -> None:
@@ -25,7 +26,9 @@ class Customers:
         self.counts = counts
         count = len(network.loads)
         self.served: Flags = np.ones(count, dtype=bool)
-        self.shed: Flags = np.zeros(count, dtype=bool)
+        self.shares: Floats = np.ones(count)
+        """What each meter lets through."""
+        self._parts: dict[int, tuple[float, Row]] = {}
         self.in_transfer: Flags = np.zeros(count, dtype=bool)
         """Cut off by a switch of the controller's, and still in time to count as moved."""
         self.cold_pickup_minutes: Floats = np.full(count, np.nan)
@@ -35,6 +38,15 @@ class Customers:
         self._outage: dict[int, Row] = {}
         self._bank_before: dict[int, int] = {}
         self._supply = network.normal_supply
+        self._served_kw = float(network.load_kw @ self.served_shares)
+
+    @property
+    def shed(self) -> Flags:
+        return self.shares == 0
+
+    @property
+    def served_shares(self) -> Floats:
+        return self.served * self.shares
 
     def follow(self, supply: Supply, minutes: float, by: str) -> float:
         """Take in a change of switches or meters, and return the change in nominal kW served."""
@@ -57,9 +69,22 @@ class Customers:
         self._cut_by_protection &= ~supply.load_live
         if by == "protection":
             self._cut_by_protection |= self._supply.load_live & ~supply.load_live
-        change = float(network.load_kw @ served - network.load_kw @ self.served)
         self.served, self._supply = served, supply
-        return change
+        self._follow_parts(minutes)
+        before_kw, self._served_kw = self._served_kw, float(network.load_kw @ self.served_shares)
+        return self._served_kw - before_kw
+
+    def _follow_parts(self, minutes: float) -> None:
+        withheld = self.served * (1 - self.shares)
+        for load in [load for load, (share, _) in self._parts.items() if share != withheld[load]]:
+            self._parts.pop(load)[1].update(to_minutes=minutes, restored=True)
+        for load in (load for load in np.flatnonzero(withheld).tolist() if load not in self._parts):
+            share, name = float(withheld[load]), self._network.loads[load].name
+            size = {"kw": share * float(self._network.load_kw[load]), "customers": share * float(self.counts[load])}
+            self._parts[load] = (
+                share,
+                self._log.add("outages", load=name, from_minutes=minutes, cause="curtailed", **size),
+            )
 
     def _restore(self, load: int, supply: Supply, minutes: float) -> None:
         outage, dark_minutes = self._outage.pop(load), minutes - self._dark_since[load]
@@ -89,7 +114,7 @@ class Customers:
 
     def close_books(self, minutes: float) -> None:
         self.blame_faults(faulted=False, undecided=False)
-        for outage in self._outage.values():
+        for outage in (*self._outage.values(), *(row for _, row in self._parts.values())):
             outage.update(to_minutes=minutes, restored=False, pickup_factor=np.nan)
 
     def outage_minutes(self, minutes: float) -> Floats:

@@ -48,6 +48,7 @@ class Ders:
         self._units = [
             unit(der.name, self._loads + index, float(trial.model_der_delay_minutes[index]), float(planning_kw[index]))
             for index, der in enumerate(network.ders)
+            if der.name not in network.dispatchable
         ]
         self._units += [
             unit(network.loads[load].name, load, added.delay_minutes, added.offset_fraction * network.loads[load].kw)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 
 from restorsim.control.interface import Command, Observation, Refusal
-from restorsim.control.interlock import SWITCHING, needs_solve, refuse, spelt
+from restorsim.control.interlock import SWITCHING, in_order, needs_solve, refuse
 from restorsim.plant.plant import operate
 from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Process
@@ -32,7 +32,8 @@ class Simulation:
         self.replay: list[list[str]] = []
         """For each step on record, the OpenDSS commands that lead to its state."""
         self._meters = Meters(world)
-        self._refused: tuple[Refusal, ...] = ()
+        self._refused: list[Refusal] = []
+        self._has_stuck = False
         protection = Protection(world)
         for fault in trial.faults:
             world.clock.start(protection.fault(fault))
@@ -50,26 +51,50 @@ class Simulation:
         return self.look()
 
     def look(self) -> Observation:
-        return self._meters.observe(self.step, self._refused)
+        return self._meters.observe(self.step, tuple(self._refused))
 
     def act(self, commands: Iterable[Command], rejected: Iterable[Refusal] = ()) -> None:
         """Pass each command through the interlock, solve after each switch operation, and record the step.
 
         A switch that sticks ends the step: the commands after it counted on it.
         """
-        world, refused, operations, unsolved, has_stuck = self.world, list(rejected), 0, "", False
-        for refusal in refused:
+        world, self._refused, self._has_stuck = self.world, list(rejected), False
+        for refusal in self._refused:
             world.log_action(refusal.command, "controller", "rejected", refusal.reason)
-        order = [spelt(world.network, command) for command in commands]
+        order, now_commands = in_order(world.network, commands), []
+        for after_minutes, group in groupby(order, lambda command: command.after_minutes):
+            if 0 < after_minutes < world.briefing.step_minutes and not self.is_over:
+                world.clock.start(self._send_later(list(group), after_minutes))
+            else:
+                now_commands += group
+        self._send(now_commands, is_later=False)
+        # At one operation a step, the close of a transfer comes a step after its open.
+        now = world.clock.minutes
+        world.customers.end_transfers(now if world.briefing.operations_per_step == 1 else now + 1)
+        self._run_to_step()
+        self._record()
+
+    def _send_later(self, commands: list[Command], after_minutes: float) -> Process:
+        yield self.world.clock.after(after_minutes)
+        self._send(commands, is_later=True)
+
+    def _send(self, order: list[Command], is_later: bool) -> None:
+        world, operations, unsolved = self.world, 0, ""
         for command, following in zip_longest(order, order[1:]):
-            state = world.plant.open_elements, world.faults, world.customers.shed, world.known_stuck
-            reason = "follows a switch that stuck" if has_stuck else refuse(world.briefing, command, *state, operations)
+            state = world.plant.open_elements, world.faults, world.customers.shares, world.known_stuck
+            reason = (
+                "follows a switch that stuck"
+                if self._has_stuck
+                else refuse(world.briefing, command, *state, operations)
+            )
             status = "refused"
+            if not reason and command.after_minutes and not is_later:
+                reason = "comes after the last step"
             if not reason and command.element in world.trial.stuck_switches:
-                status, reason, has_stuck = "failed", "stuck", True
+                status, reason, self._has_stuck = "failed", "stuck", True
                 world.known_stuck.add(command.element)
             if reason:
-                refused.append(Refusal(command, reason))
+                self._refused.append(Refusal(command, reason))
                 world.log_action(command, "controller", status, reason)
                 continue
             world.carry_out(command, "controller")
@@ -80,12 +105,6 @@ class Simulation:
                 unsolved = ""
         if unsolved:
             world.solve(unsolved, "controller")
-        self._refused = tuple(refused)
-        # At one operation a step, the close of a transfer comes a step after its open.
-        now = world.clock.minutes
-        world.customers.end_transfers(now if world.briefing.operations_per_step == 1 else now + 1)
-        self._run_to_step()
-        self._record()
 
     def _run_to_step(self) -> None:
         clock = self.world.clock

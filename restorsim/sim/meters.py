@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import zlib
+
 import numpy as np
 
-from restorsim.control.interface import Observation, Refusal
-from restorsim.network.elements import Complexes, Floats, read_only
+from restorsim.control.interface import Observation, Refusal, UnitReading
+from restorsim.network.elements import Complexes, Floats, Resource, read_only
+from restorsim.network.profile import FLAT, Profile
 from restorsim.plant.plant import Solution
 from restorsim.sim.world import World
 
@@ -15,6 +18,7 @@ class Meters:
         self._world = world
         self._read: tuple[Solution, tuple[Complexes, Complexes, Complexes]] | None = None
         self._history: dict[int, tuple[float, Complexes]] = {}
+        self._means: dict[str, Floats] = {}
         network, gauges = world.network, world.gauges
         flow_names = np.array(gauges.names[gauges.flows], dtype=object)
         kinds = {"source": "source", "transformer": "transformer"}
@@ -57,7 +61,33 @@ class Meters:
             transfers=frozenset(customers.transfers),
             taps=read_only(world.plant.taps()),
             capacitor_fractions=read_only(world.plant.capacitor_fractions()),
+            manual_taps=world.plant.manual_taps,
+            part_shares={load: share for load, share in enumerate(customers.shares.tolist()) if 0 < share < 1},
+            units={unit.name: self._unit_reading(unit, step) for unit in world.network.resources},
+            load_forecast=None if world.load_profile is FLAT else self._forecast(world.load_profile, "", step),
         )
+
+    def _unit_reading(self, unit: Resource, step: int) -> UnitReading:
+        resources, name = self._world.resources, unit.name
+        available = np.minimum(
+            self._forecast(resources.profiles[name], name, step), max(resources.profiles[name].values)
+        )
+        return UnitReading(resources.kva[name], resources.stored_kwh[name], resources.orders[name], unit.kw * available)
+
+    def _forecast(self, profile: Profile, name: str, step: int) -> Floats:
+        """Every strategy meets the same errors."""
+        world, length = self._world, self._world.briefing.step_minutes
+        if profile is FLAT:
+            return np.ones(1)
+        if name not in self._means:
+            self._means[name] = np.array(
+                [profile.mean(one * length, (one + 1) * length) for one in range(world.briefing.steps + 2)]
+            )
+        truth = self._means[name][step:]
+        errors = np.random.default_rng([world.trial.meter_seed, step, 1, zlib.crc32(name.encode())]).normal(
+            0, 1, len(truth)
+        )
+        return truth * np.maximum(1 + errors * world.field.forecast_error_pct / 100, 0)
 
     def _as_received(self, step: int) -> Complexes:
         """The readings that reach the control room: late, noisy or lost. Every strategy meets the same errors."""
@@ -76,7 +106,7 @@ class Meters:
         return np.where(is_lost, np.nan, kva)
 
     def record_step(self) -> None:
-        world, gauges, served = self._world, self._world.gauges, self._world.customers.served
+        world, gauges, served = self._world, self._world.gauges, self._world.customers.served_shares
         readings, load_kw = world.solution.readings, world.network.load_kw
         loads, rooftops, ders = (float(part.real.sum()) for part in self._drawn_kva())
         voltages, loading_pct = readings.voltage_pu[gauges.points], gauges.loading_pct(gauges.read(readings))
@@ -84,15 +114,16 @@ class Meters:
         world.log.add(
             "steps",
             **world.now(),
-            served_kw=float(load_kw[served].sum()),
-            unserved_kw=float(load_kw[~served].sum()),
+            served_kw=float(load_kw @ served),
+            unserved_kw=float(load_kw @ (1 - served)),
             demand_kw=loads + rooftops + ders,
             min_voltage_pu=-_highest(-voltages),
             max_voltage_pu=_highest(voltages),
             max_loading_pct=highest,
             violations=world.verdicts.end_step(),
             max_loading_element=gauges.names[gauges.flows][np.nanargmax(loading_pct)] if highest > 0 else "",
-            surge_kw=float((load_kw * (world.customers.surge_factors(world.clock.minutes) - 1))[served].sum()),
+            surge_kw=float(load_kw * (world.customers.surge_factors(world.clock.minutes) - 1) @ served)
+            * world.load_profile.at(world.clock.minutes),
             der_kw=0 - rooftops - ders,
         )
         for name, kind, own_gauges in self._metered:

@@ -9,8 +9,8 @@ import numpy as np
 
 from restorsim.control.ac_check import TwinState
 from restorsim.control.interface import Command, Observation
-from restorsim.control.interlock import SWITCHING, needs_solve
-from restorsim.control.planning.demand import Demand
+from restorsim.control.interlock import METERING, needs_solve
+from restorsim.control.planning.demand import Forecast
 from restorsim.plant.plant import Plant
 
 
@@ -18,32 +18,51 @@ class OpenDssTwin:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
 
-    def play(self, seen: Observation, demand: Demand, commands: Sequence[Command]) -> list[TwinState]:
+    def play(self, seen: Observation, forecast: Forecast, commands: Sequence[Command]) -> list[TwinState]:
         plant, network, gauges = self._plant, seen.network, seen.briefing.gauges
+        self._take_state(seen)
+        demand, loads, shares = forecast.demand, len(network.loads), seen.shares
+        gross = demand.moved or demand
+        der_kw = (gross.kva - demand.kva)[:loads].real.round(3)
+        orders = {name: seen.units[unit.name].order for name, unit in network.dispatchable.items()}
+        picked_up_step = np.zeros(len(demand.kva))
+
+        def solve(step: float) -> TwinState:
+            der_kw[(shares == 0) | ~plant.supply.load_live] = 0
+            kva = gross.rated_kva[:loads] * (forecast.decayed(step, picked_up_step) if step else 1)
+            plant.set_loads(kva.round(3) * shares, where=plant.supply.load_live)
+            for load, kw in enumerate(der_kw.tolist()):
+                plant.set_rooftop(load, kw)
+            for name, unit in network.dispatchable.items():
+                index, is_forming = int(unit.der or 0), unit.source and unit.source not in plant.open_elements
+                plant.set_der(index, bool(plant.supply.shunt_live[loads + index]))
+                plant.set_output(
+                    index, 0 if is_forming else unit.output_kva(orders[name], seen.units[unit.name].available_kw())
+                )
+            solution = plant.solve()
+            half_live = int(np.count_nonzero(plant.supply.load_half_live & (shares > 0)))
+            return TwinState(gauges.read(solution.readings) if solution.converged else None, half_live)
+
+        states = [solve(0)]
+        for command, following in zip_longest(commands, commands[1:]):
+            step = command.after_minutes / seen.briefing.step_minutes
+            if command.action in METERING:
+                load = network.load_index[command.element]
+                shares[load], picked_up_step[load] = command.share, step
+            elif command.action == "dispatch":
+                orders[command.element] = command.value
+            else:
+                plant.obey(command.action, command.element, command.value)
+            if needs_solve(network, command, following):
+                states.append(solve(step))
+        plant.take_commands()
+        return states
+
+    def _take_state(self, seen: Observation) -> None:
+        plant = self._plant
         for name in sorted(plant.open_elements ^ seen.open_elements):
             plant.switch(name, closed=name not in seen.open_elements)
         for index, kva in enumerate(seen.der_kva):
             plant.set_der(index, bool(kva != 0))
         plant.set_controls(seen.taps, seen.capacitor_fractions)
-        gross, loads = demand.moved or demand, len(network.loads)
-        der_kw, shed = (gross.kva - demand.kva)[:loads].real.round(3), seen.shed.copy()
-
-        def solve() -> TwinState:
-            der_kw[shed | ~plant.supply.load_live] = 0
-            plant.set_loads(gross.rated_kva[:loads].round(3) * ~shed, where=plant.supply.load_live)
-            for load, kw in enumerate(der_kw.tolist()):
-                plant.set_rooftop(load, kw)
-            solution = plant.solve()
-            half_live = int(np.count_nonzero(plant.supply.load_half_live & ~shed))
-            return TwinState(gauges.read(solution.readings) if solution.converged else None, half_live)
-
-        states = [solve()]
-        for command, following in zip_longest(commands, commands[1:]):
-            if command.action in SWITCHING:
-                plant.switch(command.element, closed=command.action == "close")
-            else:
-                shed[network.load_index[command.element]] = command.action == "shed"
-            if needs_solve(network, command, following):
-                states.append(solve())
-        plant.take_commands()
-        return states
+        plant.manual_taps = seen.manual_taps

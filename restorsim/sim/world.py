@@ -9,13 +9,16 @@ from contextlib import contextmanager
 import numpy as np
 
 from restorsim.control.interface import Command, KnownFault
+from restorsim.control.interlock import METERING
 from restorsim.network.limits import Violation
 from restorsim.plant.plant import Plant
 from restorsim.records.tables import Log
+from restorsim.scenario.profiles import profile_of
 from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Clock, Process
 from restorsim.sim.customers import Customers
 from restorsim.sim.ders import Ders
+from restorsim.sim.resources import Resources
 from restorsim.sim.study import Study, solve_base_case
 from restorsim.sim.verdicts import Verdicts, violations_of
 
@@ -32,15 +35,19 @@ class World:
         self.customers = Customers(
             self.network, study.places.customers, trial, self.briefing.min_outage_minutes, self.log
         )
+        self.load_profile = profile_of(study.file.scenario.loads.profile)
+        self.resources = Resources(plant, study.model.profiles, self.clock, self.log)
         self.verdicts = Verdicts(self.gauges, self.log)
         with self.in_plant():
             self.ders = Ders(plant, trial, -self.briefing.planning_der_kva.real, self.clock, self.report)
-            plant.set_demand(trial.demand_factor)
+            plant.set_demand(trial.demand_factor * self.load_profile.at(0))
             self.solution = solve_base_case(study.model, plant)
         self.ders.on_return = lambda: self.solve_soon("DER returned", "der")
         self.allowed = self.gauges.allowed(self.briefing.allowed, self.gauges.read(self.solution.readings))
         self._violations: list[Violation] = []
         self._is_stale = self._solve_is_due = False
+        self._watch = object()
+        self.clock.start(self._follow_profiles())
 
     @contextmanager
     def in_plant(self) -> Iterator[None]:
@@ -55,16 +62,22 @@ class World:
         return {"step": self.clock.step, "minutes": self.clock.minutes}
 
     def log_action(self, command: Command, by: str, status: str, reason: str, served_change_kw: float = 0.0) -> None:
+        value = complex(np.nan if command.value is None else command.value)
         outcome = {"status": status, "reason": reason, "served_change_kw": served_change_kw}
-        self.log.add("actions", **self.now(), by=by, action=command.action, element=command.element, **outcome)
+        setting = {"value": value.real, "kvar": value.imag if command.action == "dispatch" else np.nan}
+        self.log.add(
+            "actions", **self.now(), by=by, action=command.action, element=command.element, **outcome, **setting
+        )
 
     def carry_out(self, command: Command, by: str, reason: str = "") -> None:
-        """Operate a switch or a meter. Loads and DER follow at once; the caller decides when to solve."""
+        """Loads and DER follow at once; the caller decides when to solve."""
         with self.in_plant():
-            if command.action in ("open", "close"):
-                self.plant.switch(command.element, closed=command.action == "close")
+            if command.action in METERING:
+                self.customers.shares[self.network.load_index[command.element]] = command.share
+            elif command.action == "dispatch":
+                self.resources.orders[self.network.dispatchable[command.element].name] = command.value
             else:
-                self.customers.shed[self.network.load_index[command.element]] = command.action == "shed"
+                self.plant.obey(command.action, command.element, command.value)
             change_kw = self.customers.follow(self.plant.supply, self.clock.minutes, by)
             self.ders.follow_supply(self.customers.served)
         self.log_action(command, by, "done", reason, change_kw)
@@ -72,23 +85,38 @@ class World:
 
     def solve(self, after: str, by: str) -> None:
         """Bring the AC state up to now, and judge it."""
-        customers = self.customers
+        customers, minutes, supply = self.customers, self.clock.minutes, self.plant.supply
         with self.in_plant():
-            factors = np.where(customers.served, customers.surge_factors(self.clock.minutes), ~customers.shed)
-            if (
-                self.plant.set_demand(
-                    factors * self.trial.demand_factor, where=self.plant.supply.load_live | customers.shed
-                )
-                or self._is_stale
-            ):
-                self.solution, self._is_stale = self.plant.solve(), False
-                self._violations = violations_of(
-                    self.gauges, self.allowed, self.solution, self.plant.supply, customers.shed
-                )
+            factors = np.where(customers.served, customers.surge_factors(minutes), 1) * customers.shares
+            factors *= self.trial.demand_factor * self.load_profile.at(minutes)
+            changes = self.plant.set_demand(factors, where=supply.load_live | customers.shed), self.resources.advance()
+            if any(changes) or self._is_stale:
+                self.solution, self._is_stale = self.resources.solve(), False
+                self._violations = violations_of(self.gauges, self.allowed, self.solution, supply, customers.shed)
                 self.ders.follow_voltage(customers.served, self.solution.readings.voltage_pu)
                 for remedy in self.solution.remedies:
                     self.report("solver", detail=remedy)
-        self.verdicts.record(self._violations, self.clock.step, self.clock.minutes, after, by)
+        self.verdicts.record(self._violations, self.clock.step, minutes, after, by)
+        if self.network.resources:
+            self.resources.record()
+            self._watch = object()
+            self.clock.start(self._watch_energy(self._watch))
+
+    def _watch_energy(self, watch: object) -> Process:
+        """Wake when a unit runs empty or full, unless a later solve has changed the outlook."""
+        yield self.clock.not_before(self.resources.minutes_to_next_end())
+        if watch is self._watch:
+            self._is_stale |= self.resources.advance()
+            for source in self.resources.exhausted():
+                self.report("depleted", source)
+                self.carry_out(Command("open", source), "protection", "out of energy")
+            self.solve_soon("a unit ran empty or full", "der")
+
+    def _follow_profiles(self) -> Process:
+        profiles = (self.load_profile, *self.resources.profiles.values())
+        for minutes in sorted({minutes for profile in profiles for minutes in profile.minutes[1:]}):
+            yield self.clock.at(minutes)
+            self.solve_soon("a profile changed", "load")
 
     def solve_soon(self, after: str, by: str) -> None:
         """Solve once for all the changes of this instant."""

@@ -44,7 +44,7 @@ def inspect_model(model: Model) -> Inspection:
             "kw": -float(base.readings.power_kva[index].real),
         }
         for index, branch in enumerate(network.branches)
-        if branch.kind == "source"
+        if branch.kind == "source" and not branch.forms_island
     ]
     summary = {
         "feeder": network.name,
@@ -62,6 +62,9 @@ def inspect_model(model: Model) -> Inspection:
         "regulators": [regulator.name for regulator in network.regulators],
         "capacitors": [capacitor.name for capacitor in network.capacitors],
         "ders": {der.name: kw + 0 for der, kw in zip(network.ders, der_kw, strict=True)},
+        "units": {
+            one.name: {"kind": one.kind, "bus": network.buses[one.bus].name, "kw": one.kw} for one in network.resources
+        },
         "min_voltage_pu": float(np.nanmin(voltages)),
         "max_voltage_pu": float(np.nanmax(voltages)),
         "base_violations": violations,

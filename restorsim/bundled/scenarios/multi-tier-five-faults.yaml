@@ -13,4 +13,5 @@ btm_der:
   buses: [13, 18, 25, 35, 47, 52, 60, 67, 76, 87, 101]
   offset_fraction: {uniform: [0, 0.5]}
   delay_minutes: {uniform: [30, 60]}
-controller: {strategy: safeguarded}
+# The paper switches no capacitors.
+controller: {strategy: safeguarded, voltage_controls: false}

@@ -9,4 +9,5 @@ random_faults:
   exclude: ['Line.F*', Line.L51]
 clpu: {peak: 2, hold_minutes: .inf}
 btm_der: {block_fraction: 0.2, offset_fraction: {uniform: [0, 0.5]}, delay_minutes: {uniform: [30, 60]}}
-controller: {strategy: safeguarded, window: 3}
+# The paper switches no capacitors.
+controller: {strategy: safeguarded, window: 3, voltage_controls: false}

@@ -96,15 +96,22 @@ class Decisions:
             self.on.append([1] * len(route))
             for column in self.open_columns:
                 follows_route = column >= len(routes) and steady[column]
-                self.on[-1][column] = self.on[-1][route[column]] if follows_route else self.new_binary()
+                self.on[-1][column] = (
+                    self.on[-1][route[column]]
+                    if follows_route
+                    else self.new_share()
+                    if column >= len(routes) and units.is_pooled
+                    else self.new_binary()
+                )
         self.served = [
             {unit: total([on[c] for c in columns]) for unit, columns in self.columns_of.items()} for on in self.on
         ]
         self.eased_kw: list[dict[int, Term]] = [{} for _ in self.periods]
         """By period and column, how far demand has fallen. Set by `add_cold_load`."""
         self.closed: list[dict[int, Term]] = []
-        """By period, the edges whose state may change. Set by `add_switching`, as is `operations`."""
+        """By period, the edges whose state may change. Set by `add_switching`, as are the next two."""
         self.operations: list[Term] = []
+        self.islands_started: list[Term] = []
 
     def new_binary(self) -> Term:
         return self.model.whole.add()

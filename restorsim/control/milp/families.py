@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -74,7 +75,7 @@ def add_switching(decisions: Decisions) -> None:
                 ending.setdefault(index, [])
     before: dict[int, Term] = {index: int(graph.edges[index].closed) for index in ending}
     for period, on in enumerate(decisions.on):
-        closed, changes = {}, []
+        closed, changes, starts = {}, [], []
         for index, own_routes in ending.items():
             edge, used = graph.edges[index], total([on[route] for route in own_routes])
             follows_routes = any(decisions.stays_live(period, zone) for zone in edge.zones)
@@ -83,12 +84,14 @@ def add_switching(decisions: Decisions) -> None:
             else:
                 closed[index] = used if follows_routes else decisions.new_binary()
                 changes += [_change(decisions, family, before[index], closed[index])] * len(edge.links)
+                starts += changes[-1:] * (edge.forms_island and not edge.closed)
             if closed[index] is not used:
                 family.at_most(used, closed[index])
                 for zone in edge.zones:
                     family.between(None, dot((1, -1, 1), (closed[index], used, decisions.is_served(period, zone))), 1)
         decisions.closed.append(before := closed)
         decisions.operations.append(total(changes))
+        decisions.islands_started.append(total(starts))
         if math.isfinite(decisions.budgets[period]):
             family.between(None, decisions.operations[period], decisions.budgets[period])
 
@@ -100,6 +103,30 @@ def _change(decisions: Decisions, family: Family, before: Term, after: Term) -> 
     for sign in (1, -1):
         family.between(0, dot((1, sign, -sign), (change, before, after)), None)
     return change
+
+
+def add_no_reversals(decisions: Decisions) -> None:
+    """No switch is operated twice. Poudel and Dubey, eqs. (17c)-(17d)."""
+    family, edges = Family(decisions.model, "no_reversals"), decisions.choices.graph.edges
+    for before, after in pairwise(decisions.closed):
+        for index in before:
+            family.at_most(*((after[index], before[index]) if edges[index].closed else (before[index], after[index])))
+
+
+def add_end_state(decisions: Decisions, open_elements: frozenset[str]) -> None:
+    """End with these switches open and the others closed. Poudel and Dubey, eqs. (17f)-(17g)."""
+    family, edges = Family(decisions.model, "end_state"), decisions.choices.graph.edges
+    for index in decisions.choices.operable:
+        wanted = int(edges[index].names[0] not in open_elements)
+        family.between(wanted, decisions.closed[-1].get(index, int(edges[index].closed)), wanted)
+
+
+def add_not_together(decisions: Decisions, groups: Collection[frozenset[str]]) -> None:
+    """Never end with all the switches of a group closed."""
+    family, edges = Family(decisions.model, "not_together"), decisions.choices.graph.edges
+    for group in groups:
+        closed = [decisions.closed[-1].get(index, 0) for index, edge in enumerate(edges) if edge.names[0] in group]
+        family.between(None, total(closed), max(len(closed) - 1, 0))
 
 
 def add_no_dead_loops(decisions: Decisions) -> None:
@@ -209,10 +236,16 @@ def add_tier_limit(decisions: Decisions, max_tier: int, banks: Sequence[int], pa
         family.between(-1, dot((1, -1, -1 - 1 / (max_tier - 1)), (rank[other], rank[one], flag)), None)
 
 
+def switching_costs(decisions: Decisions) -> list[Term]:
+    """Of each period, in switch operations."""
+    pairs = zip(decisions.operations, decisions.islands_started, strict=True)
+    return [dot((1, decisions.choices.graph.island_cost), pair) for pair in pairs]
+
+
 def reward(decisions: Decisions, period: int, switching_cost_kw: float) -> Term:
     """Eq. (38) up to the end of a period: weighted nominal kW gained, less the cost of the operations."""
     costs = [-switching_cost_kw] * (period + 1)
-    return dot([1, *costs], [decisions.worth_gained(period), *decisions.operations])
+    return dot([1, *costs], [decisions.worth_gained(period), *switching_costs(decisions)])
 
 
 def add_reward_floor(decisions: Decisions, name: str, period: int, least_kw: float, switching_cost_kw: float) -> None:

@@ -36,6 +36,13 @@ class Goal:
     """How demand goes on. Without one it is constant."""
     energy_weights: tuple[float, ...] = ()
     """If given, the objective is energy: the steps for which each period's state counts."""
+    only_topology: bool = False
+    """No switch is operated twice, and the pickups at meters are only an estimate, which is not checked."""
+    end_open: frozenset[str] | None = None
+    not_together: tuple[frozenset[str], ...] = ()
+    """Groups of switches that may not all end closed."""
+    gap_fraction: float = 0.0
+    """How far from the optimum the solver may stop."""
 
 
 def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: float) -> tuple[Outcome, list[State]]:
@@ -50,6 +57,12 @@ def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: fl
         families.add_limits(decisions)
         if len(goal.budgets) > 1:
             families.add_no_dead_loops(decisions)
+        if goal.end_open is not None:
+            families.add_end_state(decisions, goal.end_open)
+        if goal.not_together:
+            families.add_not_together(decisions, goal.not_together)
+        if goal.only_topology:
+            families.add_no_reversals(decisions)
         if goal.energy_weights:
             families.add_no_bad_breaks(decisions)
         if goal.max_tier:
@@ -58,17 +71,21 @@ def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: fl
             families.add_reward_floor(decisions, f"floor_{index}", period, least_kw, goal.switching_cost_kw)
     except InfeasibleError:
         return Outcome("infeasible", False, -math.inf), []
-    has_meters = max(decisions.columns_of, default=0) >= choices.graph.count
-    outcome = maximise(decisions.model, _objective(decisions, goal), time_limit_seconds, is_knapsack=has_meters)
+    has_meters = max(decisions.columns_of, default=0) >= choices.graph.count and not choices.routes.units.is_pooled
+    outcome = maximise(decisions.model, _objective(decisions, goal), time_limit_seconds, has_meters, goal.gap_fraction)
     periods = decisions.periods if outcome.has_solution else ()
-    return outcome, [_state(outlook, decisions, period) for period in periods]
+    return outcome, [state_of(outlook, decisions, period) for period in periods]
 
 
 def _objective(decisions: Decisions, goal: Goal) -> Term:
     last = decisions.periods[-1]
     if goal.energy_weights:
         costs = [-goal.switching_cost_kw * (1 + TIE_BREAK_KW * period) for period in decisions.periods]
-        parts = *map(decisions.worth_gained, decisions.periods), *decisions.operations, families.route_length(decisions)
+        parts = (
+            *map(decisions.worth_gained, decisions.periods),
+            *families.switching_costs(decisions),
+            families.route_length(decisions),
+        )
         return dot([*goal.energy_weights, *costs, -TIE_BREAK_KW], parts)
     if not goal.only_order:
         parts = families.reward(decisions, last, goal.switching_cost_kw), families.route_length(decisions)
@@ -89,12 +106,16 @@ def _banks(outlook: Outlook, choices: Choices) -> Sequence[int]:
     return [int(bank[bus]) for bus in leaves_at]
 
 
-def _state(outlook: Outlook, decisions: Decisions, period: int) -> State:
+def state_of(outlook: Outlook, decisions: Decisions, period: int) -> State:
     graph, units = decisions.choices.graph, decisions.choices.routes.units
     open_elements, shed = set(outlook.present.open_elements), set(outlook.present.shed)
     for index, closed in decisions.closed[period].items():
         (open_elements.difference_update if value_of(closed) > 0.5 else open_elements.update)(graph.edges[index].names)
+    shares = dict(outlook.present.shares)
     for unit, served in decisions.served[period].items():
         if unit >= graph.count and value_of(decisions.is_served(period, int(units.zone[unit]))) > 0.5:
-            (shed.discard if value_of(served) > 0.5 else shed.add)(int(units.loads[unit - graph.count]))
-    return State(frozenset(open_elements), frozenset(shed))
+            members, share = units.members[unit - graph.count], round(value_of(served), 5)
+            (shed.difference_update if share > 0 else shed.update)(members)
+            shares |= dict.fromkeys(members, share)
+    parts = tuple(sorted(part for part in shares.items() if 0 < part[1] < 1))
+    return State(frozenset(open_elements), frozenset(shed), parts)

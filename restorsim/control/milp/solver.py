@@ -22,7 +22,6 @@ Status = Literal["optimal", "time_limit", "node_limit", "infeasible"]
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
-    "mip_rel_gap": 0.0,
     "mip_abs_gap": 1e-5,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_detect_symmetry": False,
@@ -44,7 +43,9 @@ class Outcome:
     """What the objective is proven not to exceed."""
 
 
-def maximise(model: ConcreteModel, objective: Term, time_limit_seconds: float, is_knapsack: bool) -> Outcome:
+def maximise(
+    model: ConcreteModel, objective: Term, time_limit_seconds: float, is_knapsack: bool, gap_fraction: float = 0.0
+) -> Outcome:
     """Solve, and load the best solution found into the variables."""
     if not is_number(objective):
         model.objective = Objective(expr=objective, sense=maximize)
@@ -69,6 +70,7 @@ def maximise(model: ConcreteModel, objective: Term, time_limit_seconds: float, i
 
     highs = highspy.Highs()
     options = _OPTIONS | dict.fromkeys(_HEURISTICS, is_knapsack) | {"time_limit": max(time_limit_seconds, 0.0)}
+    options["mip_rel_gap"] = gap_fraction
     options["mip_max_nodes"] = _MOST_KNAPSACK_NODES if is_knapsack else _MOST_NODES
     for name, setting in options.items():
         highs.setOptionValue(name, setting)

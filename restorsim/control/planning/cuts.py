@@ -7,8 +7,8 @@ it is entered by the same edge. A voltage's row holds on the same route, and a c
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ import numpy as np
 from restorsim.control.planning.outlook import Outlook, State
 from restorsim.control.planning.routes import Routes, Units
 from restorsim.network.elements import Flags, Floats, Indices
+from restorsim.network.supply import Supply
 
 _MOST_CUTS = 12
 _LOCAL_CUTS = 3
@@ -26,6 +27,8 @@ _TRUSTED_EXCESS = 0.9
 _PLAINLY_OVERLOADED = 1.1
 """A flow this far past its bound without losses needs no corrected power flow to rule it out."""
 _NOISE = 1e-7
+_POOLED_LOSSES = 0.02
+"""A pooled plan fills every row to the brim, so its rows start with this share of a stated limit kept for losses."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,7 @@ class Witness:
         on = np.array([edge >= 0 for edge in self.feeding])
         on[self.outlook.graph.root] = True
         on = on[self.units.zone]
-        on[self.units.of_shunt[list(self.state.shed)]] = False
+        on[[unit for unit in self.units.of_shunt[list(self.state.shed)] if unit >= len(self.feeding)]] = False
         return on
 
     def bus_of(self, gauge: int) -> int | None:
@@ -98,7 +101,9 @@ class Cut:
         scale = 1 / max(float(sizes.max()), 1e-12)
         self._per_kva = effect.per_kva * scale
         self._by_unit = {name: units.total(effect.of_shunts(kva)) * scale for name, kva in units.shapes.items()}
-        self._limit = (float(effect.of_shunts(outlook.drawn(witness.state)).sum()) - excess) * scale
+        self._limit = (
+            float(effect.of_shunts(outlook.drawn(replace(witness.state, capacitors=()))).sum()) - excess
+        ) * scale
         self._bus_matters = sizes * scale > _NEGLIGIBLE_EFFECT
         self._zone_matters = np.bincount(outlook.graph.of_bus, self._bus_matters, outlook.graph.count) > 0
         bus = witness.bus_of(gauge)
@@ -200,38 +205,75 @@ class CutPool:
         broken = outlook.broken(outlook.present)
         at_risk = [one for bus, own in self._stated_at.items() for one in own if bus in upstream or one[0] in broken]
         cuts = [*(self._stated_cut(*one) for one in dict.fromkeys(at_risk)), *self._learnt]
-        return [row for cut in cuts if (row := cut.row(routes, outlook))]
+        return [*(row for cut in cuts if (row := cut.row(routes, outlook))), *self._ratings(routes)]
+
+    @property
+    def gauges(self) -> set[int]:
+        """Those that cuts have been learnt for."""
+        return {cut.gauge for cut in self._learnt}
+
+    def _ratings(self, routes: Routes) -> Iterator[Row]:
+        """The kW and kvar of each island that could be started. Poudel and Dubey, eq. (14)."""
+        outlook, units, (route, unit) = self._outlook, self.units, routes.columns
+        for index in set(routes.first_edge[1:]) if outlook.network.formers else ():
+            edge = outlook.graph.edges[index]
+            if edge.names[0] not in outlook.network.formers or edge.closed:
+                continue
+            inside = np.array(routes.first_edge)[route] == index
+            kva, per_kw = (
+                units.phase_kva.get(name, units.phase_kva["staying"]).sum(axis=1)[unit] * inside
+                for name in ("moved", "per_kw")
+            )
+            for gauge, limit in enumerate(outlook.network.power_limits, start=outlook.gauges.flows.start):
+                if limit.element == edge.names[0]:
+                    part = np.imag if limit.quantity == "kvar" else np.real
+                    bound = outlook.bounds[gauge] * (1 - _POOLED_LOSSES * units.is_pooled)
+                    if (most := float(np.maximum(part(kva), 0).sum())) > bound:
+                        yield Row(
+                            part(kva), bound, (), most, frozenset(), part(per_kw) if "per_kw" in units.shapes else None
+                        )
 
     def _stated_cut(self, gauge: int, side: int) -> Cut:
         if gauge not in self._stated:
             gauges = self._outlook.gauges
             power = complex(self._present.flow.readings.power_kva[gauges.branches[gauge - gauges.flows.start]])
-            forward = -1 if side else 1
+            forward = -1 if side or self._outlook.network.branch[gauges.names[gauge]].kind == "source" else 1
             along_power = power / abs(power) if abs(power) > 1e-3 else forward
             direction = {"kw": forward, "kvar": 1j * forward, "kva": along_power}[gauges.kinds[gauge]]
             excess = (power / direction).real - self._outlook.bounds[gauge]
+            if self.units.is_pooled:
+                excess = min(excess + _POOLED_LOSSES * self._outlook.bounds[gauge], max(excess, 0))
             self._stated[gauge] = Cut(self._present, gauge, excess, direction)
         return self._stated[gauge]
 
     def learn(self, outlook: Outlook, state: State, firmness: float) -> bool:
         """Rule out a state if it breaks a limit, and say so. A firmness above 1 asks for more than is proven needed."""
         flows = outlook.gauges.flows
-        if not outlook.has_solved(state) and len(outlook.network.regulators):
+        if not outlook.has_solved(state) and len(outlook.network.regulators) and not self.units.is_pooled:
             witness = Witness(outlook, self.units, state, outlook.seen.taps)
             shares = witness.values[flows] / outlook.bounds[flows]
             past = np.flatnonzero(shares > _PLAINLY_OVERLOADED)
             if len(past):
                 worst_first = flows.start + past[np.argsort(-shares[past].round(6), kind="stable")]
-                for gauge in self._worst_by_place(witness, worst_first.tolist()):
+                for gauge in worst_by_place(outlook, witness.flow.supply, worst_first.tolist()):
                     self._learnt.append(Cut(witness, gauge, witness.values[gauge] - outlook.bounds[gauge]))
                 return True
         if not (broken := outlook.broken(state)):
             return False
         witness = Witness(outlook, self.units, state, outlook.taps(state))
         # A flow's row is the stronger, and mending an overload often mends the voltage too.
-        for gauge in self._worst_by_place(witness, [gauge for gauge in broken if gauge >= flows.start] or broken):
+        for gauge in worst_by_place(
+            outlook, witness.flow.supply, [gauge for gauge in broken if gauge >= flows.start] or broken
+        ):
             self._learnt.append(self._cut(witness, gauge, firmness))
         return True
+
+    def watch(self, outlook: Outlook, state: State, gauges: Iterable[int]) -> None:
+        """Add the rows of these gauges as they stand in a state, broken or not."""
+        witness, values = Witness(outlook, self.units, state, outlook.taps(state)), outlook.values(state)
+        for gauge in (gauge for gauge in sorted(gauges) if not np.isnan(values[gauge])):
+            value, bound = (outlook.gauges.linear(gauge, one[gauge]) for one in (values, outlook.bounds))
+            self._learnt.append(Cut(witness, gauge, value - bound))
 
     def learn_break(self, outlook: Outlook, before: State, after: State) -> bool:
         """Rule out a step if it breaks a limit in the moment between its opening and its closing, and say so."""
@@ -262,32 +304,25 @@ class CutPool:
         found = {
             gauge: (value, bound) for gauge, value, bound in excesses if outlook.gauges.kinds[gauge] != "overvoltage"
         }
-        for gauge in self._worst_by_place(witness, list(found)):
-            value, bound = (one * abs(one) if gauge < outlook.gauges.flows.start else one for one in found[gauge])
+        for gauge in worst_by_place(outlook, witness.flow.supply, list(found)):
+            value, bound = (outlook.gauges.linear(gauge, one) for one in found[gauge])
             self._learnt.append(Cut(witness, gauge, max(value - bound, abs(bound) * 1e-5)))
         if not found:
             self._learnt.append(Cut(witness, excesses[0][0] if excesses else 0, 0))
             self._learnt[-1].is_linear = False
 
-    def _worst_by_place(self, witness: Witness, broken: list[int]) -> list[int]:
-        """Of gauges given worst first: one flow for each zone, and one voltage for each bank and phase."""
-        gauges = self._outlook.gauges
-        worst: dict[object, int] = {}
-        for gauge in broken:
-            bus = gauges.buses[gauge]
-            if gauge < gauges.flows.start:
-                place = (witness.flow.supply.bank[bus], gauges.names[gauge].rpartition(".")[2])
-            else:
-                place = (self._outlook.graph.of_bus[bus], "" if gauges.kinds[gauge] == "amps" else gauges.names[gauge])
-            worst.setdefault((gauges.kinds[gauge], place), gauge)
-        return list(worst.values())[:_MOST_CUTS]
-
     def _cut(self, witness: Witness, gauge: int, firmness: float) -> Cut:
         outlook, state = witness.outlook, witness.state
-        modelled, plain, bound = outlook.values(state)[gauge], witness.values[gauge], outlook.bounds[gauge]
-        if gauge < outlook.gauges.flows.start:
-            modelled, plain, bound = (value * abs(value) for value in (modelled, plain, bound))
+        readings = outlook.values(state), witness.values, outlook.bounds
+        modelled, plain, bound = (outlook.gauges.linear(gauge, one[gauge]) for one in readings)
         excess = modelled - bound
+        if self.units.is_pooled:
+            return Cut(
+                witness,
+                gauge,
+                excess * firmness
+                + outlook.gauges.tolerances[gauge] * (1 if gauge >= outlook.gauges.flows.start else 0.2),
+            )
         if outlook.corrected:
             excess *= _TRUSTED_EXCESS * firmness
             if firmness <= 1 and plain - bound > excess / 4:
@@ -303,3 +338,17 @@ class CutPool:
             (taps_moved or outlook is not self._outlook) and outlook.gauges.kinds[gauge] == "overvoltage"
         )
         return cut
+
+
+def worst_by_place(outlook: Outlook, supply: Supply, broken: list[int]) -> list[int]:
+    """Of gauges given worst first: one flow for each zone, and one voltage for each bank and phase."""
+    gauges = outlook.gauges
+    worst: dict[object, int] = {}
+    for gauge in broken:
+        bus = gauges.buses[gauge]
+        if gauge < gauges.flows.start:
+            place = (supply.bank[bus], gauges.names[gauge].rpartition(".")[2])
+        else:
+            place = (outlook.graph.of_bus[bus], "" if gauges.kinds[gauge] == "amps" else gauges.names[gauge])
+        worst.setdefault((gauges.kinds[gauge], place), gauge)
+    return list(worst.values())[:_MOST_CUTS]

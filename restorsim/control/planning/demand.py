@@ -45,11 +45,11 @@ def returns_cold(seen: Observation, steps: int) -> Flags:
     return ~seen.served & ~seen.in_transfer & (_warm_steps(seen) < steps) & (seen.network.load_kw > 0)
 
 
-def planning_surge(seen: Observation) -> Floats:
-    """Where each load should be by now on the planning curve of its last cold pickup."""
+def planning_surge(seen: Observation, minutes: Floats | None = None) -> Floats:
+    """Where each load should be by now, or by then, on the planning curve of its last cold pickup."""
     briefing = seen.briefing
     curve = briefing.planning_peak, briefing.planning_hold_minutes, briefing.planning_decay_minutes
-    return cold_load_factor(seen.minutes - seen.cold_pickup_minutes, *curve)
+    return cold_load_factor((seen.minutes if minutes is None else minutes) - seen.cold_pickup_minutes, *curve)
 
 
 def planning_demand(seen: Observation, steps: int) -> Demand:
@@ -57,8 +57,13 @@ def planning_demand(seen: Observation, steps: int) -> Demand:
     briefing, network = seen.briefing, seen.network
     loads, ders = len(network.loads), len(network.loads) + len(network.ders)
     kva = network.shunts.planning_kva.copy()
-    kva[:loads] *= np.where(returns_cold(seen, steps), briefing.planning_peak, planning_surge(seen))
+    kva[:loads] *= (
+        np.where(returns_cold(seen, steps), briefing.planning_peak, planning_surge(seen)) * seen.load_factor()
+    )
     kva[loads:ders] = briefing.planning_der_kva * (seen.der_kva != 0)
+    for unit in network.dispatchable.values():
+        reading, is_forming = seen.units[unit.name], unit.source and unit.source not in seen.open_elements
+        kva[loads + int(unit.der or 0)] = 0 if is_forming else -unit.output_kva(reading.order, reading.available_kw())
     kva[ders:] *= seen.capacitor_fractions
     return Demand(kva, kva)
 
@@ -72,7 +77,8 @@ class Readings:
 
     def _take(self, seen: Observation) -> Demand:
         shunts = seen.network.shunts
-        kva = np.r_[seen.load_kva, seen.der_kva, np.full(len(seen.network.capacitors), np.nan)]
+        whole_kva = seen.load_kva / np.where(seen.shed, 1, seen.shares) if seen.part_shares else seen.load_kva
+        kva = np.r_[whole_kva, seen.der_kva, np.full(len(seen.network.capacitors), np.nan)]
         fresh = Demand(kva, shunts.at_rated_voltage(kva, seen.leg_volts))
         self._read_minutes = np.where(np.isnan(kva), self._read_minutes if self._last else -1.0, seen.minutes)
         self._last = replace(fresh, moved=self._last).where(np.isnan(kva))
@@ -81,10 +87,18 @@ class Readings:
     def demand(self, seen: Observation, steps: int) -> Demand:
         """Readings where there are any, else planning values. Shi, Zheng and Wang, eq. (37)."""
         last, planned, loads = self._take(seen), planning_demand(seen, steps), len(seen.served)
+        if seen.in_transfer.any():  # Its surge has gone on decaying since it was read.
+            decayed = np.ones(len(last.kva))
+            decayed[:loads] = np.where(
+                seen.in_transfer, planning_surge(seen) / planning_surge(seen, self._read_minutes[:loads]), 1
+            )
+            last = Demand(last.kva * decayed, last.rated_kva * decayed)
         is_current = ~np.isnan(last.kva)
         is_current[:loads] &= seen.served & ~(seen.cold_pickup_minutes >= self._read_minutes[:loads])
         # A load that drew more than planned before it went dark will do so again.
         is_current[:loads] |= last.kva[:loads].real > planned.kva[:loads].real
+        for shunt in (loads + int(unit.der or 0) for unit in seen.network.dispatchable.values()):
+            is_current[shunt] &= seen.supply.shunt_live[shunt]
         return replace(planned, moved=last).where(is_current)
 
     def demand_with_der(self, seen: Observation, steps: int) -> Demand:
@@ -128,18 +142,24 @@ class Forecast:
         """Surges follow the planning curve from where they are measured to be. Tripped DER is not counted on."""
         briefing, loads, cold = seen.briefing, len(seen.served), returns_cold(seen, steps)
         curve = briefing.planning_peak, briefing.planning_hold_minutes, briefing.planning_decay_minutes
-        since_minutes = np.where(seen.served, seen.minutes - seen.cold_pickup_minutes, np.where(cold, 0, np.nan))
+        since_minutes = np.where(
+            seen.served | seen.in_transfer, seen.minutes - seen.cold_pickup_minutes, np.where(cold, 0, np.nan)
+        )
         der_kw = ((demand.moved or demand).kva - demand.kva)[:loads].real
         return cls(demand, briefing.step_minutes, ~seen.served, since_minutes, *curve, der_kw, np.zeros(loads))
 
-    def at(self, step: int, renewed_step: Floats) -> Demand:
-        """Demand `step` steps from now, given the step at which each shunt got a new supply, or NaN."""
-        loads, is_renewed = len(self.der_kw), ~np.isnan(renewed_step)
-        age_minutes = (step - renewed_step[:loads]) * self.step_minutes
+    def decayed(self, step: float, renewed_step: Floats) -> Floats:
+        """Each load's demand `step` steps from now over what it is now or, if it is dark, at its pickup."""
+        age_minutes = (step - renewed_step[: len(self.der_kw)]) * self.step_minutes
         passed_minutes = np.where(self.is_dark, np.nan_to_num(age_minutes), step * self.step_minutes)
         curve = self.peak, self.hold_minutes, self.decay_minutes
         decayed = cold_load_factor(self.since_pickup_minutes + passed_minutes, *curve)
-        decayed = decayed / cold_load_factor(self.since_pickup_minutes, *curve)
+        return decayed / cold_load_factor(self.since_pickup_minutes, *curve)
+
+    def at(self, step: float, renewed_step: Floats) -> Demand:
+        """Demand `step` steps from now, given the step at which each shunt got a new supply, or NaN."""
+        loads, is_renewed = len(self.der_kw), ~np.isnan(renewed_step)
+        age_minutes, decayed = (step - renewed_step[:loads]) * self.step_minutes, self.decayed(step, renewed_step)
         staying = ~is_renewed[:loads] & ~self.is_dark & (self.der_back_minutes <= step * self.step_minutes)
         der_kw = self.der_kw * (staying | (age_minutes >= self.der_delay_minutes))
         gross, found = self.demand.moved or self.demand, self.demand.where(is_renewed)

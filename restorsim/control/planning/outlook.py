@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -20,46 +19,75 @@ _ROUNDING_SHARE = 1e-3
 """The part of a gauge's tolerance allowed for arithmetic noise, so that a load that just fits does fit."""
 
 
+Settings = tuple[tuple[int, float], ...]
+
+
 @dataclass(frozen=True)
 class State:
     """Everything a controller sets: which elements are open, and which loads are off at their meters."""
 
     open_elements: frozenset[str]
     shed: frozenset[int] = frozenset()
+    shares: Settings = ()
+    """Loads that are on in part."""
+    taps: Settings = ()
+    """Regulators to be set by hand, with their ratios."""
+    capacitors: Settings = ()
+    """Capacitors to be set, with the share that is in."""
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a plan may do."""
+
+    frozen: frozenset[str] = frozenset()
+    """Switches to leave alone."""
+    shed_below: float | None = None
+    """Served load may be shed only under this priority, and dark load under it earns nothing."""
+    picks_up: bool = True
+    """Whether dark load earns anything."""
+    pooled: bool = False
+    """The sheddable loads of a zone that share a priority are one quantity, of which any part may be served."""
+    whole_phases: bool = True
+    """A zone may be fed only on all of its phases."""
+    repaired: frozenset[str] = frozenset()
+    """Faults to plan as if mended, and units as if charged."""
 
 
 class Outlook:
-    """One step's view. Its power flows are remembered, and its bounds start as the limits that a plan must keep.
+    """One step's view. Its power flows are remembered, and its bounds start as the limits that a plan must keep."""
 
-    `frozen` switches are left alone. Served load may be shed only if its priority is under `shed_below`, and dark
-    load under that priority then earns nothing. Without `picks_up`, no dark load does.
-    """
-
-    def __init__(
-        self,
-        seen: Observation,
-        demand: Demand,
-        corrected: bool,
-        frozen: frozenset[str] = frozenset(),
-        shed_below: float | None = None,
-        picks_up: bool = True,
-    ) -> None:
-        self.seen, self.demand, self.corrected = seen, demand, corrected
-        self.rules: dict[str, Any] = {"frozen": frozen, "shed_below": shed_below, "picks_up": picks_up}
+    def __init__(self, seen: Observation, demand: Demand, corrected: bool, rules: Rules = Rules()) -> None:
+        self.seen, self.demand, self.corrected, self.rules = seen, demand, corrected, rules
         self.network, self.gauges, briefing = seen.network, seen.briefing.gauges, seen.briefing
-        self.present = State(seen.open_elements, frozenset(np.flatnonzero(seen.shed).tolist()))
-        self.graph = ZoneGraph(seen, frozen | seen.stuck_switches)
-        is_lower = briefing.priorities < (np.inf if shed_below is None else shed_below)
-        self.sheddable: Flags = briefing.sheddable & (is_lower | ~seen.served)
-        counts = seen.served | (picks_up & (shed_below is None or ~is_lower))
+        self.present = State(
+            seen.open_elements, frozenset(np.flatnonzero(seen.shed).tolist()), tuple(sorted(seen.part_shares.items()))
+        )
+        is_lower = briefing.priorities < (np.inf if rules.shed_below is None else rules.shed_below)
+        self.sheddable: Flags = briefing.sheddable & (is_lower | ~(seen.served | seen.in_transfer & rules.pooled))
+        counts = seen.served | (rules.picks_up & (rules.shed_below is None or ~is_lower))
         self.worth: Floats = briefing.priorities * self.network.load_kw * counts
         self._flows: dict[State, tuple[Floats, Floats]] = {}
+
+    @cached_property
+    def graph(self) -> ZoneGraph:
+        seen, rules = self.seen, self.rules
+        frozen = rules.frozen | seen.stuck_switches | ((seen.spent_sources & seen.open_elements) - rules.repaired)
+        return ZoneGraph(seen, frozen, rules.pooled, rules.whole_phases, rules.repaired)
 
     def under(self, demand: Demand) -> Outlook:
         """The same view and bounds with another demand."""
         other = copy.copy(self)
         other.bounds, other.demand, other._flows = self.bounds, demand, {}
         return other
+
+    @cached_property
+    def waiting(self) -> Flags:
+        """The loads that are off, and that may be kept off at their meters."""
+        return self.sheddable & ~self.seen.served
+
+    def without_pickups(self, state: State) -> State:
+        return replace(state, shed=frozenset(np.flatnonzero(self.waiting).tolist()), shares=())
 
     def renewed(self, state: State) -> Flags:
         """The shunts that have supply in this state, but not unbroken from now."""
@@ -73,12 +101,20 @@ class Outlook:
         demand = self.demand.where(self.renewed(state)) if self.demand.moved else self.demand
         drawn = (demand.rated_kva if rated else demand.kva) * self.network.supply(state.open_elements).shunt_live
         drawn[list(state.shed)] = 0
+        for load, share in state.shares:
+            drawn[load] *= share
+        for index, fraction in state.capacitors:
+            shunt = len(drawn) - len(self.network.capacitors) + index
+            drawn[shunt] = self.network.shunts.planning_kva[shunt] * fraction
         return drawn
 
     def _solved(self, state: State) -> tuple[Floats, Floats]:
         if state not in self._flows:
             kva = self.drawn(state, rated=self.corrected)
-            flow = settle(self.network, self.network.supply(state.open_elements), kva, self.seen.taps, self.corrected)
+            taps, manual = self.seen.taps.copy(), self.seen.manual_taps | dict(state.taps).keys()
+            for index, ratio in state.taps:
+                taps[index] = ratio
+            flow = settle(self.network, self.network.supply(state.open_elements), kva, taps, self.corrected, manual)
             self._flows[state] = self.gauges.read(flow.readings), flow.taps
         return self._flows[state]
 
@@ -120,12 +156,25 @@ class Outlook:
 
     def served_worth(self, state: State) -> float:
         """Priority-weighted nominal kW with supply."""
-        served = self.network.supply(state.open_elements).load_live.copy()
-        served[list(state.shed)] = False
-        return float(self.worth[served].sum())
+        return float(self.worth @ self.served_shares(state))
+
+    def served_shares(self, state: State) -> Floats:
+        served = self.network.supply(state.open_elements).load_live.astype(float)
+        served[list(state.shed)] = 0
+        for load, share in state.shares:
+            served[load] *= share
+        return served
+
+    def switching_cost(self, before: State, after: State) -> int:
+        """In switch operations."""
+        started = (before.open_elements - after.open_elements) & self.network.formers.keys()
+        return len(before.open_elements ^ after.open_elements) + self.graph.island_cost * len(started)
 
     def commands(self, before: State, after: State) -> list[Command]:
-        """Shed, open, close from the far end inward, then pick up: no state on the way carries more than the last."""
+        """Shed, open, set taps and capacitors, close from the far end inward, then pick up.
+
+        No state on the way carries more than the last.
+        """
         network = self.network
         supply = network.supply(after.open_elements)
 
@@ -135,6 +184,16 @@ class Outlook:
         return [
             *(Command("shed", network.loads[load].name) for load in sorted(after.shed - before.shed)),
             *(Command("open", name) for name in sorted(after.open_elements - before.open_elements)),
+            *(
+                Command("set_tap", network.regulators[index].name, network.regulators[index].position(ratio))
+                for index, ratio in after.taps
+                if (index, ratio) not in before.taps
+            ),
+            *(
+                Command("set_capacitor", network.capacitors[index].name, share)
+                for index, share in after.capacitors
+                if (index, share) not in before.capacitors
+            ),
             *(Command("close", name) for name in sorted(before.open_elements - after.open_elements, key=distance)),
             *(Command("pick_up", network.loads[load].name) for load in sorted(before.shed - after.shed)),
         ]

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 from restorsim.control.ac_check import AcCheck, Objection
 from restorsim.control.interface import Command, Journal, Observation
 from restorsim.control.planning.demand import Demand, Readings, steps_while_warm
-from restorsim.control.planning.outlook import Outlook
+from restorsim.control.planning.outlook import Outlook, Rules
 from restorsim.control.planning.search import Search
 from restorsim.control.planning.solving import Plan
 from restorsim.scenario.schema import Controller as Settings
@@ -29,20 +28,34 @@ class Planner:
         """Set by the simulation when steps are to be verified."""
         self._searches: dict[object, tuple[object, Search]] = {}
 
-    def search(self, seen: Observation, demand: Demand, slot: object = None, **rules: Any) -> Search:
-        """`rules` go to the outlook. A strategy that keeps several searches at once gives each its own slot."""
+    def search(self, seen: Observation, demand: Demand, slot: object = None, rules: Rules = Rules()) -> Search:  # noqa: B008
+        """A strategy that keeps several searches at once gives each its own slot."""
         arrays = (demand.kva, demand.rated_kva, (demand.moved or demand).kva, seen.shed, seen.in_transfer, seen.taps)
-        state = (seen.open_elements, seen.faults, seen.stuck_switches, seen.transfers, rules)
+        state = (
+            seen.open_elements,
+            seen.faults,
+            seen.stuck_switches,
+            seen.transfers,
+            seen.spent_sources,
+            seen.manual_taps,
+            rules,
+        )
         key = (*state, *(array.tobytes() for array in arrays))
         if slot not in self._searches or self._searches[slot][0] != key:
-            outlook = Outlook(seen, demand, self.settings.power_flow == "corrected", **rules)
+            outlook = Outlook(seen, demand, self.settings.power_flow == "corrected", rules)
             self._searches[slot] = key, Search(outlook, self.settings, self.journal)
         return self._searches[slot][1]
 
     def verified(self, seen: Observation, propose: Callable[[], Proposal]) -> Proposal:
-        """Ask for plans until one's first step passes the AC check, if there is one. Each rejection teaches a cut."""
+        """Ask for plans until one's first step passes the AC check, if there is one. Each rejection teaches a cut.
+
+        Taps and capacitors are the last resort, for when switching alone can do no more.
+        """
         for _ in range(_MOST_REJECTIONS):
             search, plan = propose()
+            is_idle = not (plan and plan.states) or plan.states[-1] == search.outlook.present
+            if is_idle and self.settings.voltage_controls and search.turn_to_controls():
+                search, plan = propose()
             if not (plan and (objection := self.objection(seen, first_step(search, plan)))):
                 return search, plan
             search.reject(plan.states[0], objection)
@@ -64,7 +77,7 @@ class Planner:
         if warm_steps >= steps:
             return search, plan
         estimate = self.readings.demand_with_der if search.outlook.demand.moved else self.readings.demand
-        sooner = self.search(seen, estimate(seen, int(warm_steps)), slot="warm", **search.outlook.rules)
+        sooner = self.search(seen, estimate(seen, int(warm_steps)), slot="warm", rules=search.outlook.rules)
         warm = sooner.best(int(warm_steps), prefer_early=True)
         return (sooner, warm) if warm and warm.reward > (plan.reward if plan else 0) else (search, plan)
 

@@ -17,14 +17,22 @@ MAX_ALTERNATIVES = 20_000
 
 
 class Units:
-    """What is switched as one: the firm part of each zone, numbered as the zone, then each sheddable load."""
+    """What is switched as one: the firm part of each zone, numbered as the zone, then each sheddable load or pool."""
 
     def __init__(self, outlook: Outlook) -> None:
-        graph, shunts = outlook.graph, outlook.network.shunts
-        self.loads: Indices = np.flatnonzero(outlook.sheddable)
+        graph, shunts, seen = outlook.graph, outlook.network.shunts, outlook.seen
+        self.is_pooled = outlook.rules.pooled
+        pools: dict[object, list[int]] = {}
+        for load in np.flatnonzero(outlook.sheddable).tolist():
+            alike = graph.of_shunt[load], seen.briefing.priorities[load], seen.served[load]
+            pools.setdefault(alike if self.is_pooled else load, []).append(load)
+        self.members = list(pools.values())
+        """The loads of each unit that is no zone."""
+        self.loads: Indices = np.array([loads[0] for loads in self.members], dtype=np.intp)
         self.count = graph.count + len(self.loads)
         self.of_shunt = graph.of_shunt.copy()
-        self.of_shunt[self.loads] = np.arange(graph.count, self.count)
+        for unit, members in enumerate(self.members, start=graph.count):
+            self.of_shunt[members] = unit
         self.zone: Indices = np.r_[np.arange(graph.count), graph.of_shunt[self.loads]]
         self.worth: Floats = self.total(np.r_[outlook.worth, np.zeros(shunts.count - len(outlook.worth))])
         self.served: Flags = np.r_[graph.live, outlook.seen.served[self.loads]].astype(bool)
@@ -114,6 +122,14 @@ class Routes:
         for parent in self.parent[1:]:
             depth.append(depth[parent] + 1)
         return depth
+
+    @cached_property
+    def first_edge(self) -> list[int]:
+        """The edge by which each route leaves the grid."""
+        first = [NO_EDGE]
+        for parent, edge in zip(self.parent[1:], self.edge[1:], strict=True):
+            first.append(first[parent] if parent else edge)
+        return first
 
     @cached_property
     def columns(self) -> tuple[Indices, Indices]:

@@ -20,6 +20,7 @@ import numpy as np
 from restorsim.control.ac_check import Objection
 from restorsim.control.interface import Journal
 from restorsim.control.milp.restoration import TIE_BREAK_KW, Goal
+from restorsim.control.planning.controls import could_help
 from restorsim.control.planning.cuts import CutPool
 from restorsim.control.planning.outlook import Outlook, State
 from restorsim.control.planning.routes import find_routes
@@ -47,7 +48,7 @@ class Search:
     def __init__(self, outlook: Outlook, settings: Settings, journal: Journal) -> None:
         self.outlook, self._settings, self._journal = outlook, settings, journal
         self._per_step = outlook.seen.briefing.operations_per_step
-        self._operable = {index for index, edge in enumerate(outlook.graph.edges) if edge.operable}
+        self._operable = outlook.graph.operable
         self._goal = Goal((), max(settings.switching_cost_kw, _LEAST_SWITCHING_COST_KW), max_tier=settings.max_tier)
         self._ends: dict[int, Plan | None] = {}
         self._plans: dict[tuple[int, bool, Floor | None], Plan | None] = {}
@@ -114,6 +115,16 @@ class Search:
             self._journal.note("infeasible", "a transfer under way can no longer be completed")
             self._goal = replace(self._goal, owed_zones=())
             self._forget()
+
+    def turn_to_controls(self) -> bool:
+        """Let plans set taps and capacitors from here on, if a limit that they bear on has stood in the way."""
+        if self._solver.uses_controls or not could_help(self.outlook, self._solver.limits_met):
+            return False
+        self._solver.uses_controls, self._is_prepared = True, False
+        del self.outlook.bounds
+        self._forget()
+        self._plans.clear()
+        return True
 
     def _forget(self) -> None:
         self._ends.clear()

@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from restorsim.control.interface import Journal
 from restorsim.control.milp.restoration import Goal, solve
 from restorsim.control.milp.solver import Status
 from restorsim.control.planning.choices import narrow
+from restorsim.control.planning.controls import mended
 from restorsim.control.planning.cuts import CutPool
-from restorsim.control.planning.outlook import Outlook, State
+from restorsim.control.planning.outlook import Outlook, Settings, State
 from restorsim.control.planning.routes import Units
 
 _PATIENT_ROUNDS = 12
@@ -44,6 +45,10 @@ class Solver:
         self.deadline = math.inf
         self.bound = math.inf
         """What the solver proved that the last goal's objective cannot exceed."""
+        self.uses_controls = False
+        """Whether a state that breaks a limit is first offered other taps and capacitor states."""
+        self.limits_met: set[int] = set()
+        """The gauges that have ruled a state out."""
 
     def solve(
         self, goal: Goal, operable: Collection[int], most_hops: float = math.inf, most_effort: float = math.inf
@@ -79,7 +84,12 @@ class Solver:
                 if goal.timeline
                 else [(outlook, one) for one in dict.fromkeys(states)]
             )
+            if goal.only_topology:
+                checks = [(view, outlook.without_pickups(state)) for view, state in checks]
+            if self.uses_controls:
+                states, checks = _with_controls(states, checks)
             faults = sum(self.cuts.learn(*check, firmness) for check in checks)
+            self.limits_met |= self.cuts.gauges
             if goal.energy_weights and not faults:
                 befores = (outlook.present, *(state for _, state in checks))
                 faults = sum(
@@ -100,6 +110,20 @@ class Solver:
         outlook, rewards, operations = self.outlook, [], 0
         now = outlook.served_worth(outlook.present)
         for before, after in pairwise((outlook.present, *states)):
-            operations += len(before.open_elements ^ after.open_elements)
+            operations += outlook.switching_cost(before, after)
             rewards.append(outlook.served_worth(after) - now - self._switching_cost_kw * operations)
         return Plan(tuple(states), tuple(rewards))
+
+
+Check = tuple[Outlook, State]
+
+
+def _with_controls(states: list[State], checks: list[Check]) -> tuple[list[State], list[Check]]:
+    """Each state keeps the settings of the one before, and adds what it needs itself."""
+    settings: dict[frozenset[str], dict[str, Settings]] = {}
+    latest: dict[str, Settings] = {}
+    found = []
+    for view, state in checks:
+        found.append((view, state := mended(view, replace(state, **latest))))  # type: ignore[arg-type]
+        latest = settings[state.open_elements] = {"taps": state.taps, "capacitors": state.capacitors}
+    return [replace(state, **settings[state.open_elements]) for state in states], found  # type: ignore[arg-type]

@@ -24,6 +24,7 @@ class Edge:
     zones: tuple[int, int]
     closed: bool
     operable: bool
+    forms_island: bool
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -33,26 +34,41 @@ class Edge:
 class ZoneGraph:
     """A zone is a block, together with those it is meshed with and the live spurs that can be fed no other way."""
 
-    def __init__(self, seen: Observation, frozen: frozenset[str] = frozenset()) -> None:
-        network, opened = seen.network, seen.open_elements
+    def __init__(
+        self, seen: Observation, frozen: frozenset[str], lumped: bool, whole_phases: bool, repaired: frozenset[str]
+    ) -> None:
+        """With `lumped`, a zone also takes in what no operation could usefully part from it."""
+        network, opened, self._whole_phases = seen.network, seen.open_elements, whole_phases
+        faults = [fault for fault in seen.faults if fault.element not in repaired]
         self._blocks = blocks = network.blocks(opened)
         banks = _side_by_side(blocks.links, opened)
-        faulted = faulted_blocks(network, opened, seen.faults)
-        failed = {fault.element for fault in seen.faults} | frozen
+        faulted = faulted_blocks(network, opened, faults)
+        failed = {fault.element for fault in faults} | frozen
 
         def is_closed(bank: tuple[Link, ...]) -> bool:
             return bank[0].name not in opened
 
         def is_operable(bank: tuple[Link, ...]) -> bool:
             return all(
-                link.name not in failed and (link.name in opened or network.branch[link.name].is_switch)
+                link.name not in failed and (link.name in opened or network.branch[link.name].is_operable)
                 for link in bank
             )
 
         block_live = np.bincount(blocks.of_bus[:-1], seen.supply.bus_live, blocks.count + 1) > 0
         banks = [bank for bank in banks if is_closed(bank) or (is_operable(bank) and not faulted & {*bank[0].blocks})]
         merges = _meshes(blocks.count + 1, [bank[0].blocks for bank in banks if is_closed(bank)])
-        merges += _spurs([bank[0].blocks for bank in banks], block_live.tolist(), blocks.grid)
+        stays_joined = block_live
+        if lumped:
+            has_firm_load = np.bincount(blocks.of_load, ~seen.briefing.sheddable, blocks.count + 1) > 0
+            stays_joined = block_live | ~(has_firm_load | np.isin(np.arange(blocks.count + 1), list(faulted)))
+            solid = [
+                bank[0] for bank in banks if is_closed(bank) and not is_operable(bank) and len(bank[0].phases) == 3
+            ]
+            merges += [link.blocks for link in solid if blocks.grid not in link.blocks]
+        ends = [bank[0].blocks for bank in banks]
+        # An open edge or an island's source is listed twice, so that nothing is taken for a spur of it.
+        ends += [bank[0].blocks for bank in banks if not is_closed(bank) or bank[0].name in network.formers]
+        merges += _spurs(ends, stays_joined.tolist(), blocks.grid)
         of_block = components(blocks.count + 1, edge_array(merges))
         self.count = int(of_block.max()) + 1
         self.root = int(of_block[blocks.grid])
@@ -61,7 +77,7 @@ class ZoneGraph:
         self.faulted = {int(of_block[block]) for block in faulted}
         ends = [(int(of_block[bank[0].blocks[0]]), int(of_block[bank[0].blocks[1]])) for bank in banks]
         self.edges = [
-            Edge(bank, zones, is_closed(bank), is_operable(bank))
+            Edge(bank, zones, is_closed(bank), is_operable(bank), bank[0].name in network.formers)
             for bank, zones in zip(banks, ends, strict=True)
             if zones[0] != zones[1]
         ]
@@ -70,6 +86,10 @@ class ZoneGraph:
         for index, edge in enumerate(self.edges):
             for end in (0, 1):
                 self.neighbours[edge.zones[end]].append((index, edge.zones[1 - end], end))
+        # Poudel and Dubey, eq. (3): an island costs more than opening and closing at every tie.
+        self.island_cost = 2 * (len(network.normally_open) - len(network.formers)) + 2
+        """In switch operations, on top of its own."""
+        self.operable = {index for index, edge in enumerate(self.edges) if edge.operable}
         self.feeding_now = self.feeding(opened)
         self.live = [edge != NO_EDGE or zone == self.root for zone, edge in enumerate(self.feeding_now)]
 
@@ -90,7 +110,7 @@ class ZoneGraph:
     def can_feed(self, index: int, from_end: int) -> bool:
         """Whether an edge carries every phase that the zone beyond it needs."""
         edge = self.edges[index]
-        return self._blocks.feeds_whole(edge.names, edge.links[0].blocks[1 - from_end])
+        return not self._whole_phases or self._blocks.feeds_whole(edge.names, edge.links[0].blocks[1 - from_end])
 
 
 def _side_by_side(links: Iterable[Link], opened: frozenset[str]) -> list[tuple[Link, ...]]:
@@ -131,7 +151,7 @@ def _meshes(count: int, closed: list[tuple[int, int]]) -> list[tuple[int, int]]:
 
 
 def _spurs(edges: list[tuple[int, int]], live: list[bool], grid: int) -> list[tuple[int, int]]:
-    """The edges to live blocks with no tie at or beyond them: live load is never dropped, so they stay closed."""
+    """The edges to `live` blocks with no tie at or beyond them: live load is never dropped, so they stay closed."""
     neighbours: list[list[int]] = [[] for _ in live]
     for one, other in edges:
         neighbours[one].append(other)

@@ -1,0 +1,196 @@
+"""Picking sheddable load up in stages, as the surge of the load before it decays.
+
+A load needs room for its surge at its pickup, so a large one that is left until late may never fit. Loads therefore
+go by priority and then by size, and a smaller one goes early only if it leaves room for all those ahead of it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from restorsim.control.planning.cuts import worst_by_place
+from restorsim.control.planning.demand import Demand, Forecast
+from restorsim.control.planning.outlook import Outlook, State
+from restorsim.network.elements import Flags, Floats
+from restorsim.network.linear import Sensitivity
+
+_MOST_ROUNDS = 8
+_LOSS_MARGIN = 1.03
+"""Rows are lossless, so each kW counts for a little more. The power flow has the last word."""
+_NEGLIGIBLE = 1e-3
+
+
+@dataclass
+class _Rows:
+    """The limits met so far in one configuration, each linear in demand about the last state checked there."""
+
+    gauges: list[int] = field(default_factory=list)
+    effects: list[Sensitivity] = field(default_factory=list)
+    base: Floats = field(default_factory=lambda: np.zeros(0))
+    """What each row reads with no demand."""
+    is_known: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class _Moment:
+    """A state to come, `step` steps from now, with its rows over the loads."""
+
+    state: State
+    step: float
+    rows: _Rows
+    is_live: Flags
+
+
+class Staging:
+    """Keeps the rows that it learns from step to step."""
+
+    def __init__(self) -> None:
+        self._rows: dict[tuple[State, bool], _Rows] = {}
+
+    def _start(self, outlook: Outlook, forecast: Forecast, last: State) -> tuple[_Moment, list[int]]:
+        """The last state, and the waiting loads that have room there, in their order."""
+        self._outlook, self._forecast, self._waiting, seen = outlook, forecast, outlook.waiting, outlook.seen
+        self._never = np.full(len(outlook.demand.kva), np.nan)
+        self._queue = sorted(
+            np.flatnonzero(self._waiting).tolist(),
+            key=lambda load: (-seen.briefing.priorities[load], -seen.network.load_kw[load]),
+        )
+        moment = self._moment(last, max(seen.steps_left - 1, 0), is_last=True)
+        for _ in range(_MOST_ROUNDS):
+            line, times = self._reachable(moment), self._never.copy()
+            times[line] = 0
+            # The last load's surge may meet a limit that no state at rest does. Every load at its peak shows them all.
+            if line and not moment.rows.is_known:
+                moment.rows.is_known = True
+                self._learn(moment, np.where(np.isnan(times), np.nan, moment.step))
+                self._learn(moment, times)
+            elif not line or not self._learn(moment, times):
+                break
+        return moment, line
+
+    def reach(self, outlook: Outlook, forecast: Forecast, state: State) -> tuple[float, Floats]:
+        """The worth that can be served in a state in the end, and for each gauge the surge that it has no room for."""
+        last, line = self._start(outlook, forecast, state)
+        left = [load for load in self._queue if last.is_live[load] and load not in line]
+        times, lacking = self._never.copy(), np.zeros(len(outlook.bounds))
+        times[line] = 0
+        peak, rest, room = self._costs(last, last.step), self._costs(last, 0), self._room(last, times)
+        for row, gauge in enumerate(last.rows.gauges):
+            surges = [peak[row, load] - rest[row, load] for load in left if peak[row, load] > room[row]]
+            lacking[gauge] = min(surges, default=0) / (2 if gauge < outlook.gauges.flows.start else 1)
+        return outlook.served_worth(outlook.without_pickups(state)) + float(outlook.worth[line].sum()), lacking
+
+    def pickups(self, outlook: Outlook, forecast: Forecast, states: Sequence[State], substeps: int) -> Floats:
+        """The part of this step after which each load is picked up, or NaN. `states` are this step's and those to come."""
+        seen, (last, line) = outlook.seen, self._start(outlook, forecast, states[-1])
+        now = [self._moment(states[0], part / substeps) for part in range(substeps if seen.steps_left > 1 else 1)]
+        later = [self._moment(state, step) for step, state in enumerate(states[1:], start=1)]
+        for _ in range(_MOST_ROUNDS if line else 0):
+            times = self._never.copy()
+            for moment in now:
+                self._fill(moment, later, last, line, times)
+            used = [moment for moment in now if (times == moment.step).any()]
+            if not used or not any(self._learn(moment, times) for moment in (*used, *later)):
+                return times[: len(seen.served)]
+        return self._never[: len(seen.served)]
+
+    def _moment(self, state: State, step: float, is_last: bool = False) -> _Moment:
+        key = replace(state, shed=frozenset(), shares=())
+        is_live = self._outlook.network.supply(state.open_elements).load_live
+        return _Moment(key, step, self._rows.setdefault((key, is_last), _Rows()), is_live)
+
+    def _demand(self, moment: _Moment, times: Floats) -> Demand:
+        """With the waiting loads picked up at these times, and the other dark ones at this step."""
+        is_on = np.ones(len(times), dtype=bool)
+        is_on[: len(self._waiting)] = (~self._waiting | (times[: len(self._waiting)] <= moment.step)) & moment.is_live
+        renewed = np.where(self._outlook.renewed(moment.state), np.nan_to_num(times), np.nan)
+        # A firm load that a later step energises is counted at its peak there.
+        renewed[: len(self._waiting)][~self._waiting & ~self._outlook.seen.served] = (
+            moment.step if moment.step < self._outlook.seen.steps_left - 1 else 0
+        )
+        found = self._forecast.at(moment.step, renewed)
+        return Demand(found.kva * is_on, found.rated_kva * is_on)
+
+    def _effects(self, moment: _Moment, demand: Demand) -> Floats:
+        """By row and shunt."""
+        table = [effect.of_shunts(demand.rated_kva) for effect in moment.rows.effects]
+        return np.array(table).reshape(-1, len(demand.kva)) * _LOSS_MARGIN
+
+    def _room(self, moment: _Moment, times: Floats) -> Floats:
+        bounds = self._squared(self._outlook.bounds, moment.rows)
+        return bounds - moment.rows.base - self._effects(moment, self._demand(moment, times)).sum(axis=1)
+
+    def _squared(self, values: Floats, rows: _Rows) -> Floats:
+        return np.array([self._outlook.gauges.linear(gauge, values[gauge]) for gauge in rows.gauges])
+
+    def _costs(self, moment: _Moment, picked_up_step: float) -> Floats:
+        """What each load adds to each row at this moment, if picked up then."""
+        return self._effects(moment, self._demand(moment, np.full(len(self._outlook.demand.kva), picked_up_step)))
+
+    def _reachable(self, last: _Moment) -> list[int]:
+        """The waiting loads that fit in the last state, each with its surge on top of those before it at rest."""
+        room = self._room(last, self._never)
+        peak, rest, line = self._costs(last, last.step), self._costs(last, 0), []
+        for load in self._queue:
+            if last.is_live[load] and _fits(peak[:, load], room):
+                line.append(load)
+                room = room - rest[:, load]
+        return line
+
+    def _fill(self, moment: _Moment, later: list[_Moment], last: _Moment, line: list[int], times: Floats) -> None:
+        line = [load for load in line if np.isnan(times[load])]
+        room = np.concatenate([self._room(one, times) for one in (moment, *later)])
+        costs = np.concatenate([self._costs(one, moment.step) for one in (moment, *later)])
+        peak, rest = self._costs(last, last.step)[:, line], self._costs(last, 0)[:, line]
+        # What could go ahead of each load and still leave it room.
+        spare = self._room(last, times)[:, None] - (np.cumsum(rest, axis=1) - rest) - peak
+        spare[peak <= _NEGLIGIBLE * peak.max(axis=1, initial=0)[:, None]] = np.inf
+        is_blocked, own = np.zeros(len(room), dtype=bool), len(moment.rows.gauges)
+        least = _NEGLIGIBLE * costs.max(axis=1, initial=0) / 100
+        for place, load in enumerate(line):
+            cost = costs[:, load]
+            if not moment.is_live[load] or not all(
+                one.is_live[load] or self._is_moving(one, later, load) for one in later
+            ):
+                continue
+            if not _fits(cost, room):
+                # Smaller loads wait behind one that only the surge holds up, or it would never have its turn.
+                is_blocked[:own] |= (cost > room)[:own] & (not later)
+            elif not (is_blocked & (cost > least)).any() and _fits(
+                rest[:, place], spare[:, :place].min(axis=1, initial=np.inf)
+            ):
+                times[load], room = moment.step, room - cost
+                spare[:, :place] -= rest[:, [place]]
+                spare[:, place] = np.inf
+
+    @staticmethod
+    def _is_moving(moment: _Moment, later: list[_Moment], load: int) -> bool:
+        following = later[later.index(moment) + 1 :]
+        return bool(following and following[0].is_live[load])
+
+    def _learn(self, moment: _Moment, times: Floats) -> bool:
+        """Check a moment in the power flow and set its rows by that. True if the pickups break a limit there."""
+        demand, rows, gauges = self._demand(moment, times), moment.rows, self._outlook.gauges
+        view = self._outlook.under(demand)
+        values = view.values(moment.state)
+        broken = [gauge for gauge in view.broken(moment.state) if gauges.kinds[gauge] != "overvoltage"]
+        is_new = False
+        if broken:
+            flow = view.plain_flow(moment.state, view.taps(moment.state))
+            for gauge in worst_by_place(view, flow.supply, broken):
+                effect = flow.sensitivity(gauges, gauge)
+                of_pickups = effect.of_shunts(demand.rated_kva)[times <= moment.step].sum()
+                is_new |= of_pickups > gauges.tolerances[gauge] * _NEGLIGIBLE
+                if gauge not in rows.gauges:
+                    rows.gauges.append(gauge)
+                    rows.effects.append(effect)
+        rows.base = np.nan_to_num(self._squared(values, rows)) - self._effects(moment, demand).sum(axis=1)
+        rows.base += np.isin(rows.gauges, broken) * gauges.tolerances[rows.gauges] * 0.05
+        return bool(is_new)
+
+
+def _fits(cost: Floats, room: Floats) -> bool:
+    return bool((cost <= np.maximum(room, 1e-7)).all())

@@ -1,0 +1,33 @@
+"""A factor that changes through a run."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Each value holds from its time until the next. The first time is 0."""
+
+    minutes: tuple[float, ...] = (0.0,)
+    values: tuple[float, ...] = (1.0,)
+
+    def at(self, minutes: float) -> float:
+        return self.values[self._index(minutes)]
+
+    def _index(self, minutes: float) -> int:
+        return bisect_right(self.minutes, minutes + 1e-4) - 1
+
+    def integral(self, from_minutes: float, to_minutes: float) -> float:
+        first, last = self._index(from_minutes), self._index(to_minutes)
+        edges = (from_minutes, *self.minutes[first + 1 : last + 1], to_minutes)
+        return sum(
+            value * (end - start) for value, start, end in zip(self.values[first:], edges, edges[1:], strict=False)
+        )
+
+    def mean(self, from_minutes: float, to_minutes: float) -> float:
+        return self.integral(from_minutes, to_minutes) / (to_minutes - from_minutes)
+
+
+FLAT = Profile()

@@ -1,0 +1,126 @@
+"""The declared generators and stores: what they deliver, and the energy that they have left."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from restorsim.network.elements import MINUTES_PER_HOUR, Resource
+from restorsim.network.profile import Profile
+from restorsim.plant.plant import Plant, Solution
+from restorsim.records.tables import Log, Row
+from restorsim.sim.clock import Clock
+
+_ROUNDING_KWH = 1e-3
+_ROUNDING_KW = 1e-3
+_MOST_CURTAILMENTS = 6
+
+
+class Resources:
+    """Energy follows the AC power of the latest solve, which holds until the next."""
+
+    def __init__(self, plant: Plant, profiles: Mapping[str, Profile], clock: Clock, log: Log) -> None:
+        self._plant, self._clock, self._log, self._network = plant, clock, log, plant.network
+        self.profiles, self._all = profiles, plant.network.resources
+        self.stored_kwh = {one.name: one.initial_kwh for one in self._all}
+        self.kva = dict.fromkeys(self.stored_kwh, 0j)
+        self.orders: dict[str, complex | None] = dict.fromkeys(self.stored_kwh)
+        self._wanted: dict[Resource, complex] = {}
+        self._minutes = 0.0
+        self._rows: dict[str, Row] = {}
+
+    def _is_forming(self, unit: Resource) -> bool:
+        return unit.source is not None and unit.source not in self._plant.open_elements
+
+    def _is_empty(self, unit: Resource) -> bool:
+        return self.stored_kwh[unit.name] <= unit.min_kwh + _ROUNDING_KWH
+
+    def _is_full(self, unit: Resource) -> bool:
+        return unit.kind != "storage" or self.stored_kwh[unit.name] >= unit.capacity_kwh - _ROUNDING_KWH
+
+    def advance(self) -> bool:
+        """Bring the stored energy up to now, and say whether any unit's output has to change."""
+        hours, self._minutes = (self._clock.minutes - self._minutes) / MINUTES_PER_HOUR, self._clock.minutes
+        for unit in self._all:
+            kwh = self.stored_kwh[unit.name] + unit.stored_kw(self.kva[unit.name].real) * hours
+            self.stored_kwh[unit.name] = min(max(kwh, unit.min_kwh), unit.capacity_kwh)
+        before, self._wanted = self._wanted, {unit: self._output(unit) for unit in self._network.dispatchable.values()}
+        return before != self._wanted or any(self._surplus_kw(unit) for unit in self._all)
+
+    def _output(self, unit: Resource) -> complex:
+        assert unit.der is not None
+        if self._is_forming(unit) or not self._plant.supply.shunt_live[len(self._network.loads) + unit.der]:
+            return 0
+        kva = unit.output_kva(self.orders[unit.name], unit.kw * self.profiles[unit.name].at(self._minutes))
+        is_at_its_end = self._is_empty(unit) if kva.real > 0 else self._is_full(unit)
+        return 1j * kva.imag if is_at_its_end else kva
+
+    def _surplus_kw(self, unit: Resource) -> float:
+        """What an island pushes into a source that cannot store it."""
+        kw = -self.kva[unit.name].real
+        return kw if self._is_forming(unit) and self._is_full(unit) and kw > _ROUNDING_KW else 0
+
+    def solve(self) -> Solution:
+        """Solve the plant. An island's followers turn down until its source takes no power that it cannot store."""
+        outputs = dict(self._wanted)
+        for _ in range(_MOST_CURTAILMENTS):
+            for unit, kva in outputs.items():
+                assert unit.der is not None
+                self._plant.set_der(unit.der, bool(self._plant.supply.shunt_live[len(self._network.loads) + unit.der]))
+                self._plant.set_output(unit.der, kva)
+            solution = self._plant.solve()
+            self.kva = {unit.name: self._delivered(unit, solution) for unit in self._all}
+            lowered = {}
+            for former in (unit for unit in self._all if self._surplus_kw(unit)):
+                island = self._plant.supply.island_of(str(former.source))
+                giving = {unit: kva for unit, kva in outputs.items() if island[unit.bus] and kva.real > 0}
+                kept = max(1 - self._surplus_kw(former) / (sum(giving.values()).real or 1), 0)
+                lowered |= {unit: complex(kva.real * kept, kva.imag) for unit, kva in giving.items()}
+            if not lowered:
+                break
+            outputs |= lowered
+        return solution
+
+    def _delivered(self, unit: Resource, solution: Solution) -> complex:
+        if not solution.converged:
+            return 0
+        if self._is_forming(unit):
+            return -self._plant.power_kva(str(unit.source))
+        return 0 if not self._wanted.get(unit) else -self._plant.power_kva(self._network.ders[unit.der or 0].name)
+
+    def record(self) -> None:
+        """Keep one row for each unit and moment, with the state that the moment ends in."""
+        for unit in self._all:
+            if self._rows.get(unit.name, {}).get("minutes") != self._minutes:
+                self._rows[unit.name] = self._log.add(
+                    "units", step=self._clock.step, minutes=self._minutes, unit=unit.name, kind=unit.kind
+                )
+            kva, has_end = self.kva[unit.name], math.isfinite(unit.capacity_kwh)
+            energy = {"stored_kwh": self.stored_kwh[unit.name], "capacity_kwh": unit.capacity_kwh}
+            self._rows[unit.name].update(
+                forming=self._is_forming(unit),
+                kw=kva.real + 0,
+                kvar=kva.imag + 0,
+                **(energy if has_end else dict.fromkeys(energy, np.nan)),
+            )
+
+    def minutes_to_next_end(self) -> float:
+        """Until a unit is empty or full."""
+        hours = [math.inf]
+        for unit in self._all:
+            rate_kw, kwh = unit.stored_kw(self.kva[unit.name].real), self.stored_kwh[unit.name]
+            if rate_kw < -_ROUNDING_KW and (self._is_forming(unit) or not self._is_empty(unit)):
+                hours.append((unit.min_kwh - kwh) / rate_kw)
+            elif rate_kw > _ROUNDING_KW and not self._is_full(unit):
+                hours.append((unit.capacity_kwh - kwh) / rate_kw)
+        return min(hours) * MINUTES_PER_HOUR
+
+    def exhausted(self) -> list[str]:
+        """The sources whose islands must go dark now."""
+        return [
+            str(unit.source)
+            for unit in self._all
+            if self._is_forming(unit) and self._is_empty(unit) and self.kva[unit.name].real > 0
+        ]
