@@ -30,7 +30,8 @@ class RestorationEnv(gymnasium.Env[_Seen, int]):
     """One episode is one trial. See docs/controllers.md.
 
     Action 0 sends the operations chosen so far and moves on a step; action i operates `switches[i - 1]`; the last
-    action closes a repaired line or source, or else starts an island. A step is also sent when it holds `operations_per_step` operations.
+    action closes a repaired line or source, or else starts an island.
+    A step is also sent when it holds `operations_per_step` operations.
     """
 
     def __init__(self, scenario: Source, overrides: Mapping[str, Any] | None = None) -> None:

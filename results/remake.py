@@ -8,9 +8,12 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+import critical_load
 import farsighted
 import linear_power_flow
 import multi_tier
+import storage
+import two_stage
 from pages import Workshop
 
 STUDIES = {
@@ -19,6 +22,9 @@ STUDIES = {
     "farsighted-trials": farsighted.remake_trials,
     "farsighted-cases": farsighted.remake_cases,
     "farsighted-field": farsighted.remake_field,
+    "two-stage": two_stage.remake,
+    "critical-load": critical_load.remake,
+    "storage": storage.remake,
 }
 
 if __name__ == "__main__":

@@ -90,7 +90,7 @@ def _tightest(run: Run) -> list[str]:
     if steps["min_voltage_pu"].isna().all():
         return ["Nothing was energised at any step."]
     line = f"Voltage {steps['min_voltage_pu'].min():.3f} to {steps['max_voltage_pu'].max():.3f} pu."
-    if steps["max_loading_pct"].max() > 0:
+    if steps["max_loading_pct"].max() > 1e-3:
         peak = steps.loc[steps["max_loading_pct"].idxmax()]
         line += f" Tightest limit: {peak.max_loading_element} at {peak.max_loading_pct:.1f} %."
     return [line]

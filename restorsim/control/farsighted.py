@@ -7,12 +7,13 @@ from collections import Counter
 import numpy as np
 
 from restorsim.control.interface import Command, Observation
-from restorsim.control.planning.demand import Demand, Forecast
+from restorsim.control.planning.demand import Demand, Forecast, with_rise
 from restorsim.control.planning.moves import moves_toward_normal, relieving_moves
-from restorsim.control.planning.outlook import Rules
+from restorsim.control.planning.outlook import Outlook, Rules
 from restorsim.control.planning.planner import Planner, Proposal, first_step
 from restorsim.control.planning.search import Search
 from restorsim.control.planning.timeline import Timeline
+from restorsim.control.two_stage import TwoStage
 from restorsim.scenario.schema import Controller as Settings
 
 _REACH_OPERATIONS = 12
@@ -22,6 +23,7 @@ _LEAD_STEPS = 2
 _MOST_PERIODS = 8
 _REACHED_SHARE = 0.8
 _MOST_MOVES_TRIED = 4
+_MOST_METERS = 24
 
 
 class Farsighted(Planner):
@@ -31,6 +33,7 @@ class Farsighted(Planner):
         """For each switch, since the last fault or repair."""
         self._faults: set[str] = set()
         self._has_seen_repair = False
+        self._by_stages: TwoStage | None = None
 
     def decide(self, seen: Observation) -> list[Command]:
         faults = {fault.element for fault in seen.faults}
@@ -42,14 +45,16 @@ class Farsighted(Planner):
         return commands
 
     def estimate(self, seen: Observation, steps: int) -> tuple[Demand, Forecast]:
-        demand = self.readings.demand_with_der(seen, steps)
+        demand = with_rise(seen, self.readings.demand_with_der(seen, steps))
         return demand, Forecast.from_planning(seen, demand, steps)
 
     def _choose(self, seen: Observation) -> list[Command]:
         steps = min(seen.steps_left, self.settings.window)
         demand, forecast = self.estimate(seen, steps)
+        if self._by_stages or np.count_nonzero(seen.briefing.sheddable & ~seen.served) > _MOST_METERS:
+            return self._choose_by_stages(seen, demand)
         search = self.search(seen, demand, rules=Rules(self._spent(seen), shed_below=0.0))
-        if search.is_past_a_limit and (commands := self._relieve(seen, demand, steps)):
+        if search.is_past_a_limit and (commands := self._relieve(seen, demand, frozenset())):
             return commands
         if commands := first_step(*self.verified(seen, lambda: self._propose(seen, steps, search, forecast))):
             return commands
@@ -62,6 +67,23 @@ class Farsighted(Planner):
             return self._first_that_passes(seen, moves_toward_normal(search.outlook))
         return []
 
+    def _choose_by_stages(self, seen: Observation, demand: Demand) -> list[Command]:
+        """Too many meters to choose one by one along every route. They are pooled, as `two-stage` does."""
+        if self._by_stages is None:
+            self._by_stages = TwoStage(self.settings)
+            self._by_stages.journal, self._by_stages.ac_check, self._by_stages.readings = (
+                self.journal,
+                self.ac_check,
+                self.readings,
+            )
+        outlook = Outlook(seen, demand, self.settings.power_flow == "corrected")
+        is_violated = (outlook.values(outlook.present) > seen.briefing.allowed + outlook.gauges.tolerances).any()
+        commands = self._relieve(seen, demand, frozenset(seen.network.branch)) if is_violated else []
+        commands = commands or self._by_stages.decide(seen)
+        if not commands and self._has_seen_repair and seen.served.all():
+            return self._first_that_passes(seen, moves_toward_normal(outlook))
+        return commands
+
     def _spent(self, seen: Observation) -> frozenset[str]:
         """A switch that has gone there and back stays put, unless closing it would bring load back."""
         network, live = seen.network, seen.supply.bus_live
@@ -70,9 +92,9 @@ class Farsighted(Planner):
             name for name in twice if name not in seen.open_elements or live[list(network.branch[name].buses)].all()
         )
 
-    def _relieve(self, seen: Observation, demand: Demand, steps: int) -> list[Command]:
+    def _relieve(self, seen: Observation, demand: Demand, frozen: frozenset[str]) -> list[Command]:
         """Move or shed load if one step of that mends the limit; else drop the least load that ends an overload."""
-        search = self.search(seen, demand, slot="relief", rules=Rules(shed_below=np.inf, picks_up=False))
+        search = self.search(seen, demand, slot="relief", rules=Rules(frozen, shed_below=np.inf, picks_up=False))
         commands = first_step(*self.verified(seen, lambda: (search, search.best(1, prefer_early=True))))
         return commands or self._first_that_passes(seen, relieving_moves(search.outlook))
 

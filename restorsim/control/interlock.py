@@ -141,7 +141,7 @@ def spelt(network: Network, command: Command) -> Command:
 
 
 def needs_solve(network: Network, command: Command, following: Command | None) -> bool:
-    """The plant is solved after each switch operation, except between the poles of one switch, and at each moment's end."""
+    """Solve after each switch operation, or all the poles of one, and after each moment's last command."""
     if following is None or following.after_minutes != command.after_minutes:
         return True
     is_next_pole = following.action == command.action and network.are_poles(command.element, following.element)

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from restorsim.control.interface import Command, Observation
 from restorsim.control.planning.demand import planning_demand
-from restorsim.control.planning.planner import Planner
+from restorsim.control.planning.planner import Planner, Proposal
 
 
 class OneShot(Planner):
@@ -18,7 +18,13 @@ class OneShot(Planner):
     def decide(self, seen: Observation) -> list[Command]:
         if (self._steps is None and not seen.served.all()) or (self._steps and self.objection(seen, self._steps[0])):
             search = self.search(seen, planning_demand(seen, seen.steps_left))
-            _, plan = self.verified(seen, lambda: (search, search.best(seen.steps_left, self.settings.picks_up_early)))
+
+            def propose() -> Proposal:
+                return search, search.best(seen.steps_left, self.settings.picks_up_early)
+
+            _, plan = self.verified(seen, propose)
+            if self.settings.voltage_controls and search.turn_to_controls():  # It has no later step to turn to them in.
+                _, plan = self.verified(seen, propose)
             states = (search.outlook.present, *(plan.states if plan else ()))
             self._steps = deque(search.outlook.commands(*pair) for pair in pairwise(states))
         return self._steps.popleft() if self._steps else []

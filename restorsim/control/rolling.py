@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 from restorsim.control.interface import Command, Observation
+from restorsim.control.multi_period import MultiPeriod
 from restorsim.control.planning.planner import Planner, first_step
 
 
@@ -21,5 +24,16 @@ class Rolling(Planner):
 
 
 class Greedy(Rolling):
+    """With stores or renewables to dispatch, it is `multi-period` with a window of one, as in that method's paper."""
+
+    @cached_property
+    def _dispatching(self) -> MultiPeriod:
+        planner = MultiPeriod(self.settings.model_copy(update={"window": 1}))
+        planner.journal, planner.ac_check = self.journal, self.ac_check
+        return planner
+
+    def decide(self, seen: Observation) -> list[Command]:
+        return self._dispatching.decide(seen) if seen.network.dispatchable else super().decide(seen)
+
     def window(self, seen: Observation) -> int:
         return 1

@@ -8,12 +8,15 @@ import numpy as np
 
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interlock import SWITCHING
-from restorsim.control.planning.demand import Forecast
+from restorsim.control.planning.demand import Forecast, with_rise
 from restorsim.control.planning.outlook import Outlook, State
 from restorsim.control.planning.planner import Planner
 from restorsim.control.planning.stages import SAME_KW, Course, Stages
 from restorsim.control.planning.staging import Staging
 from restorsim.scenario.schema import Controller as Settings
+
+_RETRY_STEPS = 3
+"""How often it plans again for load with no meter switch, for which decaying surges may have made room."""
 
 
 class TwoStage(Planner):
@@ -22,13 +25,15 @@ class TwoStage(Planner):
         self._faults: object = None
         self._equipment: object = None
         self._course: Course | None = None
+        self._hoped: State | None = None
+        """Stage 1's own state."""
         self._order: list[State] = []
         self._operated: frozenset[str] = frozenset()
         """Since the last fault or repair."""
         self._staging = Staging()
 
     def decide(self, seen: Observation) -> list[Command]:
-        demand = self.readings.demand_with_der(seen, seen.steps_left)
+        demand = with_rise(seen, self.readings.demand_with_der(seen, seen.steps_left))
         if seen.served.all():
             return []
         forecast = Forecast.from_planning(seen, demand, seen.steps_left)
@@ -44,11 +49,19 @@ class TwoStage(Planner):
         elif not self._can_go_on(stages.outlook):
             self.journal.note("replanned", "the readings leave no room for the next operation")
             self._plan(stages)
-        elif self._course and not self._order and stages.has_firm_load_left(self._course.target):
-            self._order = stages.stage_2(self._course.target, self._course.limits_met)
+        elif (
+            self._hoped and not self._order and seen.step % _RETRY_STEPS == 0 and stages.has_firm_load_left(self._hoped)
+        ):
+            self._plan(stages)
         commands = self._step(stages.outlook, forecast, self._course.target) if self._course else []
-        if self.objection(seen, commands):
-            return []
+        if self.objection(seen, commands):  # The switching may still pass with no pickups.
+            commands = (
+                stages.outlook.commands(stages.outlook.present, stages.outlook.without_pickups(self._order[0]))
+                if self._order
+                else []
+            )
+            if not commands or self.objection(seen, commands):
+                return []
         self._order = self._order[1:]
         self._operated |= {command.element for command in commands if command.action in SWITCHING}
         return commands
@@ -60,6 +73,7 @@ class TwoStage(Planner):
             self.journal.note("infeasible", "stage 1 found no configuration that keeps the limits")
             return
         first, best = courses
+        self._hoped = first.target
         gained_kw = outlook.network.load_kw @ (outlook.served_shares(first.target) - outlook.seen.served)
         self.journal.metrics.setdefault("stage_1_restored_kw", round(float(gained_kw), 3))
         self.journal.metrics.setdefault(

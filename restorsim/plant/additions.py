@@ -27,7 +27,7 @@ def _kinds(entry: Any) -> list[str]:
     """The classes of the elements that stand for an entry."""
     if isinstance(entry, Store):
         return ["Generator", *["Vsource"] * entry.grid_forming]
-    return [{NewLoad: "Load", GridFormingUnit: "Vsource", Renewable: "Generator"}[type(entry)]]
+    return ["Load" if isinstance(entry, NewLoad) else "Generator" if isinstance(entry, Renewable) else "Vsource"]
 
 
 def addition_commands(engine: Engine, spell: Speller, switches: Switches, entries: Sequence[Written]) -> list[str]:
@@ -56,7 +56,8 @@ def addition_commands(engine: Engine, spell: Speller, switches: Switches, entrie
             else:
                 nodes = ".".join([bus, *map(str, phases)])
                 power = f"kW={entry.kw:.12g} kvar={entry.kvar:.12g}" if name.startswith("Load") else "kW=0 kvar=0"
-                keys = f"phases={len(phases)} kV={ll_kv / (3**0.5 if len(phases) == 1 else 1):.9g} {power} status=fixed {_CONSTANT_POWER}"
+                kv = ll_kv / (3**0.5 if len(phases) == 1 else 1)
+                keys = f"phases={len(phases)} kV={kv:.9g} {power} status=fixed {_CONSTANT_POWER}"
             commands.append(f"New {name} bus1={quoted(nodes)} {keys}")
     raise_if_any(problems)
     return commands

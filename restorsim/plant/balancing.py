@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from restorsim.errors import InputError, InputProblem
@@ -21,7 +23,7 @@ def balancing_commands(engine: Engine, file: str) -> list[str]:
     for name in list(enabled_of(engine, "Transformer")):
         engine.Circuit.SetActiveElement(name)
         buses, phases = [bus_of(end) for end in element.BusNames()], element.NumPhases()
-        if name.lower() in regulated and np.isclose(*(base_ll_kv(engine, bus) for bus in buses[:2])):
+        if name.lower() in regulated and math.isclose(base_ll_kv(engine, buses[0]), base_ll_kv(engine, buses[1])):
             merged[buses[1]] = buses[0]
             commands.append(f"Edit {quoted(name)} enabled=no")
         elif phases < 3:
@@ -42,7 +44,7 @@ def balancing_commands(engine: Engine, file: str) -> list[str]:
         )
         length = f"length={lines.Length():.9g} units={property_of(engine, 'Units')}"
         commands.append(
-            f"Edit {quoted(f'Line.{name}')} phases=3 bus1={quoted(one)} bus2={quoted(other)} {impedance} {length}"
+            f"Edit {quoted(f'Line.{name}')} {impedance} phases=3 bus1={quoted(one)} bus2={quoted(other)} {length}"
         )
     for name in [name for kind in ("Load", "Capacitor", *DER_KINDS) for name in enabled_of(engine, kind)]:
         engine.Circuit.SetActiveElement(name)

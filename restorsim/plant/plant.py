@@ -19,6 +19,8 @@ from restorsim.plant.syntax import quoted
 
 _CONTROLS_DID_NOT_SETTLE = 485
 _HIGHEST_BELIEVABLE_PU = 3.0
+_GROUNDING_OHMS = 1e7
+_MOST_GROUNDINGS = 1000
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,8 @@ class Plant:
         self._logged_states: dict[str, str] = {}
         self._needs_init = False
         self._node_order: Indices | None = None
-        positions = {name.lower(): index for index, name in enumerate(engine.PDElements.AllNames())}
-        self._branch_order = np.array([positions.get(branch.name.lower(), -1) for branch in network.branches])
+        self._grounded: set[int] = set()
+        self._order_branches()
         self._node_names = [f"{bus.name}.{number}" for bus in network.buses for number in bus.numbers]
         self._hunting = False
         self.manual_taps: frozenset[int] = frozenset()
@@ -175,6 +177,8 @@ class Plant:
 
     def _remedies(self) -> Iterator[str]:
         """Each next() prepares another attempt. A change that helps stays for the rest of the run."""
+        if self._ground_floating_nodes():
+            yield ""
         # Large models often cannot reach the tight tolerance that every run starts with; this is OpenDSS's own.
         self.send("Set Tolerance=0.0001")
         yield ""
@@ -189,6 +193,28 @@ class Plant:
             yield f"held at constant power from here on: {', '.join(changed)}"
             for name, model in changed.items():
                 self.send(f"Edit {quoted(name)} model={model}")
+
+    def _ground_floating_nodes(self) -> bool:
+        """A dead section with no load and no capacitance has no path to ground, which makes the matrix singular."""
+        supply, wiring = self.supply, self.network.wiring
+        is_floating = ~np.isfinite(self._node_volts()[:-1]) & ~supply.node_live[:-1] & wiring.is_phase[:-1]
+        nodes = np.flatnonzero(is_floating)
+        fresh = (
+            set(nodes[np.unique(wiring.strands(supply.closed)[nodes], return_index=True)[1]].tolist()) - self._grounded
+        )
+        if len(fresh) > _MOST_GROUNDINGS:
+            return False
+        for node in sorted(fresh):
+            wiring_keys = f"phases=1 bus1={quoted(self._node_names[node])}"
+            self.send(f"New Reactor.restorsim_ground_{node} {wiring_keys} R={_GROUNDING_OHMS:g} X=0")
+        if fresh:
+            self._grounded |= fresh
+            self._order_branches()
+        return bool(fresh)
+
+    def _order_branches(self) -> None:
+        positions = {name.lower(): index for index, name in enumerate(self._engine.PDElements.AllNames())}
+        self._branch_order = np.array([positions.get(branch.name.lower(), -1) for branch in self.network.branches])
 
     def _attempt(self, supply: Supply, remedies: list[str]) -> Solution | None:
         engine, notes = self._engine, remedies[-1:]

@@ -61,7 +61,7 @@ class Simulation:
         world, self._refused, self._has_stuck = self.world, list(rejected), False
         for refusal in self._refused:
             world.log_action(refusal.command, "controller", "rejected", refusal.reason)
-        order, now_commands = in_order(world.network, commands), []
+        order, now_commands = in_order(world.network, commands), list[Command]()
         for after_minutes, group in groupby(order, lambda command: command.after_minutes):
             if 0 < after_minutes < world.briefing.step_minutes and not self.is_over:
                 world.clock.start(self._send_later(list(group), after_minutes))

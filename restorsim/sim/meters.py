@@ -121,7 +121,7 @@ class Meters:
             max_voltage_pu=_highest(voltages),
             max_loading_pct=highest,
             violations=world.verdicts.end_step(),
-            max_loading_element=gauges.names[gauges.flows][np.nanargmax(loading_pct)] if highest > 0 else "",
+            max_loading_element=gauges.names[gauges.flows][np.nanargmax(loading_pct)] if highest > 1e-3 else "",
             surge_kw=float(load_kw * (world.customers.surge_factors(world.clock.minutes) - 1) @ served)
             * world.load_profile.at(world.clock.minutes),
             der_kw=0 - rooftops - ders,

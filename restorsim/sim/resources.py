@@ -72,7 +72,7 @@ class Resources:
                 self._plant.set_output(unit.der, kva)
             solution = self._plant.solve()
             self.kva = {unit.name: self._delivered(unit, solution) for unit in self._all}
-            lowered = {}
+            lowered: dict[Resource, complex] = {}
             for former in (unit for unit in self._all if self._surplus_kw(unit)):
                 island = self._plant.supply.island_of(str(former.source))
                 giving = {unit: kva for unit, kva in outputs.items() if island[unit.bus] and kva.real > 0}

@@ -83,7 +83,7 @@ def add_switching(decisions: Decisions) -> None:
                 closed[index] = int(edge.closed)
             else:
                 closed[index] = used if follows_routes else decisions.new_binary()
-                changes += [_change(decisions, family, before[index], closed[index])] * len(edge.links)
+                changes += [change(decisions, family, before[index], closed[index])] * len(edge.links)
                 starts += changes[-1:] * (edge.forms_island and not edge.closed)
             if closed[index] is not used:
                 family.at_most(used, closed[index])
@@ -96,13 +96,14 @@ def add_switching(decisions: Decisions) -> None:
             family.between(None, decisions.operations[period], decisions.budgets[period])
 
 
-def _change(decisions: Decisions, family: Family, before: Term, after: Term) -> Term:
+def change(decisions: Decisions, family: Family, before: Term, after: Term) -> Term:
+    """At least 1 where two binary terms differ."""
     if isinstance(before, int):
         return dot((1, -1), (1, after)) if before else after
-    change = decisions.new_share()
+    differs = decisions.new_share()
     for sign in (1, -1):
-        family.between(0, dot((1, sign, -sign), (change, before, after)), None)
-    return change
+        family.between(0, dot((1, sign, -sign), (differs, before, after)), None)
+    return differs
 
 
 def add_no_reversals(decisions: Decisions) -> None:

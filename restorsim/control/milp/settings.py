@@ -19,7 +19,7 @@ _SECONDS = 10.0
 
 def least_moves(effects: Floats, room: Floats, ranges: Sequence[tuple[int, int]]) -> Floats:
     """The fewest whole moves within their ranges for which `effects @ moves <= room`, or else the least excess."""
-    count, moves, rows = len(ranges), np.zeros(len(ranges)), []
+    count, moves, rows = len(ranges), np.zeros(len(ranges)), list[int]()
     for _ in range(_MOST_ROUNDS):
         excess = effects @ moves - room
         excess[rows] = 0

@@ -15,7 +15,7 @@ import numpy as np
 
 from restorsim.control.planning.outlook import Outlook, State
 from restorsim.control.planning.routes import Routes, Units
-from restorsim.network.elements import Flags, Floats, Indices
+from restorsim.network.elements import Complexes, Flags, Floats, Indices
 from restorsim.network.supply import Supply
 
 _MOST_CUTS = 12
@@ -44,6 +44,17 @@ class Row:
     """The zones whose present supply bears on the row."""
     per_kw: Floats | None = None
     """What each column's coefficient loses for each kW by which its demand falls."""
+
+
+@dataclass(frozen=True, eq=False)
+class DispatchRow:
+    """A row for a model in which demand and output vary. It holds while the route `condition` is in use."""
+
+    coefficients: Floats
+    by_shunt: dict[int, Complexes]
+    """For each route, the effect of a kW delivered + j that of a kvar."""
+    limit: float
+    condition: int
 
 
 @dataclass(frozen=True)
@@ -99,11 +110,12 @@ class Cut:
         # Rows are scaled to kW of the most harmful load, so that the solver's tolerances mean the same in all.
         sizes = np.abs(effect.per_kva).max(axis=1)
         scale = 1 / max(float(sizes.max()), 1e-12)
-        self._per_kva = effect.per_kva * scale
+        self._effect, self._scale, self._per_kva = effect, scale, effect.per_kva * scale
         self._by_unit = {name: units.total(effect.of_shunts(kva)) * scale for name, kva in units.shapes.items()}
         self._limit = (
             float(effect.of_shunts(outlook.drawn(replace(witness.state, capacitors=()))).sum()) - excess
         ) * scale
+        self._at_witness = self._limit + excess * scale
         self._bus_matters = sizes * scale > _NEGLIGIBLE_EFFECT
         self._zone_matters = np.bincount(outlook.graph.of_bus, self._bus_matters, outlook.graph.count) > 0
         bus = witness.bus_of(gauge)
@@ -115,20 +127,43 @@ class Cut:
         self.is_linear = True
         """When false, the row only forbids making the witness's changes all together."""
 
+    def _along(self, routes: Routes) -> tuple[Flags, Indices]:
+        return self._witness.along(routes, self._witness.outlook.graph.root if self._needs_condition else self._zone)
+
+    def _effects(self, routes: Routes) -> dict[str, Floats]:
+        """Of each column, for each shape of demand."""
+        (used, leaves_at), (route, unit) = self._along(routes), routes.columns
+        attached, phase_kva = self._per_kva[leaves_at[route]], routes.units.phase_kva
+        return {
+            name: np.where(used[route], own[unit], (attached * np.conj(phase_kva[name][unit])).real.sum(axis=1))
+            for name, own in self._by_unit.items()
+        }
+
+    def with_dispatch(self, routes: Routes, shunts: Sequence[int]) -> DispatchRow | None:
+        """The row over columns, and over what these shunts deliver on each route. None if its zone is out of reach."""
+        (used, leaves_at), table = self._along(routes), self._witness.outlook.network.shunts
+        if not len(own_routes := np.flatnonzero(used & (routes.arrays[0] == self._zone))):
+            return None
+        own = [self._effect.of_shunts(np.full(table.count, -one)) * self._scale for one in (1 + 0j, 1j)]
+        by_shunt = {}
+        for shunt in shunts:
+            attached = -(self._per_kva[leaves_at] * np.conj(table.phase_shares[shunt])).sum(axis=1)
+            by_shunt[shunt] = np.where(used, complex(own[0][shunt], own[1][shunt]), attached)
+        # With no taps on the way, a voltage's row off its route is the row of the last zone that is still on it.
+        is_general = self._limit >= 0 and not self._witness.outlook.network.regulators
+        condition = int(own_routes[0]) if self._needs_condition and not is_general else 0
+        return DispatchRow(self._effects(routes)["staying"], by_shunt, self._limit, condition)
+
     def row(self, routes: Routes, outlook: Outlook) -> Row | None:
         """None when no plan on these routes could break it."""
         witness, units = self._witness, routes.units
-        used, leaves_at = witness.along(routes, outlook.graph.root if self._needs_condition else self._zone)
+        used, leaves_at = self._along(routes)
         route, unit = routes.columns
         zone, is_present, is_settled = routes.arrays
         own_routes = np.flatnonzero(used & (zone == self._zone))
         if not len(own_routes):
             return None
-        attached = self._per_kva[leaves_at[route]]
-        effects = {
-            name: np.where(used[route], own[unit], (attached * np.conj(units.phase_kva[name][unit])).real.sum(axis=1))
-            for name, own in self._by_unit.items()
-        }
+        effects = self._effects(routes)
         coefficients = np.where(is_present[route], effects["staying"], effects.get("moved", effects["staying"]))
         coefficients[np.abs(coefficients) < 1e-4] = 0
         matters = np.where(used, self._zone_matters[zone], self._bus_matters[leaves_at])
@@ -138,7 +173,12 @@ class Cut:
         if self.is_linear and forbids_present and self.gauge not in outlook.broken(outlook.present):
             if witness.state == outlook.present:
                 return None
-            self.is_linear = False
+            # A pooled row has a margin, which it gives up if it can still tell the witness from the present.
+            present_side = float(coefficients[on_now].sum())
+            if units.is_pooled and present_side < self._at_witness - 1e-3:
+                self._limit = present_side + _NOISE / 2
+            else:
+                self.is_linear = False
         if not self.is_linear:
             return self._forbid_changes(routes, on_now, zones)
         largest = np.zeros(units.count)

@@ -68,6 +68,18 @@ def planning_demand(seen: Observation, steps: int) -> Demand:
     return Demand(kva, kva)
 
 
+def with_rise(seen: Observation, demand: Demand) -> Demand:
+    """Demand must still fit when the profiles next change: load that is forecast to rise, and output to fall."""
+    if seen.load_forecast is None and not seen.network.dispatchable:
+        return demand
+    loads, factors = len(seen.served), np.ones(len(demand.kva))
+    factors[:loads] = max(seen.load_factor(1) / max(seen.load_factor(), 1e-3), 1)
+    for unit in seen.network.dispatchable.values():
+        reading = seen.units[unit.name]
+        factors[loads + int(unit.der or 0)] = min(reading.available_kw(1) / max(reading.available_kw(), 1e-3), 1)
+    return Demand(demand.kva * factors, demand.rated_kva * factors, demand.moved and with_rise(seen, demand.moved))
+
+
 class Readings:
     """The meters' latest readings, kept for when one drops out or its load goes dark."""
 

@@ -50,6 +50,8 @@ class Rules:
     """The sheddable loads of a zone that share a priority are one quantity, of which any part may be served."""
     whole_phases: bool = True
     """A zone may be fed only on all of its phases."""
+    only_to_worth: bool = False
+    """No zone is energised unless load of some worth lies in it or beyond it."""
     repaired: frozenset[str] = frozenset()
     """Faults to plan as if mended, and units as if charged."""
 

@@ -12,7 +12,7 @@ from restorsim.control.planning.search import Search
 from restorsim.control.planning.solving import Plan
 from restorsim.scenario.schema import Controller as Settings
 
-_MOST_REJECTIONS = 12
+MOST_REJECTIONS = 12
 
 Proposal = tuple[Search, Plan | None]
 
@@ -51,7 +51,7 @@ class Planner:
 
         Taps and capacitors are the last resort, for when switching alone can do no more.
         """
-        for _ in range(_MOST_REJECTIONS):
+        for _ in range(MOST_REJECTIONS):
             search, plan = propose()
             is_idle = not (plan and plan.states) or plan.states[-1] == search.outlook.present
             if is_idle and self.settings.voltage_controls and search.turn_to_controls():

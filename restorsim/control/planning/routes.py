@@ -21,7 +21,7 @@ class Units:
 
     def __init__(self, outlook: Outlook) -> None:
         graph, shunts, seen = outlook.graph, outlook.network.shunts, outlook.seen
-        self.is_pooled = outlook.rules.pooled
+        self.is_pooled, self.only_to_worth = outlook.rules.pooled, outlook.rules.only_to_worth
         pools: dict[object, list[int]] = {}
         for load in np.flatnonzero(outlook.sheddable).tolist():
             alike = graph.of_shunt[load], seen.briefing.priorities[load], seen.served[load]
@@ -152,7 +152,16 @@ def find_routes(
     truncated = False
     while (routes := _search(graph, units, movable, operable, reach, truncated)) is None:
         reach, truncated = min(reach - 1, math.ceil(reach * 0.7)), True
-    return routes
+    if not units.only_to_worth:
+        return routes
+    has_worth = np.bincount(units.zone, units.worth, graph.count) > 0
+    wanted = [
+        bool(has_worth[zone]) or is_present or not parent
+        for zone, parent, is_present in zip(routes.zone, routes.parent, routes.is_present, strict=True)
+    ]
+    for route in range(len(routes) - 1, 0, -1):
+        wanted[routes.parent[route]] |= wanted[route]
+    return routes.keep(wanted)
 
 
 def _search(

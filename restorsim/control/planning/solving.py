@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from restorsim.control.interface import Journal
 from restorsim.control.milp.restoration import Goal, solve
-from restorsim.control.milp.solver import Status
-from restorsim.control.planning.choices import narrow
+from restorsim.control.milp.solver import Outcome, Status
+from restorsim.control.planning.choices import Choices, narrow
 from restorsim.control.planning.controls import mended
 from restorsim.control.planning.cuts import CutPool
 from restorsim.control.planning.outlook import Outlook, Settings, State
@@ -21,6 +21,9 @@ _PATIENT_ROUNDS = 12
 _MOST_ROUNDS = 40
 _ROUND_SHARE = 0.25
 """Of the time left, what one solve may use: its plan may yet fail the power flow and need another."""
+
+
+Model = Callable[[Outlook, Choices, Goal, float], tuple[Outcome, list[State]]]
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Solver:
     """Solves goals from one outlook, and keeps the cuts that it learns on the way."""
 
     def __init__(self, outlook: Outlook, journal: Journal, switching_cost_kw: float) -> None:
+        self.model: Model = solve
         self.outlook, self.journal, self._switching_cost_kw = outlook, journal, switching_cost_kw
         self.units = Units(outlook)
         self.cuts = CutPool(outlook, self.units)
@@ -73,7 +77,7 @@ class Solver:
                     "routes_truncated", "there are too many routes; those with the most ties were left out"
                 )
             self.journal.count("solves")
-            outcome, states = solve(outlook, choices, goal, (self.deadline - time.monotonic()) * _ROUND_SHARE)
+            outcome, states = self.model(outlook, choices, goal, (self.deadline - time.monotonic()) * _ROUND_SHARE)
             self.bound = math.inf if choices.routes.truncated else outcome.bound
             if not states:
                 self._note_stop(outcome.status, "no plan was found")

@@ -77,10 +77,10 @@ class Stages:
         """
         courses: list[Course] = []
         not_together: tuple[frozenset[str], ...] = ()
-        margins, present = np.zeros(len(self.outlook.bounds)), self.outlook.present
+        margins, present, demand = np.zeros(len(self.outlook.bounds)), self.outlook.present, self._at_rest
         for _ in range(_MOST_ATTEMPTS):
             reached = max((course.reached_worth for course in courses), default=-math.inf)
-            if not (found := self._stage_1(frozen, not_together, margins)):
+            if not (found := self._stage_1(demand, frozen, not_together, margins)):
                 break
             target, limits_met = found
             if (planned := self.outlook.served_worth(target)) <= reached + SAME_KW:
@@ -92,7 +92,9 @@ class Stages:
             is_whole, gain = not target.shares, planned - self.outlook.served_worth(present)
             if worth >= planned - max(SAME_KW, 0 if is_whole else _NEAR_SHARE * gain):
                 break
-            if unclosed := last.open_elements - target.open_elements:
+            if demand is self._at_rest and self._left_dark(target, last) and self._seen.briefing.planning_peak > 1:
+                demand = self._with_firm_surge()
+            elif unclosed := last.open_elements - target.open_elements:
                 not_together += (unclosed,)
             elif is_whole and lacking.any():
                 margins = np.maximum(margins, lacking)
@@ -112,8 +114,22 @@ class Stages:
             )
         return courses[0], best
 
+    def _left_dark(self, target: State, last: State) -> bool:
+        """Whether a state lacks some load of the target that has no meter switch."""
+        wanted, reached = (self._seen.network.supply(state.open_elements).load_live for state in (target, last))
+        return bool((wanted & ~reached & ~self._seen.briefing.sheddable).any())
+
+    def _with_firm_surge(self) -> Demand:
+        is_firm, peak = np.zeros(len(self._at_rest.kva), dtype=bool), self._forecast.demand
+        is_firm[: len(self._seen.served)] = ~self._seen.served & ~self._seen.briefing.sheddable
+        staying, moved = (
+            replace(rest, moved=cold).where(is_firm)
+            for rest, cold in ((self._at_rest, peak), (self._at_rest.moved or self._at_rest, peak.moved or peak))
+        )
+        return replace(staying, moved=moved)
+
     def _by_interrupting(self, course: Course, staging: Staging) -> Course | None:
-        """Two full feeders cannot swap load one transfer at a time. Cut the least load off first, and restore it later."""
+        """Two full feeders cannot swap load one transfer at a time. Cut the least off first, and restore it later."""
         seen, network, target = self._seen, self._seen.network, course.target
         lost = {
             name: seen.served & ~network.supply(seen.open_elements | {name}).load_live
@@ -145,10 +161,10 @@ class Stages:
         return None
 
     def _stage_1(
-        self, frozen: frozenset[str], not_together: tuple[frozenset[str], ...], margins: Floats
+        self, demand: Demand, frozen: frozenset[str], not_together: tuple[frozenset[str], ...], margins: Floats
     ) -> tuple[State, frozenset[int]] | None:
-        """Eqs. (3)-(14), for the demand that is left at the end of the run."""
-        seen, outlook = self._seen, self._outlook(self._at_rest, frozen)
+        """Eqs. (3)-(14), at first for the demand that is left at the end of the run."""
+        seen, outlook = self._seen, self._outlook(demand, frozen)
         if margins.any():
             outlook.bounds = np.fmax(outlook.bounds - margins, np.fmin(outlook.values(outlook.present), outlook.bounds))
         solver, budget = self._solver(outlook), seen.steps_left * seen.briefing.operations_per_step
@@ -195,7 +211,4 @@ class Stages:
         return states
 
     def has_firm_load_left(self, target: State) -> bool:
-        seen = self._seen
-        return bool(
-            (seen.network.supply(target.open_elements).load_live & ~seen.served & ~seen.briefing.sheddable).any()
-        )
+        return self._left_dark(target, self.outlook.present)

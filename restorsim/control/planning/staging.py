@@ -12,14 +12,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from restorsim.control.planning.cuts import worst_by_place
-from restorsim.control.planning.demand import Demand, Forecast
+from restorsim.control.planning.demand import Demand, Forecast, planning_demand
 from restorsim.control.planning.outlook import Outlook, State
 from restorsim.network.elements import Flags, Floats
 from restorsim.network.linear import Sensitivity
 
 _MOST_ROUNDS = 8
-_LOSS_MARGIN = 1.03
-"""Rows are lossless, so each kW counts for a little more. The power flow has the last word."""
+_OFF_CURVE = 1.02
 _NEGLIGIBLE = 1e-3
 
 
@@ -54,6 +53,12 @@ class Staging:
         """The last state, and the waiting loads that have room there, in their order."""
         self._outlook, self._forecast, self._waiting, seen = outlook, forecast, outlook.waiting, outlook.seen
         self._never = np.full(len(outlook.demand.kva), np.nan)
+        # Sub-steps come with no new readings, so they count only on a decay that the meters have seen begin.
+        drawn_kw, planned_kw = (
+            one.rated_kva.real for one in (outlook.demand.moved or outlook.demand, planning_demand(seen, 1))
+        )
+        self._is_in_doubt = drawn_kw > planned_kw * _OFF_CURVE
+        self._is_in_doubt[: len(seen.served)] |= forecast.since_pickup_minutes <= forecast.hold_minutes
         self._queue = sorted(
             np.flatnonzero(self._waiting).tolist(),
             key=lambda load: (-seen.briefing.priorities[load], -seen.network.load_kw[load]),
@@ -84,7 +89,7 @@ class Staging:
         return outlook.served_worth(outlook.without_pickups(state)) + float(outlook.worth[line].sum()), lacking
 
     def pickups(self, outlook: Outlook, forecast: Forecast, states: Sequence[State], substeps: int) -> Floats:
-        """The part of this step after which each load is picked up, or NaN. `states` are this step's and those to come."""
+        """The part of this step after which each load is picked up, or NaN. `states` start with this step's."""
         seen, (last, line) = outlook.seen, self._start(outlook, forecast, states[-1])
         now = [self._moment(states[0], part / substeps) for part in range(substeps if seen.steps_left > 1 else 1)]
         later = [self._moment(state, step) for step, state in enumerate(states[1:], start=1)]
@@ -112,12 +117,14 @@ class Staging:
             moment.step if moment.step < self._outlook.seen.steps_left - 1 else 0
         )
         found = self._forecast.at(moment.step, renewed)
+        if moment.step < 1:
+            found = replace(self._outlook.demand, moved=found).where(~self._is_in_doubt | ~np.isnan(renewed))
         return Demand(found.kva * is_on, found.rated_kva * is_on)
 
     def _effects(self, moment: _Moment, demand: Demand) -> Floats:
         """By row and shunt."""
         table = [effect.of_shunts(demand.rated_kva) for effect in moment.rows.effects]
-        return np.array(table).reshape(-1, len(demand.kva)) * _LOSS_MARGIN
+        return np.array(table).reshape(-1, len(demand.kva))
 
     def _room(self, moment: _Moment, times: Floats) -> Floats:
         bounds = self._squared(self._outlook.bounds, moment.rows)
