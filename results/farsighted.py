@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import sys
 from collections import Counter
 from pathlib import Path
@@ -110,22 +111,32 @@ def remake_cases(workshop: Workshop) -> None:
     from feeders import congested_system
 
     (workshop.work / "congested").mkdir(parents=True, exist_ok=True)
-    totals: dict[str, Counter[str]] = {name: Counter() for name in ("greedy", "rolling", "safeguarded", "farsighted")}
+    rules = [*((name, 2) for name in ("greedy", "rolling", "safeguarded", "farsighted")), ("farsighted", math.inf)]
+    totals: dict[tuple[str, float], Counter[str]] = {rule: Counter() for rule in rules}
     ties: Counter[int] = Counter()
     with contextlib.chdir(workshop.work / "congested"):
         for system in map(congested_system, range(1000, 1000 + SYSTEMS)):
             best_kw, closed = best_in_ac(system)
             ties[closed] += 1
-            for name, total in totals.items():
-                found = restorsim.run(system.scenario(), strategy=name).summary
+            for (name, per_step), total in totals.items():
+                found = restorsim.run(system.scenario(limits={"operations_per_step": per_step}), strategy=name).summary
                 is_best, broke = found["restored_kw"] >= best_kw - 1e-6, found["violations"] > 0
                 total.update(kw=found["restored_kw"], best=best_kw, matched=int(is_best), violated=int(broke))
     rows = [
-        [name, f"{100 * total['kw'] / total['best']:.1f} %", int(total["matched"]), int(total["violated"])]
-        for name, total in totals.items()
+        [
+            name,
+            per_step if per_step < math.inf else "any",
+            f"{100 * total['kw'] / total['best']:.1f} %",
+            int(total["matched"]),
+            int(total["violated"]),
+        ]
+        for (name, per_step), total in totals.items()
     ]
     put_table(
-        PAGE, "brute", ["Strategy", "Share of the optimum's kW", "Systems at the optimum", "With a violation"], rows
+        PAGE,
+        "brute",
+        ["Strategy", "Operations a step", "Share of the optimum's kW", "Systems at the optimum", "With a violation"],
+        rows,
     )
     put_table(
         PAGE,

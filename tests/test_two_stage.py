@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import restorsim
-from feeders import SWITCH, random_system, study
+from feeders import SWITCH, congested_system, random_system, study
 
 PAPER = {"1": 2973.5, "2": 3985.2, "3": 4855.9, "1-dg": 3627.56, "2-dg": 4366.95, "3-dg": 6089.04}
 CUT_OFF = {"1": 3627.56, "2": 4366.95, "3": 6757.82}
@@ -124,3 +124,21 @@ def test_on_random_systems_no_switch_goes_twice_and_no_limit_is_broken(seed):
     assert switching(run).element.is_unique and run.summary["controller_violations"] == 0
     assert not (run.outages.cause == "controller").any()
     assert pd.Series(run.actions.status == "done").all()
+
+
+@pytest.mark.parametrize("seed", range(20, 32))
+def test_a_transfer_is_never_left_half_made_even_when_the_surge_was_not_foreseen(seed):
+    keys = {"clpu": CURVE | {"planning_peak": 1}, "limits": {"operations_per_step": 1}, "loads": {"sheddable": "all"}}
+    run = restorsim.run(congested_system(seed).scenario(**keys), strategy="two-stage")
+    assert not (run.outages.cause == "controller").any()
+
+
+def test_each_phase_of_a_cable_is_filled_to_its_own_rating():
+    """Ten amps at 7.2 kV carry 72 kW a phase: six 10 kW loads at rest, and then the last one's surge."""
+    loads = "".join(
+        f"New Load.p{phase}{copy} bus1=a3.{phase} phases=1 kV=7.2 kW=10 kvar=0\n"
+        for phase in (1, 2, 3)
+        for copy in range(8)
+    )
+    run = staged(loads + "Edit Line.Tie normamps=10", kw=(100, 0, 0, 100))
+    assert run.summary["restored_kw"] == 180 and run.violations.empty

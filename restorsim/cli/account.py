@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ import pandas as pd
 from restorsim.cli.layout import capped, kw
 from restorsim.records.run import Run
 
-_WORLD_EVENTS = ("fault", "repair", "der_trip", "der_return")
+_WORLD_EVENTS = ("fault", "repair", "der_trip", "der_return", "depleted")
+_MOST_NAMED = 12
 
 
 def describe_run(run: Run, folder: Path) -> str:
@@ -35,15 +37,19 @@ def describe_run(run: Run, folder: Path) -> str:
         bound = summary["strategy_metrics"].get("bound_restored_kw")
         proven = "" if bound is None else f" In LinDistFlow, no plan restores over {kw(bound)}."
         lines.append(f"This is a bound, not a strategy: it was told every drawn value.{proven}")
-    lines += [*_tightest(run), *_still_off(run), *_violations(run)]
+    lines += [*_islands(summary["strategy_metrics"]), *_tightest(run), *_still_off(run), *_violations(run)]
     lines += [f"Note: {warning}" for warning in summary["warnings"]]
     return "\n".join([*lines, f"Results are in {folder}"]) + "\n"
 
 
 def _timeline(run: Run) -> Iterator[str]:
-    for minutes in sorted({*run.events["minutes"], *run.actions["minutes"]}):
-        events, actions = (table[table["minutes"] == minutes] for table in (run.events, run.actions))
+    # What the controller put off until later in a step is told with that step.
+    earlier = run.steps["minutes"].to_numpy()[run.steps["minutes"].searchsorted(run.actions["minutes"] + 1e-6) - 1]
+    told = run.actions.assign(minutes=run.actions["minutes"].where(run.actions["by"] != "controller", earlier))
+    for minutes in sorted({*run.events["minutes"], *told["minutes"]}):
+        events, actions = (table[table["minutes"] == minutes] for table in (run.events, told))
         parts = [f"{row.event} on {row.element}" for row in events.itertuples() if row.event in ("fault", "repair")]
+        parts += [f"{name} has run out of energy" for name in events["element"][events["event"] == "depleted"]]
         if len(own := actions[actions["by"] == "protection"]):
             parts.append(f"protection: {_operations(own)} ({_change(own)})")
         if len(returned := events[events["event"] == "der_return"]):
@@ -55,7 +61,7 @@ def _timeline(run: Run) -> Iterator[str]:
         ]
         own = actions[actions["by"] == "controller"]
         if len(done := own[own["status"] == "done"]):
-            state = run.steps.iloc[done["step"].iloc[0]]
+            state = run.steps[run.steps["minutes"] == minutes].iloc[0]
             tightest = f"; {state.max_loading_element} at {state.max_loading_pct:.0f} %" * bool(
                 state.max_loading_element
             )
@@ -70,11 +76,14 @@ def _timeline(run: Run) -> Iterator[str]:
 def _operations(actions: pd.DataFrame) -> str:
     switching = actions[actions["action"].isin(["open", "close"])]
     parts = [f"{row.action} {row.element}" for row in switching.itertuples()]
-    for action in ("shed", "pick_up"):
+    if len(parts) > _MOST_NAMED:
+        parts = [f"{action} {count} switches" for action, count in switching["action"].value_counts().items()]
+    parts += [f"set {row.element} to {row.value:g}" for row in actions.itertuples() if row.action.startswith("set_")]
+    for action, noun in (("shed", "loads"), ("pick_up", "loads"), ("dispatch", "units")):
         loads = actions["element"][actions["action"] == action].tolist()
-        parts += [f"{action.replace('_', ' ')} {', '.join(loads) if len(loads) < 4 else f'{len(loads)} loads'}"] * bool(
-            loads
-        )
+        parts += [
+            f"{action.replace('_', ' ')} {', '.join(loads) if len(loads) < 4 else f'{len(loads)} {noun}'}"
+        ] * bool(loads)
     return ", ".join(parts)
 
 
@@ -83,6 +92,23 @@ def _change(actions: pd.DataFrame) -> str:
     if abs(net) > 1e-6:
         return f"{kw(abs(net))} {'back' if net > 0 else 'off'}"
     return f"{kw(lost)} moved" if lost and actions["by"].iloc[0] == "controller" else "no load changes"
+
+
+def _islands(metrics: dict[str, Any]) -> Iterator[str]:
+    if "unavailability" not in metrics or "islands" not in metrics:
+        return
+    bias = metrics["average_bias_hours"]
+    unserved = ", ".join(metrics["unserved_loads"]) or "none"
+    biased = "" if bias is None else f", average bias {bias:.2f} h"
+    yield f"Unavailability {metrics['unavailability']:g}{biased}. Critical loads unserved: {unserved}."
+    for island in metrics["islands"]:
+        hours = f" for {island['supply_hours']:.2f} h" if island["supply_hours"] else ""
+        losses = f", losses {island['losses_pct']:.2f} %" if "losses_pct" in island else ""
+        yield f"  {island['unit']}: {kw(island['kw'])}{hours}, unavailability {island['unavailability']:g}{losses}"
+        yield from (
+            f"    {load} by {textwrap.shorten(path.replace('-', ' '), 80, placeholder=' ...').replace(' ', '-')}"
+            for load, path in island["paths"].items()
+        )
 
 
 def _tightest(run: Run) -> list[str]:

@@ -40,6 +40,13 @@ def describe_inspection(inspection: Inspection) -> str:
         _listed("Blocks, largest first", (f"{row.block} ({kw(row.load_kw)})" for row in blocks.itertuples())),
         _listed("Closed switches", (name for name in found["switches"] if name not in found["open_switches"])),
         _listed("Ties", found["open_switches"]),
+        *[
+            _listed(
+                "Units",
+                (f"{name} at {one['bus']} ({one['kind']}, {kw(one['kw'])})" for name, one in found["units"].items()),
+            )
+        ]
+        * bool(found["units"]),
         _listed("Protective devices", found["protective_devices"]),
         f"Regulators: {len(found['regulators'])}. Capacitors: {len(found['capacitors'])}. "
         f"DER: {len(found['ders'])}, producing {kw(sum(found['ders'].values()))}.",

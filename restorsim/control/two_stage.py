@@ -8,6 +8,7 @@ import numpy as np
 
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interlock import SWITCHING
+from restorsim.control.planning.controls import could_help, mended
 from restorsim.control.planning.demand import Forecast, with_rise
 from restorsim.control.planning.outlook import Outlook, State
 from restorsim.control.planning.planner import Planner
@@ -15,6 +16,7 @@ from restorsim.control.planning.stages import SAME_KW, Course, Stages
 from restorsim.control.planning.staging import Staging
 from restorsim.scenario.schema import Controller as Settings
 
+_MOST_BOOSTS_TRIED = 2
 _RETRY_STEPS = 3
 """How often it plans again for load with no meter switch, for which decaying surges may have made room."""
 
@@ -31,8 +33,12 @@ class TwoStage(Planner):
         self._operated: frozenset[str] = frozenset()
         """Since the last fault or repair."""
         self._staging = Staging()
+        self._has_interrupted = False
+        self._open_before: frozenset[str] = frozenset()
 
     def decide(self, seen: Observation) -> list[Command]:
+        if self._has_interrupted:  # That was no transfer, so its load waits like any other.
+            seen, self._has_interrupted = replace(seen, in_transfer=np.zeros_like(seen.in_transfer)), False
         demand = with_rise(seen, self.readings.demand_with_der(seen, seen.steps_left))
         if seen.served.all():
             return []
@@ -46,7 +52,7 @@ class TwoStage(Planner):
         if seen.faults != self._faults or equipment != self._equipment or seen.refused:
             self._faults, self._equipment = seen.faults, equipment
             self._plan(stages)
-        elif not self._can_go_on(stages.outlook):
+        elif not self._can_go_on(stages.outlook, forecast):
             self.journal.note("replanned", "the readings leave no room for the next operation")
             self._plan(stages)
         elif (
@@ -54,6 +60,8 @@ class TwoStage(Planner):
         ):
             self._plan(stages)
         commands = self._step(stages.outlook, forecast, self._course.target) if self._course else []
+        if not commands and not self._order and self.settings.voltage_controls:
+            commands = self._with_a_boost(stages.outlook)
         if self.objection(seen, commands):  # The switching may still pass with no pickups.
             commands = (
                 stages.outlook.commands(stages.outlook.present, stages.outlook.without_pickups(self._order[0]))
@@ -62,13 +70,21 @@ class TwoStage(Planner):
             )
             if not commands or self.objection(seen, commands):
                 return []
-        self._order = self._order[1:]
+        self._has_interrupted = bool(self._course and self._course.interrupted_kw and self._order is self._course.order)
+        self._order, self._open_before = self._order[1:], seen.open_elements
         self._operated |= {command.element for command in commands if command.action in SWITCHING}
         return commands
 
     def _plan(self, stages: Stages) -> None:
         outlook, courses = stages.outlook, stages.best_course(self._operated, self._staging)
         self._course, self._order = (courses[1], courses[1].order) if courses else (None, [])
+        seen = outlook.seen
+        following = seen.network.supply((self._order or [outlook.present])[0].open_elements)
+        if (seen.in_transfer & ~following.load_live).any() and (opened := seen.open_elements - self._open_before):
+            self.journal.note("infeasible", "a transfer under way can no longer be completed, and is undone")
+            back = replace(outlook.present, open_elements=seen.open_elements - (opened & self._operated))
+            self._course, self._order, self._equipment = Course(back, frozenset(), [back], 0, 0), [back], None
+            return
         if not courses:
             self.journal.note("infeasible", "stage 1 found no configuration that keeps the limits")
             return
@@ -88,10 +104,16 @@ class TwoStage(Planner):
             text = f"no order reaches stage 1's state within limits; the best found falls {short_kw:.1f} kW short"
             self.journal.note("stage_1_unreached", text)
 
-    def _can_go_on(self, outlook: Outlook) -> bool:
-        """Whether the next step of the order keeps the limits, give or take half their tolerance."""
-        state = outlook.without_pickups(self._order[0]) if self._order else None
-        return not state or not (outlook.values(state) > outlook.bounds + outlook.gauges.tolerances / 2).any()
+    def _can_go_on(self, outlook: Outlook, forecast: Forecast) -> bool:
+        """Whether the next step, and the end of any transfer that it begins, keep the limits within half a tolerance."""
+        states = [outlook.without_pickups(state) for state in self._order[:2]]
+        if states and (outlook.network.supply(states[0].open_elements).load_live >= outlook.seen.served).all():
+            del states[1:]
+        views = (
+            [outlook, outlook.under(forecast.at(1, np.where(outlook.renewed(states[-1]), 1, np.nan)))] if states else []
+        )
+        bounds = outlook.bounds + outlook.gauges.tolerances / 2
+        return not any((view.values(state) > bounds).any() for view, state in zip(views, states, strict=False))
 
     def _step(self, outlook: Outlook, forecast: Forecast, target: State) -> list[Command]:
         seen, present = outlook.seen, outlook.present
@@ -110,6 +132,18 @@ class TwoStage(Planner):
             *outlook.commands(present, replace(states[0], shed=shed)),
             *sorted(later, key=lambda one: one.after_minutes),
         ]
+
+    def _with_a_boost(self, outlook: Outlook) -> list[Command]:
+        """A load that has room at rest may need a tap or a capacitor for its surge alone."""
+        seen, present = outlook.seen, outlook.present
+        waiting = np.flatnonzero(outlook.waiting & seen.supply.load_live).tolist()
+        if self._staging.has_line or not (seen.network.regulators or seen.network.capacitors):
+            return []
+        for load in sorted(waiting, key=seen.network.load_kw.__getitem__)[:_MOST_BOOSTS_TRIED]:
+            state = replace(present, shed=present.shed - {load})
+            if could_help(outlook, outlook.broken(state)[:1]) and not outlook.broken(state := mended(outlook, state)):
+                return outlook.commands(present, state)
+        return []
 
 
 def _with_controls(outlook: Outlook, state: State, target: State) -> State:

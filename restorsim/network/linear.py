@@ -70,6 +70,12 @@ class LinearFlow:
         amps = np.maximum.reduceat(np.abs(self.conductor_amps) * admittance.is_metered_phase, starts)
         return Readings(voltage_pu, amps, np.add.reduceat(self.conductor_kva * admittance.is_first_terminal, starts))
 
+    def phase_amps(self, element: str) -> Floats:
+        """At its first terminal."""
+        return np.abs(
+            self.conductor_amps[self.admittance.conductors(element, 0)][: self.network.branch[element].phases]
+        )
+
     def _at_points(self, volts: Complexes) -> Complexes:
         nodes = self.network.wiring.points.nodes
         return volts[nodes[:, 0]] - volts[nodes[:, 1]]
@@ -91,7 +97,7 @@ class LinearFlow:
             conductors = self.admittance.conductors(branch.name, 0)
             weights = np.zeros(len(self.admittance.nodes), dtype=complex)
             if kind == "amps":
-                worst = conductors.start + int(np.abs(self.conductor_amps[conductors][: branch.phases]).argmax())
+                worst = conductors.start + int(self.phase_amps(branch.name).argmax())
                 weights[worst] = np.exp(-1j * np.angle(self.conductor_amps[worst]))
             else:
                 power = self.readings.power_kva[index]

@@ -110,7 +110,8 @@ class Meters:
         readings, load_kw = world.solution.readings, world.network.load_kw
         loads, rooftops, ders = (float(part.real.sum()) for part in self._drawn_kva())
         voltages, loading_pct = readings.voltage_pu[gauges.points], gauges.loading_pct(gauges.read(readings))
-        highest = _highest(loading_pct)
+        judged_pct = np.where(np.isfinite(gauges.limits[gauges.flows]), loading_pct, np.nan)
+        highest = _highest(judged_pct)
         world.log.add(
             "steps",
             **world.now(),
@@ -121,7 +122,7 @@ class Meters:
             max_voltage_pu=_highest(voltages),
             max_loading_pct=highest,
             violations=world.verdicts.end_step(),
-            max_loading_element=gauges.names[gauges.flows][np.nanargmax(loading_pct)] if highest > 1e-3 else "",
+            max_loading_element=gauges.names[gauges.flows][np.nanargmax(judged_pct)] if highest > 1e-3 else "",
             surge_kw=float(load_kw * (world.customers.surge_factors(world.clock.minutes) - 1) @ served)
             * world.load_profile.at(world.clock.minutes),
             der_kw=0 - rooftops - ders,

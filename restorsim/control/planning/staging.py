@@ -15,7 +15,8 @@ from restorsim.control.planning.cuts import worst_by_place
 from restorsim.control.planning.demand import Demand, Forecast, planning_demand
 from restorsim.control.planning.outlook import Outlook, State
 from restorsim.network.elements import Flags, Floats
-from restorsim.network.linear import Sensitivity
+from restorsim.network.limits import Gauges
+from restorsim.network.linear import LinearFlow, Sensitivity
 
 _MOST_ROUNDS = 8
 _OFF_CURVE = 1.02
@@ -26,11 +27,16 @@ _NEGLIGIBLE = 1e-3
 class _Rows:
     """The limits met so far in one configuration, each linear in demand about the last state checked there."""
 
-    gauges: list[int] = field(default_factory=list)
+    keys: list[tuple[int, int]] = field(default_factory=list)
+    """Each row's gauge and, for a current, its phase."""
     effects: list[Sensitivity] = field(default_factory=list)
     base: Floats = field(default_factory=lambda: np.zeros(0))
     """What each row reads with no demand."""
     is_known: bool = False
+
+    @property
+    def gauges(self) -> list[int]:
+        return [gauge for gauge, _ in self.keys]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,8 @@ class Staging:
 
     def __init__(self) -> None:
         self._rows: dict[tuple[State, bool], _Rows] = {}
+        self.has_line = False
+        """Whether, at the last step, some waiting load still had room in the last state."""
 
     def _start(self, outlook: Outlook, forecast: Forecast, last: State) -> tuple[_Moment, list[int]]:
         """The last state, and the waiting loads that have room there, in their order."""
@@ -91,12 +99,16 @@ class Staging:
     def pickups(self, outlook: Outlook, forecast: Forecast, states: Sequence[State], substeps: int) -> Floats:
         """The part of this step after which each load is picked up, or NaN. `states` start with this step's."""
         seen, (last, line) = outlook.seen, self._start(outlook, forecast, states[-1])
+        self.has_line = bool(line)
         now = [self._moment(states[0], part / substeps) for part in range(substeps if seen.steps_left > 1 else 1)]
         later = [self._moment(state, step) for step, state in enumerate(states[1:], start=1)]
-        for _ in range(_MOST_ROUNDS if line else 0):
+        for attempt in range(2 * _MOST_ROUNDS if line else 0):
             times = self._never.copy()
             for moment in now:
                 self._fill(moment, later, last, line, times)
+            if attempt >= _MOST_ROUNDS:  # The rows keep missing some limit, so less and less is asked for.
+                chosen = [load for load in line if not np.isnan(times[load])]
+                times[chosen[len(chosen) >> (attempt - _MOST_ROUNDS + 1) :]] = np.nan
             used = [moment for moment in now if (times == moment.step).any()]
             if not used or not any(self._learn(moment, times) for moment in (*used, *later)):
                 return times[: len(seen.served)]
@@ -135,7 +147,8 @@ class Staging:
 
     def _costs(self, moment: _Moment, picked_up_step: float) -> Floats:
         """What each load adds to each row at this moment, if picked up then."""
-        return self._effects(moment, self._demand(moment, np.full(len(self._outlook.demand.kva), picked_up_step)))
+        costs = self._effects(moment, self._demand(moment, np.full(len(self._never), picked_up_step)))
+        return costs * (np.abs(costs) > _NEGLIGIBLE * self._outlook.gauges.tolerances[moment.rows.gauges][:, None])
 
     def _reachable(self, last: _Moment) -> list[int]:
         """The waiting loads that fit in the last state, each with its surge on top of those before it at rest."""
@@ -185,18 +198,27 @@ class Staging:
         values = view.values(moment.state)
         broken = [gauge for gauge in view.broken(moment.state) if gauges.kinds[gauge] != "overvoltage"]
         is_new = False
-        if broken:
+        has_amps = (gauges.kinds[rows.gauges] == "amps").any()
+        if broken or has_amps:
             flow = view.plain_flow(moment.state, view.taps(moment.state))
             for gauge in worst_by_place(view, flow.supply, broken):
                 effect = flow.sensitivity(gauges, gauge)
                 of_pickups = effect.of_shunts(demand.rated_kva)[times <= moment.step].sum()
                 is_new |= of_pickups > gauges.tolerances[gauge] * _NEGLIGIBLE
-                if gauge not in rows.gauges:
-                    rows.gauges.append(gauge)
+                if (key := (gauge, _worst_phase(flow, gauges, gauge))) not in rows.keys:
+                    rows.keys.append(key)
                     rows.effects.append(effect)
         rows.base = np.nan_to_num(self._squared(values, rows)) - self._effects(moment, demand).sum(axis=1)
+        for row, (gauge, phase) in enumerate(rows.keys):
+            if gauges.kinds[gauge] == "amps":  # The gauge reads its worst phase, and this row's may be lower.
+                amps = flow.phase_amps(gauges.names[gauge])
+                rows.base[row] -= np.nan_to_num(values[gauge]) * (1 - amps[phase] / max(amps.max(), 1e-9))
         rows.base += np.isin(rows.gauges, broken) * gauges.tolerances[rows.gauges] * 0.05
         return bool(is_new)
+
+
+def _worst_phase(flow: LinearFlow, gauges: Gauges, gauge: int) -> int:
+    return int(flow.phase_amps(gauges.names[gauge]).argmax()) if gauges.kinds[gauge] == "amps" else 0
 
 
 def _fits(cost: Floats, room: Floats) -> bool:
