@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from restorsim.api.campaigning import campaign
     from restorsim.api.feeders import init, inspect
     from restorsim.api.listing import list_bundled as list  # noqa: F401
+    from restorsim.api.reporting import plot, report
     from restorsim.api.running import run
     from restorsim.api.validating import validate
     from restorsim.campaigns.results import Campaign
@@ -38,6 +39,8 @@ __all__ = [
     "campaign",
     "init",
     "inspect",
+    "plot",
+    "report",
     "run",
     "validate",
 ]
@@ -55,6 +58,8 @@ _HOMES = {
     "inspect": "api.feeders:inspect",
     "validate": "api.validating:validate",
     "list": "api.listing:list_bundled",
+    "plot": "api.reporting:plot",
+    "report": "api.reporting:report",
     "run": "api.running:run",
 }
 

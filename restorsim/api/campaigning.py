@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from restorsim.api.reporting import write_report
 from restorsim.campaigns.executors import available_cores, run_locally, run_on_dask
 from restorsim.campaigns.jobs import Job
 from restorsim.campaigns.parcel import pack_campaign
@@ -15,6 +16,7 @@ from restorsim.campaigns.results import Campaign, check_campaign_folder, gather,
 from restorsim.campaigns.store import open_store
 from restorsim.errors import InputError, InputProblem
 from restorsim.scenario.campaign import load_campaign
+from restorsim.scenario.document import as_yaml
 from restorsim.scenario.loading import Source, open_document
 from restorsim.sim.packing import versions
 
@@ -31,13 +33,15 @@ def campaign(
     out: str | Path | None = None,
     retry_failed: bool = False,
     progress: Callable[[int, int, int], None] | None = None,
+    report: bool = True,
 ) -> Campaign:
     """Run every strategy of a campaign on the same trials.
 
     `campaign` is a bundled name, a path, or a mapping with the keys of a campaign file. With `out`, each result is
     stored there at once and a later call resumes; without it nothing is kept. `workers` defaults to one for each core,
     and `scheduler` is the address of a Dask scheduler. `progress` is called with the runs finished, the runs in all,
-    and how many failed in this call. Raises `InputError` on bad input.
+    and how many failed in this call. Without `report`, the folder gets no report.html.
+    Raises `InputError` on bad input.
     """
     if workers is not None and (scheduler or not 1 <= workers <= MAX_WORKERS):
         reason = "has no effect on a cluster" if scheduler else "is out of range"
@@ -55,9 +59,9 @@ def campaign(
         store = stack.enter_context(open_store(folder))
         store.claim(packed.inputs)
         finished = store.finished(file.campaign.trials, len(file.variants), count_failed=not retry_failed)
-        done, failed, report = int(finished.sum()), 0, progress or (lambda *counts: None)
+        done, failed, tell = int(finished.sum()), 0, progress or (lambda *counts: None)
         written_by = store.note_versions(versions() if done < finished.size else None)
-        report(done, finished.size, failed)
+        tell(done, finished.size, failed)
         if done < finished.size:
             jobs = (Job(trial, int(variant)) for trial, row in enumerate(finished) for variant in (~row).nonzero()[0])
             work = packed.parcel, jobs, file.campaign.trial_limit_seconds
@@ -65,9 +69,19 @@ def campaign(
             for result in stack.enter_context(closing(results)):
                 store.add(result)
                 done, failed = done + 1, failed + (result.status != "ok")
-                report(done, finished.size, failed)
+                tell(done, finished.size, failed)
         mixed = ["These trials were made by more than one version; see `versions_used`."] * (len(written_by) > 1)
         about = {"versions": written_by[-1], "versions_used": written_by, "warnings": packed.warnings + mixed}
-        gathered = gather(file, store.results(file.campaign.trials), about)
+        gathered = gather(file, store, about | _how_called(campaign, overrides))
         write_campaign(gathered, folder)
+        if report and out is not None:
+            write_report(gathered, folder)
     return gathered
+
+
+def _how_called(campaign: Source, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """What the command that replays a trial needs."""
+    return {
+        "source": "CAMPAIGN.yaml" if isinstance(campaign, Mapping) else str(campaign),
+        "overrides": {key: as_yaml(value) for key, value in overrides.items()},
+    }

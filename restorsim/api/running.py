@@ -30,12 +30,14 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
+    report: bool = True,
 ) -> Run:
     """Play out one outage.
 
     `scenario` is a bundled name, a path, or a mapping with the keys of a scenario file. `strategy` is a name, or your
     own controller as a class or an object. `overrides` sets dotted keys such as `clpu.peak`. Nothing is written
-    unless `out` names a folder. Given a campaign, it runs that `trial` under the label `strategy`.
+    unless `out` names a folder, which gets a report.html unless `report` is false.
+    Given a campaign, it runs that `trial` under the label `strategy`.
     Raises `InputError` on bad input.
     """
     if out is not None:
@@ -63,5 +65,14 @@ def run(
     drawn = draw_trial(file.scenario, study.places, study.model.network)
     result = pack(study, drawn, run_trial(study, drawn, controller), label)
     if out is not None:
-        result.save(out, overwrite=overwrite)
+        save_run(result, Path(out), overwrite, report)
     return result
+
+
+def save_run(result: Run, folder: Path, overwrite: bool, report: bool) -> Path:
+    result.save(folder, overwrite=overwrite)
+    if report:
+        from restorsim.api.reporting import write_report  # A run without one need not import the templates.
+
+        write_report(result, folder)
+    return folder

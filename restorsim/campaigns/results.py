@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass
+import sqlite3
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from restorsim.campaigns.jobs import Result
-from restorsim.campaigns.statistics import describe, paired_differences
-from restorsim.campaigns.store import FORMAT_VERSION, STORE
-from restorsim.records.files import check_free, to_json, write_csv, write_file
+from restorsim.campaigns.statistics import describe, paired_differences, restoration_curves
+from restorsim.campaigns.store import FORMAT_VERSION, STORE, Store, read_store
+from restorsim.errors import InputError, InputProblem
+from restorsim.records.files import REPORT, check_free, read_csv, to_json, write_csv, write_file
 from restorsim.records.metrics import FIGURES
 from restorsim.records.run import SUMMARY
+from restorsim.records.wording import mean_with_margin, notebook_tables
 from restorsim.scenario.campaign import CampaignFile
 
 _TABLES = ("trials", "statistics", "differences")
+_TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", "strategy_metrics")
 
 
 def check_campaign_folder(folder: Path) -> None:
-    check_free(folder, True, STORE, (SUMMARY, *(f"{table}.csv" for table in _TABLES)))
+    check_free(folder, True, STORE, (SUMMARY, REPORT, *(f"{table}.csv" for table in _TABLES)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,17 +36,54 @@ class Campaign:
     trials: pd.DataFrame
     statistics: pd.DataFrame
     differences: pd.DataFrame
+    curves: pd.DataFrame = field(default_factory=lambda: restoration_curves(()))
 
     def __repr__(self) -> str:
         return f"Campaign({', '.join(f'{name}={self.summary[name]!r}' for name in ('campaign', 'trials', 'failed'))})"
 
+    def _repr_html_(self) -> str:
+        means = ("restored_kw", "picked_up_kw", "energy_not_served_kwh", "last_action_step")
+        rows = [
+            {
+                "strategy": one["strategy"],
+                **one["point"],
+                **{name: mean_with_margin(one[name]) for name in means},
+                "failed": one["failed"],
+            }
+            for one in self.summary["strategies"]
+        ]
+        return notebook_tables(
+            {f"{self.summary['campaign']}: means, with half their 95 % interval": pd.DataFrame(rows)}
+        )
 
-def gather(file: CampaignFile, results: Iterable[Result], about: dict[str, Any]) -> Campaign:
+    @property
+    def variants(self) -> np.ndarray:
+        """For each row of `trials`, its place in `summary["strategies"]`."""
+        return self.trials.groupby("trial").cumcount().to_numpy()
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Campaign:
+        """Read a finished campaign's folder."""
+        folder = Path(folder)
+        try:
+            summary = json.loads((folder / SUMMARY).read_bytes())
+            with read_store(folder) as store:
+                curves = restoration_curves(store.curves(summary["trials"]))
+            tables = (read_csv(folder / f"{table}.csv", _TEXT_COLUMNS) for table in _TABLES)
+            return cls(summary, *tables, curves=curves)  # type: ignore[misc]
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, sqlite3.Error) as error:
+            reason, fix = f"is not a finished campaign ({error})", "Run the campaign's command again to finish it."
+            raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
+
+
+def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
     swept = list(file.variants[0].point)
     cells = [{key: _cell(value) for key, value in variant.point.items()} for variant in file.variants]
     names = ["trial", "strategy", *swept, "status", *FIGURES, "faults", "error", "_variant"]
     columns: dict[str, list[Any]] = {name: [] for name in names}
-    for result in results:
+    for result in store.results(file.campaign.trials):
         trial, variant = result.job
         row = {"trial": trial, "strategy": file.variants[variant].label, "status": result.status, "error": result.error}
         row |= result.figures | cells[variant] | {"_variant": variant}
@@ -75,10 +115,17 @@ def gather(file: CampaignFile, results: Iterable[Result], about: dict[str, Any])
         **about,
     }
     paired = [*swept, "strategy", "baseline", "figure", "trials", "mean", "deviation", "ci95_low", "ci95_high"]
-    return Campaign(summary, trials, pd.DataFrame(statistics), pd.DataFrame(differences, columns=paired))
+    return Campaign(
+        summary,
+        trials,
+        pd.DataFrame(statistics),
+        pd.DataFrame(differences, columns=paired),
+        restoration_curves(store.curves(file.campaign.trials)),
+    )
 
 
 def write_campaign(campaign: Campaign, folder: Path) -> None:
+    (folder / REPORT).unlink(missing_ok=True)
     for table in _TABLES:
         write_csv(folder / f"{table}.csv", getattr(campaign, table))
     write_file(folder / SUMMARY, to_json(campaign.summary))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,19 @@ def describe(trials: pd.DataFrame, steps: int) -> dict[str, Any]:
         points = np.percentile(values, [5, 50, 95, 100]).tolist() if len(values) else [math.nan] * 4
         found[figure] = mean_with_interval(values) | dict(zip(("p5", "median", "p95", "max"), points, strict=True))
     return found
+
+
+def restoration_curves(by_variant: Iterable[tuple[float, np.ndarray]]) -> pd.DataFrame:
+    """The mean and the quartiles of the load that is off at each step."""
+    rows = []
+    for variant, (step_minutes, curves) in enumerate(by_variant):
+        figures = (
+            zip(curves.mean(axis=0, dtype=float), *np.percentile(curves, [25, 75], axis=0), strict=True)
+            if len(curves)
+            else ()
+        )
+        rows += [(variant, step * step_minutes, *kw) for step, kw in enumerate(figures)]
+    return pd.DataFrame(rows, columns=["variant", "minutes", "mean_kw", "p25_kw", "p75_kw"])
 
 
 def paired_differences(by_strategy: dict[str, pd.DataFrame]) -> list[dict[str, Any]]:

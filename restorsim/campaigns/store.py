@@ -35,7 +35,9 @@ def open_store(folder: Path) -> Iterator[Store]:
         with closing(sqlite3.connect(folder / LOCK, timeout=0, isolation_level=None)) as lock:
             lock.execute("BEGIN EXCLUSIVE")
             with closing(sqlite3.connect(folder / STORE, timeout=60)) as connection:
-                yield Store(connection, folder)
+                store = Store(connection, folder)
+                connection.executescript(f"BEGIN; {_TABLES} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;")
+                yield store
     except sqlite3.Error as error:
         code = getattr(error, "sqlite_errorname", "")
         if code.startswith("SQLITE_BUSY"):
@@ -48,12 +50,18 @@ def open_store(folder: Path) -> Iterator[Store]:
         raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
 
 
+@contextmanager
+def read_store(folder: Path) -> Iterator[Store]:
+    """Open for reading, which needs no lock and changes nothing."""
+    with closing(sqlite3.connect(f"{(folder / STORE).resolve().as_uri()}?mode=ro", uri=True, timeout=60)) as connection:
+        yield Store(connection, folder)
+
+
 class Store:
     def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
         self._connection, self._folder = connection, folder
         if connection.execute("PRAGMA user_version").fetchone()[0] > FORMAT_VERSION:
             raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
-        connection.executescript(f"BEGIN; {_TABLES} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;")
 
     def _about(self, name: str, default: Any) -> Any:
         row = self._connection.execute("SELECT value FROM about WHERE name = ?", (name,)).fetchone()
@@ -91,6 +99,16 @@ class Store:
         row = (*result.job, result.status, result.error, json.dumps(result.figures), json.dumps(result.unserved_kw))
         with self._connection:
             self._connection.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?)", row)
+
+    def curves(self, trials: int) -> Iterator[tuple[float, np.ndarray]]:
+        """For each variant, the minutes of a step, and the unserved kW by finished trial and step."""
+        query = "SELECT unserved_kw FROM results WHERE trial < ? AND variant = ? AND status = 'ok'"
+        for variant, inputs in enumerate(self._about("inputs", [])):
+            rows = [
+                np.array(json.loads(curve), dtype=np.float32)
+                for (curve,) in self._connection.execute(query, (trials, variant))
+            ]
+            yield inputs["scenario"]["step_minutes"], np.array(rows)
 
     def results(self, trials: int) -> Iterator[Result]:
         query = "SELECT * FROM results WHERE trial < ? ORDER BY trial, variant"

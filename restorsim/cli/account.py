@@ -9,8 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from restorsim.cli.layout import capped, kw
+from restorsim.cli.layout import capped
 from restorsim.records.run import Run
+from restorsim.records.wording import kw
 
 _WORLD_EVENTS = ("fault", "repair", "der_trip", "der_return", "depleted")
 _MOST_NAMED = 12

@@ -20,6 +20,7 @@ Overrides = Annotated[
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the results. Default: under runs/.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in that folder.")]
+Report = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html in that folder.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -45,9 +46,11 @@ def run(
     overrides: Overrides = None,
     out: Out = None,
     overwrite: Overwrite = False,
+    report: Report = True,
     json: Json = False,
 ) -> None:
     """Play out one outage and write its folder."""
+    from restorsim.api.running import save_run
     from restorsim.cli.account import describe_run
     from restorsim.records.files import fresh_folder, to_json
     from restorsim.scenario.document import parse_overrides
@@ -56,9 +59,16 @@ def run(
     # Whatever a user's controller prints must not end up in the JSON.
     with contextlib.redirect_stdout(sys.stderr if json else sys.stdout):
         result = restorsim.run(
-            scenario, strategy=strategy, seed=seed, trial=trial, overrides=values, out=out, overwrite=overwrite
+            scenario,
+            strategy=strategy,
+            seed=seed,
+            trial=trial,
+            overrides=values,
+            out=out,
+            overwrite=overwrite,
+            report=report,
         )
-    folder = out or result.save(fresh_folder(result.summary["scenario"]))
+    folder = out or save_run(result, fresh_folder(result.summary["scenario"]), False, report)
     print(to_json(result.summary | {"folder": str(folder)}) if json else describe_run(result, folder), end="")
 
 
@@ -71,6 +81,7 @@ def campaign(
     overrides: Overrides = None,
     out: Out = None,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Run stored failures again.")] = False,
+    report: Report = True,
     json: Json = False,
 ) -> None:
     """Compare strategies over many random trials. The same command resumes."""
@@ -84,7 +95,7 @@ def campaign(
     try:
         with contextlib.redirect_stdout(sys.stderr), progress_shown() as progress:
             result = restorsim.campaign(
-                campaign, trials=trials, overrides=values, out=folder, progress=progress, **executor
+                campaign, trials=trials, overrides=values, out=folder, progress=progress, report=report, **executor
             )
     except KeyboardInterrupt:
         print(f"Stopped. Finished trials are kept in {folder}; the same command resumes.", file=sys.stderr)
@@ -128,6 +139,19 @@ def validate(
     folder = out or fresh_folder(f"{Path(subject).stem}-validation")
     result = restorsim.validate(subject, loading=loading, out=folder, overwrite=overwrite)
     print(to_json(result.summary | {"folder": str(folder)}) if json else describe_validation(result, folder), end="")
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a campaign.")],
+    figures: Annotated[str, typer.Option(metavar="svg,png", help="Also save each figure under DIR/figures/.")] = "",
+    json: Json = False,
+) -> None:
+    """Write a folder's report.html again, from that folder alone."""
+    from restorsim.records.files import to_json
+
+    path = restorsim.report(folder, figures=figures)
+    print(to_json({"report": str(path)}) if json else f"Wrote {path}\n", end="")
 
 
 @app.command("list")

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from pathlib import Path
 from typing import Any
 
 from restorsim.campaigns.results import Campaign
 from restorsim.cli.layout import capped, table
+from restorsim.records.wording import mean_with_margin, percent
 
 _MEANS = {
     "restored_kw": "restored kW",
@@ -25,15 +25,15 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
     ]
     rows = [["", *_MEANS.values(), "still acting", "violations", "failed"]]
     for entry in summary["strategies"]:
-        shares = [_percent(entry[name]["mean"]) for name in ("acting_at_last_step", "with_violations")]
+        shares = [percent(entry[name]["mean"]) for name in ("acting_at_last_step", "with_violations")]
         name = _named(entry["strategy"], entry["point"])
-        rows.append([name, *(_mean(entry[figure]) for figure in _MEANS), *shares, str(entry["failed"])])
+        rows.append([name, *(mean_with_margin(entry[figure]) for figure in _MEANS), *shares, str(entry["failed"])])
     lines += table(rows)
     swept = list(summary["strategies"][0]["point"])
     pairs: dict[str, dict[str, str]] = {}
     for row in summary["differences"]:
         name = _named(f"{row['strategy']} - {row['baseline']}", {key: row[key] for key in swept})
-        pairs.setdefault(name, {})[row["figure"]] = _mean(row, sign="+")
+        pairs.setdefault(name, {})[row["figure"]] = mean_with_margin(row, sign="+")
     if pairs:
         header, *body = table(
             [
@@ -52,14 +52,3 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
 
 def _named(name: str, point: dict[str, Any]) -> str:
     return " ".join([name, *(f"{key}={value}" for key, value in point.items())])
-
-
-def _percent(share: float) -> str:
-    return "-" if math.isnan(share) else f"{100 * share:.1f} %"
-
-
-def _mean(found: dict[str, float], sign: str = "") -> str:
-    if math.isnan(found["mean"]):
-        return "-"
-    half = found["ci95_high"] - found["mean"]
-    return f"{found['mean']:{sign}.1f}" + ("" if math.isnan(half) else f" ± {half:.1f}")

@@ -6,7 +6,8 @@ import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 
-from restorsim.cli.layout import capped, kw, table
+from restorsim.cli.layout import capped, table
+from restorsim.records.wording import kw
 from restorsim.studies.inspection import Inspection
 from restorsim.studies.validation import Validation
 

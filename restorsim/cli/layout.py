@@ -5,10 +5,6 @@ from __future__ import annotations
 _MOST_LINES = 8
 
 
-def kw(value: float) -> str:
-    return f"{value:,.1f}".removesuffix(".0") + " kW"
-
-
 def capped(lines: list[str], rest: str) -> list[str]:
     more = len(lines) - _MOST_LINES
     return lines if more <= 1 else [*lines[:_MOST_LINES], f"  and {more} more in {rest}"]

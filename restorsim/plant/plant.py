@@ -73,6 +73,11 @@ class Plant:
     def supply(self) -> Supply:
         return self.network.supply(self.open_elements)
 
+    @property
+    def has_changed(self) -> bool:
+        """Since the commands were last taken."""
+        return bool(self._commands)
+
     def send(self, command: str) -> None:
         if "enabled=" in command or command.startswith("New "):
             self._node_order = None  # OpenDSS lists its buses anew.

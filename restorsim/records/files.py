@@ -14,6 +14,7 @@ import pandas as pd
 
 from restorsim.errors import InputError, InputProblem
 
+REPORT = "report.html"
 _FORMULA_START = re.compile(r"^(?='*[=+\-@\t\r])")
 _ESCAPED_START = re.compile(r"^'(?='*[=+\-@\t\r])")
 
@@ -61,14 +62,14 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 def to_json(data: Any) -> str:
     """Strict JSON: a number that is not finite becomes null."""
-    return json.dumps(_finite(data), indent=2, allow_nan=False, default=str) + "\n"
+    return json.dumps(finite(data), indent=2, allow_nan=False, default=str) + "\n"
 
 
-def _finite(data: Any) -> Any:
+def finite(data: Any) -> Any:
     if isinstance(data, dict):
-        return {str(key): _finite(item) for key, item in data.items()}
+        return {str(key): finite(item) for key, item in data.items()}
     if isinstance(data, list | tuple):
-        return [_finite(item) for item in data]
+        return [finite(item) for item in data]
     data = data.item() if hasattr(data, "item") else data
     return None if isinstance(data, float) and not math.isfinite(data) else data
 

@@ -6,19 +6,22 @@ import json
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import yaml
 
 from restorsim.errors import InputError, InputProblem
-from restorsim.records.files import check_free, read_csv, to_json, write_csv, write_file
+from restorsim.records.files import REPORT, check_free, read_csv, to_json, write_csv, write_file
 from restorsim.records.tables import COLUMNS, TEXT_COLUMNS
+from restorsim.records.wording import as_table, notebook_tables
 
 FORMAT_VERSION = 1
 SUMMARY, SCENARIO, REPLAY, MODEL_FOLDER = "summary.json", "scenario.yaml", "replay.dss", "model"
 FEEDER = "feeder.yaml"
-_OURS = (SUMMARY, SCENARIO, REPLAY, MODEL_FOLDER, *(f"{table}.csv" for table in COLUMNS))
+_OURS = (SUMMARY, REPORT, SCENARIO, REPLAY, MODEL_FOLDER, *(f"{table}.csv" for table in COLUMNS))
 
 
 def check_run_folder(folder: Path, overwrite: bool) -> None:
@@ -44,15 +47,30 @@ class Run:
         shown = ("scenario", "strategy", "interrupted_kw", "restored_kw", "violations")
         return f"Run({', '.join(f'{name}={self.summary[name]!r}' for name in shown)})"
 
+    def _repr_html_(self) -> str:
+        shown = {name: getattr(self, name) for name in ("actions", "violations", "unserved")}
+        return notebook_tables({"summary": as_table(self.summary), **shown})
+
+    @cached_property
+    def scenario(self) -> dict[str, Any]:
+        """The keys of its scenario, with every default filled in."""
+        return dict(yaml.safe_load(self._files[SCENARIO]))
+
+    def write_model(self, folder: str | Path) -> Path:
+        """Write only the scenario, the model and the replay."""
+        for name, content in self._files.items():
+            write_file(Path(folder) / name, content)
+        return Path(folder)
+
     def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
-        """Write the run's folder. An earlier run there is replaced only with `overwrite`."""
+        """Write the run's folder, without its report. An earlier run there is replaced only with `overwrite`."""
         folder = Path(folder)
         check_run_folder(folder, overwrite)
         # The summary goes first and comes back last, so a folder that has one is whole.
         (folder / SUMMARY).unlink(missing_ok=True)
+        (folder / REPORT).unlink(missing_ok=True)
         shutil.rmtree(folder / MODEL_FOLDER, ignore_errors=True)
-        for name, content in self._files.items():
-            write_file(folder / name, content)
+        self.write_model(folder)
         for table in COLUMNS:
             write_csv(folder / f"{table}.csv", getattr(self, table))
         write_file(folder / SUMMARY, to_json(self.summary))
@@ -78,6 +96,9 @@ class Run:
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError) as error:
-            reason, fix = f"is not a whole run folder ({error})", "Name a folder written by `restorsim run`."
+            reason, fix = (
+                f"is not a whole run folder ({error})",
+                "Name a folder written by `restorsim run` or `restorsim campaign`.",
+            )
             raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
         return cls(summary, **tables, _files=files)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import io
+from typing import TYPE_CHECKING
 
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C7A00", "#555555")
 """After Okabe and Ito: told apart with every common kind of colour blindness."""
+ALARM, DEAD, INK, UPSTREAM = "#D55E00", "#B8BFC7", "#1D2733", "#555555"
 
 
 def literal(text: object) -> str:

@@ -6,6 +6,7 @@ Scalars stay text until the schema says what they are, so `013`, `1_4`, `1e3` an
 from __future__ import annotations
 
 import copy
+import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -44,6 +45,19 @@ def typed(value: Any) -> Any:
     if re.fullmatch(r"[-+]?((\d+\.\d*|\.\d+)(e[-+]?\d+)?|\d+e[-+]?\d+|\.inf)", value.lower()):
         return float(value.lower().replace(".inf", "inf"))
     return str(value)
+
+
+def as_yaml(value: Any) -> str:
+    """On one line, as `--set` reads it."""
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{json.dumps(str(key))}: {as_yaml(item)}' for key, item in value.items())}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_yaml, value))}]"
+    if isinstance(value, Unquoted):
+        return str(value) if re.fullmatch(r"[\w.+-]+", value) else json.dumps(value)
+    return (
+        json.dumps(value, default=str).replace("Infinity", ".inf") if not isinstance(value, str) else json.dumps(value)
+    )
 
 
 def key_text(key: Key) -> str:

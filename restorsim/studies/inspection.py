@@ -11,6 +11,7 @@ import pandas as pd
 from restorsim.network.model import Network
 from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
+from restorsim.records.wording import as_table, notebook_tables
 from restorsim.scenario.schema import Limits
 from restorsim.sim.study import NO_SWITCHES_FIX, gauges_for, solve_base_case, unrated_warning
 
@@ -26,6 +27,16 @@ class Inspection:
 
     def __repr__(self) -> str:
         return f"Inspection({', '.join(f'{name}={self.summary[name]!r}' for name in ('feeder', 'buses', 'blocks'))})"
+
+    def _repr_html_(self) -> str:
+        return notebook_tables(
+            {
+                "summary": as_table(self.summary),
+                "blocks": self.blocks,
+                "switches": self.switches,
+                "violations": self.violations,
+            }
+        )
 
 
 def inspect_model(model: Model) -> Inspection:

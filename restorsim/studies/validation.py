@@ -15,6 +15,7 @@ from restorsim.plant.model import Model
 from restorsim.plant.plant import Plant, operate
 from restorsim.plant.replay import Replay
 from restorsim.records.run import FEEDER, MODEL_FOLDER, REPLAY
+from restorsim.records.wording import notebook_tables
 from restorsim.scenario.loading import load_feeder
 from restorsim.sim.study import solve_base_case
 
@@ -35,6 +36,9 @@ class Validation:
 
     def __repr__(self) -> str:
         return f"Validation({self.summary['subject']!r}, max_voltage_error_pu={self.summary['max_voltage_error_pu']})"
+
+    def _repr_html_(self) -> str:
+        return notebook_tables({"errors": self.errors})
 
 
 Compared = tuple[str, pd.DataFrame, pd.DataFrame] | tuple[str, None, None]

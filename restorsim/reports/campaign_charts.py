@@ -1,0 +1,153 @@
+"""The charts of a campaign."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from restorsim.reports.charts import Chart, Series, Spread, cumulative, numbers, style_of
+
+_FIGURES = {
+    "energy_not_served_kwh": ("energy", "Energy not served", "kWh"),
+    "restored_kw": ("restored", "Restored load", "kW"),
+}
+_LOADINGS = {"peak_transformer_loading_pct": "transformer", "peak_feeder_loading_pct": "feeder"}
+_MOST_PAIRS = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    """A campaign's summary and tables. Trials and curves are numbered by `variant`, as `summary["strategies"]` is."""
+
+    summary: Mapping[str, Any]
+    trials: pd.DataFrame
+    curves: pd.DataFrame
+
+
+def campaign_charts(found: Compared) -> list[Chart]:
+    entries = found.summary["strategies"]
+    first = [entry for entry in entries if entry["point"] == entries[0]["point"]]
+    at = f" At {point_name(entries[0]['point'])}." * bool(entries[0]["point"])
+    charts = [
+        _curves(found, first, at),
+        *_distributions(found, first, at),
+        *_differences(found, first, at),
+        *_spreads(first, at),
+        *_sweeps(entries),
+    ]
+    return [chart for chart in charts if chart.spreads or any(len(series.x) for series in chart.series)]
+
+
+def point_name(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in point.items())
+
+
+def _curves(found: Compared, entries: list[Any], at: str) -> Chart:
+    series = []
+    for index, entry in enumerate(entries):
+        rows = found.curves[found.curves["variant"] == index]
+        columns = (numbers(rows[name]) for name in ("minutes", "mean_kw", "p25_kw", "p75_kw"))
+        series.append(Series(entry["strategy"], *columns, shape="steps", **style_of(index)))  # type: ignore[arg-type, misc]
+    return Chart(
+        "curves",
+        "Restoration curves",
+        "Time (min)",
+        "Load off (kW)",
+        series,
+        note=f"Means, with the middle half of the trials shaded.{at}",
+    )
+
+
+def _distributions(found: Compared, entries: list[Any], at: str) -> Iterator[Chart]:
+    for figure, (name, title, unit) in _FIGURES.items():
+        series = [
+            cumulative(entry["strategy"], found.trials[figure][found.trials["variant"] == index], index)
+            for index, entry in enumerate(entries)
+        ]
+        yield Chart(
+            f"{name}-distribution",
+            f"{title}: distribution",
+            f"{title} ({unit})",
+            "Trials at or under it (%)",
+            series,
+            note=at.strip(),
+        )
+
+
+def _differences(found: Compared, entries: list[Any], at: str) -> Iterator[Chart]:
+    order = {entry["strategy"]: index for index, entry in enumerate(entries)}
+    for figure, (name, title, unit) in _FIGURES.items():
+        rows = [row for row in found.summary["differences"] if row["figure"] == figure][
+            : len(order) * (len(order) - 1) // 2
+        ]
+        more = f" The last {_MOST_PAIRS} pairs; all are in differences.csv." * (len(rows) > _MOST_PAIRS)
+        spreads = [
+            Spread(
+                f"{row['strategy']} less {row['baseline']}",
+                *_around(row, "ci95_low", "mean", "ci95_high"),
+                style_of(order[row["strategy"]])["colour"],
+            )
+            for row in sorted(rows, key=lambda row: order[row["strategy"]])[-_MOST_PAIRS:]
+            if not pd.isna(row["mean"])
+        ]
+        note = f"Means with 95 % intervals. One that misses the red line is unlikely to be chance.{more}{at}"
+        yield Chart(
+            f"{name}-differences",
+            f"{title}: paired differences",
+            f"Difference ({unit})",
+            spreads=spreads,
+            marks=[0],
+            note=note,
+        )
+
+
+def _around(found: Mapping[str, Any], low: str, middle: str, high: str) -> tuple[float, float, float]:
+    """One trial has a mean and no interval."""
+    ends = [found[middle] if pd.isna(found[name]) else found[name] for name in (low, high)]
+    return ends[0], found[middle], ends[1]
+
+
+def _spreads(entries: list[Any], at: str) -> Iterator[Chart]:
+    for figure, kind in _LOADINGS.items():
+        spreads = [
+            Spread(entry["strategy"], *_around(entry[figure], "p5", "median", "p95"), style_of(index)["colour"])
+            for index, entry in enumerate(entries)
+            if not pd.isna(entry[figure]["median"])
+        ]
+        note = f"Medians, with the 5th to 95th percentile of the trials. The red line is the limit.{at}"
+        yield Chart(
+            f"{kind}-loading", f"Peak {kind} loading", "Loading (% of limit)", spreads=spreads, marks=[100], note=note
+        )
+
+
+def _sweeps(entries: list[Any]) -> Iterator[Chart]:
+    """Each swept key in turn, with the others at their first values."""
+    start = entries[0]["point"]
+    for key in start:
+        others = {name: value for name, value in start.items() if name != key}
+        along = [entry for entry in entries if others.items() <= entry["point"].items()]
+        labels = list(dict.fromkeys(entry["strategy"] for entry in along))
+        values = [entry["point"][key] for entry in along if entry["strategy"] == labels[0]]
+        is_quantity = all(
+            isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < 1e300 for value in values
+        )
+        x = list(map(float, values if is_quantity else range(len(values))))
+        order = sorted(range(len(x)), key=x.__getitem__)
+        for figure, (name, title, unit) in _FIGURES.items():
+            series = []
+            for index, label in enumerate(labels):
+                own = [entry[figure] for entry in along if entry["strategy"] == label]
+                columns = (
+                    [float("nan") if own[at][part] is None else own[at][part] for at in order]
+                    for part in ("mean", "ci95_low", "ci95_high")
+                )
+                series.append(Series(label, sorted(x), *columns, shape="points", **style_of(index)))  # type: ignore[arg-type, misc]
+            note = "Means with 95 % intervals." + f" At {point_name(others)}." * bool(others)
+            names = () if is_quantity else ["inf" if value is None else str(value) for value in values]
+            yield Chart(
+                f"{name}-by-{key}", f"{title} by {key}", key, f"{title} ({unit})", series, x_names=names, note=note
+            )

@@ -1,0 +1,77 @@
+"""A chart as data. The page's script and matplotlib each draw the same description."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from restorsim.reports.style import COLOURS
+
+_DIGITS = 6
+_MOST_POINTS = 2000
+
+
+def numbers(values: Iterable[float]) -> list[float]:
+    return [float(f"{value:.{_DIGITS}g}") for value in values]
+
+
+@dataclass(frozen=True)
+class Series:
+    """A line through `y`, a band from `low` to `high`, or both. A missing value is NaN."""
+
+    label: str
+    x: Sequence[float]
+    y: Sequence[float] = ()
+    low: Sequence[float] = ()
+    high: Sequence[float] = ()
+    colour: str = COLOURS[0]
+    dash: Literal["solid", "dashed", "dotted"] = "solid"
+    shape: Literal["line", "steps", "points"] = "line"
+
+
+@dataclass(frozen=True)
+class Spread:
+    """One row of a chart of intervals."""
+
+    label: str
+    low: float
+    middle: float
+    high: float
+    colour: str = COLOURS[0]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Either `series` over two axes, or `spreads` along one. `marks` are limits across the value's axis."""
+
+    name: str
+    title: str
+    x_label: str
+    y_label: str = ""
+    series: Sequence[Series] = ()
+    spreads: Sequence[Spread] = ()
+    marks: Sequence[float] = ()
+    x_names: Sequence[str] = ()
+    """Labels for x = 0, 1 and so on, where x is no quantity."""
+    note: str = ""
+    follows_slider: bool = False
+
+
+def style_of(index: int) -> dict[str, str]:
+    """Past the last colour, dashes tell series apart."""
+    return {"colour": COLOURS[index % len(COLOURS)], "dash": ("solid", "dashed", "dotted")[index // len(COLOURS) % 3]}
+
+
+def cumulative(label: str, values: Iterable[float], index: int) -> Series:
+    """The share of values at or under each, in per cent."""
+    ordered = np.sort(np.array(list(values), dtype=float))
+    ordered = ordered[~np.isnan(ordered)]
+    kept = np.unique(np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_POINTS)).astype(int))
+    x, y = (
+        [*ordered[:1], *ordered[kept]],
+        [0.0] * bool(len(ordered)) + (100 * (kept + 1) / max(len(ordered), 1)).tolist(),
+    )
+    return Series(label, numbers(x), numbers(y), shape="steps", **style_of(index))  # type: ignore[arg-type]

@@ -1,0 +1,94 @@
+"""Charts and the diagram on a matplotlib axis."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from restorsim.reports.charts import Chart
+from restorsim.reports.style import ALARM, DEAD, INK, literal
+
+
+def draw_chart(chart: Chart, axis: Axes) -> None:
+    for series in chart.series:
+        look: dict[str, Any] = {"color": series.colour, "label": literal(series.label) if series.label else None}
+        is_steps = series.shape == "steps"
+        if len(series.y):
+            shape = {"drawstyle": "steps-post" if is_steps else "default", "marker": "o" * (series.shape == "points")}
+            axis.plot(series.x, series.y, linestyle=series.dash, **shape, **look)
+            look["label"] = None
+        if len(series.low):
+            axis.fill_between(
+                series.x,
+                series.low,
+                series.high,
+                step="post" if is_steps else None,
+                alpha=0.15 if len(series.y) else 0.3,
+                linewidth=0,
+                **look,
+            )
+    for row, spread in enumerate(chart.spreads):
+        axis.plot([spread.low, spread.high], [row, row], color=spread.colour, linewidth=3)
+        axis.plot(spread.middle, row, "o", color=spread.colour)
+    for mark in chart.marks:
+        (axis.axvline if chart.spreads else axis.axhline)(mark, color=ALARM, linewidth=1)
+    if chart.spreads:
+        axis.set_yticks(range(len(chart.spreads)), [literal(spread.label) for spread in chart.spreads])
+        axis.set_ylim(len(chart.spreads) - 0.5, -0.5)
+    else:
+        axis.legend(frameon=False, fontsize="small")
+    if chart.x_names:
+        axis.set_xticks(range(len(chart.x_names)), list(map(literal, chart.x_names)))
+    axis.set(title=literal(chart.title), xlabel=literal(chart.x_label), ylabel=literal(chart.y_label))
+    axis.grid(alpha=0.3)
+
+
+def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
+    frame = next(frame for frame in data["frames"][step::-1] if frame)
+    colours = [data["sources"][source]["colour"] if source >= 0 else DEAD for source in frame["source"]]
+    lines = [
+        (line, colour, "solid")
+        for block, colour in zip(data["blocks"], colours, strict=True)
+        for line in block["lines"]
+    ]
+    opened = [switch for switch in data["switches"] if switch["name"] in frame["open"]]
+    lines += [
+        (one["line"], *((DEAD, "dotted") if one["name"] in frame["open"] else (colours[one["block"]], "solid")))
+        for one in data["switches"]
+    ]
+    corners = [np.reshape(line, (-1, 2)) for line, _, _ in lines]
+    axis.add_collection(
+        LineCollection(corners, colors=[one[1] for one in lines], linestyles=[one[2] for one in lines], linewidths=1.6)
+    )
+    legend = [
+        Line2D([], [], color=one["colour"], label=literal(one["name"]))
+        for index, one in enumerate(data["sources"])
+        if one["listed"] and index in frame["source"]
+    ]
+    legend += [Line2D([], [], color=DEAD, label="No supply")]
+    units = [unit for unit in data["units"] if unit["source"] and unit["source"] not in frame["open"]]
+    for label, items, marker, face, edge, size in (
+        ("Cold load", [data["blocks"][block] for block in frame["cold"]], "o", "none", INK, 45),
+        ("Open switch", opened, "s", "white", INK, 22),
+        ("Island's source", units, "D", INK, "white", 60),
+        ("Violation", [one for one in frame["violations"] if one["at"]], "^", ALARM, "white", 60),
+        ("Fault", frame["faults"], "X", ALARM, "white", 130),
+    ):
+        if items:
+            x, y = np.array([item["at"] for item in items]).T
+            legend.append(
+                axis.scatter(
+                    x, y, size, marker=marker, facecolors=face, edgecolors=edge, linewidths=0.9, zorder=3, label=label
+                )
+            )  # type: ignore[arg-type]
+    axis.legend(handles=legend, frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
+    axis.autoscale()
+    axis.yaxis.set_inverted(True)
+    axis.set(
+        aspect="equal", title=f"Step {step}, minute {data['minutes'][step]:g}: {data['served_kw'][step]:,.0f} kW served"
+    )
+    axis.set_axis_off()

@@ -1,0 +1,68 @@
+"""Where each bus is drawn: at the model's coordinates, or in a tidy tree."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from restorsim.network.elements import Floats
+from restorsim.network.graphs import search_tree
+from restorsim.network.model import Network
+
+_LEAST_PLACED_SHARE = 0.6
+_TREE_HEIGHT = 0.6
+"""Over its width."""
+
+
+def place_buses(network: Network) -> tuple[Floats, bool]:
+    """x and y for each bus within a unit square, y downward, and whether they are a tree of our own."""
+    order, parents = _tree(network)
+    xy = np.array([bus.xy or (np.nan, np.nan) for bus in network.buses], dtype=float)
+    primary = xy[network.bus_is_primary]
+    placed = primary[~np.isnan(primary[:, 0])]
+    is_tree = len(placed) < _LEAST_PLACED_SHARE * len(primary) or not np.ptp(placed, axis=0).any()
+    xy = _tidy(network, order, parents) if is_tree else xy * [1, -1]
+    # A bus with no place of its own is drawn on its neighbour.
+    for bus in order:
+        if np.isnan(xy[bus, 0]) and parents[bus] in range(len(xy)):
+            xy[bus] = xy[parents[bus]]
+    for bus in reversed(order):
+        if parents[bus] in range(len(xy)) and np.isnan(xy[parents[bus], 0]):
+            xy[parents[bus]] = xy[bus]
+    xy = np.nan_to_num(xy - np.nanmin(xy, axis=0))
+    return xy / (xy.max() or 1), is_tree
+
+
+def _tree(network: Network) -> tuple[list[int], list[int]]:
+    """The buses from the grid outward as they are normally fed, then those that only a tie reaches."""
+    links, grid = network.wiring.links, network.wiring.grid_bus
+    order, parents = search_tree(grid + 1, links[network.closed(network.normally_open)[links[:, 2]], :2], grid)
+    wider, others = search_tree(grid + 1, links[:, :2], grid)
+    return [*order[1:].tolist(), *wider[~np.isin(wider, order)].tolist()], np.where(
+        parents < 0, others, parents
+    ).tolist()
+
+
+def _tidy(network: Network, order: list[int], parents: list[int]) -> Floats:
+    """Each longest path runs straight, and its branches take the first free row below it."""
+    grid = network.wiring.grid_bus
+    children: list[list[int]] = [[] for _ in range(grid + 1)]
+    height = [0] * (grid + 1)
+    for bus in reversed(order):
+        if network.bus_is_primary[bus] or children[bus]:
+            children[parents[bus]].append(bus)
+            height[parents[bus]] = max(height[parents[bus]], height[bus] + 1)
+    xy, lowest_row = np.full((grid + 1, 2), np.nan), np.full(height[grid] + 2, -1)
+    waiting = [(grid, 0)]
+    while waiting:
+        bus, column = waiting.pop()
+        span = slice(max(column - 1, 0), column + height[bus] + 1)
+        row = lowest_row[span] = lowest_row[span].max() + 1
+        while True:
+            xy[bus] = column, row
+            if not children[bus]:
+                break
+            bus, *branches = sorted(children[bus], key=lambda child: (-height[child], child))
+            column += 1
+            waiting += [(branch, column) for branch in reversed(branches)]
+    size = np.maximum(np.nanmax(xy, axis=0), 1)
+    return (xy / size * [1, min(_TREE_HEIGHT, size[1] / size[0])])[:-1]

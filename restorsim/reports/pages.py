@@ -1,0 +1,117 @@
+"""The HTML reports. Each is one file, with its styles, scripts and data inside."""
+
+from __future__ import annotations
+
+import json
+import math
+import shlex
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+
+from restorsim.network.model import Network
+from restorsim.records.files import finite
+from restorsim.records.run import Run
+from restorsim.records.wording import kw, mean_with_margin, percent
+from restorsim.reports.campaign_charts import Compared, point_name
+from restorsim.reports.charts import Chart
+from restorsim.reports.diagram import Diagram, describe_violation
+from restorsim.reports.style import ALARM, DEAD, INK
+from restorsim.reports.switching_order import switching_order
+from restorsim.scenario.document import as_yaml
+
+_FOLDER = Path(__file__).parent / "page"
+_WORST_TRIALS = 10
+_MOST_ROWS = 2000
+
+
+def _page(template: str, charts: Sequence[Chart], diagram: Any = None, **values: Any) -> str:
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_FOLDER),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {"kw": kw, "percent": percent, "mean": mean_with_margin, "point": point_name}
+    data = {
+        "charts": finite([asdict(chart) for chart in charts]),
+        "diagram": diagram,
+        "colours": {"alarm": ALARM, "dead": DEAD, "ink": INK},
+    }
+    # No name from a user's file can end the script element that holds the data.
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    own = {
+        path.name: Markup(path.read_text(encoding="utf-8"))
+        for path in _FOLDER.iterdir()
+        if path.suffix in (".css", ".js")
+    }
+    return pages.get_template(template).render(
+        data=Markup(text), own=own, charts=charts, most_rows=_MOST_ROWS, **values
+    )
+
+
+def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
+    off = [
+        {"blocks": list(rows["block"]), "kw": rows["unserved_kw"].sum(), "why": detail[:1].upper() + detail[1:]}
+        for detail, rows in run.unserved.groupby("detail", sort=False)
+    ]
+    return _page(
+        "run.html",
+        charts,
+        Diagram(run, network).data(),
+        summary=run.summary,
+        outcome=_outcome(run),
+        order=list(switching_order(run, network)),
+        off=sorted(off, key=lambda one: -one["kw"]),
+        violations=[(describe_violation(row), row) for row in run.violations.itertuples()],
+        notes=[row for row in run.events.itertuples() if row.detail],
+        last_step=len(run.steps) - 1,
+    )
+
+
+def _outcome(run: Run) -> str:
+    found, faults = run.summary, int((run.events["event"] == "fault").sum())
+    cause = f"{faults} faults" if faults != 1 else "One fault"
+    count, operations = run.violations["step"].nunique(), found["switch_operations"]
+    verdict = f"limits were broken in AC in {count} step{'s' * (count > 1)}" if count else "no limit was broken in AC"
+    if not found["interrupted_kw"]:
+        return f"{cause} left no load without supply, and {verdict}."
+    share = "all of it" if found["unserved_kw"] < 1e-6 else kw(found["restored_kw"])
+    return f"{cause} cut off {kw(found['interrupted_kw'])}; {found['strategy']} restored {share} with {operations} switch operation{'s' * (operations != 1)}, and {verdict}."
+
+
+def campaign_page(found: Compared, charts: Sequence[Chart]) -> str:
+    summary, trials = found.summary, found.trials
+    done = trials[trials["status"] == "ok"].sort_values("energy_not_served_kwh", ascending=False, kind="stable")
+
+    def with_commands(rows: pd.DataFrame) -> list[tuple[Any, str]]:
+        return [(row, _replay_command(summary, row)) for row in rows.head(_WORST_TRIALS).itertuples()]
+
+    first = [one for one in summary["strategies"] if one["point"] == summary["strategies"][0]["point"]]
+    known = [one for one in first if not pd.isna(one["energy_not_served_kwh"]["mean"])]
+    best = min(known, key=lambda one: one["energy_not_served_kwh"]["mean"], default=None)
+    return _page(
+        "campaign.html",
+        charts,
+        summary=summary,
+        best=best,
+        worst=with_commands(done.drop_duplicates("trial")),
+        failed=with_commands(trials[trials["status"] != "ok"]),
+    )
+
+
+def _replay_command(summary: Any, row: Any) -> str:
+    point = summary["strategies"][row.variant]["point"]
+    # JSON has no infinity, so a swept .inf comes back from the summary as null.
+    given = summary.get("overrides", {}) | {
+        key: as_yaml(math.inf if value is None else value) for key, value in point.items()
+    }
+    settings = [part for key, value in given.items() for part in ("--set", f"{key}={value}")]
+    source = summary.get("source") or summary["campaign"]
+    return shlex.join(["restorsim", "run", source, "--trial", str(row.trial), "--strategy", row.strategy, *settings])

@@ -1,0 +1,104 @@
+"""A run's operations in order, each with its purpose as the tables show it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from restorsim.network.model import Network
+from restorsim.records.run import Run
+from restorsim.records.wording import kw
+
+_OF_PROTECTION = {
+    "trip": "Clears the fault",
+    "isolate": "Isolates the fault",
+    "reclose": "Recloses, now that the fault is isolated",
+    "out of energy": "The unit has no energy left",
+}
+_GROUPED = {"shed": "loads", "pick_up": "loads", "dispatch": "units"}
+_MOST_NAMED = 3
+
+
+def switching_order(run: Run, network: Network) -> Iterator[dict[str, Any]]:
+    """Orders of one kind to meters or units, given at one moment, share a row."""
+    opened, actions = network.normally_open, list(run.actions.itertuples())
+    for _, group in groupby(
+        actions, lambda row: (row.minutes, row.by, row.action, row.status, row.action in _GROUPED or row.Index)
+    ):
+        first, *_ = rows = list(group)
+        names, change_kw = [row.element for row in rows], sum(row.served_change_kw for row in rows)
+        before = opened
+        if first.status == "done" and first.action in ("open", "close"):
+            opened ^= {first.element}
+        if first.status != "done":
+            purpose = f"{first.status.capitalize()}: {first.reason}"
+        elif first.by == "protection":
+            purpose = _OF_PROTECTION.get(first.reason, first.reason)
+        elif opened != before:
+            purpose = _of_switch(run, network, first, before, opened)
+        else:
+            purpose = _of_setting(first, change_kw)
+        element = ", ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} {_GROUPED[first.action]}"
+        action = first.action.replace("_", " ").capitalize()
+        yield {
+            "step": first.step,
+            "minutes": first.minutes,
+            "by": first.by,
+            "action": action,
+            "element": element,
+            "purpose": purpose,
+            "change_kw": change_kw,
+        }
+
+
+def _of_switch(run: Run, network: Network, row: Any, before: frozenset[str], after: frozenset[str]) -> str:
+    was, now = network.supply(before), network.supply(after)
+    changed = [network.loads[load].name for load in np.flatnonzero(was.load_live != now.load_live)]
+    outages, end = run.outages, "from_minutes" if row.action == "open" else "to_minutes"
+    own = outages[
+        outages["load"].isin(changed)
+        & (outages["cause"] == "transfer")
+        & np.isclose(outages[end].astype(float), row.minutes)
+    ]
+    moved_kw, size_kw = min(float(own["kw"].sum()), abs(row.served_change_kw)), abs(row.served_change_kw)
+    is_unit, buses = row.element in network.formers, list(network.branch[row.element].buses)
+    if row.action == "open":
+        parts = ["stops an island"] * is_unit + [f"breaks supply to {kw(moved_kw)}, to transfer it"] * (moved_kw > 0)
+        parts += [f"cuts off {kw(size_kw - moved_kw)}"] * (size_kw - moved_kw > 1e-6)
+        otherwise = (
+            "takes out a section that serves no load"
+            if was.bus_live[buses].all()
+            else "parts a dead area, to energise only some of it"
+        )
+    else:
+        source = network.branches[now.bank[buses[-1]]].name if now.bus_live[buses].all() else ""
+        parts = ["starts an island"] * is_unit + [f"completes the transfer of {kw(moved_kw)} to {source}"] * (
+            moved_kw > 0
+        )
+        parts += [f"restores {kw(size_kw - moved_kw)}" + f" from {source}" * (not is_unit)] * (
+            size_kw - moved_kw > 1e-6
+        )
+        otherwise = (
+            f"energises a section from {source}, with no load on yet" if source else "prepares a path while it is dead"
+        )
+    text = " and ".join(parts) or otherwise
+    return text[0].upper() + text[1:]
+
+
+def _of_setting(row: Any, change_kw: float) -> str:
+    if row.action == "set_tap":
+        return f"Moves the tap to position {row.value:g}"
+    if row.action == "set_capacitor":
+        return f"Switches in {100 * row.value:g} % of the capacitor"
+    if row.action == "dispatch":
+        return "Sets the output, as in actions.csv"
+    if abs(change_kw) > 1e-6:
+        return f"{'Picks up' if change_kw > 0 else 'Sheds'} {kw(abs(change_kw))} at the meter"
+    return (
+        "Keeps load off when its section is energised"
+        if row.action == "shed"
+        else "Sets the load that its section will take"
+    )
