@@ -1,4 +1,4 @@
-"""Remake the tables in this folder: `python results/remake.py [STUDY ...]`.
+"""Remake the tables and the picture in this folder: `python results/remake.py [STUDY ...]`.
 
 Campaigns are stored under --work and resume from there. The text round the tables is written by hand.
 """
@@ -12,6 +12,7 @@ import critical_load
 import farsighted
 import linear_power_flow
 import multi_tier
+import picture
 import storage
 import two_stage
 from pages import Workshop
@@ -25,6 +26,7 @@ STUDIES = {
     "two-stage": two_stage.remake,
     "critical-load": critical_load.remake,
     "storage": storage.remake,
+    "picture": picture.remake,
 }
 
 if __name__ == "__main__":

@@ -145,3 +145,14 @@ def test_a_second_strike_hits_each_line_with_its_own_chance():
     ).trials
     shares = [trials.faults.str.contains(f"e{line}").mean() for line in range(5)]
     assert shares == pytest.approx([0, 0.8, 0, 0.2, 0], abs=0.1) and shares[0] == shares[2] == shares[4] == 0
+
+
+@pytest.mark.parametrize("other_faults", [[], [{"element": "Line.e0", "isolate": "element"}]])
+def test_the_grid_takes_over_once_it_is_back(other_faults):
+    scenario = ring(0, size=5) | {"steps": 20}
+    scenario["faults"] = [{"element": "Vsource.source", "isolate": "element", "repair_minutes": 30}, *other_faults]
+    scenario["network"] = {
+        "grid_forming": {"name": "D", "bus": "n2", "kw": 100, "energy_kwh": 40},
+        "add_loads": {"name": "C", "bus": "n3", "kw": 50},
+    }
+    assert restorsim.run(scenario).summary["served_kw"] == 50

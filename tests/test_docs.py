@@ -1,3 +1,6 @@
+import re
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -16,3 +19,37 @@ def test_the_shipped_json_schema_is_current():
     assert SCENARIO_SCHEMA.read_text(encoding="utf-8") == make_reference.schema_text(), (
         "run python docs/make_reference.py"
     )
+
+
+def test_the_tutorial_works_as_written(cli):
+    """Each block is run in turn. One of YAML or Python that starts with a file's name is saved as that file."""
+    docs = Path(make_reference.__file__).parent
+    shutil.copytree(docs / "example", "docs/example")
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (docs / "tutorial.md").read_text(encoding="utf-8"), re.S)
+    printed = ""
+    for kind, text in blocks:
+        if kind == "yaml":
+            Path(text.splitlines()[0].removeprefix("# ")).write_text(text, encoding="utf-8")
+        elif kind == "python":
+            exec(text, {})
+        elif kind == "text":
+            assert text in printed
+        for line in text.splitlines() if kind == "sh" else ():
+            program, *arguments = shlex.split(line, comments=True)
+            done = cli(*arguments)
+            assert (program, done.returncode) == ("restorsim", 0), done.stderr
+            printed = done.stdout
+    assert {path.parent.name for path in Path("runs").glob("*/report.html")} >= {"storm", "study"}
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    root = Path(make_reference.__file__).parents[1]
+    for page in (root / "README.md", *root.glob("docs/*.md"), *root.glob("results/*.md")):
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+                assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles], (
+                    page.name
+                )

@@ -32,3 +32,9 @@ def test_a_campaign_store_is_extended():
     after = pd.read_csv("old/campaign/trials.csv")
     assert len(after) == 6
     pd.testing.assert_frame_equal(after[before.columns][:4], before, check_dtype=False)
+
+
+def test_reports_are_made_from_old_folders():
+    restorsim.campaign("old/campaign.yaml", out="old/campaign", workers=1, report=False)
+    for folder in ("old/run", "old/campaign"):
+        assert "kWh" in restorsim.report(folder).read_text(encoding="utf-8")

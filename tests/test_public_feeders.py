@@ -60,3 +60,16 @@ def test_a_delta_system_is_read_phase_to_phase_and_runs_once_given_switches(publ
         {"feeder": master, "network": network, "faults": faults, "clpu": {"peak": 1}, "limits": {"min_voltage_pu": 0.9}}
     )
     assert (run.summary["restored_kw"], run.summary["violations"]) == (85 + 42, 0)
+
+
+def test_the_replay_of_a_model_with_voltage_controlling_generators_gives_every_row(public):
+    limits = {"min_voltage_pu": 0.9, "max_voltage_pu": 1.1}
+    scenario = {
+        "feeder": public / "9500/Master-unbal-initial-config.dss",
+        "faults": ["LN5535139-1"],
+        "limits": limits,
+        "steps": 3,
+    }
+    run = restorsim.run(scenario, strategy="rolling")
+    lowest = [plain_opendss.primary_voltages(dss).min() for dss in plain_opendss.replay(run.save("out"))]
+    assert lowest == pytest.approx(run.steps.min_voltage_pu.tolist(), abs=5e-4)

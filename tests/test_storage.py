@@ -178,6 +178,9 @@ SAVED = {
     "spreadsheet": "\ufeffLoad on feeder 7;;\r\n;;\r\nminutes;load;\r\n0;1;\r\n;;\r\n7;0,5;\r\n\r\n12;2,0;\r\n;;\r\n",
     "quoted": 'sep=,\n"Minutes","Load"\n"0","1,0"\n"7","0,5"\n"12","2"\n',
     "clock": "Time\tload\n23:55\t100%\n00:02\t50 %\n00:07:00\t200%\n",
+    "seconds": "Time (s),load\n0,1\n420,0.5\n720,2\n",
+    "hours": "time [hrs],load\n0,1\n0.11666667,0.5\n0.2,2\n",
+    "dated": "Timestamp;load\n01.02.2024 06:00;1\n01.02.2024 06:07;0,5\n01.02.2024 06:12;2\n",
     "no header": "6:00,1\n6:07,.5\n6:12,2\n",
 }
 
@@ -207,9 +210,48 @@ def test_one_column_with_decimal_commas_is_one_value_a_step_and_the_run_folder_n
         ("minutes,load\n0,1\n9,1\n7,1\n", r"day.csv:4.*no later"),
         ("minutes,load,wind\n0,1,1\n", "Name one of load, wind"),
         ("0,1\n7,0.5\n", "has no header"),
+        ("A title\n0,1\n15,1\n30,2\n", "times with values, or decimal commas"),
         ("load\n", "no row of numbers"),
     ],
 )
 def test_an_ambiguous_or_broken_profile_gets_a_message(text, message):
     with pytest.raises(InputError, match=message):
         with_file(text)
+
+
+@pytest.mark.parametrize("per_step", [1, 2, float("inf")])
+def test_a_repaired_feeder_is_used_again_however_few_operations_a_step_allows(per_step):
+    faults = [{"element": "Line.A12", "repair_minutes": 30}]
+    run = restorsim.run(
+        study(limit_kw=150, faults=faults, loads={"sheddable": "all"}, limits={"operations_per_step": per_step}),
+        strategy="multi-period",
+    )
+    assert run.summary["unserved_kw"] == 0 and run.violations.empty and (run.actions.status == "done").all()
+
+
+def test_a_load_served_in_part_has_that_part_of_its_rooftop_der():
+    rooftops = {"block_fraction": 1, "offset_fraction": 0.4, "delay_minutes": 1}
+    run = restorsim.run(
+        study(loads={"sheddable": "all"}, btm_der=rooftops, steps=2),
+        strategy=Orders([Command("pick_up", "a2", 0.5), Command("close", "Tie")]),
+    )
+    assert run.steps.demand_kw.iloc[-1] == pytest.approx(350 * 0.6, abs=0.01)
+
+
+@pytest.mark.parametrize("strategy", ["multi-period", "farsighted", "critical-load"])
+def test_a_profile_that_starts_at_zero_hides_no_load(strategy):
+    scenario = island({"kw": 120, "capacity_kwh": 900}, loads={"sheddable": "all", "profile": [0, 0, 1]})
+    run = restorsim.run(scenario, strategy=strategy)
+    assert run.violations.empty and run.summary["restored_kw"] >= 100
+
+
+@pytest.mark.parametrize("strategy", ["farsighted", "critical-load", "rolling"])
+def test_a_surplus_that_will_be_turned_down_does_not_bar_an_island(strategy):
+    network = {
+        "grid_forming": {"name": "G", "bus": "a3", "kw": 250},
+        "renewables": {"name": "W", "bus": "a2", "kw": 900},
+        "leave_out": "Tie",
+    }
+    run = restorsim.run(study(network=network), strategy=strategy, overrides={"controller.verify_ac": True})
+    assert run.summary["restored_kw"] == 200 and run.violations.empty
+    assert all(0 <= one["losses_pct"] < 0.01 for one in run.summary["strategy_metrics"].get("islands", ()))

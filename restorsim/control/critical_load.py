@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from restorsim.control.farsighted import Farsighted
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interlock import SWITCHING
 from restorsim.control.milp.islands import IslandModel
 from restorsim.control.milp.restoration import Goal
-from restorsim.control.planning.demand import Demand
-from restorsim.control.planning.islands import counted_buses, describe_islands, line_weights, usable_kwh
+from restorsim.control.planning.demand import Demand, with_rise
+from restorsim.control.planning.islands import counted_buses, describe_islands, has_grid, line_weights, usable_kwh
 from restorsim.control.planning.outlook import Outlook, Rules, State
 from restorsim.control.planning.planner import MOST_REJECTIONS, Planner
 from restorsim.control.planning.solving import Solver
@@ -31,16 +32,23 @@ class CriticalLoad(Planner):
         super().__init__(settings)
         self._situation: object = None
         self._waiting: list[Command] = []
+        self._afterwards: Farsighted | None = None
+        """It brings the rest back once every fault is repaired."""
         self._common_hours = math.nan
         self._members: list[Flags] = []
         """The loads of each island of the first plan."""
 
     def decide(self, seen: Observation) -> list[Command]:
-        demand = self.readings.demand(seen, 1)
         self._measure_islands(seen)
-        if ((seen.faults, seen.stuck_switches) != self._situation or seen.refused) and not seen.served.all():
-            self._situation = seen.faults, seen.stuck_switches
-            self._waiting = self._plan(seen, demand)
+        if not seen.faults and self._situation is not None:
+            self._afterwards = self._afterwards or self.deputy(Farsighted)
+            self._afterwards.has_seen_repair = True
+            return self._afterwards.decide(seen)
+        demand = with_rise(seen, self.readings.demand(seen, 1), seen.steps_left)
+        # With the grid lost, another DER that took over an empty one's loads would only fail its own sooner.
+        situation = seen.faults, seen.stuck_switches, has_grid(seen) and seen.spent_sources
+        if (situation != self._situation or seen.refused) and not seen.served.all():
+            self._situation, self._waiting = situation, self._plan(seen, demand)
         operations = np.cumsum([command.action in SWITCHING for command in self._waiting])
         count = int((operations <= seen.briefing.operations_per_step).sum())
         commands, self._waiting = self._waiting[:count], self._waiting[count:]
@@ -159,6 +167,8 @@ class CriticalLoad(Planner):
             is_whole = bool(seen.served[loads].all())
             if "survived" in island or (is_whole and not self._waiting):
                 island["survived"] = island.get("survived", True) and is_whole
-            supplied_kw, read_kw = seen.units[island["unit"]].kva.real, float(seen.load_kva[loads].real.sum())
-            if "losses_pct" not in island and is_whole and read_kw > 0:
+            network, read_kw = seen.network, float(seen.load_kva[loads].real.sum())
+            inside = seen.supply.island_of(f"Vsource.{island['unit']}")[[der.bus for der in network.ders]]
+            supplied_kw = seen.units[island["unit"]].kva.real - float(seen.der_kva[inside].real.sum())
+            if "losses_pct" not in island and is_whole and min(read_kw, supplied_kw) > 0:
                 island["losses_pct"] = round(100 * (supplied_kw - read_kw) / supplied_kw, 6)

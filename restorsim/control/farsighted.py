@@ -32,13 +32,13 @@ class Farsighted(Planner):
         self._operations: Counter[str] = Counter()
         """For each switch, since the last fault or repair."""
         self._faults: set[str] = set()
-        self._has_seen_repair = False
+        self.has_seen_repair = False
         self._by_stages: TwoStage | None = None
 
     def decide(self, seen: Observation) -> list[Command]:
         faults = {fault.element for fault in seen.faults}
         if faults != self._faults or seen.refused:
-            self._has_seen_repair |= not self._faults <= faults
+            self.has_seen_repair |= not self._faults <= faults
             self._faults, self._operations = faults, Counter()
         commands = self._choose(seen)
         self._operations.update(command.element for command in commands)
@@ -63,24 +63,18 @@ class Farsighted(Planner):
         if (briefing.sheddable & seen.served & (briefing.priorities < highest)).any():
             shedding = self.search(seen, demand, slot="shedding", rules=Rules(self._spent(seen), shed_below=highest))
             return first_step(*self.verified(seen, lambda: self._propose(seen, steps, shedding, forecast)))
-        if self._has_seen_repair and not search.has_work:
+        if self.has_seen_repair and not search.has_work:
             return self._first_that_passes(seen, moves_toward_normal(search.outlook))
         return []
 
     def _choose_by_stages(self, seen: Observation, demand: Demand) -> list[Command]:
         """Too many meters to choose one by one along every route. They are pooled, as `two-stage` does."""
-        if self._by_stages is None:
-            self._by_stages = TwoStage(self.settings)
-            self._by_stages.journal, self._by_stages.ac_check, self._by_stages.readings = (
-                self.journal,
-                self.ac_check,
-                self.readings,
-            )
+        self._by_stages = self._by_stages or self.deputy(TwoStage)
         outlook = Outlook(seen, demand, self.settings.power_flow == "corrected")
         is_violated = (outlook.values(outlook.present) > seen.briefing.allowed + outlook.gauges.tolerances).any()
         commands = self._relieve(seen, demand, frozenset(seen.network.branch)) if is_violated else []
         commands = commands or self._by_stages.decide(seen)
-        if not commands and self._has_seen_repair and seen.served.all():
+        if not commands and self.has_seen_repair and seen.served.all():
             return self._first_that_passes(seen, moves_toward_normal(outlook))
         return commands
 

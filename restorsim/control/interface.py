@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from restorsim.network.elements import Complexes, Flags, Floats
+from restorsim.network.elements import Complexes, Flags, Floats, Resource
 from restorsim.network.limits import Gauges
 from restorsim.network.model import Network
 from restorsim.network.supply import Supply
@@ -150,7 +150,12 @@ class Observation:
     def spent_sources(self) -> frozenset[str]:
         """The grid-forming units that have no energy left."""
         formers = self.network.formers.items()
-        return frozenset(name for name, one in formers if self.units[one.name].stored_kwh <= one.min_kwh + 1e-3)
+        return frozenset(name for name, one in formers if one.is_empty(self.units[one.name].stored_kwh))
+
+    @property
+    def cannot_store(self) -> list[Resource]:
+        """The grid-forming units that can take no energy back."""
+        return [one for one in self.network.formers.values() if one.is_full(self.units[one.name].stored_kwh)]
 
     @property
     def network(self) -> Network:

@@ -7,7 +7,7 @@ import numpy as np
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interlock import SWITCHING
 from restorsim.control.milp.dispatch import Dispatch
-from restorsim.control.planning.demand import Demand, planning_demand
+from restorsim.control.planning.demand import LEAST_LOAD_FACTOR, Demand, planning_demand
 from restorsim.control.planning.dispatching import Dispatcher, is_all_on_grid
 from restorsim.control.planning.horizon import Horizon, Setting, Wear
 from restorsim.control.planning.outlook import Outlook, Rules, State
@@ -80,15 +80,13 @@ class MultiPeriod(Planner):
     def _demand(self, seen: Observation, periods: int) -> tuple[Demand, float]:
         """Demand now, and the load factor that the meters show, which is better than its forecast."""
         demand, planned = self.readings.demand(seen, periods), planning_demand(seen, periods).kva[: len(seen.served)]
-        is_read = ~np.isnan(seen.load_kva) & (planned.real > 0)
-        ratio = (
-            float(demand.rated_kva[: len(planned)][is_read].real.sum() / planned[is_read].real.sum())
-            if is_read.any()
-            else 1
-        )
-        kva, rated, unread = demand.kva.copy(), demand.rated_kva.copy(), np.flatnonzero(~is_read)
-        kva[unread] = rated[unread] = planned[unread] * (ratio if seen.load_forecast is not None else 1)
-        return Demand(kva, rated), seen.load_factor() * (ratio if seen.load_forecast is not None else 1)
+        is_read = ~np.isnan(seen.load_kva) & (planned.real > 0) & (seen.load_factor() > LEAST_LOAD_FACTOR)
+        read_kw, ratio = float(demand.rated_kva[: len(planned)][is_read].real.sum()), 1.0
+        if read_kw > 0 and seen.load_forecast is not None:
+            ratio = read_kw / float(planned[is_read].real.sum())
+        kva, rated, unread = demand.kva.copy(), demand.rated_kva.copy(), np.flatnonzero(~is_read | (read_kw <= 0))
+        kva[unread] = rated[unread] = planned[unread] * ratio
+        return Demand(kva, rated), max(seen.load_factor(), LEAST_LOAD_FACTOR) * ratio
 
     def _follow_wear(self, seen: Observation) -> None:
         for unit in (unit for unit in seen.network.resources if unit.kind == "storage"):
@@ -106,6 +104,8 @@ def _commands(outlook: Outlook, setting: Setting, horizon: Horizon) -> list[Comm
     switching = outlook.commands(State(seen.open_elements | set(changing)), State(setting.open_elements))
     if len(changing) + len(switching) > seen.briefing.operations_per_step:
         changing, switching = [], outlook.commands(State(seen.open_elements), State(setting.open_elements))
+    if len(switching) > seen.briefing.operations_per_step:
+        return _first_operations(seen, switching)
     settings = [
         Command("pick_up", network.loads[load].name, None if share == 1 else share)
         if share
@@ -115,12 +115,21 @@ def _commands(outlook: Outlook, setting: Setting, horizon: Horizon) -> list[Comm
     ]
     islanded = np.any([np.zeros(len(network.buses), dtype=bool), *map(supply.island_of, network.formers)], axis=0)
     for (name, unit), kva in zip(network.dispatchable.items(), setting.outputs.round(3).tolist(), strict=True):
-        if (order := _order(unit, kva, bool(islanded[unit.bus]), horizon)) != seen.units[
-            unit.name
-        ].order and supply.bus_live[unit.bus]:
+        order = _order(unit, kva, bool(islanded[unit.bus]), horizon)
+        if order != seen.units[unit.name].order and supply.bus_live[unit.bus]:
             settings.append(Command("dispatch", name, order))
     opens, closes = ([command for command in switching if command.action == action] for action in SWITCHING)
     return [*(Command("open", name) for name in changing), *opens, *settings, *closes]
+
+
+def _first_operations(seen: Observation, switching: list[Command]) -> list[Command]:
+    """Of more than one step allows: those that change no load's supply, or else the first, which are openings."""
+    found, opened = list[Command](), seen.open_elements
+    for command in switching:
+        is_quiet = (seen.network.supply(opened ^ {command.element}).load_live == seen.supply.load_live).all()
+        if is_quiet and seen.allows(*found, command):
+            found, opened = [*found, command], opened ^ {command.element}
+    return found or switching[: int(seen.briefing.operations_per_step)]
 
 
 def _order(unit: Resource, kva: complex, is_islanded: bool, horizon: Horizon) -> complex | None:

@@ -28,9 +28,7 @@ class Greedy(Rolling):
 
     @cached_property
     def _dispatching(self) -> MultiPeriod:
-        planner = MultiPeriod(self.settings.model_copy(update={"window": 1}))
-        planner.journal, planner.ac_check = self.journal, self.ac_check
-        return planner
+        return self.deputy(MultiPeriod, window=1)
 
     def decide(self, seen: Observation) -> list[Command]:
         return self._dispatching.decide(seen) if seen.network.dispatchable else super().decide(seen)

@@ -105,7 +105,7 @@ class TwoStage(Planner):
             self.journal.note("stage_1_unreached", text)
 
     def _can_go_on(self, outlook: Outlook, forecast: Forecast) -> bool:
-        """Whether the next step, and the end of any transfer that it begins, keep the limits within half a tolerance."""
+        """Whether the next step, and the end of any transfer that it begins, keep the limits, or nearly."""
         states = [outlook.without_pickups(state) for state in self._order[:2]]
         if states and (outlook.network.supply(states[0].open_elements).load_live >= outlook.seen.served).all():
             del states[1:]

@@ -21,6 +21,7 @@ PHASES = (1, 2, 3)
 PRIMARY_LL_KV = 1.0
 VA_PER_KVA = 1000.0
 MINUTES_PER_HOUR = 60
+_ROUNDING_KWH = 1e-3
 
 Leg = tuple[int, int]
 """The two nodes across which a winding or a load is connected."""
@@ -178,6 +179,13 @@ class Resource:
     discharge_efficiency: float = 1.0
     max_throughput_kwh: float = math.inf
     max_reversals: float = math.inf
+
+    def is_empty(self, stored_kwh: float) -> bool:
+        return stored_kwh <= self.min_kwh + _ROUNDING_KWH
+
+    def is_full(self, stored_kwh: float) -> bool:
+        """Whether it can take no energy back."""
+        return self.kind != "storage" or stored_kwh >= self.capacity_kwh - _ROUNDING_KWH
 
     def output_kva(self, order: complex | None, available_kw: float) -> complex:
         """What it delivers while it follows another source. With no order, a store idles and a renewable gives all."""

@@ -19,6 +19,7 @@ from restorsim.plant.syntax import quoted
 
 _CONTROLS_DID_NOT_SETTLE = 485
 _HIGHEST_BELIEVABLE_PU = 3.0
+_VOLTAGE_CONTROL = 3
 _GROUNDING_OHMS = 1e7
 _MOST_GROUNDINGS = 1000
 
@@ -61,6 +62,9 @@ class Plant:
         self._logged_states: dict[str, str] = {}
         self._needs_init = False
         self._node_order: Indices | None = None
+        self._voltage_controlling = [
+            name for name in enabled_of(engine, "Generator") if property_of(engine, "Model") == str(_VOLTAGE_CONTROL)
+        ]
         self._grounded: set[int] = set()
         self._order_branches()
         self._node_names = [f"{bus.name}.{number}" for bus in network.buses for number in bus.numbers]
@@ -373,9 +377,19 @@ class Plant:
         if self._hunting or "controls" in self._logged_states:
             states["controls"] = f"Set ControlMode={'off' if self._hunting else 'static'}"
         changed = [state for name, state in states.items() if self._logged_states.get(name) != state]
+        changed += self._solved_kvar_commands()
         commands = [*self._commands, *"\n".join(changed).splitlines()]
         self._commands, self._logged_states = [], states
         return commands
+
+    def _solved_kvar_commands(self) -> Iterator[str]:
+        """A generator that controls its voltage ends on a kvar that depends on the solves before, so that is fixed."""
+        generators = self._engine.Generators
+        for name in self._voltage_controlling:
+            generators.Name(name.partition(".")[2])
+            if self._engine.CktElement.Enabled():
+                kvar = -self.power_kva(name).imag if generators.Model() == _VOLTAGE_CONTROL else generators.kvar()
+                yield from [f"Edit {quoted(name)} model=1 kvar={kvar:.12g}"] * bool(np.isfinite(kvar))
 
 
 def _tap_command(transformer: str, winding: int, tap: float) -> str:

@@ -27,7 +27,7 @@ class Replay:
         lines = list(statements(read_text(path, MAX_MODEL_MB)))[1:]
         self._lines = [(number, line) for number, line in lines if parameters(line) and not line.startswith("New ")]
         # The DER that the run added behind meters becomes part of the model, as the negative loads that it is.
-        added = [line for _, line in lines if line.startswith("New ")]
+        added = [line + " kW=0 kvar=0" * ("Load." in line[:12]) for _, line in lines if line.startswith("New ")]
         with tempfile.TemporaryDirectory() as scratch:
             master = Path(scratch) / "replayed.dss"
             master.write_text("\n".join([f"Redirect {quoted(str(feeder.master))}", *added]), encoding="utf-8")

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from restorsim.records.wording import mean_with_margin
 from restorsim.reports.charts import Chart, Series, Spread, cumulative, numbers, style_of
 
 _FIGURES = {
@@ -33,9 +34,9 @@ def campaign_charts(found: Compared) -> list[Chart]:
     first = [entry for entry in entries if entry["point"] == entries[0]["point"]]
     at = f" At {point_name(entries[0]['point'])}." * bool(entries[0]["point"])
     charts = [
-        _curves(found, first, at),
         *_distributions(found, first, at),
         *_differences(found, first, at),
+        _curves(found, first, at),
         *_spreads(first, at),
         *_sweeps(entries),
     ]
@@ -50,8 +51,8 @@ def _curves(found: Compared, entries: list[Any], at: str) -> Chart:
     series = []
     for index, entry in enumerate(entries):
         rows = found.curves[found.curves["variant"] == index]
-        columns = (numbers(rows[name]) for name in ("minutes", "mean_kw", "p25_kw", "p75_kw"))
-        series.append(Series(entry["strategy"], *columns, shape="steps", **style_of(index)))  # type: ignore[arg-type, misc]
+        x, y, low, high = (numbers(rows[name]) for name in ("minutes", "mean_kw", "p25_kw", "p75_kw"))
+        series.append(Series(entry["strategy"], x, y, low, high, shape="steps", **style_of(index)))
     return Chart(
         "curves",
         "Restoration curves",
@@ -87,7 +88,7 @@ def _differences(found: Compared, entries: list[Any], at: str) -> Iterator[Chart
         more = f" The last {_MOST_PAIRS} pairs; all are in differences.csv." * (len(rows) > _MOST_PAIRS)
         spreads = [
             Spread(
-                f"{row['strategy']} less {row['baseline']}",
+                f"{row['strategy']} less {row['baseline']}: {mean_with_margin(row, '+')}",
                 *_around(row, "ci95_low", "mean", "ci95_high"),
                 style_of(order[row["strategy"]])["colour"],
             )
@@ -141,11 +142,11 @@ def _sweeps(entries: list[Any]) -> Iterator[Chart]:
             series = []
             for index, label in enumerate(labels):
                 own = [entry[figure] for entry in along if entry["strategy"] == label]
-                columns = (
+                y, low, high = (
                     [float("nan") if own[at][part] is None else own[at][part] for at in order]
                     for part in ("mean", "ci95_low", "ci95_high")
                 )
-                series.append(Series(label, sorted(x), *columns, shape="points", **style_of(index)))  # type: ignore[arg-type, misc]
+                series.append(Series(label, sorted(x), y, low, high, shape="points", **style_of(index)))
             note = "Means with 95 % intervals." + f" At {point_name(others)}." * bool(others)
             names = () if is_quantity else ["inf" if value is None else str(value) for value in values]
             yield Chart(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Series:
     low: Sequence[float] = ()
     high: Sequence[float] = ()
     colour: str = COLOURS[0]
-    dash: Literal["solid", "dashed", "dotted"] = "solid"
+    dash: str = "solid"
     shape: Literal["line", "steps", "points"] = "line"
 
 
@@ -60,7 +60,7 @@ class Chart:
     follows_slider: bool = False
 
 
-def style_of(index: int) -> dict[str, str]:
+def style_of(index: int) -> dict[str, Any]:
     """Past the last colour, dashes tell series apart."""
     return {"colour": COLOURS[index % len(COLOURS)], "dash": ("solid", "dashed", "dotted")[index // len(COLOURS) % 3]}
 
@@ -74,4 +74,4 @@ def cumulative(label: str, values: Iterable[float], index: int) -> Series:
         [*ordered[:1], *ordered[kept]],
         [0.0] * bool(len(ordered)) + (100 * (kept + 1) / max(len(ordered), 1)).tolist(),
     )
-    return Series(label, numbers(x), numbers(y), shape="steps", **style_of(index))  # type: ignore[arg-type]
+    return Series(label, numbers(x), numbers(y), shape="steps", **style_of(index))

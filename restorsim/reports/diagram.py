@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from restorsim.network.elements import Floats
+from restorsim.network.elements import Flags, Floats
 from restorsim.network.model import Network
 from restorsim.records.run import Run
 from restorsim.reports.layout import place_buses
@@ -19,8 +19,7 @@ SIZE = 10_000
 _DARK = -1
 _MANY_BUSES = 800
 _MOST_VIOLATIONS = 200
-_SOURCE_COLOURS = (*COLOURS[:5], COLOURS[6], "#332288")
-"""Vermilion is kept for faults and violations."""
+_SOURCE_COLOURS = COLOURS[:-1]
 
 
 class Diagram:
@@ -123,7 +122,7 @@ class Diagram:
 
     def _frames(self) -> Iterator[dict[str, Any]]:
         run, network, blocks = self._run, self._network, self._blocks
-        opened, faults = set(network.normally_open), []
+        opened, faults = set(network.normally_open), list[str]()
         operations, events, violations = (
             dict(list(table.groupby("step")))
             for table in (self._switching, run.events[run.events["event"].isin(["fault", "repair"])], run.violations)
@@ -149,7 +148,7 @@ class Diagram:
                 "violations": [{"text": describe_violation(row), "at": self._place_of(row.element)} for row in broken],
             }
 
-    def _loads_at(self, minutes: float) -> tuple[Floats, Any]:
+    def _loads_at(self, minutes: float) -> tuple[Floats, Flags]:
         """The kW of each load that is off, and whether it is within two time constants of the end of its peak."""
         outages, count = self._run.outages, len(self._network.loads)
         loads = outages["load"].map(self._network.load_index).to_numpy(dtype=int)
@@ -158,7 +157,7 @@ class Diagram:
         curve = ColdLoad.model_validate(self._run.scenario["clpu"])
         cold_until = outages["to_minutes"].to_numpy() + expected(curve.hold_minutes) + 2 * expected(curve.decay_minutes)
         is_cold = is_back & (outages["pickup_factor"].to_numpy() > 1) & (minutes < cold_until)
-        off_kw = np.bincount(loads[is_off], outages["kw"].to_numpy(dtype=float)[is_off], count)
+        off_kw = np.bincount(loads[is_off], outages["kw"].to_numpy(dtype=float)[is_off], count).astype(float)
         return off_kw, np.isin(np.arange(count), loads[is_cold]) & (off_kw < self._network.load_kw)
 
     def _place_of(self, element: str) -> list[int] | None:
@@ -166,7 +165,7 @@ class Diagram:
         if element in network.branch:
             return self._middle(element)
         if element in network.load_index:
-            return self._xy[network.loads[network.load_index[element]].bus].tolist()  # type: ignore[no-any-return]
+            return self._xy[network.loads[network.load_index[element]].bus].tolist()
         bus = network.bus_index.get(element.partition(".")[0])
         return None if bus is None else self._xy[bus].tolist()
 

@@ -18,7 +18,10 @@ def draw_chart(chart: Chart, axis: Axes) -> None:
         look: dict[str, Any] = {"color": series.colour, "label": literal(series.label) if series.label else None}
         is_steps = series.shape == "steps"
         if len(series.y):
-            shape = {"drawstyle": "steps-post" if is_steps else "default", "marker": "o" * (series.shape == "points")}
+            shape: dict[str, Any] = {
+                "drawstyle": "steps-post" if is_steps else "default",
+                "marker": "o" * (series.shape == "points"),
+            }
             axis.plot(series.x, series.y, linestyle=series.dash, **shape, **look)
             look["label"] = None
         if len(series.low):
@@ -64,7 +67,7 @@ def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
     axis.add_collection(
         LineCollection(corners, colors=[one[1] for one in lines], linestyles=[one[2] for one in lines], linewidths=1.6)
     )
-    legend = [
+    legend: list[Any] = [
         Line2D([], [], color=one["colour"], label=literal(one["name"]))
         for index, one in enumerate(data["sources"])
         if one["listed"] and index in frame["source"]
@@ -84,7 +87,7 @@ def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
                 axis.scatter(
                     x, y, size, marker=marker, facecolors=face, edgecolors=edge, linewidths=0.9, zorder=3, label=label
                 )
-            )  # type: ignore[arg-type]
+            )
     axis.legend(handles=legend, frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
     axis.autoscale()
     axis.yaxis.set_inverted(True)

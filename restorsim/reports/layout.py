@@ -9,7 +9,7 @@ from restorsim.network.graphs import search_tree
 from restorsim.network.model import Network
 
 _LEAST_PLACED_SHARE = 0.6
-_TREE_HEIGHT = 0.6
+_TREE_HEIGHT = 0.45
 """Over its width."""
 
 

@@ -83,7 +83,9 @@ def _outcome(run: Run) -> str:
     if not found["interrupted_kw"]:
         return f"{cause} left no load without supply, and {verdict}."
     share = "all of it" if found["unserved_kw"] < 1e-6 else kw(found["restored_kw"])
-    return f"{cause} cut off {kw(found['interrupted_kw'])}; {found['strategy']} restored {share} with {operations} switch operation{'s' * (operations != 1)}, and {verdict}."
+    effort = f"{operations} switch operation{'s' * (operations != 1)}"
+    outage = f"{cause} cut off {kw(found['interrupted_kw'])}"
+    return f"{outage}; {found['strategy']} restored {share} with {effort}, and {verdict}."
 
 
 def campaign_page(found: Compared, charts: Sequence[Chart]) -> str:

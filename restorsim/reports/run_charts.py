@@ -64,7 +64,7 @@ def _loadings(run: Run) -> Iterator[Chart]:
                 numbers(rows["loading_pct"]),
                 shape="steps",
                 **style_of(index),
-            )  # type: ignore[arg-type]
+            )
             for index, element in enumerate(shown)
             for rows in [own[own["element"] == element]]
         ]
@@ -101,7 +101,7 @@ def _voltage(run: Run, linear: pd.DataFrame) -> Chart:
                     dash=dash,
                     shape="steps",
                 )
-            )  # type: ignore[arg-type]
+            )
     marks = [limit for limit in (limits["min_voltage_pu"], limits["max_voltage_pu"]) if 0.5 < limit < math.inf]
     return _over_time(
         "voltage",
@@ -121,7 +121,7 @@ def _charge(run: Run) -> Iterator[Chart]:
             numbers(rows["minutes"]),
             numbers(100 * rows["stored_kwh"] / rows["capacity_kwh"]),
             **style_of(index),
-        )  # type: ignore[arg-type]
+        )
         for index, (name, rows) in enumerate(stores)
     ]
     if series:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C7A00", "#555555")
-"""After Okabe and Ito: told apart with every common kind of colour blindness."""
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#332288", "#8C7A00", "#555555")
+"""After Okabe and Ito: told apart with every common kind of colour blindness. Vermilion is kept for alarms."""
 ALARM, DEAD, INK, UPSTREAM = "#D55E00", "#B8BFC7", "#1D2733", "#555555"
 
 
@@ -21,5 +21,7 @@ def literal(text: object) -> str:
 def render(figure: Figure, kind: str) -> bytes:
     """The figure as `png` or `svg`."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else None)
+    figure.savefig(
+        buffer, format=kind, dpi=150, bbox_inches="tight", metadata={"Date": None} if kind == "svg" else None
+    )
     return buffer.getvalue()

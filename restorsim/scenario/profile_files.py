@@ -14,8 +14,10 @@ from restorsim.text import read_text
 
 MAX_PROFILE_MB = 5
 _MINUTES_PER_DAY = 1440
-_TIME_HEADER = re.compile(r"(time|clock|t)\b|min(ute)?s?\b|h(our)?s?\b", re.I)
-_CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?\s*([ap]m)?", re.I)
+_TIME_HEADER = re.compile(r"(time|clock|date|t\b)|(min(ute)?s?|h(ou)?rs?|h|sec(ond)?s?)\b", re.I)
+_MINUTES_PER_UNIT = {"h|h(ou)?rs?": 60, "s|sec(ond)?s?": 1 / 60, "d|days?": _MINUTES_PER_DAY}
+# A date before a clock time is passed over, so the order of its day and month does not matter.
+_CLOCK = re.compile(r"(?:\d{1,4}[-./]\d{1,2}[-./]\d{1,4}[ T]+)?(\d{1,2}):(\d\d)(?::(\d\d))?\s*([ap]m)?", re.I)
 
 _Row = tuple[int, list[str]]
 
@@ -61,6 +63,20 @@ def _table(path: Path) -> tuple[list[str], list[_Row]]:
     if len(header) == 1 and all(
         re.fullmatch(r"\s*\d+(,\d+)?\s*%?\s*", lines[number - 1]) for number, _ in rows[first:]
     ):
+        wholes = [_number(cells[0]) for _, cells in rows[first:]]
+        if (
+            len(wholes) > 2
+            and not wholes[0]
+            and all(one < other for one, other in pairwise(wholes))
+            and len(rows[first][1]) > 1
+        ):
+            raise _refusal(
+                path,
+                rows[first][0],
+                None,
+                "could be times with values, or decimal commas",
+                "Add a header such as minutes,value, or use decimal points.",
+            )
         return header, [(number, [lines[number - 1].strip()]) for number, _ in rows[first:]]
     return header, rows[first:]
 
@@ -102,7 +118,7 @@ def _value(path: Path, row: _Row, index: int, is_percent: bool) -> float:
 
 
 def _minutes(path: Path, rows: list[_Row], index: int, name: str) -> list[float]:
-    """Clock times count from the first row, and may pass midnight. Plain numbers are minutes unless named hours."""
+    """Clock times count from the first row, and may pass midnight. Numbers are minutes, or in the header's unit."""
     found: list[float] = []
     start = None
     for number, cells in rows:
@@ -115,7 +131,14 @@ def _minutes(path: Path, rows: list[_Row], index: int, name: str) -> list[float]
             while found and minutes < found[-1] - _MINUTES_PER_DAY / 2:
                 minutes += _MINUTES_PER_DAY
         else:
-            minutes = _number(cell) * (60 if re.search(r"\b(h|hours?)\b", name, re.I) else 1)
+            minutes = _number(cell) * next(
+                (
+                    size
+                    for unit, size in _MINUTES_PER_UNIT.items()
+                    if re.search(rf"(?<![a-z])({unit})(?![a-z])", name, re.I)
+                ),
+                1,
+            )
         if math.isnan(minutes) or (not found and minutes):
             raise _refusal(path, number, cell, "is not a time", "Write minutes from 0, or clock times such as 06:15.")
         found.append(minutes)

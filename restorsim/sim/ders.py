@@ -24,6 +24,8 @@ class _Unit:
     delay_minutes: float
     output_kw: float
     on: bool = True
+    share: float = 1.0
+    """Of its load that the meter lets through, and so of itself."""
     wait: object = None
     """The token of the wait under way, if any."""
 
@@ -63,18 +65,21 @@ class Ders:
     def _set(self, unit: _Unit, on: bool) -> None:
         unit.on, unit.wait = on, None
         if unit.shunt < self._loads:
-            self._plant.set_rooftop(unit.shunt, unit.output_kw * on)
+            self._plant.set_rooftop(unit.shunt, unit.output_kw * unit.share * on)
         else:
             self._plant.set_der(unit.shunt - self._loads, on)
 
-    def follow_supply(self, served: Flags) -> None:
+    def follow_supply(self, served_shares: Floats) -> None:
         """Trip what has lost supply, however briefly. A shed load's DER is off with it."""
-        live = np.r_[served, self._plant.supply.shunt_live[self._loads :]]
+        live = np.r_[served_shares > 0, self._plant.supply.shunt_live[self._loads :]]
         for unit in self._units:
             if not live[unit.shunt]:
                 if unit.on:
                     self._report("der_trip", unit.name, unit.output_kw)
                 self._set(unit, False)
+            elif unit.shunt < self._loads and unit.share != served_shares[unit.shunt]:
+                unit.share = float(served_shares[unit.shunt])
+                self._plant.set_rooftop(unit.shunt, unit.output_kw * unit.share * unit.on)
 
     def follow_voltage(self, served: Flags, voltage_pu: Floats) -> None:
         """Start the wait of each tripped unit whose voltage is in range, and end that of any other."""

@@ -12,10 +12,7 @@ from restorsim.network.profile import Profile
 from restorsim.plant.plant import Plant, Solution
 from restorsim.records.tables import Log, Row
 from restorsim.sim.clock import Clock
-
-_ROUNDING_KWH = 1e-3
-_ROUNDING_KW = 1e-3
-_MOST_CURTAILMENTS = 6
+from restorsim.sim.followers import ROUNDING_KW, solve_with_followers
 
 
 class Resources:
@@ -35,10 +32,10 @@ class Resources:
         return unit.source is not None and unit.source not in self._plant.open_elements
 
     def _is_empty(self, unit: Resource) -> bool:
-        return self.stored_kwh[unit.name] <= unit.min_kwh + _ROUNDING_KWH
+        return unit.is_empty(self.stored_kwh[unit.name])
 
     def _is_full(self, unit: Resource) -> bool:
-        return unit.kind != "storage" or self.stored_kwh[unit.name] >= unit.capacity_kwh - _ROUNDING_KWH
+        return unit.is_full(self.stored_kwh[unit.name])
 
     def advance(self) -> bool:
         """Bring the stored energy up to now, and say whether any unit's output has to change."""
@@ -60,27 +57,11 @@ class Resources:
     def _surplus_kw(self, unit: Resource) -> float:
         """What an island pushes into a source that cannot store it."""
         kw = -self.kva[unit.name].real
-        return kw if self._is_forming(unit) and self._is_full(unit) and kw > _ROUNDING_KW else 0
+        return kw if self._is_forming(unit) and self._is_full(unit) and kw > ROUNDING_KW else 0
 
     def solve(self) -> Solution:
-        """Solve the plant. An island's followers turn down until its source takes no power that it cannot store."""
-        outputs = dict(self._wanted)
-        for _ in range(_MOST_CURTAILMENTS):
-            for unit, kva in outputs.items():
-                assert unit.der is not None
-                self._plant.set_der(unit.der, bool(self._plant.supply.shunt_live[len(self._network.loads) + unit.der]))
-                self._plant.set_output(unit.der, kva)
-            solution = self._plant.solve()
-            self.kva = {unit.name: self._delivered(unit, solution) for unit in self._all}
-            lowered: dict[Resource, complex] = {}
-            for former in (unit for unit in self._all if self._surplus_kw(unit)):
-                island = self._plant.supply.island_of(str(former.source))
-                giving = {unit: kva for unit, kva in outputs.items() if island[unit.bus] and kva.real > 0}
-                kept = max(1 - self._surplus_kw(former) / (sum(giving.values()).real or 1), 0)
-                lowered |= {unit: complex(kva.real * kept, kva.imag) for unit, kva in giving.items()}
-            if not lowered:
-                break
-            outputs |= lowered
+        solution = solve_with_followers(self._plant, self._wanted, [unit for unit in self._all if self._is_full(unit)])
+        self.kva = {unit.name: self._delivered(unit, solution) for unit in self._all}
         return solution
 
     def _delivered(self, unit: Resource, solution: Solution) -> complex:
@@ -111,9 +92,9 @@ class Resources:
         hours = [math.inf]
         for unit in self._all:
             rate_kw, kwh = unit.stored_kw(self.kva[unit.name].real), self.stored_kwh[unit.name]
-            if rate_kw < -_ROUNDING_KW and (self._is_forming(unit) or not self._is_empty(unit)):
+            if rate_kw < -ROUNDING_KW and (self._is_forming(unit) or not self._is_empty(unit)):
                 hours.append((unit.min_kwh - kwh) / rate_kw)
-            elif rate_kw > _ROUNDING_KW and not self._is_full(unit):
+            elif rate_kw > ROUNDING_KW and not self._is_full(unit):
                 hours.append((unit.capacity_kwh - kwh) / rate_kw)
         return min(hours) * MINUTES_PER_HOUR
 

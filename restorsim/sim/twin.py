@@ -12,6 +12,7 @@ from restorsim.control.interface import Command, Observation
 from restorsim.control.interlock import METERING, needs_solve
 from restorsim.control.planning.demand import Forecast
 from restorsim.plant.plant import Plant
+from restorsim.sim.followers import solve_with_followers
 
 
 class OpenDssTwin:
@@ -31,15 +32,15 @@ class OpenDssTwin:
             der_kw[(shares == 0) | ~plant.supply.load_live] = 0
             kva = gross.rated_kva[:loads] * (forecast.decayed(step, picked_up_step) if step else 1)
             plant.set_loads(kva.round(3) * shares, where=plant.supply.load_live)
-            for load, kw in enumerate(der_kw.tolist()):
+            for load, kw in enumerate((der_kw * shares).tolist()):
                 plant.set_rooftop(load, kw)
-            for name, unit in network.dispatchable.items():
-                index, is_forming = int(unit.der or 0), unit.source and unit.source not in plant.open_elements
-                plant.set_der(index, bool(plant.supply.shunt_live[loads + index]))
-                plant.set_output(
-                    index, 0 if is_forming else unit.output_kva(orders[name], seen.units[unit.name].available_kw())
-                )
-            solution = plant.solve()
+            outputs = {
+                unit: unit.output_kva(orders[name], seen.units[unit.name].available_kw())
+                if not unit.source or unit.source in plant.open_elements
+                else 0
+                for name, unit in network.dispatchable.items()
+            }
+            solution = solve_with_followers(plant, outputs, seen.cannot_store)
             half_live = int(np.count_nonzero(plant.supply.load_half_live & (shares > 0)))
             return TwinState(gauges.read(solution.readings) if solution.converged else None, half_live)
 

@@ -79,7 +79,7 @@ class World:
             else:
                 self.plant.obey(command.action, command.element, command.value)
             change_kw = self.customers.follow(self.plant.supply, self.clock.minutes, by)
-            self.ders.follow_supply(self.customers.served)
+            self.ders.follow_supply(self.customers.served_shares)
         self.log_action(command, by, "done", reason, change_kw)
         self._is_stale = True
 

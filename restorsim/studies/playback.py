@@ -38,7 +38,7 @@ def play_back(run: Run) -> Playback:
                 rows.append(rows[-1])
                 continue
             plant.solve()
-            demand_kva, taps, row = plant.set_points_kva(), plant.taps(), {}
+            demand_kva, taps, row = plant.set_points_kva(), plant.taps(), dict[str, float]()
             for model in MODELS:
                 voltages = LinearFlow(
                     network, plant.supply, demand_kva, taps, model == "corrected"

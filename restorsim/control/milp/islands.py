@@ -13,6 +13,7 @@ from restorsim.control.milp.decisions import Decisions, Family, InfeasibleError,
 from restorsim.control.milp.restoration import Goal, state_of
 from restorsim.control.milp.solver import Outcome, maximise
 from restorsim.control.planning.choices import Choices
+from restorsim.control.planning.islands import has_grid
 from restorsim.control.planning.outlook import Outlook, State
 from restorsim.network.elements import Flags, Floats
 
@@ -76,7 +77,7 @@ class IslandModel:
         np.maximum.at(dearest, routes.zone, costs)
         start_worth = float(dearest.sum()) + 1
         weights = weights * start_worth * (len(formers) + 1)
-        weights[: len(routes)] += starts * start_worth - costs
+        weights[: len(routes)] += starts * start_worth * (not has_grid(outlook.seen)) - costs
         return dot(weights.tolist(), decisions.on[0])
 
 

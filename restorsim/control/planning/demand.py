@@ -11,6 +11,8 @@ from restorsim.network.cold_load import cold_load_factor
 from restorsim.network.elements import Complexes, Flags, Floats
 
 _LEAST_KVAR_SHARE = 0.02
+LEAST_LOAD_FACTOR = 1e-3
+"""Later demand is found by scaling this step's, so a profile at zero counts as this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +59,8 @@ def planning_demand(seen: Observation, steps: int) -> Demand:
     briefing, network = seen.briefing, seen.network
     loads, ders = len(network.loads), len(network.loads) + len(network.ders)
     kva = network.shunts.planning_kva.copy()
-    kva[:loads] *= (
-        np.where(returns_cold(seen, steps), briefing.planning_peak, planning_surge(seen)) * seen.load_factor()
+    kva[:loads] *= np.where(returns_cold(seen, steps), briefing.planning_peak, planning_surge(seen)) * max(
+        seen.load_factor(), LEAST_LOAD_FACTOR
     )
     kva[loads:ders] = briefing.planning_der_kva * (seen.der_kva != 0)
     for unit in network.dispatchable.values():
@@ -68,16 +70,20 @@ def planning_demand(seen: Observation, steps: int) -> Demand:
     return Demand(kva, kva)
 
 
-def with_rise(seen: Observation, demand: Demand) -> Demand:
-    """Demand must still fit when the profiles next change: load that is forecast to rise, and output to fall."""
+def with_rise(seen: Observation, demand: Demand, steps: int = 1) -> Demand:
+    """Demand must still fit this many steps on: load that is forecast to rise, and output to fall."""
     if seen.load_forecast is None and not seen.network.dispatchable:
         return demand
     loads, factors = len(seen.served), np.ones(len(demand.kva))
-    factors[:loads] = max(seen.load_factor(1) / max(seen.load_factor(), 1e-3), 1)
+    factors[:loads] = max(max(map(seen.load_factor, range(steps + 1))) / max(seen.load_factor(), LEAST_LOAD_FACTOR), 1)
     for unit in seen.network.dispatchable.values():
         reading = seen.units[unit.name]
-        factors[loads + int(unit.der or 0)] = min(reading.available_kw(1) / max(reading.available_kw(), 1e-3), 1)
-    return Demand(demand.kva * factors, demand.rated_kva * factors, demand.moved and with_rise(seen, demand.moved))
+        factors[loads + int(unit.der or 0)] = min(
+            min(map(reading.available_kw, range(steps + 1))) / max(reading.available_kw(), 1e-3), 1
+        )
+    return Demand(
+        demand.kva * factors, demand.rated_kva * factors, demand.moved and with_rise(seen, demand.moved, steps)
+    )
 
 
 class Readings:
@@ -106,7 +112,11 @@ class Readings:
             )
             last = Demand(last.kva * decayed, last.rated_kva * decayed)
         is_current = ~np.isnan(last.kva)
-        is_current[:loads] &= seen.served & ~(seen.cold_pickup_minutes >= self._read_minutes[:loads])
+        is_current[:loads] &= (
+            (seen.load_factor() > LEAST_LOAD_FACTOR)
+            & seen.served
+            & ~(seen.cold_pickup_minutes >= self._read_minutes[:loads])
+        )
         # A load that drew more than planned before it went dark will do so again.
         is_current[:loads] |= last.kva[:loads].real > planned.kva[:loads].real
         for shunt in (loads + int(unit.der or 0) for unit in seen.network.dispatchable.values()):

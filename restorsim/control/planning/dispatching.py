@@ -21,10 +21,10 @@ from restorsim.scenario.schema import Controller as Settings
 _FREE_ROUNDS = 5
 """After this many, the latest topology is kept and only its dispatch is mended."""
 _MOST_ROUNDS = 20
-_ROUTE_OPERATIONS = 4
-"""The most operations that one new route may take, such as a tie and a transfer. More can follow a step later.
-
-Once the grid reaches every load, a route takes one transfer, and a stage this many operations in all."""
+_ROUTE_OPERATIONS = 6
+"""The most operations that one new route may take, such as two closings and two transfers."""
+_TUNING_OPERATIONS = 4
+"""Once the grid reaches every zone, a stage takes this many in all, and a route one transfer."""
 _LATER_TOLERANCES = 5
 """Later periods will be planned again, so a limit there counts as kept within this many tolerances."""
 
@@ -42,7 +42,10 @@ class Dispatcher:
         is_given = ~np.isin(np.arange(network.shunts.count), self._shunts)
         self.outlook = outlook.under(Demand(outlook.demand.kva * is_given, outlook.demand.rated_kva * is_given))
         self._units, self._cuts = Units(self.outlook), list[Cut]()
-        self._is_on_grid = is_all_on_grid(outlook.seen)
+        graph = self.outlook.graph
+        self._is_on_grid = is_all_on_grid(outlook.seen) and all(
+            live or zone in graph.faulted for zone, live in enumerate(graph.live)
+        )
         self._deadline = time.monotonic() + settings.time_limit_seconds
 
     def solve(self, topologies: Sequence[frozenset[str]] | None, keeps_restored: bool) -> Dispatch | None:
@@ -65,6 +68,10 @@ class Dispatcher:
             graph, self._units, range(graph.count), graph.operable, 2 if self._is_on_grid else _ROUTE_OPERATIONS
         )
         names = ["", *(graph.edges[edge].names[0] for edge in routes.edge[1:])]
+        if any(
+            one.isolate == "block" and one.element in self.outlook.rules.repaired for one in self.outlook.seen.faults
+        ):
+            return routes  # Some routes from the grid are still to be repaired.
         on_grid = routes.keep([name not in formers and name not in self._horizon.failed[0] for name in names])
         return routes.keep(
             [
@@ -75,7 +82,7 @@ class Dispatcher:
 
     def _solve(self, routes: Routes, horizon: Horizon, keeps_restored: bool) -> Dispatch | None:
         has_modes, cost_kw = False, max(self._settings.switching_cost_kw, 0.02)
-        budget = min(self.outlook.seen.briefing.operations_per_step, _ROUTE_OPERATIONS if self._is_on_grid else np.inf)
+        budget = _TUNING_OPERATIONS if self._is_on_grid else np.inf
         for attempt in range(1, _MOST_ROUNDS + 1):
             rows = [row for cut in self._cuts if (row := cut.with_dispatch(routes, self._shunts))]
             choices = Choices(self.outlook.graph, routes, [], self.outlook.graph.operable, frozenset(), None, [])

@@ -45,7 +45,7 @@ class Horizon:
     @classmethod
     def of(cls, seen: Observation, periods: int, factor_now: float, wear: Mapping[str, Wear]) -> Horizon:
         minutes = seen.briefing.step_minutes
-        factors = np.array([1, *(seen.load_factor(ahead) / max(factor_now, 1e-3) for ahead in range(1, periods + 1))])
+        factors = np.array([1, *(seen.load_factor(ahead) / factor_now for ahead in range(1, periods + 1))])
         renewables = (unit.name for unit in seen.network.resources if unit.kind == "renewable")
         available = {
             name: np.array([seen.units[name].available_kw(ahead) for ahead in range(periods + 1)])

@@ -73,3 +73,11 @@ def describe_islands(seen: Observation, open_elements: frozenset[str], served: F
             }
         )
     return found
+
+
+def has_grid(seen: Observation) -> bool:
+    """Whether some source of the wider grid is sound."""
+    failed = {fault.element for fault in seen.faults}
+    return any(
+        one.kind == "source" and not one.forms_island and one.name not in failed for one in seen.network.branches
+    )

@@ -108,7 +108,18 @@ class Outlook:
         for index, fraction in state.capacitors:
             shunt = len(drawn) - len(self.network.capacitors) + index
             drawn[shunt] = self.network.shunts.planning_kva[shunt] * fraction
+        self._turn_down(state, drawn)
         return drawn
+
+    def _turn_down(self, state: State, drawn: Complexes) -> None:
+        """As the plant does, in an island whose source cannot store a surplus."""
+        network = self.network
+        followers = [len(network.loads) + int(unit.der or 0) for unit in network.dispatchable.values()]
+        for unit in self.seen.cannot_store if followers else ():
+            inside = network.supply(state.open_elements).island_of(str(unit.source))[network.shunts.bus]
+            giving = [shunt for shunt in followers if inside[shunt] and drawn[shunt].real < 0]
+            if giving and (surplus_kw := -drawn[inside].real.sum()) > 0:
+                drawn[giving] -= drawn[giving].real * min(surplus_kw / -drawn[giving].real.sum(), 1)
 
     def _solved(self, state: State) -> tuple[Floats, Floats]:
         if state not in self._flows:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TypeVar
 
 from restorsim.control.ac_check import AcCheck, Objection
 from restorsim.control.interface import Command, Journal, Observation
@@ -14,6 +15,7 @@ from restorsim.scenario.schema import Controller as Settings
 
 MOST_REJECTIONS = 12
 
+PlannerT = TypeVar("PlannerT", bound="Planner")
 Proposal = tuple[Search, Plan | None]
 
 
@@ -27,6 +29,12 @@ class Planner:
         self.ac_check: AcCheck | None = None
         """Set by the simulation when steps are to be verified."""
         self._searches: dict[object, tuple[object, Search]] = {}
+
+    def deputy(self, kind: type[PlannerT], **changes: object) -> PlannerT:
+        """Another strategy, to decide in this one's name."""
+        other = kind(self.settings.model_copy(update=changes))
+        other.journal, other.ac_check, other.readings = self.journal, self.ac_check, self.readings
+        return other
 
     def search(self, seen: Observation, demand: Demand, slot: object = None, rules: Rules = Rules()) -> Search:  # noqa: B008
         """A strategy that keeps several searches at once gives each its own slot."""

@@ -112,6 +112,7 @@ function tell(step) {
   for (const row of document.querySelectorAll("[data-step]")) {
     if (row.classList.toggle("now", +row.dataset.step === step)) done.push(row.querySelector(".operation").textContent);
   }
+  done.sort((one, other) => /^(Open|Close)/.test(other) - /^(Open|Close)/.test(one));
   const more = done.length > 4 ? ` and ${done.length - 4} more` : "";
   document.getElementById("doing").textContent = done.length ? `${done.slice(0, 4).join("; ")}${more}.` : "No operation in this step.";
   moveCursors(plan.minutes[step]);

@@ -1,0 +1,121 @@
+"""The reports in headless Chromium."""
+
+import shutil
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import restorsim
+from test_reports import NASTY, nasty_study
+from test_storage import GUSTY, island
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+pytestmark = [pytest.mark.skipif(not CHROMIUM, reason="no Chromium on the PATH"), pytest.mark.xdist_group("browser")]
+STATES = """Object.fromEntries(
+    [...document.querySelectorAll('[data-switch]')].map(one => [one.dataset.switch, one.dataset.state]))"""
+OVERLAPS = """[...document.querySelectorAll('.chart > svg, #diagram > svg')].flatMap(svg => {
+    const frame = svg.getBoundingClientRect(), texts = [...svg.querySelectorAll('text')];
+    const boxes = texts.map(text => text.getBoundingClientRect());
+    const isOut = a => a.left < frame.left - 1 || a.right > frame.right + 1
+        || a.top < frame.top - 1 || a.bottom > frame.bottom + 1;
+    const meet = (a, b) => a !== b && a.left < b.right - 1 && b.left < a.right - 1
+        && a.top < b.bottom - 1 && b.top < a.bottom - 1;
+    const isBad = (_, at) => isOut(boxes[at]) || boxes.some(box => meet(boxes[at], box));
+    return texts.filter(isBad).map(text => text.textContent);
+})"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=quiet)
+
+
+@contextmanager
+def opened(browser, width=1366):
+    """The page must log nothing, and ask for nothing but itself."""
+    page, address, trouble = (
+        browser.new_page(viewport={"width": width, "height": 800}),
+        Path("out/report.html").resolve().as_uri(),
+        [],
+    )
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    page.on("request", lambda request: request.url.startswith((address, "blob:")) or trouble.append(request.url))
+    page.goto(address)
+    yield page
+    page.close()
+    assert not trouble
+
+
+@pytest.mark.parametrize("scenario", ["multi-tier-five-faults", "critical-load-1"])
+def test_the_slider_shows_the_switch_states_of_actions_csv(browser, scenario):
+    restorsim.run(scenario, out="out", overrides={"steps": 6})
+    actions = pd.read_csv("out/actions.csv").query("status == 'done' and action in ('open', 'close')")
+    with opened(browser) as page:
+        first = actions.drop_duplicates("element")
+        expected = page.evaluate(STATES) | dict(
+            zip(first.element, first.action.map({"open": "closed", "close": "open"}), strict=True)
+        )
+        assert set(actions.element) <= set(page.evaluate(STATES))
+        page.focus("#step")
+        for step in range(7):
+            for row in actions[actions.step == step].itertuples():
+                expected[row.element] = "open" if row.action == "open" else "closed"
+            assert page.evaluate(STATES) == expected and page.inner_text("#when").startswith(f"Step {step} ")
+            page.keyboard.press("ArrowRight")
+
+
+def test_play_zoom_pan_hover_and_saving(browser):
+    restorsim.run("multi-tier-single-fault", out="out", overrides={"steps": 3})
+    with opened(browser) as page:
+        page.click("#play")
+        page.get_by_text("Step 3 ").wait_for()
+        switch = page.locator("[data-switch='Line.Sw4']")
+        switch.hover()
+        assert page.inner_text("#tip") == "Line.Sw4\nClosed"
+        before = switch.bounding_box()
+        page.mouse.down()
+        page.mouse.move(before["x"] + before["width"] / 2 + 40, before["y"] + before["height"] / 2)
+        page.mouse.up()
+        assert switch.bounding_box()["x"] == pytest.approx(before["x"] + 40, abs=1)
+        page.click("#zoom-in")
+        assert (
+            switch.bounding_box()["width"] == pytest.approx(before["width"], abs=0.1)
+            and switch.bounding_box() != before
+        )
+        for button, start in (("SVG", b"<svg"), ("PNG", b"\x89PNG")):
+            with page.expect_download() as download:
+                page.locator("#diagram-tools").get_by_text(button).click()
+            assert download.value.path().read_bytes().startswith(start)
+
+
+def test_names_stay_text(browser):
+    restorsim.run(nasty_study(), out="out")
+    with opened(browser) as page:
+        assert NASTY in page.inner_text("main") and page.locator("img, main b").count() == 0
+
+
+@pytest.mark.parametrize("width", [360, 1366])
+@pytest.mark.parametrize("kind", ["run", "blackout", "campaign"])
+def test_no_label_overlaps_or_is_cut_off(browser, kind, width):
+    if kind == "campaign":
+        sweep = {"clpu.peak": [1, 1.5, 2], "controller.power_flow": ["plain", "corrected"]}
+        campaign = {
+            "scenario": "multi-tier-random-faults",
+            "trials": 3,
+            "strategies": ["none", "greedy"],
+            "sweep": sweep,
+        }
+        restorsim.campaign(campaign, out="out", workers=1, overrides={"steps": 2})
+    else:
+        restorsim.run(
+            island({}, [GUSTY]) if kind == "run" else {"feeder": "ieee123", "faults": ["Vsource.source"]}, out="out"
+        )
+    with opened(browser, width) as page:
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate(OVERLAPS) == [] and page.locator(".chart svg").count() >= 2

@@ -1,0 +1,156 @@
+"""Reports and figures, without a browser."""
+
+import html
+import json
+import re
+import shlex
+from html.parser import HTMLParser
+from pathlib import Path
+
+import matplotlib.figure
+import numpy as np
+import pytest
+
+import restorsim
+from feeders import SWITCH, random_system, study
+from restorsim import InputError
+
+NASTY = "</script><img/src=x/onerror=alert(1)>$&"
+
+
+def data_of(folder):
+    text = (Path(folder) / "report.html").read_text(encoding="utf-8")
+    return json.loads(re.search(r'<script id="data" type="application/json">(.*?)</script>', text, re.S)[1])
+
+
+def test_the_report_is_rebuilt_from_the_folder_alone(cli):
+    restorsim.run(study(btm_der={"block_fraction": 1}), out="out")
+    written = Path("out/report.html").read_text(encoding="utf-8")
+    Path("model.dss").unlink()
+    Path("out").rename("moved")
+    Path("moved/report.html").unlink()
+    assert cli("report", "moved").returncode == 0
+    rebuilt = data_of("moved")
+    assert rebuilt["diagram"] == json.loads(re.search(r'json">(.*?)</script>', written, re.S)[1])["diagram"]
+    assert sum(block["kw"] for block in rebuilt["diagram"]["blocks"]) == 400
+    assert not re.search(r"(src|href)=.https?:", written)
+
+
+def test_it_can_be_turned_off_and_no_stale_one_is_left(cli):
+    restorsim.run(study(), out="out")
+    assert cli("run", "out/scenario.yaml", "--out", "second", "--no-report").returncode == 0
+    restorsim.run(study(), out="out", overwrite=True, report=False)
+    assert not list(Path().glob("*/report.html"))
+
+
+def test_a_users_own_report_is_not_written_over():
+    Path("out").mkdir()
+    Path("out/report.html").write_text("mine")
+    with pytest.raises(InputError, match=r"report\.html"):
+        restorsim.run(study(), out="out")
+
+
+def test_a_folder_that_is_no_result_is_refused(cli):
+    done = cli("report", ".")
+    assert done.returncode == 2 and "is not a whole run folder" in done.stderr
+
+
+def test_the_switching_order_gives_each_operation_its_purpose():
+    restorsim.run("multi-tier-single-fault", out="out")
+    rows = re.findall(
+        r'controller</td><th class="operation">(.*?)</th><td>(.*?)</td>',
+        Path("out/report.html").read_text(encoding="utf-8"),
+    )
+    assert rows == [
+        ("Close Line.Sw4", "Restores 390 kW from Transformer.T4"),
+        ("Open Line.L13", "Breaks supply to 80 kW, to transfer it"),
+        ("Close Line.L19", "Completes the transfer of 80 kW to Transformer.T2"),
+        ("Close Line.Sw2", "Restores 80 kW from Transformer.T1"),
+    ]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_frame_serves_what_its_step_does_and_the_linear_band_follows_ac(seed):
+    run = restorsim.run(random_system(seed).scenario(loads={"sheddable": "all"}, steps=5), out="out")
+    data, served = data_of("out"), []
+    for frame in data["diagram"]["frames"]:
+        served.append(sum(frame["kw"]) if frame else served[-1])
+    assert served == pytest.approx(run.steps.served_kw.tolist(), abs=0.5)
+    corrected = next(one for chart in data["charts"] for one in chart["series"] if one["label"] == "Corrected linear")
+    assert corrected["y"] == pytest.approx(run.steps.min_voltage_pu.tolist(), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_tidy_layout_gives_each_bus_a_place_of_its_own(seed):
+    restorsim.run(random_system(seed, buses=12).scenario(steps=1), strategy="none", out="out")
+    places = [tuple(block["at"]) for block in data_of("out")["diagram"]["blocks"]]
+    assert len(set(places)) == len(places) == 39
+
+
+def nasty_study():
+    extra = f'New "Line.{NASTY}" bus1=a3 bus2="<b>bus" {SWITCH}\n'
+    extra += f'New "Load.=cmd|{NASTY}" bus1="<b>bus" kV=12.47 kW=50 kvar=0'
+    return study(extra, faults=[f"Line.{NASTY}"], steps=2)
+
+
+def test_names_stay_text_in_html_svg_and_notebooks():
+    class Tags(HTMLParser):
+        def handle_starttag(self, tag, attributes):
+            assert tag != "img" and not any(name.startswith("on") for name, _ in attributes)
+
+    run = restorsim.run(nasty_study(), out="out")
+    restorsim.report("out", figures="svg,png")
+    for text in (
+        Path("out/report.html").read_text(encoding="utf-8"),
+        Path("out/figures/diagram.svg").read_text(encoding="utf-8"),
+        run._repr_html_(),
+    ):
+        Tags().feed(text)
+    assert f"Line.{NASTY}" in [switch["name"] for switch in data_of("out")["diagram"]["switches"]]
+    assert Path("out/figures/load.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_figure_is_drawn_on_a_given_axis():
+    run, axis = restorsim.run(study()), matplotlib.figure.Figure().subplots()
+    assert restorsim.plot(run, "load", ax=axis) is axis
+    assert list(axis.lines[0].get_ydata()) == run.steps.served_kw.tolist() and axis.get_ylabel() == "Power (kW)"
+    assert "200 kW served" in restorsim.plot(run, "diagram", step=0).get_title()
+    with pytest.raises(InputError, match="Did you mean voltage"):
+        restorsim.plot(run, "voltages")
+
+
+@pytest.fixture
+def swept():
+    keys = {"faults": None, "random_faults": {"count": 1, "among": ["A12", "A23"], "isolate": "element"}, "steps": 3}
+    campaign = {
+        "scenario": study(limit_kw=350) | keys,
+        "trials": 6,
+        "strategies": ["none", "greedy"],
+        "sweep": {"clpu.peak": [2, 1], "clpu.hold_minutes": [5, ".inf"]},
+    }
+    Path("my study.yaml").write_text(json.dumps(campaign))
+    return restorsim.campaign("my study.yaml", out="out", workers=1, overrides={"step_minutes": 10})
+
+
+def test_a_campaigns_report_is_rebuilt_and_its_figures_are_those_of_its_trials(swept):
+    written = data_of("out")
+    restorsim.report("out", figures="svg")
+    assert data_of("out") == written and "<table" in swept._repr_html_()
+    charts, trials = {chart["name"]: chart for chart in written["charts"]}, swept.trials.query("strategy == 'greedy'")
+    by_peak = trials[trials["clpu.hold_minutes"] == 5].groupby("clpu.peak").restored_kw.mean()
+    assert charts["restored-by-clpu.peak"]["series"][1]["y"] == pytest.approx(by_peak.tolist())
+    first = trials.iloc[::4]
+    assert charts["curves"]["series"][1]["y"][-1] == pytest.approx(first.unserved_kw.mean(), abs=1e-3)
+    assert charts["curves"]["series"][1]["x"] == [0, 10, 20, 30]
+    assert charts["energy-distribution"]["series"][1]["x"][1:] == pytest.approx(
+        np.sort(first.energy_not_served_kwh), abs=1e-3
+    )
+    assert {path.stem for path in Path("out/figures").iterdir()} == set(charts)
+
+
+def test_the_command_beside_the_worst_trial_replays_it(swept, cli):
+    command = html.unescape(
+        re.search(r"<code>(restorsim run .*?)</code>", Path("out/report.html").read_text(encoding="utf-8"))[1]
+    )
+    replayed = json.loads(cli(*shlex.split(command)[1:], "--json", "--out", "again").stdout)
+    assert replayed["energy_not_served_kwh"] == swept.trials.energy_not_served_kwh.max()
