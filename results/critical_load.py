@@ -1,4 +1,4 @@
-"""The five cases of Poudel and Dubey (2019), on the true phases too, and a campaign of second strikes."""
+"""The five cases of Poudel and Dubey on critical loads, on the true phases too, and a campaign of second strikes."""
 
 from __future__ import annotations
 

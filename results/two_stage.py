@@ -1,4 +1,4 @@
-"""Tables I to IV of Poudel and Dubey (2020), and the same cases under other rules."""
+"""Tables I to IV of Poudel and Dubey, and the same cases under other rules."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Critical loads from DERs, by the most reliable islands. Poudel and Dubey (2019)."""
+"""Critical loads from DERs, by the most reliable islands. Poudel and Dubey on critical loads."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The two-stage method of Poudel and Dubey (2020): the final configuration, then the order that reaches it."""
+"""The two-stage method of Poudel and Dubey: the final configuration, then the order that reaches it."""
 
 from __future__ import annotations
 
@@ -43,37 +43,42 @@ class TwoStage(Planner):
         if seen.served.all():
             return []
         forecast = Forecast.from_planning(seen, demand, seen.steps_left)
-        stages, equipment = (
-            Stages(seen, forecast, self.settings, self.journal),
-            (seen.stuck_switches, seen.spent_sources),
-        )
-        if seen.faults != self._faults:
-            self._operated = frozenset()
-        if seen.faults != self._faults or equipment != self._equipment or seen.refused:
-            self._faults, self._equipment = seen.faults, equipment
+        stages = Stages(seen, forecast, self.settings, self.journal)
+        if self._is_outdated(stages, forecast):
             self._plan(stages)
-        elif not self._can_go_on(stages.outlook, forecast):
-            self.journal.note("replanned", "the readings leave no room for the next operation")
+        if (commands := self._passing_step(stages.outlook, forecast)) is None:
+            # The AC check has rejected the operation itself, so that switch is left alone.
+            self._operated |= seen.open_elements ^ self._order[0].open_elements
             self._plan(stages)
-        elif (
-            self._hoped and not self._order and seen.step % _RETRY_STEPS == 0 and stages.has_firm_load_left(self._hoped)
-        ):
-            self._plan(stages)
-        commands = self._step(stages.outlook, forecast, self._course.target) if self._course else []
-        if not commands and not self._order and self.settings.voltage_controls:
-            commands = self._with_a_boost(stages.outlook)
-        if self.objection(seen, commands):  # The switching may still pass with no pickups.
-            commands = (
-                stages.outlook.commands(stages.outlook.present, stages.outlook.without_pickups(self._order[0]))
-                if self._order
-                else []
-            )
-            if not commands or self.objection(seen, commands):
+            if (commands := self._passing_step(stages.outlook, forecast)) is None:
                 return []
         self._has_interrupted = bool(self._course and self._course.interrupted_kw and self._order is self._course.order)
         self._order, self._open_before = self._order[1:], seen.open_elements
         self._operated |= {command.element for command in commands if command.action in SWITCHING}
         return commands
+
+    def _is_outdated(self, stages: Stages, forecast: Forecast) -> bool:
+        seen, known = stages.outlook.seen, (self._faults, self._equipment)
+        if seen.faults != self._faults:
+            self._operated = frozenset()
+        self._faults, self._equipment = seen.faults, (seen.stuck_switches, seen.spent_sources)
+        if known != (self._faults, self._equipment) or seen.refused:
+            return True
+        if not self._can_go_on(stages.outlook, forecast):
+            self.journal.note("replanned", "the readings leave no room for the next operation")
+            return True
+        is_due = not self._order and seen.step % _RETRY_STEPS == 0
+        return is_due and self._hoped is not None and stages.has_firm_load_left(self._hoped)
+
+    def _passing_step(self, outlook: Outlook, forecast: Forecast) -> list[Command] | None:
+        """This step's commands, less any pickups that fail the AC check. None if its switching fails too."""
+        commands = self._step(outlook, forecast, self._course.target) if self._course else []
+        if not commands and not self._order and self.settings.voltage_controls:
+            commands = self._with_a_boost(outlook)
+        if not self.objection(outlook.seen, commands):
+            return commands
+        bare = outlook.commands(outlook.present, outlook.without_pickups(self._order[0])) if self._order else []
+        return None if self.objection(outlook.seen, bare) else bare
 
     def _plan(self, stages: Stages) -> None:
         outlook, courses = stages.outlook, stages.best_course(self._operated, self._staging)
@@ -88,8 +93,10 @@ class TwoStage(Planner):
         if not courses:
             self.journal.note("infeasible", "stage 1 found no configuration that keeps the limits")
             return
-        first, best = courses
-        self._hoped = first.target
+        self._hoped = courses[0].target
+        self._tell(outlook, *courses)
+
+    def _tell(self, outlook: Outlook, first: Course, best: Course) -> None:
         gained_kw = outlook.network.load_kw @ (outlook.served_shares(first.target) - outlook.seen.served)
         self.journal.metrics.setdefault("stage_1_restored_kw", round(float(gained_kw), 3))
         self.journal.metrics.setdefault(
@@ -109,9 +116,9 @@ class TwoStage(Planner):
         states = [outlook.without_pickups(state) for state in self._order[:2]]
         if states and (outlook.network.supply(states[0].open_elements).load_live >= outlook.seen.served).all():
             del states[1:]
-        views = (
-            [outlook, outlook.under(forecast.at(1, np.where(outlook.renewed(states[-1]), 1, np.nan)))] if states else []
-        )
+        views = [outlook]
+        if len(states) > 1:
+            views.append(outlook.under(forecast.at(1, np.where(outlook.renewed(states[1]), 1, np.nan))))
         bounds = outlook.bounds + outlook.gauges.tolerances / 2
         return not any((view.values(state) > bounds).any() for view, state in zip(views, states, strict=False))
 

@@ -47,7 +47,7 @@ class Replay:
                 verb.value in ("Edit", "Set")
                 and all(one.name.lower() in _SETTABLE for one in rest[verb.value == "Edit" :])
             ):
-                plant.send(line)
+                plant.console.send(line)
             else:
                 reason = "is not a command that a run writes"
                 raise InputError(InputProblem(file=str(self._path), line=number, value=line, reason=reason))

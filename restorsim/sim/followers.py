@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 from restorsim.network.elements import Resource
-from restorsim.plant.plant import Plant, Solution
+from restorsim.plant.plant import Plant
+from restorsim.plant.solving import Solution
 
 ROUNDING_KW = 1e-3
 _MOST_CURTAILMENTS = 6
@@ -24,7 +25,7 @@ def solve_with_followers(
             plant.set_output(unit.der, kva)
         solution, lowered = plant.solve(), dict[Resource, complex]()
         for source in sources if solution.converged else ():
-            if (surplus_kw := plant.power_kva(source).real) > ROUNDING_KW:
+            if (surplus_kw := plant.console.power_kva(source).real) > ROUNDING_KW:
                 island = supply.island_of(source)
                 giving = {unit: kva for unit, kva in outputs.items() if island[unit.bus] and kva.real > 0}
                 kept = max(1 - surplus_kw / (sum(giving.values()).real or 1), 0)

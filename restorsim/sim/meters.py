@@ -9,7 +9,7 @@ import numpy as np
 from restorsim.control.interface import Observation, Refusal, UnitReading
 from restorsim.network.elements import Complexes, Floats, Resource, read_only
 from restorsim.network.profile import FLAT, Profile
-from restorsim.plant.plant import Solution
+from restorsim.plant.solving import Solution
 from restorsim.sim.world import World
 
 
@@ -59,9 +59,9 @@ class Meters:
             in_transfer=read_only(customers.in_transfer),
             cold_pickup_minutes=read_only(customers.cold_pickup_minutes),
             transfers=frozenset(customers.transfers),
-            taps=read_only(world.plant.taps()),
-            capacitor_fractions=read_only(world.plant.capacitor_fractions()),
-            manual_taps=world.plant.manual_taps,
+            taps=read_only(world.plant.controls.taps()),
+            capacitor_fractions=read_only(world.plant.controls.capacitor_fractions()),
+            manual_taps=world.plant.controls.manual_taps,
             part_shares={load: share for load, share in enumerate(customers.shares.tolist()) if 0 < share < 1},
             units={unit.name: self._unit_reading(unit, step) for unit in world.network.resources},
             load_forecast=None if world.load_profile is FLAT else self._forecast(world.load_profile, "", step),

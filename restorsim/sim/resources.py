@@ -9,7 +9,8 @@ import numpy as np
 
 from restorsim.network.elements import MINUTES_PER_HOUR, Resource
 from restorsim.network.profile import Profile
-from restorsim.plant.plant import Plant, Solution
+from restorsim.plant.plant import Plant
+from restorsim.plant.solving import Solution
 from restorsim.records.tables import Log, Row
 from restorsim.sim.clock import Clock
 from restorsim.sim.followers import ROUNDING_KW, solve_with_followers
@@ -68,8 +69,10 @@ class Resources:
         if not solution.converged:
             return 0
         if self._is_forming(unit):
-            return -self._plant.power_kva(str(unit.source))
-        return 0 if not self._wanted.get(unit) else -self._plant.power_kva(self._network.ders[unit.der or 0].name)
+            return -self._plant.console.power_kva(str(unit.source))
+        return (
+            0 if not self._wanted.get(unit) else -self._plant.console.power_kva(self._network.ders[unit.der or 0].name)
+        )
 
     def record(self) -> None:
         """Keep one row for each unit and moment, with the state that the moment ends in."""

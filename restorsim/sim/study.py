@@ -10,7 +10,8 @@ from restorsim.network.elements import read_only
 from restorsim.network.limits import Gauges
 from restorsim.network.model import Network
 from restorsim.plant.model import Model, some_of
-from restorsim.plant.plant import Plant, Solution, operate
+from restorsim.plant.plant import Plant, operate
+from restorsim.plant.solving import Solution
 from restorsim.scenario.loading import ScenarioFile
 from restorsim.scenario.quantities import expected
 from restorsim.scenario.schema import Limits

@@ -65,5 +65,5 @@ class OpenDssTwin:
             plant.switch(name, closed=name not in seen.open_elements)
         for index, kva in enumerate(seen.der_kva):
             plant.set_der(index, bool(kva != 0))
-        plant.set_controls(seen.taps, seen.capacitor_fractions)
-        plant.manual_taps = seen.manual_taps
+        plant.controls.set_all(seen.taps, seen.capacitor_fractions)
+        plant.controls.manual_taps = seen.manual_taps

@@ -7,7 +7,7 @@ import math
 from restorsim.network.elements import Flags, Floats
 from restorsim.network.limits import Gauges, Violation
 from restorsim.network.supply import Supply
-from restorsim.plant.plant import Solution
+from restorsim.plant.solving import Solution
 from restorsim.records.tables import Log, Row
 
 _Key = tuple[str, str, str]

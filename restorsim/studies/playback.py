@@ -34,11 +34,11 @@ def play_back(run: Run) -> Playback:
     points = gauges_for(network, Limits.model_validate(run.scenario["limits"])).points
     with operate(replay.model, ()) as plant:
         for _ in replay.steps(plant):
-            if rows and not plant.has_changed:
+            if rows and not plant.console.commands:
                 rows.append(rows[-1])
                 continue
             plant.solve()
-            demand_kva, taps, row = plant.set_points_kva(), plant.taps(), dict[str, float]()
+            demand_kva, taps, row = plant.set_points_kva(), plant.controls.taps(), dict[str, float]()
             for model in MODELS:
                 voltages = LinearFlow(
                     network, plant.supply, demand_kva, taps, model == "corrected"

@@ -66,7 +66,7 @@ def _compare(plant: Plant, case: str) -> Compared:
     if not solution.converged:
         return case, None, None
     # All that the linear models are given: switch states, set points, taps and capacitor states.
-    demand_kva, taps = plant.set_points_kva(), plant.taps()
+    demand_kva, taps = plant.set_points_kva(), plant.controls.taps()
     linear = {name: LinearFlow(network, supply, demand_kva, taps, name == "corrected") for name in MODELS}
 
     points, live = network.wiring.points, supply.point_live

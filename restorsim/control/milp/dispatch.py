@@ -15,9 +15,9 @@ from restorsim.control.milp.decisions import Decisions, Family, InfeasibleError,
 from restorsim.control.milp.restoration import state_of
 from restorsim.control.milp.solver import maximise
 from restorsim.control.planning.choices import Choices
-from restorsim.control.planning.cuts import DispatchRow
 from restorsim.control.planning.horizon import Horizon, Setting, Wear
 from restorsim.control.planning.outlook import Outlook
+from restorsim.control.planning.rows import DispatchRow
 from restorsim.network.elements import Resource
 
 _LOSSES = 0.02

@@ -1,4 +1,4 @@
-"""Critical loads from DERs. Equation numbers are those of Poudel and Dubey (2019)."""
+"""Critical loads from DERs. Equation numbers are those of Poudel and Dubey on critical loads."""
 
 from __future__ import annotations
 

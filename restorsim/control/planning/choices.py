@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.control.planning.cuts import BadBreak, CutPool, Row
+from restorsim.control.planning.cuts import CutPool
 from restorsim.control.planning.routes import Routes, find_routes
+from restorsim.control.planning.rows import BadBreak, Row
 from restorsim.control.planning.timeline import Relief
 from restorsim.control.planning.zones import ZoneGraph
 

@@ -11,11 +11,12 @@ import numpy as np
 from restorsim.control.interface import Observation
 from restorsim.control.milp.dispatch import Dispatch, DispatchModel
 from restorsim.control.planning.choices import Choices
-from restorsim.control.planning.cuts import Cut, Witness, worst_by_place
+from restorsim.control.planning.cuts import worst_by_place
 from restorsim.control.planning.demand import Demand
 from restorsim.control.planning.horizon import Horizon, Setting
 from restorsim.control.planning.outlook import Outlook, State
 from restorsim.control.planning.routes import Routes, Units, find_routes
+from restorsim.control.planning.rows import Cut, Witness
 from restorsim.scenario.schema import Controller as Settings
 
 _FREE_ROUNDS = 5

@@ -36,7 +36,7 @@ def usable_kwh(seen: Observation, source: str) -> float:
 
 
 def describe_islands(seen: Observation, open_elements: frozenset[str], served: Flags) -> list[dict[str, Any]]:
-    """Poudel and Dubey (2019), eqs. (1), (4) and (13), for each source that is closed."""
+    """Poudel and Dubey on critical loads, eqs. (1), (4) and (13), for each source that is closed."""
     network, supply, counted = seen.network, seen.network.supply(open_elements), counted_buses(seen.network)
     found = []
     for source, unit in network.formers.items():

@@ -1,4 +1,4 @@
-"""The two optimisations of Poudel and Dubey (2020), and the search for a configuration that can be reached."""
+"""The two optimisations of Poudel and Dubey, and the search for a configuration that can be reached."""
 
 from __future__ import annotations
 
@@ -53,17 +53,15 @@ class Stages:
         staying, moved = (forecast.at(seen.steps_left - 1, one) for one in (renewed_step, np.zeros(len(renewed_step))))
         self._at_rest = replace(staying, moved=moved)
         self.outlook = self._outlook(forecast.demand, frozenset())
+        self.outlook.tolerate_present()
 
     def _outlook(self, demand: Demand, frozen: frozenset[str]) -> Outlook:
-        corrected = self._settings.power_flow == "corrected"
-        outlook = Outlook(self._seen, demand, corrected, Rules(frozen, shed_below=0.0, pooled=True))
-        if hasattr(self, "outlook"):
-            outlook.bounds = self.outlook.bounds.copy()
-        else:
-            outlook.tolerate_present()
-        return outlook
+        rules = Rules(frozen, shed_below=0.0, pooled=True)
+        return Outlook(self._seen, demand, self._settings.power_flow == "corrected", rules)
 
-    def _solver(self, outlook: Outlook) -> Solver:
+    def _solver(self, demand: Demand, frozen: frozenset[str]) -> Solver:
+        outlook = self._outlook(demand, frozen)
+        outlook.bounds = self.outlook.bounds.copy()
         solver = Solver(outlook, self._journal, self._cost_kw)
         solver.deadline = time.monotonic() + self._settings.time_limit_seconds
         solver.uses_controls = self._settings.voltage_controls
@@ -164,10 +162,11 @@ class Stages:
         self, demand: Demand, frozen: frozenset[str], not_together: tuple[frozenset[str], ...], margins: Floats
     ) -> tuple[State, frozenset[int]] | None:
         """Eqs. (3)-(14), at first for the demand that is left at the end of the run."""
-        seen, outlook = self._seen, self._outlook(demand, frozen)
+        solver = self._solver(demand, frozen)
+        seen, outlook = self._seen, solver.outlook
         if margins.any():
             outlook.bounds = np.fmax(outlook.bounds - margins, np.fmin(outlook.values(outlook.present), outlook.bounds))
-        solver, budget = self._solver(outlook), seen.steps_left * seen.briefing.operations_per_step
+        budget = seen.steps_left * seen.briefing.operations_per_step
         goal = Goal(
             (budget,),
             self._cost_kw,
@@ -185,7 +184,7 @@ class Stages:
         wanted, per_step = target.open_elements ^ seen.open_elements, briefing.operations_per_step
         if not wanted:
             return []
-        solver = self._solver(self._outlook(self._forecast.demand, frozenset(seen.network.branch) - wanted))
+        solver = self._solver(self._forecast.demand, frozenset(seen.network.branch) - wanted)
         # Load with no meter switch can only wait for room by the waiting of its switch.
         surge_minutes = briefing.planning_hold_minutes + 3 * briefing.planning_decay_minutes
         waits = self.has_firm_load_left(target) and briefing.planning_peak > 1 and math.isfinite(surge_minutes)

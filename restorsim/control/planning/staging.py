@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -170,26 +171,22 @@ class Staging:
         spare[peak <= _NEGLIGIBLE * peak.max(axis=1, initial=0)[:, None]] = np.inf
         is_blocked, own = np.zeros(len(room), dtype=bool), len(moment.rows.gauges)
         least = _NEGLIGIBLE * costs.max(axis=1, initial=0) / 100
+        stays_on = moment.is_live & last.is_live
+        for one, following in pairwise(later):
+            stays_on &= one.is_live | following.is_live
         for place, load in enumerate(line):
             cost = costs[:, load]
-            if not moment.is_live[load] or not all(
-                one.is_live[load] or self._is_moving(one, later, load) for one in later
-            ):
+            if not stays_on[load]:
                 continue
             if not _fits(cost, room):
                 # Smaller loads wait behind one that only the surge holds up, or it would never have its turn.
                 is_blocked[:own] |= (cost > room)[:own] & (not later)
-            elif not (is_blocked & (cost > least)).any() and _fits(
-                rest[:, place], spare[:, :place].min(axis=1, initial=np.inf)
-            ):
+                continue
+            leaves_room = _fits(rest[:, place], spare[:, :place].min(axis=1, initial=np.inf))
+            if leaves_room and not (is_blocked & (cost > least)).any():
                 times[load], room = moment.step, room - cost
                 spare[:, :place] -= rest[:, [place]]
                 spare[:, place] = np.inf
-
-    @staticmethod
-    def _is_moving(moment: _Moment, later: list[_Moment], load: int) -> bool:
-        following = later[later.index(moment) + 1 :]
-        return bool(following and following[0].is_live[load])
 
     def _learn(self, moment: _Moment, times: Floats) -> bool:
         """Check a moment in the power flow and set its rows by that. True if the pickups break a limit there."""

@@ -1,0 +1,107 @@
+"""The plant's regulators and capacitors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from restorsim.network.elements import Floats
+from restorsim.network.model import Network
+from restorsim.network.regulation import NEUTRAL_TAP, Mode, regulator_modes
+from restorsim.network.supply import Supply
+from restorsim.plant.console import Console
+from restorsim.plant.reading import each, step_microfarads
+from restorsim.plant.syntax import quoted
+
+
+class Controls:
+    def __init__(self, network: Network, console: Console) -> None:
+        self._network, self._console, self._engine = network, console, console.engine
+        modes = regulator_modes(network, network.normal_supply, ())
+        self._modes: list[Mode] = ["forward" if mode == "held" else mode for mode in modes]
+        self.manual_taps: frozenset[int] = frozenset()
+        """The regulators whose tap has been set by hand."""
+
+    def set_tap(self, index: int, position: float) -> None:
+        """Take a regulator off its own control for good."""
+        regulator = self._network.regulators[index]
+        self.manual_taps |= {index}
+        self._console.send(_tap_command(regulator.transformer, regulator.tap_winding, regulator.ratio(position)))
+
+    def set_capacitor(self, index: int, fraction: float) -> None:
+        """Switch in this share of a capacitor's steps, and take it off its own control for good."""
+        name = self._network.capacitors[index].name
+        controls = self._engine.CapControls
+        for control in [one for one in each(controls) if f"capacitor.{controls.Capacitor()}".lower() == name.lower()]:
+            self._console.send(f"Edit {quoted(f'CapControl.{control}')} enabled=no")
+        count = len(list(self._capacitor_states())[index])
+        for command in _capacitor_commands(name, _steps_in(count, fraction)):
+            self._console.send(command)
+
+    def tend_regulators(self, supply: Supply) -> None:
+        """Left alone, a dead or back-fed regulator runs to the end of its range."""
+        modes = regulator_modes(self._network, supply, self.manual_taps)
+        for index, (regulator, mode) in enumerate(zip(self._network.regulators, modes, strict=True)):
+            if mode != self._modes[index]:
+                self._modes[index] = mode
+                change = 0 if mode in ("held", "neutral") else regulator.max_tap_change
+                # Below its threshold, a reversible control would go on regulating what is now its source side.
+                threshold = " revthreshold=0.001" * bool(regulator.reverse and change)
+                self._console.send(f"Edit {quoted(regulator.name)} maxtapchange={change}{threshold}")
+                if mode == "neutral" and regulator.max_tap_change:
+                    self._engine.Text.Command(_tap_command(regulator.transformer, regulator.tap_winding, NEUTRAL_TAP))
+
+    def taps(self) -> Floats:
+        transformers, taps = self._engine.Transformers, []
+        for regulator in self._network.regulators:
+            transformers.Name(regulator.transformer.partition(".")[2])
+            transformers.Wdg(regulator.tap_winding + 1)
+            taps.append(transformers.Tap())
+        return np.array(taps, dtype=float)
+
+    def _capacitor_states(self) -> Iterator[list[int]]:
+        for capacitor in self._network.capacitors:
+            self._engine.Capacitors.Name(capacitor.name.partition(".")[2])
+            is_open = self._engine.CktElement.IsOpen(1, 0)
+            yield [0 if is_open else state for state in self._engine.Capacitors.States().tolist()]
+
+    def capacitor_fractions(self) -> Floats:
+        """The share of each capacitor's kvar that is switched in."""
+        fractions = []
+        for states in self._capacitor_states():
+            steps = step_microfarads(self._engine)
+            fractions.append(np.average(states, weights=steps) if any(steps) else 0.0)
+        return np.array(fractions, dtype=float)
+
+    def set_all(self, taps: Floats, capacitor_fractions: Floats) -> None:
+        for regulator, tap in zip(self._network.regulators, taps, strict=True):
+            self._console.send(_tap_command(regulator.transformer, regulator.tap_winding, tap))
+        present = list(self._capacitor_states())
+        for capacitor, steps, fraction in zip(self._network.capacitors, present, capacitor_fractions, strict=True):
+            if (wanted := _steps_in(len(steps), fraction)) != steps:
+                for command in _capacitor_commands(capacitor.name, wanted):
+                    self._console.send(command)
+
+    def as_commands(self) -> dict[str, str]:
+        """For each device, the commands that put it where it is now."""
+        states = {
+            regulator.name: _tap_command(regulator.transformer, regulator.tap_winding, tap)
+            for regulator, tap in zip(self._network.regulators, self.taps(), strict=True)
+        }
+        for capacitor, steps in zip(self._network.capacitors, self._capacitor_states(), strict=True):
+            states[capacitor.name] = "\n".join(_capacitor_commands(capacitor.name, steps))
+        return states
+
+
+def _tap_command(transformer: str, winding: int, tap: float) -> str:
+    return f"Edit {quoted(transformer)} wdg={winding + 1} tap={tap:.10g}"
+
+
+def _steps_in(count: int, fraction: float) -> list[int]:
+    return [int(step < round(fraction * count)) for step in range(count)]
+
+
+def _capacitor_commands(capacitor: str, steps: list[int]) -> list[str]:
+    name = quoted(capacitor)
+    return [f"Edit {name} states=[{' '.join(map(str, steps))}]", f"{'Close' if any(steps) else 'Open'} {name} 1"]
