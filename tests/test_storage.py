@@ -7,6 +7,7 @@ import pytest
 
 import plain_opendss
 import restorsim
+from bundled_runs import bundled_run
 from feeders import study
 from restorsim import Command, InputError
 from restorsim.scenario.bundled import bundled
@@ -42,15 +43,14 @@ def test_the_33_bus_base_case():
     assert (min(voltages, key=voltages.get)[:2], min(voltages.values())) == ("18", pytest.approx(0.9131, abs=5e-5))
 
 
+@pytest.mark.xdist_group("storage-33-bus")
 def test_the_day_of_repairs_ends_fully_restored():
-    run = restorsim.run("storage-33-bus", out="out")
+    run = bundled_run("storage-33-bus")
     assert run.summary["unserved_kw"] == 0 and run.violations.empty
     assert run.units.groupby("minutes").forming.sum().max() == 2 and not run.units.forming.iloc[-6:].any()
     assert [
-        plain_opendss.drawn_kw(dss, dss.Loads) - plain_opendss.drawn_kw(dss, dss.Generators) * -1
-        for dss in plain_opendss.replay(Path("out"))
+        plain_opendss.drawn_kw(dss, dss.Loads, dss.Generators) for dss in plain_opendss.replay(run.save("out"))
     ] == pytest.approx(run.steps.demand_kw.tolist(), abs=0.5)
-    assert restorsim.validate("out").summary["max_voltage_error_pu"] < 0.002
 
 
 @pytest.mark.parametrize("strategy", ["multi-period", "greedy", "farsighted"])

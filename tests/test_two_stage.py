@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import restorsim
+from bundled_runs import bundled_run, sharing_runs
 from feeders import SWITCH, congested_system, random_system, study
 
 PAPER = {"1": 2973.5, "2": 3985.2, "3": 4855.9, "1-dg": 3627.56, "2-dg": 4366.95, "3-dg": 6089.04}
@@ -42,9 +43,9 @@ def test_the_model_has_the_published_losses_and_lowest_voltage():
     assert run.steps.min_voltage_pu[0] == pytest.approx(0.9865, abs=5e-4)
 
 
-@pytest.mark.parametrize("case", PAPER)
-def test_the_papers_scenarios_are_matched_or_beaten(case):
-    run = restorsim.run(f"two-stage-{case}")
+@pytest.mark.parametrize("name", sharing_runs(f"two-stage-{case}" for case in PAPER))
+def test_the_papers_scenarios_are_matched_or_beaten(name):
+    run, case = bundled_run(name), name.removeprefix("two-stage-")
     in_faulted_blocks = run.unserved.query("cause == 'fault'").unserved_kw.sum()
     assert run.summary["interrupted_kw"] - in_faulted_blocks == pytest.approx(CUT_OFF[case[0]], abs=0.01)
     assert run.summary["restored_kw"] >= PAPER[case] and run.violations.empty

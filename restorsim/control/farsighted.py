@@ -98,6 +98,7 @@ class Farsighted(Planner):
     def _propose(self, seen: Observation, steps: int, search: Search, forecast: Forecast) -> Proposal:
         per_step = seen.briefing.operations_per_step
         reach = min(seen.steps_left, int(np.ceil(_REACH_OPERATIONS / min(per_step, _REACH_OPERATIONS))))
+        reach = min(reach, steps) if search.is_large else reach
         lead = min(_LEAD_STEPS, seen.steps_left - 1)
         ahead = Timeline(forecast, ((lead, lead),))
         timeline = ahead if ahead.relief(search.units).staying.any() else None

@@ -35,6 +35,8 @@ _SAME_REWARD_KW = 1e-4
 _BETTER_KW = 0.005
 _MOST_EFFORT = 60_000
 """Routes times rows, added up over the solves that look for transfers. It is the same on every machine."""
+_MANY_NODES, _LARGE_MODEL_GAP = 5000, 0.05
+"""On a large model, proving the last few per cent of an order's energy takes most of a decision's time."""
 _STEPS_BEYOND = 5
 _END_FIRST_STEPS = 1000
 
@@ -55,6 +57,7 @@ class Search:
         self._solver = Solver(outlook, journal, self._goal.switching_cost_kw)
         self.units = self._solver.units
         self.is_past_a_limit = bool(outlook.broken(outlook.present))
+        self.is_large = outlook.network.wiring.node_count > _MANY_NODES
         self._is_prepared = False
 
     @cached_property
@@ -213,6 +216,8 @@ class Search:
         by_dark = {index for index in self._operable if not all(graph.live[zone] for zone in graph.edges[index].zones)}
         weights = (*[1] * (count - 1), steps_left - count + 1 + (_END_FIRST_STEPS if end_first else _STEPS_BEYOND))
         goal = replace(self._goal, budgets=(self._per_step,) * count, may_pause=self._per_step == 1)
+        if self.is_large and not end_first:
+            goal = replace(goal, gap_fraction=_LARGE_MODEL_GAP)
         operable = by_dark.union(*map(self._operated_in, ends))
         return self._solver.solve(replace(goal, energy_weights=weights, timeline=timeline), operable)
 
