@@ -38,6 +38,7 @@ def remake(workshop: Workshop) -> None:
     put_table(PAGE, "feeders", ["Feeder", "Load", *HEADER], rows)
     rows = []
     for name in restorsim.list().query("kind == 'scenario'")["name"]:
-        restorsim.run(name, out=workshop.work / name, overwrite=True)
+        keys = {"feeder": str(workshop.public_model(FEEDERS["European LV"]))} if name.endswith("906") else {}
+        restorsim.run(name, overrides=keys, out=workshop.work / name, overwrite=True, report=False)
         rows.append([f"`{name}`", *_cells(restorsim.validate(workshop.work / name))])
     put_table(PAGE, "runs", ["Run, worst step", *HEADER], rows)

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import restorsim
-from feeders import SWITCH, random_system, study
+from feeders import SWITCH, Script, random_system, study
 from restorsim import InputError
 
 NASTY = "</script><img/src=x/onerror=alert(1)>$&"
@@ -154,3 +154,30 @@ def test_the_command_beside_the_worst_trial_replays_it(swept, cli):
     )
     replayed = json.loads(cli(*shlex.split(command)[1:], "--json", "--out", "again").stdout)
     assert replayed["energy_not_served_kwh"] == swept.trials.energy_not_served_kwh.max()
+
+
+def test_the_limit_is_drawn_where_the_scenario_puts_it():
+    extra = "Edit Line.B normamps=20"
+    restorsim.run(study(extra, limits={"max_loading_pct": 80}), out="out")
+    (chart,) = (chart for chart in data_of("out")["charts"] if chart["name"] == "highest")
+    assert chart["marks"] == [80] and chart["series"][0]["y"][-1] == pytest.approx(
+        100 * 300 / 12.47 / 3**0.5 / 20, abs=0.01
+    )
+
+
+def test_the_headline_owns_up_to_load_that_the_controller_cut_off():
+    restorsim.run(study(), strategy=Script(step1=["open B"]), out="out")
+    assert "left 300 kW off in the end" in Path("out/report.html").read_text(encoding="utf-8")
+
+
+def test_a_tie_is_called_a_tie_and_a_swept_null_is_not_infinity():
+    sweep = {"controller.max_tier": [None, 1], "clpu.hold_minutes": [float("inf")]}
+    restorsim.campaign(
+        {"scenario": study(steps=2), "trials": 2, "strategies": ["greedy", "rolling"], "sweep": sweep},
+        out="out",
+        workers=1,
+    )
+    text = Path("out/report.html").read_text(encoding="utf-8")
+    assert (
+        "greedy and rolling tied for" in text and "--set controller.max_tier=null --set clpu.hold_minutes=.inf" in text
+    )

@@ -143,3 +143,18 @@ def test_each_phase_of_a_cable_is_filled_to_its_own_rating():
     )
     run = staged(loads + "Edit Line.Tie normamps=10", kw=(100, 0, 0, 100))
     assert run.summary["restored_kw"] == 180 and run.violations.empty
+
+
+@pytest.mark.parametrize("strategy", ["two-stage", "farsighted"])
+def test_taps_and_meters_never_cost_load(strategy):
+    def restored_kw(**keys):
+        run = restorsim.run({"feeder": "ieee123", "faults": ["L116"], "steps": 12}, strategy=strategy, overrides=keys)
+        assert run.summary["controller_violations"] == 0
+        return run.summary["restored_kw"]
+
+    without_taps = restored_kw(**{"loads.sheddable": "all", "controller.voltage_controls": False})
+    assert restored_kw(**{"loads.sheddable": "all"}) >= without_taps >= restored_kw() > 0
+
+
+def test_at_two_operations_a_step_the_large_pickup_still_goes_first():
+    assert switching(restorsim.run("multi-tier-single-fault", strategy="two-stage")).element.iloc[0] == "Line.Sw4"

@@ -34,7 +34,7 @@ class _Figures:
         self._result = result
         if isinstance(result, Run):
             self._playback = _played[result] = _played.get(result) or play_back(result)
-            self.charts = run_charts(result, self._playback.linear)
+            self.charts = run_charts(result, self._playback.network, self._playback.linear)
         else:
             self._compared = Compared(result.summary, result.trials.assign(variant=result.variants), result.curves)
             self.charts = campaign_charts(self._compared)

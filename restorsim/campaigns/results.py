@@ -19,6 +19,7 @@ from restorsim.records.metrics import FIGURES
 from restorsim.records.run import SUMMARY
 from restorsim.records.wording import mean_with_margin, notebook_tables
 from restorsim.scenario.campaign import CampaignFile
+from restorsim.scenario.document import as_yaml
 
 _TABLES = ("trials", "statistics", "differences")
 _TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", "strategy_metrics")
@@ -100,7 +101,9 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
         rows = {file.variants[index].label: trials[variant_of == index] for index in range(first, first + per_point)}
         for label, own in rows.items():
             found = describe(own, file.variants[first].file.scenario.steps)
-            strategies.append({"strategy": label, "point": file.variants[first].point, **found})
+            point = file.variants[first].point
+            as_set = {key: as_yaml(value) for key, value in point.items()}
+            strategies.append({"strategy": label, "point": point, "point_as_set": as_set, **found})
             shared = {"strategy": label, **cells[first], "trials": found["trials"], "failed": found["failed"]}
             statistics += [shared | {"figure": name} | part for name, part in found.items() if isinstance(part, dict)]
         differences += [cells[first] | row for row in paired_differences(rows)]

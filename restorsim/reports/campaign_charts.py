@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -11,6 +11,7 @@ import pandas as pd
 
 from restorsim.records.wording import mean_with_margin
 from restorsim.reports.charts import Chart, Series, Spread, cumulative, numbers, style_of
+from restorsim.scenario.document import as_yaml
 
 _FIGURES = {
     "energy_not_served_kwh": ("energy", "Energy not served", "kWh"),
@@ -31,8 +32,8 @@ class Compared:
 
 def campaign_charts(found: Compared) -> list[Chart]:
     entries = found.summary["strategies"]
-    first = [entry for entry in entries if entry["point"] == entries[0]["point"]]
-    at = f" At {point_name(entries[0]['point'])}." * bool(entries[0]["point"])
+    first = at_first_point(entries)
+    at = f" At {point_name(point_of(entries[0]))}." * bool(entries[0]["point"])
     charts = [
         *_distributions(found, first, at),
         *_differences(found, first, at),
@@ -43,8 +44,21 @@ def campaign_charts(found: Compared) -> list[Chart]:
     return [chart for chart in charts if chart.spreads or any(len(series.x) for series in chart.series)]
 
 
-def point_name(point: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in point.items())
+def point_of(entry: Mapping[str, Any]) -> dict[str, str]:
+    """As `--set` takes it, which tells null from .inf where JSON does not."""
+    return entry.get("point_as_set") or {key: as_yaml(value) for key, value in entry["point"].items()}
+
+
+def point_name(point: Mapping[str, str]) -> str:
+    return ", ".join(f"{key} = {_plain(value)}" for key, value in point.items())
+
+
+def _plain(text: str) -> str:
+    return text.replace('"', "")
+
+
+def at_first_point(entries: Sequence[Any]) -> list[Any]:
+    return [entry for entry in entries if point_of(entry) == point_of(entries[0])]
 
 
 def _curves(found: Compared, entries: list[Any], at: str) -> Chart:
@@ -119,18 +133,20 @@ def _spreads(entries: list[Any], at: str) -> Iterator[Chart]:
             for index, entry in enumerate(entries)
             if not pd.isna(entry[figure]["median"])
         ]
-        note = f"Medians, with the 5th to 95th percentile of the trials. The red line is the limit.{at}"
+        note = (
+            f"Medians, with the 5th to 95th percentile of the trials. The red line is the rating or stated limit.{at}"
+        )
         yield Chart(
-            f"{kind}-loading", f"Peak {kind} loading", "Loading (% of limit)", spreads=spreads, marks=[100], note=note
+            f"{kind}-loading", f"Peak {kind} loading", "Loading (% of rating)", spreads=spreads, marks=[100], note=note
         )
 
 
 def _sweeps(entries: list[Any]) -> Iterator[Chart]:
     """Each swept key in turn, with the others at their first values."""
-    start = entries[0]["point"]
+    start = point_of(entries[0])
     for key in start:
         others = {name: value for name, value in start.items() if name != key}
-        along = [entry for entry in entries if others.items() <= entry["point"].items()]
+        along = [entry for entry in entries if others.items() <= point_of(entry).items()]
         labels = list(dict.fromkeys(entry["strategy"] for entry in along))
         values = [entry["point"][key] for entry in along if entry["strategy"] == labels[0]]
         is_quantity = all(
@@ -148,7 +164,11 @@ def _sweeps(entries: list[Any]) -> Iterator[Chart]:
                 )
                 series.append(Series(label, sorted(x), y, low, high, shape="points", **style_of(index)))
             note = "Means with 95 % intervals." + f" At {point_name(others)}." * bool(others)
-            names = () if is_quantity else ["inf" if value is None else str(value) for value in values]
+            names = (
+                ()
+                if is_quantity
+                else [_plain(point_of(entry)[key]) for entry in along if entry["strategy"] == labels[0]]
+            )
             yield Chart(
                 f"{name}-by-{key}", f"{title} by {key}", key, f"{title} ({unit})", series, x_names=names, note=note
             )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import shlex
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -18,12 +17,11 @@ from restorsim.network.model import Network
 from restorsim.records.files import finite
 from restorsim.records.run import Run
 from restorsim.records.wording import kw, mean_with_margin, percent
-from restorsim.reports.campaign_charts import Compared, point_name
+from restorsim.reports.campaign_charts import Compared, at_first_point, point_name, point_of
 from restorsim.reports.charts import Chart
 from restorsim.reports.diagram import Diagram, describe_violation
 from restorsim.reports.style import ALARM, DEAD, INK
 from restorsim.reports.switching_order import switching_order
-from restorsim.scenario.document import as_yaml
 
 _FOLDER = Path(__file__).parent / "page"
 _WORST_TRIALS = 10
@@ -38,7 +36,12 @@ def _page(template: str, charts: Sequence[Chart], diagram: Any = None, **values:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters |= {"kw": kw, "percent": percent, "mean": mean_with_margin, "point": point_name}
+    pages.filters |= {
+        "kw": kw,
+        "percent": percent,
+        "mean": mean_with_margin,
+        "point": lambda entry: point_name(point_of(entry)),
+    }
     data = {
         "charts": finite([asdict(chart) for chart in charts]),
         "diagram": diagram,
@@ -80,6 +83,9 @@ def _outcome(run: Run) -> str:
     cause = f"{faults} faults" if faults != 1 else "One fault"
     count, operations = run.violations["step"].nunique(), found["switch_operations"]
     verdict = f"limits were broken in AC in {count} step{'s' * (count > 1)}" if count else "no limit was broken in AC"
+    if found["restored_kw"] < -1e-6:
+        left = f"{found['strategy']} left {kw(found['unserved_kw'])} off in the end"
+        return f"{cause} cut off {kw(found['interrupted_kw'])}; {left}, and {verdict}."
     if not found["interrupted_kw"]:
         return f"{cause} left no load without supply, and {verdict}."
     share = "all of it" if found["unserved_kw"] < 1e-6 else kw(found["restored_kw"])
@@ -95,9 +101,9 @@ def campaign_page(found: Compared, charts: Sequence[Chart]) -> str:
     def with_commands(rows: pd.DataFrame) -> list[tuple[Any, str]]:
         return [(row, _replay_command(summary, row)) for row in rows.head(_WORST_TRIALS).itertuples()]
 
-    first = [one for one in summary["strategies"] if one["point"] == summary["strategies"][0]["point"]]
-    known = [one for one in first if not pd.isna(one["energy_not_served_kwh"]["mean"])]
-    best = min(known, key=lambda one: one["energy_not_served_kwh"]["mean"], default=None)
+    known = [one for one in at_first_point(summary["strategies"]) if not pd.isna(one["energy_not_served_kwh"]["mean"])]
+    means = [round(one["energy_not_served_kwh"]["mean"], 1) for one in known]
+    best = [one for one, mean in zip(known, means, strict=True) if mean == min(means)]
     return _page(
         "campaign.html",
         charts,
@@ -109,11 +115,7 @@ def campaign_page(found: Compared, charts: Sequence[Chart]) -> str:
 
 
 def _replay_command(summary: Any, row: Any) -> str:
-    point = summary["strategies"][row.variant]["point"]
-    # JSON has no infinity, so a swept .inf comes back from the summary as null.
-    given = summary.get("overrides", {}) | {
-        key: as_yaml(math.inf if value is None else value) for key, value in point.items()
-    }
+    given = summary.get("overrides", {}) | point_of(summary["strategies"][row.variant])
     settings = [part for key, value in given.items() for part in ("--set", f"{key}={value}")]
     source = summary.get("source") or summary["campaign"]
     return shlex.join(["restorsim", "run", source, "--trial", str(row.trial), "--strategy", row.strategy, *settings])

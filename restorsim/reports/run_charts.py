@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import pandas as pd
 
+from restorsim.network.model import Network
 from restorsim.records.run import Run
 from restorsim.reports.charts import Chart, Series, numbers, style_of
 from restorsim.reports.style import COLOURS
@@ -16,9 +17,14 @@ _TIME = "Time (min)"
 _MOST_ELEMENTS = 8
 
 
-def run_charts(run: Run, linear: pd.DataFrame) -> list[Chart]:
+def run_charts(run: Run, network: Network, linear: pd.DataFrame) -> list[Chart]:
     """`linear` has, by step, the lowest and highest voltage of each linear model."""
-    return [_load(run), *_loadings(run), _voltage(run, linear), *_charge(run)]
+    return [
+        _load(run),
+        *_loadings(run, {limit.element for limit in network.power_limits}),
+        _voltage(run, linear),
+        *_charge(run),
+    ]
 
 
 def _over_time(name: str, title: str, y_label: str, series: list[Series], **more: Any) -> Chart:
@@ -47,32 +53,40 @@ def _load(run: Run) -> Chart:
     )
 
 
-def _loadings(run: Run) -> Iterator[Chart]:
-    rated = run.loadings.dropna(subset="loading_pct")
-    for kind, name, title in (
-        ("transformer", "transformers", "Transformer loading"),
-        ("feeder", "feeders", "Feeder loading"),
-        ("source", "sources", "Source loading"),
-    ):
+def _loadings(run: Run, stated: Collection[str]) -> Iterator[Chart]:
+    """A stated limit is at 100 % of itself, and a rating's at `max_loading_pct`."""
+    rated, of_rating = run.loadings[run.loadings["loading_pct"].notna()], run.scenario["limits"]["max_loading_pct"]
+
+    def chart(name: str, title: str, series: list[Series], elements: Iterable[str], more: str) -> Chart:
+        marks = sorted({100 if element in stated else of_rating for element in elements} - {math.inf})
+        note = (
+            "These ratings are not judged.",
+            "The red line is the limit.",
+            "Stated limits are at 100 %, and the other red line is for ratings.",
+        )[len(marks)]
+        return _over_time(name, title, "Loading (% of rating)", series, marks=marks, note=note + more)
+
+    for kind in ("transformer", "feeder", "source"):
         own = rated[rated["kind"] == kind]
         peaks = own.groupby("element", sort=False)["loading_pct"].max().loc[lambda peak: peak > 1e-3]
-        shown = [element for element in peaks.index if element in peaks.nlargest(_MOST_ELEMENTS).index]
-        series = [
-            Series(
-                element.partition(".")[2],
-                numbers(rows["minutes"]),
-                numbers(rows["loading_pct"]),
-                shape="steps",
-                **style_of(index),
-            )
-            for index, element in enumerate(shown)
-            for rows in [own[own["element"] == element]]
-        ]
+        shown, series = [one for one in peaks.index if one in peaks.nlargest(_MOST_ELEMENTS).index], []
+        for index, element in enumerate(shown):
+            x, y = (numbers(own[column][own["element"] == element]) for column in ("minutes", "loading_pct"))
+            series.append(Series(element.partition(".")[2], x, y, shape="steps", **style_of(index)))
         more = f" The {len(shown)} most loaded of {len(peaks)} are shown." * (len(peaks) > len(shown))
         if series:
-            yield _over_time(
-                name, title, "Loading (% of limit)", series, marks=[100], note=f"The red line is the limit.{more}"
-            )
+            yield chart(f"{kind}s", f"{kind.capitalize()} loading", series, shown, more)
+    tightest = [element for element in run.steps["max_loading_element"].unique() if element]
+    if set(tightest) - set(rated["element"]):
+        x, y = numbers(run.steps["minutes"]), numbers(run.steps["max_loading_pct"])
+        peak = run.steps["max_loading_element"][run.steps["max_loading_pct"].idxmax()]
+        yield chart(
+            "highest",
+            "Highest loading",
+            [Series("The most loaded element", x, y, shape="steps")],
+            tightest,
+            f" The peak is on {peak}.",
+        )
 
 
 def _voltage(run: Run, linear: pd.DataFrame) -> Chart:

@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#332288", "#8C7A00", "#555555")
-"""After Okabe and Ito: told apart with every common kind of colour blindness. Vermilion is kept for alarms."""
-ALARM, DEAD, INK, UPSTREAM = "#D55E00", "#B8BFC7", "#1D2733", "#555555"
+"""After Okabe and Ito: told apart with every common kind of colour blindness. Red is kept for alarms."""
+ALARM, DEAD, INK, UPSTREAM = "#B2182B", "#B8BFC7", "#1D2733", "#555555"
 
 
 def literal(text: object) -> str:

@@ -18,7 +18,10 @@ _SECONDS = 10.0
 
 
 def least_moves(effects: Floats, room: Floats, ranges: Sequence[tuple[int, int]]) -> Floats:
-    """The fewest whole moves within their ranges for which `effects @ moves <= room`, or else the least excess."""
+    """The fewest whole moves within their ranges for which `effects @ moves <= room`, or else the least excess.
+
+    No row may get worse than it is.
+    """
     count, moves, rows = len(ranges), np.zeros(len(ranges)), list[int]()
     for _ in range(_MOST_ROUNDS):
         excess = effects @ moves - room
@@ -29,7 +32,7 @@ def least_moves(effects: Floats, room: Floats, ranges: Sequence[tuple[int, int]]
         model = ConcreteModel()
         model.up = Var(range(count), domain=Integers, bounds=lambda _, index: (0, max(ranges[index][1], 0)))
         model.down = Var(range(count), domain=Integers, bounds=lambda _, index: (0, max(-ranges[index][0], 0)))
-        model.excess = Var(rows, domain=NonNegativeReals)
+        model.excess = Var(rows, domain=NonNegativeReals, bounds=lambda _, row: (0, max(-float(room[row]), 0)))
         steps, limits = [*model.up.values(), *model.down.values()], Family(model, "limits")
         for row in rows:
             weights = [*effects[row].tolist(), *(-effects[row]).tolist(), -1]

@@ -24,6 +24,7 @@ def could_help(outlook: Outlook, gauges: Collection[int]) -> bool:
 
 def mended(outlook: Outlook, state: State) -> State:
     """The state with the fewest moves that keep its limits or, if none do, with those that come nearest."""
+    start = state
     for _ in range(_ROUNDS):
         if not could_help(outlook, broken := outlook.broken(state)):
             break
@@ -31,7 +32,8 @@ def mended(outlook: Outlook, state: State) -> State:
         if _excess(outlook, better) >= _excess(outlook, state):
             break
         state = better
-    return state
+    # Rows are learnt from what is returned, so settings that trade one broken limit for another are no use.
+    return state if set(outlook.broken(state)) <= set(outlook.broken(start)) else start
 
 
 def _excess(outlook: Outlook, state: State) -> float:

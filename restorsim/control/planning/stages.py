@@ -10,6 +10,8 @@ import numpy as np
 
 from restorsim.control.interface import Journal, Observation
 from restorsim.control.milp.restoration import Goal
+from restorsim.control.planning.controls import could_help
+from restorsim.control.planning.cuts import CutPool
 from restorsim.control.planning.demand import Demand, Forecast, planning_demand
 from restorsim.control.planning.outlook import Outlook, Rules, State
 from restorsim.control.planning.solving import Solver
@@ -162,8 +164,8 @@ class Stages:
         self, demand: Demand, frozen: frozenset[str], not_together: tuple[frozenset[str], ...], margins: Floats
     ) -> tuple[State, frozenset[int]] | None:
         """Eqs. (3)-(14), at first for the demand that is left at the end of the run."""
-        solver = self._solver(demand, frozen)
-        seen, outlook = self._seen, solver.outlook
+        seen, solver = self._seen, self._solver(demand, frozen)
+        outlook, solver.uses_controls = solver.outlook, False
         if margins.any():
             outlook.bounds = np.fmax(outlook.bounds - margins, np.fmin(outlook.values(outlook.present), outlook.bounds))
         budget = seen.steps_left * seen.briefing.operations_per_step
@@ -176,6 +178,9 @@ class Stages:
         )
         operable = outlook.graph.operable
         plan = solver.solve(goal, operable) or solver.solve(replace(goal, owed_zones=()), operable, most_hops=0)
+        if self._settings.voltage_controls and could_help(outlook, solver.limits_met):
+            solver.uses_controls, solver.cuts = True, CutPool(outlook, solver.units)
+            plan = max(filter(None, (plan, solver.solve(goal, operable))), key=lambda one: one.reward, default=None)
         return (plan.states[-1], frozenset(solver.limits_met)) if plan else None
 
     def stage_2(self, target: State, limits_met: frozenset[int], or_nearest: bool = True) -> list[State]:
@@ -189,7 +194,8 @@ class Stages:
         surge_minutes = briefing.planning_hold_minutes + 3 * briefing.planning_decay_minutes
         waits = self.has_firm_load_left(target) and briefing.planning_peak > 1 and math.isfinite(surge_minutes)
         waiting_steps = min(math.ceil(surge_minutes / briefing.step_minutes), _MOST_WAITING_STEPS) if waits else 0
-        count = min(max(math.ceil(len(wanted) / per_step), 1) + waiting_steps, seen.steps_left)
+        # With several operations a step, the best order may leave some of a step's unused.
+        count = min(max(math.ceil(len(wanted) / per_step), 1) + max(waiting_steps, per_step > 1), seen.steps_left)
         spans = (*((step, step) for step in range(count)), (count, max(count, seen.steps_left - 1)))
         goal = Goal(
             (*[per_step] * count, 0),
