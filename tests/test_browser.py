@@ -37,11 +37,9 @@ def browser():
 @contextmanager
 def opened(browser, width=1366):
     """The page must log nothing, and ask for nothing but itself."""
-    page, address, trouble = (
-        browser.new_page(viewport={"width": width, "height": 800}),
-        Path("out/report.html").resolve().as_uri(),
-        [],
-    )
+    page = browser.new_page(viewport={"width": width, "height": 800})
+    address = Path("out/report.html").resolve().as_uri()
+    trouble = []
     page.on("console", lambda message: trouble.append(message.text))
     page.on("pageerror", trouble.append)
     page.on("dialog", trouble.append)

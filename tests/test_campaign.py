@@ -70,10 +70,8 @@ def test_intervals_agree_with_scipy(values):
     found = mean_with_interval(np.array(values, dtype=float))
     assert (found["ci95_low"], found["ci95_high"]) == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
     flags = np.array(values) > 2500
-    found, wilson = (
-        share_with_interval(flags),
-        stats.binomtest(int(flags.sum()), len(flags)).proportion_ci(method="wilson"),
-    )
+    found = share_with_interval(flags)
+    wilson = stats.binomtest(int(flags.sum()), len(flags)).proportion_ci(method="wilson")
     assert (found["ci95_low"], found["ci95_high"]) == pytest.approx(tuple(wilson), abs=1e-9)
 
 

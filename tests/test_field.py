@@ -85,10 +85,8 @@ def test_the_environment_is_the_same_simulation():
     pytest.importorskip("gymnasium")
     from restorsim.gym import RestorationEnv
 
-    run, env = (
-        restorsim.run("multi-tier-random-faults", trial=3, strategy="rolling"),
-        RestorationEnv("multi-tier-random-faults"),
-    )
+    run = restorsim.run("multi-tier-random-faults", trial=3, strategy="rolling")
+    env = RestorationEnv("multi-tier-random-faults")
     _, info = env.reset(options={"trial": 3})
     rewards = 0
     for step in range(1, 21):

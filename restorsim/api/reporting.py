@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 from restorsim.campaigns.results import Campaign
 from restorsim.campaigns.store import STORE
 from restorsim.errors import InputError, InputProblem, suggest
+from restorsim.plant.model import Model
 from restorsim.records.files import REPORT, write_file
 from restorsim.records.run import Run
 from restorsim.reports.campaign_charts import Compared, campaign_charts
@@ -30,10 +31,10 @@ _played: WeakKeyDictionary[Run, Playback] = WeakKeyDictionary()
 
 
 class _Figures:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, model: Model | None = None) -> None:
         self._result = result
         if isinstance(result, Run):
-            self._playback = _played[result] = _played.get(result) or play_back(result)
+            self._playback = _played[result] = _played.get(result) or play_back(result, model)
             self.charts = run_charts(result, self._playback.network, self._playback.linear)
         else:
             self._compared = Compared(result.summary, result.trials.assign(variant=result.variants), result.curves)
@@ -76,8 +77,8 @@ def _loaded(subject: Result | str | Path) -> Result:
     return Campaign.load(subject) if (Path(subject) / STORE).is_file() else Run.load(subject)
 
 
-def write_report(result: Result, folder: Path) -> None:
-    write_file(folder / REPORT, _Figures(result).page())
+def write_report(result: Result, folder: Path, model: Model | None = None) -> None:
+    write_file(folder / REPORT, _Figures(result, model).page())
 
 
 def report(folder: str | Path, *, figures: str | Sequence[str] = ()) -> Path:

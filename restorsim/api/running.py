@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -40,7 +40,21 @@ def run(
     Given a campaign, it runs that `trial` under the label `strategy`.
     Raises `InputError` on bad input.
     """
-    if out is not None:
+    return play(scenario, strategy, seed, trial, overrides, out, overwrite, report)[0]
+
+
+def play(
+    scenario: Source,
+    strategy: Any,
+    seed: int | None,
+    trial: int | None,
+    overrides: Mapping[str, Any] | None,
+    out: str | Path | Callable[[str], Path] | None,
+    overwrite: bool,
+    report: bool,
+) -> tuple[Run, Path | None]:
+    """`run`, and the folder written. `out` may also choose a folder from the scenario's name."""
+    if isinstance(out, str | Path):
         check_run_folder(Path(out), overwrite)
     document = open_document(scenario, "scenario", "campaign")
     flags = {"seed": seed, "trial": trial}
@@ -64,15 +78,11 @@ def run(
     study = prepare(file, model)
     drawn = draw_trial(file.scenario, study.places, study.model.network)
     result = pack(study, drawn, run_trial(study, drawn, controller), label)
-    if out is not None:
-        save_run(result, Path(out), overwrite, report)
-    return result
-
-
-def save_run(result: Run, folder: Path, overwrite: bool, report: bool) -> Path:
-    result.save(folder, overwrite=overwrite)
+    if out is None:
+        return result, None
+    folder = result.save(out(file.name) if callable(out) else out, overwrite=overwrite)
     if report:
         from restorsim.api.reporting import write_report  # A run without one need not import the templates.
 
-        write_report(result, folder)
-    return folder
+        write_report(result, folder, study.model)
+    return result, folder

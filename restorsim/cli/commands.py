@@ -50,7 +50,7 @@ def run(
     json: Json = False,
 ) -> None:
     """Play out one outage and write its folder."""
-    from restorsim.api.running import save_run
+    from restorsim.api.running import play
     from restorsim.cli.account import describe_run
     from restorsim.records.files import fresh_folder, to_json
     from restorsim.scenario.document import parse_overrides
@@ -58,17 +58,8 @@ def run(
     values = parse_overrides(overrides or [])
     # Whatever a user's controller prints must not end up in the JSON.
     with contextlib.redirect_stdout(sys.stderr if json else sys.stdout):
-        result = restorsim.run(
-            scenario,
-            strategy=strategy,
-            seed=seed,
-            trial=trial,
-            overrides=values,
-            out=out,
-            overwrite=overwrite,
-            report=report,
-        )
-    folder = out or save_run(result, fresh_folder(result.summary["scenario"]), False, report)
+        result, folder = play(scenario, strategy, seed, trial, values, out or fresh_folder, overwrite, report)
+    assert folder
     print(to_json(result.summary | {"folder": str(folder)}) if json else describe_run(result, folder), end="")
 
 

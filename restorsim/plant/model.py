@@ -170,10 +170,8 @@ class Model:
     def _refuse_unsupported(self, engine: Engine) -> None:
         found = [name for kind in _UNSUPPORTED for name in enabled_of(engine, kind)]
         if found:
-            reason, fix = (
-                "is a kind of element that RestorSim cannot model",
-                "Disable it, or use a Transformer, Generator or Load.",
-            )
+            reason = "is a kind of element that RestorSim cannot model"
+            fix = "Disable it, or use a Transformer, Generator or Load."
             raise InputError(
                 *(InputProblem(file=str(self.feeder.master), value=name, reason=reason, fix=fix) for name in found)
             )

@@ -22,16 +22,21 @@ _SETTABLE = {
 
 
 class Replay:
-    def __init__(self, path: Path, feeder: FeederSpec) -> None:
+    def __init__(self, path: Path, feeder: FeederSpec, model: Model | None = None) -> None:
+        """`model` is the run's own, if it is still at hand."""
         self._path = path
         lines = list(statements(read_text(path, MAX_MODEL_MB)))[1:]
         self._lines = [(number, line) for number, line in lines if parameters(line) and not line.startswith("New ")]
         # The DER that the run added behind meters becomes part of the model, as the negative loads that it is.
         added = [line + " kW=0 kvar=0" * ("Load." in line[:12]) for _, line in lines if line.startswith("New ")]
+        self.model = model if model and not added else self._with_added(feeder, added)
+
+    @staticmethod
+    def _with_added(feeder: FeederSpec, added: list[str]) -> Model:
         with tempfile.TemporaryDirectory() as scratch:
             master = Path(scratch) / "replayed.dss"
             master.write_text("\n".join([f"Redirect {quoted(str(feeder.master))}", *added]), encoding="utf-8")
-            self.model = Model(replace(feeder, master=master))
+            return Model(replace(feeder, master=master))
 
     def steps(self, plant: Plant) -> Iterator[int]:
         """Bring the plant to the state of each step in turn, ready to be solved."""

@@ -96,9 +96,7 @@ class Run:
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError) as error:
-            reason, fix = (
-                f"is not a whole run folder ({error})",
-                "Name a folder written by `restorsim run` or `restorsim campaign`.",
-            )
+            reason = f"is not a whole run folder ({error})"
+            fix = "Name a folder written by `restorsim run` or `restorsim campaign`."
             raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
         return cls(summary, **tables, _files=files)

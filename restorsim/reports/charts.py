@@ -70,8 +70,6 @@ def cumulative(label: str, values: Iterable[float], index: int) -> Series:
     ordered = np.sort(np.array(list(values), dtype=float))
     ordered = ordered[~np.isnan(ordered)]
     kept = np.unique(np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_POINTS)).astype(int))
-    x, y = (
-        [*ordered[:1], *ordered[kept]],
-        [0.0] * bool(len(ordered)) + (100 * (kept + 1) / max(len(ordered), 1)).tolist(),
-    )
+    x = [*ordered[:1], *ordered[kept]]
+    y = [0.0] * bool(len(ordered)) + (100 * (kept + 1) / max(len(ordered), 1)).tolist()
     return Series(label, numbers(x), numbers(y), shape="steps", **style_of(index))

@@ -108,10 +108,8 @@ class Diagram:
         for one, other, index in network.wiring.links.tolist():
             if index not in cut and (self._xy[one] != self._xy[other]).any():
                 lines[blocks.of_bus[one]][tuple(self._line(one, other))] = None
-        load_xy, kw = (
-            self._xy[network.shunts.bus[: len(network.loads)]],
-            np.bincount(blocks.of_load, network.load_kw, blocks.count),
-        )
+        load_xy = self._xy[network.shunts.bus[: len(network.loads)]]
+        kw = np.bincount(blocks.of_load, network.load_kw, blocks.count)
         shapes = []
         for block, name in enumerate(blocks.names):
             # Its dot is on the load that is nearest to the middle of them all.

@@ -149,10 +149,8 @@ def feeder_of(document: Document) -> FeederSpec | None:
     folder = document.folder_of(("feeder",))
     path = find(str(name), folder, "feeder")
     if path is None and folder.resolve() == next(iter(bundled("scenario").values())).parent:
-        reason, fix = (
-            "is a public model that does not ship with RestorSim",
-            "Give your own copy with --set feeder=PATH. It is published in dss-extensions/electricdss-tst on GitHub.",
-        )
+        reason = "is a public model that does not ship with RestorSim"
+        fix = "Give your own copy with --set feeder=PATH. It is published in dss-extensions/electricdss-tst on GitHub."
         raise InputError(document.problem(("feeder",), str(name), reason, fix))
     if path is None:
         raise InputError(document.problem(("feeder",), str(name), *not_found(str(name), folder, "feeder")))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from restorsim.network.linear import LinearFlow
 from restorsim.network.model import Network
+from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
 from restorsim.plant.replay import Replay
 from restorsim.records.run import FEEDER, MODEL_FOLDER, REPLAY, Run
@@ -26,10 +27,10 @@ class Playback:
     """By step, the lowest and highest judged voltage of each linear model."""
 
 
-def play_back(run: Run) -> Playback:
+def play_back(run: Run, model: Model | None = None) -> Playback:
     with tempfile.TemporaryDirectory() as scratch:
         folder = run.write_model(scratch)
-        replay = Replay(folder / REPLAY, load_feeder(folder / MODEL_FOLDER / FEEDER))
+        replay = Replay(folder / REPLAY, load_feeder(folder / MODEL_FOLDER / FEEDER), model)
     network, rows = replay.model.network, list[dict[str, float]]()
     points = gauges_for(network, Limits.model_validate(run.scenario["limits"])).points
     with operate(replay.model, ()) as plant:
@@ -39,12 +40,12 @@ def play_back(run: Run) -> Playback:
                 continue
             plant.solve()
             demand_kva, taps, row = plant.set_points_kva(), plant.controls.taps(), dict[str, float]()
-            for model in MODELS:
-                voltages = LinearFlow(
-                    network, plant.supply, demand_kva, taps, model == "corrected"
-                ).readings.voltage_pu[points]
+            for name in MODELS:
+                voltages = LinearFlow(network, plant.supply, demand_kva, taps, name == "corrected").readings.voltage_pu[
+                    points
+                ]
                 row |= {
-                    f"{model}_{end}_pu": float(reduce(voltages, initial=np.nan))
+                    f"{name}_{end}_pu": float(reduce(voltages, initial=np.nan))
                     for end, reduce in (("min", np.fmin.reduce), ("max", np.fmax.reduce))
                 }
             rows.append(row)

@@ -94,12 +94,10 @@ class DispatchModel:
 
     def _add_repairs(self) -> None:
         """Eq. (1): a line, or a faulted block, is used only from the period of its repair."""
-        family, routes, seen, graph = (
-            Family(self._model, "repairs"),
-            self._routes,
-            self._outlook.seen,
-            self._outlook.graph,
-        )
+        family = Family(self._model, "repairs")
+        routes = self._routes
+        seen = self._outlook.seen
+        graph = self._outlook.graph
         of_bus = self._network.blocks(seen.open_elements).of_bus
         for failed, on, closed in zip(self._horizon.failed, self._decisions.on, self._decisions.closed, strict=True):
             blocks = faulted_blocks(
@@ -147,11 +145,9 @@ class DispatchModel:
                     if self._source[route] == unit.source:
                         continue
                     most_kvar = (unit.kvar or 0) * (self._source[route] in self._network.formers)
-                    kw, up, down = (
-                        self._power(-most_kw * is_store, most_kw),
-                        self._power(0, most_kvar),
-                        self._power(0, most_kvar),
-                    )
+                    kw = self._power(-most_kw * is_store, most_kw)
+                    up = self._power(0, most_kvar)
+                    down = self._power(0, most_kvar)
                     for term, most in (
                         (kw, most_kw),
                         (dot([-1], [kw]), most_kw * is_store),
@@ -254,17 +250,13 @@ class DispatchModel:
     def _add_limits(self, rows: Sequence[DispatchRow]) -> None:
         family, (_, unit), loads = Family(self._model, "limits"), self._routes.columns, len(self._network.loads)
         for row in rows:
-            coefficients, largest = (
-                np.where(np.abs(row.coefficients) < 1e-4, 0, row.coefficients),
-                np.zeros(self._routes.units.count),
-            )
+            coefficients = np.where(np.abs(row.coefficients) < 1e-4, 0, row.coefficients)
+            largest = np.zeros(self._routes.units.count)
             np.maximum.at(largest, unit, coefficients)
             for period, factor, fallen in self._horizon.moments():
-                weights, terms, most = (
-                    (coefficients * factor).tolist(),
-                    list(self._served[period]),
-                    float(largest.sum() * factor),
-                )
+                weights = (coefficients * factor).tolist()
+                terms = list(self._served[period])
+                most = float(largest.sum() * factor)
                 for own, by_route in self._outputs(period, fallen).items():
                     effects = row.by_shunt[loads + int(own.der or 0)].round(6)
                     most += float(np.abs(effects.real).max() * own.kw + np.abs(effects.imag).max() * (own.kvar or 0))

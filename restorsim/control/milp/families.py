@@ -176,10 +176,8 @@ def add_cold_load(decisions: Decisions) -> None:
         for column in np.flatnonzero(stays & on_rows & (relief.staying[period][unit] > 0)).tolist():
             eased[column] = dot([float(relief.staying[period, unit[column]])], [on[column]])
         for own, columns in decisions.columns_of.items():
-            by_start, new = (
-                relief.renewed[period, : period + 1, own],
-                [column for column in columns if not stays[column]],
-            )
+            by_start = relief.renewed[period, : period + 1, own]
+            new = [column for column in columns if not stays[column]]
             if not by_start[0] or not on_rows[new].any():
                 continue
             if by_start[-1] == by_start[0]:

@@ -60,11 +60,9 @@ def maximise(
     problem.col_lower_ = np.nan_to_num(bounds[:, 0], nan=-np.inf)
     problem.col_upper_ = np.nan_to_num(bounds[:, 1], nan=np.inf)
     problem.row_lower_, problem.row_upper_ = np.where(senses <= 0, right, -np.inf), np.where(senses >= 0, right, np.inf)
-    problem.a_matrix_.start_, problem.a_matrix_.index_, problem.a_matrix_.value_ = (
-        matrix.indptr,
-        matrix.indices,
-        matrix.data,
-    )
+    problem.a_matrix_.start_ = matrix.indptr
+    problem.a_matrix_.index_ = matrix.indices
+    problem.a_matrix_.value_ = matrix.data
     kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
     problem.integrality_ = [kinds[variable.is_integer()] for variable in form.columns]
 

@@ -116,10 +116,8 @@ class Dispatcher:
     def _checks(self, settings: Sequence[Setting], horizon: Horizon) -> Iterator[tuple[Outlook, State, float]]:
         """Each moment of a plan, with how far past a bound is let pass."""
         for period, factor, fallen in horizon.moments():
-            outputs, kept = (
-                settings[period].outputs,
-                [fallen.get(unit.name, np.inf) for unit in self.outlook.network.dispatchable.values()],
-            )
+            outputs = settings[period].outputs
+            kept = [fallen.get(unit.name, np.inf) for unit in self.outlook.network.dispatchable.values()]
             yield (
                 *self.view(settings[period], factor, np.minimum(outputs.real, kept) + 1j * outputs.imag),
                 _LATER_TOLERANCES * (period > 0 or horizon.is_coarse),
