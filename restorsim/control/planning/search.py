@@ -217,7 +217,7 @@ class Search:
         weights = (*[1] * (count - 1), steps_left - count + 1 + (_END_FIRST_STEPS if end_first else _STEPS_BEYOND))
         goal = replace(self._goal, budgets=(self._per_step,) * count, may_pause=self._per_step == 1)
         if self.is_large and not end_first:
-            goal, by_dark = replace(goal, gap_fraction=_LARGE_MODEL_GAP), set()
+            goal = replace(goal, gap_fraction=_LARGE_MODEL_GAP)
         operable = by_dark.union(*map(self._operated_in, ends))
         return self._solver.solve(replace(goal, energy_weights=weights, timeline=timeline), operable)
 
