@@ -52,7 +52,8 @@ if __name__ == "__main__":
     print("blocks  whole run, s  controller, s  plant, s  peak MB  restored kW")
     for blocks in options.blocks:
         with tempfile.TemporaryDirectory() as scratch:
-            run = measure(*RESTORSIM, "run", str(write_system(Path(scratch), blocks, options.strategy)), "--json")
+            scenario = write_system(Path(scratch), blocks, options.strategy)
+            run = measure(*RESTORSIM, "run", str(scenario), "--json", "--no-report")
         found = json.loads(run.output)
         times = f"{run.seconds:12.1f}  {found['controller_seconds']:13.1f}  {found['plant_seconds']:8.1f}"
         print(f"{blocks:6}  {times}  {run.peak_mb:7.0f}  {found['restored_kw']:11.0f}", flush=True)
