@@ -144,6 +144,14 @@ def test_a_tap_set_by_hand_stays_where_it_is_put():
     assert run.steps.max_voltage_pu.tolist()[1:] == pytest.approx([1 + 5 * 0.00625] * 3, abs=1e-4)
 
 
+def test_a_run_is_validated_at_its_own_taps_after_a_regulator_lost_and_regained_supply():
+    orders = [Command("set_tap", "reg", 5)], [Command("open", "Up")], [Command("close", "Up")]
+    behind_a_switch = GANGED.replace("[sb ", "[up ") + "New Line.Up bus1=sb bus2=up switch=yes"
+    run = restorsim.run(study(behind_a_switch, steps=4), strategy=Orders(*orders))
+    highest = restorsim.validate(run.save("out")).voltages.groupby("case", sort=False).ac_pu.max()
+    assert highest.tolist()[-2:] == pytest.approx([1 + 5 * 0.00625] * 2, abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("command", "reason"),
     [

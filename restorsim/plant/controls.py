@@ -22,6 +22,13 @@ class Controls:
         self._modes: list[Mode] = ["forward" if mode == "held" else mode for mode in modes]
         self.manual_taps: frozenset[int] = frozenset()
         """The regulators whose tap has been set by hand."""
+        self._is_frozen = False
+
+    def freeze(self) -> None:
+        """From here on, taps and capacitors move only by command."""
+        self._is_frozen = True
+        for kind in ("RegControl", "CapControl"):
+            self._engine.Text.Command(f"BatchEdit {kind}..* enabled=no")
 
     def set_tap(self, index: int, position: float) -> None:
         """Take a regulator off its own control for good."""
@@ -41,6 +48,8 @@ class Controls:
 
     def tend_regulators(self, supply: Supply) -> None:
         """Left alone, a dead or back-fed regulator runs to the end of its range."""
+        if self._is_frozen:
+            return
         modes = regulator_modes(self._network, supply, self.manual_taps)
         for index, (regulator, mode) in enumerate(zip(self._network.regulators, modes, strict=True)):
             if mode != self._modes[index]:

@@ -40,6 +40,8 @@ class Replay:
 
     def steps(self, plant: Plant) -> Iterator[int]:
         """Bring the plant to the state of each step in turn, ready to be solved."""
+        # A control left running may settle elsewhere in its band than it did in the run.
+        plant.controls.freeze()
         step = 0
         for number, line in self._lines:
             verb, *rest = parameters(line)
