@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +12,7 @@ from restorsim.campaigns.results import Campaign
 from restorsim.campaigns.store import STORE
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.plant.model import Model
-from restorsim.records.files import REPORT, write_file
+from restorsim.records.files import REPORT, file_stem, write_file
 from restorsim.records.run import Run
 from restorsim.reports.campaign_charts import Compared, campaign_charts
 from restorsim.reports.diagram import Diagram
@@ -97,9 +96,8 @@ def report(folder: str | Path, *, figures: str | Sequence[str] = ()) -> Path:
         from restorsim.reports.style import render
 
         figure: Any = found.draw(name, None).figure
-        stem = re.sub(r"[^\w.-]+", "-", name)
         for kind in kinds:
-            write_file(folder / "figures" / f"{stem}.{kind}", render(figure, kind))
+            write_file(folder / "figures" / f"{file_stem(name)}.{kind}", render(figure, kind))
     return folder / REPORT
 
 

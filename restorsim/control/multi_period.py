@@ -110,8 +110,8 @@ def _commands(outlook: Outlook, setting: Setting, horizon: Horizon) -> list[Comm
         Command("pick_up", network.loads[load].name, None if share == 1 else share)
         if share
         else Command("shed", network.loads[load].name)
-        for load, share in enumerate(setting.shares.tolist())
-        if supply.load_live[load] and share != seen.shares[load]
+        for load, (share, present) in enumerate(zip(setting.shares.tolist(), seen.shares, strict=True))
+        if supply.load_live[load] and share != present
     ]
     islanded = np.any([np.zeros(len(network.buses), dtype=bool), *map(supply.island_of, network.formers)], axis=0)
     for (name, unit), kva in zip(network.dispatchable.items(), setting.outputs.round(3).tolist(), strict=True):

@@ -143,6 +143,11 @@ class Network:
         names = [branch.name for branch in self.branches if branch.kind == "source"] + [*self.substation_transformers]
         return self.wiring.links[np.isin(self.wiring.links[:, 2], [self.branch_index[name] for name in names])]
 
+    def shunt_of(self, unit: Resource) -> int:
+        """The place of a store or a renewable in `shunts`."""
+        assert unit.der is not None
+        return len(self.loads) + unit.der
+
     def are_poles(self, one: str, other: str) -> bool:
         """Whether two elements are single-phase switches side by side, and so operated as one."""
         pair = [self.branch[name] for name in (one, other) if name in self.branch]

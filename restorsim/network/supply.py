@@ -84,10 +84,15 @@ class Supply:
             ancestor = further
         return read_only(bank[ancestor])
 
+    @cached_property
+    def _area(self) -> Indices:
+        """A number shared by the buses that are joined other than through the wider grid."""
+        count = len(self._network.buses)
+        return components(count, self._closed_links[self._closed_links[:, 0] != count])
+
     def island_of(self, source: str) -> Flags:
         """The buses that a source energises."""
-        network = self._network
-        area = components(len(network.buses), self._closed_links[self._closed_links[:, 0] != len(network.buses)])
+        network, area = self._network, self._area
         return (area == area[network.branch[source].buses[0]]) & self.bus_live & (source not in self.open_elements)
 
     def would_loop(self, element: str) -> bool:

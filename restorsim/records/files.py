@@ -22,9 +22,11 @@ _ESCAPED_START = re.compile(r"^'(?='*[=+\-@\t\r])")
 def default_folder(name: str) -> Path:
     """runs/NAME. In a folder that holds a model, it is under the home folder, so that nothing is put beside it."""
     beside_model = any(path.suffix.lower() == ".dss" for path in Path.cwd().iterdir())
-    return (Path.home() / "restorsim-runs" / Path.cwd().name if beside_model else Path("runs")) / re.sub(
-        r"[^\w.-]+", "-", name
-    )
+    return (Path.home() / "restorsim-runs" / Path.cwd().name if beside_model else Path("runs")) / file_stem(name)
+
+
+def file_stem(name: str) -> str:
+    return re.sub(r"[^\w.-]+", "-", name)
 
 
 def fresh_folder(name: str) -> Path:

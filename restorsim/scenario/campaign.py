@@ -84,8 +84,9 @@ def load_campaign(document: Document, overrides: Mapping[str, Any]) -> CampaignF
     if campaign.seed is not None:
         base = base.with_values({"seed": campaign.seed}, document.place(("seed",)))
     base = base.with_values(for_scenario)
-    sweep = [entry for entry in _sweep(document, campaign) if entry[0] not in for_scenario]
-    strategies = _strategies(document, base, swept=[entry[0] for entry in _sweep(document, campaign)])
+    written_sweep = _sweep(document, campaign)
+    sweep = [entry for entry in written_sweep if entry[0] not in for_scenario]
+    strategies = _strategies(document, base, swept=[entry[0] for entry in written_sweep])
     if (count := len(strategies) * math.prod(len(values) for _, _, values in sweep)) > MAX_VARIANTS:
         reason = f"makes {count} combinations with the strategies, past the limit of {MAX_VARIANTS}"
         raise InputError(document.problem(("sweep",), None, reason, "Split the campaign."))

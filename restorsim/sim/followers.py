@@ -16,12 +16,12 @@ def solve_with_followers(
     plant: Plant, wanted: Mapping[Resource, complex], cannot_store: Collection[Resource]
 ) -> Solution:
     """An island's followers turn down until its source takes no power that it cannot store."""
-    outputs, supply, loads = dict(wanted), plant.supply, len(plant.network.loads)
+    outputs, supply = dict(wanted), plant.supply
     sources = [unit.source for unit in cannot_store if unit.source and unit.source not in plant.open_elements]
     for _ in range(_MOST_CURTAILMENTS):
         for unit, kva in outputs.items():
             assert unit.der is not None
-            plant.set_der(unit.der, bool(supply.shunt_live[loads + unit.der]))
+            plant.set_der(unit.der, bool(supply.shunt_live[plant.network.shunt_of(unit)]))
             plant.set_output(unit.der, kva)
         solution, lowered = plant.solve(), dict[Resource, complex]()
         for source in sources if solution.converged else ():

@@ -48,8 +48,7 @@ class Resources:
         return before != self._wanted or any(self._surplus_kw(unit) for unit in self._all)
 
     def _output(self, unit: Resource) -> complex:
-        assert unit.der is not None
-        if self._is_forming(unit) or not self._plant.supply.shunt_live[len(self._network.loads) + unit.der]:
+        if self._is_forming(unit) or not self._plant.supply.shunt_live[self._network.shunt_of(unit)]:
             return 0
         kva = unit.output_kva(self.orders[unit.name], unit.kw * self.profiles[unit.name].at(self._minutes))
         is_at_its_end = self._is_empty(unit) if kva.real > 0 else self._is_full(unit)

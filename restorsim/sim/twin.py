@@ -56,7 +56,7 @@ class OpenDssTwin:
                 plant.obey(command.action, command.element, command.value)
             if needs_solve(network, command, following):
                 states.append(solve(step))
-        plant.take_commands()
+        plant.console.commands.clear()
         return states
 
     def _take_state(self, seen: Observation) -> None:

@@ -49,5 +49,5 @@ def play_back(run: Run, model: Model | None = None) -> Playback:
                     for end, reduce in (("min", np.fmin.reduce), ("max", np.fmax.reduce))
                 }
             rows.append(row)
-            plant.take_commands()
+            plant.console.commands.clear()
     return Playback(network, pd.DataFrame(rows))

@@ -248,7 +248,7 @@ class DispatchModel:
         self._gains += [(-self._least_worth * _WEAR_COST, flow) for flow in flows]
 
     def _add_limits(self, rows: Sequence[DispatchRow]) -> None:
-        family, (_, unit), loads = Family(self._model, "limits"), self._routes.columns, len(self._network.loads)
+        family, (_, unit) = Family(self._model, "limits"), self._routes.columns
         for row in rows:
             coefficients = np.where(np.abs(row.coefficients) < 1e-4, 0, row.coefficients)
             largest = np.zeros(self._routes.units.count)
@@ -258,7 +258,7 @@ class DispatchModel:
                 terms = list(self._served[period])
                 most = float(largest.sum() * factor)
                 for own, by_route in self._outputs(period, fallen).items():
-                    effects = row.by_shunt[loads + int(own.der or 0)].round(6)
+                    effects = row.by_shunt[self._network.shunt_of(own)].round(6)
                     most += float(np.abs(effects.real).max() * own.kw + np.abs(effects.imag).max() * (own.kvar or 0))
                     for route, (kw, kvar) in by_route.items():
                         weights += [float(effects[route].real), float(effects[route].imag)]

@@ -14,6 +14,8 @@ from restorsim.control.planning.outlook import Outlook, State
 from restorsim.control.planning.timeline import Timeline
 
 TIE_BREAK_KW = 0.01
+LEAST_SWITCHING_COST_KW = 0.02
+"""Even free switching must cost more than the tie-break is worth, or a plan could hold needless operations."""
 _SHEDDING_PENALTY = 1e-4
 
 

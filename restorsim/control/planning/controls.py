@@ -81,9 +81,7 @@ def _moved(outlook: Outlook, state: State, broken: list[int]) -> State:
     effects = np.array([outlook.values(after(trial, True)) - now for trial in np.diag(sizes)]) / sizes[:, None]
     moves = least_moves(np.nan_to_num(effects / scale).T, np.nan_to_num((outlook.bounds - now) / scale), ranges)
     # Regulators that are left to themselves may undo the moves, and are then held too.
-    held = replace(
-        after(moves, True),
-        taps=tuple(one for one in after(moves, True).taps if one[0] in regulators or one in state.taps),
-    )
+    all_held = after(moves, True)
+    held = replace(all_held, taps=tuple(one for one in all_held.taps if one[0] in regulators or one in state.taps))
     free = after(moves, False)
     return free if _excess(outlook, free) <= _excess(outlook, held) else held

@@ -47,10 +47,13 @@ def returns_cold(seen: Observation, steps: int) -> Flags:
     return ~seen.served & ~seen.in_transfer & (_warm_steps(seen) < steps) & (seen.network.load_kw > 0)
 
 
+def _planning_curve(seen: Observation) -> tuple[float, float, float]:
+    return seen.briefing.planning_peak, seen.briefing.planning_hold_minutes, seen.briefing.planning_decay_minutes
+
+
 def planning_surge(seen: Observation, minutes: Floats | None = None) -> Floats:
     """Where each load should be by now, or by then, on the planning curve of its last cold pickup."""
-    briefing = seen.briefing
-    curve = briefing.planning_peak, briefing.planning_hold_minutes, briefing.planning_decay_minutes
+    curve = _planning_curve(seen)
     return cold_load_factor((seen.minutes if minutes is None else minutes) - seen.cold_pickup_minutes, *curve)
 
 
@@ -65,7 +68,7 @@ def planning_demand(seen: Observation, steps: int) -> Demand:
     kva[loads:ders] = briefing.planning_der_kva * (seen.der_kva != 0)
     for unit in network.dispatchable.values():
         reading, is_forming = seen.units[unit.name], unit.source and unit.source not in seen.open_elements
-        kva[loads + int(unit.der or 0)] = 0 if is_forming else -unit.output_kva(reading.order, reading.available_kw())
+        kva[network.shunt_of(unit)] = 0 if is_forming else -unit.output_kva(reading.order, reading.available_kw())
     kva[ders:] *= seen.capacitor_fractions
     return Demand(kva, kva)
 
@@ -78,7 +81,7 @@ def with_rise(seen: Observation, demand: Demand, steps: int = 1) -> Demand:
     factors[:loads] = max(max(map(seen.load_factor, range(steps + 1))) / max(seen.load_factor(), LEAST_LOAD_FACTOR), 1)
     for unit in seen.network.dispatchable.values():
         reading = seen.units[unit.name]
-        factors[loads + int(unit.der or 0)] = min(
+        factors[seen.network.shunt_of(unit)] = min(
             min(map(reading.available_kw, range(steps + 1))) / max(reading.available_kw(), 1e-3), 1
         )
     return Demand(
@@ -119,7 +122,7 @@ class Readings:
         )
         # A load that drew more than planned before it went dark will do so again.
         is_current[:loads] |= last.kva[:loads].real > planned.kva[:loads].real
-        for shunt in (loads + int(unit.der or 0) for unit in seen.network.dispatchable.values()):
+        for shunt in map(seen.network.shunt_of, seen.network.dispatchable.values()):
             is_current[shunt] &= seen.supply.shunt_live[shunt]
         return replace(planned, moved=last).where(is_current)
 
@@ -163,7 +166,7 @@ class Forecast:
     def from_planning(cls, seen: Observation, demand: Demand, steps: int) -> Forecast:
         """Surges follow the planning curve from where they are measured to be. Tripped DER is not counted on."""
         briefing, loads, cold = seen.briefing, len(seen.served), returns_cold(seen, steps)
-        curve = briefing.planning_peak, briefing.planning_hold_minutes, briefing.planning_decay_minutes
+        curve = _planning_curve(seen)
         since_minutes = np.where(
             seen.served | seen.in_transfer, seen.minutes - seen.cold_pickup_minutes, np.where(cold, 0, np.nan)
         )

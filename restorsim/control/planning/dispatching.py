@@ -10,6 +10,7 @@ import numpy as np
 
 from restorsim.control.interface import Observation
 from restorsim.control.milp.dispatch import Dispatch, DispatchModel
+from restorsim.control.milp.restoration import LEAST_SWITCHING_COST_KW
 from restorsim.control.planning.choices import Choices
 from restorsim.control.planning.cuts import worst_by_place
 from restorsim.control.planning.demand import Demand
@@ -39,7 +40,7 @@ class Dispatcher:
 
     def __init__(self, outlook: Outlook, horizon: Horizon, settings: Settings) -> None:
         network, self._horizon, self._settings = outlook.network, horizon, settings
-        self._shunts = [len(network.loads) + int(unit.der or 0) for unit in network.dispatchable.values()]
+        self._shunts = [network.shunt_of(unit) for unit in network.dispatchable.values()]
         is_given = ~np.isin(np.arange(network.shunts.count), self._shunts)
         self.outlook = outlook.under(Demand(outlook.demand.kva * is_given, outlook.demand.rated_kva * is_given))
         self._units, self._cuts = Units(self.outlook), list[Cut]()
@@ -82,7 +83,7 @@ class Dispatcher:
         )
 
     def _solve(self, routes: Routes, horizon: Horizon, keeps_restored: bool) -> Dispatch | None:
-        has_modes, cost_kw = False, max(self._settings.switching_cost_kw, 0.02)
+        has_modes, cost_kw = False, max(self._settings.switching_cost_kw, LEAST_SWITCHING_COST_KW)
         budget = _TUNING_OPERATIONS if self._is_on_grid else np.inf
         for attempt in range(1, _MOST_ROUNDS + 1):
             rows = [row for cut in self._cuts if (row := cut.with_dispatch(routes, self._shunts))]

@@ -114,7 +114,7 @@ class Outlook:
     def _turn_down(self, state: State, drawn: Complexes) -> None:
         """As the plant does, in an island whose source cannot store a surplus."""
         network = self.network
-        followers = [len(network.loads) + int(unit.der or 0) for unit in network.dispatchable.values()]
+        followers = [network.shunt_of(unit) for unit in network.dispatchable.values()]
         for unit in self.seen.cannot_store if followers else ():
             inside = network.supply(state.open_elements).island_of(str(unit.source))[network.shunts.bus]
             giving = [shunt for shunt in followers if inside[shunt] and drawn[shunt].real < 0]

@@ -19,7 +19,7 @@ import numpy as np
 
 from restorsim.control.ac_check import Objection
 from restorsim.control.interface import Journal
-from restorsim.control.milp.restoration import TIE_BREAK_KW, Goal
+from restorsim.control.milp.restoration import LEAST_SWITCHING_COST_KW, TIE_BREAK_KW, Goal
 from restorsim.control.planning.controls import could_help
 from restorsim.control.planning.cuts import CutPool
 from restorsim.control.planning.outlook import Outlook, State
@@ -29,8 +29,6 @@ from restorsim.control.planning.timeline import Timeline
 from restorsim.network.graphs import components, edge_array
 from restorsim.scenario.schema import Controller as Settings
 
-_LEAST_SWITCHING_COST_KW = 0.02
-"""Even free switching must cost more than the tie-break is worth, or a plan could hold needless operations."""
 _SAME_REWARD_KW = 1e-4
 _BETTER_KW = 0.005
 _MOST_EFFORT = 60_000
@@ -51,7 +49,7 @@ class Search:
         self.outlook, self._settings, self._journal = outlook, settings, journal
         self._per_step = outlook.seen.briefing.operations_per_step
         self._operable = outlook.graph.operable
-        self._goal = Goal((), max(settings.switching_cost_kw, _LEAST_SWITCHING_COST_KW), max_tier=settings.max_tier)
+        self._goal = Goal((), max(settings.switching_cost_kw, LEAST_SWITCHING_COST_KW), max_tier=settings.max_tier)
         self._ends: dict[int, Plan | None] = {}
         self._plans: dict[tuple[int, bool, Floor | None], Plan | None] = {}
         self._solver = Solver(outlook, journal, self._goal.switching_cost_kw)

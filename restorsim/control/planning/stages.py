@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from restorsim.control.interface import Journal, Observation
-from restorsim.control.milp.restoration import Goal
+from restorsim.control.milp.restoration import LEAST_SWITCHING_COST_KW, Goal
 from restorsim.control.planning.controls import could_help
 from restorsim.control.planning.cuts import CutPool
 from restorsim.control.planning.demand import Demand, Forecast, planning_demand
@@ -49,7 +49,7 @@ class Stages:
 
     def __init__(self, seen: Observation, forecast: Forecast, settings: Settings, journal: Journal) -> None:
         self._seen, self._forecast, self._settings, self._journal = seen, forecast, settings, journal
-        self._cost_kw = max(settings.switching_cost_kw, 0.02)
+        self._cost_kw = max(settings.switching_cost_kw, LEAST_SWITCHING_COST_KW)
         renewed_step = np.full(len(forecast.demand.kva), np.nan)
         renewed_step[np.flatnonzero(~seen.served)] = 0
         staying, moved = (forecast.at(seen.steps_left - 1, one) for one in (renewed_step, np.zeros(len(renewed_step))))
