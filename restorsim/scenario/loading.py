@@ -76,6 +76,8 @@ class ScenarioFile:
     scenario: Scenario
     document: Document
     feeder: FeederSpec
+    notes: tuple[str, ...] = ()
+    """What was passed over or assumed in reading its profiles, for the run's warnings."""
 
     def at(self, key: str) -> Written:
         return Written(getattr(self.scenario, key), self.document, (key,))
