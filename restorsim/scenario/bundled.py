@@ -7,15 +7,30 @@ from pathlib import Path
 from restorsim.errors import suggest
 from restorsim.text import locate
 
-_ROOT = Path(__file__).resolve().parent.parent / "bundled"
-SCENARIO_SCHEMA = _ROOT / "scenario.schema.json"
+_PACKAGE = Path(__file__).resolve().parent.parent
+SCENARIO_SCHEMA = _PACKAGE / "bundled" / "scenario.schema.json"
+_FOLDERS = {"scenario": "scenarios", "campaign": "scenarios/campaigns"}
+
+
+def _find_root() -> Path:
+    """The folder that holds feeders/ and scenarios/.
+
+    A wheel has them inside the package, and a checkout beside it. The wheel's copy comes first, because beside an
+    installed package lies site-packages, where a folder of either name belongs to someone else.
+    """
+    in_wheel = _PACKAGE / "bundled"
+    is_checkout = not any(in_wheel.glob("feeders/*/feeder.yaml")) and (_PACKAGE.parent / "pyproject.toml").is_file()
+    return _PACKAGE.parent if is_checkout else in_wheel
+
+
+_ROOT = _find_root()
 
 
 def bundled(kind: str) -> dict[str, Path]:
     """Files by name; `kind` is feeder, scenario or campaign."""
     if kind == "feeder":
         return {path.parent.name: path for path in sorted(_ROOT.glob("feeders/*/feeder.yaml"))}
-    return {path.stem: path for path in sorted(_ROOT.glob(f"{kind}s/*.yaml"))}
+    return {path.stem: path for path in sorted(_ROOT.glob(f"{_FOLDERS[kind]}/*.yaml"))}
 
 
 def find(name: str, folder: Path, *kinds: str) -> Path | None:
