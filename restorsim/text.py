@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import unicodedata
 from pathlib import Path
 
 from restorsim.errors import InputError, InputProblem
 
 BYTES_PER_MB = 1_000_000
+_MAX_STRAY_NUL_FRACTION = 0.2
+# Text has no control characters but white space, Ctrl-Z and Escape. A long run of NULs is a part lost in a crash.
+_SIGNS_OF_BINARY = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]|\x00{256}")
 
 
 def locate(written: str, folder: Path) -> Path | None:
@@ -58,12 +62,21 @@ def read_text(path: Path, max_mb: float) -> str:
     try:
         text = _decode(raw)
     except UnicodeDecodeError:
-        text = "\0"
-    # DOS editors end a file with Ctrl-Z, and joining files leaves marks in the middle.
-    text = text.rstrip("\x1a").replace("\ufeff", "")
-    if "\0" in text:
+        text = None
+    if text is None or _is_binary(text):
         raise InputError(InputProblem(file=str(path), reason="is not a text file", fix="Save it as UTF-8 text."))
+    # Some exporters leave NULs, DOS editors end a file with Ctrl-Z, and joining files leaves marks in the middle.
+    text = text.replace("\0", "").rstrip("\x1a").replace("\ufeff", "")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+def _is_binary(text: str) -> bool:
+    """Whether its NULs are more than strays in text, or padding at its end."""
+    if "\0" not in text:
+        return False
+    content = text.rstrip("\0")
+    has_many = content.count("\0") > _MAX_STRAY_NUL_FRACTION * len(content)
+    return not content or has_many or bool(_SIGNS_OF_BINARY.search(content))
 
 
 def _decode(raw: bytes) -> str:
@@ -71,8 +84,14 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-32")
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16")
-    even_zeros, odd_zeros = raw[0::2].count(0), raw[1::2].count(0)
-    if max(even_zeros, odd_zeros) > len(raw) / 4:
+    content = raw.rstrip(b"\0")
+    if re.match(rb"([\t-~]\0\0\0){2}", raw):
+        return raw.decode("utf-32-le")
+    if re.match(rb"(\0\0\0[\t-~]){2}", raw):
+        return raw.decode("utf-32-be")
+    # In UTF-16 every other byte of a Latin letter is zero. A run of NULs has zeros in both places.
+    even_zeros, odd_zeros = content[0::2].count(0), content[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > len(content) / 4:
         return raw.decode("utf-16-le" if odd_zeros > even_zeros else "utf-16-be")
     try:
         return raw.decode("utf-8")
