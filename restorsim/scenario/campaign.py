@@ -13,7 +13,7 @@ from pydantic import Field
 
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.scenario.bundled import find, not_found
-from restorsim.scenario.checking import Section, check, raise_if_any
+from restorsim.scenario.checking import Section, check, raise_if_any, split_number_problems
 from restorsim.scenario.document import OVERRIDE, Document, Key, read_document, typed
 from restorsim.scenario.feeder_keys import FORMAT_VERSION, FormatVersion
 from restorsim.scenario.loading import ScenarioFile, load_scenario
@@ -165,7 +165,10 @@ def _sweep(document: Document, campaign: Campaign) -> list[tuple[str, Key, list[
                 document.problem(key, str(values), "is not a list of values", "Write, for example, [1, 2].")
             )
         elif any(value in typed(values)[:index] for index, value in enumerate(typed(values))):
-            problems.append(document.problem(key, str(typed(values)), "repeats a value", "List each once."))
+            repeat = document.problem(
+                key, str(typed(values)), "repeats a value", "List each once, with decimal points."
+            )
+            problems += split_number_problems(document, key, values) or [repeat]
         elif dotted in ("trial", "controller.strategy"):
             problems.append(document.problem(key, None, "cannot be swept", "Use trials and strategies."))
     raise_if_any(problems)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import typing
 from typing import Annotated, Any, TypeVar
 
@@ -18,7 +19,8 @@ from pydantic import (
 from pydantic_core import ErrorDetails, core_schema
 
 from restorsim.errors import InputError, InputProblem, suggest
-from restorsim.scenario.document import Document, Key, typed
+from restorsim.scenario.document import Document, Key, SplitNumber, Unquoted, typed
+from restorsim.scenario.quantities import split_number_message
 
 
 class Section(BaseModel):
@@ -75,6 +77,20 @@ def check(document: Document, schema: type[SectionT]) -> SectionT:
     return checked
 
 
+def split_number_problems(document: Document, key: Key, value: Any) -> list[InputProblem]:
+    """For values that no schema checks, so that nothing else can tell a decimal comma from a separator."""
+    if isinstance(value, dict):
+        return [one for name, item in value.items() for one in split_number_problems(document, (*key, name), item)]
+    if isinstance(value, list):
+        return [one for item in value for one in split_number_problems(document, key, item)]
+    if isinstance(value, SplitNumber):
+        return [document.problem(key, value.written, *split_number_message(value.written))]
+    if isinstance(value, Unquoted) and re.fullmatch(r"[-+]?\d+,\d+", value):
+        fix = "Write a decimal point, or put text in quotes."
+        return [document.problem(key, str(value), "could be text, or a number with a decimal comma", fix)]
+    return []
+
+
 def raise_if_any(problems: list[InputProblem]) -> None:
     if problems:
         raise InputError(*sorted(dict.fromkeys(problems), key=lambda problem: (problem.file, problem.line or 0)))
@@ -92,6 +108,12 @@ def _is_misspelt(error: ErrorDetails, errors: list[ErrorDetails]) -> bool:
 
 def _describe(document: Document, schema: type[Section], error: ErrorDetails) -> InputProblem:
     key, value, kind = error["loc"], str(typed(error["input"])), error["type"]
+    if isinstance(error["input"], SplitNumber):
+        value = error["input"].written
+        # Both halves of a split number are refused, and under the key of their list they make one message.
+        key = key[:-1] if key and isinstance(key[-1], int) else key
+    if kind == "extra_forbidden" and (slip := re.match(r"(\w+)[:=]\S", str(key[-1]))):
+        return document.problem(key, None, "has no colon and space after its key", f"Write `{slip[1]}: value`.")
     if kind == "extra_forbidden":
         return document.problem(key, None, "is not a known key", suggest(str(key[-1]), _keys_at(schema, key[:-1])))
     if kind == "missing":

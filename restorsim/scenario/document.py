@@ -16,6 +16,7 @@ from typing import Any
 import yaml
 
 from restorsim.errors import InputError, InputProblem
+from restorsim.scenario.decimal_commas import doubtful_items, rejoined_pairs
 from restorsim.text import read_text
 
 MAX_FILE_MB = 1
@@ -28,6 +29,19 @@ Key = tuple[str | int, ...]
 
 class Unquoted(str):
     """A scalar written without quotes: a name, a number or a truth value, depending on its key."""
+
+
+class SplitNumber(Unquoted):
+    """Digits beside a comma that may be a decimal mark, as in `[0,6, 0,8]`. They can be a name, but no number."""
+
+    written: str
+    """The digits on both sides, with the comma."""
+
+    @classmethod
+    def of(cls, text: str, written: str) -> SplitNumber:
+        number = cls(text)
+        number.written = written
+        return number
 
 
 def typed(value: Any) -> Any:
@@ -151,8 +165,7 @@ class _Reader:
         self._values = 0
 
     def parse(self, text: str) -> Any:
-        # YAML forbids a tab between tokens, but one after a value or before a comment is harmless.
-        text = re.sub(r"(?m)(?<=\S)[ \t]+$|(?<=[:,])\t+|\t+(?=#)|^[ \t]+$", " ", text)
+        text = "\n".join(map(_without_harmless_tabs, text.split("\n")))
         try:
             self._check_depth(text)
             root = yaml.compose(text, Loader=yaml.SafeLoader)
@@ -160,7 +173,7 @@ class _Reader:
             line = error.problem_mark.line + 1 if error.problem_mark else None
             if "nesting depth" in str(error.problem):
                 raise self._too_deep(line) from None
-            raise self._refusal(line, f"is not valid YAML: {error.problem}", _syntax_fix(error)) from None
+            raise self._refusal(*_syntax_problem(error, line, text.split("\n"))) from None
         except yaml.YAMLError as error:
             raise self._refusal(None, f"is not valid YAML: {str(error).splitlines()[0]}") from None
         return None if root is None else self._convert(root, (), 0)
@@ -190,7 +203,10 @@ class _Reader:
         if key:
             self.places.setdefault(key, (self.file, line))
         if isinstance(node, yaml.SequenceNode):
-            return [self._convert(item, (*key, index), depth + 1) for index, item in enumerate(node.value)]
+            items = [self._convert(item, (*key, index), depth + 1) for index, item in enumerate(node.value)]
+            for index, written in doubtful_items(node).items():
+                items[index] = SplitNumber.of(items[index], written)
+            return items
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, key, depth)
         assert isinstance(node, yaml.ScalarNode)
@@ -201,7 +217,7 @@ class _Reader:
     def _mapping(self, node: yaml.MappingNode, key: Key, depth: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
-        for name_node, value_node in node.value:
+        for name_node, value_node in rejoined_pairs(node):
             line, name = name_node.start_mark.line + 1, name_node.value
             if not isinstance(name, str):
                 raise self._refusal(line, "has a list or mapping where a key should be")
@@ -219,6 +235,33 @@ class _Reader:
                 self.places[*key, name] = (self.file, line)
                 own[name] = self._convert(value_node, (*key, name), depth + 1)
         return merged | own
+
+
+def _without_harmless_tabs(line: str) -> str:
+    """The parser takes no tab between tokens, though only one in the indentation leaves the meaning in doubt."""
+    content = line.lstrip(" \t")
+    indentation = line[: len(line) - len(content)]
+    if not content or content.startswith("#"):
+        indentation = indentation.replace("\t", " ")
+    return indentation + content.replace("\t", " ")
+
+
+def _syntax_problem(error: yaml.MarkedYAMLError, line: int | None, lines: list[str]) -> tuple[int | None, str, str]:
+    """The line, reason and fix. The parser often stops a line after the slip, and names only its effect."""
+    if "another document" in str(error.problem):
+        return line, "starts a second YAML document", "Remove the --- line, or keep one document in each file."
+    written = "".join(lines[line - 1 : line]) if line else ""
+    if written.startswith("```"):
+        return line, "is a Markdown fence, not YAML", "Remove the lines that start with ```."
+    if "\t" in written:
+        return line, "is indented with a tab", "Indent with spaces."
+    if "flow" not in (error.context or "") and "quoted" not in (error.context or ""):
+        begun = error.context_mark.line + 1 if error.context_mark else None
+        for number in filter(None, (line, begun, line and line - 1)):
+            if slip := re.match(r"[ -]*([a-z_][\w.]+)(:(?=\S)| *=)", "".join(lines[number - 1 : number]), re.I):
+                reason = "has no space after its colon" if slip[2] == ":" else "has = in place of a colon"
+                return number, reason, f"Write `{slip[1]}: value`."
+    return line, f"is not valid YAML: {error.problem}", _syntax_fix(error)
 
 
 def _syntax_fix(error: yaml.MarkedYAMLError) -> str:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -12,6 +13,7 @@ from pydantic import GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import core_schema
 
 from restorsim.errors import suggest
+from restorsim.scenario.document import SplitNumber
 
 _PARAMETERS = {
     "uniform": ("low", "high"),
@@ -105,6 +107,9 @@ class Number:
     def parse(self, value: Any) -> Any:
         if self.uncertain and isinstance(value, Mapping):
             return self._distribution(value)
+        # A whole number has no decimals, so only a thousands separator could have split it.
+        if self.whole and isinstance(value, SplitNumber) and not re.search(r",\d{3}$", value.written):
+            value = str(value)
         return self._in_range(_number(value))
 
     def _in_range(self, number: float) -> float:
@@ -125,8 +130,13 @@ class Number:
         if kind not in _PARAMETERS:
             raise ValueError(f"is not a known distribution. {suggest(str(kind), _PARAMETERS)}")
         names = _PARAMETERS[kind]
+        if isinstance(written, list | tuple):
+            # With the right count of parameters, no comma can be a decimal mark.
+            written = [str(item) for item in written] if len(written) == len(names) else written
+            _refuse_split_numbers(written)
         if not isinstance(written, list | tuple) or not written or (names and len(written) != len(names)):
-            raise ValueError(f"has the wrong form. Write {{{kind}: [{', '.join(names or ('a', 'b', '...'))}]}}.")
+            form = f"{{{kind}: [{', '.join(names or ('a', 'b', '...'))}]}}"
+            raise ValueError(f"has the wrong form. Write {form}, with decimal points.")
         numbers = tuple(_number(item) for item in written)
         for number in numbers[:1] if kind in _UNBOUNDED else numbers:
             self._in_range(number)
@@ -148,12 +158,38 @@ class Number:
 Positive = Annotated[float, Number(above_low=True)]
 
 
+def split_number_message(written: str) -> tuple[str, str]:
+    """The reason and the fix for a comma that may or may not separate two numbers."""
+    reason = "could be one number with a decimal comma or thousands separator, or two numbers"
+    return reason, f"Write {_without_comma(written)} for one, or {written.replace(',', ', ')} for two."
+
+
+def _refuse_split_numbers(values: Iterable[Any]) -> None:
+    for value in values:
+        if isinstance(value, SplitNumber):
+            raise ValueError(". ".join(split_number_message(value.written)))
+
+
+def _without_comma(written: str) -> str:
+    """What a number with a comma may have meant."""
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", written):
+        return f"{written.replace(',', '.')} or {written.replace(',', '')}"
+    return written.replace(",", "" if written.count(",") > 1 or "." in written else ".")
+
+
 def _number(value: Any) -> float:
+    _refuse_split_numbers([value])
     text = str(value).strip().lower().replace(".inf", "inf")
     try:
         number = math.nan if "_" in text else float(text)
     except ValueError:
         number = math.nan
+    if re.fullmatch(r"[-+]?\d*(,\d+)+(\.\d+)?", text):
+        raise ValueError(f"is not a number, as it has a decimal comma or separator. Write {_without_comma(text)}.")
+    if text.endswith("%"):
+        raise ValueError("is not a number, as it has a per cent sign. Write 80 % as 0.8, or as 80 for a key in _pct.")
+    if re.fullmatch(r"[\d.]+(; *[\d.]+| +[\d.]+)+", text):
+        raise ValueError("is not a number. Use decimal points, no thousands separators, and commas between numbers.")
     if math.isnan(number):
         raise ValueError("is not a number. Write digits with a decimal point and no unit.")
     return number
