@@ -15,10 +15,11 @@ from pydantic import ValidationError
 
 from restorsim.errors import InputError, InputProblem
 from restorsim.scenario.bundled import bundled, find, not_found
-from restorsim.scenario.checking import check, raise_if_any
-from restorsim.scenario.document import Document, Key, read_document
+from restorsim.scenario.checking import check, raise_if_any, split_number_problems
+from restorsim.scenario.document import Document, Key, key_text, read_document
 from restorsim.scenario.feeder_keys import FeederFile, NetworkKeys
 from restorsim.scenario.profile_files import read_profile
+from restorsim.scenario.profile_scale import large_factor_notes, too_large_factor
 from restorsim.scenario.profiles import ProfileKeys
 from restorsim.scenario.schema import Scenario
 from restorsim.text import locate
@@ -58,6 +59,8 @@ class FeederSpec:
     layers: tuple[Written, ...] = ()
     is_bundled: bool = False
     copies: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    """What was passed over or assumed in reading the profiles of its feeder.yaml."""
 
     def entries(self, key: str) -> list[Written]:
         return [entry for layer in self.layers for entry in layer.at(key).items()]
@@ -100,11 +103,14 @@ def load_feeder(source: str | Path) -> FeederSpec:
 
 def load_scenario(document: Document) -> ScenarioFile:
     """Check a scenario document and find its feeder."""
-    problems: list[InputProblem] = []
+    controller = document.data.get("controller")
+    options = controller.get("options") if isinstance(controller, dict) else None
+    problems = split_number_problems(document, ("controller", "options"), options)
+    notes: list[str] = []
     try:
         scenario = check(document, Scenario)
-        profile = _timed(Written(scenario.loads.profile, document, ("loads", "profile")), scenario.step_minutes)
-        network = _with_timed_profiles(Written(scenario.network, document, ("network",)), scenario.step_minutes)
+        profile = _timed(Written(scenario.loads.profile, document, ("loads", "profile")), scenario.step_minutes, notes)
+        network = _with_timed_profiles(Written(scenario.network, document, ("network",)), scenario.step_minutes, notes)
         loads = scenario.loads.model_copy(update={"profile": profile})
         scenario = scenario.model_copy(update={"loads": loads, "network": network})
     except InputError as error:
@@ -116,30 +122,40 @@ def load_scenario(document: Document) -> ScenarioFile:
     raise_if_any(problems)
     assert feeder is not None
     layers = (*feeder.layers, Written(scenario.network, document, ("network",)))
-    return ScenarioFile(Path(document.file).stem, scenario, document, replace(feeder, layers=layers))
+    distinct_notes = tuple(dict.fromkeys([*feeder.notes, *notes]))
+    return ScenarioFile(Path(document.file).stem, scenario, document, replace(feeder, layers=layers), distinct_notes)
 
 
-def _timed(written: Written, step_minutes: float | None) -> ProfileKeys | None:
-    """A profile as times and values, so that a run's folder and a campaign's workers need no file."""
+def _timed(written: Written, step_minutes: float | None, notes: list[str]) -> ProfileKeys | None:
+    """A profile as times and factors, so that a run's folder and a campaign's workers need no file."""
     keys: ProfileKeys | None = written.value
     if keys is None:
         return None
-    minutes, values = list(keys.minutes), list(keys.values)
     if keys.file:
         folder = written.document.folder_of(written.key)
         if (path := locate(keys.file, folder)) is None:
             raise InputError(written.at("file").problem("does not exist", f"Give its path from {folder}."))
-        minutes, values = read_profile(path, keys.column)
+        minutes, values = read_profile(path, keys, notes)
+        name = path.name
+    else:
+        minutes, values = list(keys.minutes), [value / (keys.divide_by or 1) for value in keys.values]
+        if too_large := too_large_factor(values, is_scale_stated=keys.divide_by is not None):
+            index, reason, fix = too_large
+            raise InputError(written.document.problem(written.key, f"{keys.values[index]:g}", reason, fix))
+        name = key_text(written.key)
+    notes += large_factor_notes(name, values)
     every_minutes = keys.every_minutes or step_minutes
-    if not minutes and not every_minutes:
+    if not minutes and not every_minutes and len(values) > 1:
         raise InputError(written.document.problem(written.key, None, "has no times", "Add every_minutes."))
     minutes = minutes or [index * (every_minutes or 0) for index in range(len(values))]
     return ProfileKeys.model_construct(minutes=tuple(minutes), values=tuple(values))
 
 
-def _with_timed_profiles(keys: Written, step_minutes: float | None) -> Any:
-    units = keys.at("renewables").items()
-    timed = (unit.value.model_copy(update={"profile": _timed(unit.at("profile"), step_minutes)}) for unit in units)
+def _with_timed_profiles(keys: Written, step_minutes: float | None, notes: list[str]) -> Any:
+    timed = [
+        unit.value.model_copy(update={"profile": _timed(unit.at("profile"), step_minutes, notes)})
+        for unit in keys.at("renewables").items()
+    ]
     return keys.value.model_copy(update={"renewables": tuple(timed)})
 
 
@@ -174,15 +190,15 @@ def _feeder_at(path: Path) -> FeederSpec:
     if "feeder" in document.data and "master" not in document.data:
         fix = "Name its feeder, or the folder of a run."
         raise InputError(InputProblem(file=str(path), reason="is a scenario, not a feeder", fix=fix))
-    keys = _with_timed_profiles(Written(check(document, FeederFile), document, ()), None)
+    notes: list[str] = []
+    keys = _with_timed_profiles(Written(check(document, FeederFile), document, ()), None, notes)
     master = locate(keys.master, document.folder)
     if master is None:
         fix = f"Give its path from {document.folder}."
         raise InputError(document.problem(("master",), keys.master, "does not exist", fix))
     name = path.parent.name if path.stem.lower() == "feeder" else path.stem
-    return FeederSpec(
-        name, path, master, (Written(keys, document, ()),), path in bundled("feeder").values(), keys.copies
-    )
+    is_bundled = path in bundled("feeder").values()
+    return FeederSpec(name, path, master, (Written(keys, document, ()),), is_bundled, keys.copies, tuple(notes))
 
 
 def strategy_file(strategy: Written) -> Path | None:

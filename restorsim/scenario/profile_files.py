@@ -1,148 +1,153 @@
-"""Reading a profile from a CSV file as a spreadsheet saves it."""
+"""Reading a profile from a CSV file as people and their programs save it."""
 
 from __future__ import annotations
 
-import csv
 import math
 import re
+import unicodedata
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from restorsim.errors import InputError, InputProblem, suggest
-from restorsim.scenario.profiles import MAX_PROFILE_VALUE
-from restorsim.text import read_text
+from restorsim.errors import suggest
+from restorsim.scenario.profile_cells import is_gap, is_number, without_percent_sign
+from restorsim.scenario.profile_columns import Column, refusal
+from restorsim.scenario.profile_numeric_times import is_evenly_spaced
+from restorsim.scenario.profile_scale import SCALE_FIX, too_large_factor
+from restorsim.scenario.profile_table import Table, read_table
+from restorsim.scenario.profile_times import gives_time, read_minutes, time_columns
+from restorsim.scenario.profiles import ProfileKeys
 
-MAX_PROFILE_MB = 5
-_MINUTES_PER_DAY = 1440
-_TIME_HEADER = re.compile(r"(time|clock|date|t\b)|(min(ute)?s?|h(ou)?rs?|h|sec(ond)?s?)\b", re.I)
-_MINUTES_PER_UNIT = {"h|h(ou)?rs?": 60, "s|sec(ond)?s?": 1 / 60, "d|days?": _MINUTES_PER_DAY}
-# A date before a clock time is passed over, so the order of its day and month does not matter.
-_CLOCK = re.compile(r"(?:\d{1,4}[-./]\d{1,2}[-./]\d{1,4}[ T]+)?(\d{1,2}):(\d\d)(?::(\d\d))?\s*([ap]m)?", re.I)
-
-_Row = tuple[int, list[str]]
-
-
-def read_profile(path: Path, column: str | None) -> tuple[list[float], list[float]]:
-    """The minutes, if the file has a time column, and the values."""
-    header, rows = _table(path)
-    width = max(len(cells) for _, cells in rows)
-    if header and width > len(header):
-        line = next(number for number, cells in rows if len(cells) == width)
-        raise _refusal(
-            path, line, None, "has more cells than the header", "With decimal commas, separate by semicolons."
-        )
-    if not header and width > 1 and not _CLOCK.fullmatch(rows[0][1][0]):
-        raise _refusal(path, rows[0][0], None, "has no header", "Add one, such as minutes,value.")
-    names = header or ["time", *map(str, range(1, width))][width == 1 :] or ["value"]
-    timed = [index for index, name in enumerate(names) if _TIME_HEADER.match(name) and len(names) > 1]
-    timed = timed or [0] * bool(_CLOCK.fullmatch(rows[0][1][0]))
-    others = [name for index, name in enumerate(names) if index not in timed and name]
-    chosen = [name for name in others if column is None or name.lower() == column.lower()]
-    if len(chosen) != 1:
-        reason = f"has no single column {column}" if column else "has no single column of values"
-        fix = f"Name one of {', '.join(others)} as `column`."
-        raise _refusal(path, None, None, reason, suggest(column, others, fix) if column else fix)
-    values = [_value(path, row, names.index(chosen[0]), "%" in chosen[0]) for row in rows]
-    return (_minutes(path, rows, timed[0], names[timed[0]]) if timed else []), values
+_PERCENT = 100
+_GAP_FIX = "Fill in the missing value, with 1 for nominal power."
+# Percentages that never pass this are more likely factors under a misleading header.
+_SMALLEST_PEAK_PCT = 2
 
 
-def _refusal(path: Path, line: int | None, value: str | None, reason: str, fix: str) -> InputError:
-    return InputError(InputProblem(file=str(path), line=line, value=value, reason=reason, fix=fix))
+def read_profile(path: Path, keys: ProfileKeys, notes: list[str]) -> tuple[list[float], list[float]]:
+    """The minutes, if the file gives times, and the factors. What is skipped or assumed is added to `notes`."""
+    table = read_table(path)
+    notes += table.notes
+    column = _value_column(path, table.columns, keys.column)
+    timed = time_columns(table.columns, column)
+    if not timed:
+        _check_rows_are_steps(table, column, keys, notes)
+        return [], _factors(column, keys.divide_by)
+    minutes, factors = read_minutes(timed, notes), _factors(column, keys.divide_by)
+    if minutes[0] > minutes[-1]:
+        notes.append(column.note("the newest row comes first, so the rows were read from the bottom up."))
+        minutes, factors = minutes[::-1], factors[::-1]
+    if keys.every_minutes and not all(math.isclose(b - a, keys.every_minutes) for a, b in pairwise(minutes)):
+        notes.append(column.note("the file has times of its own, so every_minutes was not used."))
+    return minutes, factors
 
 
-def _table(path: Path) -> tuple[list[str], list[_Row]]:
-    """The header, if any, and the rows under it. Titles, comments and empty rows are passed over."""
-    lines = read_text(path, MAX_PROFILE_MB).split("\n")
-    last = next((line for line in reversed(lines) if re.search(r"\d", line) and not line.startswith("#")), "")
-    rows = _split(lines, next((mark for mark in "\t;" if mark in last), ","))
-    first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), None)
-    if first is None:
-        raise _refusal(path, None, None, "has no row of numbers", "Write one value a row, under a header.")
-    header = rows[first - 1][1] if first else []
-    # One column with decimal commas is saved with no separator at all.
-    if len(header) == 1 and all(
-        re.fullmatch(r"\s*\d+(,\d+)?\s*%?\s*", lines[number - 1]) for number, _ in rows[first:]
-    ):
-        wholes = [_number(cells[0]) for _, cells in rows[first:]]
-        if (
-            len(wholes) > 2
-            and not wholes[0]
-            and all(one < other for one, other in pairwise(wholes))
-            and len(rows[first][1]) > 1
-        ):
-            raise _refusal(
-                path,
-                rows[first][0],
-                None,
-                "could be times with values, or decimal commas",
-                "Add a header such as minutes,value, or use decimal points.",
-            )
-        return header, [(number, [lines[number - 1].strip()]) for number, _ in rows[first:]]
-    return header, rows[first:]
+def _value_column(path: Path, columns: Sequence[Column], wanted: str | None) -> Column:
+    offered = [column for column in columns if len(columns) == 1 or _could_hold_values(column)]
+    names = [column.name for column in offered]
+    if wanted is None:
+        chosen = offered
+    else:
+        chosen = [one for one in columns if _plain(wanted) in map(_plain, (one.name, one.unit, one.header))]
+        # `load` also finds `Load (pu)`.
+        chosen = chosen or [one for one in columns if _plain(re.split(r"[(\[]", one.name)[0]) == _plain(wanted)]
+    if len(chosen) == 1:
+        return chosen[0]
+    if wanted and chosen:
+        raise refusal(path, None, None, f"has several columns called {wanted}", "Give each its own header.")
+    fix = f"Name one of {', '.join(names)} as `column`." if names else "Add a column of numbers, headed value."
+    if wanted:
+        raise refusal(path, None, None, f"has no column {wanted}", suggest(wanted, names, fix))
+    raise refusal(path, None, None, "has no single column of values", fix)
 
 
-def _split(lines: list[str], separator: str) -> list[_Row]:
-    rows = []
-    for number, line in enumerate(lines, start=1):
-        cells = [
-            cell.strip()
-            for cell in next(
-                csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True), []
-            )
-        ]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells and not cells[0].startswith(("#", "sep=")):
-            rows.append((number, cells))
-    return rows
+def _plain(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _number(cell: str) -> float:
-    is_number = re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", cell, re.I)
-    return float(cell.replace(",", ".")) if is_number else math.nan
+def _could_hold_values(column: Column) -> bool:
+    is_text = column.mostly(lambda cell: not is_gap(cell) and not re.match(r"[-+.,]?\d", cell))
+    if gives_time(column) or (is_text and not column.names_values and not any(map(is_number, column.cells))):
+        return False
+    is_row_number = column.names_counter and all(cell.isdecimal() for cell in column.cells)
+    return bool(column.name) and not is_row_number
 
 
-def _is_data(cells: list[str]) -> bool:
-    first = next(filter(None, cells))
-    return bool(_CLOCK.fullmatch(first)) or not math.isnan(_number(first.removesuffix("%").strip()))
+def _check_rows_are_steps(table: Table, column: Column, keys: ProfileKeys, notes: list[str]) -> None:
+    """With no times, a row's place is its time. So no row may be missing, and no other column may be the time."""
+    is_numbered = False
+    for other in table.columns:
+        if other is column:
+            continue
+        if other.names_counter and _counts_rows(other):
+            is_numbered = True
+        elif _looks_like_time(other, is_first=other is table.columns[0]):
+            if not keys.every_minutes or other.names_counter:
+                fix = "Head it minutes, hours or seconds. If it is no time, remove it"
+                fix += "." if other.names_counter else ", or give the profile `every_minutes`."
+                reason = f"{other.title} looks like times, or like row numbers with some missing, but has no unit"
+                raise refusal(other.path, other.lines[0], None, reason, fix)
+            notes.append(other.note(f"{other.title} looks like times, but every_minutes was used."))
+    if table.empty_lines and not is_numbered:
+        fix = "Fill in the missing value, or delete the line."
+        raise refusal(column.path, table.empty_lines[0], None, "is empty, which would move every later value", fix)
+    numbers = _rough_numbers(column)
+    if len(numbers) > 3 and all(numbers) and math.isclose(numbers[-1], sum(numbers[:-1])):
+        notes.append(column.note(f"line {column.lines[-1]} is the sum of those above, but was read as a value."))
 
 
-def _value(path: Path, row: _Row, index: int, is_percent: bool) -> float:
-    cell = "".join(row[1][index : index + 1])
-    value = _number(cell.removesuffix("%").strip()) / (100 if is_percent or cell.endswith("%") else 1)
-    if not 0 <= value <= MAX_PROFILE_VALUE:
-        raise _refusal(
-            path, row[0], cell, f"is not a factor from 0 to {MAX_PROFILE_VALUE}", "Write 1 for nominal power."
-        )
-    return value
+def _rough_numbers(column: Column) -> list[float]:
+    """The cells that are plain numbers, for judging what a column is."""
+    texts = (without_percent_sign(cell).replace(",", ".") for cell in column.cells)
+    return [float(text) for text in texts if re.fullmatch(r"-?\d*\.?\d+", text)]
 
 
-def _minutes(path: Path, rows: list[_Row], index: int, name: str) -> list[float]:
-    """Clock times count from the first row, and may pass midnight. Numbers are minutes, or in the header's unit."""
-    found: list[float] = []
-    start = None
-    for number, cells in rows:
-        cell = "".join(cells[index : index + 1])
-        if clock := _CLOCK.fullmatch(cell):
-            hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
-            minutes = hour * 60 + int(clock[2]) + int(clock[3] or 0) / 60
-            start = minutes if start is None else start
-            minutes -= start
-            while found and minutes < found[-1] - _MINUTES_PER_DAY / 2:
-                minutes += _MINUTES_PER_DAY
-        else:
-            minutes = _number(cell) * next(
-                (
-                    size
-                    for unit, size in _MINUTES_PER_UNIT.items()
-                    if re.search(rf"(?<![a-z])({unit})(?![a-z])", name, re.I)
-                ),
-                1,
-            )
-        if math.isnan(minutes) or (not found and minutes):
-            raise _refusal(path, number, cell, "is not a time", "Write minutes from 0, or clock times such as 06:15.")
-        found.append(minutes)
-    for (one, other), (number, cells) in zip(pairwise(found), rows[1:], strict=True):
-        if other <= one:
-            raise _refusal(path, number, cells[index], "is no later than the row before", "Sort the rows by time.")
-    return found
+def _counts_rows(column: Column) -> bool:
+    numbers = _rough_numbers(column)
+    return len(numbers) == len(column.cells) and all(other - one == 1 for one, other in pairwise(numbers))
+
+
+def _looks_like_time(column: Column, is_first: bool) -> bool:
+    holds_values = column.names_values and not column.mentions_time
+    if holds_values or len(set(column.cells)) < 2 or column.mostly(lambda cell: cell.endswith("%")):
+        return False
+    if not column.mostly(is_number):
+        return len(set(column.cells)) == len(column.cells) and all(re.search(r"\d", cell) for cell in column.cells)
+    numbers = _rough_numbers(column)
+    if len(numbers) < 2:
+        return False
+    if column.names_counter:
+        return all(number % 1 == 0 for number in numbers) or is_first
+    rises = sum(one < other for one, other in pairwise(numbers))
+    falls = sum(one > other for one, other in pairwise(numbers))
+    # Hours of the day fall once, at midnight.
+    has_direction = max(rises, falls) >= (len(numbers) - 1) * (2 / 3 if is_first else 1)
+    is_regular = min(numbers) == 0 and is_evenly_spaced(numbers)
+    is_whole = all(number % 1 == 0 for number in numbers)
+    if is_first:
+        return has_direction and (is_regular or is_whole or max(numbers) > 2)
+    return has_direction and max(numbers) > 1 and (min(numbers) == 0 or is_evenly_spaced(numbers))
+
+
+def _factors(column: Column, divide_by: float | None) -> list[float]:
+    numbers = column.numbers("is not a factor", _GAP_FIX)
+    for row, number in enumerate(numbers):
+        if number < 0:
+            raise column.refusal(row, "is not a factor, as it is negative", "Write 0 or more.")
+    signs = [cell.endswith("%") for cell in column.cells]
+    peak = numbers.index(max(numbers))
+    if any(signs) and divide_by not in (None, _PERCENT):
+        raise column.refusal(signs.index(True), "is a percentage already", "Remove `divide_by` from the profile.")
+    if divide_by is None and not any(signs):
+        if column.names_power:
+            reason = f"is a power, by the header {column.header}, but a profile holds factors of nominal power"
+            raise column.refusal(peak, reason, f"{SCALE_FIX}. If they are factors, give `divide_by: 1`.")
+        if column.names_percent and 0 < numbers[peak] <= _SMALLEST_PEAK_PCT:
+            reason = f"is the largest value, so {column.title} could hold factors or percentages"
+            raise column.refusal(peak, reason, "Give the profile `divide_by: 1` for factors, or `divide_by: 100`.")
+    divisor = divide_by or (_PERCENT if column.names_percent else 1)
+    factors = [number / (_PERCENT if sign else divisor) for number, sign in zip(numbers, signs, strict=True)]
+    is_scale_stated = divide_by is not None or column.names_percent or all(signs)
+    if too_large := too_large_factor(factors, is_scale_stated):
+        raise column.refusal(*too_large)
+    return factors
