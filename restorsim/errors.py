@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 _LONGEST_VALUE = 80
+_NAMES_SHOWN = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,3 +49,9 @@ def suggest(typed: str, known: Iterable[str], otherwise: str = "") -> str:
     if nearest:
         return f"Did you mean {by_lower[nearest[0]]}?"
     return otherwise or f"Use one of: {', '.join(by_lower.values())}."
+
+
+def some_of(names: Sequence[str]) -> str:
+    """The first few names of a list, for a message."""
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more

@@ -155,7 +155,7 @@ def test_results_go_elsewhere_when_the_working_directory_holds_the_model(cli, mo
         ("Redirect modle.dss", "model.dss:14: modle.dss does not exist. Did you mean model.dss?"),
         ("\nNew Line.x bus1=a1 bus2=x lenght=3", "model.dss:15: OpenDSS says"),
         ("Nwe Line.x", "is not an OpenDSS command"),
-        ("New Isource.i bus1=a1", "cannot model"),
+        ("New VCCS.i bus1=a1", "cannot model"),
         ("New Line.x bus1=a1 bus2=x r1=99\nNew Load.x bus1=x kV=12.47 kW=9000 vminpu=0 vlowpu=0", "does not converge"),
     ],
 )

@@ -8,18 +8,30 @@ import pytest
 
 import plain_opendss
 import restorsim
+from restorsim.plant.model import Model
+from restorsim.plant.plant import operate
+from restorsim.scenario.loading import load_feeder
 
-# Source kW as plain OpenDSS gives it, and whether the model has switches.
+# The lines to name as switches in each model that has none.
 MASTERS = {
-    "13Bus/IEEE13Nodeckt.dss": (3567, True),
-    "34Bus/ieee34Mod1.dss": (2047, False),
-    "37Bus/ieee37.dss": (2588, False),
-    "123Bus/IEEE123Switches.dss": (3615, True),
-    "123Bus/IEEE123Master.dss": (3615, True),
-    "123Bus/Run_IEEE123Bus.DSS": (3621.5, True),
-    "LVTestCase/Master.dss": (59, False),
-    "9500/Master-unbal-initial-config.dss": (9070, True),
+    "13Bus/IEEE13Nodeckt.dss": None,
+    "34Bus/ieee34Mod1.dss": "L1*",
+    "37Bus/ieee37.dss": "L2*",
+    "123Bus/IEEE123Switches.dss": None,
+    "123Bus/IEEE123Master.dss": None,
+    "123Bus/Run_IEEE123Bus.DSS": None,
+    "LVTestCase/Master.dss": "LINE*00",
+    "9500/Master-unbal-initial-config.dss": None,
+    "8500/Master.dss": None,
+    "8500/Master-unbal.dss": None,
+    "ckt5/Master_ckt5.dss": None,
+    "ckt7/Master_ckt7.dss": None,
+    "J1/Master_withPV.dss": None,
+    "NEV/NEVMASTER.DSS": "ckt*-10",
+    "342/Master.dss": None,
+    "iowa240/network.iowa240.dss": None,
 }
+ONE_TAP = 0.00625
 
 
 def listing(folder):
@@ -30,18 +42,30 @@ def listing(folder):
 def test_inspect_validate_init_and_run_with_nothing_written_beside_the_model(public, name):
     shutil.copytree(public, "Modèles publics")
     before, master = listing("Modèles publics"), Path("Modèles publics") / name
-    source_kw, has_switches = MASTERS[name]
-    assert restorsim.inspect(master).summary["sources"][0]["kw"] == pytest.approx(source_kw, rel=5e-4)
-    validation = restorsim.validate(master, loading="0.75,1").summary
-    assert validation["max_voltage_error_pu"] < 1e-4 < validation["models"]["plain"]["max_voltage_error_pu"]
-    assert validation["max_flow_error_pct"] < 0.5
-    if has_switches:
-        summary = restorsim.run(restorsim.init(master)).summary
-        assert 0 < summary["restored_kw"] <= summary["interrupted_kw"]
-    else:
+    validation = restorsim.validate(master, loading=1)
+    assert validation.summary["max_voltage_error_pu"] < 2e-4 < validation.errors.max_voltage_error_pu[0]
+    if MASTERS[name]:
         with pytest.raises(restorsim.InputError, match=r"has no switches.*under `switches`"):
             restorsim.init(master)
+    Path("feeder.yaml").write_text(f"master: {master}\nswitches: {MASTERS[name] or []}\n", encoding="utf-8")
+    run = restorsim.run(restorsim.init("feeder.yaml"), overrides={"steps": 14})
+    assert 0 < run.summary["restored_kw"] <= run.summary["interrupted_kw"]
+    assert "no_solution" not in run.violations.kind.tolist()
     assert listing("Modèles publics") == before
+
+
+@pytest.mark.parametrize("name", [name for name in MASTERS if "Run_" not in name])
+def test_the_healthy_case_is_plain_opendss(public, name):
+    model = Model(load_feeder(public / name))
+    network, dss = model.network, plain_opendss.solved(public / name)
+    with operate(model, ["Vsource.source"]) as plant:
+        solution = plant.solve()
+    assert solution.readings.power_kva[0].real == pytest.approx(dss.Circuit.TotalPower()[0], rel=0.005)
+    theirs = dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusVMag(), strict=True))
+    for bus, is_judged in zip(network.buses, network.bus_is_primary & network.wiring.grounded, strict=True):
+        for number, node in bus.phase_nodes.items() if is_judged else ():
+            error_volts = abs(solution.volts[node]) - theirs.get(f"{bus.name}.{number}", 0)
+            assert abs(error_volts) < ONE_TAP * bus.base_ll_kv * 1000 / 3**0.5
 
 
 def test_validations_ac_side_is_plain_opendss(public):

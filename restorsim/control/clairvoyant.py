@@ -79,12 +79,7 @@ class Clairvoyant(Planner):
             np.isinf(self._der_off_since), 0, np.nan_to_num(self._der_off_since) + delay_minutes - seen.minutes
         )
         net = planning_demand(seen, steps).kva
-        net[:loads] = (
-            network.shunts.planning_kva[:loads]
-            * trial.demand_factor
-            * cold_load_factor(since_minutes, *curve)
-            * seen.load_factor()
-        )
+        net[:loads] = seen.forecast_kva() * trial.demand_factor * cold_load_factor(since_minutes, *curve)
         gross = net.copy()
         gross[loads : loads + len(network.ders)] = 0
         net[:loads] -= der_kw * (seen.served & (back_minutes <= 0))

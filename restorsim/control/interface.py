@@ -11,6 +11,7 @@ import numpy as np
 from restorsim.network.elements import Complexes, Flags, Floats, Resource
 from restorsim.network.limits import Gauges
 from restorsim.network.model import Network
+from restorsim.network.shapes import ShapedPower
 from restorsim.network.supply import Supply
 from restorsim.network.tiers import Transfer
 
@@ -72,6 +73,10 @@ class Briefing:
     gauges: Gauges
     allowed: Floats
     """Each gauge's limit, eased to the healthy model's value where that is past it."""
+    load_shapes: ShapedPower
+    """What the model's shapes give each load through this run."""
+    der_shapes: ShapedPower
+    """The same for each of `network.ders`, as a factor of its kW and of its kvar."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +139,7 @@ class Observation:
     units: Mapping[str, UnitReading] = field(default_factory=dict)
     """For each of `network.resources`, by name."""
     load_forecast: Floats | None = None
-    """The load profile's mean over this step and each to come; None if there is no profile."""
+    """The load profile's mean over this step and each to come; None if demand is steady."""
 
     @property
     def shares(self) -> Floats:
@@ -143,8 +148,19 @@ class Observation:
         shares[list(self.part_shares)] = list(self.part_shares.values())
         return shares
 
+    def forecast_kva(self, steps_ahead: int = 0) -> Complexes:
+        """Each load's mean demand over a step, by its shape and the load profile, with no surge."""
+        length = self.briefing.step_minutes
+        start = (self.step + min(steps_ahead, self.steps_left)) * length
+        factor = 1.0 if self.load_forecast is None else _ahead(self.load_forecast, steps_ahead)
+        return self.briefing.load_shapes.mean_kva(start, start + length) * factor
+
     def load_factor(self, steps_ahead: int = 0) -> float:
-        return 1.0 if self.load_forecast is None else _ahead(self.load_forecast, steps_ahead)
+        """The forecast of the whole demand over its nominal kW."""
+        nominal_kw = self.network.load_kw
+        if self.briefing.load_shapes.is_flat or not nominal_kw.any():
+            return 1.0 if self.load_forecast is None else _ahead(self.load_forecast, steps_ahead)
+        return float(self.forecast_kva(steps_ahead).real[nominal_kw > 0].sum() / nominal_kw.sum())
 
     @property
     def spent_sources(self) -> frozenset[str]:

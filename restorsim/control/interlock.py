@@ -28,8 +28,10 @@ def faulted_blocks(network: Network, open_elements: frozenset[str], faults: Iter
     blocks, found = network.blocks(open_elements), set()
     for fault in faults:
         found |= set(blocks.of_bus[list(fault.suspect_buses)].tolist())
-        if fault.isolate == "block" or fault.element not in open_elements:
+        if fault.element not in open_elements:
             found |= blocks.touching(fault.element)
+        elif fault.isolate == "block":
+            found |= blocks.behind_devices(fault.element)
     return found
 
 

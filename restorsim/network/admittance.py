@@ -26,7 +26,7 @@ class Admittance:
         self.owner: Indices = np.repeat(np.arange(len(counts)), counts)
         self.nodes: Indices = np.array([node for one in network.branches for nodes in one.terminals for node in nodes])
         position = np.arange(len(self.nodes)) - self.first_conductor[self.owner]
-        self.is_first_terminal = position < np.array([len(one.terminals[0]) for one in network.branches])[self.owner]
+        self.is_first_terminal = position < np.array([one.inlet_conductors for one in network.branches])[self.owner]
         self.is_metered_phase = position < np.array([one.phases for one in network.branches])[self.owner]
 
         # One entry for each pair of conductors of a branch, row by row.

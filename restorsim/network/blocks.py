@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from restorsim.network.elements import NEUTRAL
 from restorsim.network.graphs import components
 
 if TYPE_CHECKING:
@@ -41,10 +42,13 @@ class Blocks:
                 network.branches[index].name,
                 (int(self.of_bus[one]), int(self.of_bus[other])),
                 (one, other),
-                frozenset(wiring.node_number[list(network.branches[index].terminals[0])].tolist()) & {1, 2, 3},
+                frozenset(wiring.node_phase[list(network.branches[index].terminals[0])].tolist()) - {NEUTRAL},
             )
             for one, other, index in wiring.links[~inside].tolist()
         )
+        # A closed switch with both ends in one block, such as a jumper beside a regulator, is part of its wiring.
+        jumpers = [link.name for link in self.links if link.blocks[0] == link.blocks[1]]
+        self._joined |= ~network.closed(set(jumpers) - network.normally_open - also_cut)
         self._feeds_whole: dict[tuple[tuple[str, ...], int], bool] = {}
 
     @cached_property
@@ -66,6 +70,11 @@ class Blocks:
     def touching(self, element: str) -> set[int]:
         """The block an element lies in, or the blocks at the ends of a switch."""
         return {int(self.of_bus[bus]) for bus in self._network.branch[element].buses}
+
+    def behind_devices(self, element: str) -> set[int]:
+        """The blocks that an open element is still joined to: those at the ends with no protective device."""
+        branch = self._network.branch[element]
+        return {int(self.of_bus[bus]) for end, bus in enumerate(branch.buses) if end not in branch.device_terminals}
 
     def feeds_whole(self, switches: tuple[str, ...], block: int) -> bool:
         """Whether these switches, fed on all their phases, supply every node of the block that normally has supply."""

@@ -18,6 +18,7 @@ ArrayT = TypeVar("ArrayT", bound=np.ndarray)
 GROUND = -1
 """The node at 0 V. Arrays of node values carry one extra last entry for it."""
 PHASES = (1, 2, 3)
+NEUTRAL = 0
 PRIMARY_LL_KV = 1.0
 VA_PER_KVA = 1000.0
 MINUTES_PER_HOUR = 60
@@ -25,6 +26,7 @@ _ROUNDING_KWH = 1e-3
 
 Leg = tuple[int, int]
 """The two nodes across which a winding or a load is connected."""
+Device = Literal["fuse", "recloser", "relay"]
 
 
 def read_only(array: ArrayT) -> ArrayT:
@@ -40,12 +42,16 @@ class Bus:
     base_ll_kv: float
     nodes: tuple[int, ...]
     numbers: tuple[int, ...]
-    """The OpenDSS number of each node: 1 to 3 are phases, higher ones neutrals."""
+    """The OpenDSS number of each node."""
+    phases: tuple[int, ...]
+    """The phase of each node, or `NEUTRAL`. A bus on a double-circuit line has each phase twice."""
     xy: tuple[float, float] | None = None
 
     @property
     def phase_nodes(self) -> dict[int, int]:
-        return {number: node for number, node in sorted(zip(self.numbers, self.nodes, strict=True)) if number in PHASES}
+        """The nodes that are no neutrals, by their OpenDSS numbers."""
+        listed = sorted(zip(self.numbers, self.nodes, self.phases, strict=True))
+        return {number: node for number, node, phase in listed if phase != NEUTRAL}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +67,28 @@ class Branch:
     admittance: Complexes
     """Primitive admittance when closed, in siemens, over the conductors of all terminals."""
     rating_amps: float | None = None
+    emergency_amps: float | None = None
     length_km: float = 0.0
     is_switch: bool = False
-    is_protective: bool = False
+    device: Device | None = None
+    """What trips it, if anything does."""
+    device_terminals: frozenset[int] = frozenset()
+    """The terminals, from 0, at which such a device sits. A fault on the line is behind them."""
     normally_open: bool = False
     windings: tuple[tuple[Leg, ...], ...] = ()
     """For a transformer, each winding's leg on each phase."""
+    leg_kv: tuple[float, ...] = ()
+    """The rated voltage over one leg of each winding, or of a source."""
     source_volts: tuple[complex, ...] = ()
+
+    @property
+    def is_protective(self) -> bool:
+        return self.device is not None
+
+    @property
+    def inlet_conductors(self) -> int:
+        """How many conductors carry its power in. An autotransformer's first terminal also lists its inner ends."""
+        return self.phases if self.name.startswith("AutoTrans.") else len(self.terminals[0])
 
     @property
     def forms_island(self) -> bool:
@@ -93,6 +114,30 @@ class VoltageResponse:
     """Whether the impedance outside the range is sized for nominal power, not for the terms' value at the edge."""
 
 
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A daily or yearly curve of the model's."""
+
+    interval_hours: float
+    """The time between its points; 0 if they have `hours` of their own."""
+    hours: Floats
+    kw: Floats
+    kvar: Floats
+    is_actual: bool = False
+    """Whether its values are kW and kvar, not factors."""
+    holds_between_points: bool = False
+
+
+@dataclass(frozen=True)
+class ShapeUse:
+    """How a load or a DER follows a shape."""
+
+    shape: Shape
+    base_kva: complex
+    """The kW and kvar that the shape's values multiply."""
+    moves_kvar: bool = True
+
+
 @dataclass(frozen=True)
 class Shunt:
     """A load, a DER or a capacitor. Power is positive when drawn, so a generator's kW is negative."""
@@ -104,9 +149,10 @@ class Shunt:
     kw: float
     kvar: float
     response: VoltageResponse = VoltageResponse()
-    multiplier: float = 1.0
-    """The model's own load multiplier, which scales demand but not nominal kW."""
+    multipliers: tuple[float, float] = (1.0, 1.0)
+    """Its kW and kvar over the figures that OpenDSS is given, which `LoadMult`, growth and `MakePosSeq` scale."""
     customers: int = 0
+    shape: ShapeUse | None = None
 
 
 @dataclass(frozen=True)

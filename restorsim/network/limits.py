@@ -48,6 +48,7 @@ class Gauges:
         max_loading_pct: float,
         judge_secondaries: bool,
         unrated_amps: float | None,
+        ratings: str,
     ) -> None:
         self.network = network
         self.points: Indices = np.flatnonzero(network.bus_is_primary[network.wiring.points.bus] | judge_secondaries)
@@ -56,10 +57,17 @@ class Gauges:
         ]
         stated = {limit.element for limit in network.power_limits}
         self.unrated_lines: list[str] = []
+        self.without_emergency_rating: list[str] = []
+        """Elements held to their normal rating, though emergency ratings were asked for."""
         for branch in network.branches:
-            if branch.name in stated or not (judge_secondaries or network.is_primary(branch)):
+            is_judged = judge_secondaries or network.is_primary(branch) or branch.name in network.network_transformers
+            if branch.name in stated or not is_judged:
                 continue
             rating = branch.rating_amps or (unrated_amps if branch.kind == "line" else None)
+            if ratings == "emergency" and branch.emergency_amps:
+                rating = max(branch.emergency_amps, branch.rating_amps or 0)
+            elif ratings == "emergency" and branch.rating_amps:
+                self.without_emergency_rating.append(branch.name)
             if rating:
                 flows.append((branch.name, "amps", rating, rating * max_loading_pct / 100))
             elif branch.kind == "line" and not branch.is_switch and math.isfinite(max_loading_pct):

@@ -29,7 +29,7 @@ class LinearFlow:
     def __init__(self, network: Network, supply: Supply, demand_kva: Complexes, taps: Floats, corrected: bool) -> None:
         self.network, self.supply, self.taps, self.corrected = network, supply, taps, corrected
         self.admittance = admittance_of(network, corrected)
-        self._scale = self.admittance.scale(supply, taps)
+        self._scale, self._kva_per_va = self.admittance.scale(supply, taps), network.power_scale / VA_PER_KVA
         shunts = network.shunts
         leg_kva = shunts.per_leg(np.where(supply.shunt_live, demand_kva, 0))
         # Keeping each shunt's nominal impedance in the matrix makes the first pass close already.
@@ -58,7 +58,7 @@ class LinearFlow:
 
     @cached_property
     def conductor_kva(self) -> Complexes:
-        return self.reference_volts[self.admittance.nodes] * np.conj(self.conductor_amps) / VA_PER_KVA
+        return self.reference_volts[self.admittance.nodes] * np.conj(self.conductor_amps) * self._kva_per_va
 
     @cached_property
     def readings(self) -> Readings:
@@ -105,7 +105,7 @@ class LinearFlow:
                     {"kw": power.real, "kvar": 1j * power.imag, "kva": power}[kind] if direction is None else direction
                 )
                 volts = self.reference_volts[self.admittance.nodes[conductors]]
-                weights[conductors] = np.exp(1j * np.angle(along)) * np.conj(volts) / VA_PER_KVA
+                weights[conductors] = np.exp(1j * np.angle(along)) * np.conj(volts) * self._kva_per_va
             gradient = self.admittance.current_gradient(self._scale, weights)
         # The matrix is symmetric, so one solve gives the effect of a current drawn at every node.
         return Sensitivity(
@@ -137,7 +137,7 @@ class Sensitivity:
         nodes = np.flatnonzero(self._flow.supply.node_live)
         table = np.zeros((wiring.grid_bus + 1, 3), dtype=complex)
         effect = self._per_amp[nodes] * np.conj(_inverse(self._flow.reference_volts[nodes])) * VA_PER_KVA
-        table[wiring.node_bus[nodes], wiring.node_number[nodes] - 1] = effect
+        table[wiring.node_bus[nodes], wiring.node_phase[nodes] - 1] = effect / self._flow.network.power_scale
         table[GROUND] = 0
         return table
 

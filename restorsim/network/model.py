@@ -44,6 +44,8 @@ class Network:
     power_limits: tuple[PowerLimit, ...] = ()
     resources: tuple[Resource, ...] = ()
     failure_probabilities: Mapping[str, float] = field(default_factory=dict)
+    power_scale: int = 1
+    """3 in a positive-sequence model, whose one phase stands for three. Powers are always totals."""
 
     def __repr__(self) -> str:
         return f"Network({self.name!r}, {len(self.buses)} buses, {len(self.switches)} switches)"
@@ -113,12 +115,18 @@ class Network:
     @cached_property
     def shunts(self) -> ShuntTable:
         """Loads, then DERs, then capacitors."""
-        return ShuntTable((*self.loads, *self.ders, *self.capacitors), self.buses, self.branches, self.wiring)
+        return ShuntTable(
+            (*self.loads, *self.ders, *self.capacitors), self.buses, self.branches, self.wiring, self.power_scale
+        )
+
+    @cached_property
+    def base_ll_kv(self) -> Floats:
+        return read_only(np.array([bus.base_ll_kv for bus in self.buses]))
 
     @cached_property
     def bus_is_primary(self) -> Flags:
         """Buses above 1 kV, or every bus of a model whose lines are all low-voltage."""
-        primary = np.array([bus.base_ll_kv > PRIMARY_LL_KV for bus in self.buses])
+        primary = self.base_ll_kv > PRIMARY_LL_KV
         has_primary = any(branch.kind == "line" and primary[branch.buses[0]] for branch in self.branches)
         return read_only(primary | (not has_primary))
 
@@ -136,6 +144,19 @@ class Network:
             if branch.name in limited
             or (self.is_primary(branch) and len({round(self.buses[bus].base_ll_kv, 3) for bus in branch.buses}) > 1)
         )
+
+    @cached_property
+    def network_transformers(self) -> frozenset[str]:
+        """Transformers that feed the same secondary conductors as another, and so take its load when it is lost."""
+        strands, is_phase = self.wiring.strands(self.closed(())), self.wiring.is_phase
+        feeding: dict[frozenset[int], set[str]] = {}
+        for branch in self.branches:
+            for bus, legs in zip(branch.buses, branch.windings, strict=False):
+                if not self.bus_is_primary[bus] and self.bus_is_primary[list(branch.buses)].any():
+                    for leg in legs:
+                        conductors = frozenset(int(strands[node]) for node in leg if is_phase[node])
+                        feeding.setdefault(conductors, set()).add(branch.name)
+        return frozenset(name for names in feeding.values() if len(names) > 1 for name in names)
 
     @cached_property
     def bank_links(self) -> Indices:

@@ -29,5 +29,9 @@ class Profile:
     def mean(self, from_minutes: float, to_minutes: float) -> float:
         return self.integral(from_minutes, to_minutes) / (to_minutes - from_minutes)
 
+    def times(self, other: Profile) -> Profile:
+        minutes = tuple(sorted({*self.minutes, *other.minutes}))
+        return Profile(minutes, tuple(self.at(one) * other.at(one) for one in minutes))
+
 
 FLAT = Profile()

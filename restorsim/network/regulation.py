@@ -60,7 +60,7 @@ def settle(
 
 def _is_upstream(flow: LinearFlow, one: int, other: int) -> bool:
     upper, lower = (flow.network.branch[flow.network.regulators[index].transformer] for index in (one, other))
-    numbers = flow.network.wiring.node_number
+    numbers = flow.network.wiring.node_phase
     shared = (set(numbers[list(upper.terminals[0])]) & set(numbers[list(lower.terminals[0])])) - {numbers[GROUND]}
     if not shared or set(upper.buses) == set(lower.buses):
         return False
@@ -76,8 +76,9 @@ def _next_tap(flow: LinearFlow, index: int, mode: Mode) -> float:
     winding = regulator.winding if mode == "forward" else int(regulator.winding == 0)
     leg = network.branch[regulator.transformer].windings[winding][regulator.pt_phase]
     if regulator.remote_bus is not None and mode == "forward":
-        remote = network.buses[regulator.remote_bus].phase_nodes
-        one, other = (remote.get(network.wiring.node_number[node], GROUND) for node in leg)
+        phases = network.wiring.node_phase
+        remote = {phases[node]: node for node in network.buses[regulator.remote_bus].phase_nodes.values()}
+        one, other = (remote.get(phases[node], GROUND) for node in leg)
         relay_volts = (flow.volts[one] - flow.volts[other]) / regulator.pt_ratio
     else:
         amps = flow.conductor_amps[flow.admittance.conductors(regulator.transformer, winding)][regulator.pt_phase]

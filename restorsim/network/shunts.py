@@ -17,12 +17,17 @@ _PHASORS = {number: np.exp(-2j * np.pi * (number - 1) / 3) for number in PHASES}
 class ShuntTable:
     """One row for each shunt, and one for each of their legs."""
 
-    def __init__(self, shunts: Sequence[Shunt], buses: Sequence[Bus], branches: Sequence[Branch], wiring: Wiring):
-        self.count = len(shunts)
+    def __init__(
+        self,
+        shunts: Sequence[Shunt],
+        buses: Sequence[Bus],
+        branches: Sequence[Branch],
+        wiring: Wiring,
+        power_scale: int,
+    ) -> None:
+        self.count, self._power_scale = len(shunts), power_scale
         self.bus: Indices = np.array([shunt.bus for shunt in shunts], dtype=np.intp)
-        self.planning_kva: Complexes = np.array(
-            [complex(shunt.kw, shunt.kvar) * shunt.multiplier for shunt in shunts], dtype=complex
-        )
+        self.planning_kva: Complexes = np.array([complex(shunt.kw, shunt.kvar) for shunt in shunts], dtype=complex)
         wired = {node for branch in branches for terminal in branch.terminals for node in terminal}
         connections = [_connection(shunt, wiring, wired) for shunt in shunts]
         self.leg_count: Indices = np.array([len(legs) for legs, _ in connections], dtype=np.intp)
@@ -65,9 +70,9 @@ class ShuntTable:
         return volts[self.legs[:, 0]] - volts[self.legs[:, 1]]
 
     def per_leg(self, kva: Complexes) -> Complexes:
-        return (kva / np.maximum(self.leg_count, 1))[self.owner]
+        return (kva / np.maximum(self.leg_count, 1) / self._power_scale)[self.owner]
 
-    def total(self, by_leg: Floats) -> Floats:
+    def total(self, by_leg: Floats | Flags) -> Floats:
         return np.bincount(self.owner, by_leg, self.count).astype(float)
 
     def at_voltage(self, leg_kva: Complexes, across: Complexes | Floats) -> Complexes:
@@ -77,7 +82,7 @@ class ShuntTable:
 
     def at_rated_voltage(self, kva: Complexes, leg_volts: Floats) -> Complexes:
         """The power at rated voltage of shunts that draw `kva` with these voltages over their legs."""
-        drawn = self.at_voltage(self.per_leg(np.full(self.count, 1 + 1j)), leg_volts)
+        drawn = self.at_voltage(self.per_leg(np.full(self.count, 1 + 1j)), leg_volts) * self._power_scale
         kw_factor, kvar_factor = (np.maximum(self.total(part), 1e-3) for part in (drawn.real, drawn.imag))
         return kva.real / kw_factor + 1j * kva.imag / kvar_factor
 
@@ -122,8 +127,8 @@ def _single_phase_feeds(buses: Sequence[Bus], branches: Sequence[Branch], wiring
 def _phase_shares(legs: Sequence[Leg], wiring: Wiring) -> list[complex]:
     shares = [0j] * len(PHASES)
     for leg in legs:
-        one, other = (_PHASORS.get(wiring.node_number[node], 0) for node in leg)
+        one, other = (_PHASORS.get(wiring.node_phase[node], 0) for node in leg)
         for node, phasor, sign in ((leg[0], one, 1), (leg[1], other, -1)):
             if phasor and one != other:
-                shares[wiring.node_number[node] - 1] += sign * phasor / (one - other) / len(legs)
+                shares[wiring.node_phase[node] - 1] += sign * phasor / (one - other) / len(legs)
     return shares

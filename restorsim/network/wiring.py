@@ -6,10 +6,11 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from restorsim.network.elements import GROUND, PHASES, VA_PER_KVA, Branch, Bus, Flags, Floats, Indices, Leg
+from restorsim.network.elements import GROUND, NEUTRAL, PHASES, VA_PER_KVA, Branch, Bus, Flags, Floats, Indices, Leg
 from restorsim.network.graphs import components, edge_array
 
 
@@ -33,11 +34,12 @@ class Wiring:
         self.node_count = sum(len(bus.nodes) for bus in buses)
         self.grid_bus = len(buses)
         self.node_bus = np.zeros(self.node_count, dtype=np.intp)
-        self.node_number = np.zeros(self.node_count + 1, dtype=np.intp)
-        for index, bus in enumerate(buses):
-            self.node_bus[list(bus.nodes)] = index
-            self.node_number[list(bus.nodes)] = bus.numbers
-        self.is_phase: Flags = np.isin(self.node_number, PHASES)
+        self.node_phase = np.full(self.node_count + 1, NEUTRAL, dtype=np.intp)
+        nodes = [node for bus in buses for node in bus.nodes]
+        self.node_bus[nodes] = [index for index, bus in enumerate(buses) for _ in bus.nodes]
+        self.node_phase[nodes] = [phase for bus in buses for phase in bus.phases]
+        self.is_phase: Flags = self.node_phase != NEUTRAL
+        self._buses, self._branches = buses, branches
 
         conductors: list[tuple[int, int, int]] = []
         couplings: list[tuple[int, ...]] = []
@@ -48,10 +50,13 @@ class Wiring:
                 conductors += [(self.node_count, node, index) for node in branch.terminals[0] if is_phase[node]]
                 links.append((self.grid_bus, branch.buses[0], index))
                 continue
-            links += [(branch.buses[0], bus, index) for bus in dict.fromkeys(branch.buses) if bus != branch.buses[0]]
             if branch.kind != "transformer" and len(branch.terminals) == 2:
                 pairs = zip(*branch.terminals, strict=True)
-                conductors += [(one, other, index) for one, other in pairs if is_phase[one] and is_phase[other]]
+                own = [(one, other, index) for one, other in pairs if is_phase[one] and is_phase[other]]
+                if not own:  # A jumper between two neutrals carries no supply from bus to bus.
+                    continue
+                conductors += own
+            links += [(branch.buses[0], bus, index) for bus in dict.fromkeys(branch.buses) if bus != branch.buses[0]]
             for fed, feeding in itertools.permutations(branch.windings, 2):
                 for legs in zip(fed, feeding, strict=True):
                     ends = [[node for node in leg if is_phase[node]] for leg in legs]
@@ -65,30 +70,32 @@ class Wiring:
         is_line = np.array([branch.kind not in ("transformer", "source") for branch in branches])
         self.region = components(self.grid_bus, self.links[is_line[self.links[:, 2]], :2])
         """For each bus, a label shared by buses with no transformer between them."""
-        self.grounded = self._find_grounded(branches)
-        self.points = self._voltage_points(buses)
 
-    def _find_grounded(self, branches: Sequence[Branch]) -> Flags:
+    @cached_property
+    def grounded(self) -> Flags:
+        """For each bus, whether its system is a grounded wye. A delta grounded at the middle of one side is not."""
+        branches = self._branches
         grounded_buses = [branch.buses[0] for branch in branches if branch.kind == "source" and not branch.forms_island]
-        wired_nodes = {node for branch in branches if not branch.windings for node in branch.terminals[0]}
+        wired = {node for branch in branches if not branch.windings for nodes in branch.terminals for node in nodes}
         for branch in branches:
-            for bus, legs in zip(branch.buses, branch.windings, strict=False):
+            for bus, legs, leg_kv in zip(branch.buses, branch.windings, branch.leg_kv, strict=False):
                 neutrals = {node for leg in legs for node in leg if not self.is_phase[node]}
-                if any(node == GROUND or node in wired_nodes for node in neutrals):
+                is_half_a_side = math.isclose(2 * leg_kv, self._buses[bus].base_ll_kv, rel_tol=0.02)
+                if not is_half_a_side and any(node == GROUND or node in wired for node in neutrals):
                     grounded_buses.append(bus)
         return np.isin(self.region, self.region[grounded_buses])
 
-    def _voltage_points(self, buses: Sequence[Bus]) -> VoltagePoints:
+    @cached_property
+    def points(self) -> VoltagePoints:
         names: list[str] = []
         owners, base_volts = [], []
         nodes: list[Leg] = []
-        for index, bus in enumerate(buses):
+        for index, bus in enumerate(self._buses):
             phases = bus.phase_nodes
             if self.grounded[index]:
                 points = {f"{bus.name}.{number}": (node, GROUND) for number, node in phases.items()}
             else:
-                pairs = [pair for pair in ((1, 2), (2, 3), (3, 1)) if set(pair) <= set(phases)]
-                points = {f"{bus.name}.{one}.{other}": (phases[one], phases[other]) for one, other in pairs}
+                points = {f"{bus.name}.{one}.{other}": (phases[one], phases[other]) for one, other in _pairs(bus)}
             names += points
             nodes += points.values()
             owners += [index] * len(points)
@@ -108,3 +115,10 @@ class Wiring:
     def strands(self, closed: Flags) -> Indices:
         """For each node, and last the grid, a label shared by nodes joined through closed conductors."""
         return components(self.node_count + 1, self.conductors[closed[self.conductors[:, 2]], :2])
+
+
+def _pairs(bus: Bus) -> list[tuple[int, int]]:
+    """The numbers of each phase and the next, circuit by circuit."""
+    phase_of = dict(zip(bus.numbers, bus.phases, strict=True))
+    first, second, third = ([one for one in bus.phase_nodes if phase_of[one] == phase] for phase in PHASES)
+    return [pair for ends in ((first, second), (second, third), (third, first)) for pair in zip(*ends, strict=False)]

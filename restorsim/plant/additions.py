@@ -10,7 +10,7 @@ from restorsim.errors import InputProblem
 from restorsim.network.elements import PHASES, PowerLimit, Resource
 from restorsim.network.model import Network
 from restorsim.plant.engine import Engine
-from restorsim.plant.reading import Speller, base_ll_kv, numbers_of
+from restorsim.plant.reading import Speller, base_ll_kv, fixed_load_scale, numbers_of
 from restorsim.plant.switches import Switches
 from restorsim.plant.syntax import quoted
 from restorsim.scenario.checking import raise_if_any
@@ -34,6 +34,7 @@ def addition_commands(engine: Engine, spell: Speller, switches: Switches, entrie
     """Needs voltage bases. A grid-forming unit is a stiff source, which is noted as normally open."""
     problems: list[InputProblem] = []
     buses, commands, taken = NameIndex(engine.Circuit.AllBusNames(), "bus", problems), [], set()
+    load_scale = fixed_load_scale(engine)
     for written in entries:
         entry, bus = written.value, buses.one(written.at("bus"))
         names = [f"{kind}.{entry.name}" for kind in _kinds(entry)]
@@ -55,7 +56,8 @@ def addition_commands(engine: Engine, spell: Speller, switches: Switches, entrie
                 keys = f"basekV={ll_kv:.9g} pu={entry.voltage_pu:.9g} R1=0 X1=0.0001 R0=0 X0=0.0001"
             else:
                 nodes = ".".join([bus, *map(str, phases)])
-                power = f"kW={entry.kw:.12g} kvar={entry.kvar:.12g}" if name.startswith("Load") else "kW=0 kvar=0"
+                kva = complex(entry.kw, entry.kvar) / load_scale if name.startswith("Load") else 0j
+                power = f"kW={kva.real:.12g} kvar={kva.imag:.12g}"
                 kv = ll_kv / (3**0.5 if len(phases) == 1 else 1)
                 keys = f"phases={len(phases)} kV={kv:.9g} {power} status=fixed {_CONSTANT_POWER}"
             commands.append(f"New {name} bus1={quoted(nodes)} {keys}")
@@ -63,10 +65,10 @@ def addition_commands(engine: Engine, spell: Speller, switches: Switches, entrie
     return commands
 
 
-def with_resources(network: Network, units: Sequence[Written]) -> Network:
+def with_resources(network: Network, units: Sequence[Written], models_own: Sequence[Resource]) -> Network:
     """Describe the added units, and state the ratings of those that form islands as limits."""
     ders = {der.name: index for index, der in enumerate(network.ders)}
-    resources = []
+    resources = list(models_own)
     for unit in (written.value for written in units):
         source = f"Vsource.{unit.name}" if "Vsource" in _kinds(unit) else None
         der = ders[f"Generator.{unit.name}"] if "Generator" in _kinds(unit) else None

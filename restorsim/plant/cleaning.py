@@ -6,6 +6,7 @@ Only commands that define or edit the circuit are kept, so a model cannot report
 from __future__ import annotations
 
 import hashlib
+import itertools
 import os
 import re
 from collections import Counter
@@ -16,7 +17,7 @@ from pathlib import Path
 
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.plant.engine import EngineError, borrow_engine
-from restorsim.plant.syntax import Parameter, Vocabulary, parameters, quoted, statements
+from restorsim.plant.syntax import Parameter, Vocabulary, parameters, quoted, statements, with_variables
 from restorsim.text import BYTES_PER_MB, locate, read_bytes, read_text
 
 MAX_MODEL_MB = 200
@@ -33,9 +34,10 @@ _KEPT_OPTIONS = {
     *("allocationfactors", "cfactors", "numallociterations", "cktmodel", "%normal", "earthmodel", "neglectloady"),
     *("maxiterations", "maxcontroliter", "longlinecorrection", "linetypes", "normvminpu", "normvmaxpu"),
 }
-_UNNEEDED_SOLVE = "! Solve"
-_NEEDS_SOLVE = re.compile(r"""set controlmode=\W?o|remove|(?!new)\w+\s+(object=)?["']?(reg|cap)control\.""", re.I)
-"""Commands whose effect depends on the solve before them, such as freezing the taps where it left them."""
+SOLVE = "Solve"
+_NOTED_PROPERTIES = {"normamps", "emergamps", "units", "pf"}
+"""The engine does not tell whether these were given, or forgets them."""
+_MOST_FUSE_PHASES = 6
 _FILE_PROPERTIES = {"csvfile", "sngfile", "dblfile", "pqcsvfile"}
 _PROGRAM_PROPERTIES = {"usermodel", "shaftmodel", "dynadll"}
 _WRITING_CLASSES = {"loadshape", "tshape", "priceshape", "monitor", "energymeter"}
@@ -52,14 +54,18 @@ class CleanModel:
     coordinates: list[str] = field(default_factory=list)
     spellings: dict[str, str] = field(default_factory=dict)
     """The name of each element as first written, by its lower-case full name."""
-    rated: set[str] = field(default_factory=set)
-    """Lower-case full names of the objects that were given a normal rating."""
+    given: dict[str, dict[str, str]] = field(default_factory=dict)
+    """What the script wrote for the `_NOTED_PROPERTIES` of each object, by its lower-case full name."""
     digests: dict[str, str] = field(default_factory=dict)
     """A hash of each file that was read, by its path from the master file's folder."""
     dropped: Counter[str] = field(default_factory=Counter)
-    voltage_base_lines: list[str] = field(default_factory=list)
-    has_voltage_bases: bool = False
+    lists_voltage_bases: bool = False
+    sets_bus_bases: bool = False
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def has_circuit(self) -> bool:
+        return any(name.startswith("circuit.") for name in self.spellings)
 
 
 @cache
@@ -90,15 +96,20 @@ def clean_model(master: Path, repeats: Mapping[str, Sequence[str]] | None = None
     cleaner.include(master, ())
     if cleaner.problems:
         raise InputError(*cleaner.problems)
-    if not any(name.startswith("circuit.") for name in cleaner.model.spellings):
+    model = cleaner.model if cleaner.model.has_circuit else cleaner.last_cleared
+    if model is None:
         fix = "Name the master file: the one with `New Circuit`."
         raise InputError(InputProblem(file=str(master), reason="defines no circuit", fix=fix))
-    return cleaner.model
+    while model.lines[-1] == SOLVE:  # The base case takes its place.
+        del model.lines[-1], model.origins[-1]
+    return model
 
 
 class _Cleaner:
     def __init__(self, folder: Path, repeats: Mapping[Path | None, Sequence[str]]) -> None:
         self.model = CleanModel()
+        self.last_cleared: CleanModel | None = None
+        """The circuit before the last `Clear`, which is the one meant if a script ends by tidying up."""
         self._repeats = repeats
         self.problems: list[InputProblem] = []
         self._folder = self._top = folder
@@ -106,7 +117,7 @@ class _Cleaner:
         self._variables: dict[str, str] = {}
         self._copies: dict[Path, str] = {}
         self._active = ""
-        self._last_solve: int | None = None
+        self._allows_duplicates = False
         self._bytes = self._files = 0
 
     def include(self, path: Path, parents: tuple[Path, ...]) -> None:
@@ -136,15 +147,12 @@ class _Cleaner:
         return InputProblem(file=str(self._origin[0]), line=self._origin[1], value=value, reason=reason, fix=fix)
 
     def _substitute(self, line: str) -> str:
-        pattern = r"(?<![\w@])@\w+\b(?!\s*=)"
-        line = re.sub(pattern, lambda name: self._variables.get(name[0].lower(), name[0]), line)
+        line = with_variables(line, self._variables)
         if len(line) > BYTES_PER_MB:
             raise InputError(self._problem("", "grows past the limit of 1 MB for a line with variables"))
         return line
 
     def _keep(self, line: str) -> None:
-        if self._last_solve is not None and _NEEDS_SOLVE.match(line):
-            self.model.lines[self._last_solve] = "Solve"
         self.model.lines.append(line)
         self.model.origins.append(self._origin)
 
@@ -162,45 +170,52 @@ class _Cleaner:
         if command in ("redirect", "compile") and rest:
             self._redirect(line, rest, parents, stay=command == "compile")
         elif command in ("new", "edit", "batchedit") and rest:
-            self._active = self._qualified(rest[0].value)
-            if re.search(r"\.\.[\\/]", self._active):  # OpenDSS names its output files after elements.
-                self.problems.append(self._problem(self._active, "is a path, not a name", "Rename it."))
-            is_known = self._active.lower() in self.model.spellings
-            if command == "new" and is_known and not self.model.dropped["set allowduplicates"]:
-                self.model.notes.append(f"{self._active} is defined twice; as in OpenDSS, the second edits the first.")
-                self._statement(f"Edit {line[rest[0].start :]}", parents)
-                return
-            if command == "new":
-                self.model.spellings[self._active.lower()] = self._active.partition(".")[2]
-            self._define(line, rest[1:])
+            self._element(command, line, rest, parents)
         elif command in ("more", "m", "~"):
             self._define(line, rest)
         elif command in ("set", "solve"):
             self._options(rest)
-            if command == "solve":
-                self._last_solve = len(self.model.lines)
-                self._keep(_UNNEEDED_SOLVE)
+            if command == "solve" and self.model.lines[-1:] != [SOLVE]:
+                self._keep(SOLVE)
         elif command in ("buscoords", "latlongcoords") and rest:
             self._coordinates(command, line, rest)
         elif command in ("clear", "clearall"):
             frequency = [kept for kept in self.model.lines if kept.startswith("Set defaultbasefrequency")]
+            self.last_cleared = self.model if self.model.has_circuit else self.last_cleared
             self.model = CleanModel(dropped=self.model.dropped, digests=self.model.digests)
-            self._copies, self._last_solve = {}, None
+            self._copies, self._allows_duplicates = {}, False
             for kept in frequency[-1:]:
                 self._keep(kept)
         elif command == "var":
-            self._variables |= {parameter.name.lower(): parameter.written for parameter in rest}
+            self._variables |= {parameter.name.lower(): parameter.value for parameter in rest}
         elif command == "cd" and rest:
             self._change_folder(rest[0].value)
         elif command in _KEPT:
             self._active = self._qualified(rest[0].value) if rest and "." in rest[0].value else self._active
-            self.model.voltage_base_lines += [line] * (command == "setkvbase")
+            self.model.sets_bus_bases |= command == "setkvbase"
             self._keep(line)
         elif command:
             self.model.dropped[command] += 1
         else:
             fix = suggest(head.value, _language()[0].words, "Start a comment with !.")
             self.problems.append(self._problem(head.value, "is not an OpenDSS command", fix))
+
+    def _element(self, command: str, line: str, rest: list[Parameter], parents: tuple[Path, ...]) -> None:
+        name = self._active = self._qualified(rest[0].value)
+        if re.search(r"\.\.[\\/]", name):  # OpenDSS names its output files after elements.
+            self.problems.append(self._problem(name, "is a path, not a name", "Rename it."))
+        if command != "new" or name.lower() not in self.model.spellings:
+            if command == "new":
+                self.model.spellings[name.lower()] = name.partition(".")[2]
+            self._define(line, rest[1:])
+        elif self._allows_duplicates and "enabled" in _properties(name.partition(".")[0].lower()).words:
+            others = (f"{name}_{number}" for number in itertools.count(2))
+            other = next(one for one in others if one.lower() not in self.model.spellings)
+            self.model.notes.append(f"{name} is defined again under AllowDuplicates; that one is called {other}.")
+            self._statement(f"New {quoted(other)} {line[rest[0].end :]}", parents)
+        else:
+            self.model.notes.append(f"{name} is defined twice; as in OpenDSS, the second edits the first.")
+            self._statement(f"Edit {line[rest[0].start :]}", parents)
 
     def _qualified(self, name: str) -> str:
         return name if "." in name else f"{self._active.partition('.')[0]}.{name}"
@@ -253,10 +268,12 @@ class _Cleaner:
         for parameter in options:
             option = _language()[1][parameter.name]
             if option in _KEPT_OPTIONS:
-                self.model.has_voltage_bases |= option == "voltagebases"
+                self.model.lists_voltage_bases |= option == "voltagebases"
                 self._active = self._qualified(parameter.value) if option in ("element", "object") else self._active
                 self._active = f"{parameter.value}." if option in ("type", "class") else self._active
                 self._keep(f"Set {option}={parameter.written}")
+            elif option == "allowduplicates":
+                self._allows_duplicates = parameter.value.lower().startswith(("y", "t"))
             elif option == "datapath":
                 self._change_folder(parameter.value)
             elif parameter.name:
@@ -283,8 +300,12 @@ class _Cleaner:
     def _checked(self, kind: str, name: str | None, parameter: Parameter) -> str | None:
         """What to write instead of this parameter; None to leave it."""
         value = parameter.value
-        if name == "normamps" or (name == "like" and f"{kind}.{value.lower()}" in self.model.rated):
-            self.model.rated.add(self._active.lower())
+        if name in _NOTED_PROPERTIES:
+            self.model.given.setdefault(self._active.lower(), {})[name] = value
+        elif name == "like":
+            self.model.given[self._active.lower()] = dict(self.model.given.get(f"{kind}.{value.lower()}", {}))
+        elif name == "action" and kind == "fuse":  # The engine corrupts its memory on this older form of State.
+            return f"state=[{' '.join(['open' if value.lower().startswith('o') else 'closed'] * _MOST_FUSE_PHASES)}]"
         elif name in _PROGRAM_PROPERTIES and value.strip().lower() not in ("", "none"):
             fix = "Use one of OpenDSS's own models for this element."
             self.problems.append(self._problem(f"{name}={value}", "would load a program, which is not allowed", fix))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from restorsim.plant.engine import Engine
+from restorsim.plant.reading import as_complex
 
 
 class Console:
@@ -14,12 +15,18 @@ class Console:
         """Whether OpenDSS may have listed its buses anew."""
 
     def send(self, command: str) -> None:
-        self.has_new_nodes |= "enabled=" in command or command.startswith("New ")
+        self.has_new_nodes |= "enabled=" in command or "conn=" in command or command.startswith("New ")
         self.engine.Text.Command(command)
         self.commands.append(command)
 
-    def power_kva(self, element: str) -> complex:
-        """Into its first terminal."""
+    def power_kva(self, element: str, conductors: int | None = None) -> complex:
+        """Into its first terminal, or into that many of its conductors."""
         self.engine.Circuit.SetActiveElement(element)
-        kw, kvar = self.engine.CktElement.TotalPowers()[:2]
-        return complex(kw, kvar)
+        element_api = self.engine.CktElement
+        return complex(as_complex(element_api.Powers())[: conductors or element_api.NumConductors()].sum())
+
+    def unused_name(self, name: str) -> str:
+        """This full name, lengthened if the circuit has it already."""
+        while self.engine.Circuit.SetActiveElement(name) >= 0:
+            name += "_"
+        return name

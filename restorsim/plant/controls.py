@@ -11,7 +11,7 @@ from restorsim.network.model import Network
 from restorsim.network.regulation import NEUTRAL_TAP, Mode, regulator_modes
 from restorsim.network.supply import Supply
 from restorsim.plant.console import Console
-from restorsim.plant.reading import each, step_microfarads
+from restorsim.plant.reading import each, step_microfarads, tap_of
 from restorsim.plant.syntax import quoted
 
 
@@ -23,6 +23,21 @@ class Controls:
         self.manual_taps: frozenset[int] = frozenset()
         """The regulators whose tap has been set by hand."""
         self._is_frozen = False
+        self._manual_capacitors: set[int] = set()
+        self._capacitor_controls = list(self._find_capacitor_controls())
+        self._resting_controls: set[str] = set()
+
+    def _find_capacitor_controls(self) -> Iterator[tuple[str, int, list[int]]]:
+        """Each control, its capacitor, and the buses that must be live for it to act: that one's and its sensor's."""
+        network, controls = self._network, self._engine.CapControls
+        for name in each(controls):
+            capacitor = network.by_lower_name.get(f"capacitor.{controls.Capacitor().lower()}", "")
+            if self._engine.CktElement.Enabled() and capacitor in network.capacitor_index:
+                index = network.capacitor_index[capacitor]
+                buses = [network.capacitors[index].bus]
+                if sensed := network.branch.get(network.by_lower_name.get(controls.MonitoredObj().lower(), "")):
+                    buses.append(sensed.buses[min(controls.MonitoredTerm(), len(sensed.buses)) - 1])
+                yield f"CapControl.{name}", index, buses
 
     def freeze(self) -> None:
         """From here on, taps and capacitors move only by command."""
@@ -39,17 +54,28 @@ class Controls:
     def set_capacitor(self, index: int, fraction: float) -> None:
         """Switch in this share of a capacitor's steps, and take it off its own control for good."""
         name = self._network.capacitors[index].name
-        controls = self._engine.CapControls
-        for control in [one for one in each(controls) if f"capacitor.{controls.Capacitor()}".lower() == name.lower()]:
-            self._console.send(f"Edit {quoted(f'CapControl.{control}')} enabled=no")
+        self._manual_capacitors.add(index)
         count = len(list(self._capacitor_states())[index])
         for command in _capacitor_commands(name, _steps_in(count, fraction)):
             self._console.send(command)
 
-    def tend_regulators(self, supply: Supply) -> None:
+    def tend(self, supply: Supply) -> None:
+        """Make the controls ready for a solve. OpenDSS would let them act at zero volts."""
+        if not self._is_frozen:
+            self._tend_regulators(supply)
+            self._tend_capacitors(supply)
+
+    def _tend_capacitors(self, supply: Supply) -> None:
+        first = self._network.shunts.count - len(self._network.capacitors)
+        for name, index, buses in self._capacitor_controls:
+            is_live = supply.shunt_live[first + index] and supply.bus_live[buses].all()
+            rests = index in self._manual_capacitors or not is_live
+            if rests != (name in self._resting_controls):
+                self._resting_controls ^= {name}
+                self._console.send(f"Edit {quoted(name)} enabled={'no' if rests else 'yes'}")
+
+    def _tend_regulators(self, supply: Supply) -> None:
         """Left alone, a dead or back-fed regulator runs to the end of its range."""
-        if self._is_frozen:
-            return
         modes = regulator_modes(self._network, supply, self.manual_taps)
         for index, (regulator, mode) in enumerate(zip(self._network.regulators, modes, strict=True)):
             if mode != self._modes[index]:
@@ -62,12 +88,8 @@ class Controls:
                     self._engine.Text.Command(_tap_command(regulator.transformer, regulator.tap_winding, NEUTRAL_TAP))
 
     def taps(self) -> Floats:
-        transformers, taps = self._engine.Transformers, []
-        for regulator in self._network.regulators:
-            transformers.Name(regulator.transformer.partition(".")[2])
-            transformers.Wdg(regulator.tap_winding + 1)
-            taps.append(transformers.Tap())
-        return np.array(taps, dtype=float)
+        regulators = self._network.regulators
+        return np.array([tap_of(self._engine, one.transformer, one.tap_winding) for one in regulators], dtype=float)
 
     def _capacitor_states(self) -> Iterator[list[int]]:
         for capacitor in self._network.capacitors:

@@ -7,13 +7,14 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from restorsim.network.elements import Complexes, Flags, Floats
+from restorsim.network.elements import Complexes, Flags
 from restorsim.network.supply import Supply
 from restorsim.plant.console import Console
 from restorsim.plant.controls import Controls
+from restorsim.plant.der_settings import DerSettings
 from restorsim.plant.engine import Engine, borrow_engine
 from restorsim.plant.model import Model
-from restorsim.plant.reading import as_complex, enabled_of, property_of
+from restorsim.plant.reading import as_complex, enabled_of, fixed_load_scale, property_of
 from restorsim.plant.solving import AcSolver, Solution
 from restorsim.plant.syntax import quoted
 
@@ -35,7 +36,9 @@ class Plant:
         self.controls, self._solver = Controls(network, self.console), AcSolver(network, self.console, metered)
         self.open_elements = network.normally_open
         self._set_kva: Complexes = np.array([complex(load.kw, load.kvar) for load in network.loads], dtype=complex)
-        self._nominal_kva = self._set_kva.copy()
+        self._multipliers = np.array([load.multipliers for load in network.loads], dtype=float).reshape(-1, 2)
+        self._rooftop_scale = fixed_load_scale(engine)
+        self.der_settings = DerSettings(network, self.console)
         self._der_on: Flags = np.ones(len(network.ders), dtype=bool)
         self._output_kva: dict[int, complex] = {}
         self._rooftop_kw: dict[int, float] = {}
@@ -56,22 +59,16 @@ class Plant:
             self.console.send(f"{'Close' if closed else 'Open'} {quoted(element)} {terminal + 1}")
         self.open_elements = self.open_elements - {element} if closed else self.open_elements | {element}
 
-    def set_demand(self, factors: Floats, where: Flags | bool = True) -> bool:
-        """Scale loads from their nominal power, and say whether anything changed."""
-        return self._set_loads(np.where(where, self._nominal_kva * factors, self._set_kva))
-
-    def set_loads(self, kva: Complexes, where: Flags) -> None:
-        """Set what loads draw at rated voltage."""
-        multipliers = np.array([load.multiplier or 1 for load in self.network.loads])
-        self._set_loads(np.where(where, kva / multipliers, self._set_kva))
-
-    def _set_loads(self, wanted: Complexes) -> bool:
-        changed = np.flatnonzero(wanted != self._set_kva).tolist()
-        for index in changed:
-            power = f"kW={wanted[index].real:.12g} kvar={wanted[index].imag:.12g}"
-            self.console.send(f"Edit {quoted(self.network.loads[index].name)} {power}")
+    def set_loads(self, kva: Complexes, where: Flags | bool = True) -> bool:
+        """Set what loads draw at rated voltage, and say whether anything changed."""
+        wanted = np.where(where, kva, self._set_kva)
+        changed = np.flatnonzero(wanted != self._set_kva)
+        multipliers = self._multipliers[changed]
+        figures = np.c_[wanted[changed].real, wanted[changed].imag] / np.where(multipliers, multipliers, 1)
+        for index, (kw, kvar) in zip(changed.tolist(), figures.tolist(), strict=True):
+            self.console.send(f"Edit {quoted(self.network.loads[index].name)} kW={kw:.12g} kvar={kvar:.12g}")
         self._set_kva = wanted
-        return bool(changed)
+        return bool(len(changed))
 
     def set_der(self, index: int, on: bool) -> None:
         """Connect or disconnect one of the model's own DERs."""
@@ -83,6 +80,7 @@ class Plant:
         """Set what a store or a renewable delivers."""
         if kva != self._output_kva.get(index, 0):
             self._output_kva[index] = kva
+            kva /= self.network.power_scale
             self.console.send(f"Edit {quoted(self.network.ders[index].name)} kW={kva.real:.12g} kvar={kva.imag:.12g}")
 
     def obey(self, action: str, element: str, value: complex | None) -> None:
@@ -100,13 +98,12 @@ class Plant:
             return
         if load not in self._rooftop_names:
             self._add_rooftop(load)
-        self.console.send(f"Edit {quoted(self._rooftop_names[load])} kW={-kw:.12g} kvar=0")
+        self.console.send(f"Edit {quoted(self._rooftop_names[load])} kW={-kw / self._rooftop_scale:.12g} kvar=0")
         self._rooftop_kw[load] = kw
 
     def _add_rooftop(self, load: int) -> None:
-        host = name = self.network.loads[load].name
-        while self._engine.Circuit.SetActiveElement(name) >= 0:
-            name += "_der"
+        host = self.network.loads[load].name
+        name = self.console.unused_name(f"{host}_der")
         self._engine.Circuit.SetActiveElement(host)
         wiring = " ".join(f"{key}={quoted(property_of(self._engine, key))}" for key in ("phases", "bus1", "conn", "kV"))
         self.console.send(f"New {quoted(name)} {wiring} model=1 status=fixed vminpu=0.8 vmaxpu=1.2 numcust=0")
@@ -117,7 +114,7 @@ class Plant:
         supply = self.supply
         for index in np.flatnonzero(~supply.shunt_live[len(self.network.loads) :][: len(self._der_on)]).tolist():
             self.set_der(index, False)
-        self.controls.tend_regulators(supply)
+        self.controls.tend(supply)
         return self._solver.solve(supply)
 
     def conductor_kva(self) -> Complexes:
@@ -133,33 +130,30 @@ class Plant:
         engine, network, found = self._engine, self.network, []
         for load in network.loads:
             engine.Loads.Name(load.name.partition(".")[2])
-            found.append(complex(engine.Loads.kW(), engine.Loads.kvar()) * load.multiplier)
+            found.append(complex(engine.Loads.kW() * load.multipliers[0], engine.Loads.kvar() * load.multipliers[1]))
         for der in network.ders:
             kind, _, name = der.name.partition(".")
             engine.Circuit.SetActiveElement(der.name)
-            if kind == "Storage":
+            if kind == "Isource":
+                output = -self.console.power_kva(der.name) / network.power_scale if engine.CktElement.Enabled() else 0
+            elif kind == "Storage":
                 output = complex(*(float(property_of(engine, key)) for key in ("kW", "kvar")))
             else:
                 units = engine.Generators if kind == "Generator" else engine.PVsystems
                 units.Name(name)
                 output = complex(units.kW(), units.kvar())
-            found.append(-output * engine.CktElement.Enabled())
+            found.append(-output * network.power_scale * engine.CktElement.Enabled())
         return np.r_[found, network.shunts.planning_kva[len(found) :] * self.controls.capacitor_fractions()].astype(
             complex
         )
 
     def drawn_kva(self) -> tuple[Complexes, Complexes, Complexes]:
         """What each load, the DER behind each load's meter, and each of the model's DERs draws in AC."""
-        network, live = self.network, self.supply.load_live
-        loads, rooftops = np.zeros((2, len(network.loads)), dtype=complex)
-        for index in np.flatnonzero(live).tolist():
-            loads[index] = self.console.power_kva(network.loads[index].name)
-            if self._rooftop_kw.get(index):
-                rooftops[index] = self.console.power_kva(self._rooftop_names[index])
-        ders = [
-            self.console.power_kva(der.name) if on else 0 for der, on in zip(network.ders, self._der_on, strict=True)
-        ]
-        return loads, rooftops, np.array(ders, dtype=complex)
+        solver, live = self._solver, self.supply.load_live
+        rooftops = np.zeros(len(live), dtype=complex)
+        rooftops[list(self._rooftop_names)] = solver.drawn_kva(list(self._rooftop_names.values()))
+        ders = solver.drawn_kva([der.name for der in self.network.ders])
+        return np.where(live, solver.load_kva, 0), np.where(live, rooftops, 0), np.where(self._der_on, ders, 0)
 
     def take_commands(self) -> list[str]:
         """The commands since the last call, then the taps and capacitor states that the solves between led to.

@@ -5,66 +5,76 @@ from __future__ import annotations
 import cmath
 import math
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from restorsim.network.elements import (
-    GROUND,
-    VA_PER_KVA,
-    Branch,
-    Bus,
-    Leg,
-    Regulator,
-    RegulatorSetting,
-    Shunt,
-    VoltageResponse,
-)
+from restorsim.network.elements import GROUND, VA_PER_KVA, Branch, Bus, Regulator, RegulatorSetting
 from restorsim.network.model import Network
+from restorsim.network.phases import with_phases
 from restorsim.plant.engine import Engine
-from restorsim.plant.reading import Speller, as_complex, bus_of, each, enabled_of, property_of, step_microfarads
+from restorsim.plant.reading import (
+    Speller,
+    as_complex,
+    bus_of,
+    each,
+    enabled_of,
+    legs_of,
+    numbers_in,
+    power_scale_of,
+    property_of,
+)
+from restorsim.plant.shunt_reader import ShuntReader, Terminals
 from restorsim.plant.switches import Switches
+from restorsim.plant.syntax import quoted
 
-_DEFAULT_AMPS = 400.0
-_KM_PER_UNIT = {1: 1.609344, 2: 0.3048, 3: 1.0, 4: 0.001, 5: 0.0003048, 6: 0.0000254, 7: 0.00001, 8: 0.000001}
-_EXPONENTS = {1: (0, 0), 2: (2, 2), 3: (0, 2), 5: (1, 1), 6: (0, 0), 7: (0, 2)}
-_IMPEDANCE = VoltageResponse(((1.0, 2.0),), ((1.0, 2.0),))
-DER_KINDS = ("Generator", "PVSystem", "Storage")
+_DEFAULT_AMPS = {"normamps": 400.0, "emergamps": 600.0}
+_UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
+_KM_PER_UNIT = dict(zip(_UNITS[1:], (1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6), strict=True))
+_SWITCH_KM = 1e-3
+TRANSFORMER_KINDS = ("Transformer", "AutoTrans")
 
 
 class Reader:
-    """Expects every switch closed and the admittances built. Voltage bases are left for the caller to fill in."""
+    """Expects every switch closed and the admittances built. Voltage bases are as the engine has them, or 0."""
 
-    def __init__(self, engine: Engine, spell: Speller, switches: Switches, rated: set[str]) -> None:
+    def __init__(self, engine: Engine, spell: Speller, switches: Switches, given: Mapping[str, Mapping[str, str]]):
         self._engine, self._element = engine, engine.CktElement
-        self._spell, self._switches, self._rated = spell, switches, rated
+        self._spell, self._switches, self._given = spell, switches, given
         self._nodes: dict[tuple[int, int], int] = {}
         self._buses = tuple(self._read_buses())
         self._bus_index = {bus.name: index for index, bus in enumerate(self._buses)}
+        self._length_units: dict[str, str] = {}
+        self.lines_without_unit: list[str] = []
+        """Lines whose length is taken in `usual_unit`, the one that most others have."""
+        self.usual_unit = ""
 
     def network(self, name: str) -> Network:
         engine = self._engine
-        lines = [self._line(name) for name in each(engine.Lines) if self._element.Enabled()]
-        transformers = [self._transformer(name) for name in enabled_of(engine, "Transformer")]
+        shunts = ShuntReader(engine, self._spell, self._terminals, self._given)
+        lines = self._in_km([self._line(name) for name in each(engine.Lines) if self._element.Enabled()])
+        transformers = [self._transformer(name) for kind in TRANSFORMER_KINDS for name in enabled_of(engine, kind)]
         reactors = [self._branch(name, "reactor") for name in enabled_of(engine, "Reactor")]
         series, capacitors = [], []
         for capacitor in enabled_of(engine, "Capacitor"):
             if len(set(self._terminals()[0])) > 1:
                 series.append(self._branch(capacitor, "capacitor"))
             else:
-                capacitors.append(self._capacitor(capacitor))
+                capacitors.append(shunts.capacitor(capacitor))
         sources = [self._source(name) for name in each(engine.Vsources) if self._element.Enabled()]
         controls = [name for name in each(engine.RegControls) if self._element.Enabled()]
+        branches = (*sources, *transformers, *lines, *reactors, *series)
+        in_service = {branch.name.lower(): branch for branch in transformers}
         return Network(
             name=name,
-            buses=self._buses,
-            branches=(*sources, *transformers, *lines, *reactors, *series),
-            loads=tuple(self._load(name) for name in each(engine.Loads) if self._is_connected()),
-            ders=tuple(
-                self._der(name) for kind in DER_KINDS for name in enabled_of(engine, kind) if self._is_connected()
-            ),
+            buses=with_phases(self._buses, branches),
+            branches=branches,
+            loads=shunts.loads(),
+            ders=shunts.ders(),
             capacitors=tuple(capacitors),
-            regulators=tuple(map(self._regulator, controls)),
+            regulators=tuple(filter(None, (self._regulator(control, in_service) for control in controls))),
+            power_scale=power_scale_of(engine),
         )
 
     def _read_buses(self) -> Iterator[Bus]:
@@ -74,29 +84,29 @@ class Reader:
             numbers = tuple(bus.Nodes().tolist())
             nodes = tuple(self._nodes.setdefault((index, number), len(self._nodes)) for number in numbers)
             xy = (bus.X(), bus.Y()) if bus.Coorddefined() else None
-            yield Bus(bus.Name(), 1.0, nodes, numbers, xy)
+            yield Bus(bus.Name(), bus.kVBase() * math.sqrt(3), nodes, numbers, (), xy)
 
-    def _is_connected(self) -> bool:
-        return bool(self._element.Enabled() and not self._element.IsOpen(1, 0))
-
-    def _terminals(self) -> tuple[tuple[int, ...], tuple[tuple[int, ...], ...]]:
+    def _terminals(self, is_autotransformer: bool = False) -> Terminals:
         """The active element's buses, and the nodes at each."""
         buses = tuple(self._bus_index[bus_of(name)] for name in self._element.BusNames())
         numbers = self._element.NodeOrder().reshape(len(buses), -1).tolist()
+        if is_autotransformer:  # Its series winding ends on the second bus, though it is listed with the first.
+            phases = len(numbers[0]) // 2
+            numbers[0] = numbers[0][:phases]
         nodes = tuple(
             tuple(self._nodes[bus, number] if number else GROUND for number in row)
             for bus, row in zip(buses, numbers, strict=True)
         )
-        return buses, nodes
+        return buses, ((nodes[0] + nodes[1][:phases], *nodes[1:]) if is_autotransformer else nodes)
 
     def _branch(self, name: str, kind: Any, **more: Any) -> Branch:
         name = self._spell(name)
-        buses, terminals = self._terminals()
+        buses, terminals = self._terminals(name.startswith("AutoTrans."))
         size = sum(map(len, terminals))
         admittance = as_complex(self._element.YPrim()).reshape(size, size)
         admittance.flags.writeable = False
-        if name.lower() in self._rated or kind == "transformer":
-            more["rating_amps"] = self._element.NormalAmps() or None
+        ratings = {"normamps": self._element.NormalAmps(), "emergamps": self._element.EmergAmps()}
+        rated = {key: amps for key, amps in ratings.items() if amps > 0 and self._is_rated(name, kind, key, amps)}
         return Branch(
             name,
             kind,
@@ -104,87 +114,82 @@ class Reader:
             terminals,
             self._element.NumPhases(),
             admittance,
+            rating_amps=rated.get("normamps"),
+            emergency_amps=rated.get("emergamps"),
             is_switch=name in self._switches.names,
-            is_protective=name in self._switches.protective,
+            device=self._switches.devices.get(name),
+            device_terminals=frozenset(self._switches.device_terminals.get(name, ())),
             normally_open=name in self._switches.normally_open,
             **more,
         )
 
-    def _line(self, name: str) -> Branch:
+    def _is_rated(self, name: str, kind: str, key: str, amps: float) -> bool:
+        """A line reports 400 A and 600 A when nobody gave it ratings. Conductor data have no such default."""
+        if kind == "transformer" or key in self._given.get(name.lower(), ()):
+            return True
+        if kind != "line":
+            return False
         lines = self._engine.Lines
-        amps = lines.NormAmps()
-        # A line reports 400 A when nobody gave it a rating. Conductor data have no such default.
-        given = amps != _DEFAULT_AMPS or f"linecode.{lines.LineCode().lower()}" in self._rated or lines.Geometry()
-        length_km = lines.Length() * _KM_PER_UNIT.get(lines.Units(), 1.0)
-        return self._branch(
-            f"Line.{name}", "line", rating_amps=amps if given and amps > 0 else None, length_km=length_km
+        code = self._given.get(f"linecode.{lines.LineCode().lower()}", ())
+        return amps != _DEFAULT_AMPS[key] or key in code or bool(lines.Geometry())
+
+    def _line(self, name: str) -> Branch:
+        """Its length is left in its own unit."""
+        lines = self._engine.Lines
+        branch = self._branch(f"Line.{name}", "line", length_km=lines.Length())
+        # OpenDSS forgets a line's unit when impedances follow it. With none, a length is in the unit of its data.
+        written = (
+            self._given.get(key.lower(), {}).get("units") for key in (branch.name, f"LineCode.{lines.LineCode()}")
         )
+        units = (_UNITS[lines.Units()], *map(_unit_named, written), "m" if lines.Geometry() or lines.Spacing() else "")
+        self._length_units[branch.name] = next((unit for unit in units if unit in _KM_PER_UNIT), "")
+        if lines.IsSwitch() and not lines.Units():  # Its length only scales a made-up impedance.
+            self._length_units[branch.name] = "switch"
+        return branch
+
+    def _in_km(self, lines: list[Branch]) -> list[Branch]:
+        units = self._length_units
+        if known := Counter(unit for unit in units.values() if unit in _KM_PER_UNIT):
+            self.usual_unit = known.most_common(1)[0][0]
+            self.lines_without_unit = [line.name for line in lines if not units[line.name] and not line.is_switch]
+
+        def km(line: Branch) -> float:
+            if units[line.name] == "switch":
+                return min(line.length_km, _SWITCH_KM)
+            return line.length_km * _KM_PER_UNIT[units[line.name] or self.usual_unit or "km"]
+
+        return [replace(line, length_km=km(line)) for line in lines]
 
     def _transformer(self, name: str) -> Branch:
         branch = self._branch(name, "transformer")
-        connections = re.findall(r"\w+", property_of(self._engine, "Conns").lower())
-        windings = tuple(
-            _legs(nodes, branch.phases, connection == "delta")
-            for nodes, connection in zip(branch.terminals, connections, strict=True)
+        phases, terminals = branch.phases, branch.terminals
+        if name.startswith("AutoTrans."):  # Both sides share the neutral of its common winding.
+            terminals = (terminals[0][:phases] + terminals[1][phases:], *terminals[1:])
+        is_delta = [one == "delta" for one in re.findall(r"\w+", property_of(self._engine, "Conns").lower())]
+        rated_kv = numbers_in(property_of(self._engine, "kVs"))
+        return replace(
+            branch,
+            windings=tuple(legs_of(nodes, phases, delta) for nodes, delta in zip(terminals, is_delta, strict=True)),
+            leg_kv=tuple(
+                kv if delta or phases == 1 else kv / 3**0.5 for kv, delta in zip(rated_kv, is_delta, strict=True)
+            ),
         )
-        return replace(branch, windings=windings)
 
     def _source(self, name: str) -> Branch:
         source, phases = self._engine.Vsources, self._element.NumPhases()
-        volts = source.BasekV() * source.PU() * VA_PER_KVA / (2 * math.sin(math.pi / phases) if phases > 1 else 1)
+        leg_kv = source.BasekV() / (2 * math.sin(math.pi / phases) if phases > 1 else 1)
         turn = {"n": 1, "z": 0}.get(property_of(self._engine, "Sequence")[0].lower(), -1) * 2 * math.pi / phases
-        emf = tuple(cmath.rect(volts, math.radians(source.AngleDeg()) + turn * phase) for phase in range(phases))
-        return self._branch(f"Vsource.{name}", "source", source_volts=emf)
+        volts, angle = leg_kv * source.PU() * VA_PER_KVA, math.radians(source.AngleDeg())
+        emf = tuple(cmath.rect(volts, angle + turn * phase) for phase in range(phases))
+        return self._branch(f"Vsource.{name}", "source", source_volts=emf, leg_kv=(leg_kv,))
 
-    def _shunt(self, name: str, kv: float, is_delta: bool, **more: Any) -> Shunt:
-        buses, terminals = self._terminals()
-        phases = self._element.NumPhases()
-        two_terminal_wye = len(terminals) == 2 and not is_delta
-        legs = tuple(zip(*terminals, strict=True)) if two_terminal_wye else _legs(terminals[0], phases, is_delta)
-        leg_volts = kv * VA_PER_KVA / (1 if is_delta or phases == 1 else math.sqrt(3))
-        return Shunt(self._spell(name), buses[0], legs, leg_volts, **more)
-
-    def _load(self, name: str) -> Shunt:
-        load = self._engine.Loads
-        model = int(load.Model())
-        if model == 8:
-            shares = load.ZipV().tolist()
-            kw_terms, kvar_terms = (
-                tuple(zip(part, (2.0, 1.0, 0.0), strict=True)) for part in (shares[:3], shares[3:6])
-            )
-        else:
-            exponents = _EXPONENTS.get(model) or (load.CVRwatts(), load.CVRvars())
-            kw_terms, kvar_terms = (((1.0, float(exponent)),) for exponent in exponents)
-        low_pu = float(property_of(self._engine, "VLowpu"))
-        response = VoltageResponse(kw_terms, kvar_terms, load.Vminpu(), load.Vmaxpu(), low_pu, model in (3, 4))
-        multiplier = self._engine.Solution.LoadMult() if int(load.Status()) == 0 else 1.0
-        figures = {"kw": load.kW(), "kvar": load.kvar(), "multiplier": multiplier, "customers": load.NumCust()}
-        shunt = self._shunt(f"Load.{name}", load.kV(), load.IsDelta(), response=response, **figures)
-        if not self._engine.Solution.Year() or not (shunt.kw or shunt.kvar):
-            return shunt
-        # Growth has no getter, but it shows in the load's admittance.
-        siemens = abs(as_complex(self._element.YPrim())[1 if load.IsDelta() else len(shunt.legs)])
-        grown_kva = siemens * shunt.leg_volts**2 * len(shunt.legs) / VA_PER_KVA
-        return replace(shunt, multiplier=grown_kva / math.hypot(shunt.kw, shunt.kvar))
-
-    def _der(self, name: str) -> Shunt:
-        """Its output is filled in from the base case."""
-        kv, min_pu, max_pu = (float(property_of(self._engine, key)) for key in ("kV", "VMinpu", "VMaxpu"))
-        is_delta = property_of(self._engine, "Conn").lower() == "delta"
-        response = VoltageResponse(min_pu=min_pu, max_pu=max_pu)
-        return self._shunt(name, kv, is_delta, kw=0.0, kvar=0.0, response=response)
-
-    def _capacitor(self, name: str) -> Shunt:
-        """With all its steps in."""
-        capacitor = self._engine.Capacitors
-        capacitor.Name(name.partition(".")[2])
-        shunt = self._shunt(name, capacitor.kV(), capacitor.IsDelta(), kw=0.0, kvar=0.0, response=_IMPEDANCE)
-        siemens = 2 * math.pi * self._engine.Solution.Frequency() * sum(step_microfarads(self._engine)) * 1e-6
-        return replace(shunt, kvar=-siemens * shunt.leg_volts**2 * len(shunt.legs) / VA_PER_KVA)
-
-    def _regulator(self, name: str) -> Regulator:
-        engine, control, transformer = self._engine, self._engine.RegControls, self._engine.Transformers
+    def _regulator(self, name: str, transformers: Mapping[str, Branch]) -> Regulator | None:
+        """None if its transformer is out of service."""
+        engine, control = self._engine, self._engine.RegControls
         control.Name(name)
+        named = (transformers.get(f"{kind}.{control.Transformer()}".lower()) for kind in TRANSFORMER_KINDS)
+        if (transformer := next(filter(None, named), None)) is None:
+            return None
         pt_phase, remote_bus = property_of(engine, "PTPhase"), bus_of(control.MonitoredBus())
         goes_neutral = property_of(engine, "RevNeutral").lower().startswith("y")
         pt_ratio = float(property_of(engine, "RemotePTRatio")) if remote_bus else control.PTRatio()
@@ -194,17 +199,19 @@ class Reader:
         reverse = RegulatorSetting(
             control.ReverseVreg(), control.ReverseBand(), complex(control.ReverseR(), control.ReverseX())
         )
-        transformer.Name(control.Transformer())
-        transformer.Wdg(control.TapWinding())
+        engine.Text.Command(f"Edit {quoted(transformer.name)} wdg={control.TapWinding()}")
+        tap, min_tap, max_tap, count = (
+            float(property_of(engine, key)) for key in ("Tap", "MinTap", "MaxTap", "NumTaps")
+        )
         return Regulator(
             name=self._spell(f"RegControl.{name}"),
-            transformer=self._spell(f"Transformer.{control.Transformer()}"),
+            transformer=transformer.name,
             winding=control.Winding() - 1,
             tap_winding=control.TapWinding() - 1,
-            tap=transformer.Tap(),
-            min_tap=transformer.MinTap(),
-            max_tap=transformer.MaxTap(),
-            tap_step=(transformer.MaxTap() - transformer.MinTap()) / max(transformer.NumTaps(), 1),
+            tap=tap,
+            min_tap=min_tap,
+            max_tap=max_tap,
+            tap_step=(max_tap - min_tap) / max(count, 1),
             max_tap_change=control.MaxTapChange() if int(engine.Solution.ControlMode()) >= 0 else 0,
             pt_ratio=pt_ratio,
             pt_phase=int(pt_phase) - 1 if pt_phase.isdigit() else 0,
@@ -215,8 +222,7 @@ class Reader:
         )
 
 
-def _legs(nodes: tuple[int, ...], phases: int, is_delta: bool) -> tuple[Leg, ...]:
-    if is_delta and phases > 1:
-        corners = nodes[:3]
-        return tuple((corners[phase], corners[(phase + 1) % len(corners)]) for phase in range(phases))
-    return tuple((node, nodes[phases]) for node in nodes[:phases])
+def _unit_named(written: str | None) -> str:
+    """OpenDSS goes by the first two letters, so `meters` is m and `miles` mi."""
+    start = (written or "").lower()[:2]
+    return {"me": "m", "kf": "kft"}.get(start, start)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from restorsim.network.elements import Complexes
+from restorsim.network.elements import Complexes, Leg
 from restorsim.plant.engine import Engine
 
 
@@ -52,7 +52,29 @@ def property_of(engine: Engine, name: str) -> str:
 
 def step_microfarads(engine: Engine) -> list[float]:
     """Each step of the active capacitor. Its kvar property is not kept up when it is given in other ways."""
-    return [float(step) for step in re.findall(r"[-+.\deE]+", property_of(engine, "Cuf"))]
+    return numbers_in(property_of(engine, "Cuf"))
+
+
+def numbers_in(text: str) -> list[float]:
+    """The numbers of a property that is a list."""
+    return [float(number) for number in re.findall(r"[-+.\deE]+", text)]
+
+
+def tap_of(engine: Engine, transformer: str, winding: int) -> float:
+    """The ratio of a winding, counted from 0, of a transformer or an autotransformer."""
+    engine.Circuit.SetActiveElement(transformer)
+    return numbers_in(property_of(engine, "Taps"))[winding]
+
+
+def power_scale_of(engine: Engine) -> int:
+    """The one phase of a positive-sequence model stands for three."""
+    return 3 if int(engine.Settings.CktModel()) else 1
+
+
+def fixed_load_scale(engine: Engine) -> float:
+    """What a load that we add draws for each kW that it is given. `status=fixed` escapes LoadMult, but not growth."""
+    year = engine.Solution.Year()
+    return power_scale_of(engine) * (float((1 + engine.Solution.PctGrowth() / 100) ** (year - 1)) if year else 1.0)
 
 
 def bus_of(terminal: str) -> str:
@@ -71,4 +93,12 @@ def as_complex(pairs: Any) -> Complexes:
 
 def base_ll_kv(engine: Engine, bus: str) -> float:
     engine.Circuit.SetActiveBus(bus)
-    return max(float(engine.Bus.kVBase()), 1e-6) * 3**0.5
+    return float(engine.Bus.kVBase()) * 3**0.5
+
+
+def legs_of(nodes: tuple[int, ...], phases: int, is_delta: bool) -> tuple[Leg, ...]:
+    """The legs of a winding or a load with these nodes at its terminal."""
+    if is_delta and phases > 1:
+        corners = nodes[:3]
+        return tuple((corners[phase], corners[(phase + 1) % len(corners)]) for phase in range(phases))
+    return tuple((node, nodes[phases]) for node in nodes[:phases])

@@ -17,6 +17,7 @@ from restorsim.text import read_text
 
 _SETTABLE = {
     *("kw", "kvar", "enabled", "maxtapchange", "revthreshold", "wdg", "tap", "states", "model"),
+    *("irradiance", "temperature", "state", "kwhstored", "conn"),
     *("tolerance", "algorithm", "controlmode"),
 }
 
@@ -50,6 +51,8 @@ class Replay:
                 step += 1
             elif verb.value in ("Open", "Close") and rest and rest[0].value in plant.network.branch:
                 plant.switch(rest[0].value, closed=verb.value == "Close")
+            elif verb.value == "Edit" and rest and rest[0].value.startswith("CapControl."):
+                continue
             elif verb.value in ("Open", "Close", "Init") or (
                 verb.value in ("Edit", "Set")
                 and all(one.name.lower() in _SETTABLE for one in rest[verb.value == "Edit" :])

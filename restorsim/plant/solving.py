@@ -7,19 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.network.elements import Complexes, Indices
+from restorsim.errors import some_of
+from restorsim.network.elements import GROUND, Complexes, Indices
+from restorsim.network.graphs import components, edge_array
 from restorsim.network.limits import Readings
 from restorsim.network.model import Network
 from restorsim.network.supply import Supply
 from restorsim.plant.console import Console
 from restorsim.plant.engine import EngineError
 from restorsim.plant.reading import as_complex, enabled_of, property_of
+from restorsim.plant.soundness import flaw_in
 from restorsim.plant.syntax import quoted
 
 _CONTROLS_DID_NOT_SETTLE = 485
-_HIGHEST_BELIEVABLE_PU = 3.0
 _GROUNDING_OHMS = 1e7
-_MOST_GROUNDINGS = 1000
 
 
 @dataclass(frozen=True)
@@ -31,36 +32,51 @@ class Solution:
     volts: Complexes
     remedies: tuple[str, ...] = ()
     """What had to be changed to get an answer."""
+    flaw: str = ""
+    """Why it failed."""
 
 
 class AcSolver:
     def __init__(self, network: Network, console: Console, metered: Sequence[str]) -> None:
         self._network, self._console, self._engine = network, console, console.engine
-        self._metered = [(name, network.branch_index[name]) for name in metered]
+        self._metered = [(network.branch[name], network.branch_index[name]) for name in metered]
         self._node_names = [f"{bus.name}.{number}" for bus in network.buses for number in bus.numbers]
         self._node_order: Indices = np.zeros(0, dtype=np.intp)
         self._grounded: set[int] = set()
         self._needs_init = False
         self.is_hunting = False
         """Whether the last solve had to hold its controls still."""
-        self._order_branches()
+        self._element_kva: Complexes = np.zeros(0, dtype=complex)
+        self._element_places: dict[str, int] = {}
+
+    def drawn_kva(self, names: Sequence[str]) -> Complexes:
+        """What these loads or DERs drew in the last solve."""
+        return self._element_kva[[self._element_places[name.lower()] for name in names]]
+
+    @property
+    def load_kva(self) -> Complexes:
+        return self._element_kva[self._load_order]
 
     def solve(self, supply: Supply) -> Solution:
         remedies: list[str] = []
         attempts = self._remedies(supply)
-        while (solution := self._attempt(supply, remedies)) is None:
-            remedy = next(attempts, None)
-            if remedy is None:
-                self._needs_init = True
-                return self._failure()
-            remedies += [remedy] * bool(remedy)
-            self._needs_init = True
+        first_flaw = ""
+        while isinstance(solution := self._attempt(supply, remedies), str):
+            self._needs_init, first_flaw = True, first_flaw or solution
+            if (remedy := next(attempts, None)) is None:
+                return self._failure(first_flaw)
+            if remedy:
+                remedies.append(remedy)
         return solution
 
     def _remedies(self, supply: Supply) -> Iterator[str]:
         """Each next() prepares another attempt. A change that helps stays for the rest of the run."""
-        if self._ground_floating_nodes(supply):
+        if self._ground_floating_nodes(supply, behind_windings=False):
             yield ""
+        if names := self._wye_without_ground():
+            for name in names:
+                self._console.send(f"Edit {quoted(name)} conn=delta")
+            yield f"connected in delta from here on, since their system has no ground: {some_of(names)}"
         # Large models often cannot reach the tight tolerance that every run starts with; this is OpenDSS's own.
         self._console.send("Set Tolerance=0.0001")
         yield ""
@@ -75,29 +91,58 @@ class AcSolver:
             yield f"held at constant power from here on: {', '.join(changed)}"
             for name, model in changed.items():
                 self._console.send(f"Edit {quoted(name)} model={model}")
+        if self._ground_floating_nodes(supply, behind_windings=True):
+            yield ""
 
-    def _ground_floating_nodes(self, supply: Supply) -> bool:
-        """A dead section with no load and no capacitance has no path to ground, which makes the matrix singular."""
-        wiring = self._network.wiring
-        is_floating = ~np.isfinite(self._node_volts()[:-1]) & ~supply.node_live[:-1] & wiring.is_phase[:-1]
-        nodes = np.flatnonzero(is_floating)
-        one_a_strand = nodes[np.unique(wiring.strands(supply.closed)[nodes], return_index=True)[1]]
-        fresh = set(one_a_strand.tolist()) - self._grounded
-        if len(fresh) > _MOST_GROUNDINGS:
-            return False
-        for node in sorted(fresh):
+    def _wye_without_ground(self) -> list[str]:
+        """Three-phase wye loads and DERs on a delta system. Its voltage to ground then wanders and never converges."""
+        network, found = self._network, []
+        for shunt in (*network.loads, *network.ders):
+            if len(shunt.legs) == 3 and not network.wiring.grounded[shunt.bus] and "Isource." not in shunt.name:
+                self._engine.Circuit.SetActiveElement(shunt.name)
+                if property_of(self._engine, "Conn").lower() == "wye":
+                    found.append(shunt.name)
+        return found
+
+    def _ground_floating_nodes(self, supply: Supply, behind_windings: bool) -> bool:
+        """A dead conductor with no path to ground makes the matrix singular.
+
+        OpenDSS gives each winding a leak of its own unless told not to, so conductors on windings come last.
+        """
+        network, volts = self._network, self._node_volts()
+        joined, on_windings = list[tuple[int, int]](), list[int]()
+        for branch, is_closed in zip(network.branches, supply.closed.tolist(), strict=True):
+            if is_closed and branch.kind in ("transformer", "source"):
+                on_windings += [node for terminal in branch.terminals for node in terminal]
+            elif is_closed and len(branch.terminals) == 2:
+                joined += zip(*branch.terminals, strict=True)
+        strands = components(len(volts), edge_array(joined) % len(volts))
+        held = [GROUND, *self._grounded, *np.flatnonzero(supply.node_live | (self._node_order < 0))]
+        if not behind_windings:
+            held += [node for node in on_windings if np.isfinite(volts[node])]
+        is_dead = network.wiring.is_phase[:-1] | ~supply.bus_live[network.wiring.node_bus]
+        nodes = np.flatnonzero(is_dead & ~np.isin(strands[:-1], strands[held]))
+        floating = nodes[np.unique(strands[nodes], return_index=True)[1]].tolist()
+        for node in floating:
             wiring_keys = f"phases=1 bus1={quoted(self._node_names[node])}"
-            self._console.send(f"New Reactor.restorsim_ground_{node} {wiring_keys} R={_GROUNDING_OHMS:g} X=0")
-        if fresh:
-            self._grounded |= fresh
-            self._order_branches()
-        return bool(fresh)
+            name = self._console.unused_name(f"Reactor.restorsim_ground_{node}")
+            self._console.send(f"New {name} {wiring_keys} R={_GROUNDING_OHMS:g} X=0")
+        self._grounded.update(floating)
+        return bool(floating)
 
-    def _order_branches(self) -> None:
-        positions = {name.lower(): index for index, name in enumerate(self._engine.PDElements.AllNames())}
-        self._branch_order = np.array([positions.get(branch.name.lower(), -1) for branch in self._network.branches])
+    def _find_places(self) -> None:
+        """Where our nodes, branches and loads are in the engine's arrays."""
+        circuit, network = self._engine.Circuit, self._network
+        nodes, branches, self._element_places = (
+            {name.lower(): index for index, name in enumerate(names)}
+            for names in (circuit.AllNodeNames(), self._engine.PDElements.AllNames(), circuit.AllElementNames())
+        )
+        self._node_order = np.array([*(nodes.get(name.lower(), -1) for name in self._node_names), -1])
+        self._branch_order = np.array([branches.get(branch.name.lower(), -1) for branch in network.branches])
+        self._load_order = np.array([self._element_places[load.name.lower()] for load in network.loads], dtype=np.intp)
 
-    def _attempt(self, supply: Supply, remedies: list[str]) -> Solution | None:
+    def _attempt(self, supply: Supply, remedies: list[str]) -> Solution | str:
+        """The solution, or why there is none."""
         engine, notes = self._engine, remedies[-1:]
         if self._needs_init:
             self._console.send("Init")
@@ -111,13 +156,22 @@ class AcSolver:
                     raise
                 notes.append("regulators or capacitors kept hunting, and were held where they stood")
                 self._solve_without_controls()
-        except EngineError:
+        except EngineError as error:
             engine.Text.Command("")
-            return None
+            return f"OpenDSS says: {' '.join(str(error.args[-1]).split())}"
         volts = self._node_volts()
+        self._element_kva = as_complex(engine.Circuit.AllElementLosses())
+        if not engine.Solution.Converged():
+            return "it does not converge"
         readings = self._read(supply, volts)
-        believable = np.isfinite(volts).all() and not (readings.voltage_pu > _HIGHEST_BELIEVABLE_PU).any()
-        return Solution(True, readings, volts, tuple(notes)) if engine.Solution.Converged() and believable else None
+        powers = self._element_kva, self.load_kva, self._is_set_to_draw
+        flaw = flaw_in(self._network, supply, volts, readings.voltage_pu, *powers)
+        return flaw or Solution(True, readings, volts, tuple(notes))
+
+    def _is_set_to_draw(self, load: int) -> bool:
+        loads, shunt = self._engine.Loads, self._network.loads[load]
+        loads.Name(shunt.name.partition(".")[2])
+        return bool(loads.kW() * shunt.multipliers[0] or loads.kvar() * shunt.multipliers[1])
 
     def _solve_without_controls(self) -> None:
         self._engine.Text.Command("")
@@ -125,19 +179,18 @@ class AcSolver:
         self._engine.Solution.SolveNoControl()
         self.is_hunting = True
 
-    def _failure(self) -> Solution:
+    def _failure(self, flaw: str) -> Solution:
         network = self._network
         points, branches = len(network.wiring.points.names), len(network.branches)
         readings = Readings(
             np.full(points, np.nan), np.full(branches, np.nan), np.full(branches, np.nan, dtype=complex)
         )
-        return Solution(False, readings, np.full(len(self._node_names) + 1, np.nan, dtype=complex))
+        return Solution(False, readings, np.full(len(self._node_names) + 1, np.nan, dtype=complex), flaw=flaw)
 
     def _node_volts(self) -> Complexes:
         if self._console.has_new_nodes:
             self._console.has_new_nodes = False
-            positions = {name: index for index, name in enumerate(self._engine.Circuit.AllNodeNames())}
-            self._node_order = np.array([*(positions.get(name, -1) for name in self._node_names), -1])
+            self._find_places()
         return np.append(as_complex(self._engine.Circuit.AllBusVolts()), 0)[self._node_order]
 
     def _read(self, supply: Supply, volts: Complexes) -> Readings:
@@ -145,6 +198,6 @@ class AcSolver:
         voltage_pu = np.abs(volts[points.nodes[:, 0]] - volts[points.nodes[:, 1]]) / points.base_volts
         amps = np.append(self._engine.PDElements.AllMaxCurrents(), 0)[self._branch_order]
         power_kva = np.full(len(amps), np.nan, dtype=complex)
-        for name, index in self._metered:
-            power_kva[index] = self._console.power_kva(name)
+        for branch, index in self._metered:
+            power_kva[index] = self._console.power_kva(branch.name, branch.inlet_conductors)
         return Readings(np.where(supply.point_live, voltage_pu, np.nan), amps, power_kva)

@@ -5,9 +5,13 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from restorsim.errors import InputProblem
+from restorsim.network.elements import Device
+from restorsim.network.model import Network
 from restorsim.plant.engine import Engine
-from restorsim.plant.reading import Speller, bus_of, each, numbers_of, property_of
+from restorsim.plant.reading import Speller, bus_of, each, enabled_of, numbers_of, property_of
 from restorsim.plant.syntax import quoted
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.loading import FeederSpec, Written
@@ -16,7 +20,8 @@ from restorsim.scenario.names import NameIndex
 _SWITCH_NAME = re.compile(r"^sw|[_\-]sw($|[_\-\d])|switch|breaker|recloser|^tie", re.I)
 _DUMMY_BUS = re.compile(r"(.+?)[_\-]?open", re.I)
 _MOST_SWITCH_OHMS = 0.01
-_DEVICES = ("SwtControl", "Fuse", "Recloser", "Relay")
+_SPARE_NODES = 100
+PROTECTIVE_KINDS: dict[str, Device] = {"Fuse": "fuse", "Relay": "relay", "Recloser": "recloser"}
 
 
 @dataclass
@@ -24,8 +29,12 @@ class Switches:
     """Full names of what was found, and the commands that leave every switch enabled, closed and uncontrolled."""
 
     names: set[str] = field(default_factory=set)
-    protective: set[str] = field(default_factory=set)
+    devices: dict[str, Device] = field(default_factory=dict)
+    device_terminals: dict[str, set[int]] = field(default_factory=dict)
+    """Counted from 0. A breaker that only the feeder's keys name has none yet."""
     normally_open: set[str] = field(default_factory=set)
+    open_conductors: dict[str, list[int]] = field(default_factory=dict)
+    """For each line that is open on only some phases, those conductors, from 0."""
     commands: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -36,7 +45,9 @@ def find_switches(engine: Engine, spell: Speller, feeder: FeederSpec) -> Switche
     problems: list[InputProblem] = []
     lines = NameIndex((spell(f"Line.{name}") for name in each(engine.Lines)), "line", problems)
     ties = lines.matching(feeder.entries("ties"))
-    found.names.update(lines.matching(feeder.entries("switches")), ties)
+    breakers = lines.matching(feeder.entries("protection"))
+    found.names.update(lines.matching(feeder.entries("switches")), ties, breakers)
+    found.devices = dict.fromkeys(breakers, PROTECTIVE_KINDS["Relay"]) | found.devices
     found.normally_open.update(ties)
     _find_lines(engine, spell, found)
     engine.Text.Command("MakeBusList")
@@ -48,26 +59,24 @@ def find_switches(engine: Engine, spell: Speller, feeder: FeederSpec) -> Switche
 
 
 def _find_devices(engine: Engine, spell: Speller, found: Switches) -> None:
-    for kind in _DEVICES:
-        engine.Circuit.SetActiveClass(kind)
-        names = [name for name in engine.ActiveClass.AllNames() if name.lower() != "none"]
+    """The state of a line is read from the line. What its device says may have been overruled since."""
+    for kind in ("SwtControl", *PROTECTIVE_KINDS):
+        if names := list(enabled_of(engine, kind)):
+            found.commands.append(f"Disable {kind}.*")
         for name in names:
-            engine.Circuit.SetActiveElement(f"{kind}.{name}")
-            element = spell(property_of(engine, "SwitchedObj"))
-            is_open = "clos" not in property_of(engine, "State").lower()
-            if not engine.CktElement.Enabled():
-                continue
+            engine.Circuit.SetActiveElement(name)
+            element, terminal = spell(property_of(engine, "SwitchedObj")), int(property_of(engine, "SwitchedTerm"))
+            says_open = "clos" not in property_of(engine, "State").lower()
             if not element.startswith("Line."):
-                found.commands += [f"Open {quoted(element)} 1"] * is_open
-                found.notes.append(f"{kind}.{name} is on {element}, which is no line, so it is not operated.")
-            else:
-                found.names.add(element)
-                if kind != "SwtControl":
-                    found.protective.add(element)
-                if is_open:
-                    found.normally_open.add(element)
-        if names:
-            found.commands.append(f"BatchEdit {kind}..* enabled=no")
+                found.notes.append(f"{spell(name)} is on {element}, which is no line, so it is not operated.")
+                continue
+            found.names.add(element)
+            engine.Circuit.SetActiveElement(element)
+            if says_open and engine.CktElement.Enabled() and not engine.CktElement.IsOpen(terminal, 0):
+                found.notes.append(f"{spell(name)} is set open, but {element} is closed in OpenDSS, and so here.")
+            if kind in PROTECTIVE_KINDS:
+                found.devices[element] = PROTECTIVE_KINDS[kind]
+                found.device_terminals.setdefault(element, set()).add(terminal - 1)
 
 
 def _find_lines(engine: Engine, spell: Speller, found: Switches) -> None:
@@ -85,14 +94,35 @@ def _find_lines(engine: Engine, spell: Speller, found: Switches) -> None:
             found.normally_open.add(name)
             found.commands.append(f"Edit {quoted(name)} enabled=yes")
         if element.IsOpen(1, 0) or element.IsOpen(2, 0):
-            phases = range(1, element.NumPhases() + 1)
-            if not all(element.IsOpen(1, phase) or element.IsOpen(2, phase) for phase in phases):
-                found.notes.append(f"{name} is open on only some phases; it is taken as open on all.")
+            conductors = range(element.NumPhases())
+            opened = [one for one in conductors if element.IsOpen(1, one + 1) or element.IsOpen(2, one + 1)]
+            if len(opened) < len(conductors) and name not in found.normally_open:
+                found.open_conductors[name] = opened
             found.names.add(name)
             found.normally_open.add(name)
             found.commands += [f"Close {quoted(name)} {terminal}" for terminal in (1, 2)]
     if by_name:
         found.notes.append(f"Taken as switches for their names and tiny impedance: {', '.join(by_name)}.")
+
+
+def part_open_conductors(engine: Engine, network: Network, switches: Switches, notes: list[str]) -> list[str]:
+    """A line that is open on only some phases is a tie, unless its other phases are all that feeds what lies beyond.
+
+    Then it is a closed switch, and the commands returned move its open conductors to spare nodes.
+    """
+    commands = []
+    for name, conductors in switches.open_conductors.items():
+        if network.normal_supply.bus_live[list(network.branch[name].buses)].all():
+            notes.append(f"{name} is open on only some phases; it is taken as open on all.")
+            continue
+        notes.append(f"{name} is open on only some phases, which stay open.")
+        switches.normally_open.remove(name)
+        engine.Circuit.SetActiveElement(name)
+        ends, numbers = engine.CktElement.BusNames(), engine.CktElement.NodeOrder().reshape(2, -1)
+        for terminal, (end, own) in enumerate(zip(ends, numbers, strict=True), start=1):
+            own[conductors] = max(numbers_of(engine, bus_of(end))) + _SPARE_NODES + np.arange(len(conductors))
+            commands.append(f"Edit {quoted(name)} bus{terminal}={quoted('.'.join([bus_of(end), *map(str, own)]))}")
+    return commands
 
 
 def _ohms(engine: Engine) -> float:

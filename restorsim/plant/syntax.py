@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 _TOKEN = re.compile(
     r"""[\s,]*(?:(?P<comment>!|//)|(?P<equals>=)|"""
     r"""(?P<text>"[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|(?:[^\s,=!/]|/(?!/))+))"""
 )
+_VARIABLE = re.compile(r"""(?<![^\s,|=("'\[{])@[^\s,|.^)"'\]}]+""")
 _CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 
 
@@ -56,6 +57,15 @@ def parameters(line: str) -> list[Parameter]:
         else:
             found.append(Parameter("", token["text"], token.start("text"), token.end()))
     return found
+
+
+def with_variables(line: str, variables: Mapping[str, str]) -> str:
+    """As OpenDSS does, replace each `@name` that starts a value or an item of a list, and keep what follows a dot."""
+    for parameter in reversed(parameters(line)):
+        value = _VARIABLE.sub(lambda name: variables.get(name[0].lower(), name[0]), parameter.value)
+        if value != parameter.value:
+            line = line[: parameter.end - len(parameter.written)] + quoted(value) + line[parameter.end :]
+    return line
 
 
 class Vocabulary:

@@ -173,6 +173,8 @@ class NetworkKeys(Section):
     """Lines to operate as switches, besides those the model marks."""
     ties: Names = ()
     """Lines to operate as switches that are normally open."""
+    protection: Names = ()
+    """Lines that trip as breakers, besides those with a fuse, recloser or relay in the model."""
     add_ties: Annotated[tuple[NewTie, ...], OneOrMore] = ()
     """Ties that the model lacks."""
     limits: Annotated[tuple[StatedLimit, ...], OneOrMore] = ()

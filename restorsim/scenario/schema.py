@@ -159,7 +159,9 @@ class Limits(Section):
     max_voltage_pu: Annotated[float, Number(high=2, above_low=True, endless=True)] = 1.05
     """Highest allowed voltage."""
     max_loading_pct: Annotated[float, Number(above_low=True, endless=True)] = 100.0
-    """Of each element's normal rating. `.inf` turns the ratings off. Stated limits always hold as stated."""
+    """Of each element's rating. `.inf` turns the ratings off. Stated limits always hold as stated."""
+    ratings: Literal["normal", "emergency"] = "normal"
+    """Which of OpenDSS's ratings hold. An element that was given no emergency rating keeps its normal one."""
     operations_per_step: Annotated[float, Number(low=1, whole=True, endless=True)] = 2
     """Switch operations the controller may make in one step."""
     judge_secondaries: bool = False
@@ -289,6 +291,8 @@ class Scenario(Section):
     """Controller steps after step 0."""
     step_minutes: Annotated[float, Number(low=0.01, high=MAX_MINUTES)] = 5.0
     """Length of a step."""
+    start_hour: Annotated[Uncertain, Number(high=1e6, uncertain=True)] | None = None
+    """Play the model's own yearly or daily shapes from this hour. Default: they are not played."""
     seed: Seed = 1
     """Seed of everything left to chance."""
     trial: Annotated[int, Number(high=MAX_TRIALS, whole=True)] = 0
@@ -322,6 +326,8 @@ class Scenario(Section):
     def _has_a_fault(self) -> Self:
         if not self.faults and self.random_faults is None and self.second_strike is None:
             raise ValueError("has no fault. Add faults or random_faults.")
+        if self.start_hour is not None and self.steps * self.step_minutes > MAX_MINUTES:
+            raise ValueError(f"plays shapes for over {MAX_MINUTES:,} minutes. Use fewer or shorter steps.")
         return self
 
     @property

@@ -64,6 +64,7 @@ class Trial:
     demand_factor: Floats
     stuck_switches: frozenset[str]
     meter_seed: int
+    start_hour: float | None
 
 
 def find_places(file: ScenarioFile, network: Network) -> Places:
@@ -174,6 +175,7 @@ def draw_trial(scenario: Scenario, places: Places, network: Network) -> Trial:
             itertools.compress(network.switches, stuck_draws < scenario.field.stuck_switch_fraction)
         ),
         meter_seed=int(stream(scenario, "field.meters").integers(2**62)),
+        start_hour=None if scenario.start_hour is None else draw(scenario.start_hour, stream(scenario, "start_hour")),
         added_ders=_draw_ders(scenario, places, network),
         model_der_delay_minutes=_draw_many(scenario, "btm_der.model_delay_minutes", model_delay, len(network.ders)),
     )

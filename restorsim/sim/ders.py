@@ -34,9 +34,15 @@ class Ders:
     """The model's own units, and one unit behind the meter of each load that the trial gives DER."""
 
     def __init__(
-        self, plant: Plant, trial: Trial, planning_kw: Floats, clock: Clock, report: Callable[[str, str, float], None]
+        self,
+        plant: Plant,
+        trial: Trial,
+        model_kw: Callable[[int], float],
+        clock: Clock,
+        report: Callable[[str, str, float], None],
     ) -> None:
-        self._plant, self._clock, self._report = plant, clock, report
+        """`model_kw` gives what one of the model's own units is expected to produce now."""
+        self._plant, self._model_kw, self._clock, self._report = plant, model_kw, clock, report
         network = plant.network
         self._loads = len(network.loads)
         at_bus = network.wiring.points.bus
@@ -48,7 +54,7 @@ class Ders:
             return _Unit(name, shunt, own if len(own) else points, delay_minutes, output_kw)
 
         self._units = [
-            unit(der.name, self._loads + index, float(trial.model_der_delay_minutes[index]), float(planning_kw[index]))
+            unit(der.name, self._loads + index, float(trial.model_der_delay_minutes[index]), 0.0)
             for index, der in enumerate(network.ders)
             if der.name not in network.dispatchable
         ]
@@ -61,6 +67,9 @@ class Ders:
         for each in self._units:
             self._set(each, bool(plant.supply.shunt_live[each.shunt]))
         self.on_return: Callable[[], None] = lambda: None
+
+    def _kw(self, unit: _Unit) -> float:
+        return unit.output_kw if unit.shunt < self._loads else self._model_kw(unit.shunt - self._loads)
 
     def _set(self, unit: _Unit, on: bool) -> None:
         unit.on, unit.wait = on, None
@@ -75,7 +84,7 @@ class Ders:
         for unit in self._units:
             if not live[unit.shunt]:
                 if unit.on:
-                    self._report("der_trip", unit.name, unit.output_kw)
+                    self._report("der_trip", unit.name, self._kw(unit))
                 self._set(unit, False)
             elif unit.shunt < self._loads and unit.share != served_shares[unit.shunt]:
                 unit.share = float(served_shares[unit.shunt])
@@ -98,5 +107,5 @@ class Ders:
         yield self._clock.after(unit.delay_minutes)
         if unit.wait is wait:
             self._set(unit, True)
-            self._report("der_return", unit.name, unit.output_kw)
+            self._report("der_return", unit.name, self._kw(unit))
             self.on_return()

@@ -47,7 +47,9 @@ class Protection:
 
     def _trip(self, fault: KnownFault) -> None:
         """A faulted tie, or a fault in a mesh, is fed from more than one side, and each side trips."""
-        plant = self._world.plant
+        plant, faulted = self._world.plant, self._network.branch[fault.element]
+        if plant.supply.fed_from(fault.element) in faulted.device_terminals:
+            self._operate("open", fault.element, "trip")
         while buses := live_faults(self._network, plant.open_elements, [fault]):
             for device in self._device_above(buses[0], fault):
                 self._operate("open", device, "trip")
@@ -77,6 +79,8 @@ class Protection:
 
     def _isolate(self, fault: KnownFault) -> None:
         world, network, plant = self._world, self._network, self._world.plant
+        if network.branch[fault.element].is_protective and fault.element not in plant.open_elements:
+            self._operate("open", fault.element, "isolate")
         if fault.isolate == "element":
             around = [fault.element]
         else:

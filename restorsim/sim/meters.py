@@ -64,8 +64,15 @@ class Meters:
             manual_taps=world.plant.controls.manual_taps,
             part_shares={load: share for load, share in enumerate(customers.shares.tolist()) if 0 < share < 1},
             units={unit.name: self._unit_reading(unit, step) for unit in world.network.resources},
-            load_forecast=None if world.load_profile is FLAT else self._forecast(world.load_profile, "", step),
+            load_forecast=self._load_forecast(step),
         )
+
+    def _load_forecast(self, step: int) -> Floats | None:
+        world = self._world
+        if world.load_profile is FLAT and world.briefing.load_shapes.is_flat:
+            return None
+        # The error of the forecast is common to all loads, whatever their shapes.
+        return self._forecast(Profile() if world.load_profile is FLAT else world.load_profile, "", step)
 
     def _unit_reading(self, unit: Resource, step: int) -> UnitReading:
         resources, name = self._world.resources, unit.name
@@ -123,8 +130,7 @@ class Meters:
             max_loading_pct=highest,
             violations=world.verdicts.end_step(),
             max_loading_element=gauges.names[gauges.flows][np.nanargmax(judged_pct)] if highest > 1e-3 else "",
-            surge_kw=float(load_kw * (world.customers.surge_factors(world.clock.minutes) - 1) @ served)
-            * world.load_profile.at(world.clock.minutes),
+            surge_kw=world.surge_kw(),
             der_kw=0 - rooftops - ders,
         )
         for name, kind, own_gauges in self._metered:

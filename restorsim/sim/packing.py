@@ -38,8 +38,13 @@ def pack(study: Study, trial: Trial, outcome: Outcome, strategy: str) -> Run:
         "strategy": strategy,
         "seed": scenario.seed,
         "trial": scenario.trial,
+        "start_hour": trial.start_hour,
         **outcome.figures,
-        "warnings": [*study.warnings, *(f"The fault on {name} comes after the last step." for name in late)],
+        "warnings": [
+            *study.warnings,
+            *outcome.warnings,
+            *(f"The fault on {name} comes after the last step." for name in late),
+        ],
     }
     files = {REPLAY: _replay(outcome.replay).encode(), SCENARIO: _scenario_text(study).encode()}
     files |= {f"{MODEL_FOLDER}/{name}": content for name, content in study.model.files.items()}

@@ -21,6 +21,7 @@ class Outcome:
     log: Log
     replay: list[list[str]]
     last_seen: Observation
+    warnings: list[str]
 
 
 def run_trial(study: Study, trial: Trial, controller: Controller) -> Outcome:
@@ -42,4 +43,4 @@ def outcome_of(simulation: Simulation, controller_seconds: float, strategy_metri
     found["controller_seconds"] = round(controller_seconds, 6)
     found["plant_seconds"] = round(world.plant_seconds, 6)
     found["strategy_metrics"] = dict(strategy_metrics)
-    return Outcome(found, world.log, simulation.replay, simulation.look())
+    return Outcome(found, world.log, simulation.replay, simulation.look(), world.warnings)

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from restorsim.control.interface import Briefing
-from restorsim.errors import InputError, InputProblem
-from restorsim.network.elements import read_only
+from restorsim.errors import InputError, InputProblem, some_of
+from restorsim.network.elements import Complexes, read_only
 from restorsim.network.limits import Gauges
 from restorsim.network.model import Network
-from restorsim.plant.model import Model, some_of
+from restorsim.network.shapes import ShapedPower
+from restorsim.plant.model import Model
 from restorsim.plant.plant import Plant, operate
 from restorsim.plant.solving import Solution
+from restorsim.plant.soundness import BACK_FED_SHARE, draws_without_supply
 from restorsim.scenario.loading import ScenarioFile
 from restorsim.scenario.quantities import expected
-from restorsim.scenario.schema import Limits
+from restorsim.scenario.schema import Limits, Scenario
 from restorsim.scenario.trial import Places, find_places
 
+_MOST_MISFIT = 1.5
+"""A load whose kV is wrong by the root of three draws under half its power, or over twice as much."""
 NO_SWITCHES_FIX = (
     "List the lines to operate under `switches`, and any ties to add under `add_ties`: "
     "in a feeder.yaml that names this file as `master`, or under `network` in a scenario."
@@ -29,18 +36,54 @@ def gauges_for(network: Network, limits: Limits) -> Gauges:
 
 def solve_base_case(model: Model, plant: Plant) -> Solution:
     solution = plant.solve()
-    if not solution.converged:
-        reason = "has a base case that does not converge, even by Newton's method"
-        fix = "Solve it in OpenDSS first: look for loads far beyond what the lines carry, and for wrong kV ratings."
+    flaw = solution.flaw
+    for load in model.loads_on_missing_phases if solution.converged else ():
+        if abs(kva := plant.console.power_kva(load.name)) > BACK_FED_SHARE * abs(complex(load.kw, load.kvar)) > 0:
+            flaw = draws_without_supply(load.name, kva)
+    if flaw:
+        fix = "Solve it in OpenDSS first: look for loads far beyond what the lines carry, wrong phases and wrong kV."
+        reason = f"has a base case with no sound solution: {flaw}"
         raise InputError(InputProblem(file=str(model.feeder.master), reason=reason, fix=fix))
     return solution
 
 
-def unrated_warning(gauges: Gauges) -> list[str]:
-    lines = gauges.unrated_lines
-    return [f"{len(lines)} lines have no rating and so no limit ({some_of(lines)}); set limits.unrated_amps."] * bool(
-        lines
-    )
+def limit_notes(gauges: Gauges) -> Iterator[str]:
+    """What is not judged, or not as asked."""
+    network = gauges.network
+    if lines := gauges.unrated_lines:
+        yield f"{len(lines)} lines have no rating and so no limit ({some_of(lines)}); set limits.unrated_amps."
+    if names := gauges.without_emergency_rating:
+        yield f"{len(names)} elements were given no emergency rating, and keep their normal one ({some_of(names)})."
+    if len(gauges.points) < len(network.wiring.points.names):
+        shared = ", other than those that share a secondary," if network.network_transformers else ""
+        yield (
+            f"Buses at or below 1 kV ({int((~network.bus_is_primary).sum())}), their lines and their transformers"
+            f"{shared} are solved but not judged; see limits.judge_secondaries."
+        )
+
+
+def misfit_notes(network: Network, drawn_kva: Complexes) -> Iterator[str]:
+    drawn, nominal = np.abs(drawn_kva), np.abs(network.shunts.planning_kva[: len(drawn_kva)])
+    if len(misfits := np.flatnonzero(np.maximum(drawn, nominal) > _MOST_MISFIT * np.minimum(drawn, nominal))):
+        names = some_of([network.loads[load].name for load in misfits])
+        yield f"Loads draw far from their nominal power when healthy, so check their kV and connection: {names}."
+
+
+def out_of_limits_note(elements: list[str]) -> str:
+    return f"Out of limits when healthy, so judged only on getting worse: {some_of(elements)}."
+
+
+def _scenario_notes(scenario: Scenario, model: Model) -> Iterator[str]:
+    network = model.network
+    if scenario.random_faults and scenario.random_faults.weight == "length" and model.lines_without_unit:
+        names = some_of(model.lines_without_unit)
+        yield f"Lengths with no unit are taken in {model.usual_length_unit}, as most others are: {names}."
+    if scenario.start_hour is not None:
+        flat = [load.name for load in network.loads if load.shape is None]
+        if len(flat) == len(network.loads):
+            yield "No load follows a daily or yearly shape, so start_hour leaves demand as it is."
+        elif flat:
+            yield f"{len(flat)} loads follow no shape, and keep their nominal power: {some_of(flat)}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +109,7 @@ def prepare(file: ScenarioFile, model: Model | None = None) -> Study:
     gauges = gauges_for(network, scenario.limits)
     with operate(model, gauges.metered) as plant:
         base = solve_base_case(model, plant)
-        der_kva = plant.drawn_kva()[2]
+        load_kva, _, der_kva = plant.drawn_kva()
     values = gauges.read(base.readings)
     briefing = Briefing(
         network=network,
@@ -82,8 +125,12 @@ def prepare(file: ScenarioFile, model: Model | None = None) -> Study:
         planning_der_kva=read_only(der_kva),
         gauges=gauges,
         allowed=read_only(gauges.allowed(values)),
+        load_shapes=ShapedPower(network.loads, None, 0),
+        der_shapes=ShapedPower(network.ders, None, 0),
     )
-    warnings = [*model.notes, *unrated_warning(gauges)]
-    if past := [violation.element for violation in gauges.judge(values, gauges.limits)]:
-        warnings.append(f"Out of limits when healthy, so judged only on getting worse: {some_of(past)}.")
+    warnings = [*file.notes, *model.notes, *limit_notes(gauges), *misfit_notes(network, load_kva)]
+    warnings += _scenario_notes(scenario, model)
+    past = [violation.element for violation in gauges.judge(values, gauges.limits)]
+    if past and scenario.start_hour is None:
+        warnings.append(out_of_limits_note(past))
     return Study(file, model, places, briefing, tuple(warnings))

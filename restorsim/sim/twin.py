@@ -65,5 +65,7 @@ class OpenDssTwin:
             plant.switch(name, closed=name not in seen.open_elements)
         for index, kva in enumerate(seen.der_kva):
             plant.set_der(index, bool(kva != 0))
+        plant.der_settings.play(seen.briefing.der_shapes, seen.minutes)
+        plant.der_settings.follow_readings(seen.der_kva)
         plant.controls.set_all(seen.taps, seen.capacitor_fractions)
         plant.controls.manual_taps = seen.manual_taps

@@ -5,12 +5,16 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from restorsim.control.interface import Command, KnownFault
 from restorsim.control.interlock import METERING
+from restorsim.network.elements import Complexes, read_only
 from restorsim.network.limits import Violation
+from restorsim.network.profile import Profile
+from restorsim.network.shapes import ShapedPower
 from restorsim.plant.plant import Plant
 from restorsim.records.tables import Log
 from restorsim.scenario.profiles import profile_of
@@ -18,8 +22,9 @@ from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Clock, Process
 from restorsim.sim.customers import Customers
 from restorsim.sim.ders import Ders
+from restorsim.sim.model_storage import ModelStorage
 from restorsim.sim.resources import Resources
-from restorsim.sim.study import Study, solve_base_case
+from restorsim.sim.study import Study, out_of_limits_note, solve_base_case
 from restorsim.sim.verdicts import Verdicts, violations_of
 
 
@@ -38,16 +43,66 @@ class World:
         self.load_profile = profile_of(study.file.scenario.loads.profile)
         self.resources = Resources(plant, study.model.profiles, self.clock, self.log)
         self.verdicts = Verdicts(self.gauges, self.log)
+        self.warnings: list[str] = []
+        """Those that depend on the trial."""
+        self._products: dict[int, Profile] = {}
         with self.in_plant():
-            self.ders = Ders(plant, trial, -self.briefing.planning_der_kva.real, self.clock, self.report)
-            plant.set_demand(trial.demand_factor * self.load_profile.at(0))
+            if trial.start_hour is not None:
+                self._start_at(study, trial.start_hour)
+            self.ders = Ders(plant, trial, self._der_kw, self.clock, self.report)
+            plant.set_loads(self._normal_kva(0))
             self.solution = solve_base_case(study.model, plant)
+        self.model_storage = ModelStorage(plant, self.clock, self._on_storage_stop)
         self.ders.on_return = lambda: self.solve_soon("DER returned", "der")
         self.allowed = self.gauges.allowed(self.briefing.allowed, self.gauges.read(self.solution.readings))
         self._violations: list[Violation] = []
         self._is_stale = self._solve_is_due = False
         self._watch = object()
+        self.model_storage.follow_power()
         self.clock.start(self._follow_profiles())
+
+    def _start_at(self, study: Study, hour: float) -> None:
+        """What is out of limits when healthy is judged at this hour, on the values that the control room knows."""
+        end_minutes = (self.briefing.steps + 2) * self.briefing.step_minutes
+        loads, ders = (ShapedPower(shunts, hour, end_minutes) for shunts in (self.network.loads, self.network.ders))
+        self.plant.set_loads(loads.kva(0))
+        self.plant.der_settings.play(ders, 0)
+        values = self.gauges.read(solve_base_case(study.model, self.plant).readings)
+        allowed = read_only(self.gauges.allowed(values))
+        self.briefing = replace(self.briefing, allowed=allowed, load_shapes=loads, der_shapes=ders)
+        if past := [violation.element for violation in self.gauges.judge(values, self.gauges.limits)]:
+            self.warnings.append(out_of_limits_note(past))
+
+    def _normal_kva(self, minutes: float) -> Complexes:
+        """Each load's true demand, with no surge."""
+        return self.briefing.load_shapes.kva(minutes) * (self.trial.demand_factor * self.load_profile.at(minutes))
+
+    def _der_kw(self, der: int) -> float:
+        return float(
+            -self.briefing.planning_der_kva[der].real * self.briefing.der_shapes.factors(self.clock.minutes)[der]
+        )
+
+    def nominal_minutes(self, load: str, from_minutes: float, to_minutes: float) -> float:
+        """The minutes in which a load's nominal kW give the energy that it would have used between these times."""
+        index = self.network.load_index[load]
+        kw, shape = self.briefing.load_shapes.kw_profile(index)
+        if id(shape) not in self._products:
+            self._products[id(shape)] = shape.times(self.load_profile)
+        nominal_kw = self.network.load_kw[index]
+        return (
+            max(kw / nominal_kw * self._products[id(shape)].integral(from_minutes, to_minutes), 0) if nominal_kw else 0
+        )
+
+    def surge_kw(self) -> float:
+        """What the loads that are served draw above their normal demand, at planning values."""
+        minutes, customers = self.clock.minutes, self.customers
+        kw = np.maximum(self.briefing.load_shapes.kva(minutes).real, 0) * self.load_profile.at(minutes)
+        return float(kw * (customers.surge_factors(minutes) - 1) @ customers.served_shares)
+
+    def _on_storage_stop(self, name: str, is_empty: bool) -> None:
+        if is_empty:
+            self.report("depleted", name)
+        self.solve_soon("a unit ran empty or full", "der")
 
     @contextmanager
     def in_plant(self) -> Iterator[None]:
@@ -88,14 +143,20 @@ class World:
         customers, minutes, supply = self.customers, self.clock.minutes, self.plant.supply
         with self.in_plant():
             factors = np.where(customers.served, customers.surge_factors(minutes), 1) * customers.shares
-            factors *= self.trial.demand_factor * self.load_profile.at(minutes)
-            changes = self.plant.set_demand(factors, where=supply.load_live | customers.shed), self.resources.advance()
+            changes = (
+                self.plant.set_loads(self._normal_kva(minutes) * factors, where=supply.load_live | customers.shed),
+                self.plant.der_settings.play(self.briefing.der_shapes, minutes),
+                self.resources.advance(),
+            )
             if any(changes) or self._is_stale:
                 self.solution, self._is_stale = self.resources.solve(), False
                 self._violations = violations_of(self.gauges, self.allowed, self.solution, supply, customers.shed)
                 self.ders.follow_voltage(customers.served, self.solution.readings.voltage_pu)
+                self.model_storage.follow_power()
                 for remedy in self.solution.remedies:
                     self.report("solver", detail=remedy)
+                if self.solution.flaw:
+                    self.report("solver", detail=f"no solution: {self.solution.flaw}")
         self.verdicts.record(self._violations, self.clock.step, minutes, after, by)
         if self.network.resources:
             self.resources.record()
@@ -114,7 +175,10 @@ class World:
 
     def _follow_profiles(self) -> Process:
         profiles = (self.load_profile, *self.resources.profiles.values())
-        for minutes in sorted({minutes for profile in profiles for minutes in profile.minutes[1:]}):
+        changes = {minutes for profile in profiles for minutes in profile.minutes[1:]}
+        for minutes in sorted(
+            changes | self.briefing.load_shapes.change_minutes | self.briefing.der_shapes.change_minutes
+        ):
             yield self.clock.at(minutes)
             self.solve_soon("a profile changed", "load")
 

@@ -13,7 +13,7 @@ from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
 from restorsim.records.wording import as_table, notebook_tables
 from restorsim.scenario.schema import Limits
-from restorsim.sim.study import NO_SWITCHES_FIX, gauges_for, solve_base_case, unrated_warning
+from restorsim.sim.study import NO_SWITCHES_FIX, gauges_for, limit_notes, misfit_notes, solve_base_case
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +44,8 @@ def inspect_model(model: Model) -> Inspection:
     gauges, blocks = gauges_for(network, Limits()), network.blocks()
     with operate(model, gauges.metered) as plant:
         base = solve_base_case(model, plant)
-        der_kw = (-plant.drawn_kva()[2].real).tolist()
+        load_kva, _, der_kva = plant.drawn_kva()
+    der_kw = (-der_kva.real).tolist()
     voltages = base.readings.voltage_pu[gauges.points]
     violations = [asdict(violation) for violation in gauges.judge(gauges.read(base.readings), gauges.limits)]
     sources = [
@@ -55,7 +56,7 @@ def inspect_model(model: Model) -> Inspection:
             "kw": -float(base.readings.power_kva[index].real),
         }
         for index, branch in enumerate(network.branches)
-        if branch.kind == "source" and not branch.forms_island
+        if branch.kind == "source" and branch.name not in network.formers
     ]
     summary = {
         "feeder": network.name,
@@ -79,7 +80,13 @@ def inspect_model(model: Model) -> Inspection:
         "min_voltage_pu": float(np.nanmin(voltages)),
         "max_voltage_pu": float(np.nanmax(voltages)),
         "base_violations": violations,
-        "assumptions": [*model.notes, *base.remedies, *unrated_warning(gauges), *_assumptions(model)],
+        "assumptions": [
+            *model.notes,
+            *base.remedies,
+            *limit_notes(gauges),
+            *misfit_notes(network, load_kva),
+            *_assumptions(model),
+        ],
     }
     columns = ["kind", "element", "value", "limit", "unit"]
     return Inspection(summary, _block_table(network), _switch_table(network), pd.DataFrame(violations, columns=columns))
@@ -92,10 +99,8 @@ def _assumptions(model: Model) -> list[str]:
     elif not network.normally_open:
         found.append("No switch is normally open, so load can return only after a repair. Add ties with `add_ties`.")
     if not any(branch.is_protective for branch in network.branches):
-        found.append("There is no fuse, recloser or relay, so a fault trips the nearest switch upstream.")
-    if secondary := int((~network.bus_is_primary).sum()):
-        found.append(f"Buses at or below 1 kV ({secondary}) are solved but not judged; see limits.judge_secondaries.")
-    if ungrounded := int((~network.wiring.grounded).sum()):
+        found.append("With no fuse, recloser, relay or `protection`, a fault trips the nearest switch upstream.")
+    if ungrounded := int((~network.wiring.grounded & network.normal_supply.bus_live).sum()):
         found.append(f"Buses with no ground ({ungrounded}) are read phase to phase.")
     if partial := [name for name in sorted(network.normally_open) if network.branch[name].phases < 3]:
         found.append(f"Ties with fewer than three phases feed only blocks that need no others: {', '.join(partial)}.")

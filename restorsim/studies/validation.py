@@ -50,7 +50,7 @@ def at_loadings(model: Model, loadings: Sequence[float]) -> Iterator[Compared]:
         solve_base_case(model, plant)
     for loading in loadings:
         with operate(model, ()) as plant:
-            plant.set_demand(np.full(len(model.network.loads), loading))
+            plant.set_loads(model.network.shunts.planning_kva[: len(model.network.loads)] * loading)
             yield _compare(plant, f"loading {loading:g}")
 
 
@@ -82,7 +82,7 @@ def _compare(plant: Plant, case: str) -> Compared:
     flows: dict[str, Any] = {
         "case": case,
         "element": np.array(list(network.branch))[conductors.owner[chosen]],
-        "phase": network.wiring.node_number[conductors.nodes[chosen]],
+        "phase": network.wiring.node_phase[conductors.nodes[chosen]],
     }
     for name, kva in {
         "ac": plant.conductor_kva(),

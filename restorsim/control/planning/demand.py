@@ -62,10 +62,9 @@ def planning_demand(seen: Observation, steps: int) -> Demand:
     briefing, network = seen.briefing, seen.network
     loads, ders = len(network.loads), len(network.loads) + len(network.ders)
     kva = network.shunts.planning_kva.copy()
-    kva[:loads] *= np.where(returns_cold(seen, steps), briefing.planning_peak, planning_surge(seen)) * max(
-        seen.load_factor(), LEAST_LOAD_FACTOR
-    )
-    kva[loads:ders] = briefing.planning_der_kva * (seen.der_kva != 0)
+    kva[:loads] = seen.forecast_kva() if seen.load_factor() > LEAST_LOAD_FACTOR else kva[:loads] * LEAST_LOAD_FACTOR
+    kva[:loads] *= np.where(returns_cold(seen, steps), briefing.planning_peak, planning_surge(seen))
+    kva[loads:ders] = briefing.planning_der_kva * (seen.der_kva != 0) * briefing.der_shapes.factors(seen.minutes)
     for unit in network.dispatchable.values():
         reading, is_forming = seen.units[unit.name], unit.source and unit.source not in seen.open_elements
         kva[network.shunt_of(unit)] = 0 if is_forming else -unit.output_kva(reading.order, reading.available_kw())

@@ -1,0 +1,65 @@
+"""Inverters that feed an island of the healthy model in grid-forming mode."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+from restorsim.network.elements import Resource
+from restorsim.network.graphs import components
+from restorsim.network.model import Network
+from restorsim.plant.engine import Engine
+from restorsim.plant.reading import Speller, property_of
+from restorsim.plant.syntax import quoted
+
+
+@dataclass
+class IslandSources:
+    commands: list[str] = field(default_factory=list)
+    units: list[Resource] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def island_sources(engine: Engine, spell: Speller, network: Network) -> IslandSources:
+    """The first inverter of each island becomes a source, with its rating and energy, like a declared unit.
+
+    Any other follows the grid. Left as it is, it would fight whichever source a tie joined it to.
+    """
+    found, links = IslandSources(), network.wiring.links
+    area = components(len(network.buses) + 1, links[network.closed(network.normally_open)[links[:, 2]], :2])
+    supplied = {area[-1]}
+    for der in network.ders:
+        engine.Circuit.SetActiveElement(der.name)
+        kind, _, name = der.name.partition(".")
+        if kind not in ("Storage", "PVSystem") or property_of(engine, "ControlMode").upper() != "GFM":
+            continue
+        is_running = kind == "PVSystem" or property_of(engine, "State").lower().startswith("dis")
+        if area[der.bus] in supplied or not is_running:
+            found.commands.append(f"Edit {quoted(der.name)} controlmode=GFL")
+            found.notes.append(f"{der.name} forms no island of its own, so it is taken to follow the grid.")
+            continue
+        supplied.add(area[der.bus])
+        source, phases = f"Vsource.{name}_island", engine.CktElement.NumPhases()
+        nodes = ".".join([network.buses[der.bus].name, *map(str, engine.CktElement.NodeOrder()[:phases])])
+        keys = f"phases={phases} bus1={quoted(nodes)} basekV={property_of(engine, 'kV')} R1=0 X1=0.0001 R0=0 X0=0.0001"
+        found.units.append(_unit(engine, kind, Resource(f"{name}_island", "generator", der.bus, 0, None, source)))
+        found.commands += [f"Edit {quoted(der.name)} enabled=no", f"New {quoted(source)} {keys}"]
+        found.notes.append(f"{der.name} feeds an island, and is taken as the source {source}.")
+        spell.learn(source)
+    return found
+
+
+def _unit(engine: Engine, kind: str, unit: Resource) -> Resource:
+    def number(key: str) -> float:
+        return float(property_of(engine, key))
+
+    if kind == "PVSystem":
+        return replace(unit, kw=number("Pmpp") * number("Irradiance"), kva=number("kVA"))
+    return replace(
+        unit,
+        kw=number("kWRated"),
+        kva=number("kVA"),
+        capacity_kwh=number("kWhRated"),
+        initial_kwh=number("kWhStored"),
+        min_kwh=number("kWhRated") * number("%Reserve") / 100,
+        discharge_efficiency=number("%EffDischarge") / 100,
+    )

@@ -1,0 +1,43 @@
+"""Reading the daily and yearly shapes of a model's loads and DERs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from restorsim.network.elements import Shape
+from restorsim.plant.engine import Engine
+from restorsim.plant.reading import numbers_in, property_of
+
+
+class ShapeLibrary:
+    """Reads each shape once, when an element first names it."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._shapes: dict[str, Shape | None] = {}
+
+    def name_for_active(self, prefix: str = "") -> str:
+        """The active element's yearly shape, else its daily one. The prefix T asks for a PV system's temperature."""
+        names = (property_of(self._engine, prefix + key).lower() for key in ("Yearly", "Daily"))
+        return next((name for name in names if name not in ("", "none")), "")
+
+    def load_shape(self, name: str) -> Shape | None:
+        if name and name not in self._shapes:
+            shapes = self._engine.LoadShape
+            shapes.Name(name)
+            count, interval_hours = shapes.Npts(), shapes.HrInterval()
+            kw, kvar = np.array(shapes.PMult(), dtype=float), np.array(shapes.QMult(), dtype=float)
+            has_kvar = len(kvar) == count and bool(property_of(self._engine, "QMult"))
+            hours = np.zeros(0) if interval_hours else np.array(shapes.TimeArray(), dtype=float)
+            holds = property_of(self._engine, "Interpolation").lower() == "edge"
+            shape = Shape(interval_hours, hours, kw, kvar if has_kvar else kw, bool(shapes.UseActual()), holds)
+            self._shapes[name] = shape if count else None
+        return self._shapes.get(name)
+
+    def temperature_shape(self, name: str) -> Shape | None:
+        if not name:
+            return None
+        self._engine.Circuit.SetActiveClass("TShape")
+        self._engine.ActiveClass.Name(name)
+        degrees, hours = (np.array(numbers_in(property_of(self._engine, key))) for key in ("Temp", "Hour"))
+        return Shape(float(property_of(self._engine, "Interval")), hours, degrees, degrees) if len(degrees) else None

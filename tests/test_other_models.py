@@ -1,0 +1,273 @@
+"""Models as other people write them, held to plain OpenDSS or to arithmetic."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import plain_opendss
+import restorsim
+from exported_models import write_model
+from feeders import SWITCH, Script, study, two_feeders
+from restorsim.plant import model as model_module
+from restorsim.plant.model import Model
+from restorsim.plant.solving import AcSolver
+from restorsim.scenario.loading import load_feeder
+
+LATERAL = "New Line.lat bus1=a2 bus2=x r1=0.1 x1=0.1 length=1\nNew Load.x bus1=x kV=12.47 kW=20 kvar=0\n"
+
+
+def source_kw(master):
+    return restorsim.inspect(master).summary["sources"][0]["kw"]
+
+
+def rewritten(master, old, new):
+    path = Path(master)
+    path.write_text(path.read_text().replace(old, new, 1))
+    return master
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_the_healthy_case_is_plain_opendss_on_the_unedited_script(seed):
+    master, kv = write_model(seed)
+    dss = plain_opendss.solved(master, "Set Tolerance=0.000001", "Solve")
+    their_kw = -plain_opendss.drawn_kw(dss, dss.Vsources)
+    # OpenDSS leaves any voltage at all on a node that is joined to nothing, so those are passed over.
+    by_conductor = [
+        zip(dss.CktElement.Powers()[::2], dss.CktElement.VoltagesMagAng()[::2], strict=True) for _ in dss.Loads
+    ]
+    their_load_kw = sum(kw for load in by_conductor for kw, volts in load if volts < 1000 * kv)
+    volts = dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusVMag(), strict=True))
+    found = restorsim.inspect(master).summary
+    assert found["sources"][0]["kw"] == pytest.approx(their_kw, rel=1e-3)
+    assert found["load_kw"] == pytest.approx(their_load_kw, rel=0.03)
+    assert "Line.tie" in [name.replace("TIE", "tie") for name in found["open_switches"]]
+    assert 0.95 < found["min_voltage_pu"] < found["max_voltage_pu"] < 1.05
+    voltages = restorsim.validate(master, loading=1).voltages
+    trunk = voltages[voltages.node.str.match(r"n\d")]
+    theirs = [volts[node] / (kv * 1000 / 3**0.5) for node in trunk.node]
+    assert trunk.ac_pu.tolist() == pytest.approx(theirs, abs=2e-4)
+    assert voltages.corrected_pu.tolist() == pytest.approx(voltages.ac_pu.tolist(), abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(0, 80, 8))
+def test_every_solve_of_an_outage_on_such_a_model_is_sound(seed):
+    scenario = {"feeder": write_model(seed)[0], "faults": [{"element": "n0_0", "repair_minutes": 5}], "steps": 3}
+    run = restorsim.run(scenario | {"clpu": {"peak": 1}}, strategy=Script(step1=["close sw0_0", "close sw0_1"]))
+    assert "no_solution" not in run.violations.kind.tolist()
+    assert run.steps.unserved_kw[0] > 0 == run.steps.unserved_kw[3]
+
+
+STRAY = "New Load.stray bus1=nowhere kV=12.47 kW=2\nEdit Line.B normamps=10"
+
+
+def test_a_stray_load_hides_no_overload():
+    run = restorsim.run(study(STRAY, steps=1), strategy=Script(step1=["close Tie"]))
+    assert run.steps.max_loading_pct[1] == pytest.approx(100 * 300 / 12.47 / 3**0.5 / 10, rel=1e-3)
+    assert run.violations.kind.tolist() == ["overload"]
+
+
+def test_the_plant_refuses_a_healthy_case_that_opendss_calls_converged_on_a_singular_matrix(monkeypatch):
+    apply = Model._apply
+
+    def zero_instead_of_disabling(model, engine, commands):
+        apply(model, engine, [command.replace("stray enabled=no", "stray kW=0 kvar=0") for command in commands])
+
+    monkeypatch.setattr(model_module.Model, "_apply", zero_instead_of_disabling)
+    monkeypatch.setattr(AcSolver, "_ground_floating_nodes", lambda *arguments, **keys: False)
+    with pytest.raises(restorsim.InputError, match="no sound solution: .*(out of balance|has no voltage)"):
+        restorsim.inspect(two_feeders(STRAY))
+
+
+def test_the_plant_refuses_a_source_at_zero_volts():
+    with pytest.raises(restorsim.InputError, match=r"Load\.b1 is joined to a source but has no voltage"):
+        restorsim.inspect(two_feeders("Edit Vsource.other frequency=180"))
+
+
+def test_the_plant_refuses_a_load_that_draws_power_where_no_supply_was_traced():
+    extra = """New Capacitor.coupling phases=1 bus1=b1.1 bus2=b1.7 cuf=9000
+    New Load.third phases=1 bus1=b1.7 kV=7.2 kW=10 kvar=0"""
+    with pytest.raises(restorsim.InputError, match=r"Load\.third draws 10 kW, though no source"):
+        restorsim.inspect(two_feeders(extra))
+
+
+def test_a_section_left_floating_by_a_switch_does_not_freeze_later_solves():
+    extra = f"New Line.S bus1=b1 bus2=stub {SWITCH}\nNew Line.wire bus1=stub bus2=end r1=1 x1=0 r0=1 x0=0 c1=0 c0=0"
+    run = restorsim.run(study(extra, steps=2), strategy=Script(step1=["open S"], step2=["close Tie"]))
+    assert run.loadings[run.loadings.element == "Vsource.other"].kw.tolist() == pytest.approx([100, 100, 300], abs=0.01)
+    assert run.violations.empty
+
+
+@pytest.mark.parametrize("option", ["DefaultBaseFrequency", "BaseFrequency", "Frequency"])
+@pytest.mark.parametrize("before", ["New Line.A ", "Set VoltageBases"])
+def test_a_frequency_set_after_the_source_leaves_the_impedances_as_written(option, before):
+    master = two_feeders("New Line.long bus1=b1 bus2=far r1=1 x1=5\nNew Load.far bus1=far kV=12.47 kW=900 pf=0.8")
+    lowest = min(plain_opendss.voltages(plain_opendss.solved(master)).values())
+    found = restorsim.inspect(rewritten(master, before, f"Set {option}=50\n{before}")).summary
+    assert found["min_voltage_pu"] == pytest.approx(lowest, abs=1e-4)
+
+
+@pytest.mark.parametrize("isolate", ["block", "element"])
+@pytest.mark.parametrize("device", ["Fuse", "Recloser", "Relay", "protection"])
+def test_a_fault_on_a_protected_line_is_behind_its_device(device, isolate):
+    extra = LATERAL + ("" if device == "protection" else f"New {device}.d MonitoredObj=Line.lat")
+    network = {"protection": ["lat"] if device == "protection" else []}
+    fault = {"element": "lat", "isolate": isolate, "repair_minutes": 8}
+    run = restorsim.run(study(extra, faults=[fault], network=network, steps=2))
+    assert run.steps.unserved_kw.tolist() == [20, 20, 0]
+    assert run.outages.load.tolist() == ["Load.x"]
+
+
+def test_a_device_at_the_far_end_of_a_faulted_line_does_not_clear_it():
+    run = restorsim.run(study(LATERAL + "New Relay.d Line.lat 2", faults=["lat"], steps=1), strategy="none")
+    assert set(run.outages.load) == {"Load.a2", "Load.a3", "Load.x"}
+    assert run.unserved.set_index("block").cause.to_dict()["x"] != "fault"
+
+
+def test_a_named_breaker_trips_in_place_of_the_nearest_switch():
+    scenario = study(faults=[{"element": "A23", "isolate": "element"}], isolation_minutes=2, steps=1)
+    run = restorsim.run(scenario | {"network": {"protection": ["A"]}}, strategy="none")
+    assert run.actions.reason.tolist() == ["trip", "isolate", "reclose"]
+    assert run.outages.set_index("load").to_minutes.to_dict() == {"Load.a1": 2, "Load.a2": 2, "Load.a3": 5}
+
+
+@pytest.mark.parametrize(
+    ("extra", "factor"), [("Set LoadMult=0.5", 0.5), ("Set %growth=10 Year=3", 1.21), ("Solve\nMakePosSeq", 1)]
+)
+def test_what_scales_the_loads_in_ac_scales_their_kw_and_kwh(extra, factor):
+    added = {"add_loads": [{"name": "new", "bus": "b1", "kw": 50}]}
+    der = {"buses": ["b1"], "offset_fraction": 0.1}
+    scenario = study(
+        extra + "\nOpen Line.Tie 1", steps=2, step_minutes=30, clpu={"peak": 2}, network=added, btm_der=der
+    )
+    run = restorsim.run(scenario)
+    assert run.summary["energy_not_served_kwh"] == pytest.approx(100 * factor)
+    at_b1 = 0.9 * (100 * factor + 50)
+    assert run.steps.demand_kw[:2].tolist() == pytest.approx([100 * factor + at_b1, 500 * factor + at_b1], abs=0.01)
+
+
+@pytest.mark.parametrize("form", ["Action=open", "act=o", "Action=close\nOpen Line.Tie 1"])
+def test_the_action_of_a_fuse_sets_its_state(form):
+    master = two_feeders(f"Close Line.Tie 1\nNew Fuse.f MonitoredObj=Line.Tie {form}")
+    assert restorsim.inspect(master).summary["open_switches"] == ["Line.Tie"]
+
+
+@pytest.mark.parametrize("ending", ["Clear", "Solve\nClearAll", "Clear\nSet DefaultBaseFrequency=50"])
+def test_a_script_that_ends_by_clearing_means_the_circuit_before(ending):
+    assert source_kw(rewritten(two_feeders(), "CalcVoltageBases", f"CalcVoltageBases\n{ending}")) == pytest.approx(300)
+
+
+def test_a_solve_of_the_scripts_own_that_fails_is_passed_over():
+    hunting = """New Transformer.reg buses=[b1 reg] kVs=[12.47 12.47] XHL=0.1
+    New RegControl.reg transformer=reg winding=2 vreg=122.6 ptratio=60 band=0.01
+    Solve
+    Edit RegControl.reg band=2"""
+    assert source_kw(two_feeders(hunting)) == pytest.approx(300, abs=0.1)
+
+
+@pytest.mark.parametrize("bases", ["12.47 .24", "12.47", "12.47 .12"])
+def test_a_240_volt_pv_returns_whatever_base_the_model_gives_it(bases):
+    extra = """New Transformer.t phases=1 windings=3 buses=[a3.1.0 s.1.0 s.0.2] kvs=[7.2 .12 .12] kvas=[50 50 50]
+    New PVSystem.pv bus1=s.1.2 phases=1 kv=.24 kva=15 pmpp=15"""
+    scenario = study(extra, steps=3)
+    rewritten(scenario["feeder"], "12.47 0.48", bases)
+    events = restorsim.run(scenario).events
+    assert events.minutes[events.event == "der_return"].tolist() == [10]
+
+
+def test_a_four_wire_delta_is_read_phase_to_phase():
+    extra = """New Transformer.light phases=1 windings=3 buses=[b1.1.0 s.1.0 s.0.2] kvs=[7.2 .12 .12] kvas=[50 50 50]
+    New Transformer.power phases=1 buses=[b1.2.0 s.2.3] kvs=[7.2 .24] kvas=[25 25]"""
+    voltages = restorsim.validate(two_feeders(extra), loading=1).voltages.set_index("node").ac_pu
+    assert voltages[["s.1.2", "s.2.3", "s.3.1"]].tolist() == pytest.approx([1, 1, 1], abs=0.001)
+
+
+def test_an_inverter_that_feeds_an_island_of_the_model_is_its_source_until_it_is_empty():
+    extra = """New Load.far bus1=far kV=12.47 kW=60 kvar=0
+    New Storage.st bus1=far kV=12.47 kVA=100 kWrated=100 kWhrated=10 %reserve=20 %effdischarge=100
+    ~ state=discharging controlmode=GFM"""
+    events = restorsim.run(study(extra, steps=3), strategy="none").events
+    assert events.minutes[events.event == "depleted"].tolist() == pytest.approx([8], abs=0.01)
+
+
+def test_a_jumper_beside_regulators_does_not_keep_their_block_dark():
+    extra = f"""New Transformer.r phases=1 buses=[a3.1 e.1] kvs=[7.2 7.2] kvas=[2000 2000] xhl=.1
+    New Line.jumper phases=2 bus1=a3.2.3 bus2=e.2.3 {SWITCH}
+    New Load.e bus1=e kV=12.47 kW=300"""
+    assert restorsim.run(study(extra, steps=1)).summary["restored_kw"] == 500
+
+
+@pytest.mark.parametrize(
+    ("line", "km"),
+    [
+        ("length=500 units=ft\n~ r1=0.0001 x1=0.0002", 0.1524),
+        ("linecode=per_foot length=500", 0.1524),
+        ("linecode=per_foot length=2 units=mi", 3.218688),
+        ("r1=0.1 length=300 units=m\nNew Line.other like=spur bus1=b1 bus2=other", 0.3),
+        ("r1=0.1 length=700\nNew Line.known bus1=b1 bus2=known length=1 units=m", 0.7),
+        ("switch=yes length=1", 0.001),
+    ],
+)
+def test_a_length_is_in_the_unit_that_was_meant(line, km):
+    master = two_feeders(f"New LineCode.per_foot r1=0.0001 x1=0.0002 units=ft\nNew Line.spur bus1=b1 bus2=g {line}")
+    assert Model(load_feeder(master)).network.branch["Line.spur"].length_km == pytest.approx(km)
+
+
+@pytest.mark.parametrize(("state", "minutes", "kw"), [("discharging", 5.4, 300), ("charging", 100 / 9, -300)])
+def test_the_models_own_store_stops_at_its_reserve_or_when_full(state, minutes, kw):
+    extra = f"New Storage.s bus1=b1 kV=12.47 kWrated=300 kVA=300 kWhrated=100 %stored=50 %idlingkW=0 state={state}"
+    run = restorsim.run(study(extra, step_minutes=minutes - 0.01, steps=2), strategy="none", out="run")
+    later = restorsim.run(study(extra, step_minutes=minutes + 0.01, steps=1), strategy="none")
+    assert [*run.steps.der_kw, later.steps.der_kw[1]] == pytest.approx([kw, kw, 0, 0], abs=0.01)
+    played = [plain_opendss.drawn_kw(dss, dss.Storages) for dss in plain_opendss.replay(Path("run"))]
+    assert played == pytest.approx([-kw, -kw, 0], abs=0.01)
+
+
+@pytest.mark.parametrize(("state", "control"), [(0, "voltage ptratio=60 on=116 off=126"), (1, "current on=9 off=1")])
+def test_a_dead_capacitor_holds_its_state(state, control):
+    extra = f"""New Capacitor.c bus1=a3 kV=12.47 kvar=300 states=[{state}]
+    New CapControl.c capacitor=c element=Line.A23 terminal=2 ctratio=1 type={control}"""
+    script = Script(step2=["close Tie"])
+    restorsim.run(study(extra, steps=3), strategy=script)
+    assert [seen.capacitor_fractions[0] for seen in script.seen[:2]] == [state, state]
+
+
+def test_transformers_that_share_a_secondary_are_judged_and_the_rest_is_said_not_to_be():
+    extra = "\n".join(
+        f"New Transformer.{bus} buses=[{bus} x{bus}] conns=[delta wye] kVs=[12.47 .48] kVAs=[1000 1000] xhl=5\n"
+        f"New Line.np{bus} bus1=x{bus} bus2=lv {SWITCH}"
+        for bus in ("a2", "b1")
+    )
+    extra += "\nNew Load.lv bus1=lv kV=.48 kW=1700 pf=1 vminpu=0.8"
+    run = restorsim.run(study(extra, faults=["A12"], steps=1), strategy="none")
+    assert set(run.violations.element) == {"Transformer.b1"}
+    assert run.violations.value.max() / run.violations.limit.max() == pytest.approx(1700 / 1100, rel=0.02)
+    assert any("not judged" in warning for warning in run.summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("rating", "limits", "restored_kw"),
+    [
+        ("normamps=10 emergamps=15", {}, 0),
+        ("normamps=10 emergamps=15", {"ratings": "emergency"}, 200),
+        ("normamps=10 emergamps=12", {"ratings": "emergency"}, 100),
+        ("normamps=8", {"ratings": "emergency"}, 0),
+    ],
+)
+def test_emergency_ratings_hold_where_they_were_given(rating, limits, restored_kw):
+    """100 kW is 4.63 A."""
+    summary = restorsim.run(study(f"Edit Line.B {rating}", kw=(100, 100, 100, 120), limits=limits, steps=2)).summary
+    assert (summary["restored_kw"], summary["violations"]) == (restored_kw, 0)
+
+
+def test_an_autotransformer_regulates_is_metered_and_trips_a_current_source_behind_it():
+    extra = """New AutoTrans.t phases=3 windings=2 buses=[a3 x] conns=[s w] kVs=[12.47 7.2] kVAs=[1000 1000] xhx=3
+    New RegControl.r transformer=t winding=2 vreg=123 band=1 ptratio=34.64
+    New Load.x bus1=x kV=7.2 kW=500
+    New Isource.i bus1=x amps=5"""
+    run = restorsim.run(study(extra, steps=2), out="run")
+    through = run.loadings[run.loadings.element == "AutoTrans.t"].kw
+    injected_kw = 3**0.5 * 7.2 * 1.025 * 5
+    assert through.tolist() == pytest.approx([0, 500, 500 - injected_kw], abs=2)
+    assert restorsim.validate("run").summary["max_voltage_error_pu"] < 5e-4
+    assert np.isclose(run.steps.max_voltage_pu[2], 1.025, atol=0.005)
