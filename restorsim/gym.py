@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
+from gymnasium.utils import EzPickle
 
 from restorsim.control.interface import Command
 from restorsim.records.metrics import energy_lost_kwh
@@ -26,15 +29,22 @@ _MOST_DEMAND = 100.0
 _Seen = dict[str, np.ndarray]
 
 
-class RestorationEnv(gymnasium.Env[_Seen, int]):
+class RestorationEnv(gymnasium.Env[_Seen, int], EzPickle):
     """One episode is one trial. See docs/controllers.md.
 
     Action 0 sends the operations chosen so far and moves on a step; action i operates `switches[i - 1]`; the last
     action closes a repaired line or source, or else starts an island.
     A step is also sent when it holds `operations_per_step` operations.
+
+    A pickle or a copy holds the arguments, not the episode: it is a new environment that waits for `reset`.
     """
 
-    def __init__(self, scenario: Source, overrides: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, scenario: Source, overrides: Mapping[str, Any] | None = None, render_mode: str | None = None
+    ) -> None:
+        if render_mode is not None:
+            raise ValueError(f"render_mode is {render_mode!r}, but this environment draws nothing. Use None.")
+        EzPickle.__init__(self, _lasting(scenario), copy.deepcopy(dict(overrides or {})))
         self._study = prepare(*check_scenario(open_document(scenario, "scenario").with_values(overrides or {})))
         network = self._study.model.network
         self.switches = network.switches
@@ -47,6 +57,7 @@ class RestorationEnv(gymnasium.Env[_Seen, int]):
             progress=spaces.Box(0, 1, (2,)),
         )
         self._open = ExitStack()
+        self._is_open = False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[_Seen, dict[str, Any]]:
         """`options={"trial": n}` plays that trial of the scenario's seed; otherwise one is chosen at random."""
@@ -57,10 +68,11 @@ class RestorationEnv(gymnasium.Env[_Seen, int]):
         self._simulation = self._open.enter_context(simulate(study, drawn))
         self._seen, self._lost_kwh = self._simulation.observe(), 0.0
         self._chosen: list[Command] = []
-        self._has_ended = False
+        self._is_open, self._has_ended = True, False
         return self._observation(), {"action_mask": self.action_masks(), "trial": trial}
 
     def step(self, action: int) -> tuple[_Seen, float, bool, bool, dict[str, Any]]:
+        self._require_reset()
         if self._has_ended:
             raise gymnasium.error.ResetNeeded("The episode has ended; call reset().")
         if not self.action_space.contains(action):
@@ -85,11 +97,21 @@ class RestorationEnv(gymnasium.Env[_Seen, int]):
 
     def action_masks(self) -> np.ndarray:
         """1 for each action that the interlock would pass now."""
+        self._require_reset()
         commands = map(self._command, range(1, len(self.switches) + 2))
         return np.array([True, *(command is not None and self._is_allowed(command) for command in commands)], np.int8)
 
+    def render(self) -> None:
+        """Nothing, as Gymnasium asks of an environment whose `render_mode` is None."""
+
     def close(self) -> None:
+        self._is_open = False
         self._open.close()
+
+    def _require_reset(self) -> None:
+        # After `close` the episode's engine may already be serving another simulation.
+        if not self._is_open:
+            raise gymnasium.error.ResetNeeded("No episode is under way; call reset().")
 
     def _open_elements(self) -> frozenset[str]:
         opened = self._seen.open_elements
@@ -123,3 +145,10 @@ class RestorationEnv(gymnasium.Env[_Seen, int]):
             "demand": np.clip(demand, -_MOST_DEMAND, _MOST_DEMAND).astype(np.float32),
             "progress": np.array(progress, dtype=np.float32),
         }
+
+
+def _lasting(scenario: Source) -> Source:
+    """The scenario in a form that later edits of a mapping, or a later change of directory, do not alter."""
+    if isinstance(scenario, Mapping):
+        return copy.deepcopy(dict(scenario))
+    return Path(scenario).absolute() if Path(scenario).is_file() else scenario
