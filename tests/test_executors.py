@@ -15,12 +15,27 @@ import pandas as pd
 import pytest
 
 import restorsim
+from feeders import study
 from restorsim.scenario.loading import load_feeder
 
 pytestmark = [pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals"), pytest.mark.xdist_group("executors")]
 TRIALS = 8
 STRATEGIES = ["one-shot", {"label": "literal", "strategy": "rolling", "prefer_early": False}, "safeguarded"]
 CAMPAIGN = {"scenario": "multi-tier-random-faults", "trials": TRIALS, "strategies": STRATEGIES}
+
+LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+DIES_AT_TASK = """
+import os
+from distributed import WorkerPlugin
+
+class Die(WorkerPlugin):
+    def transition(self, key, start, finish, **_):
+        if finish == "executing" and key.startswith(os.environ["FATAL_TASK"]):
+            os._exit(9)
+
+async def dask_setup(worker):
+    await worker.plugin_add(Die())
+"""
 
 
 def trials_in(folder):
@@ -61,6 +76,22 @@ def wait_until(condition):
         time.sleep(0.02)
 
 
+@contextlib.contextmanager
+def dask_scheduler(**settings):
+    """Yields its address."""
+    with started("dask", "scheduler", *LOCAL, "--port", "0", "--scheduler-file", "s.json", env=quiet(**settings)):
+        wait_until(lambda: Path("s.json").exists() and Path("s.json").read_text().endswith("}"))
+        yield json.loads(Path("s.json").read_text())["address"]
+
+
+def dask_worker(address, *options, **settings):
+    return started("dask", "worker", address, *LOCAL, "--nthreads", "1", "--no-nanny", *options, env=quiet(**settings))
+
+
+def quiet(**settings):
+    return os.environ | {"DASK_LOGGING__DISTRIBUTED": "critical"} | settings
+
+
 def test_two_workers_stopped_by_a_kill_ctrl_c_and_a_full_disk_then_resumed(one_worker, cli):
     import resource
 
@@ -86,22 +117,38 @@ def test_dask_without_the_feeders_files_and_with_a_worker_killed(one_worker):
     pytest.importorskip("distributed")
     shutil.copytree(load_feeder("ieee123").master.parent.parent, "feeders")
     Path("c.yaml").write_text(json.dumps(CAMPAIGN | {"set": {"feeder": "feeders/ieee123-eight-feeder/feeder.yaml"}}))
-    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    quiet = {"env": os.environ | {"DASK_LOGGING__DISTRIBUTED": "critical"}}
     with contextlib.ExitStack() as stack:
-        stack.enter_context(started("dask", "scheduler", *local, "--port", "0", "--scheduler-file", "s.json", **quiet))
-        wait_until(lambda: Path("s.json").exists() and Path("s.json").read_text().endswith("}"))
-        address = json.loads(Path("s.json").read_text())["address"]
+        address = stack.enter_context(dask_scheduler())
         campaign = stack.enter_context(
             started("restorsim", "campaign", "c.yaml", "--out", "out", "--scheduler", address)
         )
         wait_until(Path("out/store.sqlite").exists)
         shutil.rmtree("feeders")
-        worker = ("dask", "worker", address, *local, "--nthreads", "1", "--no-nanny")
-        doomed = stack.enter_context(started(*worker, **quiet))
+        doomed = stack.enter_context(dask_worker(address))
         wait_until(lambda: stored() >= 2)
-        stack.enter_context(started(*worker, **quiet))
+        stack.enter_context(dask_worker(address))
         doomed.kill()
         assert stored() < 3 * TRIALS
         assert campaign.wait(240) == 0, campaign.stderr.read()
     pd.testing.assert_frame_equal(trials_in("out"), one_worker)
+
+
+def test_tasks_that_dask_blames_for_lost_workers_are_sent_again():
+    pytest.importorskip("distributed")
+    Path("c.yaml").write_text(json.dumps({"scenario": study(steps=3), "trials": 4, "strategies": ["none"]}))
+    Path("dies.py").write_text(DIES_AT_TASK)
+    with (
+        # Dask then gives a task up at the first lost worker, not the fourth.
+        dask_scheduler(DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0") as address,
+        started("restorsim", "campaign", "c.yaml", "--out", "out", "--scheduler", address) as campaign,
+    ):
+        # One worker is lost while it unpacks the parcel that all jobs need, and one while it holds jobs.
+        for task in ("_same", "_run_on_worker"):
+            with dask_worker(address, "--preload", "dies.py", FATAL_TASK=task) as doomed:
+                assert doomed.wait(120) == 9
+        with dask_worker(address) as sound:
+            wait_until(lambda: campaign.poll() is not None or sound.poll() is not None)
+            assert sound.poll() is None, sound.stderr.read()
+        assert campaign.returncode == 0, campaign.stderr.read()
+    # 200 kW stay off for 15 minutes.
+    assert trials_in("out").energy_not_served_kwh.tolist() == [50] * 4

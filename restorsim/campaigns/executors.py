@@ -8,8 +8,10 @@ import os
 import queue
 import threading
 import time
+from collections import Counter
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from typing import Any
 
 from restorsim.campaigns.child import Child
 from restorsim.campaigns.jobs import Job, Result
@@ -20,6 +22,8 @@ _CONNECT_SECONDS = 15
 _JOBS_IN_HAND = 3
 _IDLE_SECONDS = 60
 _RECOUNT_SECONDS = 2
+# By default Dask gives a task up at the fourth lost worker, so this allows for a hundred of them under one job.
+_MOST_SENDS = 25
 
 
 def available_cores() -> int:
@@ -66,28 +70,50 @@ def run_on_dask(parcel: Parcel, jobs: Iterator[Job], limit_seconds: float, addre
         reason, fix = f"cannot be reached ({error})", "Start one with `dask scheduler`, and give its address."
         raise InputError(InputProblem(key="--scheduler", value=address, reason=reason, fix=fix)) from None
     with client:
-        # As a task rather than scattered data, the parcel is made again if the worker that holds it is lost.
-        shared = client.submit(_same, parcel, key=f"restorsim-parcel-{parcel.key}")
-        finishing = distributed.as_completed(loop=client.loop)
-        job_of: dict[object, Job] = {}
-        threads, counted_at = 1, -math.inf
-        while True:
-            if time.monotonic() > counted_at + _RECOUNT_SECONDS:
-                threads, counted_at = max(sum(client.nthreads().values()), 1), time.monotonic()
-            for job in itertools.islice(jobs, max(_JOBS_IN_HAND * threads - len(job_of), 0)):
-                future = client.submit(_run_on_worker, shared, *job, limit_seconds, pure=False)
-                job_of[future] = job
-                finishing.add(future)
-            if not job_of:
-                return
-            future = next(finishing)
-            job = job_of.pop(future)
-            try:
-                yield future.result()
-            except distributed.KilledWorker:
-                yield Result(job, "failed", "crashed its worker (Dask lost several workers to it)")
-            except distributed.CancelledError:
-                raise OSError("the Dask scheduler was lost") from None
+        try:
+            yield from _keep_cluster_busy(client, parcel, jobs, limit_seconds)
+        except distributed.CancelledError:
+            raise OSError("the Dask scheduler was lost") from None
+
+
+def _keep_cluster_busy(client: Any, parcel: Parcel, jobs: Iterator[Job], limit_seconds: float) -> Iterator[Result]:
+    import distributed
+
+    # As a task rather than scattered data, the parcel is made again if the worker that holds it is lost.
+    shared = client.submit(_same, parcel, pure=False)
+    finishing = distributed.as_completed(loop=client.loop)
+    job_of: dict[object, Job] = {}
+    losses: Counter[Job] = Counter()
+
+    def send(job: Job) -> None:
+        future = client.submit(_run_on_worker, shared, *job, limit_seconds, pure=False)
+        job_of[future] = job
+        finishing.add(future)
+
+    threads, counted_at = 1, -math.inf
+    while True:
+        if time.monotonic() > counted_at + _RECOUNT_SECONDS:
+            threads, counted_at = max(sum(client.nthreads().values()), 1), time.monotonic()
+        for job in itertools.islice(jobs, max(_JOBS_IN_HAND * threads - len(job_of), 0)):
+            send(job)
+        if not job_of:
+            break
+        future = next(finishing)
+        job = job_of.pop(future)
+        try:
+            yield future.result()
+        except distributed.KilledWorker as blame:
+            # Dask blames every task that was queued on a lost worker. A trial that really crashes takes only its child
+            # process with it, so this says nothing about the trial. A blamed parcel would fail every job after it.
+            if blame.task == shared.key:
+                shared = client.submit(_same, parcel, pure=False)
+            losses[job] += 1
+            if losses[job] < _MOST_SENDS:
+                send(job)
+    if given_up := sorted({job.trial for job, count in losses.items() if count == _MOST_SENDS}):
+        trials = ", ".join(map(str, given_up))
+        advice = "The rest are kept; the same command resumes."
+        raise OSError(f"Dask kept losing the workers that held these trials: {trials}. {advice}")
 
 
 def _same(parcel: Parcel) -> Parcel:
