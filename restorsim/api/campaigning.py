@@ -12,6 +12,7 @@ from restorsim.api.reporting import write_report
 from restorsim.campaigns.executors import available_cores, run_locally, run_on_dask
 from restorsim.campaigns.jobs import Job
 from restorsim.campaigns.parcel import pack_campaign
+from restorsim.campaigns.provenance import describe_versions, version_warnings
 from restorsim.campaigns.results import Campaign, check_campaign_folder, gather, write_campaign
 from restorsim.campaigns.store import open_store
 from restorsim.errors import InputError, InputProblem
@@ -60,7 +61,6 @@ def campaign(
         store.claim(packed.inputs)
         finished = store.finished(file.campaign.trials, len(file.variants), count_failed=not retry_failed)
         done, failed, tell = int(finished.sum()), 0, progress or (lambda *counts: None)
-        written_by = store.note_versions(versions() if done < finished.size else None)
         tell(done, finished.size, failed)
         if done < finished.size:
             jobs = (Job(trial, int(variant)) for trial, row in enumerate(finished) for variant in (~row).nonzero()[0])
@@ -70,8 +70,9 @@ def campaign(
                 store.add(result)
                 done, failed = done + 1, failed + (result.status != "ok")
                 tell(done, finished.size, failed)
-        mixed = ["These trials were made by more than one version; see `versions_used`."] * (len(written_by) > 1)
-        about = {"versions": written_by[-1], "versions_used": written_by, "warnings": packed.warnings + mixed}
+        batches, installed = store.batches(file.campaign.trials), versions()
+        warnings = version_warnings(batches, installed) + packed.warnings
+        about = describe_versions(batches, installed) | {"warnings": warnings}
         gathered = gather(file, store, about | _how_called(campaign, overrides))
         write_campaign(gathered, folder)
         if report and out is not None:

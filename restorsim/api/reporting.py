@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-from restorsim.campaigns.results import Campaign
+from restorsim.campaigns.results import Campaign, verdicts
 from restorsim.campaigns.store import STORE
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.plant.model import Model
@@ -20,8 +21,24 @@ from restorsim.reports.pages import campaign_page, run_page
 from restorsim.reports.run_charts import run_charts
 from restorsim.studies.playback import Playback, play_back
 
+
+class _ImportedOnUse:
+    """Stands for a module in annotations, so that `typing.get_type_hints` resolves them and nothing else imports it."""
+
+    def __init__(self, module: str) -> None:
+        self._module = module
+
+    def __getattr__(self, name: str) -> Any:
+        # Tools that scan a module's globals probe for names such as __wrapped__, which is no reason to import.
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(importlib.import_module(self._module), name)
+
+
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib import axes
+else:
+    axes = _ImportedOnUse("matplotlib.axes")
 
 Result = Run | Campaign
 _FORMATS = ("svg", "png")
@@ -38,19 +55,21 @@ class _Figures:
         else:
             self._compared = Compared(result.summary, result.trials.assign(variant=result.variants), result.curves)
             self.charts = campaign_charts(self._compared)
-        self.names = [_DIAGRAM] * isinstance(result, Run) + [chart.name for chart in self.charts]
+        self.names = [chart.name for chart in self.charts]
+        if isinstance(result, Run):
+            self.names.insert(0, _DIAGRAM)
 
     def page(self) -> str:
         if isinstance(self._result, Run):
             return run_page(self._result, self._playback.network, self.charts)
-        return campaign_page(self._compared, self.charts)
+        return campaign_page(self._compared, self.charts, verdicts(self._result))
 
     @cached_property
     def _diagram(self) -> dict[str, Any]:
         assert isinstance(self._result, Run)
         return Diagram(self._result, self._playback.network).data()
 
-    def draw(self, name: str, axis: Axes | None, step: int | None = None) -> Axes:
+    def draw(self, name: str, axis: axes.Axes | None, step: int | None = None) -> axes.Axes:
         # matplotlib is slow to import, and the page does not need it.
         from matplotlib.figure import Figure
 
@@ -101,7 +120,9 @@ def report(folder: str | Path, *, figures: str | Sequence[str] = ()) -> Path:
     return folder / REPORT
 
 
-def plot(result: Result | str | Path, figure: str, *, ax: Axes | None = None, step: int | None = None) -> Axes:
+def plot(
+    result: Result | str | Path, figure: str, *, ax: axes.Axes | None = None, step: int | None = None
+) -> axes.Axes:
     """Draw one figure of a run, a campaign or its folder on a matplotlib axis, or on a new one, and return the axis.
 
     The names are in docs/reports.md. `step` is for a run's `diagram`, and is the last by default.

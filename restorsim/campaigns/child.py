@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+from dataclasses import replace
 from typing import Any
 
 from restorsim.campaigns.jobs import Job, Result
@@ -34,9 +35,14 @@ class Child:
         self.parcel = parcel
         self._process: subprocess.Popen[bytes] | None = None
         self._scratch = ""
+        self._versions: dict[str, str] = {}
         self._timed_out = self._is_closed = False
 
     def run(self, job: Job, limit_seconds: float) -> Result:
+        result = self._attempt(job, limit_seconds)
+        return replace(result, versions=self._versions)
+
+    def _attempt(self, job: Job, limit_seconds: float) -> Result:
         # A crash is tried once more, since the process may have been killed from outside.
         for _ in range(2):
             try:
@@ -65,7 +71,7 @@ class Child:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         try:
-            self._ask(self.parcel, _START_LIMIT_SECONDS)
+            self._versions = self._ask(self.parcel, _START_LIMIT_SECONDS)
         except _GoneError as gone:
             raise WorkerError(f"a worker could not start ({gone})") from None
 

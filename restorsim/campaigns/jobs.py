@@ -19,3 +19,5 @@ class Result:
     figures: dict[str, Any] = field(default_factory=dict)
     unserved_kw: list[float] = field(default_factory=list)
     """At each step."""
+    versions: dict[str, str] = field(default_factory=dict)
+    """Of RestorSim and its engines in the process that ran the job, which on a cluster may differ from ours."""

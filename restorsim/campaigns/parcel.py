@@ -9,6 +9,7 @@ from typing import Any
 
 import cloudpickle
 
+from restorsim.campaigns.changed_inputs import Inputs
 from restorsim.control.registry import controller_factory, own_source
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
@@ -33,7 +34,7 @@ class Parcel:
 @dataclass(frozen=True)
 class Packed:
     parcel: Parcel
-    inputs: list[dict[str, Any]]
+    inputs: list[Inputs]
     """For each variant, everything that its results depend on."""
     warnings: list[str]
 
@@ -63,7 +64,9 @@ def pack_campaign(file: CampaignFile) -> Packed:
         scenarios.append(data | {"feeder": list(models).index(name)})
         sources = models[name].digests | {"the controller's code": _digest(own_source(settings).encode())}
         data |= {"feeder": feeder.master.name, "description": "", "trial": 0}
-        inputs.append({"strategy": variant.label, "point": variant.point, "scenario": data, "files": sources})
+        as_written = variant.file.scenario.model_dump() | {"network": data["network"]}
+        keys = {"scenario": data, "scenario_as_written": as_written}
+        inputs.append({"strategy": variant.label, "point": variant.point, "files": sources, **keys})
     raise_if_any(problems)
     contents = tuple(scenarios), tuple(model.files for model in models.values()), tuple(controllers)
     return Packed(Parcel(*contents, key=_digest(cloudpickle.dumps(contents))), inputs, list(warnings))

@@ -11,16 +11,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from restorsim.campaigns.ranking import rank
 from restorsim.campaigns.statistics import describe, paired_differences, restoration_curves
-from restorsim.campaigns.store import FORMAT_VERSION, STORE, Store, read_store
+from restorsim.campaigns.store import STORE, Store, read_store
 from restorsim.errors import InputError, InputProblem
 from restorsim.records.files import REPORT, check_free, read_csv, to_json, write_csv, write_file
 from restorsim.records.metrics import FIGURES
 from restorsim.records.run import SUMMARY
-from restorsim.records.wording import mean_with_margin, notebook_tables
+from restorsim.records.wording import (
+    failure_caveat,
+    mean_with_margin,
+    notebook_notes,
+    notebook_tables,
+    point_name,
+    point_of,
+)
 from restorsim.scenario.campaign import CampaignFile
 from restorsim.scenario.document import as_yaml
 
+SUMMARY_FORMAT_VERSION = 1
 _TABLES = ("trials", "statistics", "differences")
 _TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", "strategy_metrics")
 
@@ -53,9 +62,9 @@ class Campaign:
             }
             for one in self.summary["strategies"]
         ]
-        return notebook_tables(
-            {f"{self.summary['campaign']}: means, with half their 95 % interval": pd.DataFrame(rows)}
-        )
+        title = f"{self.summary['campaign']}: means, with half their 95 % interval"
+        notes = [*verdicts(self), failure_caveat(self.summary["strategies"]), *self.summary["warnings"]]
+        return notebook_tables({title: pd.DataFrame(rows)}) + notebook_notes(notes)
 
     @property
     def variants(self) -> np.ndarray:
@@ -77,6 +86,18 @@ class Campaign:
         except (OSError, ValueError, KeyError, TypeError, sqlite3.Error) as error:
             reason, fix = f"is not a finished campaign ({error})", "Run the campaign's command again to finish it."
             raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
+
+
+def verdicts(campaign: Campaign) -> list[str]:
+    """For each sweep point, which strategy did best, in words."""
+    strategies = campaign.summary["strategies"]
+    # The summary of a folder from release 0.1.0 has no ranking.
+    rankings = campaign.summary.get("ranking") or rank(strategies, campaign.trials.assign(variant=campaign.variants))
+    points = map(point_of, strategies[:: len(strategies) // len(rankings)])
+    return [
+        f"At {point_name(point)}: {ranking['verdict']}" if point else ranking["verdict"]
+        for point, ranking in zip(points, rankings, strict=True)
+    ]
 
 
 def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
@@ -108,13 +129,14 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
             statistics += [shared | {"figure": name} | part for name, part in found.items() if isinstance(part, dict)]
         differences += [cells[first] | row for row in paired_differences(rows)]
     summary = {
-        "format_version": FORMAT_VERSION,
+        "format_version": SUMMARY_FORMAT_VERSION,
         "campaign": file.name,
         "trials": file.campaign.trials,
         "seed": file.variants[0].file.scenario.seed,
         "failed": int((trials["status"] != "ok").sum()),
         "strategies": strategies,
         "differences": differences,
+        "ranking": rank(strategies, trials.assign(variant=variant_of)),
         **about,
     }
     paired = [*swept, "strategy", "baseline", "figure", "trials", "mean", "deviation", "ci95_low", "ci95_high"]

@@ -25,6 +25,7 @@ HIGHER_IS_BETTER = {
 }
 LOADINGS = ("peak_transformer_loading_pct", "peak_feeder_loading_pct")
 SHARES = ("acting_at_last_step", "with_violations", "with_controller_violations")
+_CAIDI = "caidi_minutes"
 _WORST_SHARE = 0.05
 _UPPER = 0.975
 
@@ -52,7 +53,46 @@ def share_with_interval(flags: np.ndarray) -> dict[str, float]:
 def worst_mean(values: np.ndarray, higher_is_better: bool) -> float:
     """The mean of the worst 5 % of values, rounded up to a whole number of them."""
     ordered = np.sort(values) if higher_is_better else np.sort(values)[::-1]
-    return float(ordered[: math.ceil(len(values) * _WORST_SHARE - 1e-9)].mean()) if len(values) else math.nan
+    return float(ordered[: _worst_count(len(values))].mean()) if len(values) else math.nan
+
+
+def _worst_count(count: int) -> int:
+    return math.ceil(count * _WORST_SHARE - 1e-9)
+
+
+def pooled_caidi(done: pd.DataFrame) -> dict[str, float]:
+    """Mean SAIDI over mean SAIFI. A mean of the trials' own CAIDIs would weigh one customer like a thousand."""
+    interrupted = done[done["customer_minutes_lost"] > 0]
+    found = _with_caidi_interval(_caidi_contributions(interrupted), len(interrupted))
+    worst = interrupted.sort_values(_CAIDI, ascending=False, kind="stable").head(_worst_count(len(interrupted)))
+    return found | {"worst_5pct_mean": mean_with_interval(_caidi_contributions(worst))["mean"]}
+
+
+def _paired_caidi(strategy: pd.DataFrame, baseline: pd.DataFrame) -> dict[str, float]:
+    """The difference of two pooled CAIDIs. Both tables hold the same trials in the same order."""
+    ours, theirs = strategy["customer_minutes_lost"] > 0, baseline["customer_minutes_lost"] > 0
+    differences = _caidi_contributions(strategy[ours | theirs]) - _caidi_contributions(baseline[ours | theirs])
+    return _with_caidi_interval(differences, min(ours.sum(), theirs.sum()))
+
+
+def _caidi_contributions(done: pd.DataFrame) -> np.ndarray:
+    """For each trial, a value whose mean is the pooled CAIDI and whose standard error is that of the ratio.
+
+    This is the delta method: with R = mean(y) / mean(x), each trial gives R + (y - R x) / mean(x).
+    """
+    minutes = done["customer_minutes_lost"].to_numpy(dtype=float)
+    # SAIFI is stored to six decimals, which leaves few digits of a small outage on a large feeder. CAIDI keeps more.
+    interruptions = np.nan_to_num(minutes / done[_CAIDI].to_numpy(dtype=float))
+    if not interruptions.any():
+        return np.full(len(done), math.nan)
+    caidi = minutes.sum() / interruptions.sum()
+    return caidi + (minutes - caidi * interruptions) / interruptions.mean()
+
+
+def _with_caidi_interval(contributions: np.ndarray, interrupted_trials: int) -> dict[str, float]:
+    found = mean_with_interval(contributions)
+    # A single trial always agrees with its own ratio, which says nothing about the spread.
+    return found if interrupted_trials > 1 else dict.fromkeys(found, math.nan) | {"mean": found["mean"]}
 
 
 def describe(trials: pd.DataFrame, steps: int) -> dict[str, Any]:
@@ -62,6 +102,7 @@ def describe(trials: pd.DataFrame, steps: int) -> dict[str, Any]:
     for figure, higher_is_better in HIGHER_IS_BETTER.items():
         values = done[figure].dropna().to_numpy(dtype=float)
         found[figure] = mean_with_interval(values) | {"worst_5pct_mean": worst_mean(values, higher_is_better)}
+    found[_CAIDI] = pooled_caidi(done)
     flags = (done["last_action_step"] == steps, done["violations"] > 0, done["controller_violations"] > 0)
     found |= {name: share_with_interval(flag.to_numpy()) for name, flag in zip(SHARES, flags, strict=True)}
     for figure in LOADINGS:
@@ -89,8 +130,12 @@ def paired_differences(by_strategy: dict[str, pd.DataFrame]) -> list[dict[str, A
     done = {label: rows[rows["status"] == "ok"].set_index("trial") for label, rows in by_strategy.items()}
     found = []
     for baseline, strategy in itertools.combinations(done, 2):
+        ours, theirs = done[strategy].align(done[baseline], join="inner", axis="index")
         for figure in HIGHER_IS_BETTER:
-            differences = (done[strategy][figure] - done[baseline][figure]).dropna().to_numpy(dtype=float)
-            pair = {"strategy": strategy, "baseline": baseline, "figure": figure, "trials": len(differences)}
-            found.append(pair | mean_with_interval(differences))
+            pair: dict[str, Any] = {"strategy": strategy, "baseline": baseline, "figure": figure}
+            if figure == _CAIDI:
+                found.append(pair | {"trials": len(ours)} | _paired_caidi(ours, theirs))
+            else:
+                differences = (ours[figure] - theirs[figure]).dropna().to_numpy(dtype=float)
+                found.append(pair | {"trials": len(differences)} | mean_with_interval(differences))
     return found

@@ -1,30 +1,51 @@
-"""The SQLite file that keeps every finished job, and the inputs they came from."""
+"""The SQLite file that keeps every finished job, with the inputs and the versions that it came from."""
 
 from __future__ import annotations
 
 import json
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from dataclasses import dataclass
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
+from restorsim.campaigns.changed_inputs import Inputs, changed_inputs
 from restorsim.campaigns.jobs import Job, Result
 from restorsim.errors import InputError, InputProblem
-from restorsim.scenario.schema import Scenario
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STORE, LOCK = "store.sqlite", "store.lock"
 _DIFFERENCES_SHOWN = 6
-_TABLES = """
+_FORMAT_1 = """
 CREATE TABLE IF NOT EXISTS about (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS results (
     trial INTEGER, variant INTEGER, status TEXT NOT NULL, error TEXT NOT NULL, figures TEXT NOT NULL,
     unserved_kw TEXT NOT NULL, PRIMARY KEY (trial, variant)
 );
 """
+# Format 1 lists the versions that wrote to the store, but not what each wrote. Its results all get that list.
+_FORMAT_1_TO_2 = """
+CREATE TABLE makers (id INTEGER PRIMARY KEY, versions TEXT NOT NULL UNIQUE);
+INSERT INTO makers SELECT 0, coalesce((SELECT value FROM about WHERE name = 'versions'), '[]')
+    WHERE EXISTS (SELECT 1 FROM results);
+ALTER TABLE results ADD COLUMN maker INTEGER NOT NULL DEFAULT 0;
+PRAGMA user_version = 2;
+"""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The stored runs that the same versions of RestorSim and its engines made."""
+
+    versions: list[dict[str, str]]
+    """One set of versions, or several if the store cannot tell which of them it was."""
+    trials: list[int]
+    runs: int
 
 
 @contextmanager
@@ -35,9 +56,9 @@ def open_store(folder: Path) -> Iterator[Store]:
         with closing(sqlite3.connect(folder / LOCK, timeout=0, isolation_level=None)) as lock:
             lock.execute("BEGIN EXCLUSIVE")
             with closing(sqlite3.connect(folder / STORE, timeout=60)) as connection:
-                store = Store(connection, folder)
-                connection.executescript(f"BEGIN; {_TABLES} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;")
-                yield store
+                if _format_of(connection) == 0:
+                    connection.executescript(f"BEGIN; {_FORMAT_1} {_FORMAT_1_TO_2} COMMIT;")
+                yield Store(connection, folder)
     except sqlite3.Error as error:
         code = getattr(error, "sqlite_errorname", "")
         if code.startswith("SQLITE_BUSY"):
@@ -53,14 +74,30 @@ def open_store(folder: Path) -> Iterator[Store]:
 @contextmanager
 def read_store(folder: Path) -> Iterator[Store]:
     """Open for reading, which needs no lock and changes nothing."""
-    with closing(sqlite3.connect(f"{(folder / STORE).resolve().as_uri()}?mode=ro", uri=True, timeout=60)) as connection:
+    with closing(sqlite3.connect(read_only_uri((folder / STORE).resolve()), uri=True, timeout=60)) as connection:
         yield Store(connection, folder)
+
+
+def read_only_uri(path: PurePath) -> str:
+    """SQLite's name for the file at an absolute path.
+
+    `Path.as_uri` makes the server of a Windows share the URI's host, which SQLite refuses. So the host is left empty,
+    and the server goes in the path: file:////server/share/store.sqlite.
+    """
+    text = path.as_posix()
+    rooted = text if text.startswith("/") else f"/{text}"
+    return f"file://{quote(os.fsencode(rooted), safe='/:')}?mode=ro"
+
+
+def _format_of(connection: sqlite3.Connection) -> int:
+    """0 for a file that holds nothing yet."""
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
 class Store:
     def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
         self._connection, self._folder = connection, folder
-        if connection.execute("PRAGMA user_version").fetchone()[0] > FORMAT_VERSION:
+        if _format_of(connection) > FORMAT_VERSION:
             raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
 
     def _about(self, name: str, default: Any) -> Any:
@@ -71,21 +108,16 @@ class Store:
         with self._connection:
             self._connection.execute("INSERT OR REPLACE INTO about VALUES (?, ?)", (name, json.dumps(value)))
 
-    def claim(self, inputs: list[dict[str, Any]]) -> None:
+    def claim(self, inputs: list[Inputs]) -> None:
         """Tie an empty store to these inputs, or check that a used one was made from them."""
         if self._connection.execute("SELECT 1 FROM results LIMIT 1").fetchone() is None:
-            self._set_about("inputs", inputs)
-        elif differences := _differences(self._about("inputs", []), json.loads(json.dumps(inputs))):
-            more = f"; and {len(differences) - _DIFFERENCES_SHOWN} more" * (len(differences) > _DIFFERENCES_SHOWN)
-            reason = f"holds trials made from other inputs: {'; '.join(differences[:_DIFFERENCES_SHOWN])}{more}"
+            kept = [{name: one[name] for name in ("strategy", "point", "scenario", "files")} for one in inputs]
+            self._set_about("inputs", kept)
+        elif differences := changed_inputs(self._about("inputs", []), json.loads(json.dumps(inputs))):
+            reason = f"holds trials made from other inputs: {'; '.join(differences[:_DIFFERENCES_SHOWN])}"
+            if len(differences) > _DIFFERENCES_SHOWN:
+                reason += f"; and {len(differences) - _DIFFERENCES_SHOWN} more"
             raise InputError(InputProblem(file=str(self._folder), reason=reason, fix="Choose another --out."))
-
-    def note_versions(self, versions: dict[str, str] | None) -> list[dict[str, str]]:
-        """Add these versions, if any, to those that have written here, and return them all."""
-        known: list[dict[str, str]] = self._about("versions", [])
-        if versions and versions not in known:
-            self._set_about("versions", known := [*known, versions])
-        return known
 
     def finished(self, trials: int, variants: int, count_failed: bool) -> np.ndarray:
         """Whether each trial of each variant is stored."""
@@ -96,9 +128,32 @@ class Store:
         return finished
 
     def add(self, result: Result) -> None:
+        # An older store is upgraded only now, so one that is refused or only summarised still opens in its own release.
+        if _format_of(self._connection) == 1:
+            with self._connection:
+                self._connection.executescript(f"BEGIN; {_FORMAT_1_TO_2} COMMIT;")
         row = (*result.job, result.status, result.error, json.dumps(result.figures), json.dumps(result.unserved_kw))
+        versions = json.dumps([result.versions])
         with self._connection:
-            self._connection.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?)", row)
+            self._connection.execute("INSERT OR IGNORE INTO makers (versions) VALUES (?)", (versions,))
+            self._connection.execute(
+                "INSERT OR REPLACE INTO results SELECT ?, ?, ?, ?, ?, ?, id FROM makers WHERE versions = ?",
+                (*row, versions),
+            )
+
+    def batches(self, trials: int) -> list[Batch]:
+        """The runs of the first trials by what made them, in the order in which those versions first wrote here."""
+        if _format_of(self._connection) == 1:
+            makers, maker_column = {0: self._about("versions", [])}, "0"
+        else:
+            rows = self._connection.execute("SELECT id, versions FROM makers ORDER BY id")
+            makers, maker_column = {maker: json.loads(versions) for maker, versions in rows}, "maker"
+        query = f"SELECT trial, count(*) FROM results WHERE trial < ? AND {maker_column} = ? GROUP BY 1 ORDER BY 1"
+        found = []
+        for maker, versions in makers.items():
+            if runs_by_trial := dict(self._connection.execute(query, (trials, maker))):
+                found.append(Batch(versions, list(runs_by_trial), sum(runs_by_trial.values())))
+        return found
 
     def curves(self, trials: int) -> Iterator[tuple[float, np.ndarray]]:
         """For each variant, the minutes of a step, and the unserved kW by finished trial and step."""
@@ -111,32 +166,7 @@ class Store:
             yield inputs["scenario"]["step_minutes"], np.array(rows)
 
     def results(self, trials: int) -> Iterator[Result]:
-        query = "SELECT * FROM results WHERE trial < ? ORDER BY trial, variant"
+        columns = "trial, variant, status, error, figures, unserved_kw"
+        query = f"SELECT {columns} FROM results WHERE trial < ? ORDER BY trial, variant"
         for trial, variant, status, error, figures, curve in self._connection.execute(query, (trials,)):
             yield Result(Job(trial, variant), status, error, json.loads(figures), json.loads(curve))
-
-
-def _differences(stored: list[dict[str, Any]], given: list[dict[str, Any]]) -> list[str]:
-    for part, name in (("strategy", "strategies"), ("point", "sweep")):
-        listed, relisted = (list(dict.fromkeys(str(variant[part]) for variant in inputs)) for inputs in (stored, given))
-        if listed != relisted:
-            return [f"{name} was {', '.join(listed)} and is now {', '.join(relisted)}"]
-    found = []
-    for was, now in zip(stored, given, strict=True):
-        # Reading the stored scenario again gives keys added since it was written their defaults.
-        before, after = (_flat(Scenario.model_validate(one["scenario"]).model_dump()) for one in (was, now))
-        changed = [key for key in before | after if before.get(key) != after.get(key)]
-        found += [f"{key} was {before.get(key)} and is now {after.get(key)}" for key in changed]
-        found += [
-            f"{name} has changed"
-            for name in was["files"] | now["files"]
-            if was["files"].get(name) != now["files"].get(name)
-        ]
-    return list(dict.fromkeys(found))
-
-
-def _flat(data: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in data.items():
-        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
-    return flat

@@ -21,6 +21,7 @@ from restorsim.campaigns.parcel import Parcel
 from restorsim.plant.model import MASTER, Model
 from restorsim.scenario.loading import load_scenario, open_document
 from restorsim.scenario.trial import draw_trial
+from restorsim.sim.packing import versions
 from restorsim.sim.runner import run_trial
 from restorsim.sim.study import Study, prepare
 
@@ -89,10 +90,11 @@ def main() -> None:
     bench = None
     while True:
         request = inbox.get()
-        reply: Result | str | None = None
+        # The parcel is answered with our versions, a job with its result, and trouble of our own with its text.
+        reply: dict[str, str] | Result | str
         try:
             if bench is None:
-                bench = Bench(request)
+                bench, reply = Bench(request), versions()
                 # Building models makes many short-lived objects; a third of the time went to collecting them.
                 gc.freeze()
                 gc.set_threshold(100_000)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from restorsim.cli.layout import capped
 from restorsim.records.run import Run
-from restorsim.records.wording import kw
+from restorsim.records.wording import kw, number
 
 _WORLD_EVENTS = ("fault", "repair", "der_trip", "der_return", "depleted")
 _MOST_NAMED = 12
@@ -31,8 +31,9 @@ def describe_run(run: Run, folder: Path) -> str:
     )
     if summary["customer_minutes_lost"]:
         lines.append(
-            f"Customer minutes lost {summary['customer_minutes_lost']:,.0f}: SAIDI {summary['saidi_minutes']:.1f} min, "
-            f"SAIFI {summary['saifi']:.3f}, CAIDI {summary['caidi_minutes']:.1f} min."
+            f"Customer minutes lost {summary['customer_minutes_lost']:,.0f}: "
+            f"SAIDI {number(summary['saidi_minutes'], '.1f', 'min')}, SAIFI {number(summary['saifi'], '.3f')}, "
+            f"CAIDI {number(summary['caidi_minutes'], '.1f', 'min')}."
         )
     if summary["strategy"] == "clairvoyant":
         bound = summary["strategy_metrics"].get("bound_restored_kw")
@@ -101,11 +102,12 @@ def _islands(metrics: dict[str, Any]) -> Iterator[str]:
     bias = metrics["average_bias_hours"]
     unserved = ", ".join(metrics["unserved_loads"]) or "none"
     biased = "" if bias is None else f", average bias {bias:.2f} h"
-    yield f"Unavailability {metrics['unavailability']:g}{biased}. Critical loads unserved: {unserved}."
+    yield f"Unavailability {number(metrics['unavailability'], 'g')}{biased}. Critical loads unserved: {unserved}."
     for island in metrics["islands"]:
         hours = f" for {island['supply_hours']:.2f} h" if island["supply_hours"] else ""
-        losses = f", losses {island['losses_pct']:.2f} %" if "losses_pct" in island else ""
-        yield f"  {island['unit']}: {kw(island['kw'])}{hours}, unavailability {island['unavailability']:g}{losses}"
+        losses = f", losses {number(island['losses_pct'], '.2f', '%')}" if "losses_pct" in island else ""
+        unavailability = number(island["unavailability"], "g")
+        yield f"  {island['unit']}: {kw(island['kw'])}{hours}, unavailability {unavailability}{losses}"
         yield from (
             f"    {load} by {textwrap.shorten(path.replace('-', ' '), 80, placeholder=' ...').replace(' ', '-')}"
             for load, path in island["paths"].items()

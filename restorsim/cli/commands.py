@@ -92,6 +92,9 @@ def campaign(
         print(f"Stopped. Finished trials are kept in {folder}; the same command resumes.", file=sys.stderr)
         raise typer.Exit(1) from None
     print(to_json(result.summary | {"folder": str(folder)}) if json else describe_campaign(result, folder), end="")
+    if result.summary["failed"] == len(result.trials):
+        print(f"restorsim: no run finished. Their errors are in {folder / 'trials.csv'}.", file=sys.stderr)
+        raise typer.Exit(1)
 
 
 @app.command()

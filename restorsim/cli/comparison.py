@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from restorsim.campaigns.results import Campaign
+from restorsim.campaigns.results import Campaign, verdicts
 from restorsim.cli.layout import capped, table
-from restorsim.records.wording import mean_with_margin, percent
+from restorsim.records.wording import failure_caveat, mean_with_margin, percent
 
 _MEANS = {
     "restored_kw": "restored kW",
@@ -29,6 +29,8 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
         name = _named(entry["strategy"], entry["point"])
         rows.append([name, *(mean_with_margin(entry[figure]) for figure in _MEANS), *shares, str(entry["failed"])])
     lines += table(rows)
+    if caveat := failure_caveat(summary["strategies"]):
+        lines.append(caveat)
     swept = list(summary["strategies"][0]["point"])
     pairs: dict[str, dict[str, str]] = {}
     for row in summary["differences"]:
@@ -42,6 +44,7 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
             ]
         )
         lines += ["", header, *capped(body, "differences.csv")]
+    lines += ["", *capped(verdicts(campaign), "summary.json")]
     failed = campaign.trials[campaign.trials["status"] != "ok"]
     if len(failed):
         failures = [f"  trial {row.trial}, {row.strategy}: {row.error}" for row in failed.itertuples()]

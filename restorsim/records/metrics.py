@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from restorsim.network.elements import MINUTES_PER_HOUR
@@ -49,7 +49,7 @@ def figures(rows: Mapping[str, list[Row]], customers: float, profile: Profile) -
         "controller_violations": sum(violation["caused_by"] == "controller" for violation in rows["violations"]),
         "peak_transformer_loading_pct": _peak(rows["loadings"], "transformer"),
         "peak_feeder_loading_pct": _peak(rows["loadings"], "feeder"),
-        **_reliability(outages, curtailed, customers),
+        **_reliability(rows["outages"], customers),
     }
     return {name: round(value, _DIGITS) + 0 if isinstance(value, float) else value for name, value in found.items()}
 
@@ -61,14 +61,12 @@ def energy_lost_kwh(outages: list[Row], now_minutes: float, profile: Profile) ->
     return float(kw_minutes) / MINUTES_PER_HOUR
 
 
-def _reliability(outages: list[Row], curtailed: list[Row], customers: float) -> dict[str, float | None]:
+def _reliability(outages: list[Row], customers: float) -> dict[str, float | None]:
     """IEEE 1366's indices for this one event. An interruption is sustained if it lasts over five minutes."""
-    spells = [(outage["customers"], outage["to_minutes"] - outage["from_minutes"]) for outage in outages]
+    spells = [spell for rows in _unbroken_outages(outages) for spell in _interruptions(rows)]
     sustained = [(count, minutes) for count, minutes in spells if minutes > MOMENTARY_MINUTES + 1e-9]
     interruptions = float(sum(count for count, _ in sustained))
     minutes_lost = float(sum(count * minutes for count, minutes in sustained))
-    # The part of a load that is left off prolongs an interruption, and is no new one.
-    minutes_lost += sum(part["customers"] * (part["to_minutes"] - part["from_minutes"]) for part in curtailed)
     return {
         "customer_minutes_lost": minutes_lost,
         "saidi_minutes": minutes_lost / customers if customers else None,
@@ -76,6 +74,50 @@ def _reliability(outages: list[Row], curtailed: list[Row], customers: float) -> 
         "caidi_minutes": minutes_lost / interruptions if interruptions else None,
         "momentary_interruptions": float(sum(count for count, _ in spells)) - interruptions,
     }
+
+
+def _unbroken_outages(outages: list[Row]) -> list[list[Row]]:
+    """The rows in groups, each a stretch of time in which one load never had its whole supply."""
+    groups: list[list[Row]] = []
+    latest: dict[str, list[Row]] = {}
+    for row in outages:
+        group = latest.get(row["load"])
+        # Where two rows of a wholly dark load meet, it had supply between them, however briefly.
+        if (
+            group
+            and group[-1]["to_minutes"] == row["from_minutes"]
+            and "curtailed" in (group[-1]["cause"], row["cause"])
+        ):
+            # A share that is replaced by another in the same instant was never in force.
+            if group[-1]["cause"] == row["cause"] and group[-1]["from_minutes"] == row["from_minutes"]:
+                group.pop()
+            group.append(row)
+        else:
+            latest[row["load"]] = [row]
+            groups.append(latest[row["load"]])
+    return groups
+
+
+def _interruptions(rows: list[Row]) -> Iterator[tuple[float, float]]:
+    """The customers and minutes of each interruption in one unbroken outage of a load.
+
+    A load served in part has that share of its customers on. Those cut off last come back first, so a change of the
+    share starts or ends an interruption only for the customers that it adds or takes away.
+    """
+    waiting: list[tuple[float, float]] = []  # Customers and the minute they lost supply, the longest waiting first.
+    off = 0.0
+    changes = [(row["from_minutes"], row["customers"]) for row in rows]
+    for minutes, now_off in [*changes, (rows[-1]["to_minutes"], 0.0)]:
+        if now_off > off:
+            waiting.append((now_off - off, minutes))
+        returning = off - now_off
+        while waiting and returning > 0:
+            count, since_minutes = waiting.pop()
+            yield min(count, returning), minutes - since_minutes
+            if count > returning:
+                waiting.append((count - returning, since_minutes))
+            returning -= count
+        off = now_off
 
 
 def _peak(loadings: list[Row], kind: str) -> float | None:

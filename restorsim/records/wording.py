@@ -2,15 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
 import pandas as pd
 
+from restorsim.scenario.document import as_yaml
+
 
 def kw(value: float) -> str:
     return f"{value + 0:,.1f}".removesuffix(".0") + " kW"
+
+
+def number(value: float | None, spec: str, unit: str = "") -> str:
+    """A figure in the format `spec`, or a dash if it has no value."""
+    return "-" if value is None or pd.isna(value) else f"{value:{spec}} {unit}".rstrip()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(names: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 
 
 def percent(share: float | None) -> str:
@@ -23,6 +39,31 @@ def mean_with_margin(found: Mapping[str, Any], sign: str = "") -> str:
         return "-"
     margin = "" if pd.isna(found.get("ci95_high")) else f" ± {found['ci95_high'] - found['mean']:.1f}"
     return f"{found['mean']:{sign}.1f}{margin}"
+
+
+def point_of(entry: Mapping[str, Any]) -> dict[str, str]:
+    """A strategy's sweep point as `--set` takes it, which tells null from .inf where JSON does not."""
+    return entry.get("point_as_set") or {key: as_yaml(value) for key, value in entry["point"].items()}
+
+
+def point_name(point: Mapping[str, str]) -> str:
+    return ", ".join(f"{key} = {without_quotes(value)}" for key, value in point.items())
+
+
+def without_quotes(text: str) -> str:
+    return text.replace('"', "")
+
+
+def failure_caveat(strategies: Sequence[Mapping[str, Any]]) -> str:
+    """A caution for figures of these entries of a campaign's `summary["strategies"]`; empty if none needs one."""
+    labels = list(dict.fromkeys(entry["strategy"] for entry in strategies if 0 < entry["failed"] < entry["trials"]))
+    if not labels:
+        return ""
+    return f"Figures of {listed(labels)} leave out failed runs, which may be the hardest, so they can look too good."
+
+
+def notebook_notes(notes: Sequence[str]) -> str:
+    return "".join(f"<p>{escape(note)}</p>" for note in notes if note)
 
 
 def notebook_tables(tables: Mapping[str, pd.DataFrame]) -> str:

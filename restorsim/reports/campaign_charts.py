@@ -9,9 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from restorsim.records.wording import mean_with_margin
+from restorsim.records.wording import failure_caveat, mean_with_margin, point_name, point_of, without_quotes
 from restorsim.reports.charts import Chart, Series, Spread, cumulative, numbers, style_of
-from restorsim.scenario.document import as_yaml
 
 _FIGURES = {
     "energy_not_served_kwh": ("energy", "Energy not served", "kWh"),
@@ -33,28 +32,17 @@ class Compared:
 def campaign_charts(found: Compared) -> list[Chart]:
     entries = found.summary["strategies"]
     first = at_first_point(entries)
-    at = f" At {point_name(point_of(entries[0]))}." * bool(entries[0]["point"])
+    at = f" At {point_name(point_of(entries[0]))}." if entries[0]["point"] else ""
+    # Differences are paired, so they alone compare like with like where runs failed.
+    unpaired = f"{at} {failure_caveat(first)}".rstrip()
     charts = [
-        *_distributions(found, first, at),
+        *_distributions(found, first, unpaired),
         *_differences(found, first, at),
-        _curves(found, first, at),
-        *_spreads(first, at),
+        _curves(found, first, unpaired),
+        *_spreads(first, unpaired),
         *_sweeps(entries),
     ]
     return [chart for chart in charts if chart.spreads or any(len(series.x) for series in chart.series)]
-
-
-def point_of(entry: Mapping[str, Any]) -> dict[str, str]:
-    """As `--set` takes it, which tells null from .inf where JSON does not."""
-    return entry.get("point_as_set") or {key: as_yaml(value) for key, value in entry["point"].items()}
-
-
-def point_name(point: Mapping[str, str]) -> str:
-    return ", ".join(f"{key} = {_plain(value)}" for key, value in point.items())
-
-
-def _plain(text: str) -> str:
-    return text.replace('"', "")
 
 
 def at_first_point(entries: Sequence[Any]) -> list[Any]:
@@ -163,11 +151,12 @@ def _sweeps(entries: list[Any]) -> Iterator[Chart]:
                     for part in ("mean", "ci95_low", "ci95_high")
                 )
                 series.append(Series(label, sorted(x), y, low, high, shape="points", **style_of(index)))
-            note = "Means with 95 % intervals." + f" At {point_name(others)}." * bool(others)
+            held = f" At {point_name(others)}." if others else ""
+            note = f"Means with 95 % intervals.{held} {failure_caveat(along)}".rstrip()
             names = (
                 ()
                 if is_quantity
-                else [_plain(point_of(entry)[key]) for entry in along if entry["strategy"] == labels[0]]
+                else [without_quotes(point_of(entry)[key]) for entry in along if entry["strategy"] == labels[0]]
             )
             yield Chart(
                 f"{name}-by-{key}", f"{title} by {key}", key, f"{title} ({unit})", series, x_names=names, note=note

@@ -16,8 +16,8 @@ from markupsafe import Markup
 from restorsim.network.model import Network
 from restorsim.records.files import finite
 from restorsim.records.run import Run
-from restorsim.records.wording import kw, mean_with_margin, percent
-from restorsim.reports.campaign_charts import Compared, at_first_point, point_name, point_of
+from restorsim.records.wording import failure_caveat, kw, mean_with_margin, number, percent, point_name, point_of
+from restorsim.reports.campaign_charts import Compared
 from restorsim.reports.charts import Chart
 from restorsim.reports.diagram import Diagram, describe_violation
 from restorsim.reports.style import ALARM, DEAD, INK
@@ -38,6 +38,7 @@ def _page(template: str, charts: Sequence[Chart], diagram: Any = None, **values:
     )
     pages.filters |= {
         "kw": kw,
+        "number": number,
         "percent": percent,
         "mean": mean_with_margin,
         "point": lambda entry: point_name(point_of(entry)),
@@ -94,21 +95,20 @@ def _outcome(run: Run) -> str:
     return f"{outage}; {found['strategy']} restored {share} with {effort}, and {verdict}."
 
 
-def campaign_page(found: Compared, charts: Sequence[Chart]) -> str:
+def campaign_page(found: Compared, charts: Sequence[Chart], verdicts: Sequence[str]) -> str:
+    """`verdicts` says for each sweep point which strategy did best. The first is the headline."""
     summary, trials = found.summary, found.trials
     done = trials[trials["status"] == "ok"].sort_values("energy_not_served_kwh", ascending=False, kind="stable")
 
     def with_commands(rows: pd.DataFrame) -> list[tuple[Any, str]]:
         return [(row, _replay_command(summary, row)) for row in rows.head(_WORST_TRIALS).itertuples()]
 
-    known = [one for one in at_first_point(summary["strategies"]) if not pd.isna(one["energy_not_served_kwh"]["mean"])]
-    means = [round(one["energy_not_served_kwh"]["mean"], 1) for one in known]
-    best = [one for one, mean in zip(known, means, strict=True) if mean == min(means)]
     return _page(
         "campaign.html",
         charts,
         summary=summary,
-        best=best,
+        verdicts=verdicts,
+        caveat=failure_caveat(summary["strategies"]),
         worst=with_commands(done.drop_duplicates("trial")),
         failed=with_commands(trials[trials["status"] != "ok"]),
     )

@@ -1,0 +1,79 @@
+"""Which strategy left the least energy unserved, judged only on trials that they all finished."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from restorsim.campaigns.statistics import mean_with_interval
+from restorsim.records.wording import counted, listed, mean_with_margin
+
+FIGURE = "energy_not_served_kwh"
+_DIGITS_SHOWN = 1
+
+
+def rank(strategies: Sequence[Mapping[str, Any]], trials: pd.DataFrame) -> list[dict[str, Any]]:
+    """One ranking for each sweep point. The column `variant` of `trials` is a position in `strategies`."""
+    labels = list(dict.fromkeys(entry["strategy"] for entry in strategies))
+    finished = trials[trials["status"] == "ok"]
+    energy_kwh = finished.pivot(index="trial", columns="variant", values=FIGURE).reindex(columns=range(len(strategies)))
+    rankings = []
+    for first in range(0, len(strategies), len(labels)):
+        found = _rank_one_point(energy_kwh.iloc[:, first : first + len(labels)].set_axis(labels, axis="columns"))
+        is_all_failed = found["never_finished"] == labels
+        verdict = "No trial finished." if is_all_failed else _verdict(found, strategies[first]["trials"])
+        rankings.append({"point": strategies[first]["point"], **found, "verdict": verdict})
+    return rankings
+
+
+def _rank_one_point(energy_kwh: pd.DataFrame) -> dict[str, Any]:
+    """`energy_kwh` has a row for each trial and a column for each strategy, and is NaN where a run failed."""
+    # A strategy that fails on the hard trials would win on its own mean, so those trials are left out for all.
+    shared = energy_kwh.dropna(axis="columns", how="all").dropna().astype(float)
+    ranked = sorted(shared, key=lambda label: shared[label].mean()) if len(shared) else []
+    order = [{"strategy": label, **mean_with_interval(shared[label].to_numpy())} for label in ranked]
+    shown = {entry["strategy"]: round(entry["mean"], _DIGITS_SHOWN) for entry in order}
+    leaders = [label for label in shared if ranked and shown[label] == shown[ranked[0]]]
+    return {
+        "figure": FIGURE,
+        "trials": len(shared) if ranked else 0,
+        "order": order,
+        "leaders": leaders,
+        "within_chance": [
+            label
+            for label in ranked
+            if label not in leaders and any(_may_be_chance(shared[label] - shared[leader]) for leader in leaders)
+        ],
+        "never_finished": [label for label in energy_kwh if label not in shared],
+    }
+
+
+def _may_be_chance(lead_kwh: pd.Series) -> bool:
+    lowest_kwh = mean_with_interval(lead_kwh.to_numpy())["ci95_low"]
+    return math.isnan(lowest_kwh) or lowest_kwh <= 0
+
+
+def _verdict(found: Mapping[str, Any], trials: int) -> str:
+    order, leaders, never_finished = found["order"], found["leaders"], found["never_finished"]
+    if not order:
+        return "No trial was finished by every strategy, so none is ranked."
+    over = f"Over {counted(trials, 'trial')}"
+    if found["trials"] < trials:
+        who = "it" if len(order) == 1 else "every ranked strategy" if never_finished else "every strategy"
+        over = f"Over the {found['trials']:,} of {trials:,} trials that {who} finished"
+    least = f"{mean_with_margin(order[0])} kWh"
+    if len(order) == 1:
+        sentences = [f"{over}, {leaders[0]} had a mean energy not served of {least}."]
+    else:
+        verb = "tied for" if len(leaders) > 1 else "had"
+        sentences = [f"{over}, {listed(leaders)} {verb} the lowest mean energy not served: {least}."]
+    if found["within_chance"] and found["trials"] == 1:
+        sentences.append("With one trial, any lead is within chance.")
+    elif found["within_chance"]:
+        sentences.append(f"The lead over {listed(found['within_chance'])} is within chance.")
+    if never_finished:
+        sentences.append(f"{listed(never_finished)} finished no trial and cannot be ranked.")
+    return " ".join(sentences)
