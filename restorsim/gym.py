@@ -88,7 +88,7 @@ class RestorationEnv(gymnasium.Env[_Seen, int], EzPickle):
             info["violations"] = simulation.world.log.rows["steps"][-1]["violations"]
             self._seen = simulation.look() if self._has_ended else simulation.observe()
             lost_kwh = energy_lost_kwh(
-                simulation.world.log.rows["outages"], self._seen.minutes, simulation.world.load_profile
+                simulation.world.log.rows["outages"], self._seen.minutes, simulation.world.nominal_minutes
             )
             reward, self._lost_kwh = self._lost_kwh - lost_kwh, lost_kwh
         if self._has_ended:

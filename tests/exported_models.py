@@ -15,7 +15,7 @@ OPEN_FORMS = [
 ]
 FLAWS = {
     "stray load": "New Load.stray bus1=nowhere kV={kv} kW=3",
-    "load behind a disabled line": "New Line.spur bus1={bus} bus2=spur enabled=no\nNew Load.spur bus1=spur kV={kv} kW=4",
+    "load behind a disabled line": "New Line.spur bus1={bus} bus2=spur enabled=no\nNew Load.x bus1=spur kV={kv} kW=4",
     "stray lines": "New Line.lost bus1=lost1 bus2=lost2\nNew Capacitor.lost bus1=lost2 kV={kv} kvar=300",
     "stray PV": "New PVSystem.lost bus1=lost3 kV={kv} kVA=50 Pmpp=50",
     "three-phase load on one phase": (
@@ -37,11 +37,11 @@ FLAWS = {
         "New Load.foot bus1=foot.4.5.6.0 kV={kv} kW=120"
     ),
     "neutral wire": (
-        "New Line.wire phases=2 bus1={bus}.1.0 bus2=wire.1.2\nNew Reactor.rod phases=1 bus1=wire.2 bus2=wire.0 R=5 X=0\n"
+        "New Line.wire phases=2 bus1={bus}.1.0 bus2=wire.1.2\nNew Reactor.r phases=1 bus1=wire.2 bus2=wire.0 R=5 X=0\n"
         "New Load.wire phases=1 bus1=wire.1.2 kV={ln} kW=25"
     ),
     "centre tap": (
-        "New Transformer.ct phases=1 windings=3 buses=[{bus}.1.0 ct.1.0 ct.0.2] kvs=[{ln} .12 .12] kvas=[50 50 50] xhl=2"
+        "New Transformer.ct phases=1 windings=3 buses=[{bus}.1.0 ct.1.0 ct.0.2] kvs=[{ln} .12 .12] kvas=[50 50 50]"
         "\nNew Load.ct phases=1 bus1=ct.1.2 kV=.24 kW=20\nNew PVSystem.ct phases=1 bus1=ct.1.2 kV=.24 kVA=8 Pmpp=8"
     ),
     "delta secondary": (

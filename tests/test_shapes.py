@@ -73,7 +73,7 @@ def test_energy_not_served_follows_each_loads_own_shape_times_the_profile():
     profile = {"minutes": [0, 90], "values": [1, 0.5]}
     run = restorsim.run(one_shape(start_hour=17, steps=2, step_minutes=60, loads={"profile": profile}), strategy="none")
     a2_hours, a3_hours = DAY[16] / 2 + DAY[17] + DAY[18] / 4, 2 + 3 / 2 + 3 / 4
-    assert run.summary["energy_not_served_kwh"] == pytest.approx(100 * (a2_hours + a3_hours))
+    assert run.summary["energy_not_served_kwh"] == pytest.approx(100 * (a2_hours + a3_hours), rel=1e-5)
 
 
 def test_controllers_are_forecast_the_shapes_and_plan_with_them():

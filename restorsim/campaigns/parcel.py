@@ -54,6 +54,7 @@ def pack_campaign(file: CampaignFile) -> Packed:
                 study = prepare(variant.file)
                 models[name] = study.model
                 warnings |= dict.fromkeys(study.warnings)
+            warnings |= dict.fromkeys(variant.file.notes)
             find_places(variant.file, models[name].network)
             controllers.append(cloudpickle.dumps(controller_factory(settings)))
         except InputError as error:

@@ -19,7 +19,8 @@ from restorsim.network.limits import Gauges, Readings
 from restorsim.network.model import Network
 from restorsim.network.supply import Supply
 
-PASSES = 4
+_MOST_PASSES = 30
+_SETTLED = 1e-6
 _LEAST_VOLTS = 1e-3
 
 
@@ -38,10 +39,12 @@ class LinearFlow:
         self._factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
         sources = self.admittance.source_amps(self._scale)
         self.volts = self.reference_volts = self._solve(sources)
-        for _ in range(PASSES if corrected else 1):
+        for _ in range(_MOST_PASSES if corrected else 1):
             across = shunts.across(self.volts)
             drawn = self._leg_amps(leg_kva, across) - siemens * across
             self.volts = self._solve(sources - self.admittance.at_nodes(shunts.legs, drawn[:, None] * [1, -1]))
+            if (np.abs(shunts.across(self.volts) - across) <= _SETTLED * shunts.leg_volts).all():
+                break
         if corrected:
             self.reference_volts = self.volts
 

@@ -24,7 +24,7 @@ def played(shape: Shape, values: Floats, start_hour: float, end_minutes: float) 
         start = start_hour / shape.interval_hours
         points = np.arange(round(start), math.ceil(start + end_minutes / spacing_minutes) + 1)
         minutes = (points - 0.5 - start) * spacing_minutes + _AN_INSTANT_MINUTES * (points % 2)
-        minutes[0], found = 0, _values_at(shape, values, points * shape.interval_hours)
+        minutes[0], found = 0, _values_at(shape, values, points.astype(float) * shape.interval_hours)
     is_new = np.r_[True, np.diff(found) != 0]
     return Profile(tuple(minutes[is_new].tolist()), tuple(found[is_new].tolist()))
 

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from restorsim.network.elements import MINUTES_PER_HOUR
-from restorsim.network.profile import Profile
 from restorsim.records.tables import Row
 
+NominalMinutes = Callable[[str, float, float], float]
+"""For a load and two times, the energy that it would have used between them over its nominal kW."""
 MOMENTARY_MINUTES = 5
 _DIGITS = 6
 FIGURES = (
@@ -21,7 +22,7 @@ FIGURES = (
 """The figures of a run. The simulation adds those that no table holds: the tier and the last three."""
 
 
-def figures(rows: Mapping[str, list[Row]], customers: float, profile: Profile) -> dict[str, Any]:
+def figures(rows: Mapping[str, list[Row]], customers: float, nominal_minutes: NominalMinutes) -> dict[str, Any]:
     outages, last_step = [outage for outage in rows["outages"] if outage["cause"] != "curtailed"], rows["steps"][-1]
     curtailed = [outage for outage in rows["outages"] if outage["cause"] == "curtailed"]
     interrupted = {outage["load"]: outage["kw"] for outage in outages if outage["cause"] == "fault"}
@@ -41,7 +42,7 @@ def figures(rows: Mapping[str, list[Row]], customers: float, profile: Profile) -
         "restored_kw": sum(interrupted.values()) - last_step["unserved_kw"],
         "picked_up_kw": float(picked_up_kw),
         "served_kw": last_step["served_kw"],
-        "energy_not_served_kwh": energy_lost_kwh(rows["outages"], last_step["minutes"], profile),
+        "energy_not_served_kwh": energy_lost_kwh(rows["outages"], last_step["minutes"], nominal_minutes),
         "switch_operations": sum(action["action"] in ("open", "close") for action in done),
         "last_action_step": max((action["step"] for action in done), default=0),
         "transferred_kw": float(sum(outage["kw"] for outage in outages if outage["cause"] == "transfer")),
@@ -54,9 +55,10 @@ def figures(rows: Mapping[str, list[Row]], customers: float, profile: Profile) -
     return {name: round(value, _DIGITS) + 0 if isinstance(value, float) else value for name, value in found.items()}
 
 
-def energy_lost_kwh(outages: list[Row], now_minutes: float, profile: Profile) -> float:
+def energy_lost_kwh(outages: list[Row], now_minutes: float, nominal_minutes: NominalMinutes) -> float:
     kw_minutes = sum(
-        one["kw"] * profile.integral(one["from_minutes"], one.get("to_minutes", now_minutes)) for one in outages
+        one["kw"] * nominal_minutes(one["load"], one["from_minutes"], one.get("to_minutes", now_minutes))
+        for one in outages
     )
     return float(kw_minutes) / MINUTES_PER_HOUR
 

@@ -37,7 +37,7 @@ def run_trial(study: Study, trial: Trial, controller: Controller) -> Outcome:
 
 def outcome_of(simulation: Simulation, controller_seconds: float, strategy_metrics: dict[str, Any]) -> Outcome:
     world = simulation.world
-    found = figures(world.log.rows, float(world.customers.counts.sum()), world.load_profile)
+    found = figures(world.log.rows, float(world.customers.counts.sum()), world.nominal_minutes)
     picked_up = any(outage["cause"] == "fault" and outage["restored"] for outage in world.log.rows["outages"])
     found["tier"] = tier(world.customers.transfers) if picked_up or world.customers.transfers else 0
     found["controller_seconds"] = round(controller_seconds, 6)
