@@ -31,13 +31,14 @@ def rewritten(master, old, new):
 def test_the_healthy_case_is_plain_opendss_on_the_unedited_script(seed):
     master, kv = write_model(seed)
     dss = plain_opendss.solved(master, "Set Tolerance=0.000001", "Solve")
+    if not dss.Solution.Converged():  # PV that is joined to nothing makes OpenDSS itself diverge.
+        dss = plain_opendss.solved(master, "Disable PVSystem.lost", "Init", "Set Tolerance=0.000001", "Solve")
     their_kw = -plain_opendss.drawn_kw(dss, dss.Vsources)
     their_load_kw = plain_opendss.drawn_kw(dss, dss.Loads)
     volts = dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusVMag(), strict=True))
     found = restorsim.inspect(master).summary
     assert found["sources"][0]["kw"] == pytest.approx(their_kw, rel=1e-3)
-    if dss.Solution.Converged():  # With stray PV it does not, and leaves any voltage at all on dead nodes.
-        assert found["load_kw"] == pytest.approx(their_load_kw, rel=0.03)
+    assert found["load_kw"] == pytest.approx(their_load_kw, rel=0.03)
     assert "Line.tie" in [name.replace("TIE", "tie") for name in found["open_switches"]]
     assert 0.95 < found["min_voltage_pu"] < found["max_voltage_pu"] < 1.05
     voltages = restorsim.validate(master, loading=1).voltages
