@@ -1,0 +1,3 @@
+scenario: scenario.yaml
+trials: 2
+strategies: [none, rolling]
