@@ -48,7 +48,8 @@ class ShuntTable:
         self._at_min = np.where(nominal, 1, self._within_range(self._min_pu))
         self._at_max = np.where(nominal, 1, self._within_range(self._max_pu))
 
-        feeding = _single_phase_feeds(buses, branches, wiring)
+        feeding = self.single_phase_feeds = _single_phase_feeds(buses, branches, wiring)
+        self._responses: dict[tuple[float, ...], Floats] = {}
         self.phase_shares: Complexes = np.array(
             [
                 _phase_shares(feeding.get(wiring.region[shunt.bus], legs), wiring)
@@ -85,6 +86,13 @@ class ShuntTable:
         drawn = self.at_voltage(self.per_leg(np.full(self.count, 1 + 1j)), leg_volts) * self._power_scale
         kw_factor, kvar_factor = (np.maximum(self.total(part), 1e-3) for part in (drawn.real, drawn.imag))
         return kva.real / kw_factor + 1j * kva.imag / kvar_factor
+
+    def response(self, voltages_pu: tuple[float, ...]) -> Floats:
+        """By shunt, the kW that it draws at each of these voltages over its kW at rated voltage."""
+        if voltages_pu not in self._responses:
+            by_leg = [self._factors(np.full((len(self.owner), 1), pu))[:, 0] for pu in voltages_pu]
+            self._responses[voltages_pu] = np.array([self.total(one) / np.maximum(self.leg_count, 1) for one in by_leg]).T
+        return self._responses[voltages_pu]
 
     def _within_range(self, voltage_pu: Floats) -> Floats:
         return (self._terms[..., 0] * np.maximum(voltage_pu, 1e-6)[:, :, None] ** self._terms[..., 1]).sum(axis=2)

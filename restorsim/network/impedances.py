@@ -1,0 +1,85 @@
+"""One branch as a series impedance and a ratio on three phases, in per unit.
+
+Voltages are in pu, and turned so that each phase is near 1. Power is in kVA for each phase, so a current is in kVA at
+1 pu and an impedance in pu for each kVA.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from restorsim.network.elements import PHASES, VA_PER_KVA, Branch, Complexes, Flags, Floats
+from restorsim.network.model import Network
+
+PHASORS = np.exp(-2j * np.pi * np.arange(len(PHASES)) / len(PHASES))
+
+
+@dataclass(frozen=True)
+class Series:
+    impedance: Complexes
+    ratio: Floats
+    """The voltage at the far end over that at the first, at no load and with any regulator at neutral."""
+    phases: Flags
+
+
+class Impedances:
+    """Works each branch out when it is first asked for, since only those on the way to a switch are."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._base_volts = network.base_ll_kv * VA_PER_KVA / 3**0.5
+        self.kva_per_amp: Floats = self._base_volts / VA_PER_KVA * network.power_scale
+        """For each bus."""
+        self.of = cache(self._of)
+
+    def _of(self, index: int, far_bus: int) -> Series:
+        """From a branch's first bus to this one. For a source, from the wider grid to its bus."""
+        network, branch = self._network, self._network.branches[index]
+        if network.wiring.region[far_bus] in network.shunts.single_phase_feeds:
+            # Its conductors are not the primary's phases, so a single-phase secondary is taken as one point.
+            return Series(np.zeros((3, 3), dtype=complex), np.ones(3), np.ones(3, dtype=bool))
+        return self._transformer(branch, far_bus) if branch.windings else self._conductors(branch, far_bus)
+
+    def _conductors(self, branch: Branch, bus: int) -> Series:
+        width, node_phase = len(branch.terminals[0]), self._network.wiring.node_phase
+        on_phase = node_phase[list(branch.terminals[0])][:, None] == np.array(PHASES)
+        phases, ratio = on_phase.any(axis=0), np.ones(3)
+        siemens = -branch.admittance[:width, width:]
+        if branch.kind == "source":
+            ratio *= abs(branch.source_volts[0]) / self._base_volts[bus]
+        ohms = np.zeros((3, 3), dtype=complex)
+        ohms[np.ix_(phases, phases)] = np.linalg.inv(on_phase[:, phases].T @ siemens @ on_phase[:, phases])
+        turned = ohms * np.outer(PHASORS.conj(), PHASORS) / self._base_volts[bus] / self.kva_per_amp[bus]
+        if branch.kind != "source" and set(node_phase[list(branch.terminals[1])]) != set(node_phase[list(branch.terminals[0])]):
+            phases = np.ones(3, dtype=bool)  # It changes phase, so only a trace can tell what it feeds.
+        return Series(turned, ratio, phases)
+
+    def _transformer(self, branch: Branch, far_bus: int) -> Series:
+        """By a short-circuit test from each side."""
+        network, wiring = self._network, self._network.wiring
+        nodes = np.array(sum(branch.terminals, ()))
+        on_phase = wiring.node_phase[nodes][:, None] == np.array(PHASES)
+        short_circuit_kva = []
+        for bus in (branch.buses[0], far_bus):
+            is_driven = on_phase & (wiring.node_bus[nodes] == bus)[:, None]
+            volts, phases = is_driven @ PHASORS * self._base_volts[bus], is_driven.any(axis=0)
+            short_circuit_kva.append(volts @ np.conj(branch.admittance @ volts) / VA_PER_KVA * network.power_scale)
+        ratio = abs(short_circuit_kva[0] / short_circuit_kva[1]) ** 0.5
+        for regulator in network.regulators:
+            if regulator.transformer == branch.name:
+                ratio *= regulator.tap ** (1 if regulator.tap_winding == 0 else -1)
+        impedance = np.diag(phases * phases.sum() / np.conj(short_circuit_kva[1]))
+        return Series(impedance, np.where(phases, ratio, 1.0), phases)
+
+
+def side_by_side(parts: list[Series]) -> Series:
+    """Branches between the same two buses: the units of a bank, or circuits in parallel."""
+    if len(parts) == 1:
+        return parts[0]
+    count = np.maximum(np.sum([part.phases for part in parts], axis=0), 1)
+    impedance = np.sum([part.impedance for part in parts], axis=0) / np.outer(count, count)
+    ratio = np.prod([part.ratio for part in parts], axis=0) ** (1 / count)
+    return Series(impedance, ratio, np.any([part.phases for part in parts], axis=0))

@@ -1,0 +1,199 @@
+"""A backward-forward sweep of a reduced network, for many switch states at once. Units are those of `impedances`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from restorsim.network.elements import VA_PER_KVA, Complexes, Flags, Floats, Indices
+from restorsim.network.forest import Forest
+from restorsim.network.reduced import ReducedNetwork
+
+_MOST_PASSES = 8
+_SETTLED_PU = 1e-4
+_LOWEST_PU, _HIGHEST_PU = 0.5, 1.2
+"""A state that would collapse is held in this range, where it is still plainly out of limits."""
+_RESPONSE_STEP_PU = 0.05
+
+
+class Trees(Forest):
+    """What has supply in each state. Arc 2e runs along edge e, arc 2e + 1 against it, and the last one to the grid."""
+
+    def __init__(self, sweep: Sweep, closed: Flags) -> None:
+        """`closed` is by state and edge."""
+        sites, self.count = sweep.reduced.site_count, len(closed)
+        state, place = np.nonzero(closed[:, sweep.arcs_by_tail // 2])
+        arcs = sweep.arcs_by_tail[place]
+        tails, heads = (ends[arcs] + state * sites for ends in (sweep.tails, sweep.heads))
+        super().__init__(self.count * sites, tails, heads, np.arange(self.count) * sites)
+        self.arc = np.append(arcs, len(sweep.tails))[self.arc]
+        self.state, self.site = np.divmod(self.vertex, sites)
+        self.place_of: Indices = self.place[:-1].reshape(self.count, sites)
+        """By state and site."""
+
+    def by_state(self, values: Floats | Flags) -> Floats:
+        return np.bincount(self.state, values, self.count).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """By place and phase, except `taps`."""
+
+    trees: Trees
+    volts: Complexes
+    own_kva: Complexes
+    """What the site itself draws."""
+    kva: Complexes
+    """What arrives through its arc."""
+    loss_kva: Complexes
+    taps: Floats
+    """By state and regulator."""
+
+
+class Sweep:
+    def __init__(self, reduced: ReducedNetwork, corrected: bool) -> None:
+        """Unless `corrected`, there are no losses and power does not follow voltage, as in LinDistFlow."""
+        self.reduced, self._corrected = reduced, corrected
+        self.tails, self.heads = reduced.ends.ravel(), reduced.ends[:, ::-1].ravel()
+        self.arcs_by_tail = np.argsort(self.tails, kind="stable")
+        self.impedance = np.r_[np.repeat(reduced.impedance, 2, axis=0), np.zeros((1, 3, 3))]
+        """By arc, as are the next two."""
+        self.phases = np.r_[np.repeat(reduced.phases, 2, axis=0), np.ones((1, 3), dtype=bool)]
+        self._ratio = np.r_[np.stack([reduced.ratio, 1 / reduced.ratio], axis=1).reshape(-1, 3), np.ones((1, 3))]
+        self.trim_pu = np.zeros_like(self._ratio)
+        """A voltage added along each arc, which makes up for what the reduction left out."""
+        self.regulators = _Regulators(reduced)
+        self._response = _response_table(reduced)
+
+    def solve(
+        self, trees: Trees, load_kva: Complexes, steady_kva: Complexes, capacitor_kva: Complexes, taps: Floats, held: Flags
+    ) -> Flows:
+        """Powers are by place and phase, at rated voltage. `taps` are where the regulators start, by state."""
+        impedance, trim = self.impedance[trees.arc], self.trim_pu[trees.arc]
+        stepping = _Stepping(self.regulators, trees, taps, held)
+        ratio = self._ratio[trees.arc]
+        turning = np.flatnonzero((np.abs(ratio - 1) > 1e-9).any(axis=1) | stepping.is_tapped)
+        volts, loss = np.ones((len(trees.arc), 3), dtype=complex), np.zeros((len(trees.arc), 3), dtype=complex)
+        volts[:] = 1 + trees.above(ratio * stepping.ratios() - 1)
+        rows = trees.site[:, None] * self._response.shape[1]
+        for _ in range(_MOST_PASSES):
+            own = load_kva + steady_kva + capacitor_kva
+            if self._corrected:
+                size = np.clip(np.abs(volts), _LOWEST_PU, _HIGHEST_PU - 1e-9)
+                own = load_kva * self._factors(rows, size) + steady_kva + capacitor_kva * size**2
+            kva = trees.below(own + loss) - loss
+            amps = np.conj(kva / volts) if self._corrected else np.conj(kva)
+            drop = np.einsum("pij,pj->pi", impedance, amps)
+            rise = trim - drop
+            rise[turning] += (ratio[turning] * stepping.ratios()[turning] - 1) * volts[trees.parent[turning]]
+            before, volts = volts, 1 + trees.above(rise)
+            np.maximum(volts.real, _LOWEST_PU, out=volts.real)
+            is_sound = np.abs(volts.imag) < _LOWEST_PU
+            volts.imag *= is_sound
+            if self._corrected:
+                loss = drop * np.conj(amps) * (is_sound & (volts.real > _LOWEST_PU))
+            has_stepped = stepping.step(volts, amps)
+            if not has_stepped and np.abs(volts - before).max() < _SETTLED_PU:
+                break
+        return Flows(trees, volts, own, kva, loss, stepping.taps)
+
+    def _factors(self, rows: Indices, size: Floats) -> Floats:
+        steps = (size - _LOWEST_PU) / _RESPONSE_STEP_PU
+        whole, table = steps.astype(np.intp), self._response.ravel()
+        lower = table[rows + whole]
+        return lower + (steps - whole) * (table[rows + whole + 1] - lower)
+
+
+def _response_table(reduced: ReducedNetwork) -> Floats:
+    """By site, what its loads draw at each of some voltages, over what they draw at rated voltage."""
+    network, shunts = reduced.network, reduced.network.shunts
+    voltages_pu = np.arange(_LOWEST_PU, _HIGHEST_PU + _RESPONSE_STEP_PU / 2, _RESPONSE_STEP_PU)
+    weights = np.zeros(shunts.count)
+    weights[: len(network.loads)] = np.abs(shunts.planning_kva[: len(network.loads)])
+    lumped = abs(reduced.lumping) @ (weights[:, None] * np.c_[shunts.response(tuple(voltages_pu)), np.ones(shunts.count)])
+    by_site = lumped.reshape(reduced.site_count, 3, -1).sum(axis=1)
+    return np.where(by_site[:, -1:] > 0, by_site[:, :-1] / np.maximum(by_site[:, -1:], 1e-300), 1)
+
+
+class _Regulators:
+    """The network's regulators as arrays. A setting is by side: 0 when fed from the far side of the sensed winding."""
+
+    def __init__(self, reduced: ReducedNetwork) -> None:
+        network = reduced.network
+        count, node_phase = len(network.regulators), network.wiring.node_phase
+        self.edge = reduced.edge_of_branch[[network.branch_index[one.transformer] for one in network.regulators]]
+        self.sites, self.sensed_phase = np.zeros((2, count), dtype=np.intp), np.zeros(count, dtype=np.intp)
+        """`sites` are those that it regulates, forward and in reverse."""
+        self.phases = np.zeros((count, 3), dtype=bool)
+        self.raises = np.ones((2, count))
+        """1 where a higher tap raises the regulated site, else -1."""
+        self.target_pu, self.half_band_pu = np.full((2, count), np.nan), np.zeros((2, count))
+        self.compensation = np.zeros((2, count), dtype=complex)
+        self.low, self.high, self.step, self.can_move = (
+            np.array([getattr(one, key) for one in network.regulators], dtype=float)
+            for key in ("min_tap", "max_tap", "tap_step", "max_tap_change")
+        )
+        self.goes_neutral = np.zeros(count, dtype=bool)
+        for index, regulator in enumerate(network.regulators):
+            branch = network.branch[regulator.transformer]
+            windings = regulator.winding, int(regulator.winding == 0)
+            legs = branch.windings[regulator.winding]
+            self.phases[index] = np.isin((1, 2, 3), node_phase[np.ravel(legs)])
+            self.sensed_phase[index] = max(node_phase[legs[regulator.pt_phase][0]], 1) - 1
+            is_fed_backward = network.normal_supply.fed_from(regulator.transformer) == regulator.winding
+            self.goes_neutral[index] = not regulator.reverse and not is_fed_backward
+            for side, setting in enumerate((regulator.forward, regulator.reverse)):
+                bus = branch.buses[windings[side]]
+                self.sites[side, index] = reduced.site_of_bus[bus]
+                self.raises[side, index] = 1 if windings[side] == regulator.tap_winding else -1
+                if setting:
+                    is_across_phases = network.wiring.is_phase[list(legs[regulator.pt_phase])].all()
+                    leg_volts = network.base_ll_kv[bus] * VA_PER_KVA / (1 if is_across_phases else 3**0.5)
+                    pu_per_volt = regulator.pt_ratio / leg_volts
+                    self.target_pu[side, index] = setting.target_volts * pu_per_volt
+                    self.half_band_pu[side, index] = setting.band_volts / 2 * pu_per_volt
+                    rated_kva = regulator.ct_amps * reduced.impedances.kva_per_amp[bus]
+                    self.compensation[side, index] = setting.compensation_volts * pu_per_volt / rated_kva
+
+
+class _Stepping:
+    """The live regulators of some states while their taps settle."""
+
+    def __init__(self, table: _Regulators, trees: Trees, taps: Floats, held: Flags) -> None:
+        self._table, self._size, self.taps = table, len(trees.arc), taps.copy()
+        places = trees.place_of[:, table.sites]
+        self._state, self._side, self._which = np.nonzero((places >= 0) & (trees.arc[places] // 2 == table.edge))
+        self._place = places[self._state, self._side, self._which]
+        self.is_tapped = np.isin(np.arange(self._size), self._place)
+        is_free = ~held[self._state, self._which] & (table.can_move[self._which] > 0)
+        to_neutral = is_free & (self._side == 1) & table.goes_neutral[self._which]
+        self._start = np.where(to_neutral, 1.0, taps[self._state, self._which])
+        self._moves = is_free & ~np.isnan(table.target_pu[self._side, self._which])
+        self.taps[self._state, self._which] = self._start
+        self._ratios: Floats | None = None
+
+    def ratios(self) -> Floats:
+        """By place and phase."""
+        if self._ratios is None:
+            self._ratios = np.ones((self._size, 3))
+            own = self.taps[self._state, self._which] ** self._table.raises[self._side, self._which]
+            entry, phase = np.nonzero(self._table.phases[self._which])
+            self._ratios[self._place[entry], phase] = own[entry]
+        return self._ratios
+
+    def step(self, volts: Complexes, amps: Complexes) -> bool:
+        """Move each tap as few steps from its start as bring it into its band, and say whether any has changed."""
+        if not self._moves.any():
+            return False
+        table, at, which = self._table, (self._side, self._which), self._which
+        sensed, raises, taps = (self._place, table.sensed_phase[which]), table.raises[at], self.taps[self._state, which]
+        at_start = volts[sensed] * (self._start / taps) ** raises
+        error = np.nan_to_num(table.target_pu[at] - np.abs(at_start - table.compensation[at] * amps[sensed]))
+        steps = np.ceil(np.maximum(np.abs(error) - table.half_band_pu[at], 0) / table.step[which])
+        wanted = self._start + self._moves * steps * np.sign(error) * raises * table.step[which]
+        wanted = np.clip(wanted, table.low[which], table.high[which])
+        if np.allclose(wanted, taps, atol=1e-9, rtol=0):
+            return False
+        self.taps[self._state, which], self._ratios = wanted, None
+        return True
