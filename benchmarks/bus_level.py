@@ -11,15 +11,15 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.solvers.highs import Highs
 
 from restorsim.control.interlock import faulted_blocks
-from restorsim.control.planning.outlook import Outlook
+from restorsim.control.model.predicted_flow import PredictedFlow
 
 PHASORS = np.exp(-2j * np.pi * np.arange(3) / 3)
 BIG_KW, BIG_SQUARED_PU = 6000.0, 1.5
 
 
 class BusLevel:
-    def __init__(self, outlook: Outlook, steps: int, switching_cost_kw: float = 1.0) -> None:
-        self.outlook, self.seen, self.network = outlook, outlook.seen, outlook.network
+    def __init__(self, predicted: PredictedFlow, steps: int, switching_cost_kw: float = 1.0) -> None:
+        self.predicted, self.seen, self.network = predicted, predicted.seen, predicted.network
         self.blocks = self.network.blocks(self.seen.open_elements)
         self.steps = range(steps)
         self.links = {link.name: link for link in self.blocks.links}
@@ -29,7 +29,7 @@ class BusLevel:
         self._add_switching()
         self._add_radiality()
         self._add_power_flow()
-        worth = np.bincount(self.blocks.of_load, outlook.worth * ~self.seen.served, self.blocks.count)
+        worth = np.bincount(self.blocks.of_load, predicted.worth * ~self.seen.served, self.blocks.count)
         gained = sum(kw * self.model.live[block, steps - 1] for block, kw in enumerate(worth.tolist()))
         operations = sum(self.model.opened.values()) + sum(self.model.shut.values())
         self.model.reward = pyo.Objective(expr=gained - switching_cost_kw * operations, sense=pyo.maximize)
@@ -91,7 +91,7 @@ class BusLevel:
         model.kw, model.kvar = (pyo.Var(conductors, self.steps, bounds=(-BIG_KW, BIG_KW)) for _ in range(2))
         model.squared = pyo.Var(nodes, self.steps, bounds=(0, BIG_SQUARED_PU))
         demand = np.zeros((len(network.buses), 3), dtype=complex)
-        np.add.at(demand, network.shunts.bus, network.shunts.phase_shares * self.outlook.demand.kva[:, None])
+        np.add.at(demand, network.shunts.bus, network.shunts.phase_shares * self.predicted.demand.kva[:, None])
         inflows: dict[tuple[int, int], list[tuple[int, str]]] = {node: [] for node in nodes}
         for branch in branches:
             for phase in phases[branch.name]:
@@ -133,9 +133,9 @@ class BusLevel:
                     self.add(sign * flow[name, phase, step] <= BIG_KW * model.closed[name, step])
 
     def _add_limits(self, phases: dict[str, list[int]], step: int) -> None:
-        model, gauges = self.model, self.outlook.gauges
+        model, monitors = self.model, self.predicted.monitors
         for name, kind, bus, bound in zip(
-            gauges.names, gauges.kinds, gauges.buses.tolist(), self.outlook.bounds.tolist(), strict=True
+            monitors.names, monitors.kinds, monitors.buses.tolist(), self.predicted.bounds.tolist(), strict=True
         ):
             if kind in ("kw", "kvar"):
                 self.add((-bound, sum(getattr(model, kind)[name, phase, step] for phase in phases[name]), bound))

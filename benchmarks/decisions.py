@@ -13,8 +13,8 @@ import time
 import restorsim
 from bus_level import BusLevel
 from measure import show, show_machine
-from restorsim.control.planning.planner import Planner
-from restorsim.control.rolling import Rolling
+from restorsim.control.milp.windowed import Planner
+from restorsim.control.strategies.rolling import Rolling
 from restorsim.scenario.schema import Controller
 
 WINDOW = 3
@@ -35,7 +35,7 @@ def observations(trial: int) -> list[restorsim.Observation]:
 
 def decide(seen: restorsim.Observation, power_flow: str):
     start, planner = time.perf_counter(), Planner(Controller(power_flow=power_flow))
-    search = planner.search(seen, planner.readings.demand(seen, WINDOW))
+    search = planner.search(seen, planner.meters.demand(seen, WINDOW))
     return search, search.best(WINDOW, prefer_early=True).reward, time.perf_counter() - start
 
 
@@ -53,7 +53,7 @@ if __name__ == "__main__":
         search, ours, taken = decide(seen, "plain")
         seconds["plain"] += taken
         start = time.perf_counter()
-        theirs, is_proven = BusLevel(search.outlook, WINDOW).solve(options.baseline_limit_seconds)
+        theirs, is_proven = BusLevel(search.predicted, WINDOW).solve(options.baseline_limit_seconds)
         seconds["baseline"] += (taken := time.perf_counter() - start)
         same, stopped = same + (theirs is not None and abs(ours - theirs) < 0.011), stopped + (not is_proven)
         print(f"trial {trial} step {seen.step}: reward {ours:.2f}, bus-level {theirs} in {taken:.1f} s", flush=True)

@@ -24,7 +24,7 @@ def time_the_start(keys: dict) -> dict[str, float]:
     from restorsim.control.registry import controller_factory
     from restorsim.scenario.loading import load_scenario, open_document
     from restorsim.scenario.trial import draw_trial
-    from restorsim.sim.desk import seat
+    from restorsim.sim.controller_host import host
     from restorsim.sim.loop import simulate
     from restorsim.sim.study import prepare
 
@@ -33,9 +33,9 @@ def time_the_start(keys: dict) -> dict[str, float]:
     study = prepare(file)
     loading, controller = time.perf_counter() - start, controller_factory(file.at("controller"))()
     trial = draw_trial(file.scenario, study.places, study.model.network)
-    with simulate(study, trial) as simulation, seat(controller, study, trial) as desk:
+    with simulate(study, trial) as simulation, host(controller, study, trial) as hosted:
         seen, start = simulation.observe(), time.perf_counter()
-        desk.decide(seen)
+        hosted.decide(seen)
         return {"loading": loading, "decision": time.perf_counter() - start}
 
 

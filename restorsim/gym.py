@@ -20,7 +20,7 @@ from restorsim.scenario.schema import MAX_TRIALS
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.checking import check_scenario
 from restorsim.sim.loop import simulate
-from restorsim.sim.runner import outcome_of
+from restorsim.sim.runner import result_of
 from restorsim.sim.study import prepare
 
 __all__ = ["RestorationEnv"]
@@ -92,7 +92,7 @@ class RestorationEnv(gymnasium.Env[_Seen, int], EzPickle):
             )
             reward, self._lost_kwh = self._lost_kwh - lost_kwh, lost_kwh
         if self._has_ended:
-            info["summary"] = outcome_of(simulation, 0.0, {}).figures
+            info["summary"] = result_of(simulation, 0.0, {}).figures
         return self._observation(), reward, self._has_ended, False, info | {"action_mask": self.action_masks()}
 
     def action_masks(self) -> np.ndarray:

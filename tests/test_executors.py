@@ -142,7 +142,7 @@ def test_tasks_that_dask_blames_for_lost_workers_are_sent_again():
         dask_scheduler(DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0") as address,
         started("restorsim", "campaign", "c.yaml", "--out", "out", "--scheduler", address) as campaign,
     ):
-        # One worker is lost while it unpacks the parcel that all jobs need, and one while it holds jobs.
+        # One worker is lost while it unpacks the payload that all jobs need, and one while it holds jobs.
         for task in ("_same", "_run_on_worker"):
             with dask_worker(address, "--preload", "dies.py", FATAL_TASK=task) as doomed:
                 assert doomed.wait(120) == 9

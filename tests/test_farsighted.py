@@ -6,7 +6,7 @@ import pytest
 import restorsim
 from brute_force import best_in_ac
 from feeders import STIFF, SWITCH, Script, congested_system, study
-from restorsim.control.farsighted import Farsighted
+from restorsim.control.strategies.farsighted import Farsighted
 from restorsim.scenario.schema import Controller
 
 FOREVER = float("inf")

@@ -13,8 +13,8 @@ import pytest
 import restorsim
 from restorsim.campaigns.changed_inputs import changed_inputs
 from restorsim.campaigns.jobs import Job, Result
-from restorsim.campaigns.parcel import pack_campaign
 from restorsim.campaigns.store import open_store, read_only_uri, read_store
+from restorsim.campaigns.worker_payload import pack_campaign
 from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.loading import open_document
 

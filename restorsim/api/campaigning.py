@@ -11,10 +11,10 @@ from typing import Any
 from restorsim.api.reporting import write_report
 from restorsim.campaigns.executors import available_cores, run_locally, run_on_dask
 from restorsim.campaigns.jobs import Job
-from restorsim.campaigns.parcel import pack_campaign
 from restorsim.campaigns.provenance import describe_versions, version_warnings
 from restorsim.campaigns.results import Campaign, check_campaign_folder, gather, write_campaign
 from restorsim.campaigns.store import open_store
+from restorsim.campaigns.worker_payload import pack_campaign
 from restorsim.errors import InputError, InputProblem
 from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.document import as_yaml
@@ -64,7 +64,7 @@ def campaign(
         tell(done, finished.size, failed)
         if done < finished.size:
             jobs = (Job(trial, int(variant)) for trial, row in enumerate(finished) for variant in (~row).nonzero()[0])
-            work = packed.parcel, jobs, file.campaign.trial_limit_seconds
+            work = packed.payload, jobs, file.campaign.trial_limit_seconds
             results = run_on_dask(*work, scheduler) if scheduler else run_locally(*work, workers or available_cores())
             for result in stack.enter_context(closing(results)):
                 store.add(result)

@@ -14,7 +14,7 @@ from dataclasses import replace
 from typing import Any
 
 from restorsim.campaigns.jobs import Job, Result
-from restorsim.campaigns.parcel import Parcel
+from restorsim.campaigns.worker_payload import WorkerPayload
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START_LIMIT_SECONDS = 1800
@@ -31,8 +31,8 @@ class _GoneError(Exception):
 class Child:
     """One worker process, started on first use and again after it has been lost. For one thread at a time."""
 
-    def __init__(self, parcel: Parcel) -> None:
-        self.parcel = parcel
+    def __init__(self, payload: WorkerPayload) -> None:
+        self.payload = payload
         self._process: subprocess.Popen[bytes] | None = None
         self._scratch = ""
         self._versions: dict[str, str] = {}
@@ -71,11 +71,11 @@ class Child:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         try:
-            self._versions = self._ask(self.parcel, _START_LIMIT_SECONDS)
+            self._versions = self._ask(self.payload, _START_LIMIT_SECONDS)
         except _GoneError as gone:
             raise WorkerError(f"a worker could not start ({gone})") from None
 
-    def _ask(self, request: Parcel | Job, limit_seconds: float) -> Any:
+    def _ask(self, request: WorkerPayload | Job, limit_seconds: float) -> Any:
         process = self._process
         assert process and process.stdin and process.stdout
 

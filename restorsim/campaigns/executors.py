@@ -15,7 +15,7 @@ from typing import Any
 
 from restorsim.campaigns.child import Child
 from restorsim.campaigns.jobs import Job, Result
-from restorsim.campaigns.parcel import Parcel
+from restorsim.campaigns.worker_payload import WorkerPayload
 from restorsim.errors import InputError, InputProblem
 
 _CONNECT_SECONDS = 15
@@ -30,8 +30,8 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_locally(parcel: Parcel, jobs: Iterator[Job], limit_seconds: float, workers: int) -> Generator[Result]:
-    children = [Child(parcel) for _ in range(workers)]
+def run_locally(payload: WorkerPayload, jobs: Iterator[Job], limit_seconds: float, workers: int) -> Generator[Result]:
+    children = [Child(payload) for _ in range(workers)]
     idle: queue.Queue[Child] = queue.Queue()
     for child in children:
         idle.put(child)
@@ -58,7 +58,7 @@ def run_locally(parcel: Parcel, jobs: Iterator[Job], limit_seconds: float, worke
             child.close()
 
 
-def run_on_dask(parcel: Parcel, jobs: Iterator[Job], limit_seconds: float, address: str) -> Generator[Result]:
+def run_on_dask(payload: WorkerPayload, jobs: Iterator[Job], limit_seconds: float, address: str) -> Generator[Result]:
     try:
         import distributed
     except ImportError:
@@ -71,16 +71,18 @@ def run_on_dask(parcel: Parcel, jobs: Iterator[Job], limit_seconds: float, addre
         raise InputError(InputProblem(key="--scheduler", value=address, reason=reason, fix=fix)) from None
     with client:
         try:
-            yield from _keep_cluster_busy(client, parcel, jobs, limit_seconds)
+            yield from _keep_cluster_busy(client, payload, jobs, limit_seconds)
         except distributed.CancelledError:
             raise OSError("the Dask scheduler was lost") from None
 
 
-def _keep_cluster_busy(client: Any, parcel: Parcel, jobs: Iterator[Job], limit_seconds: float) -> Iterator[Result]:
+def _keep_cluster_busy(
+    client: Any, payload: WorkerPayload, jobs: Iterator[Job], limit_seconds: float
+) -> Iterator[Result]:
     import distributed
 
-    # As a task rather than scattered data, the parcel is made again if the worker that holds it is lost.
-    shared = client.submit(_same, parcel, pure=False)
+    # As a task rather than scattered data, the payload is made again if the worker that holds it is lost.
+    shared = client.submit(_same, payload, pure=False)
     finishing = distributed.as_completed(loop=client.loop)
     job_of: dict[object, Job] = {}
     losses: Counter[Job] = Counter()
@@ -104,9 +106,9 @@ def _keep_cluster_busy(client: Any, parcel: Parcel, jobs: Iterator[Job], limit_s
             yield future.result()
         except distributed.KilledWorker as blame:
             # Dask blames every task that was queued on a lost worker. A trial that really crashes takes only its child
-            # process with it, so this says nothing about the trial. A blamed parcel would fail every job after it.
+            # process with it, so this says nothing about the trial. A blamed payload would fail every job after it.
             if blame.task == shared.key:
-                shared = client.submit(_same, parcel, pure=False)
+                shared = client.submit(_same, payload, pure=False)
             losses[job] += 1
             if losses[job] < _MOST_SENDS:
                 send(job)
@@ -116,22 +118,22 @@ def _keep_cluster_busy(client: Any, parcel: Parcel, jobs: Iterator[Job], limit_s
         raise OSError(f"Dask kept losing the workers that held these trials: {trials}. {advice}")
 
 
-def _same(parcel: Parcel) -> Parcel:
-    return parcel
+def _same(payload: WorkerPayload) -> WorkerPayload:
+    return payload
 
 
 _resting: list[tuple[Child, threading.Timer]] = []
 _resting_lock = threading.Lock()
 
 
-def _run_on_worker(parcel: Parcel, trial: int, variant: int, limit_seconds: float) -> Result:
+def _run_on_worker(payload: WorkerPayload, trial: int, variant: int, limit_seconds: float) -> Result:
     """Each thread of a Dask worker drives a child, which is kept for the next job and ended when left idle."""
     with _resting_lock:
-        entry = next((entry for entry in _resting if entry[0].parcel.key == parcel.key), None)
+        entry = next((entry for entry in _resting if entry[0].payload.key == payload.key), None)
         if entry:
             _resting.remove(entry)
             entry[1].cancel()
-    child = entry[0] if entry else Child(parcel)
+    child = entry[0] if entry else Child(payload)
     result = child.run(Job(trial, variant), limit_seconds)
 
     def retire() -> None:

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from restorsim.campaigns.jobs import Job, Result
-from restorsim.campaigns.parcel import Parcel
+from restorsim.campaigns.worker_payload import WorkerPayload
 from restorsim.plant.model import MASTER, Model
 from restorsim.scenario.loading import load_scenario, open_document
 from restorsim.scenario.trial import draw_trial
@@ -29,21 +29,21 @@ _STUDIES_KEPT = 256
 
 
 class Bench:
-    """An unpacked parcel."""
+    """An unpacked payload."""
 
-    def __init__(self, parcel: Parcel) -> None:
-        self._parcel = parcel
-        self._folders = [Path(tempfile.mkdtemp()) for _ in parcel.models]
-        for folder, files in zip(self._folders, parcel.models, strict=True):
+    def __init__(self, payload: WorkerPayload) -> None:
+        self._payload = payload
+        self._folders = [Path(tempfile.mkdtemp()) for _ in payload.models]
+        for folder, files in zip(self._folders, payload.models, strict=True):
             for name, content in files.items():
                 (folder / name).write_bytes(content)
         self._models: dict[int, Model] = {}
-        self._factories = [pickle.loads(factory) for factory in parcel.controllers]
+        self._factories = [pickle.loads(factory) for factory in payload.controllers]
         self._study = lru_cache(_STUDIES_KEPT)(self._prepare)
         self._study(0)
 
     def _prepare(self, variant: int) -> Study:
-        data = self._parcel.scenarios[variant]
+        data = self._payload.scenarios[variant]
         position = data["feeder"]
         file = load_scenario(open_document(data | {"feeder": str(self._folders[position] / MASTER)}, "scenario"))
         study = prepare(file, self._models.get(position))
@@ -90,7 +90,7 @@ def main() -> None:
     bench = None
     while True:
         request = inbox.get()
-        # The parcel is answered with our versions, a job with its result, and trouble of our own with its text.
+        # The payload is answered with our versions, a job with its result, and trouble of our own with its text.
         reply: dict[str, str] | Result | str
         try:
             if bench is None:

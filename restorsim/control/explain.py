@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from restorsim.control.belief.demand import MeterHistory
 from restorsim.control.interface import Observation
 from restorsim.control.interlock import faulted_blocks
-from restorsim.control.planning.demand import Readings
-from restorsim.control.planning.outlook import Outlook, State
-from restorsim.control.planning.routes import Routes, Units, find_routes
+from restorsim.control.milp.routes import Routes, Units, find_routes
+from restorsim.control.model.predicted_flow import PredictedFlow
+from restorsim.control.model.state import State
 
 _ROUTES_TRIED = 4
 
@@ -19,10 +20,10 @@ def explain_unserved(seen: Observation) -> list[dict[str, object]]:
     if seen.served.all() and not held_kw.any():
         return []
     network, blocks = seen.network, seen.network.blocks(seen.open_elements)
-    outlook = Outlook(seen, Readings().demand(seen, 1), corrected=True)
-    outlook.tolerate_present()
-    graph = outlook.graph
-    routes = find_routes(graph, Units(outlook), (), graph.operable, np.inf)
+    predicted = PredictedFlow(seen, MeterHistory().demand(seen, 1), corrected=True)
+    predicted.tolerate_present()
+    graph = predicted.graph
+    routes = find_routes(graph, Units(predicted), (), graph.operable, np.inf)
     faults: dict[int, list[str]] = {}
     for fault in seen.faults:
         for block in faulted_blocks(network, seen.open_elements, [fault]):
@@ -35,7 +36,7 @@ def explain_unserved(seen: Observation) -> list[dict[str, object]]:
         elif not seen.supply.bus_live.any() and len(routes) == 1:
             cause, detail = "no_source", "no source is in service"
         else:
-            cause, detail = _obstacle(outlook, routes, loads.tolist())
+            cause, detail = _obstacle(predicted, routes, loads.tolist())
         kw = float(network.load_kw[loads].sum())
         rows.append({"block": blocks.names[block], "unserved_kw": kw, "cause": cause, "detail": detail})
     for block in np.unique(blocks.of_load[held_kw > 0]).tolist():
@@ -44,10 +45,10 @@ def explain_unserved(seen: Observation) -> list[dict[str, object]]:
     return rows
 
 
-def _obstacle(outlook: Outlook, routes: Routes, loads: list[int]) -> tuple[str, str]:
+def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int]) -> tuple[str, str]:
     """Try these loads along their shortest routes, with nothing else picked up that need not be."""
-    graph = outlook.graph
-    if graph.live[graph.of_shunt[loads[0]]] and not outlook.seen.supply.load_live[loads].all():
+    graph = predicted.graph
+    if graph.live[graph.of_shunt[loads[0]]] and not predicted.seen.supply.load_live[loads].all():
         return "no_route", "its phase has no supply"
     own = sorted(
         (r for r, zone in enumerate(routes.zone) if zone == graph.of_shunt[loads[0]]), key=routes.depth.__getitem__
@@ -56,15 +57,15 @@ def _obstacle(outlook: Outlook, routes: Routes, loads: list[int]) -> tuple[str, 
         return "no_route", "no healthy route of switches reaches it on all its phases"
     obstacles = []
     for route in own[:_ROUTES_TRIED]:
-        state, entry = _picking_up(outlook, routes, route, loads)
-        if not (broken := outlook.broken(state)):
-            closes = outlook.present.open_elements - state.open_elements
+        state, entry = _picking_up(predicted, routes, route, loads)
+        if not (broken := predicted.broken(state)):
+            closes = predicted.present.open_elements - state.open_elements
             poles = max((len(edge.names) for edge in graph.edges if edge.names[0] in closes), default=0)
-            if poles > outlook.seen.briefing.operations_per_step:
+            if poles > predicted.seen.briefing.operations_per_step:
                 return "limit", f"{entry} takes {poles} operations at once, more than operations_per_step"
             return "not_attempted", f"it could be picked up {entry}, but the strategy did not"
-        found = outlook.gauges.violation(
-            broken[0], outlook.values(state)[broken[0]], outlook.seen.briefing.allowed[broken[0]]
+        found = predicted.monitors.violation(
+            broken[0], predicted.values(state)[broken[0]], predicted.seen.briefing.allowed[broken[0]]
         )
         obstacles.append(
             f"{entry}, {found.element} would reach {found.value:.4g} {found.unit} (limit {found.limit:.4g})"
@@ -72,9 +73,9 @@ def _obstacle(outlook: Outlook, routes: Routes, loads: list[int]) -> tuple[str, 
     return "limit", "; ".join(dict.fromkeys(obstacles))
 
 
-def _picking_up(outlook: Outlook, routes: Routes, route: int, loads: list[int]) -> tuple[State, str]:
-    graph, entry = outlook.graph, "at its meter"
-    open_elements, path = set(outlook.present.open_elements), []
+def _picking_up(predicted: PredictedFlow, routes: Routes, route: int, loads: list[int]) -> tuple[State, str]:
+    graph, entry = predicted.graph, "at its meter"
+    open_elements, path = set(predicted.present.open_elements), []
     while not routes.is_present[route]:
         path.append(route)
         route = routes.parent[route]
@@ -84,6 +85,6 @@ def _picking_up(outlook: Outlook, routes: Routes, route: int, loads: list[int]) 
     for step in path:
         open_elements.difference_update(graph.edges[routes.edge[step]].names)
         entry = f"through {graph.edges[routes.edge[step]].names[0]}"
-    seen = outlook.seen
+    seen = predicted.seen
     others = np.flatnonzero(seen.briefing.sheddable & ~seen.served).tolist()
     return State(frozenset(open_elements), frozenset(others) - set(loads)), entry

@@ -9,13 +9,13 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from restorsim.network.elements import Complexes, Flags, Floats, Resource
-from restorsim.network.limits import Gauges
+from restorsim.network.limits import Monitors
 from restorsim.network.model import Network
 from restorsim.network.shapes import ShapedPower
 from restorsim.network.supply import Supply
 from restorsim.network.tiers import Transfer
 
-Action = Literal["open", "close", "shed", "pick_up", "dispatch", "set_tap", "set_capacitor"]
+Action = Literal["open", "close", "shed", "pick_up", "dispatch", "set_tap", "set_capacitor", "release"]
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,21 @@ class Briefing:
     min_outage_minutes: float
     planning_der_kva: Complexes
     """What each of `network.ders` draws in the healthy model."""
-    gauges: Gauges
+    monitors: Monitors
     allowed: Floats
-    """Each gauge's limit, eased to the healthy model's value where that is past it."""
+    """Each monitor's limit, eased to the healthy model's value where that is past it."""
     load_shapes: ShapedPower
     """What the model's shapes give each load through this run."""
     der_shapes: ShapedPower
     """The same for each of `network.ders`, as a factor of its kW and of its kvar."""
+    healthy_taps: Floats
+    """The ratio of each of `network.regulators` in the healthy model."""
+    healthy_capacitor_fractions: Floats
+
+    @property
+    def transfers_pause(self) -> bool:
+        """Whether a step is too short for some transfers, whose close then comes a step after their open."""
+        return self.operations_per_step < 2 * self.network.most_poles
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +132,7 @@ class Observation:
     outage_minutes: Floats
     """How long each load has been without supply."""
     in_transfer: Flags
-    """Loads that the step before cut off at one operation a step. They stay warm if supplied again now."""
+    """Loads that the step before cut off, where transfers pause. They stay warm if supplied again now."""
     cold_pickup_minutes: Floats
     """When each load last came back cold; NaN if never."""
     transfers: frozenset[Transfer]
@@ -140,6 +148,8 @@ class Observation:
     """For each of `network.resources`, by name."""
     load_forecast: Floats | None = None
     """The load profile's mean over this step and each to come; None if demand is steady."""
+    manual_capacitors: frozenset[int] = frozenset()
+    """The capacitors that have been set by hand."""
 
     @property
     def shares(self) -> Floats:

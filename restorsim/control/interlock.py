@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from numbers import Complex, Real
 
@@ -19,6 +19,7 @@ _KINDS = {
     "dispatch": ("generator",),
     "set_tap": ("regcontrol",),
     "set_capacitor": ("capacitor",),
+    "release": ("regcontrol", "capacitor"),
 }
 """The classes in which each action's element is sought when its name has none."""
 
@@ -48,9 +49,14 @@ def refuse_closing(network: Network, open_elements: frozenset[str], faults: Iter
     """Why this open element may not be closed, or nothing."""
     if live_faults(network, open_elements - {element}, faults):
         return "would energise a fault"
-    if network.supply(open_elements).would_loop(element):
+    if network.would_loop(open_elements, element) and not _is_healthy_mesh(network, open_elements, element):
         return "would close a loop or join two sources"
     return ""
+
+
+def _is_healthy_mesh(network: Network, open_elements: frozenset[str], element: str) -> bool:
+    """Whether the loop that an element closes has no tie in it."""
+    return element not in network.normally_open and network.would_loop(open_elements | network.normally_open, element)
 
 
 def _refuse_setting(briefing: Briefing, command: Command, shares: Floats) -> str:
@@ -69,13 +75,12 @@ def _refuse_setting(briefing: Briefing, command: Command, shares: Floats) -> str
         low, high = map(regulator.position, (regulator.min_tap, regulator.max_tap))
         return "" if number in range(low, high + 1) else f"needs a whole position from {low} to {high}"
     if command.action == "set_capacitor":
-        return (
-            "is not a capacitor"
-            if element not in network.capacitor_index
-            else ""
-            if 0 <= number <= 1
-            else "needs a share from 0 to 1"
-        )
+        if element not in network.capacitor_index:
+            return "is not a capacitor"
+        return "" if 0 <= number <= 1 else "needs a share from 0 to 1"
+    if command.action == "release":
+        has_control = element in network.regulator_index or element in network.capacitor_index
+        return "" if has_control else "is not a regulator or a capacitor"
     if element not in network.load_index or not briefing.sheddable[network.load_index[element]]:
         return "is not a sheddable load"
     if command.action == "pick_up" and value is not None and not 0 < number <= 1:
@@ -90,9 +95,9 @@ def refuse(
     faults: Iterable[KnownFault],
     shares: Floats,
     stuck_switches: Collection[str],
-    operations_made: int,
+    operated: Sequence[str],
 ) -> str:
-    """Why a command is refused, or nothing. Its element must be spelt as the network spells it."""
+    """Why a command is refused after the switches `operated` in its step, or nothing. Its element must be spelt."""
     network, element, faults = briefing.network, command.element, tuple(faults)
     if command.after_minutes and (command.action in SWITCHING or not 0 < command.after_minutes < briefing.step_minutes):
         return "cannot be put off that long"
@@ -106,18 +111,18 @@ def refuse(
         return "is already in that state"
     if element in stuck_switches or any(fault.element == element for fault in faults):
         return "has failed"
-    if operations_made >= briefing.operations_per_step:
+    if len(operated) >= briefing.operations_per_step and not all(network.are_poles(element, one) for one in operated):
         return "exceeds operations_per_step"
     return refuse_closing(network, open_elements, faults, element) if command.action == "close" else ""
 
 
 def screen(seen: Observation, commands: Iterable[Command]) -> list[tuple[Command, str]]:
     """Each command as the network spells it, with why it would be refused after those before it, or nothing."""
-    opened, shares, made, found = seen.open_elements, seen.shares, 0, []
+    opened, shares, operated, found = seen.open_elements, seen.shares, list[str](), []
     for command in in_order(seen.network, commands):
-        reason = refuse(seen.briefing, command, opened, seen.faults, shares, seen.stuck_switches, made)
+        reason = refuse(seen.briefing, command, opened, seen.faults, shares, seen.stuck_switches, operated)
         if not reason and command.action in SWITCHING:
-            opened, made = opened ^ {command.element}, made + 1
+            opened, operated = opened ^ {command.element}, [*operated, command.element]
         elif not reason and command.action in METERING:
             shares[seen.network.load_index[command.element]] = command.share
         found.append((command, reason))

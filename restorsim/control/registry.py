@@ -66,7 +66,7 @@ def controller_factory(settings: Written) -> Callable[[], Controller]:
     if strategy == "none":
         return DoNothing
     module, name = _BUILT_IN[strategy].split(":")
-    return partial(getattr(importlib.import_module(f"restorsim.control.{module}"), name), settings.value)
+    return partial(getattr(importlib.import_module(f"restorsim.control.strategies.{module}"), name), settings.value)
 
 
 def own_source(settings: Written) -> str:

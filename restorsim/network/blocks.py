@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from restorsim.network.elements import NEUTRAL
+from restorsim.network.equipment import Equipment
 from restorsim.network.graphs import components
-
-if TYPE_CHECKING:
-    from restorsim.network.model import Network
+from restorsim.network.supply import Supply
 
 
 @dataclass(frozen=True)
@@ -28,8 +26,8 @@ class Link:
 class Blocks:
     """The network cut at its switches, its sources and any other elements that are out of service."""
 
-    def __init__(self, network: Network, also_cut: frozenset[str]) -> None:
-        self._network = network
+    def __init__(self, network: Equipment, normal_supply: Supply, also_cut: frozenset[str]) -> None:
+        self._network, self._normal_supply = network, normal_supply
         wiring = network.wiring
         self._joined = network.closed(network.boundaries | also_cut)
         inside = self._joined[wiring.links[:, 2]]
@@ -63,9 +61,24 @@ class Blocks:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """Each block is named after its bus nearest to its normal source."""
-        order = [*self._network.normal_supply.bus_order.tolist(), *range(len(self._network.buses))]
+        order = [*self._normal_supply.bus_order.tolist(), *range(len(self._network.buses))]
         first = {int(self.of_bus[bus]): bus for bus in reversed(order)}
         return tuple(self._network.buses[first[block]].name for block in range(self.count))
+
+    def side_by_side(self, open_elements: frozenset[str]) -> list[tuple[Link, ...]]:
+        """The links as poles of switches: between the same blocks, in the same state, each on its own phases."""
+        switches: dict[tuple[frozenset[int], bool], list[tuple[Link, ...]]] = {}
+        for link in self.links:
+            beside = switches.setdefault((frozenset(link.blocks), link.name in open_elements), [])
+            if (
+                beside
+                and self.grid not in link.blocks
+                and all(link.phases.isdisjoint(one.phases) for one in beside[-1])
+            ):
+                beside[-1] += (link,)
+            else:
+                beside.append((link,))
+        return [poles for beside in switches.values() for poles in beside]
 
     def touching(self, element: str) -> set[int]:
         """The block an element lies in, or the blocks at the ends of a switch."""
@@ -84,7 +97,7 @@ class Blocks:
             nodes = [node for name in switches for terminal in network.branch[name].terminals for node in terminal]
             entries = [node for node in nodes if wiring.is_phase[node] and in_block[node]]
             live = wiring.energise(self._strands, self._strands[entries], self._joined)[self._strands[:-1]]
-            needed = in_block & network.normal_supply.node_live[:-1]
+            needed = in_block & self._normal_supply.node_live[:-1]
             self._feeds_whole[switches, block] = bool(live[needed].all())
         return self._feeds_whole[switches, block]
 

@@ -81,7 +81,7 @@ class Forest:
 
 
 def forest_of(size: int, edges: Indices, roots: Indices) -> tuple[Forest, Indices, list[int]]:
-    """A spanning forest of undirected edges, the edge that leads to each place, and the places whose edge is on a loop."""
+    """A spanning forest of undirected edges, the edge to each place, and the places whose edge is on a loop."""
     tails, heads = np.r_[edges[:, 0], edges[:, 1]], np.r_[edges[:, 1], edges[:, 0]]
     order = np.argsort(tails, kind="stable")
     forest = Forest(size, tails[order], heads[order], roots)

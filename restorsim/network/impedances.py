@@ -53,7 +53,9 @@ class Impedances:
         ohms = np.zeros((3, 3), dtype=complex)
         ohms[np.ix_(phases, phases)] = np.linalg.inv(on_phase[:, phases].T @ siemens @ on_phase[:, phases])
         turned = ohms * np.outer(PHASORS.conj(), PHASORS) / self._base_volts[bus] / self.kva_per_amp[bus]
-        if branch.kind != "source" and set(node_phase[list(branch.terminals[1])]) != set(node_phase[list(branch.terminals[0])]):
+        if branch.kind != "source" and set(node_phase[list(branch.terminals[1])]) != set(
+            node_phase[list(branch.terminals[0])]
+        ):
             phases = np.ones(3, dtype=bool)  # It changes phase, so only a trace can tell what it feeds.
         return Series(turned, ratio, phases)
 

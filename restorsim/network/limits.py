@@ -24,7 +24,7 @@ class Readings:
     amps: Floats
     """For each branch, the largest phase current at its first terminal."""
     power_kva: Complexes
-    """For each branch, the power into its first terminal. AC readings hold only `Gauges.metered`."""
+    """For each branch, the power into its first terminal. AC readings hold only `Monitors.metered`."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Violation:
     unit: str
 
 
-class Gauges:
+class Monitors:
     """Every limit of a study as one vector of `value <= limit`: low voltages (negated), high voltages, then flows."""
 
     def __init__(
@@ -90,30 +90,30 @@ class Gauges:
         self._of_kind: list[Flags] = [self.kinds[self.flows] == kind for kind in ("kw", "kvar", "kva")]
 
     def read(self, readings: Readings) -> Floats:
-        """The value of every gauge; NaN for a voltage where there is no supply."""
+        """The value of every monitor; NaN for a voltage where there is no supply."""
         voltages, power = readings.voltage_pu[self.points], readings.power_kva[self.branches]
         flows = readings.amps[self.branches]
         for chosen, part in zip(self._of_kind, (power.real, power.imag, power), strict=True):
             flows[chosen] = np.abs(part[chosen])
         return np.concatenate([-voltages, voltages, flows])
 
-    def linear(self, gauge: int, value: float) -> float:
+    def linear(self, monitor: int, value: float) -> float:
         """A value in the unit in which it is linear in demand, which for a voltage is its square."""
-        return value * abs(value) if gauge < self.flows.start else value
+        return value * abs(value) if monitor < self.flows.start else value
 
     def loading_pct(self, values: Floats) -> Floats:
-        """Each flow gauge against its rating or stated limit."""
+        """Each flow monitor against its rating or stated limit."""
         return 100 * values[self.flows] / self.ratings
 
     def allowed(self, *base_cases: Floats) -> Floats:
         """The limits, eased to the base case where that is already past them."""
         return np.fmax.reduce([self.limits, *base_cases])
 
-    def violation(self, gauge: int, value: float, limit: float) -> Violation:
-        kind = str(self.kinds[gauge])
-        name = kind if gauge < self.flows.start else "overload"
-        return Violation(name, self.names[gauge], abs(float(value)), abs(float(limit)), UNITS[kind])
+    def violation(self, monitor: int, value: float, limit: float) -> Violation:
+        kind = str(self.kinds[monitor])
+        name = kind if monitor < self.flows.start else "overload"
+        return Violation(name, self.names[monitor], abs(float(value)), abs(float(limit)), UNITS[kind])
 
     def judge(self, values: Floats, allowed: Floats) -> list[Violation]:
         broken = np.flatnonzero(values > allowed + self.tolerances)
-        return [self.violation(gauge, values[gauge], allowed[gauge]) for gauge in broken.tolist()]
+        return [self.violation(monitor, values[monitor], allowed[monitor]) for monitor in broken.tolist()]

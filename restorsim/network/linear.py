@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 
 from restorsim.network.admittance import admittance_of
 from restorsim.network.elements import GROUND, VA_PER_KVA, Complexes, Floats
-from restorsim.network.limits import Gauges, Readings
+from restorsim.network.limits import Monitors, Readings
 from restorsim.network.model import Network
 from restorsim.network.supply import Supply
 
@@ -83,19 +83,19 @@ class LinearFlow:
         nodes = self.network.wiring.points.nodes
         return volts[nodes[:, 0]] - volts[nodes[:, 1]]
 
-    def sensitivity(self, gauges: Gauges, gauge: int, direction: complex | None = None) -> Sensitivity:
-        """How one gauge of the plain model grows with demand: in squared pu for a voltage, else in its own unit.
+    def sensitivity(self, monitors: Monitors, monitor: int, direction: complex | None = None) -> Sensitivity:
+        """How one monitor of the plain model grows with demand: in squared pu for a voltage, else in its own unit.
 
         A power is followed in the direction it now flows, unless `direction` (1 for kW, 1j for kvar) is given.
         """
-        kind = gauges.kinds[gauge]
-        if gauge < gauges.flows.start:
-            points, point = self.network.wiring.points, gauges.points[gauge % len(gauges.points)]
+        kind = monitors.kinds[monitor]
+        if monitor < monitors.flows.start:
+            points, point = self.network.wiring.points, monitors.points[monitor % len(monitors.points)]
             slope = 2 * np.conj(self._at_points(self.reference_volts)[point]) / points.base_volts[point] ** 2
             signs = np.array([-1, 1] if kind == "undervoltage" else [1, -1])
             gradient = self.admittance.at_nodes(points.nodes[point], slope * signs)
         else:
-            index = gauges.branches[gauge - gauges.flows.start]
+            index = monitors.branches[monitor - monitors.flows.start]
             branch = self.network.branches[index]
             conductors = self.admittance.conductors(branch.name, 0)
             weights = np.zeros(len(self.admittance.nodes), dtype=complex)
@@ -122,14 +122,14 @@ class LinearFlow:
 
 
 class Sensitivity:
-    """The linear effect of demand on one gauge, around one solved state."""
+    """The linear effect of demand on one monitor, around one solved state."""
 
     def __init__(self, flow: LinearFlow, per_amp: Complexes) -> None:
         self._flow = flow
         self._per_amp = per_amp
 
     def of_shunts(self, demand_kva: Complexes) -> Floats:
-        """The part of the gauge due to each shunt at this demand."""
+        """The part of the monitor due to each shunt at this demand."""
         shunts = self._flow.network.shunts
         return shunts.total((shunts.across(self._per_amp) * self._flow.shunt_amps(demand_kva)).real)
 

@@ -1,189 +1,20 @@
-"""The immutable network."""
+"""The immutable network: its equipment, and what has supply for any set of open elements."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
-from types import MappingProxyType
-
-import numpy as np
 
 from restorsim.network.blocks import Blocks
-from restorsim.network.elements import (
-    PRIMARY_LL_KV,
-    Branch,
-    Bus,
-    Flags,
-    Floats,
-    Indices,
-    PowerLimit,
-    Regulator,
-    Resource,
-    Shunt,
-    read_only,
-)
-from restorsim.network.shunts import ShuntTable
+from restorsim.network.elements import GROUND, PHASES
+from restorsim.network.equipment import Equipment
+from restorsim.network.graphs import components, edge_array
 from restorsim.network.supply import Supply
-from restorsim.network.wiring import Wiring
 
 _REMEMBERED = 64
 
 
-@dataclass(frozen=True, eq=False)
-class Network:
-    """A feeder as built. Which switches are open is always passed in, never stored here."""
-
-    name: str
-    buses: tuple[Bus, ...]
-    branches: tuple[Branch, ...]
-    loads: tuple[Shunt, ...]
-    ders: tuple[Shunt, ...] = ()
-    capacitors: tuple[Shunt, ...] = ()
-    regulators: tuple[Regulator, ...] = ()
-    power_limits: tuple[PowerLimit, ...] = ()
-    resources: tuple[Resource, ...] = ()
-    failure_probabilities: Mapping[str, float] = field(default_factory=dict)
-    power_scale: int = 1
-    """3 in a positive-sequence model, whose one phase stands for three. Powers are always totals."""
-
-    def __repr__(self) -> str:
-        return f"Network({self.name!r}, {len(self.buses)} buses, {len(self.switches)} switches)"
-
-    @cached_property
-    def branch(self) -> Mapping[str, Branch]:
-        return MappingProxyType({branch.name: branch for branch in self.branches})
-
-    @cached_property
-    def branch_index(self) -> Mapping[str, int]:
-        return _positions(self.branch)
-
-    @cached_property
-    def bus_index(self) -> Mapping[str, int]:
-        return _positions(bus.name for bus in self.buses)
-
-    @cached_property
-    def load_index(self) -> Mapping[str, int]:
-        return _positions(load.name for load in self.loads)
-
-    @cached_property
-    def by_lower_name(self) -> Mapping[str, str]:
-        """The full name of each element."""
-        others = (one.name for group in (self.ders, self.capacitors, self.regulators) for one in group)
-        return MappingProxyType({name.lower(): name for name in (*self.load_index, *self.branch, *others)})
-
-    @cached_property
-    def regulator_index(self) -> Mapping[str, int]:
-        return _positions(regulator.name for regulator in self.regulators)
-
-    @cached_property
-    def capacitor_index(self) -> Mapping[str, int]:
-        return _positions(capacitor.name for capacitor in self.capacitors)
-
-    @cached_property
-    def dispatchable(self) -> Mapping[str, Resource]:
-        """Stores and renewables, by the name of their DER."""
-        return {self.ders[one.der].name: one for one in self.resources if one.der is not None}
-
-    @cached_property
-    def formers(self) -> Mapping[str, Resource]:
-        """The units that can energise an island, by the name of their source."""
-        return {one.source: one for one in self.resources if one.source}
-
-    @cached_property
-    def load_kw(self) -> Floats:
-        """Nominal kW of each load. A negative load is generation, and counts as none."""
-        return read_only(np.array([max(load.kw, 0) for load in self.loads], dtype=float))
-
-    @cached_property
-    def switches(self) -> tuple[str, ...]:
-        return tuple(branch.name for branch in self.branches if branch.is_switch)
-
-    @cached_property
-    def boundaries(self) -> frozenset[str]:
-        """The elements at which blocks always end: switches and sources."""
-        return frozenset(branch.name for branch in self.branches if branch.is_switch or branch.kind == "source")
-
-    @cached_property
-    def normally_open(self) -> frozenset[str]:
-        return frozenset(branch.name for branch in self.branches if branch.normally_open)
-
-    @cached_property
-    def wiring(self) -> Wiring:
-        return Wiring(self.buses, self.branches)
-
-    @cached_property
-    def shunts(self) -> ShuntTable:
-        """Loads, then DERs, then capacitors."""
-        return ShuntTable(
-            (*self.loads, *self.ders, *self.capacitors), self.buses, self.branches, self.wiring, self.power_scale
-        )
-
-    @cached_property
-    def base_ll_kv(self) -> Floats:
-        return read_only(np.array([bus.base_ll_kv for bus in self.buses]))
-
-    @cached_property
-    def bus_is_primary(self) -> Flags:
-        """Buses above 1 kV, or every bus of a model whose lines are all low-voltage."""
-        primary = self.base_ll_kv > PRIMARY_LL_KV
-        has_primary = any(branch.kind == "line" and primary[branch.buses[0]] for branch in self.branches)
-        return read_only(primary | (not has_primary))
-
-    def is_primary(self, branch: Branch) -> bool:
-        return all(self.bus_is_primary[bus] for bus in branch.buses)
-
-    @cached_property
-    def substation_transformers(self) -> tuple[str, ...]:
-        """Transformers that change voltage within the primary network, and any with a stated limit."""
-        limited = {limit.element for limit in self.power_limits}
-        return tuple(
-            branch.name
-            for branch in self.branches
-            if branch.kind == "transformer"
-            if branch.name in limited
-            or (self.is_primary(branch) and len({round(self.buses[bus].base_ll_kv, 3) for bus in branch.buses}) > 1)
-        )
-
-    @cached_property
-    def network_transformers(self) -> frozenset[str]:
-        """Transformers that feed the same secondary conductors as another, and so take its load when it is lost."""
-        strands, is_phase = self.wiring.strands(self.closed(())), self.wiring.is_phase
-        feeding: dict[frozenset[int], set[str]] = {}
-        for branch in self.branches:
-            for bus, legs in zip(branch.buses, branch.windings, strict=False):
-                if not self.bus_is_primary[bus] and self.bus_is_primary[list(branch.buses)].any():
-                    for leg in legs:
-                        conductors = frozenset(int(strands[node]) for node in leg if is_phase[node])
-                        feeding.setdefault(conductors, set()).add(branch.name)
-        return frozenset(name for names in feeding.values() if len(names) > 1 for name in names)
-
-    @cached_property
-    def bank_links(self) -> Indices:
-        """The rows of `wiring.links` that are sources or substation transformers."""
-        names = [branch.name for branch in self.branches if branch.kind == "source"] + [*self.substation_transformers]
-        return self.wiring.links[np.isin(self.wiring.links[:, 2], [self.branch_index[name] for name in names])]
-
-    def shunt_of(self, unit: Resource) -> int:
-        """The place of a store or a renewable in `shunts`."""
-        assert unit.der is not None
-        return len(self.loads) + unit.der
-
-    def are_poles(self, one: str, other: str) -> bool:
-        """Whether two elements are single-phase switches side by side, and so operated as one."""
-        pair = [self.branch[name] for name in (one, other) if name in self.branch]
-        return (
-            len(pair) == 2
-            and one != other
-            and all(each.phases < 3 for each in pair)
-            and {*pair[0].buses} == {*pair[1].buses}
-        )
-
-    def closed(self, open_elements: Iterable[str]) -> Flags:
-        closed = np.ones(len(self.branches), dtype=bool)
-        closed[[self.branch_index[name] for name in open_elements]] = False
-        return closed
-
+class Network(Equipment):
     def supply(self, open_elements: frozenset[str]) -> Supply:
         """What has supply when exactly these elements are open."""
         return self._supplies(open_elements)
@@ -202,8 +33,48 @@ class Network:
 
     @cached_property
     def _partitions(self) -> Callable[[frozenset[str]], Blocks]:
-        return lru_cache(_REMEMBERED)(partial(Blocks, self))
+        return lru_cache(_REMEMBERED)(partial(Blocks, self, self.normal_supply))
 
+    def are_poles(self, one: str, other: str) -> bool:
+        """Whether two elements are side by side, each on its own phases, and so operated as one."""
+        if one == other or not {one, other} <= self.branch.keys():
+            return False
+        node_phase = self.wiring.node_phase
+        phases = [{*node_phase[list(self.branch[name].terminals[0])].tolist()} & {*PHASES} for name in (one, other)]
+        return phases[0].isdisjoint(phases[1]) and self.poles_together(one)[0] == self.poles_together(other)[0]
 
-def _positions(names: Iterable[str]) -> Mapping[str, int]:
-    return MappingProxyType({name: index for index, name in enumerate(names)})
+    def poles_together(self, element: str) -> tuple[list[int], str]:
+        """A sort key: the blocks that a switch joins or, numbered below zero, the buses of any other element."""
+        branch = self.branch[element]
+        ends = self.blocks().touching(element) if branch.is_switch else {~bus for bus in branch.buses}
+        return sorted(ends), element
+
+    def would_loop(self, open_elements: frozenset[str], element: str) -> bool:
+        """Whether closing this element would close a loop or join two sources, dead or alive."""
+        blocks = self.blocks(open_elements)
+        own = [link for link in blocks.links if link.name == element]
+        closed = [link for link in blocks.links if link.name not in open_elements]
+        # Single-phase switches side by side, each on its own phase, make one three-phase path.
+        others = [
+            link.blocks
+            for link in closed
+            if set(link.blocks) != set(own[0].blocks) or link.phases & own[0].phases or blocks.grid in link.blocks
+        ]
+        labels = components(blocks.count + 1, edge_array(others))
+        is_joined = any(labels[link.blocks[0]] == labels[link.blocks[1]] for link in own)
+        return is_joined and self._overlaps(open_elements, element)
+
+    def _overlaps(self, open_elements: frozenset[str], element: str) -> bool:
+        """False for one transformer of a bank whose others, on other phases, already join its buses."""
+        branch = self.branch[element]
+        if branch.phases >= 3 or branch.kind == "source":
+            return True
+        beside = [other for other in self.branches if other is not branch and set(other.buses) == set(branch.buses)]
+        beside = [other for other in beside if other.name not in open_elements and not other.is_switch]
+        own = {node for terminal in branch.terminals for node in terminal} - {GROUND}
+        return not beside or any(own & set(terminal) for other in beside for terminal in other.terminals)
+
+    @cached_property
+    def most_poles(self) -> int:
+        """The most single-phase switches that lie side by side."""
+        return max(map(len, self.blocks().side_by_side(frozenset())), default=1)

@@ -32,7 +32,9 @@ class ReducedNetwork:
         """Each of `switches` is the poles of one. Every other element stays as `open_elements` has it."""
         self.network, self.switch_count, self.impedances = network, len(switches), impedances_of(network)
         wiring, index = network.wiring, network.branch_index
-        self._rows = wiring.links[network.closed({*open_elements, *(pole.name for one in switches for pole in one)})[wiring.links[:, 2]]]
+        self._rows = wiring.links[
+            network.closed({*open_elements, *(pole.name for one in switches for pole in one)})[wiring.links[:, 2]]
+        ]
         size = wiring.grid_bus + 1
         keys, self._pair_of_row = np.unique(np.sort(self._rows[:, :2], axis=1) @ [size, 1], return_inverse=True)
         pairs = np.c_[keys // size, keys % size]
@@ -64,7 +66,9 @@ class ReducedNetwork:
         chains = np.c_[site_at[forest.parent[way[starts]]], site_at[way[is_site[way]]]]
         self.ends: Indices = np.r_[site_at[forest.place[switch_ends]], chains]
         own = [self._switch(poles) for poles in switches]
-        own += [reduce(_in_series, steps[start:end]) for start, end in zip(starts, [*starts[1:], len(way)], strict=False)]
+        own += [
+            reduce(_in_series, steps[start:end]) for start, end in zip(starts, [*starts[1:], len(way)], strict=False)
+        ]
         self.impedance: Complexes = np.array([one.impedance for one in own]).reshape(-1, 3, 3)
         self.ratio: Floats = np.array([one.ratio for one in own]).reshape(-1, 3)
         self.phases: Flags = np.array([one.phases for one in own], dtype=bool).reshape(-1, 3)

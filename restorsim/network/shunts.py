@@ -91,7 +91,9 @@ class ShuntTable:
         """By shunt, the kW that it draws at each of these voltages over its kW at rated voltage."""
         if voltages_pu not in self._responses:
             by_leg = [self._factors(np.full((len(self.owner), 1), pu))[:, 0] for pu in voltages_pu]
-            self._responses[voltages_pu] = np.array([self.total(one) / np.maximum(self.leg_count, 1) for one in by_leg]).T
+            self._responses[voltages_pu] = np.array(
+                [self.total(one) / np.maximum(self.leg_count, 1) for one in by_leg]
+            ).T
         return self._responses[voltages_pu]
 
     def _within_range(self, voltage_pu: Floats) -> Floats:

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from restorsim.network.elements import GROUND, Flags, Indices, read_only
+from restorsim.network.equipment import Equipment
 from restorsim.network.graphs import components, search_tree
-
-if TYPE_CHECKING:
-    from restorsim.network.model import Network
 
 
 class Supply:
     """The result of one trace. Get it from `Network.supply`, which remembers recent ones."""
 
-    def __init__(self, network: Network, open_elements: frozenset[str]) -> None:
+    def __init__(self, network: Equipment, open_elements: frozenset[str]) -> None:
         self._network = network
         self.open_elements = open_elements
         self.closed = read_only(network.closed(open_elements))
@@ -94,29 +91,3 @@ class Supply:
         """The buses that a source energises."""
         network, area = self._network, self._area
         return (area == area[network.branch[source].buses[0]]) & self.bus_live & (source not in self.open_elements)
-
-    def would_loop(self, element: str) -> bool:
-        """Whether closing this element would close a loop or join two sources, dead or alive."""
-        network = self._network
-        blocks = network.blocks(self.open_elements)
-        own = [link for link in blocks.links if link.name == element]
-        closed = [link for link in blocks.links if link.name not in self.open_elements]
-        # Single-phase switches side by side, each on its own phase, make one three-phase path.
-        others = [
-            link.blocks
-            for link in closed
-            if set(link.blocks) != set(own[0].blocks) or link.phases & own[0].phases or blocks.grid in link.blocks
-        ]
-        labels = components(blocks.count + 1, np.array(others, dtype=np.intp).reshape(-1, 2))
-        return any(labels[link.blocks[0]] == labels[link.blocks[1]] and self._overlaps(link.name) for link in own)
-
-    def _overlaps(self, element: str) -> bool:
-        """False for one unit of a bank whose other units, on other phases, already join its buses."""
-        network = self._network
-        branch = network.branch[element]
-        if branch.phases >= 3 or branch.kind == "source":
-            return True
-        beside = [other for other in network.branches if other is not branch and set(other.buses) == set(branch.buses)]
-        beside = [other for other in beside if other.name not in self.open_elements and not other.is_switch]
-        own = {node for terminal in branch.terminals for node in terminal} - {GROUND}
-        return not beside or any(own & set(terminal) for other in beside for terminal in other.terminals)

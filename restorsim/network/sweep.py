@@ -67,7 +67,13 @@ class Sweep:
         self._response = _response_table(reduced)
 
     def solve(
-        self, trees: Trees, load_kva: Complexes, steady_kva: Complexes, capacitor_kva: Complexes, taps: Floats, held: Flags
+        self,
+        trees: Trees,
+        load_kva: Complexes,
+        steady_kva: Complexes,
+        capacitor_kva: Complexes,
+        taps: Floats,
+        held: Flags,
     ) -> Flows:
         """Powers are by place and phase, at rated voltage. `taps` are where the regulators start, by state."""
         impedance, trim = self.impedance[trees.arc], self.trim_pu[trees.arc]
@@ -111,7 +117,9 @@ def _response_table(reduced: ReducedNetwork) -> Floats:
     voltages_pu = np.arange(_LOWEST_PU, _HIGHEST_PU + _RESPONSE_STEP_PU / 2, _RESPONSE_STEP_PU)
     weights = np.zeros(shunts.count)
     weights[: len(network.loads)] = np.abs(shunts.planning_kva[: len(network.loads)])
-    lumped = abs(reduced.lumping) @ (weights[:, None] * np.c_[shunts.response(tuple(voltages_pu)), np.ones(shunts.count)])
+    lumped = abs(reduced.lumping) @ (
+        weights[:, None] * np.c_[shunts.response(tuple(voltages_pu)), np.ones(shunts.count)]
+    )
     by_site = lumped.reshape(reduced.site_count, 3, -1).sum(axis=1)
     return np.where(by_site[:, -1:] > 0, by_site[:, :-1] / np.maximum(by_site[:, -1:], 1e-300), 1)
 

@@ -10,7 +10,7 @@ from restorsim.errors import InputProblem
 from restorsim.network.elements import PHASES, PowerLimit, Resource
 from restorsim.network.model import Network
 from restorsim.plant.engine import Engine
-from restorsim.plant.reading import Speller, base_ll_kv, fixed_load_scale, numbers_of
+from restorsim.plant.engine_queries import Speller, base_ll_kv, fixed_load_scale, numbers_of
 from restorsim.plant.switches import Switches
 from restorsim.plant.syntax import quoted
 from restorsim.scenario.checking import raise_if_any

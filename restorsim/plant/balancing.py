@@ -8,7 +8,7 @@ import numpy as np
 
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.engine import Engine
-from restorsim.plant.reading import base_ll_kv, bus_of, each, enabled_of, property_of
+from restorsim.plant.engine_queries import base_ll_kv, bus_of, each, enabled_of, property_of
 from restorsim.plant.shunt_reader import DER_KINDS
 from restorsim.plant.syntax import quoted
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.cleaning import SOLVE, CleanModel
 from restorsim.plant.engine import Engine, EngineError
-from restorsim.plant.reading import enabled_of, property_of
+from restorsim.plant.engine_queries import enabled_of, property_of
 from restorsim.plant.switches import PROTECTIVE_KINDS
 from restorsim.plant.syntax import quoted
 

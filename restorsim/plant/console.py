@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from restorsim.plant.engine import Engine
-from restorsim.plant.reading import as_complex
+from restorsim.plant.engine_queries import as_complex
 
 
 class Console:

@@ -11,7 +11,7 @@ from restorsim.network.model import Network
 from restorsim.network.regulation import NEUTRAL_TAP, Mode, regulator_modes
 from restorsim.network.supply import Supply
 from restorsim.plant.console import Console
-from restorsim.plant.reading import each, step_microfarads, tap_of
+from restorsim.plant.engine_queries import each, step_microfarads, tap_of
 from restorsim.plant.syntax import quoted
 
 
@@ -23,7 +23,7 @@ class Controls:
         self.manual_taps: frozenset[int] = frozenset()
         """The regulators whose tap has been set by hand."""
         self._is_frozen = False
-        self._manual_capacitors: set[int] = set()
+        self.manual_capacitors: frozenset[int] = frozenset()
         self._capacitor_controls = list(self._find_capacitor_controls())
         self._resting_controls: set[str] = set()
 
@@ -46,18 +46,23 @@ class Controls:
             self._engine.Text.Command(f"BatchEdit {kind}..* enabled=no")
 
     def set_tap(self, index: int, position: float) -> None:
-        """Take a regulator off its own control for good."""
+        """Take a regulator off its own control."""
         regulator = self._network.regulators[index]
         self.manual_taps |= {index}
         self._console.send(_tap_command(regulator.transformer, regulator.tap_winding, regulator.ratio(position)))
 
     def set_capacitor(self, index: int, fraction: float) -> None:
-        """Switch in this share of a capacitor's steps, and take it off its own control for good."""
+        """Switch in this share of a capacitor's steps, and take it off its own control."""
         name = self._network.capacitors[index].name
-        self._manual_capacitors.add(index)
+        self.manual_capacitors |= {index}
         count = len(list(self._capacitor_states())[index])
         for command in _capacitor_commands(name, _steps_in(count, fraction)):
             self._console.send(command)
+
+    def release(self, element: str) -> None:
+        """Give a regulator or a capacitor back to its own control."""
+        self.manual_taps -= {self._network.regulator_index.get(element)}
+        self.manual_capacitors -= {self._network.capacitor_index.get(element)}
 
     def tend(self, supply: Supply) -> None:
         """Make the controls ready for a solve. OpenDSS would let them act at zero volts."""
@@ -69,7 +74,7 @@ class Controls:
         first = self._network.shunts.count - len(self._network.capacitors)
         for name, index, buses in self._capacitor_controls:
             is_live = supply.shunt_live[first + index] and supply.bus_live[buses].all()
-            rests = index in self._manual_capacitors or not is_live
+            rests = index in self.manual_capacitors or not is_live
             if rests != (name in self._resting_controls):
                 self._resting_controls ^= {name}
                 self._console.send(f"Edit {quoted(name)} enabled={'no' if rests else 'yes'}")

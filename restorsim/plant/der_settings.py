@@ -9,7 +9,7 @@ from restorsim.network.model import Network
 from restorsim.network.profile import Profile
 from restorsim.network.shapes import ShapedPower, played
 from restorsim.plant.console import Console
-from restorsim.plant.reading import property_of
+from restorsim.plant.engine_queries import property_of
 from restorsim.plant.shapes import ShapeLibrary
 from restorsim.plant.syntax import quoted
 

@@ -8,7 +8,7 @@ from restorsim.network.elements import Resource
 from restorsim.network.graphs import components
 from restorsim.network.model import Network
 from restorsim.plant.engine import Engine
-from restorsim.plant.reading import Speller, property_of
+from restorsim.plant.engine_queries import Speller, property_of
 from restorsim.plant.syntax import quoted
 
 

@@ -19,10 +19,10 @@ from restorsim.plant.balancing import balancing_commands
 from restorsim.plant.cleaning import CleanModel, clean_model
 from restorsim.plant.compiling import ITERATION_LIMITS, compile_model, engine_problem, frequency_commands
 from restorsim.plant.engine import Engine, EngineError, borrow_engine
+from restorsim.plant.engine_queries import Speller, each, enabled_of
 from restorsim.plant.healthy_state import keep_supplied
 from restorsim.plant.inverters import island_sources
-from restorsim.plant.reader import TRANSFORMER_KINDS, Reader
-from restorsim.plant.reading import Speller, each, enabled_of
+from restorsim.plant.network_reader import TRANSFORMER_KINDS, Reader
 from restorsim.plant.switches import Switches, find_switches, part_open_conductors
 from restorsim.plant.syntax import quoted
 from restorsim.plant.voltage_bases import voltage_bases

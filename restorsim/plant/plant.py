@@ -13,8 +13,8 @@ from restorsim.plant.console import Console
 from restorsim.plant.controls import Controls
 from restorsim.plant.der_settings import DerSettings
 from restorsim.plant.engine import Engine, borrow_engine
+from restorsim.plant.engine_queries import as_complex, enabled_of, fixed_load_scale, property_of
 from restorsim.plant.model import Model
-from restorsim.plant.reading import as_complex, enabled_of, fixed_load_scale, property_of
 from restorsim.plant.solving import AcSolver, Solution
 from restorsim.plant.syntax import quoted
 
@@ -89,6 +89,8 @@ class Plant:
             self.controls.set_tap(self.network.regulator_index[element], complex(value or 0).real)
         elif action == "set_capacitor":
             self.controls.set_capacitor(self.network.capacitor_index[element], complex(value or 0).real)
+        elif action == "release":
+            self.controls.release(element)
         else:
             self.switch(element, closed=action == "close")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from restorsim.network.elements import Shape
 from restorsim.plant.engine import Engine
-from restorsim.plant.reading import numbers_in, property_of
+from restorsim.plant.engine_queries import numbers_in, property_of
 
 
 class ShapeLibrary:

@@ -9,7 +9,7 @@ from typing import Any
 
 from restorsim.network.elements import VA_PER_KVA, ShapeUse, Shunt, VoltageResponse
 from restorsim.plant.engine import Engine
-from restorsim.plant.reading import (
+from restorsim.plant.engine_queries import (
     Speller,
     as_complex,
     each,

@@ -15,7 +15,7 @@ from restorsim.network.model import Network
 from restorsim.network.supply import Supply
 from restorsim.plant.console import Console
 from restorsim.plant.engine import EngineError
-from restorsim.plant.reading import as_complex, enabled_of, property_of
+from restorsim.plant.engine_queries import as_complex, enabled_of, property_of
 from restorsim.plant.soundness import flaw_in
 from restorsim.plant.syntax import quoted
 

@@ -11,7 +11,7 @@ from restorsim.errors import InputProblem
 from restorsim.network.elements import Device
 from restorsim.network.model import Network
 from restorsim.plant.engine import Engine
-from restorsim.plant.reading import Speller, bus_of, each, enabled_of, numbers_of, property_of
+from restorsim.plant.engine_queries import Speller, bus_of, each, enabled_of, numbers_of, property_of
 from restorsim.plant.syntax import quoted
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.loading import FeederSpec, Written

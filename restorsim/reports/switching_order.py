@@ -73,6 +73,8 @@ def _of_switch(run: Run, network: Network, row: Any, before: frozenset[str], aft
             if was.bus_live[buses].all()
             else "parts a dead area, to energise only some of it"
         )
+    elif was.bus_live[buses].all():
+        parts, otherwise = [], "closes a mesh of the healthy network again"
     else:
         source = network.branches[now.bank[buses[-1]]].name if now.bus_live[buses].all() else ""
         parts = ["starts an island"] * is_unit + [f"completes the transfer of {kw(moved_kw)} to {source}"] * (
@@ -93,6 +95,8 @@ def _of_setting(row: Any, change_kw: float) -> str:
         return f"Moves the tap to position {row.value:g}"
     if row.action == "set_capacitor":
         return f"Switches in {100 * row.value:g} % of the capacitor"
+    if row.action == "release":
+        return "Gives it back to its own control"
     if row.action == "dispatch":
         return "Sets the output, as in actions.csv"
     if abs(change_kw) > 1e-6:

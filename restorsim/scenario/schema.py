@@ -266,10 +266,6 @@ class Controller(Section):
         return data
 
     @property
-    def verifies(self) -> bool:
-        return self.verify_ac or self.strategy in ("farsighted", "clairvoyant")
-
-    @property
     def picks_up_early(self) -> bool:
         return self.strategy != "safeguarded" if self.prefer_early is None else self.prefer_early
 

@@ -111,7 +111,4 @@ class Protection:
         return any(fault.element == element for fault in self._world.faults)
 
     def _cannot_reclose(self, device: str) -> bool:
-        network, opened = self._network, self._world.plant.open_elements
-        if network.normally_open <= opened:  # Any loop it closes is one of the healthy model's own meshes.
-            return bool(live_faults(network, opened - {device}, self._world.faults))
-        return bool(refuse_closing(network, opened, self._world.faults, device))
+        return bool(refuse_closing(self._network, self._world.plant.open_elements, self._world.faults, device))

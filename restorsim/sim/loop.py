@@ -19,7 +19,7 @@ from restorsim.sim.world import World
 
 @contextmanager
 def simulate(study: Study, trial: Trial) -> Iterator[Simulation]:
-    with operate(study.model, study.briefing.gauges.metered) as plant:
+    with operate(study.model, study.briefing.monitors.metered) as plant:
         yield Simulation(World(study, trial, plant), trial)
 
 
@@ -68,9 +68,8 @@ class Simulation:
             else:
                 now_commands += group
         self._send(now_commands, is_later=False)
-        # At one operation a step, the close of a transfer comes a step after its open.
         now = world.clock.minutes
-        world.customers.end_transfers(now if world.briefing.operations_per_step == 1 else now + 1)
+        world.customers.end_transfers(now if world.briefing.transfers_pause else now + 1)
         self._run_to_step()
         self._record()
 
@@ -79,13 +78,11 @@ class Simulation:
         self._send(commands, is_later=True)
 
     def _send(self, order: list[Command], is_later: bool) -> None:
-        world, operations, unsolved = self.world, 0, ""
+        world, operated, unsolved = self.world, list[str](), ""
         for command, following in zip_longest(order, order[1:]):
             state = world.plant.open_elements, world.faults, world.customers.shares, world.known_stuck
             reason = (
-                "follows a switch that stuck"
-                if self._has_stuck
-                else refuse(world.briefing, command, *state, operations)
+                "follows a switch that stuck" if self._has_stuck else refuse(world.briefing, command, *state, operated)
             )
             status = "refused"
             if not reason and command.after_minutes and not is_later:
@@ -99,7 +96,8 @@ class Simulation:
                 continue
             world.carry_out(command, "controller")
             unsolved = str(command)
-            operations += command.action in SWITCHING
+            if command.action in SWITCHING:
+                operated.append(command.element)
             if needs_solve(world.network, command, following):
                 world.solve(str(command), "controller")
                 unsolved = ""

@@ -19,12 +19,12 @@ class Meters:
         self._read: tuple[Solution, tuple[Complexes, Complexes, Complexes]] | None = None
         self._history: dict[int, tuple[float, Complexes]] = {}
         self._means: dict[str, Floats] = {}
-        network, gauges = world.network, world.gauges
-        flow_names = np.array(gauges.names[gauges.flows], dtype=object)
+        network, monitors = world.network, world.monitors
+        flow_names = np.array(monitors.names[monitors.flows], dtype=object)
         kinds = {"source": "source", "transformer": "transformer"}
         self._metered = [
             (name, kinds.get(network.branch[name].kind, "feeder"), np.flatnonzero(flow_names == name))
-            for name in gauges.metered
+            for name in monitors.metered
         ]
 
     def _drawn_kva(self) -> tuple[Complexes, Complexes, Complexes]:
@@ -65,6 +65,7 @@ class Meters:
             part_shares={load: share for load, share in enumerate(customers.shares.tolist()) if 0 < share < 1},
             units={unit.name: self._unit_reading(unit, step) for unit in world.network.resources},
             load_forecast=self._load_forecast(step),
+            manual_capacitors=world.plant.controls.manual_capacitors,
         )
 
     def _load_forecast(self, step: int) -> Floats | None:
@@ -113,11 +114,11 @@ class Meters:
         return np.where(is_lost, np.nan, kva)
 
     def record_step(self) -> None:
-        world, gauges, served = self._world, self._world.gauges, self._world.customers.served_shares
+        world, monitors, served = self._world, self._world.monitors, self._world.customers.served_shares
         readings, load_kw = world.solution.readings, world.network.load_kw
         loads, rooftops, ders = (float(part.real.sum()) for part in self._drawn_kva())
-        voltages, loading_pct = readings.voltage_pu[gauges.points], gauges.loading_pct(gauges.read(readings))
-        judged_pct = np.where(np.isfinite(gauges.limits[gauges.flows]), loading_pct, np.nan)
+        voltages, loading_pct = readings.voltage_pu[monitors.points], monitors.loading_pct(monitors.read(readings))
+        judged_pct = np.where(np.isfinite(monitors.limits[monitors.flows]), loading_pct, np.nan)
         highest = _highest(judged_pct)
         world.log.add(
             "steps",
@@ -129,13 +130,13 @@ class Meters:
             max_voltage_pu=_highest(voltages),
             max_loading_pct=highest,
             violations=world.verdicts.end_step(),
-            max_loading_element=gauges.names[gauges.flows][np.nanargmax(judged_pct)] if highest > 1e-3 else "",
+            max_loading_element=monitors.names[monitors.flows][np.nanargmax(judged_pct)] if highest > 1e-3 else "",
             surge_kw=world.surge_kw(),
             der_kw=0 - rooftops - ders,
         )
-        for name, kind, own_gauges in self._metered:
+        for name, kind, own_monitors in self._metered:
             power = complex(readings.power_kva[world.network.branch_index[name]]) * (-1 if kind == "source" else 1)
-            figures = {"kw": power.real, "kvar": power.imag, "loading_pct": _highest(loading_pct[own_gauges])}
+            figures = {"kw": power.real, "kvar": power.imag, "loading_pct": _highest(loading_pct[own_monitors])}
             world.log.add("loadings", **world.now(), kind=kind, element=name, **figures)
 
 

@@ -15,7 +15,7 @@ from restorsim.records.run import FEEDER, FORMAT_VERSION, MODEL_FOLDER, REPLAY, 
 from restorsim.records.tables import COLUMNS
 from restorsim.scenario.loading import scenario_data
 from restorsim.scenario.trial import Trial
-from restorsim.sim.runner import Outcome
+from restorsim.sim.runner import TrialResult
 from restorsim.sim.study import Study
 from restorsim.version import __version__
 
@@ -25,7 +25,7 @@ def versions() -> dict[str, str]:
     return {"restorsim": __version__, "opendss": engine_version(), **engines}
 
 
-def pack(study: Study, trial: Trial, outcome: Outcome, strategy: str) -> Run:
+def pack(study: Study, trial: Trial, outcome: TrialResult, strategy: str) -> Run:
     scenario = study.file.scenario
     rows = outcome.log.rows | {"unserved": explain_unserved(outcome.last_seen)}
     end_minutes = scenario.steps * scenario.step_minutes

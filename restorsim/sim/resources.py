@@ -13,7 +13,7 @@ from restorsim.plant.plant import Plant
 from restorsim.plant.solving import Solution
 from restorsim.records.tables import Log, Row
 from restorsim.sim.clock import Clock
-from restorsim.sim.followers import ROUNDING_KW, solve_with_followers
+from restorsim.sim.curtailment import ROUNDING_KW, solve_with_curtailment
 
 
 class Resources:
@@ -60,7 +60,9 @@ class Resources:
         return kw if self._is_forming(unit) and self._is_full(unit) and kw > ROUNDING_KW else 0
 
     def solve(self) -> Solution:
-        solution = solve_with_followers(self._plant, self._wanted, [unit for unit in self._all if self._is_full(unit)])
+        solution = solve_with_curtailment(
+            self._plant, self._wanted, [unit for unit in self._all if self._is_full(unit)]
+        )
         self.kva = {unit.name: self._delivered(unit, solution) for unit in self._all}
         return solution
 

@@ -10,13 +10,13 @@ from restorsim.network.tiers import tier
 from restorsim.records.metrics import figures
 from restorsim.records.tables import Log
 from restorsim.scenario.trial import Trial
-from restorsim.sim.desk import seat
+from restorsim.sim.controller_host import host
 from restorsim.sim.loop import Simulation, simulate
 from restorsim.sim.study import Study
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialResult:
     figures: dict[str, Any]
     log: Log
     replay: list[list[str]]
@@ -24,18 +24,18 @@ class Outcome:
     warnings: list[str]
 
 
-def run_trial(study: Study, trial: Trial, controller: Controller) -> Outcome:
-    with simulate(study, trial) as simulation, seat(controller, study, trial) as desk:
+def run_trial(study: Study, trial: Trial, controller: Controller) -> TrialResult:
+    with simulate(study, trial) as simulation, host(controller, study, trial) as hosted:
         while not simulation.is_over:
-            commands, held = desk.decide(simulation.observe())
-            for kind, text in desk.journal.notes:
+            commands, held = hosted.decide(simulation.observe())
+            for kind, text in hosted.journal.notes:
                 simulation.world.report(kind, detail=text)
-            desk.journal.notes.clear()
+            hosted.journal.notes.clear()
             simulation.act(commands, held)
-        return outcome_of(simulation, desk.seconds, desk.journal.metrics)
+        return result_of(simulation, hosted.seconds, hosted.journal.metrics)
 
 
-def outcome_of(simulation: Simulation, controller_seconds: float, strategy_metrics: dict[str, Any]) -> Outcome:
+def result_of(simulation: Simulation, controller_seconds: float, strategy_metrics: dict[str, Any]) -> TrialResult:
     world = simulation.world
     found = figures(world.log.rows, float(world.customers.counts.sum()), world.nominal_minutes)
     picked_up = any(outage["cause"] == "fault" and outage["restored"] for outage in world.log.rows["outages"])
@@ -43,4 +43,4 @@ def outcome_of(simulation: Simulation, controller_seconds: float, strategy_metri
     found["controller_seconds"] = round(controller_seconds, 6)
     found["plant_seconds"] = round(world.plant_seconds, 6)
     found["strategy_metrics"] = dict(strategy_metrics)
-    return Outcome(found, world.log, simulation.replay, simulation.look(), world.warnings)
+    return TrialResult(found, world.log, simulation.replay, simulation.look(), world.warnings)

@@ -10,7 +10,7 @@ import numpy as np
 from restorsim.control.interface import Briefing
 from restorsim.errors import InputError, InputProblem, some_of
 from restorsim.network.elements import Complexes, read_only
-from restorsim.network.limits import Gauges
+from restorsim.network.limits import Monitors
 from restorsim.network.model import Network
 from restorsim.network.shapes import ShapedPower
 from restorsim.plant.model import Model
@@ -30,8 +30,8 @@ NO_SWITCHES_FIX = (
 )
 
 
-def gauges_for(network: Network, limits: Limits) -> Gauges:
-    return Gauges(network, **limits.model_dump(exclude={"operations_per_step"}))
+def monitors_for(network: Network, limits: Limits) -> Monitors:
+    return Monitors(network, **limits.model_dump(exclude={"operations_per_step"}))
 
 
 def solve_base_case(model: Model, plant: Plant) -> Solution:
@@ -47,14 +47,14 @@ def solve_base_case(model: Model, plant: Plant) -> Solution:
     return solution
 
 
-def limit_notes(gauges: Gauges) -> Iterator[str]:
+def limit_notes(monitors: Monitors) -> Iterator[str]:
     """What is not judged, or not as asked."""
-    network = gauges.network
-    if lines := gauges.unrated_lines:
+    network = monitors.network
+    if lines := monitors.unrated_lines:
         yield f"{len(lines)} lines have no rating and so no limit ({some_of(lines)}); set limits.unrated_amps."
-    if names := gauges.without_emergency_rating:
+    if names := monitors.without_emergency_rating:
         yield f"{len(names)} elements were given no emergency rating, and keep their normal one ({some_of(names)})."
-    if len(gauges.points) < len(network.wiring.points.names):
+    if len(monitors.points) < len(network.wiring.points.names):
         shared = ", other than those that share a secondary," if network.network_transformers else ""
         yield (
             f"Buses at or below 1 kV ({int((~network.bus_is_primary).sum())}), their lines and their transformers"
@@ -106,11 +106,12 @@ def prepare(file: ScenarioFile, model: Model | None = None) -> Study:
     scenario, network = file.scenario, model.network
     require_switches(model)
     places = find_places(file, network)
-    gauges = gauges_for(network, scenario.limits)
-    with operate(model, gauges.metered) as plant:
+    monitors = monitors_for(network, scenario.limits)
+    with operate(model, monitors.metered) as plant:
         base = solve_base_case(model, plant)
         load_kva, _, der_kva = plant.drawn_kva()
-    values = gauges.read(base.readings)
+        taps, capacitor_fractions = plant.controls.taps(), plant.controls.capacitor_fractions()
+    values = monitors.read(base.readings)
     briefing = Briefing(
         network=network,
         steps=scenario.steps,
@@ -123,14 +124,16 @@ def prepare(file: ScenarioFile, model: Model | None = None) -> Study:
         planning_decay_minutes=expected(scenario.clpu.decay_minutes),
         min_outage_minutes=scenario.min_outage_minutes,
         planning_der_kva=read_only(der_kva),
-        gauges=gauges,
-        allowed=read_only(gauges.allowed(values)),
+        monitors=monitors,
+        allowed=read_only(monitors.allowed(values)),
         load_shapes=ShapedPower(network.loads, None, 0),
         der_shapes=ShapedPower(network.ders, None, 0),
+        healthy_taps=read_only(taps),
+        healthy_capacitor_fractions=read_only(capacitor_fractions),
     )
-    warnings = [*file.notes, *model.notes, *limit_notes(gauges), *misfit_notes(network, load_kva)]
+    warnings = [*file.notes, *model.notes, *limit_notes(monitors), *misfit_notes(network, load_kva)]
     warnings += _scenario_notes(scenario, model)
-    past = [violation.element for violation in gauges.judge(values, gauges.limits)]
+    past = [violation.element for violation in monitors.judge(values, monitors.limits)]
     if past and scenario.start_hour is None:
         warnings.append(out_of_limits_note(past))
     return Study(file, model, places, briefing, tuple(warnings))

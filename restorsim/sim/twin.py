@@ -2,35 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import zip_longest
 
 import numpy as np
 
-from restorsim.control.ac_check import TwinState
+from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interlock import METERING, needs_solve
-from restorsim.control.planning.demand import Forecast
+from restorsim.control.model.ac_check import TwinState
 from restorsim.plant.plant import Plant
-from restorsim.sim.followers import solve_with_followers
+from restorsim.sim.curtailment import solve_with_curtailment
 
 
 class OpenDssTwin:
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Callable[[], Plant]) -> None:
+        """`plant` compiles it when it is first asked for."""
         self._plant = plant
 
-    def play(self, seen: Observation, forecast: Forecast, commands: Sequence[Command]) -> list[TwinState]:
-        plant, network, gauges = self._plant, seen.network, seen.briefing.gauges
+    def play(self, horizon: Horizon, commands: Sequence[Command]) -> list[TwinState]:
+        seen = horizon.seen
+        plant, network, monitors = self._plant(), seen.network, seen.briefing.monitors
         self._take_state(seen)
-        demand, loads, shares = forecast.demand, len(network.loads), seen.shares
+        demand, loads, shares = horizon.demand, len(network.loads), seen.shares
         gross = demand.moved or demand
         der_kw = (gross.kva - demand.kva)[:loads].real.round(3)
         orders = {name: seen.units[unit.name].order for name, unit in network.dispatchable.items()}
         picked_up_step = np.zeros(len(demand.kva))
 
-        def solve(step: float) -> TwinState:
+        def solve(step: float, after: Command | None = None) -> TwinState:
             der_kw[(shares == 0) | ~plant.supply.load_live] = 0
-            kva = gross.rated_kva[:loads] * (forecast.decayed(step, picked_up_step) if step else 1)
+            kva = gross.rated_kva[:loads] * (horizon.decayed(step, picked_up_step) if step else 1)
             plant.set_loads(kva.round(3) * shares, where=plant.supply.load_live)
             for load, kw in enumerate((der_kw * shares).tolist()):
                 plant.set_rooftop(load, kw)
@@ -40,9 +42,9 @@ class OpenDssTwin:
                 else 0
                 for name, unit in network.dispatchable.items()
             }
-            solution = solve_with_followers(plant, outputs, seen.cannot_store)
+            solution = solve_with_curtailment(plant, outputs, seen.cannot_store)
             half_live = int(np.count_nonzero(plant.supply.load_half_live & (shares > 0)))
-            return TwinState(gauges.read(solution.readings) if solution.converged else None, half_live)
+            return TwinState(monitors.read(solution.readings) if solution.converged else None, half_live, after)
 
         states = [solve(0)]
         for command, following in zip_longest(commands, commands[1:]):
@@ -55,12 +57,12 @@ class OpenDssTwin:
             else:
                 plant.obey(command.action, command.element, command.value)
             if needs_solve(network, command, following):
-                states.append(solve(step))
+                states.append(solve(step, command))
         plant.console.commands.clear()
         return states
 
     def _take_state(self, seen: Observation) -> None:
-        plant = self._plant
+        plant = self._plant()
         for name in sorted(plant.open_elements ^ seen.open_elements):
             plant.switch(name, closed=name not in seen.open_elements)
         for index, kva in enumerate(seen.der_kva):
@@ -68,4 +70,4 @@ class OpenDssTwin:
         plant.der_settings.play(seen.briefing.der_shapes, seen.minutes)
         plant.der_settings.follow_readings(seen.der_kva)
         plant.controls.set_all(seen.taps, seen.capacitor_fractions)
-        plant.controls.manual_taps = seen.manual_taps
+        plant.controls.manual_taps, plant.controls.manual_capacitors = seen.manual_taps, seen.manual_capacitors

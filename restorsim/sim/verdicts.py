@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from restorsim.network.elements import Flags, Floats
-from restorsim.network.limits import Gauges, Violation
+from restorsim.network.limits import Monitors, Violation
 from restorsim.network.supply import Supply
 from restorsim.plant.solving import Solution
 from restorsim.records.tables import Log, Row
@@ -13,12 +13,14 @@ from restorsim.records.tables import Log, Row
 _Key = tuple[str, str, str]
 
 
-def violations_of(gauges: Gauges, allowed: Floats, solution: Solution, supply: Supply, shed: Flags) -> list[Violation]:
+def violations_of(
+    monitors: Monitors, allowed: Floats, solution: Solution, supply: Supply, shed: Flags
+) -> list[Violation]:
     half_live = (supply.load_half_live & ~shed).nonzero()[0]
-    found = [Violation("dead_phase", gauges.network.loads[load].name, math.nan, math.nan, "") for load in half_live]
+    found = [Violation("dead_phase", monitors.network.loads[load].name, math.nan, math.nan, "") for load in half_live]
     if not solution.converged:
         return [*found, Violation("no_solution", "circuit", math.nan, math.nan, "")]
-    return found + gauges.judge(gauges.read(solution.readings), allowed)
+    return found + monitors.judge(monitors.read(solution.readings), allowed)
 
 
 def severity(violation: Violation) -> float:
@@ -33,9 +35,11 @@ class Verdicts:
     than the tolerance, and stays so for as long as the violation lasts.
     """
 
-    def __init__(self, gauges: Gauges, log: Log) -> None:
+    def __init__(self, monitors: Monitors, log: Log) -> None:
         self._log = log
-        self._tolerance = dict.fromkeys(("", "circuit"), 0.0) | dict(zip(gauges.names, gauges.tolerances, strict=True))
+        self._tolerance = dict.fromkeys(("", "circuit"), 0.0) | dict(
+            zip(monitors.names, monitors.tolerances, strict=True)
+        )
         self._standing: dict[_Key, tuple[float, str]] = {}
         self._rows: dict[_Key, tuple[float, Row]] = {}
 

@@ -31,7 +31,7 @@ from restorsim.sim.verdicts import Verdicts, violations_of
 class World:
     def __init__(self, study: Study, trial: Trial, plant: Plant) -> None:
         self.briefing, self.plant = study.briefing, plant
-        self.network, self.gauges = self.briefing.network, self.briefing.gauges
+        self.network, self.monitors = self.briefing.network, self.briefing.monitors
         self.clock, self.log = Clock(self.briefing.step_minutes), Log()
         self.trial, self.field = trial, study.file.scenario.field
         self.known_stuck: set[str] = set()
@@ -42,7 +42,7 @@ class World:
         )
         self.load_profile = profile_of(study.file.scenario.loads.profile)
         self.resources = Resources(plant, study.model.profiles, self.clock, self.log)
-        self.verdicts = Verdicts(self.gauges, self.log)
+        self.verdicts = Verdicts(self.monitors, self.log)
         self.warnings: list[str] = []
         """Those that depend on the trial."""
         self._products: dict[int, Profile] = {}
@@ -54,7 +54,7 @@ class World:
             self.solution = solve_base_case(study.model, plant)
         self.model_storage = ModelStorage(plant, self.clock, self._on_storage_stop)
         self.ders.on_return = lambda: self.solve_soon("DER returned", "der")
-        self.allowed = self.gauges.allowed(self.briefing.allowed, self.gauges.read(self.solution.readings))
+        self.allowed = self.monitors.allowed(self.briefing.allowed, self.monitors.read(self.solution.readings))
         self._violations: list[Violation] = []
         self._is_stale = self._solve_is_due = False
         self._watch = object()
@@ -67,10 +67,17 @@ class World:
         loads, ders = (ShapedPower(shunts, hour, end_minutes) for shunts in (self.network.loads, self.network.ders))
         self.plant.set_loads(loads.kva(0))
         self.plant.der_settings.play(ders, 0)
-        values = self.gauges.read(solve_base_case(study.model, self.plant).readings)
-        allowed = read_only(self.gauges.allowed(values))
-        self.briefing = replace(self.briefing, allowed=allowed, load_shapes=loads, der_shapes=ders)
-        if past := [violation.element for violation in self.gauges.judge(values, self.gauges.limits)]:
+        values = self.monitors.read(solve_base_case(study.model, self.plant).readings)
+        allowed = read_only(self.monitors.allowed(values))
+        self.briefing = replace(
+            self.briefing,
+            allowed=allowed,
+            load_shapes=loads,
+            der_shapes=ders,
+            healthy_taps=read_only(self.plant.controls.taps()),
+            healthy_capacitor_fractions=read_only(self.plant.controls.capacitor_fractions()),
+        )
+        if past := [violation.element for violation in self.monitors.judge(values, self.monitors.limits)]:
             self.warnings.append(out_of_limits_note(past))
 
     def _normal_kva(self, minutes: float) -> Complexes:
@@ -150,7 +157,7 @@ class World:
             )
             if any(changes) or self._is_stale:
                 self.solution, self._is_stale = self.resources.solve(), False
-                self._violations = violations_of(self.gauges, self.allowed, self.solution, supply, customers.shed)
+                self._violations = violations_of(self.monitors, self.allowed, self.solution, supply, customers.shed)
                 self.ders.follow_voltage(customers.served, self.solution.readings.voltage_pu)
                 self.model_storage.follow_power()
                 for remedy in self.solution.remedies:
@@ -164,7 +171,7 @@ class World:
             self.clock.start(self._watch_energy(self._watch))
 
     def _watch_energy(self, watch: object) -> Process:
-        """Wake when a unit runs empty or full, unless a later solve has changed the outlook."""
+        """Wake when a unit runs empty or full, unless a later solve has changed the predicted."""
         yield self.clock.not_before(self.resources.minutes_to_next_end())
         if watch is self._watch:
             self._is_stale |= self.resources.advance()

@@ -13,7 +13,7 @@ from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
 from restorsim.records.wording import as_table, notebook_tables
 from restorsim.scenario.schema import Limits
-from restorsim.sim.study import NO_SWITCHES_FIX, gauges_for, limit_notes, misfit_notes, solve_base_case
+from restorsim.sim.study import NO_SWITCHES_FIX, limit_notes, misfit_notes, monitors_for, solve_base_case
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,13 +41,13 @@ class Inspection:
 
 def inspect_model(model: Model) -> Inspection:
     network = model.network
-    gauges, blocks = gauges_for(network, Limits()), network.blocks()
-    with operate(model, gauges.metered) as plant:
+    monitors, blocks = monitors_for(network, Limits()), network.blocks()
+    with operate(model, monitors.metered) as plant:
         base = solve_base_case(model, plant)
         load_kva, _, der_kva = plant.drawn_kva()
     der_kw = (-der_kva.real).tolist()
-    voltages = base.readings.voltage_pu[gauges.points]
-    violations = [asdict(violation) for violation in gauges.judge(gauges.read(base.readings), gauges.limits)]
+    voltages = base.readings.voltage_pu[monitors.points]
+    violations = [asdict(violation) for violation in monitors.judge(monitors.read(base.readings), monitors.limits)]
     sources = [
         {
             "name": branch.name,
@@ -83,7 +83,7 @@ def inspect_model(model: Model) -> Inspection:
         "assumptions": [
             *model.notes,
             *base.remedies,
-            *limit_notes(gauges),
+            *limit_notes(monitors),
             *misfit_notes(network, load_kva),
             *_assumptions(model),
         ],

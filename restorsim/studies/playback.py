@@ -16,7 +16,7 @@ from restorsim.plant.replay import Replay
 from restorsim.records.run import FEEDER, MODEL_FOLDER, REPLAY, Run
 from restorsim.scenario.loading import load_feeder
 from restorsim.scenario.schema import Limits
-from restorsim.sim.study import gauges_for
+from restorsim.sim.study import monitors_for
 from restorsim.studies.validation import MODELS
 
 
@@ -32,7 +32,7 @@ def play_back(run: Run, model: Model | None = None) -> Playback:
         folder = run.write_model(scratch)
         replay = Replay(folder / REPLAY, load_feeder(folder / MODEL_FOLDER / FEEDER), model)
     network, rows = replay.model.network, list[dict[str, float]]()
-    points = gauges_for(network, Limits.model_validate(run.scenario["limits"])).points
+    points = monitors_for(network, Limits.model_validate(run.scenario["limits"])).points
     with operate(replay.model, ()) as plant:
         for _ in replay.steps(plant):
             if rows and not plant.console.commands:

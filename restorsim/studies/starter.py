@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from restorsim.control.rolling import Greedy
+from restorsim.control.strategies.rolling import Greedy
 from restorsim.network.model import Network
 from restorsim.plant.model import Model
 from restorsim.scenario.bundled import SCENARIO_SCHEMA

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.core import Binary, ConcreteModel, ConstraintList, UnitInterval, VarList
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
-from restorsim.control.planning.choices import Choices
+from restorsim.control.milp.presolve import Choices
 
 Term = Any
 """A number, a Pyomo variable or a linear expression."""

@@ -12,12 +12,12 @@ from pyomo.core import Reals, VarList
 from restorsim.control.interlock import faulted_blocks
 from restorsim.control.milp import families
 from restorsim.control.milp.decisions import Decisions, Family, InfeasibleError, Term, dot, total, value_of
+from restorsim.control.milp.dispatch_window import DispatchWindow, Setting, Wear
+from restorsim.control.milp.highs import maximise
+from restorsim.control.milp.presolve import Choices
 from restorsim.control.milp.restoration import state_of
-from restorsim.control.milp.solver import maximise
-from restorsim.control.planning.choices import Choices
-from restorsim.control.planning.horizon import Horizon, Setting, Wear
-from restorsim.control.planning.outlook import Outlook
-from restorsim.control.planning.rows import DispatchRow
+from restorsim.control.milp.rows import DispatchRow
+from restorsim.control.model.predicted_flow import PredictedFlow
 from restorsim.network.elements import Resource
 
 _LOSSES = 0.02
@@ -40,18 +40,22 @@ class Dispatch:
 class DispatchModel:
     """Routes give radiality, eqs. (1)-(7), and rows the power flow, eqs. (8)-(9) and (13)-(17)."""
 
-    def __init__(self, outlook: Outlook, choices: Choices, horizon: Horizon, has_modes: bool, budget: float) -> None:
+    def __init__(
+        self, predicted: PredictedFlow, choices: Choices, horizon: DispatchWindow, has_modes: bool, budget: float
+    ) -> None:
         """Without `has_modes`, a store could charge and discharge at once. That seldom pays, and is far quicker."""
         self._has_modes, self._flows = has_modes, list[tuple[Term, Term]]()
-        self._outlook, self._horizon, self._routes = outlook, horizon, choices.routes
-        self._periods, self._network = range(len(horizon.stage_of)), outlook.network
+        self._predicted, self._horizon, self._routes = predicted, horizon, choices.routes
+        self._periods, self._network = range(len(horizon.stage_of)), predicted.network
         self._decisions = Decisions(choices, (budget,) * len(horizon.failed), may_pause=False)
         self._model = self._decisions.model
         self._model.power = VarList(domain=Reals)
         self._on = [self._decisions.on[stage] for stage in horizon.stage_of]
-        edges = outlook.graph.edges
+        edges = predicted.graph.edges
         self._source = ["", *(edges[edge].names[0] for edge in self._routes.first_edge[1:])]
-        self._least_worth = float(outlook.seen.briefing.priorities[outlook.seen.briefing.priorities > 0].min(initial=1))
+        self._least_worth = float(
+            predicted.seen.briefing.priorities[predicted.seen.briefing.priorities > 0].min(initial=1)
+        )
         self._gains: list[tuple[float, Term]] = []
         self._served: list[list[Term]] = []
         """By period and column."""
@@ -81,7 +85,7 @@ class DispatchModel:
             if not self._routes.parent[route] and self._source[route] in self._network.formers
         ]
         costs = [(-cost_kw, term) for term in decisions.operations]
-        costs += [(-cost_kw * self._outlook.graph.island_cost, term) for term in running]
+        costs += [(-cost_kw * self._predicted.graph.island_cost, term) for term in running]
         objective = dot(*zip(*self._gains, *costs, strict=True))
         return self._result() if maximise(self._model, objective, seconds, False, _GAP).has_solution else None
 
@@ -96,8 +100,8 @@ class DispatchModel:
         """Eq. (1): a line, or a faulted block, is used only from the period of its repair."""
         family = Family(self._model, "repairs")
         routes = self._routes
-        seen = self._outlook.seen
-        graph = self._outlook.graph
+        seen = self._predicted.seen
+        graph = self._predicted.graph
         of_bus = self._network.blocks(seen.open_elements).of_bus
         for failed, on, closed in zip(self._horizon.failed, self._decisions.on, self._decisions.closed, strict=True):
             blocks = faulted_blocks(
@@ -115,10 +119,10 @@ class DispatchModel:
 
     def _add_partial_pickup(self, keeps_restored: bool) -> None:
         """Eqs. (10)-(12), and the objective (34)."""
-        family, routes, seen = Family(self._model, "partial_pickup"), self._routes, self._outlook.seen
+        family, routes, seen = Family(self._model, "partial_pickup"), self._routes, self._predicted.seen
         route, unit = (column.tolist() for column in routes.columns)
         shares = (seen.shares * seen.served)[routes.units.loads].tolist()
-        before: dict[int, Term] = dict(enumerate(shares, start=self._outlook.graph.count))
+        before: dict[int, Term] = dict(enumerate(shares, start=self._predicted.graph.count))
         for period, on in zip(self._periods, self._on, strict=True):
             served = [*on[: len(routes)], *(self._decisions.new_share() for _ in route[len(routes) :])]
             by_unit: dict[int, list[Term]] = {}
@@ -134,7 +138,7 @@ class DispatchModel:
 
     def _add_outputs(self) -> None:
         """Eqs. (20)-(21). Units give reactive power only in an island, and all they can on the grid."""
-        family, routes, graph = Family(self._model, "outputs"), self._routes, self._outlook.graph
+        family, routes, graph = Family(self._model, "outputs"), self._routes, self._predicted.graph
         for period, on in zip(self._periods, self._on, strict=True):
             self._output.append({})
             for unit in self._network.dispatchable.values():
@@ -209,7 +213,7 @@ class DispatchModel:
                 self._add_state_of_charge(family, unit, delivered[: len(self._periods)])
 
     def _add_state_of_charge(self, family: Family, unit: Resource, delivered: list[Term]) -> None:
-        stored: Term = self._outlook.seen.units[unit.name].stored_kwh
+        stored: Term = self._predicted.seen.units[unit.name].stored_kwh
         least_kwh, shortage = min(unit.min_kwh + _RESERVE * unit.capacity_kwh, stored), self._power(0, math.inf)
         wear, flows, modes = self._horizon.wear.get(unit.name, Wear()), [], []
         step_hours = self._horizon.step_hours
@@ -240,7 +244,7 @@ class DispatchModel:
                 if pair[0] is not pair[1]
             ]
             family.between(None, total(changes), max(unit.max_reversals - wear.reversals, 0))
-        most_worth = float(self._outlook.seen.briefing.priorities.max(initial=1))
+        most_worth = float(self._predicted.seen.briefing.priorities.max(initial=1))
         self._gains += [
             (self._least_worth * _STORED_WORTH / step_hours, stored),
             (-most_worth * _SHORTAGE_COST / step_hours, shortage),
@@ -269,12 +273,14 @@ class DispatchModel:
                 )
 
     def _result(self) -> Dispatch:
-        outlook, units, unit = self._outlook, self._routes.units, self._routes.columns[1]
-        states = [state_of(outlook, self._decisions, stage) for stage in self._decisions.periods]
+        predicted, units, unit = self._predicted, self._routes.units, self._routes.columns[1]
+        states = [state_of(predicted, self._decisions, stage) for stage in self._decisions.periods]
         settings = []
         for period, stage in enumerate(self._horizon.stage_of):
             served = np.bincount(unit, [value_of(term) for term in self._served[period]], units.count)
-            shares = np.where(outlook.sheddable, served[units.of_shunt[: len(outlook.worth)]], outlook.seen.shares)
+            shares = np.where(
+                predicted.sheddable, served[units.of_shunt[: len(predicted.worth)]], predicted.seen.shares
+            )
             outputs = [
                 sum(complex(value_of(kw), value_of(kvar)) for kw, kvar in own.values())
                 for own in self._output[period].values()

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 from restorsim.control.milp import families
 from restorsim.control.milp.decisions import Decisions, InfeasibleError, Term, dot, value_of
-from restorsim.control.milp.solver import Outcome, maximise
-from restorsim.control.planning.choices import Choices
-from restorsim.control.planning.outlook import Outlook, State
-from restorsim.control.planning.timeline import Timeline
+from restorsim.control.milp.highs import Outcome, maximise
+from restorsim.control.milp.presolve import Choices
+from restorsim.control.milp.timeline import Timeline
+from restorsim.control.model.predicted_flow import PredictedFlow
+from restorsim.control.model.state import State
 
 TIE_BREAK_KW = 0.01
 LEAST_SWITCHING_COST_KW = 0.02
@@ -47,7 +48,9 @@ class Goal:
     """How far from the optimum the solver may stop."""
 
 
-def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: float) -> tuple[Outcome, list[State]]:
+def solve(
+    predicted: PredictedFlow, choices: Choices, goal: Goal, time_limit_seconds: float
+) -> tuple[Outcome, list[State]]:
     """The state at the end of each period; none if no solution was found."""
     decisions = Decisions(choices, goal.budgets, goal.may_pause)
     try:
@@ -68,7 +71,7 @@ def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: fl
         if goal.energy_weights:
             families.add_no_bad_breaks(decisions)
         if goal.max_tier:
-            families.add_tier_limit(decisions, goal.max_tier, _banks(outlook, choices), outlook.seen.transfers)
+            families.add_tier_limit(decisions, goal.max_tier, _banks(predicted, choices), predicted.seen.transfers)
         for index, (period, least_kw) in enumerate(goal.floors):
             families.add_reward_floor(decisions, f"floor_{index}", period, least_kw, goal.switching_cost_kw)
     except InfeasibleError:
@@ -76,7 +79,7 @@ def solve(outlook: Outlook, choices: Choices, goal: Goal, time_limit_seconds: fl
     has_meters = max(decisions.columns_of, default=0) >= choices.graph.count and not choices.routes.units.is_pooled
     outcome = maximise(decisions.model, _objective(decisions, goal), time_limit_seconds, has_meters, goal.gap_fraction)
     periods = decisions.periods if outcome.has_solution else ()
-    return outcome, [state_of(outlook, decisions, period) for period in periods]
+    return outcome, [state_of(predicted, decisions, period) for period in periods]
 
 
 def _objective(decisions: Decisions, goal: Goal) -> Term:
@@ -101,19 +104,19 @@ def _objective(decisions: Decisions, goal: Goal) -> Term:
     return dot([1] * len(lateness) + lateness, [*map(decisions.worth_gained, decisions.periods), *decisions.operations])
 
 
-def _banks(outlook: Outlook, choices: Choices) -> Sequence[int]:
+def _banks(predicted: PredictedFlow, choices: Choices) -> Sequence[int]:
     """The substation transformer or source behind each route."""
-    routes, graph, bank = choices.routes, choices.graph, outlook.seen.supply.bank
+    routes, graph, bank = choices.routes, choices.graph, predicted.seen.supply.bank
     leaves_at = routes.along(graph.feeding_now, graph.root)[1]
     return [int(bank[bus]) for bus in leaves_at]
 
 
-def state_of(outlook: Outlook, decisions: Decisions, period: int) -> State:
+def state_of(predicted: PredictedFlow, decisions: Decisions, period: int) -> State:
     graph, units = decisions.choices.graph, decisions.choices.routes.units
-    open_elements, shed = set(outlook.present.open_elements), set(outlook.present.shed)
+    open_elements, shed = set(predicted.present.open_elements), set(predicted.present.shed)
     for index, closed in decisions.closed[period].items():
         (open_elements.difference_update if value_of(closed) > 0.5 else open_elements.update)(graph.edges[index].names)
-    shares = dict(outlook.present.shares)
+    shares = dict(predicted.present.shares)
     for unit, served in decisions.served[period].items():
         if unit >= graph.count and value_of(decisions.is_served(period, int(units.zone[unit]))) > 0.5:
             members, share = units.members[unit - graph.count], round(value_of(served), 5)

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.core import ConcreteModel, Integers, NonNegativeReals, Var
 
 from restorsim.control.milp.decisions import Family, dot, value_of
-from restorsim.control.milp.solver import maximise
+from restorsim.control.milp.highs import maximise
 from restorsim.network.elements import Floats
 
 _EXCESS_COST = 1000.0

@@ -1,0 +1,89 @@
+"""What a controller expects from now on: demand, output, and the time from which each element can be used."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from restorsim.control.belief.demand import Demand, planning_curve, profile_factors, returns_cold, warm_steps
+from restorsim.control.interface import Observation
+from restorsim.network.cold_load import cold_load_factor
+from restorsim.network.elements import Floats
+
+Period = tuple[int, int]
+"""A first and a last step, counted from now. A plan acts at the first, and is judged at the last."""
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """Arrays follow `network.loads`."""
+
+    seen: Observation
+    demand: Demand
+    """Now, with the peak surge on the dark load that will come back cold."""
+    since_pickup_minutes: Floats
+    """NaN for warm load. A dark load's curve starts when it is picked up."""
+    peak: Floats | float
+    hold_minutes: Floats | float
+    decay_minutes: Floats | float
+    der_kw: Floats
+    """What the DER behind each meter produces while it is in service."""
+    der_back_minutes: Floats
+    """Time until that DER produces if its supply is left alone: 0 if it does now."""
+    der_delay_minutes: Floats | float = np.inf
+    """Time from a new supply until it produces."""
+    periods: tuple[Period, ...] = ((0, 0),)
+
+    @classmethod
+    def of(cls, seen: Observation, demand: Demand, steps: int) -> Horizon:
+        """Surges follow the planning curve from where they are measured to be. Tripped DER is not counted on."""
+        loads, is_on = len(seen.served), seen.served | seen.in_transfer
+        since_minutes = np.where(returns_cold(seen, steps), 0, np.nan)
+        since_minutes[is_on] = (seen.minutes - seen.cold_pickup_minutes)[is_on]
+        der_kw = ((demand.moved or demand).kva - demand.kva)[:loads].real
+        return cls(seen, demand, since_minutes, *planning_curve(seen), der_kw, np.zeros(loads))
+
+    def over(self, periods: Iterable[Period]) -> Horizon:
+        return replace(self, periods=tuple(periods))
+
+    def step_by_step(self, steps: int) -> Horizon:
+        return self.over((step, step) for step in range(steps))
+
+    def usable_from(self, element: str) -> float:
+        """The steps from now until an element can be used. A repair that is overdue is not counted on."""
+        seen = self.seen
+        waits = [fault.expected_repair_at_minutes - seen.minutes for fault in seen.faults if fault.element == element]
+        if element in seen.stuck_switches or min(waits, default=1) <= 0:
+            return math.inf
+        return float(np.ceil(max(waits, default=0) / seen.briefing.step_minutes - 1e-9))
+
+    def faulted_at(self, step: float) -> frozenset[str]:
+        """The elements that are expected to be faulted still, this many steps from now."""
+        return frozenset(fault.element for fault in self.seen.faults if self.usable_from(fault.element) > step)
+
+    def decayed(self, step: float, renewed_step: Floats) -> Floats:
+        """Each load's demand `step` steps from now over what it is now or, if it is dark, at its pickup."""
+        seen, curve = self.seen, (self.peak, self.hold_minutes, self.decay_minutes)
+        renewed_step = renewed_step[: len(seen.served)]
+        passed_steps = np.where(seen.served, step, np.nan_to_num(step - renewed_step))
+        later = cold_load_factor(self.since_pickup_minutes + passed_steps * seen.briefing.step_minutes, *curve)
+        is_still_warm = ~seen.served & ~seen.in_transfer & (renewed_step < warm_steps(seen))
+        return np.where(is_still_warm, 1, later) / cold_load_factor(self.since_pickup_minutes, *curve)
+
+    def at(self, step: float, renewed_step: Floats) -> Demand:
+        """Demand `step` steps from now by surge and DER alone, given when each shunt got a new supply, or NaN."""
+        loads, is_renewed, step_minutes = len(self.der_kw), ~np.isnan(renewed_step), self.seen.briefing.step_minutes
+        age_minutes, decayed = (step - renewed_step[:loads]) * step_minutes, self.decayed(step, renewed_step)
+        staying = ~is_renewed[:loads] & self.seen.served & (self.der_back_minutes <= step * step_minutes)
+        der_kw = self.der_kw * (staying | (age_minutes >= self.der_delay_minutes))
+        gross, found = self.demand.moved or self.demand, self.demand.where(is_renewed)
+        found.kva[:loads] = gross.kva[:loads] * decayed - der_kw
+        found.rated_kva[:loads] = gross.rated_kva[:loads] * decayed - der_kw
+        return found
+
+    def during(self, step: int, renewed_step: Floats) -> Demand:
+        """The same with the profiles, at their worst over that step and the next, before which nothing can be done."""
+        return self.at(step, renewed_step).times(profile_factors(self.seen, (step, step + 1)))

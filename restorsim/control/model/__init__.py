@@ -1,0 +1,1 @@
+"""States of the network, and how much room each would leave in every limit."""

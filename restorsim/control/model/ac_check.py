@@ -1,0 +1,110 @@
+"""Trying a step on the controller's own AC twin before it is sent."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from restorsim.control.belief.demand import Demand, MeterHistory
+from restorsim.control.belief.horizon import Horizon
+from restorsim.control.interface import Command, Observation
+from restorsim.network.elements import Floats
+
+_PLANT_TOLERANCE_USED = 0.95
+"""The twin's readings are rounded, so it stops a little short of what the plant would record as a violation."""
+
+
+@dataclass(frozen=True)
+class TwinState:
+    """One AC solve on the twin."""
+
+    values: Floats | None
+    """What each monitor reads; None if the solve failed."""
+    half_live_loads: int
+    after: Command | None = None
+
+
+class Twin(Protocol):
+    def play(self, horizon: Horizon, commands: Sequence[Command]) -> list[TwinState]:
+        """The state now, after each switch operation, and at the end, given only what the control room knows."""
+        ...
+
+
+@dataclass(frozen=True)
+class Objection:
+    """Why a step is rejected."""
+
+    text: str
+    breach: float
+    """How far the worst limit is passed, in its tolerances."""
+    state: TwinState
+    """The solve that was objected to."""
+    excesses: tuple[tuple[int, float, float], ...] = ()
+    """Each monitor that the step's end state breaks, with its value and its bound."""
+
+
+def ceilings(seen: Observation, standing: Floats | None) -> Floats:
+    """How far a step may take each monitor from where it stands: half a tolerance past its limit, or past its value."""
+    allowed, tolerances = seen.briefing.allowed, seen.briefing.monitors.tolerances
+    values = allowed if standing is None else np.fmax(allowed, standing)
+    is_violated = values > allowed + tolerances
+    highest = np.where(is_violated, np.inf, np.maximum(allowed + tolerances * _PLANT_TOLERANCE_USED, values))
+    return np.minimum(values + tolerances / 2, highest)
+
+
+class AcCheck:
+    """A step is rejected if any of its solves breaks a limit, or worsens a broken one."""
+
+    def __init__(self, twin: Twin) -> None:
+        self._twin, self._meters = twin, MeterHistory()
+        self._horizon: Horizon | None = None
+        self._passed: list[tuple[Command, ...]] = []
+
+    def horizon(self, seen: Observation) -> Horizon:
+        """This step's readings, with cold load at its planning value."""
+        if self._horizon is None or self._horizon.seen.step != seen.step:
+            self._horizon, self._passed = Horizon.of(seen, self._meters.demand_with_der(seen, 1), 1), []
+        return self._horizon
+
+    def play(self, seen: Observation, commands: Sequence[Command], demand: Demand | None = None) -> list[TwinState]:
+        return self._twin.play(Horizon.of(seen, demand, 1) if demand else self.horizon(seen), commands)
+
+    def accept(self, seen: Observation, commands: Sequence[Command]) -> None:
+        """Let a step through whatever it breaks."""
+        self.horizon(seen)
+        self._passed.append(tuple(commands))
+
+    def objection(
+        self, seen: Observation, commands: Sequence[Command], demand: Demand | None = None
+    ) -> Objection | None:
+        """To the last solve of the step that gives cause for one."""
+        self.horizon(seen)
+        if not commands or tuple(commands) in self._passed:
+            return None
+        before, *after = self.play(seen, commands, demand)
+        monitors, allowed, standing, found = seen.briefing.monitors, seen.briefing.allowed, before.values, None
+        for state in after:
+            bounds = ceilings(seen, standing)
+            if state.values is None:
+                if before.values is not None:
+                    found = Objection("the AC power flow would have no solution", np.inf, state)
+                continue
+            if state.half_live_loads > before.half_live_loads:
+                found = Objection("a load would be left without one of its phases", np.inf, state)
+            elif len(past := np.flatnonzero(state.values > bounds)):
+                breaches = (state.values - bounds) / monitors.tolerances
+                past = past[np.argsort(-breaches[past].round(6), kind="stable")]
+                worst = monitors.violation(past[0], state.values[past[0]], allowed[past[0]])
+                text = f"{worst.element} would reach {worst.value:.5g} {worst.unit} (limit {worst.limit:.5g})"
+                excesses = tuple((monitor, state.values[monitor], bounds[monitor]) for monitor in past.tolist())
+                found = Objection(text, float(breaches[past[0]]), state, excesses if state is after[-1] else ())
+            if standing is not None:
+                # A violation that one operation ends, and a later one brings back, counts as a new one.
+                has_ended = (standing > allowed + monitors.tolerances) & ~(state.values > allowed + monitors.tolerances)
+                standing = np.where(has_ended, allowed, standing)
+        if not found:
+            self.accept(seen, commands)
+        return found

@@ -1,0 +1,1 @@
+"""Moves on radial states, and searches over them."""

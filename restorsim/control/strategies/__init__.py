@@ -1,0 +1,1 @@
+"""The built-in strategies. Each chooses a horizon, a proposer and a way to roll."""

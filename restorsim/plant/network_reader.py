@@ -1,0 +1,228 @@
+"""Reading the circuit held by an engine into a network."""
+
+from __future__ import annotations
+
+import cmath
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from restorsim.network.elements import GROUND, VA_PER_KVA, Branch, Bus, Regulator, RegulatorSetting
+from restorsim.network.model import Network
+from restorsim.network.phases import with_phases
+from restorsim.plant.engine import Engine
+from restorsim.plant.engine_queries import (
+    Speller,
+    as_complex,
+    bus_of,
+    each,
+    enabled_of,
+    legs_of,
+    numbers_in,
+    power_scale_of,
+    property_of,
+)
+from restorsim.plant.shunt_reader import ShuntReader, Terminals
+from restorsim.plant.switches import Switches
+from restorsim.plant.syntax import quoted
+
+_DEFAULT_AMPS = {"normamps": 400.0, "emergamps": 600.0}
+_UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
+_KM_PER_UNIT = dict(zip(_UNITS[1:], (1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6), strict=True))
+_SWITCH_KM = 1e-3
+TRANSFORMER_KINDS = ("Transformer", "AutoTrans")
+
+
+class Reader:
+    """Expects every switch closed and the admittances built. Voltage bases are as the engine has them, or 0."""
+
+    def __init__(self, engine: Engine, spell: Speller, switches: Switches, given: Mapping[str, Mapping[str, str]]):
+        self._engine, self._element = engine, engine.CktElement
+        self._spell, self._switches, self._given = spell, switches, given
+        self._nodes: dict[tuple[int, int], int] = {}
+        self._buses = tuple(self._read_buses())
+        self._bus_index = {bus.name: index for index, bus in enumerate(self._buses)}
+        self._length_units: dict[str, str] = {}
+        self.lines_without_unit: list[str] = []
+        """Lines whose length is taken in `usual_unit`, the one that most others have."""
+        self.usual_unit = ""
+
+    def network(self, name: str) -> Network:
+        engine = self._engine
+        shunts = ShuntReader(engine, self._spell, self._terminals, self._given)
+        lines = self._in_km([self._line(name) for name in each(engine.Lines) if self._element.Enabled()])
+        transformers = [self._transformer(name) for kind in TRANSFORMER_KINDS for name in enabled_of(engine, kind)]
+        reactors = [self._branch(name, "reactor") for name in enabled_of(engine, "Reactor")]
+        series, capacitors = [], []
+        for capacitor in enabled_of(engine, "Capacitor"):
+            if len(set(self._terminals()[0])) > 1:
+                series.append(self._branch(capacitor, "capacitor"))
+            else:
+                capacitors.append(shunts.capacitor(capacitor))
+        sources = [self._source(name) for name in each(engine.Vsources) if self._element.Enabled()]
+        controls = [name for name in each(engine.RegControls) if self._element.Enabled()]
+        branches = (*sources, *transformers, *lines, *reactors, *series)
+        in_service = {branch.name.lower(): branch for branch in transformers}
+        return Network(
+            name=name,
+            buses=with_phases(self._buses, branches),
+            branches=branches,
+            loads=shunts.loads(),
+            ders=shunts.ders(),
+            capacitors=tuple(capacitors),
+            regulators=tuple(filter(None, (self._regulator(control, in_service) for control in controls))),
+            power_scale=power_scale_of(engine),
+        )
+
+    def _read_buses(self) -> Iterator[Bus]:
+        bus = self._engine.Bus
+        for index in range(self._engine.Circuit.NumBuses()):
+            self._engine.Circuit.SetActiveBusi(index)
+            numbers = tuple(bus.Nodes().tolist())
+            nodes = tuple(self._nodes.setdefault((index, number), len(self._nodes)) for number in numbers)
+            xy = (bus.X(), bus.Y()) if bus.Coorddefined() else None
+            yield Bus(bus.Name(), bus.kVBase() * math.sqrt(3), nodes, numbers, (), xy)
+
+    def _terminals(self, is_autotransformer: bool = False) -> Terminals:
+        """The active element's buses, and the nodes at each."""
+        buses = tuple(self._bus_index[bus_of(name)] for name in self._element.BusNames())
+        numbers = self._element.NodeOrder().reshape(len(buses), -1).tolist()
+        if is_autotransformer:  # Its series winding ends on the second bus, though it is listed with the first.
+            phases = len(numbers[0]) // 2
+            numbers[0] = numbers[0][:phases]
+        nodes = tuple(
+            tuple(self._nodes[bus, number] if number else GROUND for number in row)
+            for bus, row in zip(buses, numbers, strict=True)
+        )
+        return buses, ((nodes[0] + nodes[1][:phases], *nodes[1:]) if is_autotransformer else nodes)
+
+    def _branch(self, name: str, kind: Any, **more: Any) -> Branch:
+        name = self._spell(name)
+        buses, terminals = self._terminals(name.startswith("AutoTrans."))
+        size = sum(map(len, terminals))
+        admittance = as_complex(self._element.YPrim()).reshape(size, size)
+        admittance.flags.writeable = False
+        ratings = {"normamps": self._element.NormalAmps(), "emergamps": self._element.EmergAmps()}
+        rated = {key: amps for key, amps in ratings.items() if amps > 0 and self._is_rated(name, kind, key, amps)}
+        return Branch(
+            name,
+            kind,
+            buses[:1] if kind == "source" else buses,
+            terminals,
+            self._element.NumPhases(),
+            admittance,
+            rating_amps=rated.get("normamps"),
+            emergency_amps=rated.get("emergamps"),
+            is_switch=name in self._switches.names,
+            device=self._switches.devices.get(name),
+            device_terminals=frozenset(self._switches.device_terminals.get(name, ())),
+            normally_open=name in self._switches.normally_open,
+            **more,
+        )
+
+    def _is_rated(self, name: str, kind: str, key: str, amps: float) -> bool:
+        """A line reports 400 A and 600 A when nobody gave it ratings. Conductor data have no such default."""
+        if kind == "transformer" or key in self._given.get(name.lower(), ()):
+            return True
+        if kind != "line":
+            return False
+        lines = self._engine.Lines
+        code = self._given.get(f"linecode.{lines.LineCode().lower()}", ())
+        return amps != _DEFAULT_AMPS[key] or key in code or bool(lines.Geometry())
+
+    def _line(self, name: str) -> Branch:
+        """Its length is left in its own unit."""
+        lines = self._engine.Lines
+        branch = self._branch(f"Line.{name}", "line", length_km=lines.Length())
+        # OpenDSS forgets a line's unit when impedances follow it. With none, a length is in the unit of its data.
+        written = (
+            self._given.get(key.lower(), {}).get("units") for key in (branch.name, f"LineCode.{lines.LineCode()}")
+        )
+        units = (_UNITS[lines.Units()], *map(_unit_named, written), "m" if lines.Geometry() or lines.Spacing() else "")
+        self._length_units[branch.name] = next((unit for unit in units if unit in _KM_PER_UNIT), "")
+        if lines.IsSwitch() and not lines.Units():  # Its length only scales a made-up impedance.
+            self._length_units[branch.name] = "switch"
+        return branch
+
+    def _in_km(self, lines: list[Branch]) -> list[Branch]:
+        units = self._length_units
+        if known := Counter(unit for unit in units.values() if unit in _KM_PER_UNIT):
+            self.usual_unit = known.most_common(1)[0][0]
+            self.lines_without_unit = [line.name for line in lines if not units[line.name] and not line.is_switch]
+
+        def km(line: Branch) -> float:
+            if units[line.name] == "switch":
+                return min(line.length_km, _SWITCH_KM)
+            return line.length_km * _KM_PER_UNIT[units[line.name] or self.usual_unit or "km"]
+
+        return [replace(line, length_km=km(line)) for line in lines]
+
+    def _transformer(self, name: str) -> Branch:
+        branch = self._branch(name, "transformer")
+        phases, terminals = branch.phases, branch.terminals
+        if name.startswith("AutoTrans."):  # Both sides share the neutral of its common winding.
+            terminals = (terminals[0][:phases] + terminals[1][phases:], *terminals[1:])
+        is_delta = [one == "delta" for one in re.findall(r"\w+", property_of(self._engine, "Conns").lower())]
+        rated_kv = numbers_in(property_of(self._engine, "kVs"))
+        return replace(
+            branch,
+            windings=tuple(legs_of(nodes, phases, delta) for nodes, delta in zip(terminals, is_delta, strict=True)),
+            leg_kv=tuple(
+                kv if delta or phases == 1 else kv / 3**0.5 for kv, delta in zip(rated_kv, is_delta, strict=True)
+            ),
+        )
+
+    def _source(self, name: str) -> Branch:
+        source, phases = self._engine.Vsources, self._element.NumPhases()
+        leg_kv = source.BasekV() / (2 * math.sin(math.pi / phases) if phases > 1 else 1)
+        turn = {"n": 1, "z": 0}.get(property_of(self._engine, "Sequence")[0].lower(), -1) * 2 * math.pi / phases
+        volts, angle = leg_kv * source.PU() * VA_PER_KVA, math.radians(source.AngleDeg())
+        emf = tuple(cmath.rect(volts, angle + turn * phase) for phase in range(phases))
+        return self._branch(f"Vsource.{name}", "source", source_volts=emf, leg_kv=(leg_kv,))
+
+    def _regulator(self, name: str, transformers: Mapping[str, Branch]) -> Regulator | None:
+        """None if its transformer is out of service."""
+        engine, control = self._engine, self._engine.RegControls
+        control.Name(name)
+        named = (transformers.get(f"{kind}.{control.Transformer()}".lower()) for kind in TRANSFORMER_KINDS)
+        if (transformer := next(filter(None, named), None)) is None:
+            return None
+        pt_phase, remote_bus = property_of(engine, "PTPhase"), bus_of(control.MonitoredBus())
+        goes_neutral = property_of(engine, "RevNeutral").lower().startswith("y")
+        pt_ratio = float(property_of(engine, "RemotePTRatio")) if remote_bus else control.PTRatio()
+        forward = RegulatorSetting(
+            control.ForwardVreg(), control.ForwardBand(), complex(control.ForwardR(), control.ForwardX())
+        )
+        reverse = RegulatorSetting(
+            control.ReverseVreg(), control.ReverseBand(), complex(control.ReverseR(), control.ReverseX())
+        )
+        engine.Text.Command(f"Edit {quoted(transformer.name)} wdg={control.TapWinding()}")
+        tap, min_tap, max_tap, count = (
+            float(property_of(engine, key)) for key in ("Tap", "MinTap", "MaxTap", "NumTaps")
+        )
+        return Regulator(
+            name=self._spell(f"RegControl.{name}"),
+            transformer=transformer.name,
+            winding=control.Winding() - 1,
+            tap_winding=control.TapWinding() - 1,
+            tap=tap,
+            min_tap=min_tap,
+            max_tap=max_tap,
+            tap_step=(max_tap - min_tap) / max(count, 1),
+            max_tap_change=control.MaxTapChange() if int(engine.Solution.ControlMode()) >= 0 else 0,
+            pt_ratio=pt_ratio,
+            pt_phase=int(pt_phase) - 1 if pt_phase.isdigit() else 0,
+            ct_amps=control.CTPrimary(),
+            forward=forward,
+            reverse=reverse if control.IsReversible() and not goes_neutral else None,
+            remote_bus=self._bus_index.get(remote_bus),
+        )
+
+
+def _unit_named(written: str | None) -> str:
+    """OpenDSS goes by the first two letters, so `meters` is m and `miles` mi."""
+    start = (written or "").lower()[:2]
+    return {"me": "m", "kf": "kft"}.get(start, start)

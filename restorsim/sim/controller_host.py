@@ -1,0 +1,58 @@
+"""Hosting a controller in a run: handing it what it declares that it needs, and checking its steps in AC."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+
+from restorsim.control.interface import Command, Controller, Journal, Observation, Refusal
+from restorsim.control.interlock import screen
+from restorsim.control.model.ac_check import AcCheck
+from restorsim.control.planner import Planner
+from restorsim.plant.plant import Plant, operate
+from restorsim.scenario.trial import Trial
+from restorsim.sim.study import Study
+from restorsim.sim.twin import OpenDssTwin
+
+
+@contextmanager
+def host(controller: Controller, study: Study, trial: Trial) -> Iterator[ControllerHost]:
+    with ExitStack() as stack:
+
+        @cache
+        def second_plant() -> Plant:
+            return stack.enter_context(operate(study.model, study.briefing.monitors.metered))
+
+        check, verifies = AcCheck(OpenDssTwin(second_plant)), study.file.scenario.controller.verify_ac
+        if isinstance(controller, Planner):
+            controller.ac_check = check
+            controller.verifies = verifies = verifies or controller.verifies
+            if controller.needs_trial:
+                controller.trial = trial
+        if verifies:
+            second_plant()
+        yield ControllerHost(controller, check, verifies)
+
+
+class ControllerHost:
+    def __init__(self, controller: Controller, check: AcCheck, verifies: bool) -> None:
+        self._controller, self._check, self._verifies = controller, check, verifies
+        self.seconds = 0.0
+        """Wall-clock time in the controller and its twin."""
+        journal = getattr(controller, "journal", None)
+        self.journal = journal if isinstance(journal, Journal) else Journal()
+
+    def decide(self, seen: Observation) -> tuple[list[Command], list[Refusal]]:
+        """The commands to send, and those that the AC check held back."""
+        start = time.perf_counter()
+        if self._verifies:
+            self._check.horizon(seen)  # It keeps each step's readings, for when a meter drops out.
+        commands, held = list(self._controller.decide(seen) or ()), []
+        if self._verifies:
+            screened = screen(seen, commands)
+            if objection := self._check.objection(seen, [command for command, reason in screened if not reason]):
+                commands, held = [], [Refusal(command, reason or objection.text) for command, reason in screened]
+        self.seconds += time.perf_counter() - start
+        return commands, held
