@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 from restorsim.errors import InputError, InputProblem
@@ -22,7 +23,19 @@ _MINUTES_PER_UNIT = {
 _TIME_WORDS = r"time\w*|date\w*|clock|t|ts|elapsed|epoch|unix|utc|year|month|week\w*|zeit\w*|uhrzeit|datum|temps|fecha"
 _COUNTER_WORDS = r"(time)?steps?|index|idx|row|no|nr|n|i|k|id|interval|period|sample|slot|unnamed"
 _PERCENT_WORDS = r"%|pct|perc|percent\w*|cent|prozent|pourcent\w*|porcentaje"
-_POWER_WORDS = r"[kmg]?(w|wh|va|var)|(kilo|mega)?watts?|amps?"
+_POWER_WORDS = r"[kmg](w|wh|we|wp|va|var)|ka|kv|(kilo|mega|giga)?(watts?|amps?|amperes?|volts?)"
+_SHORT_POWER_WORDS = r"w|wh|va|var"
+"""In a title, these are more likely names than units."""
+_COUNTS = {
+    "half|halbe?|demi|media": 1 / 2,
+    "quarter|viertel|quart|cuarto": 1 / 4,
+    "tenth": 1 / 10,
+    "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "ten": 10, "fifteen": 15, "twenty": 20, "thirty": 30,
+}
+_PERIOD = re.compile(
+    rf"(?<![a-z\d])(?P<count>{'|'.join(_COUNTS)}|\d+(?:[./]\d+)?)s?[-_ ]?(?:of |an |de |d')*"
+    r"(?P<unit>min(?:ute)?s?|h|hrs?|hours?|hourly|stunden?|heures?|horas?|days?)(?![a-z])"
+)
 _FACTOR_WORDS = r"pu|factors?|mult\w*|fraction|norm\w*|ratio|share|scal\w+"
 _QUANTITY_WORDS = r"loads?|demand|power|solar|pv|wind|values?|output|gen|generation|price|temp|temperature"
 _SAMPLE_CELLS = 100
@@ -42,6 +55,8 @@ class Column:
     """Its cell in a row of units under the header."""
     lines: tuple[int, ...]
     cells: tuple[str, ...]
+    captions: tuple[str, ...] = ()
+    """What the file says of all its columns: titles, comments, footers, and a column that repeats one text."""
 
     @property
     def header(self) -> str:
@@ -54,38 +69,46 @@ class Column:
 
     @cached_property
     def _words(self) -> list[str]:
-        # The 15 min of "load 15min" is the spacing of the values, not a unit of the column.
-        text = re.sub(r"(?i)\d+[-_ ]?(min|h|s)[a-z]*|(?<=hh):mm|h?h?:?mm:ss", " ", self.header)
-        text = re.sub(r"(?i)(?<![a-z])p\.u\b|per[-_ ]unit", "pu", text)
-        text = re.sub(r"[kK][WV]", lambda unit: f" {unit[0].lower()}", text)
-        return re.findall(r"[^\W\d_]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
+        return _words_in(self.header)
 
     def says(self, words: str) -> bool:
         """Whether a whole word of the header matches this pattern."""
-        return any(re.fullmatch(words, word) for word in self._words)
+        return _has_word(self._words, words)
 
     @property
     def names_percent(self) -> bool:
         return self.says(_PERCENT_WORDS)
 
     @property
-    def names_power(self) -> bool:
-        """Whether the header gives a unit such as kW, and does not say that the values are relative."""
-        return self.says(_POWER_WORDS) and not self.says(f"{_FACTOR_WORDS}|{_PERCENT_WORDS}")
+    def _names_power(self) -> bool:
+        return self.says(f"{_POWER_WORDS}|{_SHORT_POWER_WORDS}") or bool(re.search(r"([(\[]|\bin )[AV]\b", self.header))
+
+    @property
+    def power_label(self) -> str:
+        """The header or caption that gives its values a unit such as kW, unless they are said to be relative."""
+        relative = f"{_FACTOR_WORDS}|{_PERCENT_WORDS}"
+        if self.says(relative):
+            return ""
+        if self._names_power or self.unit in ("A", "V"):
+            return f"the header {self.header}"
+        for caption in self.captions:
+            if _has_word(_words_in(caption), _POWER_WORDS) and not _has_word(_words_in(caption), relative):
+                return f'the text "{caption[:60]}"'
+        return ""
 
     @property
     def names_values(self) -> bool:
-        return self.says(f"{_PERCENT_WORDS}|{_POWER_WORDS}|{_FACTOR_WORDS}|{_QUANTITY_WORDS}")
+        return self._names_power or self.says(f"{_PERCENT_WORDS}|{_FACTOR_WORDS}|{_QUANTITY_WORDS}")
 
     @property
     def names_counter(self) -> bool:
         """Whether it is headed as row numbers are. pandas leaves the header of its index empty."""
         is_counter = self.says(_COUNTER_WORDS) or self.name in ("", "#")
-        return is_counter and not self.names_values and self.unit_minutes is None
+        return is_counter and not self.names_values and self.unit_minutes is None and not self.period_minutes
 
     @property
     def mentions_time(self) -> bool:
-        return self.says(_TIME_WORDS) or self.unit_minutes is not None
+        return self.says(_TIME_WORDS) or self.unit_minutes is not None or bool(self.period_minutes)
 
     @property
     def names_time(self) -> bool:
@@ -103,6 +126,31 @@ class Column:
         if sizes == [MINUTES_PER_DAY] and self.says("of"):
             return None
         return min(sizes, default=None)
+
+    @property
+    def period_minutes(self) -> float | None:
+        """The length of the periods that it numbers, under a header such as "half hour" or "15 min interval"."""
+        header = self.header.lower()
+        found = _PERIOD.search(header)
+        if not found or not self.mostly(is_number):
+            return None
+        # In "hour (15 min data)" the column has a unit of its own, and the period is only the spacing of its rows.
+        if replace(self, name=header.replace(found[0], " "), unit="").unit_minutes is not None:
+            return None
+        unit_minutes = {"m": 1, "d": MINUTES_PER_DAY}.get(found["unit"][0], 60)
+        for words, count in _COUNTS.items():
+            if re.fullmatch(words, found["count"]):
+                return count * unit_minutes
+        over, _, under = found["count"].partition("/")
+        return float(over) / (float(under or 1) or 1) * unit_minutes if self.counts_periods else None
+
+    @property
+    def counts_periods(self) -> bool:
+        """Whether its cells count up in ones, starting again from 0 or 1 at most."""
+        if not all(cell.isdecimal() for cell in self.cells):
+            return False
+        steps = [(other - one, other) for one, other in pairwise(map(int, self.cells))]
+        return all(step == 1 or (step < 0 and number <= 1) for step, number in steps)
 
     def mostly(self, holds: Callable[[str], object]) -> bool:
         """Whether half of the filled cells pass a test, so that one bad cell does not change what a column is."""
@@ -148,6 +196,19 @@ class Column:
         if own == ",":
             return other if has_hundreds else ""
         return "" if has_hundreds else own
+
+
+def _words_in(text: str) -> list[str]:
+    # The 15 min of "load 15min" is the spacing of the values, not a unit of the column.
+    text = re.sub(r"(?i)\d+[-_ ]?(min|h|s)[a-z]*|(?<=hh):mm|h?h?:?mm:ss", " ", text)
+    text = re.sub(r"(?i)(?<![a-z])p\.u\b|per[-_ ]unit", "pu", text)
+    text = re.sub(r"[kK][WV]|kA(?![a-z])", lambda unit: f" {unit[0].lower()}", text)
+    text = re.sub(r"(?<=kv)A[Rr]?", lambda rest: rest[0].lower(), text)
+    return re.findall(r"[^\W\d_]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
+
+
+def _has_word(words: list[str], pattern: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in words)
 
 
 def _decimal_mark(text: str) -> str:

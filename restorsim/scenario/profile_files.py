@@ -10,7 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from restorsim.errors import suggest
-from restorsim.scenario.profile_cells import is_gap, is_number, without_percent_sign
+from restorsim.scenario.profile_cells import is_gap, is_number, moment_in, without_percent_sign
 from restorsim.scenario.profile_columns import Column, refusal
 from restorsim.scenario.profile_numeric_times import is_evenly_spaced
 from restorsim.scenario.profile_scale import SCALE_FIX, too_large_factor
@@ -56,6 +56,10 @@ def _value_column(path: Path, columns: Sequence[Column], wanted: str | None) -> 
     if wanted and chosen:
         raise refusal(path, None, None, f"has several columns called {wanted}", "Give each its own header.")
     fix = f"Name one of {', '.join(names)} as `column`." if names else "Add a column of numbers, headed value."
+    if len(names) > 1 and all(map(moment_in, names)):
+        fix = "Its times run across the header. Transpose it, so that each time has a row."
+    elif any(re.fullmatch(r"[\xc0-\xff]{3,}", word) for name in names for word in name.split()):
+        fix += " If those names look garbled, save the file as UTF-8."
     if wanted:
         raise refusal(path, None, None, f"has no column {wanted}", suggest(wanted, names, fix))
     raise refusal(path, None, None, "has no single column of values", fix)
@@ -130,6 +134,9 @@ def _looks_like_time(column: Column, is_first: bool) -> bool:
 
 
 def _factors(column: Column, divide_by: float | None) -> list[float]:
+    for row, cell in enumerate(column.cells):
+        if re.fullmatch(r"[\d.,]+ ?([kmg]?(w|wh|va|var)|k?a|p\.?u\.?)", cell, re.I):
+            raise column.refusal(row, "has a unit in its cell", f"Leave only the number. {SCALE_FIX}.")
     numbers = column.numbers("is not a factor", _GAP_FIX)
     for row, number in enumerate(numbers):
         if number < 0:
@@ -139,8 +146,8 @@ def _factors(column: Column, divide_by: float | None) -> list[float]:
     if any(signs) and divide_by not in (None, _PERCENT):
         raise column.refusal(signs.index(True), "is a percentage already", "Remove `divide_by` from the profile.")
     if divide_by is None and not any(signs):
-        if column.names_power:
-            reason = f"is a power, by the header {column.header}, but a profile holds factors of nominal power"
+        if label := column.power_label:
+            reason = f"is a power or has another unit, by {label}, but a profile holds factors of nominal power"
             raise column.refusal(peak, reason, f"{SCALE_FIX}. If they are factors, give `divide_by: 1`.")
         if column.names_percent and 0 < numbers[peak] <= _SMALLEST_PEAK_PCT:
             reason = f"is the largest value, so {column.title} could hold factors or percentages"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
 
@@ -22,6 +23,42 @@ def is_evenly_spaced(numbers: Sequence[float]) -> bool:
     """To within the rounding of a number such as 0.333."""
     gaps = [other - one for one, other in pairwise(numbers)]
     return all(abs(gap - gaps[0]) <= 0.02 * abs(gaps[0]) for gap in gaps)
+
+
+def periods_as_times(column: Column) -> Column:
+    """Numbered half hours and the like, as clock times or, past one day, as minutes."""
+    if not (length := column.period_minutes):
+        return column
+    if not column.counts_periods:
+        raise column.refusal(0, f"is under {column.header}, but the rows do not count periods one by one", _UNIT_FIX)
+    numbers = [int(cell) for cell in column.cells]
+    minutes = [(number - min(*numbers, 1)) * length for number in numbers]
+    if max(minutes) < MINUTES_PER_DAY and not length % 1:
+        cells = tuple(f"{one // 60:02.0f}:{one % 60:02.0f}" for one in minutes)
+        return replace(column, name="time", unit="", cells=cells)
+    return replace(column, name="minutes", unit="", cells=tuple(f"{one - minutes[0]:.12g}" for one in minutes))
+
+
+def with_colons(column: Column) -> Column:
+    """Clock times written as 0615 or 06.15, which their leading zeros tell from plain numbers."""
+    found = [re.fullmatch(r"([01]\d|2[0-4])[.,]?([0-5]\d)|(\d)[.,]([0-5]\d)", cell) for cell in column.cells]
+    parts = [[int(part) for part in match.groups() if part] for match in found if match]
+    if len(parts) < len(found) or column.unit_minutes not in (None, 60):
+        return column
+    has_zero = any(re.match(r"0\d", cell) for cell in column.cells)
+    as_clock = replace(column, cells=tuple(f"{hour:02}:{minute:02}" for hour, minute in parts))
+    if all(cell.isdecimal() for cell in column.cells):
+        return as_clock if has_zero else column
+    past_the_hour = {minute for _, minute in parts}
+    # Whole, quarter and half hours are the usual decimals, and clock times are nearly always on five minutes.
+    is_decimal = past_the_hour <= {0, 25, 50} and (column.unit_minutes or not has_zero)
+    is_on_fives = not any(minute % 5 for minute in past_the_hour)
+    if is_decimal or not (has_zero or is_on_fives):
+        return column
+    if has_zero and past_the_hour != {0, 50} and (is_on_fives or column.unit_minutes is None):
+        return as_clock
+    row = next(row for row, (_, minute) in enumerate(parts) if minute)
+    raise column.refusal(row, "could be a decimal number, or a clock time with no colon", _UNIT_FIX)
 
 
 def calendar_minutes(column: Column) -> list[float] | None:
@@ -87,7 +124,12 @@ def _check_unit(column: Column, numbers: list[float], notes: list[str]) -> None:
     for digits in (numbers, [round(number * 100, 6) for number in numbers]):
         as_clock = [number // 100 * 60 + number % 100 for number in digits]
         is_clock = all(number % 100 < 60 and number <= 2400 for number in digits) and is_evenly_spaced(as_clock)
-        if is_clock and len(numbers) > 3 and not is_evenly_spaced(numbers) and column.unit_minutes in (None, 60):
+        if (
+            is_clock
+            and len(numbers) > (3 if digits is numbers else 2)
+            and not is_evenly_spaced(numbers)
+            and column.unit_minutes in (None, 60)
+        ):
             raise column.refusal(last, "looks like a clock time with no colon", _UNIT_FIX)
     if column.unit_minutes is not None or not last:
         return

@@ -16,8 +16,8 @@ from restorsim.text import read_text
 MAX_PROFILE_MB = 5
 _SAMPLE_LINES = 200
 _UNIT = re.compile(
-    r"[\[(]?(-?|%|pct|per ?cent|p\.?u\.?|per.unit|factor|fraction|[kmg]?(w|wh|va|var)|m?s|secs?|seconds?|mins?|minutes?"
-    r"|h|hrs?|hours?|days?|utc|local|[ymdhs]{1,4}([-./: ][ymdhs]{1,4})+|.?[cf]|m/s|w/m2)[\])]?",
+    r"[\[(]?(-?|%|pct|per ?cent|p\.?u\.?|per.unit|factor|fraction|[kmg]?(w|wh|va|var)|k?[av]"
+    r"|m?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?|utc|local|[ymdhs]{1,4}([-./: ][ymdhs]{1,4})+|.?[cf]|m/s|w/m2)[\])]?",
     re.I,
 )
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|average|avg|mean|mittelwert|moyenne|promedio)\b", re.I)
@@ -71,8 +71,11 @@ def read_table(path: Path) -> Table:
         body = _with_decimal_commas_joined(path, body, lines)
     names = _checked_names(path, names, body)
     numbers = tuple(row.line for row in body)
+    captions = _captions(split, body, names, units)
     columns = [
-        Column(path, separator, name, _at(units, index), numbers, tuple(_at(row.cells, index) for row in body))
+        Column(
+            path, separator, name, _at(units, index), numbers, tuple(_at(row.cells, index) for row in body), captions
+        )
         for index, name in enumerate(names)
     ]
     columns = [column for column in columns if column.name or any(column.cells)]
@@ -83,6 +86,17 @@ def read_table(path: Path) -> Table:
     elif len(empty) > 1 and empty == list(range(start + 1, body[-1].line, 2)):
         empty = []  # The whole file is double spaced.
     return Table(tuple(columns), tuple(empty), tuple(notes))
+
+
+def _captions(split: list[_Row], body: list[_Row], names: list[str], units: list[str]) -> tuple[str, ...]:
+    """The text that is neither header nor data, and that of any column which is the same in every row."""
+    in_body = {row.line for row in body}
+    others = [row for row in split if row.cells and row.line not in in_body]
+    texts = [
+        " ".join(row.filled) for row in others if [row.cells[0].lstrip("# "), *row.cells[1:]] not in (names, units)
+    ]
+    repeated = (cell for index, cell in enumerate(body[0].cells) if all(_at(row.cells, index) == cell for row in body))
+    return (*texts, *(cell for cell in repeated if not re.search(r"\d", cell)))
 
 
 def _at(cells: list[str], index: int) -> str:
@@ -223,5 +237,6 @@ def _checked_names(path: Path, names: list[str], rows: list[_Row]) -> list[str]:
     if not any(any(row.cells[:-1]) or len(row.cells) < width for row in rows):
         return [*[""] * (width - 1), "value"]
     if not moment_in(rows[0].cells[0]):
-        raise refusal(path, rows[0].line, None, "has no header", "Add one, such as minutes,value.")
+        fix = "Add one, such as minutes,value. For one column with decimal commas, add the header value."
+        raise refusal(path, rows[0].line, None, "has no header", fix)
     return ["time", *map(str, range(1, width))]

@@ -12,7 +12,14 @@ import pandas as pd
 from restorsim.scenario.profile_cells import Moment, is_duration, is_number, moment_in
 from restorsim.scenario.profile_columns import MINUTES_PER_DAY, Column
 from restorsim.scenario.profile_dates import clock_minutes_in_utc, dated_minutes, note_skipped_hour, undated_minutes
-from restorsim.scenario.profile_numeric_times import NOT_A_TIME, calendar_minutes, is_evenly_spaced, numeric_minutes
+from restorsim.scenario.profile_numeric_times import (
+    NOT_A_TIME,
+    calendar_minutes,
+    is_evenly_spaced,
+    numeric_minutes,
+    periods_as_times,
+    with_colons,
+)
 from restorsim.scenario.quantities import MAX_MINUTES
 
 
@@ -39,7 +46,7 @@ def time_columns(columns: Sequence[Column], values: Column) -> list[Column]:
 def read_minutes(columns: Sequence[Column], notes: list[str]) -> list[float]:
     """The time of each row, from the earliest. They rise throughout or, with the newest row first, fall."""
     # Of the start and the end of an interval, the start is when its value begins to hold.
-    columns = sorted(map(_with_colons, columns), key=lambda column: column.names_end)
+    columns = sorted((with_colons(periods_as_times(column)) for column in columns), key=lambda column: column.names_end)
     column, minutes = _minutes(columns, notes)
     _check_order(column, minutes)
     if column.names_end and not is_evenly_spaced(minutes):
@@ -50,14 +57,6 @@ def read_minutes(columns: Sequence[Column], notes: list[str]) -> list[float]:
         raise column.refusal(minutes.index(max(minutes)), reason, "Correct it, or keep only the rows of the study.")
     # Taking one large time from another leaves rounding errors.
     return [round(float(one - start), 6) if start else float(one) for one in minutes]
-
-
-def _with_colons(column: Column) -> Column:
-    """Clock times written as 0615, which their leading zeros tell from minutes."""
-    is_clock = all(re.fullmatch(r"([01]\d|2[0-4])[0-5]\d", cell) for cell in column.cells)
-    if is_clock and column.unit_minutes in (None, 60) and any(cell.startswith("0") for cell in column.cells):
-        return replace(column, cells=tuple(f"{cell[:2]}:{cell[2:]}" for cell in column.cells))
-    return column
 
 
 def _minutes(columns: list[Column], notes: list[str]) -> tuple[Column, list[float]]:
@@ -116,7 +115,7 @@ def _moments(column: Column) -> list[Moment]:
 def _clock_minutes(column: Column, others: list[Column], notes: list[str]) -> list[float]:
     moments = _moments(column)
     clock = clock_minutes_in_utc(column, moments)
-    if re.search(r"(?<!h:)mm:ss", column.header, re.I):
+    if re.search(r"(?<!h[:.])mm[:.]ss", column.header, re.I):
         return [minutes / 60 for minutes in clock]
     if any(moment.date for moment in moments):
         if undated := [row for row, moment in enumerate(moments) if not moment.date]:
@@ -215,4 +214,8 @@ def _check_order(column: Column, minutes: list[float]) -> None:
             fix = "Sort the rows by time, and give each time once."
             if abs(gap) <= 60 and _has_clock(column.cells[row]):
                 fix += " If daylight saving ends here, add offsets such as +01:00, or use UTC."
+            elif not gap and _has_date(column.cells[row]) and not _has_clock(column.cells[row]):
+                fix = (
+                    "Add the time of day. If a column numbers the periods, head it with their length, as in half hour."
+                )
             raise column.refusal(row, f"is no {'earlier' if is_newest_first else 'later'} than the row before", fix)
