@@ -40,3 +40,11 @@ def test_reports_are_made_from_old_folders():
     restorsim.campaign("old/campaign.yaml", out="old/campaign", workers=1, report=False)
     for folder in filter(Path.is_dir, Path("old").iterdir()):
         assert "kWh" in restorsim.report(folder).read_text(encoding="utf-8")
+
+
+def test_a_report_says_that_the_method_has_changed_since_an_old_folder_was_made():
+    if not Path("old/run").exists():
+        pytest.skip("only the campaign store has this format")
+    assert "The method has changed" in restorsim.report("old/run").read_text(encoding="utf-8")
+    restorsim.run("old/scenario.yaml", strategy="none", out="new")
+    assert "The method has changed" not in Path("new/report.html").read_text(encoding="utf-8")

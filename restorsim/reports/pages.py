@@ -22,6 +22,7 @@ from restorsim.reports.charts import Chart
 from restorsim.reports.diagram import Diagram, describe_violation
 from restorsim.reports.style import ALARM, DEAD, INK
 from restorsim.reports.switching_order import switching_order
+from restorsim.version import __version__
 
 _FOLDER = Path(__file__).parent / "page"
 _WORST_TRIALS = 10
@@ -56,7 +57,25 @@ def _page(template: str, charts: Sequence[Chart], diagram: Any = None, **values:
         if path.suffix in (".css", ".js")
     }
     return pages.get_template(template).render(
-        data=Markup(text), own=own, charts=charts, most_rows=_MOST_ROWS, **values
+        data=Markup(text),
+        own=own,
+        version_note=version_note(values["summary"]),
+        charts=charts,
+        most_rows=_MOST_ROWS,
+        **values,
+    )
+
+
+def version_note(summary: Any) -> str:
+    """Nothing if this release made the results, or if their own warnings already set them against it."""
+    made_by = dict.fromkeys(one["restorsim"] for one in summary.get("versions_used") or [summary["versions"]])
+    is_said = any(f"This is RestorSim {__version__}" in warning for warning in summary.get("warnings", ()))
+    if is_said or set(made_by) == {__version__}:
+        return ""
+    return (
+        f"These results were made by RestorSim {' and '.join(made_by)}, and are shown as they were written. The method "
+        f"has changed between that and RestorSim {__version__}, which wrote this report. Run them again before you "
+        "quote or compare them."
     )
 
 
