@@ -269,3 +269,99 @@ def test_an_autotransformer_regulates_is_metered_and_trips_a_current_source_behi
     assert through.tolist() == pytest.approx([0, 500, 500 - injected_kw], abs=2)
     assert restorsim.validate("run").summary["max_voltage_error_pu"] < 5e-4
     assert np.isclose(run.steps.max_voltage_pu[2], 1.025, atol=0.005)
+
+
+def loading_kw(run, source="Vsource.other"):
+    return run.loadings[run.loadings.element == source].kw.tolist()
+
+
+def replayed_kw(folder, source="Vsource.other"):
+    found = []
+    for dss in plain_opendss.replay(Path(folder)):
+        dss.Circuit.SetActiveElement(source)
+        found.append(-dss.CktElement.TotalPowers()[0])
+    return found
+
+
+CONTROLLED_STORE = """New Storage.s bus1=b1 kV=12.47 kWrated=300 kVA=300 kWhrated=100 %stored=60 %idlingkW=0
+New StorageController.c element=Line.B monphase=avg kWtarget=200 %kWband=0.01 %kWbandLow=0.01 modedischarge=peakshave"""
+
+
+@pytest.mark.parametrize("keys", ["", "%reserve=40", "%reserve=40\nEdit Storage.s kVA=310"])
+def test_a_store_under_a_controller_empties_when_it_does_in_opendss(keys):
+    scenario = study(f"{CONTROLLED_STORE} {keys}", kw=(100, 100, 100, 900), steps=2)
+    events = restorsim.run(scenario, strategy="none").events
+    dss = plain_opendss.solved(scenario["feeder"], "Set mode=daily number=1 stepsize=1s")
+    while plain_opendss.drawn_kw(dss, dss.Storages) < -1:
+        dss.Solution.Solve()
+    assert events.minutes[events.event == "depleted"].tolist() == pytest.approx([dss.Solution.DblHour() * 60], abs=0.05)
+
+
+def test_a_store_that_its_controller_has_charged_gives_that_energy_back():
+    """Empty at first, it takes 100 kW for 30 minutes and keeps 45 kWh, which give 300 kW for 8.1 minutes."""
+    extra = f"{CONTROLLED_STORE} %reserve=20 modecharge=peakshavelow kWtargetLow=150\nEdit Storage.s %stored=20"
+    profile = {"minutes": [0, 30], "values": [0.1, 1]}
+    scenario = study(extra, kw=(100, 100, 100, 500), steps=8, loads={"profile": profile})
+    run = restorsim.run(scenario, strategy="none", out="run")
+    assert run.events.minutes[run.events.event == "depleted"].tolist() == pytest.approx([38.1], abs=0.01)
+    assert loading_kw(run) == pytest.approx([150] * 6 + [200, 200, 500], abs=0.1)
+    assert replayed_kw("run") == pytest.approx(loading_kw(run), abs=0.1)
+
+
+AT_B1 = {
+    "Load": "kV=12.47 kW=40",
+    "PVSystem": "kV=12.47 Pmpp=40 kVA=40",
+    "Storage": "kV=12.47 kWrated=40 kVA=40 state=discharging",
+    "Capacitor": "kV=12.47 kvar=40",
+    "Generator": "kV=12.47 kW=40",
+    "Isource": "amps=2",
+}
+
+
+@pytest.mark.parametrize("kind", ["Load", "PVSystem", "Storage", "Capacitor"])
+def test_an_opened_load_or_inverter_is_out_of_service(kind):
+    scenario = study(f"New {kind}.x bus1=b1 {AT_B1[kind]}\nOpen {kind}.x 1", steps=1)
+    run = restorsim.run(scenario, strategy=Script(step1=["close Tie"]), out="run")
+    assert [*loading_kw(run), *replayed_kw("run")] == pytest.approx([100, 300] * 2, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("kind", "where", "cause"),
+    [
+        *((kind, "1 2", "only some of its conductors") for kind in ("Load", "PVSystem", "Storage", "Capacitor")),
+        ("Load", "1 4", "only some of its conductors"),
+        *((kind, "1", "go on feeding.*Disable") for kind in ("Generator", "Isource")),
+    ],
+)
+def test_an_opening_that_cannot_be_modelled_is_refused(kind, where, cause):
+    with pytest.raises(restorsim.InputError, match=rf"{kind}\.x .*{cause}"):
+        restorsim.inspect(two_feeders(f"New {kind}.x bus1=b1 {AT_B1[kind]}\nOpen {kind}.x {where}"))
+
+
+def behind_transformer(device):
+    return f"""New Transformer.t buses=[a2 low] kVs=[12.47 0.48] kVAs=[500 500]
+    New Line.service bus1=low bus2=x r1=0.001 x1=0.001
+    New Load.x bus1=x kV=0.48 kW=50
+    New {device}.d Transformer.t 1
+    New Relay.head Line.A 1"""
+
+
+@pytest.mark.parametrize("faulted", ["Line.service", "Transformer.t"])
+@pytest.mark.parametrize("device", ["Fuse", "Recloser", "Relay"])
+def test_a_device_on_a_transformer_clears_a_fault_behind_it_and_is_closed_after_the_repair(device, faulted):
+    fault = {"element": faulted, "repair_minutes": 8}
+    scenario = study(behind_transformer(device), faults=[fault], isolation_minutes=3, steps=3)
+    script = Script(step1=["close Transformer.t"], step2=["close Transformer.t"], step3=["open Transformer.t"])
+    run = restorsim.run(scenario, strategy=script, out="run")
+    assert run.actions.status.tolist() == ["done", "refused", "done", "refused"]
+    assert run.summary["energy_not_served_kwh"] == pytest.approx(50 * 10 / 60)
+    assert replayed_kw("run", "Vsource.source") == pytest.approx(loading_kw(run, "Vsource.source"), abs=0.01)
+
+
+def test_a_fault_ahead_of_a_transformer_leaves_its_fuse_alone():
+    scenario = study("New Line.lat bus1=a2 bus2=y\n" + behind_transformer("Fuse"), faults=["lat"])
+    assert set(restorsim.run(scenario, strategy="none").actions.element) == {"Line.A", "Line.A12", "Line.A23"}
+
+
+def test_a_dos_end_of_file_mark_is_passed_over():
+    assert source_kw(two_feeders("\x1a")) == pytest.approx(300)

@@ -1,6 +1,7 @@
 """`start_hour`, held to plain OpenDSS in its daily and yearly modes."""
 
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -35,6 +36,8 @@ def shaped_model(seed):
     New Load.fixed bus1=b1 kV=12.47 kW=30 daily=hourly status=fixed
     New PVSystem.pv bus1=b1 kV=12.47 kVA=200 Pmpp=180 irradiance=0.9 daily=sun Tdaily=heat P-TCurve=derating
     New Generator.g bus1=b1 kV=12.47 kW=50 pf=0.95 daily=quarters
+    New Isource.i bus1=b1 amps=3 daily=quarters
+    New Isource.metered bus1=b1 amps=0.1 daily=only_kw
     Set LoadMult={chance.choice([1, 0.8])}"""
 
 
@@ -95,3 +98,34 @@ def test_a_drawn_hour_is_reported_and_repeats():
 
 def test_a_model_without_shapes_says_so():
     assert "No load follows" in " ".join(restorsim.run(study(start_hour=17, steps=1)).summary["warnings"])
+
+
+@pytest.mark.parametrize(("on", "off", "hour"), [(18, 23, 17), (18, 23, 21), (22, 1, 21), (22, 1, 47.5), (0, 2, 23.5)])
+def test_a_timed_capacitor_switches_as_in_a_daily_solve(on, off, hour):
+    extra = f"""New Capacitor.c bus1=b1 kV=12.47 kvar=600 states=[0]
+    New CapControl.c capacitor=c element=Line.B type=time on={on} off={off}"""
+    scenario = study(extra, start_hour=hour, steps=4, step_minutes=60)
+    run = restorsim.run(scenario, strategy="none", out="run")
+    dss, theirs = plain_opendss.solved(scenario["feeder"], "Set mode=daily number=1 stepsize=30m"), {}
+    while dss.Solution.DblHour() < hour + 4:
+        dss.Solution.Solve()
+        theirs[dss.Solution.DblHour()] = dss.Capacitors.States()[0]
+    states = [theirs[hour + step] for step in range(5)]
+    kvar = run.loadings[run.loadings.element == "Vsource.other"].kvar
+    assert (kvar / -600).tolist() == pytest.approx(states, abs=1e-3)
+    assert [dss.Capacitors.States()[0] for dss in plain_opendss.replay(Path("run"))] == states
+
+
+@pytest.mark.parametrize(
+    ("extra", "named", "start_hour"),
+    [
+        ("Edit Vsource.other daily=default", "Vsource.other", 3),
+        ("New Storage.s bus1=b1 kV=12.47 dispmode=follow yearly=default", "Storage.s", 3),
+        ("New Storage.s bus1=b1 kV=12.47\nNew StorageController.c element=Line.B daily=default", "Controller.c", 3),
+        ("New Generator.g bus1=b1 kV=12.47 kW=10 duty=default", "Generator.g", 3),
+        ("Edit Load.b1 daily=default", "Load.b1", None),
+    ],
+)
+def test_a_shape_that_is_not_played_is_named(extra, named, start_hour):
+    warnings = restorsim.run(study(extra, start_hour=start_hour, steps=1), strategy="none").summary["warnings"]
+    assert any("not played" in warning and named in warning for warning in warnings)

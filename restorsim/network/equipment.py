@@ -101,6 +101,11 @@ class Equipment:
         return frozenset(branch.name for branch in self.branches if branch.is_switch or branch.kind == "source")
 
     @cached_property
+    def protected_in_blocks(self) -> frozenset[str]:
+        """Transformers and the like with a protective device. Being no switches, they end a block only once open."""
+        return frozenset(branch.name for branch in self.branches if branch.is_protective) - self.boundaries
+
+    @cached_property
     def normally_open(self) -> frozenset[str]:
         return frozenset(branch.name for branch in self.branches if branch.normally_open)
 

@@ -81,6 +81,11 @@ def bus_of(terminal: str) -> str:
     return terminal.partition(".")[0].lower()
 
 
+def is_in_series(engine: Engine) -> bool:
+    """Whether the active element joins different buses."""
+    return len({bus_of(terminal) for terminal in engine.CktElement.BusNames()}) > 1
+
+
 def numbers_of(engine: Engine, bus: str) -> list[int]:
     engine.Circuit.SetActiveBus(bus)
     return [int(number) for number in engine.Bus.Nodes()]

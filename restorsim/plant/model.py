@@ -16,13 +16,16 @@ from restorsim.network.model import Network
 from restorsim.network.profile import FLAT
 from restorsim.plant.additions import addition_commands, with_resources
 from restorsim.plant.balancing import balancing_commands
+from restorsim.plant.batteries import reserve_commands
 from restorsim.plant.cleaning import CleanModel, clean_model
 from restorsim.plant.compiling import ITERATION_LIMITS, compile_model, engine_problem, frequency_commands
 from restorsim.plant.engine import Engine, EngineError, borrow_engine
 from restorsim.plant.engine_queries import Speller, each, enabled_of
 from restorsim.plant.healthy_state import keep_supplied
 from restorsim.plant.inverters import island_sources
-from restorsim.plant.network_reader import TRANSFORMER_KINDS, Reader
+from restorsim.plant.network_reader import Reader
+from restorsim.plant.opened import opened_elements
+from restorsim.plant.shapes import unplayed_notes
 from restorsim.plant.switches import Switches, find_switches, part_open_conductors
 from restorsim.plant.syntax import quoted
 from restorsim.plant.voltage_bases import voltage_bases
@@ -91,6 +94,8 @@ class Model:
         self.notes += switches.notes
         self._apply(engine, [*switches.commands, *_SOLVER_SETTINGS, *frequency_commands(engine, self.notes)])
         self._apply(engine, self._take_out_of_service(engine, spell))
+        self._apply(engine, reserve_commands(engine, spell, self.notes))
+        self.notes += unplayed_notes(engine, spell)
         if int(engine.Solution.ControlMode()) > 0:
             self._apply(engine, ["Set ControlMode=static"])
 
@@ -183,12 +188,7 @@ class Model:
 
     def _take_out_of_service(self, engine: Engine, spell: Speller) -> list[str]:
         """Short circuits belong to fault studies, and an opened element that is no line stays out for good."""
-        names = list(enabled_of(engine, "Fault"))
-        for kind in (*TRANSFORMER_KINDS, "Reactor", "Vsource"):
-            for name in enabled_of(engine, kind):
-                element = engine.CktElement
-                is_open = any(element.IsOpen(terminal + 1, 0) for terminal in range(element.NumTerminals()))
-                names += [name] * is_open
+        names = [*enabled_of(engine, "Fault"), *opened_elements(engine, spell, str(self.feeder.master))]
         disabled = [f"Line.{name}" for name in each(engine.Lines) if not engine.CktElement.Enabled()]
         if names or disabled:
             hint = " To use a disabled line as a tie, list it under `ties`." * bool(disabled)

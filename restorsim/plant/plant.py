@@ -166,7 +166,7 @@ class Plant:
         if self._solver.is_hunting or "controls" in self._logged_states:
             states["controls"] = f"Set ControlMode={'off' if self._solver.is_hunting else 'static'}"
         changed = [state for name, state in states.items() if self._logged_states.get(name) != state]
-        changed += self._solved_kvar_commands()
+        changed += [*self._solved_kvar_commands(), *self.der_settings.batteries.as_commands()]
         commands = [*self.console.commands, *"\n".join(changed).splitlines()]
         self.console.commands, self._logged_states = [], states
         return commands

@@ -17,7 +17,7 @@ from restorsim.text import read_text
 
 _SETTABLE = {
     *("kw", "kvar", "enabled", "maxtapchange", "revthreshold", "wdg", "tap", "states", "model"),
-    *("irradiance", "temperature", "state", "kwhstored", "conn"),
+    *("irradiance", "temperature", "state", "kwhstored", "conn", "amps"),
     *("tolerance", "algorithm", "controlmode"),
 }
 

@@ -41,14 +41,12 @@ class ShuntReader:
         self._shapes, self._power_scale = ShapeLibrary(engine), power_scale_of(engine)
 
     def loads(self) -> tuple[Shunt, ...]:
-        return tuple(self._load(name) for name in each(self._engine.Loads) if self._is_connected())
+        return tuple(self._load(name) for name in each(self._engine.Loads) if self._element.Enabled())
 
     def ders(self) -> tuple[Shunt, ...]:
         """Their output is left at 0, since only a solve shows it."""
         kinds = (*DER_KINDS, "Isource")
-        return tuple(
-            self._der(name) for kind in kinds for name in enabled_of(self._engine, kind) if self._is_connected()
-        )
+        return tuple(self._der(name) for kind in kinds for name in enabled_of(self._engine, kind))
 
     def capacitor(self, name: str) -> Shunt:
         """With all its steps in."""
@@ -57,9 +55,6 @@ class ShuntReader:
         shunt = self._shunt(name, capacitor.kV(), capacitor.IsDelta(), kw=0.0, kvar=0.0, response=_IMPEDANCE)
         siemens = 2 * math.pi * self._engine.Solution.Frequency() * sum(step_microfarads(self._engine)) * 1e-6
         return replace(shunt, kvar=-siemens * shunt.leg_volts**2 * len(shunt.legs) * self._power_scale / VA_PER_KVA)
-
-    def _is_connected(self) -> bool:
-        return bool(self._element.Enabled() and not self._element.IsOpen(1, 0))
 
     def _shunt(self, name: str, kv: float, is_delta: bool, **more: Any) -> Shunt:
         buses, terminals = self._terminals()
@@ -118,15 +113,15 @@ class ShuntReader:
     def _der(self, name: str) -> Shunt:
         engine = self._engine
         if name.startswith("Isource."):  # It has no rated voltage, so plans take the power that it gives as constant.
-            return self._shunt(name, 1.0, False, kw=0.0, kvar=0.0, response=VoltageResponse(max_pu=math.inf))
+            shunt = self._shunt(name, 1.0, False, kw=0.0, kvar=0.0, response=VoltageResponse(max_pu=math.inf))
+            return self._with_shape_of_factors(shunt)
         kv, min_pu, max_pu = (float(property_of(engine, key)) for key in ("kV", "VMinpu", "VMaxpu"))
         is_delta = property_of(engine, "Conn").lower() == "delta"
         shunt = self._shunt(
             name, kv, is_delta, kw=0.0, kvar=0.0, response=VoltageResponse(min_pu=min_pu, max_pu=max_pu)
         )
         if name.startswith("PVSystem."):
-            shape = self._shapes.load_shape(self._shapes.name_for_active())
-            return replace(shunt, shape=ShapeUse(shape, 1) if shape else None)
+            return self._with_shape_of_factors(shunt)
         if name.startswith("Generator.") and property_of(engine, "Status").lower() != "fixed":
             written_kva = complex(float(property_of(engine, "kW")), float(property_of(engine, "kvar")))
             if shape := self._shapes.load_shape(self._shapes.name_for_active()):
@@ -136,3 +131,7 @@ class ShuntReader:
                 has_kvar = not shape.is_actual or shape.kvar is not shape.kw
                 return replace(shunt, shape=ShapeUse(shape, complex(kw_factor, kvar_factor * has_kvar)))
         return shunt
+
+    def _with_shape_of_factors(self, shunt: Shunt) -> Shunt:
+        shape = self._shapes.load_shape(self._shapes.name_for_active())
+        return replace(shunt, shape=ShapeUse(shape, 1) if shape else None)

@@ -11,7 +11,7 @@ from restorsim.errors import InputProblem
 from restorsim.network.elements import Device
 from restorsim.network.model import Network
 from restorsim.plant.engine import Engine
-from restorsim.plant.engine_queries import Speller, bus_of, each, enabled_of, numbers_of, property_of
+from restorsim.plant.engine_queries import Speller, bus_of, each, enabled_of, is_in_series, numbers_of, property_of
 from restorsim.plant.syntax import quoted
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.loading import FeederSpec, Written
@@ -67,11 +67,12 @@ def _find_devices(engine: Engine, spell: Speller, found: Switches) -> None:
             engine.Circuit.SetActiveElement(name)
             element, terminal = spell(property_of(engine, "SwitchedObj")), int(property_of(engine, "SwitchedTerm"))
             says_open = "clos" not in property_of(engine, "State").lower()
-            if not element.startswith("Line."):
+            engine.Circuit.SetActiveElement(element)
+            if element.startswith("Line."):
+                found.names.add(element)
+            elif kind not in PROTECTIVE_KINDS or not is_in_series(engine):
                 found.notes.append(f"{spell(name)} is on {element}, which is no line, so it is not operated.")
                 continue
-            found.names.add(element)
-            engine.Circuit.SetActiveElement(element)
             if says_open and engine.CktElement.Enabled() and not engine.CktElement.IsOpen(terminal, 0):
                 found.notes.append(f"{spell(name)} is set open, but {element} is closed in OpenDSS, and so here.")
             if kind in PROTECTIVE_KINDS:

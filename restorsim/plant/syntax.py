@@ -11,6 +11,7 @@ _TOKEN = re.compile(
     r"""(?P<text>"[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|(?:[^\s,=!/]|/(?!/))+))"""
 )
 _VARIABLE = re.compile(r"""(?<![^\s,|=("'\[{])@[^\s,|.^)"'\]}]+""")
+_DOS_END_OF_FILE = "\x1a"
 _CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 
 
@@ -32,7 +33,7 @@ class Parameter:
 def statements(text: str) -> Iterator[tuple[int, str]]:
     """Each line outside block comments, with its number. OpenDSS knows a block comment only at a line's start."""
     in_comment = False
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in enumerate(text.replace(_DOS_END_OF_FILE, "").split("\n"), start=1):
         in_comment = in_comment or line.lstrip().startswith("/*")
         if in_comment:
             in_comment = "*/" not in line

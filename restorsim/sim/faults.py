@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from restorsim.control.interface import Command, KnownFault
-from restorsim.control.interlock import faulted_blocks, live_faults, refuse_closing
+from restorsim.control.interlock import faulted_blocks, refuse_closing
 from restorsim.network.graphs import components
 from restorsim.scenario.trial import DrawnFault
 from restorsim.sim.clock import Process
@@ -50,21 +50,32 @@ class Protection:
         plant, faulted = self._world.plant, self._network.branch[fault.element]
         if plant.supply.fed_from(fault.element) in faulted.device_terminals:
             self._operate("open", fault.element, "trip")
-        while buses := live_faults(self._network, plant.open_elements, [fault]):
-            for device in self._device_above(buses[0], fault):
-                self._operate("open", device, "trip")
-                self._tripped.append(device)
+        # A fuse on a transformer lies within a block, so the way to the source is first traced with blocks cut there.
+        for cuts in (self._network.protected_in_blocks - {fault.element}, frozenset[str]()):
+            while (bus := self._live_bus(fault, cuts)) is not None:
+                for device in self._device_above(bus, fault, cuts):
+                    self._operate("open", device, "trip")
+                    self._tripped.append(device)
 
-    def _device_above(self, bus: int, fault: KnownFault) -> list[str]:
+    def _live_bus(self, fault: KnownFault, cuts: frozenset[str]) -> int | None:
+        """A bus that has supply in a faulted block, with the blocks also cut at these elements."""
+        network, plant = self._network, self._world.plant
+        of_bus = network.blocks(plant.open_elements | cuts).of_bus[:-1]
+        for block in sorted(faulted_blocks(network, plant.open_elements | cuts, [fault])):
+            if len(buses := np.flatnonzero(plant.supply.bus_live & (of_bus == block))):
+                return int(buses[0])
+        return None
+
+    def _device_above(self, bus: int, fault: KnownFault, cuts: frozenset[str]) -> list[str]:
         """The nearest protective device toward the source, else the nearest switch, else the source itself."""
         network, plant = self._network, self._world.plant
-        blocks = network.blocks(plant.open_elements)
-        faulted = faulted_blocks(network, plant.open_elements, [fault]) if fault.isolate == "block" else set()
+        blocks = network.blocks(plant.open_elements | cuts)
+        faulted = faulted_blocks(network, plant.open_elements | cuts, [fault]) if fault.isolate == "block" else set()
         failed = {known.element for known in self._world.faults if network.branch[known.element].kind != "source"}
         crossings = []
         for lower, upper in pairwise(blocks.of_bus[plant.supply.path_to_source(bus)].tolist()):
             if lower != upper and upper not in faulted:
-                links = [link.name for link in blocks.links_at[lower] if upper in link.blocks]
+                links = dict.fromkeys(link.name for link in blocks.links_at[lower] if upper in link.blocks)
                 crossings.append([name for name in links if name not in plant.open_elements and name not in failed])
         protective = [names for names in crossings if any(network.branch[name].is_protective for name in names)]
         return next(names for names in (*protective, *crossings) if names)

@@ -2,46 +2,63 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from restorsim.network.elements import MINUTES_PER_HOUR
-from restorsim.plant.der_settings import Battery
+from restorsim.plant.batteries import CHARGING, DISCHARGING, Battery
 from restorsim.plant.plant import Plant
 from restorsim.sim.clock import Clock, Process
 
+_ROUNDING_KWH = 1e-9
+
 
 class ModelStorage:
-    """Each store keeps the power that the model gives it, until it is at its reserve or full."""
+    """Each store gives the power that the model or its controls ask of it, until it is at its reserve or full."""
 
-    def __init__(self, plant: Plant, clock: Clock, on_stop: Callable[[str, bool], None]) -> None:
-        """`on_stop` is told the store's name, and whether it is empty."""
-        self._plant, self._clock, self._on_stop = plant, clock, on_stop
-        self._working = plant.der_settings.working_batteries
-        self._kwh = {der: battery.stored_kwh for der, battery in self._working.items()}
-        self._rate_kw = dict.fromkeys(self._working, 0.0)
+    def __init__(self, plant: Plant, clock: Clock, on_empty: Callable[[str], None], on_end: Callable[[], None]) -> None:
+        """`on_empty` is told the store's name. `on_end` must lead to a solve, since a store is due to stop."""
+        self._plant, self._clock, self._on_empty, self._on_end = plant, clock, on_empty, on_end
+        self._batteries = plant.der_settings.batteries
+        self._kwh = {battery: battery.stored_kwh for battery in self._batteries.all}
+        self._rate_kw: dict[Battery, float] = {}
+        """How fast the energy grows in each store that is working."""
         self._minutes = 0.0
-        self._wait = dict.fromkeys(self._working, object())
+        self._wait = object()
+
+    def advance(self) -> None:
+        """Before a solve, tell the engine what the stores hold by now, since its controls go by that."""
+        hours, self._minutes = (self._clock.minutes - self._minutes) / MINUTES_PER_HOUR, self._clock.minutes
+        for battery, rate_kw in self._rate_kw.items() if hours else ():
+            self._kwh[battery] += rate_kw * hours
+            state = CHARGING if rate_kw > 0 else DISCHARGING
+            if self._kwh_to_end(battery, state) > _ROUNDING_KWH:
+                self._batteries.set_energy(battery, self._kwh[battery])
+                continue
+            self._kwh[battery] = battery.end_kwh(state)
+            self._batteries.stop(battery, state)
+            if state == DISCHARGING:
+                self._on_empty(battery.name)
 
     def follow_power(self) -> None:
         """Take in a new solve."""
-        hours, self._minutes = (self._clock.minutes - self._minutes) / MINUTES_PER_HOUR, self._clock.minutes
-        drawn_kw = np.nan_to_num(self._plant.drawn_kva()[2].real) if self._working else np.zeros(0)
-        for der, battery in self._working.items():
-            self._kwh[der] += self._rate_kw[der] * hours
-            rate_kw = self._rate_kw[der] = _stored_kw(battery, -float(drawn_kw[der]))
-            end_kwh = battery.reserve_kwh if rate_kw < 0 else battery.capacity_kwh
-            minutes = max((end_kwh - self._kwh[der]) / rate_kw, 0) * MINUTES_PER_HOUR if rate_kw else math.inf
-            self._wait[der] = object()
-            self._clock.start(self._stop(battery, minutes, self._wait[der]))
+        drawn_kw = np.nan_to_num(self._plant.drawn_kva()[2].real) if self._kwh else np.zeros(0)
+        self._rate_kw, self._wait = {}, object()
+        for battery in self._kwh:
+            state, rate_kw = self._batteries.state(battery), _stored_kw(battery, -float(drawn_kw[battery.der]))
+            if state * rate_kw > 0:
+                self._rate_kw[battery] = rate_kw
+                minutes = max(self._kwh_to_end(battery, state), _ROUNDING_KWH) / abs(rate_kw) * MINUTES_PER_HOUR
+                self._clock.start(self._wake(minutes, self._wait))
 
-    def _stop(self, battery: Battery, minutes: float, wait: object) -> Process:
+    def _kwh_to_end(self, battery: Battery, state: int) -> float:
+        return (battery.end_kwh(state) - self._kwh[battery]) * state
+
+    def _wake(self, minutes: float, wait: object) -> Process:
         yield self._clock.not_before(minutes)
-        if wait is self._wait[battery.der]:
-            self._plant.der_settings.stop_battery(battery.der)
-            self._on_stop(self._plant.network.ders[battery.der].name, battery.set_kw > 0)
+        if wait is self._wait:
+            self._on_end()
 
 
 def _stored_kw(battery: Battery, delivered_kw: float) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from restorsim.control.interface import Command, KnownFault
 from restorsim.control.interlock import METERING
+from restorsim.errors import some_of
 from restorsim.network.elements import Complexes, read_only
 from restorsim.network.limits import Violation
 from restorsim.network.profile import Profile
@@ -49,10 +50,17 @@ class World:
         with self.in_plant():
             if trial.start_hour is not None:
                 self._start_at(study, trial.start_hour)
+            elif shaped := [one.name for one in (*self.network.loads, *self.network.ders) if one.shape]:
+                self.warnings.append(f"Without start_hour, the shapes of these are not played: {some_of(shaped)}.")
             self.ders = Ders(plant, trial, self._der_kw, self.clock, self.report)
             plant.set_loads(self._normal_kva(0))
             self.solution = solve_base_case(study.model, plant)
-        self.model_storage = ModelStorage(plant, self.clock, self._on_storage_stop)
+        self.model_storage = ModelStorage(
+            plant,
+            self.clock,
+            lambda name: self.report("depleted", name),
+            lambda: self.solve_soon("a unit ran empty or full", "der"),
+        )
         self.ders.on_return = lambda: self.solve_soon("DER returned", "der")
         self.allowed = self.monitors.allowed(self.briefing.allowed, self.monitors.read(self.solution.readings))
         self._violations: list[Violation] = []
@@ -106,11 +114,6 @@ class World:
         kw = np.maximum(self.briefing.load_shapes.kva(minutes).real, 0) * self.load_profile.at(minutes)
         return float(kw * (customers.surge_factors(minutes) - 1) @ customers.served_shares)
 
-    def _on_storage_stop(self, name: str, is_empty: bool) -> None:
-        if is_empty:
-            self.report("depleted", name)
-        self.solve_soon("a unit ran empty or full", "der")
-
     @contextmanager
     def in_plant(self) -> Iterator[None]:
         start = time.perf_counter()
@@ -156,6 +159,7 @@ class World:
                 self.resources.advance(),
             )
             if any(changes) or self._is_stale:
+                self.model_storage.advance()
                 self.solution, self._is_stale = self.resources.solve(), False
                 self._violations = violations_of(self.monitors, self.allowed, self.solution, supply, customers.shed)
                 self.ders.follow_voltage(customers.served, self.solution.readings.voltage_pu)
@@ -183,6 +187,8 @@ class World:
     def _follow_profiles(self) -> Process:
         profiles = (self.load_profile, *self.resources.profiles.values())
         changes = {minutes for profile in profiles for minutes in profile.minutes[1:]}
+        if (start_hour := self.trial.start_hour) is not None:
+            changes |= self.plant.der_settings.timers.change_minutes(start_hour, self.briefing.der_shapes.end_minutes)
         for minutes in sorted(
             changes | self.briefing.load_shapes.change_minutes | self.briefing.der_shapes.change_minutes
         ):
