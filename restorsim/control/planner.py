@@ -48,12 +48,12 @@ class Effort:
         """The backstop."""
         return max(self._deadline - time.monotonic(), 0)
 
-    def spend(self, work: float) -> bool:
-        """Whether there was any budget left for this work. If not, the best plan so far stands."""
+    def spend(self, work: float, keeping: float = 0.0) -> bool:
+        """Whether there was any budget left for this work, above what is being kept. If not, the best plan so far stands."""
         if not self.seconds_left:
             self.journal.note("time_limit", "the time for this step ran out; the best plan found is used")
             return False
-        if self.work_left <= 0:
+        if self.work_left <= keeping:
             self.journal.note("effort_limit", "the effort for this step ran out; the best plan found is used")
             return False
         self.work_left -= work
@@ -97,12 +97,12 @@ class Planner:
     def plan_step(self, seen: Observation) -> list[Command]:
         raise NotImplementedError
 
-    def verified(self, seen: Observation, proposer: Proposer[PlanT]) -> PlanT | None:
+    def verified(self, seen: Observation, proposer: Proposer[PlanT], always: bool = False) -> PlanT | None:
         """A plan that keeps the limits, with its first step tried on the twin if this strategy verifies."""
-        return settle(proposer, self.journal, lambda commands: self.objection(seen, commands))
+        return settle(proposer, self.journal, lambda commands: self.objection(seen, commands, always))
 
-    def objection(self, seen: Observation, commands: list[Command]) -> Objection | None:
-        objection = self.ac_check.objection(seen, commands, self.twin_demand(seen)) if self.verifies else None
+    def objection(self, seen: Observation, commands: list[Command], always: bool = False) -> Objection | None:
+        objection = self.ac_check.objection(seen, commands, self.twin_demand(seen)) if always or self.verifies else None
         if objection:
             self.journal.note("rejected", f"{', '.join(map(str, commands))}: {objection.text}")
         return objection

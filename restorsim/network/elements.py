@@ -239,6 +239,12 @@ class Resource:
             return available_kw if order is None else complex(min(order.real, available_kw), order.imag)
         return order or 0
 
+    def order_for(self, kva: complex, available_kw: float, is_islanded: bool) -> complex | None:
+        """The dispatch that gives this output. In an island a renewable always has one, so that a gust is not passed on."""
+        if self.kind == "storage":
+            return kva or None
+        return None if not is_islanded and not kva.imag and kva.real >= min(available_kw, self.kw) - 0.01 else kva
+
     def stored_kw(self, kw: float) -> float:
         """How fast its energy grows while it delivers this power. Only a store takes energy back."""
         return -kw / self.discharge_efficiency if kw > 0 else -kw * self.charge_efficiency * (self.kind == "storage")

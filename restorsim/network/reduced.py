@@ -81,12 +81,18 @@ class ReducedNetwork:
         share[way] = np.where(is_site[way], 1, along / np.maximum(along[is_site[way]][edge_at], 1e-300))
         joins_at = forest.nearest_above(on_way)[forest.place[:-1]]
         near, far, share = near[joins_at], far[joins_at], share[joins_at]
+        self.sites_around_bus: Indices = np.c_[np.where(share == 1, far, near), far]
+        """The ends of the edge on which each bus, or its lateral, lies; the same site twice if it lies at one."""
         self.site_of_bus: Indices = np.where(share > 0.5, far, near)
         """The site nearest to each bus. They have supply together."""
         self.site_of_shunt: Indices = self.site_of_bus[network.shunts.bus]
         self.lumping = self._lumping(near, far, share)
         """From the power of each shunt to that of each site and phase."""
 
+        edge_of_place = np.full(size, NO_EDGE, dtype=np.intp)
+        edge_of_place[way] = np.where(is_site[way], NO_EDGE, len(switches) + edge_at)
+        self.edge_of_shunt: Indices = edge_of_place[joins_at][network.shunts.bus]
+        """The edge between whose ends each shunt is shared, if any."""
         edge_of_pair = np.full(len(pairs), NO_EDGE, dtype=np.intp)
         edge_of_pair[self._pair_to[way]] = len(switches) + edge_at
         self.edge_of_branch: Indices = np.full(len(network.branches), NO_EDGE, dtype=np.intp)

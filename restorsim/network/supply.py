@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -86,6 +87,11 @@ class Supply:
         """A number shared by the buses that are joined other than through the wider grid."""
         count = len(self._network.buses)
         return components(count, self._closed_links[self._closed_links[:, 0] != count])
+
+    def carries(self, elements: Iterable[str]) -> bool:
+        """Whether every phase conductor of these elements has supply at both its ends."""
+        nodes = [node for name in elements for terminal in self._network.branch[name].terminals for node in terminal]
+        return bool((self.node_live[nodes] == self._network.wiring.is_phase[nodes]).all())
 
     def island_of(self, source: str) -> Flags:
         """The buses that a source energises."""

@@ -61,8 +61,6 @@ class Sweep:
         """By arc, as are the next two."""
         self.phases = np.r_[np.repeat(reduced.phases, 2, axis=0), np.ones((1, 3), dtype=bool)]
         self._ratio = np.r_[np.stack([reduced.ratio, 1 / reduced.ratio], axis=1).reshape(-1, 3), np.ones((1, 3))]
-        self.trim_pu = np.zeros_like(self._ratio)
-        """A voltage added along each arc, which makes up for what the reduction left out."""
         self.regulators = _Regulators(reduced)
         self._response = _response_table(reduced)
 
@@ -76,7 +74,7 @@ class Sweep:
         held: Flags,
     ) -> Flows:
         """Powers are by place and phase, at rated voltage. `taps` are where the regulators start, by state."""
-        impedance, trim = self.impedance[trees.arc], self.trim_pu[trees.arc]
+        impedance = self.impedance[trees.arc]
         stepping = _Stepping(self.regulators, trees, taps, held)
         ratio = self._ratio[trees.arc]
         turning = np.flatnonzero((np.abs(ratio - 1) > 1e-9).any(axis=1) | stepping.is_tapped)
@@ -91,7 +89,7 @@ class Sweep:
             kva = trees.below(own + loss) - loss
             amps = np.conj(kva / volts) if self._corrected else np.conj(kva)
             drop = np.einsum("pij,pj->pi", impedance, amps)
-            rise = trim - drop
+            rise = -drop
             rise[turning] += (ratio[turning] * stepping.ratios()[turning] - 1) * volts[trees.parent[turning]]
             before, volts = volts, 1 + trees.above(rise)
             np.maximum(volts.real, _LOWEST_PU, out=volts.real)

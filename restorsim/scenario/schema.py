@@ -229,6 +229,8 @@ class Controller(Section):
     """A name from `restorsim list`, or your own class as `package.module:Class` or `file.py:Class`."""
     verify_ac: bool = False
     """Try each step on the controller's own OpenDSS twin first. `farsighted` and `clairvoyant` always do."""
+    after_repair: Literal["restore", "keep_limits"] = "restore"
+    """Whether load that does not fit once its normal route is repaired is picked up anyway, or left off."""
     window: Steps = 3
     """Steps of look-ahead. Default for `multi-period`: 5."""
     prefer_early: bool | None = None

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
 
 from restorsim.control.belief.demand import Demand, planning_curve, profile_factors, returns_cold, warm_steps
 from restorsim.control.interface import Observation
 from restorsim.network.cold_load import cold_load_factor
-from restorsim.network.elements import Floats
+from restorsim.network.elements import MINUTES_PER_HOUR, Floats, Resource
+from restorsim.network.limits import LOADING_TOLERANCE_FRACTION
 
 Period = tuple[int, int]
 """A first and a last step, counted from now. A plan acts at the first, and is judged at the last."""
@@ -87,3 +89,70 @@ class Horizon:
     def during(self, step: int, renewed_step: Floats) -> Demand:
         """The same with the profiles, at their worst over that step and the next, before which nothing can be done."""
         return self.at(step, renewed_step).times(profile_factors(self.seen, (step, step + 1)))
+
+    @cached_property
+    def now(self) -> Demand:
+        """For this step, in which a dark load may still come back warm."""
+        staying, moved = self._at_both(self.at, 0, 0)
+        return replace(staying, moved=moved)
+
+    @cached_property
+    def at_rest(self) -> Demand:
+        """At the end of the run, if all that is dark were picked up now."""
+        return self._at_both(self.at, self.seen.steps_left - 1, 0)[0]
+
+    def _at_both(self, demand: Callable[[int, Floats], Demand], step: int, renewed: int) -> tuple[Demand, Demand]:
+        """With only the dark load given a new supply at the step `renewed`, and with everything."""
+        everything = np.full(len(self.demand.kva), float(renewed))
+        is_dark = np.r_[~self.seen.served, np.zeros(len(everything) - len(self.der_kw), dtype=bool)]
+        return demand(step, np.where(is_dark, everything, np.nan)), demand(step, everything)
+
+    def by_renewal(self, step: int) -> list[Demand]:
+        """During a step: with the supply left alone, and then with a new one from each step up to that."""
+        return [self.during(step, np.full(len(self.demand.kva), renewed)) for renewed in (np.nan, *range(step + 1))]
+
+    def lightest(self, steps: Iterable[int]) -> list[Demand]:
+        """The least that each shunt draws in any of these steps: with its supply left alone, and with a new one."""
+
+        def lighter(one: Demand, other: Demand) -> Demand:
+            return replace(one, moved=other).where(other.rated_kva.real < one.rated_kva.real)
+
+        return [
+            reduce(lighter, own)
+            for own in zip(*(self._at_both(self.during, step, step) for step in steps), strict=True)
+        ]
+
+    def lighter_steps(self, steps: int) -> list[int]:
+        """Of those to come within so many, the last and the one of least forecast, if demand is then any less."""
+        ahead = range(1, steps + 1)
+        chosen = {*ahead[-1:], *sorted(ahead, key=self.seen.load_factor)[:1]}
+        now_kw = self.lightest([0])[0].rated_kva.real
+        least_kw = np.maximum(np.abs(now_kw) * LOADING_TOLERANCE_FRACTION, 1e-6)
+        return [step for step in sorted(chosen) if (now_kw - self.lightest([step])[0].rated_kva.real > least_kw).any()]
+
+    @property
+    def steps_to_last_repair(self) -> float:
+        return max((self.usable_from(fault.element) for fault in self.seen.faults), default=math.inf)
+
+    def steps_to_grid(self, bus: int) -> float:
+        """Until a repair opens some route from the wider grid to a bus that has none now."""
+        network = self.seen.network
+        for step in sorted({0.0, *(self.usable_from(fault.element) for fault in self.seen.faults)}):
+            if network.supply(self.faulted_at(step).union(network.formers)).bus_live[bus]:
+                return step or math.inf
+        return math.inf
+
+    def lasting_kw(self, unit: Resource) -> float:
+        """What a store or a generator can deliver until the grid is expected at its bus, or the run ends."""
+        steps = min(self.steps_to_grid(unit.bus), self.seen.steps_left)
+        usable_kwh = max(self.seen.units[unit.name].stored_kwh - unit.min_kwh, 0) * unit.discharge_efficiency
+        return min(unit.kw, usable_kwh * MINUTES_PER_HOUR / (steps * self.seen.briefing.step_minutes))
+
+    def with_units_at_best(self, demand: Demand) -> Demand:
+        """With each renewable giving all that it will have through this step, and each store what will last."""
+        demand = demand.times(np.ones(len(demand.kva)))
+        for unit in self.seen.network.dispatchable.values():
+            reading, shunt = self.seen.units[unit.name], self.seen.network.shunt_of(unit)
+            kw = self.lasting_kw(unit) if unit.kind == "storage" else min(map(reading.available_kw, (0, 1)))
+            demand.kva[shunt] = demand.rated_kva[shunt] = -kw
+        return demand

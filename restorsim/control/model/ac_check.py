@@ -61,29 +61,37 @@ class AcCheck:
     def __init__(self, twin: Twin) -> None:
         self._twin, self._meters = twin, MeterHistory()
         self._horizon: Horizon | None = None
-        self._passed: list[tuple[Command, ...]] = []
+        self._verdicts: dict[tuple[Command, ...], Objection | None] = {}
+        self._now: TwinState | None = None
 
     def horizon(self, seen: Observation) -> Horizon:
         """This step's readings, with cold load at its planning value."""
         if self._horizon is None or self._horizon.seen.step != seen.step:
-            self._horizon, self._passed = Horizon.of(seen, self._meters.demand_with_der(seen, 1), 1), []
+            self._horizon = Horizon.of(seen, self._meters.demand_with_der(seen, 1), 1)
+            self._verdicts, self._now = {}, None
         return self._horizon
 
     def play(self, seen: Observation, commands: Sequence[Command], demand: Demand | None = None) -> list[TwinState]:
         return self._twin.play(Horizon.of(seen, demand, 1) if demand else self.horizon(seen), commands)
 
+    def values_now(self, seen: Observation, demand: Demand | None = None) -> Floats | None:
+        """What each monitor reads with nothing changed."""
+        self.horizon(seen)
+        self._now = self._now or self.play(seen, [], demand)[0]
+        return self._now.values
+
     def accept(self, seen: Observation, commands: Sequence[Command]) -> None:
         """Let a step through whatever it breaks."""
         self.horizon(seen)
-        self._passed.append(tuple(commands))
+        self._verdicts[tuple(commands)] = None
 
     def objection(
         self, seen: Observation, commands: Sequence[Command], demand: Demand | None = None
     ) -> Objection | None:
         """To the last solve of the step that gives cause for one."""
         self.horizon(seen)
-        if not commands or tuple(commands) in self._passed:
-            return None
+        if not commands or tuple(commands) in self._verdicts:
+            return self._verdicts.get(tuple(commands))
         before, *after = self.play(seen, commands, demand)
         monitors, allowed, standing, found = seen.briefing.monitors, seen.briefing.allowed, before.values, None
         for state in after:
@@ -105,6 +113,5 @@ class AcCheck:
                 # A violation that one operation ends, and a later one brings back, counts as a new one.
                 has_ended = (standing > allowed + monitors.tolerances) & ~(state.values > allowed + monitors.tolerances)
                 standing = np.where(has_ended, allowed, standing)
-        if not found:
-            self.accept(seen, commands)
+        self._verdicts[tuple(commands)] = found
         return found

@@ -1,0 +1,166 @@
+"""The network as it was before the faults, as far as those that stand allow, and the moves toward that."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from restorsim.control.belief.horizon import Horizon
+from restorsim.control.interface import Command, Observation
+from restorsim.control.interlock import faulted_blocks, refuse_closing
+from restorsim.network.elements import Flags
+
+
+class NormalState:
+    """A move is a list of commands: one switch or one transfer, with all their poles."""
+
+    def __init__(self, seen: Observation) -> None:
+        self._seen, network, opened = seen, seen.network, seen.open_elements
+        blocks, faulted = network.blocks(opened), faulted_blocks(network, opened, seen.faults)
+        fixed = {link.name for block in faulted for link in blocks.links_at[block]}
+        fixed |= seen.stuck_switches | {fault.element for fault in seen.faults}
+        self.open_elements = (network.normally_open - fixed) | (opened & fixed)
+        self.supply = network.supply(self.open_elements)
+        changing = opened ^ self.open_elements
+        switches = (
+            [[pole.name for pole in poles if pole.name in changing] for poles in blocks.side_by_side(opened)]
+            if changing
+            else []
+        )
+        switches = [list(names) for names in dict.fromkeys(map(tuple, switches)) if names]
+        self._to_open = [names for names in switches if names[0] not in opened and network.branch[names[0]].is_operable]
+        self._to_close = [
+            names for names in switches if names[0] in opened and self._live_ends(names, self.supply.bus_live)
+        ]
+
+    def _live_ends(self, names: list[str], bus_live: Flags) -> int:
+        return int(bus_live[list(self._seen.network.branch[names[0]].buses)].sum())
+
+    def _move(self, opens: list[str], closes: list[str]) -> list[Command]:
+        """Nothing if the interlock would refuse it, or if it would cut off load."""
+        seen, network = self._seen, self._seen.network
+        opened = seen.open_elements.union(opens)
+        for name in closes:
+            if refuse_closing(network, opened, seen.faults, name):
+                return []
+            opened -= {name}
+        if (seen.served & ~network.supply(opened).load_live).any():
+            return []
+        return [*(Command("open", name) for name in opens), *(Command("close", name) for name in closes)]
+
+    def _brought_back(self, move: list[Command]) -> Flags:
+        opened = self._seen.open_elements ^ {command.element for command in move}
+        return self._seen.network.supply(opened).load_live & ~self._seen.supply.load_live
+
+    def _leads_to(self, loads: Flags) -> list[list[str]]:
+        """The open switches on the normal routes of these loads."""
+        network = self._seen.network
+        return [
+            names
+            for names in self._to_close
+            if (loads & ~network.supply(self.open_elements.union(names)).load_live).any()
+        ]
+
+    def steps_to_bring_back(self, loads: Flags) -> int:
+        """At the most. The ties may have to be opened first, and the meters come last."""
+        briefing, closings = self._seen.briefing, len(self._leads_to(loads))
+        per_step = max(briefing.operations_per_step // self._seen.network.most_poles, 1) if closings else 1
+        steps = math.ceil(closings / min(per_step, closings or 1)) if math.isfinite(briefing.operations_per_step) else 1
+        return steps + len(self._to_open) * (1 + briefing.transfers_pause) + bool((loads & briefing.sheddable).any())
+
+    def all_back_at_once(self, loads: Flags) -> list[Command]:
+        """The step that closes all that is open and picks these loads up, if one step can."""
+        seen = self._seen
+        far_first = sorted(self._to_close, key=lambda names: self._live_ends(names, seen.supply.bus_live))
+        move = self._move(sum(self._to_open, []), sum(far_first, []))
+        move += [
+            Command("pick_up", seen.network.loads[load].name) for load in np.flatnonzero(loads & (seen.shares < 1))
+        ]
+        return move if seen.allows(*move) else []
+
+    def pickups(self, loads: Flags, is_urgent: bool) -> list[list[Command]]:
+        """Each closing from a live area toward these loads, least load first; else those that wait at their meters.
+
+        A closing leaves off what a meter can, so that it comes back in stages. An urgent one fills its step with more.
+        """
+        seen, network, found = self._seen, self._seen.network, []
+        on_route = self._leads_to(loads)
+        for names in on_route:
+            if self._live_ends(names, seen.supply.bus_live) == 1 and (move := self._move([], names)):
+                for others in on_route if is_urgent else ():
+                    longer = [*move, *(Command("close", name) for name in others)]
+                    move = longer if seen.allows(*longer) else move
+                gained = self._brought_back(move)
+                waiting = np.flatnonzero(gained & seen.briefing.sheddable & ~seen.shed).tolist()
+                shedding = [Command("shed", network.loads[load].name) for load in waiting]
+                found.append((float(network.load_kw @ gained), len(found), [*shedding, *move]))
+        at_meters = np.flatnonzero(loads & seen.supply.load_live)
+        at_meters = at_meters[np.argsort(network.load_kw[at_meters], kind="stable")].tolist()
+        by_meter = [Command("pick_up", network.loads[load].name) for load in at_meters]
+        return [move for *_, move in sorted(found)] or ([by_meter] if by_meter else [])
+
+    def returns(self) -> list[list[Command]]:
+        """The moves that neither cut off load nor pick any up."""
+        seen = self._seen
+        pairs = [*product([[]], self._to_close), *product(self._to_open, [[]]), *product(self._to_open, self._to_close)]
+        moves = (self._move(*pair) for pair in pairs)
+        moves = (move for move in moves if move and not self._brought_back(move).any())
+        return [move for move in moves if seen.steps_left > 1 or seen.allows(*move)]
+
+    def releases(self) -> list[Command]:
+        """Once the switches are normal, for each tap and capacitor that was set by hand."""
+        seen = self._seen
+        return [] if self._to_open or self._to_close else self._resets(seen.manual_taps, seen.manual_capacitors)
+
+    def nudged(self, move: list[Command]) -> list[Command]:
+        """With every tap and capacitor put where it is when healthy, just before the first closing."""
+        seen, briefing = self._seen, self._seen.briefing
+        taps = frozenset(np.flatnonzero(np.abs(seen.taps - briefing.healthy_taps) > 1e-6).tolist())
+        capacitors = frozenset(
+            np.flatnonzero(seen.capacitor_fractions != briefing.healthy_capacitor_fractions).tolist()
+        )
+        at = next((index for index, command in enumerate(move) if command.action == "close"), len(move))
+        resets = [
+            one for one in self._resets(taps | seen.manual_taps, capacitors | seen.manual_capacitors) if one not in move
+        ]
+        return [*move[:at], *resets, *move[at:]]
+
+    def _resets(self, taps: frozenset[int], capacitors: frozenset[int]) -> list[Command]:
+        network, briefing = self._seen.network, self._seen.briefing
+        found = [
+            Command(
+                "set_tap",
+                network.regulators[index].name,
+                network.regulators[index].position(briefing.healthy_taps[index]),
+            )
+            for index in sorted(taps)
+        ] + [
+            Command("set_capacitor", network.capacitors[index].name, float(briefing.healthy_capacitor_fractions[index]))
+            for index in sorted(capacitors)
+        ]
+        return [*found, *(Command("release", command.element) for command in found)]
+
+    def as_seen(self) -> Observation:
+        seen, briefing = self._seen, self._seen.briefing
+        return replace(
+            seen,
+            open_elements=self.open_elements,
+            taps=briefing.healthy_taps,
+            capacitor_fractions=briefing.healthy_capacitor_fractions,
+            manual_taps=frozenset(),
+            manual_capacitors=frozenset(),
+        )
+
+    def awaits_a_repair(self, horizon: Horizon, loads: Flags, steps: int) -> bool:
+        """Whether the substation of these loads carries others' load that a repair within these steps may take back."""
+        seen = self._seen
+        buses = seen.network.shunts.bus[: len(loads)]
+        guests = seen.served & ~self.supply.load_live
+        is_shared = np.isin(seen.supply.bank[buses[guests]], self.supply.bank[buses[loads]]).any()
+        return (
+            bool(is_shared)
+            and min((horizon.usable_from(one.element) for one in seen.faults), default=math.inf) <= steps
+        )

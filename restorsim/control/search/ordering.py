@@ -1,0 +1,147 @@
+"""A beam search for the steps toward some end states that serve most energy, each within the limits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from restorsim.control.model.screen import Loading, Screen
+from restorsim.control.model.switches import Configuration, bits_of
+from restorsim.control.search.end_states import End
+from restorsim.network.elements import Flags, Indices
+
+_BEAM = 6
+_LATENESS = 0.01
+"""An operation costs this much more for each step that it is put off, so that none is put off for nothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Some steps. Arrays follow the sites."""
+
+    earlier: tuple[Configuration, ...]
+    last: Configuration
+    energy: float
+    """What the earlier steps serve, in weighted kW for one step, less the cost of all operations."""
+    worth: float
+    """What the last step serves."""
+    operations: int
+    """In the last step."""
+    renewed: Indices
+    has_load_on: Flags
+    paused: Flags
+    """Dark in the middle of a transfer."""
+    owed: Flags
+    """Paused by the step before, so that the last step must supply them."""
+
+
+class Ordering:
+    def __init__(
+        self,
+        screen: Screen,
+        ends: Sequence[End],
+        loading_at: Callable[[int], Loading],
+        is_first_step_allowed: Callable[[Configuration], bool],
+        counted_steps: float,
+    ) -> None:
+        """The last configuration of a course counts until `counted_steps` from now."""
+        self._screen, self._switches, self._ends, self._loading_at = screen, screen.switches, ends, loading_at
+        self._is_first_step_allowed, self._counted_steps = is_first_step_allowed, counted_steps
+        self._per_step = screen.seen.briefing.operations_per_step
+        self._best: Course | None = None
+
+    def best(self, waiting_steps: int) -> list[Configuration]:
+        """None at all if no course keeps the limits and everyone on. It may wait so long for a surge to decay."""
+        screen, seen = self._screen, self._screen.seen
+        paused = screen.must_be_on & ~screen.reach([screen.present])[0][0]
+        beam = [Course((), screen.present, 0, 0, 0, np.zeros(screen.sites, np.intp), screen.must_be_on, paused, paused)]
+        needed = max(self._steps_for(screen.present.closed ^ end.configuration.closed) for end in self._ends)
+        for step in range(min(seen.steps_left, needed + needed // 3 + 1 + waiting_steps)):
+            found, moves = list[Course](), [(one, after) for one in beam for after in (one.last, *self._next(one))]
+            while moves:  # Two operations at a time, for as long as the step has some left.
+                found += (new := self._within_limits(step, moves))
+                unfinished = self._most_promising([one for one in new if 1 < one.operations < self._per_step])
+                moves = [(one, after) for one in unfinished for after in self._next(one)]
+            beam = [
+                replace(
+                    one, earlier=(*one.earlier, one.last), energy=one.energy + one.worth, operations=0, owed=one.paused
+                )
+                for one in self._most_promising(found)
+            ]
+        return [*self._best.earlier, self._best.last] if self._best else []
+
+    def _steps_for(self, changed: int) -> int:
+        per_step = max(self._per_step, self._switches.sizes.max(initial=1))
+        return max(math.ceil(self._switches.operations(changed) / per_step), 1)
+
+    def _total(self, course: Course) -> float:
+        return round(course.energy + course.worth * max(self._counted_steps - len(course.earlier), 1), 7)
+
+    def _promise(self, course: Course) -> float:
+        """What it would come to if no limit stood in the way of the best end."""
+        gains = []
+        for end in self._ends:
+            changed = course.last.closed ^ end.configuration.closed
+            operations = self._switches.operations(changed)
+            wait = 0 if 0 < operations <= self._per_step - course.operations > 2 else self._steps_for(changed)
+            steps_there = max(self._counted_steps - len(course.earlier) - wait, 1)
+            gains.append((end.worth - course.worth) * steps_there - operations * self._screen.cost_kw)
+        return round(self._total(course) + max(gains), 7)
+
+    def _most_promising(self, courses: list[Course]) -> list[Course]:
+        """Of those that could yet beat the best, with one for each configuration."""
+        least = self._total(self._best) + self._screen.cost_kw * _LATENESS if self._best else -math.inf
+        firsts: dict[Configuration, Course] = {}
+        for promise, _, index in sorted((-self._promise(one), -self._total(one), at) for at, one in enumerate(courses)):
+            if -promise > least and len(firsts) < _BEAM:
+                firsts.setdefault(courses[index].last, courses[index])
+        return list(firsts.values())
+
+    def _next(self, course: Course) -> Iterator[Configuration]:
+        """One or two operations toward each end, or all of them, with its taps and capacitors or without."""
+        found, left = dict[Configuration, None](), self._per_step - course.operations
+        for end in (end.configuration for end in self._ends):
+            changed = course.last.closed ^ end.closed
+            singles = [1 << switch for switch in bits_of(changed)]
+            for move in (0, changed, *singles, *map(sum, combinations(singles, 2))):
+                if self._switches.operations(move) <= left or (move in singles and not course.operations):
+                    found[course.last._replace(closed=course.last.closed ^ move)] = None
+                    found[end._replace(closed=course.last.closed ^ move)] = None
+        return (configuration for configuration in found if configuration != course.last)
+
+    def _within_limits(self, step: int, moves: list[tuple[Course, Configuration]]) -> list[Course]:
+        screen, switches, seen = self._screen, self._switches, self._screen.seen
+        may_pause = seen.briefing.transfers_pause and step < seen.steps_left - 1
+        is_live, is_radial = screen.reach([after for _, after in moves])
+        closing = switches.closed_edges([after.closed & ~course.last.closed for course, after in moves])
+        closes_in_the_dark = (closing & ~is_live[:, switches.reduced.ends[:, 0]])[:, : switches.count].any(axis=1)
+        needed = np.array([course.owed if may_pause else course.has_load_on for course, _ in moves])
+        kept = np.flatnonzero(is_radial & ~closes_in_the_dark & ~(needed & ~is_live).any(axis=1)).tolist()
+        kept = [index for index in kept if step or self._is_first_step_allowed(moves[index][1])]
+        if not kept:
+            return []
+        renewed = np.array([moves[index][0].renewed for index in kept])
+        found, courses = screen.evaluate([moves[index][1] for index in kept], self._loading_at(step), renewed), []
+        for state in np.flatnonzero(found.is_sound & (found.shortfall == 0)).tolist():
+            (course, after), live = moves[kept[state]], is_live[kept[state]]
+            operations = switches.operations(after.closed ^ course.last.closed)
+            has_load_on = course.has_load_on | live & (screen.firm_worth + screen.flexible_worth > 0)
+            courses.append(
+                replace(
+                    course,
+                    last=after,
+                    energy=course.energy - operations * screen.cost_kw * (1 + _LATENESS * step),
+                    worth=float(found.worth[state] - found.cost[state]),
+                    operations=course.operations + operations,
+                    renewed=found.renewed[state],
+                    has_load_on=has_load_on,
+                    paused=has_load_on & ~live,
+                )
+            )
+        whole = (course for course in (self._best, *courses) if course and not course.paused.any())
+        self._best = max(whole, key=self._total, default=None)
+        return courses

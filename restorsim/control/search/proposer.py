@@ -1,0 +1,155 @@
+"""The search as a proposer: the best end states, the order that loses least energy, and the first step's set points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import numpy as np
+
+from restorsim.control.interface import Command
+from restorsim.control.interlock import SWITCHING
+from restorsim.control.model.ac_check import Objection
+from restorsim.control.model.screen import Loading, Screen
+from restorsim.control.model.state import State, commands_between
+from restorsim.control.model.switches import Configuration, bits_of
+from restorsim.control.planner import Effort
+from restorsim.control.search.end_states import End, Scope, best_ends
+from restorsim.control.search.ordering import Ordering
+from restorsim.control.search.set_points import SetPoints
+from restorsim.network.tiers import tier
+
+LEAD_STEPS = 2
+"""The end state is sought for the demand this far ahead, so that switches are ready when a surge has decayed."""
+_STEPS_BEYOND = 5
+"""Load counts for so long after the run's end, or after the repair that would bring it back anyway."""
+_PATIENCE_AFTER_REJECTION = 2
+_TWIN_WORK_PER_NODE = 10
+
+
+@dataclass(frozen=True)
+class Proposal:
+    course: tuple[Configuration, ...]
+    state: State
+    """After the first step, with its meters and units."""
+    later: tuple[Command, ...] = ()
+    """Pickups within that step."""
+
+
+@dataclass
+class Leads:
+    """What one step's search hands to the next."""
+
+    course: tuple[Configuration, ...] = ()
+    ends: list[Configuration] = field(default_factory=list)
+
+
+class SearchProposer:
+    def __init__(
+        self,
+        screen: Screen,
+        set_points: SetPoints,
+        scope: Scope,
+        effort: Effort,
+        leads: Leads,
+        max_tier: int | None,
+        is_relief: bool = False,
+    ) -> None:
+        """For relief, the limits must hold after this very step."""
+        self._screen, self._set_points, self._effort, self._leads = screen, set_points, effort, leads
+        self._scope, self._max_tier, self._is_relief = replace(scope, is_allowed=self._is_allowed), max_tier, is_relief
+        self._twin_work = screen.seen.network.wiring.node_count * _TWIN_WORK_PER_NODE
+        self._bad_steps: set[Configuration] = set()
+        self._bad_operations = 0
+        """Switches whose operation fails whatever goes with it."""
+
+    def propose(self) -> Proposal | None:
+        screen, switches = self._screen, self._screen.switches
+        if self._is_relief:
+            course = [end.configuration for end in self.ends(screen.loading_at(0, is_eased=False))[-1:]]
+        else:
+            loading_at = cache(screen.loading_at)
+            course = self._still_holding(self._leads.course, loading_at) or self._new_course(loading_at)
+        if not course or not self._effort.spend(self._twin_work):
+            return None
+        states = [switches.state(screen.seen, configuration) for configuration in course]
+        return Proposal(tuple(course), *self._set_points.for_steps(states))
+
+    def ends(self, loading: Loading) -> list[End]:
+        found = best_ends(self._screen, loading, self._scope, self._effort, self._leads.ends)
+        self._scope = replace(self._scope, patience=min(self._scope.patience, _PATIENCE_AFTER_REJECTION))
+        self._leads.ends = [end.configuration for end in found]
+        return found
+
+    def _new_course(self, loading_at: Callable[[int], Loading]) -> list[Configuration]:
+        screen, seen, horizon = self._screen, self._screen.seen, self._screen.horizon
+        lead = min(LEAD_STEPS, seen.steps_left - 1)
+        ends = self.ends(screen.loading(horizon.lightest((0, lead))))
+        if not ends or ends[-1].configuration == screen.present:
+            return [end.configuration for end in ends[-1:]]
+        counted_steps = min(seen.steps_left, horizon.steps_to_last_repair) + _STEPS_BEYOND
+        return Ordering(screen, ends, loading_at, self._is_allowed, counted_steps).best(lead)
+
+    def _still_holding(
+        self, course: tuple[Configuration, ...], loading_at: Callable[[int], Loading]
+    ) -> list[Configuration]:
+        """A course is followed for as long as the readings leave room for all of it."""
+        renewed = None
+        for step, configuration in enumerate(course):
+            found = self._screen.evaluate([configuration], loading_at(step), renewed)
+            if found.shortfall[0] or not self._is_allowed(course[0]):
+                return []
+            renewed = found.renewed
+        return list(course)
+
+    def _is_allowed(self, configuration: Configuration) -> bool:
+        screen, seen = self._screen, self._screen.seen
+        if configuration == screen.present:
+            return not self._is_relief or configuration not in self._bad_steps
+        if (configuration.closed ^ screen.present.closed) & self._bad_operations or configuration in self._bad_steps:
+            return False
+        if not self._max_tier:
+            return True
+        after = screen.switches.state(seen, configuration).open_elements
+        supply, unbroken = seen.network.supply(after), seen.network.supply(after | seen.open_elements).load_live
+        buses = seen.network.shunts.bus[np.flatnonzero(seen.served & supply.load_live & ~unbroken)]
+        moved = set(zip(seen.supply.bank[buses].tolist(), supply.bank[buses].tolist(), strict=True))
+        return not moved or tier(seen.transfers | moved) <= max(self._max_tier, tier(seen.transfers))
+
+    def rules_out(self, plan: Proposal) -> bool:
+        """The sweep takes each switch to keep its phases. Only a trace of the conductors can show that it does."""
+        screen, seen, switches = self._screen, self._screen.seen, self._screen.switches
+        for configuration in (one for one in dict.fromkeys(plan.course) if one != screen.present):
+            supply = seen.network.supply(switches.state(seen, configuration).open_elements)
+            is_reached = screen.reach([configuration])[0][0][switches.reduced.site_of_shunt[: len(seen.served)]]
+            is_new = ~seen.network.supply(supply.open_elements | seen.open_elements).bus_live
+            if (
+                is_reached & ~supply.load_live & (seen.served | is_new[seen.network.shunts.bus[: len(is_reached)]])
+            ).any():
+                ties = bits_of(configuration.closed & ~screen.present.closed)
+                self._bad_operations |= sum(1 << tie for tie in ties if not supply.carries(switches.names[tie]))
+                self._bad_steps.add(configuration)
+                self._leads.course = ()
+                return True
+        return False
+
+    def first_step(self, plan: Proposal) -> list[Command]:
+        seen = self._screen.seen
+        return [*commands_between(seen, State.of(seen), plan.state), *plan.later]
+
+    def learn(self, plan: Proposal, objection: Objection) -> None:
+        screen, first, after = self._screen, plan.course[0], objection.state.after
+        self._leads.course, values = (), objection.state.values
+        if objection.excesses and self._set_points.make_room(objection.excesses):
+            return
+        self._bad_steps.add(first)
+        if objection.excesses and values is not None:
+            flows = screen.flows_as_sent(first, plan.state.meter_shares(len(screen.seen.served)))
+            screen.switches.limits.learn(flows, values, screen.bounds)
+        elif after and after.action == SWITCHING[0]:
+            self._bad_operations |= sum(
+                1 << one for one, names in enumerate(screen.switches.names) if after.element in names
+            )
+        elif first == screen.present:
+            self._set_points.is_given_up = True

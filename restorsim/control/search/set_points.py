@@ -1,0 +1,177 @@
+"""Meters, stores and renewables for a step whose switches are chosen."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from restorsim.control.belief.demand import Demand, profile_factors, returns_cold
+from restorsim.control.interface import Command
+from restorsim.control.model.pickup_schedule import PickupSchedule
+from restorsim.control.model.predicted_flow import PredictedFlow, Rules, worst_by_place
+from restorsim.control.model.screen import Screen
+from restorsim.control.model.state import State, meter_settings
+from restorsim.control.search.dispatch_program import Dispatch, DispatchProgram, Row
+from restorsim.network.elements import Flags, Floats, Resource
+from restorsim.scenario.schema import Controller as Settings
+
+_MOST_ROUNDS = 12
+_MOST_MARGINS = 3
+_NEAR = 0.2
+"""In tolerances: how close to its bound the power flow must put a limit that binds."""
+_HOPED_FOR_WEIGHT = 0.05
+"""Of the least priority: cold load that waits may call on the stores, but takes no room from load that is on."""
+
+
+class SetPoints:
+    """A load that comes back with a surge does so whole, by the pickup schedule. Any other may be served in part."""
+
+    def __init__(self, screen: Screen, schedule: PickupSchedule, settings: Settings) -> None:
+        self._screen, self._schedule, self._settings = screen, schedule, settings
+        self._horizon, self._seen, self._aims = screen.horizon, screen.seen, screen.aims
+        self._waiting = self._aims.is_flexible & ~self._seen.served
+        self._is_cold = self._waiting & returns_cold(self._seen, 1) & (np.asarray(self._horizon.peak) > 1)
+        self._adjustable = self._aims.may_curtail | self._waiting & ~self._is_cold
+        self._rejections, self._had_choices, self.is_given_up = 0, False, False
+
+    @cached_property
+    def _predicted(self) -> PredictedFlow:
+        """Anchored to the AC state now."""
+        corrected, values = self._settings.power_flow == "corrected", self._screen.values
+        predicted = PredictedFlow(self._seen, self._horizon.now, corrected, Rules(shed_below=0.0))
+        error = 0 if values is None else np.nan_to_num(values - predicted.values(predicted.present))
+        predicted.bounds = self._screen.bounds - predicted.monitors.tolerances * _NEAR - error
+        return predicted
+
+    def make_room(self, excesses: Sequence[tuple[int, float, float]]) -> bool:
+        """Keep further from the limits that the twin found broken. False if that is no use, or has not been."""
+        self._rejections += 1
+        if not self._had_choices or self._rejections % (_MOST_MARGINS + 1) == 0:
+            return False
+        for monitor, value, bound in excesses:
+            self._predicted.bounds[monitor] -= value - bound + self._predicted.monitors.tolerances[monitor] * _NEAR
+        return True
+
+    def for_steps(self, states: Sequence[State]) -> tuple[State, tuple[Command, ...]]:
+        """The first of these states with its set points, and the pickups later in its step."""
+        seen, network, state = self._seen, self._seen.network, states[0]
+        live = network.supply(state.open_elements).load_live
+        self._had_choices = not self.is_given_up and bool((self._aims.is_flexible & live).any() or network.dispatchable)
+        if not self._had_choices:
+            return replace(state, shed=state.shed.union(np.flatnonzero(self._waiting & live).tolist())), ()
+        bare = replace(state, shed=frozenset(), shares=())
+        demand = self._horizon.now.where(self._predicted.renewed(bare))
+        program = DispatchProgram(self._horizon, state.open_elements, demand.kva)
+        for hoped_for in (self._is_cold & live, np.zeros_like(live)):
+            dispatch, hoped_for = self._by_priority(program, bare, demand, live, hoped_for)
+            has_energy = ~program.may_run_empty[: len(live)] | (dispatch.shares > 0)
+            times = self._pickups(states, dispatch, hoped_for & has_energy)
+            # Units are not left running for load of which none has room.
+            if not (program.followers and hoped_for.any() and np.isnan(times).all()):
+                break
+        shares, minutes = np.where(hoped_for, times == 0, dispatch.shares), times * seen.briefing.step_minutes
+        later = sorted((float(minutes[load]), load) for load in np.flatnonzero(times > 0).tolist())
+        pickups = tuple(Command("pick_up", network.loads[load].name, after_minutes=after) for after, load in later)
+        shed, parts = meter_settings(np.where(live, shares, seen.shares))
+        orders = tuple(
+            (name, order)
+            for name, unit in network.dispatchable.items()
+            if unit in dispatch.outputs
+            and (order := self._order(unit, dispatch.outputs[unit], state)) != seen.units[unit.name].order
+        )
+        return replace(state, shed=shed, shares=parts, orders=orders), pickups
+
+    def _order(self, unit: Resource, kva: complex, state: State) -> complex | None:
+        network, supply = self._seen.network, self._seen.network.supply(state.open_elements)
+        is_islanded = any(supply.island_of(source)[unit.bus] for source in network.formers)
+        return unit.order_for(kva, self._seen.units[unit.name].available_kw(), is_islanded)
+
+    def _by_priority(
+        self, program: DispatchProgram, state: State, demand: Demand, live: Flags, hoped_for: Flags
+    ) -> tuple[Dispatch, Flags]:
+        """Healthy load gives way only in a second solve, and then only to the highest priority that is short."""
+        seen, aims, priorities = self._seen, self._aims, self._seen.briefing.priorities
+        weights, is_free = aims.worth / np.maximum(seen.network.load_kw, 1e-9), self._adjustable & live | hoped_for
+        lowest = np.where(is_free | self._waiting, 0, seen.shares)
+        hopes = weights[weights > 0].min(initial=1) * _HOPED_FOR_WEIGHT * (1 + weights / weights.max(initial=1e-9))
+        bounds = lowest, np.where(is_free, 1, lowest), np.zeros_like(live)
+        first = self._solve(program, state, demand, np.where(hoped_for, hopes, weights), *bounds)
+        is_broken = bool((first.room < -_NEAR).any())
+        is_short = live & (weights > 0) & ((first.shares < 1) | is_broken & ~seen.served)
+        is_top = is_short & (priorities == priorities[is_short].max(initial=0))
+        is_lower = live & (priorities < priorities[is_short].max(initial=0)) & (first.shares > 0) & ~hoped_for
+        if not (is_lower & (aims.may_give_way | self._adjustable & (is_top & hoped_for).any())).any():
+            return first, hoped_for
+        highest = np.where(is_top & is_free, 1, np.where(hoped_for, 0, first.shares))
+        lowest = np.where(is_lower & aims.may_give_way, 0, lowest)
+        second = self._solve(program, state, demand, weights, lowest, highest, is_top & hoped_for)
+        has_gained = (second.shares - np.where(hoped_for, 0, first.shares))[is_top].sum() > 1e-3
+        return (second, np.zeros_like(live)) if is_broken or has_gained else (first, hoped_for)
+
+    def _with_outputs(self, demand: Demand, dispatch: Dispatch, shares: Floats, steps: Sequence[int]) -> Demand:
+        seen = self._seen
+        factors = profile_factors(seen, steps) if any(steps) else np.ones(len(demand.kva))
+        factors[: len(shares)] *= shares
+        factors[[seen.network.shunt_of(unit) for unit in seen.network.dispatchable.values()]] = 0
+        demand = demand.times(factors)
+        for one in (demand, demand.moved or demand):
+            for unit, kva in dispatch.outputs.items():
+                output = unit.output_kva(kva, min(map(seen.units[unit.name].available_kw, steps)))
+                one.kva[seen.network.shunt_of(unit)] = one.rated_kva[seen.network.shunt_of(unit)] = -output
+        return demand
+
+    def _solve(
+        self,
+        program: DispatchProgram,
+        state: State,
+        demand: Demand,
+        weights: Floats,
+        lowest: Floats,
+        highest: Floats,
+        is_whole: Flags,
+    ) -> Dispatch:
+        """Each round adds a row for each limit that its answer breaks, and eases the rows that bind too soon."""
+        seen, monitors, rows = self._seen, self._predicted.monitors, dict[tuple[int, bytes], Row]()
+        moments = (0, 1) if seen.load_forecast is not None or seen.network.dispatchable else (0,)
+        for _ in range(_MOST_ROUNDS):
+            dispatch = program.solve(weights, lowest, highest, is_whole, list(rows.values()))
+            views = [
+                self._predicted.under(self._with_outputs(demand, dispatch, dispatch.shares, (step,)))
+                for step in moments
+            ]
+            excesses = np.nan_to_num([(view.values(state) - view.bounds) / monitors.tolerances for view in views])
+            worst, before = excesses.max(axis=0), dict(rows)
+            hopeless = {monitor for (monitor, _), room in zip(before, dispatch.room, strict=True) if room < -_NEAR}
+            for key, room in zip(before, dispatch.room, strict=True):
+                if room < _NEAR and worst[key[0]] + room < -_NEAR:
+                    rows[key] = replace(rows[key], limit=rows[key].limit - worst[key[0]] - room)
+            for view, excess in zip(views, excesses, strict=True):
+                broken = [
+                    one for one in view.broken(state) if excess[one] == worst[one] > _NEAR and one not in hopeless
+                ]
+                flow = view.plain_flow(state, view.taps(state)) if broken else None
+                for monitor in worst_by_place(view, flow.supply, broken) if flow else ():
+                    assert flow
+                    effect, drawn = flow.sensitivity(monitors, monitor), view.drawn(state)
+                    scale = monitors.tolerances[monitor] * (
+                        2 * abs(view.bounds[monitor]) if monitor < monitors.flows.start else 1
+                    )
+                    per_kw, per_kvar = (effect.of_shunts(np.full(len(drawn), one)) / scale for one in (1 + 0j, 1j))
+                    row = Row(per_kw, per_kvar, float(per_kw @ drawn.real + per_kvar @ drawn.imag - excess[monitor]))
+                    rows[monitor, np.sign((per_kw + per_kvar).round(6)).astype(np.int8).tobytes()] = row
+            if rows == before:
+                break
+        return dispatch
+
+    def _pickups(self, states: Sequence[State], dispatch: Dispatch, waiting: Flags) -> Floats:
+        if not waiting.any():
+            return np.full(len(waiting), np.nan)
+        horizon, shares = self._horizon, np.where(waiting, 1, dispatch.shares)
+        demand = self._with_outputs(horizon.now, dispatch, shares, (0, 1))
+        predicted = self._predicted.under(demand)
+        predicted.waiting = waiting
+        horizon = replace(horizon, demand=demand, der_kw=horizon.der_kw * shares)
+        return self._schedule.pickups(predicted, horizon, states, self._settings.substeps)
