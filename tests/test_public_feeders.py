@@ -38,25 +38,50 @@ def listing(folder):
     return {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*")}
 
 
+@pytest.fixture(scope="module")
+def copied(public, tmp_path_factory):
+    """A writable copy of the models, and what it held before any was read."""
+    folder = shutil.copytree(public, tmp_path_factory.mktemp("copy") / "Modèles publics")
+    return folder, listing(folder)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def each_model_read_once():
+    """Reading a large model takes seconds, and gives the same for the same master file and keys."""
+    read, models = Model.__init__, {}
+
+    def read_once(model, feeder):
+        key = feeder.master, feeder.merged().model_dump_json()
+        if key not in models:
+            read(model, feeder)
+            models[key] = model
+        vars(model).update(vars(models[key]), feeder=feeder)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Model, "__init__", read_once)
+        yield
+
+
 @pytest.mark.parametrize("name", MASTERS)
-def test_inspect_validate_init_and_run_with_nothing_written_beside_the_model(public, name):
-    shutil.copytree(public, "Modèles publics")
-    before, master = listing("Modèles publics"), Path("Modèles publics") / name
+def test_inspect_validate_init_and_run_with_nothing_written_beside_the_model(copied, name):
+    folder, before = copied
+    master = folder / name
     validation = restorsim.validate(master, loading=1)
     assert validation.summary["max_voltage_error_pu"] < 2e-4 < validation.errors.max_voltage_error_pu[0]
     if MASTERS[name]:
         with pytest.raises(restorsim.InputError, match=r"has no switches.*under `switches`"):
             restorsim.init(master)
     Path("feeder.yaml").write_text(f"master: {master}\nswitches: {MASTERS[name] or []}\n", encoding="utf-8")
-    run = restorsim.run(restorsim.init("feeder.yaml"), overrides={"steps": 14})
+    # The repair comes after an hour, so there is one step before it and there are two from then on.
+    run = restorsim.run(restorsim.init("feeder.yaml"), overrides={"steps": 3, "step_minutes": 30})
     assert 0 < run.summary["restored_kw"] <= run.summary["interrupted_kw"]
     assert "no_solution" not in run.violations.kind.tolist()
-    assert listing("Modèles publics") == before
+    assert listing(folder) == before
 
 
 @pytest.mark.parametrize("name", [name for name in MASTERS if "Run_" not in name])
-def test_the_healthy_case_is_plain_opendss(public, name):
-    model = Model(load_feeder(public / name))
+def test_the_healthy_case_is_plain_opendss(public, copied, name):
+    model = Model(load_feeder(copied[0] / name))
     network, dss = model.network, plain_opendss.solved(public / name)
     with operate(model, ["Vsource.source"]) as plant:
         solution = plant.solve()
@@ -86,10 +111,10 @@ def test_a_delta_system_is_read_phase_to_phase_and_runs_once_given_switches(publ
     assert (run.summary["restored_kw"], run.summary["violations"]) == (85 + 42, 0)
 
 
-def test_the_replay_of_a_model_with_voltage_controlling_generators_gives_every_row(public):
+def test_the_replay_of_a_model_with_voltage_controlling_generators_gives_every_row(copied):
     limits = {"min_voltage_pu": 0.9, "max_voltage_pu": 1.1}
     scenario = {
-        "feeder": public / "9500/Master-unbal-initial-config.dss",
+        "feeder": copied[0] / "9500/Master-unbal-initial-config.dss",
         "faults": ["LN5535139-1"],
         "limits": limits,
         "steps": 3,

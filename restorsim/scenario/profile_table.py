@@ -17,7 +17,8 @@ MAX_PROFILE_MB = 5
 _SAMPLE_LINES = 200
 _UNIT = re.compile(
     r"[\[(]?(-?|%|pct|per ?cent|p\.?u\.?|per.unit|factor|fraction|[kmg]?(w|wh|va|var)|k?[av]"
-    r"|m?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?|utc|local|[ymdhs]{1,4}([-./: ][ymdhs]{1,4})+|.?[cf]|m/s|w/m2)[\])]?",
+    r"|m?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?|utc|local"
+    r"|[ymdhs]{1,4}([-./: ][ymdhs]{1,4})+|.?[cf]|m/s|w/m2)[\])]?",
     re.I,
 )
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|average|avg|mean|mittelwert|moyenne|promedio)\b", re.I)
