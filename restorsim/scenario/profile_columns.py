@@ -30,7 +30,15 @@ _COUNTS = {
     "half|halbe?|demi|media": 1 / 2,
     "quarter|viertel|quart|cuarto": 1 / 4,
     "tenth": 1 / 10,
-    "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "ten": 10, "fifteen": 15, "twenty": 20, "thirty": 30,
+    "two": 2,
+    "three": 3,
+    "four": 4,
+    "five": 5,
+    "six": 6,
+    "ten": 10,
+    "fifteen": 15,
+    "twenty": 20,
+    "thirty": 30,
 }
 _PERIOD = re.compile(
     rf"(?<![a-z\d])(?P<count>{'|'.join(_COUNTS)}|\d+(?:[./]\d+)?)s?[-_ ]?(?:of |an |de |d')*"
