@@ -18,7 +18,6 @@ from restorsim.control.model.normal_state import NormalState
 from restorsim.control.planner import Effort, Planner
 from restorsim.control.search.restorer import Restorer
 from restorsim.network.elements import Flags, Floats
-from restorsim.network.limits import LOADING_TOLERANCE_FRACTION
 from restorsim.scenario.schema import Controller as Settings
 
 LONGEST_WAIT_MINUTES = 180
@@ -50,7 +49,7 @@ class Operator(Planner):
         closes, self._closes_next = self._closes_next, []
         if closes and seen.allows(*closes):
             return self._whatever_it_breaks(seen, closes, "a transfer is under way")
-        if self.waits_for_all_repairs and seen.faults or not self._has_seen_repair and seen.faults:
+        if (self.waits_for_all_repairs and seen.faults) or (not self._has_seen_repair and seen.faults):
             return self.plan_step(seen)
         normal = NormalState(seen)
         if is_new and self._owed.any() and (commands := normal.all_back_at_once(self._owed)):
@@ -60,7 +59,7 @@ class Operator(Planner):
         is_switching = any(command.action in SWITCHING for command in commands)
         if self._owed.any():
             is_due = self._is_due(seen, normal)
-            if is_switching and not is_due or any(one.action == "pick_up" for one in commands) and not is_due:
+            if (is_switching and not is_due) or (any(one.action == "pick_up" for one in commands) and not is_due):
                 return commands
             return self._bring_back(seen, normal, commands, is_due) or commands
         if is_switching or self.restorer.has_steps_to_come:
@@ -157,8 +156,19 @@ class Operator(Planner):
                 commands = self._whatever_it_breaks(
                     seen, commands, "the network goes back to normal, which keeps its limits"
                 )
+        while commands and not self._closes_next and (longer := self._with_another(seen, commands)):
+            commands = longer
         self._put_back.update(command.element for command in commands if command.action in SWITCHING)
         return commands
+
+    def _with_another(self, seen: Observation, commands: list[Command]) -> list[Command]:
+        """The same step with one more move toward normal, if it has operations left and that keeps the limits."""
+        operated = {command.element for command in commands if command.action in SWITCHING}
+        if not 0 < len(operated) < seen.briefing.operations_per_step:
+            return []
+        moves = NormalState(replace(seen, open_elements=seen.open_elements ^ operated)).returns()
+        steps = [[*commands, *move] for move in moves if seen.allows(*commands, *move)][:_MOVES_TRIED]
+        return next((step for step in steps if not self.ac_check.objection(seen, step, self.twin_demand(seen))), [])
 
     def _is_no_worse(self, seen: Observation, normal: NormalState) -> bool:
         """Whether the normal state would keep every limit that the present one does."""

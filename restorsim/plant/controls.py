@@ -20,6 +20,7 @@ class Controls:
         self._network, self._console, self._engine = network, console, console.engine
         modes = regulator_modes(network, network.normal_supply, ())
         self._modes: list[Mode] = ["forward" if mode == "held" else mode for mode in modes]
+        self._normal_modes, self._turned_controls = tuple(self._modes), dict[int, str]()
         self.manual_taps: frozenset[int] = frozenset()
         """The regulators whose tap has been set by hand."""
         self._is_frozen = False
@@ -83,14 +84,36 @@ class Controls:
         """Left alone, a dead or back-fed regulator runs to the end of its range."""
         modes = regulator_modes(self._network, supply, self.manual_taps)
         for index, (regulator, mode) in enumerate(zip(self._network.regulators, modes, strict=True)):
-            if mode != self._modes[index]:
-                self._modes[index] = mode
-                change = 0 if mode in ("held", "neutral") else regulator.max_tap_change
-                # Below its threshold, a reversible control would go on regulating what is now its source side.
-                threshold = " revthreshold=0.001" * bool(regulator.reverse and change)
-                self._console.send(f"Edit {quoted(regulator.name)} maxtapchange={change}{threshold}")
-                if mode == "neutral" and regulator.max_tap_change:
-                    self._engine.Text.Command(_tap_command(regulator.transformer, regulator.tap_winding, NEUTRAL_TAP))
+            if mode == self._modes[index]:
+                continue
+            for own_mode, change in ((self._modes[index], 0), (mode, regulator.max_tap_change)):
+                if own_mode in ("forward", "reverse"):
+                    self._console.send(f"Edit {quoted(self._control_for(index, own_mode))} maxtapchange={change}")
+            self._modes[index] = mode
+            if mode == "neutral" and regulator.max_tap_change:
+                self._engine.Text.Command(_tap_command(regulator.transformer, regulator.tap_winding, NEUTRAL_TAP))
+
+    def _control_for(self, index: int, mode: Mode) -> str:
+        """The model's own control, or a one-way copy of it for when the regulator is fed from its other side.
+
+        A reversible control turns round only on a flow past its threshold. Under a light load it would go on
+        regulating what has become its source side, and run to the end of its range.
+        """
+        regulator = self._network.regulators[index]
+        if mode == self._normal_modes[index]:
+            return regulator.name
+        if index not in self._turned_controls:
+            name = self._turned_controls[index] = self._console.unused_name(f"{regulator.name}_{mode}")
+            setting = regulator.reverse if mode == "reverse" and regulator.reverse else regulator.forward
+            winding = regulator.winding if mode == "forward" else int(regulator.winding == 0)
+            self._console.send(
+                f"New {quoted(name)} transformer={quoted(regulator.transformer.partition('.')[2])} "
+                f"winding={winding + 1} tapwinding={regulator.tap_winding + 1} ptphase={regulator.pt_phase + 1} "
+                f"ptratio={regulator.pt_ratio:.10g} ctprim={regulator.ct_amps:.10g} "
+                f"vreg={setting.target_volts:.10g} band={setting.band_volts:.10g} "
+                f"R={setting.compensation_volts.real:.10g} X={setting.compensation_volts.imag:.10g}"
+            )
+        return self._turned_controls[index]
 
     def taps(self) -> Floats:
         regulators = self._network.regulators

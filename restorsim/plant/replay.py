@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,8 +16,9 @@ from restorsim.plant.syntax import parameters, quoted, statements
 from restorsim.scenario.loading import FeederSpec
 from restorsim.text import read_text
 
+_IS_ABOUT_A_REGULATOR_CONTROL = re.compile(r"(New|Edit) \W?RegControl\.")
 _SETTABLE = {
-    *("kw", "kvar", "enabled", "maxtapchange", "revthreshold", "wdg", "tap", "states", "model"),
+    *("kw", "kvar", "enabled", "vminpu", "vmaxpu", "wdg", "tap", "states", "model"),
     *("irradiance", "temperature", "state", "kwhstored", "conn", "amps"),
     *("tolerance", "algorithm", "controlmode"),
 }
@@ -27,6 +29,8 @@ class Replay:
         """`model` is the run's own, if it is still at hand."""
         self._path = path
         lines = list(statements(read_text(path, MAX_MODEL_MB)))[1:]
+        # Taps are played back as they were recorded, so no regulator's control is needed.
+        lines = [(number, line) for number, line in lines if not _IS_ABOUT_A_REGULATOR_CONTROL.match(line)]
         self._lines = [(number, line) for number, line in lines if parameters(line) and not line.startswith("New ")]
         # The DER that the run added behind meters becomes part of the model, as the negative loads that it is.
         added = [line + " kW=0 kvar=0" * ("Load." in line[:12]) for _, line in lines if line.startswith("New ")]

@@ -21,6 +21,7 @@ from restorsim.plant.syntax import quoted
 
 _CONTROLS_DID_NOT_SETTLE = 485
 _GROUNDING_OHMS = 1e7
+_WIDENING_PU, _MOST_WIDENINGS = 0.02, 3
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,9 @@ class AcSolver:
         # Large models often cannot reach the tight tolerance that every run starts with; this is OpenDSS's own.
         self._console.send("Set Tolerance=0.0001")
         yield ""
+        for _ in range(_MOST_WIDENINGS):
+            if names := self._widen_jumping_loads():
+                yield f"kept on their own voltage model a little past where it jumps, from here on: {some_of(names)}"
         if int(self._engine.Solution.Algorithm()) == 0:
             self._console.send("Set Algorithm=newton")
             yield "solved by Newton's method from here on"
@@ -93,6 +97,29 @@ class AcSolver:
                 self._console.send(f"Edit {quoted(name)} model={model}")
         if self._ground_floating_nodes(supply, behind_windings=True):
             yield ""
+
+    def _widen_jumping_loads(self) -> list[str]:
+        """Some load models jump at `vminpu` and `vmaxpu`. A load that sits there flips at every iteration."""
+        solution, shunts, loads = self._engine.Solution, self._network.shunts, self._network.loads
+        most_iterations, voltages_pu = solution.MaxIterations(), []
+        try:
+            for iterations in (3, 3, 4):
+                solution.MaxIterations(iterations)
+                solution.SolveNoControl()
+                voltages_pu.append(np.abs(shunts.across(self._node_volts())) / shunts.leg_volts)
+        except EngineError:
+            self._engine.Text.Command("")
+            return []
+        finally:
+            solution.MaxIterations(most_iterations)
+        lowest, highest, found = np.min(voltages_pu, axis=0), np.max(voltages_pu, axis=0), dict[str, None]()
+        for leg in np.flatnonzero((highest - lowest < _WIDENING_PU) & (shunts.owner < len(loads))).tolist():
+            load = loads[shunts.owner[leg]]
+            for key, edge_pu, sign in (("vminpu", load.response.min_pu, -1), ("vmaxpu", load.response.max_pu, 1)):
+                if load.response.nominal_at_edges and lowest[leg] < edge_pu < highest[leg]:
+                    self._console.send(f"Edit {quoted(load.name)} {key}={edge_pu + sign * _WIDENING_PU:.10g}")
+                    found[load.name] = None
+        return list(found)
 
     def _wye_without_ground(self) -> list[str]:
         """Three-phase wye loads and DERs on a delta system. Its voltage to ground then wanders and never converges."""

@@ -45,12 +45,12 @@ class Ordering:
         screen: Screen,
         ends: Sequence[End],
         loading_at: Callable[[int], Loading],
-        is_first_step_allowed: Callable[[Configuration], bool],
+        is_allowed: Callable[[Configuration], bool],
         counted_steps: float,
     ) -> None:
         """The last configuration of a course counts until `counted_steps` from now."""
         self._screen, self._switches, self._ends, self._loading_at = screen, screen.switches, ends, loading_at
-        self._is_first_step_allowed, self._counted_steps = is_first_step_allowed, counted_steps
+        self._is_allowed, self._counted_steps = is_allowed, counted_steps
         self._per_step = screen.seen.briefing.operations_per_step
         self._best: Course | None = None
 
@@ -121,7 +121,7 @@ class Ordering:
         closes_in_the_dark = (closing & ~is_live[:, switches.reduced.ends[:, 0]])[:, : switches.count].any(axis=1)
         needed = np.array([course.owed if may_pause else course.has_load_on for course, _ in moves])
         kept = np.flatnonzero(is_radial & ~closes_in_the_dark & ~(needed & ~is_live).any(axis=1)).tolist()
-        kept = [index for index in kept if step or self._is_first_step_allowed(moves[index][1])]
+        kept = [index for index in kept if self._is_allowed(moves[index][1])]
         if not kept:
             return []
         renewed = np.array([moves[index][0].renewed for index in kept])
