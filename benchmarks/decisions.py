@@ -13,7 +13,9 @@ import time
 import restorsim
 from bus_level import BusLevel
 from measure import show, show_machine
-from restorsim.control.milp.windowed import Planner
+from restorsim.control.milp.window import Window
+from restorsim.control.model.predicted_flow import PredictedFlow
+from restorsim.control.planner import Effort, Planner
 from restorsim.control.strategies.rolling import Rolling
 from restorsim.scenario.schema import Controller
 
@@ -33,10 +35,18 @@ def observations(trial: int) -> list[restorsim.Observation]:
     return kept
 
 
+def window_of(seen: restorsim.Observation, steps: int, **settings) -> Window:
+    """A solver that has learnt nothing yet, with the whole effort of a step."""
+    planner = Planner(Controller(**settings))
+    planner.effort = Effort(planner.journal, planner.settings.time_limit_seconds)
+    corrected = planner.settings.power_flow == "corrected"
+    return Window(planner, PredictedFlow(seen, planner.meters.demand(seen, steps), corrected))
+
+
 def decide(seen: restorsim.Observation, power_flow: str):
-    start, planner = time.perf_counter(), Planner(Controller(power_flow=power_flow))
-    search = planner.search(seen, planner.meters.demand(seen, WINDOW))
-    return search, search.best(WINDOW, prefer_early=True).reward, time.perf_counter() - start
+    start = time.perf_counter()
+    window = window_of(seen, WINDOW, power_flow=power_flow)
+    return window, window.best(WINDOW, prefer_early=True).reward, time.perf_counter() - start
 
 
 if __name__ == "__main__":
@@ -50,10 +60,10 @@ if __name__ == "__main__":
         # Half are first steps, where there is most to decide.
         seen = observations(trial)[0 if trial % 2 else chance.randrange(18)]
         seconds["corrected"] += decide(seen, "corrected")[2]
-        search, ours, taken = decide(seen, "plain")
+        window, ours, taken = decide(seen, "plain")
         seconds["plain"] += taken
         start = time.perf_counter()
-        theirs, is_proven = BusLevel(search.predicted, WINDOW).solve(options.baseline_limit_seconds)
+        theirs, is_proven = BusLevel(window.predicted, WINDOW).solve(options.baseline_limit_seconds)
         seconds["baseline"] += (taken := time.perf_counter() - start)
         same, stopped = same + (theirs is not None and abs(ours - theirs) < 0.011), stopped + (not is_proven)
         print(f"trial {trial} step {seen.step}: reward {ours:.2f}, bus-level {theirs} in {taken:.1f} s", flush=True)

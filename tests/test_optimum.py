@@ -8,10 +8,9 @@ import pytest
 import restorsim
 from brute_force import best_reward, graph_of, is_healthy
 from bus_level import BusLevel
-from decisions import decide, observations
+from decisions import decide, observations, window_of
 from feeders import Script, random_system
-from restorsim.control.milp.windowed import Planner
-from restorsim.scenario.schema import STRATEGIES, Controller
+from restorsim.scenario.schema import STRATEGIES
 
 
 def healthy_system(number, **size):
@@ -21,8 +20,7 @@ def healthy_system(number, **size):
 def first_plan(scenario, steps, prefer_early=True, **settings):
     watcher = Script()
     restorsim.run(scenario | {"steps": 1}, strategy=watcher)
-    planner, seen = Planner(Controller(power_flow="plain", **settings)), watcher.seen[0]
-    return planner.search(seen, planner.meters.demand(seen, steps)).best(steps, prefer_early)
+    return window_of(watcher.seen[0], steps, **{"power_flow": "plain"} | settings).best(steps, prefer_early)
 
 
 @pytest.mark.parametrize(("steps", "per_step"), [(1, 2), (3, 2), (4, 1), (2, 3)])
@@ -83,7 +81,7 @@ def _source_name(system, bus):
 
 @pytest.mark.parametrize(("trial", "step"), [(3, 1), (4, 2)])
 def test_optimum_equals_the_bus_level_model_on_the_papers_system(trial, step):
-    search, reward, _ = decide(observations(trial)[step - 1], "plain")
-    theirs, is_proven = BusLevel(search.predicted, 3).solve(300)
+    window, reward, _ = decide(observations(trial)[step - 1], "plain")
+    theirs, is_proven = BusLevel(window.predicted, 3).solve(300)
     assert is_proven and reward > 100
     assert reward == pytest.approx(theirs, abs=0.011)

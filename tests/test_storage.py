@@ -53,9 +53,9 @@ def test_the_day_of_repairs_ends_fully_restored():
     ] == pytest.approx(run.steps.demand_kw.tolist(), abs=0.5)
 
 
-@pytest.mark.parametrize("strategy", ["multi-period", "greedy", "farsighted"])
+@pytest.mark.parametrize(("strategy", "window"), [("multi-period", 5), ("multi-period", 1), ("farsighted", 3)])
 @pytest.mark.parametrize("seed", range(6))
-def test_every_stores_energy_balances(strategy, seed):
+def test_every_stores_energy_balances(strategy, window, seed):
     chance = np.random.default_rng(seed)
     second = STORE | {"name": "T", "bus": "a2", "initial_kwh": chance.uniform(0, 200), "grid_forming": bool(seed % 2)}
     wind = {
@@ -69,7 +69,7 @@ def test_every_stores_energy_balances(strategy, seed):
     )
     scenario["network"]["storage"].append(second)
     scenario["faults"][0]["repair_minutes"] = chance.uniform(60, 150)
-    run = restorsim.run(scenario, strategy=strategy)
+    run = restorsim.run(scenario, strategy=strategy, overrides={"controller.window": window})
     for _, rows in run.units.query("kind == 'storage'").groupby("unit"):
         kwh = rows.kw.to_numpy()[:-1] * np.diff(rows.minutes) / 60
         gained = np.cumsum(np.where(kwh > 0, -kwh / 0.8, -kwh * 0.9))
@@ -102,7 +102,7 @@ def test_looking_ahead_keeps_energy_for_the_important_load():
     """160 kWh can be delivered, and the important load needs 175 kWh of it."""
     scenario = island(loads={"sheddable": "all", "priorities": {"a3": 10}})
     ahead = restorsim.run(scenario, overrides={"controller.window": 8})
-    greedy = restorsim.run(scenario, strategy="greedy")
+    greedy = restorsim.run(scenario, overrides={"controller.window": 1})
 
     def lost_kwh(run):
         rows = run.outages.query("load == 'Load.a3'")

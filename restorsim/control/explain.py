@@ -7,11 +7,11 @@ import numpy as np
 from restorsim.control.belief.demand import MeterHistory
 from restorsim.control.interface import Observation
 from restorsim.control.interlock import faulted_blocks
-from restorsim.control.milp.routes import Routes, Units, find_routes
 from restorsim.control.model.predicted_flow import PredictedFlow
 from restorsim.control.model.state import State
+from restorsim.network.routes import Routes, find_routes
 
-_ROUTES_TRIED = 4
+_ROUTES_FOUND, _ROUTES_TRIED = 20_000, 4
 
 
 def explain_unserved(seen: Observation) -> list[dict[str, object]]:
@@ -22,8 +22,7 @@ def explain_unserved(seen: Observation) -> list[dict[str, object]]:
     network, blocks = seen.network, seen.network.blocks(seen.open_elements)
     predicted = PredictedFlow(seen, MeterHistory().demand(seen, 1), corrected=True)
     predicted.tolerate_present()
-    graph = predicted.graph
-    routes = find_routes(graph, Units(predicted), (), graph.operable, np.inf)
+    routes = find_routes(predicted.load_groups(), (), predicted.graph.operable, np.inf, _ROUTES_FOUND)
     faults: dict[int, list[str]] = {}
     for fault in seen.faults:
         for block in faulted_blocks(network, seen.open_elements, [fault]):
@@ -47,44 +46,23 @@ def explain_unserved(seen: Observation) -> list[dict[str, object]]:
 
 def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int]) -> tuple[str, str]:
     """Try these loads along their shortest routes, with nothing else picked up that need not be."""
-    graph = predicted.graph
-    if graph.live[graph.of_shunt[loads[0]]] and not predicted.seen.supply.load_live[loads].all():
+    seen, zone = predicted.seen, predicted.graph.of_shunt[loads[0]]
+    if predicted.graph.live[zone] and not seen.supply.load_live[loads].all():
         return "no_route", "its phase has no supply"
-    own = sorted(
-        (r for r, zone in enumerate(routes.zone) if zone == graph.of_shunt[loads[0]]), key=routes.depth.__getitem__
-    )
+    own = sorted(np.flatnonzero(routes.arrays[0] == zone).tolist(), key=routes.depth.__getitem__)
     if not own:
         return "no_route", "no healthy route of switches reaches it on all its phases"
-    obstacles = []
+    obstacles, others = [], frozenset(np.flatnonzero(seen.briefing.sheddable & ~seen.served).tolist()) - set(loads)
     for route in own[:_ROUTES_TRIED]:
-        state, entry = _picking_up(predicted, routes, route, loads)
+        opened, switches = routes.switching_to(route, seen.open_elements)
+        state, entry = State(opened, others), f"through {switches[0][0]}" if switches else "at its meter"
         if not (broken := predicted.broken(state)):
-            closes = predicted.present.open_elements - state.open_elements
-            poles = max((len(edge.names) for edge in graph.edges if edge.names[0] in closes), default=0)
-            if poles > predicted.seen.briefing.operations_per_step:
+            poles = max((len(names) for names in switches if names[0] in seen.open_elements), default=0)
+            if poles > seen.briefing.operations_per_step:
                 return "limit", f"{entry} takes {poles} operations at once, more than operations_per_step"
             return "not_attempted", f"it could be picked up {entry}, but the strategy did not"
-        found = predicted.monitors.violation(
-            broken[0], predicted.values(state)[broken[0]], predicted.seen.briefing.allowed[broken[0]]
-        )
-        obstacles.append(
-            f"{entry}, {found.element} would reach {found.value:.4g} {found.unit} (limit {found.limit:.4g})"
-        )
+        worst = broken[0]
+        found = predicted.monitors.violation(worst, predicted.values(state)[worst], seen.briefing.allowed[worst])
+        reading = f"{found.value:.4g} {found.unit} (limit {found.limit:.4g})"
+        obstacles.append(f"{entry}, {found.element} would reach {reading}")
     return "limit", "; ".join(dict.fromkeys(obstacles))
-
-
-def _picking_up(predicted: PredictedFlow, routes: Routes, route: int, loads: list[int]) -> tuple[State, str]:
-    graph, entry = predicted.graph, "at its meter"
-    open_elements, path = set(predicted.present.open_elements), []
-    while not routes.is_present[route]:
-        path.append(route)
-        route = routes.parent[route]
-    for step in path:
-        for index, _, _ in graph.neighbours[routes.zone[step]]:
-            open_elements.update(graph.edges[index].names if graph.edges[index].operable else ())
-    for step in path:
-        open_elements.difference_update(graph.edges[routes.edge[step]].names)
-        entry = f"through {graph.edges[routes.edge[step]].names[0]}"
-    seen = predicted.seen
-    others = np.flatnonzero(seen.briefing.sheddable & ~seen.served).tolist()
-    return State(frozenset(open_elements), frozenset(others) - set(loads)), entry

@@ -1,270 +1,206 @@
-"""Constraint families. Equation numbers are those of Shi, Zheng and Wang."""
+"""The constraint families of restoration. Equation numbers are those of Shi, Zheng and Wang unless they say otherwise.
+
+Here t is a period, and served[g, t] is the sum of a load group's columns, of which it has one for each route.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
-from itertools import pairwise
+from collections.abc import Collection
+from itertools import pairwise, permutations
 
 import numpy as np
 
-from restorsim.control.milp.decisions import Decisions, Family, Term, dot, total
-from restorsim.network.tiers import Transfer
+from restorsim.control.milp.builder import Term, dot, total
+from restorsim.control.milp.routing import RoutingModel
+from restorsim.network.elements import Floats
 
 
-def add_assignment(decisions: Decisions) -> None:
-    """Feed each zone along at most one route, and a route only if its parent is. Eqs. (1)-(2), (15)-(20).
+def add_assignment(model: RoutingModel) -> None:
+    """route_used[r, t] <= route_used[parent of r, t], and served[zone, t] <= 1. Eqs. (1)-(2), (15)-(20).
 
     Routes are simple paths from the grid that avoid the faults, so what is energised is radial by construction.
     """
-    family, routes = Family(decisions.model, "assignment"), decisions.choices.routes
-    for period, on in enumerate(decisions.on):
-        for route in decisions.open_columns:
+    routes = model.routes
+    for period, on in enumerate(model.on):
+        for route in model.undecided:
             if route < len(routes) and not routes.is_settled[routes.parent[route]]:
-                family.at_most(on[route], on[routes.parent[route]])
-        for zone, columns in decisions.columns_of.items():
-            if zone < decisions.choices.graph.count and (len(columns) > 1 or decisions.stays_live(period, zone)):
-                family.between(int(decisions.stays_live(period, zone)), decisions.served[period][zone], 1)
+                model.at_most(on[route], on[routes.parent[route]])
+        for zone in model.zones:
+            if len(model.columns_of[zone]) > 1 or model.stays_live(period, zone):
+                model.between(int(model.stays_live(period, zone)), model.served(period, zone), 1)
 
 
-def add_no_dropping(decisions: Decisions, owed_zones: Collection[int]) -> None:
-    """A zone that has supply keeps it, so that no reward can be earned twice. Replaces eqs. (5)-(6), (40)-(44)."""
-    family, last = Family(decisions.model, "no_dropping"), decisions.periods[-1]
-    served = decisions.is_served
-    for zone in owed_zones:
-        family.between(1, served(0, zone), None)
-    for zone in (unit for unit in decisions.columns_of if unit < decisions.choices.graph.count):
-        for period in decisions.periods:
-            if decisions.may_pause and period < last:
-                family.at_most(served(period - 1, zone), total([served(period, zone), served(period + 1, zone)]))
-            elif period and not decisions.choices.graph.live[zone]:
-                family.at_most(served(period - 1, zone), served(period, zone))
+def add_no_dropping(model: RoutingModel, owed_zones: Collection[int]) -> None:
+    """served[zone, t - 1] <= served[zone, t], so that no reward is earned twice. Replaces eqs. (5)-(6), (40)-(44).
 
-
-def add_shedding(decisions: Decisions) -> None:
-    """A sheddable load can be on only where its zone is, and its meter changes at most once. Eq. (3)."""
-    family, routes = Family(decisions.model, "shedding"), decisions.choices.routes
-    served, last = decisions.is_served, decisions.periods[-1]
-    for unit, columns in decisions.columns_of.items():
-        if unit < decisions.choices.graph.count:
-            continue
-        zone = int(routes.units.zone[unit])
-        for period, on in enumerate(decisions.on):
-            for column in columns:
-                if on[column] is not on[routes.columns[0][column]]:
-                    family.at_most(on[column], on[routes.columns[0][column]])
-            if period < last:
-                on_first, on_second = (period + 1, period) if routes.units.served[unit] else (period, period + 1)
-                zone_dark = dot((1, -1), (1, served(on_second, zone))) if decisions.may_pause else 0
-                family.at_most(served(on_first, unit), total([served(on_second, unit), zone_dark]))
-
-
-def add_switching(decisions: Decisions) -> None:
-    """Switch states follow the routes, and each period has its budget of operations. Eqs. (7)-(14).
-
-    An edge with supply at either end is closed exactly when a route ends with it. This replaces (12), which would
-    close an open tie between two blocks of one feeder.
+    Where transfers pause, served[zone, t + 1] is added on the right. An owed zone is served in the first period.
     """
-    family, choices = Family(decisions.model, "switching"), decisions.choices
-    graph, routes = choices.graph, choices.routes
+    served = model.served
+    for zone in owed_zones:
+        model.between(1, served(0, zone), None)
+    for zone in model.zones:
+        for period in model.periods:
+            if model.may_pause and period < model.periods[-1]:
+                model.at_most(served(period - 1, zone), total([served(period, zone), served(period + 1, zone)]))
+            elif period and not model.graph.live[zone]:
+                model.at_most(served(period - 1, zone), served(period, zone))
+
+
+def add_shedding(model: RoutingModel) -> None:
+    """meter_on[column, t] <= route_used[its route, t], eq. (3). A meter only moves away from its present setting."""
+    route = model.routes.columns[0]
+    for group in model.meters:
+        for period, on in enumerate(model.on):
+            for column in model.columns_of[group]:
+                if on[column] is not on[route[column]]:
+                    model.at_most(on[column], on[route[column]])
+            if period < model.periods[-1]:
+                less, more = (period + 1, period) if model.groups.served[group] else (period, period + 1)
+                zone_live = model.served(more, int(model.groups.zone[group])) if model.may_pause else 1
+                model.at_most(model.served(less, group), dot((1, 1, -1), (model.served(more, group), 1, zone_live)))
+
+
+def add_switching(model: RoutingModel) -> None:
+    """used <= switch_closed[edge, t] <= used + 1 - served[either end, t], and operations <= budget. Eqs. (7)-(14).
+
+    An edge is `used` if a route in use ends with it. This replaces (12), which would close an open tie between two
+    blocks of one feeder.
+    """
+    graph, routes = model.graph, model.routes
     ending: dict[int, list[int]] = {}
-    for route in (column for column in decisions.open_columns if column < len(routes)):
+    for route in (column for column in model.undecided if column < len(routes)):
         ending.setdefault(routes.edge[route], []).append(route)
         for index, _, _ in graph.neighbours[routes.zone[route]]:
             if graph.edges[index].closed:
                 ending.setdefault(index, [])
     before: dict[int, Term] = {index: int(graph.edges[index].closed) for index in ending}
-    for period, on in enumerate(decisions.on):
-        closed, changes, starts = {}, [], []
+    for period, on in enumerate(model.on):
+        closed, changes, poles, costs = dict(before), [], [], []
         for index, own_routes in ending.items():
             edge, used = graph.edges[index], total([on[route] for route in own_routes])
-            follows_routes = any(decisions.stays_live(period, zone) for zone in edge.zones)
-            if index not in choices.operable:
-                closed[index] = int(edge.closed)
-            else:
-                closed[index] = used if follows_routes else decisions.new_binary()
-                changes += [change(decisions, family, before[index], closed[index])] * len(edge.links)
-                starts += changes[-1:] * (edge.forms_island and not edge.closed)
+            if index in model.choices.operable:
+                has_live_end = any(model.stays_live(period, zone) for zone in edge.zones)
+                closed[index] = used if has_live_end else model.binary("switch_closed", index, period)
+                changes.append(model.change(before[index], closed[index], "switch_operated", index, period))
+                poles.append(len(edge.links))
+                costs.append(poles[-1] + (graph.island_cost if edge.forms_island and not edge.closed else 0))
             if closed[index] is not used:
-                family.at_most(used, closed[index])
+                model.at_most(used, closed[index])
                 for zone in edge.zones:
-                    family.between(None, dot((1, -1, 1), (closed[index], used, decisions.is_served(period, zone))), 1)
-        decisions.closed.append(before := closed)
-        decisions.operations.append(total(changes))
-        decisions.islands_started.append(total(starts))
-        if math.isfinite(decisions.budgets[period]):
-            family.between(None, decisions.operations[period], decisions.budgets[period])
+                    model.between(None, dot((1, -1, 1), (closed[index], used, model.served(period, zone))), 1)
+        model.closed.append(before := closed)
+        model.operations.append(dot(poles, changes))
+        model.switching_costs.append(dot(costs, changes))
+        if math.isfinite(model.budgets[period]):
+            model.between(None, model.operations[period], model.budgets[period])
 
 
-def change(decisions: Decisions, family: Family, before: Term, after: Term) -> Term:
-    """At least 1 where two binary terms differ."""
-    if isinstance(before, int):
-        return dot((1, -1), (1, after)) if before else after
-    differs = decisions.new_share()
-    for sign in (1, -1):
-        family.between(0, dot((1, sign, -sign), (differs, before, after)), None)
-    return differs
+def add_no_dead_loops(model: RoutingModel) -> None:
+    """The sum of switch_closed[edge, t] round a loop of n dark zones <= n - 1, for switches closed ahead of time."""
+    for loop in model.graph.dark_loops(model.closed[0]) if len(model.periods) > 1 else ():
+        for closed in model.closed:
+            model.between(None, total([closed.get(index, 1) for index in loop]), len(loop) - 1)
 
 
-def add_no_reversals(decisions: Decisions) -> None:
-    """No switch is operated twice. Poudel and Dubey, eqs. (17c)-(17d)."""
-    family, edges = Family(decisions.model, "no_reversals"), decisions.choices.graph.edges
-    for before, after in pairwise(decisions.closed):
+def add_no_reversals(model: RoutingModel) -> None:
+    """switch_closed[edge, t] <= that at t + 1 if it is open now, else >=. Poudel and Dubey, eqs. (17c)-(17d)."""
+    for before, after in pairwise(model.closed):
         for index in before:
-            family.at_most(*((after[index], before[index]) if edges[index].closed else (before[index], after[index])))
+            less, more = (after, before) if model.graph.edges[index].closed else (before, after)
+            model.at_most(less[index], more[index])
 
 
-def add_end_state(decisions: Decisions, open_elements: frozenset[str]) -> None:
-    """End with these switches open and the others closed. Poudel and Dubey, eqs. (17f)-(17g)."""
-    family, edges = Family(decisions.model, "end_state"), decisions.choices.graph.edges
-    for index in decisions.choices.operable:
-        wanted = int(edges[index].names[0] not in open_elements)
-        family.between(wanted, decisions.closed[-1].get(index, int(edges[index].closed)), wanted)
+def add_end_state(model: RoutingModel, open_elements: frozenset[str]) -> None:
+    """switch_closed[edge, last] = 0 for these switches, and 1 for the others. Poudel and Dubey, eqs. (17f)-(17g)."""
+    for index in model.choices.operable:
+        edge = model.graph.edges[index]
+        wanted = int(edge.names[0] not in open_elements)
+        model.between(wanted, model.closed[-1].get(index, int(edge.closed)), wanted)
 
 
-def add_not_together(decisions: Decisions, groups: Collection[frozenset[str]]) -> None:
-    """Never end with all the switches of a group closed."""
-    family, edges = Family(decisions.model, "not_together"), decisions.choices.graph.edges
-    for group in groups:
-        closed = [decisions.closed[-1].get(index, 0) for index, edge in enumerate(edges) if edge.names[0] in group]
-        family.between(None, total(closed), max(len(closed) - 1, 0))
+def add_not_together(model: RoutingModel, closings: Collection[frozenset[str]]) -> None:
+    """The sum of switch_closed[edge, last] over each set of n switches <= n - 1."""
+    for switches in closings:
+        closed = [model.closed[-1].get(index, 0) for index in sorted(model.graph.edges_of(switches))]
+        model.between(None, total(closed), max(len(closed) - 1, 0))
 
 
-def add_no_dead_loops(decisions: Decisions) -> None:
-    """Closing a switch ahead of time between dark zones must not make a loop there either."""
-    graph = decisions.choices.graph
-    dark = [index for index in decisions.closed[0] if not any(graph.live[zone] for zone in graph.edges[index].zones)]
-    if all(graph.edges[index].closed for index in dark):
-        return
-    import networkx  # Slow to import, and seldom needed.
+def add_cold_load(model: RoutingModel, staying_kw: Floats, renewed_kw: Floats) -> None:
+    """Demand eases as a surge decays and DER returns. Poudel and Dubey, eqs. (18)-(20).
 
-    family = Family(decisions.model, "no_dead_loops")
-    dark += [
-        index
-        for index, edge in enumerate(graph.edges)
-        if index not in decisions.closed[0] and edge.closed and not graph.live[edge.zones[0]]
-    ]
-    # Each edge is a vertex too, numbered below zero, so that two edges between the same zones count as a loop.
-    for cycle in networkx.simple_cycles(
-        networkx.Graph([(~index, zone) for index in dark for zone in graph.edges[index].zones])
-    ):
-        edges = [~vertex for vertex in cycle if vertex < 0]
-        for closed in decisions.closed:
-            family.between(None, total([closed.get(index, 1) for index in edges]), len(edges) - 1)
-
-
-def add_no_bad_breaks(decisions: Decisions) -> None:
-    """Forbid, in every step, the openings known to break a limit before their closing comes."""
-    family, edges = Family(decisions.model, "no_bad_breaks"), decisions.choices.graph.edges
-    for bad in decisions.choices.bad_breaks:
-        for before, after in zip(({}, *decisions.closed), decisions.closed, strict=False):
-            was = [before.get(index, int(edges[index].closed)) for index in bad.closed_before]
-            differences = dot([-1 if closed else 1 for closed in bad.closed_before.values()], was)
-            still_closed = [after.get(index, int(edges[index].closed)) for index in bad.opened]
-            family.between(1 - sum(bad.closed_before.values()), total([differences, *still_closed]), None)
-
-
-def add_cold_load(decisions: Decisions) -> None:
-    """Demand falls as a surge decays and DER returns, counted from the period in which a unit takes a new route."""
-    relief, routes = decisions.choices.relief, decisions.choices.routes
-    if relief is None:
-        return
-    family, (route, unit), is_present = Family(decisions.model, "cold_load"), routes.columns, routes.arrays[1]
-    stays = is_present[route] & routes.units.served[unit]
-    on_rows = np.any([np.zeros(len(route)), *(row.coefficients for row in decisions.choices.rows)], axis=0)
-    for period, (on, eased) in enumerate(zip(decisions.on, decisions.eased_kw, strict=True)):
-        for column in np.flatnonzero(stays & on_rows & (relief.staying[period][unit] > 0)).tolist():
-            eased[column] = dot([float(relief.staying[period, unit[column]])], [on[column]])
-        for own, columns in decisions.columns_of.items():
-            by_start = relief.renewed[period, : period + 1, own]
-            new = [column for column in columns if not stays[column]]
+    On its present route a group's demand has eased by staying_kw[t, g], and on one taken in period s by
+    renewed_kw[t, s, g]. With on[s] the sum of its new columns, eased_share[column, t] <= the column, and
+    renewed_kw[t, 0] * sum of eased_share <= sum over s of (renewed_kw[t, s] - renewed_kw[t, s + 1]) * on[s].
+    """
+    route, group = model.routes.columns
+    stays = model.routes.arrays[1][route] & model.groups.served[group]
+    on_rows = np.any([np.zeros(len(route)), *(row.coefficients for row in model.choices.rows)], axis=0)
+    for period, (on, eased) in enumerate(zip(model.on, model.eased_kw, strict=True)):
+        for column in np.flatnonzero(stays & on_rows & (staying_kw[period][group] > 0)).tolist():
+            eased[column] = dot([float(staying_kw[period, group[column]])], [on[column]])
+        for own, columns in model.columns_of.items():
+            by_start, new = renewed_kw[period, : period + 1, own], [column for column in columns if not stays[column]]
             if not by_start[0] or not on_rows[new].any():
                 continue
-            if by_start[-1] == by_start[0]:
-                eased.update({column: dot([float(by_start[0])], [on[column]]) for column in new})
-                continue
-            shares = {column: decisions.new_share() for column in new if on_rows[column]}
-            for column, share in shares.items():
-                family.at_most(share, on[column])
-                eased[column] = dot([float(by_start[0])], [share])
-            since = [total([earlier[column] for column in new]) for earlier in decisions.on[: period + 1]]
-            family.at_most(
-                total(list(shares.values())), dot((-np.diff(by_start, append=0) / by_start[0]).tolist(), since)
-            )
+            shares = {column: on[column] for column in new}
+            if by_start[-1] != by_start[0]:
+                shares = {column: model.share("eased_share", column, period) for column in new if on_rows[column]}
+                for column, share in shares.items():
+                    model.at_most(share, on[column])
+                since = [total([earlier[column] for column in new]) for earlier in model.on[: period + 1]]
+                steps = (-np.diff(by_start, append=0) / by_start[0]).tolist()
+                model.at_most(total(list(shares.values())), dot(steps, since))
+            eased.update({column: dot([float(by_start[0])], [share]) for column, share in shares.items()})
 
 
-def add_limits(decisions: Decisions) -> None:
-    """Transformer, feeder, line and voltage limits, with the surge in their coefficients. Eqs. (21)-(36)."""
-    family = Family(decisions.model, "limits")
-    for row in decisions.choices.rows:
-        columns = np.flatnonzero(row.coefficients).tolist()
-        slack = row.most - row.limit
-        weights = [*row.coefficients[columns].tolist(), *[slack] * len(row.conditions)]
-        for on, eased in zip(decisions.on, decisions.eased_kw, strict=True):
+def add_limits(model: RoutingModel) -> None:
+    """coefficients @ columns - per_kw @ eased_kw <= limit + M * (conditions that are off). Eqs. (21)-(36).
+
+    The rows are the transformer, feeder, line and voltage limits, with the surge in their coefficients.
+    """
+    for row in model.choices.rows:
+        columns, big_m = np.flatnonzero(row.coefficients).tolist(), row.most - row.limit
+        weights = [*row.coefficients[columns].tolist(), *(big_m for _ in row.conditions)]
+        for on, eased in zip(model.on, model.eased_kw, strict=True):
             terms = [on[column] for column in (*columns, *row.conditions)]
             easing = [] if row.per_kw is None else (-np.maximum(row.per_kw[list(eased)], 0).round(6)).tolist()
             left = dot(weights + easing, [*terms, *eased.values()])
-            family.between(None, left, row.limit + slack * len(row.conditions))
+            model.between(None, left, row.limit + big_m * len(row.conditions))
 
 
-def add_tier_limit(decisions: Decisions, max_tier: int, banks: Sequence[int], past: Collection[Transfer]) -> None:
-    """Rank the banks so that live load only ever moves up a rank, with `max_tier` ranks. `banks` follows the routes."""
-    family, routes = Family(decisions.model, "tier_limit"), decisions.choices.routes
-    rank = {bank: decisions.new_share() for bank in sorted({*banks, *(bank for pair in past for bank in pair)})}
-    moved: dict[Transfer, Term] = {pair: 1 for pair in sorted(past) if pair[0] != pair[1]}
-    for zone, columns in decisions.columns_of.items():
-        if zone >= decisions.choices.graph.count or not routes.units.zone_kw[zone]:
-            continue
-        # With one tier, load may not even change its route within a bank.
-        groups: dict[int, list[int]] = {}
-        for route in columns:
-            groups.setdefault(route if max_tier == 1 else banks[route], []).append(route)
-        history = [{key: int(any(routes.is_present[route] for route in group)) for key, group in groups.items()}]
-        history += [
-            {key: total([on[route] for route in group]) for key, group in groups.items()} for on in decisions.on
+def add_tier_limit(model: RoutingModel, max_tier: int) -> None:
+    """on[zone, bank a, t - 1] + on[zone, bank b, t] - 1 <= load_moved[a, b], and then bank_rank[b] > bank_rank[a].
+
+    There are `max_tier` ranks, and the transfers made so far count. With one tier, load may not change its route.
+    """
+    routes, graph, seen = model.routes, model.graph, model.predicted.seen
+    banks = seen.supply.bank[routes.along(graph.feeding_now, graph.root)[1]].tolist()
+    moved: dict[tuple[int, int], Term] = {pair: 1 for pair in sorted(seen.transfers) if pair[0] != pair[1]}
+    for zone in (zone for zone in model.zones if model.groups.zone_kw[zone]):
+        by_bank: dict[int, list[int]] = {}
+        for route in model.columns_of[zone]:
+            by_bank.setdefault(route if max_tier == 1 else banks[route], []).append(route)
+        history = [
+            {bank: total([on[route] for route in own]) for bank, own in by_bank.items()}
+            for on in (list(map(int, routes.is_present)), *model.on)
         ]
-        pairs = [(one, other) for one in groups for other in groups if one != other]
-        for period in range(1, len(history)):
-            for earlier in history[max(period - 1 - decisions.may_pause, 0) : period]:
-                for one, other in pairs:
-                    flag = 0 if max_tier == 1 else moved.get((one, other))
-                    if flag is None:
-                        flag = moved[one, other] = decisions.new_binary()
-                    family.between(None, dot((1, 1, -1), (earlier[one], history[period][other], flag)), 1)
-    for (one, other), flag in moved.items() if max_tier > 1 else ():
-        family.between(-1, dot((1, -1, -1 - 1 / (max_tier - 1)), (rank[other], rank[one], flag)), None)
+        for pair in permutations(by_bank, 2):
+            is_moved = 0 if max_tier == 1 else moved.setdefault(pair, model.binary("load_moved", *pair))
+            for period in range(1, len(history)):
+                for earlier in history[max(period - (2 if model.may_pause else 1), 0) : period]:
+                    model.between(None, dot((1, 1, -1), (earlier[pair[0]], history[period][pair[1]], is_moved)), 1)
+    for pair, is_moved in moved.items() if max_tier > 1 else ():
+        ranks = [model.share("bank_rank", bank) for bank in pair]
+        model.between(-1, dot((-1, 1, -1 - 1 / (max_tier - 1)), (*ranks, is_moved)), None)
 
 
-def switching_costs(decisions: Decisions) -> list[Term]:
-    """Of each period, in switch operations."""
-    pairs = zip(decisions.operations, decisions.islands_started, strict=True)
-    return [dot((1, decisions.choices.graph.island_cost), pair) for pair in pairs]
+def add_reward_floors(model: RoutingModel, floors: Collection[tuple[int, float]], cost_kw: float) -> None:
+    """reward[t] >= floor, for each period and floor given. This is also the safeguard, eqs. (50)-(53)."""
+    for period, least_kw in floors:
+        model.between(least_kw - 1e-6, reward(model, period, cost_kw), None)
 
 
-def reward(decisions: Decisions, period: int, switching_cost_kw: float) -> Term:
+def reward(model: RoutingModel, period: int, cost_kw: float) -> Term:
     """Eq. (38) up to the end of a period: weighted nominal kW gained, less the cost of the operations."""
-    costs = [-switching_cost_kw] * (period + 1)
-    return dot([1, *costs], [decisions.worth_gained(period), *switching_costs(decisions)])
-
-
-def add_reward_floor(decisions: Decisions, name: str, period: int, least_kw: float, switching_cost_kw: float) -> None:
-    """The safeguard, eqs. (50)-(53)."""
-    Family(decisions.model, name).between(least_kw - 1e-6, reward(decisions, period, switching_cost_kw), None)
-
-
-def route_length(decisions: Decisions) -> Term:
-    """From 0 to 1: how far the load that ends up on a new route is from its source. It settles ties between plans."""
-    routes, on = decisions.choices.routes, decisions.on[-1]
-    new, kw = routes.new, routes.units.zone_kw
-    scale = max(routes.depth) * float(kw[list({routes.zone[route] for route in new})].sum()) or 1
-    return dot(
-        (float(kw[routes.zone[route]]) * routes.depth[route] / scale for route in new), (on[route] for route in new)
-    )
-
-
-def load_shed(decisions: Decisions, period: int) -> Term:
-    """The weighted kW served now that is shed in a period."""
-    units = decisions.choices.routes.units
-    live = [unit for unit in decisions.columns_of if unit >= decisions.choices.graph.count and units.served[unit]]
-    worth = units.worth[live] + 1e-3
-    return dot([float(worth.sum()), *(-worth).tolist()], [1, *(decisions.served[period][unit] for unit in live)])
+    return dot((1, -cost_kw), (model.worth_gained(period), total(model.switching_costs[: period + 1])))

@@ -87,7 +87,7 @@ class PickupSchedule:
         return moment, line
 
     def reach(self, predicted: PredictedFlow, forecast: Horizon, state: State) -> tuple[float, Floats]:
-        """The worth that can be served in a state in the end, and for each monitor the surge that it has no room for."""
+        """The worth that a state can serve in the end, and for each monitor the surge that it has no room for."""
         last, line = self._start(predicted, forecast, state)
         left = [load for load in self._queue if last.is_live[load] and load not in line]
         times, lacking = self._never.copy(), np.zeros(len(predicted.bounds))

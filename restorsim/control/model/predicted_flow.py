@@ -10,12 +10,14 @@ import numpy as np
 
 from restorsim.control.belief.demand import Demand
 from restorsim.control.interface import Command, Observation
+from restorsim.control.interlock import faulted_blocks
 from restorsim.control.model.state import State, commands_between
-from restorsim.control.model.zones import ZoneGraph
 from restorsim.network.elements import Complexes, Flags, Floats
 from restorsim.network.linear import LinearFlow
+from restorsim.network.load_groups import LoadGroups
 from restorsim.network.regulation import settle
 from restorsim.network.supply import Supply
+from restorsim.network.zones import ZoneGraph
 
 _MOST_PLACES = 12
 _ROUNDING_SHARE = 1e-3
@@ -30,14 +32,10 @@ class Rules:
     """Switches to leave alone."""
     shed_below: float | None = None
     """Served load may be shed only under this priority, and dark load under it earns nothing."""
-    picks_up: bool = True
-    """Whether dark load earns anything."""
     pooled: bool = False
     """The sheddable loads of a zone that share a priority are one quantity, of which any part may be served."""
-    whole_phases: bool = True
-    """A zone may be fed only on all of its phases."""
-    only_to_worth: bool = False
-    """No zone is energised unless load of some worth lies in it or beyond it."""
+    sparing: bool = False
+    """A zone is energised only on the way to load of some worth, and may be so on some of its phases."""
     repaired: frozenset[str] = frozenset()
     """Faults to plan as if mended, and units as if charged."""
 
@@ -51,15 +49,27 @@ class PredictedFlow:
         self.present = State.of(seen)
         is_lower = briefing.priorities < (np.inf if rules.shed_below is None else rules.shed_below)
         self.sheddable: Flags = briefing.sheddable & (is_lower | ~(seen.served | seen.in_transfer & rules.pooled))
-        counts = seen.served | (rules.picks_up & (rules.shed_below is None or ~is_lower))
+        counts = seen.served | (rules.shed_below is None or ~is_lower)
         self.worth: Floats = briefing.priorities * self.network.load_kw * counts
         self._flows: dict[State, tuple[Floats, Floats]] = {}
 
     @cached_property
     def graph(self) -> ZoneGraph:
         seen, rules = self.seen, self.rules
+        faults = [fault for fault in seen.faults if fault.element not in rules.repaired]
         frozen = rules.frozen | seen.stuck_switches | ((seen.spent_sources & seen.open_elements) - rules.repaired)
-        return ZoneGraph(seen, frozen, rules.pooled, rules.whole_phases, rules.repaired)
+        frozen |= {fault.element for fault in faults}
+        faulted = faulted_blocks(self.network, seen.open_elements, faults)
+        pooled_loads = seen.briefing.sheddable if rules.pooled else None
+        return ZoneGraph(self.network, seen.open_elements, faulted, frozen, pooled_loads, not rules.sparing)
+
+    def load_groups(self) -> LoadGroups:
+        seen, moved, members = self.seen, self.demand.moved, dict[object, list[int]]()
+        for load in np.flatnonzero(self.sheddable).tolist():
+            pool = self.graph.of_shunt[load], seen.briefing.priorities[load], seen.served[load]
+            members.setdefault(pool if self.rules.pooled else load, []).append(load)
+        moved_kva = moved.kva if moved else None
+        return LoadGroups(self.graph, list(members.values()), self.worth, seen.served, self.demand.kva, moved_kva)
 
     def under(self, demand: Demand) -> PredictedFlow:
         """The same view and bounds with another demand."""
@@ -86,9 +96,7 @@ class PredictedFlow:
         """What each shunt draws in a state."""
         demand = self.demand.where(self.renewed(state)) if self.demand.moved else self.demand
         drawn = (demand.rated_kva if rated else demand.kva) * self.network.supply(state.open_elements).shunt_live
-        drawn[list(state.shed)] = 0
-        for load, share in state.shares:
-            drawn[load] *= share
+        drawn *= state.meter_shares(len(drawn))
         for index, fraction in state.capacitors:
             shunt = len(drawn) - len(self.network.capacitors) + index
             drawn[shunt] = self.network.shunts.planning_kva[shunt] * fraction
@@ -114,9 +122,6 @@ class PredictedFlow:
             flow = settle(self.network, self.network.supply(state.open_elements), kva, taps, self.corrected, manual)
             self._flows[state] = self.monitors.read(flow.readings), flow.taps
         return self._flows[state]
-
-    def has_solved(self, state: State) -> bool:
-        return state in self._flows
 
     def values(self, state: State) -> Floats:
         """What each monitor would read."""
@@ -156,16 +161,7 @@ class PredictedFlow:
         return float(self.worth @ self.served_shares(state))
 
     def served_shares(self, state: State) -> Floats:
-        served = self.network.supply(state.open_elements).load_live.astype(float)
-        served[list(state.shed)] = 0
-        for load, share in state.shares:
-            served[load] *= share
-        return served
-
-    def switching_cost(self, before: State, after: State) -> int:
-        """In switch operations."""
-        started = (before.open_elements - after.open_elements) & self.network.formers.keys()
-        return len(before.open_elements ^ after.open_elements) + self.graph.island_cost * len(started)
+        return self.network.supply(state.open_elements).load_live * state.meter_shares(len(self.worth))
 
     def commands(self, before: State, after: State) -> list[Command]:
         return commands_between(self.seen, before, after)

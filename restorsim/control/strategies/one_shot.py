@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-from collections import deque
-from itertools import pairwise
+from functools import partial
 
 from restorsim.control.belief.demand import planning_demand
 from restorsim.control.interface import Command, Observation
-from restorsim.control.milp.windowed import Planner, Proposal
+from restorsim.control.milp.window import Window
+from restorsim.control.model.predicted_flow import PredictedFlow
+from restorsim.control.planner import Planner
 
 
 class OneShot(Planner):
     """Plan all remaining steps from planning loads when load is first out. Only the AC check makes it plan again."""
 
-    _steps: deque[list[Command]] | None = None
+    _steps: list[list[Command]] | None = None
 
     def plan_step(self, seen: Observation) -> list[Command]:
         if (self._steps is None and not seen.served.all()) or (self._steps and self.objection(seen, self._steps[0])):
-            search = self.search(seen, planning_demand(seen, seen.steps_left))
-
-            def propose() -> Proposal:
-                return search, search.best(seen.steps_left, self.settings.picks_up_early)
-
-            _, plan = self.verified(seen, propose)
-            if self.settings.voltage_controls and search.turn_to_controls():  # It has no later step to turn to them in.
-                _, plan = self.verified(seen, propose)
-            states = (search.predicted.present, *(plan.states if plan else ()))
-            self._steps = deque(search.predicted.commands(*pair) for pair in pairwise(states))
-        return self._steps.popleft() if self._steps else []
+            demand = planning_demand(seen, seen.steps_left)
+            window = Window(self, PredictedFlow(seen, demand, self.settings.power_flow == "corrected"))
+            ask = partial(window.best, seen.steps_left, self.settings.picks_up_early)
+            plan = window.verified(seen, ask)
+            # Other strategies try taps and capacitors once their switching is done. This one plans only now.
+            if window.turn_to_controls():
+                plan = window.verified(seen, ask) or plan
+            self._steps = plan.steps if plan else []
+        return self._steps.pop(0) if self._steps else []

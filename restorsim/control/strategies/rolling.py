@@ -2,36 +2,49 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
+from restorsim.control.belief.demand import steps_while_warm
 from restorsim.control.interface import Command, Observation
-from restorsim.control.milp.windowed import Planner, first_step
-from restorsim.control.strategies.multi_period import MultiPeriod
+from restorsim.control.milp.solver import Plan
+from restorsim.control.milp.window import Window
+from restorsim.control.model.predicted_flow import PredictedFlow
+from restorsim.control.operating_rules import Operator
+from restorsim.scenario.schema import Controller as Settings
 
 
-class Rolling(Planner):
+class Rolling(Operator):
     """Plan a window from the latest readings, and carry out its first step."""
 
-    def window(self, seen: Observation) -> int:
-        return min(self.settings.window, seen.steps_left)
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._windows: dict[object, Window] = {}
 
     def plan_step(self, seen: Observation) -> list[Command]:
-        steps, early = self.window(seen), self.settings.picks_up_early
-        search = self.search(seen, self.meters.demand(seen, steps))
-        return first_step(
-            *self.verified(seen, lambda: self.or_while_warm(seen, steps, search, search.best(steps, early)))
-        )
+        steps, early = min(self.settings.window, seen.steps_left), self.settings.picks_up_early
+        window = self.window(seen, steps)
+        plan = window.verified(seen, lambda: self.or_while_warm(seen, steps, window.best(steps, early)))
+        return plan.steps[0] if plan else []
+
+    def window(self, seen: Observation, steps: int) -> Window:
+        """The solver for this observation: an earlier one, with all its answers, if nothing has changed."""
+        demand = self.meters.demand(seen, steps)
+        arrays = demand.kva, demand.rated_kva, seen.shares, seen.in_transfer, seen.taps, self.accepted_limits
+        equipment = seen.open_elements, seen.faults, seen.stuck_switches, seen.spent_sources, seen.manual_taps
+        key = (*equipment, seen.transfers, *(array.tobytes() for array in arrays))
+        if key not in self._windows:
+            predicted = PredictedFlow(seen, demand, self.settings.power_flow == "corrected")
+            predicted.tolerate_present(self.accepted_limits)
+            # A step uses two at most: one for cold load, and one for load that is still warm.
+            self._windows = dict([*self._windows.items(), (key, Window(self, predicted))][-2:])
+        return self._windows[key]
+
+    def or_while_warm(self, seen: Observation, steps: int, plan: Plan | None) -> Plan | None:
+        """A window counts load as cold if it will be by its end. A shorter plan may earn more by beating that."""
+        if (warm_steps := steps_while_warm(seen)) >= steps:
+            return plan
+        warm = self.window(seen, int(warm_steps)).best(int(warm_steps), prefer_early=True)
+        return warm if warm and warm.reward > (plan.reward if plan else 0) else plan
 
 
 class Greedy(Rolling):
-    """With stores or renewables to dispatch, it is `multi-period` with a window of one, as in that method's paper."""
-
-    @cached_property
-    def _dispatching(self) -> MultiPeriod:
-        return self.deputy(MultiPeriod, window=1)
-
-    def plan_step(self, seen: Observation) -> list[Command]:
-        return self._dispatching.decide(seen) if seen.network.dispatchable else super().plan_step(seen)
-
-    def window(self, seen: Observation) -> int:
-        return 1
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings.model_copy(update={"window": 1}))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from restorsim.control.interface import Command, Observation
-from restorsim.control.milp.windowed import Proposal, first_step
+from restorsim.control.milp.solver import Plan
 from restorsim.control.strategies.rolling import Rolling
 
 
@@ -13,32 +13,33 @@ class Safeguarded(Rolling):
     Each segment must earn all but epsilon of the best reward it could at its start (eqs. 48-53).
     """
 
-    _owed_kw = 0.0
-    _expected_kw = 0.0
+    _segment = -1
+    _owed_kw = _expected_kw = 0.0
 
     def plan_step(self, seen: Observation) -> list[Command]:
-        window, steps = self.settings.window, self.window(seen)
-        segment_left = (seen.steps_left - 1) % window + 1
-        search = self.search(seen, self.meters.demand(seen, steps))
-        starts_segment = seen.step == 1 or segment_left == window
-        if not starts_segment and not seen.refused:
+        steps, early = min(self.settings.window, seen.steps_left), self.settings.picks_up_early
+        segment, steps_after = divmod(seen.steps_left - 1, self.settings.window)
+        window, segment_left = self.window(seen, steps), steps_after + 1
+        starts_segment, self._segment = segment != self._segment, segment
+        if not seen.refused:
             self._owed_kw -= self._expected_kw
 
         def best_of_segment() -> float:
-            best = search.best(segment_left, prefer_early=True)
+            best = window.best(segment_left, prefer_early=True)
             return best.reward if best else 0.0
 
-        def propose() -> Proposal:
+        def ask() -> Plan | None:
             if starts_segment:
-                self._owed_kw = (1 - self.settings.epsilon) * best_of_segment() if search.can_gain(steps) else 0.0
-            plan = search.best(steps, self.settings.picks_up_early, (segment_left, self._owed_kw))
+                can_gain = (end := window.end_state(steps)) and end.states[-1] != window.predicted.present
+                self._owed_kw = (1 - self.settings.epsilon) * best_of_segment() if can_gain else 0.0
+            plan = window.best(steps, early, (segment_left, self._owed_kw))
             if plan is None and (reachable := best_of_segment()) < self._owed_kw:
                 text = f"the segment's floor needed {self._owed_kw:.1f} kW more, and {reachable:.1f} kW is now the most"
                 self.journal.note("safeguard_relaxed", text)
                 self._owed_kw = reachable
-                plan = search.best(steps, self.settings.picks_up_early, (segment_left, reachable))
-            return self.or_while_warm(seen, steps, search, plan)
+                plan = window.best(steps, early, (segment_left, reachable))
+            return self.or_while_warm(seen, steps, plan)
 
-        chosen, plan = self.verified(seen, propose)
-        self._expected_kw = plan.rewards[0] if plan and plan.rewards else 0.0
-        return first_step(chosen, plan)
+        plan = window.verified(seen, ask)
+        self._expected_kw = plan.rewards[0] if plan else 0.0
+        return plan.steps[0] if plan else []

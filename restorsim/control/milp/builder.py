@@ -1,0 +1,109 @@
+"""The one builder of MILPs: a model is a list of constraint families and an objective.
+
+A term that cannot vary is a plain number, so it costs the solver nothing.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self
+
+from pyomo import core
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+
+from restorsim.control.milp.highs import SolverResult, maximise
+from restorsim.control.planner import Effort
+
+Term = Any
+"""A number, a Pyomo variable or a linear expression."""
+
+
+class Model:
+    """A subclass holds the variables that its families share."""
+
+    def __init__(self) -> None:
+        self.pyomo = core.ConcreteModel()
+        self._variables: dict[str, Any] = {}
+        self._is_infeasible = False
+
+    def build(self, families: Iterable[Callable[[Self], None]], objective: Callable[[Self], Term]) -> Self:
+        """The family `add_limits`, or a `partial` of it, fills the Pyomo constraints named `limits`."""
+        for family in families:
+            self._constraints = core.ConstraintList()
+            self.pyomo.add_component(getattr(family, "func", family).__name__.removeprefix("add_"), self._constraints)
+            family(self)
+        self.pyomo.objective = core.Objective(expr=objective(self), sense=core.maximize)
+        return self
+
+    def solve(self, effort: Effort, gap_fraction: float = 0.0, is_knapsack: bool = False) -> SolverResult:
+        if self._is_infeasible:
+            return SolverResult("infeasible")
+        return maximise(self.pyomo, effort, gap_fraction, is_knapsack)
+
+    def _variable(self, name: str, index: tuple[object, ...], domain: Any) -> Term:
+        if name not in self._variables:
+            self._variables[name] = core.Var(core.Any, dense=False, domain=domain)
+            self.pyomo.add_component(name, self._variables[name])
+        return self._variables[name][index]
+
+    def binary(self, name: str, *index: object) -> Term:
+        """The variable `name[index]`, which is made on first use, as are the next two."""
+        return self._variable(name, index, core.Binary)
+
+    def share(self, name: str, *index: object) -> Term:
+        return self._variable(name, index, core.UnitInterval)
+
+    def number(self, name: str, *index: object, low: float = 0, high: float = math.inf, whole: bool = False) -> Term:
+        if low == high:
+            return low
+        variable = self._variable(name, index, core.Integers if whole else core.Reals)
+        variable.bounds = (low, high)
+        return variable
+
+    def between(self, low: float | None, term: Term, high: float | None) -> None:
+        if not isinstance(term, int | float):
+            self._constraints.add(term == low if low == high else (low, term, high))
+        elif (low is not None and term < low - 1e-6) or (high is not None and term > high + 1e-6):
+            self._is_infeasible = True
+
+    def at_most(self, smaller: Term, larger: Term) -> None:
+        self.between(None, dot((1, -1), (smaller, larger)), 0)
+
+    def change(self, before: Term, after: Term, name: str, *index: object) -> Term:
+        """At least 1 where two binary terms differ."""
+        if isinstance(before, int):
+            return dot((1, -1), (1, after)) if before else after
+        differs = self.share(name, *index)
+        for sign in (1, -1):
+            self.between(0, dot((1, sign, -sign), (differs, before, after)), None)
+        return differs
+
+
+def dot(weights: Iterable[float], terms: Iterable[Term]) -> Term:
+    """A weighted sum, built flat, which is several times quicker than with operators."""
+    constant, parts = 0.0, []
+    for weight, term in zip(weights, terms, strict=False):
+        if not weight:
+            continue
+        for part in term.args if isinstance(term, LinearExpression) else (term,):
+            if isinstance(part, int | float):
+                constant += weight * part
+            elif isinstance(part, MonomialTermExpression):
+                parts.append(MonomialTermExpression((weight * part.args[0], part.args[1])))
+            else:
+                parts.append(MonomialTermExpression((weight, part)))
+    return LinearExpression([*parts, constant]) if parts else constant
+
+
+def total(terms: Sequence[Term]) -> Term:
+    return terms[0] if len(terms) == 1 else dot([1] * len(terms), terms)
+
+
+def value_of(term: Term) -> float:
+    """A term in the solution. A variable that no constraint mentions is 0."""
+    if isinstance(term, int | float):
+        return term
+    if isinstance(term, LinearExpression):
+        return sum(map(value_of, term.args))
+    return term.args[0] * (term.args[1].value or 0) if isinstance(term, MonomialTermExpression) else term.value or 0

@@ -1,0 +1,223 @@
+"""The MILP as a proposer: it solves a goal, and gets a row for each limit that its plan turns out to break."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any, Generic
+
+import numpy as np
+
+from restorsim.control.belief.horizon import Horizon
+from restorsim.control.interface import Command
+from restorsim.control.milp import families
+from restorsim.control.milp.builder import Term
+from restorsim.control.milp.cuts import CutPool
+from restorsim.control.milp.objectives import LEAST_SWITCHING_COST_KW
+from restorsim.control.milp.routing import Choices, RoutingModel
+from restorsim.control.milp.voltage_controls import could_help, mended
+from restorsim.control.model.ac_check import Objection
+from restorsim.control.model.predicted_flow import PredictedFlow
+from restorsim.control.model.state import State
+from restorsim.control.planner import Effort, Planner, PlanT, settle
+from restorsim.network.elements import Floats
+from restorsim.network.route_limits import pressed_zones, routes_that_fit
+from restorsim.network.routes import Routes, find_routes
+
+Family = Callable[[RoutingModel], None]
+_PATIENT_ROUNDS = 12
+"""After this many rounds each cut asks for more than the last, so that some plan passes soon."""
+_LEAST_EASED_KW = 0.01
+_WORK_PER_ROUTE = 100
+"""The least that a route adds to a solve. No more routes are sought than could be solved."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What one solve is asked for."""
+
+    budgets: tuple[float, ...]
+    """The switch operations allowed in each period."""
+    objective: Callable[[RoutingModel], Term]
+    families: tuple[Family, ...] = ()
+    """Besides those that every restoration model has."""
+    operable: Collection[int] | None = None
+    """The edges that may be operated, if not all."""
+    moves_live_load: bool = True
+    horizon: Horizon | None = None
+    """How demand goes on over the periods. Without one it is constant."""
+    checks_meters: bool = True
+    """When false, the pickups at meters are only an estimate, and states are checked without them."""
+    gap_fraction: float = 0.0
+    """How far from the optimum the solver may stop."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The state after each period, and the reward earned up to it. Steps past the last listed do nothing."""
+
+    solver: Solver
+    states: tuple[State, ...]
+    rewards: tuple[float, ...]
+
+    @property
+    def reward(self) -> float:
+        return self.rewards[-1]
+
+    @property
+    def steps(self) -> list[list[Command]]:
+        predicted = self.solver.predicted
+        return [predicted.commands(*pair) for pair in pairwise((predicted.present, *self.states))]
+
+
+@dataclass(frozen=True)
+class Proposals(Generic[PlanT]):
+    """A proposer made of functions. By default its plans are ones that a solver has settled, and go back to it."""
+
+    propose: Callable[[], PlanT | None]
+    rules_out: Callable[[Any], bool] = lambda plan: False
+    first_step: Callable[[Any], list[Command]] = lambda plan: plan.solver.first_step(plan)
+    learn: Callable[[Any, Objection], None] = lambda plan, objection: plan.solver.learn(plan, objection)
+
+
+@contextmanager
+def part_of(effort: Effort, share: float) -> Iterator[None]:
+    """Allow only a share of the effort left, so that there is some for what must follow."""
+    kept = max(effort.work_left, 0) * (1 - share)
+    effort.work_left -= kept
+    yield
+    effort.work_left += kept
+
+
+class Solver:
+    """Solves goals from one observation, and keeps the cuts that it learns on the way."""
+
+    def __init__(self, planner: Planner, predicted: PredictedFlow) -> None:
+        self.planner, self.predicted, self.groups = planner, predicted, predicted.load_groups()
+        self.cost_kw = max(planner.settings.switching_cost_kw, LEAST_SWITCHING_COST_KW)
+        self.cuts, graph = CutPool(predicted, self.groups), predicted.graph
+        in_transfer = set(graph.of_shunt[np.flatnonzero(predicted.seen.in_transfer)].tolist())
+        self.owed_zones = sorted(zone for zone in in_transfer if not graph.live[zone])
+        """Zones in the middle of a transfer, which must have supply again at once."""
+        self.uses_controls = False
+        """Whether a state that breaks a limit is first offered other taps and capacitor states."""
+        self.limits_met: set[int] = set()
+        """The monitors that have ruled a state out."""
+
+    def solve(self, goal: Goal) -> Plan | None:
+        """A plan that passes the planning flow; None if there is none, or the effort ran out."""
+        self._goal, self._rounds = goal, 0
+        self._eased_kw = self._easing(goal.horizon) if goal.horizon else None
+        return settle(self, self.planner.journal)
+
+    def propose(self) -> Plan | None:
+        goal, max_tier, effort = self._goal, self.planner.settings.max_tier, self.planner.effort
+        if not effort.spend(0):
+            return None
+        chosen: list[Family] = [
+            families.add_assignment,
+            partial(families.add_no_dropping, owed_zones=self.owed_zones),
+            families.add_shedding,
+            families.add_switching,
+        ]
+        if self._eased_kw:
+            chosen.append(partial(families.add_cold_load, staying_kw=self._eased_kw[0], renewed_kw=self._eased_kw[1]))
+        chosen += [families.add_limits, families.add_no_dead_loops, *goal.families]
+        if max_tier:
+            chosen.append(partial(families.add_tier_limit, max_tier=max_tier))
+        model = RoutingModel(self.predicted, self._choices(), goal.budgets).build(chosen, goal.objective)
+        is_knapsack = bool(model.meters) and not (self.predicted.rules.pooled or self.predicted.rules.sparing)
+        if not model.solve(effort, goal.gap_fraction, is_knapsack).has_solution:
+            return None
+        return self.plan(self._prepare_checks([model.state(period) for period in model.periods]))
+
+    def rules_out(self, plan: Plan) -> bool:
+        firmness, self._rounds = 1.5 ** max(0, self._rounds - _PATIENT_ROUNDS), self._rounds + 1
+        failures = [self.cuts.learn(view, state, firmness) for view, state in dict.fromkeys(self._checks)]
+        self.limits_met.update(cut.limit.monitor for cut in self.cuts.learnt)
+        return any(failures)
+
+    def first_step(self, plan: Plan) -> list[Command]:
+        return plan.steps[0]
+
+    def learn(self, plan: Plan, objection: Objection) -> None:
+        self.cuts.reject(plan.states[0], objection.excesses)
+
+    def plan(self, states: Sequence[State]) -> Plan:
+        predicted, rewards, operations = self.predicted, [], 0
+        now = predicted.served_worth(predicted.present)
+        for before, after in pairwise((predicted.present, *states)):
+            started = (before.open_elements - after.open_elements) & predicted.network.formers.keys()
+            operations += len(before.open_elements ^ after.open_elements) + predicted.graph.island_cost * len(started)
+            rewards.append(predicted.served_worth(after) - now - self.cost_kw * operations)
+        return Plan(self, tuple(states), tuple(rewards))
+
+    def turn_to_controls(self) -> bool:
+        """Let plans set taps and capacitors from here on, if a limit that they bear on has stood in the way."""
+        is_allowed = self.planner.settings.voltage_controls and not self.uses_controls
+        if not (is_allowed and could_help(self.predicted, self.limits_met)):
+            return False
+        self.uses_controls, self.cuts = True, CutPool(self.predicted, self.groups)
+        return True
+
+    def routes(self, movable: Collection[int], operable: Collection[int], operations: float) -> Routes:
+        most = max(self.planner.effort.work_left, 0) / _WORK_PER_ROUTE
+        routes = find_routes(self.groups, movable, operable, operations, most)
+        if routes.truncated:
+            text = "there are too many routes; those with the most ties were left out"
+            self.planner.journal.note("routes_truncated", text)
+        return routes.only_to_worth() if self.predicted.rules.sparing else routes
+
+    def _choices(self) -> Choices:
+        """Start from pickups alone. Wherever a limit could then bind, let the load on it move, one hop a round."""
+        goal, predicted, operations = self._goal, self.predicted, sum(self._goal.budgets)
+        operable = predicted.graph.operable if goal.operable is None else goal.operable
+        # Each hop of a chain takes two operations, and the pickup it makes room for takes one, unless by meter.
+        spare = operations - (0 if self.groups.members or predicted.broken(predicted.present) else 1)
+        hops = min(spare / 2, (self.planner.settings.max_tier or math.inf) - 1) if goal.moves_live_load else 0
+        movable: frozenset[int] = frozenset()
+        while True:
+            rows = self.cuts.rows(routes := self.routes(movable, operable, operations))
+            pressed = pressed_zones(routes, rows) | movable
+            if hops < 1 or pressed == movable:
+                break
+            movable, hops = pressed, hops - 1
+        tables = [table.reshape(-1, self.groups.count) for table in self._eased_kw or ()]
+        fitting = routes_that_fit(routes, rows, np.vstack([np.zeros(self.groups.count), *tables]).max(axis=0))
+        return Choices(fitting, operable, rows if len(fitting) == len(routes) else self.cuts.rows(fitting), pressed)
+
+    def _easing(self, horizon: Horizon) -> tuple[Floats, Floats]:
+        """The kW by which each group's demand will be below what the rows assume, as `add_cold_load` takes them."""
+        demand, count, never = horizon.demand, len(horizon.periods), np.full(len(horizon.demand.kva), np.nan)
+        staying, renewed = np.zeros((count, self.groups.count)), np.zeros((count, count, self.groups.count))
+        for period, (_, last) in enumerate(horizon.periods):
+            staying[period] = self.groups.total((demand.kva - horizon.at(last, never).kva).real)
+            for start, (first, _) in enumerate(horizon.periods[: period + 1]):
+                later = horizon.at(last, np.full(len(never), float(first)))
+                renewed[period, start] = self.groups.total(((demand.moved or demand).kva - later.kva).real)
+        return np.where(staying > _LEAST_EASED_KW, staying, 0), np.where(renewed > _LEAST_EASED_KW, renewed, 0)
+
+    def _prepare_checks(self, states: list[State]) -> list[State]:
+        """Pair each new state with the demand that it would meet, and return all with their taps and capacitors."""
+        predicted, horizon, renewed_step = (
+            self.predicted,
+            self._goal.horizon,
+            np.full(len(self.groups.of_shunt), np.nan),
+        )
+        view, checked, self._checks, found = predicted, predicted.present, list[tuple[PredictedFlow, State]](), []
+        for period, state in enumerate(states):
+            if not period or state != states[period - 1]:  # A state that stands can only meet less demand.
+                if horizon:
+                    first, last = horizon.periods[period]
+                    renewed_step[predicted.renewed(state) & np.isnan(renewed_step)] = first
+                    view = predicted.under(horizon.at(last, renewed_step)) if last else predicted
+                bare = state if self._goal.checks_meters else predicted.without_pickups(state)
+                checked = replace(bare, taps=checked.taps, capacitors=checked.capacitors)
+                checked = mended(view, checked, self.planner.effort) if self.uses_controls else checked
+                self._checks.append((view, checked))
+            found.append(replace(state, taps=checked.taps, capacitors=checked.capacitors))
+        return found
