@@ -13,6 +13,8 @@ from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
 from restorsim.network.elements import Floats
 
+_ROUNDING = 0.02
+"""Of a tolerance, so that a load that just fits does fit."""
 _PLANT_TOLERANCE_USED = 0.95
 """The twin's readings are rounded, so it stops a little short of what the plant would record as a violation."""
 
@@ -53,6 +55,13 @@ def ceilings(seen: Observation, standing: Floats | None) -> Floats:
     is_violated = values > allowed + tolerances
     highest = np.where(is_violated, np.inf, np.maximum(allowed + tolerances * _PLANT_TOLERANCE_USED, values))
     return np.minimum(values + tolerances / 2, highest)
+
+
+def planning_bounds(seen: Observation, standing: Floats | None) -> Floats:
+    """A plan aims at the limits themselves. It uses some of the tolerance only where one is passed already."""
+    allowed, monitors = seen.briefing.allowed, seen.briefing.monitors
+    is_passed = (allowed > monitors.limits) | (allowed < (allowed if standing is None else standing))
+    return np.where(is_passed, ceilings(seen, standing), allowed + monitors.tolerances * _ROUNDING)
 
 
 class AcCheck:

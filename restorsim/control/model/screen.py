@@ -17,6 +17,10 @@ from restorsim.network.sweep import Flows, Trees
 LEAST_SWITCHING_COST_KW = 0.02
 _SETTING_OPERATIONS = 3
 """A tap or a capacitor set by hand must be given back too, and does not follow the load meanwhile."""
+_WITHOUT_LOSSES = 0.9
+"""Part of an excess is losses, which fall with the load. So a meter never seems to lose more than a switch would."""
+_ESTIMATE_ERROR = 0.02
+"""Of the flexible load that has no room. Live load is not moved for a smaller gain."""
 _TIE_BREAK = 1e-5
 """Of a kW lost in the lines, or moved to another route."""
 
@@ -210,10 +214,12 @@ class Screen:
             trees.by_state(self.firm_worth[site]),
             self._excess_kva(trees, excess) * self._worth_per_kva[0],
         )
+        doubt = np.zeros(trees.count)
         if loading.filled:
             filled_excess = loading.filled.ceilings.excess(self._solve(configurations, loading.filled, renewed)[0])
-            no_room = np.maximum(self._excess_kva(trees, filled_excess) * self._worth_per_kva[1] - shortfall, 0)
-            worth += np.maximum(trees.by_state(self.flexible_worth[site]) - no_room, 0)
+            no_room = self._excess_kva(trees, filled_excess) * self._worth_per_kva[1] * _WITHOUT_LOSSES - shortfall
+            no_room = np.clip(no_room, 0, flexible_worth := trees.by_state(self.flexible_worth[site]))
+            worth, doubt = worth + flexible_worth - no_room, no_room * _ESTIMATE_ERROR
             excess = np.where((shortfall > 0)[trees.state, None], excess, filled_excess)
         is_sound = trees.by_state(lacks_a_phase(switches.sweep, trees, self._needs.reshape(-1, 3)) & (rows > 0)) == 0
         moved_kw = trees.by_state(self._served_kw[site] * (rows > 0))
@@ -221,6 +227,7 @@ class Screen:
         operations = trees.by_state(self._starts_island[trees.arc]) * self._island_operations
         operations += [(len(one.taps) + len(one.capacitors)) * _SETTING_OPERATIONS for one in configurations]
         cost = operations * self.cost_kw + _TIE_BREAK * (moved_kw + trees.by_state(flows.loss_kva.real.sum(axis=1)))
+        cost += doubt * (moved_kw > 0)
         renewed = np.zeros(is_live.shape, dtype=np.intp) if renewed is None else renewed.copy()
         renewed[trees.state, site] = rows
         return Evaluation(flows, excess, renewed, is_sound, self.must_be_on & ~is_live, worth, cost, shortfall)

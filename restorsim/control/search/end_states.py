@@ -22,6 +22,7 @@ from restorsim.network.sweep import Trees
 _SHORTFALL_WEIGHTS = (1.05, 2.0, 6.0)
 """One queue for each. The first follows the most that might fit, and the last stays close to what does."""
 _PARENTS_PER_QUEUE = 2
+_RUNNERS_UP = 4
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class Scope:
 def best_ends(
     screen: Screen, loading: Loading, scope: Scope, effort: Effort, seeds: Iterable[Configuration] = ()
 ) -> list[End]:
-    """The best for each number of operations, where it beats all with fewer. The best of all comes last."""
-    switches, best = screen.switches, dict[int, End]()
+    """The best for each number of operations, if it beats all with fewer, and the next best of all. The best is last."""
+    switches, ends = screen.switches, list[End]()
     everything = Trees(switches.sweep, np.ones((1, len(switches.reduced.ends)), dtype=bool)).site
     most_worth = float((screen.firm_worth + screen.flexible_worth)[everything].sum())
     queues: list[list[tuple[float, int, int, Configuration]]] = [[] for _ in _SHORTFALL_WEIGHTS]
@@ -56,18 +57,20 @@ def best_ends(
     while frontier:
         found = screen.evaluate(frontier, loading)
         stale_rounds += 1
-        for state in np.flatnonzero(found.is_sound & ~found.dropped.any(axis=1)).tolist():
+        has_dropped = found.dropped.any(axis=1)
+        for state in np.flatnonzero(found.is_sound).tolist():
             configuration, shortfall = frontier[state], float(found.shortfall[state])
             operations = switches.operations(configuration.closed ^ screen.present.closed)
             worth = float(found.worth[state] - found.cost[state])
             score = worth - operations * screen.cost_kw
             for queue, weight in zip(queues, _SHORTFALL_WEIGHTS, strict=True):
                 heapq.heappush(queue, (round(weight * shortfall - score, 7), next(order), operations, configuration))
-            is_better = operations not in best or score > best[operations].score + 1e-7
-            if not shortfall and is_better and operations <= scope.most_operations and scope.is_allowed(configuration):
-                best[operations] = End(configuration, operations, worth, score)
-                stale_rounds *= score < best_score + screen.cost_kw / 2
-                best_score = max(best_score, score)
+            if not (shortfall or has_dropped[state]) and operations <= scope.most_operations:
+                ends.append(End(configuration, operations, worth, round(score, 7)))
+        ends = _worth_ordering(ends, scope)
+        if ends and ends[-1].score > best_score:
+            stale_rounds *= ends[-1].score < best_score + screen.cost_kw / 2
+            best_score = ends[-1].score
         if stale_rounds >= scope.patience:
             break
         frontier = []
@@ -88,8 +91,15 @@ def best_ends(
         known.update(frontier)
         if frontier and not effort.spend(len(frontier) * screen.sites, keeping=spare_work):
             break
-    ends = list[End]()
-    for operations in sorted(best):
-        if not ends or best[operations].score > ends[-1].score:
-            ends.append(best[operations])
     return ends
+
+
+def _worth_ordering(ends: list[End], scope: Scope) -> list[End]:
+    """Of ends that serve as much, one may have the better order."""
+    kept = list[End]()
+    for end in sorted(ends, key=lambda end: (-end.score, end.operations)):
+        is_shorter = all(end.operations < other.operations for other in kept)
+        is_runner_up = 0 < len(kept) <= _RUNNERS_UP and end.worth > kept[0].worth * (1 - 1e-5)
+        if (is_shorter or is_runner_up) and scope.is_allowed(end.configuration):
+            kept.append(end)
+    return kept[::-1]

@@ -38,25 +38,42 @@ class Course:
     owed: Flags
     """Paused by the step before, so that the last step must supply them."""
 
+    @property
+    def is_finished(self) -> bool:
+        """Whether it could end here, and gains nothing by its last step if that is idle."""
+        return not self.paused.any() and self.earlier[-1:] != (self.last,)
+
 
 class Ordering:
     def __init__(
         self,
         screen: Screen,
-        ends: Sequence[End],
         loading_at: Callable[[int], Loading],
         is_allowed: Callable[[Configuration], bool],
         counted_steps: float,
     ) -> None:
         """The last configuration of a course counts until `counted_steps` from now."""
-        self._screen, self._switches, self._ends, self._loading_at = screen, screen.switches, ends, loading_at
+        self._screen, self._switches, self._loading_at = screen, screen.switches, loading_at
         self._is_allowed, self._counted_steps = is_allowed, counted_steps
         self._per_step = screen.seen.briefing.operations_per_step
         self._best: Course | None = None
 
-    def best(self, waiting_steps: int) -> list[Configuration]:
-        """None at all if no course keeps the limits and everyone on. It may wait so long for a surge to decay."""
-        screen, seen = self._screen, self._screen.seen
+    @property
+    def best(self) -> list[Configuration]:
+        """After each step of the best course found. Empty if none keeps the limits and everyone on."""
+        return [*self._best.earlier, self._best.last] if self._best else []
+
+    def has_reached(self, end: End) -> bool:
+        """Whether the best course ends on as much load, as near as an operation's cost."""
+        return bool(self._best and self._best.worth > end.worth - self._screen.cost_kw)
+
+    def look_toward(self, ends: Sequence[End], waiting_steps: int, interrupts: bool) -> None:
+        """A course may wait so many steps for a surge to decay.
+
+        With `interrupts`, load may stay off for longer than a transfer takes.
+        """
+        screen, seen, self._ends, self._interrupts = self._screen, self._screen.seen, ends, interrupts
+        self._dark_in_ends = ~screen.reach([end.configuration for end in ends])[0]
         paused = screen.must_be_on & ~screen.reach([screen.present])[0][0]
         beam = [Course((), screen.present, 0, 0, 0, np.zeros(screen.sites, np.intp), screen.must_be_on, paused, paused)]
         needed = max(self._steps_for(screen.present.closed ^ end.configuration.closed) for end in self._ends)
@@ -72,7 +89,6 @@ class Ordering:
                 )
                 for one in self._most_promising(found)
             ]
-        return [*self._best.earlier, self._best.last] if self._best else []
 
     def _steps_for(self, changed: int) -> int:
         per_step = max(self._per_step, self._switches.sizes.max(initial=1))
@@ -83,8 +99,10 @@ class Ordering:
 
     def _promise(self, course: Course) -> float:
         """What it would come to if no limit stood in the way of the best end."""
-        gains = []
-        for end in self._ends:
+        gains = [-math.inf]
+        for end, is_dark in zip(self._ends, self._dark_in_ends, strict=True):
+            if (is_dark & course.has_load_on).any():
+                continue
             changed = course.last.closed ^ end.configuration.closed
             operations = self._switches.operations(changed)
             wait = 0 if 0 < operations <= self._per_step - course.operations > 2 else self._steps_for(changed)
@@ -120,6 +138,7 @@ class Ordering:
         closing = switches.closed_edges([after.closed & ~course.last.closed for course, after in moves])
         closes_in_the_dark = (closing & ~is_live[:, switches.reduced.ends[:, 0]])[:, : switches.count].any(axis=1)
         needed = np.array([course.owed if may_pause else course.has_load_on for course, _ in moves])
+        needed &= not (self._interrupts and step < seen.steps_left - 1)
         kept = np.flatnonzero(is_radial & ~closes_in_the_dark & ~(needed & ~is_live).any(axis=1)).tolist()
         kept = [index for index in kept if self._is_allowed(moves[index][1])]
         if not kept:
@@ -142,6 +161,6 @@ class Ordering:
                     paused=has_load_on & ~live,
                 )
             )
-        whole = (course for course in (self._best, *courses) if course and not course.paused.any())
+        whole = (course for course in (self._best, *courses) if course and course.is_finished)
         self._best = max(whole, key=self._total, default=None)
         return courses

@@ -19,12 +19,15 @@ from restorsim.control.search.end_states import End, Scope, best_ends
 from restorsim.control.search.ordering import Ordering
 from restorsim.control.search.set_points import SetPoints
 from restorsim.network.tiers import tier
+from restorsim.scenario.schema import Controller as Settings
 
 LEAD_STEPS = 2
 """The end state is sought for the demand this far ahead, so that switches are ready when a surge has decayed."""
 _STEPS_BEYOND = 5
 """Load counts for so long after the run's end, or after the repair that would bring it back anyway."""
 _PATIENCE_AFTER_REJECTION = 2
+_MOST_TARGETS = 4
+"""How often the search is asked for other ends, when no order reaches those that it has found."""
 _TWIN_WORK_PER_NODE = 10
 
 
@@ -53,14 +56,19 @@ class SearchProposer:
         scope: Scope,
         effort: Effort,
         leads: Leads,
-        max_tier: int | None,
+        settings: Settings,
         is_relief: bool = False,
     ) -> None:
         """For relief, the limits must hold after this very step."""
         self._screen, self._set_points, self._effort, self._leads = screen, set_points, effort, leads
-        self._scope, self._max_tier, self._is_relief = replace(scope, is_allowed=self._is_allowed), max_tier, is_relief
+        self._scope, self._settings, self._is_relief = (
+            replace(scope, is_allowed=self._may_be_an_end),
+            settings,
+            is_relief,
+        )
         self._twin_work = screen.seen.network.wiring.node_count * _TWIN_WORK_PER_NODE
         self._bad_steps: set[Configuration] = set()
+        self._out_of_reach: set[Configuration] = set()
         self._bad_operations = 0
         """Switches whose operation fails whatever goes with it."""
 
@@ -77,7 +85,12 @@ class SearchProposer:
         return Proposal(tuple(course), *self._set_points.for_steps(states))
 
     def ends(self, loading: Loading) -> list[End]:
-        found = best_ends(self._screen, loading, self._scope, self._effort, self._leads.ends)
+        scope, seeds = self._scope, self._leads.ends
+        # What can be had at once is seldom on the way to the best, so it gets a short search of its own.
+        if (per_step := max(self._screen.seen.briefing.operations_per_step, 2)) < scope.most_operations:
+            at_once = replace(scope, most_operations=per_step, patience=_PATIENCE_AFTER_REJECTION)
+            seeds = [*seeds, *(end.configuration for end in best_ends(self._screen, loading, at_once, self._effort))]
+        found = best_ends(self._screen, loading, scope, self._effort, seeds)
         self._scope = replace(self._scope, patience=min(self._scope.patience, _PATIENCE_AFTER_REJECTION))
         self._leads.ends = [end.configuration for end in found]
         return found
@@ -85,11 +98,19 @@ class SearchProposer:
     def _new_course(self, loading_at: Callable[[int], Loading]) -> list[Configuration]:
         screen, seen, horizon = self._screen, self._screen.seen, self._screen.horizon
         lead = min(LEAD_STEPS, seen.steps_left - 1)
-        ends = self.ends(screen.loading(horizon.lightest((0, lead))))
-        if not ends or ends[-1].configuration == screen.present:
-            return [end.configuration for end in ends[-1:]]
-        counted_steps = min(seen.steps_left, horizon.steps_to_last_repair) + _STEPS_BEYOND
-        return Ordering(screen, ends, loading_at, self._is_allowed, counted_steps).best(lead)
+        loading, counted_steps = screen.loading(horizon.lightest((0, lead))), horizon.steps_to_last_repair
+        ordering = Ordering(screen, loading_at, self._is_allowed, min(seen.steps_left, counted_steps) + _STEPS_BEYOND)
+        for _ in range(_MOST_TARGETS):
+            ends = self.ends(loading)
+            if not ends or ends[-1].configuration == screen.present:
+                break
+            ordering.look_toward(ends, lead, interrupts=False)
+            if self._settings.interrupt_for_swaps and not ordering.has_reached(ends[-1]):
+                ordering.look_toward(ends, lead, interrupts=True)
+            if not (missed := {end.configuration for end in ends if not ordering.has_reached(end)}):
+                break
+            self._out_of_reach |= missed
+        return ordering.best or [end.configuration for end in ends if end.configuration == screen.present]
 
     def _still_holding(
         self, course: tuple[Configuration, ...], loading_at: Callable[[int], Loading]
@@ -103,19 +124,22 @@ class SearchProposer:
             renewed = found.renewed
         return list(course)
 
+    def _may_be_an_end(self, configuration: Configuration) -> bool:
+        return configuration not in self._out_of_reach and self._is_allowed(configuration)
+
     def _is_allowed(self, configuration: Configuration) -> bool:
         screen, seen = self._screen, self._screen.seen
         if configuration == screen.present:
             return not self._is_relief or configuration not in self._bad_steps
         if (configuration.closed ^ screen.present.closed) & self._bad_operations or configuration in self._bad_steps:
             return False
-        if not self._max_tier:
+        if not self._settings.max_tier:
             return True
         after = screen.switches.state(seen, configuration).open_elements
         supply, unbroken = seen.network.supply(after), seen.network.supply(after | seen.open_elements).load_live
         buses = seen.network.shunts.bus[np.flatnonzero(seen.served & supply.load_live & ~unbroken)]
         moved = set(zip(seen.supply.bank[buses].tolist(), supply.bank[buses].tolist(), strict=True))
-        return not moved or tier(seen.transfers | moved) <= max(self._max_tier, tier(seen.transfers))
+        return not moved or tier(seen.transfers | moved) <= max(self._settings.max_tier, tier(seen.transfers))
 
     def rules_out(self, plan: Proposal) -> bool:
         """The sweep takes each switch to keep its phases. Only a trace of the conductors can show that it does."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
-from restorsim.control.model.ac_check import ceilings
+from restorsim.control.model.ac_check import planning_bounds
 from restorsim.control.model.pickup_schedule import PickupSchedule
 from restorsim.control.model.screen import Aims, Screen
 from restorsim.control.model.switches import Switches, worth_operating
@@ -63,11 +63,15 @@ class Restorer:
         if (situation := (seen.faults, seen.stuck_switches)) != self._situation or seen.refused:
             self._situation, self._leads.course, self._has_searched = situation, (), False
         if seen.open_elements != self._open_elements:
-            self._open_elements = seen.open_elements
+            self._open_elements, self._has_searched = seen.open_elements, False
             self._switches.limits.forget_where_anchored()
         values = self._planner.ac_check.values_now(seen, self._planner.twin_demand(seen))
         return Screen(
-            self._switches, horizon, aims, values, np.where(strict, ceilings(seen, None), ceilings(seen, values))
+            self._switches,
+            horizon,
+            aims,
+            values,
+            np.where(strict, planning_bounds(seen, None), planning_bounds(seen, values)),
         )
 
     def _scope(self, seen: Observation) -> Scope:
@@ -80,16 +84,12 @@ class Restorer:
         seen, planner, scope = screen.seen, self._planner, self._scope(screen.seen)
         if is_relief:
             scope = replace(scope, most_operations=seen.briefing.operations_per_step)
-        self._has_searched = True
+        self._has_searched = not self._leads.course
         set_points = SetPoints(screen, self._schedule, self._settings)
-        proposer = SearchProposer(
-            screen, set_points, scope, planner.effort, self._leads, self._settings.max_tier, is_relief
-        )
+        proposer = SearchProposer(screen, set_points, scope, planner.effort, self._leads, self._settings, is_relief)
         plan = planner.verified(seen, proposer, always=True)
         commands = proposer.first_step(plan) if plan else []
-        rest = plan.course[1:] if plan else ()
-        # The order is chosen anew after a wait, since the readings may then allow better.
-        self._leads.course = rest
+        self._leads.course = plan.course[1:] if plan else ()
         return commands
 
     def gains_later(self, screen: Screen, steps: list[int]) -> bool:
