@@ -12,6 +12,8 @@ from restorsim.network.reduced import ReducedNetwork
 
 _MOST_PASSES = 8
 _SETTLED_PU = 1e-4
+_HOPELESS_PU = 0.02
+"""A state this far under the lowest limit need not be solved exactly."""
 _LOWEST_PU, _HIGHEST_PU = 0.5, 1.2
 """A state that would collapse is held in this range, where it is still plainly out of limits."""
 _RESPONSE_STEP_PU = 0.05
@@ -52,9 +54,10 @@ class Flows:
 
 
 class Sweep:
-    def __init__(self, reduced: ReducedNetwork, corrected: bool) -> None:
+    def __init__(self, reduced: ReducedNetwork, corrected: bool, lowest_limit_pu: float) -> None:
         """Unless `corrected`, there are no losses and power does not follow voltage, as in LinDistFlow."""
         self.reduced, self._corrected = reduced, corrected
+        self._hopeless_pu = lowest_limit_pu - _HOPELESS_PU
         self.tails, self.heads = reduced.ends.ravel(), reduced.ends[:, ::-1].ravel()
         self.arcs_by_tail = np.argsort(self.tails, kind="stable")
         self.impedance = np.r_[np.repeat(reduced.impedance, 2, axis=0), np.zeros((1, 3, 3))]
@@ -81,7 +84,7 @@ class Sweep:
         volts, loss = np.ones((len(trees.arc), 3), dtype=complex), np.zeros((len(trees.arc), 3), dtype=complex)
         volts[:] = 1 + trees.above(ratio * stepping.ratios() - 1)
         rows = trees.site[:, None] * self._response.shape[1]
-        for _ in range(_MOST_PASSES):
+        for passes in range(_MOST_PASSES):
             own = load_kva + steady_kva + capacitor_kva
             if self._corrected:
                 size = np.clip(np.abs(volts), _LOWEST_PU, _HIGHEST_PU - 1e-9)
@@ -98,7 +101,10 @@ class Sweep:
             if self._corrected:
                 loss = drop * np.conj(amps) * (is_sound & (volts.real > _LOWEST_PU))
             has_stepped = stepping.step(volts, amps)
-            if not has_stepped and np.abs(volts - before).max() < _SETTLED_PU:
+            starts, moved_pu = trees.place_of[:, 0], (volts - before).view(float).ravel()
+            is_moving = np.maximum.reduceat(np.abs(moved_pu), 6 * starts) > _SETTLED_PU
+            has_hope = np.minimum.reduceat(volts.real.ravel(), 3 * starts) > self._hopeless_pu
+            if passes and not (has_stepped or (is_moving & has_hope).any()):
                 break
         return Flows(trees, volts, own, kva, loss, stepping.taps)
 

@@ -37,7 +37,8 @@ class NormalState:
         ]
 
     def _live_ends(self, names: list[str], bus_live: Flags) -> int:
-        return int(bus_live[list(self._seen.network.branch[names[0]].buses)].sum())
+        branch = self._seen.network.branch[names[0]]
+        return int(bus_live[list(branch.buses)].sum()) + (branch.kind == "source")
 
     def _move(self, opens: list[str], closes: list[str]) -> list[Command]:
         """Nothing if the interlock would refuse it, or if it would cut off load."""
@@ -103,9 +104,10 @@ class NormalState:
         return [move for *_, move in sorted(found)] or ([by_meter] if by_meter else [])
 
     def returns(self) -> list[list[Command]]:
-        """The moves that neither cut off load nor pick any up."""
+        """The moves that neither cut off load nor pick any up. A dark area is left in its parts, to come back by them."""
         seen = self._seen
-        pairs = [*product([[]], self._to_close), *product(self._to_open, [[]]), *product(self._to_open, self._to_close)]
+        to_close = [names for names in self._to_close if self._live_ends(names, seen.supply.bus_live)]
+        pairs = [*product([[]], to_close), *product(self._to_open, [[]]), *product(self._to_open, to_close)]
         moves = (self._move(*pair) for pair in pairs)
         moves = (move for move in moves if move and not self._brought_back(move).any())
         return [move for move in moves if seen.steps_left > 1 or seen.allows(*move)]

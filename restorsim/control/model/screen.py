@@ -9,6 +9,7 @@ import numpy as np
 
 from restorsim.control.belief.demand import Demand
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.interlock import faulted_blocks
 from restorsim.control.model.switches import Configuration, Switches
 from restorsim.network.elements import Complexes, Flags, Floats, Indices
 from restorsim.network.site_limits import FLOWS, HIGH, LOW, Ceilings, lacks_a_phase, largest
@@ -67,7 +68,7 @@ class Evaluation:
     renewed: Indices
     """By configuration and site, its row of the loading."""
     is_sound: Flags
-    """Whether it feeds each site on all its phases, and moves only what it may."""
+    """Whether it energises no fault, feeds each site on all its phases, and moves only what it may."""
     dropped: Flags
     """By configuration and site: what must stay on, and is off."""
     worth: Floats
@@ -104,6 +105,8 @@ class Screen:
             by_site(aims.worth * aims.is_flexible),
         )
         self.must_be_on: Flags = by_site(aims.stays_on) > 0
+        faulted = np.isin(network.blocks(seen.open_elements).of_bus[:-1], list(faulted_blocks(network, seen.open_elements, seen.faults)))
+        self._is_faulted = np.isin(np.arange(self.sites), reduced.site_of_bus[:-1][faulted])
         self._served_kw = by_site(network.load_kw * seen.served)
         self._needs = np.abs(reduced.lumping) @ self._is_load.astype(float) > 1e-9
         self._was_closed = np.append(np.repeat(switches.closed_edges([self.present.closed])[0], 2), True)
@@ -222,6 +225,7 @@ class Screen:
             worth, doubt = worth + flexible_worth - no_room, no_room * _ESTIMATE_ERROR
             excess = np.where((shortfall > 0)[trees.state, None], excess, filled_excess)
         is_sound = trees.by_state(lacks_a_phase(switches.sweep, trees, self._needs.reshape(-1, 3)) & (rows > 0)) == 0
+        is_sound &= ~is_live[:, self._is_faulted].any(axis=1)
         moved_kw = trees.by_state(self._served_kw[site] * (rows > 0))
         is_sound &= self.aims.moves_live_load | (moved_kw == 0)
         operations = trees.by_state(self._starts_island[trees.arc]) * self._island_operations

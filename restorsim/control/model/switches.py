@@ -11,7 +11,7 @@ from restorsim.control.interface import Observation
 from restorsim.control.interlock import faulted_blocks
 from restorsim.control.model.state import Settings, State
 from restorsim.network.blocks import Link
-from restorsim.network.elements import Flags, Indices
+from restorsim.network.elements import Flags
 from restorsim.network.forest import forest_of
 from restorsim.network.graphs import components, edge_array
 from restorsim.network.reduced import ReducedNetwork
@@ -43,7 +43,7 @@ def worth_operating(seen: Observation, may_be_off: Flags) -> list[tuple[Link, ..
     for poles in blocks.side_by_side(opened):
         names, closed = {pole.name for pole in poles}, poles[0].name not in opened
         usable = not names & failed and (not closed or all(network.branch[name].is_operable for name in names))
-        if not faulted & {*poles[0].blocks} and (closed or usable):
+        if closed or (usable and not faulted & {*poles[0].blocks}):
             switches.append(poles)
             is_closed.append(closed)
             is_usable.append(usable)
@@ -52,6 +52,7 @@ def worth_operating(seen: Observation, may_be_off: Flags) -> list[tuple[Link, ..
     forest, edge_to, meshed = forest_of(size, ends[closed_at], np.r_[blocks.grid, np.arange(size)])
     has_choice = np.zeros(size, dtype=np.intp)
     has_choice[np.r_[blocks.of_load[may_be_off], np.delete(ends, closed_at, axis=0).ravel()]] = 1
+    has_choice[list(faulted)] = 1
     beyond = forest.below(has_choice[forest.vertex])
     is_wanted = (edge_to >= 0) & (beyond > 0)
     is_wanted[meshed] = False
@@ -67,9 +68,12 @@ class Switches:
         self.names = [frozenset(pole.name for pole in one) for one in poles]
         self._stay_open = seen.open_elements.difference(*self.names)
         self.reduced = ReducedNetwork(network, poles, seen.open_elements)
-        self.sweep = Sweep(self.reduced, corrected)
+        self.sweep = Sweep(self.reduced, corrected, -seen.briefing.allowed[: len(seen.briefing.monitors.points)].max(initial=-1))
         self.limits = SiteLimits(self.sweep, seen.briefing.monitors, seen.briefing.planning_peak)
-        self.sizes: Indices = np.array([len(one) for one in poles], dtype=np.intp)
+        self.most_poles = max(map(len, poles), default=1)
+        self._with_more_poles = [
+            sum(1 << index for index, one in enumerate(poles) if len(one) > count) for count in range(self.most_poles)
+        ]
         self.forms_island: Flags = np.array([one[0].name in network.formers for one in poles], dtype=bool)
         zone_of = components(self.reduced.site_count, self.reduced.ends[self.count :]).tolist()
         around = [0] * self.reduced.site_count
@@ -97,7 +101,7 @@ class Switches:
         return State(self._stay_open.union(*opened), now.shed, now.shares, tuple(taps), tuple(capacitors))
 
     def operations(self, changed: int) -> int:
-        return sum(len(self.poles[index]) for index in bits_of(changed))
+        return sum((changed & mask).bit_count() for mask in self._with_more_poles)
 
     def closed_edges(self, masks: Sequence[int]) -> Flags:
         """By state and edge of the reduced network."""

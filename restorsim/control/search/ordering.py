@@ -76,7 +76,7 @@ class Ordering:
         self._dark_in_ends = ~screen.reach([end.configuration for end in ends])[0]
         paused = screen.must_be_on & ~screen.reach([screen.present])[0][0]
         beam = [Course((), screen.present, 0, 0, 0, np.zeros(screen.sites, np.intp), screen.must_be_on, paused, paused)]
-        needed = max(self._steps_for(screen.present.closed ^ end.configuration.closed) for end in self._ends)
+        needed = max(self._steps_for(end.operations) for end in self._ends)
         for step in range(min(seen.steps_left, needed + needed // 3 + 1 + waiting_steps)):
             found, moves = list[Course](), [(one, after) for one in beam for after in (one.last, *self._next(one))]
             while moves:  # Two operations at a time, for as long as the step has some left.
@@ -90,9 +90,9 @@ class Ordering:
                 for one in self._most_promising(found)
             ]
 
-    def _steps_for(self, changed: int) -> int:
-        per_step = max(self._per_step, self._switches.sizes.max(initial=1))
-        return max(math.ceil(self._switches.operations(changed) / per_step), 1)
+    def _steps_for(self, operations: int) -> int:
+        per_step = max(self._per_step, self._switches.most_poles)
+        return max(math.ceil(operations / per_step), 1)
 
     def _total(self, course: Course) -> float:
         return round(course.energy + course.worth * max(self._counted_steps - len(course.earlier), 1), 7)
@@ -105,7 +105,7 @@ class Ordering:
                 continue
             changed = course.last.closed ^ end.configuration.closed
             operations = self._switches.operations(changed)
-            wait = 0 if 0 < operations <= self._per_step - course.operations > 2 else self._steps_for(changed)
+            wait = 0 if 0 < operations <= self._per_step - course.operations > 2 else self._steps_for(operations)
             steps_there = max(self._counted_steps - len(course.earlier) - wait, 1)
             gains.append((end.worth - course.worth) * steps_there - operations * self._screen.cost_kw)
         return round(self._total(course) + max(gains), 7)

@@ -20,7 +20,8 @@ from restorsim.network.elements import Flags, Floats
 
 _REACH_OPERATIONS = 16
 """The most in an end state, unless the window allows more. The next search goes on from there."""
-_PATIENCE, _PATIENCE_IF_ONLY_DEMAND_CHANGED = 12, 3
+_PATIENCE_AFTER_EVENT, _PATIENCE_AFTER_SWITCHING, _PATIENCE_OTHERWISE = 14, 6, 3
+"""A search starts from the ends of the one before, so it needs fewer rounds the less has changed."""
 
 
 class Restorer:
@@ -28,7 +29,7 @@ class Restorer:
         self._planner, self._settings, self._schedule = planner, planner.settings, PickupSchedule()
         self._switches: Switches | None = None
         self._leads, self._situation, self._open_elements = Leads(), object(), frozenset[str]()
-        self._has_searched = False
+        self._patience = _PATIENCE_AFTER_EVENT
 
     @property
     def has_steps_to_come(self) -> bool:
@@ -59,11 +60,11 @@ class Restorer:
         seen, poles = horizon.seen, worth_operating(horizon.seen, aims.was_off)
         if not (self._switches and self._switches.suit(seen, poles)):
             self._switches = Switches(seen, poles, self._settings.power_flow == "corrected")
-            self._leads, self._has_searched = Leads(), False
+            self._leads, self._patience = Leads(), max(self._patience, _PATIENCE_AFTER_SWITCHING)
         if (situation := (seen.faults, seen.stuck_switches)) != self._situation or seen.refused:
-            self._situation, self._leads.course, self._has_searched = situation, (), False
+            self._situation, self._leads.course, self._patience = situation, (), _PATIENCE_AFTER_EVENT
         if seen.open_elements != self._open_elements:
-            self._open_elements, self._has_searched = seen.open_elements, False
+            self._open_elements, self._patience = seen.open_elements, max(self._patience, _PATIENCE_AFTER_SWITCHING)
             self._switches.limits.forget_where_anchored()
         values = self._planner.ac_check.values_now(seen, self._planner.twin_demand(seen))
         return Screen(
@@ -77,14 +78,13 @@ class Restorer:
     def _scope(self, seen: Observation) -> Scope:
         per_step = max(seen.briefing.operations_per_step, seen.network.most_poles)
         reach = min(max(_REACH_OPERATIONS, per_step * self._settings.window), per_step * seen.steps_left)
-        patience = _PATIENCE_IF_ONLY_DEMAND_CHANGED if self._has_searched else _PATIENCE
-        return Scope(reach, patience, self._settings.voltage_controls)
+        return Scope(reach, self._patience, self._settings.voltage_controls)
 
     def step(self, screen: Screen, is_relief: bool = False) -> list[Command]:
         seen, planner, scope = screen.seen, self._planner, self._scope(screen.seen)
         if is_relief:
             scope = replace(scope, most_operations=seen.briefing.operations_per_step)
-        self._has_searched = not self._leads.course
+        self._patience = self._patience if self._leads.course else _PATIENCE_OTHERWISE
         set_points = SetPoints(screen, self._schedule, self._settings)
         proposer = SearchProposer(screen, set_points, scope, planner.effort, self._leads, self._settings, is_relief)
         plan = planner.verified(seen, proposer, always=True)
