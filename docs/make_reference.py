@@ -14,9 +14,10 @@ from restorsim.scenario.bundled import SCENARIO_SCHEMA
 from restorsim.scenario.campaign import Campaign
 from restorsim.scenario.checking import Section, section_in
 from restorsim.scenario.quantities import Number, as_written
-from restorsim.scenario.schema import Scenario
+from restorsim.scenario.schema import Controller, Scenario
+from restorsim.scenario.strategies import OWN_CLASS_KEYS, STRATEGIES
 
-PAGES: dict[str, type[Section]] = {"scenarios.md": Scenario, "campaigns.md": Campaign}
+PAGES: dict[str, type[Section] | None] = {"scenarios.md": Scenario, "campaigns.md": Campaign, "strategies.md": None}
 _TABLE = re.compile(r"(?<=<!-- keys -->\n).*?(?=<!-- /keys -->)", re.S)
 
 
@@ -33,8 +34,19 @@ def _rows(section: type[Section], prefix: str) -> Iterator[str]:
             yield from _rows(inner, f"{prefix}{name}{'[]' * isinstance(default, tuple)}.")
 
 
+def _honoured_keys() -> str:
+    columns = {f"`{name}`": one.keys for name, one in STRATEGIES.items() if one.keys} | {"Your own": OWN_CLASS_KEYS}
+    rows = [["Key", *columns], ["---"] * (len(columns) + 1)]
+    keys = (key for key in Controller.model_fields if key != "strategy")
+    rows += [[f"`{key}`", *("yes" if key in own else "" for own in columns.values())] for key in keys]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
 def page_text(name: str) -> str:
-    table = "| Key | Default | Meaning |\n|---|---|---|\n" + "".join(_rows(PAGES[name], ""))
+    section = PAGES[name]
+    table = (
+        "| Key | Default | Meaning |\n|---|---|---|\n" + "".join(_rows(section, "")) if section else _honoured_keys()
+    )
     return _TABLE.sub(lambda _: table, (Path(__file__).parent / name).read_text(encoding="utf-8"))
 
 

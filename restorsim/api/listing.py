@@ -6,7 +6,7 @@ import pandas as pd
 
 from restorsim.scenario.bundled import bundled
 from restorsim.scenario.document import read_document
-from restorsim.scenario.schema import STRATEGIES
+from restorsim.scenario.strategies import STRATEGIES
 
 
 def list_bundled() -> pd.DataFrame:
@@ -16,5 +16,5 @@ def list_bundled() -> pd.DataFrame:
         for kind in ("scenario", "campaign", "feeder")
         for name, path in bundled(kind).items()
     ]
-    rows += [("strategy", name, description) for name, description in STRATEGIES.items()]
+    rows += [("strategy", name, one.description) for name, one in STRATEGIES.items()]
     return pd.DataFrame(rows, columns=["kind", "name", "description"])

@@ -8,23 +8,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import ClassVar
 
-import numpy as np
-
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.belief.outage_record import OutageRecord
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interlock import SWITCHING
 from restorsim.control.model.ac_check import Objection, ceilings
 from restorsim.control.model.normal_state import NormalState
 from restorsim.control.planner import Effort, Planner
 from restorsim.control.search.restorer import Restorer
-from restorsim.network.elements import Flags, Floats
-from restorsim.scenario.schema import Controller as Settings
+from restorsim.network.elements import Flags
 
-LONGEST_WAIT_MINUTES = 180
-"""From the repair of a load's normal route until it is picked up whatever the limits."""
 _MOVES_TRIED = 6
-_DUE_WEIGHT = 1000
-"""Load whose wait is over comes before any other that could be left off."""
 
 
 class Operator(Planner):
@@ -34,115 +28,74 @@ class Operator(Planner):
     """Whether `plan_step` already picks up all that the search would."""
     waits_for_all_repairs: ClassVar[bool] = False
     """For a method that goes on choosing its own topology and curtailing load for as long as any fault stands."""
+    _situation: object = None
+    _closes_next: tuple[Command, ...] = ()
+    """The second half of a transfer that has paused."""
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        self.restorer = Restorer(self)
-        self._situation: object = None
-        self._closes_next: list[Command] = []
-        """The second half of a transfer that has paused."""
-        self._put_back: Counter[str] = Counter()
-
-    def decide(self, seen: Observation) -> list[Command]:
-        self.effort = Effort(self.journal, self.settings.time_limit_seconds)
-        is_new = self._follow(seen)
-        closes, self._closes_next = self._closes_next, []
-        if closes and seen.allows(*closes):
-            return self._whatever_it_breaks(seen, closes, "a transfer is under way")
-        if (self.waits_for_all_repairs and seen.faults) or (not self._has_seen_repair and seen.faults):
-            return self.plan_step(seen)
-        normal = NormalState(seen)
-        if is_new and self._owed.any() and (commands := normal.all_back_at_once(self._owed)):
-            if commands := self._passing(seen, normal, [commands]):
-                return commands
-        commands = self.plan_step(seen)
-        is_switching = any(command.action in SWITCHING for command in commands)
-        if self._owed.any():
-            is_due = self._is_due(seen, normal)
-            if (is_switching and not is_due) or (any(one.action == "pick_up" for one in commands) and not is_due):
-                return commands
-            return self._bring_back(seen, normal, commands, is_due) or commands
-        if is_switching or self.restorer.has_steps_to_come:
-            return commands
-        return self._end_as_before(seen, normal, commands) or commands
-
-    def _follow(self, seen: Observation) -> bool:
-        """Keep track of who is owed supply, and since when. True after a fault or a repair."""
-        loads, faults = len(seen.served), {fault.element for fault in seen.faults}
-        if self._situation is None:
-            self._faults, self._has_seen_repair = faults, False
-            self.was_off, self.must_stay = np.zeros((2, loads), dtype=bool)
-            self._route_failed, self._repaired_minutes = np.zeros(loads, dtype=bool), np.full(loads, np.nan)
-            self.accepted_limits = np.zeros(len(seen.briefing.allowed), dtype=bool)
-            self._last_repair_minutes = seen.minutes
-        is_off = (~seen.served | (seen.shares < 1)) & ~seen.in_transfer
-        self.was_off = self.was_off | is_off
-        if is_new := self._situation != (seen.faults, seen.stuck_switches):
-            # A repair is seen at the step after it, and may have come just after the one before.
-            since_minutes, has_route = seen.minutes - seen.briefing.step_minutes, NormalState(seen).supply.load_live
-            if not self._faults <= faults or not faults:
-                self._has_seen_repair, self._last_repair_minutes = True, since_minutes
-            if not faults <= self._faults:
-                self.accepted_limits[:] = False
-            self._route_failed |= ~has_route
-            is_repaired = has_route & (self._route_failed | (not faults))
-            self._repaired_minutes = np.where(is_repaired, np.fmin(self._repaired_minutes, since_minutes), np.nan)
-            self.must_stay &= is_repaired
-            self._situation, self._faults, self._put_back = (seen.faults, seen.stuck_switches), faults, Counter()
-        self._owed: Flags = is_off & ~np.isnan(self._repaired_minutes)
-        return is_new
-
-    def weights(self, seen: Observation) -> Floats:
-        """The priorities, with load first that has waited nearly as long as it may."""
-        waited_minutes = seen.minutes + 3 * seen.briefing.step_minutes - self._repaired_minutes
-        is_due = (waited_minutes >= LONGEST_WAIT_MINUTES) & (self.settings.after_repair == "restore")
-        priorities = seen.briefing.priorities
-        priorities = np.where(
-            np.isnan(self._repaired_minutes),
-            priorities,
-            np.maximum(priorities, priorities[priorities > 0].min(initial=1)),
-        )
-        return priorities * np.where(is_due & self.was_off & bool(seen.faults), _DUE_WEIGHT, 1)
+    @property
+    def accepted_limits(self) -> Flags:
+        return self._record.accepted_limits
 
     def horizon(self, seen: Observation) -> Horizon:
         return Horizon.of(seen, self.meters.demand_with_der(seen, seen.steps_left), seen.steps_left)
 
-    def _steps_to_wait(self, seen: Observation, since_minutes: float) -> int:
-        return math.floor((since_minutes + LONGEST_WAIT_MINUTES - seen.minutes) / seen.briefing.step_minutes + 1e-9)
+    def decide(self, seen: Observation) -> list[Command]:
+        self.effort = Effort(self.journal, self.settings.time_limit_seconds)
+        if self._situation is None:
+            self._record = OutageRecord(seen)
+            self.restorer = Restorer(self, self._record)
+        record, is_new = self._record, self._situation != (seen.faults, seen.stuck_switches)
+        record.follow(seen, NormalState(seen).supply.load_live if is_new else None)
+        if is_new:
+            self._situation, self._put_back = (seen.faults, seen.stuck_switches), Counter[str]()
+        closes, self._closes_next = list(self._closes_next), ()
+        if closes and seen.allows(*closes):
+            return self._whatever_it_breaks(seen, closes, "a transfer is under way")
+        if seen.faults and (self.waits_for_all_repairs or math.isnan(record.last_repair_minutes)):
+            return self.plan_step(seen)
+        normal = NormalState(seen)
+        if (
+            is_new
+            and record.owed.any()
+            and (commands := self._passing(seen, normal, normal.all_back_at_once(record.owed)))
+        ):
+            return commands
+        commands = self.plan_step(seen)
+        is_busy = self.restorer.has_steps_to_come(seen) or any(one.action in SWITCHING for one in commands)
+        if not record.owed.any():
+            return commands if is_busy else self._end_as_before(seen, normal, commands) or commands
+        must_close = self.settings.after_repair == "restore"
+        if must_close and record.steps_to_wait(seen) < normal.steps_to_bring_back(record.owed):
+            return self._bring_back(seen, normal, is_due=True) or commands
+        if is_busy or any(one.action == "pick_up" for one in commands):
+            return commands
+        if not self.searches_itself:
+            found = self.restorer.relieve_or_restore(self.horizon(seen), counted=record.owed)
+            if found or self.restorer.has_steps_to_come(seen):
+                return found
+        return self._bring_back(seen, normal, is_due=False) or commands
 
-    def _is_due(self, seen: Observation, normal: NormalState) -> bool:
-        steps = self._steps_to_wait(seen, float(self._repaired_minutes[self._owed].min()))
-        return self.settings.after_repair == "restore" and steps < normal.steps_to_bring_back(self._owed)
-
-    def _bring_back(self, seen: Observation, normal: NormalState, own: list[Command], is_due: bool) -> list[Command]:
-        """Within the limits for as long as that can be done, and then with the least breach first."""
-        horizon = self.horizon(seen)
-        aims = self.restorer.aims(seen, self.weights(seen) * (self._owed | seen.served), self.was_off, self.must_stay)
-        if not is_due:
-            if not self.searches_itself and (commands := self.restorer.step(self.restorer.screen(horizon, aims))):
-                return commands
-            if self.restorer.has_steps_to_come:
-                return []
-        pickups = normal.pickups(self._owed, is_due)[:_MOVES_TRIED]
+    def _bring_back(self, seen: Observation, normal: NormalState, is_due: bool) -> list[Command]:
+        """By the normal route: within the limits if that can be done, and else with the least breach first."""
+        pickups = normal.pickups(self._record.owed, is_due)[:_MOVES_TRIED]
         if commands := self._passing(seen, normal, pickups):
             return commands
-        if self.settings.after_repair != "restore":
+        if self.settings.after_repair != "restore" or (not is_due and self._waiting_helps(seen, normal)):
             return []
-        if not is_due:
-            steps = self._steps_to_wait(seen, float(self._repaired_minutes[self._owed].min()))
-            if normal.awaits_a_repair(horizon, self._owed, steps):
-                return []
-            if len(lighter := horizon.lighter_steps(steps)):
-                is_at_meter = (self._owed & seen.supply.load_live).any()
-                if is_at_meter or self.restorer.gains_later(self.restorer.screen(horizon, aims), lighter):
-                    return []
-        if seen.steps_left > 1 and (commands := self._passing(seen, normal, normal.returns()[:_MOVES_TRIED])):
+        returns = normal.returns()[:_MOVES_TRIED]
+        if commands := self._passing(seen, normal, returns):
             return commands
+        self._record.keep_on()
         reason = "its wait after the repair is over" if is_due else "waiting can no longer help"
-        if commands := self._least_breach(seen, normal, pickups or normal.returns()[:_MOVES_TRIED]):
-            self.must_stay = ~np.isnan(self._repaired_minutes) & self.was_off
-            return self._whatever_it_breaks(seen, commands, f"load is picked up, since {reason}")
-        return []
+        commands = self._least_breach(seen, normal, pickups or returns)
+        return self._whatever_it_breaks(seen, commands, f"load is picked up, since {reason}")
+
+    def _waiting_helps(self, seen: Observation, normal: NormalState) -> bool:
+        horizon, owed, steps = self.horizon(seen), self._record.owed, self._record.steps_to_wait(seen)
+        if normal.awaits_a_repair(horizon, owed, steps):
+            return True
+        lighter, is_at_meter = horizon.lighter_steps(steps), (owed & seen.supply.load_live).any()
+        return bool(lighter) and bool(is_at_meter or self.restorer.gains_later(horizon, lighter))
 
     def _end_as_before(self, seen: Observation, normal: NormalState, own: list[Command]) -> list[Command]:
         """A switch that the strategy keeps taking off normal is left to it."""
@@ -150,7 +103,7 @@ class Operator(Planner):
         moves = moves[:_MOVES_TRIED] or ([] if seen.faults else [move for move in [normal.releases()] if move])
         commands = self._passing(seen, normal, [[*own, *move] for move in moves])
         if moves and not commands and not seen.faults and self.settings.after_repair == "restore":
-            steps = self._steps_to_wait(seen, self._last_repair_minutes)
+            steps = self._record.steps_to_wait(seen)
             if not self.horizon(seen).lighter_steps(steps) and self._is_no_worse(seen, normal):
                 commands = self._least_breach(seen, normal, [[*own, *move] for move in moves])
                 commands = self._whatever_it_breaks(
@@ -199,7 +152,7 @@ class Operator(Planner):
         """A transfer that does not fit in one step closes in the next."""
         if seen.allows(*move) or not (opens := [command for command in move if command.action == "open"]):
             return move
-        self._closes_next = [command for command in move if command.action != "open"]
+        self._closes_next = tuple(command for command in move if command.action != "open")
         self.ac_check.accept(seen, opens)
         return opens
 
@@ -210,5 +163,5 @@ class Operator(Planner):
             )
             self.ac_check.accept(seen, commands)
             if objection.state.values is not None:
-                self.accepted_limits |= objection.state.values > ceilings(seen, None)
+                self._record.accepted_limits |= objection.state.values > ceilings(seen, None)
         return commands

@@ -18,7 +18,8 @@ from restorsim.scenario.document import OVERRIDE, Document, Key, read_document, 
 from restorsim.scenario.feeder_keys import FORMAT_VERSION, FormatVersion
 from restorsim.scenario.loading import ScenarioFile, load_scenario
 from restorsim.scenario.quantities import Number, Positive
-from restorsim.scenario.schema import MAX_TRIALS, STRATEGIES, Controller, Seed
+from restorsim.scenario.schema import MAX_TRIALS, Controller, Seed
+from restorsim.scenario.strategies import STRATEGIES
 
 MAX_VARIANTS = 1000
 

@@ -80,7 +80,7 @@ class ScenarioFile:
     document: Document
     feeder: FeederSpec
     notes: tuple[str, ...] = ()
-    """What was passed over or assumed in reading its profiles, for the run's warnings."""
+    """What was passed over or assumed in reading it, for the run's warnings."""
 
     def at(self, key: str) -> Written:
         return Written(getattr(self.scenario, key), self.document, (key,))
@@ -122,6 +122,8 @@ def load_scenario(document: Document) -> ScenarioFile:
     raise_if_any(problems)
     assert feeder is not None
     layers = (*feeder.layers, Written(scenario.network, document, ("network",)))
+    if unused := scenario.controller.unused_keys:
+        notes.append(f"{scenario.controller.strategy} does not use {', '.join(f'controller.{key}' for key in unused)}.")
     distinct_notes = tuple(dict.fromkeys([*feeder.notes, *notes]))
     return ScenarioFile(Path(document.file).stem, scenario, document, replace(feeder, layers=layers), distinct_notes)
 

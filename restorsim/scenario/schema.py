@@ -14,22 +14,11 @@ from restorsim.scenario.document import typed
 from restorsim.scenario.feeder_keys import FORMAT_VERSION, BusPair, FormatVersion, NetworkKeys
 from restorsim.scenario.profiles import ProfileKey
 from restorsim.scenario.quantities import MAX_MINUTES, Distribution, Number, Positive, Uncertain
+from restorsim.scenario.strategies import OWN_CLASS_KEYS, STRATEGIES
 
 MAX_STEPS = 10_000
 MAX_TRIALS = 1_000_000
 IEEE_1547_DELAY_MINUTES = 5.0
-STRATEGIES = {
-    "none": "Isolation only",
-    "greedy": "The best single step",
-    "one-shot": "One plan for the whole horizon from planning loads, carried out blind",
-    "rolling": "Rolling horizon, early pickup preferred",
-    "safeguarded": "Rolling horizon with a floor on each segment's reward",
-    "two-stage": "The best final configuration, islands included, then its order with load picked up in stages",
-    "critical-load": "One island for each grid-forming unit: the most critical loads, by the most reliable paths",
-    "multi-period": "Rolling dispatch of storage, wind and solar in islands that merge as lines are repaired",
-    "farsighted": "The default: the best end state by the way that loses least energy, every step verified in AC",
-    "clairvoyant": "A bound, not a strategy: it is told every drawn value",
-}
 
 Minutes = Annotated[Uncertain, Number(high=MAX_MINUTES, uncertain=True)]
 EndlessMinutes = Annotated[Uncertain, Number(high=MAX_MINUTES, endless=True, uncertain=True)]
@@ -223,7 +212,7 @@ Tolerance = Annotated[Any, PlainValidator(_tolerance), WithJsonSchema(_TOLERANCE
 
 
 class Controller(Section):
-    """The restoration strategy and its options."""
+    """The restoration strategy and its options. One that the strategy does not honour gets a warning."""
 
     strategy: Strategy = "farsighted"
     """A name from `restorsim list`, or your own class as `package.module:Class` or `file.py:Class`."""
@@ -246,9 +235,9 @@ class Controller(Section):
     voltage_controls: bool = True
     """Set regulator taps and capacitors where that serves load which a limit would keep off."""
     substeps: Annotated[int, Number(low=1, high=60, whole=True)] = 5
-    """The moments in each step at which `two-stage` may pick load up."""
+    """The moments in each step at which load may be picked up at its meter."""
     interrupt_for_swaps: bool = False
-    """Let `two-stage` cut healthy load off for some steps, where no other order reaches as good an end state."""
+    """Cut healthy load off for some steps, where no other order reaches as good an end state."""
     supply_time_tolerance_hours: Tolerance | None = None
     """For `critical-load`: how far an island's supply time may be from the common one, or `smallest`. Default: any."""
     use_failure_probabilities: bool = True
@@ -256,16 +245,24 @@ class Controller(Section):
     keep_restored: bool = False
     """Whether `multi-period` must not plan to shed load that it has restored."""
     time_limit_seconds: Positive = 60.0
-    """Solver time for one plan. Past it, the best plan found is used and the fact recorded."""
+    """A backstop on the time for one step. Past it, the best plan found is used and the fact recorded."""
     options: Annotated[dict[str, Any], BeforeValidator(typed)] = Field(default_factory=dict)
     """Keyword arguments for your own class."""
 
     @model_validator(mode="before")
     @classmethod
-    def _own_window(cls, data: Any) -> Any:
-        if isinstance(data, dict) and str(data.get("strategy")).lower() == "multi-period" and not data.get("window"):
-            return data | {"window": 5}
-        return data
+    def _own_defaults(cls, data: Any) -> Any:
+        built_in = isinstance(data, dict) and STRATEGIES.get(str(data.get("strategy")).strip().lower())
+        return data | {key: one for key, one in built_in.defaults.items() if not data.get(key)} if built_in else data
+
+    @property
+    def unused_keys(self) -> list[str]:
+        """Those that are set to other than their default, and that the strategy does not honour."""
+        built_in = STRATEGIES.get(self.strategy)
+        honoured = ("strategy", *(built_in.keys if built_in else OWN_CLASS_KEYS))
+        fields = type(self).model_fields.items()
+        is_set = (key for key, one in fields if getattr(self, key) != one.get_default(call_default_factory=True))
+        return [key for key in is_set if key not in honoured]
 
     @property
     def picks_up_early(self) -> bool:

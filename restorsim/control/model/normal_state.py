@@ -72,7 +72,7 @@ class NormalState:
         steps = math.ceil(closings / min(per_step, closings or 1)) if math.isfinite(briefing.operations_per_step) else 1
         return steps + len(self._to_open) * (1 + briefing.transfers_pause) + bool((loads & briefing.sheddable).any())
 
-    def all_back_at_once(self, loads: Flags) -> list[Command]:
+    def all_back_at_once(self, loads: Flags) -> list[list[Command]]:
         """The step that closes all that is open and picks these loads up, if one step can."""
         seen = self._seen
         far_first = sorted(self._to_close, key=lambda names: self._live_ends(names, seen.supply.bus_live))
@@ -80,14 +80,14 @@ class NormalState:
         move += [
             Command("pick_up", seen.network.loads[load].name) for load in np.flatnonzero(loads & (seen.shares < 1))
         ]
-        return move if seen.allows(*move) else []
+        return [move] if move and seen.allows(*move) else []
 
     def pickups(self, loads: Flags, is_urgent: bool) -> list[list[Command]]:
         """Each closing from a live area toward these loads, least load first; else those that wait at their meters.
 
         A closing leaves off what a meter can, so that it comes back in stages. An urgent one fills its step with more.
         """
-        seen, network, found = self._seen, self._seen.network, []
+        seen, network, found = self._seen, self._seen.network, list[tuple[float, int, list[Command]]]()
         on_route = self._leads_to(loads)
         for names in on_route:
             if self._live_ends(names, seen.supply.bus_live) == 1 and (move := self._move([], names)):

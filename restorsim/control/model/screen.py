@@ -40,7 +40,6 @@ class Aims:
     """Loads that have been off, and may be again at their meters."""
     may_give_way: Flags
     """Healthy loads that may be shed at their meters, for a higher priority."""
-    was_off: Flags
     switching_cost_kw: float
     moves_live_load: bool = True
 
@@ -105,7 +104,10 @@ class Screen:
             by_site(aims.worth * aims.is_flexible),
         )
         self.must_be_on: Flags = by_site(aims.stays_on) > 0
-        faulted = np.isin(network.blocks(seen.open_elements).of_bus[:-1], list(faulted_blocks(network, seen.open_elements, seen.faults)))
+        faulted = np.isin(
+            network.blocks(seen.open_elements).of_bus[:-1],
+            list(faulted_blocks(network, seen.open_elements, seen.faults)),
+        )
         self._is_faulted = np.isin(np.arange(self.sites), reduced.site_of_bus[:-1][faulted])
         self._served_kw = by_site(network.load_kw * seen.served)
         self._needs = np.abs(reduced.lumping) @ self._is_load.astype(float) > 1e-9

@@ -68,7 +68,9 @@ class Switches:
         self.names = [frozenset(pole.name for pole in one) for one in poles]
         self._stay_open = seen.open_elements.difference(*self.names)
         self.reduced = ReducedNetwork(network, poles, seen.open_elements)
-        self.sweep = Sweep(self.reduced, corrected, -seen.briefing.allowed[: len(seen.briefing.monitors.points)].max(initial=-1))
+        self.sweep = Sweep(
+            self.reduced, corrected, -seen.briefing.allowed[: len(seen.briefing.monitors.points)].max(initial=-1)
+        )
         self.limits = SiteLimits(self.sweep, seen.briefing.monitors, seen.briefing.planning_peak)
         self.most_poles = max(map(len, poles), default=1)
         self._with_more_poles = [

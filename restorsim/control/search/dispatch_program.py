@@ -77,7 +77,11 @@ class DispatchProgram:
     def solve(self, weights: Floats, lowest: Floats, highest: Floats, is_whole: Flags, rows: Sequence[Row]) -> Dispatch:
         """Each load's share lies between `lowest` and `highest`, and earns its weight for each kW served."""
         seen, loads = self._seen, len(weights)
-        self._variables, self._entries, self._sides = list[tuple[float, ...]](), list[Sequence[np.ndarray]](), []
+        self._variables, self._entries, self._sides = (
+            list[tuple[float, ...]](),
+            list[Sequence[np.ndarray]](),
+            list[tuple[float, float]](),
+        )
         free, self._least = np.flatnonzero(highest > lowest), float(weights[weights > 0].min(initial=1))
         worth = weights[free] * seen.network.load_kw[free] * (1 + _DELAY_COST * (seen.shares * seen.served)[free])
         penalty = 10 * (float(worth.sum()) + self._least) * seen.steps_left
@@ -151,7 +155,7 @@ class DispatchProgram:
             per_kw, per_kvar = row.per_kw[shunt], row.per_kvar[shunt]
             terms += zip(outputs[unit], (-per_kw, per_kw, -per_kvar, per_kvar), strict=True)
             limit -= per_kw * max(reading.available_kw() - reading.available_kw(1), 0) * ends_step
-        self._add(-math.inf, [*terms, (self._new(0, math.inf, -penalty), -1.0)], limit)
+        self._add(-math.inf, [*terms, (self._new(0, math.inf, -penalty), -1.0)], float(limit))
         return len(self._sides) - 1
 
     def _energy(self, unit: Resource, flows: list[tuple[Indices, Indices]], penalty: float) -> None:

@@ -57,7 +57,7 @@ def best_ends(
     while frontier:
         found = screen.evaluate(frontier, loading)
         stale_rounds += 1
-        has_dropped = found.dropped.any(axis=1)
+        has_dropped = np.asarray(found.dropped.any(axis=1))
         for state in np.flatnonzero(found.is_sound).tolist():
             configuration, shortfall = frontier[state], float(found.shortfall[state])
             operations = switches.operations(configuration.closed ^ screen.present.closed)
@@ -75,7 +75,7 @@ def best_ends(
             break
         frontier = []
         while not frontier and any(queues):
-            parents = []
+            parents = list[Configuration]()
             for queue in queues:
                 wanted = len(parents) + _PARENTS_PER_QUEUE
                 while queue and len(parents) < wanted:

@@ -36,7 +36,7 @@ class Moves:
         trees = self._trees = evaluation.flows.trees
         self._ends = switches.reduced.ends[: switches.count]
         self._switch = np.where(trees.arc // 2 < switches.count, trees.arc // 2, -1)
-        self._is_overloaded = (excess[:, FLOWS] > 0).any(axis=1)
+        self._is_overloaded = np.asarray((excess[:, FLOWS] > 0).any(axis=1))
         is_off_voltage = np.maximum(largest(excess[:, LOW]), largest(excess[:, HIGH])) > 0
         self._feeds_bad_voltage = trees.below(is_off_voltage.astype(np.intp)) > 0
         self._kva = trees.below(np.abs(evaluation.flows.own_kva).sum(axis=1))

@@ -21,8 +21,6 @@ from restorsim.control.search.set_points import SetPoints
 from restorsim.network.tiers import tier
 from restorsim.scenario.schema import Controller as Settings
 
-LEAD_STEPS = 2
-"""The end state is sought for the demand this far ahead, so that switches are ready when a surge has decayed."""
 _STEPS_BEYOND = 5
 """Load counts for so long after the run's end, or after the repair that would bring it back anyway."""
 _PATIENCE_AFTER_REJECTION = 2
@@ -97,7 +95,8 @@ class SearchProposer:
 
     def _new_course(self, loading_at: Callable[[int], Loading]) -> list[Configuration]:
         screen, seen, horizon = self._screen, self._screen.seen, self._screen.horizon
-        lead = min(LEAD_STEPS, seen.steps_left - 1)
+        # The end is sought for the window's last step, so that switches are ready when a surge has decayed.
+        lead = min(self._settings.window, seen.steps_left) - 1
         loading, counted_steps = screen.loading(horizon.lightest((0, lead))), horizon.steps_to_last_repair
         ordering = Ordering(screen, loading_at, self._is_allowed, min(seen.steps_left, counted_steps) + _STEPS_BEYOND)
         for _ in range(_MOST_TARGETS):

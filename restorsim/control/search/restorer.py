@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.belief.outage_record import OutageRecord
 from restorsim.control.interface import Command, Observation
+from restorsim.control.interlock import SWITCHING
 from restorsim.control.model.ac_check import planning_bounds
 from restorsim.control.model.pickup_schedule import PickupSchedule
 from restorsim.control.model.screen import Aims, Screen
@@ -16,7 +18,8 @@ from restorsim.control.planner import Planner
 from restorsim.control.search.end_states import Scope, best_ends
 from restorsim.control.search.proposer import Leads, SearchProposer
 from restorsim.control.search.set_points import SetPoints
-from restorsim.network.elements import Flags, Floats
+from restorsim.network.elements import Complexes, Flags
+from restorsim.network.limits import LOADING_TOLERANCE_FRACTION
 
 _REACH_OPERATIONS = 16
 """The most in an end state, unless the window allows more. The next search goes on from there."""
@@ -25,76 +28,124 @@ _PATIENCE_AFTER_EVENT, _PATIENCE_AFTER_SWITCHING, _PATIENCE_OTHERWISE = 14, 6, 3
 
 
 class Restorer:
-    def __init__(self, planner: Planner) -> None:
-        self._planner, self._settings, self._schedule = planner, planner.settings, PickupSchedule()
+    def __init__(self, planner: Planner, record: OutageRecord) -> None:
+        self._planner, self._settings, self._record = planner, planner.settings, record
         self._switches: Switches | None = None
-        self._leads, self._situation, self._open_elements = Leads(), object(), frozenset[str]()
-        self._patience = _PATIENCE_AFTER_EVENT
+        self._leads, self._schedule, self._patience = Leads(), PickupSchedule(), _PATIENCE_AFTER_EVENT
+        self._situation, self._open_elements = object(), frozenset[str]()
+        self._planned_step, self._expected = 0, frozenset[str]()
+        self._idle_at: tuple[object, Complexes] = (None, np.zeros(0, dtype=complex))
 
-    @property
-    def has_steps_to_come(self) -> bool:
-        return bool(self._leads.course)
+    def has_steps_to_come(self, seen: Observation) -> bool:
+        return self._planned_step == seen.step and bool(self._leads.course)
 
-    def aims(self, seen: Observation, weights: Floats, was_off: Flags, must_stay: Flags) -> Aims:
-        """Load that has been off may be curtailed again, unless it must stay."""
-        has_meter, is_on = seen.briefing.sheddable & ~must_stay, seen.served | seen.in_transfer
-        may_curtail = has_meter & seen.served & was_off
-        is_flexible = (
-            seen.briefing.sheddable & ~is_on
-            | may_curtail & (seen.briefing.planning_peak == 1)
-            | may_curtail & (seen.shares < 1)
+    def relieve_or_restore(self, horizon: Horizon, counted: Flags | bool = True) -> list[Command]:
+        """Of the load that is off, only that `counted` is worth picking up."""
+        seen, weights = horizon.seen, self._record.weights(horizon.seen) * (horizon.seen.served | counted)
+        state = seen.open_elements, seen.faults, seen.stuck_switches, seen.shares.tobytes(), weights.tobytes()
+        demand = np.array(
+            [one.rated_kva for step in (0, self._settings.window - 1) for one in horizon.lightest([step])]
         )
+        # Nothing can have come within reach, or out of limits, until demand has moved by a part of their tolerance.
+        is_same = self._idle_at[0] == state and np.allclose(demand, self._idle_at[1], LOADING_TOLERANCE_FRACTION / 2)
+        if is_same and not seen.network.resources:
+            return []
+        aims = self.aims(seen, weights * seen.network.load_kw)
+        commands = self._relieve(horizon, aims) or self._restore(horizon, aims)
+        self._idle_at = (None if commands or self.has_steps_to_come(seen) else state), demand
+        return commands
+
+    def aims(self, seen: Observation, worth: np.ndarray) -> Aims:
+        """Load that has been off may be curtailed again. It makes room for other load only if it would return warm."""
+        was_off, is_on = self._record.was_off, seen.served | seen.in_transfer
+        is_on_meter = seen.briefing.sheddable & seen.served & ~self._record.must_stay
+        is_steady = (seen.briefing.planning_peak == 1) | (seen.shares < 1)
         return Aims(
-            weights * seen.network.load_kw,
-            is_on,
-            is_flexible,
-            may_curtail,
-            has_meter & seen.served & ~was_off,
-            was_off,
-            self._settings.switching_cost_kw,
-            self._settings.max_tier != 1,
+            worth=worth,
+            stays_on=is_on,
+            is_flexible=seen.briefing.sheddable & ~is_on | is_on_meter & was_off & is_steady,
+            may_curtail=is_on_meter & was_off,
+            may_give_way=is_on_meter & ~was_off,
+            switching_cost_kw=self._settings.switching_cost_kw,
+            moves_live_load=self._settings.max_tier != 1,
         )
 
-    def screen(self, horizon: Horizon, aims: Aims, strict: Flags | bool = False) -> Screen:
+    def _relieve(self, horizon: Horizon, aims: Aims) -> list[Command]:
+        """End a violation in one step: all that stand, or else the worst. Only load that has been off may go."""
+        seen, monitors, record = horizon.seen, horizon.seen.briefing.monitors, self._record
+        if (values := self._planner.ac_check.values_now(seen, self._planner.twin_demand(seen))) is None:
+            return []
+        # Within a tap's step of its limit, a voltage is as near as its regulator's own band can hold it.
+        tap_pu = max((regulator.tap_step for regulator in seen.network.regulators), default=0)
+        tolerances = np.maximum(monitors.tolerances, tap_pu * (np.arange(len(values)) < monitors.flows.start))
+        breaches = np.nan_to_num((values - seen.briefing.allowed) / tolerances) * ~record.accepted_limits
+        if breaches.max(initial=0) <= 1:
+            return []
+        stays_on = aims.stays_on & (~record.was_off | record.must_stay)
+        aims = replace(aims, stays_on=stays_on, is_flexible=aims.is_flexible | aims.may_curtail)
+        everything, worst = breaches > 1, breaches == breaches.max()
+        choices = everything, everything & (monitors.kinds == monitors.kinds[breaches.argmax()]), worst
+        for strict in {one.tobytes(): one for one in choices}.values():
+            if commands := self._step(self._screen(horizon, aims, strict), is_relief=True):
+                return commands
+        return []
+
+    def _restore(self, horizon: Horizon, aims: Aims) -> list[Command]:
+        seen, priorities = horizon.seen, horizon.seen.briefing.priorities
+        if (seen.served & (seen.shares == 1)).all() and not seen.network.resources:
+            return []
+        commands = self._step(self._screen(horizon, aims))
+        is_lower = priorities < priorities[~seen.supply.load_live].max(initial=0)
+        if _switches(commands) or self.has_steps_to_come(seen) or not (gives_way := aims.may_give_way & is_lower).any():
+            return commands
+        # Healthy load is shed at its meter only for load of a higher priority, so no other dark load counts here.
+        aims = replace(aims, worth=aims.worth * (seen.served | ~is_lower), is_flexible=aims.is_flexible | gives_way)
+        self._patience = _PATIENCE_AFTER_SWITCHING
+        return shedding if _switches(shedding := self._step(self._screen(horizon, aims))) else commands
+
+    def gains_later(self, horizon: Horizon, steps: list[int]) -> bool:
+        """Whether the lightest demand of these steps would let more of the owed load back than that of this one."""
+        seen, effort = horizon.seen, self._planner.effort
+        screen = self._screen(horizon, self.aims(seen, seen.network.load_kw * (seen.served | self._record.owed)))
+        loadings = (screen.loading(horizon.lightest(one)) for one in ([0], steps))
+        now, later = (best_ends(screen, one, self._scope(seen), effort, self._leads.ends) for one in loadings)
+        return bool(now and later) and later[-1].score > now[-1].score + screen.cost_kw
+
+    def _screen(self, horizon: Horizon, aims: Aims, strict: Flags | bool = False) -> Screen:
         """The `strict` limits must be kept even if they are broken now."""
-        seen, poles = horizon.seen, worth_operating(horizon.seen, aims.was_off)
+        seen, poles = horizon.seen, worth_operating(horizon.seen, self._record.was_off)
         if not (self._switches and self._switches.suit(seen, poles)):
-            self._switches = Switches(seen, poles, self._settings.power_flow == "corrected")
-            self._leads, self._patience = Leads(), max(self._patience, _PATIENCE_AFTER_SWITCHING)
-        if (situation := (seen.faults, seen.stuck_switches)) != self._situation or seen.refused:
-            self._situation, self._leads.course, self._patience = situation, (), _PATIENCE_AFTER_EVENT
+            self._switches, self._leads = Switches(seen, poles, self._settings.power_flow == "corrected"), Leads()
         if seen.open_elements != self._open_elements:
             self._open_elements, self._patience = seen.open_elements, max(self._patience, _PATIENCE_AFTER_SWITCHING)
             self._switches.limits.forget_where_anchored()
+        if (situation := (seen.faults, seen.stuck_switches)) != self._situation or seen.refused:
+            self._situation, self._leads.course, self._patience = situation, (), _PATIENCE_AFTER_EVENT
+        if (seen.step - 1, seen.open_elements) != (self._planned_step, self._expected):
+            self._leads.course = ()
         values = self._planner.ac_check.values_now(seen, self._planner.twin_demand(seen))
-        return Screen(
-            self._switches,
-            horizon,
-            aims,
-            values,
-            np.where(strict, planning_bounds(seen, None), planning_bounds(seen, values)),
-        )
+        bounds = np.where(strict, planning_bounds(seen, None), planning_bounds(seen, values))
+        return Screen(self._switches, horizon, aims, values, bounds)
 
     def _scope(self, seen: Observation) -> Scope:
         per_step = max(seen.briefing.operations_per_step, seen.network.most_poles)
         reach = min(max(_REACH_OPERATIONS, per_step * self._settings.window), per_step * seen.steps_left)
         return Scope(reach, self._patience, self._settings.voltage_controls)
 
-    def step(self, screen: Screen, is_relief: bool = False) -> list[Command]:
+    def _step(self, screen: Screen, is_relief: bool = False) -> list[Command]:
         seen, planner, scope = screen.seen, self._planner, self._scope(screen.seen)
         if is_relief:
             scope = replace(scope, most_operations=seen.briefing.operations_per_step)
-        self._patience = self._patience if self._leads.course else _PATIENCE_OTHERWISE
+        elif not self._leads.course:
+            self._patience = _PATIENCE_OTHERWISE
         set_points = SetPoints(screen, self._schedule, self._settings)
         proposer = SearchProposer(screen, set_points, scope, planner.effort, self._leads, self._settings, is_relief)
-        plan = planner.verified(seen, proposer, always=True)
-        commands = proposer.first_step(plan) if plan else []
-        self._leads.course = plan.course[1:] if plan else ()
-        return commands
+        if (plan := planner.verified(seen, proposer, always=True)) is None:
+            self._leads.course = ()
+            return []
+        self._leads.course, self._planned_step, self._expected = plan.course[1:], seen.step, plan.state.open_elements
+        return proposer.first_step(plan)
 
-    def gains_later(self, screen: Screen, steps: list[int]) -> bool:
-        """Whether the lightest demand of these steps would let more load back than that of this one."""
-        scope, effort = self._scope(screen.seen), self._planner.effort
-        loadings = (screen.loading(screen.horizon.lightest(one)) for one in ([0], steps))
-        now, later = (best_ends(screen, loading, scope, effort, self._leads.ends) for loading in loadings)
-        return bool(now and later) and later[-1].score > now[-1].score + screen.cost_kw
+
+def _switches(commands: list[Command]) -> bool:
+    return any(command.action in SWITCHING for command in commands)

@@ -1,0 +1,56 @@
+"""Which loads have been off, and which are owed supply because their normal route is repaired."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from restorsim.control.interface import Observation
+from restorsim.network.elements import Flags, Floats
+
+LONGEST_WAIT_MINUTES = 180
+"""From the repair of a load's normal route until it is picked up whatever the limits."""
+_DUE_WEIGHT, _DUE_STEPS = 1000, 3
+
+
+class OutageRecord:
+    """Arrays follow `network.loads`, except `accepted_limits`."""
+
+    def __init__(self, seen: Observation) -> None:
+        self.was_off, self.must_stay, self.owed, self._route_failed = np.zeros((4, len(seen.served)), dtype=bool)
+        self.accepted_limits: Flags = np.zeros(len(seen.briefing.allowed), dtype=bool)
+        """The monitors that a step was allowed to break, since the last fault."""
+        self._repaired_minutes = np.full(len(seen.served), np.nan)
+        self.last_repair_minutes, self._faults = math.nan, set[str]()
+
+    def follow(self, seen: Observation, has_route: Flags | None) -> None:
+        """After a fault or a repair, `has_route` says which loads the normal state would supply."""
+        is_off, faults = (~seen.served | (seen.shares < 1)) & ~seen.in_transfer, {one.element for one in seen.faults}
+        if has_route is not None:
+            # A repair is seen at the step after it, and may have come just after the one before.
+            minutes = seen.minutes - seen.briefing.step_minutes
+            if not (faults and self._faults <= faults):
+                self.last_repair_minutes = minutes
+            self.accepted_limits &= faults <= self._faults
+            self._route_failed, self._faults = self._route_failed | ~has_route, faults
+            is_repaired = has_route & (self._route_failed | (not faults))
+            self._repaired_minutes = np.where(is_repaired, np.fmin(self._repaired_minutes, minutes), np.nan)
+            self.must_stay = self.must_stay & is_repaired
+        self.was_off, self.owed = self.was_off | is_off, is_off & ~np.isnan(self._repaired_minutes)
+
+    def keep_on(self) -> None:
+        """Once a limit is accepted for the load that is owed, none of it is dropped again for a limit."""
+        self.must_stay = self.was_off & ~np.isnan(self._repaired_minutes)
+
+    def steps_to_wait(self, seen: Observation) -> int:
+        """Before the load that has been owed longest must be on or, with none, since the last repair."""
+        since_minutes = self._repaired_minutes[self.owed].min(initial=self.last_repair_minutes)
+        return math.floor((since_minutes + LONGEST_WAIT_MINUTES - seen.minutes) / seen.briefing.step_minutes + 1e-9)
+
+    def weights(self, seen: Observation) -> Floats:
+        """The priorities. Owed load always counts, and near the end of its wait it comes before load that is not."""
+        priorities, waited_minutes = seen.briefing.priorities, seen.minutes - self._repaired_minutes
+        least = np.where(np.isnan(waited_minutes), 0, priorities[priorities > 0].min(initial=1))
+        is_due = waited_minutes + _DUE_STEPS * seen.briefing.step_minutes >= LONGEST_WAIT_MINUTES
+        return np.maximum(priorities, least) * np.where(is_due & self.was_off & bool(seen.faults), _DUE_WEIGHT, 1)

@@ -1,0 +1,55 @@
+"""The built-in strategies, and the `controller` keys that each honours. The manual prints this table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    description: str
+    keys: tuple[str, ...] = ()
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    """Where they differ from those of the other strategies."""
+
+
+OWN_CLASS_KEYS = ("verify_ac", "options")
+_PLANS = ("verify_ac", "power_flow", "time_limit_seconds")
+_REPLANS = (*_PLANS, "after_repair")
+_TRANSFERS = ("switching_cost_kw", "max_tier", "voltage_controls")
+_STAGES = ("substeps", "interrupt_for_swaps")
+
+STRATEGIES = {
+    "none": BuiltIn("Isolation only"),
+    "greedy": BuiltIn("The best single step", (*_REPLANS, *_TRANSFERS)),
+    "one-shot": BuiltIn(
+        "One plan for the whole horizon from planning loads, carried out blind", (*_PLANS, *_TRANSFERS, "prefer_early")
+    ),
+    "rolling": BuiltIn("Rolling horizon, early pickup preferred", (*_REPLANS, *_TRANSFERS, "window", "prefer_early")),
+    "safeguarded": BuiltIn(
+        "Rolling horizon with a floor on each segment's reward",
+        (*_REPLANS, *_TRANSFERS, "window", "prefer_early", "epsilon"),
+    ),
+    "two-stage": BuiltIn(
+        "The best final configuration, islands included, then its order with load picked up in stages",
+        (*_REPLANS, *_TRANSFERS, *_STAGES),
+    ),
+    "critical-load": BuiltIn(
+        "One island for each grid-forming unit: the most critical loads, by the most reliable paths",
+        (*_REPLANS, "supply_time_tolerance_hours", "use_failure_probabilities"),
+    ),
+    "multi-period": BuiltIn(
+        "Rolling dispatch of storage, wind and solar in islands that merge as lines are repaired",
+        (*_REPLANS, "switching_cost_kw", "window", "keep_restored"),
+        {"window": 5},
+    ),
+    "farsighted": BuiltIn(
+        "The default: the best end state by the way that loses least energy, every step verified in AC",
+        (*_REPLANS, *_TRANSFERS, *_STAGES, "window"),
+    ),
+    "clairvoyant": BuiltIn(
+        "For comparison only: `farsighted`, told every drawn value", (*_REPLANS, *_TRANSFERS, *_STAGES, "window")
+    ),
+}
