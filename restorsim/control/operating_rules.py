@@ -101,14 +101,14 @@ class Operator(Planner):
         """A switch that the strategy keeps taking off normal is left to it."""
         moves = [move for move in normal.returns() if all(self._put_back[one.element] < 2 for one in move)]
         moves = moves[:_MOVES_TRIED] or ([] if seen.faults else [move for move in [normal.releases()] if move])
-        commands = self._passing(seen, normal, [[*own, *move] for move in moves])
+        steps = [[*own, *move] for move in moves]
+        commands = self._passing(seen, normal, [step for step in steps if self.ac_check.lasts(seen, step)])
         if moves and not commands and not seen.faults and self.settings.after_repair == "restore":
-            steps = self._record.steps_to_wait(seen)
-            if not self.horizon(seen).lighter_steps(steps) and self._is_no_worse(seen, normal):
-                commands = self._least_breach(seen, normal, [[*own, *move] for move in moves])
-                commands = self._whatever_it_breaks(
-                    seen, commands, "the network goes back to normal, which keeps its limits"
-                )
+            wait = self._record.steps_to_wait(seen)
+            is_past_limits = self.accepted_limits.any() and wait < 0
+            if is_past_limits or (not self.horizon(seen).lighter_steps(wait) and self._is_no_worse(seen, normal)):
+                commands = self._least_breach(seen, normal, steps)
+                commands = self._whatever_it_breaks(seen, commands, "the network is put back to normal")
         while commands and not self._closes_next and (longer := self._with_another(seen, commands)):
             commands = longer
         self._put_back.update(command.element for command in commands if command.action in SWITCHING)
@@ -121,6 +121,7 @@ class Operator(Planner):
             return []
         moves = NormalState(replace(seen, open_elements=seen.open_elements ^ operated)).returns()
         steps = [[*commands, *move] for move in moves if seen.allows(*commands, *move)][:_MOVES_TRIED]
+        steps = [step for step in steps if self.ac_check.lasts(seen, step)]
         return next((step for step in steps if not self.ac_check.objection(seen, step, self.twin_demand(seen))), [])
 
     def _is_no_worse(self, seen: Observation, normal: NormalState) -> bool:

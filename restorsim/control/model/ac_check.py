@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from restorsim.control.belief.demand import Demand, MeterHistory
+from restorsim.control.belief.demand import Demand, MeterHistory, profile_factors
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
 from restorsim.network.elements import Floats
@@ -88,6 +88,15 @@ class AcCheck:
         self.horizon(seen)
         self._now = self._now or self.play(seen, [], demand)[0]
         return self._now.values
+
+    def lasts(self, seen: Observation, commands: Sequence[Command]) -> bool:
+        """Whether a step's end state still keeps the limits once the profiles have moved on a step."""
+        if seen.load_forecast is None and not seen.network.dispatchable:
+            return True
+        units = {name: replace(one, forecast_kw=np.array([one.available_kw(1)])) for name, one in seen.units.items()}
+        demand = self.horizon(seen).demand.times(profile_factors(seen, (1,)))
+        values = self.play(replace(seen, units=units), commands, demand)[-1].values
+        return values is not None and not (values > ceilings(seen, self.values_now(seen))).any()
 
     def accept(self, seen: Observation, commands: Sequence[Command]) -> None:
         """Let a step through whatever it breaks."""

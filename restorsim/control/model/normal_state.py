@@ -57,13 +57,16 @@ class NormalState:
         return self._seen.network.supply(opened).load_live & ~self._seen.supply.load_live
 
     def _leads_to(self, loads: Flags) -> list[list[str]]:
-        """The open switches on the normal routes of these loads."""
-        network = self._seen.network
+        """The open switches inside dark areas, and those from a live one through which some of these loads would return."""
+        seen = self._seen
+        inner = [names for names in self._to_close if not self._live_ends(names, seen.supply.bus_live)]
+        opened = seen.open_elements.difference(*inner)
+        outer = [names for names in self._to_close if self._live_ends(names, seen.supply.bus_live) == 1]
         return [
             names
-            for names in self._to_close
-            if (loads & ~network.supply(self.open_elements.union(names)).load_live).any()
-        ]
+            for names in outer
+            if (loads & seen.network.supply(opened.difference(names)).load_live & ~seen.supply.load_live).any()
+        ] + inner
 
     def steps_to_bring_back(self, loads: Flags) -> int:
         """At the most. The ties may have to be opened first, and the meters come last."""
@@ -85,16 +88,17 @@ class NormalState:
     def pickups(self, loads: Flags, is_urgent: bool) -> list[list[Command]]:
         """Each closing from a live area toward these loads, least load first; else those that wait at their meters.
 
-        A closing leaves off what a meter can, so that it comes back in stages. An urgent one fills its step with more.
+        A closing leaves off what a meter can, so that it comes back in stages. The other feeds of a mesh are
+        closed with it, and an urgent one fills its step with whatever else is open.
         """
         seen, network, found = self._seen, self._seen.network, list[tuple[float, int, list[Command]]]()
         on_route = self._leads_to(loads)
         for names in on_route:
             if self._live_ends(names, seen.supply.bus_live) == 1 and (move := self._move([], names)):
-                for others in on_route if is_urgent else ():
-                    longer = [*move, *(Command("close", name) for name in others)]
-                    move = longer if seen.allows(*longer) else move
-                gained = self._brought_back(move)
+                gained, live = self._brought_back(move), network.supply(seen.open_elements.difference(names)).bus_live
+                for others in (one for one in on_route if is_urgent or self._live_ends(one, live) == 2):
+                    if seen.allows(*(longer := [*move, *(Command("close", name) for name in others)])):
+                        move, gained = longer, self._brought_back(longer)
                 waiting = np.flatnonzero(gained & seen.briefing.sheddable & ~seen.shed).tolist()
                 shedding = [Command("shed", network.loads[load].name) for load in waiting]
                 found.append((float(network.load_kw @ gained), len(found), [*shedding, *move]))
@@ -115,7 +119,8 @@ class NormalState:
     def releases(self) -> list[Command]:
         """Once the switches are normal, for each tap and capacitor that was set by hand."""
         seen = self._seen
-        return [] if self._to_open or self._to_close else self._resets(seen.manual_taps, seen.manual_capacitors)
+        taps = [Command("release", seen.network.regulators[index].name) for index in sorted(seen.manual_taps)]
+        return [] if self._to_open or self._to_close else [*self._resets(frozenset(), seen.manual_capacitors), *taps]
 
     def nudged(self, move: list[Command]) -> list[Command]:
         """With every tap and capacitor put where it is when healthy, just before the first closing."""
@@ -125,10 +130,8 @@ class NormalState:
             np.flatnonzero(seen.capacitor_fractions != briefing.healthy_capacitor_fractions).tolist()
         )
         at = next((index for index, command in enumerate(move) if command.action == "close"), len(move))
-        resets = [
-            one for one in self._resets(taps | seen.manual_taps, capacitors | seen.manual_capacitors) if one not in move
-        ]
-        return [*move[:at], *resets, *move[at:]]
+        resets = self._resets(taps | seen.manual_taps, capacitors | seen.manual_capacitors)
+        return [one for one in move[:at] if one not in resets] + resets + move[at:]
 
     def _resets(self, taps: frozenset[int], capacitors: frozenset[int]) -> list[Command]:
         network, briefing = self._seen.network, self._seen.briefing

@@ -1,0 +1,178 @@
+"""What an operator would do after a repair, in every strategy that replans."""
+
+import itertools
+import random
+
+import pytest
+
+import restorsim
+from feeders import SWITCH, Script, random_system, study
+from operator_checks import shortcomings
+from restorsim import Command
+from restorsim.scenario.strategies import STRATEGIES
+from test_farsighted import done
+from test_islands import GANGED, WEAK, Orders
+
+FOREVER = float("inf")
+REPLANNING = [name for name, one in STRATEGIES.items() if "after_repair" in one.keys]
+REPAIRED = [{"element": "A12", "isolate": "element", "repair_minutes": 20}]
+
+
+def repaired(extra="", limit_kw=None, strategy="farsighted", controller=None, **keys):
+    """a2 and a3 are out for 20 minutes, with no tie. The limit is on their own feeder."""
+    network = {"leave_out": "Tie", "limits": [{"element": "Line.A", "kw": limit_kw}] * bool(limit_kw)}
+    scenario = study(extra, **{"faults": REPAIRED, "network": network, "steps": 48, "clpu": {"peak": 2}} | keys)
+    return restorsim.run(scenario | {"controller": {"strategy": strategy} | (controller or {})})
+
+
+def accepted(run):
+    return run.events.query("event == 'limit_accepted'")
+
+
+@pytest.mark.parametrize("strategy", REPLANNING)
+def test_load_whose_surge_never_fits_is_picked_up_at_once_and_the_breach_is_owned(strategy):
+    run = repaired(limit_kw=290 + 20, kw=(100, 200, 0, 100), strategy=strategy)
+    assert accepted(run).minutes.tolist() == [20] and "Line.A would reach 500 kW" in accepted(run).detail.iloc[0]
+    assert run.summary["energy_not_served_kwh"] == pytest.approx(200 * 20 / 60) and not shortcomings(run)
+    assert run.violations.value.max() == pytest.approx(500, abs=0.1)
+
+
+@pytest.mark.parametrize("strategy", REPLANNING)
+def test_keep_limits_leaves_it_off(strategy):
+    run = repaired(limit_kw=310, kw=(100, 200, 0, 100), strategy=strategy, controller={"after_repair": "keep_limits"})
+    assert (run.summary["unserved_kw"], run.summary["violations"], len(accepted(run))) == (200, 0, 0)
+
+
+@pytest.mark.parametrize("strategy", REPLANNING)
+def test_it_waits_for_a_surge_to_decay_when_that_helps(strategy):
+    run = repaired(limit_kw=430, strategy=strategy)
+    assert not shortcomings(run) and run.violations.empty
+    # The second 200 kW fits once the first block is under 130 kW: 30 + 20 ln(1 / 0.3) = 54 minutes after its pickup.
+    assert 20 + 54 <= run.outages.query("cause == 'fault'").to_minutes.max() <= 20 + 54 + 15
+
+
+def test_no_load_waits_over_three_hours():
+    run = repaired(limit_kw=430, clpu={"peak": 2, "hold_minutes": 30, "decay_minutes": 1000})
+    assert not shortcomings(run) and run.outages.to_minutes.max() <= 20 + 180
+    at_meters = repaired(limit_kw=430, clpu={"peak": 2, "decay_minutes": 1000}, loads={"sheddable": "all"})
+    assert not shortcomings(at_meters) and 20 + 160 <= at_meters.outages.to_minutes.max() <= 20 + 180
+
+
+@pytest.mark.parametrize("per_step", [1, 2])
+@pytest.mark.parametrize("strategy", REPLANNING)
+def test_a_tie_is_opened_again(strategy, per_step):
+    run = restorsim.run(study(faults=REPAIRED, limits={"operations_per_step": per_step}), strategy=strategy)
+    assert not shortcomings(run) and run.violations.empty
+    assert not (run.outages.cause == "controller").any()
+
+
+def test_a_tap_that_was_set_by_hand_is_given_back():
+    scenario = study(WEAK + GANGED, kw=(100, 150, 150, 100), network={"ties": "Tie"}, faults=REPAIRED, steps=8)
+    run = restorsim.run(scenario, strategy="farsighted")
+    assert "set_tap" in set(run.actions.action) and not shortcomings(run)
+    assert run.steps.max_voltage_pu.iloc[-1] <= 121 / 120 + 1e-3
+
+
+def test_a_released_regulator_goes_back_into_its_band():
+    orders = Orders([Command("set_tap", "reg", 5)], [Command("release", "reg")], [Command("release", "a1")])
+    run = restorsim.run(study(GANGED, steps=3), strategy=orders)
+    assert run.steps.max_voltage_pu[1] > 1.03 and run.steps.max_voltage_pu[2] <= 121 / 120 + 1e-3
+    assert run.actions.reason.iloc[-1] == "is not a regulator or a capacitor"
+
+
+MESH = f"New Line.M1 bus1=a1 bus2=m {SWITCH}\nNew Line.M2 bus1=m bus2=a3 {SWITCH}"
+
+
+def test_a_mesh_of_the_healthy_model_is_closed_again_but_no_other_loop():
+    run = repaired(MESH)
+    assert done(run) == ["4 close A12"] and not shortcomings(run)
+    script = Script(step1=["open M1", "close Tie"], step5=["close M1"], step6=["close A12"])
+    refused = restorsim.run(study(MESH, faults=REPAIRED), strategy=script).actions.query("status == 'refused'")
+    assert refused.element.tolist() == ["Line.M1", "Line.A12"]
+
+
+POLES = "Disable Line.Tie\n" + "".join(
+    f"New Line.P{phase} phases=1 bus1=a3.{phase} bus2=b1.{phase} {SWITCH}\nOpen Line.P{phase} 1\n"
+    for phase in (1, 2, 3)
+)
+
+
+@pytest.mark.parametrize("per_step", [1, 2])
+def test_switches_side_by_side_are_one_steps_operation(per_step):
+    keys = {"faults": REPAIRED, "limits": {"operations_per_step": per_step}, "clpu": {"peak": 2}}
+    run = restorsim.run(study(POLES, network={"leave_out": "Tie"}, **keys), strategy="farsighted")
+    assert done(run) == [*(f"1 close P{n}" for n in (1, 2, 3)), *(f"4 open P{n}" for n in (1, 2, 3)), "5 close A12"]
+    assert not shortcomings(run) and run.violations.empty
+
+
+@pytest.mark.parametrize("nodes", ["bus1=x.2 bus2=y.1", "bus1=x.2 bus2=y.2"])
+def test_a_tie_onto_a_phase_that_is_not_there_is_left_open(nodes):
+    extra = f"""New Line.toX phases=1 bus1=b1.1 bus2=x.1 {SWITCH}
+New Line.toY phases=1 bus1=a1.1 bus2=y.1 {SWITCH}
+New Line.wrong phases=1 {nodes} {SWITCH}
+Open Line.wrong 1
+New Load.y phases=1 bus1=y.1 kV=7.2 kW=20"""
+    run = repaired(extra, faults=[{"element": "toY", "isolate": "element", "repair_minutes": 20}], steps=8)
+    assert done(run) == ["4 close toY"]
+
+
+def test_a_limit_that_is_passed_when_healthy_elsewhere_is_no_veto():
+    run = repaired("Edit Line.B normamps=2")
+    assert done(run) == ["4 close A12"] and run.violations.empty
+
+
+def repaired_system(seed):
+    """Some have no tie, some few switches, and some are out of limits when healthy."""
+    chance = random.Random(seed)
+    system = random_system(seed, chance.choice([2, 3]), chance.choice([3, 5]), chance.choice([0, 1, 3, 4]))
+    system.min_voltage_pu = 0.995 if chance.random() < 0.3 else system.min_voltage_pu
+    faults = [
+        {"element": name, "at_minutes": 20 * place, "repair_minutes": chance.choice([20, 60])}
+        | {"isolate": chance.choice(["block", "element"])}
+        for place, name in enumerate(system.faults)
+    ]
+    scenario = system.scenario(
+        faults=faults,
+        steps=12,
+        step_minutes=30,
+        clpu={"peak": chance.choice([1, 2, 2, 3])},
+        limits={"operations_per_step": chance.choice([2, 2, 4, FOREVER])},
+        loads={"sheddable": chance.choice(["none", "none", "all", "*_1"])},
+    )
+    if chance.random() < 0.3:
+        always = [*system.ties, *system.limit_kw]
+        scenario["network"]["switches"] = [name for name in system.lines if name in always or chance.random() < 0.3]
+    return scenario
+
+
+@pytest.mark.parametrize(
+    ("strategy", "seed"), [*itertools.product(["farsighted"], range(24)), *zip(REPLANNING * 2, range(100, 200))]
+)
+def test_everyone_comes_back_on_random_feeders(strategy, seed):
+    run = restorsim.run(repaired_system(seed), strategy=strategy, overrides={"controller.verify_ac": True})
+    assert not shortcomings(run) and (run.actions.status == "done").all()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "overrides", "lost_kwh"),
+    [
+        ("repair-not-restored/scenario.yaml", {}, 100 * 10 / 60),
+        ("repair-not-restored/scenario.yaml", {"feeder": "repair-not-restored/heavy.dss"}, 700),
+        ("healthy-load-dropped/scenario.yaml", {}, 250 * 10 / 60),
+        ("overloaded-gsu/scenario.yaml", {}, 1000),
+        ("wrong-phase-tie/scenario.yaml", {}, 150),
+        ("spot-network/scenario.yaml", {}, 0),
+        ("public/iowa240.yaml", {"steps": 8}, None),
+        ("public/9500.yaml", {"steps": 6}, None),
+    ],
+)
+def test_models_on_which_load_once_stayed_off(data, scenario, overrides, lost_kwh):
+    folder = data / "failing-inputs"
+    overrides = {key: str(folder / value) if key == "feeder" else value for key, value in overrides.items()}
+    run = restorsim.run(folder / scenario, overrides=overrides)
+    assert not shortcomings(run)
+    assert (
+        run.summary["energy_not_served_kwh"] == pytest.approx(lost_kwh, abs=0.5)
+        if lost_kwh is not None
+        else run.violations.empty
+    )
