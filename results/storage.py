@@ -9,13 +9,19 @@ from pages import Workshop, put_table
 
 PAGE = "storage.md"
 WEIGHTED = ("Load.B8", "Load.B14", "Load.B24", "Load.B32")
+STRATEGIES = {
+    "multi-period": ("multi-period", {}),
+    "greedy": ("multi-period", {"controller.window": 1}),  # The paper's baseline.
+    "farsighted": ("farsighted", {}),
+}
 
 
 def remake(workshop: Workshop) -> None:
     rows = []
     for error_pct in (0, 10, 25):
-        for strategy in ("multi-period", "greedy", "farsighted"):
-            folder, keys = workshop.work / f"storage-{strategy}-{error_pct}", {"field.forecast_error_pct": error_pct}
+        for label, (strategy, own_keys) in STRATEGIES.items():
+            folder = workshop.work / f"storage-{label}-{error_pct}"
+            keys = {"field.forecast_error_pct": error_pct} | own_keys
             run = restorsim.run("storage-33-bus", strategy=strategy, overrides=keys, out=folder, overwrite=True)
             is_whole = (run.steps.unserved_kw < 1e-6).to_numpy()
             for_good = np.logical_and.accumulate(is_whole[::-1])[::-1]
@@ -35,7 +41,7 @@ def remake(workshop: Workshop) -> None:
             rows.append(
                 [
                     f"{error_pct} %",
-                    strategy,
+                    label,
                     f"{run.summary['energy_not_served_kwh']:.0f}",
                     f"{weighted_kwh:.0f}",
                     " / ".join(times),

@@ -1,15 +1,19 @@
 """The optimiser against brute force, and every strategy against the rules of safe switching."""
 
 import itertools
+from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import pytest
 
+import plain_opendss
 import restorsim
 from brute_force import best_reward, graph_of, is_healthy
 from bus_level import BusLevel
 from decisions import decide, observations, window_of
-from feeders import Script, random_system
+from feeders import Script, random_system, study
+from restorsim.control.model.state import State
 from restorsim.scenario.schema import STRATEGIES
 
 
@@ -17,10 +21,35 @@ def healthy_system(number, **size):
     return next(filter(is_healthy, (random_system(1000 * number + n, **size) for n in itertools.count())))
 
 
-def first_plan(scenario, steps, prefer_early=True, **settings):
+def first_window(scenario, steps, power_flow="plain", **settings):
     watcher = Script()
     restorsim.run(scenario | {"steps": 1}, strategy=watcher)
-    return window_of(watcher.seen[0], steps, **{"power_flow": "plain"} | settings).best(steps, prefer_early)
+    return window_of(watcher.seen[0], steps, power_flow=power_flow, **settings)
+
+
+def first_plan(scenario, steps, prefer_early=True, **settings):
+    return first_window(scenario, steps, **settings).best(steps, prefer_early)
+
+
+def in_opendss():
+    """A judge of limits for the brute force: plain OpenDSS on the system's file."""
+    dss = plain_opendss.solved(Path("random.dss").resolve(), "Set Tolerance=0.0000001")
+
+    def keeps_limits(system, graph, kva):
+        closed = {name for _, _, name in graph.edges(keys=True)}
+        commands = [f"{'Close' if name in closed else 'Open'} {name} 1" for name in system.lines]
+        for bus, phases in kva.items():
+            commands += [f"Edit Load.{bus}_{at + 1} kW={one.real} kvar={one.imag}" for at, one in enumerate(phases)]
+        dss.Text.Commands([*commands, "Solve"])
+        shares = [system.min_voltage_pu / min(pu for pu in dss.Circuit.AllBusMagPu() if pu > 0.3)]
+        for name in {*system.limit_kw, *system.amps}:
+            dss.Circuit.SetActiveElement(name)
+            kw, kvar = dss.CktElement.TotalPowers()[:2]
+            shares += [kw / system.limit_kw.get(name, np.inf), kvar / system.limit_kvar.get(name, np.inf)]
+            shares.append(max(dss.CktElement.CurrentsMagAng()[:6:2]) / system.amps.get(name, np.inf))
+        return max(shares) <= 1
+
+    return keeps_limits
 
 
 @pytest.mark.parametrize(("steps", "per_step"), [(1, 2), (3, 2), (4, 1), (2, 3)])
@@ -43,6 +72,38 @@ def test_optimum_with_priorities_and_meters_equals_brute_force(number):
     }
     plan = first_plan(system.scenario(loads=loads), steps=2)
     assert plan.reward == pytest.approx(best_reward(system, 2, 2, weights=weights, sheddable=sheddable), abs=1e-6)
+
+
+@pytest.mark.parametrize("number", range(60, 76))
+def test_optimum_under_the_default_power_flow_equals_brute_force_in_ac(number):
+    system = healthy_system(number)
+    system.min_voltage_pu -= 0.003  # Losses lower the healthy voltages, which must still be within the limit.
+    plan = first_plan(system.scenario(), steps=2, power_flow="corrected")
+    assert plan.reward == pytest.approx(best_reward(system, 2, 2, keeps_limits=in_opendss()), abs=1e-6)
+
+
+def a3_alone():
+    return [State(frozenset({"Line.A12", "Line.A23"}))]
+
+
+def test_a_starting_plan_stands_unless_it_is_beaten():
+    beaten = first_window(study(limit_kw=310), 3).best(3, True, start=a3_alone())
+    assert (beaten.reward, beaten.steps) == (199, [[restorsim.Command("close", "Line.Tie")]])
+    kept = first_window(study(limit_kw=210), 3).best(3, True, start=a3_alone())
+    assert (kept.reward, list(kept.states)) == (98, a3_alone())
+
+
+def test_a_starting_plan_stands_when_the_effort_has_run_out():
+    window = first_window(study(limit_kw=310), 3)
+    window.planner.effort.work_left = 0
+    assert list(window.best(3, True, start=a3_alone()).states) == a3_alone()
+    assert window.planner.journal.metrics == {"effort_limit": 1}
+
+
+def test_with_no_effort_and_no_starting_plan_load_is_still_picked_up():
+    window = first_window(study(limit_kw=210), 3)
+    window.planner.effort.work_left = 0
+    assert window.best(3, True).reward == 98
 
 
 def test_the_random_systems_often_need_transfers():

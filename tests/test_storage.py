@@ -255,3 +255,20 @@ def test_a_surplus_that_will_be_turned_down_does_not_bar_an_island(strategy):
     run = restorsim.run(study(network=network), strategy=strategy, overrides={"controller.verify_ac": True})
     assert run.summary["restored_kw"] == 200 and run.violations.empty
     assert all(0 <= one["losses_pct"] < 0.01 for one in run.summary["strategy_metrics"].get("islands", ()))
+
+
+def test_multi_period_leaves_the_return_to_normal_alone():
+    faults = [{"element": "Line.A12", "isolate": "element", "repair_minutes": 22}]
+    run = restorsim.run(study(faults=faults, loads={"sheddable": "all"}), strategy="multi-period")
+    operations = run.actions.query("by == 'controller'")
+    assert (operations.action + " " + operations.element).tolist() == [
+        "close Line.Tie",
+        "open Line.Tie",
+        "close Line.A12",
+    ]
+
+
+def test_a_tiny_renewable_does_not_change_what_greedy_does():
+    solar = {"network.renewables": [{"name": "PV", "bus": "1", "kw": 1}]}
+    runs = [restorsim.run("multi-tier-single-fault", strategy="greedy", overrides=keys) for keys in ({}, solar)]
+    assert [(run.summary["restored_kw"], run.summary["switch_operations"]) for run in runs] == [(430, 3)] * 2

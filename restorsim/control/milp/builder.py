@@ -36,10 +36,12 @@ class Model:
         self.pyomo.objective = core.Objective(expr=objective(self), sense=core.maximize)
         return self
 
-    def solve(self, effort: Effort, gap_fraction: float = 0.0, is_knapsack: bool = False) -> SolverResult:
+    def solve(
+        self, effort: Effort, gap_fraction: float = 0.0, is_knapsack: bool = False, is_optional: bool = False
+    ) -> SolverResult:
         if self._is_infeasible:
             return SolverResult("infeasible")
-        return maximise(self.pyomo, effort, gap_fraction, is_knapsack)
+        return maximise(self.pyomo, effort, gap_fraction, is_knapsack, is_optional)
 
     def _variable(self, name: str, index: tuple[object, ...], domain: Any) -> Term:
         if name not in self._variables:

@@ -68,9 +68,11 @@ class Dispatcher(Solver):
     def anew(self) -> Plan | None:
         """The topologies are first chosen on one period for each stage between repairs."""
         stages = [[*steps] for _, steps in groupby(range(len(self._horizon.periods)), self._horizon.faulted_at)]
-        coarse = self._settle(self._all_routes, self._horizon.over((one[0], one[-1]) for one in stages), lasts=False)
+        coarse = self._settle(self._all_routes, self._horizon.over((at[0], at[-1]) for at in stages), lasts=False)
         fine = self.on([state.open_elements for state in coarse.states]) if coarse else None
-        return fine or self._settle(self._all_routes, self._horizon, lasts=True)
+        return fine or (
+            self._settle(self._all_routes, self._horizon, lasts=True) if self.planner.effort.spend(0) else None
+        )
 
     @cached_property
     def _all_routes(self) -> Routes:

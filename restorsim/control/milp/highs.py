@@ -35,11 +35,12 @@ _OPTIONS = {
 }
 # Switching alone is solved sooner without these. Choosing among many loads is a knapsack, where they find the plan.
 _HEURISTICS = ("mip_heuristic_run_rins", "mip_heuristic_run_rens", "mip_heuristic_run_root_reduced_cost")
-_KNAPSACK_NODES = 100
-"""Further nodes go almost wholly into proving a knapsack's plan, and not into improving it."""
+_LEAST_NODES = 100
+"""For a model that needs an answer. It is all that a knapsack gets: more go into proving its plan, not improving it."""
 _SOLVE_SHARE = 0.25
 """Of the effort left, what one solve may use: its plan may yet fail the power flow and need another."""
-_WORK_PER_SOLVE, _WORK_PER_ENTRY, _WORK_PER_ITERATION, _WORK_PER_NODE = 1500, 5, 40, 1000
+_WORK_PER_SOLVE, _WORK_PER_ENTRY, _ITERATIONS_PER_NODE = 2500, 5, 50
+"""Besides these, a simplex iteration costs about the square root of the entries in the matrix."""
 
 
 @dataclass(frozen=True)
@@ -50,25 +51,34 @@ class SolverResult:
     """What the objective is proven not to exceed."""
 
 
-def maximise(model: ConcreteModel, effort: Effort, gap_fraction: float, is_knapsack: bool) -> SolverResult:
-    """Solve, load the best solution found into the variables, and record any stop short of an answer."""
+def maximise(
+    model: ConcreteModel, effort: Effort, gap_fraction: float, is_knapsack: bool, is_optional: bool
+) -> SolverResult:
+    """Solve, load the best solution found into the variables, and record any stop short of an answer.
+
+    Once the effort has run out, only a model that is not optional is still solved, since no plan stands without it.
+    """
     form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     if not form.columns:
         return SolverResult("optimal", True, model.objective())
-    if not effort.spend(_WORK_PER_SOLVE + _WORK_PER_ENTRY * form.A.nnz):
-        return SolverResult("effort_limit")
+    if not effort.spend(_WORK_PER_SOLVE + _WORK_PER_ENTRY * form.A.nnz) and (is_optional or not effort.seconds_left):
+        return SolverResult("effort_limit" if effort.seconds_left else "time_limit")
     effort.journal.count("solves")
     # Unlike a time limit, a limit on nodes gives the same plan on every machine.
-    nodes = min(max(effort.work_left * _SOLVE_SHARE / _WORK_PER_NODE, 1), _KNAPSACK_NODES if is_knapsack else 1e9)
-    limits = {"time_limit": effort.seconds_left * _SOLVE_SHARE, "mip_max_nodes": int(nodes)}
-    highs = _run(form, _OPTIONS | dict.fromkeys(_HEURISTICS, is_knapsack) | limits | {"mip_rel_gap": gap_fraction})
+    work_per_iteration = math.sqrt(form.A.nnz + 1)
+    nodes = max(
+        effort.work_left * _SOLVE_SHARE / work_per_iteration / _ITERATIONS_PER_NODE, 1 if is_optional else _LEAST_NODES
+    )
+    options = _OPTIONS | {"time_limit": effort.seconds_left * _SOLVE_SHARE, "mip_rel_gap": gap_fraction}
+    options["mip_max_nodes"] = int(min(nodes, _LEAST_NODES if is_knapsack else nodes))
+    highs = _run(form, options | dict.fromkeys(_HEURISTICS, is_knapsack))
     info, status = highs.getInfo(), _STATUSES.get(highs.getModelStatus().name, "solver_error")
-    effort.work_left -= _WORK_PER_ITERATION * max(info.simplex_iteration_count, 0)
+    effort.work_left -= work_per_iteration * max(info.simplex_iteration_count, 0)
     if status == "solver_error":
         effort.journal.note(status, f"HiGHS could not solve a model ({highs.getModelStatus().name[1:]})")
         return SolverResult(status)
     has_solution = status != "infeasible" and info.primal_solution_status == highspy.kSolutionStatusFeasible
-    if status in ("time_limit", "node_limit"):
+    if status.endswith("_limit"):
         outcome = "the best plan found is used" if has_solution else "no plan was found"
         effort.journal.note(status, f"the solver stopped at its {status.replace('_', ' ')}; {outcome}")
     for variable, number in zip(form.columns, highs.getSolution().col_value if has_solution else (), strict=False):

@@ -23,7 +23,7 @@ from restorsim.control.milp.voltage_controls import could_help, mended
 from restorsim.control.model.ac_check import Objection
 from restorsim.control.model.predicted_flow import PredictedFlow
 from restorsim.control.model.state import State
-from restorsim.control.planner import Effort, Planner, PlanT, settle
+from restorsim.control.planner import WORK_PER_STEP, Effort, Planner, PlanT, settle
 from restorsim.network.elements import Floats
 from restorsim.network.route_limits import pressed_zones, routes_that_fit
 from restorsim.network.routes import Routes, find_routes
@@ -33,7 +33,7 @@ _PATIENT_ROUNDS = 12
 """After this many rounds each cut asks for more than the last, so that some plan passes soon."""
 _LEAST_EASED_KW = 0.01
 _WORK_PER_ROUTE = 100
-"""The least that a route adds to a solve. No more routes are sought than could be solved."""
+"""The least that a route adds to a solve. No more routes are sought than a step's effort could solve."""
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,8 @@ class Goal:
     """How demand goes on over the periods. Without one it is constant."""
     checks_meters: bool = True
     """When false, the pickups at meters are only an estimate, and states are checked without them."""
-    gap_fraction: float = 0.0
-    """How far from the optimum the solver may stop."""
+    is_optional: bool = False
+    """Whether some other plan can stand if the effort runs out."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,11 @@ class Proposals(Generic[PlanT]):
     learn: Callable[[Any, Objection], None] = lambda plan, objection: plan.solver.learn(plan, objection)
 
 
+def for_the_whole_run(effort: Effort) -> None:
+    """A plan that is made once, and then followed, may also use the effort of the next few steps."""
+    effort.work_left += 4 * WORK_PER_STEP
+
+
 @contextmanager
 def part_of(effort: Effort, share: float) -> Iterator[None]:
     """Allow only a share of the effort left, so that there is some for what must follow."""
@@ -109,14 +114,14 @@ class Solver:
         """The monitors that have ruled a state out."""
 
     def solve(self, goal: Goal) -> Plan | None:
-        """A plan that passes the planning flow; None if there is none, or the effort ran out."""
-        self._goal, self._rounds = goal, 0
+        """A plan that passes the planning flow; None if there is none, or if an optional goal runs out of effort."""
+        self._goal, self._rounds, self._latest = goal, 0, list[frozenset[str]]()
         self._eased_kw = self._easing(goal.horizon) if goal.horizon else None
         return settle(self, self.planner.journal)
 
     def propose(self) -> Plan | None:
         goal, max_tier, effort = self._goal, self.planner.settings.max_tier, self.planner.effort
-        if not effort.spend(0):
+        if goal.is_optional and not effort.spend(0):
             return None
         chosen: list[Family] = [
             families.add_assignment,
@@ -129,14 +134,18 @@ class Solver:
         chosen += [families.add_limits, families.add_no_dead_loops, *goal.families]
         if max_tier:
             chosen.append(partial(families.add_tier_limit, max_tier=max_tier))
-        model = RoutingModel(self.predicted, self._choices(), goal.budgets).build(chosen, goal.objective)
+        choices = self._choices()
+        if goal.is_optional and not effort.spend(0, keeping=_WORK_PER_ROUTE * len(choices.routes.new)):
+            return None
+        model = RoutingModel(self.predicted, choices, goal.budgets).build(chosen, goal.objective)
         is_knapsack = bool(model.meters) and not (self.predicted.rules.pooled or self.predicted.rules.sparing)
-        if not model.solve(effort, goal.gap_fraction, is_knapsack).has_solution:
+        if not model.solve(effort, is_knapsack=is_knapsack, is_optional=goal.is_optional).has_solution:
             return None
         return self.plan(self._prepare_checks([model.state(period) for period in model.periods]))
 
     def rules_out(self, plan: Plan) -> bool:
         firmness, self._rounds = 1.5 ** max(0, self._rounds - _PATIENT_ROUNDS), self._rounds + 1
+        self._latest = [state.open_elements for state in plan.states]
         failures = [self.cuts.learn(view, state, firmness) for view, state in dict.fromkeys(self._checks)]
         self.limits_met.update(cut.limit.monitor for cut in self.cuts.learnt)
         return any(failures)
@@ -165,8 +174,7 @@ class Solver:
         return True
 
     def routes(self, movable: Collection[int], operable: Collection[int], operations: float) -> Routes:
-        most = max(self.planner.effort.work_left, 0) / _WORK_PER_ROUTE
-        routes = find_routes(self.groups, movable, operable, operations, most)
+        routes = find_routes(self.groups, movable, operable, operations, WORK_PER_STEP / _WORK_PER_ROUTE)
         if routes.truncated:
             text = "there are too many routes; those with the most ties were left out"
             self.planner.journal.note("routes_truncated", text)
@@ -186,6 +194,9 @@ class Solver:
             if hops < 1 or pressed == movable:
                 break
             movable, hops = pressed, hops - 1
+        if self._latest and self.planner.effort.work_left <= 0:
+            # No plan stands yet, so the latest is only trimmed until it passes, which takes a few small solves.
+            rows = self.cuts.rows(routes := routes.only_in(self._latest))
         tables = [table.reshape(-1, self.groups.count) for table in self._eased_kw or ()]
         fitting = routes_that_fit(routes, rows, np.vstack([np.zeros(self.groups.count), *tables]).max(axis=0))
         return Choices(fitting, operable, rows if len(fitting) == len(routes) else self.cuts.rows(fitting), pressed)

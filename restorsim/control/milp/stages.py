@@ -22,8 +22,6 @@ _MOST_COURSES = 4
 _MOST_WAITING_STEPS = 24
 _LAST_STATE_STEPS = 1000
 """The weight of the last state when stage 1's cannot be reached, which puts it before any gain on the way."""
-_ORDER_GAP = 0.05
-"""Stage 2 only estimates the pickups, so its order need not be proven best to the last kWh."""
 _NEAR_SHARE = 0.005
 """A plan that reaches all but this share of stage 1's load is kept, unless that is all the load there is."""
 SAME_KW = 0.01
@@ -162,7 +160,7 @@ class Stages:
             return Goal((*[per_step] * count, 0), objective, (add_no_reversals,), horizon=horizon, checks_meters=False)
 
         to_target = partial(add_end_state, open_elements=target.open_elements), add_no_reversals
-        plan = solver.solve(replace(goal(0), families=to_target, gap_fraction=_ORDER_GAP))
+        plan = solver.solve(replace(goal(0), families=to_target))
         plan = plan or (solver.solve(goal(_LAST_STATE_STEPS)) if or_nearest else None)
         states = [self.predicted.without_pickups(state) for state in (plan.states if plan else ())]
         while states and states[-1].open_elements == (states[-2] if len(states) > 1 else seen).open_elements:

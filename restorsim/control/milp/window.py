@@ -25,8 +25,6 @@ from restorsim.control.model.state import State
 from restorsim.control.planner import Planner
 
 _SAME_KW, _BETTER_KW = 1e-4, 0.005
-_IMPROVING_SHARE = 0.5
-"""Of the effort left, what may go into looking for a better plan. The rest is for ordering the one that stands."""
 _PROVING_SHARE = 0.125
 """Of the effort left, what may go into beating a starting plan, which is seldom far from the best."""
 
@@ -65,10 +63,11 @@ class Window(Solver):
             given = self.plan(start) if start else None
             if given and _meets(given, floor) and start[0] not in self._rejected:
                 with part_of(self.planner.effort, _PROVING_SHARE):
-                    found = self._ordered(self._better_end(steps, given), steps, prefer_early, floor, given)
+                    found = self._ordered(self._better_end(steps, given), steps, prefer_early, floor)
                 self._answers[key] = found if found and found.reward > given.reward + _SAME_KW else given
             else:
-                self._answers[key] = self._ordered(self.end_state(steps), steps, prefer_early, floor)
+                found = self._ordered(self.end_state(steps), steps, prefer_early, floor)
+                self._answers[key] = found or (self.end_state(1) if floor is None else None)
         return self._answers[key]
 
     def end_state(self, steps: int) -> Plan | None:
@@ -123,21 +122,20 @@ class Window(Solver):
         return Goal(budgets, partial(most_reward, cost_kw=self.cost_kw), (family,))
 
     def _improve(self, goal: Goal) -> Plan | None:
-        with part_of(self.planner.effort, _IMPROVING_SHARE):
-            return self.solve(goal)
+        """Half of the effort is kept, for ordering the plan that stands or for finding a simpler one."""
+        with part_of(self.planner.effort, 0.5):
+            return self.solve(replace(goal, is_optional=True))
 
     def _better_end(self, steps: int, known: Plan | None) -> Plan | None:
         if known is None:
-            return self._improve(self._goal_of([steps]))
+            return self.solve(self._goal_of([steps]))
         # No plan gains more than all that is dark, which takes one operation for each separate area.
         most = sum(max(worth - self.cost_kw, 0) for worth in self._worth_off)
         if not self.owed_zones and not self.groups.members and known.reward >= most - _SAME_KW:
             return None
         return self._improve(self._goal_of([steps], (0, known.reward + _BETTER_KW)))
 
-    def _ordered(
-        self, end: Plan | None, steps: int, prefer_early: bool, floor: Floor | None, known: Plan | None = None
-    ) -> Plan | None:
+    def _ordered(self, end: Plan | None, steps: int, prefer_early: bool, floor: Floor | None) -> Plan | None:
         """The way to the best end state or, if there is none, the best plan step by step."""
         if end is None or (floor and floor[0] >= steps and not _meets(end, floor)):
             return None
@@ -154,7 +152,6 @@ class Window(Solver):
         # No plan earns more than the end state, so one with more steps than this could only be worse than a shorter.
         length = min(steps, max(self._operations(end) + 2, floor[0] if floor else 0))
         full = self._improve(self._goal_of([1] * length, *floors))
-        full = full or (None if floor or known else self.best(1, prefer_early))
         if full is None or not _meets(full, floor):
             return None
         return (self._order(full, steps, True, floor) if prefer_early else None) or full

@@ -57,13 +57,14 @@ class PickupSchedule:
     def __init__(self) -> None:
         self._rows: dict[tuple[State, bool], _Rows] = {}
         self.has_line = False
-        """Whether, at the last step, some waiting load still had room in the last state."""
+        """Whether, when `pickups` was last called, some waiting load would fit in the plan's final state."""
 
     def _start(self, predicted: PredictedFlow, forecast: Horizon, last: State) -> tuple[_Moment, list[int]]:
         """The last state, and the waiting loads that have room there, in their order."""
         self._predicted, self._forecast, self._waiting, seen = predicted, forecast, predicted.waiting, predicted.seen
         self._never = np.full(len(predicted.demand.kva), np.nan)
-        # Sub-steps come with no new readings, so they count only on a decay that the meters have seen begin.
+        # No meter is read within a step. So a load's surge is taken to decay in it only if its reading is on the
+        # planning curve and past the hold. Any other load is in doubt, and is taken to stay as it is.
         drawn_kw, planned_kw = (
             one.rated_kva.real for one in (predicted.demand.moved or predicted.demand, planning_demand(seen, 1))
         )
@@ -77,7 +78,7 @@ class PickupSchedule:
         for _ in range(_MOST_ROUNDS):
             line, times = self._reachable(moment), self._never.copy()
             times[line] = 0
-            # The last load's surge may meet a limit that no state at rest does. Every load at its peak shows them all.
+            # A limit may bind only during a surge. One power flow with every load at its peak finds all such limits.
             if line and not moment.rows.is_known:
                 moment.rows.is_known = True
                 self._learn(moment, np.where(np.isnan(times), np.nan, moment.step))
@@ -108,7 +109,7 @@ class PickupSchedule:
             times = self._never.copy()
             for moment in now:
                 self._fill(moment, later, last, line, times)
-            if attempt >= _MOST_ROUNDS:  # The rows keep missing some limit, so less and less is asked for.
+            if attempt >= _MOST_ROUNDS:  # The linear rows keep passing what the power flow fails: halve the pickups.
                 chosen = [load for load in line if not np.isnan(times[load])]
                 times[chosen[len(chosen) >> (attempt - _MOST_ROUNDS + 1) :]] = np.nan
             used = [moment for moment in now if (times == moment.step).any()]
@@ -169,7 +170,7 @@ class PickupSchedule:
         room = np.concatenate([self._room(one, times) for one in (moment, *later)])
         costs = np.concatenate([self._costs(one, moment.step) for one in (moment, *later)])
         peak, rest = self._costs(last, last.step)[:, line], self._costs(last, 0)[:, line]
-        # What could go ahead of each load and still leave it room.
+        # For each row and load in line: how much may be picked up out of turn and still leave its surge room.
         spare = self._room(last, times)[:, None] - (np.cumsum(rest, axis=1) - rest) - peak
         spare[peak <= _NEGLIGIBLE * peak.max(axis=1, initial=0)[:, None]] = np.inf
         is_blocked, own = np.zeros(len(room), dtype=bool), len(moment.rows.monitors)

@@ -12,7 +12,7 @@ from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
 from restorsim.control.milp.bound import bound_restored_kw
 from restorsim.control.milp.objectives import most_energy, most_reward
-from restorsim.control.milp.solver import Goal, Plan, part_of
+from restorsim.control.milp.solver import Goal, Plan, for_the_whole_run, part_of
 from restorsim.control.milp.window import Window
 from restorsim.control.model.predicted_flow import PredictedFlow
 from restorsim.control.operating_rules import Operator
@@ -43,6 +43,7 @@ class Clairvoyant(Operator):
             self._record_bound(seen)
         is_outdated = (seen.faults, seen.open_elements) != self._expected or seen.refused
         if is_outdated or (self._steps and self.objection(seen, self._steps[0])):
+            for_the_whole_run(self.effort)
             horizon = self._truth(seen, seen.steps_left)
             window = Window(self, PredictedFlow(horizon.seen, horizon.demand, self.settings.power_flow == "corrected"))
             plan = window.verified(seen, partial(self._best, window, horizon))
@@ -61,10 +62,9 @@ class Clairvoyant(Operator):
         """It holds only if no fault, isolation or repair is still to come."""
         faults, end_minutes = self.trial.faults, seen.briefing.steps * seen.briefing.step_minutes
         times = [one.at_minutes + wait for one in faults for wait in (0, one.isolation_minutes, one.repair_minutes)]
-        if not any(seen.minutes < minutes <= end_minutes for minutes in times):
-            with part_of(self.effort, 0.25):
-                if (bound_kw := bound_restored_kw(self._truth(seen, seen.steps_left), self.effort)) is not None:
-                    self.journal.metrics["bound_restored_kw"] = round(bound_kw, 3) + 0.0
+        is_final = not any(seen.minutes < minutes <= end_minutes for minutes in times)
+        if is_final and (bound_kw := bound_restored_kw(self._truth(seen, seen.steps_left), self.effort)) is not None:
+            self.journal.metrics["bound_restored_kw"] = round(bound_kw, 3) + 0.0
 
     def _truth(self, seen: Observation, steps: int) -> Horizon:
         trial, network, loads = self.trial, seen.network, len(seen.served)

@@ -12,7 +12,7 @@ from restorsim.control.belief.demand import Demand, with_rise
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interlock import SWITCHING
 from restorsim.control.milp.islands import KwRanges, has_grid, island_goal
-from restorsim.control.milp.solver import Plan, Proposals, Solver
+from restorsim.control.milp.solver import Plan, Proposals, Solver, for_the_whole_run
 from restorsim.control.model.predicted_flow import PredictedFlow, Rules
 from restorsim.control.model.state import State
 from restorsim.control.operating_rules import Operator
@@ -58,6 +58,7 @@ class CriticalLoad(Operator):
         predicted.tolerate_present()
         solver = Solver(self, predicted)
         solver.owed_zones = []
+        for_the_whole_run(self.effort)
 
         def propose() -> Plan | None:
             return solver.plan([_tidied(predicted, state, left_off)]) if (state := self._fairest(solver)) else None

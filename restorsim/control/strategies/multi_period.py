@@ -67,7 +67,7 @@ class MultiPeriod(Operator):
         is_chosen = is_current and self._topologies.keys() >= {*faulted}
         if is_chosen and (known := dispatcher.on([self._topologies[one] for one in faulted])):
             return known
-        if plan := dispatcher.anew() or plan:
+        if plan := dispatcher.anew() or plan or dispatcher.on([]):
             self._topologies = {one: state.open_elements for one, state in zip(faulted, plan.states, strict=False)}
             self._chosen_step = seen.step
         return plan

@@ -6,6 +6,7 @@ from functools import partial
 
 from restorsim.control.belief.demand import planning_demand
 from restorsim.control.interface import Command, Observation
+from restorsim.control.milp.solver import for_the_whole_run
 from restorsim.control.milp.window import Window
 from restorsim.control.model.predicted_flow import PredictedFlow
 from restorsim.control.planner import Planner
@@ -18,6 +19,7 @@ class OneShot(Planner):
 
     def plan_step(self, seen: Observation) -> list[Command]:
         if (self._steps is None and not seen.served.all()) or (self._steps and self.objection(seen, self._steps[0])):
+            for_the_whole_run(self.effort)
             demand = planning_demand(seen, seen.steps_left)
             window = Window(self, PredictedFlow(seen, demand, self.settings.power_flow == "corrected"))
             ask = partial(window.best, seen.steps_left, self.settings.picks_up_early)

@@ -10,7 +10,7 @@ from restorsim.control.belief.demand import with_rise
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interlock import SWITCHING
-from restorsim.control.milp.solver import Proposals
+from restorsim.control.milp.solver import Proposals, for_the_whole_run
 from restorsim.control.milp.stages import SAME_KW, Course, Stages
 from restorsim.control.milp.voltage_controls import could_help, mended
 from restorsim.control.model.ac_check import Objection
@@ -47,6 +47,7 @@ class TwoStage(Operator):
             return []
         stages = Stages(self, Horizon.of(seen, demand, seen.steps_left), self._schedule)
         if self._is_outdated(seen, stages):
+            for_the_whole_run(self.effort)
             self._plan(stages)
         if (commands := self._verified_step(seen, stages)) is None:
             return []
