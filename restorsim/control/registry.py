@@ -16,20 +16,10 @@ from restorsim.control.interface import Command, Controller, Observation
 from restorsim.errors import InputError, suggest
 from restorsim.scenario.loading import Written, strategy_file
 from restorsim.scenario.schema import Supplied
+from restorsim.scenario.strategies import STRATEGIES
 from restorsim.text import read_text
 
 _MAX_SOURCE_MB = 10
-_BUILT_IN = {
-    "clairvoyant": "clairvoyant:Clairvoyant",
-    "critical-load": "critical_load:CriticalLoad",
-    "multi-period": "multi_period:MultiPeriod",
-    "two-stage": "two_stage:TwoStage",
-    "farsighted": "farsighted:Farsighted",
-    "greedy": "rolling:Greedy",
-    "one-shot": "one_shot:OneShot",
-    "rolling": "rolling:Rolling",
-    "safeguarded": "safeguarded:Safeguarded",
-}
 
 
 class DoNothing:
@@ -65,7 +55,7 @@ def controller_factory(settings: Written) -> Callable[[], Controller]:
         raise InputError(settings.at("options").problem(f"is not used by {strategy}", "It is for your own class."))
     if strategy == "none":
         return DoNothing
-    module, name = _BUILT_IN[strategy].split(":")
+    module, name = STRATEGIES[strategy].home.split(":")
     return partial(getattr(importlib.import_module(f"restorsim.control.strategies.{module}"), name), settings.value)
 
 

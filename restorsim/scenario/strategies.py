@@ -9,6 +9,8 @@ from typing import Any
 
 @dataclass(frozen=True)
 class BuiltIn:
+    home: str
+    """Its module in `control.strategies`, and its class."""
     description: str
     keys: tuple[str, ...] = ()
     defaults: Mapping[str, Any] = field(default_factory=dict)
@@ -22,34 +24,45 @@ _TRANSFERS = ("switching_cost_kw", "max_tier", "voltage_controls")
 _STAGES = ("substeps", "interrupt_for_swaps")
 
 STRATEGIES = {
-    "none": BuiltIn("Isolation only"),
-    "greedy": BuiltIn("The best single step", (*_REPLANS, *_TRANSFERS)),
+    "none": BuiltIn("", "Isolation only"),
+    "greedy": BuiltIn("rolling:Greedy", "The best single step", (*_REPLANS, *_TRANSFERS)),
     "one-shot": BuiltIn(
-        "One plan for the whole horizon from planning loads, carried out blind", (*_PLANS, *_TRANSFERS, "prefer_early")
+        "one_shot:OneShot",
+        "One plan for the whole horizon from planning loads, carried out blind",
+        (*_PLANS, *_TRANSFERS, "prefer_early"),
     ),
-    "rolling": BuiltIn("Rolling horizon, early pickup preferred", (*_REPLANS, *_TRANSFERS, "window", "prefer_early")),
+    "rolling": BuiltIn(
+        "rolling:Rolling", "Rolling horizon, early pickup preferred", (*_REPLANS, *_TRANSFERS, "window", "prefer_early")
+    ),
     "safeguarded": BuiltIn(
+        "safeguarded:Safeguarded",
         "Rolling horizon with a floor on each segment's reward",
         (*_REPLANS, *_TRANSFERS, "window", "prefer_early", "epsilon"),
     ),
     "two-stage": BuiltIn(
+        "two_stage:TwoStage",
         "The best final configuration, islands included, then its order with load picked up in stages",
         (*_REPLANS, *_TRANSFERS, *_STAGES),
     ),
     "critical-load": BuiltIn(
+        "critical_load:CriticalLoad",
         "One island for each grid-forming unit: the most critical loads, by the most reliable paths",
         (*_REPLANS, "supply_time_tolerance_hours", "use_failure_probabilities"),
     ),
     "multi-period": BuiltIn(
+        "multi_period:MultiPeriod",
         "Rolling dispatch of storage, wind and solar in islands that merge as lines are repaired",
         (*_REPLANS, "switching_cost_kw", "window", "keep_restored"),
         {"window": 5},
     ),
     "farsighted": BuiltIn(
+        "farsighted:Farsighted",
         "The default: the best end state by the way that loses least energy, every step verified in AC",
         (*_REPLANS, *_TRANSFERS, *_STAGES, "window"),
     ),
     "clairvoyant": BuiltIn(
-        "For comparison only: `farsighted`, told every drawn value", (*_REPLANS, *_TRANSFERS, *_STAGES, "window")
+        "clairvoyant:Clairvoyant",
+        "For comparison only: `farsighted`, told every drawn value",
+        (*_REPLANS, *_TRANSFERS, *_STAGES, "window"),
     ),
 }
