@@ -133,7 +133,7 @@ class Operator(Planner):
     def _tried(
         self, seen: Observation, normal: NormalState, moves: list[list[Command]]
     ) -> Iterator[tuple[list[Command], Objection | None]]:
-        """Each move, and each again from the healthy taps and capacitor states, which its own controls then take over."""
+        """Each move, and each again from the healthy taps and capacitor states."""
         nudged = (other for move in moves if self.settings.voltage_controls and (other := normal.nudged(move)) != move)
         for move in (*moves, *nudged):
             yield move, self.ac_check.objection(seen, move, self.twin_demand(seen))
@@ -154,7 +154,6 @@ class Operator(Planner):
         if seen.allows(*move) or not (opens := [command for command in move if command.action == "open"]):
             return move
         self._closes_next = tuple(command for command in move if command.action != "open")
-        self.ac_check.accept(seen, opens)
         return opens
 
     def _whatever_it_breaks(self, seen: Observation, commands: list[Command], reason: str) -> list[Command]:

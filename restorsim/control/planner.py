@@ -49,7 +49,7 @@ class Effort:
         return max(self._deadline - time.monotonic(), 0)
 
     def spend(self, work: float, keeping: float = 0.0) -> bool:
-        """Whether there was any budget left for this work, above what is being kept. If not, the best plan so far stands."""
+        """Whether there was budget left for this work, above what is kept. If not, the best plan so far stands."""
         if not self.seconds_left:
             self.journal.note("time_limit", "the time for this step ran out; the best plan found is used")
             return False

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class NormalState:
         return self._seen.network.supply(opened).load_live & ~self._seen.supply.load_live
 
     def _leads_to(self, loads: Flags) -> list[list[str]]:
-        """The open switches inside dark areas, and those from a live one through which some of these loads would return."""
+        """The open switches inside dark areas, and those from a live one that lead to some of these loads."""
         seen = self._seen
         inner = [names for names in self._to_close if not self._live_ends(names, seen.supply.bus_live)]
         opened = seen.open_elements.difference(*inner)
@@ -79,7 +79,7 @@ class NormalState:
         """The step that closes all that is open and picks these loads up, if one step can."""
         seen = self._seen
         far_first = sorted(self._to_close, key=lambda names: self._live_ends(names, seen.supply.bus_live))
-        move = self._move(sum(self._to_open, []), sum(far_first, []))
+        move = self._move([*chain(*self._to_open)], [*chain(*far_first)])
         move += [
             Command("pick_up", seen.network.loads[load].name) for load in np.flatnonzero(loads & (seen.shares < 1))
         ]
@@ -108,7 +108,7 @@ class NormalState:
         return [move for *_, move in sorted(found)] or ([by_meter] if by_meter else [])
 
     def returns(self) -> list[list[Command]]:
-        """The moves that neither cut off load nor pick any up. A dark area is left in its parts, to come back by them."""
+        """The moves that neither cut off load nor pick any up. A dark area stays in parts, to come back by them."""
         seen = self._seen
         to_close = [names for names in self._to_close if self._live_ends(names, seen.supply.bus_live)]
         pairs = [*product([[]], to_close), *product(self._to_open, [[]]), *product(self._to_open, to_close)]

@@ -46,7 +46,7 @@ class Aims:
 
 @dataclass(frozen=True, eq=False)
 class Loading:
-    """Power by the step in which a site got a new supply, then by site and phase. Row 0 is for one that keeps its own."""
+    """Power by the step in which a site got a new supply, then by site and phase. Row 0 is for its present one."""
 
     load_kva: Complexes
     der_kva: Complexes
@@ -175,6 +175,14 @@ class Screen:
         is_live = Trees(self.switches.sweep, closed).place_of >= 0
         return is_live, (closed & is_live[:, self.switches.reduced.ends[:, 0]]).sum(axis=1) < is_live.sum(axis=1)
 
+    def feeds_wrong_phases(self, configuration: Configuration) -> bool:
+        """The sweep takes each switch to keep its phases. Only a trace of the conductors can show that it does."""
+        seen, network, loads = self.seen, self.seen.network, slice(len(self.seen.served))
+        opened = self.switches.state(seen, configuration).open_elements
+        is_reached = self.reach([configuration])[0][0][self.switches.reduced.site_of_shunt[loads]]
+        is_renewed = ~network.supply(opened | seen.open_elements).bus_live[network.shunts.bus[loads]]
+        return bool((is_reached & is_renewed & ~network.supply(opened).load_live).any())
+
     def flows_as_sent(self, configuration: Configuration, shares: Floats) -> Flows:
         """For the demand that the twin is given."""
         demand, no_ceilings = self.horizon.now, Ceilings(np.zeros(0), np.zeros(0))
@@ -211,7 +219,7 @@ class Screen:
     def evaluate(
         self, configurations: Sequence[Configuration], loading: Loading, renewed: Indices | None = None
     ) -> Evaluation:
-        """They must be radial. `renewed` is what the evaluation of the step before gave. A site that is new now takes the last row."""
+        """They must be radial. `renewed` is from the step before; a site that is new now takes the last row."""
         flows, rows = self._solve(configurations, loading, renewed)
         trees, switches, site = flows.trees, self.switches, flows.trees.site
         is_live, excess = trees.place_of >= 0, loading.ceilings.excess(flows)

@@ -35,7 +35,7 @@ def bits_of(mask: int) -> Iterator[int]:
 
 
 def worth_operating(seen: Observation, may_be_off: Flags) -> list[tuple[Link, ...]]:
-    """The usable switches, as their poles, other than those of a closed mesh or on the way only to load that stays on."""
+    """The usable switches, as their poles, but not those of a closed mesh or that feed only load that stays on."""
     network, opened = seen.network, seen.open_elements
     blocks, faulted = network.blocks(opened), faulted_blocks(network, opened, seen.faults)
     failed = {fault.element for fault in seen.faults} | seen.stuck_switches | (seen.spent_sources & opened)

@@ -46,7 +46,7 @@ class Scope:
 def best_ends(
     screen: Screen, loading: Loading, scope: Scope, effort: Effort, seeds: Iterable[Configuration] = ()
 ) -> list[End]:
-    """The best for each number of operations, if it beats all with fewer, and the next best of all. The best is last."""
+    """The best for each number of operations, if it beats all with fewer, and the next best. The best is last."""
     switches, ends = screen.switches, list[End]()
     everything = Trees(switches.sweep, np.ones((1, len(switches.reduced.ends)), dtype=bool)).site
     most_worth = float((screen.firm_worth + screen.flexible_worth)[everything].sum())

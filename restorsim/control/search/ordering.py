@@ -51,10 +51,11 @@ class Ordering:
         loading_at: Callable[[int], Loading],
         is_allowed: Callable[[Configuration], bool],
         counted_steps: float,
+        most_steps: int,
     ) -> None:
         """The last configuration of a course counts until `counted_steps` from now."""
         self._screen, self._switches, self._loading_at = screen, screen.switches, loading_at
-        self._is_allowed, self._counted_steps = is_allowed, counted_steps
+        self._is_allowed, self._counted_steps, self._most_steps = is_allowed, counted_steps, most_steps
         self._per_step = screen.seen.briefing.operations_per_step
         self._best: Course | None = None
 
@@ -72,12 +73,12 @@ class Ordering:
 
         With `interrupts`, load may stay off for longer than a transfer takes.
         """
-        screen, seen, self._ends, self._interrupts = self._screen, self._screen.seen, ends, interrupts
+        screen, self._ends, self._interrupts = self._screen, ends, interrupts
         self._dark_in_ends = ~screen.reach([end.configuration for end in ends])[0]
         paused = screen.must_be_on & ~screen.reach([screen.present])[0][0]
         beam = [Course((), screen.present, 0, 0, 0, np.zeros(screen.sites, np.intp), screen.must_be_on, paused, paused)]
         needed = max(self._steps_for(end.operations) for end in self._ends)
-        for step in range(min(seen.steps_left, needed + needed // 3 + 1 + waiting_steps)):
+        for step in range(min(self._most_steps, needed + needed // 3 + 1 + waiting_steps)):
             found, moves = list[Course](), [(one, after) for one in beam for after in (one.last, *self._next(one))]
             while moves:  # Two operations at a time, for as long as the step has some left.
                 found += (new := self._within_limits(step, moves))
@@ -133,12 +134,12 @@ class Ordering:
 
     def _within_limits(self, step: int, moves: list[tuple[Course, Configuration]]) -> list[Course]:
         screen, switches, seen = self._screen, self._switches, self._screen.seen
-        may_pause = seen.briefing.transfers_pause and step < seen.steps_left - 1
+        may_pause = seen.briefing.transfers_pause and step < self._most_steps - 1
         is_live, is_radial = screen.reach([after for _, after in moves])
         closing = switches.closed_edges([after.closed & ~course.last.closed for course, after in moves])
         closes_in_the_dark = (closing & ~is_live[:, switches.reduced.ends[:, 0]])[:, : switches.count].any(axis=1)
         needed = np.array([course.owed if may_pause else course.has_load_on for course, _ in moves])
-        needed &= not (self._interrupts and step < seen.steps_left - 1)
+        needed &= not (self._interrupts and step < self._most_steps - 1)
         kept = np.flatnonzero(is_radial & ~closes_in_the_dark & ~(needed & ~is_live).any(axis=1)).tolist()
         kept = [index for index in kept if self._is_allowed(moves[index][1])]
         if not kept:

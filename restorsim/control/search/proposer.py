@@ -98,7 +98,9 @@ class SearchProposer:
         # The end is sought for the window's last step, so that switches are ready when a surge has decayed.
         lead = min(self._settings.window, seen.steps_left) - 1
         loading, counted_steps = screen.loading(horizon.lightest((0, lead))), horizon.steps_to_last_repair
-        ordering = Ordering(screen, loading_at, self._is_allowed, min(seen.steps_left, counted_steps) + _STEPS_BEYOND)
+        ordering = Ordering(
+            screen, loading_at, self._is_allowed, min(seen.steps_left, counted_steps) + _STEPS_BEYOND, seen.steps_left
+        )
         for _ in range(_MOST_TARGETS):
             ends = self.ends(loading)
             if not ends or ends[-1].configuration == screen.present:
@@ -141,21 +143,15 @@ class SearchProposer:
         return not moved or tier(seen.transfers | moved) <= max(self._settings.max_tier, tier(seen.transfers))
 
     def rules_out(self, plan: Proposal) -> bool:
-        """The sweep takes each switch to keep its phases. Only a trace of the conductors can show that it does."""
-        screen, seen, switches = self._screen, self._screen.seen, self._screen.switches
-        for configuration in (one for one in dict.fromkeys(plan.course) if one != screen.present):
-            supply = seen.network.supply(switches.state(seen, configuration).open_elements)
-            is_reached = screen.reach([configuration])[0][0][switches.reduced.site_of_shunt[: len(seen.served)]]
-            is_new = ~seen.network.supply(supply.open_elements | seen.open_elements).bus_live
-            if (
-                is_reached & ~supply.load_live & (seen.served | is_new[seen.network.shunts.bus[: len(is_reached)]])
-            ).any():
-                ties = bits_of(configuration.closed & ~screen.present.closed)
-                self._bad_operations |= sum(1 << tie for tie in ties if not supply.carries(switches.names[tie]))
-                self._bad_steps.add(configuration)
-                self._leads.course = ()
-                return True
-        return False
+        screen, switches = self._screen, self._screen.switches
+        if (wrong := next(filter(screen.feeds_wrong_phases, plan.course), None)) is None:
+            return False
+        supply = screen.seen.network.supply(switches.state(screen.seen, wrong).open_elements)
+        ties = bits_of(wrong.closed & ~screen.present.closed)
+        self._bad_operations |= sum(1 << tie for tie in ties if not supply.carries(switches.names[tie]))
+        self._bad_steps.add(wrong)
+        self._leads.course = ()
+        return True
 
     def first_step(self, plan: Proposal) -> list[Command]:
         seen = self._screen.seen

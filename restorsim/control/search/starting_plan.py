@@ -1,0 +1,65 @@
+"""A plan for a window of constant demand, from which a MILP can start."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from restorsim.control.belief.horizon import Horizon
+from restorsim.control.interface import Command
+from restorsim.control.model.ac_check import Objection
+from restorsim.control.model.predicted_flow import PredictedFlow
+from restorsim.control.model.screen import Aims, Screen
+from restorsim.control.model.state import State
+from restorsim.control.model.switches import Configuration, Switches, worth_operating
+from restorsim.control.planner import Effort, Planner, settle
+from restorsim.control.search.end_states import Scope, best_ends
+from restorsim.control.search.ordering import Ordering
+
+_PATIENCE = 5
+_END_FIRST_STEPS = 1000
+"""A window's reward is that of its last state, so that counts for more than any gain on the way."""
+
+
+def starting_plan(planner: Planner, predicted: PredictedFlow, steps: int) -> list[State]:
+    """The state after each step, by switching alone. It keeps the limits of the MILP's own power flow."""
+    search = _WindowSearch(planner, predicted, steps)
+    return [search.state(one) for one in settle(search, planner.journal) or ()]
+
+
+class _WindowSearch:
+    def __init__(self, planner: Planner, predicted: PredictedFlow, steps: int) -> None:
+        seen, settings, nobody = predicted.seen, planner.settings, np.zeros_like(predicted.seen.served)
+        self._predicted, self._steps, self._ruled_out = predicted, steps, set[Configuration]()
+        self._effort = Effort(planner.journal, planner.effort.seconds_left)
+        self._switches = Switches(seen, worth_operating(seen, ~seen.served), predicted.corrected)
+        is_on, moves_live_load = seen.served | seen.in_transfer, settings.max_tier is None
+        aims = Aims(predicted.worth, is_on, nobody, nobody, nobody, settings.switching_cost_kw, moves_live_load)
+        horizon, values = Horizon.of(seen, predicted.demand, 1), predicted.values(predicted.present)
+        self._screen = Screen(self._switches, horizon, aims, values, predicted.bounds)
+
+    def state(self, configuration: Configuration) -> State:
+        return self._switches.state(self._screen.seen, configuration)
+
+    def propose(self) -> list[Configuration] | None:
+        screen, is_allowed = self._screen, lambda configuration: configuration not in self._ruled_out
+        loading = screen.loading([self._predicted.demand] * 2)
+        scope = Scope(self._steps * screen.seen.briefing.operations_per_step, _PATIENCE, False, is_allowed)
+        ordering = Ordering(screen, lambda step: loading, is_allowed, _END_FIRST_STEPS, self._steps)
+        if ends := best_ends(screen, loading, scope, self._effort):
+            ordering.look_toward(ends, 0, interrupts=False)
+        return ordering.best or None
+
+    def rules_out(self, plan: list[Configuration]) -> bool:
+        screen, predicted = self._screen, self._predicted
+        for configuration in (one for one in plan if predicted.broken(self.state(one))):
+            flows = screen.flows_as_sent(configuration, screen.seen.shares)
+            self._switches.limits.learn(flows, predicted.values(self.state(configuration)), predicted.bounds)
+            self._ruled_out.add(configuration)
+        self._ruled_out.update(filter(screen.feeds_wrong_phases, plan))
+        return not self._ruled_out.isdisjoint(plan)
+
+    def first_step(self, plan: list[Configuration]) -> list[Command]:
+        return self._predicted.commands(self._predicted.present, self.state(plan[0]))
+
+    def learn(self, plan: list[Configuration], objection: Objection) -> None:
+        self._ruled_out.add(plan[0])
