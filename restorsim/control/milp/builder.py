@@ -45,8 +45,10 @@ class Model:
 
     def _variable(self, name: str, index: tuple[object, ...], domain: Any) -> Term:
         if name not in self._variables:
-            self._variables[name] = core.Var(core.Any, dense=False, domain=domain)
+            self._variables[name] = core.Var(core.Set(dimen=len(index)), dense=False, domain=domain)
             self.pyomo.add_component(name, self._variables[name])
+        if index not in (indices := self._variables[name].index_set()):
+            indices.add(index)
         return self._variables[name][index]
 
     def binary(self, name: str, *index: object) -> Term:

@@ -81,8 +81,8 @@ def add_switching(model: RoutingModel) -> None:
             edge, used = graph.edges[index], total([on[route] for route in own_routes])
             if index in model.choices.operable:
                 has_live_end = any(model.stays_live(period, zone) for zone in edge.zones)
-                closed[index] = used if has_live_end else model.binary("switch_closed", index, period)
-                changes.append(model.change(before[index], closed[index], "switch_operated", index, period))
+                closed[index] = used if has_live_end else model.binary("switch_closed", period, index)
+                changes.append(model.change(before[index], closed[index], "switch_operated", period, index))
                 poles.append(len(edge.links))
                 costs.append(poles[-1] + (graph.island_cost if edge.forms_island and not edge.closed else 0))
             if closed[index] is not used:
@@ -145,7 +145,7 @@ def add_cold_load(model: RoutingModel, staying_kw: Floats, renewed_kw: Floats) -
                 continue
             shares = {column: on[column] for column in new}
             if by_start[-1] != by_start[0]:
-                shares = {column: model.share("eased_share", column, period) for column in new if on_rows[column]}
+                shares = {column: model.share("eased_share", period, column) for column in new if on_rows[column]}
                 for column, share in shares.items():
                     model.at_most(share, on[column])
                 since = [total([earlier[column] for column in new]) for earlier in model.on[: period + 1]]

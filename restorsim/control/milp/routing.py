@@ -54,9 +54,9 @@ class RoutingModel(Model):
         for period, on in enumerate(self.on):
             for column in self.undecided:
                 if column < len(self.routes):
-                    on[column] = self.binary("route_used", column, period)
+                    on[column] = self.binary("route_used", period, column)
                 else:
-                    on[column] = on[route[column]] if stays_on[column] else meter("meter_on", column, period)
+                    on[column] = on[route[column]] if stays_on[column] else meter("meter_on", period, column)
         self._served = [
             {group: total([on[column] for column in columns]) for group, columns in self.columns_of.items()}
             for on in self.on

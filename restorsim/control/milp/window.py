@@ -80,7 +80,7 @@ class Window(Solver):
             return self.plan([self.predicted.present])
         if steps not in self._answers:
             simple = self.solve(replace(self._goal_of([steps]), moves_live_load=False))
-            self._answers[steps] = self._better_end(steps, simple) or simple
+            self._answers[steps] = self._better_end(steps, simple, transfers=1) or simple
         return self._answers[steps]
 
     def learn(self, plan: Plan, objection: Objection) -> None:
@@ -126,11 +126,12 @@ class Window(Solver):
         with part_of(self.planner.effort, 0.5):
             return self.solve(replace(goal, is_optional=True))
 
-    def _better_end(self, steps: int, known: Plan | None) -> Plan | None:
+    def _better_end(self, steps: int, known: Plan | None, transfers: int = 0) -> Plan | None:
+        """One that beats a known plan, which would take at least so many transfers."""
         if known is None:
             return self.solve(self._goal_of([steps]))
         # No plan gains more than all that is dark, which takes one operation for each separate area.
-        most = sum(max(worth - self.cost_kw, 0) for worth in self._worth_off)
+        most = sum(max(worth - self.cost_kw, 0) for worth in self._worth_off) - 2 * transfers * self.cost_kw
         if not self.owed_zones and not self.groups.members and known.reward >= most - _SAME_KW:
             return None
         return self._improve(self._goal_of([steps], (0, known.reward + _BETTER_KW)))
