@@ -83,7 +83,7 @@ class BusLevel:
 
     def _add_power_flow(self) -> None:
         model, network = self.model, self.network
-        number = network.wiring.node_number
+        number = network.wiring.node_phase
         branches = [branch for branch in network.branches if network.is_primary(branch)]
         phases = {one.name: (number[list(one.terminals[0][: one.phases])] - 1).tolist() for one in branches}
         conductors = [(name, phase) for name, own in phases.items() for phase in own]
