@@ -16,6 +16,7 @@ from measure import show, show_machine
 from restorsim.control.milp.window import Window
 from restorsim.control.model.predicted_flow import PredictedFlow
 from restorsim.control.planner import Effort, Planner
+from restorsim.control.search.starting_plan import starting_plan
 from restorsim.control.strategies.rolling import Rolling
 from restorsim.scenario.schema import Controller
 
@@ -40,7 +41,7 @@ def window_of(seen: restorsim.Observation, steps: int, **settings) -> Window:
     planner = Planner(Controller(**settings))
     planner.effort = Effort(planner.journal, planner.settings.time_limit_seconds)
     corrected = planner.settings.power_flow == "corrected"
-    return Window(planner, PredictedFlow(seen, planner.meters.demand(seen, steps), corrected))
+    return Window(planner, PredictedFlow(seen, planner.meters.demand(seen, steps), corrected), starting_plan)
 
 
 def decide(seen: restorsim.Observation, power_flow: str):

@@ -18,5 +18,7 @@ def shortcomings(run: restorsim.Run) -> list[str]:
     accepted = run.events.query("event == 'limit_accepted'").step
     for (kind, element), steps in caused.groupby(["kind", "element"]).step:
         starts = steps[np.diff(steps, prepend=-9) > 1]
-        found += [f"{kind} at {element} in step {step} was not accepted" for step in starts if step not in set(accepted)]
+        found += [
+            f"{kind} at {element} in step {step} was not accepted" for step in starts if step not in set(accepted)
+        ]
     return found

@@ -26,7 +26,7 @@ def generated(seed: int, folder: Path) -> tuple[str, dict]:
     """70 to 140 buses on two to four feeders, with 5 to 20 ties, and a fault near the head of the first feeder."""
     chance = random.Random(seed)
     buses, feeders, ties = chance.randint(70, 140), chance.randint(2, 4), chance.randint(5, 20)
-    parent = {bus: 0 for bus in range(1, feeders + 1)}
+    parent = dict.fromkeys(range(1, feeders + 1), 0)
     for bus in range(feeders + 1, buses):
         parent[bus] = max(bus - feeders * chance.choice([1, 1, 1, 2, 3]), (bus - 1) % feeders + 1)
     ohms = {bus: complex(chance.uniform(0.3, 1.2), chance.uniform(0.2, 1)) for bus in parent}
@@ -77,5 +77,12 @@ if __name__ == "__main__":
                 summary = summary_of(keys, options.strategy, peak)
                 slowest = max(slowest, seconds := summary["controller_seconds"])
                 restored = f"{summary['restored_kw']:.0f} of {summary['interrupted_kw']:.0f} kW"
-                print(f"{name}, peak {peak}: {restored}, {summary['violations']} violations, {seconds:.2f} s", flush=True)
-            show(f"{group}: most decision time in a run", slowest, "s", at_most=MOST_SECONDS.get((group, options.strategy)))
+                print(
+                    f"{name}, peak {peak}: {restored}, {summary['violations']} violations, {seconds:.2f} s", flush=True
+                )
+            show(
+                f"{group}: most decision time in a run",
+                slowest,
+                "s",
+                at_most=MOST_SECONDS.get((group, options.strategy)),
+            )

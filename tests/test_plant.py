@@ -160,6 +160,6 @@ def test_what_is_defined_twice_opened_by_a_control_or_negative_counts_as_in_open
 def test_a_tie_of_three_single_phase_switches_is_closed_as_one():
     poles = [f"New Line.T{n} phases=1 bus1=a3.{n} bus2=b1.{n} switch=yes\nOpen Line.T{n} 1" for n in (1, 2, 3)]
     scenario = study("\n".join(["Edit Line.Tie bus1=b1 bus2=spare", *poles]), controller={}, steps=2)
-    assert "3 operations at once" in restorsim.run(scenario).unserved.detail[0]
-    summary = restorsim.run(scenario | {"limits": {"operations_per_step": 3}}).summary
-    assert (summary["restored_kw"], summary["violations"]) == (200, 0)
+    for strategy in ("farsighted", "rolling", "greedy", "two-stage"):
+        summary = restorsim.run(scenario, strategy=strategy).summary
+        assert (summary["restored_kw"], summary["violations"], summary["switch_operations"]) == (200, 0, 3), strategy

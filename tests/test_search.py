@@ -161,7 +161,10 @@ OTHER_VALUES = {
     **dict.fromkeys(("verify_ac", "interrupt_for_swaps", "keep_restored"), True),
     **dict.fromkeys(("prefer_early", "voltage_controls", "use_failure_probabilities"), False),
     **dict.fromkeys(("window", "switching_cost_kw", "max_tier", "substeps", "supply_time_tolerance_hours"), 2),
-    **{"epsilon": 0.5, "power_flow": "plain", "after_repair": "keep_limits", "time_limit_seconds": 30},
+    "epsilon": 0.5,
+    "power_flow": "plain",
+    "after_repair": "keep_limits",
+    "time_limit_seconds": 30,
 }
 
 

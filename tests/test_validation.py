@@ -86,10 +86,10 @@ def test_a_model_with_every_oddity_is_read_validated_and_restored():
     Path("odd.dss").write_text(ODDITIES, encoding="cp1252")
     found = restorsim.inspect("odd.dss").summary
     assert set(found["switches"]) == {f"Line.{name}" for name in ("in1", "in2", "SW_north", "section", "link")}
-    assert found["load_kw"] == pytest.approx(27 + 180 + 300 + 200 + 200)
+    assert found["load_kw"] == pytest.approx((27 + 180 + 300 + 200 + 200) * 1.1)
     assert restorsim.validate("odd.dss", loading=[0.5, 1, 3]).summary["max_voltage_error_pu"] < 2e-4
     restored = restorsim.run({"feeder": "odd.dss", "faults": ["north"]}, out="run").summary
-    assert (restored["restored_kw"], restored["violations"]) == (pytest.approx(27 + 180), 0)
+    assert (restored["restored_kw"], restored["violations"]) == (pytest.approx((27 + 180) * 1.1), 0)
     assert restorsim.validate("run").summary["max_voltage_error_pu"] < 2e-4
     assert {path.name for path in Path().iterdir()} == {"odd.dss", "run"}
 

@@ -57,9 +57,6 @@ def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int]) -> tup
         opened, switches = routes.switching_to(route, seen.open_elements)
         state, entry = State(opened, others), f"through {switches[0][0]}" if switches else "at its meter"
         if not (broken := predicted.broken(state)):
-            poles = max((len(names) for names in switches if names[0] in seen.open_elements), default=0)
-            if poles > seen.briefing.operations_per_step:
-                return "limit", f"{entry} takes {poles} operations at once, more than operations_per_step"
             return "not_attempted", f"it could be picked up {entry}, but the strategy did not"
         worst = broken[0]
         found = predicted.monitors.violation(worst, predicted.values(state)[worst], seen.briefing.allowed[worst])

@@ -111,9 +111,28 @@ def refuse(
         return "is already in that state"
     if element in stuck_switches or any(fault.element == element for fault in faults):
         return "has failed"
-    if len(operated) >= briefing.operations_per_step and not all(network.are_poles(element, one) for one in operated):
+    if not _has_room(briefing, operated, element):
         return "exceeds operations_per_step"
     return refuse_closing(network, open_elements, faults, element) if command.action == "close" else ""
+
+
+def _has_room(briefing: Briefing, operated: Sequence[str], element: str) -> bool:
+    """The poles of one switch may always be operated together, as a step's only operation."""
+    is_next_pole = all(briefing.network.are_poles(element, other) for other in operated)
+    return is_next_pole or len(operated) < briefing.operations_per_step
+
+
+def fit_in_a_step(briefing: Briefing, commands: Sequence[Command]) -> int:
+    """How many of these, from the first, one step has the operations for. It parts no poles."""
+    operated, fitting = list[str](), 0
+    for count, command in enumerate(commands):
+        if not (operated and briefing.network.are_poles(operated[-1], command.element)):
+            fitting = count
+        if command.action in SWITCHING:
+            if not _has_room(briefing, operated, command.element):
+                return fitting
+            operated.append(command.element)
+    return len(commands)
 
 
 def screen(seen: Observation, commands: Iterable[Command]) -> list[tuple[Command, str]]:

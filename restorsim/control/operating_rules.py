@@ -56,6 +56,7 @@ class Operator(Planner):
         normal = NormalState(seen)
         if (
             is_new
+            and not seen.faults
             and record.owed.any()
             and (commands := self._passing(seen, normal, normal.all_back_at_once(record.owed)))
         ):

@@ -83,8 +83,9 @@ def add_switching(model: RoutingModel) -> None:
                 has_live_end = any(model.stays_live(period, zone) for zone in edge.zones)
                 closed[index] = used if has_live_end else model.binary("switch_closed", period, index)
                 changes.append(model.change(before[index], closed[index], "switch_operated", period, index))
-                poles.append(len(edge.links))
-                costs.append(poles[-1] + (graph.island_cost if edge.forms_island and not edge.closed else 0))
+                # The poles of one switch may always be operated together, as a step's only operation.
+                poles.append(min(len(edge.links), model.predicted.seen.briefing.operations_per_step))
+                costs.append(len(edge.links) + (graph.island_cost if edge.forms_island and not edge.closed else 0))
             if closed[index] is not used:
                 model.at_most(used, closed[index])
                 for zone in edge.zones:

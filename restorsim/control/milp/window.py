@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import pairwise
 
 from restorsim.control.interface import Observation
@@ -25,9 +25,11 @@ from restorsim.control.model.state import State
 from restorsim.control.planner import Planner
 
 _SAME_KW, _BETTER_KW = 1e-4, 0.005
-_PROVING_SHARE = 0.125
+_ALONE_SHARE = 0.6
+_PROVING_SHARE = 0.05
 """Of the effort left, what may go into beating a starting plan, which is seldom far from the best."""
 
+Search = Callable[[Planner, PredictedFlow, int], Sequence[State]]
 Floor = tuple[int, float]
 """A number of steps, and the least reward to have been earned by their end."""
 
@@ -35,8 +37,9 @@ Floor = tuple[int, float]
 class Window(Solver):
     """It remembers its answers, so it can be kept for as long as nothing changes."""
 
-    def __init__(self, planner: Planner, predicted: PredictedFlow) -> None:
+    def __init__(self, planner: Planner, predicted: PredictedFlow, search: Search) -> None:
         super().__init__(planner, predicted)
+        self._search = cache(partial(search, planner))
         self._per_step, self._rejected = predicted.seen.briefing.operations_per_step, set[State]()
         self._answers: dict[object, Plan | None] = {}
         self._bounds, self._is_prepared = predicted.bounds, False
@@ -57,17 +60,24 @@ class Window(Solver):
         """The plan of most reward. None if no plan meets the floor, or none was found within the effort.
 
         `start` is the state after each step of a plan that keeps the limits. It stands unless the MILP can beat it.
+        Once the MILP alone has run out of effort in a run, the search gives it one.
         """
-        if (key := (steps, prefer_early, floor, tuple(start))) not in self._answers:
-            self._prepare()
-            given = self.plan(start) if start else None
-            if given and _meets(given, floor) and start[0] not in self._rejected:
-                with part_of(self.planner.effort, _PROVING_SHARE):
-                    found = self._ordered(self._better_end(steps, given), steps, prefer_early, floor)
-                self._answers[key] = found if found and found.reward > given.reward + _SAME_KW else given
-            else:
+        if (key := (steps, prefer_early, floor, tuple(start))) in self._answers:
+            return self._answers[key]
+        self._prepare()
+        plans, metrics = list[Plan | None](), self.planner.journal.metrics
+        if is_alone := not start and "effort_limit" not in metrics:
+            with part_of(self.planner.effort, _ALONE_SHARE):
                 found = self._ordered(self.end_state(steps), steps, prefer_early, floor)
-                self._answers[key] = found or (self.end_state(1) if floor is None else None)
+                plans.append(found or (self.end_state(1) if floor is None else None))
+        if start or "effort_limit" in metrics:
+            start = start or self._search(self.predicted, steps)
+            given = self.plan(start) if start and start[0] not in self._rejected else None
+            plans.append(given := given if given and _meets(given, floor) else None)
+            if not is_alone:
+                with part_of(self.planner.effort, _PROVING_SHARE):
+                    plans.append(self._ordered(self._better_end(steps, given), steps, prefer_early, floor))
+        self._answers[key] = max(filter(None, plans), key=lambda plan: round(plan.reward, 3), default=None)
         return self._answers[key]
 
     def end_state(self, steps: int) -> Plan | None:

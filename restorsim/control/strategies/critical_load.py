@@ -10,7 +10,7 @@ import numpy as np
 
 from restorsim.control.belief.demand import Demand, with_rise
 from restorsim.control.interface import Command, Observation
-from restorsim.control.interlock import SWITCHING
+from restorsim.control.interlock import fit_in_a_step
 from restorsim.control.milp.islands import KwRanges, has_grid, island_goal
 from restorsim.control.milp.solver import Plan, Proposals, Solver, for_the_whole_run
 from restorsim.control.model.predicted_flow import PredictedFlow, Rules
@@ -40,8 +40,7 @@ class CriticalLoad(Operator):
         situation = seen.faults, seen.stuck_switches, has_grid(seen) and seen.spent_sources
         if (situation != self._planned_for or seen.refused) and not seen.served.all():
             self._planned_for, self._waiting = situation, tuple(self._plan(seen, demand))
-        operations = np.cumsum([command.action in SWITCHING for command in self._waiting])
-        count = int((operations <= seen.briefing.operations_per_step).sum())
+        count = fit_in_a_step(seen.briefing, self._waiting)
         commands, self._waiting = self._waiting[:count], self._waiting[count:]
         return list(commands)
 

@@ -10,14 +10,13 @@ import numpy as np
 from restorsim.control.belief.demand import LEAST_LOAD_FACTOR, Demand, planning_demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
+from restorsim.control.interlock import fit_in_a_step
 from restorsim.control.milp.dispatch import Dispatcher
 from restorsim.control.milp.solver import Plan, Proposals
 from restorsim.control.model.state import State, commands_between, meter_settings
 from restorsim.control.operating_rules import Operator
 from restorsim.network.wear import Wear
 from restorsim.scenario.schema import Controller as Settings
-
-_SAME_KW = 0.01
 
 
 class MultiPeriod(Operator):
@@ -87,7 +86,7 @@ def _commands(seen: Observation, planned: State) -> list[Command]:
     """Open, set meters and units, then close. An island that changes is dead meanwhile, so no half-made one runs."""
     network, supply, now = seen.network, seen.network.supply(planned.open_elements), seen.open_elements
     switching = commands_between(seen, State(now), State(planned.open_elements))
-    if len(switching) > seen.briefing.operations_per_step:
+    if fit_in_a_step(seen.briefing, switching) < len(switching):
         return _first_operations(seen, switching)
     changing = {
         name for name in network.formers.keys() - now if (seen.supply.island_of(name) != supply.island_of(name)).any()
@@ -98,10 +97,8 @@ def _commands(seen: Observation, planned: State) -> list[Command]:
     orders, islanded = {}, sum(map(supply.island_of, network.formers), np.zeros(len(network.buses)))
     for name, order in planned.orders:
         unit, kva = network.dispatchable[name], complex(np.round(order or 0j, 3))
-        # No order leaves a store idle, and lets a renewable give all that it can.
-        gives_all = not islanded[unit.bus] and kva.real >= seen.units[unit.name].available_kw() - _SAME_KW
         if supply.bus_live[unit.bus]:
-            orders[name] = None if (gives_all if unit.kind == "renewable" else not kva) else kva
+            orders[name] = unit.order_for(kva, seen.units[unit.name].available_kw(), bool(islanded[unit.bus]))
     shares = np.where(supply.load_live, planned.meter_shares(len(seen.served)), seen.shares)
     before = replace(State.of(seen), orders=tuple(standing.items()))
     after = State(planned.open_elements, *meter_settings(shares), orders=tuple(orders.items()))
@@ -120,4 +117,4 @@ def _first_operations(seen: Observation, switching: list[Command]) -> list[Comma
         is_quiet = (seen.network.supply(opened ^ {command.element}).load_live == seen.supply.load_live).all()
         if is_quiet and seen.allows(*found, command):
             found, opened = [*found, command], opened ^ {command.element}
-    return found or switching[: int(seen.briefing.operations_per_step)]
+    return found or switching[: fit_in_a_step(seen.briefing, switching)]

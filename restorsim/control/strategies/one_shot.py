@@ -10,6 +10,7 @@ from restorsim.control.milp.solver import for_the_whole_run
 from restorsim.control.milp.window import Window
 from restorsim.control.model.predicted_flow import PredictedFlow
 from restorsim.control.planner import Planner
+from restorsim.control.search.starting_plan import starting_plan
 
 
 class OneShot(Planner):
@@ -21,7 +22,7 @@ class OneShot(Planner):
         if (self._steps is None and not seen.served.all()) or (self._steps and self.objection(seen, self._steps[0])):
             for_the_whole_run(self.effort)
             demand = planning_demand(seen, seen.steps_left)
-            window = Window(self, PredictedFlow(seen, demand, self.settings.power_flow == "corrected"))
+            window = Window(self, PredictedFlow(seen, demand, self.settings.power_flow == "corrected"), starting_plan)
             ask = partial(window.best, seen.steps_left, self.settings.picks_up_early)
             plan = window.verified(seen, ask)
             # Other strategies try taps and capacitors once their switching is done. This one plans only now.

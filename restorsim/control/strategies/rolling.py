@@ -8,6 +8,7 @@ from restorsim.control.milp.solver import Plan
 from restorsim.control.milp.window import Window
 from restorsim.control.model.predicted_flow import PredictedFlow
 from restorsim.control.operating_rules import Operator
+from restorsim.control.search.starting_plan import starting_plan
 from restorsim.scenario.schema import Controller as Settings
 
 
@@ -34,7 +35,7 @@ class Rolling(Operator):
             predicted = PredictedFlow(seen, demand, self.settings.power_flow == "corrected")
             predicted.tolerate_present(self.accepted_limits)
             # A step uses two at most: one for cold load, and one for load that is still warm.
-            self._windows = dict([*self._windows.items(), (key, Window(self, predicted))][-2:])
+            self._windows = dict([*self._windows.items(), (key, Window(self, predicted, starting_plan))][-2:])
         return self._windows[key]
 
     def or_while_warm(self, seen: Observation, steps: int, plan: Plan | None) -> Plan | None:
