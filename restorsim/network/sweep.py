@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _HOPELESS_PU = 0.02
 """A state this far under the lowest limit need not be solved exactly."""
 _LOWEST_PU, _HIGHEST_PU = 0.5, 1.2
 """A state that would collapse is held in this range, where it is still plainly out of limits."""
+_SOUND_PU = 0.8
 _RESPONSE_STEP_PU = 0.05
 
 
@@ -52,6 +54,13 @@ class Flows:
     taps: Floats
     """By state and regulator."""
 
+    @cached_property
+    def guess(self) -> tuple[Complexes, Complexes]:
+        """Voltages and losses to start a like state from. A last row is for its sites that are dark here."""
+        is_sound = self.volts.real > _SOUND_PU
+        volts, losses = np.where(is_sound, self.volts, _SOUND_PU), self.loss_kva * is_sound
+        return np.r_[volts, np.ones((1, 3))], np.r_[losses, np.zeros((1, 3))]
+
 
 class Sweep:
     def __init__(self, reduced: ReducedNetwork, corrected: bool, lowest_limit_pu: float) -> None:
@@ -75,32 +84,45 @@ class Sweep:
         capacitor_kva: Complexes,
         taps: Floats,
         held: Flags,
+        near: tuple[Flows, Indices] | None = None,
     ) -> Flows:
-        """Powers are by place and phase, at rated voltage. `taps` are where the regulators start, by state."""
+        """Powers are by place and phase, at rated voltage. `taps` are where the regulators start, by state.
+
+        `near` gives solved states, and which of them each state is like. From there two passes give a fair estimate.
+        """
         impedance = self.impedance[trees.arc]
         stepping = _Stepping(self.regulators, trees, taps, held)
         ratio = self._ratio[trees.arc]
         turning = np.flatnonzero((np.abs(ratio - 1) > 1e-9).any(axis=1) | stepping.is_tapped)
-        volts, loss = np.ones((len(trees.arc), 3), dtype=complex), np.zeros((len(trees.arc), 3), dtype=complex)
-        volts[:] = 1 + trees.above(ratio * stepping.ratios() - 1)
+        if near:
+            alike = near[0].trees.place_of[near[1][trees.state], trees.site]
+            volts, loss = near[0].guess[0][alike], near[0].guess[1][alike]
+        else:
+            volts, loss = 1 + trees.above(ratio * stepping.ratios() - 1) + 0j, np.zeros_like(load_kva)
+        ratio, above_turning = ratio[turning], trees.parent[turning]
         rows = trees.site[:, None] * self._response.shape[1]
         for passes in range(_MOST_PASSES):
-            own = load_kva + steady_kva + capacitor_kva
             if self._corrected:
-                size = np.clip(np.abs(volts), _LOWEST_PU, _HIGHEST_PU - 1e-9)
+                size = np.minimum(np.abs(volts), _HIGHEST_PU - 1e-9)
                 own = load_kva * self._factors(rows, size) + steady_kva + capacitor_kva * size**2
+            else:
+                own = load_kva + steady_kva + capacitor_kva
             kva = trees.below(own + loss) - loss
             amps = np.conj(kva / volts) if self._corrected else np.conj(kva)
             drop = np.einsum("pij,pj->pi", impedance, amps)
             rise = -drop
-            rise[turning] += (ratio[turning] * stepping.ratios()[turning] - 1) * volts[trees.parent[turning]]
+            rise[turning] += (ratio * stepping.ratios()[turning] - 1) * volts[above_turning]
             before, volts = volts, 1 + trees.above(rise)
             np.maximum(volts.real, _LOWEST_PU, out=volts.real)
             is_sound = np.abs(volts.imag) < _LOWEST_PU
             volts.imag *= is_sound
             if self._corrected:
                 loss = drop * np.conj(amps) * (is_sound & (volts.real > _LOWEST_PU))
+            if near and passes:
+                break
             has_stepped = stepping.step(volts, amps)
+            if near:
+                continue
             starts, moved_pu = trees.place_of[:, 0], (volts - before).view(float).ravel()
             is_moving = np.maximum.reduceat(np.abs(moved_pu), 6 * starts) > _SETTLED_PU
             has_hope = np.minimum.reduceat(volts.real.ravel(), 3 * starts) > self._hopeless_pu
@@ -205,7 +227,7 @@ class _Stepping:
         steps = np.ceil(np.maximum(np.abs(error) - table.half_band_pu[at], 0) / table.step[which])
         wanted = self._start + self._moves * steps * np.sign(error) * raises * table.step[which]
         wanted = np.clip(wanted, table.low[which], table.high[which])
-        if np.allclose(wanted, taps, atol=1e-9, rtol=0):
+        if np.abs(wanted - taps).max() < 1e-9:
             return False
         self.taps[self._state, which], self._ratios = wanted, None
         return True

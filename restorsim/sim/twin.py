@@ -46,7 +46,7 @@ class OpenDssTwin:
             half_live = int(np.count_nonzero(plant.supply.load_half_live & (shares > 0)))
             return TwinState(monitors.read(solution.readings) if solution.converged else None, half_live, after)
 
-        states = [solve(0)]
+        states = [] if commands else [solve(0)]
         for command, following in zip_longest(commands, commands[1:]):
             step = command.after_minutes / seen.briefing.step_minutes
             if command.action in METERING:
@@ -69,5 +69,6 @@ class OpenDssTwin:
             plant.set_der(index, bool(kva != 0))
         plant.der_settings.play(seen.briefing.der_shapes, seen.minutes)
         plant.der_settings.follow_readings(seen.der_kva)
-        plant.controls.set_all(seen.taps, seen.capacitor_fractions)
         plant.controls.manual_taps, plant.controls.manual_capacitors = seen.manual_taps, seen.manual_capacitors
+        plant.controls.tend(plant.supply)
+        plant.controls.set_all(seen.taps, seen.capacitor_fractions)

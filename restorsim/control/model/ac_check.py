@@ -31,7 +31,7 @@ class TwinState:
 
 class Twin(Protocol):
     def play(self, horizon: Horizon, commands: Sequence[Command]) -> list[TwinState]:
-        """The state now, after each switch operation, and at the end, given only what the control room knows."""
+        """The state after each switch operation and at the end or, with no commands, the state now."""
         ...
 
 
@@ -72,6 +72,7 @@ class AcCheck:
         self._horizon: Horizon | None = None
         self._verdicts: dict[tuple[Command, ...], Objection | None] = {}
         self._now: TwinState | None = None
+        self.last_played: tuple[tuple[Command, ...], TwinState] | None = None
 
     def horizon(self, seen: Observation) -> Horizon:
         """This step's readings, with cold load at its planning value."""
@@ -110,15 +111,22 @@ class AcCheck:
         self.horizon(seen)
         if not commands or tuple(commands) in self._verdicts:
             return self._verdicts.get(tuple(commands))
-        before, *after = self.play(seen, commands, demand)
-        monitors, allowed, standing, found = seen.briefing.monitors, seen.briefing.allowed, before.values, None
+        after, monitors, allowed = self.play(seen, commands, demand), seen.briefing.monitors, seen.briefing.allowed
+        self.last_played, half_live = (
+            (tuple(commands), after[-1]),
+            np.count_nonzero(seen.supply.load_half_live & ~seen.shed),
+        )
+        # The present state needs a solve only to tell whether a limit that is broken was so before.
+        is_within = all(one.values is not None and not (one.values > ceilings(seen, None)).any() for one in after)
+        before = standing = allowed if is_within else self.values_now(seen, demand)
+        found = None
         for state in after:
             bounds = ceilings(seen, standing)
             if state.values is None:
-                if before.values is not None:
+                if before is not None:
                     found = Objection("the AC power flow would have no solution", np.inf, state)
                 continue
-            if state.half_live_loads > before.half_live_loads:
+            if state.half_live_loads > half_live:
                 found = Objection("a load would be left without one of its phases", np.inf, state)
             elif len(past := np.flatnonzero(state.values > bounds)):
                 breaches = (state.values - bounds) / monitors.tolerances

@@ -79,10 +79,10 @@ class Evaluation:
 
 
 class Screen:
-    """One step's view. `bounds` are what each monitor may reach, and `values` what it reads now in AC."""
+    """One step's view. `bounds` are what each monitor may reach."""
 
-    def __init__(self, switches: Switches, horizon: Horizon, aims: Aims, values: Floats | None, bounds: Floats) -> None:
-        self.switches, self.horizon, self.aims, self.bounds, self.values = switches, horizon, aims, bounds, values
+    def __init__(self, switches: Switches, horizon: Horizon, aims: Aims, bounds: Floats) -> None:
+        self.switches, self.horizon, self.aims, self.bounds = switches, horizon, aims, bounds
         seen, reduced, sweep = horizon.seen, switches.reduced, switches.sweep
         self.seen, network, self.sites = seen, seen.network, reduced.site_count
         self.present = switches.configuration(seen.open_elements)
@@ -125,8 +125,6 @@ class Screen:
             self._least_worth_per_kva(~aims.stays_on & ~aims.is_flexible, horizon.demand),
             self._least_worth_per_kva(aims.is_flexible, horizon.at_rest),
         )
-        if values is not None:
-            switches.limits.anchor(self.flows_as_sent(self.present, seen.shares), values, bounds)
 
     def _least_worth_per_kva(self, loads: Flags, demand: Demand) -> float:
         kw, kva = self.seen.network.load_kw, np.abs(demand.kva[: len(loads)])
@@ -183,13 +181,25 @@ class Screen:
         is_renewed = ~network.supply(opened | seen.open_elements).bus_live[network.shunts.bus[loads]]
         return bool((is_reached & is_renewed & ~network.supply(opened).load_live).any())
 
+    def anchor(self, configuration: Configuration, shares: Floats, values: Floats) -> None:
+        """To what the twin reads in a state that is the present one, or is about to be."""
+        self.switches.limits.anchor(self.flows_as_sent(configuration, shares), values, self.bounds)
+
+    def shows_a_limit_broken(self) -> bool:
+        flows = self.flows_as_sent(self.present, self.seen.shares)
+        return bool((self.switches.limits.ceilings(self.bounds).excess(flows) > 0).any())
+
     def flows_as_sent(self, configuration: Configuration, shares: Floats) -> Flows:
         """For the demand that the twin is given."""
         demand, no_ceilings = self.horizon.now, Ceilings(np.zeros(0), np.zeros(0))
         return self._solve([configuration], self._lumped([demand, demand.moved or demand], shares, no_ceilings))[0]
 
     def _solve(
-        self, configurations: Sequence[Configuration], loading: Loading, renewed: Indices | None = None
+        self,
+        configurations: Sequence[Configuration],
+        loading: Loading,
+        renewed: Indices | None = None,
+        near: tuple[Flows, Indices] | None = None,
     ) -> tuple[Flows, Indices]:
         seen, sweep, count = self.seen, self.switches.sweep, len(configurations)
         trees = Trees(sweep, self.switches.closed_edges([one.closed for one in configurations]))
@@ -198,7 +208,7 @@ class Screen:
             rows = np.where(earlier := renewed[trees.state, trees.site], earlier, rows)
         taps, fractions = np.tile(seen.taps, (count, 1)), np.tile(seen.capacitor_fractions, (count, 1))
         held = np.tile(np.isin(np.arange(len(seen.taps)), list(seen.manual_taps)), (count, 1))
-        for state, configuration in enumerate(configurations):
+        for state, configuration in (one for one in enumerate(configurations) if any(one[1][1:])):
             for index, ratio in configuration.taps:
                 taps[state, index], held[state, index] = ratio, True
             for index, fraction in configuration.capacitors:
@@ -207,7 +217,7 @@ class Screen:
         load_kva, steady_kva = loading.load_kva[rows, trees.site], loading.der_kva[rows, trees.site]
         if loading.unit_kva.any():
             steady_kva += self._unit_output(trees, loading.unit_kva[trees.site], load_kva + steady_kva)
-        return sweep.solve(trees, load_kva, steady_kva, capacitor_kva, taps, held), rows
+        return sweep.solve(trees, load_kva, steady_kva, capacitor_kva, taps, held, near), rows
 
     def _unit_output(self, trees: Trees, unit_kva: Complexes, other_kva: Complexes) -> Complexes:
         """In an island, the stores and renewables turn down to its demand."""
@@ -217,10 +227,17 @@ class Screen:
         return unit_kva * np.where(self._starts_island[trees.arc[source]], used, 1)[:, None]
 
     def evaluate(
-        self, configurations: Sequence[Configuration], loading: Loading, renewed: Indices | None = None
+        self,
+        configurations: Sequence[Configuration],
+        loading: Loading,
+        renewed: Indices | None = None,
+        near: tuple[Flows, Indices] | None = None,
     ) -> Evaluation:
-        """They must be radial. `renewed` is from the step before; a site that is new now takes the last row."""
-        flows, rows = self._solve(configurations, loading, renewed)
+        """They must be radial. `renewed` is from the step before; a site that is new now takes the last row.
+
+        With `near`, as `Sweep.solve` takes it, the answer is a quick estimate.
+        """
+        flows, rows = self._solve(configurations, loading, renewed, near)
         trees, switches, site = flows.trees, self.switches, flows.trees.site
         is_live, excess = trees.place_of >= 0, loading.ceilings.excess(flows)
         worth, shortfall = (

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import heapq
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.control.model.screen import Loading, Screen
+from restorsim.control.model.screen import Evaluation, Loading, Screen
 from restorsim.control.model.switches import Configuration
 from restorsim.control.planner import Effort
 from restorsim.control.search.moves import Moves
@@ -21,6 +21,8 @@ from restorsim.network.sweep import Trees
 
 _SHORTFALL_WEIGHTS = (1.05, 2.0, 6.0)
 """One queue for each. The first follows the most that might fit, and the last stays close to what does."""
+_AT_ONCE_ROUNDS = 4
+"""What one step can do is seldom on the way to the best, so it has a queue of its own for the first rounds."""
 _PARENTS_PER_QUEUE = 2
 _RUNNERS_UP = 4
 
@@ -37,69 +39,106 @@ class End:
 @dataclass(frozen=True)
 class Scope:
     most_operations: float
-    patience: int
-    """The rounds without a better end after which the search stops."""
     sets_controls: bool
     is_allowed: Callable[[Configuration], bool] = lambda _: True
 
 
-def best_ends(
-    screen: Screen, loading: Loading, scope: Scope, effort: Effort, seeds: Iterable[Configuration] = ()
-) -> list[End]:
-    """The best for each number of operations, if it beats all with fewer, and the next best. The best is last."""
-    switches, ends = screen.switches, list[End]()
-    everything = Trees(switches.sweep, np.ones((1, len(switches.reduced.ends)), dtype=bool)).site
-    most_worth = float((screen.firm_worth + screen.flexible_worth)[everything].sum())
-    queues: list[list[tuple[float, int, int, Configuration]]] = [[] for _ in _SHORTFALL_WEIGHTS]
-    frontier = list(dict.fromkeys((screen.present, *seeds)))
-    known, expanded, order = set(frontier), set[Configuration](), itertools.count()
-    best_score, stale_rounds, spare_work = -np.inf, 0, effort.work_left / 3
-    while frontier:
-        found = screen.evaluate(frontier, loading)
-        stale_rounds += 1
-        has_dropped = np.asarray(found.dropped.any(axis=1))
+class EndSearch:
+    """Each round solves a few configurations exactly, and estimates all that are one move from those."""
+
+    def __init__(
+        self, screen: Screen, loading: Loading, scope: Scope, effort: Effort, seeds: Iterable[Configuration] = ()
+    ) -> None:
+        self._screen, self._loading, self._scope, self._effort = screen, loading, scope, effort
+        everything = Trees(screen.switches.sweep, np.ones((1, len(screen.switches.reduced.ends)), dtype=bool)).site
+        self._most_worth = float((screen.firm_worth + screen.flexible_worth)[everything].sum())
+        self._queues: list[list[tuple[float, int, End]]] = [[] for _ in range(len(_SHORTFALL_WEIGHTS) + 1)]
+        self._parents = list(dict.fromkeys((screen.present, *seeds)))
+        self._known, self._expanded, self._order = set(self._parents), set(self._parents), itertools.count()
+        self._confirmed: dict[Configuration, End] = {}
+        self._hopeful: dict[Configuration, End] = {}
+        """Within the limits by their estimates."""
+        self._rounds = 0
+
+    def go_on(self, patience: int) -> list[End]:
+        """Until so many rounds have brought no better end. Returns those worth ordering, with the best last."""
+        screen, best_score, stale_rounds, spare_work = self._screen, -np.inf, 0, self._effort.work_left / 3
+        while True:
+            checked = [*self._parents, *self._to_confirm()]
+            if checked:
+                exact = screen.evaluate(checked, self._loading)
+                self._confirmed |= {end.configuration: end for end, gap in self._sound(checked, exact) if gap == 0}
+            ends = self._worth_ordering(self._confirmed.values())
+            if ends and ends[-1].score > best_score:
+                stale_rounds *= ends[-1].score < best_score + screen.cost_kw / 2
+                best_score = ends[-1].score
+            stale_rounds, has_effort = stale_rounds + 1, True
+            if self._parents and stale_rounds <= patience:
+                has_effort = self._expand(exact, spare_work)
+                self._parents = self._next_parents(best_score) if has_effort else self._parents
+            if not has_effort or (
+                not (self._parents and stale_rounds <= patience) and not self._to_confirm(take=False)
+            ):
+                return ends
+
+    def _sound(self, configurations: list[Configuration], found: Evaluation) -> Iterator[tuple[End, float]]:
+        """Each with its shortfall, which is never nothing for one that cannot be an end."""
+        screen, worths = self._screen, (found.worth - found.cost).tolist()
+        shortfalls = np.maximum(found.shortfall, 1e-9 * found.dropped.any(axis=1)).tolist()
         for state in np.flatnonzero(found.is_sound).tolist():
-            configuration, shortfall = frontier[state], float(found.shortfall[state])
-            operations = switches.operations(configuration.closed ^ screen.present.closed)
-            worth = float(found.worth[state] - found.cost[state])
-            score = worth - operations * screen.cost_kw
-            for queue, weight in zip(queues, _SHORTFALL_WEIGHTS, strict=True):
-                heapq.heappush(queue, (round(weight * shortfall - score, 7), next(order), operations, configuration))
-            if not (shortfall or has_dropped[state]) and operations <= scope.most_operations:
-                ends.append(End(configuration, operations, worth, round(score, 7)))
-        ends = _worth_ordering(ends, scope)
-        if ends and ends[-1].score > best_score:
-            stale_rounds *= ends[-1].score < best_score + screen.cost_kw / 2
-            best_score = ends[-1].score
-        if stale_rounds >= scope.patience:
-            break
-        frontier = []
-        while not frontier and any(queues):
-            parents = list[Configuration]()
-            for queue in queues:
-                wanted = len(parents) + _PARENTS_PER_QUEUE
-                while queue and len(parents) < wanted:
-                    *_, operations, configuration = heapq.heappop(queue)
-                    can_win = most_worth - (operations + 1) * screen.cost_kw > best_score - 1e-7
-                    if configuration not in expanded and can_win and operations <= scope.most_operations:
-                        expanded.add(configuration)
-                        parents.append(configuration)
-            if parents:
-                moves = Moves(screen, screen.evaluate(parents, loading), scope.sets_controls)
-                children = (child for state, parent in enumerate(parents) for child in moves.of(state, parent))
-                frontier = [child for child in dict.fromkeys(children) if child not in known]
-        known.update(frontier)
-        if frontier and not effort.spend(len(frontier) * screen.sites, keeping=spare_work):
-            break
-    return ends
+            operations = screen.switches.operations(configurations[state].closed ^ screen.present.closed)
+            if operations <= self._scope.most_operations + 1:
+                score = round(worths[state] - operations * screen.cost_kw, 7)
+                is_too_long = operations > self._scope.most_operations
+                yield End(configurations[state], operations, worths[state], score), max(shortfalls[state], is_too_long)
 
+    def _expand(self, exact: Evaluation, spare_work: float) -> bool:
+        screen, children = self._screen, dict[Configuration, int]()
+        moves = Moves(screen, exact, self._scope.sets_controls)
+        for state, parent in enumerate(self._parents):
+            children |= {child: state for child in moves.of(state, parent) if child not in self._known}
+        if not self._effort.spend(len(children) * screen.sites / 2, keeping=spare_work):
+            return False
+        self._known.update(children)
+        self._rounds += 1
+        if children:
+            found = screen.evaluate(list(children), self._loading, near=(exact.flows, np.array([*children.values()])))
+            for end, shortfall in self._sound(list(children), found):
+                for queue, weight in zip(self._queues, _SHORTFALL_WEIGHTS, strict=False):
+                    heapq.heappush(queue, (round(weight * shortfall - end.score, 7), next(self._order), end))
+                if end.operations <= max(screen.seen.briefing.operations_per_step, 2):
+                    heapq.heappush(self._queues[-1], (round(2 * shortfall - end.score, 7), next(self._order), end))
+                if not shortfall:
+                    self._hopeful[end.configuration] = end
+        return True
 
-def _worth_ordering(ends: list[End], scope: Scope) -> list[End]:
-    """Of ends that serve as much, one may have the better order."""
-    kept = list[End]()
-    for end in sorted(ends, key=lambda end: (-end.score, end.operations)):
-        is_shorter = all(end.operations < other.operations for other in kept)
-        is_runner_up = 0 < len(kept) <= _RUNNERS_UP and end.worth > kept[0].worth * (1 - 1e-5)
-        if (is_shorter or is_runner_up) and scope.is_allowed(end.configuration):
-            kept.append(end)
-    return kept[::-1]
+    def _next_parents(self, best_score: float) -> list[Configuration]:
+        parents = list[Configuration]()
+        for queue in self._queues[: len(_SHORTFALL_WEIGHTS) + (self._rounds < _AT_ONCE_ROUNDS)]:
+            wanted = len(parents) + _PARENTS_PER_QUEUE
+            while queue and len(parents) < wanted:
+                end = heapq.heappop(queue)[-1]
+                can_win = self._most_worth - end.operations * self._screen.cost_kw > best_score
+                if end.configuration not in self._expanded and (can_win or queue is self._queues[-1]):
+                    self._expanded.add(end.configuration)
+                    self._hopeful.pop(end.configuration, None)
+                    parents.append(end.configuration)
+        return parents
+
+    def _to_confirm(self, take: bool = True) -> list[Configuration]:
+        """The estimates that would be worth ordering if they held."""
+        ends = self._worth_ordering([*self._confirmed.values(), *self._hopeful.values()])
+        found = [end.configuration for end in ends if end.configuration in self._hopeful]
+        for configuration in found if take else ():
+            del self._hopeful[configuration]
+        return found
+
+    def _worth_ordering(self, ends: Iterable[End]) -> list[End]:
+        """The best for each number of operations, if it beats all with fewer. And a few that serve as much as the best."""
+        kept = list[End]()
+        for end in sorted(ends, key=lambda end: (-end.score, end.operations)):
+            is_shorter = not kept or end.operations < min(other.operations for other in kept)
+            is_runner_up = 0 < len(kept) <= _RUNNERS_UP and end.worth > kept[0].worth * (1 - 1e-5)
+            if (is_shorter or is_runner_up) and self._scope.is_allowed(end.configuration):
+                kept.append(end)
+        return kept[::-1]

@@ -15,7 +15,7 @@ from restorsim.control.model.screen import Loading, Screen
 from restorsim.control.model.state import State, commands_between
 from restorsim.control.model.switches import Configuration, bits_of
 from restorsim.control.planner import Effort
-from restorsim.control.search.end_states import End, Scope, best_ends
+from restorsim.control.search.end_states import End, EndSearch, Scope
 from restorsim.control.search.ordering import Ordering
 from restorsim.control.search.set_points import SetPoints
 from restorsim.network.tiers import tier
@@ -52,6 +52,7 @@ class SearchProposer:
         screen: Screen,
         set_points: SetPoints,
         scope: Scope,
+        patience: int,
         effort: Effort,
         leads: Leads,
         settings: Settings,
@@ -64,6 +65,7 @@ class SearchProposer:
             settings,
             is_relief,
         )
+        self._patience = patience
         self._twin_work = screen.seen.network.wiring.node_count * _TWIN_WORK_PER_NODE
         self._bad_steps: set[Configuration] = set()
         self._out_of_reach: set[Configuration] = set()
@@ -73,7 +75,7 @@ class SearchProposer:
     def propose(self) -> Proposal | None:
         screen, switches = self._screen, self._screen.switches
         if self._is_relief:
-            course = [end.configuration for end in self.ends(screen.loading_at(0, is_eased=False))[-1:]]
+            course = [end.configuration for end in self._ends(self._search(screen.loading_at(0, is_eased=False)))[-1:]]
         else:
             loading_at = cache(screen.loading_at)
             course = self._still_holding(self._leads.course, loading_at) or self._new_course(loading_at)
@@ -82,27 +84,24 @@ class SearchProposer:
         states = [switches.state(screen.seen, configuration) for configuration in course]
         return Proposal(tuple(course), *self._set_points.for_steps(states))
 
-    def ends(self, loading: Loading) -> list[End]:
-        scope, seeds = self._scope, self._leads.ends
-        # What can be had at once is seldom on the way to the best, so it gets a short search of its own.
-        if (per_step := max(self._screen.seen.briefing.operations_per_step, 2)) < scope.most_operations:
-            at_once = replace(scope, most_operations=per_step, patience=_PATIENCE_AFTER_REJECTION)
-            seeds = [*seeds, *(end.configuration for end in best_ends(self._screen, loading, at_once, self._effort))]
-        found = best_ends(self._screen, loading, scope, self._effort, seeds)
-        self._scope = replace(self._scope, patience=min(self._scope.patience, _PATIENCE_AFTER_REJECTION))
+    def _ends(self, search: EndSearch) -> list[End]:
+        found, self._patience = search.go_on(self._patience), min(self._patience, _PATIENCE_AFTER_REJECTION)
         self._leads.ends = [end.configuration for end in found]
         return found
+
+    def _search(self, loading: Loading) -> EndSearch:
+        return EndSearch(self._screen, loading, self._scope, self._effort, self._leads.ends)
 
     def _new_course(self, loading_at: Callable[[int], Loading]) -> list[Configuration]:
         screen, seen, horizon = self._screen, self._screen.seen, self._screen.horizon
         # The end is sought for the window's last step, so that switches are ready when a surge has decayed.
         lead = min(self._settings.window, seen.steps_left) - 1
-        loading, counted_steps = screen.loading(horizon.lightest((0, lead))), horizon.steps_to_last_repair
+        search, counted_steps = self._search(screen.loading(horizon.lightest((0, lead)))), horizon.steps_to_last_repair
         ordering = Ordering(
             screen, loading_at, self._is_allowed, min(seen.steps_left, counted_steps) + _STEPS_BEYOND, seen.steps_left
         )
         for _ in range(_MOST_TARGETS):
-            ends = self.ends(loading)
+            ends = self._ends(search)
             if not ends or ends[-1].configuration == screen.present:
                 break
             ordering.look_toward(ends, lead, interrupts=False)

@@ -13,14 +13,16 @@ from restorsim.control.interlock import SWITCHING
 from restorsim.control.model.ac_check import planning_bounds
 from restorsim.control.model.pickup_schedule import PickupSchedule
 from restorsim.control.model.screen import Aims, Screen
-from restorsim.control.model.switches import Switches, worth_operating
+from restorsim.control.model.state import State
+from restorsim.control.model.switches import Configuration, Switches, worth_operating
 from restorsim.control.planner import Planner
-from restorsim.control.search.end_states import Scope, best_ends
+from restorsim.control.search.end_states import EndSearch, Scope
 from restorsim.control.search.proposer import Leads, SearchProposer
 from restorsim.control.search.set_points import SetPoints
-from restorsim.network.elements import Complexes, Flags
+from restorsim.network.elements import Complexes, Flags, Floats
 from restorsim.network.limits import LOADING_TOLERANCE_FRACTION
 
+_SAME_DEMAND = LOADING_TOLERANCE_FRACTION / 2
 _REACH_OPERATIONS = 16
 """The most in an end state, unless the window allows more. The next search goes on from there."""
 _PATIENCE_AFTER_EVENT, _PATIENCE_AFTER_SWITCHING, _PATIENCE_OTHERWISE = 14, 6, 3
@@ -34,6 +36,9 @@ class Restorer:
         self._leads, self._schedule, self._patience = Leads(), PickupSchedule(), _PATIENCE_AFTER_EVENT
         self._situation, self._open_elements = object(), frozenset[str]()
         self._planned_step, self._expected = 0, frozenset[str]()
+        self._values: Floats | None = None
+        self._anchored: tuple[object, int, Floats] = (None, 0, np.zeros(0))
+        """The state of the last AC solve, its step, and the most that each shunt drew in it."""
         self._idle_at: tuple[object, Complexes] = (None, np.zeros(0, dtype=complex))
 
     def has_steps_to_come(self, seen: Observation) -> bool:
@@ -47,7 +52,7 @@ class Restorer:
             [one.rated_kva for step in (0, self._settings.window - 1) for one in horizon.lightest([step])]
         )
         # Nothing can have come within reach, or out of limits, until demand has moved by a part of their tolerance.
-        is_same = self._idle_at[0] == state and np.allclose(demand, self._idle_at[1], LOADING_TOLERANCE_FRACTION / 2)
+        is_same = self._idle_at[0] == state and np.allclose(demand, self._idle_at[1], _SAME_DEMAND)
         if is_same and not seen.network.resources:
             return []
         aims = self.aims(seen, weights * seen.network.load_kw)
@@ -73,13 +78,8 @@ class Restorer:
     def _relieve(self, horizon: Horizon, aims: Aims) -> list[Command]:
         """End a violation in one step: all that stand, or else the worst. Only load that has been off may go."""
         seen, monitors, record = horizon.seen, horizon.seen.briefing.monitors, self._record
-        if (values := self._planner.ac_check.values_now(seen, self._planner.twin_demand(seen))) is None:
-            return []
-        # Within a tap's step of its limit, a voltage is as near as its regulator's own band can hold it.
-        tap_pu = max((regulator.tap_step for regulator in seen.network.regulators), default=0)
-        tolerances = np.maximum(monitors.tolerances, tap_pu * (np.arange(len(values)) < monitors.flows.start))
-        breaches = np.nan_to_num((values - seen.briefing.allowed) / tolerances) * ~record.accepted_limits
-        if breaches.max(initial=0) <= 1:
+        self._screen(horizon, aims)
+        if (breaches := self._breaches(seen)).max(initial=0) <= 1:
             return []
         stays_on = aims.stays_on & (~record.was_off | record.must_stay)
         aims = replace(aims, stays_on=stays_on, is_flexible=aims.is_flexible | aims.may_curtail)
@@ -89,6 +89,15 @@ class Restorer:
             if commands := self._step(self._screen(horizon, aims, strict), is_relief=True):
                 return commands
         return []
+
+    def _breaches(self, seen: Observation) -> Floats:
+        """How far each limit is passed, in tolerances, by the last AC solve. Accepted ones count as kept."""
+        monitors, allowed = seen.briefing.monitors, seen.briefing.allowed
+        # Within a tap's step of its limit, a voltage is as near as its regulator's own band can hold it.
+        tap_pu = max((regulator.tap_step for regulator in seen.network.regulators), default=0)
+        tolerances = np.maximum(monitors.tolerances, tap_pu * (np.arange(len(allowed)) < monitors.flows.start))
+        excess = (allowed if self._values is None else self._values) - allowed
+        return np.nan_to_num(excess / tolerances) * ~self._record.accepted_limits
 
     def _restore(self, horizon: Horizon, aims: Aims) -> list[Command]:
         seen, priorities = horizon.seen, horizon.seen.briefing.priorities
@@ -108,7 +117,10 @@ class Restorer:
         seen, effort = horizon.seen, self._planner.effort
         screen = self._screen(horizon, self.aims(seen, seen.network.load_kw * (seen.served | self._record.owed)))
         loadings = (screen.loading(horizon.lightest(one)) for one in ([0], steps))
-        now, later = (best_ends(screen, one, self._scope(seen), effort, self._leads.ends) for one in loadings)
+        now, later = (
+            EndSearch(screen, one, self._scope(seen), effort, self._leads.ends).go_on(self._patience)
+            for one in loadings
+        )
         return bool(now and later) and later[-1].score > now[-1].score + screen.cost_kw
 
     def _screen(self, horizon: Horizon, aims: Aims, strict: Flags | bool = False) -> Screen:
@@ -123,28 +135,64 @@ class Restorer:
             self._situation, self._leads.course, self._patience = situation, (), _PATIENCE_AFTER_EVENT
         if (seen.step - 1, seen.open_elements) != (self._planned_step, self._expected):
             self._leads.course = ()
-        values = self._planner.ac_check.values_now(seen, self._planner.twin_demand(seen))
-        bounds = np.where(strict, planning_bounds(seen, None), planning_bounds(seen, values))
-        return Screen(self._switches, horizon, aims, values, bounds)
+        screen = Screen(self._switches, horizon, aims, planning_bounds(seen, self._values))
+        if not self._is_still_anchored(screen):
+            self._anchor(screen, screen.present, State.of(seen), self._values_now(seen))
+        screen.bounds = np.where(strict, planning_bounds(seen, None), screen.bounds)
+        if np.any(strict) and self._values is not None:
+            screen.anchor(screen.present, seen.shares, self._values)
+        return screen
+
+    def _values_now(self, seen: Observation) -> Floats | None:
+        return self._planner.ac_check.values_now(seen, self._planner.twin_demand(seen))
+
+    def _is_still_anchored(self, screen: Screen) -> bool:
+        """The twin need not solve the present state again while demand only falls, and the sweep shows no limit broken."""
+        (state, step, most_kva), seen = self._anchored, screen.seen
+        if state != (screen.switches, State.of(seen)):
+            return False
+        if step == seen.step:
+            return True
+        has_risen = (screen.horizon.now.rated_kva.real > most_kva + np.abs(most_kva) * _SAME_DEMAND + 1e-3).any()
+        return not (
+            has_risen
+            or seen.network.resources
+            or self._breaches(seen).max(initial=0) > 1
+            or screen.shows_a_limit_broken()
+        )
+
+    def _anchor(self, screen: Screen, configuration: Configuration, state: State, values: Floats | None) -> None:
+        seen, now = screen.seen, screen.horizon.now
+        self._values, screen.bounds = values, planning_bounds(seen, values)
+        most_kva = (now if configuration == screen.present else now.moved or now).rated_kva.real
+        self._anchored = (screen.switches, replace(state, taps=(), capacitors=())), seen.step, most_kva
+        if values is not None:
+            screen.anchor(configuration, state.meter_shares(len(seen.served)), values)
 
     def _scope(self, seen: Observation) -> Scope:
         per_step = max(seen.briefing.operations_per_step, seen.network.most_poles)
         reach = min(max(_REACH_OPERATIONS, per_step * self._settings.window), per_step * seen.steps_left)
-        return Scope(reach, self._patience, self._settings.voltage_controls)
+        return Scope(reach, self._settings.voltage_controls)
 
     def _step(self, screen: Screen, is_relief: bool = False) -> list[Command]:
         seen, planner, scope = screen.seen, self._planner, self._scope(screen.seen)
+        patience, check = self._patience, planner.ac_check
         if is_relief:
             scope = replace(scope, most_operations=seen.briefing.operations_per_step)
         elif not self._leads.course:
             self._patience = _PATIENCE_OTHERWISE
-        set_points = SetPoints(screen, self._schedule, self._settings)
-        proposer = SearchProposer(screen, set_points, scope, planner.effort, self._leads, self._settings, is_relief)
+        set_points = SetPoints(screen, self._schedule, self._settings, lambda: self._values_now(seen))
+        proposer = SearchProposer(
+            screen, set_points, scope, patience, planner.effort, self._leads, self._settings, is_relief
+        )
         if (plan := planner.verified(seen, proposer, always=True)) is None:
             self._leads.course = ()
             return []
         self._leads.course, self._planned_step, self._expected = plan.course[1:], seen.step, plan.state.open_elements
-        return proposer.first_step(plan)
+        commands = proposer.first_step(plan)
+        if check.last_played and check.last_played[0] == tuple(commands) and not set_points.had_choices:
+            self._anchor(screen, plan.course[0], plan.state, check.last_played[1].values)
+        return commands
 
 
 def _switches(commands: list[Command]) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -29,18 +29,21 @@ _HOPED_FOR_WEIGHT = 0.05
 class SetPoints:
     """A load that comes back with a surge does so whole, by the pickup schedule. Any other may be served in part."""
 
-    def __init__(self, screen: Screen, schedule: PickupSchedule, settings: Settings) -> None:
+    def __init__(
+        self, screen: Screen, schedule: PickupSchedule, settings: Settings, values_now: Callable[[], Floats | None]
+    ) -> None:
+        self._values_now = values_now
         self._screen, self._schedule, self._settings = screen, schedule, settings
         self._horizon, self._seen, self._aims = screen.horizon, screen.seen, screen.aims
         self._waiting = self._aims.is_flexible & ~self._seen.served
         self._is_cold = self._waiting & returns_cold(self._seen, 1) & (np.asarray(self._horizon.peak) > 1)
         self._adjustable = self._aims.may_curtail | self._waiting & ~self._is_cold
-        self._rejections, self._had_choices, self.is_given_up = 0, False, False
+        self._rejections, self.had_choices, self.is_given_up = 0, False, False
 
     @cached_property
     def _predicted(self) -> PredictedFlow:
         """Anchored to the AC state now."""
-        corrected, values = self._settings.power_flow == "corrected", self._screen.values
+        corrected, values = self._settings.power_flow == "corrected", self._values_now()
         predicted = PredictedFlow(self._seen, self._horizon.now, corrected, Rules(shed_below=0.0))
         error = 0 if values is None else np.nan_to_num(values - predicted.values(predicted.present))
         predicted.bounds = self._screen.bounds - predicted.monitors.tolerances * _NEAR - error
@@ -49,7 +52,7 @@ class SetPoints:
     def make_room(self, excesses: Sequence[tuple[int, float, float]]) -> bool:
         """Keep further from the limits that the twin found broken. False if that is no use, or has not been."""
         self._rejections += 1
-        if not self._had_choices or self._rejections % (_MOST_MARGINS + 1) == 0:
+        if not self.had_choices or self._rejections % (_MOST_MARGINS + 1) == 0:
             return False
         for monitor, value, bound in excesses:
             self._predicted.bounds[monitor] -= value - bound + self._predicted.monitors.tolerances[monitor] * _NEAR
@@ -59,8 +62,8 @@ class SetPoints:
         """The first of these states with its set points, and the pickups later in its step."""
         seen, network, state = self._seen, self._seen.network, states[0]
         live = network.supply(state.open_elements).load_live
-        self._had_choices = not self.is_given_up and bool((self._aims.is_flexible & live).any() or network.dispatchable)
-        if not self._had_choices:
+        self.had_choices = not self.is_given_up and bool((self._aims.is_flexible & live).any() or network.dispatchable)
+        if not self.had_choices:
             return replace(state, shed=state.shed.union(np.flatnonzero(self._waiting & live).tolist())), ()
         bare = replace(state, shed=frozenset(), shares=())
         demand = self._horizon.now.where(self._predicted.renewed(bare))

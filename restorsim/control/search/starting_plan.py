@@ -12,7 +12,7 @@ from restorsim.control.model.screen import Aims, Screen
 from restorsim.control.model.state import State
 from restorsim.control.model.switches import Configuration, Switches, worth_operating
 from restorsim.control.planner import Effort, Planner, settle
-from restorsim.control.search.end_states import Scope, best_ends
+from restorsim.control.search.end_states import EndSearch, Scope
 from restorsim.control.search.ordering import Ordering
 
 _PATIENCE = 5
@@ -35,7 +35,8 @@ class _WindowSearch:
         is_on, moves_live_load = seen.served | seen.in_transfer, settings.max_tier is None
         aims = Aims(predicted.worth, is_on, nobody, nobody, nobody, settings.switching_cost_kw, moves_live_load)
         horizon, values = Horizon.of(seen, predicted.demand, 1), predicted.values(predicted.present)
-        self._screen = Screen(self._switches, horizon, aims, values, predicted.bounds)
+        self._screen = Screen(self._switches, horizon, aims, predicted.bounds)
+        self._screen.anchor(self._screen.present, seen.shares, values)
 
     def state(self, configuration: Configuration) -> State:
         return self._switches.state(self._screen.seen, configuration)
@@ -43,9 +44,9 @@ class _WindowSearch:
     def propose(self) -> list[Configuration] | None:
         screen, is_allowed = self._screen, lambda configuration: configuration not in self._ruled_out
         loading = screen.loading([self._predicted.demand] * 2)
-        scope = Scope(self._steps * screen.seen.briefing.operations_per_step, _PATIENCE, False, is_allowed)
+        scope = Scope(self._steps * screen.seen.briefing.operations_per_step, False, is_allowed)
         ordering = Ordering(screen, lambda step: loading, is_allowed, _END_FIRST_STEPS, self._steps)
-        if ends := best_ends(screen, loading, scope, self._effort):
+        if ends := EndSearch(screen, loading, scope, self._effort).go_on(_PATIENCE):
             ordering.look_toward(ends, 0, interrupts=False)
         return ordering.best or None
 
