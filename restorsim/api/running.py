@@ -10,6 +10,7 @@ from typing import Any
 from restorsim.control.interface import Controller
 from restorsim.control.registry import controller_factory
 from restorsim.errors import InputError, InputProblem
+from restorsim.garbage import collecting_rarely
 from restorsim.records.run import Run, check_run_folder
 from restorsim.scenario.campaign import is_campaign, load_campaign, pick_variant
 from restorsim.scenario.loading import Source, open_document
@@ -19,6 +20,7 @@ from restorsim.sim.checking import check_scenario
 from restorsim.sim.packing import pack
 from restorsim.sim.runner import run_trial
 from restorsim.sim.study import prepare
+from restorsim.studies.playback import linear_voltages
 
 
 def run(
@@ -43,6 +45,7 @@ def run(
     return play(scenario, strategy, seed, trial, overrides, out, overwrite, report)[0]
 
 
+@collecting_rarely()
 def play(
     scenario: Source,
     strategy: Any,
@@ -77,7 +80,9 @@ def play(
     controller = controller_factory(file.at("controller"))()
     study = prepare(file, model)
     drawn = draw_trial(file.scenario, study.places, study.model.network)
-    result = pack(study, drawn, run_trial(study, drawn, controller), label)
+    outcome = run_trial(study, drawn, controller, for_report=report and out is not None)
+    linear = linear_voltages(study.briefing.monitors, outcome.set_points) if outcome.set_points else None
+    result = pack(study, drawn, outcome, label, linear)
     if out is None:
         return result, None
     folder = result.save(out(file.name) if callable(out) else out, overwrite=overwrite)

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, stdtrit
 
 HIGHER_IS_BETTER = {
     "restored_kw": True,
@@ -35,12 +34,16 @@ def mean_with_interval(values: np.ndarray) -> dict[str, float]:
     count = len(values)
     mean = float(values.mean()) if count else math.nan
     deviation = float(values.std(ddof=1)) if count > 1 else math.nan
+    from scipy.special import stdtrit  # It is slow to import, and a single run does not need it.
+
     half = float(stdtrit(count - 1, _UPPER)) * deviation / math.sqrt(count) if count > 1 else math.nan
     return {"mean": mean, "deviation": deviation, "ci95_low": mean - half, "ci95_high": mean + half}
 
 
 def share_with_interval(flags: np.ndarray) -> dict[str, float]:
     """A share and Wilson's 95 % interval, which stays honest at 0 and 1."""
+    from scipy.special import ndtri
+
     count, z = len(flags), float(ndtri(_UPPER))
     if not count:
         return dict.fromkeys(("mean", "ci95_low", "ci95_high"), math.nan)

@@ -18,6 +18,7 @@ from typing import IO, Any
 
 from restorsim.campaigns.jobs import Job, Result
 from restorsim.campaigns.worker_payload import WorkerPayload
+from restorsim.garbage import OBJECTS_BETWEEN_COLLECTIONS
 from restorsim.plant.model import MASTER, Model
 from restorsim.scenario.loading import load_scenario, open_document
 from restorsim.scenario.trial import draw_trial
@@ -97,7 +98,7 @@ def main() -> None:
                 bench, reply = Bench(request), versions()
                 # Building models makes many short-lived objects; a third of the time went to collecting them.
                 gc.freeze()
-                gc.set_threshold(100_000)
+                gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
             else:
                 reply = bench.run(request)
         except Exception as error:

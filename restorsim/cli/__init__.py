@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 
 from restorsim.errors import InputError
+from restorsim.garbage import OBJECTS_BETWEEN_COLLECTIONS
 
 BAD_INPUT, FAILURE = 2, 1
 
@@ -16,6 +18,7 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     from restorsim.cli.commands import app
 
     try:
@@ -26,3 +29,5 @@ def main() -> None:
     except OSError as error:
         print(f"restorsim: {error}", file=sys.stderr)
         sys.exit(FAILURE)
+    finally:
+        gc.freeze()  # Python would walk every object several times on its way out.

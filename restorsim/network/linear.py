@@ -11,7 +11,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from restorsim.network.admittance import admittance_of
 from restorsim.network.elements import GROUND, VA_PER_KVA, Complexes, Floats
@@ -25,9 +25,20 @@ _LEAST_VOLTS = 1e-3
 
 
 class LinearFlow:
-    """One solved state. `demand_kva` follows `network.shunts`, at rated voltage; `taps` follows the regulators."""
+    """One solved state. `demand_kva` follows `network.shunts`, at rated voltage; `taps` follows the regulators.
 
-    def __init__(self, network: Network, supply: Supply, demand_kva: Complexes, taps: Floats, corrected: bool) -> None:
+    `before` is an earlier flow of the same model. Its factors are used again if its matrix is the same.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        supply: Supply,
+        demand_kva: Complexes,
+        taps: Floats,
+        corrected: bool,
+        before: LinearFlow | None = None,
+    ) -> None:
         self.network, self.supply, self.taps, self.corrected = network, supply, taps, corrected
         self.admittance = admittance_of(network, corrected)
         self._scale, self._kva_per_va = self.admittance.scale(supply, taps), network.power_scale / VA_PER_KVA
@@ -35,8 +46,12 @@ class LinearFlow:
         leg_kva = shunts.per_leg(np.where(supply.shunt_live, demand_kva, 0))
         # Keeping each shunt's nominal impedance in the matrix makes the first pass close already.
         siemens = np.asarray(np.conj(leg_kva) * VA_PER_KVA / shunts.leg_volts**2 * corrected, dtype=complex)
-        matrix = self.admittance.matrix(supply, self._scale, siemens)
-        self._factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
+        self._factors: SuperLU
+        if before and not corrected and before.supply is supply and np.array_equal(before.taps, taps):
+            self._factors = before._factors
+        else:
+            matrix = self.admittance.matrix(supply, self._scale, siemens)
+            self._factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
         sources = self.admittance.source_amps(self._scale)
         self.volts = self.reference_volts = self._solve(sources)
         for _ in range(_MOST_PASSES if corrected else 1):

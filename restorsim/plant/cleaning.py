@@ -40,6 +40,11 @@ _NOTED_PROPERTIES = {"normamps", "emergamps", "units", "pf"}
 _MOST_FUSE_PHASES = 6
 _FILE_PROPERTIES = {"csvfile", "sngfile", "dblfile", "pqcsvfile"}
 _PROGRAM_PROPERTIES = {"usermodel", "shaftmodel", "dynadll"}
+_CHECKED_PROPERTIES = {
+    *(*_NOTED_PROPERTIES, *_FILE_PROPERTIES, *_PROGRAM_PROPERTIES),
+    *("like", "action", "debugtrace", "memorymapping"),
+}
+"""All those that `_Cleaner._checked` looks for by name."""
 _WRITING_CLASSES = {"loadshape", "tshape", "priceshape", "monitor", "energymeter"}
 _FILE_IN_ARRAY = re.compile(r"""^(\s*(?:file|sng\w*|dbl\w*)\s*=\s*)("[^"]*"|'[^']*'|\([^)]*\)|[^\s,]+)""", re.I)
 
@@ -291,7 +296,8 @@ class _Cleaner:
             else:
                 position = properties.words.index(name) + 1 if name else 0
                 name = properties.words[position] if position < len(properties.words) else None
-            if (replacement := self._checked(kind, name, parameter)) is not None:
+            may_change = name in _CHECKED_PROPERTIES or "=" in parameter.written
+            if may_change and (replacement := self._checked(kind, name, parameter)) is not None:
                 edits.append((parameter, replacement))
         for parameter, replacement in reversed(edits):
             line = line[: parameter.start] + replacement + line[parameter.end :]

@@ -1,4 +1,4 @@
-"""The one way into a running engine. Every change is a text command, and is kept for the replay."""
+"""The one way into a running engine. Every change is kept as a text command, for the replay."""
 
 from __future__ import annotations
 
@@ -7,17 +7,21 @@ from restorsim.plant.engine_queries import as_complex
 
 
 class Console:
-    def __init__(self, engine: Engine) -> None:
-        self.engine = engine
+    def __init__(self, engine: Engine, keeps_commands: bool = True) -> None:
+        self.engine, self.keeps_commands = engine, keeps_commands
         self.commands: list[str] = []
         """Those sent since they were last taken."""
         self.has_new_nodes = True
         """Whether OpenDSS may have listed its buses anew."""
+        self.has_new_elements = True
 
     def send(self, command: str) -> None:
-        self.has_new_nodes |= "enabled=" in command or "conn=" in command or command.startswith("New ")
+        is_new = command.startswith("New ")
+        self.has_new_elements |= is_new
+        self.has_new_nodes |= is_new or "enabled=" in command or "conn=" in command
         self.engine.Text.Command(command)
-        self.commands.append(command)
+        if self.keeps_commands:
+            self.commands.append(command)
 
     def power_kva(self, element: str, conductors: int | None = None) -> complex:
         """Into its first terminal, or into that many of its conductors."""

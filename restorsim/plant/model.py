@@ -5,6 +5,8 @@ from __future__ import annotations
 import shutil
 import tempfile
 import weakref
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -59,7 +61,8 @@ class Model:
         for name, content in clean.data_files.items():
             self._store(name, content)
         self._setup = [f"Redirect {MASTER}"]
-        with borrow_engine() as engine:
+        with ExitStack() as stack:
+            engine = stack.enter_context(borrow_engine())
             try:
                 script = compile_model(engine, clean, feeder.master, self._folder)
                 if clean.coordinates:
@@ -70,10 +73,20 @@ class Model:
                 self.network = self._prepare(engine, clean)
             except EngineError as error:
                 raise InputError(engine_problem(error, feeder.master, [])) from None
+            self._unused = [(engine, weakref.finalize(self, stack.pop_all().close))]
         self._store_lines(SETUP, self._setup)
 
-    def load_into(self, engine: Engine) -> None:
-        engine.Text.Command(f"Redirect {quoted(str(self._folder / SETUP))}")
+    @contextmanager
+    def compiled(self) -> Iterator[Engine]:
+        """An engine that has run `SETUP` and nothing since. The first is the one that the network was read from."""
+        with ExitStack() as stack:
+            if self._unused:
+                engine, give_back = self._unused.pop()
+                stack.callback(give_back)
+            else:
+                engine = stack.enter_context(borrow_engine())
+                engine.Text.Command(f"Redirect {quoted(str(self._folder / SETUP))}")
+            yield engine
 
     def _store(self, name: str, content: bytes) -> None:
         self.files[name] = content

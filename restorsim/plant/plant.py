@@ -4,39 +4,54 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.network.elements import Complexes, Flags
+from restorsim.network.elements import Complexes, Flags, Floats
 from restorsim.network.supply import Supply
 from restorsim.plant.console import Console
 from restorsim.plant.controls import Controls
 from restorsim.plant.der_settings import DerSettings
-from restorsim.plant.engine import Engine, borrow_engine
+from restorsim.plant.engine import Engine
 from restorsim.plant.engine_queries import as_complex, enabled_of, fixed_load_scale, property_of
+from restorsim.plant.load_setter import LoadSetter
 from restorsim.plant.model import Model
-from restorsim.plant.solving import AcSolver, Solution
+from restorsim.plant.solving import AcSolver, Remedies, Solution
 from restorsim.plant.syntax import quoted
 
 _VOLTAGE_CONTROL = 3
 
 
 @contextmanager
-def operate(model: Model, metered: Sequence[str]) -> Iterator[Plant]:
+def operate(
+    model: Model, metered: Sequence[str], remedies: Remedies | None = None, keeps_commands: bool = True
+) -> Iterator[Plant]:
     """A freshly compiled plant, so that no run depends on the one before. It reads power at `metered`."""
-    with borrow_engine() as engine:
-        model.load_into(engine)
-        yield Plant(model, engine, metered)
+    with model.compiled() as engine:
+        plant = Plant(model, engine, metered, keeps_commands)
+        plant.solver.adopt(remedies or Remedies())
+        yield plant
+
+
+@dataclass(frozen=True, eq=False)
+class SetPoints:
+    """All that a linear model is given of one state."""
+
+    open_elements: frozenset[str]
+    demand_kva: Complexes
+    taps: Floats
 
 
 class Plant:
-    def __init__(self, model: Model, engine: Engine, metered: Sequence[str]) -> None:
+    def __init__(self, model: Model, engine: Engine, metered: Sequence[str], keeps_commands: bool) -> None:
         network = self.network = model.network
-        self._engine, self.console = engine, Console(engine)
-        self.controls, self._solver = Controls(network, self.console), AcSolver(network, self.console, metered)
+        self._engine, self.console = engine, Console(engine, keeps_commands)
+        self.controls, self.solver = Controls(network, self.console), AcSolver(network, self.console, metered)
         self.open_elements = network.normally_open
         self._set_kva: Complexes = np.array([complex(load.kw, load.kvar) for load in network.loads], dtype=complex)
         self._multipliers = np.array([load.multipliers for load in network.loads], dtype=float).reshape(-1, 2)
+        self._load_setter = LoadSetter([load.name for load in network.loads], self.console)
         self._rooftop_scale = fixed_load_scale(engine)
         self.der_settings = DerSettings(network, self.console)
         self._der_on: Flags = np.ones(len(network.ders), dtype=bool)
@@ -63,10 +78,10 @@ class Plant:
         """Set what loads draw at rated voltage, and say whether anything changed."""
         wanted = np.where(where, kva, self._set_kva)
         changed = np.flatnonzero(wanted != self._set_kva)
-        multipliers = self._multipliers[changed]
-        figures = np.c_[wanted[changed].real, wanted[changed].imag] / np.where(multipliers, multipliers, 1)
-        for index, (kw, kvar) in zip(changed.tolist(), figures.tolist(), strict=True):
-            self.console.send(f"Edit {quoted(self.network.loads[index].name)} kW={kw:.12g} kvar={kvar:.12g}")
+        if len(changed):
+            multipliers = self._multipliers[changed]
+            kw_multiplier, kvar_multiplier = np.where(multipliers, multipliers, 1).T
+            self._load_setter.set(changed, wanted[changed].real / kw_multiplier, wanted[changed].imag / kvar_multiplier)
         self._set_kva = wanted
         return bool(len(changed))
 
@@ -117,7 +132,7 @@ class Plant:
         for index in np.flatnonzero(~supply.shunt_live[len(self.network.loads) :][: len(self._der_on)]).tolist():
             self.set_der(index, False)
         self.controls.tend(supply)
-        return self._solver.solve(supply)
+        return self.solver.solve(supply)
 
     def conductor_kva(self) -> Complexes:
         """The power into each conductor of each terminal of each branch."""
@@ -127,12 +142,24 @@ class Plant:
             powers.append(as_complex(self._engine.CktElement.Powers()))
         return np.concatenate(powers)
 
-    def set_points_kva(self) -> Complexes:
-        """What each of `network.shunts` is set to draw at rated voltage, as opposed to what it draws in AC."""
-        engine, network, found = self._engine, self.network, []
-        for load in network.loads:
+    @property
+    def has_rooftops(self) -> bool:
+        return bool(self._rooftop_names)
+
+    def set_points(self, loads_were_edited: bool) -> SetPoints:
+        return SetPoints(self.open_elements, self.set_points_kva(loads_were_edited), self.controls.taps())
+
+    def set_points_kva(self, loads_were_edited: bool = True) -> Complexes:
+        """What each of `network.shunts` is set to draw at rated voltage, as opposed to what it draws in AC.
+
+        The engine is asked for each load only if they may have been edited other than by `set_loads`.
+        """
+        engine, network = self._engine, self.network
+        in_effect = self._multipliers != 0
+        found = (self._set_kva.real * in_effect[:, 0] + 1j * self._set_kva.imag * in_effect[:, 1]).tolist()
+        for index, load in enumerate(network.loads if loads_were_edited else ()):
             engine.Loads.Name(load.name.partition(".")[2])
-            found.append(complex(engine.Loads.kW() * load.multipliers[0], engine.Loads.kvar() * load.multipliers[1]))
+            found[index] = complex(engine.Loads.kW() * load.multipliers[0], engine.Loads.kvar() * load.multipliers[1])
         for der in network.ders:
             kind, _, name = der.name.partition(".")
             engine.Circuit.SetActiveElement(der.name)
@@ -151,7 +178,7 @@ class Plant:
 
     def drawn_kva(self) -> tuple[Complexes, Complexes, Complexes]:
         """What each load, the DER behind each load's meter, and each of the model's DERs draws in AC."""
-        solver, live = self._solver, self.supply.load_live
+        solver, live = self.solver, self.supply.load_live
         rooftops = np.zeros(len(live), dtype=complex)
         rooftops[list(self._rooftop_names)] = solver.drawn_kva(list(self._rooftop_names.values()))
         ders = solver.drawn_kva([der.name for der in self.network.ders])
@@ -163,8 +190,8 @@ class Plant:
         One solve after them gives the present state.
         """
         states = self.controls.as_commands()
-        if self._solver.is_hunting or "controls" in self._logged_states:
-            states["controls"] = f"Set ControlMode={'off' if self._solver.is_hunting else 'static'}"
+        if self.solver.is_hunting or "controls" in self._logged_states:
+            states["controls"] = f"Set ControlMode={'off' if self.solver.is_hunting else 'static'}"
         changed = [state for name, state in states.items() if self._logged_states.get(name) != state]
         changed += [*self._solved_kvar_commands(), *self.der_settings.batteries.as_commands()]
         commands = [*self.console.commands, *"\n".join(changed).splitlines()]

@@ -17,6 +17,7 @@ from restorsim.scenario.loading import FeederSpec
 from restorsim.text import read_text
 
 _IS_ABOUT_A_REGULATOR_CONTROL = re.compile(r"(New|Edit) \W?RegControl\.")
+_GROUNDS_A_NODE = re.compile(r"New Reactor\.restorsim_ground_\w+ phases=1 bus1=[\w.\-]+ R=1e\+07 X=0")
 _SETTABLE = {
     *("kw", "kvar", "enabled", "vminpu", "vmaxpu", "wdg", "tap", "states", "model"),
     *("irradiance", "temperature", "state", "kwhstored", "conn", "amps"),
@@ -31,9 +32,9 @@ class Replay:
         lines = list(statements(read_text(path, MAX_MODEL_MB)))[1:]
         # Taps are played back as they were recorded, so no regulator's control is needed.
         lines = [(number, line) for number, line in lines if not _IS_ABOUT_A_REGULATOR_CONTROL.match(line)]
-        self._lines = [(number, line) for number, line in lines if parameters(line) and not line.startswith("New ")]
+        self._lines = [(number, line) for number, line in lines if not _adds_to_model(line)]
         # The DER that the run added behind meters becomes part of the model, as the negative loads that it is.
-        added = [line + " kW=0 kvar=0" * ("Load." in line[:12]) for _, line in lines if line.startswith("New ")]
+        added = [line + " kW=0 kvar=0" * ("Load." in line[:12]) for _, line in lines if _adds_to_model(line)]
         self.model = model if model and not added else self._with_added(feeder, added)
 
     @staticmethod
@@ -49,8 +50,12 @@ class Replay:
         plant.controls.freeze()
         step = 0
         for number, line in self._lines:
-            verb, *rest = parameters(line)
-            if verb.value == "Solve":
+            if not (found := parameters(line)):
+                continue
+            verb, *rest = found
+            if _GROUNDS_A_NODE.fullmatch(line):
+                plant.console.send(line)
+            elif verb.value == "Solve":
                 yield step
                 step += 1
             elif verb.value in ("Open", "Close") and rest and rest[0].value in plant.network.branch:
@@ -65,3 +70,7 @@ class Replay:
             else:
                 reason = "is not a command that a run writes"
                 raise InputError(InputProblem(file=str(self._path), line=number, value=line, reason=reason))
+
+
+def _adds_to_model(line: str) -> bool:
+    return line.startswith("New ") and not _GROUNDS_A_NODE.fullmatch(line)

@@ -17,11 +17,16 @@ from restorsim.plant.console import Console
 from restorsim.plant.engine import EngineError
 from restorsim.plant.engine_queries import as_complex, enabled_of, property_of
 from restorsim.plant.soundness import flaw_in
+from restorsim.plant.stalling import solve_unless_stalled
 from restorsim.plant.syntax import quoted
 
 _CONTROLS_DID_NOT_SETTLE = 485
 _GROUNDING_OHMS = 1e7
+_NEWTON, _CONSTANT_POWER = "solved by Newton's method from here on", "held at constant power from here on"
+_UNDONE_IF_NO_HELP = (_NEWTON, _CONSTANT_POWER)
 _WIDENING_PU, _MOST_WIDENINGS = 0.02, 3
+_MANY_NODES = 1000
+"""With fewer, a solve that runs out of iterations costs too little to be worth cutting short."""
 
 
 @dataclass(frozen=True)
@@ -37,18 +42,44 @@ class Solution:
     """Why it failed."""
 
 
+@dataclass(frozen=True)
+class Remedies:
+    """What one plant had to change to be solved, for another plant of the same model to start with."""
+
+    commands: tuple[str, ...] = ()
+    grounded_nodes: frozenset[int] = frozenset()
+    notes: tuple[str, ...] = ()
+
+
 class AcSolver:
     def __init__(self, network: Network, console: Console, metered: Sequence[str]) -> None:
         self._network, self._console, self._engine = network, console, console.engine
         self._metered = [(network.branch[name], network.branch_index[name]) for name in metered]
         self._node_names = [f"{bus.name}.{number}" for bus in network.buses for number in bus.numbers]
         self._node_order: Indices = np.zeros(0, dtype=np.intp)
+        self._engine_nodes: list[str] = []
+        self._remedy_commands: list[str] = []
+        self._remedy_notes: list[str] = []
         self._grounded: set[int] = set()
         self._needs_init = False
         self.is_hunting = False
         """Whether the last solve had to hold its controls still."""
         self._element_kva: Complexes = np.zeros(0, dtype=complex)
         self._element_places: dict[str, int] = {}
+
+    @property
+    def remedies(self) -> Remedies:
+        return Remedies(tuple(self._remedy_commands), frozenset(self._grounded), tuple(self._remedy_notes))
+
+    def adopt(self, remedies: Remedies) -> None:
+        for command in remedies.commands:
+            self._change(command)
+        self._grounded |= remedies.grounded_nodes
+        self._needs_init |= bool(remedies.commands)
+
+    def _change(self, command: str) -> None:
+        self._console.send(command)
+        self._remedy_commands.append(command)
 
     def drawn_kva(self, names: Sequence[str]) -> Complexes:
         """What these loads or DERs drew in the last solve."""
@@ -68,6 +99,7 @@ class AcSolver:
                 return self._failure(first_flaw)
             if remedy:
                 remedies.append(remedy)
+        self._remedy_notes += [one for one in remedies if not one.startswith(_UNDONE_IF_NO_HELP) or one == remedies[-1]]
         return solution
 
     def _remedies(self, supply: Supply) -> Iterator[str]:
@@ -76,25 +108,25 @@ class AcSolver:
             yield ""
         if names := self._wye_without_ground():
             for name in names:
-                self._console.send(f"Edit {quoted(name)} conn=delta")
+                self._change(f"Edit {quoted(name)} conn=delta")
             yield f"connected in delta from here on, since their system has no ground: {some_of(names)}"
         # Large models often cannot reach the tight tolerance that every run starts with; this is OpenDSS's own.
-        self._console.send("Set Tolerance=0.0001")
+        self._change("Set Tolerance=0.0001")
         yield ""
         for _ in range(_MOST_WIDENINGS):
             if names := self._widen_jumping_loads():
                 yield f"kept on their own voltage model a little past where it jumps, from here on: {some_of(names)}"
         if int(self._engine.Solution.Algorithm()) == 0:
-            self._console.send("Set Algorithm=newton")
-            yield "solved by Newton's method from here on"
-            self._console.send("Set Algorithm=normal")
+            self._change("Set Algorithm=newton")
+            yield _NEWTON
+            self._change("Set Algorithm=normal")
         models = {name: property_of(self._engine, "Model") for name in enabled_of(self._engine, "Generator")}
         if changed := {name: model for name, model in models.items() if model != "1"}:
             for name in changed:
-                self._console.send(f"Edit {quoted(name)} model=1")
-            yield f"held at constant power from here on: {', '.join(changed)}"
+                self._change(f"Edit {quoted(name)} model=1")
+            yield f"{_CONSTANT_POWER}: {', '.join(changed)}"
             for name, model in changed.items():
-                self._console.send(f"Edit {quoted(name)} model={model}")
+                self._change(f"Edit {quoted(name)} model={model}")
         if self._ground_floating_nodes(supply, behind_windings=True):
             yield ""
 
@@ -117,7 +149,7 @@ class AcSolver:
             load = loads[shunts.owner[leg]]
             for key, edge_pu, sign in (("vminpu", load.response.min_pu, -1), ("vmaxpu", load.response.max_pu, 1)):
                 if load.response.nominal_at_edges and lowest[leg] < edge_pu < highest[leg]:
-                    self._console.send(f"Edit {quoted(load.name)} {key}={edge_pu + sign * _WIDENING_PU:.10g}")
+                    self._change(f"Edit {quoted(load.name)} {key}={edge_pu + sign * _WIDENING_PU:.10g}")
                     found[load.name] = None
         return list(found)
 
@@ -153,18 +185,20 @@ class AcSolver:
         for node in floating:
             wiring_keys = f"phases=1 bus1={quoted(self._node_names[node])}"
             name = self._console.unused_name(f"Reactor.restorsim_ground_{node}")
-            self._console.send(f"New {name} {wiring_keys} R={_GROUNDING_OHMS:g} X=0")
+            self._change(f"New {name} {wiring_keys} R={_GROUNDING_OHMS:g} X=0")
         self._grounded.update(floating)
         return bool(floating)
 
     def _find_places(self) -> None:
         """Where our nodes, branches and loads are in the engine's arrays."""
         circuit, network = self._engine.Circuit, self._network
-        nodes, branches, self._element_places = (
-            {name.lower(): index for index, name in enumerate(names)}
-            for names in (circuit.AllNodeNames(), self._engine.PDElements.AllNames(), circuit.AllElementNames())
-        )
-        self._node_order = np.array([*(nodes.get(name.lower(), -1) for name in self._node_names), -1])
+        if (names := circuit.AllNodeNames()) != self._engine_nodes:
+            self._engine_nodes, nodes = names, _places(names)
+            self._node_order = np.array([*(nodes.get(name.lower(), -1) for name in self._node_names), -1])
+        if not self._console.has_new_elements:  # Disabled elements keep their places.
+            return
+        self._console.has_new_elements = False
+        branches, self._element_places = _places(self._engine.PDElements.AllNames()), _places(circuit.AllElementNames())
         self._branch_order = np.array([branches.get(branch.name.lower(), -1) for branch in network.branches])
         self._load_order = np.array([self._element_places[load.name.lower()] for load in network.loads], dtype=np.intp)
 
@@ -177,7 +211,10 @@ class AcSolver:
         self.is_hunting = False
         try:
             try:
-                engine.Solution.Solve()
+                if len(self._node_names) < _MANY_NODES:
+                    engine.Solution.Solve()
+                else:
+                    solve_unless_stalled(engine)
             except EngineError as error:
                 if error.args[0] != _CONTROLS_DID_NOT_SETTLE:
                     raise
@@ -228,3 +265,7 @@ class AcSolver:
         for branch, index in self._metered:
             power_kva[index] = self._console.power_kva(branch.name, branch.inlet_conductors)
         return Readings(np.where(supply.point_live, voltage_pu, np.nan), amps, power_kva)
+
+
+def _places(names: Sequence[str]) -> dict[str, int]:
+    return {name.lower(): index for index, name in enumerate(names)}

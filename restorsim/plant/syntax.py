@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 _TOKEN = re.compile(
     r"""[\s,]*(?:(?P<comment>!|//)|(?P<equals>=)|"""
     r"""(?P<text>"[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|(?:[^\s,=!/]|/(?!/))+))"""
 )
+# Most lines are words and `name=value` pairs with spaces between, and need no more than one match for each.
+_PLAIN_VALUE = r"""[\w.+%~-]+|"[^"]*"|\([^)]*\)|\[[^\]]*\]"""
+_PLAIN_PARAMETER = re.compile(rf"(?:([\w.%]+)=)?({_PLAIN_VALUE})")
+_PLAIN_LINE = re.compile(rf"(?:(?:[\w.%]+=)?(?:{_PLAIN_VALUE})(?:[\s,]+|$))*")
 _VARIABLE = re.compile(r"""(?<![^\s,|=("'\[{])@[^\s,|.^)"'\]}]+""")
 _DOS_END_OF_FILE = "\x1a"
 _CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 
 
-@dataclass(frozen=True)
-class Parameter:
+class Parameter(NamedTuple):
     """One `name=value` or bare value, as written, and where it lies in its line."""
 
     name: str
@@ -30,6 +33,9 @@ class Parameter:
         return self.written[1:].removesuffix(closer) if closer else self.written
 
 
+_parameter = Parameter._make
+
+
 def statements(text: str) -> Iterator[tuple[int, str]]:
     """Each line outside block comments, with its number. OpenDSS knows a block comment only at a line's start."""
     in_comment = False
@@ -37,12 +43,14 @@ def statements(text: str) -> Iterator[tuple[int, str]]:
         in_comment = in_comment or line.lstrip().startswith("/*")
         if in_comment:
             in_comment = "*/" not in line
-        elif line.strip():
-            yield number, re.sub(r"^~(?=\S)", "~ ", line.strip())
+        elif line := line.strip():
+            yield number, re.sub(r"^~(?=\S)", "~ ", line) if line[0] == "~" else line
 
 
 def parameters(line: str) -> list[Parameter]:
     """The parameters of a line, up to any comment. The first is the command."""
+    if _PLAIN_LINE.fullmatch(line):
+        return [_parameter((one[1] or "", one[2], *one.span())) for one in _PLAIN_PARAMETER.finditer(line)]
     found: list[Parameter] = []
     awaits_value = False
     for token in _TOKEN.finditer(line):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import shutil
 from collections.abc import Mapping
@@ -21,6 +22,7 @@ from restorsim.records.wording import as_table, notebook_tables
 FORMAT_VERSION = 1
 SUMMARY, SCENARIO, REPLAY, MODEL_FOLDER = "summary.json", "scenario.yaml", "replay.dss", "model"
 FEEDER = "feeder.yaml"
+LINEAR = f"{MODEL_FOLDER}/linear_voltages.csv"
 _OURS = (SUMMARY, REPORT, SCENARIO, REPLAY, MODEL_FOLDER, *(f"{table}.csv" for table in COLUMNS))
 
 
@@ -55,6 +57,10 @@ class Run:
     def scenario(self) -> dict[str, Any]:
         """The keys of its scenario, with every default filled in."""
         return dict(yaml.safe_load(self._files[SCENARIO]))
+
+    def _linear_voltages(self) -> pd.DataFrame | None:
+        """What the run noted for its report, if it did."""
+        return pd.read_csv(io.BytesIO(self._files[LINEAR]), index_col="step") if LINEAR in self._files else None
 
     def write_model(self, folder: str | Path) -> Path:
         """Write only the scenario, the model and the replay."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache
 
 from restorsim.control.interface import Command, Controller, Journal, Observation, Refusal
 from restorsim.control.interlock import screen
@@ -20,11 +19,7 @@ from restorsim.sim.twin import OpenDssTwin
 @contextmanager
 def host(controller: Controller, study: Study, trial: Trial) -> Iterator[ControllerHost]:
     with ExitStack() as stack:
-
-        @cache
-        def second_plant() -> Plant:
-            return stack.enter_context(operate(study.model, study.briefing.monitors.metered))
-
+        second_plant = _SecondPlant(study, stack)
         check, verifies = AcCheck(OpenDssTwin(second_plant)), study.file.scenario.controller.verify_ac
         if isinstance(controller, Planner):
             controller.ac_check = check
@@ -33,20 +28,41 @@ def host(controller: Controller, study: Study, trial: Trial) -> Iterator[Control
                 controller.trial = trial
         if verifies:
             second_plant()
-        yield ControllerHost(controller, check, verifies)
+        yield ControllerHost(controller, check, verifies, second_plant)
+
+
+class _SecondPlant:
+    """The twin's plant. When first called for, it is compiled and solved in its healthy state."""
+
+    def __init__(self, study: Study, stack: ExitStack) -> None:
+        self._study, self._stack = study, stack
+        self._plant: Plant | None = None
+        self.setup_seconds = 0.0
+
+    def __call__(self) -> Plant:
+        if self._plant is None:
+            start, study, briefing = time.perf_counter(), self._study, self._study.briefing
+            self._plant = self._stack.enter_context(
+                operate(study.model, briefing.monitors.metered, study.remedies, keeps_commands=False)
+            )
+            self._plant.controls.set_all(briefing.healthy_taps, briefing.healthy_capacitor_fractions)
+            self._plant.solve()
+            self.setup_seconds = time.perf_counter() - start
+        return self._plant
 
 
 class ControllerHost:
-    def __init__(self, controller: Controller, check: AcCheck, verifies: bool) -> None:
+    def __init__(self, controller: Controller, check: AcCheck, verifies: bool, second_plant: _SecondPlant) -> None:
+        self._second_plant = second_plant
         self._controller, self._check, self._verifies = controller, check, verifies
         self.seconds = 0.0
-        """Wall-clock time in the controller and its twin."""
+        """Wall-clock time in the controller and its twin, without setting the twin up."""
         journal = getattr(controller, "journal", None)
         self.journal = journal if isinstance(journal, Journal) else Journal()
 
     def decide(self, seen: Observation) -> tuple[list[Command], list[Refusal]]:
         """The commands to send, and those that the AC check held back."""
-        start = time.perf_counter()
+        start = time.perf_counter() - self._second_plant.setup_seconds
         if self._verifies:
             self._check.horizon(seen)  # It keeps each step's readings, for when a meter drops out.
         commands, held = list(self._controller.decide(seen) or ()), []
@@ -54,5 +70,5 @@ class ControllerHost:
             screened = screen(seen, commands)
             if objection := self._check.objection(seen, [command for command, reason in screened if not reason]):
                 commands, held = [], [Refusal(command, reason or objection.text) for command, reason in screened]
-        self.seconds += time.perf_counter() - start
+        self.seconds += time.perf_counter() - self._second_plant.setup_seconds - start
         return commands, held

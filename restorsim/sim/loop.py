@@ -8,7 +8,7 @@ from itertools import groupby, zip_longest
 
 from restorsim.control.interface import Command, Observation, Refusal
 from restorsim.control.interlock import SWITCHING, in_order, needs_solve, refuse
-from restorsim.plant.plant import operate
+from restorsim.plant.plant import SetPoints, operate
 from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Process
 from restorsim.sim.faults import Protection
@@ -18,19 +18,21 @@ from restorsim.sim.world import World
 
 
 @contextmanager
-def simulate(study: Study, trial: Trial) -> Iterator[Simulation]:
-    with operate(study.model, study.briefing.monitors.metered) as plant:
-        yield Simulation(World(study, trial, plant), trial)
+def simulate(study: Study, trial: Trial, for_report: bool = False) -> Iterator[Simulation]:
+    with operate(study.model, study.briefing.monitors.metered, study.remedies) as plant:
+        yield Simulation(World(study, trial, plant), trial, for_report)
 
 
 class Simulation:
     """Starts with step 0 on record. Call `observe` and then `act` until `is_over`."""
 
-    def __init__(self, world: World, trial: Trial) -> None:
+    def __init__(self, world: World, trial: Trial, for_report: bool = False) -> None:
         self.world = world
         self.step = 0
         self.replay: list[list[str]] = []
         """For each step on record, the OpenDSS commands that lead to its state."""
+        self.set_points: list[SetPoints] | None = [] if for_report else None
+        """Those of each step on record. None unless they were asked for and tell the whole state."""
         self._meters = Meters(world)
         self._refused: list[Refusal] = []
         self._has_stuck = False
@@ -117,5 +119,9 @@ class Simulation:
         self._meters.record_step()
         with self.world.in_plant():
             self.replay.append(self.world.plant.take_commands())
+        if self.world.plant.has_rooftops or not self.world.solution.converged:
+            self.set_points = None
+        if self.set_points is not None:
+            self.set_points.append(self.world.plant.set_points(loads_were_edited=False))
         if self.is_over:
             self.world.customers.close_books(self.world.clock.minutes)

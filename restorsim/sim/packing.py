@@ -11,7 +11,7 @@ import yaml
 from restorsim.control.explain import explain_unserved
 from restorsim.plant.engine import engine_version
 from restorsim.plant.model import MASTER, SETUP
-from restorsim.records.run import FEEDER, FORMAT_VERSION, MODEL_FOLDER, REPLAY, SCENARIO, Run
+from restorsim.records.run import FEEDER, FORMAT_VERSION, LINEAR, MODEL_FOLDER, REPLAY, SCENARIO, Run
 from restorsim.records.tables import COLUMNS
 from restorsim.scenario.loading import scenario_data
 from restorsim.scenario.trial import Trial
@@ -25,7 +25,7 @@ def versions() -> dict[str, str]:
     return {"restorsim": __version__, "opendss": engine_version(), **engines}
 
 
-def pack(study: Study, trial: Trial, outcome: TrialResult, strategy: str) -> Run:
+def pack(study: Study, trial: Trial, outcome: TrialResult, strategy: str, linear: pd.DataFrame | None = None) -> Run:
     scenario = study.file.scenario
     rows = outcome.log.rows | {"unserved": explain_unserved(outcome.last_seen)}
     end_minutes = scenario.steps * scenario.step_minutes
@@ -48,6 +48,8 @@ def pack(study: Study, trial: Trial, outcome: TrialResult, strategy: str) -> Run
     }
     files = {REPLAY: _replay(outcome.replay).encode(), SCENARIO: _scenario_text(study).encode()}
     files |= {f"{MODEL_FOLDER}/{name}": content for name, content in study.model.files.items()}
+    if linear is not None:
+        files[LINEAR] = linear.to_csv(index_label="step", float_format="%.10g", lineterminator="\n").encode()
     keys = {"master": MASTER} | study.file.feeder.merged().model_dump()
     files[f"{MODEL_FOLDER}/{FEEDER}"] = _yaml(keys).encode()
     tables = {table: pd.DataFrame(rows[table], columns=list(columns)) for table, columns in COLUMNS.items()}

@@ -7,6 +7,7 @@ from typing import Any
 
 from restorsim.control.interface import Controller, Observation
 from restorsim.network.tiers import tier
+from restorsim.plant.plant import SetPoints
 from restorsim.records.metrics import figures
 from restorsim.records.tables import Log
 from restorsim.scenario.trial import Trial
@@ -22,10 +23,11 @@ class TrialResult:
     replay: list[list[str]]
     last_seen: Observation
     warnings: list[str]
+    set_points: list[SetPoints] | None
 
 
-def run_trial(study: Study, trial: Trial, controller: Controller) -> TrialResult:
-    with simulate(study, trial) as simulation, host(controller, study, trial) as hosted:
+def run_trial(study: Study, trial: Trial, controller: Controller, for_report: bool = False) -> TrialResult:
+    with simulate(study, trial, for_report) as simulation, host(controller, study, trial) as hosted:
         while not simulation.is_over:
             commands, held = hosted.decide(simulation.observe())
             for kind, text in hosted.journal.notes:
@@ -43,4 +45,4 @@ def result_of(simulation: Simulation, controller_seconds: float, strategy_metric
     found["controller_seconds"] = round(controller_seconds, 6)
     found["plant_seconds"] = round(world.plant_seconds, 6)
     found["strategy_metrics"] = dict(strategy_metrics)
-    return TrialResult(found, world.log, simulation.replay, simulation.look(), world.warnings)
+    return TrialResult(found, world.log, simulation.replay, simulation.look(), world.warnings, simulation.set_points)

@@ -15,7 +15,7 @@ from restorsim.network.model import Network
 from restorsim.network.shapes import ShapedPower
 from restorsim.plant.model import Model
 from restorsim.plant.plant import Plant, operate
-from restorsim.plant.solving import Solution
+from restorsim.plant.solving import Remedies, Solution
 from restorsim.plant.soundness import BACK_FED_SHARE, draws_without_supply
 from restorsim.scenario.loading import ScenarioFile
 from restorsim.scenario.quantities import expected
@@ -93,6 +93,8 @@ class Study:
     places: Places
     briefing: Briefing
     warnings: tuple[str, ...]
+    remedies: Remedies
+    """Those that the base case needed. Every plant and twin starts with them."""
 
 
 def require_switches(model: Model) -> None:
@@ -107,10 +109,11 @@ def prepare(file: ScenarioFile, model: Model | None = None) -> Study:
     require_switches(model)
     places = find_places(file, network)
     monitors = monitors_for(network, scenario.limits)
-    with operate(model, monitors.metered) as plant:
+    with operate(model, monitors.metered, keeps_commands=False) as plant:
         base = solve_base_case(model, plant)
         load_kva, _, der_kva = plant.drawn_kva()
         taps, capacitor_fractions = plant.controls.taps(), plant.controls.capacitor_fractions()
+        remedies = plant.solver.remedies
     values = monitors.read(base.readings)
     briefing = Briefing(
         network=network,
@@ -133,7 +136,8 @@ def prepare(file: ScenarioFile, model: Model | None = None) -> Study:
     )
     warnings = [*file.notes, *model.notes, *limit_notes(monitors), *misfit_notes(network, load_kva)]
     warnings += _scenario_notes(scenario, model)
+    warnings += [f"A remedy for the base case: {note}." for note in remedies.notes]
     past = [violation.element for violation in monitors.judge(values, monitors.limits)]
     if past and scenario.start_hour is None:
         warnings.append(out_of_limits_note(past))
-    return Study(file, model, places, briefing, tuple(warnings))
+    return Study(file, model, places, briefing, tuple(warnings), remedies)

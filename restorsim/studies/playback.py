@@ -1,17 +1,19 @@
-"""A finished run played again from its own files, for its network and the linear models' voltages."""
+"""A finished run's network and the linear models' voltages, from what it noted or else by playing it again."""
 
 from __future__ import annotations
 
 import tempfile
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from restorsim.network.limits import Monitors
 from restorsim.network.linear import LinearFlow
 from restorsim.network.model import Network
 from restorsim.plant.model import Model
-from restorsim.plant.plant import operate
+from restorsim.plant.plant import SetPoints, operate
 from restorsim.plant.replay import Replay
 from restorsim.records.run import FEEDER, MODEL_FOLDER, REPLAY, Run
 from restorsim.scenario.loading import load_feeder
@@ -28,26 +30,43 @@ class Playback:
 
 
 def play_back(run: Run, model: Model | None = None) -> Playback:
+    """`model` is the run's own, if it is still at hand."""
+    noted = run._linear_voltages()
+    if noted is not None and model:
+        return Playback(model.network, noted)
     with tempfile.TemporaryDirectory() as scratch:
         folder = run.write_model(scratch)
-        replay = Replay(folder / REPLAY, load_feeder(folder / MODEL_FOLDER / FEEDER), model)
-    network, rows = replay.model.network, list[dict[str, float]]()
-    points = monitors_for(network, Limits.model_validate(run.scenario["limits"])).points
+        feeder = load_feeder(folder / MODEL_FOLDER / FEEDER)
+        if noted is not None:
+            return Playback(Model(feeder).network, noted)
+        replay = Replay(folder / REPLAY, feeder, model)
+    monitors = monitors_for(replay.model.network, Limits.model_validate(run.scenario["limits"]))
+    return Playback(replay.model.network, linear_voltages(monitors, list(_played(replay))))
+
+
+def _played(replay: Replay) -> Iterator[SetPoints]:
+    state = None
     with operate(replay.model, ()) as plant:
         for _ in replay.steps(plant):
-            if rows and not plant.console.commands:
-                rows.append(rows[-1])
-                continue
-            plant.solve()
-            demand_kva, taps, row = plant.set_points_kva(), plant.controls.taps(), dict[str, float]()
+            if state is None or plant.console.commands:
+                plant.solve()
+                state = plant.set_points(loads_were_edited=True)
+                plant.console.commands.clear()
+            yield state
+
+
+def linear_voltages(monitors: Monitors, states: Iterable[SetPoints]) -> pd.DataFrame:
+    """For each state, the lowest and highest judged voltage of each linear model."""
+    network, rows, flows = monitors.network, list[dict[str, float]](), dict[str, LinearFlow]()
+    last = None
+    for state in states:
+        key = state.open_elements, state.demand_kva.tobytes(), state.taps.tobytes()
+        if key != last:
+            last, supply, row = key, network.supply(state.open_elements), dict[str, float]()
             for name in MODELS:
-                voltages = LinearFlow(network, plant.supply, demand_kva, taps, name == "corrected").readings.voltage_pu[
-                    points
-                ]
-                row |= {
-                    f"{name}_{end}_pu": float(reduce(voltages, initial=np.nan))
-                    for end, reduce in (("min", np.fmin.reduce), ("max", np.fmax.reduce))
-                }
-            rows.append(row)
-            plant.console.commands.clear()
-    return Playback(network, pd.DataFrame(rows))
+                flow = LinearFlow(network, supply, state.demand_kva, state.taps, name == "corrected", flows.get(name))
+                flows[name], voltages = flow, flow.readings.voltage_pu[monitors.points]
+                row[f"{name}_min_pu"] = float(np.fmin.reduce(voltages, initial=np.nan))
+                row[f"{name}_max_pu"] = float(np.fmax.reduce(voltages, initial=np.nan))
+        rows.append(row)
+    return pd.DataFrame(rows)
