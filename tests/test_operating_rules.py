@@ -51,11 +51,12 @@ def test_it_waits_for_a_surge_to_decay_when_that_helps(strategy):
     assert 20 + 54 <= run.outages.query("cause == 'fault'").to_minutes.max() <= 20 + 54 + 15
 
 
-def test_no_load_waits_over_three_hours():
-    run = repaired(limit_kw=430, clpu={"peak": 2, "hold_minutes": 30, "decay_minutes": 1000})
-    assert not shortcomings(run) and run.outages.to_minutes.max() <= 20 + 180
-    at_meters = repaired(limit_kw=430, clpu={"peak": 2, "decay_minutes": 1000}, loads={"sheddable": "all"})
-    assert not shortcomings(at_meters) and 20 + 160 <= at_meters.outages.to_minutes.max() <= 20 + 180
+@pytest.mark.parametrize("sheddable", ["none", "all"])
+def test_no_load_waits_over_three_hours(sheddable):
+    """Some surges outlast the planning curve, by which waiting would soon help."""
+    keys = {"clpu": {"peak": 2, "hold_minutes": {"choice": [0] * 9 + [1000]}}, "loads": {"sheddable": sheddable}}
+    last_minutes = [repaired(limit_kw=430, seed=seed, **keys).outages.to_minutes.max() for seed in range(12)]
+    assert min(last_minutes) < 20 + 160 <= max(last_minutes) <= 20 + 180
 
 
 @pytest.mark.parametrize("per_step", [1, 2])
@@ -114,6 +115,20 @@ Open Line.wrong 1
 New Load.y phases=1 bus1=y.1 kV=7.2 kW=20"""
     run = repaired(extra, faults=[{"element": "toY", "isolate": "element", "repair_minutes": 20}], steps=8)
     assert done(run) == ["4 close toY"]
+
+
+def test_when_one_pole_sticks_no_load_is_left_on_the_others():
+    scenario = study(POLES, network={"leave_out": "Tie"}, field={"stuck_switch_fraction": 0.3}, steps=6)
+    runs = (restorsim.run(scenario, seed=seed, strategy="farsighted") for seed in range(40))
+    run = next(run for run in runs if done(run)[:1] == ["1 close P1"] and "failed" in set(run.actions.status))
+    assert run.violations.step.max() == 2 and {one.split()[1] for one in done(run) if one[0] == "2"} == {"open"}
+    assert "round_limit" not in run.summary["strategy_metrics"]
+
+
+def test_load_at_its_meter_does_not_wait_if_it_would_never_fit():
+    keys = {"kw": (100, 50, 200, 100), "loads": {"sheddable": "all"}}
+    run = repaired(limit_kw=360, **keys)
+    assert sorted(run.outages.query("cause == 'fault'").to_minutes) == [20, 25] and not shortcomings(run)
 
 
 def test_a_limit_that_is_passed_when_healthy_elsewhere_is_no_veto():

@@ -43,6 +43,14 @@ def test_the_sweep_of_many_states_is_plain_opendss_on_each(seed):
             assert np.abs(flows.volts[place]) == pytest.approx([theirs[f"{bus}.{n}"] for n in (1, 2, 3)], abs=5e-4)
 
 
+@pytest.mark.parametrize(("amps", "restored_kw"), [(8, 200), (6, 100)])
+def test_cables_in_parallel_share_their_load(amps, restored_kw):
+    """300 kW is 13.9 A, and 200 kW is 9.3 A."""
+    cables = [f"New Line.p{n} bus1=b0 bus2=b1 length=1 units=km c1=0 c0=0 normamps={amps}" for n in (1, 2)]
+    summary = restorsim.run(study("\n".join(["Edit Line.B bus2=b0", *cables])), strategy="farsighted").summary
+    assert (summary["restored_kw"], summary["violations"]) == (restored_kw, 0)
+
+
 def test_the_textbook_case():
     """A beam search over the same moves, checked in OpenDSS, finds 1975 kW."""
     keys = {"feeder": "baran-wu-33", "faults": [{"element": "L2-3", "isolate": "element"}]}

@@ -8,14 +8,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import ClassVar
 
+import numpy as np
+
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.belief.outage_record import OutageRecord
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interlock import SWITCHING
 from restorsim.control.model.ac_check import Objection, ceilings
-from restorsim.control.model.normal_state import NormalState
+from restorsim.control.model.normal_state import NormalState, whole_phases
 from restorsim.control.planner import Effort, Planner
 from restorsim.control.search.restorer import Restorer
+from restorsim.errors import some_of
 from restorsim.network.elements import Flags
 
 _MOVES_TRIED = 6
@@ -29,6 +32,8 @@ class Operator(Planner):
     waits_for_all_repairs: ClassVar[bool] = False
     """For a method that goes on choosing its own topology and curtailing load for as long as any fault stands."""
     _situation: object = None
+    _given_up: frozenset[str] = frozenset()
+    """The other poles of switches that have stuck."""
     _closes_next: tuple[Command, ...] = ()
     """The second half of a transfer that has paused."""
 
@@ -44,6 +49,11 @@ class Operator(Planner):
         if self._situation is None:
             self._record = OutageRecord(seen)
             self.restorer = Restorer(self, self._record)
+        mending, poles = whole_phases(seen)
+        if mending:
+            self._given_up |= poles
+            return self._whatever_it_breaks(seen, mending, "a pole has stuck, and load is not left on some phases")
+        seen = replace(seen, stuck_switches=seen.stuck_switches | self._given_up)
         record, is_new = self._record, self._situation != (seen.faults, seen.stuck_switches)
         record.follow(seen, NormalState(seen).supply.load_live if is_new else None)
         if is_new:
@@ -52,16 +62,20 @@ class Operator(Planner):
         if closes and seen.allows(*closes):
             return self._whatever_it_breaks(seen, closes, "a transfer is under way")
         if seen.faults and (self.waits_for_all_repairs or math.isnan(record.last_repair_minutes)):
-            return self.plan_step(seen)
+            return self._own_step(seen)
         normal = NormalState(seen)
         if (
             is_new
-            and not seen.faults
             and record.owed.any()
+            and (record.owed | seen.served).all()
             and (commands := self._passing(seen, normal, normal.all_back_at_once(record.owed)))
         ):
             return commands
-        commands = self.plan_step(seen)
+        # A course that the rules have begun is not left half made.
+        is_under_way = not self.searches_itself and self.restorer.has_steps_to_come(seen, steps_ago=1)
+        commands = (
+            self.restorer.relieve_or_restore(self.horizon(seen), record.owed) if is_under_way else self._own_step(seen)
+        )
         is_busy = self.restorer.has_steps_to_come(seen) or any(one.action in SWITCHING for one in commands)
         if not record.owed.any():
             return commands if is_busy else self._end_as_before(seen, normal, commands) or commands
@@ -76,6 +90,15 @@ class Operator(Planner):
                 return found
         return self._bring_back(seen, normal, is_due=False) or commands
 
+    def _own_step(self, seen: Observation) -> list[Command]:
+        commands, is_healthy = self.plan_step(seen), seen.served & ~self._record.was_off
+        shed = [
+            one.element for one in commands if one.action == "shed" and is_healthy[seen.network.load_index[one.element]]
+        ]
+        if shed:
+            self.journal.note("healthy_load_shed", f"{some_of(shed)}: the room goes to load that counts for more")
+        return commands
+
     def _bring_back(self, seen: Observation, normal: NormalState, is_due: bool) -> list[Command]:
         """By the normal route: within the limits if that can be done, and else with the least breach first."""
         pickups = normal.pickups(self._record.owed, is_due)[:_MOVES_TRIED]
@@ -83,7 +106,7 @@ class Operator(Planner):
             return commands
         if self.settings.after_repair != "restore" or (not is_due and self._waiting_helps(seen, normal)):
             return []
-        returns = normal.returns()[:_MOVES_TRIED]
+        returns = normal.returns(live_ends=2)[:_MOVES_TRIED]
         if commands := self._passing(seen, normal, returns):
             return commands
         self._record.keep_on()
@@ -95,8 +118,21 @@ class Operator(Planner):
         horizon, owed, steps = self.horizon(seen), self._record.owed, self._record.steps_to_wait(seen)
         if normal.awaits_a_repair(horizon, owed, steps):
             return True
-        lighter, is_at_meter = horizon.lighter_steps(steps), (owed & seen.supply.load_live).any()
-        return bool(lighter) and bool(is_at_meter or self.restorer.gains_later(horizon, lighter))
+        if not (lighter := horizon.lighter_steps(steps)):
+            return False
+        at_meters = np.flatnonzero(owed & seen.supply.load_live)
+        if len(at_meters) and (seen.briefing.planning_peak == 1 or seen.part_shares):
+            return True
+        # A cold load comes back whole, so waiting helps if the smallest of some block would then fit.
+        at_meters = at_meters[np.argsort(seen.network.load_kw[at_meters], kind="stable")]
+        firsts = np.unique(seen.network.blocks().of_load[at_meters], return_index=True)[1]
+        staying, renewed = horizon.lightest(lighter)
+        for load in at_meters[np.sort(firsts)][:_MOVES_TRIED].tolist():
+            pickup = [Command("pick_up", seen.network.loads[load].name)]
+            values = self.ac_check.play(seen, pickup, replace(staying, moved=renewed))[-1].values
+            if values is not None and not (values > ceilings(seen, None)).any():
+                return True
+        return self.restorer.gains_later(horizon, lighter)
 
     def _end_as_before(self, seen: Observation, normal: NormalState, own: list[Command]) -> list[Command]:
         """A switch that the strategy keeps taking off normal is left to it."""

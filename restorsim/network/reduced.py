@@ -51,6 +51,7 @@ class ReducedNetwork:
         on_way = forest.below(is_site.astype(np.intp)) > 0
 
         way = np.flatnonzero(on_way & (forest.depth > 0))
+        self._in_parallel: list[int] = []
         steps = self._series(way)
         is_site |= np.bincount(forest.parent[way], minlength=size) > 1
         phases = np.ones((size, 3), dtype=bool)
@@ -105,6 +106,7 @@ class ReducedNetwork:
         self.is_in_mesh: Flags = np.zeros(len(network.branches), dtype=bool)
         """The branches that share their flow with others."""
         self.is_in_mesh[self._rows[:, 2]] = ~is_radial[self._pair_of_row]
+        self.is_in_mesh[self._in_parallel] = True
 
     def _series(self, places: Indices) -> list[Series]:
         """What lies between each of these places and its parent."""
@@ -115,7 +117,10 @@ class ReducedNetwork:
         found = []
         for place in places.tolist():
             rows, bus = rows_of[self._pair_to[place]], self._forest.vertex[place]
-            step = side_by_side([_facing(self.impedances.of(index, far), far == bus) for _, far, index in rows])
+            parts = [_facing(self.impedances.of(index, far), far == bus) for _, far, index in rows]
+            step = side_by_side(parts)
+            if len(parts) > 1 and sum(part.phases.sum() for part in parts) > step.phases.sum():
+                self._in_parallel += [index for *_, index in rows]
             found.append(Series(0 * step.impedance, step.ratio, step.phases) if self._is_meshed[place] else step)
         return found
 

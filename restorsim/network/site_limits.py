@@ -87,9 +87,9 @@ class SiteLimits:
         is_in_mesh = reduced.is_in_mesh[monitors.branches]
         off_way = reduced.site_of_bus[monitors.buses[flows]] * _SITE_READINGS + np.where(is_in_mesh, _THROUGH, _OWN)
         is_off_way = (edges == NO_EDGE) | is_in_mesh
-        self._slots: Indices = np.r_[voltage_slots, np.where(is_off_way[:, None], off_way[:, None], arc_slots)]
+        self._slots: Indices = np.r_[voltage_slots, np.where(edges[:, None] == NO_EDGE, off_way[:, None], arc_slots)]
         self._is_off_way: Flags = np.r_[np.zeros(flows.start, dtype=bool), is_off_way]
-        """A lateral, or part of a mesh, whose flow is only known to be in proportion to its site's."""
+        """A lateral, or part of a mesh, whose flow is only known to be in proportion to its slot's."""
         self._scale: Floats = np.where(monitors.kinds == "amps", reduced.impedances.kva_per_amp[monitors.buses], 1)
 
         shunts = network.shunts

@@ -174,7 +174,7 @@ class Solver:
         return True
 
     def routes(self, movable: Collection[int], operable: Collection[int], operations: float) -> Routes:
-        operations = max(operations, self.predicted.network.most_poles)
+        operations *= self.predicted.network.most_poles  # A switch of several poles fits in any step.
         routes = find_routes(self.groups, movable, operable, operations, WORK_PER_STEP / _WORK_PER_ROUTE)
         if routes.truncated:
             text = "there are too many routes; those with the most ties were left out"

@@ -9,9 +9,23 @@ from itertools import chain, product
 import numpy as np
 
 from restorsim.control.belief.horizon import Horizon
-from restorsim.control.interface import Command, Observation
+from restorsim.control.interface import Action, Command, Observation
 from restorsim.control.interlock import faulted_blocks, refuse_closing
 from restorsim.network.elements import Flags
+
+
+def whole_phases(seen: Observation) -> tuple[list[Command], frozenset[str]]:
+    """Where one pole of a switch has stuck and left load on some phases: the others follow it. And all those poles."""
+    if seen.stuck_switches and (seen.supply.load_half_live & ~seen.shed).any():
+        for poles in seen.network.blocks(seen.open_elements).side_by_side(frozenset()):
+            names = frozenset(pole.name for pole in poles)
+            action: Action = "open" if names & seen.stuck_switches & seen.open_elements else "close"
+            move = [
+                Command(action, name) for name in sorted(names) if (name in seen.open_elements) == (action == "close")
+            ]
+            if names & seen.stuck_switches and move and seen.allows(*move):
+                return move, names
+    return [], frozenset()
 
 
 class NormalState:
@@ -41,14 +55,15 @@ class NormalState:
         return int(bus_live[list(branch.buses)].sum()) + (branch.kind == "source")
 
     def _move(self, opens: list[str], closes: list[str]) -> list[Command]:
-        """Nothing if the interlock would refuse it, or if it would cut off load."""
+        """Nothing if the interlock would refuse it, or if it would cut off load or some of its phases."""
         seen, network = self._seen, self._seen.network
         opened = seen.open_elements.union(opens)
         for name in closes:
             if refuse_closing(network, opened, seen.faults, name):
                 return []
             opened -= {name}
-        if (seen.served & ~network.supply(opened).load_live).any():
+        supply = network.supply(opened)
+        if (seen.served & ~supply.load_live | supply.load_half_live & ~seen.supply.load_half_live).any():
             return []
         return [*(Command("open", name) for name in opens), *(Command("close", name) for name in closes)]
 
@@ -57,9 +72,12 @@ class NormalState:
         return self._seen.network.supply(opened).load_live & ~self._seen.supply.load_live
 
     def _leads_to(self, loads: Flags) -> list[list[str]]:
-        """The open switches inside dark areas, and those from a live one that lead to some of these loads."""
+        """The open switches that lead to some of these loads: from a live area, and then inside the dark ones."""
         seen = self._seen
         inner = [names for names in self._to_close if not self._live_ends(names, seen.supply.bus_live)]
+        inner = [
+            names for names in inner if (loads & ~seen.network.supply(self.open_elements.union(names)).load_live).any()
+        ]
         opened = seen.open_elements.difference(*inner)
         outer = [names for names in self._to_close if self._live_ends(names, seen.supply.bus_live) == 1]
         return [
@@ -76,14 +94,18 @@ class NormalState:
         return steps + len(self._to_open) * (1 + briefing.transfers_pause) + bool((loads & briefing.sheddable).any())
 
     def all_back_at_once(self, loads: Flags) -> list[list[Command]]:
-        """The step that closes all that is open and picks these loads up, if one step can."""
-        seen = self._seen
-        far_first = sorted(self._to_close, key=lambda names: self._live_ends(names, seen.supply.bus_live))
-        move = self._move([*chain(*self._to_open)], [*chain(*far_first)])
-        move += [
+        """Steps that pick all these loads up: with every switch put back too, or else by their routes alone."""
+        seen, found = self._seen, []
+        meters = [
             Command("pick_up", seen.network.loads[load].name) for load in np.flatnonzero(loads & (seen.shares < 1))
         ]
-        return [move] if move and seen.allows(*move) else []
+        for to_open, to_close in ((self._to_open, self._to_close), ([], self._leads_to(loads))):
+            far_first = sorted(to_close, key=lambda names: self._live_ends(names, seen.supply.bus_live))
+            move = self._move([*chain(*to_open)], [*chain(*far_first)])
+            is_all = not (loads & ~seen.supply.load_live & ~self._brought_back(move)).any()
+            if is_all and (move := [*move, *meters]) and move not in found and seen.allows(*move):
+                found.append(move)
+        return found
 
     def pickups(self, loads: Flags, is_urgent: bool) -> list[list[Command]]:
         """Each closing from a live area toward these loads, least load first; else those that wait at their meters.
@@ -107,10 +129,10 @@ class NormalState:
         by_meter = [Command("pick_up", network.loads[load].name) for load in at_meters]
         return [move for *_, move in sorted(found)] or ([by_meter] if by_meter else [])
 
-    def returns(self) -> list[list[Command]]:
+    def returns(self, live_ends: int = 1) -> list[list[Command]]:
         """The moves that neither cut off load nor pick any up. A dark area stays in parts, to come back by them."""
         seen = self._seen
-        to_close = [names for names in self._to_close if self._live_ends(names, seen.supply.bus_live)]
+        to_close = [names for names in self._to_close if self._live_ends(names, seen.supply.bus_live) >= live_ends]
         pairs = [*product([[]], to_close), *product(self._to_open, [[]]), *product(self._to_open, to_close)]
         moves = (self._move(*pair) for pair in pairs)
         moves = (move for move in moves if move and not self._brought_back(move).any())

@@ -42,6 +42,8 @@ class Aims:
     """Healthy loads that may be shed at their meters, for a higher priority."""
     switching_cost_kw: float
     moves_live_load: bool = True
+    tie_operations: int = 0
+    """Counted for each tie that is closed, if it would have to be opened again at once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +114,8 @@ class Screen:
         self._served_kw = by_site(network.load_kw * seen.served)
         self._needs = np.abs(reduced.lumping) @ self._is_load.astype(float) > 1e-9
         self._was_closed = np.append(np.repeat(switches.closed_edges([self.present.closed])[0], 2), True)
+        ties = [index for index, names in enumerate(switches.names) if names & network.normally_open]
+        self._is_new_tie = np.isin(np.arange(len(sweep.phases)) // 2, ties) & ~self._was_closed
         # Poudel and Dubey, eq. (3): an island costs more than opening and closing at every tie.
         self._island_operations = 2 * (len(network.normally_open) - len(network.formers)) + 2
         self._starts_island = np.isin(np.arange(len(sweep.phases)), 2 * np.flatnonzero(switches.forms_island))
@@ -176,10 +180,12 @@ class Screen:
     def feeds_wrong_phases(self, configuration: Configuration) -> bool:
         """The sweep takes each switch to keep its phases. Only a trace of the conductors can show that it does."""
         seen, network, loads = self.seen, self.seen.network, slice(len(self.seen.served))
-        opened = self.switches.state(seen, configuration).open_elements
-        is_reached = self.reach([configuration])[0][0][self.switches.reduced.site_of_shunt[loads]]
-        is_renewed = ~network.supply(opened | seen.open_elements).bus_live[network.shunts.bus[loads]]
-        return bool((is_reached & is_renewed & ~network.supply(opened).load_live).any())
+        unbroken = configuration._replace(closed=configuration.closed & self.present.closed)
+        is_reached, was_reached = self.reach([configuration, unbroken])[0][
+            :, self.switches.reduced.site_of_shunt[loads]
+        ]
+        supply = network.supply(self.switches.state(seen, configuration).open_elements)
+        return bool((is_reached & ~was_reached & ~supply.load_live).any())
 
     def anchor(self, configuration: Configuration, shares: Floats, values: Floats) -> None:
         """To what the twin reads in a state that is the present one, or is about to be."""
@@ -256,6 +262,7 @@ class Screen:
         moved_kw = trees.by_state(self._served_kw[site] * (rows > 0))
         is_sound &= self.aims.moves_live_load | (moved_kw == 0)
         operations = trees.by_state(self._starts_island[trees.arc]) * self._island_operations
+        operations += trees.by_state(self._is_new_tie[trees.arc]) * self.aims.tie_operations
         operations += [(len(one.taps) + len(one.capacitors)) * _SETTING_OPERATIONS for one in configurations]
         cost = operations * self.cost_kw + _TIE_BREAK * (moved_kw + trees.by_state(flows.loss_kva.real.sum(axis=1)))
         cost += doubt * (moved_kw > 0)

@@ -134,7 +134,7 @@ class EndSearch:
         return found
 
     def _worth_ordering(self, ends: Iterable[End]) -> list[End]:
-        """The best for each number of operations, if it beats all with fewer. And a few that serve as much as the best."""
+        """The best for each number of operations, if it beats all with fewer, and a few as good as the best."""
         kept = list[End]()
         for end in sorted(ends, key=lambda end: (-end.score, end.operations)):
             is_shorter = not kept or end.operations < min(other.operations for other in kept)

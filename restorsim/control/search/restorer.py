@@ -13,7 +13,7 @@ from restorsim.control.interlock import SWITCHING
 from restorsim.control.model.ac_check import planning_bounds
 from restorsim.control.model.pickup_schedule import PickupSchedule
 from restorsim.control.model.screen import Aims, Screen
-from restorsim.control.model.state import State
+from restorsim.control.model.state import State, commands_between
 from restorsim.control.model.switches import Configuration, Switches, worth_operating
 from restorsim.control.planner import Planner
 from restorsim.control.search.end_states import EndSearch, Scope
@@ -36,13 +36,14 @@ class Restorer:
         self._leads, self._schedule, self._patience = Leads(), PickupSchedule(), _PATIENCE_AFTER_EVENT
         self._situation, self._open_elements = object(), frozenset[str]()
         self._planned_step, self._expected = 0, frozenset[str]()
+        self._doubted: object = None
         self._values: Floats | None = None
         self._anchored: tuple[object, int, Floats] = (None, 0, np.zeros(0))
         """The state of the last AC solve, its step, and the most that each shunt drew in it."""
         self._idle_at: tuple[object, Complexes] = (None, np.zeros(0, dtype=complex))
 
-    def has_steps_to_come(self, seen: Observation) -> bool:
-        return self._planned_step == seen.step and bool(self._leads.course)
+    def has_steps_to_come(self, seen: Observation, steps_ago: int = 0) -> bool:
+        return self._planned_step == seen.step - steps_ago and bool(self._leads.course)
 
     def relieve_or_restore(self, horizon: Horizon, counted: Flags | bool = True) -> list[Command]:
         """Of the load that is off, only that `counted` is worth picking up."""
@@ -73,6 +74,7 @@ class Restorer:
             may_give_way=is_on_meter & ~was_off,
             switching_cost_kw=self._settings.switching_cost_kw,
             moves_live_load=self._settings.max_tier != 1,
+            tie_operations=2 * seen.network.most_poles * bool(self._record.owed.any()),
         )
 
     def _relieve(self, horizon: Horizon, aims: Aims) -> list[Command]:
@@ -103,7 +105,9 @@ class Restorer:
         seen, priorities = horizon.seen, horizon.seen.briefing.priorities
         if (seen.served & (seen.shares == 1)).all() and not seen.network.resources:
             return []
-        commands = self._step(self._screen(horizon, aims))
+        commands = self._step(screen := self._screen(horizon, aims))
+        if not (commands or self.has_steps_to_come(seen)):
+            commands = self._second_opinion(screen)
         is_lower = priorities < priorities[~seen.supply.load_live].max(initial=0)
         if _switches(commands) or self.has_steps_to_come(seen) or not (gives_way := aims.may_give_way & is_lower).any():
             return commands
@@ -111,6 +115,28 @@ class Restorer:
         aims = replace(aims, worth=aims.worth * (seen.served | ~is_lower), is_flexible=aims.is_flexible | gives_way)
         self._patience = _PATIENCE_AFTER_SWITCHING
         return shedding if _switches(shedding := self._step(self._screen(horizon, aims))) else commands
+
+    def _second_opinion(self, screen: Screen) -> list[Command]:
+        """The sweep may fail a closing that would pass in AC. So the one that it comes nearest to passing is tried."""
+        seen, switches, present = screen.seen, screen.switches, screen.present
+        if self._doubted == (state := (seen.open_elements, seen.faults)) or screen.flexible_worth.any():
+            return []
+        self._doubted, is_live = state, screen.reach([present])[0][0][switches.reduced.ends[: switches.count]]
+        onto_dark = np.flatnonzero(is_live.sum(axis=1) == 1).tolist()
+        closings = [present, *(Configuration(present.closed | 1 << switch) for switch in onto_dark)]
+        found = screen.evaluate(closings, screen.loading_at(0))
+        gains = found.worth - found.cost - found.worth[0] - screen.cost_kw * switches.most_poles
+        misfits = np.where(
+            found.is_sound & (gains > 0) & (found.shortfall > 0), found.shortfall / np.abs(gains), np.inf
+        )
+        if (
+            misfits.min() >= 1
+            or seen.load_forecast is not None
+            or screen.feeds_wrong_phases(best := closings[misfits.argmin()])
+        ):
+            return []
+        commands = commands_between(seen, State.of(seen), switches.state(seen, best))
+        return [] if self._planner.ac_check.objection(seen, commands, self._planner.twin_demand(seen)) else commands
 
     def gains_later(self, horizon: Horizon, steps: list[int]) -> bool:
         """Whether the lightest demand of these steps would let more of the owed load back than that of this one."""
@@ -147,7 +173,7 @@ class Restorer:
         return self._planner.ac_check.values_now(seen, self._planner.twin_demand(seen))
 
     def _is_still_anchored(self, screen: Screen) -> bool:
-        """The twin need not solve the present state again while demand only falls, and the sweep shows no limit broken."""
+        """The twin need not solve the present state again while demand only falls and the sweep shows no breach."""
         (state, step, most_kva), seen = self._anchored, screen.seen
         if state != (screen.switches, State.of(seen)):
             return False
