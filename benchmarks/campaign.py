@@ -20,7 +20,7 @@ if __name__ == "__main__":
         f"strategies=[{options.strategies}]",
     ]
     tenth, whole = (measure(*command, "--trials", str(trials)) for trials in (50, 500))
-    show(f"500 trials of {options.strategies}", whole.seconds, "s", at_most=600)
+    show(f"500 trials of {options.strategies}", whole.seconds, "s", at_most=120)
     show("  largest process", whole.peak_mb, "MB", at_most=500)
     show("  time over that of 50 trials", whole.seconds / tenth.seconds, "x", at_most=11)
     show("  memory over that of 50 trials", whole.peak_mb / tenth.peak_mb, "x", at_most=1.1)

@@ -1,4 +1,4 @@
-"""Keeping Python's collector of cycles out of the way. A large model is a million objects that it would keep walking."""
+"""Keeping Python's collector of cycles out of the way. It would keep walking all the objects of a large model."""
 
 from __future__ import annotations
 

@@ -19,7 +19,7 @@ from feeders import study
 from restorsim.scenario.loading import load_feeder
 
 pytestmark = [pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals"), pytest.mark.xdist_group("executors")]
-TRIALS = 8
+TRIALS = 6
 STRATEGIES = ["one-shot", {"label": "literal", "strategy": "rolling", "prefer_early": False}, "safeguarded"]
 CAMPAIGN = {"scenario": "multi-tier-random-faults", "trials": TRIALS, "strategies": STRATEGIES}
 

@@ -120,5 +120,6 @@ def test_the_replay_of_a_model_with_voltage_controlling_generators_gives_every_r
         "steps": 3,
     }
     run = restorsim.run(scenario, strategy="rolling")
+    assert any("connected in delta" in warning for warning in run.summary["warnings"])
     lowest = [plain_opendss.primary_voltages(dss).min() for dss in plain_opendss.replay(run.save("out"))]
     assert lowest == pytest.approx(run.steps.min_voltage_pu.tolist(), abs=5e-4)

@@ -101,9 +101,9 @@ def _primitive(branch: Branch, line_charging: bool) -> Complexes:
     if line_charging or branch.kind != "line":
         return branch.admittance
     width = len(branch.terminals[0])
-    series = np.tile(-branch.admittance[:width, width:], (2, 2))
-    series[:width, width:] *= -1
-    series[width:, :width] *= -1
+    series, mutual = np.empty_like(branch.admittance), branch.admittance[:width, width:]
+    series[:width, width:] = series[width:, :width] = mutual
+    series[:width, :width] = series[width:, width:] = -mutual
     return series
 
 

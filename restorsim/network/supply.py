@@ -57,7 +57,7 @@ class Supply:
     def fed_from(self, element: str) -> int | None:
         """The terminal of a closed element, from 0, that is nearest to the source; None if it is dead."""
         buses = self._network.branch[element].buses
-        if element in self.open_elements or not self.bus_live[list(buses)].all():
+        if element in self.open_elements or not all(self.bus_live[bus] for bus in buses):
             return None
         return min(range(len(buses)), key=lambda terminal: self._rank[buses[terminal]])
 

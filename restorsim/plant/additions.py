@@ -32,6 +32,8 @@ def _kinds(entry: Any) -> list[str]:
 
 def addition_commands(engine: Engine, spell: Speller, switches: Switches, entries: Sequence[Written]) -> list[str]:
     """Needs voltage bases. A grid-forming unit is a stiff source, which is noted as normally open."""
+    if not entries:
+        return []
     problems: list[InputProblem] = []
     buses, commands, taken = NameIndex(engine.Circuit.AllBusNames(), "bus", problems), [], set()
     load_scale = fixed_load_scale(engine)

@@ -27,6 +27,7 @@ class Controls:
         self.manual_capacitors: frozenset[int] = frozenset()
         self._capacitor_controls = list(self._find_capacitor_controls())
         self._resting_controls: set[str] = set()
+        self._step_microfarads = [step_microfarads(self._engine) for _ in self._capacitor_states()]
 
     def _find_capacitor_controls(self) -> Iterator[tuple[str, int, list[int]]]:
         """Each control, its capacitor, and the buses that must be live for it to act: that one's and its sensor's."""
@@ -128,14 +129,15 @@ class Controls:
     def capacitor_fractions(self) -> Floats:
         """The share of each capacitor's kvar that is switched in."""
         fractions = []
-        for states in self._capacitor_states():
-            steps = step_microfarads(self._engine)
-            fractions.append(np.average(states, weights=steps) if any(steps) else 0.0)
+        for states, steps in zip(self._capacitor_states(), self._step_microfarads, strict=True):
+            switched_in = sum(state * step for state, step in zip(states, steps, strict=True))
+            fractions.append(switched_in / sum(steps) if any(steps) else 0.0)
         return np.array(fractions, dtype=float)
 
     def set_all(self, taps: Floats, capacitor_fractions: Floats) -> None:
-        for regulator, tap in zip(self._network.regulators, taps, strict=True):
-            self._console.send(_tap_command(regulator.transformer, regulator.tap_winding, tap))
+        for regulator, tap, now in zip(self._network.regulators, taps, self.taps(), strict=True):
+            if tap != now:  # Editing a transformer makes OpenDSS build its matrix again.
+                self._console.send(_tap_command(regulator.transformer, regulator.tap_winding, tap))
         present = list(self._capacitor_states())
         for capacitor, steps, fraction in zip(self._network.capacitors, present, capacitor_fractions, strict=True):
             if (wanted := _steps_in(len(steps), fraction)) != steps:

@@ -23,12 +23,13 @@ def borrow_engine() -> Iterator[Engine]:
         getattr(opendssdirect.Basic, forbid)(False)
     engine = _idle.pop() if _idle else type(opendssdirect.dss)(opendssdirect.NewContext()._api_util, prefer_lists=False)
     try:
+        # Clearing a large circuit takes a while, and the last one of a process need never be cleared.
+        engine.Basic.ClearAll()
         with tempfile.TemporaryDirectory(prefix="restorsim-") as scratch:
             engine.Basic.DataPath(scratch)
             yield engine
     finally:
         engine.Text.Command("")
-        engine.Basic.ClearAll()
         _idle.append(engine)
 
 

@@ -161,6 +161,8 @@ class Model:
         changed = np.flatnonzero(~np.isclose(bases_kv, network.base_ll_kv)).tolist()
         names_and_kv = ((quoted(network.buses[bus].name), bases_kv[bus]) for bus in changed)
         self._apply(engine, [f"SetkVBase bus={name} kVLL={kv:.12g}" for name, kv in names_and_kv])
+        if np.array_equal(bases_kv, network.base_ll_kv):
+            return network
         buses = (replace(bus, base_ll_kv=kv) for bus, kv in zip(network.buses, bases_kv.tolist(), strict=True))
         return replace(network, buses=tuple(buses))
 

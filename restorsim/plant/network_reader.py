@@ -42,7 +42,8 @@ class Reader:
     def __init__(self, engine: Engine, spell: Speller, switches: Switches, given: Mapping[str, Mapping[str, str]]):
         self._engine, self._element = engine, engine.CktElement
         self._spell, self._switches, self._given = spell, switches, given
-        self._nodes: dict[tuple[int, int], int] = {}
+        self._nodes: list[dict[int, int]] = []
+        """For each bus, our node for each of its numbers."""
         self._buses = tuple(self._read_buses())
         self._bus_index = {bus.name: index for index, bus in enumerate(self._buses)}
         self._length_units: dict[str, str] = {}
@@ -78,25 +79,23 @@ class Reader:
         )
 
     def _read_buses(self) -> Iterator[Bus]:
-        bus = self._engine.Bus
+        bus, count = self._engine.Bus, 0
         for index in range(self._engine.Circuit.NumBuses()):
             self._engine.Circuit.SetActiveBusi(index)
             numbers = tuple(bus.Nodes().tolist())
-            nodes = tuple(self._nodes.setdefault((index, number), len(self._nodes)) for number in numbers)
+            nodes, count = tuple(range(count, count + len(numbers))), count + len(numbers)
+            self._nodes.append(dict(zip(numbers, nodes, strict=True)) | {0: GROUND})
             xy = (bus.X(), bus.Y()) if bus.Coorddefined() else None
             yield Bus(bus.Name(), bus.kVBase() * math.sqrt(3), nodes, numbers, (), xy)
 
     def _terminals(self, is_autotransformer: bool = False) -> Terminals:
         """The active element's buses, and the nodes at each."""
-        buses = tuple(self._bus_index[bus_of(name)] for name in self._element.BusNames())
+        buses = tuple([self._bus_index[bus_of(name)] for name in self._element.BusNames()])
         numbers = self._element.NodeOrder().reshape(len(buses), -1).tolist()
         if is_autotransformer:  # Its series winding ends on the second bus, though it is listed with the first.
             phases = len(numbers[0]) // 2
             numbers[0] = numbers[0][:phases]
-        nodes = tuple(
-            tuple(self._nodes[bus, number] if number else GROUND for number in row)
-            for bus, row in zip(buses, numbers, strict=True)
-        )
+        nodes = tuple([tuple(map(self._nodes[bus].__getitem__, row)) for bus, row in zip(buses, numbers, strict=True)])
         return buses, ((nodes[0] + nodes[1][:phases], *nodes[1:]) if is_autotransformer else nodes)
 
     def _branch(self, name: str, kind: Any, **more: Any) -> Branch:
@@ -158,7 +157,7 @@ class Reader:
                 return min(line.length_km, _SWITCH_KM)
             return line.length_km * _KM_PER_UNIT[units[line.name] or self.usual_unit or "km"]
 
-        return [replace(line, length_km=km(line)) for line in lines]
+        return [line if km(line) == line.length_km else replace(line, length_km=km(line)) for line in lines]
 
     def _transformer(self, name: str) -> Branch:
         branch = self._branch(name, "transformer")

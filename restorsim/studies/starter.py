@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from restorsim.control.strategies.rolling import Greedy
+from restorsim.control.registry import controller_factory
 from restorsim.network.model import Network
 from restorsim.plant.model import Model
 from restorsim.scenario.bundled import SCENARIO_SCHEMA
@@ -82,7 +82,8 @@ def _restores_load(model: Model, element: str, peak: float) -> bool:
     file = load_scenario(open_document(keys, "scenario"))
     study = prepare(file, model)
     trial = draw_trial(file.scenario, study.places, model.network)
-    return bool(run_trial(study, trial, Greedy(file.scenario.controller)).figures["restored_kw"] > 0)
+    controller = controller_factory(file.at("controller"))()
+    return bool(run_trial(study, trial, controller).figures["restored_kw"] > 0)
 
 
 def _likely_faults(network: Network) -> list[tuple[float, str, float]]:

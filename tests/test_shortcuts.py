@@ -1,0 +1,67 @@
+"""What is done only for speed gives what the long way gives."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import restorsim
+from feeders import two_feeders
+from restorsim.plant import solving, syntax
+from restorsim.plant.model import Model
+from restorsim.plant.plant import operate
+from restorsim.scenario.loading import load_feeder
+from restorsim.studies.playback import play_back
+
+
+@settings(derandomize=True, max_examples=500, deadline=None)
+@given(st.lists(st.sampled_from([*'ab1.-~%= ,"()[]!/', "a=b ", " a=(1 2)", ' "a b" ']), max_size=10).map("".join))
+def test_plain_lines_are_parsed_as_any_other(line):
+    quick = syntax.parameters(line)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(syntax, "_PLAIN_LINE", re.compile("(?!)"))
+        assert quick == syntax.parameters(line)
+
+
+def test_the_engine_that_read_a_model_solves_as_a_fresh_one():
+    model, volts = Model(load_feeder("ieee123")), []
+    for _ in range(2):
+        with operate(model, ()) as plant:
+            volts.append(plant.solve().volts)
+    assert volts[0] == pytest.approx(volts[1], rel=1e-9)
+
+
+def test_loads_set_in_a_batch_are_as_the_replays_commands_set_them():
+    model = Model(load_feeder("ieee123"))
+    factors = np.random.default_rng(1).choice([0, 1, 1.5, 2], len(model.network.loads))
+    with operate(model, ()) as plant, operate(model, ()) as other:
+        plant.set_loads(model.network.shunts.planning_kva[: len(factors)] * factors)
+        for command in plant.console.commands:
+            other.console.send(command)
+        assert plant.solve().volts == pytest.approx(other.solve().volts, rel=1e-9)
+        assert plant.set_points_kva(loads_were_edited=False) == pytest.approx(other.set_points_kva())
+
+
+@pytest.mark.parametrize("load_kw", [100, 3000, 9000, 12_000, 20_000])
+def test_a_slow_solve_is_not_taken_for_a_stalled_one(load_kw, monkeypatch):
+    far = "New Line.r bus1=sa bus2=far r1=4 r0=4 x1=1 x0=1\n"
+    load = f"New Load.far bus1=far kV=12.47 kW={load_kw} kvar=0 vminpu=0.3 vlowpu=0.2"
+    model, found = Model(load_feeder(two_feeders(far + load))), []
+    for many_nodes in (np.inf, 0):
+        monkeypatch.setattr(solving, "_MANY_NODES", many_nodes)
+        with operate(model, ()) as plant:
+            found.append((plant.solve().readings.voltage_pu, plant.solver.remedies))
+    assert found[0][0] == pytest.approx(found[1][0], abs=1e-5, nan_ok=True)
+    assert found[0][1] == found[1][1]
+
+
+@pytest.mark.parametrize("keys", [{}, {"feeder": "ieee123", "faults": "L116", "clpu.hold_minutes": 10}])
+def test_the_voltages_noted_for_the_report_are_those_of_the_replay(keys):
+    noted = play_back(restorsim.run("multi-tier-single-fault", overrides=keys | {"steps": 6}, out="run")).linear
+    Path("run/model/linear_voltages.csv").unlink()
+    played = play_back(restorsim.Run.load("run")).linear
+    pd.testing.assert_frame_equal(noted.reset_index(drop=True), played, atol=1e-7)
