@@ -53,10 +53,11 @@ def test_it_waits_for_a_surge_to_decay_when_that_helps(strategy):
 
 @pytest.mark.parametrize("sheddable", ["none", "all"])
 def test_no_load_waits_over_three_hours(sheddable):
-    """Some surges outlast the planning curve, by which waiting would soon help."""
-    keys = {"clpu": {"peak": 2, "hold_minutes": {"choice": [0] * 9 + [1000]}}, "loads": {"sheddable": sheddable}}
-    last_minutes = [repaired(limit_kw=430, seed=seed, **keys).outages.to_minutes.max() for seed in range(12)]
-    assert min(last_minutes) < 20 + 160 <= max(last_minutes) <= 20 + 180
+    """The second block fits 24 minutes after the first one's surge stops holding."""
+    keys = {"limit_kw": 430, "loads": {"sheddable": sheddable}, "steps": 44}
+    in_time, too_late = (repaired(clpu={"peak": 2, "hold_minutes": hold}, **keys) for hold in (130, 170))
+    assert 20 + 154 <= in_time.outages.to_minutes.max() <= 20 + 180 and in_time.violations.empty
+    assert too_late.outages.to_minutes.max() <= 30 and not shortcomings(too_late)
 
 
 @pytest.mark.parametrize("per_step", [1, 2])

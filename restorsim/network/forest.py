@@ -49,16 +49,25 @@ class Forest:
         order[self.last - self.depth] = np.arange(len(order))
         return order
 
+    @cached_property
+    def _left_before(self) -> Indices:
+        """How many places the walk has left when it enters each."""
+        return np.arange(len(self.depth)) - self.depth
+
+    @cached_property
+    def _as_lists(self) -> tuple[list[int], list[int]]:
+        return self.depth.tolist(), self.parent.tolist()
+
     def below(self, values: ArrayT) -> ArrayT:
         """The sum over each place and its descendants."""
         running = np.cumsum(values, axis=0)
-        return running[self.last] - running + values
+        return running.take(self.last, axis=0) - running + values
 
     def above(self, values: ArrayT) -> ArrayT:
         """The sum over each place and its ancestors: all that the walk has entered, less all that it has left."""
         left = np.zeros((len(values) + 1, *values.shape[1:]), dtype=np.result_type(values, np.intp))
-        np.cumsum(values[self._leaving_order], axis=0, out=left[1:])
-        return np.cumsum(values, axis=0) - left[np.arange(len(values)) - self.depth]
+        np.cumsum(values.take(self._leaving_order, axis=0), axis=0, out=left[1:])
+        return np.cumsum(values, axis=0) - left.take(self._left_before, axis=0)
 
     def nearest_above(self, is_marked: np.ndarray) -> Indices:
         """Each place if it is marked, else its nearest marked ancestor, else its root."""
@@ -69,14 +78,14 @@ class Forest:
 
     def loop(self, one: int, other: int) -> tuple[list[int], list[int]]:
         """The places from each of two in one tree up to, but without, the first that they share."""
-        sides: tuple[list[int], list[int]] = ([], [])
+        sides, (depth, parent) = (list[int](), list[int]()), self._as_lists
         while one != other:
-            if self.depth[one] >= self.depth[other]:
+            if depth[one] >= depth[other]:
                 sides[0].append(one)
-                one = int(self.parent[one])
+                one = parent[one]
             else:
                 sides[1].append(other)
-                other = int(self.parent[other])
+                other = parent[other]
         return sides
 
 

@@ -33,6 +33,7 @@ class Impedances:
         self._base_volts = network.base_ll_kv * VA_PER_KVA / 3**0.5
         self.kva_per_amp: Floats = self._base_volts / VA_PER_KVA * network.power_scale
         """For each bus."""
+        self._node_phase: list[int] = network.wiring.node_phase.tolist()
         self.of = cache(self._of)
 
     def _of(self, index: int, far_bus: int) -> Series:
@@ -44,20 +45,17 @@ class Impedances:
         return self._transformer(branch, far_bus) if branch.windings else self._conductors(branch, far_bus)
 
     def _conductors(self, branch: Branch, bus: int) -> Series:
-        width, node_phase = len(branch.terminals[0]), self._network.wiring.node_phase
-        on_phase = node_phase[list(branch.terminals[0])][:, None] == np.array(PHASES)
-        phases, ratio = on_phase.any(axis=0), np.ones(3)
-        siemens = -branch.admittance[:width, width:]
+        width, ratio = len(branch.terminals[0]), np.ones(3)
+        own = tuple(self._node_phase[node] for node in branch.terminals[0])
+        joining, turning, phases = _phase_maps(own)
         if branch.kind == "source":
             ratio *= abs(branch.source_volts[0]) / self._base_volts[bus]
-        ohms = np.zeros((3, 3), dtype=complex)
-        ohms[np.ix_(phases, phases)] = np.linalg.inv(on_phase[:, phases].T @ siemens @ on_phase[:, phases])
-        turned = ohms * np.outer(PHASORS.conj(), PHASORS) / self._base_volts[bus] / self.kva_per_amp[bus]
-        if branch.kind != "source" and set(node_phase[list(branch.terminals[1])]) != set(
-            node_phase[list(branch.terminals[0])]
-        ):
+        elif {self._node_phase[node] for node in branch.terminals[1]} != {*own}:
             phases = np.ones(3, dtype=bool)  # It changes phase, so only a trace can tell what it feeds.
-        return Series(turned, ratio, phases)
+        ohms = np.linalg.inv(joining.T @ -branch.admittance[:width, width:] @ joining)
+        return Series(
+            turning.conj() @ ohms @ turning.T / (self._base_volts[bus] * self.kva_per_amp[bus]), ratio, phases
+        )
 
     def _transformer(self, branch: Branch, far_bus: int) -> Series:
         """By a short-circuit test from each side."""
@@ -75,6 +73,14 @@ class Impedances:
                 ratio *= regulator.tap ** (1 if regulator.tap_winding == 0 else -1)
         impedance = np.diag(phases * phases.sum() / np.conj(short_circuit_kva[1]))
         return Series(impedance, np.where(phases, ratio, 1.0), phases)
+
+
+@cache
+def _phase_maps(conductor_phases: tuple[int, ...]) -> tuple[Floats, Complexes, Flags]:
+    """From some conductors to the phases that they carry, from those to all three, turned, and which they are."""
+    on_phase = np.array(conductor_phases)[:, None] == np.array(PHASES)
+    phases = np.asarray(on_phase.any(axis=0))
+    return on_phase[:, phases].astype(float), np.diag(PHASORS)[:, phases], phases
 
 
 def side_by_side(parts: list[Series]) -> Series:

@@ -52,8 +52,8 @@ class Ceilings:
     def excess(self, flows: Flows) -> Floats:
         """By place, how far each reading is past its ceiling."""
         found = readings_of(flows)
-        found[:, :_SITE_READINGS] -= self.by_site[flows.trees.site]
-        found[:, _SITE_READINGS:] -= self.by_arc[flows.trees.arc]
+        found[:, :_SITE_READINGS] -= self.by_site.take(flows.trees.site, axis=0)
+        found[:, _SITE_READINGS:] -= self.by_arc.take(flows.trees.arc, axis=0)
         return found
 
     def eased_to(self, flows: Flows) -> Ceilings:
@@ -155,5 +155,5 @@ def _primary_phases(monitors: Monitors) -> Indices:
 
 def lacks_a_phase(sweep: Sweep, trees: Trees, needs: Flags) -> Flags:
     """By place: whether some phase that its site `needs` does not reach it."""
-    missing = trees.above((~sweep.phases[trees.arc]).astype(np.intp)) > 0
-    return np.asarray((missing & needs[trees.site]).any(axis=1))
+    missing = trees.above((~sweep.phases).astype(float).take(trees.arc, axis=0))
+    return largest(missing * needs.take(trees.site, axis=0)) > 0

@@ -73,6 +73,7 @@ class Sweep:
         """By arc, as are the next two."""
         self.phases = np.r_[np.repeat(reduced.phases, 2, axis=0), np.ones((1, 3), dtype=bool)]
         self._ratio = np.r_[np.stack([reduced.ratio, 1 / reduced.ratio], axis=1).reshape(-1, 3), np.ones((1, 3))]
+        self._turns = np.asarray((np.abs(self._ratio - 1) > 1e-9).any(axis=1))
         self.regulators = _Regulators(reduced)
         self._response = _response_table(reduced)
 
@@ -90,13 +91,13 @@ class Sweep:
 
         `near` gives solved states, and which of them each state is like. From there two passes give a fair estimate.
         """
-        impedance = self.impedance[trees.arc]
+        impedance = self.impedance.take(trees.arc, axis=0)
         stepping = _Stepping(self.regulators, trees, taps, held)
-        ratio = self._ratio[trees.arc]
-        turning = np.flatnonzero((np.abs(ratio - 1) > 1e-9).any(axis=1) | stepping.is_tapped)
+        ratio = self._ratio.take(trees.arc, axis=0)
+        turning = np.flatnonzero(self._turns[trees.arc] | stepping.is_tapped)
         if near:
             alike = near[0].trees.place_of[near[1][trees.state], trees.site]
-            volts, loss = near[0].guess[0][alike], near[0].guess[1][alike]
+            volts, loss = (guess.take(alike, axis=0) for guess in near[0].guess)
         else:
             volts, loss = 1 + trees.above(ratio * stepping.ratios() - 1) + 0j, np.zeros_like(load_kva)
         ratio, above_turning = ratio[turning], trees.parent[turning]
@@ -133,8 +134,8 @@ class Sweep:
     def _factors(self, rows: Indices, size: Floats) -> Floats:
         steps = (size - _LOWEST_PU) / _RESPONSE_STEP_PU
         whole, table = steps.astype(np.intp), self._response.ravel()
-        lower = table[rows + whole]
-        return lower + (steps - whole) * (table[rows + whole + 1] - lower)
+        lower = table.take(at := rows + whole)
+        return lower + (steps - whole) * (table.take(at + 1) - lower)
 
 
 def _response_table(reduced: ReducedNetwork) -> Floats:
@@ -199,7 +200,7 @@ class _Stepping:
         places = trees.place_of[:, table.sites]
         self._state, self._side, self._which = np.nonzero((places >= 0) & (trees.arc[places] // 2 == table.edge))
         self._place = places[self._state, self._side, self._which]
-        self.is_tapped = np.isin(np.arange(self._size), self._place)
+        self.is_tapped = np.bincount(self._place, minlength=self._size) > 0
         is_free = ~held[self._state, self._which] & (table.can_move[self._which] > 0)
         to_neutral = is_free & (self._side == 1) & table.goes_neutral[self._which]
         self._start = np.where(to_neutral, 1.0, taps[self._state, self._which])

@@ -15,7 +15,7 @@ from restorsim.network.elements import Floats
 
 _ROUNDING = 0.02
 """Of a tolerance, so that a load that just fits does fit."""
-_PLANT_TOLERANCE_USED = 0.95
+_PLANT_TOLERANCE_USED = 0.99
 """The twin's readings are rounded, so it stops a little short of what the plant would record as a violation."""
 
 

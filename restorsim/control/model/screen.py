@@ -125,7 +125,7 @@ class Screen:
         drop_pu = (sweep.impedance.sum(axis=(1, 2)) * load_angle).real / self._phase_count**2
         self.drop_per_kva: Floats = np.abs(drop_pu)
         """By arc: the voltage lost to one kVA of typical load, spread over its phases."""
-        self._worth_per_kva = (
+        self.worth_per_kva = (
             self._least_worth_per_kva(~aims.stays_on & ~aims.is_flexible, horizon.demand),
             self._least_worth_per_kva(aims.is_flexible, horizon.at_rest),
         )
@@ -219,8 +219,11 @@ class Screen:
                 taps[state, index], held[state, index] = ratio, True
             for index, fraction in configuration.capacitors:
                 fractions[state, index] = fraction
-        capacitor_kva = (self._capacitor_kva @ fractions.T).T.reshape(-1, 3)[trees.vertex]
-        load_kva, steady_kva = loading.load_kva[rows, trees.site], loading.der_kva[rows, trees.site]
+        capacitor_kva = (self._capacitor_kva @ fractions.T).T.reshape(-1, 3).take(trees.vertex, axis=0)
+        load_kva, steady_kva = (
+            one.reshape(-1, 3).take(rows * self.sites + trees.site, axis=0)
+            for one in (loading.load_kva, loading.der_kva)
+        )
         if loading.unit_kva.any():
             steady_kva += self._unit_output(trees, loading.unit_kva[trees.site], load_kva + steady_kva)
         return sweep.solve(trees, load_kva, steady_kva, capacitor_kva, taps, held, near), rows
@@ -248,12 +251,12 @@ class Screen:
         is_live, excess = trees.place_of >= 0, loading.ceilings.excess(flows)
         worth, shortfall = (
             trees.by_state(self.firm_worth[site]),
-            self._excess_kva(trees, excess) * self._worth_per_kva[0],
+            self._excess_kva(trees, excess) * self.worth_per_kva[0],
         )
         doubt = np.zeros(trees.count)
         if loading.filled:
             filled_excess = loading.filled.ceilings.excess(self._solve(configurations, loading.filled, renewed)[0])
-            no_room = self._excess_kva(trees, filled_excess) * self._worth_per_kva[1] * _WITHOUT_LOSSES - shortfall
+            no_room = self._excess_kva(trees, filled_excess) * self.worth_per_kva[1] * _WITHOUT_LOSSES - shortfall
             no_room = np.clip(no_room, 0, flexible_worth := trees.by_state(self.flexible_worth[site]))
             worth, doubt = worth + flexible_worth - no_room, no_room * _ESTIMATE_ERROR
             excess = np.where((shortfall > 0)[trees.state, None], excess, filled_excess)

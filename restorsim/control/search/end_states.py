@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -25,6 +26,9 @@ _AT_ONCE_ROUNDS = 4
 """What one step can do is seldom on the way to the best, so it has a queue of its own for the first rounds."""
 _PARENTS_PER_QUEUE = 2
 _RUNNERS_UP = 4
+_MOST_ALIKE, _ALIKE_SHARE = 1, 5e-4
+Likeness = tuple[int, int, int]
+"""Configurations that serve as much, and fall as far short at the same place, differ in moves that do not matter."""
 
 
 @dataclass(frozen=True)
@@ -52,13 +56,14 @@ class EndSearch:
         self._screen, self._loading, self._scope, self._effort = screen, loading, scope, effort
         everything = Trees(screen.switches.sweep, np.ones((1, len(screen.switches.reduced.ends)), dtype=bool)).site
         self._most_worth = float((screen.firm_worth + screen.flexible_worth)[everything].sum())
-        self._queues: list[list[tuple[float, int, End]]] = [[] for _ in range(len(_SHORTFALL_WEIGHTS) + 1)]
+        self._queues: list[list[tuple[float, int, End, Likeness]]] = [[] for _ in range(len(_SHORTFALL_WEIGHTS) + 1)]
         self._parents = list(dict.fromkeys((screen.present, *seeds)))
         self._known, self._expanded, self._order = set(self._parents), set(self._parents), itertools.count()
         self._confirmed: dict[Configuration, End] = {}
+        self._likes: Counter[Likeness] = Counter()
         self._hopeful: dict[Configuration, End] = {}
         """Within the limits by their estimates."""
-        self._rounds = 0
+        self._rounds, self._misses = 0, list[tuple[float, float]]()
 
     def go_on(self, patience: int) -> list[End]:
         """Until so many rounds have brought no better end. Returns those worth ordering, with the best last."""
@@ -67,7 +72,7 @@ class EndSearch:
             checked = [*self._parents, *self._to_confirm()]
             if checked:
                 exact = screen.evaluate(checked, self._loading)
-                self._confirmed |= {end.configuration: end for end, gap in self._sound(checked, exact) if gap == 0}
+                self._confirmed |= {end.configuration: end for _, end, gap in self._sound(checked, exact) if gap == 0}
             ends = self._worth_ordering(self._confirmed.values())
             if ends and ends[-1].score > best_score:
                 stale_rounds *= ends[-1].score < best_score + screen.cost_kw / 2
@@ -81,8 +86,13 @@ class EndSearch:
             ):
                 return ends
 
-    def _sound(self, configurations: list[Configuration], found: Evaluation) -> Iterator[tuple[End, float]]:
-        """Each with its shortfall, which is never nothing for one that cannot be an end."""
+    def nearest_miss_kva(self, score: float) -> float:
+        """The least by which demand would have to fall for some configuration seen to beat this score."""
+        shortfalls = (shortfall for other, shortfall in self._misses if other > score + self._screen.cost_kw / 2)
+        return min(shortfalls, default=np.inf) / self._screen.worth_per_kva[0]
+
+    def _sound(self, configurations: list[Configuration], found: Evaluation) -> Iterator[tuple[int, End, float]]:
+        """Each by its place in the list, with its shortfall, which is never nothing for one that cannot be an end."""
         screen, worths = self._screen, (found.worth - found.cost).tolist()
         shortfalls = np.maximum(found.shortfall, 1e-9 * found.dropped.any(axis=1)).tolist()
         for state in np.flatnonzero(found.is_sound).tolist():
@@ -90,7 +100,11 @@ class EndSearch:
             if operations <= self._scope.most_operations + 1:
                 score = round(worths[state] - operations * screen.cost_kw, 7)
                 is_too_long = operations > self._scope.most_operations
-                yield End(configurations[state], operations, worths[state], score), max(shortfalls[state], is_too_long)
+                yield (
+                    state,
+                    End(configurations[state], operations, worths[state], score),
+                    max(shortfalls[state], is_too_long),
+                )
 
     def _expand(self, exact: Evaluation, spare_work: float) -> bool:
         screen, children = self._screen, dict[Configuration, int]()
@@ -103,11 +117,17 @@ class EndSearch:
         self._rounds += 1
         if children:
             found = screen.evaluate(list(children), self._loading, near=(exact.flows, np.array([*children.values()])))
-            for end, shortfall in self._sound(list(children), found):
+            grain_kw, trees = self._most_worth * _ALIKE_SHARE or 1, found.flows.trees
+            places = trees.by_state(trees.site * (found.excess > 0).any(axis=1)).astype(int).tolist()
+            for state, end, shortfall in self._sound(list(children), found):
+                likeness = round(end.worth / grain_kw), round(shortfall / grain_kw), places[state]
                 for queue, weight in zip(self._queues, _SHORTFALL_WEIGHTS, strict=False):
-                    heapq.heappush(queue, (round(weight * shortfall - end.score, 7), next(self._order), end))
+                    heapq.heappush(queue, (round(weight * shortfall - end.score, 7), next(self._order), end, likeness))
                 if end.operations <= max(screen.seen.briefing.operations_per_step, 2):
-                    heapq.heappush(self._queues[-1], (round(2 * shortfall - end.score, 7), next(self._order), end))
+                    heapq.heappush(
+                        self._queues[-1], (round(2 * shortfall - end.score, 7), next(self._order), end, likeness)
+                    )
+                self._misses.append((end.score, shortfall))
                 if not shortfall:
                     self._hopeful[end.configuration] = end
         return True
@@ -117,9 +137,12 @@ class EndSearch:
         for queue in self._queues[: len(_SHORTFALL_WEIGHTS) + (self._rounds < _AT_ONCE_ROUNDS)]:
             wanted = len(parents) + _PARENTS_PER_QUEUE
             while queue and len(parents) < wanted:
-                end = heapq.heappop(queue)[-1]
+                *_, end, likeness = heapq.heappop(queue)
                 can_win = self._most_worth - end.operations * self._screen.cost_kw > best_score
-                if end.configuration not in self._expanded and (can_win or queue is self._queues[-1]):
+                if end.configuration in self._expanded or self._likes[likeness] >= _MOST_ALIKE:
+                    continue
+                if can_win or queue is self._queues[-1]:
+                    self._likes[likeness] += 1
                     self._expanded.add(end.configuration)
                     self._hopeful.pop(end.configuration, None)
                     parents.append(end.configuration)

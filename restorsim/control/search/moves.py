@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _CUTS_TRIED = 10
 _NEGLIGIBLE_BEARING = 0.01
 
 
+@cache
 def _spread(count: int) -> list[int]:
     """The first few of so many places, then ever fewer, and the last. Later moves reach those between."""
     powers = range(math.ceil(math.log(count, _SPREAD))) if count else ()
@@ -40,6 +42,7 @@ class Moves:
         is_off_voltage = np.maximum(largest(excess[:, LOW]), largest(excess[:, HIGH])) > 0
         self._feeds_bad_voltage = trees.below(is_off_voltage.astype(np.intp)) > 0
         self._kva = trees.below(np.abs(evaluation.flows.own_kva).sum(axis=1))
+        self._as_lists = self._switch.tolist(), self._kva.round(3).tolist(), self._is_overloaded.tolist()
         self._worth = trees.below((screen.firm_worth + screen.flexible_worth)[trees.site])
         self._can_be_cut = (trees.below(screen.must_be_on[trees.site].astype(np.intp)) == 0) & (self._switch >= 0)
         # A load bears on a voltage by the impedance that their paths share.
@@ -72,18 +75,20 @@ class Moves:
             yield closed | 1 << switch
             yield closed & ~screen.switches.around_site[site] | 1 << switch
 
-    def _exchanges(self, places: np.ndarray, closed: int, ties: Sequence[int]) -> Iterator[int]:
+    def _exchanges(self, places: np.ndarray, closed: int, ties: list[int]) -> Iterator[int]:
         """Close a tie and open a switch on its loop, so that the load between them changes sides."""
-        changed = closed ^ self._screen.present.closed
-        for tie in ties:
-            for side in self._trees.loop(*places[self._ends[tie]].tolist()):
-                openings = [place for place in side if self._switch[place] >= 0]
-                undoing = [place for place in openings if changed >> int(self._switch[place]) & 1]
-                chosen = undoing if changed >> tie & 1 else []
-                if side and (self._feeds_bad_voltage[side[-1]] or self._is_overloaded[side].any()):
-                    distinct = list({self._kva[place].round(3): place for place in reversed(openings)}.values())[::-1]
-                    chosen = undoing + [distinct[index] for index in _spread(len(distinct))]
-                yield from (closed ^ 1 << tie ^ 1 << int(self._switch[place]) for place in chosen)
+        changed, (switch, kva, is_overloaded) = closed ^ self._screen.present.closed, self._as_lists
+        for tie, ends in zip(ties, places[self._ends[ties]].tolist(), strict=True):
+            for side in self._trees.loop(*ends):
+                helps = side and (self._feeds_bad_voltage[side[-1]] or any(is_overloaded[place] for place in side))
+                if not (helps or changed >> tie & 1):
+                    continue
+                openings = [place for place in side if switch[place] >= 0]
+                chosen = [place for place in openings if changed >> switch[place] & 1]
+                if helps:
+                    distinct = list({kva[place]: place for place in reversed(openings)}.values())[::-1]
+                    chosen += [distinct[index] for index in _spread(len(distinct))]
+                yield from (closed ^ 1 << tie ^ 1 << switch[place] for place in chosen)
 
     def _cuts(self, places: np.ndarray, own: slice, closed: int, shortfall: float) -> Iterator[int]:
         """Leave an area dark: those that come nearest to making room, and then several that do so together."""
@@ -114,6 +119,8 @@ class Moves:
     def _settings(self, state: int, own: slice, start: Configuration) -> Iterator[Configuration]:
         """Move a tap as far as is needed and there is room for, alone or with its neighbours. Or switch a capacitor."""
         seen, trees, excess = self._screen.seen, self._trees, self._evaluation.excess
+        if not self._feeds_bad_voltage[own.start] and not (excess[own, -2:] > 0).any():
+            return
         network, reduced, table = seen.network, self._screen.switches.reduced, self._screen.switches.sweep.regulators
         by_place: dict[int, dict[int, float]] = {}
         for index, regulator in enumerate(network.regulators):

@@ -52,8 +52,13 @@ class Ordering:
         is_allowed: Callable[[Configuration], bool],
         counted_steps: float,
         most_steps: int,
+        not_first: int = 0,
     ) -> None:
-        """The last configuration of a course counts until `counted_steps` from now."""
+        """The last configuration of a course counts until `counted_steps` from now.
+
+        `not_first` are switches that may be operated only once something else has been.
+        """
+        self._not_first = not_first
         self._screen, self._switches, self._loading_at = screen, screen.switches, loading_at
         self._is_allowed, self._counted_steps, self._most_steps = is_allowed, counted_steps, most_steps
         self._per_step = screen.seen.briefing.operations_per_step
@@ -130,7 +135,8 @@ class Ordering:
                 if self._switches.operations(move) <= left or (move in singles and not course.operations):
                     found[course.last._replace(closed=course.last.closed ^ move)] = None
                     found[end._replace(closed=course.last.closed ^ move)] = None
-        return (configuration for configuration in found if configuration != course.last)
+        barred = self._not_first if course.last == self._screen.present else 0
+        return (one for one in found if one != course.last and not (one.closed ^ course.last.closed) & barred)
 
     def _within_limits(self, step: int, moves: list[tuple[Course, Configuration]]) -> list[Course]:
         screen, switches, seen = self._screen, self._switches, self._screen.seen

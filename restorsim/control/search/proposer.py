@@ -23,7 +23,7 @@ from restorsim.scenario.schema import Controller as Settings
 
 _STEPS_BEYOND = 5
 """Load counts for so long after the run's end, or after the repair that would bring it back anyway."""
-_PATIENCE_AFTER_REJECTION = 2
+_LEAST_PATIENCE = 3
 _MOST_TARGETS = 4
 """How often the search is asked for other ends, when no order reaches those that it has found."""
 _TWIN_WORK_PER_NODE = 10
@@ -65,10 +65,12 @@ class SearchProposer:
             settings,
             is_relief,
         )
-        self._patience = patience
+        self._patience, self.nearest_miss_kva = patience, 0.0
         self._twin_work = screen.seen.network.wiring.node_count * _TWIN_WORK_PER_NODE
         self._bad_steps: set[Configuration] = set()
         self._out_of_reach: set[Configuration] = set()
+        self._not_first = 0
+        """Switches whose opening breaks a limit in the present state."""
         self._bad_operations = 0
         """Switches whose operation fails whatever goes with it."""
 
@@ -85,7 +87,7 @@ class SearchProposer:
         return Proposal(tuple(course), *self._set_points.for_steps(states))
 
     def _ends(self, search: EndSearch) -> list[End]:
-        found, self._patience = search.go_on(self._patience), min(self._patience, _PATIENCE_AFTER_REJECTION)
+        found, self._patience = search.go_on(self._patience), max(self._patience // 2, _LEAST_PATIENCE)
         self._leads.ends = [end.configuration for end in found]
         return found
 
@@ -98,11 +100,17 @@ class SearchProposer:
         lead = min(self._settings.window, seen.steps_left) - 1
         search, counted_steps = self._search(screen.loading(horizon.lightest((0, lead)))), horizon.steps_to_last_repair
         ordering = Ordering(
-            screen, loading_at, self._is_allowed, min(seen.steps_left, counted_steps) + _STEPS_BEYOND, seen.steps_left
+            screen,
+            loading_at,
+            self._is_allowed,
+            min(seen.steps_left, counted_steps) + _STEPS_BEYOND,
+            seen.steps_left,
+            self._not_first,
         )
         for _ in range(_MOST_TARGETS):
             ends = self._ends(search)
             if not ends or ends[-1].configuration == screen.present:
+                self.nearest_miss_kva = search.nearest_miss_kva(ends[-1].score) if ends else 0
                 break
             ordering.look_toward(ends, lead, interrupts=False)
             if self._settings.interrupt_for_swaps and not ordering.has_reached(ends[-1]):
@@ -125,7 +133,8 @@ class SearchProposer:
         return list(course)
 
     def _may_be_an_end(self, configuration: Configuration) -> bool:
-        return configuration not in self._out_of_reach and self._is_allowed(configuration)
+        is_barred = self._is_relief and (configuration.closed ^ self._screen.present.closed) & self._not_first
+        return not is_barred and configuration not in self._out_of_reach and self._is_allowed(configuration)
 
     def _is_allowed(self, configuration: Configuration) -> bool:
         screen, seen = self._screen, self._screen.seen
@@ -161,12 +170,13 @@ class SearchProposer:
         self._leads.course, values = (), objection.state.values
         if objection.excesses and self._set_points.make_room(objection.excesses):
             return
-        self._bad_steps.add(first)
+        if not (after and after.action == "open" and not objection.excesses):
+            self._bad_steps.add(first)
         if objection.excesses and values is not None:
             flows = screen.flows_as_sent(first, plan.state.meter_shares(len(screen.seen.served)))
             screen.switches.limits.learn(flows, values, screen.bounds)
         elif after and after.action == SWITCHING[0]:
-            self._bad_operations |= sum(
+            self._not_first |= sum(
                 1 << one for one, names in enumerate(screen.switches.names) if after.element in names
             )
         elif first == screen.present:

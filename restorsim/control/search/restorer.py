@@ -37,6 +37,8 @@ class Restorer:
         self._situation, self._open_elements = object(), frozenset[str]()
         self._planned_step, self._expected = 0, frozenset[str]()
         self._doubted: object = None
+        self._missed: tuple[object, Complexes, float] = (None, np.zeros(0, dtype=complex), 0)
+        self._miss_kva = 0.0
         self._values: Floats | None = None
         self._anchored: tuple[object, int, Floats] = (None, 0, np.zeros(0))
         """The state of the last AC solve, its step, and the most that each shunt drew in it."""
@@ -105,7 +107,18 @@ class Restorer:
         seen, priorities = horizon.seen, horizon.seen.briefing.priorities
         if (seen.served & (seen.shares == 1)).all() and not seen.network.resources:
             return []
+        # A search that found nothing is not made again until demand has fallen by a good part of its nearest miss.
+        lightest_kva = horizon.lightest((0, self._settings.window - 1))[0].rated_kva
+        state, missed_at_kva, miss_kva = self._missed
+        is_steady = state == (seen.open_elements, seen.faults, aims.worth.tobytes()) and not seen.network.resources
+        if (
+            is_steady
+            and not seen.briefing.sheddable.any()
+            and np.abs(lightest_kva - missed_at_kva).sum() < miss_kva / 2
+        ):
+            return []
         commands = self._step(screen := self._screen(horizon, aims))
+        self._missed = (seen.open_elements, seen.faults, aims.worth.tobytes()), lightest_kva, self._miss_kva
         if not (commands or self.has_steps_to_come(seen)):
             commands = self._second_opinion(screen)
         is_lower = priorities < priorities[~seen.supply.load_live].max(initial=0)
@@ -211,7 +224,8 @@ class Restorer:
         proposer = SearchProposer(
             screen, set_points, scope, patience, planner.effort, self._leads, self._settings, is_relief
         )
-        if (plan := planner.verified(seen, proposer, always=True)) is None:
+        plan, self._miss_kva = planner.verified(seen, proposer, always=True), proposer.nearest_miss_kva
+        if plan is None:
             self._leads.course = ()
             return []
         self._leads.course, self._planned_step, self._expected = plan.course[1:], seen.step, plan.state.open_elements
