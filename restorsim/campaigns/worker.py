@@ -11,6 +11,7 @@ import shutil
 import sys
 import tempfile
 import threading
+import time
 import traceback
 from functools import lru_cache
 from pathlib import Path
@@ -27,6 +28,7 @@ from restorsim.sim.runner import run_trial
 from restorsim.sim.study import Study, prepare
 
 _STUDIES_KEPT = 256
+_LONG_JOB_SECONDS = 1
 
 
 class Bench:
@@ -100,7 +102,9 @@ def main() -> None:
                 gc.freeze()
                 gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
             else:
-                reply = bench.run(request)
+                start, reply = time.monotonic(), bench.run(request)
+                if time.monotonic() - start > _LONG_JOB_SECONDS:
+                    gc.collect()  # It leaves few objects, which the collector would wait on, but large ones.
         except Exception as error:
             reply = f"{type(error).__name__}: {error}"
         pickle.dump(reply, replies)
