@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
 from restorsim.control.belief.demand import profile_factors
@@ -173,6 +172,8 @@ class DispatchProgram:
 
     def _solved(self, whole: Indices) -> tuple[Floats, Floats]:
         """Each variable, and the room in each constraint without its slack."""
+        from scipy.optimize import Bounds, LinearConstraint, milp  # Slow to import, and seldom needed.
+
         self._add(-math.inf, [(self._new(0, 0, 0), 1.0)], 0)
         (low, high, gains), sides = np.array(self._variables).T, np.array(self._sides)
         rows, columns, weights = (np.concatenate(part) for part in zip(*self._entries, strict=True))
