@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from restorsim.network.elements import Complexes, Flags, Floats, Resource
 from restorsim.network.limits import Monitors
+from restorsim.network.margins import bounded_margin
 from restorsim.network.model import Network
 from restorsim.network.shapes import ShapedPower
 from restorsim.network.supply import Supply
 from restorsim.network.tiers import Transfer
+from restorsim.scenario.distributions import Distributions
 
 Action = Literal["open", "close", "shed", "pick_up", "dispatch", "set_tap", "set_capacitor", "release"]
 
@@ -77,6 +79,7 @@ class Briefing:
     """What the model's shapes give each load through this run."""
     der_shapes: ShapedPower
     """The same for each of `network.ders`, as a factor of its kW and of its kvar."""
+    distributions: Distributions
     healthy_taps: Floats
     """The ratio of each of `network.regulators` in the healthy model."""
     healthy_capacitor_fractions: Floats
@@ -98,6 +101,8 @@ class UnitReading:
     """Its standing dispatch, if any."""
     forecast_kw: Floats
     """What it can deliver in this step and each to come."""
+    swings: Floats | None = None
+    """As `Observation.load_swings`."""
 
     def available_kw(self, steps_ahead: int = 0) -> float:
         return _ahead(self.forecast_kw, steps_ahead)
@@ -105,6 +110,38 @@ class UnitReading:
 
 def _ahead(forecast: Floats, steps: int) -> float:
     return float(np.take(forecast, steps, mode="clip"))
+
+
+class Exposure(NamedTuple):
+    """How far each load's kVA may be above its estimate. The first three are standard deviations."""
+
+    own: Floats
+    shared: Floats
+    """With the other loads of its block."""
+    common: Floats
+    """With all other loads."""
+    worst: Floats
+    """The most that the last two can come to."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """What an estimator adds to an observation. Arrays follow `network.loads`."""
+
+    rooftop_kw: Floats
+    dark_factors: Floats
+    """What a load with no reading is expected to draw, over its planning value."""
+    staying: Exposure
+    renewed: Exposure
+    """Of a load that gets a new supply."""
+    sigmas: float
+    """The margin to keep, in standard deviations."""
+
+    def cautious_kva(self, renewed: bool) -> Floats:
+        """A margin for each load that needs no knowledge of the limit. Only the meters' noise averages out in it."""
+        own, shared, common, worst = self.renewed if renewed else self.staying
+        noise = own / max(np.count_nonzero(own) ** 0.25, 1)
+        return np.hypot(self.sigmas * noise, bounded_margin(shared**2 + common**2, worst, self.sigmas))
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +187,19 @@ class Observation:
     """The load profile's mean over this step and each to come; None if demand is steady."""
     manual_capacitors: frozenset[int] = frozenset()
     """The capacitors that have been set by hand."""
+    head_kva: Mapping[str, complex] = field(default_factory=dict)
+    """What the meter at each source and feeder head reads, away from its supply."""
+    load_swings: Floats | None = None
+    """For this step and each to come: the load profile's first, lowest and highest value in it, over its mean."""
+    estimates: Estimates | None = None
+    forecast_margin: float = 0.0
+    """The share by which the next step's forecasts are to be doubted. An estimator sets this and `estimates`."""
+
+    def surest_kw(self, unit: str, steps_ahead: int) -> float:
+        """The least that a renewable can be counted on for at any moment of a step."""
+        reading = self.units[unit]
+        dip = 1.0 if reading.swings is None else _ahead(reading.swings[:, 1], steps_ahead)
+        return reading.available_kw(steps_ahead) * dip * max(1 - self.forecast_margin, 0)
 
     @property
     def shares(self) -> Floats:

@@ -159,7 +159,7 @@ class Operator(Planner):
         moves = NormalState(replace(seen, open_elements=seen.open_elements ^ operated)).returns()
         steps = [[*commands, *move] for move in moves if seen.allows(*commands, *move)][:_MOVES_TRIED]
         steps = [step for step in steps if self.ac_check.lasts(seen, step)]
-        return next((step for step in steps if not self.ac_check.objection(seen, step, self.twin_demand(seen))), [])
+        return next((step for step in steps if not self.ac_check.objection(seen, step, self.cautious_demand(seen))), [])
 
     def _is_no_worse(self, seen: Observation, normal: NormalState) -> bool:
         """Whether the normal state would keep every limit that the present one does."""
@@ -173,7 +173,7 @@ class Operator(Planner):
         """Each move, and each again from the healthy taps and capacitor states."""
         nudged = (other for move in moves if self.settings.voltage_controls and (other := normal.nudged(move)) != move)
         for move in (*moves, *nudged):
-            yield move, self.ac_check.objection(seen, move, self.twin_demand(seen))
+            yield move, self.ac_check.objection(seen, move, self.cautious_demand(seen))
 
     def _passing(self, seen: Observation, normal: NormalState, moves: list[list[Command]]) -> list[Command]:
         move = next((move for move, objection in self._tried(seen, normal, moves) if not objection), [])
@@ -194,7 +194,7 @@ class Operator(Planner):
         return opens
 
     def _whatever_it_breaks(self, seen: Observation, commands: list[Command], reason: str) -> list[Command]:
-        if objection := self.ac_check.objection(seen, commands, self.twin_demand(seen)):
+        if objection := self.ac_check.objection(seen, commands, self.cautious_demand(seen)):
             self.journal.note(
                 "limit_accepted", f"{', '.join(map(str, commands[:_MOVES_TRIED]))}: {objection.text}; {reason}"
             )

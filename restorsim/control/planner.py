@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import ClassVar, Protocol, TypeVar
 
 from restorsim.control.belief.demand import Demand, MeterHistory
+from restorsim.control.belief.estimator import Estimator
 from restorsim.control.interface import Command, Journal, Observation
 from restorsim.control.model.ac_check import AcCheck, Objection
 from restorsim.scenario.schema import Controller as Settings
@@ -83,12 +84,17 @@ class Planner:
     """Whether its steps go to the twin even without `verify_ac`."""
     needs_trial: ClassVar[bool] = False
     """Whether it is told every drawn value, which no control room knows."""
+    keeps_margins: ClassVar[bool] = False
+    """Whether it gives each limit the margin of its own exposure. Any other is given cautious values for its loads."""
+    default_risk: ClassVar[float] = 0.5
     ac_check: AcCheck
     trial: Trial
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.journal, self.meters = settings, Journal(), MeterHistory()
         self.verifies = self.always_verifies or settings.verify_ac
+        risk = self.default_risk if settings.risk is None or self.needs_trial else settings.risk
+        self.estimator = Estimator(risk, self.keeps_margins or risk < 0.5, self.keeps_margins)
 
     def decide(self, seen: Observation) -> list[Command]:
         self.effort = Effort(self.journal, self.settings.time_limit_seconds)
@@ -106,6 +112,10 @@ class Planner:
         if objection:
             self.journal.note("rejected", f"{', '.join(map(str, commands))}: {objection.text}")
         return objection
+
+    def cautious_demand(self, seen: Observation) -> Demand | None:
+        """For the twin, when no search has kept the margins."""
+        return self.twin_demand(seen) or (self.ac_check.horizon(seen).cautious if seen.estimates else None)
 
     def twin_demand(self, seen: Observation) -> Demand | None:
         """What to feed the twin, if the strategy knows better than the meters."""

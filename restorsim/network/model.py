@@ -75,6 +75,16 @@ class Network(Equipment):
         return not beside or any(own & set(terminal) for other in beside for terminal in other.terminals)
 
     @cached_property
+    def heads(self) -> tuple[str, ...]:
+        """The sources, the substation transformers, the switches that leave those, and what has a stated limit."""
+        blocks, feeding = self.blocks(), [self.branches[index].name for index in self.bank_links[:, 2].tolist()]
+        stations = set().union(*(blocks.touching(name) for name in feeding if name not in self.formers))
+        leaving = [
+            link.name for link in blocks.links if stations & {*link.blocks} and link.name not in self.normally_open
+        ]
+        return tuple(dict.fromkeys([*feeding, *leaving, *(limit.element for limit in self.power_limits)]))
+
+    @cached_property
     def most_poles(self) -> int:
         """The most single-phase switches that lie side by side."""
         return max(map(len, self.blocks().side_by_side(frozenset())), default=1)

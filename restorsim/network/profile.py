@@ -29,6 +29,14 @@ class Profile:
     def mean(self, from_minutes: float, to_minutes: float) -> float:
         return self.integral(from_minutes, to_minutes) / (to_minutes - from_minutes)
 
+    def swing(self, from_minutes: float, to_minutes: float) -> tuple[float, float, float]:
+        """The first, the lowest and the highest value from one time until just before the other, over their mean."""
+        values, mean = (
+            self.values[self._index(from_minutes) : self._index(to_minutes - 2e-4) + 1],
+            self.mean(from_minutes, to_minutes),
+        )
+        return (values[0] / mean, min(values) / mean, max(values) / mean) if len(values) > 1 and mean else (1, 1, 1)
+
     def times(self, other: Profile) -> Profile:
         minutes = tuple(sorted({*self.minutes, *other.minutes}))
         return Profile(minutes, tuple(self.at(one) * other.at(one) for one in minutes))

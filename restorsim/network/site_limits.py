@@ -49,17 +49,19 @@ class Ceilings:
     by_site: Floats
     by_arc: Floats
 
-    def excess(self, flows: Flows) -> Floats:
+    def excess(self, flows: Flows, margins: Floats | float = 0) -> Floats:
         """By place, how far each reading is past its ceiling."""
         found = readings_of(flows)
+        if np.any(margins):
+            found += margins
         found[:, :_SITE_READINGS] -= self.by_site.take(flows.trees.site, axis=0)
         found[:, _SITE_READINGS:] -= self.by_arc.take(flows.trees.arc, axis=0)
         return found
 
-    def eased_to(self, flows: Flows) -> Ceilings:
+    def eased_to(self, flows: Flows, margins: Floats | float = 0) -> Ceilings:
         """So that this one state keeps them."""
         trees, by_site, by_arc, readings = flows.trees, self.by_site.copy(), self.by_arc.copy(), readings_of(flows)
-        readings += np.abs(readings) * _SWEEP_ERROR
+        readings += np.abs(readings) * _SWEEP_ERROR + margins
         by_site[trees.site] = np.maximum(by_site[trees.site], readings[:, :_SITE_READINGS])
         by_arc[trees.arc] = np.maximum(by_arc[trees.arc], readings[:, _SITE_READINGS:])
         return Ceilings(by_site, by_arc)

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Annotated, Any
 
 import numpy as np
@@ -50,6 +51,29 @@ class Distribution:
                 value = first * math.exp(generator.normal(0, last))
             case _:
                 value = self.parameters[generator.integers(len(self.parameters))]
+        return min(max(value, self.allowed[0]), self.allowed[1])
+
+    def quantile(self, share: float) -> float:
+        """The value under which this share of the draws fall."""
+        first, last = self.parameters[0], self.parameters[-1]
+        sigmas = NormalDist().inv_cdf(share) if 0 < share < 1 else (share - 0.5) * 40
+        match self.kind:
+            case "uniform":
+                value = first + share * (last - first)
+            case "integer":
+                value = min(first + math.floor(share * (last - first + 1)), last)
+            case "triangular":
+                rise, fall, width = self.parameters[1] - first, last - self.parameters[1], last - first
+                is_rising = share * width <= rise
+                value = (
+                    first + (share * width * rise) ** 0.5 if is_rising else last - ((1 - share) * width * fall) ** 0.5
+                )
+            case "normal":
+                value = first + sigmas * last
+            case "lognormal":
+                value = first * math.exp(min(sigmas * last, 700))
+            case _:
+                value = sorted(self.parameters)[min(int(share * len(self.parameters)), len(self.parameters) - 1)]
         return min(max(value, self.allowed[0]), self.allowed[1])
 
     @property

@@ -74,7 +74,7 @@ class SecondStrike(Outage):
 
 
 class ColdLoad(Section):
-    """Cold-load pickup. A distribution is drawn once for each block, and controllers plan with its mean."""
+    """Cold-load pickup. A distribution is drawn once for each block, and controllers are told the distribution."""
 
     peak: Annotated[Uncertain, Number(low=1, high=100, uncertain=True)] = 2.0
     """Demand at pickup over normal demand; 1 means no surge."""
@@ -85,7 +85,9 @@ class ColdLoad(Section):
     min_outage_minutes: Annotated[float, Number(endless=True)] | None = None
     """A load dead at least this long returns cold. Default: one step."""
     planning_peak: Annotated[float, Number(low=1, high=100)] | None = None
-    """The peak that controllers plan with; 1 makes them ignore cold load. Default: the mean of `peak`."""
+    """The peak that controllers plan with, and take as certain; 1 makes them ignore cold load. Default: as `peak`."""
+    correlation: Annotated[float, Number(high=1)] = 0.0
+    """How far the blocks' peaks go together, as in one day's weather; 1 gives them all the same."""
 
 
 class BtmDer(Section):
@@ -127,17 +129,31 @@ class FieldErrors(Section):
     """How the field differs from what the control room believes. By default it does not."""
 
     meter_noise_pct: Annotated[float, Number(high=100)] = 0.0
-    """Standard deviation of each meter's reading, drawn anew at each step."""
+    """Standard deviation of each reading of kW, at a load, a DER or a feeder head. It is drawn anew at each step."""
+    meter_kvar_noise_pct: Annotated[float, Number(high=100)] | None = None
+    """The same for kvar, drawn apart from that of kW. Default: `meter_noise_pct`."""
+    meter_voltage_noise_pct: Annotated[float, Number(high=100)] | None = None
+    """The same for voltage. Default: a tenth of `meter_noise_pct`."""
     meter_delay_steps: Annotated[int, Number(high=MAX_STEPS, whole=True)] = 0
     """Age of the readings when they arrive."""
     meter_dropout_fraction: Annotated[float, Number(high=1)] = 0.0
     """Chance that a reading is lost."""
     demand_factor: Annotated[Uncertain, Number(high=100, uncertain=True)] = 1.0
     """True demand over the planning load, drawn once for each block."""
+    power_factor_spread: Annotated[float, Number(high=0.5)] = 0.0
+    """Each load's true power factor is its planning one plus or minus up to this much, and at most 1."""
     stuck_switch_fraction: Annotated[float, Number(high=1)] = 0.0
     """Chance that a switch will not obey the controller, drawn once for each switch."""
     forecast_error_pct: Annotated[float, Number(high=100)] = 0.0
     """Standard deviation of the forecast of each profile for each step, drawn anew at every step."""
+
+    @property
+    def kvar_noise_pct(self) -> float:
+        return self.meter_noise_pct if self.meter_kvar_noise_pct is None else self.meter_kvar_noise_pct
+
+    @property
+    def voltage_noise_pct(self) -> float:
+        return self.meter_noise_pct / 10 if self.meter_voltage_noise_pct is None else self.meter_voltage_noise_pct
 
 
 class Limits(Section):
@@ -220,6 +236,8 @@ class Controller(Section):
     """Try each step on the controller's own OpenDSS twin first. `farsighted` and `clairvoyant` always do."""
     after_repair: Literal["restore", "keep_limits"] = "restore"
     """Whether load that does not fit once its normal route is repaired is picked up anyway, or left off."""
+    risk: Annotated[float, Number(high=0.5)] | None = None
+    """Accepted chance of breaking a limit in a run. Default: 0.01 for `farsighted`, else 0.5, which is the means."""
     window: Steps = 3
     """Steps of look-ahead. Default for `multi-period`: 5."""
     prefer_early: bool | None = None

@@ -18,7 +18,7 @@ class BuiltIn:
 
 
 OWN_CLASS_KEYS = ("verify_ac", "options")
-_PLANS = ("verify_ac", "power_flow", "time_limit_seconds")
+_PLANS = ("verify_ac", "power_flow", "time_limit_seconds", "risk")
 _REPLANS = (*_PLANS, "after_repair")
 _TRANSFERS = ("switching_cost_kw", "max_tier", "voltage_controls")
 _STAGES = ("substeps", "interrupt_for_swaps")
@@ -63,6 +63,6 @@ STRATEGIES = {
     "clairvoyant": BuiltIn(
         "clairvoyant:Clairvoyant",
         "For comparison only: `farsighted`, told every drawn value",
-        (*_REPLANS, *_TRANSFERS, *_STAGES, "window"),
+        tuple(key for key in (*_REPLANS, *_TRANSFERS, *_STAGES, "window") if key != "risk"),
     ),
 }

@@ -6,6 +6,7 @@ import itertools
 import math
 import zlib
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -62,6 +63,8 @@ class Trial:
     added_ders: tuple[AddedDer, ...]
     model_der_delay_minutes: Floats
     demand_factor: Floats
+    kvar_shift: Floats
+    """Each load's true kvar less its planning kvar, for each kW."""
     stuck_switches: frozenset[str]
     meter_seed: int
     start_hour: float | None
@@ -167,10 +170,11 @@ def draw_trial(scenario: Scenario, places: Places, network: Network) -> Trial:
     model_delay = scenario.btm_der.model_delay_minutes if scenario.btm_der else IEEE_1547_DELAY_MINUTES
     return Trial(
         faults=_draw_faults(scenario, places, network),
-        peak=by_block("clpu.peak", scenario.clpu.peak)[blocks.of_load],
+        peak=_draw_peaks(scenario, blocks.count)[blocks.of_load],
         hold_minutes=by_block("clpu.hold_minutes", scenario.clpu.hold_minutes)[blocks.of_load],
         decay_minutes=by_block("clpu.decay_minutes", scenario.clpu.decay_minutes)[blocks.of_load],
         demand_factor=by_block("field.demand_factor", scenario.field.demand_factor)[blocks.of_load],
+        kvar_shift=_draw_kvar_shifts(scenario, network),
         stuck_switches=frozenset(
             itertools.compress(network.switches, stuck_draws < scenario.field.stuck_switch_fraction)
         ),
@@ -184,6 +188,26 @@ def draw_trial(scenario: Scenario, places: Places, network: Network) -> Trial:
 def _draw_many(scenario: Scenario, name: str, quantity: Uncertain, count: int) -> Floats:
     generator = stream(scenario, name)
     return np.array([draw(quantity, generator) for _ in range(count)], dtype=float)
+
+
+def _draw_peaks(scenario: Scenario, count: int) -> Floats:
+    """Correlated peaks keep their distribution: each is the quantile of a normal draw that has a common part."""
+    peak, related = scenario.clpu.peak, scenario.clpu.correlation
+    if not (related and isinstance(peak, Distribution)):
+        return _draw_many(scenario, "clpu.peak", peak, count)
+    common, *own = stream(scenario, "clpu.peak").normal(size=count + 1).tolist()
+    return np.array(
+        [peak.quantile(NormalDist().cdf(related**0.5 * common + (1 - related) ** 0.5 * one)) for one in own]
+    )
+
+
+def _draw_kvar_shifts(scenario: Scenario, network: Network) -> Floats:
+    kva, spread = network.shunts.planning_kva[: len(network.loads)], scenario.field.power_factor_spread
+    is_drawn = (kva.real > 0) & bool(spread)
+    kva = np.where(is_drawn, kva, 1)
+    factors = kva.real / np.abs(kva) + stream(scenario, "field.power_factor_spread").uniform(-spread, spread, len(kva))
+    tangents = np.tan(np.arccos(np.clip(factors, 0.1, 1))) * np.where(kva.imag < 0, -1, 1)
+    return (tangents - kva.imag / kva.real) * is_drawn
 
 
 def _draw_faults(scenario: Scenario, places: Places, network: Network) -> tuple[DrawnFault, ...]:

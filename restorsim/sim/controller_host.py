@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from restorsim.control.belief.estimator import Estimator
 from restorsim.control.interface import Command, Controller, Journal, Observation, Refusal
 from restorsim.control.interlock import screen
 from restorsim.control.model.ac_check import AcCheck
@@ -55,6 +56,8 @@ class ControllerHost:
     def __init__(self, controller: Controller, check: AcCheck, verifies: bool, second_plant: _SecondPlant) -> None:
         self._second_plant = second_plant
         self._controller, self._check, self._verifies = controller, check, verifies
+        self._is_ours = isinstance(controller, Planner)
+        self._estimator = controller.estimator if isinstance(controller, Planner) else Estimator(0.5, True, False)
         self.seconds = 0.0
         """Wall-clock time in the controller and its twin, without setting the twin up."""
         journal = getattr(controller, "journal", None)
@@ -63,9 +66,11 @@ class ControllerHost:
     def decide(self, seen: Observation) -> tuple[list[Command], list[Refusal]]:
         """The commands to send, and those that the AC check held back."""
         start = time.perf_counter() - self._second_plant.setup_seconds
+        # A user's controller gets the readings as they come, and the twin gets estimates.
+        as_read, seen = seen, self._estimator.believed(seen) if self._verifies or self._is_ours else seen
         if self._verifies:
             self._check.horizon(seen)  # It keeps each step's readings, for when a meter drops out.
-        commands, held = list(self._controller.decide(seen) or ()), []
+        commands, held = list(self._controller.decide(seen if self._is_ours else as_read) or ()), []
         if self._verifies:
             screened = screen(seen, commands)
             if objection := self._check.objection(seen, [command for command, reason in screened if not reason]):

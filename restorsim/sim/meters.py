@@ -10,6 +10,7 @@ from restorsim.control.interface import Observation, Refusal, UnitReading
 from restorsim.network.elements import Complexes, Floats, Resource, read_only
 from restorsim.network.profile import FLAT, Profile
 from restorsim.plant.solving import Solution
+from restorsim.sim.telemetry import Telemetry
 from restorsim.sim.world import World
 
 
@@ -17,7 +18,8 @@ class Meters:
     def __init__(self, world: World) -> None:
         self._world = world
         self._read: tuple[Solution, tuple[Complexes, Complexes, Complexes]] | None = None
-        self._history: dict[int, tuple[float, Complexes]] = {}
+        self._telemetry, self._heads = Telemetry(world), world.network.heads
+        self._step_swings: dict[int, Floats] = {}
         self._means: dict[str, Floats] = {}
         network, monitors = world.network, world.monitors
         flow_names = np.array(monitors.names[monitors.flows], dtype=object)
@@ -40,8 +42,9 @@ class Meters:
         world, customers = self._world, self._world.customers
         loads, rooftops, ders = self._drawn_kva()
         shunts = world.network.shunts
-        self._history[step] = world.clock.minutes, np.where(customers.served, loads + rooftops, np.nan)
         leg_volts = np.abs(shunts.across(world.solution.volts)) * world.plant.supply.shunt_live[shunts.owner]
+        true = np.where(customers.served, loads + rooftops, np.nan), ders, self._head_kva(), np.nan_to_num(leg_volts)
+        load_kva, der_kva, head_kva, leg_volts = self._telemetry.receive(step, *true)
         return Observation(
             briefing=world.briefing,
             step=step,
@@ -52,9 +55,9 @@ class Meters:
             stuck_switches=frozenset(world.known_stuck),
             served=read_only(customers.served),
             shed=read_only(customers.shed),
-            load_kva=read_only(self._as_received(step)),
-            der_kva=read_only(ders),
-            leg_volts=read_only(np.nan_to_num(leg_volts)),
+            load_kva=read_only(load_kva),
+            der_kva=read_only(der_kva),
+            leg_volts=read_only(leg_volts),
             outage_minutes=read_only(customers.outage_minutes(world.clock.minutes)),
             in_transfer=read_only(customers.in_transfer),
             cold_pickup_minutes=read_only(customers.cold_pickup_minutes),
@@ -65,6 +68,8 @@ class Meters:
             part_shares={load: share for load, share in enumerate(customers.shares.tolist()) if 0 < share < 1},
             units={unit.name: self._unit_reading(unit, step) for unit in world.network.resources},
             load_forecast=self._load_forecast(step),
+            head_kva=dict(zip(self._heads, head_kva.tolist(), strict=True)),
+            load_swings=self._swings(world.load_profile, step),
             manual_capacitors=world.plant.controls.manual_capacitors,
         )
 
@@ -80,7 +85,13 @@ class Meters:
         available = np.minimum(
             self._forecast(resources.profiles[name], name, step), max(resources.profiles[name].values)
         )
-        return UnitReading(resources.kva[name], resources.stored_kwh[name], resources.orders[name], unit.kw * available)
+        return UnitReading(
+            resources.kva[name],
+            resources.stored_kwh[name],
+            resources.orders[name],
+            unit.kw * available,
+            self._swings(resources.profiles[name], step),
+        )
 
     def _forecast(self, profile: Profile, name: str, step: int) -> Floats:
         """Every strategy meets the same errors."""
@@ -97,21 +108,26 @@ class Meters:
         )
         return truth * np.maximum(1 + errors * world.field.forecast_error_pct / 100, 0)
 
-    def _as_received(self, step: int) -> Complexes:
-        """The readings that reach the control room: late, noisy or lost. Every strategy meets the same errors."""
-        world, field = self._world, self._world.field
-        self._history.pop(step - field.meter_delay_steps - 1, None)
-        if step - field.meter_delay_steps not in self._history:
-            return np.full(len(world.network.loads), np.nan, dtype=complex)
-        minutes, kva = self._history[step - field.meter_delay_steps]
-        is_lost = ~world.customers.served | (field.meter_delay_steps > 0) & (
-            world.customers.cold_pickup_minutes >= minutes
-        )
-        if field.meter_noise_pct or field.meter_dropout_fraction:
-            chance = np.random.default_rng([world.trial.meter_seed, step])
-            kva = kva * (1 + chance.normal(0, 1, len(kva)) * field.meter_noise_pct / 100)
-            is_lost |= chance.random(len(kva)) < field.meter_dropout_fraction
-        return np.where(is_lost, np.nan, kva)
+    def _swings(self, profile: Profile, step: int) -> Floats | None:
+        """For this step and each to come: the profile's first, lowest and highest value in it, over its mean there."""
+        if profile is FLAT:
+            return None
+        if id(profile) not in self._step_swings:
+            length, steps = self._world.briefing.step_minutes, range(self._world.briefing.steps + 2)
+            self._step_swings[id(profile)] = np.array(
+                [profile.swing(one * length, (one + 1) * length) for one in steps]
+            )
+        return self._step_swings[id(profile)][step:]
+
+    def _head_kva(self) -> Complexes:
+        """The power that each passes on, away from its supply."""
+        plant, found = self._world.plant, np.zeros(len(self._heads), dtype=complex)
+        for index, name in enumerate(self._heads):
+            if (side := plant.supply.fed_from(name)) is not None:
+                branch = plant.network.branch[name]
+                sign = -1 if side or branch.kind == "source" else 1
+                found[index] = sign * plant.console.power_kva(name, branch.inlet_conductors)
+        return np.where(self._world.solution.converged, found, np.nan)
 
     def record_step(self) -> None:
         world, monitors, served = self._world, self._world.monitors, self._world.customers.served_shares

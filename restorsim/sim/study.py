@@ -17,6 +17,7 @@ from restorsim.plant.model import Model
 from restorsim.plant.plant import Plant, operate
 from restorsim.plant.solving import Remedies, Solution
 from restorsim.plant.soundness import BACK_FED_SHARE, draws_without_supply
+from restorsim.scenario.distributions import Distributions
 from restorsim.scenario.loading import ScenarioFile
 from restorsim.scenario.quantities import expected
 from restorsim.scenario.schema import Limits, Scenario
@@ -131,6 +132,7 @@ def prepare(file: ScenarioFile, model: Model | None = None) -> Study:
         allowed=read_only(monitors.allowed(values)),
         load_shapes=ShapedPower(network.loads, None, 0),
         der_shapes=ShapedPower(network.ders, None, 0),
+        distributions=Distributions.of(scenario),
         healthy_taps=read_only(taps),
         healthy_capacitor_fractions=read_only(capacitor_fractions),
     )

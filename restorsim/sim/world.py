@@ -90,7 +90,8 @@ class World:
 
     def _normal_kva(self, minutes: float) -> Complexes:
         """Each load's true demand, with no surge."""
-        return self.briefing.load_shapes.kva(minutes) * (self.trial.demand_factor * self.load_profile.at(minutes))
+        kva = self.briefing.load_shapes.kva(minutes) * (self.trial.demand_factor * self.load_profile.at(minutes))
+        return kva + 1j * kva.real * self.trial.kvar_shift
 
     def _der_kw(self, der: int) -> float:
         return float(

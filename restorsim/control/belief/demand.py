@@ -62,9 +62,10 @@ def planning_surge(seen: Observation, minutes: Floats | None = None) -> Floats:
 
 
 def planning_load_kva(seen: Observation) -> Complexes:
-    """Each load's forecast for this step, with no surge."""
-    if seen.load_factor() > LEAST_LOAD_FACTOR:
-        return seen.forecast_kva()
+    """Each load's forecast for this moment, with no surge."""
+    swing = 1 if seen.load_swings is None else seen.load_swings[0, 0]
+    if seen.load_factor() * swing > LEAST_LOAD_FACTOR:
+        return seen.forecast_kva() * swing
     return seen.network.shunts.planning_kva[: len(seen.served)] * LEAST_LOAD_FACTOR
 
 
@@ -75,6 +76,7 @@ def planning_demand(seen: Observation, steps: int) -> Demand:
     kva = network.shunts.planning_kva.copy()
     kva[:loads] = planning_load_kva(seen)
     kva[:loads] *= np.where(returns_cold(seen, steps), briefing.planning_peak, planning_surge(seen))
+    kva[:loads] *= seen.estimates.dark_factors if seen.estimates else 1
     kva[loads:ders] = briefing.planning_der_kva * (seen.der_kva != 0) * briefing.der_shapes.factors(seen.minutes)
     for unit in network.dispatchable.values():
         reading, is_forming = seen.units[unit.name], unit.source and unit.source not in seen.open_elements
@@ -83,20 +85,26 @@ def planning_demand(seen: Observation, steps: int) -> Demand:
     return Demand(kva, kva)
 
 
-def profile_factors(seen: Observation, steps: Iterable[int]) -> Floats:
-    """By shunt, the highest load and the lowest output that is forecast for these steps, over that of this step."""
+def profile_factors(seen: Observation, steps: Iterable[int], at_worst: bool = True) -> Floats:
+    """By shunt, the highest load and the lowest output forecast for these steps, over that now. Or the mean of one."""
     network, briefing, steps = seen.network, seen.briefing, list(steps)
     loads, factors = len(network.loads), np.ones(network.shunts.count)
     if seen.load_forecast is not None:
         now_kva = np.abs(planning_load_kva(seen))
-        highest_kva = np.max([np.abs(seen.forecast_kva(step)) for step in steps], axis=0)
+        peaks = np.ones(1) if seen.load_swings is None or not at_worst else seen.load_swings[:, 2]
+        factor = [peaks.take(step, mode="clip") * (1 + seen.forecast_margin * (step > 0) * at_worst) for step in steps]
+        highest_kva = np.max(
+            [np.abs(seen.forecast_kva(step)) * one for step, one in zip(steps, factor, strict=True)], axis=0
+        )
         np.divide(highest_kva, now_kva, out=factors[:loads], where=now_kva > 0)
     if not briefing.der_shapes.is_flat:
         now, *later = (briefing.der_shapes.factors(seen.minutes + step * briefing.step_minutes) for step in (0, *steps))
         np.divide(np.min(later, axis=0), now, out=factors[loads : loads + len(now)], where=now > 0)
     for unit in network.dispatchable.values():
         reading = seen.units[unit.name]
-        factors[network.shunt_of(unit)] = min(map(reading.available_kw, steps)) / max(reading.available_kw(), 1e-3)
+        factors[network.shunt_of(unit)] = min(seen.surest_kw(unit.name, step) for step in steps) / max(
+            reading.available_kw(), 1e-3
+        )
     return factors
 
 
@@ -122,7 +130,7 @@ class MeterHistory:
         return self._last
 
     def demand(self, seen: Observation, steps: int) -> Demand:
-        """MeterHistory where there are any, else planning values. Shi, Zheng and Wang, eq. (37)."""
+        """Readings where there are any, else planning values. Shi, Zheng and Wang, eq. (37)."""
         last, planned, loads = self._take(seen), planning_demand(seen, steps), len(seen.served)
         if seen.in_transfer.any():  # Its surge has gone on decaying since it was read.
             decayed = np.ones(len(last.kva))
@@ -146,12 +154,15 @@ class MeterHistory:
         """The same, with the DER behind each meter told apart from its load.
 
         That DER makes no kvar, so a load's kvar shows its true size. Without kvar to go by, the plan does.
+        Where the meters or the power factors are in doubt, the estimator has weighed the two.
         """
         net, network, loads = self.demand(seen, steps), seen.network, len(seen.served)
         normal, planned = network.shunts.planning_kva[:loads], planning_demand(seen, steps).kva[:loads]
         has_kvar = np.abs(normal.imag) > _LEAST_KVAR_SHARE * np.abs(normal.real)
         size = np.divide(net.rated_kva[:loads].imag, normal.imag, out=np.zeros(loads), where=has_kvar)
         rated_kw = np.maximum(np.where(has_kvar, size * normal.real, planned.real), net.rated_kva[:loads].real)
+        if seen.estimates:
+            rated_kw = net.rated_kva[:loads].real + seen.estimates.rooftop_kw
         rated = net.rated_kva.copy()
         rated[:loads] = np.where(normal.real > 0, rated_kw, rated[:loads].real) + 1j * rated[:loads].imag
         rated[loads : loads + len(network.ders)] = 0

@@ -97,6 +97,19 @@ class Horizon:
         return replace(staying, moved=moved)
 
     @cached_property
+    def cautious(self) -> Demand:
+        """The same with a margin on each load, for a check that keeps none of its own."""
+        if not (estimates := self.seen.estimates) or not estimates.sigmas:
+            return self.now
+        found, is_on = [], self.seen.served
+        for demand, is_renewed in ((self.now, ~is_on), (self.now.moved or self.now, True)):
+            more_kva = np.where(is_renewed, *map(estimates.cautious_kva, (True, False)))
+            factors = np.ones(len(demand.kva))
+            factors[: len(is_on)] += more_kva / np.maximum(np.abs(demand.rated_kva[: len(is_on)]), 1e-6)
+            found.append(Demand(demand.kva * factors, demand.rated_kva * factors))
+        return replace(found[0], moved=found[1])
+
+    @cached_property
     def at_rest(self) -> Demand:
         """At the end of the run, if all that is dark were picked up now."""
         return self._at_both(self.at, self.seen.steps_left - 1, 0)[0]
@@ -152,7 +165,11 @@ class Horizon:
         """With each renewable giving all that it will have through this step, and each store what will last."""
         demand = demand.times(np.ones(len(demand.kva)))
         for unit in self.seen.network.dispatchable.values():
-            reading, shunt = self.seen.units[unit.name], self.seen.network.shunt_of(unit)
-            kw = self.lasting_kw(unit) if unit.kind == "storage" else min(map(reading.available_kw, (0, 1)))
+            shunt = self.seen.network.shunt_of(unit)
+            kw = (
+                self.lasting_kw(unit)
+                if unit.kind == "storage"
+                else min(self.seen.surest_kw(unit.name, step) for step in (0, 1))
+            )
             demand.kva[shunt] = demand.rated_kva[shunt] = -kw
         return demand

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interlock import faulted_blocks
 from restorsim.control.model.switches import Configuration, Switches
 from restorsim.network.elements import Complexes, Flags, Floats, Indices
+from restorsim.network.margins import Margins
 from restorsim.network.site_limits import FLOWS, HIGH, LOW, Ceilings, lacks_a_phase, largest
 from restorsim.network.sweep import Flows, Trees
 
@@ -55,6 +57,7 @@ class Loading:
     unit_kva: Complexes
     """Stores and renewables, by site and phase."""
     ceilings: Ceilings
+    has_margins: bool = False
     filled: Loading | None = None
     """The same with every flexible load on and at rest, if there is any."""
 
@@ -130,6 +133,16 @@ class Screen:
             self._least_worth_per_kva(aims.is_flexible, horizon.at_rest),
         )
 
+    @cached_property
+    def _margins(self) -> Margins | None:
+        if not (estimates := self.seen.estimates) or not estimates.sigmas:
+            return None
+        exposures = [[part * self._firm_shares for part in one] for one in (estimates.staying, estimates.renewed)]
+        return Margins(self.switches.sweep, exposures, estimates.sigmas)
+
+    def _margins_of(self, flows: Flows, rows: Indices) -> Floats | float:
+        return self._margins.of(flows, np.minimum(rows, 1)) if self._margins else 0
+
     def _least_worth_per_kva(self, loads: Flags, demand: Demand) -> float:
         kw, kva = self.seen.network.load_kw, np.abs(demand.kva[: len(loads)])
         loads = loads & (self.aims.worth > 0) & (kva > 0)
@@ -151,12 +164,16 @@ class Screen:
         )
 
     def loading(self, demands: Sequence[Demand], is_eased: bool = True) -> Loading:
-        """With `is_eased`, a limit that this demand would break with nothing switched only may not get worse."""
+        """With `is_eased`, a limit that this demand would break with nothing switched only may not get worse.
+
+        Such a plan is no relief of a violation, so it also keeps its margins.
+        """
         ceilings, horizon = self.switches.limits.ceilings(self.bounds), self.horizon
         demands = [horizon.with_units_at_best(demand) for demand in demands]
         firm = self._lumped(demands, self._firm_shares, ceilings)
         if is_eased:
-            firm = replace(firm, ceilings=ceilings.eased_to(self._solve([self.present], firm)[0]))
+            flows, rows = self._solve([self.present], firm)
+            firm = replace(firm, ceilings=ceilings.eased_to(flows, self._margins_of(flows, rows)), has_margins=True)
         if not self.flexible_worth.any():
             return firm
         has_meter = np.r_[self.seen.briefing.sheddable, np.zeros(np.count_nonzero(~self._is_load), dtype=bool)]
@@ -248,7 +265,10 @@ class Screen:
         """
         flows, rows = self._solve(configurations, loading, renewed, near)
         trees, switches, site = flows.trees, self.switches, flows.trees.site
-        is_live, excess = trees.place_of >= 0, loading.ceilings.excess(flows)
+        is_live, excess = (
+            trees.place_of >= 0,
+            loading.ceilings.excess(flows, self._margins_of(flows, rows) if loading.has_margins else 0),
+        )
         worth, shortfall = (
             trees.by_state(self.firm_worth[site]),
             self._excess_kva(trees, excess) * self.worth_per_kva[0],

@@ -90,7 +90,9 @@ class DispatchProgram:
             is_counted = np.ones(len(fixed), dtype=bool)
             for unit in self._formers:
                 is_counted &= ~self._inside[unit] | (period.start < self._rejoins[unit])
-            mean = np.mean([profile_factors(seen, (step,)) for step in period[:: len(period) // 4 + 1]], axis=0)
+            mean = np.mean(
+                [profile_factors(seen, (step,), at_worst=False) for step in period[:: len(period) // 4 + 1]], axis=0
+            )
             factors = (mean if number else 1) * is_counted
             gains = worth * factors[free] * len(period) * (1 - _DELAY_COST * number)
             shares = self._new(lowest[free], highest[free], gains)
@@ -104,7 +106,7 @@ class DispatchProgram:
                 terms += [(shares, -kw[free]), (self._new(0, math.inf, -penalty), 1.0)]
                 self._add(kw @ fixed, terms, max(kw @ fixed, 0))
             # Limits must hold now, and as the next step begins.
-            moments = [factors] if number else [factors, factors * profile_factors(seen, (1,))]
+            moments = [factors] if number else [factors, factors * profile_factors(seen, (0, 1))]
             held = [
                 [
                     self._limit(row, self._demand_kva * one, fixed, free, shares, outputs, penalty, bool(moment))
@@ -153,7 +155,12 @@ class DispatchProgram:
             shunt, reading = self._seen.network.shunt_of(unit), self._seen.units[unit.name]
             per_kw, per_kvar = row.per_kw[shunt], row.per_kvar[shunt]
             terms += zip(outputs[unit], (-per_kw, per_kw, -per_kvar, per_kvar), strict=True)
-            limit -= per_kw * max(reading.available_kw() - reading.available_kw(1), 0) * ends_step
+            limit -= (
+                per_kw
+                * (reading.available_kw() - min(self._seen.surest_kw(unit.name, step) for step in (0, 1)))
+                * ends_step
+                * (unit.kind == "renewable")
+            )
         self._add(-math.inf, [*terms, (self._new(0, math.inf, -penalty), -1.0)], float(limit))
         return len(self._sides) - 1
 
@@ -161,6 +168,14 @@ class DispatchProgram:
         seen, terms = self._seen, list[tuple[Indices, float]]()
         step_hours, stored_kwh = seen.briefing.step_minutes / MINUTES_PER_HOUR, seen.units[unit.name].stored_kwh
         least_kwh = min(unit.min_kwh + _RESERVE * unit.capacity_kwh, stored_kwh)
+        if unit in self._formers:  # It makes up for any wind and sun that fall short within the step.
+            giving = (
+                one
+                for one in self.followers
+                if one.kind == "renewable" and self._inside[unit][seen.network.shunt_of(one)]
+            )
+            short_kw = sum(seen.units[one.name].available_kw() - seen.surest_kw(one.name, 0) for one in giving)
+            least_kwh = max(least_kwh, unit.min_kwh + short_kw * step_hours / unit.discharge_efficiency)
         shortage = self._new(0, math.inf, -penalty)
         for period, (out, back) in zip(self._periods, flows, strict=True):
             hours = len(period) * step_hours

@@ -149,7 +149,7 @@ class Restorer:
         ):
             return []
         commands = commands_between(seen, State.of(seen), switches.state(seen, best))
-        return [] if self._planner.ac_check.objection(seen, commands, self._planner.twin_demand(seen)) else commands
+        return [] if self._planner.ac_check.objection(seen, commands, self._planner.cautious_demand(seen)) else commands
 
     def gains_later(self, horizon: Horizon, steps: list[int]) -> bool:
         """Whether the lightest demand of these steps would let more of the owed load back than that of this one."""

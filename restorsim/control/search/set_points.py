@@ -66,7 +66,7 @@ class SetPoints:
         if not self.had_choices:
             return replace(state, shed=state.shed.union(np.flatnonzero(self._waiting & live).tolist())), ()
         bare = replace(state, shed=frozenset(), shares=())
-        demand = self._horizon.now.where(self._predicted.renewed(bare))
+        demand = self._horizon.cautious.where(self._predicted.renewed(bare))
         program = DispatchProgram(self._horizon, state.open_elements, demand.kva)
         for hoped_for in (self._is_cold & live, np.zeros_like(live)):
             dispatch, hoped_for = self._by_priority(program, bare, demand, live, hoped_for)
@@ -122,7 +122,12 @@ class SetPoints:
         demand = demand.times(factors)
         for one in (demand, demand.moved or demand):
             for unit, kva in dispatch.outputs.items():
-                output = unit.output_kva(kva, min(map(seen.units[unit.name].available_kw, steps)))
+                output = unit.output_kva(
+                    kva,
+                    min(seen.surest_kw(unit.name, step) for step in steps)
+                    if any(steps)
+                    else seen.units[unit.name].available_kw(),
+                )
                 one.kva[seen.network.shunt_of(unit)] = one.rated_kva[seen.network.shunt_of(unit)] = -output
         return demand
 
@@ -138,12 +143,11 @@ class SetPoints:
     ) -> Dispatch:
         """Each round adds a row for each limit that its answer breaks, and eases the rows that bind too soon."""
         seen, monitors, rows = self._seen, self._predicted.monitors, dict[tuple[int, bytes], Row]()
-        moments = (0, 1) if seen.load_forecast is not None or seen.network.dispatchable else (0,)
+        moments = [(0,), (0, 1)] if seen.load_forecast is not None or seen.network.dispatchable else [(0,)]
         for _ in range(_MOST_ROUNDS):
             dispatch = program.solve(weights, lowest, highest, is_whole, list(rows.values()))
             views = [
-                self._predicted.under(self._with_outputs(demand, dispatch, dispatch.shares, (step,)))
-                for step in moments
+                self._predicted.under(self._with_outputs(demand, dispatch, dispatch.shares, steps)) for steps in moments
             ]
             excesses = np.nan_to_num([(view.values(state) - view.bounds) / monitors.tolerances for view in views])
             worst, before = excesses.max(axis=0), dict(rows)
@@ -173,7 +177,7 @@ class SetPoints:
         if not waiting.any():
             return np.full(len(waiting), np.nan)
         horizon, shares = self._horizon, np.where(waiting, 1, dispatch.shares)
-        demand = self._with_outputs(horizon.now, dispatch, shares, (0, 1))
+        demand = self._with_outputs(horizon.cautious, dispatch, shares, (0, 1))
         predicted = self._predicted.under(demand)
         predicted.waiting = waiting
         horizon = replace(horizon, demand=demand, der_kw=horizon.der_kw * shares)

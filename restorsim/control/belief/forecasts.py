@@ -1,0 +1,40 @@
+"""Each step's forecast of a profile has errors of its own, so the mean of all those made for a step is better."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from restorsim.control.belief.load_filter import LoadFilter
+from restorsim.control.interface import Observation
+from restorsim.network.elements import Floats
+
+
+class Forecasts:
+    def __init__(self) -> None:
+        self._means: dict[str, Floats] = {}
+        self._count, self._error = 0, 0.0
+
+    def _mean(self, name: str, forecast: Floats) -> Floats:
+        earlier = self._means.get(name, forecast)[-len(forecast) :]
+        self._means[name] = earlier + (forecast - earlier) / self._count
+        return self._means[name].copy()
+
+    def filtered(self, seen: Observation, loads: LoadFilter) -> tuple[Observation, float]:
+        """With the load of this step set by the meters, and the share by which that may still be out."""
+        if not (error := seen.briefing.distributions.forecast_error_pct / 100):
+            return seen, 0.0
+        self._count += 1
+        self._error = error = error / self._count**0.5
+        units = {name: replace(one, forecast_kw=self._mean(name, one.forecast_kw)) for name, one in seen.units.items()}
+        if seen.load_forecast is None:
+            return replace(seen, units=units), 0.0
+        seen = replace(seen, units=units, load_forecast=(forecast := self._mean("", seen.load_forecast)))
+        if level := loads.level(seen):
+            gain = error**2 / (error**2 + level[1])
+            forecast[0] *= 1 + gain * (level[0] - 1)
+            error *= (1 - gain) ** 0.5
+        return seen, error
+
+    def with_margin(self, seen: Observation, sigmas: float) -> Observation:
+        """Limits must hold if the next step's load is this much higher than forecast, and its wind and sun lower."""
+        return replace(seen, forecast_margin=sigmas * self._error)
