@@ -6,7 +6,7 @@ import restorsim
 
 
 def shortcomings(run: restorsim.Run) -> list[str]:
-    """Empty if everyone is back, all is as before the fault, and the controller owned up to each violation it caused."""
+    """Empty if everyone is back, all is as before the fault, and each violation that it caused was accepted."""
     found, done = [], run.actions.query("status == 'done'")
     if run.summary["unserved_kw"] > 1e-6:
         found.append(f"{run.summary['unserved_kw']:.1f} kW is off")

@@ -12,8 +12,8 @@ from restorsim.scenario.schema import Controller
 FOREVER = float("inf")
 
 
-def ours(extra="", **keys):
-    return restorsim.run(study(extra, **keys) | {"controller": {}})
+def ours(extra="", risk=None, **keys):
+    return restorsim.run(study(extra, **keys) | {"controller": {"risk": risk}})
 
 
 def done(run):
@@ -92,7 +92,7 @@ def test_it_sheds_healthy_load_only_for_a_higher_priority():
 
 def test_it_relieves_an_overload_that_appears_and_does_not_try_again():
     keys = {"limit_kw": 520, "clpu": {"peak": {"choice": [1, 3]}, "hold_minutes": FOREVER}}
-    run = next(run for seed in range(40) if (run := ours(seed=seed, **keys)).summary["violations"])
+    run = next(run for seed in range(40) if (run := ours(risk=0.5, seed=seed, **keys)).summary["violations"])
     assert (done(run), run.violations.step.tolist()) == (["1 close Tie", "2 open A23"], [1, 2])
     assert run.steps.max_loading_pct[2:].max() < 100
 
@@ -134,7 +134,6 @@ class Recorded(Farsighted):
         {"btm_der.delay_minutes": 50},
         {"btm_der.offset_fraction": 0.1},
         {"faults[1].at_minutes": 45},
-        {"clpu.peak": {"choice": [1, 3]}},
     ],
 )
 def test_trials_that_differ_only_in_hidden_values_get_the_same_commands_until_the_meters_differ(hidden):

@@ -162,7 +162,8 @@ def repaired_system(seed):
 
 
 @pytest.mark.parametrize(
-    ("strategy", "seed"), [*itertools.product(["farsighted"], range(24)), *zip(REPLANNING * 2, range(100, 200))]
+    ("strategy", "seed"),
+    [*itertools.product(["farsighted"], range(24)), *zip(REPLANNING * 2, range(100, 200), strict=False)],
 )
 def test_everyone_comes_back_on_random_feeders(strategy, seed):
     run = restorsim.run(repaired_system(seed), strategy=strategy, overrides={"controller.verify_ac": True})

@@ -89,7 +89,9 @@ def other_order_and_names(scenario, chance):
     places = [place for place, line in enumerate(lines) if line.startswith(("New Line.", "New Load."))]
     for place, line in zip(places, chance.sample([lines[place] for place in places], len(places)), strict=True):
         lines[place] = line
-    names = dict(zip(sorted(scenario["network"]["switches"]), (f"Line.x{n}" for n in chance.sample(range(99), 99))))
+    names = dict(
+        zip(sorted(scenario["network"]["switches"]), (f"Line.x{n}" for n in chance.sample(range(99), 99)), strict=False)
+    )
 
     def renamed(value):
         if isinstance(value, dict):
@@ -173,6 +175,7 @@ OTHER_VALUES = {
     "power_flow": "plain",
     "after_repair": "keep_limits",
     "time_limit_seconds": 30,
+    "risk": 0.1,
 }
 
 

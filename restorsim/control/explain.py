@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from restorsim.control.belief.demand import MeterHistory
+from restorsim.control.belief.estimator import Estimator
 from restorsim.control.interface import Observation
 from restorsim.control.interlock import faulted_blocks
 from restorsim.control.model.predicted_flow import PredictedFlow
@@ -16,6 +17,7 @@ _ROUTES_FOUND, _ROUTES_TRIED = 20_000, 4
 
 def explain_unserved(seen: Observation) -> list[dict[str, object]]:
     """A row for each block with load off: its name, that kW, a cause, and the cause in words."""
+    seen = Estimator(risk=0.5, filters=False, has_margins=False).believed(seen)
     held_kw = seen.network.load_kw * seen.served * (1 - seen.shares)
     if seen.served.all() and not held_kw.any():
         return []

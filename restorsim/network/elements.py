@@ -240,7 +240,7 @@ class Resource:
         return order or 0
 
     def order_for(self, kva: complex, available_kw: float, is_islanded: bool) -> complex | None:
-        """The dispatch that gives this output. In an island a renewable always has one, so that a gust is not passed on."""
+        """The dispatch for this output. In an island a renewable always has one, so that a gust is not passed on."""
         if self.kind == "storage":
             return kva or None
         return None if not is_islanded and not kva.imag and kva.real >= min(available_kw, self.kw) - 0.01 else kva

@@ -35,7 +35,7 @@ class Margins:
         loads, blocks = slice(len(network.loads)), network.blocks().of_load
         shares = np.c_[np.abs(network.shunts.phase_shares[loads]), np.ones(len(blocks))]
         self._by_site = np.zeros((len(exposures), sweep.reduced.site_count, 4, shares.shape[1]))
-        """The variance of the meters' noise, and of the rest, the common deviation and the worst case: on each phase and in total."""
+        """The variance of noise and of the blocks, the common deviation and the worst case: by phase, and in total."""
         for table, exposure in zip(self._by_site, exposures, strict=True):
             own, shared, common, worst = (one[:, None] * shares for one in exposure)
             of_block = np.zeros((blocks.max(initial=0) + 1, shares.shape[1]))
