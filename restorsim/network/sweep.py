@@ -121,7 +121,7 @@ class Sweep:
                 loss = drop * np.conj(amps) * (is_sound & (volts.real > _LOWEST_PU))
             if near and passes:
                 break
-            has_stepped = stepping.step(volts, amps)
+            has_stepped = stepping.step(volts, amps, may_go_back=passes < _MOST_PASSES // 2)
             if near:
                 continue
             starts, moved_pu = trees.place_of[:, 0], (volts - before).view(float).ravel()
@@ -217,7 +217,7 @@ class _Stepping:
             self._ratios[self._place[entry], phase] = own[entry]
         return self._ratios
 
-    def step(self, volts: Complexes, amps: Complexes) -> bool:
+    def step(self, volts: Complexes, amps: Complexes, may_go_back: bool) -> bool:
         """Move each tap as few steps from its start as bring it into its band, and say whether any has changed."""
         if not self._moves.any():
             return False
@@ -228,6 +228,8 @@ class _Stepping:
         steps = np.ceil(np.maximum(np.abs(error) - table.half_band_pu[at], 0) / table.step[which])
         wanted = self._start + self._moves * steps * np.sign(error) * raises * table.step[which]
         wanted = np.clip(wanted, table.low[which], table.high[which])
+        if not may_go_back:  # A tap at the edge of its band would else hunt between two positions.
+            wanted = np.where(np.abs(wanted - self._start) < np.abs(taps - self._start), taps, wanted)
         if np.abs(wanted - taps).max() < 1e-9:
             return False
         self.taps[self._state, which], self._ratios = wanted, None

@@ -148,26 +148,31 @@ class Ordering:
         needed &= not (self._interrupts and step < self._most_steps - 1)
         kept = np.flatnonzero(is_radial & ~closes_in_the_dark & ~(needed & ~is_live).any(axis=1)).tolist()
         kept = [index for index in kept if self._is_allowed(moves[index][1])]
-        if not kept:
-            return []
-        renewed = np.array([moves[index][0].renewed for index in kept])
-        found, courses = screen.evaluate([moves[index][1] for index in kept], self._loading_at(step), renewed), []
-        for state in np.flatnonzero(found.is_sound & (found.shortfall == 0)).tolist():
-            (course, after), live = moves[kept[state]], is_live[kept[state]]
+        worths, hoped = screen.firm_worth + screen.flexible_worth, []
+        for (course, after), live in ((moves[index], is_live[index]) for index in kept):
             operations = switches.operations(after.closed ^ course.last.closed)
-            has_load_on = course.has_load_on | live & (screen.firm_worth + screen.flexible_worth > 0)
-            courses.append(
-                replace(
-                    course,
-                    last=after,
-                    energy=course.energy - operations * screen.cost_kw * (1 + _LATENESS * step),
-                    worth=float(found.worth[state] - found.cost[state]),
-                    operations=course.operations + operations,
-                    renewed=found.renewed[state],
-                    has_load_on=has_load_on,
-                    paused=has_load_on & ~live,
-                )
+            energy = course.energy - operations * screen.cost_kw * (1 + _LATENESS * step)
+            has_load_on = course.has_load_on | live & (worths > 0)
+            changes = after, energy, float(worths @ live), course.operations + operations, course.renewed, has_load_on
+            hoped.append(Course(course.earlier, *changes, has_load_on & ~live, course.owed))
+        # The power flow is the costly part, so the most promising go first, and the rest only until the beam is full.
+        ranked = sorted((-max(self._promise(one), self._total(one)), at) for at, one in enumerate(hoped))
+        courses, size = list[Course](), 3 * _BEAM
+        while ranked and (len({one.last for one in courses}) < 2 * _BEAM or screen.flexible_worth.any()):
+            least = self._total(self._best) if self._best else -math.inf
+            batch, ranked, size = (
+                [hoped[at] for promise, at in ranked[:size] if -promise > least],
+                ranked[size:],
+                2 * size,
             )
-        whole = (course for course in (self._best, *courses) if course and course.is_finished)
-        self._best = max(whole, key=self._total, default=None)
+            if not batch:
+                break
+            found = screen.evaluate(
+                [one.last for one in batch], self._loading_at(step), np.array([one.renewed for one in batch])
+            )
+            for state in np.flatnonzero(found.is_sound & (found.shortfall == 0)).tolist():
+                worth = float(found.worth[state] - found.cost[state])
+                courses.append(replace(batch[state], worth=worth, renewed=found.renewed[state]))
+            whole = (course for course in (self._best, *courses) if course and course.is_finished)
+            self._best = max(whole, key=self._total, default=None)
         return courses

@@ -22,6 +22,8 @@ from restorsim.control.search.set_points import SetPoints
 from restorsim.network.elements import Complexes, Flags, Floats
 from restorsim.network.limits import LOADING_TOLERANCE_FRACTION
 
+_MOST_DOUBTED_SHARE = 0.3
+"""Of a closing's load: how far the sweep may put it past a limit for the twin still to be asked."""
 _SAME_DEMAND = LOADING_TOLERANCE_FRACTION / 2
 _REACH_OPERATIONS = 16
 """The most in an end state, unless the window allows more. The next search goes on from there."""
@@ -143,7 +145,7 @@ class Restorer:
             found.is_sound & (gains > 0) & (found.shortfall > 0), found.shortfall / np.abs(gains), np.inf
         )
         if (
-            misfits.min() >= 1
+            misfits.min() > _MOST_DOUBTED_SHARE
             or seen.load_forecast is not None
             or screen.feeds_wrong_phases(best := closings[misfits.argmin()])
         ):
