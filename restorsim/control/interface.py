@@ -198,7 +198,9 @@ class Observation:
     def surest_kw(self, unit: str, steps_ahead: int) -> float:
         """The least that a renewable can be counted on for at any moment of a step."""
         reading = self.units[unit]
-        dip = 1.0 if reading.swings is None else _ahead(reading.swings[:, 1], steps_ahead)
+        if reading.swings is None:  # It follows no profile, so there is no forecast to doubt.
+            return reading.available_kw(steps_ahead)
+        dip = _ahead(reading.swings[:, 1], steps_ahead)
         return reading.available_kw(steps_ahead) * dip * max(1 - self.forecast_margin, 0)
 
     @property

@@ -17,9 +17,9 @@ def bounded_margin(variance: Floats, worst: Floats, sigmas: float) -> Floats:
 
     It is `sigmas` deviations where the highest value is far off, and never passes that value.
     """
-    return worst * np.sqrt(
-        -np.expm1(-(sigmas**2) * variance / np.maximum(worst**2 - variance, 1e-300 + variance * 1e-9))
-    )
+    # An error that is always at one of its ends has no room, and its margin is the highest value.
+    room = np.maximum(worst**2 - variance, 1e-300 + variance * 1e-9)
+    return worst * np.sqrt(-np.expm1(-(sigmas**2) * variance / room))
 
 
 class Margins:
@@ -48,24 +48,26 @@ class Margins:
         self._balanced_drop, self._single_drop = np.abs(drops.sum(axis=2)), np.abs(np.diagonal(drops, 0, 1, 2))
 
     def _margin(self, noise: Floats, variance: Floats, common: Floats, worst: Floats) -> Floats:
-        return np.hypot(
-            self._sigmas * np.sqrt(np.abs(noise)), bounded_margin(np.abs(variance) + common**2, worst, self._sigmas)
-        )
+        """Sums over a tree can leave a variance a rounding error under zero."""
+        bounded = bounded_margin(np.abs(variance) + common**2, worst, self._sigmas)
+        return np.hypot(self._sigmas * np.sqrt(np.abs(noise)), bounded)
 
     def of(self, flows: Flows, is_renewed: Indices) -> Floats:
         """By place, for each of `site_limits.readings_of`."""
         trees, size = flows.trees, np.abs(flows.volts)
         noise, variance, common, worst = trees.below(self._by_site[is_renewed, trees.site]).transpose(1, 0, 2)
         # A kVA on one phase alone drops more voltage than one of three that balance each other.
-        balance = np.clip(
-            (np.sqrt(np.abs((noise + variance)[:, 3:]) / np.maximum((noise + variance)[:, :3], 1e-12)) - 1) / 2, 0, 1
-        )
+        # The total's deviation is that of the phase in the first case, and three times as much in the second.
+        spread = np.abs(noise + variance)
+        balance = np.clip((np.sqrt(spread[:, 3:] / np.maximum(spread[:, :3], 1e-12)) - 1) / 2, 0, 1)
         drop = (balance * self._balanced_drop[trees.arc] + (1 - balance) * self._single_drop[trees.arc]) / size**2
+        # A load moves a voltage by the impedance of the path that they share, and its variance by the square of that.
         path = trees.above(drop)
         squares = path**2 - (path - drop) ** 2
         terms = squares * noise[:, :3], squares * variance[:, :3], drop * common[:, :3], drop * worst[:, :3]
         kva, found = self._margin(noise, variance, common, worst), np.zeros((len(size), 12))
         found[:, LOW] = self._margin(*map(trees.above, terms))
+        # After the voltages come the readings of current, and last those of kW, kvar and kVA.
         found[:, HIGH.stop + 1 : HIGH.stop + 3] = largest(kva[:, :3] / size**2)[:, None]
         found[:, -3:] = kva[:, 3:] / size.min(axis=1, keepdims=True) * self._parts
         # A violation begins a tolerance past the limit, and so much of the margin is there already.

@@ -26,6 +26,8 @@ class Spread:
         if not isinstance(quantity, Distribution):
             return cls(quantity)
         values = np.array([quantity.quantile(share) for share in _SHARES])
+        if values[0] == values[-1]:
+            return cls(quantity.mean, 0.0, quantity)
         return cls(quantity.mean, float(values.std()) if np.isfinite(values).all() else math.inf, quantity)
 
     def quantile(self, share: float) -> float:
@@ -48,8 +50,10 @@ class Distributions:
     power_factor_spread: float
     meter_noise_pct: float
     meter_kvar_noise_pct: float
+    meter_voltage_noise_pct: float
     meter_delay_steps: int
     meter_dropout_fraction: float
+    stuck_switch_fraction: float
     forecast_error_pct: float
 
     @classmethod
@@ -69,16 +73,22 @@ class Distributions:
             power_factor_spread=field.power_factor_spread,
             meter_noise_pct=field.meter_noise_pct,
             meter_kvar_noise_pct=field.kvar_noise_pct,
+            meter_voltage_noise_pct=field.voltage_noise_pct,
             meter_delay_steps=field.meter_delay_steps,
             meter_dropout_fraction=field.meter_dropout_fraction,
+            stuck_switch_fraction=field.stuck_switch_fraction,
             forecast_error_pct=field.forecast_error_pct,
         )
+
+    @property
+    def most_der_fraction(self) -> float:
+        """The most of a load's nominal kW that DER behind its meter can offset."""
+        return self.der_offset_fraction.quantile(1) if self.der_block_fraction.mean else 0.0
 
     @property
     def leave_no_doubt(self) -> bool:
         """Whether the meters and the planning values are exact."""
         spreads = self.peak, self.hold_minutes, self.decay_minutes, self.demand_factor
-        errors = self.meter_noise_pct, self.meter_kvar_noise_pct, self.meter_delay_steps, self.meter_dropout_fraction
-        return not any(
-            (*(one.deviation for one in spreads), *errors, self.power_factor_spread, self.forecast_error_pct)
-        )
+        noises = self.meter_noise_pct, self.meter_kvar_noise_pct, self.meter_voltage_noise_pct
+        others = self.meter_delay_steps, self.meter_dropout_fraction, self.power_factor_spread, self.forecast_error_pct
+        return not any((*(one.deviation for one in spreads), *noises, *others))

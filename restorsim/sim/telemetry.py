@@ -29,11 +29,10 @@ class Telemetry:
             ]
         loads, ders, heads, volts = values
         # The control room knows what has no supply, and which readings date from before a pickup.
-        is_stale = ~world.customers.served | (field.meter_delay_steps > 0) & (
-            world.customers.cold_pickup_minutes >= minutes
-        )
+        is_late, customers = field.meter_delay_steps > 0, world.customers
+        is_stale = ~customers.served | (is_late & (customers.cold_pickup_minutes >= minutes))
         is_live = world.plant.supply.shunt_live
-        volts = np.where((volts == 0) & (field.meter_delay_steps > 0), np.nan, volts.real)
+        volts = np.where((volts == 0) & is_late, np.nan, volts.real)
         ders = np.where(is_live[len(loads) :][: len(ders)], ders, 0)
         return np.where(is_stale, np.nan, loads), ders, heads, np.where(is_live[shunts.owner], volts, 0)
 

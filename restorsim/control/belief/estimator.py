@@ -9,160 +9,145 @@ import numpy as np
 
 from restorsim.control.belief.demand import planning_load_kva, planning_surge, returns_cold
 from restorsim.control.belief.forecasts import Forecasts
-from restorsim.control.belief.load_filter import LoadFilter
+from restorsim.control.belief.load_filter import TINY, LoadFilter
+from restorsim.control.belief.rooftops import Rooftops, estimate_rooftops
 from restorsim.control.interface import Estimates, Exposure, Observation
 from restorsim.network.elements import Flags, Floats
 from restorsim.scenario.distributions import Spread
 
-_OFFSETS = (np.arange(16) + 0.5) / 16
-_NO_DER_ERROR = 0.01
+_LEAST_RISK = 1e-9
+"""A normal error has no highest value, so a risk of 0 counts as this, which is six deviations."""
 _FAR = 6
 """In deviations: as far as an error with no highest value is taken to go."""
 
 
 class Estimator:
     def __init__(self, risk: float, filters: bool, has_margins: bool) -> None:
-        """A strategy that keeps no margins of its own is given each load at its cautious value instead."""
-        self._share = 1 - risk
-        self._sigmas = NormalDist().inv_cdf(min(self._share, 1 - 1e-9))
+        """Without `filters` it only fills in lost readings of DER and voltage.
+
+        A strategy that keeps no margins of its own is given each load at its cautious value instead.
+        """
+        self._share = 1 - max(risk, _LEAST_RISK)
+        self._sigmas = NormalDist().inv_cdf(self._share)
         self._filters, self._has_margins = filters, has_margins
         self._last: Observation | None = None
+        self._forecasts = Forecasts()
+        self._surges: dict[int, tuple[float, float]] = {}
+        """For each block that was read at its peak: that peak over the planning one, and the variance of the ratio."""
 
     def believed(self, seen: Observation) -> Observation:
         """The same observation, with estimates for readings. Call it once a step."""
         if seen.briefing.distributions.leave_no_doubt:
             return seen
+        rated_volts, loads = seen.network.shunts.leg_volts, len(seen.served)
         if self._last is None:
-            self._loads, self._forecasts = LoadFilter(seen), Forecasts()
-            self._surges: dict[int, tuple[float, float]] = {}
-            self._gross = self._loads.ratios[0].copy()
-        last = self._last or replace(
-            seen, der_kva=seen.briefing.planning_der_kva, leg_volts=seen.network.shunts.leg_volts
-        )
+            self._loads = LoadFilter(seen)
+            self._last = replace(seen, der_kva=seen.briefing.planning_der_kva, leg_volts=rated_volts)
+        last = self._last
         unbroken = seen.network.supply(seen.open_elements | last.open_elements).shunt_live
-        ders = slice(len(seen.served), len(seen.served) + len(seen.der_kva))
         # DER trips with its supply, so its last reading stands only while that has been unbroken.
-        der_kva = np.where(np.isnan(seen.der_kva), last.der_kva * unbroken[ders], seen.der_kva)
-        leg_volts = np.where(last.leg_volts > 0, last.leg_volts, seen.network.shunts.leg_volts)
-        seen = replace(seen, der_kva=der_kva, leg_volts=np.where(np.isnan(seen.leg_volts), leg_volts, seen.leg_volts))
-        self._last = seen
-        return self._filtered(seen, unbroken[: len(seen.served)]) if self._filters else seen
+        last_der_kva = last.der_kva * unbroken[loads : loads + len(seen.der_kva)]
+        last_volts = np.where(last.leg_volts > 0, last.leg_volts, rated_volts)
+        self._last = seen = replace(
+            seen,
+            der_kva=np.where(np.isnan(seen.der_kva), last_der_kva, seen.der_kva),
+            leg_volts=np.where(np.isnan(seen.leg_volts), last_volts, seen.leg_volts),
+        )
+        return self._filtered(seen, unbroken[:loads]) if self._filters else seen
 
     def _filtered(self, seen: Observation, unbroken: Flags) -> Observation:
         seen, forecast_error = self._forecasts.filtered(seen, self._loads)
-        normal, peak = np.abs(planning_load_kva(seen)), seen.briefing.planning_peak
+        loads, peak = self._loads, seen.briefing.planning_peak
         surge = np.where(returns_cold(seen, seen.steps_left), peak, planning_surge(seen))
-        is_cold = surge > 1 + (peak - 1) / 2
-        factor, dark = self._dark_load(seen, is_cold, normal * surge, forecast_error)
-        load_kva = self._loads.update(
-            seen, unbroken, factor, self._gross, dark.shared / np.maximum(normal * surge, 1e-9)
-        )
+        size_kva = np.maximum(np.abs(planning_load_kva(seen)) * surge, TINY)
+        is_surging = surge > 1 + (peak - 1) / 2
+
+        factors, unmetered = self._unmetered(seen, is_surging, size_kva, forecast_error)
+        load_kva = loads.update(seen, unbroken, factors, np.hypot(unmetered.shared, unmetered.common) / size_kva)
+        rooftops = estimate_rooftops(seen, loads, size_kva, self._share, self._sigmas)
+        loads.gross_kw_ratio[loads.is_read] = (loads.ratios[0] + rooftops.expected_kw / size_kva)[loads.is_read]
         self._note_surges(seen)
-        rooftop_kw, rooftop_error_kw, most_kw = self._rooftops(seen, normal * surge)
-        error = np.sqrt(self._loads.variances[0]) * normal * surge
-        own, shared = error * self._loads.is_read, error * ~self._loads.is_read
-        staying = Exposure(own, shared, 0 * own, np.where(self._loads.is_read, 0, _FAR * shared))
+
+        staying = self._staying(seen, size_kva, forecast_error)
         is_on = seen.served | seen.in_transfer
-        moved = Exposure(own, np.hypot(shared, rooftop_error_kw), 0 * own, staying.worst + most_kw - rooftop_kw)
-        renewed = Exposure(*(np.where(is_on, *pair) for pair in zip(moved, dark, strict=True)))
-        seen = self._forecasts.with_margin(seen, self._sigmas)
-        estimates = Estimates(rooftop_kw, factor, staying, renewed, self._sigmas)
+        renewed = Exposure(*np.where(is_on, _after_a_break(staying, rooftops), unmetered))
+        estimates = Estimates(rooftops.expected_kw, factors, staying, renewed, self._sigmas)
         if not self._has_margins:
-            size = np.maximum(normal * surge, 1e-9)
-            load_kva = load_kva * (1 + estimates.cautious_kva(renewed=False) / size)
-            more = estimates.cautious_kva(renewed=True)
-            estimates = replace(
-                estimates, dark_factors=factor + more / size, rooftop_kw=rooftop_kw + more * is_on, sigmas=0.0
-            )
-        return replace(seen, load_kva=load_kva, estimates=estimates)
+            direction = loads.direction[0] + 1j * loads.direction[1]
+            load_kva = load_kva + direction * estimates.cautious_kva(renewed=False) * seen.shares
+            estimates = _with_cautious_values(estimates, unmetered, size_kva, is_on)
+        return replace(self._forecasts.with_margin(seen, self._sigmas), load_kva=load_kva, estimates=estimates)
+
+    def _staying(self, seen: Observation, size_kva: Floats, forecast_error: float) -> Exposure:
+        """A load that has been read has its meter's error. Any other has that of its block."""
+        loads, (kw_variance, kvar_variance) = self._loads, self._loads.variances
+        own = np.sqrt(kw_variance + kvar_variance * loads.direction[1] ** 2) * size_kva * loads.is_read
+        shared = np.sqrt(kw_variance) * size_kva * ~loads.is_read
+        # A late reading is carried forward by the forecasts of two steps, and each has its own error.
+        common = 2**0.5 * forecast_error * size_kva * bool(seen.briefing.distributions.meter_delay_steps)
+        return Exposure(own, shared, common, _FAR * (shared + common))
 
     def _deviation(self, spread: Spread) -> float:
         """Widened where the distribution's tail is longer than a normal one's."""
         return max(spread.deviation, (spread.quantile(self._share) - spread.mean) / max(self._sigmas, 1))
 
-    def _dark_load(
-        self, seen: Observation, is_cold: Flags, size_kva: Floats, forecast_error: float
+    def _unmetered(
+        self, seen: Observation, is_surging: Flags, size_kva: Floats, forecast_error: float
     ) -> tuple[Floats, Exposure]:
-        """What a pickup is expected to draw, over its planning value, and its exposure.
-
-        Where surges are correlated, each block's is a common part and its own. The pickups so far show the common part.
-        """
+        """What each load is expected to draw by the distributions alone, over its planning value, and its exposure."""
         told = seen.briefing.distributions
-        peak, demand, related = told.peak, told.demand_factor, told.peak_correlation
-        variance = (self._deviation(peak) / peak.mean) ** 2
-        weights = [1 / max((1 - related) * variance + error, 1e-9) for _, error in self._surges.values()]
-        common = 1 / (1 / max(related * variance, 1e-18) + sum(weights))
-        shift = common * sum(
-            weight * (ratio - 1) for weight, (ratio, _) in zip(weights, self._surges.values(), strict=True)
-        )
-        factor = demand.mean * (1 + shift * is_cold)
-        shared = np.sqrt(self._deviation(demand) ** 2 + (1 - related) * variance * demand.mean**2 * is_cold)
-        common_part = np.hypot(common**0.5 * is_cold, forecast_error) * demand.mean
-        highest = demand.quantile(1) * np.where(is_cold, peak.quantile(1) / peak.mean, 1) * (1 + _FAR * forecast_error)
-        worst = np.minimum(highest - factor, _FAR * (shared + common_part))
-        return factor, Exposure(0 * shared, shared * size_kva, common_part * size_kva, np.maximum(worst, 0) * size_kva)
+        peak, demand = told.peak, told.demand_factor
+        peak_variance = (self._deviation(peak) / peak.mean) ** 2
+        block_variance = (1 - told.peak_correlation) * peak_variance
+        shift, common_variance = self._common_surge(told.peak_correlation * peak_variance, block_variance)
+
+        factors = demand.mean * (1 + shift * is_surging)
+        shared = np.hypot(self._deviation(demand), demand.mean * block_variance**0.5 * is_surging)
+        common = demand.mean * np.hypot(forecast_error, common_variance**0.5 * is_surging)
+        highest_surge = np.where(is_surging, peak.quantile(1) / peak.mean, 1)
+        highest = demand.quantile(1) * highest_surge * (1 + _FAR * forecast_error)
+        worst = np.clip(highest - factors, 0, _FAR * (shared + common))
+        own = self._loads.kvar_deviation * factors
+        return factors, Exposure(own * size_kva, shared * size_kva, common * size_kva, worst * size_kva)
+
+    def _common_surge(self, prior_variance: float, block_variance: float) -> tuple[float, float]:
+        """The part that all blocks' peaks share, over the mean peak, given the pickups so far; and its variance."""
+        if not prior_variance:
+            return 0.0, 0.0
+        ratios, errors = np.reshape(list(self._surges.values()), (-1, 2)).T
+        weights = 1 / np.maximum(block_variance + errors, TINY)
+        variance = float(1 / (1 / prior_variance + weights.sum()))
+        return variance * float(weights @ (ratios - 1)), variance
 
     def _note_surges(self, seen: Observation) -> None:
-        """Each block's surge over its planning value, with the variance of that, while it is still at its peak."""
-        told, blocks, loads = seen.briefing.distributions, seen.network.blocks().of_load, self._loads
-        is_at_peak = (
-            loads.is_read & seen.served & (seen.minutes - seen.cold_pickup_minutes <= told.hold_minutes.quantile(0))
-        )
-        for block in np.unique(blocks[is_at_peak]).tolist() if told.peak_correlation else ():
-            own = is_at_peak & (blocks == block)
-            ratio = float(loads.ratios[0, own].sum() / max(loads.shape[0, own].sum() * told.demand_factor.mean, 1e-9))
-            self._surges[block] = (
-                ratio,
-                told.demand_factor.deviation**2 + float(loads.variances[0, own].mean() / own.sum()),
-            )
+        told, loads = seen.briefing.distributions, self._loads
+        if not told.peak_correlation:
+            return
+        blocks, demand = seen.network.blocks().of_load, told.demand_factor
+        is_at_peak = seen.minutes - seen.cold_pickup_minutes <= told.hold_minutes.quantile(0)
+        is_telling = is_at_peak & loads.is_read & seen.served & (seen.network.load_kw > 0)
+        for block in np.unique(blocks[is_telling]).tolist():
+            inside = is_telling & (blocks == block)
+            planned = max(loads.direction[0, inside].sum() * demand.mean, TINY)
+            # A meter cannot tell a block's surge from an error in its demand.
+            variance = (demand.deviation / max(demand.mean, TINY)) ** 2 + loads.variances[0, inside].sum() / planned**2
+            self._surges[block] = float(loads.gross_kw_ratio[inside].sum() / planned), float(variance)
 
-    def _rooftops(self, seen: Observation, size_kva: Floats) -> tuple[Floats, Floats, Floats]:
-        """The kW of DER behind each meter: its expected value, its deviation, and the most that it could be.
 
-        DER makes no kvar, so a load's kvar and its planning value each tell its gross kW, with some error. The gap
-        from the metered kW is then weighed against the chance of each size of DER, none included.
-        """
-        told, loads, nominal_kw = seen.briefing.distributions, self._loads, seen.network.load_kw
-        (kw_share, kvar_share), (net, kvar) = loads.shape, loads.ratios
-        tangent = kvar_share / np.maximum(kw_share, 1e-9)
-        # A spread in the power factor moves kvar by 1 / (pf^2 sin) times as much, for each kW.
-        spread = (
-            told.power_factor_spread
-            / 3**0.5
-            / np.maximum(kw_share * np.abs(kvar_share), told.power_factor_spread**0.5 + 1e-9)
-        )
-        by_kvar = np.where(np.abs(tangent) > 0.02, tangent**2 / (loads.variances[1] + spread**2 + 1e-12), 0)
-        surging = (
-            (planning_surge(seen) - 1)
-            / planning_surge(seen)
-            * (told.peak.deviation + bool(told.hold_minutes.deviation))
-        )
-        by_plan = 1 / (told.demand_factor.deviation**2 + surging**2 + _NO_DER_ERROR**2)
-        gross = by_kvar * kvar / np.where(tangent, tangent, 1) + by_plan * kw_share * told.demand_factor.mean
-        per_nominal = size_kva / np.maximum(nominal_kw, 1e-9)
-        gap = (gross / (by_kvar + by_plan) - net) * per_nominal
-        variance = (1 / (by_kvar + by_plan) + loads.variances[0]) * per_nominal**2 + 1e-12
+def _after_a_break(staying: Exposure, rooftops: Rooftops) -> Exposure:
+    """A load that is moved also loses its DER, whose size is in doubt."""
+    return staying._replace(
+        shared=np.hypot(staying.shared, rooftops.deviation_kw),
+        worst=staying.worst + rooftops.most_kw - rooftops.expected_kw,
+    )
 
-        offsets, fraction = (
-            np.array([0, *map(told.der_offset_fraction.quantile, _OFFSETS)]),
-            told.der_block_fraction.mean,
-        )
-        most = told.der_offset_fraction.quantile(1) * bool(fraction) * loads.may_have_der
-        chances = np.r_[max(1 - fraction, 0.1), np.full(len(_OFFSETS), fraction / len(_OFFSETS))]
-        grain = (offsets[-1] / len(_OFFSETS)) ** 2
-        misfit = (gap[:, None] - offsets) ** 2 / (variance + grain + 1e-9)[:, None]
-        weights = chances * np.exp((misfit.min(axis=1, keepdims=True) - misfit) / 2) + 1e-300 * (offsets == 0)
-        weights /= weights.sum(axis=1, keepdims=True)
-        mean = weights @ offsets
-        high = offsets[np.minimum((weights.cumsum(axis=1) < self._share).sum(axis=1), len(_OFFSETS))]
-        deviation = np.maximum(
-            np.sqrt(np.maximum(weights @ offsets**2 - mean**2, 0)), (high - mean) / max(self._sigmas, 1)
-        )
-        # Readings that are finer than the sizes tried speak for themselves.
-        is_fine = variance < grain
-        mean, deviation = (
-            np.clip(np.where(is_fine, gap, mean), 0, most),
-            np.where(is_fine, np.sqrt(variance), deviation),
-        )
-        self._gross = np.where(loads.is_read, net + mean / np.maximum(per_nominal, 1e-9), self._gross)
-        return mean * nominal_kw, deviation * nominal_kw * (most > 0), most * nominal_kw
+
+def _with_cautious_values(estimates: Estimates, unmetered: Exposure, size_kva: Floats, is_on: Flags) -> Estimates:
+    """With the margins put into the values: of DER for a moved load, and of the plan for one with no reading."""
+    unmetered_kva = replace(estimates, renewed=unmetered).cautious_kva(renewed=True)
+    return replace(
+        estimates,
+        dark_factors=estimates.dark_factors + unmetered_kva / size_kva,
+        rooftop_kw=estimates.rooftop_kw + estimates.cautious_kva(renewed=True) * is_on,
+        sigmas=0.0,
+    )

@@ -8,6 +8,9 @@ from restorsim.control.belief.load_filter import LoadFilter
 from restorsim.control.interface import Observation
 from restorsim.network.elements import Floats
 
+_LOAD = ""
+"""The name of the load profile, which no unit can have."""
+
 
 class Forecasts:
     def __init__(self) -> None:
@@ -15,23 +18,26 @@ class Forecasts:
         self._count, self._error = 0, 0.0
 
     def _mean(self, name: str, forecast: Floats) -> Floats:
+        """Every forecast ends at the same step, so they line up from their ends."""
         earlier = self._means.get(name, forecast)[-len(forecast) :]
         self._means[name] = earlier + (forecast - earlier) / self._count
         return self._means[name].copy()
 
     def filtered(self, seen: Observation, loads: LoadFilter) -> tuple[Observation, float]:
         """With the load of this step set by the meters, and the share by which that may still be out."""
-        if not (error := seen.briefing.distributions.forecast_error_pct / 100):
+        if not (error_pct := seen.briefing.distributions.forecast_error_pct):
             return seen, 0.0
         self._count += 1
-        self._error = error = error / self._count**0.5
+        self._error = error = error_pct / 100 / self._count**0.5
         units = {name: replace(one, forecast_kw=self._mean(name, one.forecast_kw)) for name, one in seen.units.items()}
         if seen.load_forecast is None:
             return replace(seen, units=units), 0.0
-        seen = replace(seen, units=units, load_forecast=(forecast := self._mean("", seen.load_forecast)))
+        forecast = self._mean(_LOAD, seen.load_forecast)
+        seen = replace(seen, units=units, load_forecast=forecast)
         if level := loads.level(seen):
-            gain = error**2 / (error**2 + level[1])
-            forecast[0] *= 1 + gain * (level[0] - 1)
+            ratio, variance = level
+            gain = error**2 / (error**2 + variance)
+            forecast[0] *= 1 + gain * (ratio - 1)
             error *= (1 - gain) ** 0.5
         return seen, error
 
