@@ -132,6 +132,12 @@ def test_load_at_its_meter_does_not_wait_if_it_would_never_fit():
     assert sorted(run.outages.query("cause == 'fault'").to_minutes) == [20, 25] and not shortcomings(run)
 
 
+def test_a_fault_that_is_repaired_between_two_steps_counts_as_repaired():
+    brief = {"element": "A12", "isolate": "element", "at_minutes": 11, "repair_minutes": 2}
+    run = repaired(limit_kw=310, kw=(100, 200, 0, 100), faults=["B", brief], clpu={"peak": 2, "min_outage_minutes": 1})
+    assert accepted(run).minutes.tolist() == [15] and run.summary["unserved_kw"] == 100
+
+
 def test_a_limit_that_is_passed_when_healthy_elsewhere_is_no_veto():
     run = repaired("Edit Line.B normamps=2")
     assert done(run) == ["4 close A12"] and run.violations.empty

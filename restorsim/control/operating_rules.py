@@ -47,30 +47,39 @@ class Operator(Planner):
     def decide(self, seen: Observation) -> list[Command]:
         self.effort = Effort(self.journal, self.settings.time_limit_seconds)
         if self._situation is None:
-            self._record = OutageRecord(seen)
+            self._record, self._left_open = OutageRecord(seen), seen.network.normally_open
             self.restorer = Restorer(self, self._record)
-        mending, poles = whole_phases(seen)
-        if mending:
+        commands, poles = whole_phases(seen)
+        if commands:
             self._given_up |= poles
-            return self._whatever_it_breaks(seen, mending, "a pole has stuck, and load is not left on some phases")
-        seen = replace(seen, stuck_switches=seen.stuck_switches | self._given_up)
-        record, is_new = self._record, self._situation != (seen.faults, seen.stuck_switches)
-        record.follow(seen, NormalState(seen).supply.load_live if is_new else None)
+            self._whatever_it_breaks(seen, commands, "a pole has stuck, and load is not left on some phases")
+        else:
+            commands = self._by_the_rules(replace(seen, stuck_switches=seen.stuck_switches | self._given_up))
+        self._left_open = seen.open_elements ^ {one.element for one in commands if one.action in SWITCHING}
+        return commands
+
+    def _by_the_rules(self, seen: Observation) -> list[Command]:
+        # A fault can strike and be repaired between two steps. Then only the load that it cut off shows it.
+        left_open = self._left_open.union(
+            refusal.command.element for refusal in seen.refused if refusal.command.action == "close"
+        )
+        tripped = seen.network.supply(left_open).load_live & ~seen.supply.load_live
+        record, is_new = self._record, bool(tripped.any()) or self._situation != (seen.faults, seen.stuck_switches)
         if is_new:
             self._situation, self._put_back = (seen.faults, seen.stuck_switches), Counter[str]()
+            record.take_event(seen, NormalState(seen).supply.load_live, tripped)
+        record.follow(seen)
         closes, self._closes_next = list(self._closes_next), ()
         if closes and seen.allows(*closes):
             return self._whatever_it_breaks(seen, closes, "a transfer is under way")
         if seen.faults and (self.waits_for_all_repairs or math.isnan(record.last_repair_minutes)):
             return self._own_step(seen)
-        normal = NormalState(seen)
-        if (
-            is_new
-            and record.owed.any()
-            and (record.owed | seen.served).all()
-            and (commands := self._passing(seen, normal, normal.all_back_at_once(record.owed)))
-        ):
-            return commands
+        normal, is_all_owed = NormalState(seen), record.owed.any() and (record.owed | seen.served).all()
+        at_once = normal.all_back_at_once(record.owed) if is_new and is_all_owed else []
+        return self._passing(seen, normal, at_once) or self._after_a_repair(seen, normal)
+
+    def _after_a_repair(self, seen: Observation, normal: NormalState) -> list[Command]:
+        record = self._record
         # A course that the rules have begun is not left half made.
         is_under_way = not self.searches_itself and self.restorer.has_steps_to_come(seen, steps_ago=1)
         commands = (

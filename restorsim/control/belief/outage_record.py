@@ -24,19 +24,20 @@ class OutageRecord:
         self._repaired_minutes = np.full(len(seen.served), np.nan)
         self.last_repair_minutes, self._faults = math.nan, set[str]()
 
-    def follow(self, seen: Observation, has_route: Flags | None) -> None:
-        """After a fault or a repair, `has_route` says which loads the normal state would supply."""
-        is_off, faults = (~seen.served | (seen.shares < 1)) & ~seen.in_transfer, {one.element for one in seen.faults}
-        if has_route is not None:
-            # A repair is seen at the step after it, and may have come just after the one before.
-            minutes = seen.minutes - seen.briefing.step_minutes
-            if not (faults and self._faults <= faults):
-                self.last_repair_minutes = minutes
-            self.accepted_limits &= faults <= self._faults
-            self._route_failed, self._faults = self._route_failed | ~has_route, faults
-            is_repaired = has_route & (self._route_failed | (not faults))
-            self._repaired_minutes = np.where(is_repaired, np.fmin(self._repaired_minutes, minutes), np.nan)
-            self.must_stay = self.must_stay & is_repaired
+    def take_event(self, seen: Observation, has_route: Flags, tripped: Flags) -> None:
+        """A fault or a repair. The normal state would supply `has_route`, and protection has just cut off `tripped`."""
+        # A repair is seen at the step after it, and may have come just after the one before.
+        minutes, faults = seen.minutes - seen.briefing.step_minutes, {one.element for one in seen.faults}
+        if not (faults and self._faults <= faults) or (tripped & has_route).any():
+            self.last_repair_minutes = minutes
+        self.accepted_limits &= faults <= self._faults
+        self._route_failed, self._faults = self._route_failed | tripped | ~has_route, faults
+        is_repaired = has_route & (self._route_failed | (not faults))
+        self._repaired_minutes = np.where(is_repaired, np.fmin(self._repaired_minutes, minutes), np.nan)
+        self.must_stay = self.must_stay & is_repaired
+
+    def follow(self, seen: Observation) -> None:
+        is_off = (~seen.served | (seen.shares < 1)) & ~seen.in_transfer
         self.was_off, self.owed = self.was_off | is_off, is_off & ~np.isnan(self._repaired_minutes)
 
     def keep_on(self) -> None:
