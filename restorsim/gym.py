@@ -49,6 +49,8 @@ class RestorationEnv(gymnasium.Env[_Seen, int], EzPickle):
         network = self._study.model.network
         self.switches = network.switches
         self.loads = tuple(network.load_index)
+        self.distributions = self._study.briefing.distributions
+        """What every controller is told about chance."""
         self.action_space = spaces.Discrete(len(self.switches) + 2)  # type: ignore[assignment]
         self.observation_space = spaces.Dict(  # type: ignore[assignment]
             closed=spaces.MultiBinary(len(self.switches)),

@@ -13,6 +13,7 @@ import farsighted
 import linear_power_flow
 import multi_tier
 import picture
+import risk
 import storage
 import two_stage
 from pages import Workshop
@@ -26,6 +27,10 @@ STUDIES = {
     "two-stage": two_stage.remake,
     "critical-load": critical_load.remake,
     "storage": storage.remake,
+    "risk-default": risk.remake_default,
+    "risk-trade": risk.remake_trade,
+    "risk-cases": risk.remake_cases,
+    "risk-islands": risk.remake_islands,
     "picture": picture.remake,
 }
 

@@ -76,3 +76,9 @@ def test_vector_environments_run_on_into_the_next_episode(mode, options):
         envs.close()
     assert sum(step[1] for step in steps) == pytest.approx([2 * IDLE_REWARD] * 2)
     assert steps[-1][4]["summary"]["energy_not_served_kwh"] == pytest.approx([-IDLE_REWARD] * 2)
+
+
+def test_it_tells_the_distributions():
+    env = RestorationEnv(study(clpu={"peak": {"uniform": [1.5, 2.5]}}, field={"meter_noise_pct": 5}))
+    peak = env.distributions.peak
+    assert (peak.mean, peak.quantile(0.9), env.distributions.meter_noise_pct) == pytest.approx((2, 2.4, 5))

@@ -181,3 +181,17 @@ def test_a_tie_is_called_a_tie_and_a_swept_null_is_not_infinity():
     assert (
         "greedy and rolling tied for" in text and "--set controller.max_tier=null --set clpu.hold_minutes=.inf" in text
     )
+
+
+def test_a_sweep_of_risk_plots_energy_against_violations(swept):
+    scenario = study(limit_kw=520, steps=3, clpu={"peak": {"uniform": [1, 3]}})
+    campaign = {"scenario": scenario, "trials": 8, "strategies": ["greedy", "farsighted"]}
+    trials = restorsim.campaign(campaign | {"sweep": {"controller.risk": [0.5, 0.01]}}, out="risk", workers=1).trials
+    chart = next(chart for chart in data_of("risk")["charts"] if chart["name"] == "risk-trade")
+    assert [series["label"] for series in chart["series"]] == campaign["strategies"]
+    for series in chart["series"]:
+        own = trials[trials.strategy == series["label"]]
+        violated = (own.controller_violations > 0).groupby(own["controller.risk"]).mean()
+        assert series["x"] == pytest.approx((100 * violated).tolist()) and series["x"][0] < series["x"][1]
+        assert series["y"] == pytest.approx(own.groupby("controller.risk").energy_not_served_kwh.mean(), rel=1e-5)
+    assert "risk-trade" not in [chart["name"] for chart in data_of("out")["charts"]]

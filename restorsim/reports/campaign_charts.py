@@ -18,6 +18,7 @@ _FIGURES = {
 }
 _LOADINGS = {"peak_transformer_loading_pct": "transformer", "peak_feeder_loading_pct": "feeder"}
 _MOST_PAIRS = 15
+_RISK = "controller.risk"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ def campaign_charts(found: Compared) -> list[Chart]:
         _curves(found, first, unpaired),
         *_spreads(first, unpaired),
         *_sweeps(entries),
+        *_risk_trade(entries),
     ]
     return [chart for chart in charts if chart.spreads or any(len(series.x) for series in chart.series)]
 
@@ -129,12 +131,41 @@ def _spreads(entries: list[Any], at: str) -> Iterator[Chart]:
         )
 
 
+def _along(entries: list[Any], key: str) -> tuple[list[Any], str]:
+    """The entries that have every other swept key at its first value, and a sentence that says so."""
+    others = {name: value for name, value in point_of(entries[0]).items() if name != key}
+    along = [entry for entry in entries if others.items() <= point_of(entry).items()]
+    return along, f" At {point_name(others)}." if others else ""
+
+
+def _risk_trade(entries: list[Any]) -> Iterator[Chart]:
+    """A null risk is each strategy's own default, which has no one place in the order, so it is left out."""
+    if _RISK not in point_of(entries[0]):
+        return
+    along, held = _along(entries, _RISK)
+    stated = sorted((one for one in along if one["point"][_RISK] is not None), key=lambda one: one["point"][_RISK])
+    series = []
+    for index, label in enumerate(dict.fromkeys(entry["strategy"] for entry in along)):
+        own = [entry for entry in stated if entry["strategy"] == label and entry["failed"] < entry["trials"]]
+        x = numbers(100 * entry["with_controller_violations"]["mean"] for entry in own)
+        y = numbers(entry["energy_not_served_kwh"]["mean"] for entry in own)
+        series.append(Series(label, x, y, shape="points", **style_of(index)))
+    risks = ", ".join(dict.fromkeys(point_of(entry)[_RISK] for entry in stated))
+    note = f"Means, joined in order of risk: {risks}. Their intervals are in statistics.csv."
+    yield Chart(
+        "risk-trade",
+        "Energy lost against violations",
+        "Trials with a violation that the controller caused (%)",
+        "Energy not served (kWh)",
+        series,
+        note=f"{note}{held} {failure_caveat(along)}".rstrip(),
+    )
+
+
 def _sweeps(entries: list[Any]) -> Iterator[Chart]:
     """Each swept key in turn, with the others at their first values."""
-    start = point_of(entries[0])
-    for key in start:
-        others = {name: value for name, value in start.items() if name != key}
-        along = [entry for entry in entries if others.items() <= point_of(entry).items()]
+    for key in point_of(entries[0]):
+        along, held = _along(entries, key)
         labels = list(dict.fromkeys(entry["strategy"] for entry in along))
         values = [entry["point"][key] for entry in along if entry["strategy"] == labels[0]]
         is_quantity = all(
@@ -151,7 +182,6 @@ def _sweeps(entries: list[Any]) -> Iterator[Chart]:
                     for part in ("mean", "ci95_low", "ci95_high")
                 )
                 series.append(Series(label, sorted(x), y, low, high, shape="points", **style_of(index)))
-            held = f" At {point_name(others)}." if others else ""
             note = f"Means with 95 % intervals.{held} {failure_caveat(along)}".rstrip()
             names = (
                 ()

@@ -66,7 +66,9 @@ class Estimator:
         load_kva = loads.update(seen, unbroken, factors, np.hypot(unmetered.shared, unmetered.common) / size_kva)
         rooftops = estimate_rooftops(seen, loads, size_kva, self._share, self._sigmas)
         loads.gross_kw_ratio[loads.is_read] = (loads.ratios[0] + rooftops.expected_kw / size_kva)[loads.is_read]
-        self._note_surges(seen)
+        if seen.briefing.distributions.peak_correlation:
+            self._note_surges(seen)
+            factors, unmetered = self._unmetered(seen, is_surging, size_kva, forecast_error)
 
         staying = self._staying(seen, size_kva, forecast_error)
         is_on = seen.served | seen.in_transfer
@@ -121,8 +123,6 @@ class Estimator:
 
     def _note_surges(self, seen: Observation) -> None:
         told, loads = seen.briefing.distributions, self._loads
-        if not told.peak_correlation:
-            return
         blocks, demand = seen.network.blocks().of_load, told.demand_factor
         is_at_peak = seen.minutes - seen.cold_pickup_minutes <= told.hold_minutes.quantile(0)
         is_telling = is_at_peak & loads.is_read & seen.served & (seen.network.load_kw > 0)
