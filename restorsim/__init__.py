@@ -13,6 +13,7 @@ from restorsim.version import __version__
 
 if TYPE_CHECKING:
     from restorsim.api.campaigning import campaign
+    from restorsim.api.contingency_study import contingencies
     from restorsim.api.feeders import init, inspect
     from restorsim.api.listing import list_bundled as list  # noqa: F401
     from restorsim.api.reporting import plot, report
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from restorsim.campaigns.results import Campaign
     from restorsim.control.interface import Command, Controller, Observation
     from restorsim.records.run import Run
+    from restorsim.reliability.results import ContingencyStudy
     from restorsim.studies.inspection import Inspection
     from restorsim.studies.validation import Validation
 
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Campaign",
     "Command",
+    "ContingencyStudy",
     "Controller",
     "InputError",
     "InputProblem",
@@ -37,6 +40,7 @@ __all__ = [
     "Validation",
     "__version__",
     "campaign",
+    "contingencies",
     "init",
     "inspect",
     "plot",
@@ -48,6 +52,8 @@ __all__ = [
 _HOMES = {
     "Campaign": "campaigns.results:Campaign",
     "campaign": "api.campaigning:campaign",
+    "ContingencyStudy": "reliability.results:ContingencyStudy",
+    "contingencies": "api.contingency_study:contingencies",
     "Command": "control.interface:Command",
     "Controller": "control.interface:Controller",
     "Observation": "control.interface:Observation",

@@ -140,7 +140,8 @@ class RestorationEnv(gymnasium.Env[_Seen, int], EzPickle):
     def _observation(self) -> _Seen:
         seen, opened = self._seen, self._open_elements()
         demand = np.nan_to_num(seen.load_kva.real) / np.maximum(seen.network.load_kw, 1e-3)
-        progress = seen.step / seen.briefing.steps, len(self._chosen) / seen.briefing.operations_per_step
+        last_step = seen.step + seen.steps_left - 1
+        progress = seen.step / last_step, len(self._chosen) / seen.briefing.operations_per_step
         return {
             "closed": np.array([name not in opened for name in self.switches], dtype=np.int8),
             "served": seen.served.astype(np.int8),

@@ -166,7 +166,9 @@ def test_a_late_reading_is_set_against_the_share_that_its_meter_had_then():
 
 
 def test_a_late_reading_is_carried_forward_by_the_profile():
-    watched = watch(study(field={"meter_delay_steps": 2}, loads={"profile": {"minutes": [0, 20], "values": [1, 1.5]}}, steps=7))
+    watched = watch(
+        study(field={"meter_delay_steps": 2}, loads={"profile": {"minutes": [0, 20], "values": [1, 1.5]}}, steps=7)
+    )
     assert load_kw(watched.believed)[2:, 3] == pytest.approx([100, 150, 150, 150, 150], abs=0.1)
 
 

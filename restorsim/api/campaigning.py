@@ -4,24 +4,20 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from restorsim.api.reporting import write_report
-from restorsim.campaigns.executors import available_cores, run_locally, run_on_dask
-from restorsim.campaigns.jobs import Job
 from restorsim.campaigns.provenance import describe_versions, version_warnings
 from restorsim.campaigns.results import Campaign, check_campaign_folder, gather, write_campaign
+from restorsim.campaigns.resuming import Execution
 from restorsim.campaigns.store import open_store
 from restorsim.campaigns.worker_payload import pack_campaign
-from restorsim.errors import InputError, InputProblem
 from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.document import as_yaml
 from restorsim.scenario.loading import Source, open_document
 from restorsim.sim.packing import versions
-
-MAX_WORKERS = 1024
 
 
 def campaign(
@@ -44,10 +40,7 @@ def campaign(
     and how many failed in this call. Without `report`, the folder gets no report.html.
     Raises `InputError` on bad input.
     """
-    if workers is not None and (scheduler or not 1 <= workers <= MAX_WORKERS):
-        reason = "has no effect on a cluster" if scheduler else "is out of range"
-        fix = "Leave it out." if scheduler else f"Use 1 to {MAX_WORKERS}."
-        raise InputError(InputProblem(key="--workers", value=workers, reason=reason, fix=fix))
+    execution = Execution(workers, scheduler, retry_failed, progress)
     document, overrides = open_document(campaign, "campaign", "scenario"), dict(overrides or {})
     if trials is not None:
         overrides.pop("trials", None)
@@ -59,17 +52,8 @@ def campaign(
         packed = pack_campaign(file)
         store = stack.enter_context(open_store(folder))
         store.claim(packed.inputs)
-        finished = store.finished(file.campaign.trials, len(file.variants), count_failed=not retry_failed)
-        done, failed, tell = int(finished.sum()), 0, progress or (lambda *counts: None)
-        tell(done, finished.size, failed)
-        if done < finished.size:
-            jobs = (Job(trial, int(variant)) for trial, row in enumerate(finished) for variant in (~row).nonzero()[0])
-            work = packed.payload, jobs, file.campaign.trial_limit_seconds
-            results = run_on_dask(*work, scheduler) if scheduler else run_locally(*work, workers or available_cores())
-            for result in stack.enter_context(closing(results)):
-                store.add(result)
-                done, failed = done + 1, failed + (result.status != "ok")
-                tell(done, finished.size, failed)
+        counts = [file.campaign.trials] * len(file.variants)
+        execution.complete(store, packed.payload, counts, file.campaign.trial_limit_seconds)
         batches, installed = store.batches(file.campaign.trials), versions()
         warnings = version_warnings(batches, installed) + packed.warnings
         about = describe_versions(batches, installed) | {"warnings": warnings}

@@ -10,10 +10,10 @@ from restorsim.scenario.strategies import STRATEGIES
 
 
 def list_bundled() -> pd.DataFrame:
-    """The bundled scenarios, campaigns and feeders, and the strategies: kind, name and description."""
+    """The bundled scenarios, campaigns, contingency studies and feeders, and the strategies: kind, name and description."""
     rows = [
         (kind, name, str(read_document(path).data.get("description", "")))
-        for kind in ("scenario", "campaign", "feeder")
+        for kind in ("scenario", "campaign", "contingency study", "feeder")
         for name, path in bundled(kind).items()
     ]
     rows += [("strategy", name, one.description) for name, one in STRATEGIES.items()]

@@ -121,7 +121,7 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
     for first in range(0, len(file.variants), per_point):
         rows = {file.variants[index].label: trials[variant_of == index] for index in range(first, first + per_point)}
         for label, own in rows.items():
-            found = describe(own, file.variants[first].file.scenario.steps)
+            found = describe(own, file.variants[first].file.scenario.most_steps)
             point = file.variants[first].point
             as_set = {key: as_yaml(value) for key, value in point.items()}
             strategies.append({"strategy": label, "point": point, "point_as_set": as_set, **found})

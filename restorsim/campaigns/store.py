@@ -163,6 +163,9 @@ class Store:
                 np.array(json.loads(curve), dtype=np.float32)
                 for (curve,) in self._connection.execute(query, (trials, variant))
             ]
+            # With `steps: auto`, a trial that ends early stays as it ended.
+            longest = max(map(len, rows), default=0)
+            rows = [np.pad(row, (0, longest - len(row)), mode="edge") for row in rows]
             yield inputs["scenario"]["step_minutes"], np.array(rows)
 
     def results(self, trials: int) -> Iterator[Result]:

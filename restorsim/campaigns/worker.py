@@ -25,6 +25,7 @@ from restorsim.scenario.loading import load_scenario, open_document
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.packing import versions
 from restorsim.sim.runner import run_trial
+from restorsim.sim.single_failure import run_failure
 from restorsim.sim.study import Study, prepare
 
 _STUDIES_KEPT = 256
@@ -57,6 +58,9 @@ class Bench:
         faults = {}
         try:
             study = self._study(job.variant)
+            if self._payload.failures:
+                failure = self._payload.failures[job.variant][job.trial]
+                return Result(job, "ok", "", run_failure(study, *failure, self._factories[job.variant]()))
             scenario = study.file.scenario.model_copy(update={"trial": job.trial})
             trial = draw_trial(scenario, study.places, study.model.network)
             faults = {"faults": " ".join(fault.element for fault in trial.faults)}

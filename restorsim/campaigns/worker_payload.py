@@ -29,6 +29,8 @@ class WorkerPayload:
     """For each variant, its pickled controller factory."""
     key: str
     """Differs between payloads that differ."""
+    failures: tuple[tuple[tuple[str, float], ...], ...] = ()
+    """In a contingency study, for each variant: the element and the repair minutes that each trial stands for."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Packed:
     inputs: list[Inputs]
     """For each variant, everything that its results depend on."""
     warnings: list[str]
+    models: list[Model]
+    """For each variant."""
 
 
 def pack_campaign(file: CampaignFile) -> Packed:
@@ -70,7 +74,8 @@ def pack_campaign(file: CampaignFile) -> Packed:
         inputs.append({"strategy": variant.label, "point": variant.point, "files": sources, **keys})
     raise_if_any(problems)
     contents = tuple(scenarios), tuple(model.files for model in models.values()), tuple(controllers)
-    return Packed(WorkerPayload(*contents, key=_digest(cloudpickle.dumps(contents))), inputs, list(warnings))
+    payload, listed = WorkerPayload(*contents, key=_digest(cloudpickle.dumps(contents))), list(models.values())
+    return Packed(payload, inputs, list(warnings), [listed[scenario["feeder"]] for scenario in scenarios])
 
 
 def _digest(content: bytes) -> str:

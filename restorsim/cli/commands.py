@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import shlex
 import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,6 +22,9 @@ Overrides = Annotated[
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the results. Default: under runs/.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in that folder.")]
 Report = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html in that folder.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Run again what is stored as failed.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -63,37 +67,75 @@ def run(
     print(to_json(result.summary | {"folder": str(folder)}) if json else describe_run(result, folder), end="")
 
 
+@contextlib.contextmanager
+def _resumable(folder: Path) -> Iterator[Callable[[int, int, int], None]]:
+    from restorsim.cli.progress import progress_shown
+
+    try:
+        with contextlib.redirect_stdout(sys.stderr), progress_shown() as progress:
+            yield progress
+    except KeyboardInterrupt:
+        print(f"Stopped. Finished trials are kept in {folder}; the same command resumes.", file=sys.stderr)
+        raise typer.Exit(1) from None
+
+
 @app.command()
 def campaign(
     campaign: Annotated[str, typer.Argument(help="A bundled name or a YAML file.")],
     trials: Annotated[int | None, typer.Option(metavar="N", help="Instead of the campaign's. More extends it.")] = None,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     overrides: Overrides = None,
     out: Out = None,
-    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Run stored failures again.")] = False,
+    retry_failed: RetryFailed = False,
     report: Report = True,
     json: Json = False,
 ) -> None:
     """Compare strategies over many random trials. The same command resumes."""
     from restorsim.cli.comparison import describe_campaign
-    from restorsim.cli.progress import progress_shown
     from restorsim.records.files import default_folder, to_json
     from restorsim.scenario.document import parse_overrides
 
     values, folder = parse_overrides(overrides or []), out or default_folder(Path(campaign).stem)
     executor: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "retry_failed": retry_failed}
-    try:
-        with contextlib.redirect_stdout(sys.stderr), progress_shown() as progress:
-            result = restorsim.campaign(
-                campaign, trials=trials, overrides=values, out=folder, progress=progress, report=report, **executor
-            )
-    except KeyboardInterrupt:
-        print(f"Stopped. Finished trials are kept in {folder}; the same command resumes.", file=sys.stderr)
-        raise typer.Exit(1) from None
+    with _resumable(folder) as progress:
+        result = restorsim.campaign(
+            campaign, trials=trials, overrides=values, out=folder, progress=progress, report=report, **executor
+        )
     print(to_json(result.summary | {"folder": str(folder)}) if json else describe_campaign(result, folder), end="")
     if result.summary["failed"] == len(result.trials):
         print(f"restorsim: no run finished. Their errors are in {folder / 'trials.csv'}.", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+@app.command()
+def contingencies(
+    scenario: Annotated[str, typer.Argument(metavar="SCENARIO_OR_FEEDER", help="A bundled name or a file.")],
+    automate: Annotated[
+        int | None, typer.Option(metavar="N", help="Name the N manual switches whose remote control saves most.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overrides: Overrides = None,
+    out: Out = None,
+    retry_failed: RetryFailed = False,
+    report: Report = True,
+    json: Json = False,
+) -> None:
+    """Run every failure in turn, for a year's SAIDI and SAIFI. The same command resumes."""
+    from restorsim.cli.reliability_account import describe_study
+    from restorsim.records.files import default_folder, to_json
+    from restorsim.scenario.document import parse_overrides
+
+    values, folder = parse_overrides(overrides or []), out or default_folder(f"{Path(scenario).stem}-contingencies")
+    executor: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "retry_failed": retry_failed}
+    with _resumable(folder) as progress:
+        result = restorsim.contingencies(
+            scenario, automate=automate, overrides=values, out=folder, progress=progress, report=report, **executor
+        )
+    print(to_json(result.summary | {"folder": str(folder)}) if json else describe_study(result, folder), end="")
+    if result.summary["failed"] == result.summary["runs"]:
+        print(f"restorsim: no run finished. Their errors are in {folder / 'contingencies.csv'}.", file=sys.stderr)
         raise typer.Exit(1)
 
 
@@ -137,7 +179,7 @@ def validate(
 
 @app.command()
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a campaign.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a campaign or a study.")],
     figures: Annotated[str, typer.Option(metavar="svg,png", help="Also save each figure under DIR/figures/.")] = "",
     json: Json = False,
 ) -> None:
@@ -160,6 +202,6 @@ def list_bundled(json: Json = False) -> None:
         )
         return
     for kind, rows in groups.items():
-        print("Strategies" if kind == "strategy" else f"{kind.capitalize()}s")
+        print(f"{kind[:-1]}ies".capitalize() if kind.endswith("y") else f"{kind.capitalize()}s")
         for name, description in zip(rows["name"], rows["description"], strict=True):
             print(f"  {name:<26} {description}")

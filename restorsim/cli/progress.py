@@ -24,7 +24,7 @@ def progress_shown() -> Iterator[Callable[[int, int, int], None]]:
     def show(done: int, total: int, failed: int) -> None:
         nonlocal start, logged
         now = time.monotonic()
-        start = start or (now, done)
+        start = start if start and done > start[1] and total == bar.tasks[0].total else (now, done)
         text = f"{done}/{total} runs" + f", {failed} failed" * bool(failed)
         if start[1] < done < total:
             text += f", {datetime.timedelta(seconds=round((now - start[0]) / (done - start[1]) * (total - done)))} left"

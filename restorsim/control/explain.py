@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from functools import cache
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from restorsim.control.belief.demand import MeterHistory
 from restorsim.control.belief.estimator import Estimator
 from restorsim.control.interface import Observation
 from restorsim.control.interlock import faulted_blocks
+from restorsim.control.model.normal_state import NormalState
 from restorsim.control.model.predicted_flow import PredictedFlow
 from restorsim.control.model.state import State
 from restorsim.network.routes import Routes, find_routes
@@ -15,16 +19,31 @@ from restorsim.network.routes import Routes, find_routes
 _ROUTES_FOUND, _ROUTES_TRIED = 20_000, 4
 
 
-def explain_unserved(seen: Observation) -> list[dict[str, object]]:
+class _Obstacle(NamedTuple):
+    cause: str
+    detail: str
+    limit: str = ""
+    """The limit that binds on the shortest route."""
+
+
+_NO_ROUTE = _Obstacle("no_route", "no healthy route of switches reaches it on all its phases")
+
+
+def explain_unserved(seen: Observation) -> list[dict[str, Any]]:
     """A row for each block with load off: its name, that kW, a cause, and the cause in words."""
     seen = Estimator(risk=0.5, filters=False, has_margins=False).believed(seen)
     held_kw = seen.network.load_kw * seen.served * (1 - seen.shares)
     if seen.served.all() and not held_kw.any():
         return []
     network, blocks = seen.network, seen.network.blocks(seen.open_elements)
-    predicted = PredictedFlow(seen, MeterHistory().demand(seen, 1), corrected=True)
-    predicted.tolerate_present()
-    routes = find_routes(predicted.load_groups(), (), predicted.graph.operable, np.inf, _ROUTES_FOUND)
+    within_reach = NormalState(seen).within_reach
+
+    @cache
+    def ways() -> tuple[PredictedFlow, Routes]:
+        predicted = PredictedFlow(seen, MeterHistory().demand(seen, 1), corrected=True)
+        predicted.tolerate_present()
+        return predicted, find_routes(predicted.load_groups(), (), predicted.graph.operable, np.inf, _ROUTES_FOUND)
+
     faults: dict[int, list[str]] = {}
     for fault in seen.faults:
         for block in faulted_blocks(network, seen.open_elements, [fault]):
@@ -33,35 +52,38 @@ def explain_unserved(seen: Observation) -> list[dict[str, object]]:
     for block in np.unique(blocks.of_load[~seen.served]).tolist():
         loads = np.flatnonzero((blocks.of_load == block) & ~seen.served)
         if block in faults:
-            cause, detail = "fault", f"faulted: {', '.join(faults[block])}"
-        elif not seen.supply.bus_live.any() and len(routes) == 1:
-            cause, detail = "no_source", "no source is in service"
+            why = _Obstacle("fault", f"faulted: {', '.join(faults[block])}")
+        elif not seen.supply.bus_live.any() and len(ways()[1]) == 1:
+            why = _Obstacle("no_source", "no source is in service")
+        elif not within_reach[loads].any() and not seen.supply.bus_live[network.loads[loads[0]].bus]:
+            why = _NO_ROUTE
         else:
-            cause, detail = _obstacle(predicted, routes, loads.tolist())
+            why = _obstacle(*ways(), loads.tolist())
         kw = float(network.load_kw[loads].sum())
-        rows.append({"block": blocks.names[block], "unserved_kw": kw, "cause": cause, "detail": detail})
+        rows.append({"block": blocks.names[block], "unserved_kw": kw, **why._asdict()})
     for block in np.unique(blocks.of_load[held_kw > 0]).tolist():
         kw, detail = float(held_kw[blocks.of_load == block].sum()), "the strategy picked it up only in part"
-        rows.append({"block": blocks.names[block], "unserved_kw": kw, "cause": "curtailed", "detail": detail})
+        rows.append({"block": blocks.names[block], "unserved_kw": kw, **_Obstacle("curtailed", detail)._asdict()})
     return rows
 
 
-def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int]) -> tuple[str, str]:
+def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int]) -> _Obstacle:
     """Try these loads along their shortest routes, with nothing else picked up that need not be."""
     seen, zone = predicted.seen, predicted.graph.of_shunt[loads[0]]
     if predicted.graph.live[zone] and not seen.supply.load_live[loads].all():
-        return "no_route", "its phase has no supply"
+        return _Obstacle("no_route", "its phase has no supply")
     own = sorted(np.flatnonzero(routes.arrays[0] == zone).tolist(), key=routes.depth.__getitem__)
     if not own:
-        return "no_route", "no healthy route of switches reaches it on all its phases"
-    obstacles, others = [], frozenset(np.flatnonzero(seen.briefing.sheddable & ~seen.served).tolist()) - set(loads)
+        return _NO_ROUTE
+    obstacles: dict[str, str] = {}
+    others = frozenset(np.flatnonzero(seen.briefing.sheddable & ~seen.served).tolist()) - set(loads)
     for route in own[:_ROUTES_TRIED]:
         opened, switches = routes.switching_to(route, seen.open_elements)
         state, entry = State(opened, others), f"through {switches[0][0]}" if switches else "at its meter"
         if not (broken := predicted.broken(state)):
-            return "not_attempted", f"it could be picked up {entry}, but the strategy did not"
+            return _Obstacle("not_attempted", f"it could be picked up {entry}, but the strategy did not")
         worst = broken[0]
         found = predicted.monitors.violation(worst, predicted.values(state)[worst], seen.briefing.allowed[worst])
         reading = f"{found.value:.4g} {found.unit} (limit {found.limit:.4g})"
-        obstacles.append(f"{entry}, {found.element} would reach {reading}")
-    return "limit", "; ".join(dict.fromkeys(obstacles))
+        obstacles[f"{entry}, {found.element} would reach {reading}"] = f"{found.kind} at {found.element}"
+    return _Obstacle("limit", "; ".join(obstacles), next(iter(obstacles.values())))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
@@ -17,6 +18,8 @@ from restorsim.network.supply import Supply
 from restorsim.network.tiers import Transfer
 from restorsim.scenario.distributions import Distributions
 
+LONGEST_WAIT_MINUTES = 180
+"""From the repair of a load's normal route until it is picked up whatever the limits."""
 Action = Literal["open", "close", "shed", "pick_up", "dispatch", "set_tap", "set_capacitor", "release"]
 
 
@@ -62,6 +65,7 @@ class Briefing:
 
     network: Network
     steps: int
+    """With `steps: auto`, the most that the run may take."""
     step_minutes: float
     operations_per_step: float
     priorities: Floats
@@ -83,6 +87,12 @@ class Briefing:
     healthy_taps: Floats
     """The ratio of each of `network.regulators` in the healthy model."""
     healthy_capacitor_fractions: Floats
+    is_open_ended: bool = False
+    """Whether the scenario has `steps: auto`."""
+
+    @property
+    def settling_steps(self) -> int:
+        return math.ceil(LONGEST_WAIT_MINUTES / self.step_minutes - 1e-9)
 
     @property
     def transfers_pause(self) -> bool:
@@ -194,6 +204,17 @@ class Observation:
     estimates: Estimates | None = None
     forecast_margin: float = 0.0
     """The share by which the next step's forecasts are to be doubted. An estimator sets this and `estimates`."""
+    waiting_switches: frozenset[str] = frozenset()
+    """The manual switches that no one can be at yet."""
+    manual_at_minutes: float = math.inf
+    """When they are expected to be usable."""
+    last_step: int | None = None
+    """With `steps: auto`, the step at which the run is expected to end."""
+
+    @property
+    def locked_switches(self) -> frozenset[str]:
+        """Those that cannot be operated now."""
+        return self.stuck_switches | self.waiting_switches
 
     def surest_kw(self, unit: str, steps_ahead: int) -> float:
         """The least that a renewable can be counted on for at any moment of a step."""
@@ -246,7 +267,7 @@ class Observation:
     @property
     def steps_left(self) -> int:
         """This step and those to come."""
-        return self.briefing.steps - self.step + 1
+        return (self.last_step or self.briefing.steps) - self.step + 1
 
     def allows(self, *commands: Command) -> bool:
         """Whether the interlock would pass these commands, in this order."""

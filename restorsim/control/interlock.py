@@ -95,6 +95,7 @@ def refuse(
     faults: Iterable[KnownFault],
     shares: Floats,
     stuck_switches: Collection[str],
+    waiting_switches: Collection[str],
     operated: Sequence[str],
 ) -> str:
     """Why a command is refused after the switches `operated` in its step, or nothing. Its element must be spelt."""
@@ -111,6 +112,8 @@ def refuse(
         return "is already in that state"
     if element in stuck_switches or any(fault.element == element for fault in faults):
         return "has failed"
+    if element in waiting_switches:
+        return "is manual, and no one can be there yet"
     if not _has_room(briefing, operated, element):
         return "exceeds operations_per_step"
     return refuse_closing(network, open_elements, faults, element) if command.action == "close" else ""
@@ -139,7 +142,8 @@ def screen(seen: Observation, commands: Iterable[Command]) -> list[tuple[Command
     """Each command as the network spells it, with why it would be refused after those before it, or nothing."""
     opened, shares, operated, found = seen.open_elements, seen.shares, list[str](), []
     for command in in_order(seen.network, commands):
-        reason = refuse(seen.briefing, command, opened, seen.faults, shares, seen.stuck_switches, operated)
+        state = opened, seen.faults, shares, seen.stuck_switches, seen.waiting_switches
+        reason = refuse(seen.briefing, command, *state, operated)
         if not reason and command.action in SWITCHING:
             opened, operated = opened ^ {command.element}, [*operated, command.element]
         elif not reason and command.action in METERING:

@@ -58,15 +58,20 @@ class Operator(Planner):
         self._left_open = seen.open_elements ^ {one.element for one in commands if one.action in SWITCHING}
         return commands
 
+    def only_waits(self, seen: Observation) -> bool:
+        is_off = ~seen.served | (seen.shares < 1)
+        is_busy = self._closes_next or self.restorer.has_steps_to_come(seen) or seen.network.resources
+        return bool(seen.faults) and not is_busy and not (is_off & NormalState(seen).within_reach).any()
+
     def _by_the_rules(self, seen: Observation) -> list[Command]:
         # A fault can strike and be repaired between two steps. Then only the load that it cut off shows it.
         left_open = self._left_open.union(
             refusal.command.element for refusal in seen.refused if refusal.command.action == "close"
         )
         tripped = seen.network.supply(left_open).load_live & ~seen.supply.load_live
-        record, is_new = self._record, bool(tripped.any()) or self._situation != (seen.faults, seen.stuck_switches)
+        record, is_new = self._record, bool(tripped.any()) or self._situation != (seen.faults, seen.locked_switches)
         if is_new:
-            self._situation, self._put_back = (seen.faults, seen.stuck_switches), Counter[str]()
+            self._situation, self._put_back = (seen.faults, seen.locked_switches), Counter[str]()
             record.take_event(seen, NormalState(seen).supply.load_live, tripped)
         record.follow(seen)
         closes, self._closes_next = list(self._closes_next), ()

@@ -103,6 +103,10 @@ class Planner:
     def plan_step(self, seen: Observation) -> list[Command]:
         raise NotImplementedError
 
+    def only_waits(self, seen: Observation) -> bool:
+        """After a step with no command: whether it will have none until something happens or demand moves."""
+        return False
+
     def verified(self, seen: Observation, proposer: Proposer[PlanT], always: bool = False) -> PlanT | None:
         """A plan that keeps the limits, with its first step tried on the twin if this strategy verifies."""
         return settle(proposer, self.journal, lambda commands: self.objection(seen, commands, always))

@@ -40,6 +40,8 @@ class Equipment:
     power_limits: tuple[PowerLimit, ...] = ()
     resources: tuple[Resource, ...] = ()
     failure_probabilities: Mapping[str, float] = field(default_factory=dict)
+    manual: frozenset[str] = frozenset()
+    """The switches and fuses that someone must drive to."""
     power_scale: int = 1
     """3 in a positive-sequence model, whose one phase stands for three. Powers are always totals."""
 

@@ -27,6 +27,11 @@ class Network(Equipment):
         """The blocks. An open element that is not a switch splits its block until it is closed again."""
         return self._partitions(open_elements - self.boundaries)
 
+    @property
+    def protection_blocks(self) -> Blocks:
+        """The blocks, also cut at each transformer that has a fuse or a breaker of its own."""
+        return self.blocks(self.protected_in_blocks)
+
     @cached_property
     def _supplies(self) -> Callable[[frozenset[str]], Supply]:
         return lru_cache(_REMEMBERED)(partial(Supply, self))

@@ -47,6 +47,11 @@ class Supply:
         """The buses joined to a source, nearest first."""
         return self._tree[0][1:]
 
+    @property
+    def parents(self) -> Indices:
+        """The next bus toward the source, for each bus; negative if there is none."""
+        return self._tree[1]
+
     def path_to_source(self, bus: int) -> list[int]:
         """The buses from this one up to the grid; just itself if it is joined to no source."""
         path, parents = [bus], self._tree[1]

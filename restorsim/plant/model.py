@@ -28,7 +28,7 @@ from restorsim.plant.inverters import island_sources
 from restorsim.plant.network_reader import Reader
 from restorsim.plant.opened import opened_elements
 from restorsim.plant.shapes import unplayed_notes
-from restorsim.plant.switches import Switches, find_switches, part_open_conductors
+from restorsim.plant.switches import Switches, find_switches, manual_switches, part_open_conductors
 from restorsim.plant.syntax import quoted
 from restorsim.plant.voltage_bases import voltage_bases
 from restorsim.scenario.checking import raise_if_any
@@ -53,7 +53,7 @@ class Model:
         clean = clean_model(feeder.master, feeder.copies)
         self.notes = list(clean.notes)
         """What was assumed or left out in reading the model."""
-        self.digests = clean.digests
+        self.digests, self.given = clean.digests, clean.given
         self.ignored_commands = dict(clean.dropped)
         self.files: dict[str, bytes] = {}
         self._folder = Path(tempfile.mkdtemp(prefix="restorsim-"))
@@ -140,8 +140,12 @@ class Model:
                 f"Negative loads are solved, but count as no load and have no surge: {some_of(negative)}."
             )
         network = self._without_dead_loads(engine, network)
-        probabilities = self._failure_probabilities(network)
-        network = replace(network, power_limits=self._stated_limits(network), failure_probabilities=probabilities)
+        network = replace(
+            network,
+            failure_probabilities=self._failure_probabilities(network),
+            power_limits=self._stated_limits(network),
+            manual=manual_switches(self.feeder, network),
+        )
         self.profiles |= {unit.name: FLAT for unit in inverters.units}
         return with_resources(network, units, inverters.units)
 

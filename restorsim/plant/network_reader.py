@@ -26,14 +26,13 @@ from restorsim.plant.engine_queries import (
     property_of,
 )
 from restorsim.plant.shunt_reader import ShuntReader, Terminals
-from restorsim.plant.switches import Switches
+from restorsim.plant.switches import TRANSFORMER_KINDS, Switches
 from restorsim.plant.syntax import quoted
 
 _DEFAULT_AMPS = {"normamps": 400.0, "emergamps": 600.0}
 _UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
 _KM_PER_UNIT = dict(zip(_UNITS[1:], (1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6), strict=True))
 _SWITCH_KM = 1e-3
-TRANSFORMER_KINDS = ("Transformer", "AutoTrans")
 
 
 class Reader:

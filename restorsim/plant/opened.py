@@ -5,8 +5,8 @@ from __future__ import annotations
 from restorsim.errors import InputProblem
 from restorsim.plant.engine import Engine
 from restorsim.plant.engine_queries import Speller, enabled_of, is_in_series
-from restorsim.plant.network_reader import TRANSFORMER_KINDS
 from restorsim.plant.shunt_reader import DER_KINDS
+from restorsim.plant.switches import TRANSFORMER_KINDS
 from restorsim.scenario.checking import raise_if_any
 
 _KINDS = (*TRANSFORMER_KINDS, "Reactor", "Capacitor", "Vsource", "Load", *DER_KINDS, "Isource")

@@ -21,6 +21,7 @@ _SWITCH_NAME = re.compile(r"^sw|[_\-]sw($|[_\-\d])|switch|breaker|recloser|^tie"
 _DUMMY_BUS = re.compile(r"(.+?)[_\-]?open", re.I)
 _MOST_SWITCH_OHMS = 0.01
 _SPARE_NODES = 100
+TRANSFORMER_KINDS = ("Transformer", "AutoTrans")
 PROTECTIVE_KINDS: dict[str, Device] = {"Fuse": "fuse", "Relay": "relay", "Recloser": "recloser"}
 
 
@@ -49,6 +50,7 @@ def find_switches(engine: Engine, spell: Speller, feeder: FeederSpec) -> Switche
     found.names.update(lines.matching(feeder.entries("switches")), ties, breakers)
     found.devices = dict.fromkeys(breakers, PROTECTIVE_KINDS["Relay"]) | found.devices
     found.normally_open.update(ties)
+    _add_fuses(engine, spell, feeder, found, problems)
     _find_lines(engine, spell, found)
     engine.Text.Command("MakeBusList")
     _rejoin_dummy_buses(engine, found)
@@ -56,6 +58,34 @@ def find_switches(engine: Engine, spell: Speller, feeder: FeederSpec) -> Switche
         _add_tie(engine, spell, tie, found, problems)
     raise_if_any(problems)
     return found
+
+
+def _add_fuses(
+    engine: Engine, spell: Speller, feeder: FeederSpec, found: Switches, problems: list[InputProblem]
+) -> None:
+    if entries := feeder.entries("fuses"):
+        names = [spell(name) for kind in ("Line", *TRANSFORMER_KINDS) for name in enabled_of(engine, kind)]
+        for name in NameIndex(names, "line or transformer", problems).matching(entries):
+            found.devices.setdefault(name, "fuse")
+            found.device_terminals.setdefault(name, {0})
+            if name.startswith("Line."):
+                found.names.add(name)
+
+
+def manual_switches(feeder: FeederSpec, network: Network) -> frozenset[str]:
+    problems: list[InputProblem] = []
+    operable = [branch for branch in network.branches if branch.is_switch or branch.is_protective]
+    names = NameIndex((branch.name for branch in operable), "switch", problems)
+    groups = {"none": [], "all": operable, "fuses": [branch for branch in operable if branch.device == "fuse"]}
+
+    def listed(key: str) -> set[str]:
+        entries = feeder.entries(key)
+        in_groups = {branch.name for entry in entries for branch in groups.get(entry.value.lower(), ())}
+        return in_groups.union(names.matching(entry for entry in entries if entry.value.lower() not in groups))
+
+    manual = listed("manual") - listed("remote")
+    raise_if_any(problems)
+    return frozenset(manual)
 
 
 def _find_devices(engine: Engine, spell: Speller, found: Switches) -> None:

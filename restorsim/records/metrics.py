@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from restorsim.network.elements import MINUTES_PER_HOUR
@@ -11,6 +11,7 @@ from restorsim.records.tables import Row
 NominalMinutes = Callable[[str, float, float], float]
 """For a load and two times, the energy that it would have used between them over its nominal kW."""
 MOMENTARY_MINUTES = 5
+"""By IEEE 1366, an interruption is sustained if it lasts longer."""
 _DIGITS = 6
 FIGURES = (
     *("interrupted_kw", "unserved_kw", "restored_kw", "picked_up_kw", "served_kw", "energy_not_served_kwh"),
@@ -64,9 +65,9 @@ def energy_lost_kwh(outages: list[Row], now_minutes: float, nominal_minutes: Nom
 
 
 def _reliability(outages: list[Row], customers: float) -> dict[str, float | None]:
-    """IEEE 1366's indices for this one event. An interruption is sustained if it lasts over five minutes."""
-    spells = [spell for rows in _unbroken_outages(outages) for spell in _interruptions(rows)]
-    sustained = [(count, minutes) for count, minutes in spells if minutes > MOMENTARY_MINUTES + 1e-9]
+    """IEEE 1366's indices for this one event."""
+    spells = [spell for rows in _unbroken_outages(outages) for spell in _interruptions(rows, "customers")]
+    sustained = _sustained(spells)
     interruptions = float(sum(count for count, _ in sustained))
     minutes_lost = float(sum(count * minutes for count, minutes in sustained))
     return {
@@ -76,6 +77,20 @@ def _reliability(outages: list[Row], customers: float) -> dict[str, float | None
         "caidi_minutes": minutes_lost / interruptions if interruptions else None,
         "momentary_interruptions": float(sum(count for count, _ in spells)) - interruptions,
     }
+
+
+def _sustained(spells: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    return [(count, minutes) for count, minutes in spells if minutes > MOMENTARY_MINUTES + 1e-9]
+
+
+def sustained_by_load(outages: list[Row]) -> dict[str, list[float]]:
+    """The sustained interruptions of one customer of each load that had any, and their minutes."""
+    found: dict[str, list[float]] = {}
+    for rows in _unbroken_outages(outages):
+        for share, minutes in _sustained(_interruptions(rows, "share")):
+            count, total = found.get(rows[0]["load"], (0, 0))
+            found[rows[0]["load"]] = [count + share, total + share * minutes]
+    return found
 
 
 def _unbroken_outages(outages: list[Row]) -> list[list[Row]]:
@@ -100,7 +115,7 @@ def _unbroken_outages(outages: list[Row]) -> list[list[Row]]:
     return groups
 
 
-def _interruptions(rows: list[Row]) -> Iterator[tuple[float, float]]:
+def _interruptions(rows: list[Row], size: str) -> Iterator[tuple[float, float]]:
     """The customers and minutes of each interruption in one unbroken outage of a load.
 
     A load served in part has that share of its customers on. Those cut off last come back first, so a change of the
@@ -108,7 +123,7 @@ def _interruptions(rows: list[Row]) -> Iterator[tuple[float, float]]:
     """
     waiting: list[tuple[float, float]] = []  # Customers and the minute they lost supply, the longest waiting first.
     off = 0.0
-    changes = [(row["from_minutes"], row["customers"]) for row in rows]
+    changes = [(row["from_minutes"], row[size]) for row in rows]
     for minutes, now_off in [*changes, (rows[-1]["to_minutes"], 0.0)]:
         if now_off > off:
             waiting.append((now_off - off, minutes))

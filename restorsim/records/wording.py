@@ -10,6 +10,28 @@ import pandas as pd
 
 from restorsim.scenario.document import as_yaml
 
+ANNUAL_FIGURES = {
+    "saifi": ("SAIFI", ".4f"),
+    "saidi_minutes": ("SAIDI (min)", ",.2f"),
+    "caidi_minutes": ("CAIDI (min)", ",.1f"),
+    "maifi": ("MAIFI", ".3f"),
+    "asai": ("ASAI", ".6f"),
+    "energy_not_served_kwh": ("Not served (kWh)", ",.0f"),
+}
+"""The label and format of each of a year's figures."""
+
+
+def why_it_waits(row: Any) -> str:
+    """For a row of contingencies.csv."""
+    other_kw = row.waiting_kw - row.faulted_kw - row.no_route_kw - row.limited_kw
+    parts = {
+        "in the faulted section": row.faulted_kw,
+        "with no other route": row.no_route_kw,
+        f"for {row.binding_limit}": row.limited_kw,
+        "left off by the strategy": other_kw,
+    }
+    return ", ".join(f"{size:,.0f} kW {why}" for why, size in parts.items() if size >= 0.5)
+
 
 def kw(value: float) -> str:
     return f"{value + 0:,.1f}".removesuffix(".0") + " kW"

@@ -9,7 +9,7 @@ from restorsim.text import locate
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 SCENARIO_SCHEMA = _PACKAGE / "bundled" / "scenario.schema.json"
-_FOLDERS = {"scenario": "scenarios", "campaign": "scenarios/campaigns"}
+_FOLDERS = {"scenario": "scenarios", "campaign": "scenarios/campaigns", "contingency study": "scenarios/contingencies"}
 
 
 def _find_root() -> Path:
@@ -27,7 +27,7 @@ _ROOT = _find_root()
 
 
 def bundled(kind: str) -> dict[str, Path]:
-    """Files by name; `kind` is feeder, scenario or campaign."""
+    """Files by name; `kind` is feeder, or a key of `_FOLDERS`."""
     if kind == "feeder":
         return {path.parent.name: path for path in sorted(_ROOT.glob("feeders/*/feeder.yaml"))}
     return {path.stem: path for path in sorted(_ROOT.glob(f"{_FOLDERS[kind]}/*.yaml"))}

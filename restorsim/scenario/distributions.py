@@ -55,6 +55,7 @@ class Distributions:
     meter_dropout_fraction: float
     stuck_switch_fraction: float
     forecast_error_pct: float
+    manual_minutes: Spread
 
     @classmethod
     def of(cls, scenario: Scenario) -> Distributions:
@@ -78,6 +79,7 @@ class Distributions:
             meter_dropout_fraction=field.meter_dropout_fraction,
             stuck_switch_fraction=field.stuck_switch_fraction,
             forecast_error_pct=field.forecast_error_pct,
+            manual_minutes=Spread.of(field.manual_minutes),
         )
 
     @property

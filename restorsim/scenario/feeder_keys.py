@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from restorsim.scenario.checking import Name, Names, OneOrMore, Section
 from restorsim.scenario.profiles import ProfileKey
-from restorsim.scenario.quantities import Number, Positive
+from restorsim.scenario.quantities import MAX_MINUTES, Number, Positive
 
 FORMAT_VERSION = 1
 
@@ -166,6 +166,29 @@ class FailureProbability(Section):
     """The chance, for each."""
 
 
+class FailureData(Section):
+    """How often some elements fail, and for how long. What is left out stays as the model has it."""
+
+    elements: Names
+    """Lines, transformers or sources."""
+    failures_per_km_year: Amount | None = None
+    """Permanent failures of a line."""
+    failures_per_year: Amount | None = None
+    """Permanent failures of a transformer, a source, or a line whatever its length."""
+    temporary_per_failure: Amount | None = None
+    """Temporary faults for each permanent one. Default: none where a rate is given here."""
+    repair_minutes: Annotated[float, Number(high=MAX_MINUTES, above_low=True)] | None = None
+    """Time from a permanent failure to its repair."""
+
+    @model_validator(mode="after")
+    def _one_rate(self) -> Self:
+        if self.failures_per_km_year is not None and self.failures_per_year is not None:
+            raise ValueError("has two rates. Keep failures_per_km_year or failures_per_year.")
+        if len(self.model_dump(exclude_none=True)) == 1:
+            raise ValueError("states nothing. Add failures_per_km_year, failures_per_year or repair_minutes.")
+        return self
+
+
 class NetworkKeys(Section):
     """What OpenDSS cannot say about a feeder. Names take `*` wildcards."""
 
@@ -175,6 +198,14 @@ class NetworkKeys(Section):
     """Lines to operate as switches that are normally open."""
     protection: Names = ()
     """Lines that trip as breakers, besides those with a fuse, recloser or relay in the model."""
+    fuses: Names = ()
+    """Lines and transformers that have a fuse at their first terminal, besides those with one in the model."""
+    manual: Names = ()
+    """Switches that someone must drive to: `all`, `fuses`, or names. Default: none."""
+    remote: Names = ()
+    """Exceptions to `manual`."""
+    reliability: Annotated[tuple[FailureData, ...], OneOrMore] = ()
+    """For `contingencies`, in place of the model's `faultrate`, `pctperm` and `repair`. A later entry wins."""
     add_ties: Annotated[tuple[NewTie, ...], OneOrMore] = ()
     """Ties that the model lacks."""
     limits: Annotated[tuple[StatedLimit, ...], OneOrMore] = ()

@@ -13,10 +13,11 @@ from restorsim.scenario.checking import Name, Names, OneOrMore, Section
 from restorsim.scenario.document import typed
 from restorsim.scenario.feeder_keys import FORMAT_VERSION, BusPair, FormatVersion, NetworkKeys
 from restorsim.scenario.profiles import ProfileKey
-from restorsim.scenario.quantities import MAX_MINUTES, Distribution, Number, Positive, Uncertain
+from restorsim.scenario.quantities import MAX_MINUTES, Distribution, Number, Positive, Uncertain, expected
 from restorsim.scenario.strategies import OWN_CLASS_KEYS, STRATEGIES
 
 MAX_STEPS = 10_000
+MAX_AUTO_STEPS = 100_000
 MAX_TRIALS = 1_000_000
 IEEE_1547_DELAY_MINUTES = 5.0
 
@@ -24,6 +25,19 @@ Minutes = Annotated[Uncertain, Number(high=MAX_MINUTES, uncertain=True)]
 EndlessMinutes = Annotated[Uncertain, Number(high=MAX_MINUTES, endless=True, uncertain=True)]
 Share = Annotated[Uncertain, Number(high=1, uncertain=True)]
 Steps = Annotated[int, Number(low=1, high=MAX_STEPS, whole=True)]
+
+
+def _steps_or_auto(written: Any) -> int | str:
+    if str(written).strip().lower() == "auto":
+        return "auto"
+    try:
+        return Number(low=1, high=MAX_STEPS, whole=True).parse(written)
+    except ValueError as error:
+        raise ValueError(f"{error} Or write auto.") from None
+
+
+_STEPS_FORMS = {"anyOf": [{"type": "integer", "minimum": 1, "maximum": MAX_STEPS}, {"const": "auto"}]}
+StepsOrAuto = Annotated[Any, PlainValidator(_steps_or_auto), WithJsonSchema(_STEPS_FORMS)]
 Seed = Annotated[int, Number(high=2**53 - 1, whole=True)]
 Isolate = Literal["block", "element"]
 
@@ -146,6 +160,8 @@ class FieldErrors(Section):
     """Chance that a switch will not obey the controller, drawn once for each switch."""
     forecast_error_pct: Annotated[float, Number(high=100)] = 0.0
     """Standard deviation of the forecast of each profile for each step, drawn anew at every step."""
+    manual_minutes: Minutes = 60.0
+    """Time from a fault until the switches of `network.manual` can be operated."""
 
     @property
     def kvar_noise_pct(self) -> float:
@@ -300,8 +316,8 @@ class Scenario(Section):
     """One line about the scenario."""
     feeder: Name
     """A bundled name, a feeder.yaml or an OpenDSS master file."""
-    steps: Steps = 20
-    """Controller steps after step 0."""
+    steps: StepsOrAuto = 20
+    """Controller steps after step 0, or `auto`: until all is repaired, back and normal."""
     step_minutes: Annotated[float, Number(low=0.01, high=MAX_MINUTES)] = 5.0
     """Length of a step."""
     start_hour: Annotated[Uncertain, Number(high=1e6, uncertain=True)] | None = None
@@ -339,9 +355,17 @@ class Scenario(Section):
     def _has_a_fault(self) -> Self:
         if not self.faults and self.random_faults is None and self.second_strike is None:
             raise ValueError("has no fault. Add faults or random_faults.")
-        if self.start_hour is not None and self.steps * self.step_minutes > MAX_MINUTES:
+        if self.steps != "auto" and self.start_hour is not None and self.steps * self.step_minutes > MAX_MINUTES:
             raise ValueError(f"plays shapes for over {MAX_MINUTES:,} minutes. Use fewer or shorter steps.")
+        outages = filter(None, (*self.faults, self.random_faults, self.second_strike))
+        ends = [expected(one.at_minutes) + expected(one.repair_minutes) for one in outages]
+        if self.steps == "auto" and any(self.most_steps * self.step_minutes < end < math.inf for end in ends):
+            raise ValueError(f"needs over {self.most_steps:,} steps to reach its last repair. Raise step_minutes.")
         return self
+
+    @property
+    def most_steps(self) -> int:
+        return MAX_AUTO_STEPS if self.steps == "auto" else int(self.steps)
 
     @property
     def min_outage_minutes(self) -> float:

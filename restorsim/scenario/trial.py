@@ -68,6 +68,7 @@ class Trial:
     stuck_switches: frozenset[str]
     meter_seed: int
     start_hour: float | None
+    manual_minutes: float
 
 
 def find_places(file: ScenarioFile, network: Network) -> Places:
@@ -180,6 +181,7 @@ def draw_trial(scenario: Scenario, places: Places, network: Network) -> Trial:
         ),
         meter_seed=int(stream(scenario, "field.meters").integers(2**62)),
         start_hour=None if scenario.start_hour is None else draw(scenario.start_hour, stream(scenario, "start_hour")),
+        manual_minutes=draw(scenario.field.manual_minutes, stream(scenario, "field.manual_minutes")),
         added_ders=_draw_ders(scenario, places, network),
         model_der_delay_minutes=_draw_many(scenario, "btm_der.model_delay_minutes", model_delay, len(network.ders)),
     )

@@ -16,6 +16,10 @@ class Clock:
     def __init__(self, step_minutes: float) -> None:
         self.environment = simpy.Environment()
         self._step_minutes = step_minutes
+        self.last_awaited_minutes = 0.0
+        """The time of the latest event, past or to come, that a run with `steps: auto` waits for."""
+        self.last_event_minutes = 0.0
+        """The same of those that have happened."""
 
     @property
     def minutes(self) -> float:
@@ -43,6 +47,20 @@ class Clock:
 
     def at(self, minutes: float) -> simpy.Event:
         return self.environment.timeout(max(_ticks(minutes) - self.environment.now, 0))
+
+    def awaited(self, minutes: float) -> simpy.Event:
+        """As `at`, for a fault, an isolation, a repair or the like. An endless time never comes."""
+        if minutes == float("inf"):
+            return self.environment.event()
+        event = self.at(minutes)
+        self.last_awaited_minutes = max(self.last_awaited_minutes, _ticks(minutes) / _TICKS_PER_MINUTE)
+        event.callbacks.append(lambda _: setattr(self, "last_event_minutes", self.minutes))
+        return event
+
+    def is_quiet_until(self, minutes: float) -> bool:
+        while self.environment.peek() == self.environment.now:  # What is left of this instant.
+            self.environment.step()
+        return self.environment.peek() > _ticks(minutes)
 
     def after_the_rest(self) -> Process:
         """Wait until everything else due now has happened. Only one process may do so."""

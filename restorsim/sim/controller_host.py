@@ -63,6 +63,9 @@ class ControllerHost:
         journal = getattr(controller, "journal", None)
         self.journal = journal if isinstance(journal, Journal) else Journal()
 
+    def only_waits(self, seen: Observation) -> bool:
+        return isinstance(self._controller, Planner) and self._controller.only_waits(seen)
+
     def decide(self, seen: Observation) -> tuple[list[Command], list[Refusal]]:
         """The commands to send, and those that the AC check held back."""
         start = time.perf_counter() - self._second_plant.setup_seconds

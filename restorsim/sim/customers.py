@@ -60,7 +60,7 @@ class Customers:
                 from_minutes=minutes,
                 cause=by,
             )
-            self._outage[load]["customers"] = float(self.counts[load])
+            self._outage[load] |= {"customers": float(self.counts[load]), "share": 1.0}
             if by == "controller" and not self.shed[load]:
                 self.in_transfer[load] = True
                 self._bank_before[load] = int(self._supply.bank[network.loads[load].bus])
@@ -83,7 +83,7 @@ class Customers:
             size = {"kw": share * float(self._network.load_kw[load]), "customers": share * float(self.counts[load])}
             self._parts[load] = (
                 share,
-                self._log.add("outages", load=name, from_minutes=minutes, cause="curtailed", **size),
+                self._log.add("outages", load=name, from_minutes=minutes, cause="curtailed", share=share, **size),
             )
 
     def _restore(self, load: int, supply: Supply, minutes: float) -> None:

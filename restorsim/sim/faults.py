@@ -4,50 +4,86 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from restorsim.control.interface import Command, KnownFault
 from restorsim.control.interlock import faulted_blocks, refuse_closing
-from restorsim.network.graphs import components
+from restorsim.network.graphs import components, edge_array
+from restorsim.network.supply import Supply
 from restorsim.scenario.trial import DrawnFault
 from restorsim.sim.clock import Process
 from restorsim.sim.world import World
 
 
+class _Reclosing(NamedTuple):
+    from_minutes: float
+    fed_buses: list[int]
+    """Where it led to before the fault. If a tie has brought supply there, it stays open."""
+
+
 class Protection:
     def __init__(self, world: World) -> None:
         self._world, self._network = world, world.network
-        self._tripped: list[str] = []
-        """Devices that are open and will reclose when they can."""
+        self._to_reclose: dict[str, _Reclosing] = {}
+        """Devices that have tripped, and remote switches that isolate more than manual ones will."""
 
-    def fault(self, drawn: DrawnFault) -> Process:
+    def fault(self, number: int, drawn: DrawnFault) -> Process:
         world, clock = self._world, self._world.clock
-        yield clock.at(drawn.at_minutes)
-        fault = KnownFault(drawn.element, drawn.isolate, clock.minutes, clock.minutes + drawn.expected_repair_minutes)
-        world.faults.append(fault)
+        yield clock.awaited(drawn.at_minutes)
+        now, fed = clock.minutes, world.plant.supply
+        fault = KnownFault(drawn.element, drawn.isolate, now, now + drawn.expected_repair_minutes)
+        world.known_faults[number] = fault
         world.report("fault", fault.element)
-        self._trip(fault)
-        isolation_minutes = min(drawn.isolation_minutes, drawn.repair_minutes)
-        if isolation_minutes:
-            unlocated = replace(fault, suspect_buses=self._area_around(fault))
-            world.faults[world.faults.index(fault)] = unlocated
+        repaired, manual_at = clock.awaited(now + drawn.repair_minutes), now + world.trial.manual_minutes
+        if world.waiting_switches and world.manual_at_minutes == np.inf:
+            world.manual_at_minutes = now + world.briefing.distributions.manual_minutes.mean
+            clock.start(self._reach_manual_switches(manual_at))
+        tripped = self._trip(fault)
+        for device in tripped:
+            self._reclose_from(manual_at if device in self._network.manual else now, device, fed)
+        if drawn.isolation_minutes and drawn.repair_minutes:
+            self._suspect(number, self._area_around(fault))
             world.solve_soon(f"fault on {fault.element}", "fault")
-            yield clock.after(isolation_minutes)
-            world.faults[world.faults.index(unlocated)] = fault
-        self._isolate(fault)
+            yield clock.awaited(now + drawn.isolation_minutes) | repaired
+        waits = bool(self._network.manual) and manual_at > clock.minutes
+        self._isolate(number, self._beyond_remote_control(fault) if waits else frozenset(), manual_at, fed)
         world.solve_soon(f"isolation of {fault.element}", "fault")
-        if drawn.repair_minutes < np.inf:
-            yield clock.at(fault.at_minutes + drawn.repair_minutes)
-            world.faults.remove(fault)
-            world.report("repair", fault.element)
+        if waits:
+            yield clock.awaited(manual_at) | repaired
+            if not repaired.processed:
+                self._isolate(number, frozenset(), manual_at, fed)
+                world.solve_soon(f"isolation of {fault.element} by hand", "fault")
+        yield repaired
+        world.before_repair()
+        if world.known_faults.pop(number).suspect_buses:
+            self._blame_faults()
+        # Whoever repairs a fault can also close what it blew.
+        world.waiting_switches -= {fault.element, *tripped}
+        world.report("repair", fault.element)
+
+    def _reach_manual_switches(self, minutes: float) -> Process:
+        yield self._world.clock.awaited(minutes)
+        self._world.waiting_switches = frozenset()
+
+    def _suspect(self, number: int, buses: frozenset[int]) -> KnownFault:
+        faults = self._world.known_faults
+        faults[number] = replace(faults[number], suspect_buses=buses)
+        return faults[number]
+
+    def _reclose_from(self, minutes: float, name: str, fed: Supply) -> None:
+        buses, inlet = self._network.branch[name].buses, fed.fed_from(name)
+        if inlet is not None:
+            fed_buses = [bus for end, bus in enumerate(buses) if end != inlet] or list(buses)
+            self._to_reclose[name] = _Reclosing(minutes, fed_buses)
 
     def _operate(self, action: str, element: str, reason: str) -> None:
         self._world.carry_out(Command("open" if action == "open" else "close", element), "protection", reason)
 
-    def _trip(self, fault: KnownFault) -> None:
+    def _trip(self, fault: KnownFault) -> list[str]:
         """A faulted tie, or a fault in a mesh, is fed from more than one side, and each side trips."""
-        plant, faulted = self._world.plant, self._network.branch[fault.element]
+        plant, faulted, tripped = self._world.plant, self._network.branch[fault.element], list[str]()
         if plant.supply.fed_from(fault.element) in faulted.device_terminals:
             self._operate("open", fault.element, "trip")
         # A fuse on a transformer lies within a block, so the way to the source is first traced with blocks cut there.
@@ -55,7 +91,8 @@ class Protection:
             while (bus := self._live_bus(fault, cuts)) is not None:
                 for device in self._device_above(bus, fault, cuts):
                     self._operate("open", device, "trip")
-                    self._tripped.append(device)
+                    tripped.append(device)
+        return tripped
 
     def _live_bus(self, fault: KnownFault, cuts: frozenset[str]) -> int | None:
         """A bus that has supply in a faulted block, with the blocks also cut at these elements."""
@@ -67,7 +104,7 @@ class Protection:
         return None
 
     def _device_above(self, bus: int, fault: KnownFault, cuts: frozenset[str]) -> list[str]:
-        """The nearest protective device toward the source, else the nearest switch, else the source itself."""
+        """The nearest protective device toward the source, else the nearest remote switch, else the source itself."""
         network, plant = self._network, self._world.plant
         blocks = network.blocks(plant.open_elements | cuts)
         faulted = faulted_blocks(network, plant.open_elements | cuts, [fault]) if fault.isolate == "block" else set()
@@ -78,7 +115,7 @@ class Protection:
                 links = dict.fromkeys(link.name for link in blocks.links_at[lower] if upper in link.blocks)
                 crossings.append([name for name in links if name not in plant.open_elements and name not in failed])
         protective = [names for names in crossings if any(network.branch[name].is_protective for name in names)]
-        return next(names for names in (*protective, *crossings) if names)
+        return next(names for names in (*protective, *filter(network.manual.isdisjoint, crossings)) if names)
 
     def _area_around(self, fault: KnownFault) -> frozenset[int]:
         """The buses still joined to a fault after its trip."""
@@ -88,11 +125,28 @@ class Protection:
         faulted = np.isin(network.blocks(opened).of_bus, list(faulted_blocks(network, opened, [fault])))
         return frozenset(np.flatnonzero(np.isin(area, area[faulted])).tolist())
 
-    def _isolate(self, fault: KnownFault) -> None:
-        world, network, plant = self._world, self._network, self._world.plant
+    def _beyond_remote_control(self, fault: KnownFault) -> frozenset[int]:
+        """The buses that remote switches cannot part from a fault; none if its isolation needs no manual switch."""
+        network, opened = self._network, self._world.plant.open_elements
+        blocks, element = network.blocks(opened), network.branch[fault.element]
+        faulted = faulted_blocks(network, opened, [fault])
+        by_hand = [link for link in blocks.links if link.name in network.manual and link.name not in opened]
+        if fault.isolate == "element" and element.name in network.boundaries:
+            needs_a_visit = any(link.name == element.name for link in by_hand)
+        else:
+            needs_a_visit = any(faulted & {*link.blocks} for link in by_hand)
+        failed = [link for link in blocks.links if link.name not in opened and self._has_failed(link.name)]
+        joins = [link.blocks for link in (*by_hand, *failed) if blocks.grid not in link.blocks]
+        area = components(blocks.count + 1, edge_array(joins))
+        inside = np.isin(area, area[list(faulted)])[blocks.of_bus[:-1]]
+        return frozenset(np.flatnonzero(inside & needs_a_visit).tolist())
+
+    def _isolate(self, number: int, wider_buses: frozenset[int], manual_at: float, fed: Supply) -> None:
+        """Open round a fault or, until manual switches narrow them down, round these buses. Then reclose."""
+        network, plant, fault = self._network, self._world.plant, self._suspect(number, wider_buses)
         if network.branch[fault.element].is_protective and fault.element not in plant.open_elements:
             self._operate("open", fault.element, "isolate")
-        if fault.isolate == "element":
+        if fault.isolate == "element" and not wider_buses:
             around = [fault.element]
         else:
             blocks, faulted = network.blocks(plant.open_elements), faulted_blocks(network, plant.open_elements, [fault])
@@ -102,18 +156,30 @@ class Protection:
         for element in around:
             if element not in plant.open_elements:
                 self._operate("open", element, "isolate")
-        self._tripped = [device for device in self._tripped if device in plant.open_elements and device not in around]
-        for device in list(self._tripped):
-            if not self._has_failed(device) and not self._cannot_reclose(device):
-                self._operate("close", device, "reclose")
-                self._tripped.remove(device)
-        suspect = [bus for other in world.faults for bus in other.suspect_buses]
-        if not suspect:
-            self._tripped.clear()
-        in_faulted_block = np.isin(
-            network.blocks(plant.open_elements).of_load,
-            list(faulted_blocks(network, plant.open_elements, world.faults)),
-        )
+                if wider_buses:
+                    self._reclose_from(manual_at, element, fed)
+            if not wider_buses:
+                self._to_reclose.pop(element, None)
+        self._reclose()
+        self._blame_faults()
+
+    def _reclose(self) -> None:
+        """Those inside a dead area go first, so that its load comes back at once."""
+        world, plant = self._world, self._world.plant
+        due = [name for name, one in self._to_reclose.items() if one.from_minutes <= world.clock.minutes + 1e-4]
+        for name in sorted(due, key=lambda name: plant.supply.bus_live[list(self._network.branch[name].buses)].any()):
+            if name not in plant.open_elements or plant.supply.bus_live[self._to_reclose[name].fed_buses].all():
+                del self._to_reclose[name]
+            elif not self._has_failed(name) and not self._cannot_reclose(name):
+                self._operate("close", name, "reclose")
+                del self._to_reclose[name]
+        if not any(fault.suspect_buses for fault in world.faults):
+            self._to_reclose = {name: one for name, one in self._to_reclose.items() if name not in due}
+
+    def _blame_faults(self) -> None:
+        world, network, opened = self._world, self._network, self._world.plant.open_elements
+        suspect = [bus for fault in world.faults for bus in fault.suspect_buses]
+        in_faulted_block = np.isin(network.blocks(opened).of_load, list(faulted_blocks(network, opened, world.faults)))
         world.customers.blame_faults(
             in_faulted_block, undecided=np.isin(network.shunts.bus[: len(network.loads)], suspect)
         )

@@ -13,6 +13,7 @@ from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Process
 from restorsim.sim.faults import Protection
 from restorsim.sim.meters import Meters
+from restorsim.sim.open_ending import OpenEnding
 from restorsim.sim.study import Study
 from restorsim.sim.world import World
 
@@ -35,16 +36,17 @@ class Simulation:
         """Those of each step on record. None unless they were asked for and tell the whole state."""
         self._meters = Meters(world)
         self._refused: list[Refusal] = []
-        self._has_stuck = False
+        self._has_stuck = self._has_settled = False
+        self._ending = OpenEnding(world) if world.briefing.is_open_ended else None
         protection = Protection(world)
-        for fault in trial.faults:
-            world.clock.start(protection.fault(fault))
+        for number, fault in enumerate(trial.faults):
+            world.clock.start(protection.fault(number, fault))
         self._run_to_step()
         self._record()
 
     @property
     def is_over(self) -> bool:
-        return self.step == self.world.briefing.steps
+        return self._has_settled or self.step == self.world.briefing.steps
 
     def observe(self) -> Observation:
         """Let the world run to the next step, and read the meters."""
@@ -75,6 +77,16 @@ class Simulation:
         self._run_to_step()
         self._record()
 
+    def pass_idle_steps(self, only_waits: bool) -> None:
+        """With `steps: auto`, repeat the last row for each step in which nothing would happen."""
+        rows, length = self.world.log.rows["steps"], self.world.briefing.step_minutes
+        for step in self._ending.idle_steps(self.step, only_waits) if self._ending and not self.is_over else ():
+            self.step = step
+            rows.append(rows[-1] | {"step": step, "minutes": step * length})
+            self.replay.append([])
+            if self.set_points is not None:
+                self.set_points.append(self.set_points[-1])
+
     def _send_later(self, commands: list[Command], after_minutes: float) -> Process:
         yield self.world.clock.after(after_minutes)
         self._send(commands, is_later=True)
@@ -82,10 +94,9 @@ class Simulation:
     def _send(self, order: list[Command], is_later: bool) -> None:
         world, operated, unsolved = self.world, list[str](), ""
         for command, following in zip_longest(order, order[1:]):
-            state = world.plant.open_elements, world.faults, world.customers.shares, world.known_stuck
-            reason = (
-                "follows a switch that stuck" if self._has_stuck else refuse(world.briefing, command, *state, operated)
-            )
+            state = world.plant.open_elements, world.faults, world.customers.shares
+            reason = refuse(world.briefing, command, *state, world.known_stuck, world.waiting_switches, operated)
+            reason = "follows a switch that stuck" if self._has_stuck else reason
             status = "refused"
             if not reason and command.after_minutes and not is_later:
                 reason = "comes after the last step"
@@ -123,5 +134,6 @@ class Simulation:
             self.set_points = None
         if self.set_points is not None:
             self.set_points.append(self.world.plant.set_points(loads_were_edited=False))
+        self._has_settled = bool(self.step and self._ending and self._ending.has_come(self.step))
         if self.is_over:
             self.world.customers.close_books(self.world.clock.minutes)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,8 +20,7 @@ class Meters:
         self._world = world
         self._read: tuple[Solution, tuple[Complexes, Complexes, Complexes]] | None = None
         self._telemetry, self._heads = Telemetry(world), world.network.heads
-        self._step_swings: dict[int, Floats] = {}
-        self._means: dict[str, Floats] = {}
+        self._step_figures: dict[object, Floats] = {}
         network, monitors = world.network, world.monitors
         flow_names = np.array(monitors.names[monitors.flows], dtype=object)
         kinds = {"source": "source", "transformer": "transformer"}
@@ -40,6 +40,7 @@ class Meters:
 
     def observe(self, step: int, refused: tuple[Refusal, ...]) -> Observation:
         world, customers = self._world, self._world.customers
+        world.look_ahead()
         loads, rooftops, ders = self._drawn_kva()
         shunts = world.network.shunts
         leg_volts = np.abs(shunts.across(world.solution.volts)) * world.plant.supply.shunt_live[shunts.owner]
@@ -71,6 +72,9 @@ class Meters:
             head_kva=dict(zip(self._heads, head_kva.tolist(), strict=True)),
             load_swings=self._swings(world.load_profile, step),
             manual_capacitors=world.plant.controls.manual_capacitors,
+            waiting_switches=world.waiting_switches,
+            manual_at_minutes=world.manual_at_minutes,
+            last_step=world.last_step if world.briefing.is_open_ended else None,
         )
 
     def _load_forecast(self, step: int) -> Floats | None:
@@ -95,14 +99,10 @@ class Meters:
 
     def _forecast(self, profile: Profile, name: str, step: int) -> Floats:
         """Every strategy meets the same errors."""
-        world, length = self._world, self._world.briefing.step_minutes
+        world = self._world
         if profile is FLAT:
             return np.ones(1)
-        if name not in self._means:
-            self._means[name] = np.array(
-                [profile.mean(one * length, (one + 1) * length) for one in range(world.briefing.steps + 2)]
-            )
-        truth = self._means[name][step:]
+        truth = self._by_step(("mean", name), profile.mean, step)
         errors = np.random.default_rng([world.trial.meter_seed, step, 1, zlib.crc32(name.encode())]).normal(
             0, 1, len(truth)
         )
@@ -110,14 +110,14 @@ class Meters:
 
     def _swings(self, profile: Profile, step: int) -> Floats | None:
         """For this step and each to come: the profile's first, lowest and highest value in it, over its mean there."""
-        if profile is FLAT:
-            return None
-        if id(profile) not in self._step_swings:
-            length, steps = self._world.briefing.step_minutes, range(self._world.briefing.steps + 2)
-            self._step_swings[id(profile)] = np.array(
-                [profile.swing(one * length, (one + 1) * length) for one in steps]
-            )
-        return self._step_swings[id(profile)][step:]
+        return None if profile is FLAT else self._by_step(("swing", id(profile)), profile.swing, step)
+
+    def _by_step(self, key: object, over: Callable[[float, float], object], step: int) -> Floats:
+        """A profile's figure over this step and each to come."""
+        length, end = self._world.briefing.step_minutes, self._world.last_step + 2
+        if len(self._step_figures.get(key, ())) < end:
+            self._step_figures[key] = np.array([over(one * length, (one + 1) * length) for one in range(end)])
+        return self._step_figures[key][step:end]
 
     def _head_kva(self) -> Complexes:
         """The power that each passes on, away from its supply."""

@@ -10,10 +10,10 @@ import yaml
 
 from restorsim.control.explain import explain_unserved
 from restorsim.plant.engine import engine_version
-from restorsim.plant.model import MASTER, SETUP
+from restorsim.plant.model import MASTER, SETUP, Model
 from restorsim.records.run import FEEDER, FORMAT_VERSION, LINEAR, MODEL_FOLDER, REPLAY, SCENARIO, Run
 from restorsim.records.tables import COLUMNS
-from restorsim.scenario.loading import scenario_data
+from restorsim.scenario.loading import ScenarioFile, scenario_data
 from restorsim.scenario.trial import Trial
 from restorsim.sim.runner import TrialResult
 from restorsim.sim.study import Study
@@ -28,7 +28,7 @@ def versions() -> dict[str, str]:
 def pack(study: Study, trial: Trial, outcome: TrialResult, strategy: str, linear: pd.DataFrame | None = None) -> Run:
     scenario = study.file.scenario
     rows = outcome.log.rows | {"unserved": explain_unserved(outcome.last_seen)}
-    end_minutes = scenario.steps * scenario.step_minutes
+    end_minutes = outcome.last_seen.minutes
     late = [fault.element for fault in trial.faults if fault.at_minutes > end_minutes]
     summary = {
         "format_version": FORMAT_VERSION,
@@ -46,12 +46,9 @@ def pack(study: Study, trial: Trial, outcome: TrialResult, strategy: str, linear
             *(f"The fault on {name} comes after the last step." for name in late),
         ],
     }
-    files = {REPLAY: _replay(outcome.replay).encode(), SCENARIO: _scenario_text(study).encode()}
-    files |= {f"{MODEL_FOLDER}/{name}": content for name, content in study.model.files.items()}
+    files = {REPLAY: _replay(outcome.replay).encode()} | scenario_files(study.file, study.model)
     if linear is not None:
         files[LINEAR] = linear.to_csv(index_label="step", float_format="%.10g", lineterminator="\n").encode()
-    keys = {"master": MASTER} | study.file.feeder.merged().model_dump()
-    files[f"{MODEL_FOLDER}/{FEEDER}"] = _yaml(keys).encode()
     tables = {table: pd.DataFrame(rows[table], columns=list(columns)) for table, columns in COLUMNS.items()}
     return Run(summary, **tables, _files=files)
 
@@ -63,13 +60,14 @@ def _replay(steps: list[list[str]]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _scenario_text(study: Study) -> str:
-    """Every default filled in. A user's feeder is replaced by the copy in the run's folder."""
-    feeder = study.file.feeder
-    data = scenario_data(study.file) | {"feeder": feeder.name}
+def scenario_files(file: ScenarioFile, model: Model, **changes: Any) -> dict[str, bytes]:
+    """The scenario with every default filled in, and the model. A user's feeder is replaced by that copy."""
+    feeder = file.feeder
+    data, network = scenario_data(file) | {"feeder": feeder.name} | changes, feeder.merged().model_dump()
     if not feeder.is_bundled:
-        data |= {"feeder": f"{MODEL_FOLDER}/{MASTER}", "network": feeder.merged().model_dump()}
-    return _yaml(data)
+        data |= {"feeder": f"{MODEL_FOLDER}/{MASTER}", "network": network}
+    files = {FEEDER: _yaml({"master": MASTER} | network).encode(), **model.files}
+    return {SCENARIO: _yaml(data).encode()} | {f"{MODEL_FOLDER}/{name}": content for name, content in files.items()}
 
 
 def _yaml(data: dict[str, Any]) -> str:

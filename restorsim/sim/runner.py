@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,14 +27,24 @@ class TrialResult:
     set_points: list[SetPoints] | None
 
 
-def run_trial(study: Study, trial: Trial, controller: Controller, for_report: bool = False) -> TrialResult:
+def run_trial(
+    study: Study,
+    trial: Trial,
+    controller: Controller,
+    for_report: bool = False,
+    before_repair: Callable[[Observation], None] | None = None,
+) -> TrialResult:
     with simulate(study, trial, for_report) as simulation, host(controller, study, trial) as hosted:
+        if before_repair:
+            simulation.world.before_repair = lambda: before_repair(simulation.look())
         while not simulation.is_over:
-            commands, held = hosted.decide(simulation.observe())
+            commands, held = hosted.decide(seen := simulation.observe())
             for kind, text in hosted.journal.notes:
                 simulation.world.report(kind, detail=text)
             hosted.journal.notes.clear()
             simulation.act(commands, held)
+            if seen.briefing.is_open_ended:
+                simulation.pass_idle_steps(not commands and not held and hosted.only_waits(seen))
         return result_of(simulation, hosted.seconds, hosted.journal.metrics)
 
 

@@ -118,7 +118,8 @@ def prepare(file: ScenarioFile, model: Model | None = None) -> Study:
     values = monitors.read(base.readings)
     briefing = Briefing(
         network=network,
-        steps=scenario.steps,
+        steps=scenario.most_steps,
+        is_open_ended=scenario.steps == "auto",
         step_minutes=scenario.step_minutes,
         operations_per_step=scenario.limits.operations_per_step,
         priorities=places.priorities,

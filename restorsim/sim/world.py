@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -36,7 +37,10 @@ class World:
         self.clock, self.log = Clock(self.briefing.step_minutes), Log()
         self.trial, self.field = trial, study.file.scenario.field
         self.known_stuck: set[str] = set()
-        self.faults: list[KnownFault] = []
+        self.known_faults: dict[int, KnownFault] = {}
+        """Those that stand, by their places in the trial."""
+        self.waiting_switches, self.manual_at_minutes = self.network.manual, math.inf
+        self.before_repair: Callable[[], None] = lambda: None
         self.plant_seconds = 0.0
         self.customers = Customers(
             self.network, study.places.customers, trial, self.briefing.min_outage_minutes, self.log
@@ -67,12 +71,38 @@ class World:
         self._is_stale = self._solve_is_due = False
         self._watch = object()
         self.model_storage.follow_power()
-        self.clock.start(self._follow_profiles())
+        profiles = (self.load_profile, *self.resources.profiles.values())
+        changes = {minutes for profile in profiles for minutes in profile.minutes[1:]}
+        self.clock.start(self._solve_at(changes | self._shape_changes()))
+
+    @property
+    def faults(self) -> list[KnownFault]:
+        return list(self.known_faults.values())
+
+    @property
+    def last_step(self) -> int:
+        """With `steps: auto`, three to six hours after now and after the last repair that is expected."""
+        briefing = self.briefing
+        if not briefing.is_open_ended:
+            return briefing.steps
+        repairs = [one.expected_repair_at_minutes for one in self.faults if one.expected_repair_at_minutes < math.inf]
+        step = max([self.clock.minutes, *repairs]) / briefing.step_minutes
+        return min((math.ceil(step / briefing.settling_steps) + 1) * briefing.settling_steps, briefing.steps)
+
+    def look_ahead(self) -> None:
+        """Play the shapes for longer, once the run is expected to outlast them."""
+        old, end_minutes = self.briefing.load_shapes, (self.last_step + 2) * self.briefing.step_minutes
+        if old.start_hour is not None and end_minutes > old.end_minutes:
+            loads, ders = self._shapes(old.start_hour, 2 * end_minutes)
+            self.briefing, self._products = replace(self.briefing, load_shapes=loads, der_shapes=ders), {}
+            self.clock.start(self._solve_at({one for one in self._shape_changes() if one > old.end_minutes}))
+
+    def _shapes(self, hour: float, end_minutes: float) -> tuple[ShapedPower, ShapedPower]:
+        return ShapedPower(self.network.loads, hour, end_minutes), ShapedPower(self.network.ders, hour, end_minutes)
 
     def _start_at(self, study: Study, hour: float) -> None:
         """What is out of limits when healthy is judged at this hour, on the values that the control room knows."""
-        end_minutes = (self.briefing.steps + 2) * self.briefing.step_minutes
-        loads, ders = (ShapedPower(shunts, hour, end_minutes) for shunts in (self.network.loads, self.network.ders))
+        loads, ders = self._shapes(hour, (self.last_step + 2) * self.briefing.step_minutes)
         self.plant.set_loads(loads.kva(0))
         self.plant.der_settings.play(ders, 0)
         values = self.monitors.read(solve_base_case(study.model, self.plant).readings)
@@ -185,14 +215,15 @@ class World:
                 self.carry_out(Command("open", source), "protection", "out of energy")
             self.solve_soon("a unit ran empty or full", "der")
 
-    def _follow_profiles(self) -> Process:
-        profiles = (self.load_profile, *self.resources.profiles.values())
-        changes = {minutes for profile in profiles for minutes in profile.minutes[1:]}
-        if (start_hour := self.trial.start_hour) is not None:
-            changes |= self.plant.der_settings.timers.change_minutes(start_hour, self.briefing.der_shapes.end_minutes)
-        for minutes in sorted(
-            changes | self.briefing.load_shapes.change_minutes | self.briefing.der_shapes.change_minutes
-        ):
+    def _shape_changes(self) -> set[float]:
+        loads, ders = self.briefing.load_shapes, self.briefing.der_shapes
+        if loads.start_hour is None:
+            return set()
+        timers = self.plant.der_settings.timers.change_minutes(loads.start_hour, ders.end_minutes)
+        return timers | loads.change_minutes | ders.change_minutes
+
+    def _solve_at(self, changes: set[float]) -> Process:
+        for minutes in sorted(changes):
             yield self.clock.at(minutes)
             self.solve_soon("a profile changed", "load")
 

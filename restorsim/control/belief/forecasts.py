@@ -14,20 +14,22 @@ _LOAD = ""
 
 class Forecasts:
     def __init__(self) -> None:
-        self._means: dict[str, Floats] = {}
-        self._count, self._error = 0, 0.0
+        self._means: dict[str, tuple[int, Floats]] = {}
+        self._count, self._step, self._error = 0, 0, 0.0
 
     def _mean(self, name: str, forecast: Floats) -> Floats:
-        """Every forecast ends at the same step, so they line up from their ends."""
-        earlier = self._means.get(name, forecast)[-len(forecast) :]
-        self._means[name] = earlier + (forecast - earlier) / self._count
-        return self._means[name].copy()
+        """A forecast starts at its own step. Where it reaches further than those before, it stands alone."""
+        step, earlier = self._means.get(name, (0, forecast[:0]))
+        mean, earlier = forecast.copy(), earlier[self._step - step :][: len(forecast)]
+        mean[: len(earlier)] = earlier + (forecast[: len(earlier)] - earlier) / self._count
+        self._means[name] = self._step, mean
+        return mean.copy()
 
     def filtered(self, seen: Observation, loads: LoadFilter) -> tuple[Observation, float]:
         """With the load of this step set by the meters, and the share by which that may still be out."""
         if not (error_pct := seen.briefing.distributions.forecast_error_pct):
             return seen, 0.0
-        self._count += 1
+        self._count, self._step = self._count + 1, seen.step
         self._error = error = error_pct / 100 / self._count**0.5
         units = {name: replace(one, forecast_kw=self._mean(name, one.forecast_kw)) for name, one in seen.units.items()}
         if seen.load_forecast is None:

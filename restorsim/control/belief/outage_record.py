@@ -6,11 +6,9 @@ import math
 
 import numpy as np
 
-from restorsim.control.interface import Observation
+from restorsim.control.interface import LONGEST_WAIT_MINUTES, Observation
 from restorsim.network.elements import Flags, Floats
 
-LONGEST_WAIT_MINUTES = 180
-"""From the repair of a load's normal route until it is picked up whatever the limits."""
 _DUE_WEIGHT, _DUE_STEPS = 1000, 3
 
 

@@ -35,9 +35,10 @@ class NormalState:
         self._seen, network, opened = seen, seen.network, seen.open_elements
         blocks, faulted = network.blocks(opened), faulted_blocks(network, opened, seen.faults)
         fixed = {link.name for block in faulted for link in blocks.links_at[block]}
-        fixed |= seen.stuck_switches | {fault.element for fault in seen.faults}
+        fixed |= seen.locked_switches | {fault.element for fault in seen.faults}
         self.open_elements = (network.normally_open - fixed) | (opened & fixed)
         self.supply = network.supply(self.open_elements)
+        self._out_of_use = opened & fixed
         changing = opened ^ self.open_elements
         switches = (
             [[pole.name for pole in poles if pole.name in changing] for poles in blocks.side_by_side(opened)]
@@ -49,6 +50,11 @@ class NormalState:
         self._to_close = [
             names for names in switches if names[0] in opened and self._live_ends(names, self.supply.bus_live)
         ]
+
+    @property
+    def within_reach(self) -> Flags:
+        """The loads that some route could supply, if there were no limits."""
+        return self._seen.network.supply(self._out_of_use).load_live
 
     def _live_ends(self, names: list[str], bus_live: Flags) -> int:
         branch = self._seen.network.branch[names[0]]

@@ -57,7 +57,7 @@ class PredictedFlow:
     def graph(self) -> ZoneGraph:
         seen, rules = self.seen, self.rules
         faults = [fault for fault in seen.faults if fault.element not in rules.repaired]
-        frozen = rules.frozen | seen.stuck_switches | ((seen.spent_sources & seen.open_elements) - rules.repaired)
+        frozen = rules.frozen | seen.locked_switches | ((seen.spent_sources & seen.open_elements) - rules.repaired)
         frozen |= {fault.element for fault in faults}
         faulted = faulted_blocks(self.network, seen.open_elements, faults)
         pooled_loads = seen.briefing.sheddable if rules.pooled else None

@@ -38,7 +38,7 @@ def worth_operating(seen: Observation, may_be_off: Flags) -> list[tuple[Link, ..
     """The usable switches, as their poles, but not those of a closed mesh or that feed only load that stays on."""
     network, opened = seen.network, seen.open_elements
     blocks, faulted = network.blocks(opened), faulted_blocks(network, opened, seen.faults)
-    failed = {fault.element for fault in seen.faults} | seen.stuck_switches | (seen.spent_sources & opened)
+    failed = {fault.element for fault in seen.faults} | seen.locked_switches | (seen.spent_sources & opened)
     switches, is_closed, is_usable = [], [], []
     for poles in blocks.side_by_side(opened):
         names, closed = {pole.name for pole in poles}, poles[0].name not in opened

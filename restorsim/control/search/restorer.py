@@ -52,7 +52,7 @@ class Restorer:
     def relieve_or_restore(self, horizon: Horizon, counted: Flags | bool = True) -> list[Command]:
         """Of the load that is off, only that `counted` is worth picking up."""
         seen, weights = horizon.seen, self._record.weights(horizon.seen) * (horizon.seen.served | counted)
-        state = seen.open_elements, seen.faults, seen.stuck_switches, seen.shares.tobytes(), weights.tobytes()
+        state = seen.open_elements, seen.faults, seen.locked_switches, seen.shares.tobytes(), weights.tobytes()
         demand = np.array(
             [one.rated_kva for step in (0, self._settings.window - 1) for one in horizon.lightest([step])]
         )
@@ -172,7 +172,7 @@ class Restorer:
         if seen.open_elements != self._open_elements:
             self._open_elements, self._patience = seen.open_elements, max(self._patience, _PATIENCE_AFTER_SWITCHING)
             self._switches.limits.forget_where_anchored()
-        if (situation := (seen.faults, seen.stuck_switches)) != self._situation or seen.refused:
+        if (situation := (seen.faults, seen.locked_switches)) != self._situation or seen.refused:
             self._situation, self._leads.course, self._patience = situation, (), _PATIENCE_AFTER_EVENT
         if (seen.step - 1, seen.open_elements) != (self._planned_step, self._expected):
             self._leads.course = ()

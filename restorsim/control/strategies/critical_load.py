@@ -37,7 +37,7 @@ class CriticalLoad(Operator):
             return []
         demand = with_rise(seen, self.meters.demand(seen, 1), seen.steps_left)
         # With the grid lost, another DER that took over an empty one's loads would only fail its own sooner.
-        situation = seen.faults, seen.stuck_switches, has_grid(seen) and seen.spent_sources
+        situation = seen.faults, seen.locked_switches, has_grid(seen) and seen.spent_sources
         if (situation != self._planned_for or seen.refused) and not seen.served.all():
             self._planned_for, self._waiting = situation, tuple(self._plan(seen, demand))
         count = fit_in_a_step(seen.briefing, self._waiting)

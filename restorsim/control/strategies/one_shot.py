@@ -14,16 +14,23 @@ from restorsim.control.search.starting_plan import starting_plan
 
 
 class OneShot(Planner):
-    """Plan all remaining steps from planning loads when load is first out. Only the AC check makes it plan again."""
+    """Plan all remaining steps from planning loads when load is first out.
+
+    Only the AC check, or manual switches that become usable, make it plan again.
+    """
 
     _steps: list[list[Command]] | None = None
+    _waiting_switches = frozenset[str]()
 
     def plan_step(self, seen: Observation) -> list[Command]:
+        if seen.waiting_switches != self._waiting_switches:
+            self._steps, self._waiting_switches = None, seen.waiting_switches
         if (self._steps is None and not seen.served.all()) or (self._steps and self.objection(seen, self._steps[0])):
             for_the_whole_run(self.effort)
-            demand = planning_demand(seen, seen.steps_left)
+            steps = seen.briefing.settling_steps if seen.briefing.is_open_ended else seen.steps_left
+            demand = planning_demand(seen, steps)
             window = Window(self, PredictedFlow(seen, demand, self.settings.power_flow == "corrected"), starting_plan)
-            ask = partial(window.best, seen.steps_left, self.settings.picks_up_early)
+            ask = partial(window.best, steps, self.settings.picks_up_early)
             plan = window.verified(seen, ask)
             # Other strategies try taps and capacitors once their switching is done. This one plans only now.
             if window.turn_to_controls():

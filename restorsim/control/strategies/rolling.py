@@ -29,7 +29,7 @@ class Rolling(Operator):
         """The solver for this observation: an earlier one, with all its answers, if nothing has changed."""
         demand = self.meters.demand(seen, steps)
         arrays = demand.kva, demand.rated_kva, seen.shares, seen.in_transfer, seen.taps, self.accepted_limits
-        equipment = seen.open_elements, seen.faults, seen.stuck_switches, seen.spent_sources, seen.manual_taps
+        equipment = seen.open_elements, seen.faults, seen.locked_switches, seen.spent_sources, seen.manual_taps
         key = (*equipment, seen.transfers, *(array.tobytes() for array in arrays))
         if key not in self._windows:
             predicted = PredictedFlow(seen, demand, self.settings.power_flow == "corrected")

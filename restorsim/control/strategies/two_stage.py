@@ -54,7 +54,7 @@ class TwoStage(Operator):
         operated = frozenset(command.element for command in commands if command.action in SWITCHING)
         self._operated, self._last_opened = self._operated | operated, operated - seen.open_elements
         if self._expected:
-            self._expected = seen.open_elements ^ operated, seen.stuck_switches, seen.spent_sources
+            self._expected = seen.open_elements ^ operated, seen.locked_switches, seen.spent_sources
         self._has_interrupted = self._course.interrupted_kw > 0
         self._course = replace(self._course, order=self._course.order[1:], interrupted_kw=0.0)
         return commands
@@ -62,7 +62,7 @@ class TwoStage(Operator):
     def _is_outdated(self, seen: Observation, stages: Stages) -> bool:
         if seen.faults != self._planned_faults:
             self._planned_faults, self._operated, self._expected = seen.faults, frozenset(), None
-        if self._expected != (seen.open_elements, seen.stuck_switches, seen.spent_sources) or seen.refused:
+        if self._expected != (seen.open_elements, seen.locked_switches, seen.spent_sources) or seen.refused:
             return True
         if not self._can_go_on(stages.predicted, stages.horizon):
             self.journal.note("replanned", "the readings leave no room for the next operation")
@@ -84,7 +84,7 @@ class TwoStage(Operator):
     def _plan(self, stages: Stages) -> None:
         predicted, seen, courses = stages.predicted, stages.predicted.seen, stages.best_course(self._operated)
         self._course = courses[1] if courses else Course(predicted.present, [])
-        self._expected = seen.open_elements, seen.stuck_switches, seen.spent_sources
+        self._expected = seen.open_elements, seen.locked_switches, seen.spent_sources
         following = seen.network.supply((self._course.order or [predicted.present])[0].open_elements)
         if (seen.in_transfer & ~following.load_live).any() and self._last_opened:
             self.journal.note("infeasible", "a transfer under way can no longer be completed, and is undone")

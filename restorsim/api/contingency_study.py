@@ -1,0 +1,62 @@
+"""`restorsim.contingencies`."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from restorsim.api.reporting import write_report
+from restorsim.campaigns.resuming import Execution
+from restorsim.errors import InputError, InputProblem
+from restorsim.reliability import running
+from restorsim.reliability.results import ContingencyStudy, check_study_folder, gather, write_study
+from restorsim.reliability.study_file import load_study
+from restorsim.scenario.loading import Source
+
+MAX_AUTOMATED = 50
+
+
+def contingencies(
+    scenario: Source,
+    *,
+    automate: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    retry_failed: bool = False,
+    progress: Callable[[int, int, int], None] | None = None,
+    report: bool = True,
+) -> ContingencyStudy:
+    """Run each failure alone until everyone is back, and add them up to a year's reliability.
+
+    `scenario` is a scenario or a feeder, by bundled name or path, or a mapping with a scenario's keys. It may have a
+    `sweep`. With `automate`, it also names so many manual switches whose remote control saves most customer minutes.
+    The other arguments are those of `campaign`.
+    Raises `InputError` on bad input.
+    """
+    execution = Execution(workers, scheduler, retry_failed, progress)
+    if automate is not None and automate not in range(MAX_AUTOMATED + 1):
+        fix = f"Use 1 to {MAX_AUTOMATED}."
+        raise InputError(InputProblem(key="--automate", value=automate, reason="is out of range", fix=fix))
+    file = load_study(scenario, overrides or {})
+    if automate and not file.variants[0].file.feeder.entries("manual"):
+        reason, fix = "has no manual switch to choose from", "List them under network.manual, or write all there."
+        raise InputError(InputProblem(key="--automate", value=automate, reason=reason, fix=fix))
+    with ExitStack() as stack:
+        folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))
+        check_study_folder(folder)
+        studied = running.run_study(file, folder, execution)
+        chosen, warnings = (
+            running.automate(file, studied.years[0], automate, folder, execution) if automate else ([], [])
+        )
+        about = {"automation": chosen, "warnings": [*warnings, *studied.warnings]}
+        study = gather(file, studied, Path("OUT") if out is None else folder, about)
+        if out is not None:
+            write_study(study, file, studied, folder)
+            if report:
+                write_report(study, folder, studied.models[0])
+    return study

@@ -1,0 +1,50 @@
+"""A contingency study as plain text."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from restorsim.cli.layout import capped, table
+from restorsim.records.wording import ANNUAL_FIGURES, counted, number, point_name, point_of, why_it_waits
+from restorsim.reliability.results import CONTINGENCIES, ContingencyStudy
+
+
+def describe_study(study: ContingencyStudy, folder: Path) -> str:
+    summary = study.summary
+    lines = [
+        f"{summary['study']}: {counted(summary['runs'], 'run')} of {summary['strategy']} on {summary['feeder']}",
+        "",
+    ]
+    years = [
+        [
+            point_name(point_of(one)) or "A year",
+            *(number(one["annual"][key], spec) for key, (_, spec) in ANNUAL_FIGURES.items()),
+        ]
+        for one in summary["points"]
+    ]
+    lines += table([["", *(label for label, _ in ANNUAL_FIGURES.values())], *years])
+    worst = list(study.worst().itertuples())
+    rows = [
+        [
+            row.element + (f" and {more} more" if (more := len(row.elements.split()) - 1) else ""),
+            f"{row.failures_per_year:.3g}",
+            f"{row.customer_minutes_per_year:,.0f}",
+            f"{row.waiting_kw:,.0f}",
+        ]
+        for row in worst
+    ]
+    aligned = table([["The failures that cost most", "a year", "customer min a year", "kW that waits"], *rows])
+    lines += [
+        "",
+        *(f"{line}  {why}".rstrip() for line, why in zip(aligned, ["why", *map(why_it_waits, worst)], strict=True)),
+    ]
+    if summary["automation"]:
+        rows = [
+            [one["switch"], f"{one['saved_customer_minutes']:,.0f}", number(one["annual"]["saidi_minutes"], ",.2f")]
+            for one in summary["automation"]
+        ]
+        lines += ["", *table([["Automate, in this order", "customer min saved a year", "SAIDI (min)"], *rows])]
+    if failed := [f"  {row.element}: {row.error}" for row in study.contingencies.query("status != 'ok'").itertuples()]:
+        lines += ["", "Failed runs:", *capped(failed, CONTINGENCIES)]
+    lines += ["", *(f"Note: {warning}" for warning in summary["warnings"]), f"Results are in {folder}"]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,121 @@
+"""A finished contingency study, and its files."""
+
+from __future__ import annotations
+
+import json
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from restorsim.campaigns.store import STORE
+from restorsim.errors import InputError, InputProblem
+from restorsim.records.files import REPORT, check_free, finite, read_csv, to_json, write_csv, write_file
+from restorsim.records.run import MODEL_FOLDER, SCENARIO, SUMMARY
+from restorsim.records.wording import as_table, notebook_notes, notebook_tables
+from restorsim.reliability.running import AUTOMATION_FOLDER, Studied
+from restorsim.scenario.campaign import CampaignFile
+from restorsim.scenario.document import as_yaml
+from restorsim.sim.packing import scenario_files
+
+FORMAT_VERSION = 1
+CONTINGENCIES = "contingencies.csv"
+_TABLES = ("contingencies", "load_points")
+_TEXT_COLUMNS = ("element", "status", "binding_limit", "elements", "error", "replay", "load")
+_POINTS_FOLDER = "points"
+
+
+def check_study_folder(folder: Path) -> None:
+    ours = SUMMARY, REPORT, SCENARIO, MODEL_FOLDER, AUTOMATION_FOLDER, _POINTS_FOLDER
+    check_free(folder, True, STORE, (*ours, *(f"{table}.csv" for table in _TABLES)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ContingencyStudy:
+    """The summary and tables of a contingency study, as described in docs/contingencies.md."""
+
+    summary: dict[str, Any]
+    contingencies: pd.DataFrame
+    load_points: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return (
+            f"ContingencyStudy({', '.join(f'{name}={self.summary[name]!r}' for name in ('study', 'runs', 'failed'))})"
+        )
+
+    def _repr_html_(self) -> str:
+        worst = self.worst().drop(columns=["elements", "replay"])
+        tables = {"A year": as_table(self.summary["annual"]), "The failures that cost most": worst}
+        return notebook_tables(tables) + notebook_notes(self.summary["warnings"])
+
+    def worst(self, count: int = 10) -> pd.DataFrame:
+        """The failures that cost most customer minutes a year, at the first point of a sweep."""
+        rows = self.contingencies.head(self.summary["points"][0]["runs"]).query("status == 'ok'")
+        cost = ["customer_minutes_per_year", "energy_kwh_per_year"]
+        return rows.sort_values(cost, ascending=False, kind="stable").head(count)
+
+    @classmethod
+    def load(cls, folder: str | Path) -> ContingencyStudy:
+        """Read a finished study's folder."""
+        folder = Path(folder)
+        try:
+            summary = json.loads((folder / SUMMARY).read_bytes())
+            is_newer = summary["format_version"] > FORMAT_VERSION
+            tables = [read_csv(folder / f"{table}.csv", _TEXT_COLUMNS) for table in _TABLES]
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            reason, fix = f"is not a finished contingency study ({error})", "Run its command again to finish it."
+            raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
+        if is_newer:
+            raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
+        return cls(summary, *tables)
+
+
+def _home(folder: Path, point: int) -> Path:
+    """Where the scenario and model of a sweep's point are kept."""
+    return folder / _POINTS_FOLDER / str(point + 1) if point else folder
+
+
+def gather(file: CampaignFile, studied: Studied, folder: Path, about: dict[str, Any]) -> ContingencyStudy:
+    """`folder` is what the commands that replay the runs name."""
+    rows, load_points, points = [], [], []
+    for index, (variant, year) in enumerate(zip(file.variants, studied.years, strict=True)):
+        cells = {key: as_yaml(one) if isinstance(one, dict | list) else one for key, one in variant.point.items()}
+        for row in year.rows():
+            faults = json.dumps([{"element": row["element"], "repair_minutes": row["repair_minutes"]}])
+            command = ["restorsim", "run", (_home(folder, index) / SCENARIO).as_posix(), "--set", f"faults={faults}"]
+            rows.append(cells | row | {"replay": shlex.join(command)})
+        table = year.load_points()
+        load_points.append(table.assign(**cells)[[*cells, *table.columns]])
+        as_set = {key: as_yaml(value) for key, value in variant.point.items()}
+        points.append(
+            {"point": variant.point, "point_as_set": as_set, "runs": len(year.results), "annual": year.annual()}
+        )
+    first = file.variants[0].file
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "study": file.name,
+        "description": file.campaign.description or first.scenario.description,
+        "feeder": first.feeder.name,
+        "strategy": file.variants[0].label,
+        "seed": first.scenario.seed,
+        "customers": float(studied.years[0].customers.sum()),
+        "runs": len(rows),
+        "failed": sum(row["status"] != "ok" for row in rows),
+        "annual": points[0]["annual"],
+        "points": points,
+        **studied.versions,
+        **about,
+    }
+    return ContingencyStudy(finite(summary), pd.DataFrame(rows), pd.concat(load_points, ignore_index=True))
+
+
+def write_study(study: ContingencyStudy, file: CampaignFile, studied: Studied, folder: Path) -> None:
+    (folder / REPORT).unlink(missing_ok=True)
+    for index, (variant, model) in enumerate(zip(file.variants, studied.models, strict=True)):
+        for name, content in scenario_files(variant.file, model, random_faults=None).items():
+            write_file(_home(folder, index) / name, content)
+    for table in _TABLES:
+        write_csv(folder / f"{table}.csv", getattr(study, table))
+    write_file(folder / SUMMARY, to_json(study.summary))

@@ -1,0 +1,135 @@
+"""Running every failure of each variant, in a store that resumes."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from restorsim.campaigns.provenance import describe_versions, version_warnings
+from restorsim.campaigns.resuming import Execution
+from restorsim.campaigns.store import open_store
+from restorsim.campaigns.worker_payload import pack_campaign
+from restorsim.errors import InputError, InputProblem
+from restorsim.plant.failure_rates import FailureRate, failure_rates, rate_notes
+from restorsim.plant.model import Model
+from restorsim.reliability.annual import Year
+from restorsim.reliability.automation import Poles, SavingEstimate, best_switches
+from restorsim.reliability.failures import contingencies_of, temporary_interruptions
+from restorsim.scenario.campaign import CampaignFile
+from restorsim.scenario.loading import load_scenario
+from restorsim.scenario.trial import find_places
+from restorsim.sim.packing import versions
+
+AUTOMATION_FOLDER = "automation"
+
+
+@dataclass(frozen=True, eq=False)
+class Studied:
+    """Lists follow the variants."""
+
+    years: list[Year]
+    models: list[Model]
+    warnings: list[str]
+    versions: dict[str, Any]
+
+
+def run_study(file: CampaignFile, folder: Path, execution: Execution) -> Studied:
+    packed = pack_campaign(file)
+    rates = {model: failure_rates(model) for model in dict.fromkeys(packed.models)}
+    listed = [contingencies_of(model.network, rates[model]) for model in packed.models]
+    if not any(listed):
+        reason, fix = "has nothing that can fail", "Give some elements a rate above 0 under network.reliability."
+        raise InputError(InputProblem(file=str(packed.models[0].feeder.master), reason=reason, fix=fix))
+    failures = tuple(tuple((one.elements[0], one.repair_minutes) for one in own) for own in listed)
+    for inputs, own in zip(packed.inputs, failures, strict=True):
+        inputs["files"]["the list of failures"] = _digest(own)
+    payload = replace(packed.payload, failures=failures, key=packed.payload.key + _digest(failures))
+    counts = list(map(len, listed))
+    with open_store(folder) as store:
+        store.claim(packed.inputs)
+        execution.complete(store, payload, counts, file.campaign.trial_limit_seconds)
+        results, batches = list(store.results(max(counts))), store.batches(max(counts))
+    years = []
+    for index, (variant, model) in enumerate(zip(file.variants, packed.models, strict=True)):
+        network, own_results = model.network, [result for result in results if result.job.variant == index]
+        customers = find_places(variant.file, network).customers
+        temporary = temporary_interruptions(network, rates[model], customers)
+        years.append(Year(network, customers, listed[index], own_results, temporary))
+    notes = [note for model, own in rates.items() for note in (*rate_notes(model, own), *_layout_notes(model, own))]
+    notes = [*version_warnings(batches, versions()), *(note for year in years for note in year.caveats()), *notes]
+    warnings = list(dict.fromkeys([*notes, *packed.warnings]))
+    return Studied(years, packed.models, warnings, describe_versions(batches, versions()))
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(repr(content).encode()).hexdigest()
+
+
+def _layout_notes(model: Model, rates: dict[str, FailureRate]) -> list[str]:
+    network, notes = model.network, []
+    if not network.normally_open:
+        notes.append("There is no tie, so load beyond a fault waits for its repair. Try one with network.add_ties.")
+    if not any(branch.is_protective for branch in network.branches):
+        notes.append(
+            "There is no fuse, recloser or relay, so the nearest remote switch or the source clears each fault, and "
+            "temporary faults count for nothing. Name them under network.protection and network.fuses."
+        )
+    if not network.manual:
+        notes.append("Every switch is taken as remote controlled. List those that are not under network.manual.")
+    blocks = network.protection_blocks
+    primary = set(blocks.of_bus[:-1][network.bus_is_primary].tolist())
+    services = (network.branch[name] for name, rate in rates.items() if rate.per_year)
+    if count := sum(
+        not network.is_primary(one) and bool(blocks.behind_devices(one.name) & primary) for one in services
+    ):
+        notes.append(
+            f"{count} secondary lines and service transformers have no fuse of their own, so each takes out a primary "
+            "block. Name the transformers under network.fuses, or give them no rate."
+        )
+    return notes
+
+
+def automate(
+    file: CampaignFile, base: Year, count: int, folder: Path, execution: Execution
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """For the first variant: each switch with the closed loop's saving up to and with it, and any warnings."""
+    variant = file.variants[0]
+    chosen = best_switches(SavingEstimate(base, variant.file.scenario), count)
+    warnings = []
+    if len(chosen) < count:
+        warnings.append(
+            f"By the estimate, remote control saves customer minutes at only {len(chosen)} manual switches."
+        )
+    if not chosen:
+        return [], warnings
+    remote, variants = list(variant.file.scenario.network.remote), []
+    for poles, _ in chosen:
+        remote += poles
+        document = variant.file.document.with_values({"network.remote": list(remote)})
+        variants.append(replace(variant, point={"remote": len(remote)}, file=load_scenario(document)))
+    switches: list[Poles] = [poles for poles, _ in chosen]
+    own_folder = folder / AUTOMATION_FOLDER / _digest(switches)[:12]
+    studied = run_study(replace(file, variants=tuple(variants)), own_folder, execution)
+    rows = []
+    for (poles, estimated), year in zip(chosen, studied.years, strict=True):
+        rows.append(
+            {
+                "switch": " ".join(poles),
+                "saved_customer_minutes": _saving(base, year),
+                "estimated_customer_minutes": estimated,
+                "annual": year.annual(),
+            }
+        )
+        warnings += [
+            f"With {poles[0]} automated: {note}" for note in year.caveats() if note not in list(base.caveats())
+        ]
+    return rows, warnings
+
+
+def _saving(base: Year, automated: Year) -> float:
+    """Over the failures that finished in both, so that a run which failed is not taken for a saving."""
+    before = {one: figures["customer_minutes_lost"] for one, figures in base.finished}
+    pairs = ((one, figures["customer_minutes_lost"]) for one, figures in automated.finished if one in before)
+    return float(sum(one.failures_per_year * (before[one] - minutes) for one, minutes in pairs))

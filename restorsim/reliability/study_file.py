@@ -1,0 +1,48 @@
+"""From a scenario, a feeder or a file with a sweep to the scenarios of a contingency study."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from restorsim.errors import InputError
+from restorsim.scenario.bundled import find
+from restorsim.scenario.campaign import CampaignFile, is_campaign, load_campaign
+from restorsim.scenario.document import Document, read_document
+from restorsim.scenario.loading import Source, load_feeder
+
+OWN_KEYS = {"faults": None, "random_faults": {"count": 0}, "second_strike": None, "steps": "auto"}
+"""What the study sets itself. A scenario needs some fault, and a count of 0 is one that never comes."""
+
+
+def load_study(subject: Source, overrides: Mapping[str, Any]) -> CampaignFile:
+    """It has a variant for each point of the sweep."""
+    document = _open(subject)
+    if not is_campaign(document):
+        outer = {key: value for key, value in document.data.items() if key == "sweep"}
+        inner = {key: value for key, value in document.data.items() if key != "sweep"}
+        places = {
+            key if key[0] in outer else ("scenario", *key): place for key, place in document.places.items() if key
+        }
+        document = replace(document, data=outer | {"scenario": inner}, places=places)
+    given = {key: value for key, value in overrides.items() if _section(key) not in OWN_KEYS}
+    file = load_campaign(document, given | OWN_KEYS)
+    if len({variant.label for variant in file.variants}) > 1:
+        fix = "Keep one, and make a study for each."
+        raise InputError(document.problem(("strategies",), None, "lists several, but a study has one strategy", fix))
+    return file
+
+
+def _section(dotted: str) -> str:
+    return dotted.split(".")[0].split("[")[0]
+
+
+def _open(subject: Source) -> Document:
+    if isinstance(subject, Mapping):
+        return Document(dict(subject), "scenario", Path.cwd())
+    path = find(str(subject), Path.cwd(), "contingency study", "scenario", "campaign")
+    if path and path.suffix.lower() in (".yaml", ".yml") and "master" not in (document := read_document(path)).data:
+        return document
+    return Document({"feeder": str(subject)}, load_feeder(subject).name + ".yaml", Path.cwd())

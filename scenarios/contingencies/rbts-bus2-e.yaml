@@ -1,0 +1,10 @@
+description: 'RBTS Bus 2, case E: disconnects, fuses, ties, transformers replaced in 10 hours'
+feeder: rbts-bus2
+network:
+  switches: 'Dis*'
+  fuses: 'Lat*'
+  reliability: {elements: 'Transformer.*', repair_minutes: 600}
+# The textbook's rules: no cold load, and any number of switches in one hour.
+clpu: {peak: 1}
+field: {manual_minutes: 60}
+limits: {operations_per_step: .inf}

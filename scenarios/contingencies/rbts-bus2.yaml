@@ -1,0 +1,9 @@
+description: 'RBTS Bus 2, case A: disconnects, fuses, ties'
+feeder: rbts-bus2
+network:
+  switches: 'Dis*'
+  fuses: 'Lat*'
+# The textbook's rules: no cold load, and any number of switches in one hour.
+clpu: {peak: 1}
+field: {manual_minutes: 60}
+limits: {operations_per_step: .inf}

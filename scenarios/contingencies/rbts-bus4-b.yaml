@@ -1,0 +1,8 @@
+description: 'RBTS Bus 4, case B: no disconnects, no fuses, no ties'
+feeder: rbts-bus4
+network:
+  leave_out: 'NO*'
+# The textbook's rules: no cold load, and any number of switches in one hour.
+clpu: {peak: 1}
+field: {manual_minutes: 60}
+limits: {operations_per_step: .inf}
