@@ -98,6 +98,29 @@ def test_names_stay_text(browser):
         assert NASTY in page.inner_text("main") and page.locator("img, main b").count() == 0
 
 
+def test_the_diagram_is_searched_by_name(browser):
+    restorsim.run("multi-tier-single-fault", out="out", overrides={"steps": 1})
+    with opened(browser) as page:
+        page.fill("#find", "sw4")
+        ring, switch = (page.locator(one).bounding_box() for one in ("[data-found] circle", "[data-switch='Line.Sw4']"))
+        assert ring["x"] + ring["width"] / 2 == pytest.approx(switch["x"] + switch["width"] / 2, abs=1)
+        page.fill("#find", "no such thing")
+        assert page.locator("[data-found]").count() == 0 and page.get_attribute("#find", "aria-invalid") == "true"
+
+
+def test_a_contingency_report_opens_with_the_year_and_the_worst_failures(browser):
+    study = restorsim.contingencies("rbts-bus2-f", out="out", workers=1)
+    for width in (360, 1366):
+        with opened(browser, width) as page:
+            assert page.locator(".figures dd").all_inner_texts()[:2] == ["0.6024", "596.04"]
+            worst = study.contingencies.nlargest(10, "customer_minutes_per_year").element
+            assert [text.split()[0] for text in page.locator("#worst tbody th").all_inner_texts()] == list(worst)
+            before = page.inner_html("#diagram")
+            page.get_by_text("What cannot be restored").click()
+            assert page.inner_html("#diagram") != before and "Does not fail" in page.inner_html("#diagram")
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
 @pytest.mark.parametrize("width", [360, 1366])
 @pytest.mark.parametrize("kind", ["run", "blackout", "campaign"])
 def test_no_label_overlaps_or_is_cut_off(browser, kind, width):

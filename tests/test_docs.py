@@ -21,6 +21,7 @@ def test_the_shipped_json_schema_is_current():
     )
 
 
+@pytest.mark.slow
 def test_the_tutorial_works_as_written(cli):
     """Each block is run in turn. One of YAML or Python that starts with a file's name is saved as that file."""
     docs = Path(make_reference.__file__).parent

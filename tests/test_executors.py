@@ -92,6 +92,7 @@ def quiet(**settings):
     return os.environ | {"DASK_LOGGING__DISTRIBUTED": "critical"} | settings
 
 
+@pytest.mark.slow
 def test_two_workers_stopped_by_a_kill_ctrl_c_and_a_full_disk_then_resumed(one_worker, cli):
     import resource
 
@@ -113,6 +114,7 @@ def test_two_workers_stopped_by_a_kill_ctrl_c_and_a_full_disk_then_resumed(one_w
     pd.testing.assert_frame_equal(trials_in("out"), one_worker)
 
 
+@pytest.mark.slow
 def test_dask_without_the_feeders_files_and_with_a_worker_killed(one_worker):
     pytest.importorskip("distributed")
     shutil.copytree(load_feeder("ieee123").master.parent.parent, "feeders")

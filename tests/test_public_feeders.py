@@ -63,6 +63,7 @@ def each_model_read_once():
 
 
 @pytest.mark.parametrize("name", MASTERS)
+@pytest.mark.slow
 def test_inspect_validate_init_and_run_with_nothing_written_beside_the_model(copied, name):
     folder, before = copied
     master = folder / name

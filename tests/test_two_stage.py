@@ -44,6 +44,7 @@ def test_the_model_has_the_published_losses_and_lowest_voltage():
 
 
 @pytest.mark.parametrize("name", sharing_runs(f"two-stage-{case}" for case in PAPER))
+@pytest.mark.slow
 def test_the_papers_scenarios_are_matched_or_beaten(name):
     run, case = bundled_run(name), name.removeprefix("two-stage-")
     in_faulted_blocks = run.unserved.query("cause == 'fault'").unserved_kw.sum()

@@ -104,6 +104,7 @@ def test_a_fault_in_meshed_sub_transmission(isolate, operations):
 
 
 @pytest.mark.parametrize("name", sharing_runs(name for name in bundled("scenario") if "906" not in name))
+@pytest.mark.slow
 def test_the_corrected_model_holds_over_every_step_of_the_bundled_runs(name):
     run = bundled_run(name)
     found = restorsim.validate(run.save("run"))

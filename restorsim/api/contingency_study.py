@@ -56,7 +56,7 @@ def contingencies(
         about = {"automation": chosen, "warnings": [*warnings, *studied.warnings]}
         study = gather(file, studied, Path("OUT") if out is None else folder, about)
         if out is not None:
-            write_study(study, file, studied, folder)
+            write_study(study, folder)
             if report:
                 write_report(study, folder, studied.models[0])
     return study

@@ -10,7 +10,7 @@ from restorsim.scenario.strategies import STRATEGIES
 
 
 def list_bundled() -> pd.DataFrame:
-    """The bundled scenarios, campaigns, contingency studies and feeders, and the strategies: kind, name and description."""
+    """What is bundled, and the strategies: kind, name and description."""
     rows = [
         (kind, name, str(read_document(path).data.get("description", "")))
         for kind in ("scenario", "campaign", "contingency study", "feeder")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
@@ -15,9 +14,12 @@ from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.plant.model import Model
 from restorsim.records.files import REPORT, file_stem, write_file
 from restorsim.records.run import Run
+from restorsim.reliability.results import CONTINGENCIES, ContingencyStudy
 from restorsim.reports.campaign_charts import Compared, campaign_charts
+from restorsim.reports.charts import Chart
 from restorsim.reports.diagram import Diagram
-from restorsim.reports.pages import campaign_page, run_page
+from restorsim.reports.pages import campaign_page, run_page, study_page
+from restorsim.reports.reliability_figures import Assessed, heat_map, reliability_charts
 from restorsim.reports.run_charts import run_charts
 from restorsim.studies.playback import Playback, play_back
 
@@ -40,67 +42,110 @@ if TYPE_CHECKING:
 else:
     axes = _ImportedOnUse("matplotlib.axes")
 
-Result = Run | Campaign
+Result = Run | Campaign | ContingencyStudy
 _FORMATS = ("svg", "png")
-_DIAGRAM = "diagram"
 _played: WeakKeyDictionary[Run, Playback] = WeakKeyDictionary()
 
 
 class _Figures:
-    def __init__(self, result: Result, model: Model | None = None) -> None:
-        self._result = result
-        if isinstance(result, Run):
-            self._playback = _played[result] = _played.get(result) or play_back(result, model)
-            self.charts = run_charts(result, self._playback.network, self._playback.linear)
-        else:
-            self._compared = Compared(result.summary, result.trials.assign(variant=result.variants), result.curves)
-            self.charts = campaign_charts(self._compared)
-        self.names = [chart.name for chart in self.charts]
-        if isinstance(result, Run):
-            self.names.insert(0, _DIAGRAM)
+    """The page and the figures of one kind of result."""
+
+    charts: list[Chart]
+    maps: Sequence[str] = ()
 
     def page(self) -> str:
-        if isinstance(self._result, Run):
-            return run_page(self._result, self._playback.network, self.charts)
-        return campaign_page(self._compared, self.charts, verdicts(self._result))
+        raise NotImplementedError
 
-    @cached_property
-    def _diagram(self) -> dict[str, Any]:
-        assert isinstance(self._result, Run)
-        return Diagram(self._result, self._playback.network).data()
+    def draw_map(self, name: str, axis: axes.Axes, step: int | None) -> None:
+        raise NotImplementedError
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.maps, *(chart.name for chart in self.charts)]
 
     def draw(self, name: str, axis: axes.Axes | None, step: int | None = None) -> axes.Axes:
         # matplotlib is slow to import, and the page does not need it.
         from matplotlib.figure import Figure
 
-        from restorsim.reports.drawing import draw_chart, draw_diagram
+        from restorsim.reports.drawing import draw_chart
 
         if name not in self.names:
             fix = suggest(name, self.names, f"Choose from {', '.join(self.names)}.")
             raise InputError(InputProblem(key="figure", value=name, reason="is not one of this result's", fix=fix))
-        axis = axis or Figure(figsize=(7, 5.5 if name == _DIAGRAM else 4), layout="constrained").subplots()
-        if name != _DIAGRAM:
+        axis = axis or Figure(figsize=(7, 5.5 if name in self.maps else 4), layout="constrained").subplots()
+        if name in self.maps:
+            self.draw_map(name, axis, step)
+        else:
             draw_chart(next(chart for chart in self.charts if chart.name == name), axis)
-            return axis
-        last = len(self._diagram["frames"]) - 1
-        if step is not None and step not in range(last + 1):
-            raise InputError(InputProblem(key="step", value=step, reason="is out of range", fix=f"Use 0 to {last}."))
-        draw_diagram(self._diagram, last if step is None else step, axis)
         return axis
 
 
-def _loaded(subject: Result | str | Path) -> Result:
-    if isinstance(subject, Result):
-        return subject
-    return Campaign.load(subject) if (Path(subject) / STORE).is_file() else Run.load(subject)
+class _RunFigures(_Figures):
+    maps = ("diagram",)
+
+    def __init__(self, run: Run, model: Model | None) -> None:
+        playback = _played[run] = _played.get(run) or play_back(run, model)
+        self._run, self._network = run, playback.network
+        self.charts = run_charts(run, playback.network, playback.linear)
+
+    def page(self) -> str:
+        return run_page(self._run, self._network, self.charts)
+
+    def draw_map(self, name: str, axis: axes.Axes, step: int | None) -> None:
+        from restorsim.reports.drawing import draw_diagram
+
+        last = len(self._run.steps) - 1
+        if step is not None and step not in range(last + 1):
+            raise InputError(InputProblem(key="step", value=step, reason="is out of range", fix=f"Use 0 to {last}."))
+        draw_diagram(Diagram(self._run, self._network).data(), last if step is None else step, axis)
+
+
+class _CampaignFigures(_Figures):
+    def __init__(self, campaign: Campaign) -> None:
+        self._campaign = campaign
+        self._compared = Compared(campaign.summary, campaign.trials.assign(variant=campaign.variants), campaign.curves)
+        self.charts = campaign_charts(self._compared)
+
+    def page(self) -> str:
+        return campaign_page(self._compared, self.charts, verdicts(self._campaign))
+
+
+class _StudyFigures(_Figures):
+    def __init__(self, study: ContingencyStudy, model: Model | None) -> None:
+        network = (model or study._model()).network
+        runs = study.contingencies.head(study.summary["points"][0]["runs"])
+        self._assessed = Assessed(study.summary, runs, study.load_points.head(len(network.loads)), study.worst())
+        self._heat_map = heat_map(self._assessed, network)
+        self.maps = [layer["name"] for layer in self._heat_map["layers"]]
+        self.charts = reliability_charts(self._assessed)
+
+    def page(self) -> str:
+        return study_page(self._assessed, self._heat_map, self.charts)
+
+    def draw_map(self, name: str, axis: axes.Axes, step: int | None) -> None:
+        from restorsim.reports.drawing import draw_heat_map
+
+        draw_heat_map(self._heat_map, self._heat_map["layers"][self.maps.index(name)], axis)
+
+
+def _figures(subject: Result | str | Path, model: Model | None = None) -> _Figures:
+    if not isinstance(subject, Result):
+        folder = Path(subject)
+        kind = (
+            ContingencyStudy if (folder / CONTINGENCIES).is_file() else Campaign if (folder / STORE).is_file() else Run
+        )
+        return _figures(kind.load(folder))
+    if isinstance(subject, Campaign):
+        return _CampaignFigures(subject)
+    return _RunFigures(subject, model) if isinstance(subject, Run) else _StudyFigures(subject, model)
 
 
 def write_report(result: Result, folder: Path, model: Model | None = None) -> None:
-    write_file(folder / REPORT, _Figures(result, model).page())
+    write_file(folder / REPORT, _figures(result, model).page())
 
 
 def report(folder: str | Path, *, figures: str | Sequence[str] = ()) -> Path:
-    """Write `report.html` in the folder of a run or a campaign, from that folder alone, and return its path.
+    """Write `report.html` in the folder of a run, a campaign or a study, from that folder alone, and return its path.
 
     With `figures`, any of `svg` and `png`, each figure is also saved under `figures/` there.
     """
@@ -109,7 +154,7 @@ def report(folder: str | Path, *, figures: str | Sequence[str] = ()) -> Path:
         raise InputError(
             InputProblem(key="--figures", value=figures, reason="is not a format", fix="Use svg, png or svg,png.")
         )
-    folder, found = Path(folder), _Figures(_loaded(folder))
+    folder, found = Path(folder), _figures(folder)
     write_file(folder / REPORT, found.page())
     for name in found.names if kinds else ():
         from restorsim.reports.style import render
@@ -123,8 +168,8 @@ def report(folder: str | Path, *, figures: str | Sequence[str] = ()) -> Path:
 def plot(
     result: Result | str | Path, figure: str, *, ax: axes.Axes | None = None, step: int | None = None
 ) -> axes.Axes:
-    """Draw one figure of a run, a campaign or its folder on a matplotlib axis, or on a new one, and return the axis.
+    """Draw one figure of a result or of its folder on a matplotlib axis, or on a new one, and return the axis.
 
     The names are in docs/reports.md. `step` is for a run's `diagram`, and is the last by default.
     """
-    return _Figures(_loaded(result)).draw(figure, ax, step)
+    return _figures(result).draw(figure, ax, step)

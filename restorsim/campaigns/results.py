@@ -131,6 +131,7 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
     summary = {
         "format_version": SUMMARY_FORMAT_VERSION,
         "campaign": file.name,
+        "description": file.campaign.description,
         "trials": file.campaign.trials,
         "seed": file.variants[0].file.scenario.seed,
         "failed": int((trials["status"] != "ok").sum()),

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import json
 import shlex
-from dataclasses import dataclass
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,14 @@ import pandas as pd
 
 from restorsim.campaigns.store import STORE
 from restorsim.errors import InputError, InputProblem
+from restorsim.plant.model import Model
 from restorsim.records.files import REPORT, check_free, finite, read_csv, to_json, write_csv, write_file
-from restorsim.records.run import MODEL_FOLDER, SCENARIO, SUMMARY
+from restorsim.records.run import FEEDER, MODEL_FOLDER, SCENARIO, SUMMARY
 from restorsim.records.wording import as_table, notebook_notes, notebook_tables
 from restorsim.reliability.running import AUTOMATION_FOLDER, Studied
 from restorsim.scenario.campaign import CampaignFile
 from restorsim.scenario.document import as_yaml
+from restorsim.scenario.loading import load_feeder
 from restorsim.sim.packing import scenario_files
 
 FORMAT_VERSION = 1
@@ -39,6 +43,8 @@ class ContingencyStudy:
     summary: dict[str, Any]
     contingencies: pd.DataFrame
     load_points: pd.DataFrame
+    _files: Mapping[str, bytes] = field(default_factory=dict)
+    """The scenario and model of each point, by their paths in the study's folder."""
 
     def __repr__(self) -> str:
         return (
@@ -56,6 +62,13 @@ class ContingencyStudy:
         cost = ["customer_minutes_per_year", "energy_kwh_per_year"]
         return rows.sort_values(cost, ascending=False, kind="stable").head(count)
 
+    def _model(self) -> Model:
+        """That of the first point."""
+        with tempfile.TemporaryDirectory() as scratch:
+            for name, content in self._files.items():
+                write_file(Path(scratch) / name, content)
+            return Model(load_feeder(Path(scratch) / MODEL_FOLDER / FEEDER))
+
     @classmethod
     def load(cls, folder: str | Path) -> ContingencyStudy:
         """Read a finished study's folder."""
@@ -64,12 +77,13 @@ class ContingencyStudy:
             summary = json.loads((folder / SUMMARY).read_bytes())
             is_newer = summary["format_version"] > FORMAT_VERSION
             tables = [read_csv(folder / f"{table}.csv", _TEXT_COLUMNS) for table in _TABLES]
+            files = {f"{MODEL_FOLDER}/{path.name}": path.read_bytes() for path in (folder / MODEL_FOLDER).iterdir()}
         except (OSError, ValueError, KeyError, TypeError) as error:
             reason, fix = f"is not a finished contingency study ({error})", "Run its command again to finish it."
             raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
         if is_newer:
             raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
-        return cls(summary, *tables)
+        return cls(summary, tables[0], tables[1], files)
 
 
 def _home(folder: Path, point: int) -> Path:
@@ -105,17 +119,22 @@ def gather(file: CampaignFile, studied: Studied, folder: Path, about: dict[str, 
         "failed": sum(row["status"] != "ok" for row in rows),
         "annual": points[0]["annual"],
         "points": points,
+        "caveats": studied.caveats,
         **studied.versions,
         **about,
     }
-    return ContingencyStudy(finite(summary), pd.DataFrame(rows), pd.concat(load_points, ignore_index=True))
+    files = {
+        (_home(Path(), index) / name).as_posix(): content
+        for index, (variant, model) in enumerate(zip(file.variants, studied.models, strict=True))
+        for name, content in scenario_files(variant.file, model, random_faults=None).items()
+    }
+    return ContingencyStudy(finite(summary), pd.DataFrame(rows), pd.concat(load_points, ignore_index=True), files)
 
 
-def write_study(study: ContingencyStudy, file: CampaignFile, studied: Studied, folder: Path) -> None:
+def write_study(study: ContingencyStudy, folder: Path) -> None:
     (folder / REPORT).unlink(missing_ok=True)
-    for index, (variant, model) in enumerate(zip(file.variants, studied.models, strict=True)):
-        for name, content in scenario_files(variant.file, model, random_faults=None).items():
-            write_file(_home(folder, index) / name, content)
+    for name, content in study._files.items():
+        write_file(folder / name, content)
     for table in _TABLES:
         write_csv(folder / f"{table}.csv", getattr(study, table))
     write_file(folder / SUMMARY, to_json(study.summary))

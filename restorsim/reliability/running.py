@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from restorsim.campaigns.provenance import describe_versions, version_warnings
 from restorsim.campaigns.resuming import Execution
 from restorsim.campaigns.store import open_store
@@ -32,6 +34,8 @@ class Studied:
     years: list[Year]
     models: list[Model]
     warnings: list[str]
+    caveats: list[str]
+    """The warnings that bear on the annual figures themselves."""
     versions: dict[str, Any]
 
 
@@ -57,10 +61,13 @@ def run_study(file: CampaignFile, folder: Path, execution: Execution) -> Studied
         customers = find_places(variant.file, network).customers
         temporary = temporary_interruptions(network, rates[model], customers)
         years.append(Year(network, customers, listed[index], own_results, temporary))
-    notes = [note for model, own in rates.items() for note in (*rate_notes(model, own), *_layout_notes(model, own))]
-    notes = [*version_warnings(batches, versions()), *(note for year in years for note in year.caveats()), *notes]
-    warnings = list(dict.fromkeys([*notes, *packed.warnings]))
-    return Studied(years, packed.models, warnings, describe_versions(batches, versions()))
+    caveats = [*version_warnings(batches, versions()), *(note for year in years for note in year.caveats())]
+    caveats = list(
+        dict.fromkeys([*caveats, *(note for model, own in rates.items() for note in rate_notes(model, own))])
+    )
+    notes = [note for model, own in rates.items() for note in _layout_notes(model, own)]
+    warnings = list(dict.fromkeys([*caveats, *notes, *packed.warnings]))
+    return Studied(years, packed.models, warnings, caveats, describe_versions(batches, versions()))
 
 
 def _digest(content: object) -> str:
@@ -79,11 +86,11 @@ def _layout_notes(model: Model, rates: dict[str, FailureRate]) -> list[str]:
     if not network.manual:
         notes.append("Every switch is taken as remote controlled. List those that are not under network.manual.")
     blocks = network.protection_blocks
-    primary = set(blocks.of_bus[:-1][network.bus_is_primary].tolist())
-    services = (network.branch[name] for name, rate in rates.items() if rate.per_year)
-    if count := sum(
-        not network.is_primary(one) and bool(blocks.behind_devices(one.name) & primary) for one in services
-    ):
+    # A block with one load has only that to lose, whichever of its elements fails.
+    is_shared = np.bincount(blocks.of_load, minlength=blocks.count) > 1
+    shared = {block for block in blocks.of_bus[:-1][network.bus_is_primary].tolist() if is_shared[block]}
+    services = (name for name, rate in rates.items() if rate.per_year and not network.is_primary(network.branch[name]))
+    if count := sum(bool(blocks.behind_devices(name) & shared) for name in services):
         notes.append(
             f"{count} secondary lines and service transformers have no fuse of their own, so each takes out a primary "
             "block. Name the transformers under network.fuses, or give them no rate."

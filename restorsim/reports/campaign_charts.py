@@ -131,7 +131,7 @@ def _spreads(entries: list[Any], at: str) -> Iterator[Chart]:
         )
 
 
-def _along(entries: list[Any], key: str) -> tuple[list[Any], str]:
+def along_key(entries: list[Any], key: str) -> tuple[list[Any], str]:
     """The entries that have every other swept key at its first value, and a sentence that says so."""
     others = {name: value for name, value in point_of(entries[0]).items() if name != key}
     along = [entry for entry in entries if others.items() <= point_of(entry).items()]
@@ -142,7 +142,7 @@ def _risk_trade(entries: list[Any]) -> Iterator[Chart]:
     """A null risk is each strategy's own default, which has no one place in the order, so it is left out."""
     if _RISK not in point_of(entries[0]):
         return
-    along, held = _along(entries, _RISK)
+    along, held = along_key(entries, _RISK)
     stated = sorted((one for one in along if one["point"][_RISK] is not None), key=lambda one: one["point"][_RISK])
     series = []
     for index, label in enumerate(dict.fromkeys(entry["strategy"] for entry in along)):
@@ -162,17 +162,21 @@ def _risk_trade(entries: list[Any]) -> Iterator[Chart]:
     )
 
 
+def sweep_axis(entries: list[Any], key: str) -> tuple[list[int], list[float], list[str]]:
+    """The entries' order along a swept key, their x values in that order, and their names if it is no quantity."""
+    values = [entry["point"][key] for entry in entries]
+    if all(isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < 1e300 for value in values):
+        return sorted(range(len(values)), key=values.__getitem__), sorted(map(float, values)), []
+    places = range(len(values))
+    return list(places), list(map(float, places)), [without_quotes(point_of(entry)[key]) for entry in entries]
+
+
 def _sweeps(entries: list[Any]) -> Iterator[Chart]:
     """Each swept key in turn, with the others at their first values."""
     for key in point_of(entries[0]):
-        along, held = _along(entries, key)
+        along, held = along_key(entries, key)
         labels = list(dict.fromkeys(entry["strategy"] for entry in along))
-        values = [entry["point"][key] for entry in along if entry["strategy"] == labels[0]]
-        is_quantity = all(
-            isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < 1e300 for value in values
-        )
-        x = list(map(float, values if is_quantity else range(len(values))))
-        order = sorted(range(len(x)), key=x.__getitem__)
+        order, x, names = sweep_axis([entry for entry in along if entry["strategy"] == labels[0]], key)
         for figure, (name, title, unit) in _FIGURES.items():
             series = []
             for index, label in enumerate(labels):
@@ -181,13 +185,8 @@ def _sweeps(entries: list[Any]) -> Iterator[Chart]:
                     [float("nan") if own[at][part] is None else own[at][part] for at in order]
                     for part in ("mean", "ci95_low", "ci95_high")
                 )
-                series.append(Series(label, sorted(x), y, low, high, shape="points", **style_of(index)))
+                series.append(Series(label, x, y, low, high, shape="points", **style_of(index)))
             note = f"Means with 95 % intervals.{held} {failure_caveat(along)}".rstrip()
-            names = (
-                ()
-                if is_quantity
-                else [without_quotes(point_of(entry)[key]) for entry in along if entry["strategy"] == labels[0]]
-            )
             yield Chart(
                 f"{name}-by-{key}", f"{title} by {key}", key, f"{title} ({unit})", series, x_names=names, note=note
             )

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from restorsim.reports.charts import Chart
-from restorsim.reports.style import ALARM, DEAD, INK, literal
+from restorsim.reports.style import ALARM, DEAD, INK, UPSTREAM, literal
 
 
 def draw_chart(chart: Chart, axis: Axes) -> None:
@@ -42,7 +42,7 @@ def draw_chart(chart: Chart, axis: Axes) -> None:
     if chart.spreads:
         axis.set_yticks(range(len(chart.spreads)), [literal(spread.label) for spread in chart.spreads])
         axis.set_ylim(len(chart.spreads) - 0.5, -0.5)
-    else:
+    elif any(series.label for series in chart.series):
         axis.legend(frameon=False, fontsize="small")
     if chart.x_names:
         axis.set_xticks(range(len(chart.x_names)), list(map(literal, chart.x_names)))
@@ -63,15 +63,14 @@ def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
         (one["line"], *((DEAD, "dotted") if one["name"] in frame["open"] else (colours[one["block"]], "solid")))
         for one in data["switches"]
     ]
-    corners = [np.reshape(line, (-1, 2)) for line, _, _ in lines]
-    axis.add_collection(
-        LineCollection(corners, colors=[one[1] for one in lines], linestyles=[one[2] for one in lines], linewidths=1.6)
-    )
+    _draw_lines(lines, axis)
     legend: list[Any] = [
         Line2D([], [], color=one["colour"], label=literal(one["name"]))
         for index, one in enumerate(data["sources"])
         if one["listed"] and index in frame["source"]
     ]
+    if UPSTREAM in colours:
+        legend.append(Line2D([], [], color=UPSTREAM, linewidth=1, label="Supply to the substations"))
     legend += [Line2D([], [], color=DEAD, label="No supply")]
     units = [unit for unit in data["units"] if unit["source"] and unit["source"] not in frame["open"]]
     for label, items, marker, face, edge, size in (
@@ -88,10 +87,40 @@ def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
                     x, y, size, marker=marker, facecolors=face, edgecolors=edge, linewidths=0.9, zorder=3, label=label
                 )
             )
+    _finish_map(
+        axis, legend, f"Step {step}, minute {data['minutes'][step]:g}: {data['served_kw'][step]:,.0f} kW served"
+    )
+
+
+def draw_heat_map(data: dict[str, Any], layer: dict[str, Any], axis: Axes) -> None:
+    colours = [colour or DEAD for colour in layer["colours"]]
+    blocks = list(zip(data["blocks"], colours, strict=True))
+    lines = [(line, colour, "solid") for block, colour in blocks for line in block["lines"]]
+    lines += [
+        (one["line"], *((DEAD, "dotted") if one["is_tie"] else (colours[one["block"]], "solid")))
+        for one in data["switches"]
+    ]
+    _draw_lines(lines, axis)
+    if loaded := [(*block["at"], colour) for block, colour in blocks if block["kw"]]:
+        x, y, faces = zip(*loaded, strict=True)
+        axis.scatter(x, y, 20, faces, zorder=3)
+    legend = [Line2D([], [], color=colour, label=label) for label, colour in (*layer["key"], (layer["without"], DEAD))]
+    _finish_map(axis, legend, f"{layer['title']} ({layer['unit']})")
+
+
+def _draw_lines(lines: list[Any], axis: Axes) -> None:
+    """Each is its corners, a colour and a dash. What only supplies the substations is thin, and under the rest."""
+    lines = sorted(lines, key=lambda line: line[1] != UPSTREAM)
+    corners, colours = [np.reshape(line[0], (-1, 2)) for line in lines], [line[1] for line in lines]
+    widths = [1 if colour == UPSTREAM else 1.8 for colour in colours]
+    axis.add_collection(
+        LineCollection(corners, colors=colours, linestyles=[one[2] for one in lines], linewidths=widths)
+    )
+
+
+def _finish_map(axis: Axes, legend: list[Any], title: str) -> None:
     axis.legend(handles=legend, frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
     axis.autoscale()
     axis.yaxis.set_inverted(True)
-    axis.set(
-        aspect="equal", title=f"Step {step}, minute {data['minutes'][step]:g}: {data['served_kw'][step]:,.0f} kW served"
-    )
+    axis.set(aspect="equal", title=title)
     axis.set_axis_off()

@@ -16,11 +16,22 @@ from markupsafe import Markup
 from restorsim.network.model import Network
 from restorsim.records.files import finite
 from restorsim.records.run import Run
-from restorsim.records.wording import failure_caveat, kw, mean_with_margin, number, percent, point_name, point_of
+from restorsim.records.wording import (
+    ANNUAL_FIGURES,
+    failure_caveat,
+    kw,
+    mean_with_margin,
+    number,
+    percent,
+    point_name,
+    point_of,
+    why_it_waits,
+)
 from restorsim.reports.campaign_charts import Compared
 from restorsim.reports.charts import Chart
 from restorsim.reports.diagram import Diagram, describe_violation
-from restorsim.reports.style import ALARM, DEAD, INK
+from restorsim.reports.reliability_figures import Assessed, binding_limits
+from restorsim.reports.style import ALARM, DEAD, INK, UPSTREAM
 from restorsim.reports.switching_order import switching_order
 from restorsim.version import __version__
 
@@ -42,12 +53,14 @@ def _page(template: str, charts: Sequence[Chart], diagram: Any = None, **values:
         "number": number,
         "percent": percent,
         "mean": mean_with_margin,
+        "why_it_waits": why_it_waits,
+        "first_upper": lambda text: text[:1].upper() + text[1:],
         "point": lambda entry: point_name(point_of(entry)),
     }
     data = {
         "charts": finite([asdict(chart) for chart in charts]),
         "diagram": diagram,
-        "colours": {"alarm": ALARM, "dead": DEAD, "ink": INK},
+        "colours": {"alarm": ALARM, "dead": DEAD, "ink": INK, "upstream": UPSTREAM},
     }
     # No name from a user's file can end the script element that holds the data.
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
@@ -89,6 +102,7 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
         charts,
         Diagram(run, network).data(),
         summary=run.summary,
+        description=run.scenario.get("description"),
         outcome=_outcome(run),
         order=list(switching_order(run, network)),
         off=sorted(off, key=lambda one: -one["kw"]),
@@ -130,6 +144,26 @@ def campaign_page(found: Compared, charts: Sequence[Chart], verdicts: Sequence[s
         caveat=failure_caveat(summary["strategies"]),
         worst=with_commands(done.drop_duplicates("trial")),
         failed=with_commands(trials[trials["status"] != "ok"]),
+    )
+
+
+def study_page(found: Assessed, heat_map: dict[str, Any], charts: Sequence[Chart]) -> str:
+    year = found.summary["annual"]
+    cause = f"{year['failures_per_year']:.3g} failures a year"
+    headline = f"{cause} leave {year['energy_not_served_kwh']:,.0f} kWh unserved."
+    if year["saifi"] is not None:
+        effect = f"{year['saidi_minutes']:,.1f} minutes, in {year['saifi']:.3g} interruptions"
+        headline = f"{cause} leave the average customer without supply for {effect}."
+    return _page(
+        "contingencies.html",
+        charts,
+        heat_map,
+        summary=found.summary,
+        headline=headline,
+        annual_figures=ANNUAL_FIGURES,
+        worst=list(found.worst.itertuples()),
+        limits=list(binding_limits(found.contingencies).head(_WORST_TRIALS).itertuples()),
+        failed=list(found.contingencies.query("status != 'ok'").itertuples()),
     )
 
 

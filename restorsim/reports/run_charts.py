@@ -11,6 +11,7 @@ import pandas as pd
 from restorsim.network.model import Network
 from restorsim.records.run import Run
 from restorsim.reports.charts import Chart, Series, numbers, style_of
+from restorsim.reports.diagram import unit_colours
 from restorsim.reports.style import COLOURS
 
 _TIME = "Time (min)"
@@ -23,7 +24,7 @@ def run_charts(run: Run, network: Network, linear: pd.DataFrame) -> list[Chart]:
         _load(run),
         *_loadings(run, {limit.element for limit in network.power_limits}),
         _voltage(run, linear),
-        *_charge(run),
+        *_charge(run, unit_colours(network)),
     ]
 
 
@@ -127,16 +128,16 @@ def _voltage(run: Run, linear: pd.DataFrame) -> Chart:
     )
 
 
-def _charge(run: Run) -> Iterator[Chart]:
+def _charge(run: Run, colours: dict[str, str]) -> Iterator[Chart]:
     stores = run.units.dropna(subset="capacity_kwh").groupby("unit", sort=False)
     series = [
         Series(
             str(name),
             numbers(rows["minutes"]),
             numbers(100 * rows["stored_kwh"] / rows["capacity_kwh"]),
-            **style_of(index),
+            colour=colours[str(name)],
         )
-        for index, (name, rows) in enumerate(stores)
+        for name, rows in stores
     ]
     if series:
         yield _over_time("charge", "State of charge", "Stored energy (% of capacity)", series)

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import io
+import re
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#332288", "#8C7A00", "#555555")
-"""After Okabe and Ito: told apart with every common kind of colour blindness. Red is kept for alarms."""
-ALARM, DEAD, INK, UPSTREAM = "#B2182B", "#B8BFC7", "#1D2733", "#555555"
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#7B4FC9", "#56B4E9", "#0B3C49", "#8C7A00", "#555555")
+"""After Okabe and Ito, for colour blindness. Red, and anything near it, is kept for alarms."""
+ALARM, DEAD, INK, UPSTREAM = "#B2182B", "#B8BFC7", "#1D2733", "#D9C9A8"
+HEAT = ("#F2C94C", "#7AC47F", "#2A9D9F", "#2F62A8", "#3B1F6E")
+"""From least to most."""
 
 
 def literal(text: object) -> str:
-    """Text that matplotlib will not read as mathematics."""
-    return str(text).replace("$", r"\$")
+    """Text that matplotlib will not read as mathematics, nor leave out of a legend for its leading underscore."""
+    return re.sub("^_", "\N{ZERO WIDTH SPACE}_", str(text).replace("$", r"\$"))
 
 
 def render(figure: Figure, kind: str) -> bytes:

@@ -52,10 +52,9 @@ class Restorer:
     def relieve_or_restore(self, horizon: Horizon, counted: Flags | bool = True) -> list[Command]:
         """Of the load that is off, only that `counted` is worth picking up."""
         seen, weights = horizon.seen, self._record.weights(horizon.seen) * (horizon.seen.served | counted)
-        state = seen.open_elements, seen.faults, seen.locked_switches, seen.shares.tobytes(), weights.tobytes()
-        demand = np.array(
-            [one.rated_kva for step in (0, self._settings.window - 1) for one in horizon.lightest([step])]
-        )
+        state = _switching_state(seen), seen.shares.tobytes(), weights.tobytes()
+        ahead = (one for step in (0, self._settings.window - 1) for one in horizon.lightest([step]))
+        demand = np.array([one.rated_kva for one in (horizon.demand, *ahead)])
         # Nothing can have come within reach, or out of limits, until demand has moved by a part of their tolerance.
         is_same = self._idle_at[0] == state and np.allclose(demand, self._idle_at[1], _SAME_DEMAND)
         if is_same and not seen.network.resources:
@@ -112,7 +111,7 @@ class Restorer:
         # A search that found nothing is not made again until demand has fallen by a good part of its nearest miss.
         lightest_kva = horizon.lightest((0, self._settings.window - 1))[0].rated_kva
         state, missed_at_kva, miss_kva = self._missed
-        is_steady = state == (seen.open_elements, seen.faults, aims.worth.tobytes()) and not seen.network.resources
+        is_steady = state == (_switching_state(seen), aims.worth.tobytes()) and not seen.network.resources
         if (
             is_steady
             and not seen.briefing.sheddable.any()
@@ -120,7 +119,7 @@ class Restorer:
         ):
             return []
         commands = self._step(screen := self._screen(horizon, aims))
-        self._missed = (seen.open_elements, seen.faults, aims.worth.tobytes()), lightest_kva, self._miss_kva
+        self._missed = (_switching_state(seen), aims.worth.tobytes()), lightest_kva, self._miss_kva
         if not (commands or self.has_steps_to_come(seen)):
             commands = self._second_opinion(screen)
         is_lower = priorities < priorities[~seen.supply.load_live].max(initial=0)
@@ -134,7 +133,7 @@ class Restorer:
     def _second_opinion(self, screen: Screen) -> list[Command]:
         """The sweep may fail a closing that would pass in AC. So the one that it comes nearest to passing is tried."""
         seen, switches, present = screen.seen, screen.switches, screen.present
-        if self._doubted == (state := (seen.open_elements, seen.faults)) or screen.flexible_worth.any():
+        if self._doubted == (state := _switching_state(seen)) or screen.flexible_worth.any():
             return []
         self._doubted, is_live = state, screen.reach([present])[0][0][switches.reduced.ends[: switches.count]]
         onto_dark = np.flatnonzero(is_live.sum(axis=1) == 1).tolist()
@@ -235,6 +234,10 @@ class Restorer:
         if check.last_played and check.last_played[0] == tuple(commands) and not set_points.had_choices:
             self._anchor(screen, plan.course[0], plan.state, check.last_played[1].values)
         return commands
+
+
+def _switching_state(seen: Observation) -> object:
+    return seen.open_elements, seen.faults, seen.locked_switches
 
 
 def _switches(commands: list[Command]) -> bool:

@@ -1,31 +1,11 @@
-// The one-line diagram of reports/diagram.py. Lines zoom with the map, and signs keep their size.
-const plan = report.diagram;
+// The one-line diagram of reports/diagram.py, a step at a time.
 const frames = [];
 for (const frame of plan.frames) frames.push(frame || frames.at(-1));
-const holder = document.getElementById("diagram"), slider = document.getElementById("step"), play = document.getElementById("play");
-const svg = add(holder, "svg", { role: "img", "aria-label": "One-line diagram" });
-const port = add(svg, "svg"), key = add(svg, "g");
-const map = add(port, "g", { fill: "none", "stroke-linecap": "round", "stroke-linejoin": "round" });
-const signs = add(port, "g"), alarms = add(port, "g");
-const view = { width: 1, height: 1, fitted: 1, zoom: 1, x: 0, y: 0 };
+const slider = document.getElementById("step"), play = document.getElementById("play");
 const isCrowded = plan.switches.length > 120;
-let frame = frames[0], opened = new Set(), placed = [];
+let frame = frames[0], opened = new Set();
 
-const SIGNS = {
-  fault: (group) => add(group, "path", { d: "M-8-5l3-3 5 5 5-5 3 3-5 5 5 5-3 3-5-5-5 5-3-3 5-5z", fill: ALARM, stroke: "#fff" }),
-  violation: (group) => add(group, "path", { d: "M0-8l8 14h-16z", fill: ALARM, stroke: "#fff" }),
-  switch: (group, half = 4) => add(group, "rect", { x: -half, y: -half, width: 2 * half, height: 2 * half, stroke: INK, "stroke-width": 1.3 }),
-  source: (group) => add(group, "path", { d: "M-7 0a7 7 0 1 0 14 0a7 7 0 1 0-14 0M-4 0q2-5 4 0t4 0", fill: "#fff", stroke: INK, "stroke-width": 1.3 }),
-  unit: (group) => add(group, "path", { d: "M0-8l8 8-8 8-8-8z", fill: "#fff", stroke: INK, "stroke-width": 1.3 }),
-  cold: (group, r = 7) => add(group, "circle", { r, fill: "none", stroke: INK, "stroke-dasharray": "2 2" }),
-};
-const outline = (lines) => lines.map((line) => `M${line.join(" ")}`).join("");
-const wire = (lines) => add(map, "path", { d: outline(lines), "vector-effect": "non-scaling-stroke" });
 const sourceOf = (block) => plan.sources[frame.source[block]];
-
-function sign(parent, at, details, lift = 0) {
-  return Object.assign(add(parent, "g"), { at, details, lift });
-}
 
 function blockDetails(index) {
   const block = plan.blocks[index], source = sourceOf(index);
@@ -35,11 +15,10 @@ function blockDetails(index) {
 }
 
 const switchWires = plan.switches.map((one) => wire([one.line]));
-const largestKw = plan.blocks.reduce((most, block) => Math.max(most, block.kw), 1);
 const blocks = plan.blocks.map((block, index) => {
   const details = () => blockDetails(index), line = block.lines.length ? Object.assign(wire(block.lines), { details }) : null;
   if (!block.kw) return { line };
-  const group = sign(signs, block.at, details), r = 2.5 + 4 * Math.sqrt(block.kw / largestKw);
+  const group = sign(signs, block.at, details), r = dotRadius(block);
   return { line, r, dot: add(group, "circle", { r, "stroke-width": 1.5 }), part: add(group, "path"), ring: SIGNS.cold(group, r + 3.5) };
 });
 const switches = plan.switches.map((one) => {
@@ -58,18 +37,8 @@ const units = plan.units.map((unit, index) => {
   return unit.source ? set(group, { "data-switch": unit.source }) : group;
 });
 
-function place() {
-  const scale = view.fitted * view.zoom;
-  set(map, { transform: `translate(${view.x} ${view.y}) scale(${scale})` });
-  for (const one of placed) {
-    const x = view.x + one.at[0] * scale, y = view.y + one.at[1] * scale - one.lift;
-    set(one, { transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})`, display: one.hides && view.zoom < 3 ? "none" : "inline" });
-  }
-  svg.style.touchAction = view.zoom > 1 ? "none" : "pan-y";
-}
-
 function paint(line, source) {
-  const width = !source ? 1.5 : source.island ? 4.5 : plan.thin ? 1.5 : 2.4;
+  const width = !source ? 1.5 : source.island ? 4.5 : !source.listed || plan.thin ? 1.5 : 2.4;
   set(line, { stroke: source ? source.colour : DEAD, "stroke-width": width, "stroke-dasharray": "none" });
 }
 
@@ -99,7 +68,6 @@ function show(step) {
   alarms.replaceChildren();
   for (const one of frame.violations) if (one.at) SIGNS.violation(sign(alarms, one.at, () => one.text));
   for (const one of frame.faults) SIGNS.fault(sign(alarms, one.at, () => `Fault on ${one.name}`));
-  placed = [...signs.children, ...alarms.children];
   place();
   tell(step);
 }
@@ -118,27 +86,13 @@ function tell(step) {
   moveCursors(plan.minutes[step]);
 }
 
-function fit() {
-  const margin = plan.units.length ? 44 : 18, [width, height] = plan.size;
-  view.fitted = Math.min((view.width - 28) / (width || 1), (view.height - 2 * margin) / (height || 1));
-  Object.assign(view, { zoom: 1, x: (view.width - width * view.fitted) / 2, y: (view.height - height * view.fitted) / 2 });
-  place();
-}
-
-function zoom(factor, x = view.width / 2, y = view.height / 2) {
-  const wanted = Math.min(view.zoom * factor, 500), change = wanted / view.zoom;
-  if (wanted <= 1) return fit();
-  Object.assign(view, { zoom: wanted, x: x - (x - view.x) * change, y: y - (y - view.y) * change });
-  place();
-}
-
-function drawKey(width) {
-  const stroke = (colour, size) => (group) => add(group, "path", { d: "M-9 0H9", stroke: colour, "stroke-width": size });
+startMap(() => {
   const ever = (name) => frames.some((one) => one[name].length);
   const dot = (fill) => (group) => add(group, "circle", { r: 4, fill, stroke: "#7b8591", "stroke-width": 1.5 });
   const sources = plan.sources.filter((source) => source.listed).slice(0, 16);
-  const entries = [
+  return [
     ...sources.map((one) => [one.island ? `Island of ${one.name.split(".")[1]}` : one.name, stroke(one.colour, one.island ? 5 : 3)]),
+    plan.sources.some((one) => !one.listed) && ["Supply to the substations", stroke(report.colours.upstream, 1.5)],
     ["No supply", stroke(DEAD, 2)],
     ["Load on", dot("#7b8591")],
     ["Load off", dot("#fff")],
@@ -150,57 +104,7 @@ function drawKey(width) {
     ever("faults") && ["Fault", SIGNS.fault],
     ever("violations") && ["Violation", SIGNS.violation],
   ];
-  key.replaceChildren();
-  return legend(key, entries.filter(Boolean), width - 20);
-}
-
-onWidth(holder, (width) => {
-  const height = Math.round(Math.max(220, Math.min((width * plan.size[1]) / (plan.size[0] || 1) + 80, innerHeight * 0.62, 640)));
-  Object.assign(view, { width, height });
-  set(port, { width, height });
-  set(key, { transform: `translate(10 ${height + 4})` });
-  sized(svg, width, height + drawKey(width) + 10);
-  fit();
 });
-
-const pointers = new Map();
-const inside = (event) => [event.clientX - svg.getBoundingClientRect().left, event.clientY - svg.getBoundingClientRect().top];
-
-function hover(event) {
-  let target = event.target;
-  while (target && !target.details) target = target.parentNode;
-  showTip(event, target?.details());
-}
-
-svg.onpointerdown = (event) => {
-  pointers.set(event.pointerId, inside(event));
-  hover(event);
-};
-svg.onpointerup = svg.onpointercancel = (event) => pointers.delete(event.pointerId);
-svg.onpointerleave = (event) => {
-  pointers.delete(event.pointerId);
-  tip.hidden ||= event.pointerType === "mouse";
-};
-svg.onpointermove = (event) => {
-  const before = pointers.get(event.pointerId), now = inside(event);
-  if (!before) return hover(event);
-  const other = [...pointers].find(([id]) => id !== event.pointerId)?.[1];
-  const gap = (point) => Math.hypot(point[0] - other[0], point[1] - other[1]) || 1;
-  pointers.set(event.pointerId, now);
-  tip.hidden = true;
-  if (other) return zoom(gap(now) / gap(before), ...other);
-  Object.assign(view, { x: view.x + now[0] - before[0], y: view.y + now[1] - before[1] });
-  place();
-};
-svg.addEventListener("wheel", (event) => {
-  if (view.zoom === 1 && event.deltaY > 0) return; // The page scrolls on past a diagram that is fully zoomed out.
-  event.preventDefault();
-  zoom(Math.exp(-event.deltaY / (event.deltaMode ? 15 : 400)), ...inside(event));
-}, { passive: false });
-document.getElementById("zoom-in").onclick = () => zoom(1.6);
-document.getElementById("zoom-out").onclick = () => zoom(1 / 1.6);
-document.getElementById("fit").onclick = fit;
-saveButtons(document.getElementById("diagram-tools"), "diagram", () => svg);
 
 let timer = null;
 
@@ -218,7 +122,10 @@ play.onclick = () => {
   if (timer) return pause();
   if (slider.value === slider.max) go(0);
   play.textContent = "Pause";
-  timer = setInterval(() => (slider.value === slider.max ? pause() : go(+slider.value + 1)), Math.max(60, Math.min(700, 15000 / frames.length)));
+  // Steps in which nothing changes are passed over, since a run can have thousands.
+  const shown = frames.map((_, step) => step).filter((step) => plan.frames[step] || step === frames.length - 1);
+  const next = () => shown.find((step) => step > +slider.value);
+  timer = setInterval(() => (next() ? go(next()) : pause()), Math.max(60, Math.min(700, 15000 / shown.length)));
 };
 slider.oninput = () => {
   pause();

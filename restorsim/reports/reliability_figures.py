@@ -1,0 +1,117 @@
+"""The map and the charts of a contingency study, from its tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from restorsim.network.elements import Floats
+from restorsim.network.model import Network
+from restorsim.records.wording import ANNUAL_FIGURES
+from restorsim.reports.campaign_charts import along_key, sweep_axis
+from restorsim.reports.charts import Chart, Series, numbers
+from restorsim.reports.feeder_map import FeederMap
+from restorsim.reports.style import HEAT
+
+_MOST_POINTS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Assessed:
+    """A study's summary, and its tables at the first point of its sweep."""
+
+    summary: Mapping[str, Any]
+    contingencies: pd.DataFrame
+    load_points: pd.DataFrame
+    worst: pd.DataFrame
+
+
+def heat_map(found: Assessed, network: Network) -> dict[str, Any]:
+    """The feeder's shapes, and for each way to colour it, each block's value and colour."""
+    blocks, points = network.protection_blocks, found.load_points
+    waiting_kw = np.full(blocks.count, np.nan)
+    for row in found.contingencies.query("status == 'ok'").itertuples():
+        out = list(blocks.behind_devices(row.element))
+        waiting_kw[out] = np.fmax(waiting_kw[out], row.waiting_kw)
+    minutes = points["outage_minutes_per_year"].groupby(blocks.of_load).max().reindex(range(blocks.count))
+    layers = [
+        _layer("minutes-map", "Minutes lost", "min a year", minutes.to_numpy(), "No load"),
+        _layer("waiting-map", "What cannot be restored", "kW wait for a repair here", waiting_kw, "Does not fail"),
+    ]
+    shapes = FeederMap(network, blocks)
+    worst = [{"name": name, "at": shapes.place_of(name)} for name in found.worst["element"]]
+    return shapes.data() | {"layers": layers, "worst": worst}
+
+
+def _layer(name: str, title: str, unit: str, values: Floats, without: str) -> dict[str, Any]:
+    """The colours go by the root of the value, since a few large values would leave all the rest alike."""
+    is_known = ~np.isnan(values)
+    roots = np.sqrt(np.nan_to_num(values))
+    classes = np.where(is_known, np.minimum(roots / (roots.max() or 1) * len(HEAT), len(HEAT) - 1), -1).astype(int)
+    ranges = {one: values[classes == one].round() for one in np.unique(classes[is_known]).tolist()}
+    return {
+        "name": name,
+        "title": title,
+        "unit": unit,
+        "without": without,
+        "values": [None if np.isnan(value) else round(value, 1) for value in values.tolist()],
+        "colours": [None if one < 0 else HEAT[one] for one in classes.tolist()],
+        "key": [
+            [f"{own.min():,.0f}" + f" to {own.max():,.0f}" * bool(np.ptp(own)), HEAT[one]]
+            for one, own in ranges.items()
+        ],
+    }
+
+
+def binding_limits(contingencies: pd.DataFrame) -> pd.DataFrame:
+    """Each limit that keeps load waiting for a repair: in how many runs, and the kWh a year that wait for it."""
+    rows = contingencies[contingencies["binding_limit"] != ""]
+    rows = rows.assign(kwh=rows["failures_per_year"] * rows["limited_kw"] * rows["repair_minutes"] / 60)
+    found = rows.groupby("binding_limit").agg(runs=("kwh", "size"), most_kw=("limited_kw", "max"), kwh=("kwh", "sum"))
+    return found.sort_values("kwh", ascending=False, kind="stable")
+
+
+def reliability_charts(found: Assessed) -> list[Chart]:
+    points = found.load_points.sort_values("outage_minutes_per_year", kind="stable")
+    weights = points["customers"] if points["customers"].any() else points["kw"]
+    costs = found.contingencies["customer_minutes_per_year"].dropna().sort_values(ascending=False)
+    charts = [
+        Chart(
+            "customers",
+            "Minutes lost, by customer",
+            "Minutes without supply a year",
+            "Customers at or under it (%)",
+            [_rising(points["outage_minutes_per_year"].to_numpy(), weights.to_numpy())],
+        ),
+        Chart(
+            "causes",
+            "How few failures make up SAIDI",
+            "Runs, the costliest first",
+            "Share of SAIDI (%)",
+            [_rising(np.arange(1.0, len(costs) + 1), costs.to_numpy())],
+        ),
+    ]
+    return [*(chart for chart in charts if len(chart.series[0].x)), *_sweeps(found.summary["points"])]
+
+
+def _rising(x: Floats, weights: Floats) -> Series:
+    if not weights.any():
+        return Series("", [])
+    kept = np.unique(np.linspace(0, len(x) - 1, min(len(x), _MOST_POINTS)).astype(int))
+    return Series(
+        "", numbers([0, *x[kept]]), numbers([0, *(100 * weights.cumsum() / weights.sum())[kept]]), shape="steps"
+    )
+
+
+def _sweeps(points: list[Any]) -> Iterator[Chart]:
+    for key in points[0]["point"]:
+        along, held = along_key(points, key)
+        order, x, names = sweep_axis(along, key)
+        for name, figure in (("saidi", "saidi_minutes"), ("energy", "energy_not_served_kwh")):
+            label, y = ANNUAL_FIGURES[figure][0], [along[at]["annual"][figure] for at in order]
+            series = [Series("", x, [np.nan if one is None else one for one in y], shape="points")]
+            yield Chart(f"{name}-by-{key}", f"{label} by {key}", key, label, series, x_names=names, note=held.strip())
