@@ -13,6 +13,7 @@ import farsighted
 import linear_power_flow
 import multi_tier
 import picture
+import reliability
 import risk
 import storage
 import two_stage
@@ -31,6 +32,7 @@ STUDIES = {
     "risk-trade": risk.remake_trade,
     "risk-cases": risk.remake_cases,
     "risk-islands": risk.remake_islands,
+    "reliability": reliability.remake,
     "picture": picture.remake,
 }
 

@@ -9,7 +9,7 @@ from pages import Workshop, interval, put_table
 from restorsim.campaigns.statistics import mean_with_interval, share_with_interval
 
 PAGE = "risk.md"
-DEFAULT_TRIALS, CASE_TRIALS, PAPER_TRIALS, STORAGE_SEEDS = 500, 100, 100, range(1000, 1030)
+DEFAULT_TRIALS, CASE_TRIALS, PAPER_TRIALS, STORAGE_SEEDS = 500, 200, 200, range(1000, 1030)
 CASES = {
     "Eight feeders": {},
     "Eight feeders, power factor ± 0.05": {"field.power_factor_spread": 0.05},

@@ -40,7 +40,7 @@ def test_the_tutorial_works_as_written(cli):
             done = cli(*arguments)
             assert (program, done.returncode) == ("restorsim", 0), done.stderr
             printed = done.stdout
-    assert {path.parent.name for path in Path("runs").glob("*/report.html")} >= {"storm", "study"}
+    assert {path.parent.name for path in Path("runs").glob("*/report.html")} >= {"storm", "study", "year-contingencies"}
 
 
 def test_every_link_in_the_manual_leads_somewhere():

@@ -17,7 +17,7 @@ _DRIFT, _DER_DRIFT = 0.003, 0.02
 _JUMP_DEVIATIONS = 3
 """A reading this far from its estimate is taken for a real change, and the earlier readings are forgotten."""
 _LOSSES, _LOSS_ERROR = 0.03, 0.02
-"""What a head meter is first taken to read above the loads below it, as a share of them, and the deviation of that."""
+"""What a head meter reads above the loads below it, as a share of them, and the deviation of that."""
 
 
 class LoadFilter:
@@ -28,7 +28,6 @@ class LoadFilter:
 
     def __init__(self, seen: Observation) -> None:
         told, kva = seen.briefing.distributions, seen.network.shunts.planning_kva[: len(seen.served)]
-        self._losses: dict[tuple[str, bytes], float] = {}
         self.direction: Floats = np.array([kva.real, kva.imag]) / np.maximum(np.abs(kva), TINY)
         """The cosine and the sine of each load's planning angle."""
         self.ratios = self.direction * told.demand_factor.mean
@@ -69,8 +68,11 @@ class LoadFilter:
         # Ratios are at rated voltage, and a load draws more or less than that at the voltage that it has.
         to_rated = _at_rated_voltage(seen, np.full(len(seen.served), 1 + 1j))
         kva_per_ratio = _planned_kva(seen) * seen.served / np.array([to_rated.real, to_rated.imag])
+        by_own_meters = self.ratios[0].copy()
         is_reconciled = self._reconcile(seen, kva_per_ratio[0])
         kw, kvar = self.ratios * kva_per_ratio
+        # The guess of the losses is wrong in the same way at every step, so what it adds to a reading must not pile up.
+        self.ratios[0, self.is_read] = by_own_meters[self.is_read]
         return np.where(seen.served & (self.is_read | is_reconciled), kw + 1j * kvar, np.nan)
 
     def _restart(self, seen: Observation, unbroken: Flags, cold_factors: Floats, cold_deviations: Floats) -> None:
@@ -123,8 +125,7 @@ class LoadFilter:
         """Share out each head meter's gap from the sum below it, most to the loads that are least known.
 
         Variances are left as they are: the errors of the loads below a head then offset each other only while those
-        loads stay together, and switching parts them. The losses take their share of the gap too, or else a wrong guess
-        of them would push the loads the same way at every step.
+        loads stay together, and switching parts them.
         """
         told, is_reconciled = seen.briefing.distributions, np.zeros(len(kw_per_ratio), dtype=bool)
         if told.meter_delay_steps or not self.variances[0, seen.served].any():
@@ -139,13 +140,10 @@ class LoadFilter:
             is_below = seen.supply.shunt_live & ~without.shunt_live
             weights = kw_per_ratio * is_below[: len(kw_per_ratio)]
             load_kw, other_kw = weights @ self.ratios[0], others_kw @ is_below
-            below = head, is_below.tobytes()
-            losses = self._losses.get(below, _LOSSES)
-            gap_kw = head_kva.real - other_kw - load_kw * (1 + losses)
+            gap_kw = head_kva.real - other_kw - load_kw * (1 + _LOSSES)
             noise = (told.meter_noise_pct / 100) ** 2 * (head_kva.real**2 + other_kw**2) + (_LOSS_ERROR * load_kw) ** 2
             gain = gap_kw / (self.variances[0] @ weights**2 + noise + TINY)
             self.ratios[0] += gain * self.variances[0] * weights
-            self._losses[below] = max(losses + gain * _LOSS_ERROR**2 * load_kw, 0)
             is_reconciled |= weights > 0
         return is_reconciled
 
