@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from restorsim.api.validating import validate
     from restorsim.campaigns.results import Campaign
     from restorsim.control.interface import Command, Controller, Observation
+    from restorsim.dispatch.board import Board, Dispatcher
     from restorsim.records.run import Run
     from restorsim.reliability.results import ContingencyStudy
     from restorsim.studies.inspection import Inspection
@@ -28,10 +29,12 @@ if TYPE_CHECKING:
 
 # `list` is public too. It is left out here so that `import *` does not hide the built-in.
 __all__ = [
+    "Board",
     "Campaign",
     "Command",
     "ContingencyStudy",
     "Controller",
+    "Dispatcher",
     "InputError",
     "InputProblem",
     "Inspection",
@@ -54,6 +57,8 @@ _HOMES = {
     "campaign": "api.campaigning:campaign",
     "ContingencyStudy": "reliability.results:ContingencyStudy",
     "contingencies": "api.contingency_study:contingencies",
+    "Board": "dispatch.board:Board",
+    "Dispatcher": "dispatch.board:Dispatcher",
     "Command": "control.interface:Command",
     "Controller": "control.interface:Controller",
     "Observation": "control.interface:Observation",

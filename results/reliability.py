@@ -36,7 +36,9 @@ def remake(workshop: Workshop) -> None:
 
     rows = []
     for system, name in SYSTEMS.items():
-        switches = [one for one in restorsim.inspect(name).summary["switches"] if one.startswith(("Line.Brk", "Line.NO"))]
+        switches = [
+            one for one in restorsim.inspect(name).summary["switches"] if one.startswith(("Line.Brk", "Line.NO"))
+        ]
         limits = [{"element": switch, "kw": HEADROOM * HEAVIEST_PEAK_KW[system]} for switch in switches]
         keys: dict[str, Any] = {}
         for index, (rules, more) in enumerate(

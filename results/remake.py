@@ -16,6 +16,7 @@ import picture
 import reliability
 import risk
 import storage
+import storms
 import two_stage
 from pages import Workshop
 
@@ -33,6 +34,7 @@ STUDIES = {
     "risk-cases": risk.remake_cases,
     "risk-islands": risk.remake_islands,
     "reliability": reliability.remake,
+    "storms": storms.remake,
     "picture": picture.remake,
 }
 

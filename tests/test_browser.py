@@ -121,6 +121,20 @@ def test_a_contingency_report_opens_with_the_year_and_the_worst_failures(browser
             assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+def test_crews_move_on_the_diagram_to_their_faults(browser):
+    run = restorsim.run("storm-eight-feeder", out="out", overrides={"steps": 8})
+    with opened(browser) as page:
+        page.focus("#step")
+        at_depot = page.locator("[data-crew='1']").bounding_box()
+        page.keyboard.press("End")
+        page.fill("#find", run.crews.query("crew == 1").element.iloc[0])
+        crew, fault = (page.locator(one).bounding_box() for one in ("[data-crew='1']", "[data-found] circle"))
+        assert crew != at_depot and crew["x"] + crew["width"] / 2 == pytest.approx(
+            fault["x"] + fault["width"] / 2, abs=1
+        )
+        assert "quanta-2009" in page.inner_text("header") and page.get_by_text("The crews' jobs").count() == 1
+
+
 @pytest.mark.parametrize("width", [360, 1366])
 @pytest.mark.parametrize("kind", ["run", "blackout", "campaign"])
 def test_no_label_overlaps_or_is_cut_off(browser, kind, width):

@@ -14,7 +14,7 @@ from restorsim.garbage import collecting_rarely
 from restorsim.records.run import Run, check_run_folder
 from restorsim.scenario.campaign import is_campaign, load_campaign, pick_variant
 from restorsim.scenario.loading import Source, open_document
-from restorsim.scenario.schema import Supplied
+from restorsim.scenario.supplied import Supplied
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.checking import check_scenario
 from restorsim.sim.packing import pack

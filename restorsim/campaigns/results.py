@@ -16,7 +16,7 @@ from restorsim.campaigns.statistics import describe, paired_differences, restora
 from restorsim.campaigns.store import STORE, Store, read_store
 from restorsim.errors import InputError, InputProblem
 from restorsim.records.files import REPORT, check_free, read_csv, to_json, write_csv, write_file
-from restorsim.records.metrics import FIGURES
+from restorsim.records.metrics import FIGURES, NESTED_FIGURES
 from restorsim.records.run import SUMMARY
 from restorsim.records.wording import (
     failure_caveat,
@@ -31,7 +31,7 @@ from restorsim.scenario.document import as_yaml
 
 SUMMARY_FORMAT_VERSION = 1
 _TABLES = ("trials", "statistics", "differences")
-_TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", "strategy_metrics")
+_TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", *NESTED_FIGURES)
 
 
 def check_campaign_folder(folder: Path) -> None:
@@ -112,7 +112,7 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
         for name, column in columns.items():
             column.append(_cell(row.get(name)))
     trials = pd.DataFrame(columns)
-    numbers = [name for name in FIGURES if name != "strategy_metrics"]
+    numbers = [name for name in FIGURES if name not in NESTED_FIGURES]
     trials[numbers] = trials[numbers].apply(pd.to_numeric)
     variant_of = trials.pop("_variant")
 
@@ -132,6 +132,7 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
         "format_version": SUMMARY_FORMAT_VERSION,
         "campaign": file.name,
         "description": file.campaign.description,
+        "fragility": storm.fragility if (storm := file.variants[0].file.scenario.storm) else None,
         "trials": file.campaign.trials,
         "seed": file.variants[0].file.scenario.seed,
         "failed": int((trials["status"] != "ok").sum()),

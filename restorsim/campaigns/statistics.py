@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from restorsim.records.recovery import RECOVERY_FIGURES
+
 HIGHER_IS_BETTER = {
     "restored_kw": True,
     "picked_up_kw": True,
@@ -22,6 +24,8 @@ HIGHER_IS_BETTER = {
     "caidi_minutes": False,
     "momentary_interruptions": False,
 }
+RECOVERY = (*RECOVERY_FIGURES, "crew_travel_minutes", "crew_work_minutes")
+"""These have a mean only if every trial has them: those in which not everyone came back are the worst."""
 LOADINGS = ("peak_transformer_loading_pct", "peak_feeder_loading_pct")
 SHARES = ("acting_at_last_step", "with_violations", "with_controller_violations")
 _CAIDI = "caidi_minutes"
@@ -29,15 +33,15 @@ _WORST_SHARE = 0.05
 _UPPER = 0.975
 
 
-def mean_with_interval(values: np.ndarray) -> dict[str, float]:
-    """The mean, the sample deviation and Student's 95 % interval of the mean."""
+def mean_with_interval(values: np.ndarray, least: float = -math.inf) -> dict[str, float]:
+    """The mean, the sample deviation and Student's 95 % interval of the mean, cut at the least that it can be."""
     count = len(values)
     mean = float(values.mean()) if count else math.nan
     deviation = float(values.std(ddof=1)) if count > 1 else math.nan
     from scipy.special import stdtrit  # It is slow to import, and a single run does not need it.
 
     half = float(stdtrit(count - 1, _UPPER)) * deviation / math.sqrt(count) if count > 1 else math.nan
-    return {"mean": mean, "deviation": deviation, "ci95_low": mean - half, "ci95_high": mean + half}
+    return {"mean": mean, "deviation": deviation, "ci95_low": max(mean - half, least), "ci95_high": mean + half}
 
 
 def share_with_interval(flags: np.ndarray) -> dict[str, float]:
@@ -67,6 +71,7 @@ def pooled_caidi(done: pd.DataFrame) -> dict[str, float]:
     """Mean SAIDI over mean SAIFI. A mean of the trials' own CAIDIs would weigh one customer like a thousand."""
     interrupted = done[done["customer_minutes_lost"] > 0]
     found = _with_caidi_interval(_caidi_contributions(interrupted), len(interrupted))
+    found["ci95_low"] = max(found["ci95_low"], 0)
     worst = interrupted.sort_values(_CAIDI, ascending=False, kind="stable").head(_worst_count(len(interrupted)))
     return found | {"worst_5pct_mean": mean_with_interval(_caidi_contributions(worst))["mean"]}
 
@@ -104,14 +109,22 @@ def describe(trials: pd.DataFrame, steps: int) -> dict[str, Any]:
     found: dict[str, Any] = {"trials": len(trials), "failed": len(trials) - len(done)}
     for figure, higher_is_better in HIGHER_IS_BETTER.items():
         values = done[figure].dropna().to_numpy(dtype=float)
-        found[figure] = mean_with_interval(values) | {"worst_5pct_mean": worst_mean(values, higher_is_better)}
+        # Restored load is negative where a controller leaves more off than the faults did.
+        interval = mean_with_interval(values, least=-math.inf if higher_is_better and (values < 0).any() else 0)
+        found[figure] = interval | {"worst_5pct_mean": worst_mean(values, higher_is_better)}
     found[_CAIDI] = pooled_caidi(done)
+    for figure in RECOVERY:
+        if len(done) and done[figure].notna().all():
+            values = done[figure].to_numpy(dtype=float)
+            found[figure] = mean_with_interval(values, least=0) | {"worst_5pct_mean": worst_mean(values, False)}
     flags = (done["last_action_step"] == steps, done["violations"] > 0, done["controller_violations"] > 0)
     found |= {name: share_with_interval(flag.to_numpy()) for name, flag in zip(SHARES, flags, strict=True)}
     for figure in LOADINGS:
         values = done[figure].dropna().to_numpy(dtype=float)
         points = np.percentile(values, [5, 50, 95, 100]).tolist() if len(values) else [math.nan] * 4
-        found[figure] = mean_with_interval(values) | dict(zip(("p5", "median", "p95", "max"), points, strict=True))
+        found[figure] = mean_with_interval(values, least=0) | dict(
+            zip(("p5", "median", "p95", "max"), points, strict=True)
+        )
     return found
 
 

@@ -42,7 +42,7 @@ class Bench:
             for name, content in files.items():
                 (folder / name).write_bytes(content)
         self._models: dict[int, Model] = {}
-        self._factories = [pickle.loads(factory) for factory in payload.controllers]
+        self._factories, self._dispatchers = zip(*map(pickle.loads, payload.controllers), strict=True)
         self._study = lru_cache(_STUDIES_KEPT)(self._prepare)
         self._study(0)
 
@@ -50,7 +50,7 @@ class Bench:
         data = self._payload.scenarios[variant]
         position = data["feeder"]
         file = load_scenario(open_document(data | {"feeder": str(self._folders[position] / MASTER)}, "scenario"))
-        study = prepare(file, self._models.get(position))
+        study = prepare(file, self._models.get(position), self._dispatchers[variant])
         self._models[position] = study.model
         return study
 

@@ -10,14 +10,19 @@ from typing import Any
 import cloudpickle
 
 from restorsim.campaigns.changed_inputs import Inputs
-from restorsim.control.registry import controller_factory, own_source
+from restorsim.control.registry import controller_factory
+from restorsim.dispatch.registry import dispatcher_factory
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
 from restorsim.scenario.campaign import CampaignFile
 from restorsim.scenario.checking import raise_if_any
-from restorsim.scenario.loading import scenario_data
+from restorsim.scenario.loading import class_keys, scenario_data
+from restorsim.scenario.own_class import own_source
+from restorsim.scenario.supplied import ASSIGN, DECIDE
 from restorsim.scenario.trial import find_places
 from restorsim.sim.study import prepare
+
+_OWNERS = {"controller": DECIDE, "dispatcher": ASSIGN}
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class WorkerPayload:
     """For each variant, with every default filled in. `feeder` is a position in `models`."""
     models: tuple[Mapping[str, bytes], ...]
     controllers: tuple[bytes, ...]
-    """For each variant, its pickled controller factory."""
+    """For each variant, the pickled factories of its controller and its dispatcher."""
     key: str
     """Differs between payloads that differ."""
     failures: tuple[tuple[tuple[str, float], ...], ...] = ()
@@ -46,7 +51,7 @@ class Packed:
 def pack_campaign(file: CampaignFile) -> Packed:
     """Read each model once and check every variant against it, so that no mistake waits for a worker."""
     models: dict[str, Model] = {}
-    scenarios, controllers, inputs = [], [], []
+    scenarios, controllers, inputs, own_models = [], [], [], []
     warnings: dict[str, None] = {}
     problems: list[InputProblem] = []
     for variant in file.variants:
@@ -60,22 +65,28 @@ def pack_campaign(file: CampaignFile) -> Packed:
                 warnings |= dict.fromkeys(study.warnings)
             warnings |= dict.fromkeys(variant.file.notes)
             find_places(variant.file, models[name].network)
-            controllers.append(cloudpickle.dumps(controller_factory(settings)))
+            controllers.append(
+                cloudpickle.dumps((controller_factory(settings), dispatcher_factory(variant.file.at("crews"))))
+            )
         except InputError as error:
             problems += error.problems
             continue
-        # A user's controller travels as its factory, and counts by its class name and its source, not its path.
-        data["controller"]["strategy"] = data["controller"]["strategy"].replace("\\", "/").rpartition("/")[2]
+        # A user's class travels as its factory, and counts by its name and its source, not its path.
+        sources = dict(models[name].digests)
+        for named, (owner, method) in zip(class_keys(variant.file), _OWNERS.items(), strict=False):
+            section, key = map(str, named.key)
+            data[section][key] = data[section][key].replace("\\", "/").rpartition("/")[2]
+            sources[f"the {owner}'s code"] = _digest(own_source(named, method).encode())
+        own_models.append(models[name])
         scenarios.append(data | {"feeder": list(models).index(name)})
-        sources = models[name].digests | {"the controller's code": _digest(own_source(settings).encode())}
         data |= {"feeder": feeder.master.name, "description": "", "trial": 0}
         as_written = variant.file.scenario.model_dump() | {"network": data["network"]}
         keys = {"scenario": data, "scenario_as_written": as_written}
         inputs.append({"strategy": variant.label, "point": variant.point, "files": sources, **keys})
     raise_if_any(problems)
     contents = tuple(scenarios), tuple(model.files for model in models.values()), tuple(controllers)
-    payload, listed = WorkerPayload(*contents, key=_digest(cloudpickle.dumps(contents))), list(models.values())
-    return Packed(payload, inputs, list(warnings), [listed[scenario["feeder"]] for scenario in scenarios])
+    payload = WorkerPayload(*contents, key=_digest(cloudpickle.dumps(contents)))
+    return Packed(payload, inputs, list(warnings), own_models)
 
 
 def _digest(content: bytes) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from restorsim.cli.layout import capped
 from restorsim.records.run import Run
-from restorsim.records.wording import kw, number
+from restorsim.records.wording import kw, number, storm_lines
 
 _WORLD_EVENTS = ("fault", "repair", "der_trip", "der_return", "depleted")
 _MOST_NAMED = 12
@@ -39,6 +39,7 @@ def describe_run(run: Run, folder: Path) -> str:
         bound = summary["strategy_metrics"].get("bound_restored_kw")
         proven = "" if bound is None else f" In LinDistFlow, no plan restores over {kw(bound)}."
         lines.append(f"This is a bound, not a strategy: it was told every drawn value.{proven}")
+    lines += storm_lines(summary, run.scenario)
     lines += [*_islands(summary["strategy_metrics"]), *_tightest(run), *_still_off(run), *_violations(run)]
     lines += [f"Note: {warning}" for warning in summary["warnings"]]
     return "\n".join([*lines, f"Results are in {folder}"]) + "\n"

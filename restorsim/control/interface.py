@@ -54,7 +54,8 @@ class KnownFault:
     element: str
     isolate: Literal["block", "element"]
     at_minutes: float
-    expected_repair_at_minutes: float
+    expected_repair_at_minutes: float = field(compare=False)
+    """Crews revise it often, and that makes it no other fault."""
     suspect_buses: frozenset[int] = frozenset()
     """Until the fault is isolated, the area that its trip cut off. None of it may be energised."""
 

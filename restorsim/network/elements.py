@@ -80,6 +80,7 @@ class Branch:
     leg_kv: tuple[float, ...] = ()
     """The rated voltage over one leg of each winding, or of a source."""
     source_volts: tuple[complex, ...] = ()
+    is_cable: bool = False
 
     @property
     def is_protective(self) -> bool:

@@ -35,7 +35,18 @@ _KEPT_OPTIONS = {
     *("maxiterations", "maxcontroliter", "longlinecorrection", "linetypes", "normvminpu", "normvmaxpu"),
 }
 SOLVE = "Solve"
-_NOTED_PROPERTIES = {"normamps", "emergamps", "units", "pf", "faultrate", "pctperm", "repair"}
+CABLE_PROPERTIES = {"cncable", "cncables", "tscable", "tscables"}
+_NOTED_PROPERTIES = {
+    *CABLE_PROPERTIES,
+    "linetype",
+    "normamps",
+    "emergamps",
+    "units",
+    "pf",
+    "faultrate",
+    "pctperm",
+    "repair",
+}
 """The engine does not tell whether these were given, or forgets them."""
 _MOST_FUSE_PHASES = 6
 _FILE_PROPERTIES = {"csvfile", "sngfile", "dblfile", "pqcsvfile"}

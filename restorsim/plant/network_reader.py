@@ -13,6 +13,7 @@ from typing import Any
 from restorsim.network.elements import GROUND, VA_PER_KVA, Branch, Bus, Regulator, RegulatorSetting
 from restorsim.network.model import Network
 from restorsim.network.phases import with_phases
+from restorsim.plant.cleaning import CABLE_PROPERTIES
 from restorsim.plant.engine import Engine
 from restorsim.plant.engine_queries import (
     Speller,
@@ -134,7 +135,7 @@ class Reader:
     def _line(self, name: str) -> Branch:
         """Its length is left in its own unit."""
         lines = self._engine.Lines
-        branch = self._branch(f"Line.{name}", "line", length_km=lines.Length())
+        branch = self._branch(f"Line.{name}", "line", length_km=lines.Length(), is_cable=self._is_cable(name))
         # OpenDSS forgets a line's unit when impedances follow it. With none, a length is in the unit of its data.
         written = (
             self._given.get(key.lower(), {}).get("units") for key in (branch.name, f"LineCode.{lines.LineCode()}")
@@ -144,6 +145,14 @@ class Reader:
         if lines.IsSwitch() and not lines.Units():  # Its length only scales a made-up impedance.
             self._length_units[branch.name] = "switch"
         return branch
+
+    def _is_cable(self, name: str) -> bool:
+        """By its own line type, else by that of its code or geometry, else by the kind of its conductors."""
+        lines = self._engine.Lines
+        keys = f"line.{name}", f"linecode.{lines.LineCode()}", f"linegeometry.{lines.Geometry()}"
+        stated = [self._given.get(key.lower(), {}) for key in keys]
+        kind = next((one["linetype"].lower() for one in stated if "linetype" in one), "")
+        return kind.startswith("ug") or any(not CABLE_PROPERTIES.isdisjoint(one) for one in stated)
 
     def _in_km(self, lines: list[Branch]) -> list[Branch]:
         units = self._length_units

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from restorsim.network.elements import MINUTES_PER_HOUR
+from restorsim.records.recovery import CREW_FIGURES, RECOVERY_FIGURES, recovery_figures
 from restorsim.records.tables import Row
 
 NominalMinutes = Callable[[str, float, float], float]
@@ -18,9 +19,12 @@ FIGURES = (
     *("switch_operations", "last_action_step", "transferred_kw", "tier", "violations", "controller_violations"),
     *("peak_transformer_loading_pct", "peak_feeder_loading_pct"),
     *("customer_minutes_lost", "saidi_minutes", "saifi", "caidi_minutes", "momentary_interruptions"),
+    *(*RECOVERY_FIGURES, "wind_m_s", *CREW_FIGURES),
     *("controller_seconds", "plant_seconds", "strategy_metrics"),
 )
-"""The figures of a run. The simulation adds those that no table holds: the tier and the last three."""
+"""The figures of a run. The simulation adds the tier, and those from `wind_m_s` on."""
+NESTED_FIGURES = ("crews", "strategy_metrics")
+"""Those that are no single number."""
 
 
 def figures(rows: Mapping[str, list[Row]], customers: float, nominal_minutes: NominalMinutes) -> dict[str, Any]:
@@ -52,6 +56,7 @@ def figures(rows: Mapping[str, list[Row]], customers: float, nominal_minutes: No
         "peak_transformer_loading_pct": _peak(rows["loadings"], "transformer"),
         "peak_feeder_loading_pct": _peak(rows["loadings"], "feeder"),
         **_reliability(rows["outages"], customers),
+        **recovery_figures(rows["outages"]),
     }
     return {name: round(value, _DIGITS) + 0 if isinstance(value, float) else value for name, value in found.items()}
 

@@ -44,6 +44,7 @@ class Run:
     unserved: pd.DataFrame
     _files: Mapping[str, bytes] = field(default_factory=dict)
     units: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["units"]))
+    crews: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["crews"]))
 
     def __repr__(self) -> str:
         shown = ("scenario", "strategy", "interrupted_kw", "restored_kw", "violations")
@@ -95,7 +96,7 @@ class Run:
             tables = {
                 table: read_csv(folder / f"{table}.csv", TEXT_COLUMNS)
                 for table in COLUMNS
-                if table != "units" or (folder / "units.csv").exists()
+                if table not in ("units", "crews") or (folder / f"{table}.csv").exists()
             }
             paths = [folder / REPLAY, folder / SCENARIO, *sorted((folder / MODEL_FOLDER).iterdir())]
             files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if path.is_file()}

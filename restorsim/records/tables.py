@@ -16,6 +16,7 @@ COLUMNS = {
     "outages": ("load", "kw", "from_minutes", "to_minutes", "cause", "restored", "pickup_factor", "customers"),
     "unserved": ("block", "unserved_kw", "cause", "detail"),
     "units": ("step", "minutes", "unit", "kind", "forming", "kw", "kvar", "stored_kwh", "capacity_kwh"),
+    "crews": ("crew", "element", "left_minutes", "arrived_minutes", "done_minutes"),
 }
 TEXT_COLUMNS = {
     *("max_loading_element", "by", "action", "element", "status", "reason", "event", "detail", "kind", "unit"),

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
 import pandas as pd
 
+from restorsim.records.recovery import BACK_FIGURES
 from restorsim.scenario.document import as_yaml
 
 ANNUAL_FIGURES = {
@@ -31,6 +32,25 @@ def why_it_waits(row: Any) -> str:
         "left off by the strategy": other_kw,
     }
     return ", ".join(f"{size:,.0f} kW {why}" for why, size in parts.items() if size >= 0.5)
+
+
+def curve_name(fragility: Any) -> str:
+    return without_quotes(as_yaml(fragility))
+
+
+def storm_lines(summary: Mapping[str, Any], scenario: Mapping[str, Any]) -> Iterator[str]:
+    """A run's storm, its recovery and its crews; nothing if it has neither storm nor crews."""
+    storm, crews = scenario.get("storm"), scenario.get("crews")
+    if storm:
+        yield f"Wind of {summary['wind_m_s']:.3g} m/s, with the fragility curve {curve_name(storm['fragility'])}."
+    if (storm or crews) and summary["peak_customers_off"]:
+        times = {pct: summary[figure] for figure, pct in BACK_FIGURES.items()}
+        back = [f"{pct} % {'never' if at is None else f'after {at / 60:.1f} h'}" for pct, at in times.items()]
+        yield f"At worst {summary['peak_customers_off']:,.0f} customers were off. Back: {', '.join(back)}."
+    if crews:
+        travel, work = (summary[f"crew_{part}_minutes"] / 60 for part in ("travel", "work"))
+        who = f"{counted(crews['count'], 'crew')}, sent by {crews['dispatch']},"
+        yield f"In all, {who} travelled {travel:.1f} h and worked {work:.1f} h."
 
 
 def kw(value: float) -> str:

@@ -14,12 +14,14 @@ from restorsim.campaigns.jobs import Result
 from restorsim.errors import some_of
 from restorsim.network.elements import MINUTES_PER_HOUR, Floats
 from restorsim.network.model import Network
-from restorsim.records.metrics import FIGURES
+from restorsim.records.metrics import FIGURES, NESTED_FIGURES
+from restorsim.records.recovery import CREW_FIGURES
 from restorsim.records.wording import counted
 from restorsim.reliability.failures import Contingency
 from restorsim.sim.single_failure import WAITING_FIGURES
 
 MINUTES_PER_YEAR = 8760 * MINUTES_PER_HOUR
+_FIGURES = [name for name in (*WAITING_FIGURES, *FIGURES) if name not in ("wind_m_s", *CREW_FIGURES, *NESTED_FIGURES)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +84,7 @@ class Year:
 
     def rows(self) -> Iterator[dict[str, Any]]:
         for one, result in zip(self.contingencies, self.results, strict=True):
-            figures = {name: result.figures.get(name, np.nan) for name in (*WAITING_FIGURES, *FIGURES)}
-            del figures["strategy_metrics"]
+            figures = {name: result.figures.get(name, np.nan) for name in _FIGURES}
             yield {
                 "element": one.elements[0],
                 "status": result.status,

@@ -13,7 +13,14 @@ from restorsim.scenario.campaign import CampaignFile, is_campaign, load_campaign
 from restorsim.scenario.document import Document, read_document
 from restorsim.scenario.loading import Source, load_feeder
 
-OWN_KEYS = {"faults": None, "random_faults": {"count": 0}, "second_strike": None, "steps": "auto"}
+OWN_KEYS = {
+    "faults": None,
+    "random_faults": {"count": 0},
+    "second_strike": None,
+    "storm": None,
+    "crews": None,
+    "steps": "auto",
+}
 """What the study sets itself. A scenario needs some fault, and a count of 0 is one that never comes."""
 
 

@@ -9,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from restorsim.network.elements import MINUTES_PER_HOUR
+from restorsim.records.recovery import BACK_FIGURES
 from restorsim.records.wording import failure_caveat, mean_with_margin, point_name, point_of, without_quotes
 from restorsim.reports.charts import Chart, Series, Spread, cumulative, numbers, style_of
 
@@ -37,6 +39,7 @@ def campaign_charts(found: Compared) -> list[Chart]:
     # Differences are paired, so they alone compare like with like where runs failed.
     unpaired = f"{at} {failure_caveat(first)}".rstrip()
     charts = [
+        *_recovery_sweeps(entries),
         *_distributions(found, first, unpaired),
         *_differences(found, first, at),
         _curves(found, first, unpaired),
@@ -171,6 +174,35 @@ def sweep_axis(entries: list[Any], key: str) -> tuple[list[int], list[float], li
     return list(places), list(map(float, places)), [without_quotes(point_of(entry)[key]) for entry in entries]
 
 
+def _recovery_sweeps(entries: list[Any]) -> Iterator[Chart]:
+    """The time until customers are back, along a swept key of the storm or the crews."""
+    for key in (key for key in point_of(entries[0]) if key.startswith(("storm", "crews"))):
+        groups: dict[str, list[Any]] = {}
+        has_several = len({entry["strategy"] for entry in entries}) > 1
+        for entry in entries:
+            others = point_name({name: value for name, value in point_of(entry).items() if name != key})
+            groups.setdefault(", ".join(filter(None, (entry["strategy"] * has_several, others))), []).append(entry)
+        lines = [(name, own, "minutes_to_90_pct") for name, own in groups.items()][:_MOST_PAIRS]
+        if len(groups) == 1:
+            lines = [(f"{pct} % back", entries, figure) for figure, pct in BACK_FIGURES.items()]
+        order, x, names = sweep_axis(lines[0][1], key)
+        series = [
+            _interval_series(label, x, [own[at].get(figure) for at in order], index, 1 / MINUTES_PER_HOUR)
+            for index, (label, own, figure) in enumerate(lines)
+        ]
+        title = f"Time until {'90 % of ' * (len(groups) > 1)}customers are back, by {key}"
+        note = "Means with 95 % intervals. A point is left out if some trial never got that far."
+        yield Chart(f"back-by-{key}", title, key, "Time (h)", series, x_names=names, note=note)
+
+
+def _interval_series(label: str, x: list[float], found: list[Any], index: int, scale: float = 1) -> Series:
+    y, low, high = (
+        [float("nan") if not one or one[part] is None else scale * one[part] for one in found]
+        for part in ("mean", "ci95_low", "ci95_high")
+    )
+    return Series(label, x, y, low, high, shape="points", **style_of(index))
+
+
 def _sweeps(entries: list[Any]) -> Iterator[Chart]:
     """Each swept key in turn, with the others at their first values."""
     for key in point_of(entries[0]):
@@ -181,11 +213,7 @@ def _sweeps(entries: list[Any]) -> Iterator[Chart]:
             series = []
             for index, label in enumerate(labels):
                 own = [entry[figure] for entry in along if entry["strategy"] == label]
-                y, low, high = (
-                    [float("nan") if own[at][part] is None else own[at][part] for at in order]
-                    for part in ("mean", "ci95_low", "ci95_high")
-                )
-                series.append(Series(label, x, y, low, high, shape="points", **style_of(index)))
+                series.append(_interval_series(label, x, [own[at] for at in order], index))
             note = f"Means with 95 % intervals.{held} {failure_caveat(along)}".rstrip()
             yield Chart(
                 f"{name}-by-{key}", f"{title} by {key}", key, f"{title} ({unit})", series, x_names=names, note=note

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -29,7 +29,9 @@ class Series:
     high: Sequence[float] = ()
     colour: str = COLOURS[0]
     dash: str = "solid"
-    shape: Literal["line", "steps", "points"] = "line"
+    shape: Literal["line", "steps", "points", "dots"] = "line"
+    """`points` are joined by a line, and `dots` are not."""
+    width: float = 2.0
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,20 @@ class Chart:
     """Labels for x = 0, 1 and so on, where x is no quantity."""
     note: str = ""
     follows_slider: bool = False
+    y_names: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        """A line that later ones would hide for most of its way is drawn wider, so that it shows beside them."""
+        points = [set(zip(one.x, one.y, strict=False)) if one.label else set() for one in self.series]
+        widened = []
+        for index, (one, own) in enumerate(zip(self.series, points, strict=True)):
+            later = zip(self.series[index + 1 :], points[index + 1 :], strict=True)
+            covers = sum(
+                other.dash == "solid" and other.shape == one.shape and 2 * len(own & theirs) > len(own)
+                for other, theirs in later
+            )
+            widened.append(replace(one, width=one.width + 3 * min(covers, 3)))
+        object.__setattr__(self, "series", widened)
 
 
 def style_of(index: int) -> dict[str, Any]:

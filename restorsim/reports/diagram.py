@@ -77,10 +77,26 @@ class Diagram:
                 for unit in network.resources
             ],
             "sources": sources,
+            "crews": self._crew_routes(),
             "frames": [
                 frame if frame != before else None for before, frame in zip((None, *frames), frames, strict=False)
             ],
         }
+
+    def _crew_routes(self) -> list[list[list[float]]]:
+        """For each crew, the minutes, x and y of each place that it leaves or reaches."""
+        if not (keys := self._run.scenario.get("crews")):
+            return []
+        network, end_minutes = self._network, self._run.steps["minutes"].iloc[-1]
+        depot = self._map.place_of((keys["depot"] or network.buses[network.branches[0].buses[0]].name).lower()) or []
+        routes: list[list[list[float]]] = [[[0, *depot]] for _ in range(keys["count"])]
+        for job in self._run.crews.fillna(end_minutes).itertuples():
+            route = routes[job.crew - 1]
+            route += [
+                [job.left_minutes, *route[-1][1:]],
+                [job.arrived_minutes, *(self._map.place_of(job.element) or [])],
+            ]
+        return routes
 
     def _frames(self) -> Iterator[dict[str, Any]]:
         run, network, blocks = self._run, self._network, self._blocks

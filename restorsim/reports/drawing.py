@@ -20,9 +20,12 @@ def draw_chart(chart: Chart, axis: Axes) -> None:
         if len(series.y):
             shape: dict[str, Any] = {
                 "drawstyle": "steps-post" if is_steps else "default",
-                "marker": "o" * (series.shape == "points"),
+                "marker": "o" * (series.shape in ("points", "dots")),
+                "linestyle": "none" if series.shape == "dots" else series.dash,
+                "linewidth": 0.75 * series.width,
+                "solid_capstyle": "butt",
             }
-            axis.plot(series.x, series.y, linestyle=series.dash, **shape, **look)
+            axis.plot(series.x, series.y, **shape, **look)
             look["label"] = None
         if len(series.low):
             axis.fill_between(
@@ -46,6 +49,8 @@ def draw_chart(chart: Chart, axis: Axes) -> None:
         axis.legend(frameon=False, fontsize="small")
     if chart.x_names:
         axis.set_xticks(range(len(chart.x_names)), list(map(literal, chart.x_names)))
+    if chart.y_names:
+        axis.set_yticks(range(len(chart.y_names)), chart.y_names)
     axis.set(title=literal(chart.title), xlabel=literal(chart.x_label), ylabel=literal(chart.y_label))
     axis.grid(alpha=0.3)
 
@@ -78,6 +83,7 @@ def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
         ("Open switch", opened, "s", "white", INK, 22),
         ("Island's source", units, "D", INK, "white", 60),
         ("Violation", [one for one in frame["violations"] if one["at"]], "^", ALARM, "white", 60),
+        ("Crew", [{"at": crew_place(route, data["minutes"][step])} for route in data["crews"]], "P", "white", INK, 90),
         ("Fault", frame["faults"], "X", ALARM, "white", 130),
     ):
         if items:
@@ -90,6 +96,11 @@ def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
     _finish_map(
         axis, legend, f"Step {step}, minute {data['minutes'][step]:g}: {data['served_kw'][step]:,.0f} kW served"
     )
+
+
+def crew_place(route: list[list[float]], minutes: float) -> list[float]:
+    times, *coordinates = np.transpose(route)
+    return [float(np.interp(minutes, times, one)) for one in coordinates]
 
 
 def draw_heat_map(data: dict[str, Any], layer: dict[str, Any], axis: Axes) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from restorsim.network.elements import Floats
 from restorsim.network.graphs import search_tree
 from restorsim.network.model import Network
+from restorsim.network.travel import filled_in, has_coordinates
 
-_LEAST_PLACED_SHARE = 0.6
 _TREE_HEIGHT = 0.45
 """Over its width."""
 
@@ -17,17 +17,8 @@ def place_buses(network: Network) -> tuple[Floats, bool]:
     """x and y for each bus within a unit square, y downward, and whether they are a tree of our own."""
     order, parents = _tree(network)
     xy = np.array([bus.xy or (np.nan, np.nan) for bus in network.buses], dtype=float)
-    primary = xy[network.bus_is_primary]
-    placed = primary[~np.isnan(primary[:, 0])]
-    is_tree = len(placed) < _LEAST_PLACED_SHARE * len(primary) or not np.ptp(placed, axis=0).any()
-    xy = _tidy(network, order, parents) if is_tree else xy * [1, -1]
-    # A bus with no place of its own is drawn on its neighbour.
-    for bus in order:
-        if np.isnan(xy[bus, 0]) and parents[bus] in range(len(xy)):
-            xy[bus] = xy[parents[bus]]
-    for bus in reversed(order):
-        if parents[bus] in range(len(xy)) and np.isnan(xy[parents[bus], 0]):
-            xy[parents[bus]] = xy[bus]
+    is_tree = not has_coordinates(network)
+    xy = filled_in(_tidy(network, order, parents) if is_tree else xy * [1, -1], order, parents)
     xy = np.nan_to_num(xy - np.nanmin(xy, axis=0))
     return xy / (xy.max() or 1), is_tree
 

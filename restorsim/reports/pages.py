@@ -18,6 +18,7 @@ from restorsim.records.files import finite
 from restorsim.records.run import Run
 from restorsim.records.wording import (
     ANNUAL_FIGURES,
+    curve_name,
     failure_caveat,
     kw,
     mean_with_margin,
@@ -25,6 +26,7 @@ from restorsim.records.wording import (
     percent,
     point_name,
     point_of,
+    storm_lines,
     why_it_waits,
 )
 from restorsim.reports.campaign_charts import Compared
@@ -53,6 +55,7 @@ def _page(template: str, charts: Sequence[Chart], diagram: Any = None, **values:
         "number": number,
         "percent": percent,
         "mean": mean_with_margin,
+        "curve": curve_name,
         "why_it_waits": why_it_waits,
         "first_upper": lambda text: text[:1].upper() + text[1:],
         "point": lambda entry: point_name(point_of(entry)),
@@ -104,6 +107,8 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
         summary=run.summary,
         description=run.scenario.get("description"),
         outcome=_outcome(run),
+        storm=" ".join(storm_lines(run.summary, run.scenario)),
+        jobs=run.crews,
         order=list(switching_order(run, network)),
         off=sorted(off, key=lambda one: -one["kw"]),
         violations=[(describe_violation(row), row) for row in run.violations.itertuples()],

@@ -12,6 +12,7 @@ from restorsim.network.model import Network
 from restorsim.records.run import Run
 from restorsim.reports.charts import Chart, Series, numbers, style_of
 from restorsim.reports.diagram import unit_colours
+from restorsim.reports.storm_charts import storm_charts
 from restorsim.reports.style import COLOURS
 
 _TIME = "Time (min)"
@@ -21,6 +22,7 @@ _MOST_ELEMENTS = 8
 def run_charts(run: Run, network: Network, linear: pd.DataFrame) -> list[Chart]:
     """`linear` has, by step, the lowest and highest voltage of each linear model."""
     return [
+        *storm_charts(run),
         _load(run),
         *_loadings(run, {limit.element for limit in network.power_limits}),
         _voltage(run, linear),

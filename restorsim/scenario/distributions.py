@@ -10,8 +10,6 @@ import numpy as np
 from restorsim.scenario.quantities import Distribution, Uncertain
 from restorsim.scenario.schema import Scenario
 
-_SHARES = (np.arange(400) + 0.5) / 400
-
 
 @dataclass(frozen=True)
 class Spread:
@@ -25,7 +23,7 @@ class Spread:
     def of(cls, quantity: Uncertain) -> Spread:
         if not isinstance(quantity, Distribution):
             return cls(quantity)
-        values = np.array([quantity.quantile(share) for share in _SHARES])
+        values = quantity.typical_values()
         if values[0] == values[-1]:
             return cls(quantity.mean, 0.0, quantity)
         return cls(quantity.mean, float(values.std()) if np.isfinite(values).all() else math.inf, quantity)

@@ -203,26 +203,31 @@ def _feeder_at(path: Path) -> FeederSpec:
     return FeederSpec(name, path, master, (Written(keys, document, ()),), is_bundled, keys.copies, tuple(notes))
 
 
-def strategy_file(strategy: Written) -> Path | None:
-    """The file that a `file.py:Class` strategy names; None for any other kind."""
-    place = strategy.value.rpartition(":")[0]
+def class_file(named: Written) -> Path | None:
+    """The file that `file.py:Class` names; None for any other kind of name."""
+    place = named.value.rpartition(":")[0]
     if not place.lower().endswith(".py"):
         return None
-    folder = strategy.document.folder_of(strategy.key)
+    folder = named.document.folder_of(named.key)
     path = locate(place, folder)
     if path is None or not path.is_file():
-        raise InputError(strategy.problem("names a file that does not exist", f"Give its path from {folder}."))
+        raise InputError(named.problem("names a file that does not exist", f"Give its path from {folder}."))
     return path
 
 
+def class_keys(file: ScenarioFile) -> list[Written]:
+    """The keys that may name a user's class."""
+    return [file.at("controller").at("strategy"), *([file.at("crews").at("dispatch")] if file.scenario.crews else [])]
+
+
 def scenario_data(file: ScenarioFile) -> dict[str, Any]:
-    """The scenario as plain data with every default filled in, and a controller's file by its full path."""
-    scenario = file.scenario
-    data = scenario.model_dump()
-    data["clpu"]["min_outage_minutes"] = scenario.min_outage_minutes
-    path = strategy_file(file.at("controller").at("strategy"))
-    strategy = str(scenario.controller.strategy)
-    data["controller"]["strategy"] = f"{path}:{strategy.rpartition(':')[2]}" if path else strategy
+    """The scenario as plain data with every default filled in, and the file of a user's class by its full path."""
+    data = file.scenario.model_dump()
+    data["clpu"]["min_outage_minutes"] = file.scenario.min_outage_minutes
+    for named in class_keys(file):
+        section, key = map(str, named.key)
+        path = class_file(named)
+        data[section][key] = f"{path}:{named.value.rpartition(':')[2]}" if path else str(named.value)
     return data
 
 

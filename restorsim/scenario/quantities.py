@@ -76,6 +76,10 @@ class Distribution:
                 value = sorted(self.parameters)[min(int(share * len(self.parameters)), len(self.parameters) - 1)]
         return min(max(value, self.allowed[0]), self.allowed[1])
 
+    def typical_values(self) -> np.ndarray:
+        """Rising values, each of which stands for an equal share of the draws."""
+        return np.array([self.quantile(share) for share in (np.arange(400) + 0.5) / 400])
+
     @property
     def mean(self) -> float:
         """The mean before clipping."""

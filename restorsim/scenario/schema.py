@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-import re
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
-from restorsim.errors import suggest
 from restorsim.scenario.checking import Name, Names, OneOrMore, Section
 from restorsim.scenario.document import typed
 from restorsim.scenario.feeder_keys import FORMAT_VERSION, BusPair, FormatVersion, NetworkKeys
 from restorsim.scenario.profiles import ProfileKey
 from restorsim.scenario.quantities import MAX_MINUTES, Distribution, Number, Positive, Uncertain, expected
+from restorsim.scenario.storm_keys import Crews, Storm
 from restorsim.scenario.strategies import OWN_CLASS_KEYS, STRATEGIES
+from restorsim.scenario.supplied import DECIDE, name_or_class
 
 MAX_STEPS = 10_000
 MAX_AUTO_STEPS = 100_000
@@ -48,7 +49,7 @@ class Outage(Section):
     at_minutes: Minutes = 0.0
     """When the fault strikes."""
     repair_minutes: EndlessMinutes = math.inf
-    """Time from the fault to its repair."""
+    """Time from the fault to its repair or, with `crews`, the work on site."""
     isolate: Isolate = "block"
     """`block` takes out the faulted block, or both blocks at a faulted switch; `element` that element alone."""
 
@@ -197,39 +198,8 @@ class Limits(Section):
         return self
 
 
-class Supplied(str):
-    """The name of a controller that was handed over in Python, as a class or an object, which it carries along."""
-
-    controller: Any
-
-    @classmethod
-    def of(cls, controller: Any) -> Supplied:
-        own_class = controller if isinstance(controller, type) else type(controller)
-        name = cls(f"{own_class.__module__}:{own_class.__name__}")
-        name.controller = controller
-        return name
-
-    def __deepcopy__(self, memo: Any) -> Supplied:
-        return self
-
-
-def _known_strategy(written: Any) -> str:
-    if isinstance(written, Supplied):
-        if not callable(getattr(written.controller, "decide", None)):
-            raise ValueError("has no decide(observation) method. Add one.")
-        return written
-    if isinstance(written, type):
-        return _known_strategy(Supplied.of(written))
-    name = str(written).strip()
-    if name.lower() in STRATEGIES:
-        return name.lower()
-    if re.fullmatch(r".+:\w+", name):
-        return name
-    raise ValueError(f"is not a strategy. {suggest(name, STRATEGIES)}")
-
-
-_STRATEGY_FORMS = {"anyOf": [{"enum": list(STRATEGIES)}, {"type": "string", "pattern": r".+:\w+$"}]}
-Strategy = Annotated[str, PlainValidator(_known_strategy), WithJsonSchema(_STRATEGY_FORMS)]
+_STRATEGY_CHECK, _STRATEGY_FORMS = name_or_class(STRATEGIES, "strategy", DECIDE)
+Strategy = Annotated[str, _STRATEGY_CHECK, _STRATEGY_FORMS]
 
 
 def _tolerance(written: Any) -> float | str:
@@ -317,7 +287,7 @@ class Scenario(Section):
     feeder: Name
     """A bundled name, a feeder.yaml or an OpenDSS master file."""
     steps: StepsOrAuto = 20
-    """Controller steps after step 0, or `auto`: until all is repaired, back and normal."""
+    """Steps after step 0, or `auto`: until all is repaired and normal. With `storm` or `crews`, that is the default."""
     step_minutes: Annotated[float, Number(low=0.01, high=MAX_MINUTES)] = 5.0
     """Length of a step."""
     start_hour: Annotated[Uncertain, Number(high=1e6, uncertain=True)] | None = None
@@ -334,6 +304,10 @@ class Scenario(Section):
     """Faults at random places. Default: none."""
     second_strike: SecondStrike | None = None
     """Faults on lines by their own failure probabilities. Default: none."""
+    storm: Storm | None = None
+    """Faults on overhead lines by the wind. Default: none."""
+    crews: Crews | None = None
+    """Repair crews. Default: each repair happens at its own time."""
     isolation_minutes: Minutes = 0.0
     """Time from a trip until the switches round the fault open and the device recloses."""
     clpu: ColdLoad = Field(default_factory=ColdLoad)
@@ -351,13 +325,21 @@ class Scenario(Section):
     network: NetworkKeys = Field(default_factory=NetworkKeys)
     """The keys of a feeder.yaml, added to those of the feeder."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _until_repaired(cls, data: Any) -> Any:
+        is_long = isinstance(data, dict) and (data.get("storm") is not None or data.get("crews") is not None)
+        return data | {"steps": "auto"} if is_long and data.get("steps") is None else data
+
     @model_validator(mode="after")
     def _has_a_fault(self) -> Self:
-        if not self.faults and self.random_faults is None and self.second_strike is None:
-            raise ValueError("has no fault. Add faults or random_faults.")
+        if not self.faults and self.random_faults is None and self.second_strike is None and self.storm is None:
+            raise ValueError("has no fault. Add faults, random_faults or storm.")
         if self.steps != "auto" and self.start_hour is not None and self.steps * self.step_minutes > MAX_MINUTES:
             raise ValueError(f"plays shapes for over {MAX_MINUTES:,} minutes. Use fewer or shorter steps.")
-        outages = filter(None, (*self.faults, self.random_faults, self.second_strike))
+        outages: Iterable[Outage | Storm] = filter(
+            None, (*self.faults, self.random_faults, self.second_strike, self.storm)
+        )
         ends = [expected(one.at_minutes) + expected(one.repair_minutes) for one in outages]
         if self.steps == "auto" and any(self.most_steps * self.step_minutes < end < math.inf for end in ends):
             raise ValueError(f"needs over {self.most_steps:,} steps to reach its last repair. Raise step_minutes.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -14,6 +15,7 @@ from restorsim.errors import InputProblem
 from restorsim.network.elements import Flags, Floats, read_only
 from restorsim.network.model import Network
 from restorsim.scenario.checking import raise_if_any
+from restorsim.scenario.fragility import span_chance
 from restorsim.scenario.loading import ScenarioFile, Written
 from restorsim.scenario.names import NameIndex
 from restorsim.scenario.quantities import Distribution, Uncertain, draw, expected
@@ -30,6 +32,9 @@ class Places:
     sheddable: Flags
     priorities: Floats
     customers: Floats
+    overhead_lines: tuple[str, ...] = ()
+    """Those that a storm can break."""
+    depot: str = ""
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class DrawnFault:
     isolation_minutes: float
     repair_minutes: float
     expected_repair_minutes: float
+    repair_distribution: Distribution | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,7 @@ class Trial:
     meter_seed: int
     start_hour: float | None
     manual_minutes: float
+    wind_m_s: float | None
 
 
 def find_places(file: ScenarioFile, network: Network) -> Places:
@@ -105,10 +112,23 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
         problems.append(file.document.problem(("second_strike",), None, "has no line that could fail", fix))
     priorities = by_load("priorities", [1.0] * len(network.loads))
     customers = by_load("customers", [load.customers for load in network.loads])
+    storm, crews = file.scenario.storm, file.scenario.crews
+    cables = set(branches.matching(file.at("storm").at("underground").items()) if storm else ())
+    lines = (one for one in network.branches if storm and one.kind == "line" and network.is_primary(one))
+    overhead = tuple(line.name for line in lines if not (line.is_cable or line.name in cables))
+    depot = buses.one(file.at("crews").at("depot")) if crews and crews.depot else None
+    depot = depot or network.buses[network.branches[0].buses[0]].name
     raise_if_any(problems)
     der_blocks = sorted({int(network.blocks().of_bus[network.bus_index[name]]) for name in der_buses})
     return Places(
-        tuple(filter(None, faults)), candidates, tuple(der_blocks), read_only(sheddable), priorities, customers
+        tuple(filter(None, faults)),
+        candidates,
+        tuple(der_blocks),
+        read_only(sheddable),
+        priorities,
+        customers,
+        overhead,
+        depot,
     )
 
 
@@ -169,8 +189,10 @@ def draw_trial(scenario: Scenario, places: Places, network: Network) -> Trial:
 
     stuck_draws = stream(scenario, "field.stuck_switch_fraction").random(len(network.switches))
     model_delay = scenario.btm_der.model_delay_minutes if scenario.btm_der else IEEE_1547_DELAY_MINUTES
+    wind_m_s = draw(scenario.storm.wind_m_s, stream(scenario, "storm.wind_m_s")) if scenario.storm else None
     return Trial(
-        faults=_draw_faults(scenario, places, network),
+        faults=_draw_faults(scenario, places, network, wind_m_s),
+        wind_m_s=wind_m_s,
         peak=_draw_peaks(scenario, blocks.count)[blocks.of_load],
         hold_minutes=by_block("clpu.hold_minutes", scenario.clpu.hold_minutes)[blocks.of_load],
         decay_minutes=by_block("clpu.decay_minutes", scenario.clpu.decay_minutes)[blocks.of_load],
@@ -212,7 +234,28 @@ def _draw_kvar_shifts(scenario: Scenario, network: Network) -> Floats:
     return (tangents - kva.imag / kva.real) * is_drawn
 
 
-def _draw_faults(scenario: Scenario, places: Places, network: Network) -> tuple[DrawnFault, ...]:
+def _storm_damage(
+    scenario: Scenario, places: Places, network: Network, wind_m_s: float
+) -> Iterator[tuple[str, Outage]]:
+    """Each span fails by itself. The draws do not depend on the wind, so a stronger one only adds faults."""
+    storm = scenario.storm
+    assert storm
+    stands = 1 - span_chance(storm.fragility, wind_m_s)
+    draws = stream(scenario, "storm").random(len(network.branches))
+    times = Distribution("uniform", (storm.at_minutes, storm.at_minutes + storm.duration_minutes), (0, math.inf))
+    for line in map(network.branch.__getitem__, places.overhead_lines):
+        if draws[network.branch_index[line.name]] < 1 - stands ** (line.length_km * 1000 / storm.span_m):
+            # A broken tie cuts no one off. It only cannot be used.
+            isolate = "element" if line.normally_open else storm.isolate
+            yield (
+                line.name,
+                Outage.model_construct(at_minutes=times, repair_minutes=storm.repair_minutes, isolate=isolate),
+            )
+
+
+def _draw_faults(
+    scenario: Scenario, places: Places, network: Network, wind_m_s: float | None
+) -> tuple[DrawnFault, ...]:
     outages: list[tuple[str, str, Outage]] = [
         (f"faults[{index}]", element, fault)
         for index, (element, fault) in enumerate(zip(places.faults, scenario.faults, strict=True))
@@ -232,6 +275,10 @@ def _draw_faults(scenario: Scenario, places: Places, network: Network) -> tuple[
             if drawn < network.failure_probabilities.get(branch.name, 0)
             if all(branch.name != element for _, element, _ in outages)
         ]
+    if wind_m_s is not None:
+        taken = {element for _, element, _ in outages}
+        damage = _storm_damage(scenario, places, network, wind_m_s)
+        outages += [(f"storm[{element}]", element, outage) for element, outage in damage if element not in taken]
     return tuple(
         DrawnFault(
             element,
@@ -240,6 +287,7 @@ def _draw_faults(scenario: Scenario, places: Places, network: Network) -> tuple[
             isolation_minutes=draw(scenario.isolation_minutes, stream(scenario, f"{key}.isolation_minutes")),
             repair_minutes=draw(outage.repair_minutes, stream(scenario, f"{key}.repair_minutes")),
             expected_repair_minutes=expected(outage.repair_minutes),
+            repair_distribution=outage.repair_minutes if isinstance(outage.repair_minutes, Distribution) else None,
         )
         for key, element, outage in outages
     )

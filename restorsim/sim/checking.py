@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from restorsim.control.registry import controller_factory
+from restorsim.dispatch.registry import dispatcher_factory
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
 from restorsim.scenario.checking import raise_if_any
@@ -35,6 +36,8 @@ def check_scenario(document: Document) -> tuple[ScenarioFile, Model]:
     if file:
         with noting():
             controller_factory(file.at("controller"))
+        with noting():
+            dispatcher_factory(file.at("crews"))
         with noting():
             model = Model(file.feeder)
         if model is None and not file.scenario.network.add_ties:

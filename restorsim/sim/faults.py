@@ -14,6 +14,7 @@ from restorsim.network.graphs import components, edge_array
 from restorsim.network.supply import Supply
 from restorsim.scenario.trial import DrawnFault
 from restorsim.sim.clock import Process
+from restorsim.sim.crews import Crews
 from restorsim.sim.world import World
 
 
@@ -24,8 +25,8 @@ class _Reclosing(NamedTuple):
 
 
 class Protection:
-    def __init__(self, world: World) -> None:
-        self._world, self._network = world, world.network
+    def __init__(self, world: World, crews: Crews | None) -> None:
+        self._world, self._network, self._crews = world, world.network, crews
         self._to_reclose: dict[str, _Reclosing] = {}
         """Devices that have tripped, and remote switches that isolate more than manual ones will."""
 
@@ -33,10 +34,13 @@ class Protection:
         world, clock = self._world, self._world.clock
         yield clock.awaited(drawn.at_minutes)
         now, fed = clock.minutes, world.plant.supply
-        fault = KnownFault(drawn.element, drawn.isolate, now, now + drawn.expected_repair_minutes)
+        fault = KnownFault(
+            drawn.element, drawn.isolate, now, np.inf if self._crews else now + drawn.expected_repair_minutes
+        )
         world.known_faults[number] = fault
         world.report("fault", fault.element)
-        repaired, manual_at = clock.awaited(now + drawn.repair_minutes), now + world.trial.manual_minutes
+        repaired = self._crews.repair(drawn) if self._crews else clock.awaited(now + drawn.repair_minutes)
+        manual_at = now + world.trial.manual_minutes
         if world.waiting_switches and world.manual_at_minutes == np.inf:
             world.manual_at_minutes = now + world.briefing.distributions.manual_minutes.mean
             clock.start(self._reach_manual_switches(manual_at))

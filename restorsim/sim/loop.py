@@ -11,6 +11,7 @@ from restorsim.control.interlock import SWITCHING, in_order, needs_solve, refuse
 from restorsim.plant.plant import SetPoints, operate
 from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Process
+from restorsim.sim.crews import Crews
 from restorsim.sim.faults import Protection
 from restorsim.sim.meters import Meters
 from restorsim.sim.open_ending import OpenEnding
@@ -21,14 +22,15 @@ from restorsim.sim.world import World
 @contextmanager
 def simulate(study: Study, trial: Trial, for_report: bool = False) -> Iterator[Simulation]:
     with operate(study.model, study.briefing.monitors.metered, study.remedies) as plant:
-        yield Simulation(World(study, trial, plant), trial, for_report)
+        world = World(study, trial, plant)
+        yield Simulation(world, trial, Crews(world, study) if study.make_dispatcher else None, for_report)
 
 
 class Simulation:
     """Starts with step 0 on record. Call `observe` and then `act` until `is_over`."""
 
-    def __init__(self, world: World, trial: Trial, for_report: bool = False) -> None:
-        self.world = world
+    def __init__(self, world: World, trial: Trial, crews: Crews | None, for_report: bool = False) -> None:
+        self.world, self.crews = world, crews
         self.step = 0
         self.replay: list[list[str]] = []
         """For each step on record, the OpenDSS commands that lead to its state."""
@@ -38,7 +40,7 @@ class Simulation:
         self._refused: list[Refusal] = []
         self._has_stuck = self._has_settled = False
         self._ending = OpenEnding(world) if world.briefing.is_open_ended else None
-        protection = Protection(world)
+        protection = Protection(world, crews)
         for number, fault in enumerate(trial.faults):
             world.clock.start(protection.fault(number, fault))
         self._run_to_step()
@@ -52,6 +54,8 @@ class Simulation:
         """Let the world run to the next step, and read the meters."""
         self.step += 1
         self._run_to_step()
+        if self.crews:
+            self.crews.before_step()
         return self.look()
 
     def look(self) -> Observation:
@@ -71,6 +75,8 @@ class Simulation:
                 world.clock.start(self._send_later(list(group), after_minutes))
             else:
                 now_commands += group
+        if self.crews and not any(command.action in SWITCHING for command in order):
+            self.crews.note_idle_controller()
         self._send(now_commands, is_later=False)
         now = world.clock.minutes
         world.customers.end_transfers(now if world.briefing.transfers_pause else now + 1)

@@ -10,6 +10,7 @@ from restorsim.control.interface import Controller, Observation
 from restorsim.network.tiers import tier
 from restorsim.plant.plant import SetPoints
 from restorsim.records.metrics import figures
+from restorsim.records.recovery import crew_figures
 from restorsim.records.tables import Log
 from restorsim.scenario.trial import Trial
 from restorsim.sim.controller_host import host
@@ -53,6 +54,10 @@ def result_of(simulation: Simulation, controller_seconds: float, strategy_metric
     found = figures(world.log.rows, float(world.customers.counts.sum()), world.nominal_minutes)
     picked_up = any(outage["cause"] == "fault" and outage["restored"] for outage in world.log.rows["outages"])
     found["tier"] = tier(world.customers.transfers) if picked_up or world.customers.transfers else 0
+    found["wind_m_s"] = world.trial.wind_m_s
+    found |= crew_figures(
+        world.log.rows["crews"], simulation.crews.count if simulation.crews else 0, world.clock.minutes
+    )
     found["controller_seconds"] = round(controller_seconds, 6)
     found["plant_seconds"] = round(world.plant_seconds, 6)
     found["strategy_metrics"] = dict(strategy_metrics)

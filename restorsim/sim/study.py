@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from restorsim.control.interface import Briefing
+from restorsim.dispatch.registry import DispatcherFactory, dispatcher_factory
 from restorsim.errors import InputError, InputProblem, some_of
 from restorsim.network.elements import Complexes, read_only
 from restorsim.network.limits import Monitors
 from restorsim.network.model import Network
 from restorsim.network.shapes import ShapedPower
+from restorsim.network.travel import Distances
 from restorsim.plant.model import Model
 from restorsim.plant.plant import Plant, operate
 from restorsim.plant.solving import Remedies, Solution
@@ -76,7 +80,17 @@ def out_of_limits_note(elements: list[str]) -> str:
 
 def _scenario_notes(scenario: Scenario, model: Model) -> Iterator[str]:
     network = model.network
-    if scenario.random_faults and scenario.random_faults.weight == "length" and model.lines_without_unit:
+    by_length = (
+        scenario.storm or scenario.crews or (scenario.random_faults and scenario.random_faults.weight == "length")
+    )
+    if by_length and not model.usual_length_unit:
+        yield "No line's length has a unit, so all are taken in km."
+    if scenario.crews and scenario.crews.speed_km_h < math.inf and not Distances(network).by_coordinates:
+        yield "The model has too few coordinates, so crews travel along its lines."
+    outages = filter(None, (*scenario.faults, scenario.random_faults, scenario.second_strike))
+    if scenario.crews and any(expected(one.repair_minutes) == math.inf for one in outages):
+        yield "No crew is sent to a fault that has no repair_minutes."
+    if by_length and model.lines_without_unit:
         names = some_of(model.lines_without_unit)
         yield f"Lengths with no unit are taken in {model.usual_length_unit}, as most others are: {names}."
     if scenario.start_hour is not None:
@@ -96,6 +110,11 @@ class Study:
     warnings: tuple[str, ...]
     remedies: Remedies
     """Those that the base case needed. Every plant and twin starts with them."""
+    make_dispatcher: DispatcherFactory | None = None
+
+    @cached_property
+    def distances(self) -> Distances:
+        return Distances(self.model.network)
 
 
 def require_switches(model: Model) -> None:
@@ -104,7 +123,8 @@ def require_switches(model: Model) -> None:
         raise InputError(InputProblem(file=str(model.feeder.master), reason=reason, fix=NO_SWITCHES_FIX))
 
 
-def prepare(file: ScenarioFile, model: Model | None = None) -> Study:
+def prepare(file: ScenarioFile, model: Model | None = None, make_dispatcher: DispatcherFactory | None = None) -> Study:
+    make_dispatcher = make_dispatcher or dispatcher_factory(file.at("crews"))
     model = model or Model(file.feeder)
     scenario, network = file.scenario, model.network
     require_switches(model)
@@ -143,4 +163,4 @@ def prepare(file: ScenarioFile, model: Model | None = None) -> Study:
     past = [violation.element for violation in monitors.judge(values, monitors.limits)]
     if past and scenario.start_hour is None:
         warnings.append(out_of_limits_note(past))
-    return Study(file, model, places, briefing, tuple(warnings), remedies)
+    return Study(file, model, places, briefing, tuple(warnings), remedies, make_dispatcher)

@@ -44,14 +44,18 @@ function xAxis(svg, chart, x, top, bottom, width, middle) {
 }
 
 function drawSeries(svg, chart, width) {
-  const stroke = (one) => ({ stroke: one.colour, "stroke-width": 2, "stroke-dasharray": DASHES[one.dash], fill: "none" });
+  const stroke = (one) => ({ stroke: one.colour, "stroke-width": one.width, "stroke-dasharray": DASHES[one.dash], fill: "none" });
   const sign = (one) => (group) =>
-    one.y.length
-      ? add(group, "path", { d: "M-9 0H9", ...stroke(one) })
+    one.shape === "dots"
+      ? add(group, "circle", { r: 3.5, fill: one.colour })
+      : one.y.length
+      ? add(group, "path", { d: "M-9 0H9", ...stroke(one), "stroke-width": Math.min(one.width, 8) })
       : add(group, "rect", { x: -9, y: -5, width: 18, height: 10, fill: one.colour, opacity: 0.3 });
   const named = chart.series.filter((one) => one.label);
   const top = legend(svg, named.map((one) => [one.label, sign(one)]), width) + 8, bottom = top + 220;
-  const y = axis([...chart.series.flatMap((one) => [one.y, one.low, one.high].flat()), ...chart.marks], 5, bottom, top, true);
+  const ys = chart.y_names.length ? [-0.5, chart.y_names.length - 0.5] : chart.series.flatMap((one) => [one.y, one.low, one.high].flat());
+  const y = axis([...ys, ...chart.marks], 5, bottom, top, true), every = Math.ceil(chart.y_names.length / 12);
+  if (every) y.ticks = chart.y_names.map((name, at) => [at, name]).filter(([at]) => at % every === 0);
   const left = 28 + Math.max(...y.ticks.map(([, label]) => widthOf(label))), right = width - 10;
   const xs = chart.x_names.length ? [-0.5, chart.x_names.length - 0.5] : chart.series.flatMap((one) => one.x);
   const x = axis(xs, (right - left) / 80, left, right, chart.series[0].shape === "points");
@@ -70,19 +74,20 @@ function drawSeries(svg, chart, width) {
   for (const mark of chart.marks) add(svg, "path", { d: `M${left} ${y(mark)}H${right}`, stroke: ALARM });
   for (const one of chart.series) {
     const runs = runsOf(one, one.y, x, y);
-    if (runs.length) add(svg, "path", { d: runs.map((run) => `M${run.join("L")}`).join(""), ...stroke(one) });
-    if (one.shape === "points") for (const [cx, cy] of runs.flat()) add(svg, "circle", { cx, cy, r: 3.5, fill: one.colour });
+    if (runs.length && one.shape !== "dots") add(svg, "path", { d: runs.map((run) => `M${run.join("L")}`).join(""), ...stroke(one) });
+    if (["points", "dots"].includes(one.shape)) for (const [cx, cy] of runs.flat()) add(svg, "circle", { cx, cy, r: 2.5 + one.width / 2, fill: one.colour });
   }
   if (chart.follows_slider) {
     const cursor = add(svg, "path", { class: "cursor", stroke: INK, opacity: 0.45 });
     cursors.set(chart, () => cursorMinutes !== null && set(cursor, { d: `M${x(cursorMinutes)} ${top}V${bottom}` }));
     cursors.get(chart)();
   }
+  if (chart.y_names.length) return;
   svg.onpointermove = (event) => {
     const at = event.clientX - svg.getBoundingClientRect().left, shown = (value) => (value === null ? "–" : number(value, 3));
-    const lines = named.map((one) => {
+    const lines = chart.series.filter((one) => one.shape !== "dots" && (one.label || !named.length)).map((one) => {
       const index = Math.max(one.x.findLastIndex((value) => x(value) <= at + 4), 0);
-      return `${one.label}: ${one.y.length ? shown(one.y[index]) : `${shown(one.low[index])} to ${shown(one.high[index])}`}`;
+      return `${one.label && `${one.label}: `}${one.y.length ? shown(one.y[index]) : `${shown(one.low[index])} to ${shown(one.high[index])}`}`;
     });
     showTip(event, [chart.y_label, ...lines].join("\n"));
   };

@@ -37,6 +37,14 @@ const units = plan.units.map((unit, index) => {
   return unit.source ? set(group, { "data-switch": unit.source }) : group;
 });
 
+const crewSign = (group) => add(group, "rect", { x: -9, y: -7, width: 18, height: 14, rx: 4, fill: INK, stroke: "#fff" });
+
+function crewPlace(route, minutes) {
+  const last = route.findLastIndex(([at]) => at <= minutes), [from, to] = [route[last], route[last + 1] || route[last]];
+  const share = to[0] > from[0] ? (minutes - from[0]) / (to[0] - from[0]) : 0;
+  return [1, 2].map((axis) => from[axis] + share * (to[axis] - from[axis]));
+}
+
 function paint(line, source) {
   const width = !source ? 1.5 : source.island ? 4.5 : !source.listed || plan.thin ? 1.5 : 2.4;
   set(line, { stroke: source ? source.colour : DEAD, "stroke-width": width, "stroke-dasharray": "none" });
@@ -68,6 +76,13 @@ function show(step) {
   alarms.replaceChildren();
   for (const one of frame.violations) if (one.at) SIGNS.violation(sign(alarms, one.at, () => one.text));
   for (const one of frame.faults) SIGNS.fault(sign(alarms, one.at, () => `Fault on ${one.name}`));
+  plan.crews.forEach((route, index) => {
+    const at = crewPlace(route, plan.minutes[step]), beside = [...alarms.querySelectorAll("[data-crew]")].filter((one) => `${one.at}` === `${at}`);
+    const group = set(sign(alarms, at, () => `Crew ${index + 1}`, 17), { "data-crew": index + 1 });
+    const badge = add(group, "g", { transform: `translate(${19 * beside.length} 0)` });
+    crewSign(badge);
+    add(badge, "text", { y: 3.5, "text-anchor": "middle", "font-size": 10, fill: "#fff" }, index + 1);
+  });
   place();
   tell(step);
 }
@@ -100,6 +115,7 @@ startMap(() => {
     ["Open", (group) => set(SIGNS.switch(group), { fill: "#fff" })],
     ["Source", SIGNS.source],
     plan.units.length && ["Unit", SIGNS.unit],
+    plan.crews.length && ["Crew", crewSign],
     ever("cold") && ["Cold load", SIGNS.cold],
     ever("faults") && ["Fault", SIGNS.fault],
     ever("violations") && ["Violation", SIGNS.violation],
@@ -123,7 +139,8 @@ play.onclick = () => {
   if (slider.value === slider.max) go(0);
   play.textContent = "Pause";
   // Steps in which nothing changes are passed over, since a run can have thousands.
-  const shown = frames.map((_, step) => step).filter((step) => plan.frames[step] || step === frames.length - 1);
+  const crewsAt = (step) => `${plan.crews.map((route) => crewPlace(route, plan.minutes[step]))}`;
+  const shown = frames.map((_, step) => step).filter((step) => plan.frames[step] || step === frames.length - 1 || crewsAt(step) !== crewsAt(step - 1));
   const next = () => shown.find((step) => step > +slider.value);
   timer = setInterval(() => (next() ? go(next()) : pause()), Math.max(60, Math.min(700, 15000 / shown.length)));
 };

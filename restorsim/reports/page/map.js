@@ -37,7 +37,7 @@ function place() {
 }
 
 function fit() {
-  const margin = plan.units?.length ? 44 : 26, [width, height] = plan.size;
+  const margin = plan.units?.length || plan.crews?.length ? 44 : 26, [width, height] = plan.size;
   view.fitted = Math.min((view.width - 28) / (width || 1), (view.height - 2 * margin) / (height || 1));
   view.zoom = 1;
   centreOn([plan.corner[0] + width / 2, plan.corner[1] + height / 2]);

@@ -1,0 +1,1 @@
+"""Who repairs what first. A dispatcher sets only when elements can be used again; it operates no switch."""
