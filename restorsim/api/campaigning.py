@@ -15,7 +15,7 @@ from restorsim.campaigns.resuming import Execution
 from restorsim.campaigns.store import open_store
 from restorsim.campaigns.worker_payload import pack_campaign
 from restorsim.scenario.campaign import load_campaign
-from restorsim.scenario.document import as_yaml
+from restorsim.scenario.document import as_yaml, with_nets_as_files
 from restorsim.scenario.loading import Source, open_document
 from restorsim.sim.packing import versions
 
@@ -41,7 +41,7 @@ def campaign(
     Raises `InputError` on bad input.
     """
     execution = Execution(workers, scheduler, retry_failed, progress)
-    document, overrides = open_document(campaign, "campaign", "scenario"), dict(overrides or {})
+    document, overrides = open_document(campaign, "campaign", "scenario"), with_nets_as_files(dict(overrides or {}))
     if trials is not None:
         overrides.pop("trials", None)
         document = document.with_values({"trials": trials}, ("--trials", None))

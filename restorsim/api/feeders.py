@@ -5,26 +5,36 @@ from __future__ import annotations
 from pathlib import Path
 
 from restorsim.errors import InputError, InputProblem
+from restorsim.importing.reading import is_net
 from restorsim.plant.model import Model
 from restorsim.records.files import write_file
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.loading import FeederSource, load_feeder
 from restorsim.sim.study import require_switches
 from restorsim.studies.inspection import Inspection, inspect_model
 
 
-def inspect(feeder: str | Path) -> Inspection:
-    """Read a feeder (a bundled name, a feeder.yaml or an OpenDSS master file) and solve its base case."""
+def inspect(feeder: FeederSource) -> Inspection:
+    """Read a feeder and solve its base case.
+
+    A feeder is a bundled name, a feeder.yaml, an OpenDSS master file, a MATPOWER case, or a pandapower network or its
+    `.json` file.
+    """
     return inspect_model(Model(load_feeder(feeder)))
 
 
-def init(feeder: str | Path, *, out: str | Path = "scenario.yaml", overwrite: bool = False) -> Path:
-    """Write a short scenario for a feeder that runs as it is, and return its path."""
+def init(feeder: FeederSource, *, out: str | Path = "scenario.yaml", overwrite: bool = False) -> Path:
+    """Write a short scenario for a feeder that runs as it is, and return its path.
+
+    A pandapower network that is given in Python is saved beside it, under the same name with `.json`.
+    """
     path, spec = Path(out), load_feeder(feeder)
     if path.suffix.lower() not in (".yaml", ".yml") or path.is_dir():
         raise InputError(InputProblem(key="--out", value=path, reason="is not a YAML file", fix="End it with .yaml."))
-    if path.exists() and (not overwrite or path.resolve() == spec.file):
-        fix = "Choose another --out" + ("." if overwrite else ", or add --overwrite.")
-        raise InputError(InputProblem(key="--out", value=path, reason="already exists", fix=fix))
+    source = path.with_suffix(".json") if is_net(feeder) else spec.file
+    for new in [path, source] if is_net(feeder) else [path]:
+        if new.exists() and (not overwrite or new.resolve() == spec.file):
+            fix = "Choose another --out" + ("." if overwrite else ", or add --overwrite.")
+            raise InputError(InputProblem(key="--out", value=new, reason="already exists", fix=fix))
     model = Model(spec)
     require_switches(model)
     from restorsim.studies.starter import (  # It brings in the optimiser, which is slow to import.
@@ -32,5 +42,8 @@ def init(feeder: str | Path, *, out: str | Path = "scenario.yaml", overwrite: bo
         starter_text,
     )
 
-    write_file(path, starter_text(model, spec.name if spec.is_bundled else path_from(path.parent, spec.file)))
+    text = starter_text(model, spec.name if spec.is_bundled else path_from(path.parent, source.resolve()))
+    if is_net(feeder):
+        write_file(source, spec.file.read_bytes())
+    write_file(path, text)
     return path

@@ -9,7 +9,7 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
 from restorsim.records.files import check_free, to_json, write_csv, write_file
 from restorsim.records.run import REPLAY, SUMMARY
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.loading import FeederSource, load_feeder
 from restorsim.scenario.quantities import Number
 from restorsim.studies.validation import Validation, at_loadings, over_run, summarise
 
@@ -19,7 +19,7 @@ _MOST_LOADINGS = 100
 
 
 def validate(
-    subject: str | Path,
+    subject: FeederSource,
     *,
     loading: str | float | Sequence[float] | None = None,
     out: str | Path | None = None,
@@ -33,7 +33,7 @@ def validate(
         check_free(
             Path(out), overwrite, "errors.csv", (SUMMARY, "validation.png", *(f"{name}.csv" for name in _TABLES))
         )
-    if (Path(subject) / REPLAY).is_file():
+    if isinstance(subject, str | Path) and (Path(subject) / REPLAY).is_file():
         if loading is not None:
             raise InputError(InputProblem(key="--loading", reason="does not apply to a run", fix="Leave it out."))
         name, compared = Path(subject).resolve().name, list(over_run(Path(subject)))
@@ -42,7 +42,7 @@ def validate(
         name, compared = feeder.name, list(at_loadings(Model(feeder), loadings))
     if all(voltages is None for _, voltages, _ in compared):
         reason = "has no AC solution to compare with in any of the cases"
-        raise InputError(InputProblem(file=str(subject), reason=reason, fix="Try a lower --loading."))
+        raise InputError(InputProblem(file=name, reason=reason, fix="Try a lower --loading."))
     validation = summarise(name, compared)
     if out is not None:
         _write(validation, Path(out))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,7 @@ import pandas as pd
 
 from restorsim.cli.layout import capped
 from restorsim.records.run import Run
-from restorsim.records.wording import kw, number, storm_lines
+from restorsim.records.wording import counted, kw, number, storm_lines
 
 _WORLD_EVENTS = ("fault", "repair", "der_trip", "der_return", "depleted")
 _MOST_NAMED = 12
@@ -49,6 +50,7 @@ def _timeline(run: Run) -> Iterator[str]:
     # What the controller put off until later in a step is told with that step.
     earlier = run.steps["minutes"].to_numpy()[run.steps["minutes"].searchsorted(run.actions["minutes"] + 1e-6) - 1]
     told = run.actions.assign(minutes=run.actions["minutes"].where(run.actions["by"] != "controller", earlier))
+    said, repeats = set[str](), 0
     for minutes in sorted({*run.events["minutes"], *told["minutes"]}):
         events, actions = (table[table["minutes"] == minutes] for table in (run.events, told))
         parts = [f"{row.event} on {row.element}" for row in events.itertuples() if row.event in ("fault", "repair")]
@@ -72,8 +74,17 @@ def _timeline(run: Run) -> Iterator[str]:
         parts += [
             f"{row.status}: {row.action} {row.element} {row.reason}" for row in own.itertuples() if row.status != "done"
         ]
-        for index, part in enumerate(parts):
+        new = [part for part in parts if _gist(part) not in said]
+        said, repeats = said | set(filter(None, map(_gist, parts))), repeats + len(parts) - len(new)
+        for index, part in enumerate(new):
             yield f"{'' if index else f'{minutes:.4g} min':>10}  {part}"
+    if repeats:
+        yield f"{'':>10}  Rejected or refused {counted(repeats, 'more time')} like that; see events.csv."
+
+
+def _gist(part: str) -> str:
+    """Of a rejection or a refusal, without its figures; nothing for any other part."""
+    return re.sub(r"(?<= )-?[\d.]+(?=[ )]|$)", "", part) if part.startswith(("rejected", "refused")) else ""
 
 
 def _operations(actions: pd.DataFrame) -> str:

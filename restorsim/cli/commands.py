@@ -15,7 +15,9 @@ import restorsim
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-Feeder = Annotated[str, typer.Argument(help="A bundled name, a feeder.yaml or an OpenDSS master file.")]
+Feeder = Annotated[
+    str, typer.Argument(help="A bundled name, a feeder.yaml, or a .dss, pandapower .json or MATPOWER .m file.")
+]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as clpu.peak=1.5.")
 ]

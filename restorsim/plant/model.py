@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from restorsim.errors import InputError, InputProblem, some_of
+from restorsim.importing.reading import SUFFIXES, write_script
 from restorsim.network.elements import PowerLimit
 from restorsim.network.model import Network
 from restorsim.network.profile import FLAT
@@ -45,12 +46,21 @@ _SOLVER_SETTINGS = [*ITERATION_LIMITS, "Set Tolerance=0.000001"]
 _UNSUPPORTED = ("VCCS", "UPFC", "IndMach012", "VSConverter", "GICLine", "GICTransformer", "GICsource")
 
 
+def _cleaned(feeder: FeederSpec) -> CleanModel:
+    if feeder.master.suffix.lower() not in SUFFIXES:
+        return clean_model(feeder.master, feeder.copies)
+    with tempfile.TemporaryDirectory(prefix="restorsim-") as scratch:
+        master, notes = write_script(feeder.master, Path(scratch))
+        clean = clean_model(master)
+    return replace(clean, notes=[*notes, *clean.notes], origins=[])
+
+
 class Model:
     """`files` is the whole private copy; it also lies in a scratch folder for as long as this object lives."""
 
     def __init__(self, feeder: FeederSpec) -> None:
         self.feeder = feeder
-        clean = clean_model(feeder.master, feeder.copies)
+        clean = _cleaned(feeder)
         self.notes = list(clean.notes)
         """What was assumed or left out in reading the model."""
         self.digests, self.given = clean.digests, clean.given

@@ -21,7 +21,7 @@ _ESCAPED_START = re.compile(r"^'(?='*[=+\-@\t\r])")
 
 def default_folder(name: str) -> Path:
     """runs/NAME. In a folder that holds a model, it is under the home folder, so that nothing is put beside it."""
-    beside_model = any(path.suffix.lower() == ".dss" for path in Path.cwd().iterdir())
+    beside_model = any(path.suffix.lower() in (".dss", ".m") for path in Path.cwd().iterdir())
     return (Path.home() / "restorsim-runs" / Path.cwd().name if beside_model else Path("runs")) / file_stem(name)
 
 

@@ -9,7 +9,19 @@ COLUMNS = {
         *("step", "minutes", "served_kw", "unserved_kw", "demand_kw", "min_voltage_pu", "max_voltage_pu"),
         *("max_loading_pct", "violations", "max_loading_element", "surge_kw", "der_kw"),
     ),
-    "actions": ("step", "minutes", "by", "action", "element", "status", "reason", "served_change_kw", "value", "kvar"),
+    "actions": (
+        "step",
+        "minutes",
+        "by",
+        "action",
+        "element",
+        "status",
+        "reason",
+        "served_change_kw",
+        "value",
+        "kvar",
+        "fault",
+    ),
     "events": ("step", "minutes", "event", "element", "kw", "detail"),
     "violations": ("step", "minutes", "kind", "element", "value", "limit", "unit", "after", "caused_by"),
     "loadings": ("step", "minutes", "kind", "element", "kw", "kvar", "loading_pct"),
@@ -20,7 +32,7 @@ COLUMNS = {
 }
 TEXT_COLUMNS = {
     *("max_loading_element", "by", "action", "element", "status", "reason", "event", "detail", "kind", "unit"),
-    *("after", "caused_by", "load", "cause", "block"),
+    *("after", "caused_by", "load", "cause", "block", "fault"),
 }
 
 Row = dict[str, Any]

@@ -10,8 +10,8 @@ from typing import Any
 from restorsim.errors import InputError
 from restorsim.scenario.bundled import find
 from restorsim.scenario.campaign import CampaignFile, is_campaign, load_campaign
-from restorsim.scenario.document import Document, read_document
-from restorsim.scenario.loading import Source, load_feeder
+from restorsim.scenario.document import Document, read_document, with_nets_as_files
+from restorsim.scenario.loading import Source, kind_of_model, load_feeder, open_document
 
 OWN_KEYS = {
     "faults": None,
@@ -47,9 +47,14 @@ def _section(dotted: str) -> str:
 
 
 def _open(subject: Source) -> Document:
-    if isinstance(subject, Mapping):
-        return Document(dict(subject), "scenario", Path.cwd())
+    if isinstance(subject := with_nets_as_files(subject), Mapping):
+        return open_document(subject, "scenario")
     path = find(str(subject), Path.cwd(), "contingency study", "scenario", "campaign")
-    if path and path.suffix.lower() in (".yaml", ".yml") and "master" not in (document := read_document(path)).data:
+    if (
+        path
+        and path.suffix.lower() in (".yaml", ".yml", ".json")
+        and not kind_of_model(path)
+        and "master" not in (document := read_document(path)).data
+    ):
         return document
     return Document({"feeder": str(subject)}, load_feeder(subject).name + ".yaml", Path.cwd())

@@ -13,20 +13,46 @@ from restorsim.records.run import Run
 from restorsim.records.wording import kw
 
 _OF_PROTECTION = {
-    "trip": "Clears the fault",
-    "isolate": "Isolates the fault",
-    "reclose": "Recloses, now that the fault is isolated",
+    "trip": "Clears {fault}",
+    "isolate": "Isolates {fault}",
+    "reclose": "Recloses, now that {fault} is isolated",
     "out of energy": "The unit has no energy left",
 }
-_GROUPED = {"shed": "loads", "pick_up": "loads", "dispatch": "units"}
+_GROUPED = {"shed": "loads", "pick_up": "loads", "curtail": "loads", "dispatch": "units"}
 _MOST_NAMED = 3
 
 
-def switching_order(run: Run, network: Network) -> Iterator[dict[str, Any]]:
+def switching_order(run: Run, network: Network) -> list[dict[str, Any]]:
+    """With the faults and repairs. Dispatch that was carried out would swamp the rest, and is left out."""
+    events = [
+        {
+            "step": row.step,
+            "minutes": row.minutes,
+            "by": "",
+            "action": "Fault on" if row.event == "fault" else "Repair of",
+            "element": row.element,
+            "purpose": "" if row.event == "fault" else "It can be used again",
+        }
+        for row in run.events[run.events["event"].isin(["fault", "repair"])].itertuples()
+    ]
+    return sorted([*events, *_operations(run, network)], key=lambda row: row["minutes"])
+
+
+def _operations(run: Run, network: Network) -> Iterator[dict[str, Any]]:
     """Orders of one kind to meters or units, given at one moment, share a row."""
-    opened, actions = network.normally_open, list(run.actions.itertuples())
+    actions = run.actions[(run.actions["action"] != "dispatch") | (run.actions["status"] != "done")]
+    lowers = (actions["action"] == "pick_up") & (actions["served_change_kw"] < 0)
+    actions = actions.assign(action=actions["action"].mask(lowers, "curtail"))
+    # Meters are set in no order of their own, so those of one kind are put together.
+    is_meter = actions["action"].isin(["pick_up", "curtail"])
+    stretch = (~is_meter | (actions["minutes"].diff() != 0) | ~is_meter.shift(fill_value=False)).cumsum()
+    actions, opened = (
+        actions.assign(stretch=stretch).sort_values(["stretch", "action"], kind="stable"),
+        network.normally_open,
+    )
     for _, group in groupby(
-        actions, lambda row: (row.minutes, row.by, row.action, row.status, row.action in _GROUPED or row.Index)
+        actions.itertuples(),
+        lambda row: (row.minutes, row.by, row.action, row.status, row.action in _GROUPED or row.Index),
     ):
         first, *_ = rows = list(group)
         names, change_kw = [row.element for row in rows], sum(row.served_change_kw for row in rows)
@@ -36,7 +62,7 @@ def switching_order(run: Run, network: Network) -> Iterator[dict[str, Any]]:
         if first.status != "done":
             purpose = f"{first.status.capitalize()}: {first.reason}"
         elif first.by == "protection":
-            purpose = _OF_PROTECTION.get(first.reason, first.reason)
+            purpose = _of_protection(first)
         elif opened != before:
             purpose = _of_switch(run, network, first, before, opened)
         else:
@@ -50,8 +76,12 @@ def switching_order(run: Run, network: Network) -> Iterator[dict[str, Any]]:
             "action": action,
             "element": element,
             "purpose": purpose,
-            "change_kw": change_kw,
         }
+
+
+def _of_protection(row: Any) -> str:
+    element = getattr(row, "fault", "")  # A folder of format 1 may lack that column.
+    return _OF_PROTECTION.get(row.reason, "").format(fault="the fault" + f" on {element}" * bool(element)) or row.reason
 
 
 def _of_switch(run: Run, network: Network, row: Any, before: frozenset[str], after: frozenset[str]) -> str:
@@ -97,8 +127,8 @@ def _of_setting(row: Any, change_kw: float) -> str:
         return f"Switches in {100 * row.value:g} % of the capacitor"
     if row.action == "release":
         return "Gives it back to its own control"
-    if row.action == "dispatch":
-        return "Sets the output, as in actions.csv"
+    if row.action == "curtail":
+        return f"Holds back {kw(-change_kw)} more at the meter"
     if abs(change_kw) > 1e-6:
         return f"{'Picks up' if change_kw > 0 else 'Sheds'} {kw(abs(change_kw))} at the meter"
     return (

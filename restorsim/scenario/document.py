@@ -16,6 +16,7 @@ from typing import Any
 import yaml
 
 from restorsim.errors import InputError, InputProblem
+from restorsim.importing.reading import is_net, net_as_file
 from restorsim.scenario.decimal_commas import doubtful_items, rejoined_pairs
 from restorsim.text import read_text
 
@@ -110,7 +111,7 @@ class Document:
         for dotted, value in values.items():
             key = tuple(int(part) if part.isdecimal() else part for part in re.findall(r"[^.\[\]]+", dotted.strip()))
             try:
-                _assign(data, key, copy.deepcopy(value))
+                _assign(data, key, copy.deepcopy(with_nets_as_files(value)))
             except (IndexError, TypeError, AttributeError):
                 reason, fix = "does not lead to a value", "Write keys like clpu.peak or faults[0].element."
                 raise InputError(
@@ -120,6 +121,15 @@ class Document:
             for length in range(1, len(key)):
                 places.setdefault(key[:length], place)
         return replace(self, data=data, places=places)
+
+
+def with_nets_as_files(value: Any) -> Any:
+    """A document holds plain data, so each pandapower network in it is put in a file."""
+    if is_net(value):
+        return str(net_as_file(value))
+    if type(value) is dict:
+        return {key: with_nets_as_files(item) for key, item in value.items()}
+    return list(map(with_nets_as_files, value)) if type(value) is list else value
 
 
 def _assign(data: Any, key: Key, value: Any) -> None:

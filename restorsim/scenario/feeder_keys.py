@@ -234,6 +234,6 @@ class FeederFile(NetworkKeys):
     description: str = ""
     """One line about the feeder."""
     master: Name
-    """The OpenDSS master file."""
+    """The OpenDSS master file, or a pandapower or MATPOWER file."""
     copies: dict[str, Annotated[tuple[PlainName, ...], OneOrMore]] = Field(default_factory=dict)
     """Files that the master redirects to, each read once for each of these names, which replace `{copy}` in it."""

@@ -14,9 +14,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from restorsim.errors import InputError, InputProblem
+from restorsim.importing.reading import is_net
 from restorsim.scenario.bundled import bundled, find, not_found
 from restorsim.scenario.checking import check, raise_if_any, split_number_problems
-from restorsim.scenario.document import Document, Key, key_text, read_document
+from restorsim.scenario.document import Document, Key, key_text, read_document, with_nets_as_files
 from restorsim.scenario.feeder_keys import FeederFile, NetworkKeys
 from restorsim.scenario.profile_files import read_profile
 from restorsim.scenario.profile_scale import large_factor_notes, too_large_factor
@@ -26,6 +27,8 @@ from restorsim.text import locate
 
 _MOST_REPAIRS = 100
 Source = str | Path | Mapping[str, Any]
+FeederSource = str | Path | Mapping[str, Any]
+"""A name, a path, or a pandapowerNet, which is a mapping."""
 
 
 @dataclass(frozen=True)
@@ -88,17 +91,28 @@ class ScenarioFile:
 
 def open_document(source: Source, *kinds: str) -> Document:
     """Read a bundled name, a path, or a mapping with the same keys as the file."""
+    if is_net(source):
+        raise InputError(InputProblem(value="The network", reason=f"is not a {kinds[0]}", fix="Give it as `feeder`."))
     if isinstance(source, Mapping):
-        return Document(dict(source), kinds[0], Path.cwd())
+        return Document(with_nets_as_files(dict(source)), kinds[0], Path.cwd())
     path = _find(str(source), *kinds)
-    if path.suffix.lower() == ".dss":
+    if model := kind_of_model(path):
         fix = "`restorsim init` writes a scenario for it."
-        raise InputError(InputProblem(file=str(source), reason=f"is an OpenDSS model, not a {kinds[0]}", fix=fix))
+        raise InputError(InputProblem(file=str(source), reason=f"is {model}, not a {kinds[0]}", fix=fix))
     return read_document(path)
 
 
-def load_feeder(source: str | Path) -> FeederSpec:
-    return _feeder_at(_find(str(source), "feeder"))
+def kind_of_model(path: Path) -> str:
+    """Nothing if it is no model. JSON is YAML too, so such a file may be a scenario."""
+    suffix = path.suffix.lower()
+    if suffix == ".json" and path.is_file():
+        with path.open("rb") as file:
+            return "a pandapower network" * (b"pandapowerNet" in file.read(1000).replace(b"\0", b""))
+    return {".dss": "an OpenDSS model", ".m": "a MATPOWER case"}.get(suffix, "")
+
+
+def load_feeder(source: FeederSource) -> FeederSpec:
+    return _feeder_at(_find(str(with_nets_as_files(source)), "feeder"))
 
 
 def load_scenario(document: Document) -> ScenarioFile:

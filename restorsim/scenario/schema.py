@@ -285,7 +285,7 @@ class Scenario(Section):
     description: str = ""
     """One line about the scenario."""
     feeder: Name
-    """A bundled name, a feeder.yaml or an OpenDSS master file."""
+    """A bundled name, a feeder.yaml, an OpenDSS master file, a pandapower network or a MATPOWER case."""
     steps: StepsOrAuto = 20
     """Steps after step 0, or `auto`: until all is repaired and normal. With `storm` or `crews`, that is the default."""
     step_minutes: Annotated[float, Number(low=0.01, high=MAX_MINUTES)] = 5.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restorsim.control.interface import Command, KnownFault
+from restorsim.control.interface import Action, Command, KnownFault
 from restorsim.control.interlock import faulted_blocks, refuse_closing
 from restorsim.network.graphs import components, edge_array
 from restorsim.network.supply import Supply
@@ -82,19 +82,19 @@ class Protection:
             fed_buses = [bus for end, bus in enumerate(buses) if end != inlet] or list(buses)
             self._to_reclose[name] = _Reclosing(minutes, fed_buses)
 
-    def _operate(self, action: str, element: str, reason: str) -> None:
-        self._world.carry_out(Command("open" if action == "open" else "close", element), "protection", reason)
+    def _operate(self, action: Action, element: str, reason: str, fault: KnownFault) -> None:
+        self._world.carry_out(Command(action, element), "protection", reason, fault.element)
 
     def _trip(self, fault: KnownFault) -> list[str]:
         """A faulted tie, or a fault in a mesh, is fed from more than one side, and each side trips."""
         plant, faulted, tripped = self._world.plant, self._network.branch[fault.element], list[str]()
         if plant.supply.fed_from(fault.element) in faulted.device_terminals:
-            self._operate("open", fault.element, "trip")
+            self._operate("open", fault.element, "trip", fault)
         # A fuse on a transformer lies within a block, so the way to the source is first traced with blocks cut there.
         for cuts in (self._network.protected_in_blocks - {fault.element}, frozenset[str]()):
             while (bus := self._live_bus(fault, cuts)) is not None:
                 for device in self._device_above(bus, fault, cuts):
-                    self._operate("open", device, "trip")
+                    self._operate("open", device, "trip", fault)
                     tripped.append(device)
         return tripped
 
@@ -149,7 +149,7 @@ class Protection:
         """Open round a fault or, until manual switches narrow them down, round these buses. Then reclose."""
         network, plant, fault = self._network, self._world.plant, self._suspect(number, wider_buses)
         if network.branch[fault.element].is_protective and fault.element not in plant.open_elements:
-            self._operate("open", fault.element, "isolate")
+            self._operate("open", fault.element, "isolate", fault)
         if fault.isolate == "element" and not wider_buses:
             around = [fault.element]
         else:
@@ -159,15 +159,15 @@ class Protection:
             around = [name for name in around if name == fault.element or not self._has_failed(name)]
         for element in around:
             if element not in plant.open_elements:
-                self._operate("open", element, "isolate")
+                self._operate("open", element, "isolate", fault)
                 if wider_buses:
                     self._reclose_from(manual_at, element, fed)
             if not wider_buses:
                 self._to_reclose.pop(element, None)
-        self._reclose()
+        self._reclose(fault)
         self._blame_faults()
 
-    def _reclose(self) -> None:
+    def _reclose(self, fault: KnownFault) -> None:
         """Those inside a dead area go first, so that its load comes back at once."""
         world, plant = self._world, self._world.plant
         due = [name for name, one in self._to_reclose.items() if one.from_minutes <= world.clock.minutes + 1e-4]
@@ -175,7 +175,7 @@ class Protection:
             if name not in plant.open_elements or plant.supply.bus_live[self._to_reclose[name].fed_buses].all():
                 del self._to_reclose[name]
             elif not self._has_failed(name) and not self._cannot_reclose(name):
-                self._operate("close", name, "reclose")
+                self._operate("close", name, "reclose", fault)
                 del self._to_reclose[name]
         if not any(fault.suspect_buses for fault in world.faults):
             self._to_reclose = {name: one for name, one in self._to_reclose.items() if name not in due}

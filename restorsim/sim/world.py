@@ -157,15 +157,17 @@ class World:
     def now(self) -> dict[str, float]:
         return {"step": self.clock.step, "minutes": self.clock.minutes}
 
-    def log_action(self, command: Command, by: str, status: str, reason: str, served_change_kw: float = 0.0) -> None:
+    def log_action(
+        self, command: Command, by: str, status: str, reason: str, served_change_kw: float = 0.0, fault: str = ""
+    ) -> None:
         value = complex(np.nan if command.value is None else command.value)
-        outcome = {"status": status, "reason": reason, "served_change_kw": served_change_kw}
+        outcome = {"status": status, "reason": reason, "served_change_kw": served_change_kw, "fault": fault}
         setting = {"value": value.real, "kvar": value.imag if command.action == "dispatch" else np.nan}
         self.log.add(
             "actions", **self.now(), by=by, action=command.action, element=command.element, **outcome, **setting
         )
 
-    def carry_out(self, command: Command, by: str, reason: str = "") -> None:
+    def carry_out(self, command: Command, by: str, reason: str = "", fault: str = "") -> None:
         """Loads and DER follow at once; the caller decides when to solve."""
         with self.in_plant():
             if command.action in METERING:
@@ -176,7 +178,7 @@ class World:
                 self.plant.obey(command.action, command.element, command.value)
             change_kw = self.customers.follow(self.plant.supply, self.clock.minutes, by)
             self.ders.follow_supply(self.customers.served_shares)
-        self.log_action(command, by, "done", reason, change_kw)
+        self.log_action(command, by, "done", reason, change_kw, fault)
         self._is_stale = True
 
     def solve(self, after: str, by: str) -> None:

@@ -1,0 +1,82 @@
+"""From a pandapower or MATPOWER file, or a network in memory, to an OpenDSS script."""
+
+from __future__ import annotations
+
+import atexit
+import importlib
+import json
+import logging
+import re
+import shutil
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from restorsim.errors import InputError, InputProblem
+from restorsim.text import read_text
+
+SUFFIXES = (".json", ".m")
+_MAX_FILE_MB = 200
+
+
+def is_net(value: object) -> bool:
+    """Whether it is a pandapowerNet, found without importing pandapower."""
+    return any(kind.__name__ == "pandapowerNet" for kind in type(value).__mro__)
+
+
+def net_as_file(net: Any) -> Path:
+    """A copy that lasts as long as this process, so that later edits of the network do not reach it."""
+    folder = Path(tempfile.mkdtemp(prefix="restorsim-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    path = folder / (re.sub(r"[^\w-]+", "-", str(net.get("name") or "network"))[:80] + ".json")
+    with _pandapower(path) as pandapower:
+        pandapower.to_json(net, str(path))
+    return path
+
+
+def write_script(path: Path, folder: Path) -> tuple[Path, list[str]]:
+    """Convert a file into this folder. Returns the master file, and what was assumed."""
+    text = read_text(path, _MAX_FILE_MB)
+    with _pandapower(path) as pandapower:
+        from restorsim.importing.matpower import read_case
+        from restorsim.importing.script import Script
+
+        net, notes = read_case(text, path) if path.suffix.lower() == ".m" else (_read_json(pandapower, text, path), [])
+    script = Script(net, path)
+    for name, lines in script.files.items():
+        (folder / name).write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+    return folder / next(iter(script.files)), [*notes, *script.notes]
+
+
+def _read_json(pandapower: Any, text: str, path: Path) -> Any:
+    try:
+        json.loads(text)
+        net = pandapower.from_json_string(text, convert=True)
+        if not is_net(net):
+            raise ValueError("it holds something else")
+    except Exception as error:
+        reason, fix = f"is not a network that pandapower can read ({error})", "Save one with pandapower.to_json."
+        raise InputError(InputProblem(file=str(path), reason=reason, fix=fix)) from None
+    return net
+
+
+@contextmanager
+def _pandapower(path: Path) -> Iterator[Any]:
+    """The library, with its advice on its own speed and on pandas kept out of the user's terminal."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                library = importlib.import_module("pandapower")
+            except ImportError:
+                fix = 'Install that extra: pip install "restorsim[pandapower]", or ".[pandapower]" in a clone.'
+                raise InputError(InputProblem(file=str(path), reason="needs pandapower", fix=fix)) from None
+            yield library
+    finally:
+        logger.setLevel(level)
