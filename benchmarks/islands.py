@@ -14,7 +14,7 @@ def run(scenario: str, *more: str) -> tuple[float, float]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--public", type=Path, help="the folder that holds LVTestCase/; see docs/methods.md")
+    parser.add_argument("--public", type=Path, help="the folder that holds LVTestCase/; see docs/feeders.md")
     options = parser.parse_args()
     show_machine()
     for name in (f"two-stage-{number}{suffix}" for suffix in ("", "-dg") for number in (1, 2, 3)):

@@ -77,7 +77,7 @@ def campaign(master: str, strategy: str, folder: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("public", type=Path, help="the folder that holds 9500/; see docs/methods.md")
+    parser.add_argument("public", type=Path, help="the folder that holds 9500/; see docs/feeders.md")
     parser.add_argument("--strategy", default="farsighted")
     parser.add_argument("--only", choices=PARTS, nargs="+", default=PARTS)
     parser.add_argument("--trunk-lines", action="store_true", help=argparse.SUPPRESS)

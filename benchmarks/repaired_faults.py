@@ -47,7 +47,7 @@ def scenario(master: Path) -> dict:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("public", type=Path, help="the folder of public models; see docs/methods.md")
+    parser.add_argument("public", type=Path, help="the folder of public models; see docs/feeders.md")
     parser.add_argument("--faults", type=int, default=20)
     parser.add_argument("--strategy", default="farsighted")
     parser.add_argument("--only", nargs="*", help="the folders of some of the feeders")

@@ -23,7 +23,7 @@ def added(name: str, settings: list[str], repeats: int, most_seconds: float, mos
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--public", type=Path, help="the folder that holds 9500/; see docs/methods.md")
+    parser.add_argument("--public", type=Path, help="the folder that holds 9500/; see docs/feeders.md")
     options = parser.parse_args()
     show_machine()
     added("IEEE 123", ["--set", "feeder=ieee123", "--set", "faults=L116", "--set", "clpu.hold_minutes=30"], 5, 2, 2)

@@ -14,7 +14,7 @@ from pages import Workshop, by_strategy, difference, percent, put_table
 PAGE = "farsighted.md"
 SURGES = {"Holds": {}, "Decays": {"clpu.hold_minutes": 30}}
 PAPER = ("one-shot", "rolling-literal", "rolling", "safeguarded")
-FIELD_TRIALS = 30
+TRIALS, FIELD_TRIALS = 250, 30
 FIELDS = {
     "None": {},
     "Meter noise 5 %": {"field.meter_noise_pct": 5},
@@ -37,7 +37,7 @@ PUBLIC = {
 def remake_trials(workshop: Workshop) -> None:
     rows, bound_rows = [], []
     for surge, overrides in SURGES.items():
-        campaign = workshop.campaign(f"farsighted-{surge}", "farsighted-500", overrides=overrides)
+        campaign = workshop.campaign(f"farsighted-{surge}", "farsighted-500", overrides=overrides, trials=TRIALS)
         violated = campaign.trials.pivot(index="trial", columns="strategy", values="violations") > 0
         for label, found in by_strategy(campaign).items():
             gain = difference(campaign, "farsighted", label, "energy_not_served_kwh") if label in PAPER else ""

@@ -5,10 +5,12 @@ from __future__ import annotations
 from pages import Workshop, by_strategy, difference, interval, percent, put_table
 
 PAGE = "multi-tier.md"
+PLAIN_TRIALS = 200
 PAIRS = [
     ("safeguarded", "one-shot"),
     ("safeguarded", "rolling-literal"),
     ("safeguarded", "rolling"),
+    ("safeguarded-early", "rolling"),
     ("rolling", "one-shot"),
 ]
 
@@ -32,7 +34,9 @@ ROWS = {
 
 def remake(workshop: Workshop) -> None:
     held = workshop.campaign("multi-tier-500", "multi-tier-500")
-    plain = workshop.campaign("multi-tier-500-plain", "multi-tier-500", overrides={"controller.power_flow": "plain"})
+    plain = workshop.campaign(
+        "multi-tier-500-plain", "multi-tier-500", overrides={"controller.power_flow": "plain"}, trials=PLAIN_TRIALS
+    )
     ours = by_strategy(held)
     put_table(PAGE, "ours", ["", *ours], ([name, *map(cell, ours.values())] for name, cell in ROWS.items()))
     figures = {"picked_up_kw": "Picked up, kW", "energy_not_served_kwh": "Not served, kWh", "last_action_step": "Steps"}
@@ -41,7 +45,11 @@ def remake(workshop: Workshop) -> None:
     broken = [
         [name, *(percent(found[share]) for found in by_strategy(campaign).values())]
         for name, campaign, share in (
-            ("Plain LinDistFlow, as in the paper: caused by the plan", plain, "with_controller_violations"),
+            (
+                f"Plain LinDistFlow, as in the paper, in the first {PLAIN_TRIALS}: caused by the plan",
+                plain,
+                "with_controller_violations",
+            ),
             ("Corrected model (the default): caused by the plan", held, "with_controller_violations"),
             ("Corrected model: any, the faults' own included", held, "with_violations"),
         )

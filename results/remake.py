@@ -42,7 +42,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"any of {', '.join(STUDIES)}; default: all")
     parser.add_argument("--work", type=Path, default=Path("runs/results"))
-    parser.add_argument("--public", type=Path, help="the folder of public OpenDSS models; see docs/methods.md")
+    parser.add_argument("--public", type=Path, help="the folder of public OpenDSS models; see docs/feeders.md")
     options = parser.parse_args()
     if unknown := set(options.studies) - set(STUDIES):
         parser.error(f"no such study: {', '.join(unknown)}")

@@ -9,7 +9,7 @@ from pages import Workshop, interval, put_table
 from restorsim.campaigns.statistics import mean_with_interval, share_with_interval
 
 PAGE = "risk.md"
-DEFAULT_TRIALS, CASE_TRIALS, PAPER_TRIALS, STORAGE_SEEDS = 500, 200, 200, range(1000, 1030)
+DEFAULT_TRIALS, PAPER_TRIALS, STORAGE_SEEDS = 500, 200, range(1000, 1030)
 CASES = {
     "Eight feeders": {},
     "Eight feeders, power factor ± 0.05": {"field.power_factor_spread": 0.05},
@@ -19,6 +19,7 @@ CASES = {
         "limits.min_voltage_pu": 0.9,
     },
 }
+CASE_TRIALS = dict(zip(CASES, (200, 200, 100), strict=True))
 STUDY = next(iter(CASES))
 COLUMNS = ["Risk", "Trials", "With a violation", "Their share, %", "Not served, kWh"]
 COST = "More than at 0.5, %"
@@ -64,7 +65,7 @@ def remake_trade(workshop: Workshop) -> None:
 
 def remake_cases(workshop: Workshop) -> None:
     rows = [
-        [case, *_cells(risk, _trials(workshop, case, "farsighted", risk, CASE_TRIALS))]
+        [case, *_cells(risk, _trials(workshop, case, "farsighted", risk, CASE_TRIALS[case]))]
         for case in CASES
         for risk in (0.01, 0.05, 0.2)
     ]

@@ -137,7 +137,7 @@ def test_random_feeders_equal_an_analytic_count(seed):
 
 def test_a_fused_radial_feeder_equals_relcalc():
     RandomFeeder(1, kinds=("", "fuse"), ties=0, size=14)
-    year = restorsim.contingencies({"feeder": "model.dss"} | TEXTBOOK, workers=1).summary["annual"]
+    year = restorsim.contingencies("model.dss", workers=1).summary["annual"]
     meters = solved("model.dss", "New EnergyMeter.m Line.d0", "Set ControlMode=off").Meters
     meters.First()
     meters.DoReliabilityCalc(False)

@@ -1,6 +1,8 @@
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -41,6 +43,20 @@ def test_the_tutorial_works_as_written(cli):
             assert (program, done.returncode) == ("restorsim", 0), done.stderr
             printed = done.stdout
     assert {path.parent.name for path in Path("runs").glob("*/report.html")} >= {"storm", "study", "year-contingencies"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("script", "printed"),
+    [
+        ("own_controller", "LargestFirst"),
+        ("contingencies_in_pandas", "SAIDI 216.8 minutes"),
+        ("q_learning", "kWh at best"),
+    ],
+)
+def test_the_examples_run(script, printed):
+    path = Path(make_reference.__file__).parents[1] / "examples" / f"{script}.py"
+    assert printed in subprocess.run([sys.executable, path], capture_output=True, text=True, check=True).stdout
 
 
 def test_every_link_in_the_manual_leads_somewhere():

@@ -93,6 +93,23 @@ def test_a_blown_fuse_is_closed_once_its_fault_is_repaired(repair):
     ]
 
 
+def test_isolation_leaves_the_fuse_of_a_dead_end_lateral_alone():
+    lateral = (
+        "\nNew Line.lat bus1=a2 bus2=y length=0.1\nNew Load.y bus1=y kV=12.47 kW=5\nNew Fuse.y monitoredobj=Line.lat"
+    )
+    assert "Line.lat" not in set(outage(SPUR + lateral).actions.element)
+    assert "Line.lat" in set(
+        outage(SPUR + lateral, network={"add_ties": {"name": "back", "between": ["y", "b1"]}}).actions.element
+    )
+
+
+def test_naming_one_pole_names_them_all():
+    poles = "".join(f"\nNew Line.p{at} phases=1 bus1=a3.{at} bus2=y.{at} switch=yes" for at in (1, 2, 3))
+    script = Script()
+    outage(SPUR + poles, strategy=script, network={"manual": "p2"}, steps=1)
+    assert script.seen[0].waiting_switches == {"Line.p1", "Line.p2", "Line.p3"}
+
+
 def test_a_mistyped_switch_is_named():
     with pytest.raises(restorsim.InputError, match=r"network.manual\[0\] = A13 is not a switch"):
         outage(network={"manual": ["A13"]})

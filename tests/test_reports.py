@@ -14,6 +14,7 @@ import pytest
 import restorsim
 from feeders import SWITCH, Script, random_system, study
 from restorsim import InputError
+from restorsim.cli.account import describe_run
 
 NASTY = "</script><img/src=x/onerror=alert(1)>$&"
 
@@ -181,6 +182,26 @@ def test_a_tie_is_called_a_tie_and_a_swept_null_is_not_infinity():
     assert (
         "greedy and rolling tied for" in text and "--set controller.max_tier=null --set clpu.hold_minutes=.inf" in text
     )
+
+
+def test_the_order_names_faults_and_repairs_and_a_rejection_is_told_once():
+    faults = [
+        {"element": "Line.A12", "repair_minutes": 50},
+        {"element": "Line.B", "repair_minutes": 50, "at_minutes": 40},
+    ]
+    script = Script(**{f"step{step}": ["close Tie"] for step in range(1, 6)})
+    run = restorsim.run(study(limit_kw=150, faults=faults, controller={"verify_ac": True}), strategy=script, out="out")
+    page, told = Path("out/report.html").read_text(encoding="utf-8"), describe_run(run, Path("out"))
+    assert all(
+        text in page for text in ("Clears the fault on Line.B<", "Isolates the fault on Line.A12<", "Repair of Line.B")
+    )
+    assert told.count("rejected:") == 1 and "4 more times" in told
+
+
+def test_equal_curves_show_beside_each_other_and_any_label_is_in_the_legend():
+    campaign = {"scenario": study(steps=2), "trials": 2, "strategies": [{"label": "_a", "strategy": "none"}, "none"]}
+    axis = restorsim.plot(restorsim.campaign(campaign, workers=1), "curves")
+    assert axis.lines[0].get_linewidth() > axis.lines[1].get_linewidth() and len(axis.get_legend().get_texts()) == 2
 
 
 def test_a_sweep_of_risk_plots_energy_against_violations(swept):

@@ -7,6 +7,7 @@ from typing import Any
 
 from restorsim.campaigns.results import Campaign, verdicts
 from restorsim.cli.layout import capped, table
+from restorsim.records.recovery import BACK_FIGURES
 from restorsim.records.wording import failure_caveat, mean_with_margin, percent
 
 _MEANS = {
@@ -31,6 +32,12 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
     lines += table(rows)
     if caveat := failure_caveat(summary["strategies"]):
         lines.append(caveat)
+    if any("crew_work_minutes" in entry for entry in summary["strategies"]) or summary.get("fragility"):
+        rows = [["Customers back, minutes", *(f"{pct} %" for pct in BACK_FIGURES.values())]]
+        for entry in summary["strategies"]:
+            times = (mean_with_margin(entry[figure]) if figure in entry else "-" for figure in BACK_FIGURES)
+            rows.append([_named(entry["strategy"], entry["point"]), *times])
+        lines += ["", *table(rows)]
     swept = list(summary["strategies"][0]["point"])
     pairs: dict[str, dict[str, str]] = {}
     for row in summary["differences"]:

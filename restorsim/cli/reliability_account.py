@@ -26,7 +26,7 @@ def describe_study(study: ContingencyStudy, folder: Path) -> str:
     worst = list(study.worst().itertuples())
     rows = [
         [
-            row.element + (f" and {more} more" if (more := len(row.elements.split()) - 1) else ""),
+            row.element + (f" and {more} more" if (more := row.element_count - 1) else ""),
             f"{row.failures_per_year:.3g}",
             f"{row.customer_minutes_per_year:,.0f}",
             f"{row.waiting_kw:,.0f}",

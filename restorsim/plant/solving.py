@@ -17,10 +17,9 @@ from restorsim.plant.console import Console
 from restorsim.plant.engine import EngineError
 from restorsim.plant.engine_queries import as_complex, enabled_of, property_of
 from restorsim.plant.soundness import flaw_in
-from restorsim.plant.stalling import solve_unless_stalled
+from restorsim.plant.stalling import CONTROLS_DID_NOT_SETTLE, solve_unless_stalled
 from restorsim.plant.syntax import quoted
 
-_CONTROLS_DID_NOT_SETTLE = 485
 _GROUNDING_OHMS = 1e7
 _NEWTON, _CONSTANT_POWER = "solved by Newton's method from here on", "held at constant power from here on"
 _UNDONE_IF_NO_HELP = (_NEWTON, _CONSTANT_POWER)
@@ -208,15 +207,15 @@ class AcSolver:
         if self._needs_init:
             self._console.send("Init")
             self._needs_init = False
-        self.is_hunting = False
+        has_hunted, self.is_hunting = self.is_hunting, False
         try:
             try:
                 if len(self._node_names) < _MANY_NODES:
                     engine.Solution.Solve()
                 else:
-                    solve_unless_stalled(engine)
+                    solve_unless_stalled(engine, has_hunted)
             except EngineError as error:
-                if error.args[0] != _CONTROLS_DID_NOT_SETTLE:
+                if error.args[0] != CONTROLS_DID_NOT_SETTLE:
                     raise
                 notes.append("regulators or capacitors kept hunting, and were held where they stood")
                 self._solve_without_controls()

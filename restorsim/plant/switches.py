@@ -81,7 +81,10 @@ def manual_switches(feeder: FeederSpec, network: Network) -> frozenset[str]:
     def listed(key: str) -> set[str]:
         entries = feeder.entries(key)
         in_groups = {branch.name for entry in entries for branch in groups.get(entry.value.lower(), ())}
-        return in_groups.union(names.matching(entry for entry in entries if entry.value.lower() not in groups))
+        named = in_groups.union(names.matching(entry for entry in entries if entry.value.lower() not in groups))
+        # The poles of a switch are operated together, so naming one names them all.
+        poles = network.blocks().side_by_side(network.normally_open) if named else []
+        return named.union(*(own for one in poles if named & (own := {link.name for link in one})))
 
     manual = listed("manual") - listed("remote")
     raise_if_any(problems)

@@ -94,7 +94,8 @@ class Year:
                 "energy_kwh_per_year": one.failures_per_year * figures["energy_not_served_kwh"],
                 **figures,
                 "binding_limit": result.figures.get("binding_limit", ""),
-                "elements": " ".join(one.elements),
+                "element_count": len(one.elements),
+                "elements": " ".join(f'"{name}"' if " " in name else name for name in one.elements),
                 "error": result.error,
             }
 

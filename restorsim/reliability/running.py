@@ -16,10 +16,11 @@ from restorsim.campaigns.worker_payload import pack_campaign
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.failure_rates import FailureRate, failure_rates, rate_notes
 from restorsim.plant.model import Model
+from restorsim.records.metrics import MOMENTARY_MINUTES
 from restorsim.reliability.annual import Year
 from restorsim.reliability.automation import Poles, SavingEstimate, best_switches
 from restorsim.reliability.failures import contingencies_of, temporary_interruptions
-from restorsim.scenario.campaign import CampaignFile
+from restorsim.scenario.campaign import CampaignFile, Variant
 from restorsim.scenario.loading import load_scenario
 from restorsim.scenario.trial import find_places
 from restorsim.sim.packing import versions
@@ -65,6 +66,7 @@ def run_study(file: CampaignFile, folder: Path, execution: Execution) -> Studied
     caveats = list(
         dict.fromkeys([*caveats, *(note for model, own in rates.items() for note in rate_notes(model, own))])
     )
+    caveats += dict.fromkeys(filter(None, map(_slow_transfers, file.variants, packed.models)))
     notes = [note for model, own in rates.items() for note in _layout_notes(model, own)]
     warnings = list(dict.fromkeys([*caveats, *notes, *packed.warnings]))
     return Studied(years, packed.models, warnings, caveats, describe_versions(batches, versions()))
@@ -72,6 +74,16 @@ def run_study(file: CampaignFile, folder: Path, execution: Execution) -> Studied
 
 def _digest(content: object) -> str:
     return hashlib.sha256(repr(content).encode()).hexdigest()
+
+
+def _slow_transfers(variant: Variant, model: Model) -> str:
+    scenario, needed = variant.file.scenario, 2 * model.network.most_poles
+    if scenario.limits.operations_per_step >= needed or scenario.step_minutes <= MOMENTARY_MINUTES:
+        return ""
+    return (
+        f"A transfer takes up to {needed} operations, which is more than a step allows, so it counts as a sustained "
+        "interruption of one step. Raise limits.operations_per_step if it would be quicker."
+    )
 
 
 def _layout_notes(model: Model, rates: dict[str, FailureRate]) -> list[str]:
@@ -107,7 +119,7 @@ def automate(
     warnings = []
     if len(chosen) < count:
         warnings.append(
-            f"By the estimate, remote control saves customer minutes at only {len(chosen)} manual switches."
+            f"By the estimate, no {'other ' * bool(chosen)}manual switch saves any customer minutes by remote control."
         )
     if not chosen:
         return [], warnings

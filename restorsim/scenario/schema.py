@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
@@ -333,17 +332,19 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _has_a_fault(self) -> Self:
-        if not self.faults and self.random_faults is None and self.second_strike is None and self.storm is None:
+        if not self.outages:
             raise ValueError("has no fault. Add faults, random_faults or storm.")
         if self.steps != "auto" and self.start_hour is not None and self.steps * self.step_minutes > MAX_MINUTES:
             raise ValueError(f"plays shapes for over {MAX_MINUTES:,} minutes. Use fewer or shorter steps.")
-        outages: Iterable[Outage | Storm] = filter(
-            None, (*self.faults, self.random_faults, self.second_strike, self.storm)
-        )
-        ends = [expected(one.at_minutes) + expected(one.repair_minutes) for one in outages]
+        ends = [expected(one.at_minutes) + expected(one.repair_minutes) for one in self.outages]
         if self.steps == "auto" and any(self.most_steps * self.step_minutes < end < math.inf for end in ends):
             raise ValueError(f"needs over {self.most_steps:,} steps to reach its last repair. Raise step_minutes.")
         return self
+
+    @property
+    def outages(self) -> list[Outage | Storm]:
+        """Each fault, and each other key that brings faults."""
+        return [*self.faults, *(one for one in (self.random_faults, self.second_strike, self.storm) if one)]
 
     @property
     def most_steps(self) -> int:

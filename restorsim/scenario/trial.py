@@ -113,10 +113,13 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
     priorities = by_load("priorities", [1.0] * len(network.loads))
     customers = by_load("customers", [load.customers for load in network.loads])
     storm, crews = file.scenario.storm, file.scenario.crews
-    cables = set(branches.matching(file.at("storm").at("underground").items()) if storm else ())
+    all_lines = NameIndex((one.name for one in network.branches if storm and one.kind == "line"), "line", problems)
+    cables = set(all_lines.matching(file.at("storm").at("underground").items()) if storm else ())
     lines = (one for one in network.branches if storm and one.kind == "line" and network.is_primary(one))
     overhead = tuple(line.name for line in lines if not (line.is_cable or line.name in cables))
     depot = buses.one(file.at("crews").at("depot")) if crews and crews.depot else None
+    if depot and not network.supply(frozenset()).bus_live[network.bus_index[depot]]:
+        problems.append(file.at("crews").at("depot").problem("is not joined to the feeder", "Choose another bus."))
     depot = depot or network.buses[network.branches[0].buses[0]].name
     raise_if_any(problems)
     der_blocks = sorted({int(network.blocks().of_bus[network.bus_index[name]]) for name in der_buses})

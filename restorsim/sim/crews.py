@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cache
 
@@ -139,8 +140,10 @@ def _typical_values(distribution: Distribution) -> Floats:
     return distribution.typical_values()
 
 
-def _checked(assigned: object, board: Board) -> list[list[str]]:
-    lists = [[own] if isinstance(own, str) else list(own) for own in assigned or ()]  # type: ignore[attr-defined]
+def _checked(assigned: Iterable[Iterable[str]], board: Board) -> list[list[str]]:
+    if not isinstance(assigned, Iterable):
+        raise TypeError(f"assign() must return a list of jobs for each crew, not {assigned!r}")
+    lists = [[own] if isinstance(own, str) else list(own) for own in assigned]
     names = [name for own in lists for name in own]
     if len(lists) > len(board.crews) or len(set(names)) < len(names) or not set(names) <= set(board.jobs):
         raise ValueError(f"assign() must give each crew a list of names from board.jobs, none twice, not {assigned!r}")

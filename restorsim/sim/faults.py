@@ -154,7 +154,15 @@ class Protection:
             around = [fault.element]
         else:
             blocks, faulted = network.blocks(plant.open_elements), faulted_blocks(network, plant.open_elements, [fault])
-            around = [link.name for link in blocks.links if (link.blocks[0] in faulted) != (link.blocks[1] in faulted)]
+            edges = [link for link in blocks.links if (link.blocks[0] in faulted) != (link.blocks[1] in faulted)]
+            # No one pulls the fuse of a lateral that nothing else could feed, nor opens its recloser.
+            others = [link.blocks for link in blocks.links if faulted.isdisjoint(link.blocks)]
+            area = components(blocks.count + 1, edge_array(others))
+            around = [
+                link.name
+                for link in edges
+                if area[blocks.grid] in area[list(link.blocks)] or not network.branch[link.name].is_protective
+            ]
             # A switch that has failed itself cannot be opened; the fault on it has taken out the block beyond.
             around = [name for name in around if name == fault.element or not self._has_failed(name)]
         for element in around:

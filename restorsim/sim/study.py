@@ -87,8 +87,7 @@ def _scenario_notes(scenario: Scenario, model: Model) -> Iterator[str]:
         yield "No line's length has a unit, so all are taken in km."
     if scenario.crews and scenario.crews.speed_km_h < math.inf and not Distances(network).by_coordinates:
         yield "The model has too few coordinates, so crews travel along its lines."
-    outages = filter(None, (*scenario.faults, scenario.random_faults, scenario.second_strike))
-    if scenario.crews and any(expected(one.repair_minutes) == math.inf for one in outages):
+    if scenario.crews and any(expected(one.repair_minutes) == math.inf for one in scenario.outages):
         yield "No crew is sent to a fault that has no repair_minutes."
     if by_length and model.lines_without_unit:
         names = some_of(model.lines_without_unit)

@@ -7,3 +7,4 @@ strategies:
   - {label: rolling-literal, strategy: rolling, prefer_early: false}
   - rolling
   - safeguarded
+  - {label: safeguarded-early, strategy: safeguarded, prefer_early: true}
