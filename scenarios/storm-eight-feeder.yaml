@@ -4,5 +4,5 @@ feeder: ieee123-eight-feeder
 storm: {wind_m_s: 40, fragility: quanta-2009, duration_minutes: 60, repair_minutes: {lognormal: [180, 0.5]}}
 crews: {count: 3, speed_km_h: 20, wait_for_storm: true}
 steps: auto
-step_minutes: 10
+step_minutes: 15
 limits: {operations_per_step: 4}

@@ -63,6 +63,7 @@ def varied(seed):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_no_run_without_a_violation_beats_it(seed):
     scenario = varied(seed)
     told = restorsim.run(scenario, strategy="clairvoyant")

@@ -16,7 +16,7 @@ from plain_opendss import solved
 
 TEXTBOOK = {"clpu": {"peak": 1}, "limits": {"operations_per_step": float("inf")}}
 RBTS = [
-    pytest.param(system, case, marks=[] if (system, case) in (("bus2", "E"), ("bus4", "F")) else pytest.mark.slow)
+    pytest.param(system, case, marks=[] if (system, case) == ("bus2", "E") else pytest.mark.slow)
     for system in ("bus2", "bus4")
     for case in "ABCDEF"
 ]

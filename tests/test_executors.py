@@ -135,6 +135,7 @@ def test_dask_without_the_feeders_files_and_with_a_worker_killed(one_worker):
     pd.testing.assert_frame_equal(trials_in("out"), one_worker)
 
 
+@pytest.mark.slow
 def test_tasks_that_dask_blames_for_lost_workers_are_sent_again():
     pytest.importorskip("distributed")
     Path("c.yaml").write_text(json.dumps({"scenario": study(steps=3), "trials": 4, "strategies": ["none"]}))

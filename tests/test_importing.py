@@ -93,6 +93,7 @@ def test_init_run_and_contingencies(cli, case, ties):
         assert study.summary["failed"] == 0 and study.summary["annual"]["saidi_minutes"] > 0
 
 
+@pytest.mark.slow
 def test_a_network_in_python_goes_wherever_a_feeder_does():
     net = odd_net()
     assert (

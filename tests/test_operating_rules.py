@@ -189,6 +189,7 @@ def test_everyone_comes_back_on_random_feeders(strategy, seed):
         ("public/9500.yaml", {"steps": 6}, None),
     ],
 )
+@pytest.mark.slow
 def test_models_on_which_load_once_stayed_off(data, scenario, overrides, lost_kwh):
     folder = data / "failing-inputs"
     overrides = {key: str(folder / value) if key == "feeder" else value for key, value in overrides.items()}

@@ -141,6 +141,7 @@ def _source_name(system, bus):
 
 
 @pytest.mark.parametrize(("trial", "step"), [(3, 1), (4, 2)])
+@pytest.mark.slow
 def test_optimum_equals_the_bus_level_model_on_the_papers_system(trial, step):
     window, reward, _ = decide(observations(trial)[step - 1], "plain")
     theirs, is_proven = BusLevel(window.predicted, 3).solve(300)

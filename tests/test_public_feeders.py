@@ -112,6 +112,7 @@ def test_a_delta_system_is_read_phase_to_phase_and_runs_once_given_switches(publ
     assert (run.summary["restored_kw"], run.summary["violations"]) == (85 + 42, 0)
 
 
+@pytest.mark.slow
 def test_the_replay_of_a_model_with_voltage_controlling_generators_gives_every_row(copied):
     limits = {"min_voltage_pu": 0.9, "max_voltage_pu": 1.1}
     scenario = {

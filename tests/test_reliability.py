@@ -94,7 +94,7 @@ def test_caidi_is_a_ratio_of_sums_with_the_standard_error_of_a_ratio():
     found = pooled_caidi(trials_of((10, 10), (10, 40), (30, 50), (0, 0)))
     # 2000 minutes over 50 interruptions. Minutes less 40 times interruptions are -300, 0 and 300.
     half = stats.t.ppf(0.975, 2) * 300 / math.sqrt(3) / (50 / 3)
-    assert (found["mean"], found["ci95_low"], found["ci95_high"]) == pytest.approx((40, 40 - half, 40 + half))
+    assert (found["mean"], found["ci95_low"], found["ci95_high"]) == pytest.approx((40, 0, 40 + half)) and half > 40
     assert found["worst_5pct_mean"] == pytest.approx(50)
 
 

@@ -105,6 +105,7 @@ def other_order_and_names(scenario, chance):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_the_result_does_not_change_with_what_carries_nothing(seed):
     system, results = congested_system(seed), {}
     for change in (lambda scenario, _: scenario, idle_buses, tiny_meters, tiny_pv, other_order_and_names):

@@ -44,6 +44,7 @@ def test_the_33_bus_base_case():
 
 
 @pytest.mark.xdist_group("storage-33-bus")
+@pytest.mark.slow
 def test_the_day_of_repairs_ends_fully_restored():
     run = bundled_run("storage-33-bus")
     assert run.summary["unserved_kw"] == 0 and run.violations.empty

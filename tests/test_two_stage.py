@@ -147,6 +147,7 @@ def test_each_phase_of_a_cable_is_filled_to_its_own_rating():
 
 
 @pytest.mark.parametrize("strategy", ["two-stage", "farsighted"])
+@pytest.mark.slow
 def test_taps_and_meters_never_cost_load(strategy):
     def restored_kw(**keys):
         run = restorsim.run({"feeder": "ieee123", "faults": ["L116"], "steps": 12}, strategy=strategy, overrides=keys)

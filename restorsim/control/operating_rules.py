@@ -22,6 +22,7 @@ from restorsim.errors import some_of
 from restorsim.network.elements import Flags
 
 _MOVES_TRIED = 6
+_MOST_PAUSE_STEPS = 4
 
 
 class Operator(Planner):
@@ -36,6 +37,8 @@ class Operator(Planner):
     """The other poles of switches that have stuck."""
     _closes_next: tuple[Command, ...] = ()
     """The second half of a transfer that has paused."""
+    _failed_return: tuple[object, int, int] = (None, 0, 0)
+    """The state from which no return to normal has fitted, and the first and the last step that tried one."""
 
     @property
     def accepted_limits(self) -> Flags:
@@ -150,6 +153,12 @@ class Operator(Planner):
 
     def _end_as_before(self, seen: Observation, normal: NormalState, own: list[Command]) -> list[Command]:
         """A switch that the strategy keeps taking off normal is left to it."""
+        state, (failed_in, first_step, last_step) = (seen.open_elements, self._situation), self._failed_return
+        # A return that has not fitted is in no hurry. Each pause before the next try is twice as long.
+        pause = min(last_step - first_step, _MOST_PAUSE_STEPS, seen.steps_left - 1, self._record.steps_to_wait(seen))
+        if state == failed_in and seen.step - last_step < pause:
+            return []
+        self._failed_return = state, first_step if state == failed_in else seen.step, seen.step
         moves = [move for move in normal.returns() if all(self._put_back[one.element] < 2 for one in move)]
         moves = moves[:_MOVES_TRIED] or ([] if seen.faults else [move for move in [normal.releases()] if move])
         steps = [[*own, *move] for move in moves]
@@ -162,6 +171,8 @@ class Operator(Planner):
                 commands = self._whatever_it_breaks(seen, commands, "the network is put back to normal")
         while commands and not self._closes_next and (longer := self._with_another(seen, commands)):
             commands = longer
+        if commands or not moves:
+            self._failed_return = None, 0, 0
         self._put_back.update(command.element for command in commands if command.action in SWITCHING)
         return commands
 

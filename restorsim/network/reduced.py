@@ -30,7 +30,7 @@ class ReducedNetwork:
 
     def __init__(self, network: Network, switches: Sequence[Sequence[Link]], open_elements: frozenset[str]) -> None:
         """Each of `switches` is the poles of one. Every other element stays as `open_elements` has it."""
-        self.network, self.switch_count, self.impedances = network, len(switches), impedances_of(network)
+        self.network, self.impedances = network, impedances_of(network)
         wiring, index = network.wiring, network.branch_index
         self._rows = wiring.links[
             network.closed({*open_elements, *(pole.name for one in switches for pole in one)})[wiring.links[:, 2]]

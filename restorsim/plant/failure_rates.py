@@ -56,7 +56,7 @@ def _in_model(engine: Engine, model: Model, branch: Branch) -> FailureRate:
         engine.Lines.Name(branch.name.partition(".")[2])
         length = engine.Lines.Length()
     element, given = engine.PDElements, model.given.get(branch.name.lower(), {})
-    element.Name(branch.name)
+    engine.Circuit.SetActiveElement(branch.name)  # PDElements.Name would search through them all.
     faults, permanent_share = max(element.FaultRate() * length, 0), min(max(element.PctPermanent() / 100, 0), 1)
     return FailureRate(
         faults * permanent_share,

@@ -21,7 +21,7 @@ from restorsim.sim.world import World
 class _Reclosing(NamedTuple):
     from_minutes: float
     fed_buses: list[int]
-    """Where it led to before the fault. If a tie has brought supply there, it stays open."""
+    """Where an isolating switch led to before the fault. If a tie has brought supply there, it stays open."""
 
 
 class Protection:
@@ -46,7 +46,7 @@ class Protection:
             clock.start(self._reach_manual_switches(manual_at))
         tripped = self._trip(fault)
         for device in tripped:
-            self._reclose_from(manual_at if device in self._network.manual else now, device, fed)
+            self._to_reclose[device] = _Reclosing(manual_at if device in self._network.manual else now, [])
         if drawn.isolation_minutes and drawn.repair_minutes:
             self._suspect(number, self._area_around(fault))
             world.solve_soon(f"fault on {fault.element}", "fault")
@@ -76,7 +76,7 @@ class Protection:
         faults[number] = replace(faults[number], suspect_buses=buses)
         return faults[number]
 
-    def _reclose_from(self, minutes: float, name: str, fed: Supply) -> None:
+    def _reclose_later(self, minutes: float, name: str, fed: Supply) -> None:
         buses, inlet = self._network.branch[name].buses, fed.fed_from(name)
         if inlet is not None:
             fed_buses = [bus for end, bus in enumerate(buses) if end != inlet] or list(buses)
@@ -169,7 +169,7 @@ class Protection:
             if element not in plant.open_elements:
                 self._operate("open", element, "isolate", fault)
                 if wider_buses:
-                    self._reclose_from(manual_at, element, fed)
+                    self._reclose_later(manual_at, element, fed)
             if not wider_buses:
                 self._to_reclose.pop(element, None)
         self._reclose(fault)
@@ -180,7 +180,7 @@ class Protection:
         world, plant = self._world, self._world.plant
         due = [name for name, one in self._to_reclose.items() if one.from_minutes <= world.clock.minutes + 1e-4]
         for name in sorted(due, key=lambda name: plant.supply.bus_live[list(self._network.branch[name].buses)].any()):
-            if name not in plant.open_elements or plant.supply.bus_live[self._to_reclose[name].fed_buses].all():
+            if name not in plant.open_elements or plant.supply.bus_live[self._to_reclose[name].fed_buses].any():
                 del self._to_reclose[name]
             elif not self._has_failed(name) and not self._cannot_reclose(name):
                 self._operate("close", name, "reclose", fault)
