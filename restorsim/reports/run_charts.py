@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -24,7 +24,7 @@ def run_charts(run: Run, network: Network, linear: pd.DataFrame) -> list[Chart]:
     return [
         *storm_charts(run),
         _load(run),
-        *_loadings(run, {limit.element for limit in network.power_limits}),
+        *_loadings(run, network),
         _voltage(run, linear),
         *_charge(run, unit_colours(network)),
     ]
@@ -56,8 +56,10 @@ def _load(run: Run) -> Chart:
     )
 
 
-def _loadings(run: Run, stated: Collection[str]) -> Iterator[Chart]:
+def _loadings(run: Run, network: Network) -> Iterator[Chart]:
     """A stated limit is at 100 % of itself, and a rating's at `max_loading_pct`."""
+    stated, of_units = {limit.element for limit in network.power_limits}, unit_colours(network)
+    own_colours = {source: {"colour": of_units[unit.name]} for source, unit in network.formers.items()}
     rated, of_rating = run.loadings[run.loadings["loading_pct"].notna()], run.scenario["limits"]["max_loading_pct"]
 
     def chart(name: str, title: str, series: list[Series], elements: Iterable[str], more: str) -> Chart:
@@ -75,7 +77,8 @@ def _loadings(run: Run, stated: Collection[str]) -> Iterator[Chart]:
         shown, series = [one for one in peaks.index if one in peaks.nlargest(_MOST_ELEMENTS).index], []
         for index, element in enumerate(shown):
             x, y = (numbers(own[column][own["element"] == element]) for column in ("minutes", "loading_pct"))
-            series.append(Series(element.partition(".")[2], x, y, shape="steps", **style_of(index)))
+            look = style_of(index) | own_colours.get(element, {})
+            series.append(Series(element.partition(".")[2], x, y, shape="steps", **look))
         more = f" The {len(shown)} most loaded of {len(peaks)} are shown." * (len(peaks) > len(shown))
         if series:
             yield chart(f"{kind}s", f"{kind.capitalize()} loading", series, shown, more)

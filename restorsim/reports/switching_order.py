@@ -44,10 +44,12 @@ def _operations(run: Run, network: Network) -> Iterator[dict[str, Any]]:
     lowers = (actions["action"] == "pick_up") & (actions["served_change_kw"] < 0)
     actions = actions.assign(action=actions["action"].mask(lowers, "curtail"))
     # Meters are set in no order of their own, so those of one kind are put together.
-    is_meter = actions["action"].isin(["pick_up", "curtail"])
+    is_meter = actions["action"].isin(["shed", "curtail", "pick_up"])
     stretch = (~is_meter | (actions["minutes"].diff() != 0) | ~is_meter.shift(fill_value=False)).cumsum()
     actions, opened = (
-        actions.assign(stretch=stretch).sort_values(["stretch", "action"], kind="stable"),
+        actions.assign(stretch=stretch, adds=actions["action"] == "pick_up").sort_values(
+            ["stretch", "adds", "action"], kind="stable"
+        ),
         network.normally_open,
     )
     for _, group in groupby(

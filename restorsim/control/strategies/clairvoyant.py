@@ -44,6 +44,7 @@ class Clairvoyant(Operator):
         """It holds only if no fault, isolation or repair is still to come."""
         faults, end_minutes = self.trial.faults, seen.briefing.steps * seen.briefing.step_minutes
         times = [one.at_minutes + wait for one in faults for wait in (0, one.isolation_minutes, one.repair_minutes)]
+        times += [one.expected_repair_at_minutes for one in seen.faults]  # Crews come later than the work alone says.
         is_final = not seen.waiting_switches and not any(seen.minutes < minutes <= end_minutes for minutes in times)
         if is_final and (bound_kw := bound_restored_kw(self.horizon(seen), self.effort)) is not None:
             self.journal.metrics["bound_restored_kw"] = round(bound_kw, 3) + 0.0
