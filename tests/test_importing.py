@@ -33,7 +33,7 @@ def odd_net():
         (b, e, {"in_service": False}),
         (b, gone, {}),
     ):
-        pandapower.create_line_from_parameters(net, one, other, 3, 0.3, 0.2, 300 * (other != gone), 0.2, **keys)
+        pandapower.create_line_from_parameters(net, one, other, 3, 0.3, 0.2, 300, 0.2, **keys)
     pandapower.create_switch(net, d, 3, "l", closed=False, name="tie")
     pandapower.create_switch(net, a, 0, "t", type="CB")
     pandapower.create_switch(net, d, e, "b", z_ohm=0.4)
@@ -44,6 +44,7 @@ def odd_net():
     pandapower.create_sgen(net, c, 0.5, -0.1)
     pandapower.create_shunt(net, d, -0.3, 0.01, vn_kv=12, step=2, max_step=2)
     pandapower.create_shunt(net, c, 0.2)
+    del net.line["type"]
     return net
 
 
@@ -104,6 +105,26 @@ def test_a_network_in_python_goes_wherever_a_feeder_does():
     assert restorsim.campaign(campaign, workers=1).summary["failed"] == 0
     with pytest.raises(restorsim.InputError, match=r"is a pandapower network, not a scenario\. `restorsim init`"):
         restorsim.run("scenario.json")
+
+
+def test_no_element_takes_the_name_of_another():
+    net = odd_net()
+    net.line["name"] = ["Cable", "Cable", "Cable 1", "a.b", "a_b", None]
+    net.switch.drop(index=[0, 2], inplace=True)
+    names = restorsim.inspect(net).summary["switches"]
+    assert {"Line.Cable", "Line.Cable_1_1", "Line.Cable_1", "Line.a_b_3", "Line.a_b"} <= set(names)
+
+
+def test_a_matpower_branch_between_two_voltages_is_a_transformer_whatever_its_ratio():
+    buses = "1 3 0 0 0 0 1 1 0 110 1 1.1 0.9; 2 1 0 0 0 0 1 1 0 20 1 1.1 0.9; 3 1 5 0 0 0 1 1 0 20 1 1.1 0.9"
+    branches = "1 2 0.01 0.05 0 0 0 0 1 0 1 0 0; 2 3 0.03 0.03 0 0 0 0 0 0 1 0 0"
+    Path("two.m").write_text(
+        f"mpc.baseMVA = 10; mpc.bus = [{buses}]; mpc.gen = [1 0 0 9 -9 1 9 1 9 0]; mpc.branch = [{branches}];"
+    )
+    # 0.5 pu at unity power factor through 0.04 + j0.08 pu.
+    half = 0.5 - 0.04 * 0.5
+    exact_pu = (half + (half**2 - 0.5**2 * (0.04**2 + 0.08**2)) ** 0.5) ** 0.5
+    assert restorsim.inspect("two.m").summary["min_voltage_pu"] == pytest.approx(exact_pu, abs=1e-5)
 
 
 def test_what_is_not_carried_is_refused_by_name():

@@ -13,7 +13,7 @@ from pandapower.converter.pypower import from_ppc
 
 from restorsim.errors import InputError, InputProblem
 
-_PD, _QD, _BASE_KV, _R, _X, _TAP = 2, 3, 9, 2, 3, 8
+_PD, _QD, _BASE_KV, _R, _X, _TAP, _STATUS = 2, 3, 9, 2, 3, 8, 10
 _COLUMNS = {"bus": 13, "gen": 10, "branch": 11}
 _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|Inf|inf)"
 _WITHOUT_EFFECT = re.compile(
@@ -33,9 +33,8 @@ def read_case(text: str, path: Path) -> tuple[Any, list[str]]:
         raise InputError(InputProblem(file=str(path), reason=reason))
     if not (case.data["bus"][:, _BASE_KV] > 0).all():
         raise InputError(InputProblem(file=str(path), reason="has buses with no baseKV", fix="Give each its voltage."))
-    branches = case.data["branch"]
-    branches[branches[:, _TAP] == 0, _TAP] = 1
     try:
+        case.data["branch"] = _with_plain_transformers(case.data["branch"], case.data["bus"])
         net = from_ppc(case.data, f_hz=60)
     except Exception as error:
         reason = f"is not a case that pandapower can convert ({type(error).__name__}: {error})"
@@ -43,9 +42,19 @@ def read_case(text: str, path: Path) -> tuple[Any, list[str]]:
     net.bus["name"] = net.bus.index
     net.line["name"] = [f"L{one}-{other}" for one, other in zip(net.line.from_bus, net.line.to_bus, strict=True)]
     net.trafo["name"] = [f"T{one}-{other}" for one, other in zip(net.trafo.hv_bus, net.trafo.lv_bus, strict=True)]
-    for table in (net.load, net.sgen, net.gen, net.shunt):
+    net.gen["name"] = [f"the generator at PV bus {bus}" for bus in net.gen.bus]
+    for table in (net.load, net.sgen, net.shunt):
         table["name"] = table.bus
     return net, [*case.notes, "MATPOWER gives no lengths, so each line is taken as 1 km."]
+
+
+def _with_plain_transformers(branches: np.ndarray, buses: np.ndarray) -> np.ndarray:
+    """pandapower takes a branch for a transformer only if its ratio is not 1, even between two voltages."""
+    kv = dict(buses[:, [0, _BASE_KV]].tolist())
+    joins_voltages = np.array([kv[one] != kv[other] for one, other in branches[:, :2].tolist()])
+    has_no_tap = np.isin(branches[:, _TAP], (0, 1))
+    branches[has_no_tap, _TAP] = 1 + 1e-9 * joins_voltages[has_no_tap]
+    return branches[(branches[:, _TAP] == 1) | (branches[:, _STATUS] > 0)]
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:

@@ -11,7 +11,7 @@ from restorsim.errors import some_of
 
 _CARRIED = ("bus", "line", "trafo", "load", "sgen", "shunt", "ext_grid")
 _FIXES = {
-    "gen": "Make it a static generator, or take it out of service.",
+    "gen": "Make it a static generator, or a PQ bus in MATPOWER, or take it out of service.",
     "storage": "Take it out of service, and declare it under network.storage.",
     "controller": "Take it out of service; taps stay where they are.",
 }
@@ -24,6 +24,32 @@ _NEEDED = {
     "shunt": ["p_mw", "q_mvar"],
     "ext_grid": ["vm_pu"],
 }
+
+
+_DEFAULTS = {
+    "bus": {"name": None},
+    "line": {"name": None, "type": None, "parallel": 1, "df": 1, "max_i_ka": 0},
+    "trafo": {"name": None, "parallel": 1, "df": 1, "shift_degree": 0}
+    | dict.fromkeys(("tap_side", "tap_pos", "tap_neutral", "tap_changer_type")),
+    "switch": {"name": None, "type": None, "z_ohm": 0, "in_ka": 0},
+    "load": {"name": None, "scaling": 1},
+    "sgen": {"name": None, "scaling": 1},
+    "shunt": {"name": None, "step": 1, "vn_kv": 0},
+    "ext_grid": {"name": None, "va_degree": 0},
+}
+
+
+def fill_in_defaults(net: Any) -> None:
+    """For the columns that a network may lack, or have gaps in."""
+    for kind, defaults in _DEFAULTS.items():
+        table = net[kind]
+        for column, default in (defaults | ({} if kind == "switch" else {"in_service": True})).items():
+            if column not in table:
+                table[column] = default
+            elif default is not None:
+                table[column] = [default if pd.isna(value) else value for value in table[column]]
+        for column in (column for column in _NEEDED.get(kind, ()) if column not in table):
+            table[column] = float("nan")
 
 
 def in_service(table: pd.DataFrame) -> pd.DataFrame:
@@ -41,7 +67,7 @@ def not_carried(net: Any) -> Iterator[tuple[str, str, str]]:
         (
             kind,
             in_service(table),
-            "is a kind of element that is not carried over",
+            "cannot be carried over, as no element of that kind can",
             _FIXES.get(kind, "Take it out of service."),
         )
         for kind, table in net.items()
@@ -69,6 +95,10 @@ def not_carried(net: Any) -> Iterator[tuple[str, str, str]]:
             "Set it to 0.",
         ),
     ]
+    from_kv, to_kv = (net.line[end].map(net.bus["vn_kv"]) for end in ("from_bus", "to_bus"))
+    found.append(
+        ("line", net.line[(from_kv - to_kv).abs() > 1e-9], "joins buses of different vn_kv", "Give both the same.")
+    )
     for kind, columns in _NEEDED.items():
         table = net[kind] if kind == "line" else in_service(net[kind])
         found += [(kind, table[table[column].isna()], f"has no {column}", "Give it one.") for column in columns]

@@ -13,12 +13,13 @@ import networkx
 import pandas as pd
 
 from restorsim.errors import InputError, InputProblem, some_of
-from restorsim.importing.refusals import in_service, not_carried, number_in
+from restorsim.importing.refusals import fill_in_defaults, in_service, not_carried, number_in
 
 _STIFF = "R1=0 X1=0.000001 R0=0 X0=0.000001"
 _LEAST_OHMS = 1e-5
 _NO_RATING_KA = 1e4
 """pandapower marks a line that has no rating with 99999 kA."""
+_KINDS = {"bus": "bus", "line": "Line", "switch": "Line", "trafo": "Transformer", "load": "Load", "sgen": "Generator"}
 _AT_ANY_VOLTAGE = "vminpu=0.5 vmaxpu=1.5"
 
 
@@ -26,13 +27,21 @@ class Script:
     """`files` holds the lines of each file, the master file first."""
 
     def __init__(self, net: Any, path: Path) -> None:
+        fill_in_defaults(net)
         if problems := [
             InputProblem(file=str(path), value=one, reason=why, fix=fix) for one, why, fix in not_carried(net)
         ]:
             raise InputError(*problems)
         self._net, self._path, self.notes = net, path, list[str]()
         self._taken: set[str] = set()
-        self._left_out: list[str] = []
+        self._left_out, self._renamed = list[str](), list[str]()
+        self._reserved = {
+            f"{kind}.{form}".lower()
+            for table, kind in _KINDS.items()
+            for name in net[table]["name"].dropna()
+            for form in (name, f"from {_plain(name)}")
+        }
+        """The names that the network gives, as they are and, after `from`, as they become."""
         self._kv = in_service(net.bus)["vn_kv"].to_dict()
         self._bus = {row.Index: self._name("bus", row.name, row.Index) for row in in_service(net.bus).itertuples()}
         places = in_service(net.bus).get("geo", pd.Series()).dropna().items()
@@ -53,14 +62,25 @@ class Script:
         ]
         coordinates = [f"{bus},{x!r},{y!r}" for bus, (x, y) in self._xy.items()]
         self.files = {"converted.dss": lines + ["BusCoords buses.csv"] * bool(coordinates), "buses.csv": coordinates}
+        if self._renamed:
+            self.notes.append(f"Names that repeat are told apart: {some_of(self._renamed)}.")
         if self._left_out:
             self.notes.append(f"Left out of service: {some_of(self._left_out)}.")
 
     def _name(self, kind: str, given: object, fallback: object) -> str:
-        """OpenDSS takes no spaces, dots or quotes in a name, and ignores its letter case."""
-        name = re.sub(r"[^\w-]+", "_", "" if pd.isna(given) else str(given)).strip("_") or str(fallback)
-        while f"{kind}.{name}".lower() in self._taken:
+        """No element gets a name that belongs to another. OpenDSS ignores letter case."""
+        name = _plain(given) or str(fallback)
+
+        def is_anothers() -> bool:
+            forms = [] if name == str(given) else [name] if name == _plain(given) else [f"from {name}"]
+            return f"{kind}.{name}".lower() in self._taken or any(
+                f"{kind}.{one}".lower() in self._reserved for one in forms
+            )
+
+        while is_anothers():
             name += f"_{fallback}"
+        if _plain(given) not in ("", name):
+            self._renamed.append(f"{given} as {name}")
         self._taken.add(f"{kind}.{name}".lower())
         return name
 
@@ -130,9 +150,19 @@ class Script:
                 self._switch(row, self._bus[row.bus], self._bus[row.element])
                 self._join(row.bus, row.element, row.closed)
 
+    def _add_loose_ends(self) -> None:
+        """As in pandapower, a line to a bus that is out of service stays charged from its other end."""
+        lines = self._net.line
+        is_on = lines[["from_bus", "to_bus"]].isin(list(self._bus))
+        for index in lines.index[is_on.sum(axis=1) == 1]:
+            end, loose = "to_bus" if is_on["from_bus"][index] else "from_bus", -1 - index
+            lines[end] = lines[end].astype(int).mask(lines.index == index, loose)
+            self._bus[loose] = self._name("bus", None, f"end_of_line_{index}")
+
     def _lines(self) -> Iterator[str]:
-        if all_switch := self._net.switch.empty:
-            self.notes.append("The network has no switches, so every line is taken as one.")
+        if all_switch := self._net.switch.query("et == 'l' or (et == 'b' and closed)").empty:
+            self.notes.append("The network has no switches along its lines, so every line is taken as one.")
+        self._add_loose_ends()
         rows = list(self._rows("line", "from_bus", "to_bus", ties_too=True))
         if ties := [f"line {row.Index}" for row in rows if not row.in_service and row.c_nf_per_km]:
             self.notes.append(f"Lines out of service are ties, and lose their capacitance: {some_of(ties)}.")
@@ -205,6 +235,11 @@ class Script:
             if rest := complex(mva.real, max(mva.imag, 0)):
                 ohms = kv**2 / rest.conjugate()
                 yield f"{self._at_bus('Reactor', row)} R={ohms.real:.12g} X={ohms.imag:.12g}"
+
+
+def _plain(name: object) -> str:
+    """OpenDSS takes no spaces, dots or quotes in a name."""
+    return re.sub(r"[^\w-]+", "_", "" if pd.isna(name) else str(name)).strip("_")
 
 
 def _impedance(ohms: complex, nanofarads: float) -> str:

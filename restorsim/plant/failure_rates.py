@@ -95,7 +95,7 @@ def rate_notes(model: Model, rates: dict[str, FailureRate]) -> Iterator[str]:
         if any("faultrate" in given for name, given in model.given.items() if name.startswith("linecode.")):
             yield "The model gives failure rates on line codes, which OpenDSS does not pass on to their lines."
     if count := sum(one.kind == "transformer" and not rates[one.name].per_year for one in defaults):
-        yield f"{count} transformers have only OpenDSS's defaults: 0.007 faults a year, none of them permanent."
+        yield f"For {count} of the transformers there are only OpenDSS's defaults: 0.007 faults a year, none permanent."
     if count := sum(
         rate.has_default_repair and rate.per_year > 0 and not branch[name].is_switch for name, rate in rates.items()
     ):
