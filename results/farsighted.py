@@ -1,4 +1,4 @@
-"""Our own strategy against the paper's, the clairvoyant bound, brute force and an imperfect field."""
+"""Our own strategy against the paper's, the clairvoyant bound and brute force."""
 
 from __future__ import annotations
 
@@ -9,21 +9,12 @@ from collections import Counter
 from pathlib import Path
 
 import restorsim
-from pages import Workshop, by_strategy, difference, percent, put_table
+from pages import Workshop, by_strategy, difference, put_table
 
 PAGE = "farsighted.md"
 SURGES = {"Holds": {}, "Decays": {"clpu.hold_minutes": 30}}
 PAPER = ("one-shot", "rolling-literal", "rolling", "safeguarded")
-TRIALS, FIELD_TRIALS = 250, 30
-FIELDS = {
-    "None": {},
-    "Meter noise 5 %": {"field.meter_noise_pct": 5},
-    "Meter noise 20 %": {"field.meter_noise_pct": 20},
-    "Demand ± 10 %": {"field.demand_factor": {"uniform": [0.9, 1.1]}},
-    "Demand ± 30 %": {"field.demand_factor": {"uniform": [0.7, 1.3]}},
-    "5 % of switches stuck": {"field.stuck_switch_fraction": 0.05},
-    "20 % of switches stuck": {"field.stuck_switch_fraction": 0.2},
-}
+TRIALS = 250
 SYSTEMS = 60
 PUBLIC = {
     "123Bus/IEEE123Switches.dss": ({}, {"L35": 2735, "L116": 1835, "L67": 2385}),
@@ -70,20 +61,6 @@ def remake_trials(workshop: Workshop) -> None:
     )
     header = ["Surge", "farsighted, kW", "clairvoyant, kW", "Proven bound, kW", "Of clairvoyant", "Of the bound"]
     put_table(PAGE, "bound", header, bound_rows)
-
-
-def remake_field(workshop: Workshop) -> None:
-    strategies, rows = ["greedy", "one-shot", "rolling", "safeguarded", "farsighted"], []
-    for index, (name, overrides) in enumerate(FIELDS.items()):
-        keys = overrides | {"strategies": strategies}
-        found = by_strategy(workshop.campaign(f"field-{index}", "multi-tier-500", overrides=keys, trials=FIELD_TRIALS))
-        rows.append([name, *(_field_cell(entry) for entry in found.values())])
-    put_table(PAGE, "field", ["Error", *strategies], rows)
-
-
-def _field_cell(entry: dict) -> str:
-    failed = f", {entry['failed']} failed" * bool(entry["failed"])
-    return f"{entry['energy_not_served_kwh']['mean']:.0f} kWh, {percent(entry['with_controller_violations'])}{failed}"
 
 
 def remake_cases(workshop: Workshop) -> None:

@@ -25,7 +25,6 @@ STUDIES = {
     "linear-power-flow": linear_power_flow.remake,
     "farsighted-trials": farsighted.remake_trials,
     "farsighted-cases": farsighted.remake_cases,
-    "farsighted-field": farsighted.remake_field,
     "two-stage": two_stage.remake,
     "critical-load": critical_load.remake,
     "storage": storage.remake,

@@ -13,6 +13,8 @@ from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.loading import Written
 from restorsim.scenario.names import NameIndex
 
+DEFAULT_RATE = "only OpenDSS's default failure rate"
+
 
 @dataclass(frozen=True)
 class FailureRate:
@@ -88,7 +90,7 @@ def rate_notes(model: Model, rates: dict[str, FailureRate]) -> Iterator[str]:
     if lines := [one for one in defaults if one.kind == "line" and (not one.is_switch or one.length_km > 1e-3)]:
         per_year, km = sum(rates[one.name].per_year for one in lines), sum(one.length_km for one in lines)
         yield (
-            f"{len(lines)} lines have only OpenDSS's default failure rate, which is for each unit of their length and "
+            f"{len(lines)} lines have {DEFAULT_RATE}, which is for each unit of their length and "
             f"here comes to {per_year / max(km, 1e-9):.3g} a km and year. The annual figures are not this feeder's own "
             "until you give rates under network.reliability."
         )

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from restorsim.records.recovery import BACK_FIGURES
@@ -60,6 +61,11 @@ def kw(value: float) -> str:
 def number(value: float | None, spec: str, unit: str = "") -> str:
     """A figure in the format `spec`, or a dash if it has no value."""
     return "-" if value is None or pd.isna(value) else f"{value:{spec}} {unit}".rstrip()
+
+
+def significant(value: float) -> str:
+    """To three digits, and never with an exponent."""
+    return f"{value:,.0f}" if value >= 100 else np.format_float_positional(value, 3, fractional=False, trim="-")
 
 
 def counted(count: int, noun: str) -> str:

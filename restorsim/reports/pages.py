@@ -14,6 +14,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from restorsim.network.model import Network
+from restorsim.plant.failure_rates import DEFAULT_RATE
 from restorsim.records.files import finite
 from restorsim.records.run import Run
 from restorsim.records.wording import (
@@ -26,6 +27,7 @@ from restorsim.records.wording import (
     percent,
     point_name,
     point_of,
+    significant,
     storm_lines,
     why_it_waits,
 )
@@ -54,6 +56,7 @@ def _page(template: str, charts: Sequence[Chart], diagram: Any = None, **values:
         "kw": kw,
         "number": number,
         "percent": percent,
+        "significant": significant,
         "mean": mean_with_margin,
         "curve": curve_name,
         "why_it_waits": why_it_waits,
@@ -155,10 +158,12 @@ def campaign_page(found: Compared, charts: Sequence[Chart], verdicts: Sequence[s
 
 def study_page(found: Assessed, heat_map: dict[str, Any], charts: Sequence[Chart]) -> str:
     year = found.summary["annual"]
-    cause = f"{year['failures_per_year']:.3g} failures a year"
+    cause = f"{significant(year['failures_per_year'])} failures a year"
+    if any(DEFAULT_RATE in caveat for caveat in found.summary["caveats"]):
+        cause = f"At OpenDSS's default rates, {cause}"
     headline = f"{cause} leave {year['energy_not_served_kwh']:,.0f} kWh unserved."
     if year["saifi"] is not None:
-        effect = f"{year['saidi_minutes']:,.1f} minutes, in {year['saifi']:.3g} interruptions"
+        effect = f"{year['saidi_minutes']:,.1f} minutes, in {significant(year['saifi'])} interruptions"
         headline = f"{cause} leave the average customer without supply for {effect}."
     return _page(
         "contingencies.html",

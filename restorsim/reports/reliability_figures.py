@@ -33,10 +33,12 @@ class Assessed:
 def heat_map(found: Assessed, network: Network) -> dict[str, Any]:
     """The feeder's shapes, and for each way to colour it, each block's value and colour."""
     blocks, points = network.protection_blocks, found.load_points
-    waiting_kw = np.full(blocks.count, np.nan)
+    rates, weighted_kw = np.zeros((2, blocks.count))
     for row in found.contingencies.query("status == 'ok'").itertuples():
         out = list(blocks.behind_devices(row.element))
-        waiting_kw[out] = np.fmax(waiting_kw[out], row.waiting_kw)
+        rates[out] += row.failures_per_year
+        weighted_kw[out] += row.failures_per_year * row.waiting_kw
+    waiting_kw = weighted_kw / np.where(rates, rates, np.nan)
     minutes = points["outage_minutes_per_year"].groupby(blocks.of_load).max().reindex(range(blocks.count))
     layers = [
         _layer("minutes-map", "Minutes lost", "min a year", minutes.to_numpy(), "No load"),
