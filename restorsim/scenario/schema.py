@@ -264,7 +264,11 @@ class Controller(Section):
         built_in = STRATEGIES.get(self.strategy)
         honoured = ("strategy", *(built_in.keys if built_in else OWN_CLASS_KEYS))
         fields = type(self).model_fields.items()
-        is_set = (key for key, one in fields if getattr(self, key) != one.get_default(call_default_factory=True))
+        is_set = (
+            key
+            for key, one in fields
+            if getattr(self, key) != one.get_default(call_default_factory=True, validated_data={})
+        )
         return [key for key in is_set if key not in honoured]
 
     @property
