@@ -90,11 +90,13 @@ def best_reward(system, steps, per_step, peak=1.5, weights=None, sheddable=(), k
     return max(best_worth(state) - made for (state, owed), made in fewest.items() if not owed) - worth(start, ())
 
 
-def best_in_ac(system, peak=1.5):
+def best_in_ac(system, peak=1.5, tolerance=0.0):
     """The most kW restored by any radial end state that keeps the limits in plain OpenDSS, and the ties it closes.
 
-    Healthy load keeps its supply. No order of operations is asked for, so no strategy can do better.
+    Healthy load keeps its supply. No order of operations is asked for, so no strategy can do better
+    without passing a kW limit by more than the share `tolerance`.
     """
+    limit_kw = {name: kw * (1 + tolerance) for name, kw in system.limit_kw.items()}
     start = graph_of(system, [*system.ties, *system.faults])
     healthy = nx.node_connected_component(start, "grid") & set(system.kva)
     kw = {bus: kva.sum().real * (1 if bus in healthy else peak) for bus, kva in system.kva.items()}
@@ -121,7 +123,7 @@ def best_in_ac(system, peak=1.5):
         [(name, bus, name) for source in system.sources for name, bus in onward[source]],
         set(system.sources),
         (),
-        system.limit_kw,
+        limit_kw,
     )
     system.scenario()
     surge = [
@@ -136,6 +138,6 @@ def best_in_ac(system, peak=1.5):
             name: (dss.Circuit.SetActiveElement(name), dss.CktElement.TotalPowers()[0])[1] for name in system.limit_kw
         }
         lowest = min(pu for pu in dss.Circuit.AllBusMagPu() if pu > 0.3)
-        if lowest >= system.min_voltage_pu and all(drawn[name] <= limit for name, limit in system.limit_kw.items()):
+        if lowest >= system.min_voltage_pu and all(drawn[name] <= limit for name, limit in limit_kw.items()):
             return -lost, ties
     return None
