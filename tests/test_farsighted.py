@@ -168,3 +168,16 @@ def test_clairvoyant_picks_up_at_the_very_step_that_der_returns():
     der = {"buses": ["a3"], "offset_fraction": 0.6, "delay_minutes": 31}
     run = restorsim.run(study(limit_kw=260, btm_der=der), strategy="clairvoyant")
     assert (done(run), run.summary["violations"]) == (["1 open A23", "1 close Tie", "8 close A23"], 0)
+
+
+def test_the_ordering_ends_when_no_limit_on_operations_stops_it():
+    """Several ends are out of reach here, and a step with any number of operations could go to and fro among them."""
+    heads_and_ties = [*(f"Line.BrkF{one}" for one in range(1, 8)), *(f"Line.NO{one}" for one in range(1, 5))]
+    overrides = {
+        "faults": [{"element": "Line.Main41", "repair_minutes": 300}],
+        "network.limits": [{"element": switch, "kw": 8147.5} for switch in heads_and_ties],
+        "start_hour": 0,
+        "clpu.peak": 2,
+    }
+    summary = restorsim.run("rbts-bus4-e", overrides=overrides).summary
+    assert (summary["unserved_kw"], summary["controller_violations"]) == (0, 0)

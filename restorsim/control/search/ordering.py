@@ -83,9 +83,14 @@ class Ordering:
         paused = screen.must_be_on & ~screen.reach([screen.present])[0][0]
         beam = [Course((), screen.present, 0, 0, 0, np.zeros(screen.sites, np.intp), screen.must_be_on, paused, paused)]
         needed = max(self._steps_for(end.operations) for end in self._ends)
+        in_play = {switch for end in ends for switch in bits_of(end.configuration.closed ^ screen.present.closed)}
         for step in range(min(self._most_steps, needed + needed // 3 + 1 + waiting_steps)):
             found, moves = list[Course](), [(one, after) for one in beam for after in (one.last, *self._next(one))]
-            while moves:  # Two operations at a time, for as long as the step has some left.
+            # Two operations at a time, for as long as the step has some left. More rounds than there are switches in
+            # play would only wander to and fro between the ends.
+            for _ in range(len(in_play) + 1):
+                if not moves:
+                    break
                 found += (new := self._within_limits(step, moves))
                 unfinished = self._most_promising([one for one in new if 1 < one.operations < self._per_step])
                 moves = [(one, after) for one in unfinished for after in self._next(one)]
