@@ -7,6 +7,7 @@ import restorsim
 from brute_force import best_in_ac
 from feeders import STIFF, SWITCH, Script, congested_system, study
 from restorsim.control.strategies.farsighted import Farsighted
+from restorsim.scenario.bundled import bundled
 from restorsim.scenario.schema import Controller
 
 FOREVER = float("inf")
@@ -176,8 +177,9 @@ def test_the_ordering_ends_when_no_limit_on_operations_stops_it():
     overrides = {
         "faults": [{"element": "Line.Main41", "repair_minutes": 300}],
         "network.limits": [{"element": switch, "kw": 8147.5} for switch in heads_and_ties],
+        "steps": "auto",
         "start_hour": 0,
         "clpu.peak": 2,
     }
-    summary = restorsim.run("rbts-bus4-e", overrides=overrides).summary
+    summary = restorsim.run(bundled("contingency study")["rbts-bus4-e"], overrides=overrides).summary
     assert (summary["unserved_kw"], summary["controller_violations"]) == (0, 0)
