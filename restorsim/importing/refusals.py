@@ -26,7 +26,7 @@ _NEEDED = {
 }
 
 
-_DEFAULTS = {
+_DEFAULTS: dict[str, dict[str, Any]] = {
     "bus": {"name": None},
     "line": {"name": None, "type": None, "parallel": 1, "df": 1, "max_i_ka": 0},
     "trafo": {"name": None, "parallel": 1, "df": 1, "shift_degree": 0}

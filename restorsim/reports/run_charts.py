@@ -77,7 +77,7 @@ def _loadings(run: Run, network: Network) -> Iterator[Chart]:
         shown, series = [one for one in peaks.index if one in peaks.nlargest(_MOST_ELEMENTS).index], []
         for index, element in enumerate(shown):
             x, y = (numbers(own[column][own["element"] == element]) for column in ("minutes", "loading_pct"))
-            look = style_of(index) | own_colours.get(element, {})
+            look: dict[str, Any] = style_of(index) | own_colours.get(element, {})
             series.append(Series(element.partition(".")[2], x, y, shape="steps", **look))
         more = f" The {len(shown)} most loaded of {len(peaks)} are shown." * (len(peaks) > len(shown))
         if series:
