@@ -10,14 +10,13 @@ from pathlib import Path
 
 import restorsim
 from pages import Workshop, by_strategy, difference, put_table
+from restorsim.network.limits import LOADING_TOLERANCE_FRACTION
 
 PAGE = "farsighted.md"
 SURGES = {"Holds": {}, "Decays": {"clpu.hold_minutes": 30}}
 PAPER = ("one-shot", "rolling-literal", "rolling", "safeguarded")
 TRIALS = 250
 SYSTEMS = 60
-TOLERANCE = 0.005
-"""The share of a rating by which a run may pass it with no violation. Brute force is allowed the same."""
 PUBLIC = {
     "123Bus/IEEE123Switches.dss": ({}, {"L35": 2735, "L116": 1835, "L67": 2385}),
     "9500/Master-unbal-initial-config.dss": (
@@ -95,7 +94,7 @@ def remake_cases(workshop: Workshop) -> None:
     ties: Counter[int] = Counter()
     with contextlib.chdir(workshop.work / "congested"):
         for system in map(congested_system, range(1000, 1000 + SYSTEMS)):
-            best_kw, closed = best_in_ac(system, tolerance=TOLERANCE)
+            best_kw, closed = best_in_ac(system, tolerance=LOADING_TOLERANCE_FRACTION)
             ties[closed] += 1
             for (name, per_step), total in totals.items():
                 found = restorsim.run(system.scenario(limits={"operations_per_step": per_step}), strategy=name).summary
