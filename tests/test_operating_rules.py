@@ -93,6 +93,17 @@ def test_a_mesh_of_the_healthy_model_is_closed_again_but_no_other_loop():
     assert refused.element.tolist() == ["Line.M1", "Line.A12"]
 
 
+@pytest.mark.parametrize("strategy", ["farsighted", "rolling"])
+def test_load_comes_back_through_a_dark_mesh_although_no_one_feed_is_needed(strategy):
+    feeds = {"In": ("sa", "head"), "F1": ("head", "m1"), "F2": ("head", "m2")}
+    mesh = "".join(f"New Line.{name} bus1={one} bus2={other} {SWITCH}\n" for name, (one, other) in feeds.items())
+    mesh += "New Line.street bus1=m1 bus2=m2 length=0.01\nNew Load.m bus1=m2 kV=12.47 kW=500 kvar=0\n"
+    network = {"limits": [{"element": "Line.In", "kw": 600}]}
+    faults = [{"element": "Line.drop", "repair_minutes": 20}]
+    run = repaired(f"{mesh}New Line.drop bus1=head bus2=stub", strategy=strategy, network=network, faults=faults)
+    assert run.summary["interrupted_kw"] >= 500 and len(accepted(run)) and not shortcomings(run)
+
+
 POLES = "Disable Line.Tie\n" + "".join(
     f"New Line.P{phase} phases=1 bus1=a3.{phase} bus2=b1.{phase} {SWITCH}\nOpen Line.P{phase} 1\n"
     for phase in (1, 2, 3)

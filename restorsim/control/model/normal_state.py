@@ -77,13 +77,16 @@ class NormalState:
         opened = self._seen.open_elements ^ {command.element for command in move}
         return self._seen.network.supply(opened).load_live & ~self._seen.supply.load_live
 
+    def _may_feed(self, names: list[str], loads: Flags) -> bool:
+        """Whether some of these loads depend on a switch in the normal state, or it is one of the feeds of a mesh."""
+        without = self._seen.network.supply(self.open_elements.union(names))
+        return bool((loads & ~without.load_live).any()) or self._live_ends(names, without.bus_live) == 2
+
     def _leads_to(self, loads: Flags) -> list[list[str]]:
         """The open switches that lead to some of these loads: from a live area, and then inside the dark ones."""
         seen = self._seen
         inner = [names for names in self._to_close if not self._live_ends(names, seen.supply.bus_live)]
-        inner = [
-            names for names in inner if (loads & ~seen.network.supply(self.open_elements.union(names)).load_live).any()
-        ]
+        inner = [names for names in inner if self._may_feed(names, loads)]
         opened = seen.open_elements.difference(*inner)
         outer = [names for names in self._to_close if self._live_ends(names, seen.supply.bus_live) == 1]
         return [
