@@ -1,6 +1,9 @@
 """What is done only for speed gives what the long way gives."""
 
+import itertools
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +13,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import restorsim
-from feeders import two_feeders
+from feeders import study, two_feeders
+from restorsim.campaigns import worker
+from restorsim.campaigns.forking import in_a_fork
+from restorsim.campaigns.jobs import Job
+from restorsim.campaigns.worker_payload import pack_campaign
 from restorsim.plant import solving, syntax
 from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.campaign import load_campaign
+from restorsim.scenario.loading import load_feeder, open_document
 from restorsim.studies.playback import play_back
 
 
@@ -65,3 +73,35 @@ def test_the_voltages_noted_for_the_report_are_those_of_the_replay(keys):
     Path("run/model/linear_voltages.csv").unlink()
     played = play_back(restorsim.Run.load("run")).linear
     pd.testing.assert_frame_equal(noted.reset_index(drop=True), played, atol=1e-7)
+
+
+needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="jobs are forked only on Linux")
+
+
+@needs_fork
+def test_jobs_that_are_forked_from_ready_engines_give_what_single_runs_give(monkeypatch):
+    scenario = study(limit_kw=350, faults=[], random_faults={"count": 1, "repair_minutes": 20}, steps=5)
+    scenario |= {"clpu": {"peak": {"uniform": [1, 2]}}}
+    campaign = {"scenario": scenario, "trials": 3, "strategies": ["farsighted", "greedy"]}
+    forked = []
+    monkeypatch.setattr(worker, "_BUSES_WORTH_A_FORK", 0)
+    monkeypatch.setattr(worker, "can_fork", lambda own_threads: True)
+    monkeypatch.setattr(worker, "in_a_fork", lambda work: forked.append(work) or in_a_fork(work))
+    bench = worker.Bench(pack_campaign(load_campaign(open_document(campaign, "campaign"), {})).payload)
+    for trial, (variant, strategy) in itertools.product(range(3), enumerate(campaign["strategies"])):
+        found = bench.run(Job(variant=variant, trial=trial)).figures
+        alone = restorsim.run(campaign, trial=trial, strategy=strategy).summary
+        for figure in ("interrupted_kw", "restored_kw", "energy_not_served_kwh", "violations"):
+            assert found[figure] == alone[figure]
+    assert len(forked) == 5
+
+
+@needs_fork
+@pytest.mark.parametrize(
+    ("work", "code", "said"),
+    [("os._exit(7)", 7, ""), ("os.kill(os.getpid(), 9)", -9, ""), ("1 / 0", 1, "ZeroDivision")],
+)
+def test_a_fork_that_fails_takes_its_worker_the_same_way(work, code, said):
+    script = f"import os; from restorsim.campaigns.forking import in_a_fork; in_a_fork(lambda: {work})"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert done.returncode == code and said in done.stderr

@@ -6,6 +6,7 @@ import contextlib
 import os
 import pickle
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -26,6 +27,14 @@ class WorkerError(OSError):
 
 class _GoneError(Exception):
     """The child ended without an answer."""
+
+
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    """With the fork that may be running its job."""
+    if sys.platform == "linux" and process.returncode is None:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
 
 
 class Child:
@@ -81,7 +90,7 @@ class Child:
 
         def stop() -> None:
             self._timed_out = True
-            process.kill()
+            _kill(process)
 
         self._timed_out = False
         timer = threading.Timer(min(limit_seconds, threading.TIMEOUT_MAX), stop)
@@ -106,7 +115,7 @@ class Child:
     def _discard(self) -> None:
         process, self._process = self._process, None
         if process:
-            process.kill()
+            _kill(process)
             process.wait()
             for pipe in filter(None, (process.stdin, process.stdout)):
                 with contextlib.suppress(OSError):

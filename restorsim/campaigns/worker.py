@@ -8,6 +8,7 @@ import os
 import pickle
 import queue
 import shutil
+import signal
 import sys
 import tempfile
 import threading
@@ -17,12 +18,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
+from restorsim.campaigns.forking import can_fork, in_a_fork
 from restorsim.campaigns.jobs import Job, Result
 from restorsim.campaigns.worker_payload import WorkerPayload
 from restorsim.garbage import OBJECTS_BETWEEN_COLLECTIONS
 from restorsim.plant.model import MASTER, Model
-from restorsim.scenario.loading import load_scenario, open_document
+from restorsim.scenario.loading import class_keys, load_scenario, open_document
 from restorsim.scenario.trial import draw_trial
+from restorsim.sim.base_case import BaseCase
 from restorsim.sim.packing import versions
 from restorsim.sim.runner import run_trial
 from restorsim.sim.single_failure import run_failure
@@ -30,6 +33,8 @@ from restorsim.sim.study import Study, prepare
 
 _STUDIES_KEPT = 256
 _LONG_JOB_SECONDS = 1
+_BUSES_WORTH_A_FORK = 1000
+"""A smaller model is compiled in less time than a process takes to be copied."""
 
 
 class Bench:
@@ -44,20 +49,44 @@ class Bench:
         self._models: dict[int, Model] = {}
         self._factories, self._dispatchers = zip(*map(pickle.loads, payload.controllers), strict=True)
         self._study = lru_cache(_STUDIES_KEPT)(self._prepare)
-        self._study(0)
+        self._base_case: BaseCase | None = None
+        """The only one that may hold engines."""
+        self._base_case, self._has_run = self._study(0).base_case, False
 
     def _prepare(self, variant: int) -> Study:
         data = self._payload.scenarios[variant]
         position = data["feeder"]
         file = load_scenario(open_document(data | {"feeder": str(self._folders[position] / MASTER)}, "scenario"))
-        study = prepare(file, self._models.get(position), self._dispatchers[variant])
+        study = prepare(file, self._models.get(position), self._dispatchers[variant], self._base_case)
         self._models[position] = study.model
         return study
 
     def run(self, job: Job) -> Result:
-        faults = {}
+        """A large model is compiled once, and each job is given a copy of the process with those untouched engines.
+
+        The first job runs here, so that the copies inherit what it has imported and cached.
+        """
         try:
             study = self._study(job.variant)
+            if self._base_case and self._base_case is not study.base_case:
+                self._base_case.discard()
+            forks, self._base_case, self._has_run = self._suits_a_fork(study), study.base_case, True
+            if forks:
+                study.base_case.ready()
+                study.model.compile_ahead()
+        except (Exception, SystemExit) as error:
+            return _failure(job, error, {})
+        return in_a_fork(lambda: self._play(study, job)) if forks else self._play(study, job)
+
+    def _suits_a_fork(self, study: Study) -> bool:
+        """Not with a user's class. It may keep a random generator, whose numbers each copy would repeat."""
+        is_large = len(study.model.network.buses) >= _BUSES_WORTH_A_FORK
+        is_ours = not any(":" in named.value for named in class_keys(study.file))
+        return self._has_run and is_large and is_ours and can_fork(own_threads=2)
+
+    def _play(self, study: Study, job: Job) -> Result:
+        faults = {}
+        try:
             if self._payload.failures:
                 failure = self._payload.failures[job.variant][job.trial]
                 return Result(job, "ok", "", run_failure(study, *failure, self._factories[job.variant]()))
@@ -66,14 +95,18 @@ class Bench:
             faults = {"faults": " ".join(fault.element for fault in trial.faults)}
             outcome = run_trial(study, trial, self._factories[job.variant]())
         except (Exception, SystemExit) as error:
-            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-                raise  # The machine's trouble, not the trial's: stop, and run this job again on resuming.
-            place = traceback.extract_tb(error.__traceback__)[-1]
-            return Result(
-                job, "failed", f"{type(error).__name__}: {error} ({Path(place.filename).name}:{place.lineno})", faults
-            )
+            return _failure(job, error, faults)
         curve = [round(step["unserved_kw"], 3) for step in outcome.log.rows["steps"]]
         return Result(job, "ok", "", outcome.figures | faults, curve)
+
+
+def _failure(job: Job, error: BaseException, faults: dict[str, str]) -> Result:
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        raise error  # The machine's trouble, not the trial's: stop, and run this job again on resuming.
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return Result(
+        job, "failed", f"{type(error).__name__}: {error} ({Path(place.filename).name}:{place.lineno})", faults
+    )
 
 
 def _listen(requests: IO[bytes], inbox: queue.Queue[Any], scratch: str) -> None:
@@ -83,6 +116,8 @@ def _listen(requests: IO[bytes], inbox: queue.Queue[Any], scratch: str) -> None:
             inbox.put(pickle.load(requests))
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+        if sys.platform == "linux" and os.getpgrp() == os.getpid():
+            os.killpg(0, signal.SIGKILL)  # With the fork that runs the job.
         os._exit(0)
 
 

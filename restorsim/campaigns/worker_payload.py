@@ -61,6 +61,7 @@ def pack_campaign(file: CampaignFile) -> Packed:
         try:
             if name not in models:
                 study = prepare(variant.file)
+                study.base_case.discard()
                 models[name] = study.model
                 warnings |= dict.fromkeys(study.warnings)
             warnings |= dict.fromkeys(variant.file.notes)

@@ -86,17 +86,27 @@ class Model:
             self._unused = [(engine, weakref.finalize(self, stack.pop_all().close))]
         self._store_lines(SETUP, self._setup)
 
+    def compile_ahead(self) -> None:
+        """Have ready the engine that `compiled` will give next."""
+        if not self._unused:
+            with ExitStack() as stack:
+                engine = stack.enter_context(borrow_engine())
+                engine.Text.Command(f"Redirect {quoted(str(self._folder / SETUP))}")
+                self._unused.append((engine, weakref.finalize(self, stack.pop_all().close)))
+
+    def discard_compiled(self) -> None:
+        while self._unused:
+            self._unused.pop()[1]()
+
     @contextmanager
     def compiled(self) -> Iterator[Engine]:
         """An engine that has run `SETUP` and nothing since. The first is the one that the network was read from."""
-        with ExitStack() as stack:
-            if self._unused:
-                engine, give_back = self._unused.pop()
-                stack.callback(give_back)
-            else:
-                engine = stack.enter_context(borrow_engine())
-                engine.Text.Command(f"Redirect {quoted(str(self._folder / SETUP))}")
+        self.compile_ahead()
+        engine, give_back = self._unused.pop()
+        try:
             yield engine
+        finally:
+            give_back()
 
     def _store(self, name: str, content: bytes) -> None:
         self.files[name] = content

@@ -11,7 +11,7 @@ from restorsim.control.interface import Command, Controller, Journal, Observatio
 from restorsim.control.interlock import screen
 from restorsim.control.model.ac_check import AcCheck
 from restorsim.control.planner import Planner
-from restorsim.plant.plant import Plant, operate
+from restorsim.plant.plant import Plant
 from restorsim.scenario.trial import Trial
 from restorsim.sim.study import Study
 from restorsim.sim.twin import OpenDssTwin
@@ -33,7 +33,7 @@ def host(controller: Controller, study: Study, trial: Trial) -> Iterator[Control
 
 
 class _SecondPlant:
-    """The twin's plant. When first called for, it is compiled and solved in its healthy state."""
+    """The twin's plant. It starts as the base case, and is taken when first called for."""
 
     def __init__(self, study: Study, stack: ExitStack) -> None:
         self._study, self._stack = study, stack
@@ -42,12 +42,8 @@ class _SecondPlant:
 
     def __call__(self) -> Plant:
         if self._plant is None:
-            start, study, briefing = time.perf_counter(), self._study, self._study.briefing
-            self._plant = self._stack.enter_context(
-                operate(study.model, briefing.monitors.metered, study.remedies, keeps_commands=False)
-            )
-            self._plant.controls.set_all(briefing.healthy_taps, briefing.healthy_capacitor_fractions)
-            self._plant.solve()
+            start = time.perf_counter()
+            self._plant = self._stack.enter_context(self._study.base_case.taken())
             self.setup_seconds = time.perf_counter() - start
         return self._plant
 

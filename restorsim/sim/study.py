@@ -18,14 +18,13 @@ from restorsim.network.model import Network
 from restorsim.network.shapes import ShapedPower
 from restorsim.network.travel import Distances
 from restorsim.plant.model import Model
-from restorsim.plant.plant import Plant, operate
-from restorsim.plant.solving import Remedies, Solution
-from restorsim.plant.soundness import BACK_FED_SHARE, draws_without_supply
+from restorsim.plant.solving import Remedies
 from restorsim.scenario.distributions import Distributions
 from restorsim.scenario.loading import ScenarioFile
 from restorsim.scenario.quantities import expected
 from restorsim.scenario.schema import Limits, Scenario
 from restorsim.scenario.trial import Places, find_places
+from restorsim.sim.base_case import BaseCase
 
 _MOST_MISFIT = 1.5
 """A load whose kV is wrong by the root of three draws under half its power, or over twice as much."""
@@ -37,19 +36,6 @@ NO_SWITCHES_FIX = (
 
 def monitors_for(network: Network, limits: Limits) -> Monitors:
     return Monitors(network, **limits.model_dump(exclude={"operations_per_step"}))
-
-
-def solve_base_case(model: Model, plant: Plant) -> Solution:
-    solution = plant.solve()
-    flaw = solution.flaw
-    for load in model.loads_on_missing_phases if solution.converged else ():
-        if abs(kva := plant.console.power_kva(load.name)) > BACK_FED_SHARE * abs(complex(load.kw, load.kvar)) > 0:
-            flaw = draws_without_supply(load.name, kva)
-    if flaw:
-        fix = "Solve it in OpenDSS first: look for loads far beyond what the lines carry, wrong phases and wrong kV."
-        reason = f"has a base case with no sound solution: {flaw}"
-        raise InputError(InputProblem(file=str(model.feeder.master), reason=reason, fix=fix))
-    return solution
 
 
 def limit_notes(monitors: Monitors) -> Iterator[str]:
@@ -107,8 +93,9 @@ class Study:
     places: Places
     briefing: Briefing
     warnings: tuple[str, ...]
+    base_case: BaseCase
     remedies: Remedies
-    """Those that the base case needed. Every plant and twin starts with them."""
+    """Those that the base case needed. Every plant starts with them."""
     make_dispatcher: DispatcherFactory | None = None
 
     @cached_property
@@ -122,18 +109,25 @@ def require_switches(model: Model) -> None:
         raise InputError(InputProblem(file=str(model.feeder.master), reason=reason, fix=NO_SWITCHES_FIX))
 
 
-def prepare(file: ScenarioFile, model: Model | None = None, make_dispatcher: DispatcherFactory | None = None) -> Study:
+def prepare(
+    file: ScenarioFile,
+    model: Model | None = None,
+    make_dispatcher: DispatcherFactory | None = None,
+    base_case: BaseCase | None = None,
+) -> Study:
+    """`base_case` is that of another study, and is shared if it fits this one."""
     make_dispatcher = make_dispatcher or dispatcher_factory(file.at("crews"))
     model = model or Model(file.feeder)
     scenario, network = file.scenario, model.network
     require_switches(model)
     places = find_places(file, network)
     monitors = monitors_for(network, scenario.limits)
-    with operate(model, monitors.metered, keeps_commands=False) as plant:
-        base = solve_base_case(model, plant)
-        load_kva, _, der_kva = plant.drawn_kva()
-        taps, capacitor_fractions = plant.controls.taps(), plant.controls.capacitor_fractions()
-        remedies = plant.solver.remedies
+    if not base_case or (base_case.model, base_case.metered) != (model, tuple(monitors.metered)):
+        base_case = BaseCase(model, monitors.metered)
+    plant, base = base_case.ready()
+    load_kva, _, der_kva = plant.drawn_kva()
+    taps, capacitor_fractions = plant.controls.taps(), plant.controls.capacitor_fractions()
+    remedies = plant.solver.remedies
     values = monitors.read(base.readings)
     briefing = Briefing(
         network=network,
@@ -162,4 +156,4 @@ def prepare(file: ScenarioFile, model: Model | None = None, make_dispatcher: Dis
     past = [violation.element for violation in monitors.judge(values, monitors.limits)]
     if past and scenario.start_hour is None:
         warnings.append(out_of_limits_note(past))
-    return Study(file, model, places, briefing, tuple(warnings), remedies, make_dispatcher)
+    return Study(file, model, places, briefing, tuple(warnings), base_case, remedies, make_dispatcher)

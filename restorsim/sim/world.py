@@ -21,12 +21,13 @@ from restorsim.plant.plant import Plant
 from restorsim.records.tables import Log
 from restorsim.scenario.profiles import profile_of
 from restorsim.scenario.trial import Trial
+from restorsim.sim.base_case import solve_base_case
 from restorsim.sim.clock import Clock, Process
 from restorsim.sim.customers import Customers
 from restorsim.sim.ders import Ders
 from restorsim.sim.model_storage import ModelStorage
 from restorsim.sim.resources import Resources
-from restorsim.sim.study import Study, out_of_limits_note, solve_base_case
+from restorsim.sim.study import Study, out_of_limits_note
 from restorsim.sim.verdicts import Verdicts, violations_of
 
 

@@ -13,7 +13,8 @@ from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
 from restorsim.records.wording import as_table, notebook_tables
 from restorsim.scenario.schema import Limits
-from restorsim.sim.study import NO_SWITCHES_FIX, limit_notes, misfit_notes, monitors_for, solve_base_case
+from restorsim.sim.base_case import solve_base_case
+from restorsim.sim.study import NO_SWITCHES_FIX, limit_notes, misfit_notes, monitors_for
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -17,7 +17,7 @@ from restorsim.plant.replay import Replay
 from restorsim.records.run import FEEDER, MODEL_FOLDER, REPLAY
 from restorsim.records.wording import notebook_tables
 from restorsim.scenario.loading import load_feeder
-from restorsim.sim.study import solve_base_case
+from restorsim.sim.base_case import solve_base_case
 
 FORMAT_VERSION = 1
 MODELS = ("plain", "corrected")

@@ -1,0 +1,60 @@
+"""The healthy case of a model, which a study is prepared from and every twin starts from."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+from restorsim.errors import InputError, InputProblem
+from restorsim.plant.model import Model
+from restorsim.plant.plant import Plant, operate
+from restorsim.plant.solving import Solution
+from restorsim.plant.soundness import BACK_FED_SHARE, draws_without_supply
+
+
+def solve_base_case(model: Model, plant: Plant) -> Solution:
+    solution = plant.solve()
+    flaw = solution.flaw
+    for load in model.loads_on_missing_phases if solution.converged else ():
+        if abs(kva := plant.console.power_kva(load.name)) > BACK_FED_SHARE * abs(complex(load.kw, load.kvar)) > 0:
+            flaw = draws_without_supply(load.name, kva)
+    if flaw:
+        fix = "Solve it in OpenDSS first: look for loads far beyond what the lines carry, wrong phases and wrong kV."
+        reason = f"has a base case with no sound solution: {flaw}"
+        raise InputError(InputProblem(file=str(model.feeder.master), reason=reason, fix=fix))
+    return solution
+
+
+class BaseCase:
+    """Plants that are compiled and solved once, all in the same way. One can be made before it is needed."""
+
+    def __init__(self, model: Model, metered: Sequence[str]) -> None:
+        self.model, self.metered = model, tuple(metered)
+        self._ready: tuple[Plant, Solution, weakref.finalize[[], BaseCase]] | None = None
+
+    def ready(self) -> tuple[Plant, Solution]:
+        """The plant that `taken` will give next, and its solution. It may be read, but not changed."""
+        if self._ready is None:
+            with ExitStack() as stack:
+                plant = stack.enter_context(operate(self.model, self.metered, keeps_commands=False))
+                solution = solve_base_case(self.model, plant)
+                self._ready = plant, solution, weakref.finalize(self, stack.pop_all().close)
+        return self._ready[:2]
+
+    @contextmanager
+    def taken(self) -> Iterator[Plant]:
+        self.ready()
+        assert self._ready
+        (plant, _, give_back), self._ready = self._ready, None
+        try:
+            yield plant
+        finally:
+            give_back()
+
+    def discard(self) -> None:
+        """Give back the engines that are ready: this one's, and the model's."""
+        if self._ready:
+            self._ready[2]()
+        self._ready = None
+        self.model.discard_compiled()
