@@ -163,3 +163,19 @@ def test_a_tie_of_three_single_phase_switches_is_closed_as_one():
     for strategy in ("farsighted", "rolling", "greedy", "two-stage"):
         summary = restorsim.run(scenario, strategy=strategy).summary
         assert (summary["restored_kw"], summary["violations"], summary["switch_operations"]) == (200, 0, 3), strategy
+
+
+def test_a_generator_that_a_remedy_holds_keeps_its_healthy_kvar_and_not_its_nominal(monkeypatch):
+    far = "New Line.r bus1=a3 bus2=far r1=1 r0=1 x1=3 x0=3\n"
+    unit = "New Generator.g bus1=far kV=12.47 kW=1000 pf=0.88 model=3 Vpu=0.95 minkvar=-400 maxkvar=400"
+    with operate(Model(load_feeder(two_feeders(far + unit))), ()) as plant:
+        plant.solve()
+        attempt, engine = plant.solver._attempt, plant.console.engine
+
+        def fails_unless_held(supply, remedies):
+            engine.Generators.Name("g")
+            return attempt(supply, remedies) if engine.Generators.Model() == 1 else "it does not converge"
+
+        monkeypatch.setattr(plant.solver, "_attempt", fails_unless_held)
+        assert "constant power" in plant.solve().remedies[0]
+        assert plant.console.power_kva("Generator.g") == pytest.approx(-1000 + 400j, rel=1e-3)

@@ -17,10 +17,8 @@ from restorsim.plant.engine import Engine
 from restorsim.plant.engine_queries import as_complex, enabled_of, fixed_load_scale, property_of
 from restorsim.plant.load_setter import LoadSetter
 from restorsim.plant.model import Model
-from restorsim.plant.solving import AcSolver, Remedies, Solution
+from restorsim.plant.solving import VOLTAGE_CONTROL, AcSolver, Remedies, Solution
 from restorsim.plant.syntax import quoted
-
-_VOLTAGE_CONTROL = 3
 
 
 @contextmanager
@@ -60,7 +58,7 @@ class Plant:
         self._rooftop_names: dict[int, str] = {}
         self._logged_states: dict[str, str] = {}
         self._voltage_controlling = [
-            name for name in enabled_of(engine, "Generator") if property_of(engine, "Model") == str(_VOLTAGE_CONTROL)
+            name for name in enabled_of(engine, "Generator") if property_of(engine, "Model") == str(VOLTAGE_CONTROL)
         ]
 
     @property
@@ -205,6 +203,6 @@ class Plant:
             generators.Name(name.partition(".")[2])
             if self._engine.CktElement.Enabled():
                 kvar = (
-                    -self.console.power_kva(name).imag if generators.Model() == _VOLTAGE_CONTROL else generators.kvar()
+                    -self.console.power_kva(name).imag if generators.Model() == VOLTAGE_CONTROL else generators.kvar()
                 )
                 yield from [f"Edit {quoted(name)} model=1 kvar={kvar:.12g}"] * bool(np.isfinite(kvar))

@@ -20,6 +20,8 @@ from restorsim.plant.soundness import flaw_in
 from restorsim.plant.stalling import CONTROLS_DID_NOT_SETTLE, solve_unless_stalled
 from restorsim.plant.syntax import quoted
 
+VOLTAGE_CONTROL = 3
+"""The model of a generator that holds its voltage."""
 _GROUNDING_OHMS = 1e7
 _NEWTON, _CONSTANT_POWER = "solved by Newton's method from here on", "held at constant power from here on"
 _UNDONE_IF_NO_HELP = (_NEWTON, _CONSTANT_POWER)
@@ -65,6 +67,8 @@ class AcSolver:
         """Whether the last solve had to hold its controls still."""
         self._element_kva: Complexes = np.zeros(0, dtype=complex)
         self._element_places: dict[str, int] = {}
+        self._healthy_kva: dict[str, complex] = {}
+        """What each DER drew in the first solve."""
 
     @property
     def remedies(self) -> Remedies:
@@ -99,6 +103,9 @@ class AcSolver:
             if remedy:
                 remedies.append(remedy)
         self._remedy_notes += [one for one in remedies if not one.startswith(_UNDONE_IF_NO_HELP) or one == remedies[-1]]
+        if not self._healthy_kva:
+            ders = [der.name.lower() for der in self._network.ders]
+            self._healthy_kva = dict(zip(ders, self.drawn_kva(ders).tolist(), strict=True))
         return solution
 
     def _remedies(self, supply: Supply) -> Iterator[str]:
@@ -119,15 +126,28 @@ class AcSolver:
             self._change("Set Algorithm=newton")
             yield _NEWTON
             self._change("Set Algorithm=normal")
-        models = {name: property_of(self._engine, "Model") for name in enabled_of(self._engine, "Generator")}
-        if changed := {name: model for name, model in models.items() if model != "1"}:
-            for name in changed:
-                self._change(f"Edit {quoted(name)} model=1")
-            yield f"{_CONSTANT_POWER}: {', '.join(changed)}"
-            for name, model in changed.items():
-                self._change(f"Edit {quoted(name)} model={model}")
+        if edits := self._generators_at_constant_power():
+            for name, (held, _) in edits.items():
+                self._change(f"Edit {quoted(name)} {held}")
+            yield f"{_CONSTANT_POWER}: {', '.join(edits)}"
+            for name, (_, own) in edits.items():
+                self._change(f"Edit {quoted(name)} {own}")
         if self._ground_floating_nodes(supply, behind_windings=True):
             yield ""
+
+    def _generators_at_constant_power(self) -> dict[str, tuple[str, str]]:
+        """For each generator on another model: the keys that hold it, and those that undo that.
+
+        One that controls its voltage keeps the kvar of the healthy case. Its nominal kvar may have the other sign.
+        """
+        edits = {}
+        for name in enabled_of(self._engine, "Generator"):
+            own = {key: property_of(self._engine, key) for key in ("Model", "kvar", "maxkvar", "minkvar")}
+            if own["Model"] == str(VOLTAGE_CONTROL) and (kva := self._healthy_kva.get(name.lower())):
+                edits[name] = f"model=1 kvar={-kva.imag:.10g}", " ".join(f"{key}={value}" for key, value in own.items())
+            elif own["Model"] != "1":
+                edits[name] = "model=1", f"model={own['Model']}"
+        return edits
 
     def _widen_jumping_loads(self) -> list[str]:
         """Some load models jump at `vminpu` and `vmaxpu`. A load that sits there flips at every iteration."""
