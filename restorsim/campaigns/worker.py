@@ -32,7 +32,7 @@ from restorsim.sim.single_failure import run_failure
 from restorsim.sim.study import Study, prepare
 
 _STUDIES_KEPT = 256
-_LONG_JOB_SECONDS = 1
+_SECONDS_BETWEEN_COLLECTIONS = 1
 _BUSES_WORTH_A_FORK = 1000
 """A smaller model is compiled in less time than a process takes to be copied."""
 
@@ -129,7 +129,7 @@ def main() -> None:
     tempfile.tempdir = sys.argv[1]
     inbox: queue.Queue[Any] = queue.Queue()
     threading.Thread(target=_listen, args=(requests, inbox, sys.argv[1]), daemon=True).start()
-    bench = None
+    bench, collected_at = None, time.monotonic()
     while True:
         request = inbox.get()
         # The payload is answered with our versions, a job with its result, and trouble of our own with its text.
@@ -141,9 +141,10 @@ def main() -> None:
                 gc.freeze()
                 gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
             else:
-                start, reply = time.monotonic(), bench.run(request)
-                if time.monotonic() - start > _LONG_JOB_SECONDS:
-                    gc.collect()  # It leaves few objects, which the collector would wait on, but large ones.
+                reply = bench.run(request)
+                if time.monotonic() - collected_at > _SECONDS_BETWEEN_COLLECTIONS:
+                    gc.collect()  # Jobs leave few objects, which the collector would wait on, but large ones.
+                    collected_at = time.monotonic()
         except Exception as error:
             reply = f"{type(error).__name__}: {error}"
         pickle.dump(reply, replies)
