@@ -33,7 +33,9 @@ STUDIES = {
     "risk-cases": risk.remake_cases,
     "risk-islands": risk.remake_islands,
     "reliability": reliability.remake,
-    "storms": storms.remake,
+    "storms-rules": storms.remake_rules,
+    "storms-crews": storms.remake_crews,
+    "storms-switching": storms.remake_switching,
     "picture": picture.remake,
 }
 

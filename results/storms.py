@@ -23,25 +23,33 @@ def _trials(workshop: Workshop, folder: str, keys: dict[str, Any]) -> pd.DataFra
     return trials
 
 
-def remake(workshop: Workshop) -> None:
+def _cells(trials: pd.DataFrame, default: pd.DataFrame) -> list[str]:
+    kwh = trials.energy_not_served_kwh
+    more_pct = 100 * (kwh - default.energy_not_served_kwh) / default.energy_not_served_kwh.mean()
+    return [
+        f"{kwh.mean() / 1000:.2f}",
+        interval(mean_with_interval(more_pct.to_numpy()), sign="+") if more_pct.any() else "",
+        *(f"{trials[f'minutes_to_{pct}_pct'].mean(skipna=False) / 60:.1f}" for pct in (90, 100)),
+        f"{100 * (trials.controller_violations > 0).mean():.1f}",
+    ]
+
+
+def remake_rules(workshop: Workshop) -> None:
     default = _trials(workshop, "default", {})
-
-    def cells(trials: pd.DataFrame) -> list[str]:
-        kwh = trials.energy_not_served_kwh
-        more_pct = 100 * (kwh - default.energy_not_served_kwh) / default.energy_not_served_kwh.mean()
-        return [
-            f"{kwh.mean() / 1000:.2f}",
-            interval(mean_with_interval(more_pct.to_numpy()), sign="+") if more_pct.any() else "",
-            *(f"{trials[f'minutes_to_{pct}_pct'].mean(skipna=False) / 60:.1f}" for pct in (90, 100)),
-            f"{100 * (trials.controller_violations > 0).mean():.1f}",
-        ]
-
     rules = {rule: _trials(workshop, rule, {"crews.dispatch": rule}) for rule in DISPATCH_RULES[1:]}
-    rows = [[f"`{rule}`", *cells(trials)] for rule, trials in ({DISPATCH_RULES[0]: default} | rules).items()]
+    rows = [[f"`{rule}`", *_cells(trials, default)] for rule, trials in ({DISPATCH_RULES[0]: default} | rules).items()]
     put_table(PAGE, "rules", ["Dispatch", *COLUMNS], rows)
 
-    counts = {count: _trials(workshop, f"crews-{count}", {"crews.count": count}) for count in (1, 6)} | {3: default}
-    put_table(PAGE, "crews", ["Crews", *COLUMNS], [[count, *cells(counts[count])] for count in sorted(counts)])
 
+def remake_crews(workshop: Workshop) -> None:
+    default = _trials(workshop, "default", {})
+    counts = {count: _trials(workshop, f"crews-{count}", {"crews.count": count}) for count in (1, 6)} | {3: default}
+    rows = [[count, *_cells(counts[count], default)] for count in sorted(counts)]
+    put_table(PAGE, "crews", ["Crews", *COLUMNS], rows)
+
+
+def remake_switching(workshop: Workshop) -> None:
+    default = _trials(workshop, "default", {})
     alone = _trials(workshop, "no-ties", {"network.leave_out": "*"})
-    put_table(PAGE, "switching", ["", *COLUMNS], [["With the ties", *cells(default)], ["Repairs alone", *cells(alone)]])
+    rows = [["With the ties", *_cells(default, default)], ["Repairs alone", *_cells(alone, default)]]
+    put_table(PAGE, "switching", ["", *COLUMNS], rows)
