@@ -60,6 +60,18 @@ def test_no_load_waits_over_three_hours(sheddable):
     assert too_late.outages.to_minutes.max() <= 30 and not shortcomings(too_late)
 
 
+@pytest.mark.parametrize("peak", [1, 2])
+def test_load_on_a_tie_gives_way_to_end_an_accepted_overload(peak):
+    """B carries 100 kW of its own and 200 kW over the tie when its lateral of 400 kW is repaired."""
+    lateral = f"New Line.C bus1=b1 bus2=c {SWITCH}\nNew Load.c bus1=c kV=12.47 kW=400 kvar=0"
+    faults = [REPAIRED[0] | {"repair_minutes": 600}, {"element": "C", "isolate": "element", "repair_minutes": 20}]
+    scenario = study(lateral, limit_kw=550, faults=faults, steps=124, clpu={"peak": peak})
+    run = restorsim.run(scenario, strategy="farsighted")
+    assert len(accepted(run)) == 1 and not shortcomings(run)
+    # With the tie open, 100 + 400 (1 + exp(-t / 20)) is under 550 kW 42 minutes after the surge's hold of 30.
+    assert run.violations.minutes.max() - accepted(run).minutes.iloc[0] <= (peak - 1) * (30 + 42) + 5
+
+
 @pytest.mark.parametrize("per_step", [1, 2])
 @pytest.mark.parametrize("strategy", REPLANNING)
 def test_a_tie_is_opened_again(strategy, per_step):

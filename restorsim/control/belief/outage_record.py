@@ -42,6 +42,11 @@ class OutageRecord:
         """Once a limit is accepted for the load that is owed, none of it is dropped again for a limit."""
         self.must_stay = self.was_off & ~np.isnan(self._repaired_minutes)
 
+    def excused_limits(self, seen: Observation) -> Flags:
+        """The accepted limits, unless load that waits for its own repair is on by another route, and could give way."""
+        is_on_another_route = seen.served & self.was_off & np.isnan(self._repaired_minutes)
+        return self.accepted_limits & ~is_on_another_route.any()
+
     def steps_to_wait(self, seen: Observation) -> int:
         """Before the load that has been owed longest must be on or, with none, since the last repair."""
         since_minutes = self._repaired_minutes[self.owed].min(initial=self.last_repair_minutes)

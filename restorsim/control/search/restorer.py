@@ -96,13 +96,13 @@ class Restorer:
         return []
 
     def _breaches(self, seen: Observation) -> Floats:
-        """How far each limit is passed, in tolerances, by the last AC solve. Accepted ones count as kept."""
+        """How far each limit is passed, in tolerances, by the last AC solve. Excused ones count as kept."""
         monitors, allowed = seen.briefing.monitors, seen.briefing.allowed
         # Within a tap's step of its limit, a voltage is as near as its regulator's own band can hold it.
         tap_pu = max((regulator.tap_step for regulator in seen.network.regulators), default=0)
         tolerances = np.maximum(monitors.tolerances, tap_pu * (np.arange(len(allowed)) < monitors.flows.start))
         excess = (allowed if self._values is None else self._values) - allowed
-        return np.nan_to_num(excess / tolerances) * ~self._record.accepted_limits
+        return np.nan_to_num(excess / tolerances) * ~self._record.excused_limits(seen)
 
     def _restore(self, horizon: Horizon, aims: Aims) -> list[Command]:
         seen, priorities = horizon.seen, horizon.seen.briefing.priorities
