@@ -165,11 +165,13 @@ def test_a_tie_of_three_single_phase_switches_is_closed_as_one():
         assert (summary["restored_kw"], summary["violations"], summary["switch_operations"]) == (200, 0, 3), strategy
 
 
-def test_a_generator_that_a_remedy_holds_keeps_its_healthy_kvar_and_not_its_nominal(monkeypatch):
+@pytest.mark.parametrize(("solves_when_healthy", "drawn_kvar"), [(True, 400), (False, 0)])
+def test_a_generator_that_a_remedy_holds_is_not_left_at_its_nominal_kvar(monkeypatch, solves_when_healthy, drawn_kvar):
     far = "New Line.r bus1=a3 bus2=far r1=1 r0=1 x1=3 x0=3\n"
     unit = "New Generator.g bus1=far kV=12.47 kW=1000 pf=0.88 model=3 Vpu=0.95 minkvar=-400 maxkvar=400"
     with operate(Model(load_feeder(two_feeders(far + unit))), ()) as plant:
-        plant.solve()
+        if solves_when_healthy:
+            plant.solve()
         attempt, engine = plant.solver._attempt, plant.console.engine
 
         def fails_unless_held(supply, remedies):
@@ -178,4 +180,4 @@ def test_a_generator_that_a_remedy_holds_keeps_its_healthy_kvar_and_not_its_nomi
 
         monkeypatch.setattr(plant.solver, "_attempt", fails_unless_held)
         assert "constant power" in plant.solve().remedies[0]
-        assert plant.console.power_kva("Generator.g") == pytest.approx(-1000 + 400j, rel=1e-3)
+        assert plant.console.power_kva("Generator.g") == pytest.approx(complex(-1000, drawn_kvar), rel=1e-3)

@@ -57,8 +57,8 @@ def _timeline(run: Run) -> Iterator[str]:
         parts += [f"{name} has run out of energy" for name in events["element"][events["event"] == "depleted"]]
         if len(own := actions[actions["by"] == "protection"]):
             parts.append(f"protection: {_operations(own)} ({_change(own)})")
-        if len(returned := events[events["event"] == "der_return"]):
-            parts.append(f"DER returns: {kw(returned['kw'].sum())}")
+        if returned_kw := events["kw"][events["event"] == "der_return"].sum():
+            parts.append(f"DER returns: {kw(returned_kw)}")
         parts += [
             f"{row.event.replace('_', ' ')}: {row.detail}"
             for row in events.itertuples()

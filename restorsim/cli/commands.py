@@ -13,7 +13,13 @@ import typer
 
 import restorsim
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 Feeder = Annotated[
     str, typer.Argument(help="A bundled name, a feeder.yaml, or a .dss, pandapower .json or MATPOWER .m file.")

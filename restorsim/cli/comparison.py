@@ -55,7 +55,7 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
     failed = campaign.trials[campaign.trials["status"] != "ok"]
     if len(failed):
         failures = [f"  trial {row.trial}, {row.strategy}: {row.error}" for row in failed.itertuples()]
-        lines += ["", f"{len(failed)} runs failed and have no figures:", *capped(failures, "trials.csv")]
+        lines += ["", f"{counted(len(failed), 'run')} failed, with no figures:", *capped(failures, "trials.csv")]
     lines += ["", *(f"Note: {warning}" for warning in summary["warnings"]), f"Results are in {folder}"]
     return "\n".join(lines) + "\n"
 

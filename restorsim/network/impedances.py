@@ -7,7 +7,7 @@ Voltages are in pu, and turned so that each phase is near 1. Power is in kVA for
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -35,6 +35,24 @@ class Impedances:
         """For each bus."""
         self._node_phase: list[int] = network.wiring.node_phase.tolist()
         self.of = cache(self._of)
+
+    @cached_property
+    def charging_kva(self) -> Complexes:
+        """By bus and phase, what the lines that are normally closed draw at 1 pu with no load: half at each end."""
+        network, wiring = self._network, self._network.wiring
+        by_width: dict[int, list[Branch]] = {}
+        for branch in network.branches:
+            if branch.kind == "line" and not branch.normally_open:
+                by_width.setdefault(len(branch.terminals[0]), []).append(branch)
+        found = np.zeros((wiring.grid_bus + 1, len(PHASES)), dtype=complex)
+        for width, lines in by_width.items():
+            nodes = np.array([line.terminals for line in lines]).reshape(len(lines), -1)
+            buses = np.repeat([line.buses for line in lines], width, axis=1)
+            on_phase = wiring.node_phase[nodes][..., None] == np.array(PHASES)
+            volts = np.tile((on_phase @ PHASORS * self._base_volts[buses])[:, :width], 2)
+            amps = np.einsum("lij,lj->li", np.array([line.admittance for line in lines]), volts)
+            np.add.at(found, buses, on_phase * (volts * np.conj(amps))[..., None])
+        return found / VA_PER_KVA * network.power_scale
 
     def _of(self, index: int, far_bus: int) -> Series:
         """From a branch's first bus to this one. For a source, from the wider grid to its bus."""

@@ -89,6 +89,10 @@ class ReducedNetwork:
         self.site_of_shunt: Indices = self.site_of_bus[network.shunts.bus]
         self.lumping = self._lumping(near, far, share)
         """From the power of each shunt to that of each site and phase."""
+        self.charging_kva: Complexes = np.zeros((self.site_count, 3), dtype=complex)
+        """What the lines' capacitance draws at 1 pu. It holds up the voltage of a cable network."""
+        for sites, shares in ((near, 1 - share), (far, share)):
+            np.add.at(self.charging_kva, sites, shares[:, None] * self.impedances.charging_kva)
 
         edge_of_place = np.full(size, NO_EDGE, dtype=np.intp)
         edge_of_place[way] = np.where(is_site[way], NO_EDGE, len(switches) + edge_at)

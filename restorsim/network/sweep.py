@@ -64,7 +64,7 @@ class Flows:
 
 class Sweep:
     def __init__(self, reduced: ReducedNetwork, corrected: bool, lowest_limit_pu: float) -> None:
-        """Unless `corrected`, there are no losses and power does not follow voltage, as in LinDistFlow."""
+        """Unless `corrected`, there are no losses or line charging and power does not follow voltage, as in LinDistFlow."""
         self.reduced, self._corrected = reduced, corrected
         self._hopeless_pu = lowest_limit_pu - _HOPELESS_PU
         self.tails, self.heads = reduced.ends.ravel(), reduced.ends[:, ::-1].ravel()
@@ -102,10 +102,11 @@ class Sweep:
             volts, loss = 1 + trees.above(ratio * stepping.ratios() - 1) + 0j, np.zeros_like(load_kva)
         ratio, above_turning = ratio[turning], trees.parent[turning]
         rows = trees.site[:, None] * self._response.shape[1]
+        shunt_kva = capacitor_kva + self.reduced.charging_kva.take(trees.site, axis=0)
         for passes in range(_MOST_PASSES):
             if self._corrected:
                 size = np.minimum(np.abs(volts), _HIGHEST_PU - 1e-9)
-                own = load_kva * self._factors(rows, size) + steady_kva + capacitor_kva * size**2
+                own = load_kva * self._factors(rows, size) + steady_kva + shunt_kva * size**2
             else:
                 own = load_kva + steady_kva + capacitor_kva
             kva = trees.below(own + loss) - loss

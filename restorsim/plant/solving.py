@@ -138,13 +138,16 @@ class AcSolver:
     def _generators_at_constant_power(self) -> dict[str, tuple[str, str]]:
         """For each generator on another model: the keys that hold it, and those that undo that.
 
-        One that controls its voltage keeps the kvar of the healthy case. Its nominal kvar may have the other sign.
+        One that controls its voltage keeps the kvar of the healthy case or, if that is what fails, the least that its
+        limits allow. Its nominal kvar may have the other sign, or be past those limits.
         """
         edits = {}
         for name in enabled_of(self._engine, "Generator"):
             own = {key: property_of(self._engine, key) for key in ("Model", "kvar", "maxkvar", "minkvar")}
-            if own["Model"] == str(VOLTAGE_CONTROL) and (kva := self._healthy_kva.get(name.lower())):
-                edits[name] = f"model=1 kvar={-kva.imag:.10g}", " ".join(f"{key}={value}" for key, value in own.items())
+            if own["Model"] == str(VOLTAGE_CONTROL):
+                least_kvar = min(max(0, float(own["minkvar"])), float(own["maxkvar"]))
+                kvar = -kva.imag if (kva := self._healthy_kva.get(name.lower())) else least_kvar
+                edits[name] = f"model=1 kvar={kvar:.10g}", " ".join(f"{key}={value}" for key, value in own.items())
             elif own["Model"] != "1":
                 edits[name] = "model=1", f"model={own['Model']}"
         return edits

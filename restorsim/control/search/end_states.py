@@ -26,6 +26,8 @@ _AT_ONCE_ROUNDS = 4
 """What one step can do is seldom on the way to the best, so it has a queue of its own for the first rounds."""
 _PARENTS_PER_QUEUE = 2
 _RUNNERS_UP = 4
+_SPARE_SHARE = 1 / 3
+"""Of the effort left when a search starts, what it leaves for the twin's verdicts and for the searches after them."""
 _MOST_ALIKE, _ALIKE_SHARE = 1, 5e-4
 Likeness = tuple[int, int, int]
 """Configurations that serve as much, and fall as far short at the same place, differ in moves that do not matter."""
@@ -64,10 +66,11 @@ class EndSearch:
         self._hopeful: dict[Configuration, End] = {}
         """Within the limits by their estimates."""
         self._rounds, self._misses = 0, list[tuple[float, float]]()
+        self._spare_work = effort.work_left * _SPARE_SHARE
 
     def go_on(self, patience: int) -> list[End]:
         """Until so many rounds have brought no better end. Returns those worth ordering, with the best last."""
-        screen, best_score, stale_rounds, spare_work = self._screen, -np.inf, 0, self._effort.work_left / 3
+        screen, best_score, stale_rounds = self._screen, -np.inf, 0
         while True:
             checked = [*self._parents, *self._to_confirm()]
             if checked:
@@ -79,7 +82,7 @@ class EndSearch:
                 best_score = ends[-1].score
             stale_rounds, has_effort = stale_rounds + 1, True
             if self._parents and stale_rounds <= patience:
-                has_effort = self._expand(exact, spare_work)
+                has_effort = self._expand(exact)
                 self._parents = self._next_parents(best_score) if has_effort else self._parents
             if not has_effort or (
                 not (self._parents and stale_rounds <= patience) and not self._to_confirm(take=False)
@@ -106,12 +109,13 @@ class EndSearch:
                     max(shortfalls[state], is_too_long),
                 )
 
-    def _expand(self, exact: Evaluation, spare_work: float) -> bool:
+    def _expand(self, exact: Evaluation) -> bool:
         screen, children = self._screen, dict[Configuration, int]()
         moves = Moves(screen, exact, self._scope.sets_controls)
         for state, parent in enumerate(self._parents):
             children |= {child: state for child in moves.of(state, parent) if child not in self._known}
-        if not self._effort.spend(len(children) * screen.sites / 2, keeping=spare_work):
+        work = len(children) * screen.sites / 2
+        if not self._effort.spend(work, keeping=self._spare_work + work * (self._rounds > 0)):
             return False
         self._known.update(children)
         self._rounds += 1

@@ -65,7 +65,7 @@ class SearchProposer:
             settings,
             is_relief,
         )
-        self._patience, self.nearest_miss_kva = patience, 0.0
+        self._patience, self.nearest_miss_kva, self._has_proposed = patience, 0.0, False
         self._twin_work = screen.seen.network.wiring.node_count * _TWIN_WORK_PER_NODE
         self._bad_steps: set[Configuration] = set()
         self._out_of_reach: set[Configuration] = set()
@@ -81,8 +81,10 @@ class SearchProposer:
         else:
             loading_at = cache(screen.loading_at)
             course = self._still_holding(self._leads.course, loading_at) or self._new_course(loading_at)
-        if not course or not self._effort.spend(self._twin_work):
+        # The first plan is tried whatever its search has cost.
+        if not course or (not self._effort.spend(self._twin_work) and self._has_proposed):
             return None
+        self._has_proposed = True
         states = [switches.state(screen.seen, configuration) for configuration in course]
         return Proposal(tuple(course), *self._set_points.for_steps(states))
 
