@@ -8,7 +8,7 @@ from typing import Any
 from restorsim.campaigns.results import Campaign, verdicts
 from restorsim.cli.layout import capped, table
 from restorsim.records.recovery import BACK_FIGURES
-from restorsim.records.wording import failure_caveat, mean_with_margin, percent
+from restorsim.records.wording import counted, failure_caveat, mean_with_margin, percent
 
 _MEANS = {
     "restored_kw": "restored kW",

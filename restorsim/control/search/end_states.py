@@ -30,7 +30,10 @@ _SPARE_SHARE = 1 / 3
 """Of the effort left when a search starts, what it leaves for the twin's verdicts and for the searches after them."""
 _MOST_ALIKE, _ALIKE_SHARE = 1, 5e-4
 Likeness = tuple[int, int, int]
-"""Configurations that serve as much, and fall as far short at the same place, differ in moves that do not matter."""
+"""Configurations that serve as much, and fall as far short at the same place, differ in moves that do not matter.
+
+Those that fit must also have as many live sites, since a section with no load may be the way to others.
+"""
 
 
 @dataclass(frozen=True)
@@ -122,7 +125,8 @@ class EndSearch:
         if children:
             found = screen.evaluate(list(children), self._loading, near=(exact.flows, np.array([*children.values()])))
             grain_kw, trees = self._most_worth * _ALIKE_SHARE or 1, found.flows.trees
-            places = trees.by_state(trees.site * (found.excess > 0).any(axis=1)).astype(int).tolist()
+            marks = np.where(found.shortfall[trees.state] > 0, trees.site * (found.excess > 0).any(axis=1), 1)
+            places = trees.by_state(marks).astype(int).tolist()
             for state, end, shortfall in self._sound(list(children), found):
                 likeness = round(end.worth / grain_kw), round(shortfall / grain_kw), places[state]
                 for queue, weight in zip(self._queues, _SHORTFALL_WEIGHTS, strict=False):

@@ -91,13 +91,15 @@ class Moves:
                 yield from (closed ^ 1 << tie ^ 1 << switch[place] for place in chosen)
 
     def _cuts(self, places: np.ndarray, own: slice, closed: int, shortfall: float) -> Iterator[int]:
-        """Leave an area dark: those that come nearest to making room, and then several that do so together."""
+        """Leave an area dark: those that come nearest to making room, the least that does, and several together."""
         is_useful = self._can_be_cut[own] & (self._bearing[own] > _NEGLIGIBLE_BEARING) & (self._kva[own] > 1e-6)
         cuts = own.start + np.flatnonzero(is_useful)
         relief = self._worth[cuts] * self._bearing[cuts]
         misfit = (self._worth[cuts] + 2 * np.maximum(shortfall - relief, 0)).round(6)
         for place in cuts[np.lexsort((-relief, misfit))[:_CUTS_TRIED]].tolist():
             yield self._cut(places, closed, [place])
+        if len(enough := cuts[relief >= shortfall]):
+            yield self._cut(places, closed, [int(enough[self._worth[enough].round(6).argmin()])])
         together, last = list[int](), self._trees.last
         for index in np.lexsort((-relief, -self._bearing[cuts].round(1))).tolist():
             place = int(cuts[index])
