@@ -60,6 +60,16 @@ def test_no_load_waits_over_three_hours(sheddable):
     assert too_late.outages.to_minutes.max() <= 30 and not shortcomings(too_late)
 
 
+@pytest.mark.parametrize("strategy", ["farsighted", "rolling", "greedy"])
+def test_a_repaired_line_with_a_switch_at_each_end_is_used_before_a_limit_is_accepted(strategy):
+    """The tie can carry a1 to a3, but not the lateral too. After the repair in step 6, a transfer must make room."""
+    head = f"Edit Line.A bus2=h1\nNew Line.cable bus1=h1 bus2=h2 length=0.01\nNew Line.H bus1=h2 bus2=a1 {SWITCH}\n"
+    lateral = f"New Line.C bus1=a2 bus2=c {SWITCH}\nNew Load.c bus1=c kV=12.47 kW=400 kvar=0"
+    faults = [{"element": "Line.cable", "repair_minutes": 30}]
+    run = restorsim.run(study(head + lateral, limit_kw=450, faults=faults, steps=14), strategy=strategy)
+    assert run.violations.empty and not shortcomings(run) and "8 close C" in done(run)
+
+
 @pytest.mark.parametrize("peak", [1, 2])
 def test_load_on_a_tie_gives_way_to_end_an_accepted_overload(peak):
     """B carries 100 kW of its own and 200 kW over the tie when its lateral of 400 kW is repaired."""

@@ -43,6 +43,30 @@ def test_the_sweep_of_many_states_is_plain_opendss_on_each(seed):
             assert np.abs(flows.volts[place]) == pytest.approx([theirs[f"{bus}.{n}"] for n in (1, 2, 3)], abs=5e-4)
 
 
+def test_a_pickup_that_fits_only_by_the_cables_charging_is_made():
+    cables = "".join(
+        f"New Line.cable{n} bus1=c{n} bus2=c{n + 1} r1=0.2 x1=0.4 c1=400 r0=0.2 x0=0.4 c0=400 length=5 units=km\n"
+        for n in range(6)
+    )
+    extra = f"{cables}Edit Line.A23 bus2=c0\nEdit Line.Tie bus1=c0\nOpen Line.Tie 1\nEdit Load.a3 bus1=c6 vminpu=0.7"
+    scenario = study(extra, kw=(100, 0, 1500, 100), faults=[{"element": "A23", "isolate": "element"}])
+    restored = scenario["feeder"], "Open Line.A23 1", "Close Line.Tie 1"
+    charged, bare = (
+        plain_opendss.voltages(plain_opendss.solved(*restored, *edits))["c6.1"]
+        for edits in ([], [f"Edit Line.cable{n} c1=0 c0=0" for n in range(6)])
+    )
+    assert bare + 0.005 < 0.955 < charged
+    summary = restorsim.run(scenario | {"limits": {"min_voltage_pu": 0.955}}, strategy="farsighted").summary
+    assert (summary["restored_kw"], summary["violations"]) == (1500, 0)
+
+
+@pytest.mark.parametrize("work", [1e3, 1e4])
+def test_a_search_that_uses_up_its_effort_still_acts_on_its_best_plan(monkeypatch, work):
+    monkeypatch.setattr("restorsim.control.planner.WORK_PER_STEP", work)
+    keys = {"feeder": "baran-wu-33", "faults": [{"element": "L6-7", "isolate": "element"}], "steps": 2}
+    assert summary_of(keys, "farsighted", peak=1)["restored_kw"] == 1075
+
+
 @pytest.mark.parametrize(("amps", "restored_kw"), [(8, 200), (6, 100)])
 def test_cables_in_parallel_share_their_load(amps, restored_kw):
     """300 kW is 13.9 A, and 200 kW is 9.3 A."""

@@ -138,6 +138,20 @@ class NormalState:
         by_meter = [Command("pick_up", network.loads[load].name) for load in at_meters]
         return [move for *_, move in sorted(found)] or ([by_meter] if by_meter else [])
 
+    def energisings(self) -> list[list[Command]]:
+        """Closings onto a section with no load that has supply at another switch too, such as a repaired line.
+
+        That switch is then an open point, through which load can be moved back.
+        """
+        seen, found = self._seen, []
+        edge = [names for names in self._to_close if self._live_ends(names, seen.supply.bus_live) == 1]
+        for names in edge:
+            live = seen.network.supply(seen.open_elements.difference(names)).bus_live
+            is_through = any(self._live_ends(other, live) == 2 for other in edge if other is not names)
+            if is_through and (move := self._move([], names)) and not self._brought_back(move).any():
+                found.append(move)
+        return found
+
     def returns(self, live_ends: int = 1) -> list[list[Command]]:
         """The moves that neither cut off load nor pick any up. A dark area stays in parts, to come back by them."""
         seen = self._seen
