@@ -48,7 +48,8 @@ def test_a_pickup_that_fits_only_by_the_cables_charging_is_made():
         f"New Line.cable{n} bus1=c{n} bus2=c{n + 1} r1=0.2 x1=0.4 c1=400 r0=0.2 x0=0.4 c0=400 length=5 units=km\n"
         for n in range(6)
     )
-    extra = f"{cables}Edit Line.A23 bus2=c0\nEdit Line.Tie bus1=c0\nOpen Line.Tie 1\nEdit Load.a3 bus1=c6 vminpu=0.7"
+    extra = f"{cables}Edit Line.A23 bus2=c0\nEdit Line.Tie bus1=c0\nOpen Line.Tie 1\n"
+    extra += f"New Line.end bus1=c6 bus2=d {SWITCH}\nEdit Load.a3 bus1=d vminpu=0.7"
     scenario = study(extra, kw=(100, 0, 1500, 100), faults=[{"element": "A23", "isolate": "element"}])
     restored = scenario["feeder"], "Open Line.A23 1", "Close Line.Tie 1"
     charged, bare = (

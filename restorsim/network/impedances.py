@@ -52,7 +52,7 @@ class Impedances:
             volts = np.tile((on_phase @ PHASORS * self._base_volts[buses])[:, :width], 2)
             amps = np.einsum("lij,lj->li", np.array([line.admittance for line in lines]), volts)
             np.add.at(found, buses, on_phase * (volts * np.conj(amps))[..., None])
-        return found / VA_PER_KVA * network.power_scale
+        return np.asarray(found / VA_PER_KVA * network.power_scale, dtype=complex)
 
     def _of(self, index: int, far_bus: int) -> Series:
         """From a branch's first bus to this one. For a source, from the wider grid to its bus."""

@@ -64,7 +64,7 @@ class Flows:
 
 class Sweep:
     def __init__(self, reduced: ReducedNetwork, corrected: bool, lowest_limit_pu: float) -> None:
-        """Unless `corrected`, there are no losses or line charging and power does not follow voltage, as in LinDistFlow."""
+        """Unless `corrected`, it is LinDistFlow: no losses, no line charging, and power does not follow voltage."""
         self.reduced, self._corrected = reduced, corrected
         self._hopeless_pu = lowest_limit_pu - _HOPELESS_PU
         self.tails, self.heads = reduced.ends.ravel(), reduced.ends[:, ::-1].ravel()
