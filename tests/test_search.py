@@ -166,6 +166,7 @@ def test_on_the_day_of_repairs_it_loses_no_more_than_multi_period():
     run = restorsim.run("storage-33-bus", strategy="farsighted")
     assert run.summary["unserved_kw"] == 0 and run.violations.empty
     assert run.summary["energy_not_served_kwh"] <= bundled_run("storage-33-bus").summary["energy_not_served_kwh"]
+    assert "round_limit" not in run.summary["strategy_metrics"]
 
 
 def test_two_full_feeders_swap_load_only_if_healthy_load_may_be_interrupted():

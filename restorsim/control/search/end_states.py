@@ -29,7 +29,7 @@ _RUNNERS_UP = 4
 _SPARE_SHARE = 1 / 3
 """Of the effort left when a search starts, what it leaves for the twin's verdicts and for the searches after them."""
 _MOST_ALIKE, _ALIKE_SHARE = 1, 5e-4
-Likeness = tuple[int, int, int]
+Likeness = tuple[int, int, int, int]
 """Configurations that serve as much, and fall as far short at the same place, differ in moves that do not matter.
 
 Those that fit must also have as many live sites, since a section with no load may be the way to others.
@@ -125,10 +125,10 @@ class EndSearch:
         if children:
             found = screen.evaluate(list(children), self._loading, near=(exact.flows, np.array([*children.values()])))
             grain_kw, trees = self._most_worth * _ALIKE_SHARE or 1, found.flows.trees
-            marks = np.where(found.shortfall[trees.state] > 0, trees.site * (found.excess > 0).any(axis=1), 1)
-            places = trees.by_state(marks).astype(int).tolist()
+            places = trees.by_state(trees.site * (found.excess > 0).any(axis=1)).astype(int).tolist()
+            live_sites = trees.by_state(found.shortfall[trees.state] == 0).astype(int).tolist()
             for state, end, shortfall in self._sound(list(children), found):
-                likeness = round(end.worth / grain_kw), round(shortfall / grain_kw), places[state]
+                likeness = round(end.worth / grain_kw), round(shortfall / grain_kw), places[state], live_sites[state]
                 for queue, weight in zip(self._queues, _SHORTFALL_WEIGHTS, strict=False):
                     heapq.heappush(queue, (round(weight * shortfall - end.score, 7), next(self._order), end, likeness))
                 if end.operations <= max(screen.seen.briefing.operations_per_step, 2):

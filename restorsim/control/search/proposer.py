@@ -9,7 +9,6 @@ from functools import cache
 import numpy as np
 
 from restorsim.control.interface import Command
-from restorsim.control.interlock import SWITCHING
 from restorsim.control.model.ac_check import Objection
 from restorsim.control.model.screen import Loading, Screen
 from restorsim.control.model.state import State, commands_between
@@ -172,14 +171,15 @@ class SearchProposer:
         self._leads.course, values = (), objection.state.values
         if objection.excesses and self._set_points.make_room(objection.excesses):
             return
-        if not (after and after.action == "open" and not objection.excesses):
+        names = screen.switches.names if after and after.action == "open" and not objection.excesses else ()
+        opened = sum(1 << one for one, poles in enumerate(names) if after and after.element in poles)
+        # An opening that fails on the way may pass later in the step. If it has failed before, the step is to blame.
+        if not opened & ~self._not_first:
             self._bad_steps.add(first)
         if objection.excesses and values is not None:
             flows = screen.flows_as_sent(first, plan.state.meter_shares(len(screen.seen.served)))
             screen.switches.limits.learn(flows, values, screen.bounds)
-        elif after and after.action == SWITCHING[0]:
-            self._not_first |= sum(
-                1 << one for one, names in enumerate(screen.switches.names) if after.element in names
-            )
+        elif opened:
+            self._not_first |= opened
         elif first == screen.present:
             self._set_points.is_given_up = True
