@@ -12,7 +12,6 @@ import signal
 import sys
 import tempfile
 import threading
-import time
 import traceback
 from functools import lru_cache
 from pathlib import Path
@@ -21,7 +20,7 @@ from typing import IO, Any
 from restorsim.campaigns.forking import can_fork, in_a_fork
 from restorsim.campaigns.jobs import Job, Result
 from restorsim.campaigns.worker_payload import WorkerPayload
-from restorsim.garbage import OBJECTS_BETWEEN_COLLECTIONS
+from restorsim.garbage import OBJECTS_BETWEEN_COLLECTIONS, TimedCollector
 from restorsim.plant.model import MASTER, Model
 from restorsim.scenario.loading import class_keys, load_scenario, open_document
 from restorsim.scenario.trial import draw_trial
@@ -129,7 +128,7 @@ def main() -> None:
     tempfile.tempdir = sys.argv[1]
     inbox: queue.Queue[Any] = queue.Queue()
     threading.Thread(target=_listen, args=(requests, inbox, sys.argv[1]), daemon=True).start()
-    bench, collected_at = None, time.monotonic()
+    bench, collector = None, TimedCollector(_SECONDS_BETWEEN_COLLECTIONS)
     while True:
         request = inbox.get()
         # The payload is answered with our versions, a job with its result, and trouble of our own with its text.
@@ -142,9 +141,7 @@ def main() -> None:
                 gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
             else:
                 reply = bench.run(request)
-                if time.monotonic() - collected_at > _SECONDS_BETWEEN_COLLECTIONS:
-                    gc.collect()  # Jobs leave few objects, which the collector would wait on, but large ones.
-                    collected_at = time.monotonic()
+                collector.collect_if_due()
         except Exception as error:
             reply = f"{type(error).__name__}: {error}"
         pickle.dump(reply, replies)

@@ -11,10 +11,13 @@ from restorsim.control.interface import Command, Controller, Journal, Observatio
 from restorsim.control.interlock import screen
 from restorsim.control.model.ac_check import AcCheck
 from restorsim.control.planner import Planner
+from restorsim.garbage import TimedCollector
 from restorsim.plant.plant import Plant
 from restorsim.scenario.trial import Trial
 from restorsim.sim.study import Study
 from restorsim.sim.twin import OpenDssTwin
+
+_SECONDS_BETWEEN_COLLECTIONS = 10
 
 
 @contextmanager
@@ -54,6 +57,7 @@ class ControllerHost:
         self._controller, self._check, self._verifies = controller, check, verifies
         self._is_ours = isinstance(controller, Planner)
         self._estimator = controller.estimator if isinstance(controller, Planner) else Estimator(0.5, True, False)
+        self._collector = TimedCollector(_SECONDS_BETWEEN_COLLECTIONS)
         self.seconds = 0.0
         """Wall-clock time in the controller and its twin, without setting the twin up."""
         journal = getattr(controller, "journal", None)
@@ -64,6 +68,7 @@ class ControllerHost:
 
     def decide(self, seen: Observation) -> tuple[list[Command], list[Refusal]]:
         """The commands to send, and those that the AC check held back."""
+        self._collector.collect_if_due()
         start = time.perf_counter() - self._second_plant.setup_seconds
         # A user's controller gets the readings as they come, and the twin gets estimates.
         as_read, seen = seen, self._estimator.believed(seen) if self._verifies or self._is_ours else seen
