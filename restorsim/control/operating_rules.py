@@ -119,8 +119,9 @@ class Operator(Planner):
     def _bring_back(self, seen: Observation, normal: NormalState, is_due: bool) -> list[Command]:
         """By the normal route: within the limits if that can be done, and else with the least breach first."""
         pickups = normal.pickups(self._record.owed, is_due)[:_MOVES_TRIED]
-        energisings = [] if is_due else normal.energisings()[:_MOVES_TRIED]
-        if commands := self._passing(seen, normal, pickups) or self._passing(seen, normal, energisings):
+        if commands := self._passing(seen, normal, pickups):
+            return commands
+        if not is_due and (commands := self._passing(seen, normal, normal.energisings()[:_MOVES_TRIED])):
             return commands
         if self.settings.after_repair != "restore" or (not is_due and self._waiting_helps(seen, normal)):
             return []

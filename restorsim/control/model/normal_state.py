@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain, product
 
 import numpy as np
@@ -56,6 +57,11 @@ class NormalState:
         """The loads that some route could supply, if there were no limits."""
         return self._seen.network.supply(self._out_of_use).load_live
 
+    @cached_property
+    def _onto_dark(self) -> list[list[str]]:
+        """Of the switches to close, those between a live area and a dark one."""
+        return [names for names in self._to_close if self._live_ends(names, self._seen.supply.bus_live) == 1]
+
     def _live_ends(self, names: list[str], bus_live: Flags) -> int:
         branch = self._seen.network.branch[names[0]]
         return int(bus_live[list(branch.buses)].sum()) + (branch.kind == "source")
@@ -88,10 +94,9 @@ class NormalState:
         inner = [names for names in self._to_close if not self._live_ends(names, seen.supply.bus_live)]
         inner = [names for names in inner if self._may_feed(names, loads)]
         opened = seen.open_elements.difference(*inner)
-        outer = [names for names in self._to_close if self._live_ends(names, seen.supply.bus_live) == 1]
         return [
             names
-            for names in outer
+            for names in self._onto_dark
             if (loads & seen.network.supply(opened.difference(names)).load_live & ~seen.supply.load_live).any()
         ] + inner
 
@@ -125,7 +130,7 @@ class NormalState:
         seen, network, found = self._seen, self._seen.network, list[tuple[float, int, list[Command]]]()
         on_route = self._leads_to(loads)
         for names in on_route:
-            if self._live_ends(names, seen.supply.bus_live) == 1 and (move := self._move([], names)):
+            if names in self._onto_dark and (move := self._move([], names)):
                 gained, live = self._brought_back(move), network.supply(seen.open_elements.difference(names)).bus_live
                 for others in (one for one in on_route if is_urgent or self._live_ends(one, live) == 2):
                     if seen.allows(*(longer := [*move, *(Command("close", name) for name in others)])):
@@ -144,10 +149,9 @@ class NormalState:
         That switch is then an open point, through which load can be moved back.
         """
         seen, found = self._seen, []
-        edge = [names for names in self._to_close if self._live_ends(names, seen.supply.bus_live) == 1]
-        for names in edge:
+        for names in self._onto_dark:
             live = seen.network.supply(seen.open_elements.difference(names)).bus_live
-            is_through = any(self._live_ends(other, live) == 2 for other in edge if other is not names)
+            is_through = any(self._live_ends(other, live) == 2 for other in self._onto_dark if other is not names)
             if is_through and (move := self._move([], names)) and not self._brought_back(move).any():
                 found.append(move)
         return found

@@ -118,6 +118,7 @@ class EndSearch:
         for state, parent in enumerate(self._parents):
             children |= {child: state for child in moves.of(state, parent) if child not in self._known}
         work = len(children) * screen.sites / 2
+        # Only the first round may eat into the spare work, so that every search has one.
         if not self._effort.spend(work, keeping=self._spare_work + work * (self._rounds > 0)):
             return False
         self._known.update(children)
