@@ -11,7 +11,7 @@ import yaml
 import restorsim
 from brute_force import graph_of, lin_dist_flow
 from bundled_runs import bundled_run, sharing_runs
-from feeders import SWITCH, random_system, study, two_feeders
+from feeders import STIFF, SWITCH, random_system, study, two_feeders
 from restorsim.scenario.bundled import SCENARIO_SCHEMA, bundled
 
 ODDITIES = f"""Clear
@@ -126,6 +126,24 @@ def test_init_writes_a_scenario_that_runs_and_keeps_an_existing_file(cli):
     assert restorsim.run("a b/s.yaml").summary["restored_kw"] > 0
     with pytest.raises(restorsim.InputError, match="already exists"):
         restorsim.init("ieee123", out="a b/s.yaml")
+
+
+def test_init_picks_a_fault_whose_load_returns_before_the_repair():
+    # Several faults of this feeder leave load that a tie reaches, but only by lowering a voltage that is too low.
+    outages = restorsim.run(restorsim.init("baran-wu-33"), overrides={"steps": 4}).outages
+    assert outages.query("cause == 'fault'").restored.any()
+
+
+@pytest.mark.parametrize(("amps", "peak"), [(100, 2), (70, 1)])
+def test_init_faults_a_line_and_drops_a_surge_that_it_cannot_carry(amps, peak):
+    # 1000 kW at 12.47 kV is 46 A, and 93 A with a surge of 2.
+    Path("radial.dss").write_text(
+        f"New Circuit.radial bus1=s {STIFF}\nNew Line.head bus1=s bus2=a {SWITCH}\n"
+        f"New Line.trunk bus1=a bus2=b length=1 units=km normamps={amps}\n"
+        "New Load.b bus1=b kV=12.47 kW=1000 kvar=0\nSet VoltageBases=[12.47]\nCalcVoltageBases\n"
+    )
+    keys = yaml.safe_load(restorsim.init("radial.dss").read_text())
+    assert (keys["faults"][0]["element"], keys["clpu"]["peak"]) == ("Line.trunk", peak)
 
 
 def test_the_json_schema_accepts_the_bundled_scenarios_and_rejects_a_misspelt_key():

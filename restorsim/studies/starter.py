@@ -7,6 +7,7 @@ import json
 import os
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,12 +29,19 @@ _WANTED_SHARE = 0.05
 _REPAIR_MINUTES = 60
 
 
+class _Fault(NamedTuple):
+    element: str
+    cut_off_kw: float
+    reachable_kw: float
+    """The part of the load cut off that three-phase ties reach."""
+
+
 def starter_text(model: Model, feeder: str) -> str:
     defaults = Scenario.model_validate({"feeder": feeder, "random_faults": {}})
     clpu, limits = defaults.clpu, defaults.limits
     attempts = list(itertools.product((expected(clpu.peak), 1.0), _likely_faults(model.network)))
-    peak, (cut_off_kw, element, reachable_kw) = next(
-        (attempt for attempt in attempts if _restores_load(model, attempt[1][1], attempt[0])), attempts[0]
+    peak, (element, cut_off_kw, reachable_kw) = next(
+        (attempt for attempt in attempts if _restores_within_limits(model, *attempt)), attempts[0]
     )
     others = f"of which ties reach {reachable_kw:,.0f} kW" if reachable_kw else "which no tie reaches"
     eased = f"# The default peak is {clpu.peak:g}, but with that surge this load cannot return within limits.\n"
@@ -76,18 +84,20 @@ def _scalar(text: str) -> str:
     return text if re.fullmatch(r"[\w./][\w./-]*", text) else json.dumps(text, ensure_ascii=False)
 
 
-def _restores_load(model: Model, element: str, peak: float) -> bool:
-    fault = {"element": element, "repair_minutes": 15}
-    keys = {"feeder": model.feeder.file, "faults": [fault], "steps": 4, "clpu": {"peak": peak}}
+def _restores_within_limits(model: Model, peak: float, fault: _Fault) -> bool:
+    """Through a tie, or after the repair if no tie reaches the load."""
+    outage = {"element": fault.element, "repair_minutes": None if fault.reachable_kw else 15}
+    keys = {"feeder": model.feeder.file, "faults": [outage], "steps": 4, "clpu": {"peak": peak}}
     file = load_scenario(open_document(keys, "scenario"))
     study = prepare(file, model)
     trial = draw_trial(file.scenario, study.places, model.network)
     controller = controller_factory(file.at("controller"))()
-    return bool(run_trial(study, trial, controller).figures["restored_kw"] > 0)
+    figures = run_trial(study, trial, controller).figures
+    return bool(figures["restored_kw"] > 0 and not figures["controller_violations"])
 
 
-def _likely_faults(network: Network) -> list[tuple[float, str, float]]:
-    """A few closed primary lines, each between the kW it cuts off and how much of that three-phase ties reach."""
+def _likely_faults(network: Network) -> list[_Fault]:
+    """A few closed primary lines: first those beyond which a tie reaches load, and lines before switches."""
     blocks, live = network.blocks(), network.normal_supply.bus_live
     lines = [one for one in network.branches if one.kind == "line" and not one.normally_open and live[one.buses[0]]]
     lines.sort(key=lambda line: (not network.is_primary(line), line.is_switch, -line.phases, -line.length_km))
@@ -102,5 +112,6 @@ def _likely_faults(network: Network) -> list[tuple[float, str, float]]:
         reachable = cut_off & network.supply(partial_ties | around).load_live
         cut_off_kw, reachable_kw = (float(network.load_kw[loads].sum()) for loads in (cut_off, reachable))
         distance = abs(np.log(max(reachable_kw or cut_off_kw, 1e-9) / max(wanted_kw, 1e-9)))
-        found.append((reachable_kw <= 0, distance, cut_off_kw, name, reachable_kw))
-    return [entry[2:] for entry in sorted(found)[:_FAULTS_TRIED]]
+        rank = cut_off_kw <= 0, reachable_kw <= 0, network.branch[name].is_switch, distance
+        found.append((rank, _Fault(name, cut_off_kw, reachable_kw)))
+    return [fault for _, fault in sorted(found)[:_FAULTS_TRIED]]
