@@ -135,15 +135,24 @@ def test_init_picks_a_fault_whose_load_returns_before_the_repair():
 
 
 @pytest.mark.parametrize(("amps", "peak"), [(100, 2), (70, 1)])
-def test_init_faults_a_line_and_drops_a_surge_that_it_cannot_carry(amps, peak):
+def test_init_faults_a_line_with_load_and_drops_a_surge_that_it_cannot_carry(amps, peak):
     # 1000 kW at 12.47 kV is 46 A, and 93 A with a surge of 2.
     Path("radial.dss").write_text(
         f"New Circuit.radial bus1=s {STIFF}\nNew Line.head bus1=s bus2=a {SWITCH}\n"
-        f"New Line.trunk bus1=a bus2=b length=1 units=km normamps={amps}\n"
+        f"New Line.trunk bus1=a bus2=b length=1 units=km normamps={amps}\nNew Line.spare bus1=b bus2=c {SWITCH}\n"
+        "New Line.idle bus1=c bus2=d length=1 units=km\n"
         "New Load.b bus1=b kV=12.47 kW=1000 kvar=0\nSet VoltageBases=[12.47]\nCalcVoltageBases\n"
     )
-    keys = yaml.safe_load(restorsim.init("radial.dss").read_text())
+    text = restorsim.init("radial.dss").read_text()
+    keys = yaml.safe_load(text)
     assert (keys["faults"][0]["element"], keys["clpu"]["peak"]) == ("Line.trunk", peak)
+    assert "cuts off 1,000 kW, of which none is back before the repair" in text
+
+
+def test_init_counts_on_a_tie_of_three_single_poles():
+    poles = [f"New Line.pole{n} phases=1 bus1=a3.{n} bus2=b1.{n} {SWITCH}\nOpen Line.pole{n} 1" for n in (1, 2, 3)]
+    text = restorsim.init(two_feeders("\n".join([*poles, "Edit Line.Tie bus2=nowhere", "Open Line.Tie 1"]))).read_text()
+    assert "of which 100 kW is back before the repair" in text
 
 
 def test_the_json_schema_accepts_the_bundled_scenarios_and_rejects_a_misspelt_key():

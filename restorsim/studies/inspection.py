@@ -104,7 +104,7 @@ def _assumptions(model: Model) -> list[str]:
     if ungrounded := int((~network.wiring.grounded & network.normal_supply.bus_live).sum()):
         found.append(f"Buses with no ground ({ungrounded}) are read phase to phase.")
     if partial := [name for name in sorted(network.normally_open) if network.branch[name].phases < 3]:
-        found.append(f"Ties with fewer than three phases feed only blocks that need no others: {', '.join(partial)}.")
+        found.append(f"Ties with fewer than three phases feed only those, unless side by side: {', '.join(partial)}.")
     if model.ignored_commands:
         found.append(f"Commands that do not build the circuit were left out: {', '.join(model.ignored_commands)}.")
     return found

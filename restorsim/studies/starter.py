@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import json
 import os
 import re
@@ -29,22 +28,22 @@ _WANTED_SHARE = 0.05
 _REPAIR_MINUTES = 60
 
 
-class _Fault(NamedTuple):
+class _Attempt(NamedTuple):
     element: str
+    peak: float
     cut_off_kw: float
-    reachable_kw: float
-    """The part of the load cut off that three-phase ties reach."""
+    back_before_repair_kw: float
+    is_clean: bool
+    """Whether the run ends with all load back, and the controller has broken no limit."""
 
 
 def starter_text(model: Model, feeder: str) -> str:
     defaults = Scenario.model_validate({"feeder": feeder, "random_faults": {}})
     clpu, limits = defaults.clpu, defaults.limits
-    attempts = list(itertools.product((expected(clpu.peak), 1.0), _likely_faults(model.network)))
-    peak, (element, cut_off_kw, reachable_kw) = next(
-        (attempt for attempt in attempts if _restores_within_limits(model, *attempt)), attempts[0]
-    )
-    others = f"of which ties reach {reachable_kw:,.0f} kW" if reachable_kw else "which no tie reaches"
-    eased = f"# The default peak is {clpu.peak:g}, but with that surge this load cannot return within limits.\n"
+    element, peak, cut_off_kw, early_kw, is_clean = _best_attempt(model, expected(clpu.peak))
+    early = f"{early_kw:,.0f} kW" if early_kw else "none"
+    warning = "  # No fault that was tried ends with all load back within limits, even with no surge.\n"
+    eased = f"# The default peak is {clpu.peak:g}, but with it the run does not bring all load back within limits.\n"
     surge = f"peak: {peak:g}, hold_minutes: {clpu.hold_minutes:g}, decay_minutes: {clpu.decay_minutes:g}"
     return f"""\
 # yaml-language-server: $schema={SCENARIO_SCHEMA.as_uri()}
@@ -52,8 +51,9 @@ def starter_text(model: Model, feeder: str) -> str:
 feeder: {_scalar(feeder)}
 
 faults:
-  # This one cuts off {cut_off_kw:,.0f} kW, {others}. Without repair_minutes it lasts the whole run.
-  - {{element: {_scalar(element)}, at_minutes: 0, repair_minutes: {_REPAIR_MINUTES}}}
+  # This one cuts off {cut_off_kw:,.0f} kW, of which {early} is back before the repair.
+  # Without repair_minutes it lasts the whole run.
+{warning * (not is_clean)}  - {{element: {_scalar(element)}, at_minutes: 0, repair_minutes: {_REPAIR_MINUTES}}}
 
 steps: {defaults.steps}
 step_minutes: {defaults.step_minutes:g}
@@ -84,34 +84,49 @@ def _scalar(text: str) -> str:
     return text if re.fullmatch(r"[\w./][\w./-]*", text) else json.dumps(text, ensure_ascii=False)
 
 
-def _restores_within_limits(model: Model, peak: float, fault: _Fault) -> bool:
-    """Through a tie, or after the repair if no tie reaches the load."""
-    outage = {"element": fault.element, "repair_minutes": None if fault.reachable_kw else 15}
-    keys = {"feeder": model.feeder.file, "faults": [outage], "steps": 4, "clpu": {"peak": peak}}
+def _best_attempt(model: Model, default_peak: float) -> _Attempt:
+    """A clean one, with the surge if any is, and if it can one in which a tie brings load back."""
+    faults, attempts = _likely_faults(model.network), []
+    for peak in (default_peak, 1.0):
+        for element, tie_reaches in faults:
+            attempts.append(attempt := _play(model, element, peak))
+            if attempt.is_clean and (attempt.back_before_repair_kw or not tie_reaches):
+                return attempt
+        if clean := [attempt for attempt in attempts if attempt.is_clean]:
+            return clean[0]
+    return attempts[0]
+
+
+def _play(model: Model, element: str, peak: float) -> _Attempt:
+    """The very scenario that would be written."""
+    fault = {"element": element, "repair_minutes": _REPAIR_MINUTES}
+    keys = {"feeder": model.feeder.file, "faults": [fault], "clpu": {"peak": peak}}
     file = load_scenario(open_document(keys, "scenario"))
     study = prepare(file, model)
     trial = draw_trial(file.scenario, study.places, model.network)
-    controller = controller_factory(file.at("controller"))()
-    figures = run_trial(study, trial, controller).figures
-    return bool(figures["restored_kw"] > 0 and not figures["controller_violations"])
+    played = run_trial(study, trial, controller_factory(file.at("controller"))())
+    cut_off_kw, steps = played.figures["interrupted_kw"], played.log.rows["steps"]
+    still_off_kw = [step["unserved_kw"] for step in steps if step["minutes"] < _REPAIR_MINUTES][-1]
+    early_kw = max(round(cut_off_kw - still_off_kw), 0)
+    is_clean = not (played.figures["unserved_kw"] or played.figures["controller_violations"])
+    return _Attempt(element, peak, cut_off_kw, early_kw, is_clean)
 
 
-def _likely_faults(network: Network) -> list[_Fault]:
-    """A few closed primary lines: first those beyond which a tie reaches load, and lines before switches."""
+def _likely_faults(network: Network) -> list[tuple[str, bool]]:
+    """A few closed primary lines, each with whether a tie reaches load beyond it. Those that have one come first."""
     blocks, live = network.blocks(), network.normal_supply.bus_live
     lines = [one for one in network.branches if one.kind == "line" and not one.normally_open and live[one.buses[0]]]
     lines.sort(key=lambda line: (not network.is_primary(line), line.is_switch, -line.phases, -line.length_km))
     places: dict[frozenset[int], str] = {}
     for line in lines or network.branches[:1]:
         places.setdefault(frozenset(blocks.touching(line.name)), line.name)
-    partial_ties = frozenset(name for name in network.normally_open if network.branch[name].phases < 3)
     wanted_kw, found = _WANTED_SHARE * float(network.load_kw.sum()), []
     for faulted, name in list(places.items())[:: 1 + len(places) // _BLOCKS_TRIED]:
         around = frozenset(link.name for block in faulted for link in blocks.links_at[block])
         cut_off = ~network.supply(network.normally_open | around).load_live
-        reachable = cut_off & network.supply(partial_ties | around).load_live
+        reachable = cut_off & network.supply(around).load_live
         cut_off_kw, reachable_kw = (float(network.load_kw[loads].sum()) for loads in (cut_off, reachable))
         distance = abs(np.log(max(reachable_kw or cut_off_kw, 1e-9) / max(wanted_kw, 1e-9)))
-        rank = cut_off_kw <= 0, reachable_kw <= 0, network.branch[name].is_switch, distance
-        found.append((rank, _Fault(name, cut_off_kw, reachable_kw)))
-    return [fault for _, fault in sorted(found)[:_FAULTS_TRIED]]
+        found.append((reachable_kw <= 0, network.branch[name].is_switch, distance, name, cut_off_kw))
+    with_load = [entry for entry in found if entry[-1] > 0] or found
+    return [(name, not has_no_tie) for has_no_tie, _, _, name, _ in sorted(with_load)[:_FAULTS_TRIED]]
