@@ -107,6 +107,19 @@ def test_a_network_in_python_goes_wherever_a_feeder_does():
         restorsim.run("scenario.json")
 
 
+@pytest.mark.parametrize(("side", "position"), [("hv", 9), ("hv", -9), ("lv", 9), ("lv", -9)])
+def test_a_transformer_off_its_neutral_tap_is_loaded_as_in_pandapower(side, position):
+    net = pandapower.create_empty_network()
+    high, low = pandapower.create_bus(net, 110), pandapower.create_bus(net, 20)
+    pandapower.create_ext_grid(net, high)
+    pandapower.create_transformer(net, high, low, "25 MVA 110/20 kV", tap_pos=position)
+    net.trafo["tap_side"] = side
+    pandapower.create_load(net, low, 30)
+    pandapower.runpp(net, numba=False)
+    overload = restorsim.inspect(net).violations.query("kind == 'overload'").iloc[0]
+    assert 100 * overload.value / overload.limit == pytest.approx(net.res_trafo.loading_percent[0], abs=0.2)
+
+
 def test_no_element_takes_the_name_of_another():
     net = odd_net()
     net.line["name"] = ["Cable", "Cable", "Cable 1", "a.b", "a_b", None]

@@ -89,7 +89,7 @@ class Script:
             if (row.in_service or ties_too) and all(getattr(row, bus) in self._bus for bus in buses):
                 yield row
             else:
-                self._left_out.append(f"{kind} {row.Index}")
+                self._left_out.append(f"{kind} named {row.name}" if _plain(row.name) else f"{kind} {row.Index}")
 
     def _sources(self) -> Iterator[str]:
         grids, lags = list(self._rows("ext_grid", "bus")), dict[int, float]()
@@ -196,16 +196,19 @@ class Script:
             (high, low), is_closed = self._ends("t", row.Index, (row.hv_bus, row.lv_bus))
             self._join(row.hv_bus, row.lv_bus, is_closed, row.shift_degree)
             kva, iron = 1000 * row.sn_mva * row.parallel, iron_pct[row.Index]
-            taps = " ".join(f"{ratios[row.Index] if side == row.tap_side else 1:.12g}" for side in ("hv", "lv"))
+            high_tap, low_tap = (ratios[row.Index] if side == row.tap_side else 1 for side in ("hv", "lv"))
+            # pandapower rates the current on both sides, and OpenDSS on the first, where a tap can make it the lesser.
+            rated_kva = kva * row.df * min(1, low_tap / high_tap)
             reactance, magnetising = (
                 max(z**2 - r**2, 0) ** 0.5
                 for z, r in ((row.vk_percent, row.vkr_percent), (no_load_pct[row.Index], iron))
             )
             yield (
                 f"New Transformer.{self._name('Transformer', row.name, row.Index)} buses=[{high} {low}] "
-                f"kVs=[{row.vn_hv_kv:.12g} {row.vn_lv_kv:.12g}] kVAs=[{kva:.12g} {kva:.12g}] taps=[{taps}] "
-                f"XHL={reactance:.12g} %LoadLoss={row.vkr_percent:.12g} %NoLoadLoss={iron:.12g} "
-                f"%Imag={magnetising:.12g} conns=[wye wye] ppm_antifloat=0 NormHkVA={kva * row.df:.12g}"
+                f"kVs=[{row.vn_hv_kv:.12g} {row.vn_lv_kv:.12g}] kVAs=[{kva:.12g} {kva:.12g}] "
+                f"taps=[{high_tap:.12g} {low_tap:.12g}] XHL={reactance:.12g} %LoadLoss={row.vkr_percent:.12g} "
+                f"%NoLoadLoss={iron:.12g} %Imag={magnetising:.12g} conns=[wye wye] ppm_antifloat=0 "
+                f"NormHkVA={rated_kva:.12g}"
             )
 
     def _at_bus(self, kind: str, row: Any) -> str:
