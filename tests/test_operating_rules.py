@@ -37,6 +37,11 @@ def test_load_whose_surge_never_fits_is_picked_up_at_once_and_the_breach_is_owne
     assert run.violations.value.max() == pytest.approx(500, abs=0.1)
 
 
+def test_the_return_to_normal_adds_nothing_to_the_tier():
+    summary = restorsim.run(study(faults=REPAIRED, steps=8)).summary
+    assert (summary["transferred_kw"], summary["tier"]) == (200, 1)
+
+
 @pytest.mark.parametrize("strategy", REPLANNING)
 def test_keep_limits_leaves_it_off(strategy):
     run = repaired(limit_kw=310, kw=(100, 200, 0, 100), strategy=strategy, controller={"after_repair": "keep_limits"})

@@ -33,6 +33,7 @@ class Customers:
         """Cut off by a switch of the controller's, and still in time to count as moved."""
         self.cold_pickup_minutes: Floats = np.full(count, np.nan)
         self.transfers: set[Transfer] = set()
+        """Those that count toward the tier, which a move back to a load's normal route does not."""
         self._dark_since: Floats = np.zeros(count)
         self._cut_by_protection: Flags = np.zeros(count, dtype=bool)
         self._outage: dict[int, Row] = {}
@@ -96,7 +97,8 @@ class Customers:
         )
         if self.in_transfer[load]:
             outage["cause"], self.in_transfer[load] = "transfer", False
-            self.transfers.add((self._bank_before[load], int(supply.bank[self._network.loads[load].bus])))
+            if not self._network.supply(supply.open_elements | self._network.normally_open).load_live[load]:
+                self.transfers.add((self._bank_before[load], int(supply.bank[self._network.loads[load].bus])))
         if is_cold:
             self.cold_pickup_minutes[load] = minutes
         outage.update(
