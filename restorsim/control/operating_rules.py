@@ -129,7 +129,7 @@ class Operator(Planner):
         if commands := self._passing(seen, normal, returns):
             return commands
         self._record.keep_on()
-        reason = "its wait after the repair is over" if is_due else "waiting can no longer help"
+        reason = "its wait after the repair is over" if is_due else "waiting can no longer help to keep the limits"
         commands = self._least_breach(seen, normal, pickups or returns)
         return self._whatever_it_breaks(seen, commands, f"load is picked up, since {reason}")
 
