@@ -65,8 +65,11 @@ class Customers:
             if by == "controller" and not self.shed[load]:
                 self.in_transfer[load] = True
                 self._bank_before[load] = int(self._supply.bank[network.loads[load].bus])
-        for load in np.flatnonzero(served & ~self.served).tolist():
-            self._restore(load, supply, minutes)
+        returning = served & ~self.served
+        if (moved := returning & self.in_transfer).any():
+            self._count_transfers(moved, supply)
+        for load in np.flatnonzero(returning).tolist():
+            self._restore(load, minutes)
         self._cut_by_protection &= ~supply.load_live
         if by == "protection":
             self._cut_by_protection |= self._supply.load_live & ~supply.load_live
@@ -87,7 +90,13 @@ class Customers:
                 self._log.add("outages", load=name, from_minutes=minutes, cause="curtailed", share=share, **size),
             )
 
-    def _restore(self, load: int, supply: Supply, minutes: float) -> None:
+    def _count_transfers(self, moved: Flags, supply: Supply) -> None:
+        network = self._network
+        on_normal_route = network.supply(supply.open_elements | network.normally_open).load_live
+        for load in np.flatnonzero(moved & ~on_normal_route).tolist():
+            self.transfers.add((self._bank_before[load], int(supply.bank[network.loads[load].bus])))
+
+    def _restore(self, load: int, minutes: float) -> None:
         outage, dark_minutes = self._outage.pop(load), minutes - self._dark_since[load]
         is_cold = (
             self._network.loads[load].kw >= 0
@@ -97,8 +106,6 @@ class Customers:
         )
         if self.in_transfer[load]:
             outage["cause"], self.in_transfer[load] = "transfer", False
-            if not self._network.supply(supply.open_elements | self._network.normally_open).load_live[load]:
-                self.transfers.add((self._bank_before[load], int(supply.bank[self._network.loads[load].bus])))
         if is_cold:
             self.cold_pickup_minutes[load] = minutes
         outage.update(
