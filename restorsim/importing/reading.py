@@ -10,12 +10,14 @@ import re
 import shutil
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from restorsim.errors import InputError, InputProblem
+from restorsim.importing.checking import ImportCheck, Phasors, Source
 from restorsim.text import read_text
 
 SUFFIXES = (".json", ".m")
@@ -37,18 +39,44 @@ def net_as_file(net: Any) -> Path:
     return path
 
 
-def write_script(path: Path, folder: Path) -> tuple[Path, list[str]]:
-    """Convert a file into this folder. Returns the master file, and what was assumed."""
+@dataclass(frozen=True)
+class Converted:
+    master: Path
+    notes: list[str]
+    """What was assumed or left out."""
+    check: ImportCheck
+
+    def findings(self, solved: Mapping[str, Phasors] | None) -> list[str]:
+        with _pandapower(self.master):
+            return self.check.notes(solved)
+
+
+def write_script(path: Path, folder: Path) -> Converted:
+    """Convert a file into this folder."""
     text = read_text(path, _MAX_FILE_MB)
     with _pandapower(path) as pandapower:
-        from restorsim.importing.matpower import read_case
         from restorsim.importing.script import Script
 
-        net, notes = read_case(text, path) if path.suffix.lower() == ".m" else (_read_json(pandapower, text, path), [])
-    script = Script(net, path)
+        source = _read_matpower(text, path) if path.suffix.lower() == ".m" else _read_pandapower(pandapower, text, path)
+        script = Script(source.net, path)
     for name, lines in script.files.items():
         (folder / name).write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
-    return folder / next(iter(script.files)), [*notes, *script.notes]
+    master = folder / next(iter(script.files))
+    return Converted(master, [*source.notes, *script.notes], ImportCheck(source, script.supplied_buses))
+
+
+def _read_matpower(text: str, path: Path) -> Source:
+    from restorsim.importing.matpower import read_case
+    from restorsim.importing.power_flow import checked_by_pandapower
+
+    found: Any = read_case(text, path)
+    return found if isinstance(found, Source) else checked_by_pandapower(*found)
+
+
+def _read_pandapower(pandapower: Any, text: str, path: Path) -> Source:
+    from restorsim.importing.power_flow import checked_by_pandapower
+
+    return checked_by_pandapower(_read_json(pandapower, text, path), [])
 
 
 def _read_json(pandapower: Any, text: str, path: Path) -> Any:

@@ -13,6 +13,7 @@ import networkx
 import pandas as pd
 
 from restorsim.errors import InputError, InputProblem, some_of
+from restorsim.importing.checking import ConvertedBus
 from restorsim.importing.refusals import fill_in_defaults, in_service, not_carried, number_in
 
 _STIFF = "R1=0 X1=0.000001 R0=0 X0=0.000001"
@@ -105,6 +106,7 @@ class Script:
                 if abs(math.remainder(lags.setdefault(other, lag) - lag, 360)) > 1e-6:
                     reason = f"has a loop at bus {self._bus[other]} whose transformers shift phase by different angles"
                     raise InputError(InputProblem(file=str(self._path), reason=reason, fix="Open the loop."))
+        self.supplied_buses = {bus: ConvertedBus(self._bus[bus], lag) for bus, lag in lags.items() if bus in self._kv}
         for index, row in enumerate(grids):
             degrees = row.va_degree + lags[row.bus]
             keys = f"basekV={self._kv[row.bus]:.12g} pu={row.vm_pu:.12g} angle={degrees:.12g} {_STIFF}"

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from restorsim.errors import InputError, InputProblem, some_of
-from restorsim.importing.reading import SUFFIXES, write_script
+from restorsim.importing.reading import SUFFIXES
 from restorsim.network.elements import PowerLimit
 from restorsim.network.model import Network
 from restorsim.network.profile import FLAT
@@ -25,6 +25,7 @@ from restorsim.plant.compiling import ITERATION_LIMITS, compile_model, engine_pr
 from restorsim.plant.engine import Engine, EngineError, borrow_engine
 from restorsim.plant.engine_queries import Speller, each, enabled_of
 from restorsim.plant.healthy_state import keep_supplied
+from restorsim.plant.imported import import_model
 from restorsim.plant.inverters import island_sources
 from restorsim.plant.network_reader import Reader
 from restorsim.plant.opened import opened_elements
@@ -46,21 +47,17 @@ _SOLVER_SETTINGS = [*ITERATION_LIMITS, "Set Tolerance=0.000001"]
 _UNSUPPORTED = ("VCCS", "UPFC", "IndMach012", "VSConverter", "GICLine", "GICTransformer", "GICsource")
 
 
-def _cleaned(feeder: FeederSpec) -> CleanModel:
-    if feeder.master.suffix.lower() not in SUFFIXES:
-        return clean_model(feeder.master, feeder.copies)
-    with tempfile.TemporaryDirectory(prefix="restorsim-") as scratch:
-        master, notes = write_script(feeder.master, Path(scratch))
-        clean = clean_model(master)
-    return replace(clean, notes=[*notes, *clean.notes], origins=[])
-
-
 class Model:
     """`files` is the whole private copy; it also lies in a scratch folder for as long as this object lives."""
 
     def __init__(self, feeder: FeederSpec) -> None:
         self.feeder = feeder
-        clean = _cleaned(feeder)
+        self.import_findings: list[str] = []
+        """The notes in which the check of an imported network reports a difference, or that it could not be made."""
+        if feeder.master.suffix.lower() in SUFFIXES:
+            clean, self.import_findings = import_model(feeder.master, _SOLVER_SETTINGS)
+        else:
+            clean = clean_model(feeder.master, feeder.copies)
         self.notes = list(clean.notes)
         """What was assumed or left out in reading the model."""
         self.digests, self.given = clean.digests, clean.given

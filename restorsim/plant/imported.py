@@ -1,0 +1,49 @@
+"""A pandapower or MATPOWER file as a cleaned script, with the check of its conversion."""
+
+from __future__ import annotations
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from restorsim.importing.checking import Phasors
+from restorsim.importing.reading import write_script
+from restorsim.network.elements import VA_PER_KVA
+from restorsim.plant.cleaning import CleanModel, clean_model
+from restorsim.plant.engine import EngineError, borrow_engine
+from restorsim.plant.engine_queries import as_complex
+from restorsim.plant.syntax import quoted
+
+
+def import_model(path: Path, solver_settings: list[str]) -> tuple[CleanModel, list[str]]:
+    """Also returns what the check has found, which is nothing if the two power flows agree.
+
+    The check solves the network as it was converted, since a scenario's keys may add to it or switch it.
+    """
+    with tempfile.TemporaryDirectory(prefix="restorsim-") as scratch:
+        converted = write_script(path, Path(scratch))
+        clean = clean_model(converted.master)
+        findings = converted.findings(_healthy_voltages(converted.master, solver_settings))
+    return replace(clean, notes=[*findings, *converted.notes, *clean.notes], origins=[]), findings
+
+
+def _healthy_voltages(master: Path, solver_settings: list[str]) -> dict[str, Phasors] | None:
+    with borrow_engine() as engine:
+        try:
+            engine.Text.Commands([f"Redirect {quoted(str(master))}", *solver_settings])
+            # A breaker has no settings, and would trip on load.
+            engine.Solution.SolveNoControl()
+        except EngineError:
+            return None
+        if not engine.Solution.Converged():
+            return None
+        voltages = {}
+        for index in range(engine.Circuit.NumBuses()):
+            engine.Circuit.SetActiveBusi(index)
+            in_phase_order = as_complex(engine.Bus.Voltages())
+            if base_volts := engine.Bus.kVBase() * VA_PER_KVA:
+                a, b, c = (in_phase_order[:3] / base_volts).tolist()
+                voltages[engine.Bus.Name().lower()] = (a, b, c)
+        return voltages if np.isfinite(list(voltages.values())).all() else None
