@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -48,6 +49,16 @@ def enabled_of(engine: Engine, kind: str) -> Iterator[str]:
 def property_of(engine: Engine, name: str) -> str:
     """A property of the active element, as text."""
     return str(engine.Properties.Value(name))
+
+
+def stated_properties(engine: Engine) -> dict[str, Any]:
+    """The properties of the active element that were set, by any command, in order and by lower-case name.
+
+    OpenDSS drops one that a later one replaces, as `kvar` does `pf`, and lists some under another name, as `XHL` under
+    `X12`. It adds a few that it sets itself: a line's sequence impedances, and the ratings that come with a line code.
+    """
+    stated = json.loads(engine.Element.ToJSON(), strict=False)
+    return {name.lower(): value for name, value in stated.items() if name != "Name"}
 
 
 def step_microfarads(engine: Engine) -> list[float]:
