@@ -20,6 +20,7 @@ from restorsim.records.metrics import MOMENTARY_MINUTES
 from restorsim.reliability.annual import Year
 from restorsim.reliability.automation import Poles, SavingEstimate, best_switches
 from restorsim.reliability.failures import contingencies_of, temporary_interruptions
+from restorsim.reliability.study_file import sweep_notes
 from restorsim.scenario.campaign import CampaignFile, Variant
 from restorsim.scenario.loading import load_scenario
 from restorsim.scenario.trial import find_places
@@ -67,6 +68,7 @@ def run_study(file: CampaignFile, folder: Path, execution: Execution) -> Studied
         dict.fromkeys([*caveats, *(note for model, own in rates.items() for note in rate_notes(model, own))])
     )
     caveats += dict.fromkeys(filter(None, map(_slow_transfers, file.variants, packed.models)))
+    caveats += sweep_notes(file)
     notes = [note for model, own in rates.items() for note in _layout_notes(model, own)]
     warnings = list(dict.fromkeys([*caveats, *notes, *packed.warnings]))
     return Studied(years, packed.models, warnings, caveats, describe_versions(batches, versions()))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from restorsim.errors import InputError
+from restorsim.records.wording import listed
 from restorsim.scenario.bundled import find
 from restorsim.scenario.campaign import CampaignFile, is_campaign, load_campaign
 from restorsim.scenario.document import Document, read_document, with_nets_as_files
@@ -34,16 +35,20 @@ def load_study(subject: Source, overrides: Mapping[str, Any]) -> CampaignFile:
             key if key[0] in outer else ("scenario", *key): place for key, place in document.places.items() if key
         }
         document = replace(document, data=outer | {"scenario": inner}, places=places)
-    given = {key: value for key, value in overrides.items() if _section(key) not in OWN_KEYS}
-    file = load_campaign(document, given | OWN_KEYS)
+    file = load_campaign(document, overrides, fixed=OWN_KEYS)
     if len({variant.label for variant in file.variants}) > 1:
         fix = "Keep one, and make a study for each."
         raise InputError(document.problem(("strategies",), None, "lists several, but a study has one strategy", fix))
     return file
 
 
-def _section(dotted: str) -> str:
-    return dotted.split(".")[0].split("[")[0]
+def sweep_notes(file: CampaignFile) -> list[str]:
+    if not file.unused_sweep:
+        return []
+    return [
+        f"The sweep over {listed(file.unused_sweep)} changes nothing, and is left out. A contingency study plays each "
+        "failure alone until everyone is back, so it ignores the scenario's faults, storm, crews and steps."
+    ]
 
 
 def _open(subject: Source) -> Document:

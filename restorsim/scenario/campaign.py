@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -61,32 +61,42 @@ class CampaignFile:
     name: str
     campaign: Campaign
     variants: tuple[Variant, ...]
+    unused_sweep: tuple[str, ...] = ()
+    """Swept keys that were left out, because they lie in a section that is fixed."""
 
 
 def is_campaign(document: Document) -> bool:
     return "feeder" not in document.data and bool({"scenario", "strategies", "trials", "sweep"} & set(document.data))
 
 
-def load_campaign(document: Document, overrides: Mapping[str, Any]) -> CampaignFile:
-    """Overrides may name campaign keys or scenario keys. One on a swept key pins it."""
+def load_campaign(
+    document: Document, overrides: Mapping[str, Any], fixed: Mapping[str, Any] | None = None
+) -> CampaignFile:
+    """Overrides may name campaign keys or scenario keys. One on a swept key pins it.
+
+    `fixed` gives whole sections of the scenario, which neither an override nor the sweep can change.
+    """
+    fixed = fixed or {}
     if not is_campaign(document) and "feeder" in document.data:
         fix = "Use `restorsim run`, or name it under `scenario:` in a campaign file."
         raise InputError(InputProblem(file=document.file, reason="is a scenario, not a campaign", fix=fix))
     own = {key: value for key, value in overrides.items() if _is_campaign_key(key)}
     for_scenario = {key.removeprefix("scenario."): value for key, value in overrides.items() if key not in own}
+    for_scenario = {key: value for key, value in for_scenario.items() if not _lies_in(fixed, key)}
     document = document.with_values(own)
     try:
         campaign = check(document, Campaign)
     except InputError as error:
-        raise_if_any([*error.problems, *_further_problems(document, error, for_scenario)])
+        raise_if_any([*error.problems, *_further_problems(document, error, for_scenario, fixed)])
     base = _scenario_document(document)
     for dotted, key, value in _leaves(campaign.set, ("set",), into_mappings=False):
         base = base.with_values({dotted: value}, document.place(key))
     if campaign.seed is not None:
         base = base.with_values({"seed": campaign.seed}, document.place(("seed",)))
-    base = base.with_values(for_scenario)
+    base = base.with_values(for_scenario).with_values(fixed)
     written_sweep = _sweep(document, campaign)
-    sweep = [entry for entry in written_sweep if entry[0] not in for_scenario]
+    unused_sweep = tuple(dotted for dotted, _, _ in written_sweep if _lies_in(fixed, dotted))
+    sweep = [entry for entry in written_sweep if entry[0] not in (*for_scenario, *unused_sweep)]
     strategies = _strategies(document, base, swept=[entry[0] for entry in written_sweep])
     if (count := len(strategies) * math.prod(len(values) for _, _, values in sweep)) > MAX_VARIANTS:
         reason = f"makes {count} combinations with the strategies, past the limit of {MAX_VARIANTS}"
@@ -103,16 +113,18 @@ def load_campaign(document: Document, overrides: Mapping[str, Any]) -> CampaignF
             except InputError as error:
                 problems += error.problems
     raise_if_any(problems)
-    return CampaignFile(Path(document.file).stem, campaign, tuple(variants))
+    return CampaignFile(Path(document.file).stem, campaign, tuple(variants), unused_sweep)
 
 
-def _further_problems(document: Document, error: InputError, overrides: Mapping[str, Any]) -> tuple[InputProblem, ...]:
+def _further_problems(
+    document: Document, error: InputError, overrides: Mapping[str, Any], fixed: Mapping[str, Any]
+) -> tuple[InputProblem, ...]:
     """Those of the scenario, strategies and sweep, found without the campaign keys that are wrong."""
     wrong = {problem.key.split(".")[0] for problem in error.problems}
     rest = {key: value for key, value in document.data.items() if key not in wrong}
     if "scenario" in rest and (len(rest) < len(document.data) or document.problems):
         try:
-            load_campaign(replace(document, data=rest, problems=()), overrides)
+            load_campaign(replace(document, data=rest, problems=()), overrides, fixed)
         except InputError as further:
             return further.problems
     return ()
@@ -131,8 +143,16 @@ def pick_variant(file: CampaignFile, label: str | None) -> Variant:
     return found[0]
 
 
+def _section(dotted: str) -> str:
+    return dotted.strip().split(".")[0].split("[")[0]
+
+
+def _lies_in(sections: Collection[str], dotted: str) -> bool:
+    return _section(dotted) in sections
+
+
 def _is_campaign_key(dotted: str) -> bool:
-    head = dotted.split(".")[0].split("[")[0]
+    head = _section(dotted)
     return head in Campaign.model_fields and (head != "scenario" or dotted == head)
 
 

@@ -138,6 +138,11 @@ def load_scenario(document: Document) -> ScenarioFile:
     layers = (*feeder.layers, Written(scenario.network, document, ("network",)))
     if unused := scenario.controller.unused_keys:
         notes.append(f"{scenario.controller.strategy} does not use {', '.join(f'controller.{key}' for key in unused)}.")
+    if scenario.sweep:
+        notes.append(
+            f"The scenario's sweep ({', '.join(scenario.sweep)}) is not used. "
+            "It is played only when the scenario itself is given to `restorsim contingencies`."
+        )
     distinct_notes = tuple(dict.fromkeys([*feeder.notes, *notes]))
     return ScenarioFile(Path(document.file).stem, scenario, document, replace(feeder, layers=layers), distinct_notes)
 

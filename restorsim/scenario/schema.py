@@ -327,6 +327,8 @@ class Scenario(Section):
     """The strategy."""
     network: NetworkKeys = Field(default_factory=NetworkKeys)
     """The keys of a feeder.yaml, added to those of the feeder."""
+    sweep: dict[str, Any] = Field(default_factory=dict, exclude=True)
+    """Keys, each with a list of values, for `restorsim contingencies`. A run does not use it, and says so."""
 
     @model_validator(mode="before")
     @classmethod
