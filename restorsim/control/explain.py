@@ -10,7 +10,7 @@ import numpy as np
 from restorsim.control.belief.demand import MeterHistory
 from restorsim.control.belief.estimator import Estimator
 from restorsim.control.interface import Observation
-from restorsim.control.interlock import faulted_blocks
+from restorsim.control.interlock import faulted_blocks, live_faults
 from restorsim.control.model.normal_state import NormalState
 from restorsim.control.model.predicted_flow import PredictedFlow
 from restorsim.control.model.state import State
@@ -56,7 +56,7 @@ def explain_unserved(seen: Observation) -> list[dict[str, Any]]:
         elif not seen.supply.bus_live.any() and len(ways()[1]) == 1:
             why = _Obstacle("no_source", "no source is in service")
         elif not within_reach[loads].any() and not seen.supply.bus_live[network.loads[loads[0]].bus]:
-            why = _NO_ROUTE
+            why = _locked_route(seen, int(loads[0])) or _NO_ROUTE
         else:
             why = _obstacle(*ways(), loads.tolist())
         kw = float(network.load_kw[loads].sum())
@@ -65,6 +65,20 @@ def explain_unserved(seen: Observation) -> list[dict[str, Any]]:
         kw, detail = float(held_kw[blocks.of_load == block].sum()), "the strategy picked it up only in part"
         rows.append({"block": blocks.names[block], "unserved_kw": kw, **_Obstacle("curtailed", detail)._asdict()})
     return rows
+
+
+def _locked_route(seen: Observation, load: int) -> _Obstacle | None:
+    """The locked ties that would each give this load a route."""
+    network, out_of_use = seen.network, NormalState(seen).out_of_use
+    ties = [
+        tie
+        for tie in sorted(network.locked_open)
+        if not live_faults(network, out_of_use - {tie}, seen.faults)
+        and network.supply(out_of_use - {tie}).load_live[load]
+    ]
+    return (
+        _Obstacle("no_route", f"its only other route is through a locked switch: {', '.join(ties)}") if ties else None
+    )
 
 
 def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int]) -> _Obstacle:

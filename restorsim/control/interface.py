@@ -215,7 +215,7 @@ class Observation:
     @property
     def locked_switches(self) -> frozenset[str]:
         """Those that cannot be operated now."""
-        return self.stuck_switches | self.waiting_switches
+        return self.stuck_switches | self.waiting_switches | self.network.locked_open
 
     def surest_kw(self, unit: str, steps_ahead: int) -> float:
         """The least that a renewable can be counted on for at any moment of a step."""

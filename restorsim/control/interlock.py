@@ -106,6 +106,8 @@ def refuse(
         return _refuse_setting(briefing, command, shares)
     if command.action not in SWITCHING:
         return "is not an action"
+    if element in network.locked and (command.action == "close") == (element in network.normally_open):
+        return "is locked"
     if element not in open_elements and not (element in network.branch and network.branch[element].is_operable):
         return "is not a switch"
     if (element in open_elements) == (command.action == "open"):

@@ -31,7 +31,7 @@ class DamagedFeeder:
         switches = [
             (*poles[0].blocks, [number[pole.name] for pole in poles if pole.name in number], poles)
             for poles in blocks.side_by_side(network.normally_open)
-            if poles[0].name not in network.formers
+            if poles[0].name not in network.formers and poles[0].name not in network.locked_open
         ]
         closed = [switch[:3] for switch in switches if switch[3][0].name not in network.normally_open]
         healthy = [(one, other) for one, other, own in closed if not (own or taken_out[one] or taken_out[other])]

@@ -23,6 +23,8 @@ PRIMARY_LL_KV = 1.0
 VA_PER_KVA = 1000.0
 MINUTES_PER_HOUR = 60
 _ROUNDING_KWH = 1e-3
+_LONGEST_JUMPER_KM = 2e-3
+"""OpenDSS makes a switch 0.001 long, in whatever unit, and exports draw jumpers a metre or so long."""
 
 Leg = tuple[int, int]
 """The two nodes across which a winding or a load is connected."""
@@ -85,6 +87,11 @@ class Branch:
     @property
     def is_protective(self) -> bool:
         return self.device is not None
+
+    @property
+    def has_length(self) -> bool:
+        """Whether it is a line from one place to another, and no switch, jumper or transformer."""
+        return self.length_km > _LONGEST_JUMPER_KM
 
     @property
     def inlet_conductors(self) -> int:

@@ -22,6 +22,7 @@ from restorsim.network.elements import (
     Shunt,
     read_only,
 )
+from restorsim.network.graphs import components
 from restorsim.network.shunts import ShuntTable
 from restorsim.network.wiring import Wiring
 
@@ -42,6 +43,8 @@ class Equipment:
     failure_probabilities: Mapping[str, float] = field(default_factory=dict)
     manual: frozenset[str] = frozenset()
     """The switches and fuses that someone must drive to."""
+    locked: frozenset[str] = frozenset()
+    """The lines whose switch may not be moved from its normal state. One that is closed is read as a plain line."""
     power_scale: int = 1
     """3 in a positive-sequence model, whose one phase stands for three. Powers are always totals."""
 
@@ -112,6 +115,10 @@ class Equipment:
         return frozenset(branch.name for branch in self.branches if branch.normally_open)
 
     @cached_property
+    def locked_open(self) -> frozenset[str]:
+        return self.locked & self.normally_open
+
+    @cached_property
     def wiring(self) -> Wiring:
         return Wiring(self.buses, self.branches)
 
@@ -128,10 +135,26 @@ class Equipment:
 
     @cached_property
     def bus_is_primary(self) -> Flags:
-        """Buses above 1 kV, or every bus of a model whose lines are all low-voltage."""
-        primary = self.base_ll_kv > PRIMARY_LL_KV
-        has_primary = any(branch.kind == "line" and primary[branch.buses[0]] for branch in self.branches)
-        return read_only(primary | (not has_primary))
+        """The buses of the distribution network, as against those of the services that hang on it.
+
+        Those are the buses above 1 kV, and each low-voltage network that a tie can rearrange.
+        A model with no line of any length above 1 kV is a study of low voltage, and all its buses count.
+        """
+        is_high = self.base_ll_kv > PRIMARY_LL_KV
+        if not any(branch.has_length and is_high[branch.buses[0]] for branch in self.branches):
+            return read_only(np.ones(len(self.buses), dtype=bool))
+        return read_only(is_high | self._with_low_voltage_tie(is_high))
+
+    def _with_low_voltage_tie(self, is_high: Flags) -> Flags:
+        """The buses of each low-voltage network that has an open switch between two buses with supply."""
+        links, grid = self.wiring.links, self.wiring.grid_bus
+        is_closed = self.closed(self.normally_open)[links[:, 2]]
+        island = components(grid + 1, links[is_closed, :2])
+        has_supply = island == island[grid]
+        is_low = np.r_[~is_high, False][links[:, :2]].all(axis=1)
+        ties = links[is_low & ~is_closed & has_supply[links[:, :2]].all(axis=1)]
+        area = components(grid + 1, links[is_low, :2])
+        return np.isin(area[:grid], area[ties[:, 0]])
 
     def is_primary(self, branch: Branch) -> bool:
         return all(self.bus_is_primary[bus] for bus in branch.buses)

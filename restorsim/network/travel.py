@@ -14,8 +14,6 @@ from restorsim.network.model import Network
 
 _LEAST_PLACED_SHARE = 0.6
 _KM_PER_DEGREE = 111.2
-_SHORTEST_KM = 2e-3
-"""A line shorter than this is a switch or a jumper, and says nothing of the coordinates' scale."""
 
 
 def has_coordinates(network: Network) -> bool:
@@ -24,6 +22,20 @@ def has_coordinates(network: Network) -> bool:
         bus.xy for bus, is_primary in zip(network.buses, network.bus_is_primary, strict=True) if is_primary and bus.xy
     ]
     return len(placed) >= _LEAST_PLACED_SHARE * network.bus_is_primary.sum() and len(set(placed)) > 1
+
+
+def coordinates_of(network: Network) -> Floats:
+    """A row for each bus; NaN where it has no place."""
+    return np.array([bus.xy or (np.nan, np.nan) for bus in network.buses], dtype=float)
+
+
+def km_per_unit(network: Network, xy: Floats) -> float:
+    """Coordinates have no unit, so their scale comes from the lengths of the lines between them. NaN with no line."""
+    lines = [one for one in network.branches if one.has_length and network.is_primary(one)]
+    ends = np.array([one.buses for one in lines], dtype=np.intp).reshape(-1, 2)
+    km = np.array([one.length_km for one in lines])
+    drawn = np.linalg.norm(xy[ends[:, 0]] - xy[ends[:, 1]], axis=1)
+    return float(np.median(km[drawn > 0] / drawn[drawn > 0])) if (drawn > 0).any() else math.nan
 
 
 def filled_in(xy: Floats, order: list[int], parents: list[int]) -> Floats:
@@ -73,23 +85,12 @@ class Distances:
         return csr_array((list(shortest.values()), tuple(ends)), shape=(size, size))
 
     def _coordinates_km(self) -> Floats | None:
-        """Coordinates have no unit, so they are scaled to the lengths of the lines between them."""
         network = self._network
-        xy = np.array([bus.xy or (np.nan, np.nan) for bus in network.buses], dtype=float)
-        lines = [one for one in network.branches if one.length_km > _SHORTEST_KM and network.is_primary(one)]
-        ends, km = (
-            np.array([one.buses for one in lines], dtype=np.intp).reshape(-1, 2),
-            np.array([one.length_km for one in lines]),
-        )
-
-        def scale(xy: Floats) -> float:
-            drawn = np.linalg.norm(xy[ends[:, 0]] - xy[ends[:, 1]], axis=1)
-            return float(np.median(km[drawn > 0] / drawn[drawn > 0])) if (drawn > 0).any() else math.nan
-
+        xy = coordinates_of(network)
         # A degree of longitude is shorter than one of latitude.
-        if np.nanmax(np.abs(xy[:, 1])) <= 90 and 0.5 < scale(xy) / _KM_PER_DEGREE < 2:
+        if np.nanmax(np.abs(xy[:, 1])) <= 90 and 0.5 < km_per_unit(network, xy) / _KM_PER_DEGREE < 2:
             xy[:, 0] *= math.cos(math.radians(np.nanmean(xy[:, 1])))
         grid = network.wiring.grid_bus
         order, parents = search_tree(grid + 1, network.wiring.links[:, :2], grid)
-        xy = filled_in(xy * scale(xy), order[1:].tolist(), parents.tolist())
+        xy = filled_in(xy * km_per_unit(network, xy), order[1:].tolist(), parents.tolist())
         return None if np.isnan(xy).all() else np.where(np.isnan(xy), np.nanmean(xy, axis=0), xy)

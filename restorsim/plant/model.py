@@ -16,6 +16,7 @@ from restorsim.errors import InputError, InputProblem, some_of
 from restorsim.importing.reading import SUFFIXES
 from restorsim.network.elements import PowerLimit
 from restorsim.network.model import Network
+from restorsim.network.placeholders import without_placeholders
 from restorsim.network.profile import FLAT
 from restorsim.plant.additions import addition_commands, with_resources
 from restorsim.plant.balancing import balancing_commands
@@ -29,6 +30,8 @@ from restorsim.plant.imported import import_model
 from restorsim.plant.inverters import island_sources
 from restorsim.plant.network_reader import Reader
 from restorsim.plant.opened import opened_elements
+from restorsim.plant.property_lists import REFUSED_CLASSES
+from restorsim.plant.property_notes import unplayed_property_notes
 from restorsim.plant.shapes import unplayed_notes
 from restorsim.plant.switches import Switches, find_switches, manual_switches, part_open_conductors
 from restorsim.plant.syntax import quoted
@@ -44,7 +47,6 @@ SETUP = "setup.dss"
 """Loads the master file and makes it ready to operate."""
 
 _SOLVER_SETTINGS = [*ITERATION_LIMITS, "Set Tolerance=0.000001"]
-_UNSUPPORTED = ("VCCS", "UPFC", "IndMach012", "VSConverter", "GICLine", "GICTransformer", "GICsource")
 
 
 class Model:
@@ -120,6 +122,7 @@ class Model:
     def _prepare(self, engine: Engine, clean: CleanModel) -> Network:
         self._refuse_unsupported(engine)
         spell = Speller(engine, clean.spellings)
+        self.notes += unplayed_property_notes(engine, spell)
         switches = find_switches(engine, spell, self.feeder)
         self.notes += switches.notes
         self._apply(engine, [*switches.commands, *_SOLVER_SETTINGS, *frequency_commands(engine, self.notes)])
@@ -157,6 +160,11 @@ class Model:
                 f"Negative loads are solved, but count as no load and have no surge: {some_of(negative)}."
             )
         network = self._without_dead_loads(engine, network)
+        network, misplaced = without_placeholders(replace(network, locked=frozenset(switches.locked)))
+        if misplaced:
+            self.notes.append(
+                f"Coordinates that can only be placeholders, such as 0,0, are left out: {some_of(misplaced)}."
+            )
         network = replace(
             network,
             failure_probabilities=self._failure_probabilities(network),
@@ -214,7 +222,7 @@ class Model:
         return found
 
     def _refuse_unsupported(self, engine: Engine) -> None:
-        found = [name for kind in _UNSUPPORTED for name in enabled_of(engine, kind)]
+        found = [name for kind in REFUSED_CLASSES for name in enabled_of(engine, kind)]
         if found:
             reason = "is a kind of element that RestorSim cannot model"
             fix = "Disable it, or use a Transformer, Generator or Load."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from restorsim.errors import InputProblem
+from restorsim.errors import InputProblem, some_of
 from restorsim.network.elements import Device
 from restorsim.network.model import Network
 from restorsim.plant.engine import Engine
@@ -34,6 +34,8 @@ class Switches:
     device_terminals: dict[str, set[int]] = field(default_factory=dict)
     """Counted from 0. A breaker that only the feeder's keys name has none yet."""
     normally_open: set[str] = field(default_factory=set)
+    locked: set[str] = field(default_factory=set)
+    """The lines of each SwtControl with `Lock=yes`."""
     open_conductors: dict[str, list[int]] = field(default_factory=dict)
     """For each line that is open on only some phases, those conductors, from 0."""
     commands: list[str] = field(default_factory=list)
@@ -47,7 +49,9 @@ def find_switches(engine: Engine, spell: Speller, feeder: FeederSpec) -> Switche
     lines = NameIndex((spell(f"Line.{name}") for name in each(engine.Lines)), "line", problems)
     ties = lines.matching(feeder.entries("ties"))
     breakers = lines.matching(feeder.entries("protection"))
-    found.names.update(lines.matching(feeder.entries("switches")), ties, breakers)
+    listed = lines.matching(feeder.entries("switches"))
+    found.names.update(listed, ties, breakers)
+    found.locked.difference_update(listed, ties)
     found.devices = dict.fromkeys(breakers, PROTECTIVE_KINDS["Relay"]) | found.devices
     found.normally_open.update(ties)
     _add_fuses(engine, spell, feeder, found, problems)
@@ -57,7 +61,18 @@ def find_switches(engine: Engine, spell: Speller, feeder: FeederSpec) -> Switche
     for tie in feeder.entries("add_ties"):
         _add_tie(engine, spell, tie, found, problems)
     raise_if_any(problems)
+    _keep_locks(found)
     return found
+
+
+def _keep_locks(found: Switches) -> None:
+    """No one may open a switch that is locked closed, so it is a plain line, and faults are isolated further out."""
+    found.names -= found.locked - found.normally_open
+    if found.locked:
+        found.notes.append(
+            f"Switches with Lock=yes are not operated: {some_of(sorted(found.locked))}. "
+            "To unlock one, list it under `switches`."
+        )
 
 
 def _add_fuses(
@@ -75,7 +90,8 @@ def _add_fuses(
 def manual_switches(feeder: FeederSpec, network: Network) -> frozenset[str]:
     problems: list[InputProblem] = []
     operable = [branch for branch in network.branches if branch.is_switch or branch.is_protective]
-    names = NameIndex((branch.name for branch in operable), "switch", problems)
+    operable_names = [branch.name for branch in operable]
+    names = NameIndex([*operable_names, *sorted(network.locked.difference(operable_names))], "switch", problems)
     groups = {"none": [], "all": operable, "fuses": [branch for branch in operable if branch.device == "fuse"]}
 
     def listed(key: str) -> set[str]:
@@ -88,7 +104,7 @@ def manual_switches(feeder: FeederSpec, network: Network) -> frozenset[str]:
 
     manual = listed("manual") - listed("remote")
     raise_if_any(problems)
-    return frozenset(manual)
+    return frozenset(manual.intersection(operable_names) - network.locked_open)
 
 
 def _find_devices(engine: Engine, spell: Speller, found: Switches) -> None:
@@ -100,9 +116,12 @@ def _find_devices(engine: Engine, spell: Speller, found: Switches) -> None:
             engine.Circuit.SetActiveElement(name)
             element, terminal = spell(property_of(engine, "SwitchedObj")), int(property_of(engine, "SwitchedTerm"))
             says_open = "clos" not in property_of(engine, "State").lower()
+            is_locked = kind == "SwtControl" and property_of(engine, "Lock").lower().startswith("y")
             engine.Circuit.SetActiveElement(element)
             if element.startswith("Line."):
                 found.names.add(element)
+                if is_locked:
+                    found.locked.add(element)
             elif kind not in PROTECTIVE_KINDS or not is_in_series(engine):
                 found.notes.append(f"{spell(name)} is on {element}, which is no line, so it is not operated.")
                 continue

@@ -43,7 +43,8 @@ class SavingEstimate:
     def __init__(self, year: Year, scenario: Scenario) -> None:
         self._year, self._network, self._blocks = year, year.network, year.network.protection_blocks
         network = year.network
-        sides = [one for one in self._blocks.side_by_side(network.normally_open) if one[0].name not in network.formers]
+        unusable = network.locked_open.union(network.formers)
+        sides = [one for one in self._blocks.side_by_side(network.normally_open) if one[0].name not in unusable]
         self.switches: list[Poles] = [tuple(link.name for link in poles) for poles in sides]
         self._is_remote: Flags = np.array([network.manual.isdisjoint(poles) for poles in self.switches])
         self._around: list[list[tuple[int, int]]] = [[] for _ in range(self._blocks.count + 1)]

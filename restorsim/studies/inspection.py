@@ -99,6 +99,8 @@ def _assumptions(model: Model) -> list[str]:
         found.append(f"The model has no switches, so it cannot be run as it is. {NO_SWITCHES_FIX}")
     elif not network.normally_open:
         found.append("No switch is normally open, so load can return only after a repair. Add ties with `add_ties`.")
+    if network.switches and network.normally_open.issuperset(network.switches):
+        found.append("Every switch is open, so a fault takes out its whole feeder. List more lines under `switches`.")
     if not any(branch.is_protective for branch in network.branches):
         found.append("With no fuse, recloser, relay or `protection`, a fault trips the nearest switch upstream.")
     if ungrounded := int((~network.wiring.grounded & network.normal_supply.bus_live).sum()):

@@ -124,7 +124,7 @@ def _likely_faults(network: Network) -> list[tuple[str, bool]]:
     for faulted, name in list(places.items())[:: 1 + len(places) // _BLOCKS_TRIED]:
         around = frozenset(link.name for block in faulted for link in blocks.links_at[block])
         cut_off = ~network.supply(network.normally_open | around).load_live
-        reachable = cut_off & network.supply(around).load_live
+        reachable = cut_off & network.supply(around | network.locked_open).load_live
         cut_off_kw, reachable_kw = (float(network.load_kw[loads].sum()) for loads in (cut_off, reachable))
         distance = abs(np.log(max(reachable_kw or cut_off_kw, 1e-9) / max(wanted_kw, 1e-9)))
         found.append((reachable_kw <= 0, network.branch[name].is_switch, distance, name, cut_off_kw))

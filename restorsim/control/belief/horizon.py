@@ -59,7 +59,7 @@ class Horizon:
         seen = self.seen
         waits = [fault.expected_repair_at_minutes - seen.minutes for fault in seen.faults if fault.element == element]
         waits += [seen.manual_at_minutes - seen.minutes] * (element in seen.waiting_switches)
-        if element in seen.stuck_switches or min(waits, default=1) <= 0:
+        if element in seen.stuck_switches or element in seen.network.locked_open or min(waits, default=1) <= 0:
             return math.inf
         return float(np.ceil(max(waits, default=0) / seen.briefing.step_minutes - 1e-9))
 

@@ -39,7 +39,8 @@ class NormalState:
         fixed |= seen.locked_switches | {fault.element for fault in seen.faults}
         self.open_elements = (network.normally_open - fixed) | (opened & fixed)
         self.supply = network.supply(self.open_elements)
-        self._out_of_use = opened & fixed
+        self.out_of_use = opened & fixed
+        """The open elements that no one can close now."""
         changing = opened ^ self.open_elements
         switches = (
             [[pole.name for pole in poles if pole.name in changing] for poles in blocks.side_by_side(opened)]
@@ -55,7 +56,7 @@ class NormalState:
     @property
     def within_reach(self) -> Flags:
         """The loads that some route could supply, if there were no limits."""
-        return self._seen.network.supply(self._out_of_use).load_live
+        return self._seen.network.supply(self.out_of_use).load_live
 
     @cached_property
     def _onto_dark(self) -> list[list[str]]:
