@@ -138,10 +138,13 @@ class Equipment:
         """The buses of the distribution network, as against those of the services that hang on it.
 
         Those are the buses above 1 kV, and each low-voltage network that a tie can rearrange.
-        A model with no line of any length above 1 kV is a study of low voltage, and all its buses count.
+        A model whose lines are all at low voltage is a study of low voltage, and all its buses count.
+        Switches and jumpers are its lines only if it has no others.
         """
         is_high = self.base_ll_kv > PRIMARY_LL_KV
-        if not any(branch.has_length and is_high[branch.buses[0]] for branch in self.branches):
+        lines = [branch for branch in self.branches if branch.kind == "line"]
+        lines = [line for line in lines if line.has_length] or lines
+        if not any(is_high[line.buses[0]] for line in lines):
             return read_only(np.ones(len(self.buses), dtype=bool))
         return read_only(is_high | self._with_low_voltage_tie(is_high))
 
