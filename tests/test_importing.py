@@ -187,7 +187,7 @@ def test_a_matpower_case(arguments):
 
 @pytest.mark.parametrize(
     "code",
-    ["mpc.bus(:, PD) = 2 * mpc.bus(:, PD);", "system('touch ran')", "mpc.baseMVA = 50/3;", "mpc.dcline = [1 2];"],
+    ["mpc = scale_load(2, mpc);", "system('touch ran')"],
 )
 def test_any_other_code_is_refused_by_its_line(code):
     write_case(code)

@@ -66,11 +66,10 @@ def write_script(path: Path, folder: Path) -> Converted:
 
 
 def _read_matpower(text: str, path: Path) -> Source:
-    from restorsim.importing.matpower import read_case
-    from restorsim.importing.power_flow import checked_by_pandapower
+    from restorsim.importing.matpower.conversion import convert
+    from restorsim.importing.matpower.reading import read_case
 
-    found: Any = read_case(text, path)
-    return found if isinstance(found, Source) else checked_by_pandapower(*found)
+    return convert(*read_case(text, path))
 
 
 def _read_pandapower(pandapower: Any, text: str, path: Path) -> Source:

@@ -182,6 +182,8 @@ class Script:
             keys += [f"normamps={1000 * row.max_i_ka * row.df * row.parallel:.12g}"] * (
                 0 < row.max_i_ka < _NO_RATING_KA
             )
+            if getattr(row, "emergency_i_ka", 0) > 0:
+                keys.append(f"emergamps={1000 * row.emergency_i_ka:.12g}")
             keys += ["linetype=ug"] * (row.type == "cs")
             yield f"New Line.{name} bus1={one} bus2={other} {' '.join(keys)}"
             yield from [f"Open Line.{name} 1"] * (not row.in_service)
@@ -200,17 +202,23 @@ class Script:
             kva, iron = 1000 * row.sn_mva * row.parallel, iron_pct[row.Index]
             high_tap, low_tap = (ratios[row.Index] if side == row.tap_side else 1 for side in ("hv", "lv"))
             # pandapower rates the current on both sides, and OpenDSS on the first, where a tap can make it the lesser.
-            rated_kva = kva * row.df * min(1, low_tap / high_tap)
+            first_side_fraction = min(1, low_tap / high_tap)
+            ratings = f"NormHkVA={kva * row.df * first_side_fraction:.12g}"
+            if hasattr(row, "emergency_mva"):
+                ratings += f" EmergHkVA={1000 * row.emergency_mva * first_side_fraction:.12g}"
             reactance, magnetising = (
                 max(z**2 - r**2, 0) ** 0.5
                 for z, r in ((row.vk_percent, row.vkr_percent), (no_load_pct[row.Index], iron))
             )
+            # OpenDSS replaces a reactance of 0 by its default. pandapower keeps the sign of a reactance on vk_percent.
+            least_pct = 100 * _LEAST_OHMS * row.sn_mva / row.vn_lv_kv**2
+            reactance = math.copysign(max(reactance, least_pct), row.vk_percent)
             yield (
                 f"New Transformer.{self._name('Transformer', row.name, row.Index)} buses=[{high} {low}] "
                 f"kVs=[{row.vn_hv_kv:.12g} {row.vn_lv_kv:.12g}] kVAs=[{kva:.12g} {kva:.12g}] "
                 f"taps=[{high_tap:.12g} {low_tap:.12g}] XHL={reactance:.12g} %LoadLoss={row.vkr_percent:.12g} "
                 f"%NoLoadLoss={iron:.12g} %Imag={magnetising:.12g} conns=[wye wye] ppm_antifloat=0 "
-                f"NormHkVA={rated_kva:.12g}"
+                f"{ratings}"
             )
 
     def _at_bus(self, kind: str, row: Any) -> str:
@@ -235,9 +243,11 @@ class Script:
     def _shunts(self) -> Iterator[str]:
         for row in self._rows("shunt", "bus"):
             kv, mva = row.vn_kv if row.vn_kv > 0 else self._kv[row.bus], complex(row.p_mw, row.q_mvar) * row.step
-            if mva.imag < 0:
+            rest = mva
+            if mva.imag < 0 and getattr(row, "is_switchable", True):
+                rest = complex(mva.real)
                 yield f"{self._at_bus('Capacitor', row)} kV={kv:.12g} kvar={-1000 * mva.imag:.12g}"
-            if rest := complex(mva.real, max(mva.imag, 0)):
+            if rest:
                 ohms = kv**2 / rest.conjugate()
                 yield f"{self._at_bus('Reactor', row)} R={ohms.real:.12g} X={ohms.imag:.12g}"
 

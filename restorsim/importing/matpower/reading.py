@@ -1,0 +1,130 @@
+"""From the text of a MATPOWER file to its case. Assignments of arithmetic are worked out, and no code is run."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from restorsim.errors import InputError, InputProblem, some_of
+from restorsim.importing.matpower.arithmetic import NAME, Matrix, NotArithmetic, cells_of, number, value_of
+from restorsim.importing.matpower.case import COLUMNS, Case, case_of
+from restorsim.importing.matpower.statements import Statement, statements
+
+_FIELDS = ("baseMVA", *COLUMNS)
+_FIELDS_NOT_CARRIED = ("dcline", "bus3p", "gen3p", "line3p", "load3p", "xfmr3p", "shunt3p", "buslink")
+"""DC lines, and the three-phase elements of MATPOWER 8. Others, such as gencost, leave the power flow alone."""
+
+_BUS_TYPES = {"PQ": 1, "PV": 2, "REF": 3, "NONE": 4}
+_CONSTANTS = _BUS_TYPES | {name: at for names in COLUMNS.values() for at, name in enumerate(names, start=1)}
+_RETURNED_BY = {
+    "idx_bus": [*_BUS_TYPES.values(), *range(1, 18)],
+    "idx_brch": [*range(1, 12), *range(14, 20), 12, 13, 20, 21],
+    "idx_gen": [*range(1, 11), *range(22, 26), *range(11, 22)],
+}
+"""MATPOWER's functions that name its columns, with the numbers that each returns, in order."""
+
+_HEADER = re.compile(r"function\b\s*(?:\[?\s*(?P<result>\w+)\s*\]?\s*=)?.*")
+_NAMING = re.compile(rf"\[(?P<names>[\w\s,~]*)\]\s*=\s*(?P<function>{'|'.join(_RETURNED_BY)})(?:\(\))?")
+_ASSIGNMENT = re.compile(rf"(?P<name>{NAME})\s*(?P<index>[({{][^=]*[)}}])?\s*=\s*(?P<value>.*)")
+_TEXT = re.compile(r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|\{.*\}""")
+_WITHOUT_EFFECT = re.compile(
+    r"clc|tic|toc|define_constants|(?:close|format|warning|more)(?:\s+\w+)*|(?:disp|fprintf|printf)\s*\(.*\)"
+)
+_CLEARING = re.compile(r"(?:clear|clearvars)(?:\s+(?:all|variables))?")
+_ENDINGS = ("return", "end", "endfunction")
+"""Every block, such as `if`, is refused, so an `end` can only be that of the function."""
+
+
+def read_case(text: str, path: Path) -> tuple[Case, list[str]]:
+    """The case, and notes on what the file's arithmetic changed."""
+    workspace = _Workspace()
+    for position, statement in enumerate(statements(text, path)):
+        header = _HEADER.fullmatch(statement.text)
+        if header and position == 0:
+            workspace.struct = header["result"] or workspace.struct
+        elif header or statement.text in _ENDINGS:
+            break
+        else:
+            _take(workspace, statement, path)
+    names = {field: f"{workspace.struct}.{field}" for field in _FIELDS}
+    if missing := [name for name in names.values() if name not in workspace.variables]:
+        reason = f"is not a MATPOWER case of version 2: it lacks {', '.join(missing)}"
+        raise InputError(InputProblem(file=str(path), reason=reason))
+    case = case_of({field: workspace.variables[name] for field, name in names.items()}, path)
+    if not workspace.changes:
+        return case, []
+    return case, [f"The file's arithmetic on its tables is applied: {some_of(workspace.changes)}."]
+
+
+def _take(workspace: _Workspace, statement: Statement, path: Path) -> None:
+    fix = ""
+    try:
+        workspace.take(statement)
+        return
+    except (NotArithmetic, RecursionError) as error:
+        is_one_word = isinstance(error, NotArithmetic) and str(error)
+        reason = "is code that RestorSim does not know, and never runs"
+        reason += f" (at {error})" if is_one_word else ""
+        fix = "Load the case in MATPOWER and write it out with savecase, which leaves plain numbers."
+    except ValueError as error:
+        reason = str(error)
+    raise InputError(InputProblem(file=str(path), line=statement.line, value=statement.text, reason=reason, fix=fix))
+
+
+class _Workspace:
+    """The numbers that MATLAB would hold after each statement."""
+
+    def __init__(self) -> None:
+        self.struct = "mpc"
+        """The name under which the file builds its case."""
+        self.variables = {name: number(value) for name, value in _CONSTANTS.items()}
+        self.changes: list[str] = []
+        """What was changed in a table after it was written out, and on which line."""
+
+    def take(self, statement: Statement) -> None:
+        text = statement.text
+        starts_afresh = _CLEARING.fullmatch(text) or re.fullmatch(rf"{self.struct}\s*=\s*(struct(\(\))?|\[\])", text)
+        if starts_afresh:
+            prefix = f"{self.struct}."
+            self.variables = {name: value for name, value in self.variables.items() if not name.startswith(prefix)}
+        elif naming := _NAMING.fullmatch(text):
+            names = naming["names"].replace(",", " ").split()
+            self.variables.update(zip(names, map(number, _RETURNED_BY[naming["function"]]), strict=False))
+        elif assignment := _ASSIGNMENT.fullmatch(text):
+            self._assign(assignment["name"], assignment["index"], assignment["value"], statement.line)
+        elif not _WITHOUT_EFFECT.fullmatch(text):
+            raise NotArithmetic
+
+    def _assign(self, name: str, index: str | None, expression: str, line: int) -> None:
+        owner, _, field = name.partition(".")
+        is_field = owner == self.struct
+        if name == self.struct:
+            raise NotArithmetic
+        if is_field and field in _FIELDS_NOT_CARRIED and not re.fullmatch(r"\[[\s;]*\]", expression):
+            raise ValueError("holds DC lines or three-phase elements, which cannot be carried over")
+        if (is_field and field not in _FIELDS) or _TEXT.fullmatch(expression):
+            self.variables.pop(name, None)
+            return
+        value = value_of(expression, self.variables)
+        if index is None:
+            self.variables[name] = value
+            return
+        columns = self._assign_cells(name, index, value)
+        if is_field and field in COLUMNS:
+            labels = [label for column, label in enumerate(COLUMNS[field]) if column in columns]
+            self.changes.append(f"{' and '.join(labels) or name} on line {line}")
+
+    def _assign_cells(self, name: str, index: str, value: Matrix) -> list[int]:
+        """Returns the columns that were written to."""
+        if name not in self.variables:
+            raise ValueError(f"changes {name} before it is given")
+        matrix = self.variables[name].copy()
+        cells = cells_of(index, matrix, self.variables)
+        shape = matrix[cells].shape
+        # MATLAB lets a row fill a column of the same length, and the other way round.
+        fits = value.shape == shape or (1 in shape and value.shape == shape[::-1])
+        if not (fits or value.size == 1):
+            raise ValueError("has matrices of different sizes on the two sides of =")
+        matrix[cells] = value.reshape(shape) if fits else value
+        self.variables[name] = matrix
+        return cells[1].ravel().tolist()
