@@ -106,8 +106,8 @@ def test_keys_that_a_stored_scenario_lacks_are_changes_only_if_the_user_sets_the
         del one["scenario"]["field"], one["scenario"]["clpu"]["min_outage_minutes"]
     assert changed_inputs(stored, inputs()) == []
     assert changed_inputs(stored, inputs(**{"field.meter_noise_pct": 2, "clpu.min_outage_minutes": 9})) == [
-        "clpu.min_outage_minutes was None and is now 9.0",
-        "field.meter_noise_pct was 0.0 and is now 2.0",
+        "clpu.min_outage_minutes was not set and is now 9",
+        "field.meter_noise_pct was 0 and is now 2",
     ]
 
 

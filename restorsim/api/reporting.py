@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -65,12 +66,17 @@ class _Figures:
 
     def draw(self, name: str, axis: axes.Axes | None, step: int | None = None) -> axes.Axes:
         # matplotlib is slow to import, and the page does not need it.
+        from matplotlib.axes import Axes
         from matplotlib.figure import Figure
 
         from restorsim.reports.drawing import draw_chart
 
-        if name not in self.names:
-            fix = suggest(name, self.names, f"Choose from {', '.join(self.names)}.")
+        if axis is not None and not isinstance(axis, Axes):
+            fix = "Give one, as from plt.subplots(), or leave it out."
+            raise InputError(InputProblem(key="ax", reason="is not a matplotlib axis", fix=fix))
+        if not isinstance(name, str) or name not in self.names:
+            choices = f"Choose from {', '.join(self.names)}."
+            fix = suggest(name, self.names, choices) if isinstance(name, str) else choices
             raise InputError(InputProblem(key="figure", value=name, reason="is not one of this result's", fix=fix))
         axis = axis or Figure(figsize=(7, 5.5 if name in self.maps else 4), layout="constrained").subplots()
         if name in self.maps:
@@ -172,4 +178,8 @@ def plot(
 
     The names are in docs/reports.md. `step` is for a run's `diagram`, and is the last by default.
     """
+    if not isinstance(result, Result | str | os.PathLike):
+        given = f"An object of type {type(result).__name__}"
+        fix = "`plot` takes a Run, a Campaign or a ContingencyStudy, or the folder of one."
+        raise InputError(InputProblem(value=given, reason="cannot be drawn", fix=fix))
     return _figures(result).draw(figure, ax, step)

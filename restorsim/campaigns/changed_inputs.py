@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 from pydantic import ValidationError
 
+from restorsim.errors import some_of
 from restorsim.scenario.schema import Scenario
+
+_VALUES_SHOWN = 5
 
 Inputs = dict[str, Any]
 """What one variant's results depend on: `strategy`, `point`, `scenario` and the hashes of its `files`.
@@ -17,10 +21,10 @@ Inputs = dict[str, Any]
 
 def changed_inputs(stored: list[Inputs], given: list[Inputs]) -> list[str]:
     """Each difference in words, or nothing if the stored trials belong with the given campaign."""
-    for part, name in (("strategy", "strategies"), ("point", "sweep")):
-        listed, relisted = (list(dict.fromkeys(str(variant[part]) for variant in inputs)) for inputs in (stored, given))
-        if listed != relisted:
-            return [f"{name} was {', '.join(listed)} and is now {', '.join(relisted)}"]
+    if _labels(stored) != _labels(given):
+        return [f"strategies was {', '.join(_labels(stored))} and is now {', '.join(_labels(given))}"]
+    if [str(variant["point"]) for variant in stored] != [str(variant["point"]) for variant in given]:
+        return list(_changed_sweep(_sweep(stored), _sweep(given))) or ["the sweep lists its keys in another order"]
     found = []
     for was, now in zip(stored, given, strict=True):
         found += _changed_keys(was, now)
@@ -32,6 +36,68 @@ def changed_inputs(stored: list[Inputs], given: list[Inputs]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
+def _labels(inputs: list[Inputs]) -> list[str]:
+    return list(dict.fromkeys(variant["strategy"] for variant in inputs))
+
+
+def _sweep(inputs: list[Inputs]) -> dict[str, list[Any]]:
+    """The values of each swept key."""
+    return {
+        key: list({repr(variant["point"][key]): variant["point"][key] for variant in inputs}.values())
+        for key in inputs[0]["point"]
+    }
+
+
+def _changed_sweep(before: dict[str, list[Any]], after: dict[str, list[Any]]) -> Iterator[str]:
+    for key in before | after:
+        if key not in after:
+            yield f"{key} is no longer swept"
+        elif key not in before:
+            yield f"{key} is now swept"
+        elif before[key] != after[key]:
+            yield from _differences(f"the sweep of {key}", before[key], after[key])
+        elif repr(before[key]) != repr(after[key]):
+            yield f"the sweep of {key} has its values written in another way"
+
+
+def _differences(key: str, before: Any, after: Any) -> Iterator[str]:
+    """Down to the single values that differ, so that no whole mapping or long list is printed."""
+    if before == after:
+        return
+    are_lists = isinstance(before, list | tuple) and isinstance(after, list | tuple)
+    if isinstance(before, dict) and isinstance(after, dict):
+        for name in before | after:
+            yield from _differences(f"{key}.{name}", before.get(name), after.get(name))
+    elif are_lists and not (_is_short_list(before) and _is_short_list(after)):
+        if len(before) != len(after):
+            yield f"{key} had {len(before)} {'entry' if len(before) == 1 else 'entries'} and now has {len(after)}"
+        else:
+            for index, (one, other) in enumerate(zip(before, after, strict=True)):
+                yield from _differences(f"{key}[{index}]", one, other)
+    elif before is None and isinstance(after, dict):
+        yield f"{key} was not set and now is"
+    elif after is None and isinstance(before, dict):
+        yield f"{key} is no longer set"
+    else:
+        yield f"{key} was {_in_words(before)} and is now {_in_words(after)}"
+
+
+def _is_short_list(values: list[Any] | tuple[Any, ...]) -> bool:
+    return len(values) <= _VALUES_SHOWN and not any(isinstance(value, dict | list | tuple) for value in values)
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, dict):
+        return " and ".join(f"{name} {_in_words(item)}" for name, item in value.items() if item is not None) or "empty"
+    if isinstance(value, list | tuple):
+        return some_of([_in_words(item) for item in value]) or "empty"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return str(value).removesuffix(".0")
+    return "not set" if value is None else str(value)
+
+
 def _changed_keys(was: Inputs, now: Inputs) -> list[str]:
     try:
         # Reading the stored scenario again gives keys added since it was written their defaults.
@@ -39,24 +105,23 @@ def _changed_keys(was: Inputs, now: Inputs) -> list[str]:
     except ValidationError as error:
         mistake = error.errors()[0]
         return [f"{'.'.join(map(str, mistake['loc'])) or 'the scenario'} had a value that this release refuses"]
-    after, as_written, stored_keys = _read(now["scenario"]), _read(now["scenario_as_written"]), _flat(was["scenario"])
-
-    def is_new_and_left_alone(key: str) -> bool:
-        return key not in stored_keys and as_written.get(key) == before.get(key)
-
-    return [
-        f"{key} was {before.get(key)} and is now {after.get(key)}"
-        for key in before | after
-        if before.get(key) != after.get(key) and not is_new_and_left_alone(key)
-    ]
+    after = _with_new_keys_as_before(_read(now["scenario"]), before, was["scenario"], _read(now["scenario_as_written"]))
+    return [text for key in after for text in _differences(key, before[key], after[key])]
 
 
 def _read(scenario: dict[str, Any]) -> dict[str, Any]:
-    return _flat(Scenario.model_validate(scenario).model_dump())
+    return Scenario.model_validate(scenario).model_dump()
 
 
-def _flat(data: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in data.items():
-        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
-    return flat
+def _with_new_keys_as_before(
+    after: dict[str, Any], before: dict[str, Any], stored: dict[str, Any], as_written: dict[str, Any]
+) -> dict[str, Any]:
+    """A key that is newer than the store, and that the user has left alone, is no change whatever it works out to."""
+    kept = dict(after)
+    for key, value in after.items():
+        if all(isinstance(one, dict) for one in (value, before.get(key), as_written.get(key))):
+            stored_section = stored[key] if isinstance(stored.get(key), dict) else {}
+            kept[key] = _with_new_keys_as_before(value, before[key], stored_section, as_written[key])
+        elif key not in stored and as_written.get(key) == before.get(key):
+            kept[key] = before.get(key)
+    return kept

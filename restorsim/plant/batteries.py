@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from restorsim.network.elements import Complexes
 from restorsim.network.model import Network
+from restorsim.notes import element_note
 from restorsim.plant.console import Console
 from restorsim.plant.engine import Engine
 from restorsim.plant.engine_queries import Speller, enabled_of, property_of
@@ -105,9 +106,9 @@ def reserve_commands(engine: Engine, spell: Speller, notes: list[str]) -> list[s
         pct = _effective_reserve_pct(engine, name)
         if abs(pct - (shown := float(property_of(engine, "%Reserve")))) > 1e-6:
             commands.append(f"Edit {quoted(name)} %reserve={pct:.12g}")
-            notes.append(
-                f"As in OpenDSS, {spell(name)} keeps its reserve of {pct:g} %, not its controller's {shown:g} %."
-            )
+            text = f"As in OpenDSS, {spell(name)} keeps its reserve of {pct:g} %, not its controller's {shown:g} %."
+            of_many = "stores keep their own reserve, as in OpenDSS, and not their controller's"
+            notes.append(element_note(text, f"{spell(name)} ({pct:g} %)", of_many))
     return commands
 
 

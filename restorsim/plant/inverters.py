@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from restorsim.network.elements import Resource
 from restorsim.network.graphs import components
 from restorsim.network.model import Network
+from restorsim.notes import element_note
 from restorsim.plant.engine import Engine
 from restorsim.plant.engine_queries import Speller, property_of
 from restorsim.plant.syntax import quoted
@@ -35,7 +36,9 @@ def island_sources(engine: Engine, spell: Speller, network: Network) -> IslandSo
         is_running = kind == "PVSystem" or property_of(engine, "State").lower().startswith("dis")
         if area[der.bus] in supplied or not is_running:
             found.commands.append(f"Edit {quoted(der.name)} controlmode=GFL")
-            found.notes.append(f"{der.name} forms no island of its own, so it is taken to follow the grid.")
+            text = f"{der.name} forms no island of its own, so it is taken to follow the grid."
+            of_many = "inverters form no island of their own, so they are taken to follow the grid"
+            found.notes.append(element_note(text, der.name, of_many))
             continue
         supplied.add(area[der.bus])
         source, phases = f"Vsource.{name}_island", engine.CktElement.NumPhases()
@@ -43,7 +46,8 @@ def island_sources(engine: Engine, spell: Speller, network: Network) -> IslandSo
         keys = f"phases={phases} bus1={quoted(nodes)} basekV={property_of(engine, 'kV')} R1=0 X1=0.0001 R0=0 X0=0.0001"
         found.units.append(_unit(engine, kind, Resource(f"{name}_island", "generator", der.bus, 0, None, source)))
         found.commands += [f"Edit {quoted(der.name)} enabled=no", f"New {quoted(source)} {keys}"]
-        found.notes.append(f"{der.name} feeds an island, and is taken as the source {source}.")
+        text = f"{der.name} feeds an island, and is taken as the source {source}."
+        found.notes.append(element_note(text, source, "inverters feed islands, and are taken as sources"))
         spell.learn(source)
     return found
 

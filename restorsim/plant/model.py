@@ -18,6 +18,7 @@ from restorsim.network.elements import PowerLimit
 from restorsim.network.model import Network
 from restorsim.network.placeholders import without_placeholders
 from restorsim.network.profile import FLAT
+from restorsim.notes import merged_notes
 from restorsim.plant.additions import addition_commands, with_resources
 from restorsim.plant.balancing import balancing_commands
 from restorsim.plant.batteries import reserve_commands
@@ -84,6 +85,7 @@ class Model:
                 raise InputError(engine_problem(error, feeder.master, [])) from None
             self._unused = [(engine, weakref.finalize(self, stack.pop_all().close))]
         self._store_lines(SETUP, self._setup)
+        self.notes = merged_notes(self.notes)
 
     def compile_ahead(self) -> None:
         """Have ready the engine that `compiled` will give next."""

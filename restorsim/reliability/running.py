@@ -14,6 +14,7 @@ from restorsim.campaigns.resuming import Execution
 from restorsim.campaigns.store import open_store
 from restorsim.campaigns.worker_payload import pack_campaign
 from restorsim.errors import InputError, InputProblem
+from restorsim.notes import element_note, merged_notes
 from restorsim.plant.failure_rates import FailureRate, failure_rates, rate_notes
 from restorsim.plant.model import Model
 from restorsim.records.metrics import MOMENTARY_MINUTES
@@ -143,10 +144,11 @@ def automate(
                 "annual": year.annual(),
             }
         )
-        warnings += [
-            f"With {poles[0]} automated: {note}" for note in year.caveats() if note not in list(base.caveats())
-        ]
-    return rows, warnings
+        for note in year.caveats():
+            if note not in list(base.caveats()):
+                of_many = f"of the studies with automation have this note. {note} The switch that each adds"
+                warnings.append(element_note(f"With {poles[0]} automated: {note}", poles[0], of_many))
+    return rows, merged_notes(warnings)
 
 
 def _saving(base: Year, automated: Year) -> float:

@@ -15,6 +15,7 @@ from pydantic import ValidationError
 
 from restorsim.errors import InputError, InputProblem
 from restorsim.importing.reading import is_net
+from restorsim.notes import merged_notes
 from restorsim.scenario.bundled import bundled, find, not_found
 from restorsim.scenario.checking import check, raise_if_any, split_number_problems
 from restorsim.scenario.document import Document, Key, key_text, read_document, with_nets_as_files
@@ -143,7 +144,7 @@ def load_scenario(document: Document) -> ScenarioFile:
             f"The scenario's sweep ({', '.join(scenario.sweep)}) is not used. "
             "It is played only when the scenario itself is given to `restorsim contingencies`."
         )
-    distinct_notes = tuple(dict.fromkeys([*feeder.notes, *notes]))
+    distinct_notes = tuple(merged_notes([*feeder.notes, *notes]))
     return ScenarioFile(Path(document.file).stem, scenario, document, replace(feeder, layers=layers), distinct_notes)
 
 

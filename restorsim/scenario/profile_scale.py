@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from restorsim.notes import element_note
+
 MAX_FACTOR = 100
 # Demand seldom doubles and hardly ever grows fivefold, while percentages and kW nearly always pass 5.
 _NOTED_FACTOR = 2
@@ -24,4 +26,7 @@ def too_large_factor(factors: Sequence[float], is_scale_stated: bool) -> tuple[i
 
 def large_factor_notes(name: str, factors: Sequence[float]) -> list[str]:
     peak = max(factors)
-    return [f"{name}: the profile reaches {peak:g} times nominal power."] if peak > _NOTED_FACTOR else []
+    if peak <= _NOTED_FACTOR:
+        return []
+    text = f"{name}: the profile reaches {peak:g} times nominal power."
+    return [element_note(text, f"{name} ({peak:g})", f"profiles reach over {_NOTED_FACTOR} times nominal power")]

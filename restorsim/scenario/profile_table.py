@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+from restorsim.notes import element_note, merged_notes
 from restorsim.scenario.profile_cells import is_data, is_gap, is_number, moment_in
 from restorsim.scenario.profile_columns import Column, refusal
 from restorsim.text import read_text
@@ -194,7 +195,7 @@ def _header(above: list[_Row]) -> tuple[list[str], list[str]]:
 
 
 def _without_summaries(path: Path, rows: list[_Row], names: list[str]) -> tuple[list[_Row], list[str]]:
-    """The rows without totals, repeated headers and footers, and a note on each of those."""
+    """The rows without totals, repeated headers and footers, and a note on those."""
     is_labelled = not any(row.starts_with_data for row in rows)
     last = max(index for index, row in enumerate(rows) if (row.has_data if is_labelled else row.starts_with_data))
     kept, notes = [], []
@@ -208,10 +209,14 @@ def _without_summaries(path: Path, rows: list[_Row], names: list[str]) -> tuple[
         # Dashes under the headers are a rule, or say that there are no units. In one column they could be a gap.
         is_rule = not index and len(names) > 1 and all(re.fullmatch("-+", cell) for cell in row.filled)
         if is_summary or is_footer or is_rule or row.cells == names:
-            notes.append(f'{path.name}: line {row.line} ("{label[:40]}") is not part of the profile, and was skipped.')
+            line = f'line {row.line} ("{label[:40]}")'
+            text = f"{path.name}: {line} is not part of the profile, and was skipped."
+            notes.append(
+                element_note(text, line, f"lines of {path.name} are not part of the profile, and were skipped")
+            )
         else:
             kept.append(row)
-    return kept, notes
+    return kept, merged_notes(notes)
 
 
 def _with_decimal_commas_joined(path: Path, rows: list[_Row], lines: list[str]) -> list[_Row]:
