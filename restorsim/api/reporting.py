@@ -103,7 +103,7 @@ class _RunFigures(_Figures):
         last = len(self._run.steps) - 1
         if step is not None and step not in range(last + 1):
             raise InputError(InputProblem(key="step", value=step, reason="is out of range", fix=f"Use 0 to {last}."))
-        draw_diagram(Diagram(self._run, self._network).data(), last if step is None else step, axis)
+        draw_diagram(Diagram(self._run, self._network).data(), last if step is None else int(step), axis)
 
 
 class _CampaignFigures(_Figures):

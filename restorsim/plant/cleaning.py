@@ -16,6 +16,7 @@ from functools import cache
 from pathlib import Path
 
 from restorsim.errors import InputError, InputProblem, suggest
+from restorsim.notes import element_note
 from restorsim.plant.engine import EngineError, borrow_engine
 from restorsim.plant.syntax import Parameter, Vocabulary, parameters, quoted, statements, with_variables
 from restorsim.text import BYTES_PER_MB, locate, read_bytes, read_text
@@ -227,10 +228,14 @@ class _Cleaner:
         elif self._allows_duplicates and "enabled" in _properties(name.partition(".")[0].lower()).words:
             others = (f"{name}_{number}" for number in itertools.count(2))
             other = next(one for one in others if one.lower() not in self.model.spellings)
-            self.model.notes.append(f"{name} is defined again under AllowDuplicates; that one is called {other}.")
+            text = f"{name} is defined again under AllowDuplicates; that one is called {other}."
+            of_many = "elements repeat a name under AllowDuplicates, and are given these"
+            self.model.notes.append(element_note(text, other, of_many))
             self._statement(f"New {quoted(other)} {line[rest[0].end :]}", parents)
         else:
-            self.model.notes.append(f"{name} is defined twice; as in OpenDSS, the second edits the first.")
+            text = f"{name} is defined twice; as in OpenDSS, the second edits the first."
+            of_many = "elements are defined twice, and as in OpenDSS the second edits the first"
+            self.model.notes.append(element_note(text, name, of_many))
             self._statement(f"Edit {line[rest[0].start :]}", parents)
 
     def _qualified(self, name: str) -> str:
@@ -249,7 +254,9 @@ class _Cleaner:
         for place in places:
             if (path := locate(place, self._folder)) and path.is_file():
                 if not place.startswith(written):
-                    self.model.notes.append(f"{written} does not exist, so {place} beside the model was read.")
+                    text = f"{written} does not exist, so {place} beside the model was read."
+                    of_many = "files are not where the model says, so those beside it were read"
+                    self.model.notes.append(element_note(text, place, of_many))
                 return path
         return None
 
@@ -272,7 +279,9 @@ class _Cleaner:
     def _coordinates(self, command: str, line: str, rest: list[Parameter]) -> None:
         path = self._find_named(line, rest, ("",))
         if path is None:
-            self.model.notes.append(f"The bus coordinates in {rest[0].value} were not found and are left out.")
+            text = f"The bus coordinates in {rest[0].value} were not found and are left out."
+            of_many = "files of bus coordinates were not found, and are left out"
+            self.model.notes.append(element_note(text, rest[0].value, of_many))
             return
         for _, row in statements(self._read(path).decode()):
             cells = [cell.value for cell in parameters(row.replace(";", " "))]

@@ -10,6 +10,7 @@ import numpy as np
 from restorsim.errors import InputProblem, some_of
 from restorsim.network.elements import Device
 from restorsim.network.model import Network
+from restorsim.notes import element_note
 from restorsim.plant.engine import Engine
 from restorsim.plant.engine_queries import Speller, bus_of, each, enabled_of, is_in_series, numbers_of, property_of
 from restorsim.plant.syntax import quoted
@@ -123,10 +124,13 @@ def _find_devices(engine: Engine, spell: Speller, found: Switches) -> None:
                 if is_locked:
                     found.locked.add(element)
             elif kind not in PROTECTIVE_KINDS or not is_in_series(engine):
-                found.notes.append(f"{spell(name)} is on {element}, which is no line, so it is not operated.")
+                text = f"{spell(name)} is on {element}, which is no line, so it is not operated."
+                found.notes.append(element_note(text, spell(name), "devices are on no line, so they are not operated"))
                 continue
             if says_open and engine.CktElement.Enabled() and not engine.CktElement.IsOpen(terminal, 0):
-                found.notes.append(f"{spell(name)} is set open, but {element} is closed in OpenDSS, and so here.")
+                text = f"{spell(name)} is set open, but {element} is closed in OpenDSS, and so here."
+                of_many = "devices are set open, but what they switch is closed in OpenDSS, and so here"
+                found.notes.append(element_note(text, spell(name), of_many))
             if kind in PROTECTIVE_KINDS:
                 found.devices[element] = PROTECTIVE_KINDS[kind]
                 found.device_terminals.setdefault(element, set()).add(terminal - 1)
@@ -155,7 +159,7 @@ def _find_lines(engine: Engine, spell: Speller, found: Switches) -> None:
             found.normally_open.add(name)
             found.commands += [f"Close {quoted(name)} {terminal}" for terminal in (1, 2)]
     if by_name:
-        found.notes.append(f"Taken as switches for their names and tiny impedance: {', '.join(by_name)}.")
+        found.notes.append(f"Taken as switches for their names and tiny impedance: {some_of(by_name)}.")
 
 
 def part_open_conductors(engine: Engine, network: Network, switches: Switches, notes: list[str]) -> list[str]:
@@ -166,9 +170,11 @@ def part_open_conductors(engine: Engine, network: Network, switches: Switches, n
     commands = []
     for name, conductors in switches.open_conductors.items():
         if network.normal_supply.bus_live[list(network.branch[name].buses)].all():
-            notes.append(f"{name} is open on only some phases; it is taken as open on all.")
+            text = f"{name} is open on only some phases; it is taken as open on all."
+            notes.append(element_note(text, name, "lines are open on only some phases, and are taken as open on all"))
             continue
-        notes.append(f"{name} is open on only some phases, which stay open.")
+        text = f"{name} is open on only some phases, which stay open."
+        notes.append(element_note(text, name, "lines are open on only some phases, which stay open"))
         switches.normally_open.remove(name)
         engine.Circuit.SetActiveElement(name)
         ends, numbers = engine.CktElement.BusNames(), engine.CktElement.NodeOrder().reshape(2, -1)
@@ -200,7 +206,9 @@ def _rejoin_dummy_buses(engine: Engine, found: Switches) -> None:
             if bus_of(end) == dummy:
                 found.commands.append(f"Edit {quoted(name)} bus{terminal}={quoted(match[1] + end[len(dummy) :])}")
         found.normally_open.add(name)
-        found.notes.append(f"{name} ends on the dummy bus {dummy}; it is taken as an open tie to bus {match[1]}.")
+        text = f"{name} ends on the dummy bus {dummy}; it is taken as an open tie to bus {match[1]}."
+        of_many = "lines end on a dummy bus, and are taken as open ties"
+        found.notes.append(element_note(text, f"{name} to bus {match[1]}", of_many))
 
 
 def _add_tie(engine: Engine, spell: Speller, tie: Written, found: Switches, problems: list[InputProblem]) -> None:

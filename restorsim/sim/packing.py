@@ -9,6 +9,7 @@ import pandas as pd
 import yaml
 
 from restorsim.control.explain import explain_unserved
+from restorsim.notes import element_note, merged_notes
 from restorsim.plant.engine import engine_version
 from restorsim.plant.model import MASTER, SETUP, Model
 from restorsim.records.run import FEEDER, FORMAT_VERSION, LINEAR, MODEL_FOLDER, REPLAY, SCENARIO, Run
@@ -29,7 +30,7 @@ def pack(study: Study, trial: Trial, outcome: TrialResult, strategy: str, linear
     scenario = study.file.scenario
     rows = outcome.log.rows | {"unserved": explain_unserved(outcome.last_seen)}
     end_minutes = outcome.last_seen.minutes
-    late = [fault.element for fault in trial.faults if fault.at_minutes > end_minutes]
+    late = [_late_note(fault.element) for fault in trial.faults if fault.at_minutes > end_minutes]
     summary = {
         "format_version": FORMAT_VERSION,
         "versions": versions(),
@@ -40,17 +41,18 @@ def pack(study: Study, trial: Trial, outcome: TrialResult, strategy: str, linear
         "trial": scenario.trial,
         "start_hour": trial.start_hour,
         **outcome.figures,
-        "warnings": [
-            *study.warnings,
-            *outcome.warnings,
-            *(f"The fault on {name} comes after the last step." for name in late),
-        ],
+        "warnings": merged_notes([*study.warnings, *outcome.warnings, *late]),
     }
     files = {REPLAY: _replay(outcome.replay).encode()} | scenario_files(study.file, study.model)
     if linear is not None:
         files[LINEAR] = linear.to_csv(index_label="step", float_format="%.10g", lineterminator="\n").encode()
     tables = {table: pd.DataFrame(rows[table], columns=list(columns)) for table, columns in COLUMNS.items()}
     return Run(summary, **tables, _files=files)
+
+
+def _late_note(element: str) -> str:
+    text = f"The fault on {element} comes after the last step."
+    return element_note(text, element, "faults come after the last step")
 
 
 def _replay(steps: list[list[str]]) -> str:
