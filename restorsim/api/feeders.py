@@ -7,7 +7,7 @@ from pathlib import Path
 from restorsim.errors import InputError, InputProblem
 from restorsim.importing.reading import is_net
 from restorsim.plant.model import Model
-from restorsim.records.files import write_file
+from restorsim.records.replacing import replace_files
 from restorsim.scenario.loading import FeederSource, load_feeder
 from restorsim.sim.study import require_switches
 from restorsim.studies.inspection import Inspection, inspect_model
@@ -43,7 +43,6 @@ def init(feeder: FeederSource, *, out: str | Path = "scenario.yaml", overwrite: 
     )
 
     text = starter_text(model, spec.name if spec.is_bundled else path_from(path.parent, source.resolve()))
-    if is_net(feeder):
-        write_file(source, spec.file.read_bytes())
-    write_file(path, text)
+    network = {source.name: spec.file.read_bytes()} if is_net(feeder) else {}
+    replace_files(path.parent, {**network, path.name: text})
     return path

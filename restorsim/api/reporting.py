@@ -14,6 +14,7 @@ from restorsim.campaigns.store import STORE
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.plant.model import Model
 from restorsim.records.files import REPORT, file_stem, write_file
+from restorsim.records.replacing import replace_files
 from restorsim.records.run import Run
 from restorsim.reliability.results import CONTINGENCIES, ContingencyStudy
 from restorsim.reports.campaign_charts import Compared, campaign_charts
@@ -161,13 +162,14 @@ def report(folder: str | Path, *, figures: str | Sequence[str] = ()) -> Path:
             InputProblem(key="--figures", value=figures, reason="is not a format", fix="Use svg, png or svg,png.")
         )
     folder, found = Path(folder), _figures(folder)
-    write_file(folder / REPORT, found.page())
+    files: dict[str, str | bytes] = {REPORT: found.page()}
     for name in found.names if kinds else ():
         from restorsim.reports.style import render
 
         figure: Any = found.draw(name, None).figure
         for kind in kinds:
-            write_file(folder / "figures" / f"{file_stem(name)}.{kind}", render(figure, kind))
+            files[f"figures/{file_stem(name)}.{kind}"] = render(figure, kind)
+    replace_files(folder, files)
     return folder / REPORT
 
 

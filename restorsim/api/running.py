@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,8 @@ from restorsim.control.interface import Controller
 from restorsim.control.registry import controller_factory
 from restorsim.errors import InputError, InputProblem
 from restorsim.garbage import collecting_rarely
+from restorsim.plant.model import Model
+from restorsim.records.replacing import FileInUseError
 from restorsim.records.run import Run, check_run_folder
 from restorsim.scenario.campaign import is_campaign, load_campaign, pick_variant
 from restorsim.scenario.loading import Source, open_document
@@ -85,9 +88,20 @@ def play(
     result = pack(study, drawn, outcome, label, linear)
     if out is None:
         return result, None
-    folder = result.save(out(file.name) if callable(out) else out, overwrite=overwrite)
+    folder = out(file.name) if callable(out) else Path(out)
+    try:
+        _write(result, study.model, folder, overwrite, report)
+    except FileInUseError as error:
+        # A file was opened while the run played, and the run may have taken long.
+        spare_folder = Path(tempfile.mkdtemp(prefix="restorsim-run-"))
+        _write(result, study.model, spare_folder, overwrite, report)
+        raise FileInUseError(f"{error} This run's are in {spare_folder}") from error
+    return result, folder
+
+
+def _write(result: Run, model: Model, folder: Path, overwrite: bool, report: bool) -> None:
+    result.save(folder, overwrite=overwrite)
     if report:
         from restorsim.api.reporting import write_report  # A run without one need not import the templates.
 
-        write_report(result, folder, study.model)
-    return result, folder
+        write_report(result, folder, model)

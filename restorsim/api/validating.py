@@ -7,8 +7,8 @@ from pathlib import Path
 
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
-from restorsim.records.files import check_free, to_json, write_csv, write_file
-from restorsim.records.run import REPLAY, SUMMARY
+from restorsim.records.files import SUMMARY, check_free, to_csv, write_results
+from restorsim.records.run import REPLAY
 from restorsim.scenario.loading import FeederSource, load_feeder
 from restorsim.scenario.quantities import Number
 from restorsim.studies.validation import Validation, at_loadings, over_run, summarise
@@ -67,8 +67,6 @@ def _write(validation: Validation, folder: Path) -> None:
     from restorsim.reports.style import render
     from restorsim.reports.validation_plot import plot_validation
 
-    for name in _TABLES:
-        write_csv(folder / f"{name}.csv", getattr(validation, name))
+    tables = {f"{name}.csv": to_csv(getattr(validation, name)) for name in _TABLES}
     figure = plot_validation(validation.summary["subject"], validation.voltages, validation.flows)
-    write_file(folder / "validation.png", render(figure, "png"))
-    write_file(folder / SUMMARY, to_json(validation.summary))
+    write_results(folder, {**tables, "validation.png": render(figure, "png")}, validation.summary)

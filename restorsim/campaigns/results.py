@@ -15,9 +15,8 @@ from restorsim.campaigns.ranking import rank
 from restorsim.campaigns.statistics import describe, paired_differences, restoration_curves
 from restorsim.campaigns.store import STORE, Store, read_store
 from restorsim.errors import InputError, InputProblem
-from restorsim.records.files import REPORT, check_free, read_csv, to_json, write_csv, write_file
+from restorsim.records.files import REPORT, SUMMARY, check_free, read_csv, to_csv, write_results
 from restorsim.records.metrics import FIGURES, NESTED_FIGURES
-from restorsim.records.run import SUMMARY
 from restorsim.records.wording import (
     failure_caveat,
     mean_with_margin,
@@ -152,10 +151,8 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
 
 
 def write_campaign(campaign: Campaign, folder: Path) -> None:
-    (folder / REPORT).unlink(missing_ok=True)
-    for table in _TABLES:
-        write_csv(folder / f"{table}.csv", getattr(campaign, table))
-    write_file(folder / SUMMARY, to_json(campaign.summary))
+    tables = {f"{table}.csv": to_csv(getattr(campaign, table)) for table in _TABLES}
+    write_results(folder, tables, campaign.summary, outdated=[REPORT])
 
 
 def _cell(value: Any) -> Any:

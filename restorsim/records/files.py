@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import json
 import math
-import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from restorsim.errors import InputError, InputProblem
+from restorsim.records.replacing import check_not_in_use, replace_files
 
 REPORT = "report.html"
+SUMMARY = "summary.json"
 _FORMULA_START = re.compile(r"^(?='*[=+\-@\t\r])")
 _ESCAPED_START = re.compile(r"^'(?='*[=+\-@\t\r])")
 
@@ -50,16 +51,18 @@ def check_free(folder: Path, overwrite: bool, marker: str, ours: Collection[str]
     if taken and not overwrite:
         fix = "Choose another folder, or add --overwrite."
         raise InputError(InputProblem(key="--out", value=folder, reason="already holds results", fix=fix))
+    check_not_in_use(folder / name for name in taken)
 
 
 def write_file(path: Path, content: str | bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_bytes(content.encode() if isinstance(content, str) else content)
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
+    replace_files(path.parent, {path.name: content})
+
+
+def write_results(
+    folder: Path, files: Mapping[str, str | bytes], summary: dict[str, Any], outdated: Iterable[str] = ()
+) -> None:
+    """The summary goes first and comes back last, so a folder that has one is whole, even after a crash."""
+    replace_files(folder, {**files, SUMMARY: to_json(summary)}, outdated=[SUMMARY, *outdated])
 
 
 def to_json(data: Any) -> str:
@@ -76,15 +79,13 @@ def finite(data: Any) -> Any:
     return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
+def to_csv(table: pd.DataFrame) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    write_file(
-        path, _on_text(table, _FORMULA_START, "'").to_csv(index=False, float_format="%.10g", lineterminator="\n")
-    )
+    return str(_on_text(table, _FORMULA_START, "'").to_csv(index=False, float_format="%.10g", lineterminator="\n"))
 
 
 def read_csv(path: Path, text_columns: Iterable[str]) -> pd.DataFrame:
-    """The inverse of `write_csv`."""
+    """The inverse of `to_csv`."""
     texts = set(text_columns)
     numbers = {column: [""] for column in pd.read_csv(path, nrows=0).columns if column not in texts}
     table = pd.read_csv(path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=numbers)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import json
-import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,12 +14,13 @@ import pandas as pd
 import yaml
 
 from restorsim.errors import InputError, InputProblem
-from restorsim.records.files import REPORT, check_free, read_csv, to_json, write_csv, write_file
+from restorsim.records.files import REPORT, SUMMARY, check_free, read_csv, to_csv, write_results
+from restorsim.records.replacing import replace_files
 from restorsim.records.tables import COLUMNS, TEXT_COLUMNS
 from restorsim.records.wording import as_table, notebook_tables
 
 FORMAT_VERSION = 1
-SUMMARY, SCENARIO, REPLAY, MODEL_FOLDER = "summary.json", "scenario.yaml", "replay.dss", "model"
+SCENARIO, REPLAY, MODEL_FOLDER = "scenario.yaml", "replay.dss", "model"
 FEEDER = "feeder.yaml"
 LINEAR = f"{MODEL_FOLDER}/linear_voltages.csv"
 _OURS = (SUMMARY, REPORT, SCENARIO, REPLAY, MODEL_FOLDER, *(f"{table}.csv" for table in COLUMNS))
@@ -28,6 +28,12 @@ _OURS = (SUMMARY, REPORT, SCENARIO, REPLAY, MODEL_FOLDER, *(f"{table}.csv" for t
 
 def check_run_folder(folder: Path, overwrite: bool) -> None:
     check_free(folder, overwrite, REPLAY, _OURS)
+
+
+def _model_files(folder: Path) -> list[str]:
+    """Those that an earlier run wrote there. What lies behind a link is someone else's."""
+    model = folder / MODEL_FOLDER
+    return [] if model.is_symlink() else [f"{MODEL_FOLDER}/{path.name}" for path in model.glob("[!.]*")]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,22 +71,15 @@ class Run:
 
     def write_model(self, folder: str | Path) -> Path:
         """Write only the scenario, the model and the replay."""
-        for name, content in self._files.items():
-            write_file(Path(folder) / name, content)
+        replace_files(Path(folder), self._files)
         return Path(folder)
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
         """Write the run's folder, without its report. An earlier run there is replaced only with `overwrite`."""
         folder = Path(folder)
         check_run_folder(folder, overwrite)
-        # The summary goes first and comes back last, so a folder that has one is whole.
-        (folder / SUMMARY).unlink(missing_ok=True)
-        (folder / REPORT).unlink(missing_ok=True)
-        shutil.rmtree(folder / MODEL_FOLDER, ignore_errors=True)
-        self.write_model(folder)
-        for table in COLUMNS:
-            write_csv(folder / f"{table}.csv", getattr(self, table))
-        write_file(folder / SUMMARY, to_json(self.summary))
+        tables = {f"{table}.csv": to_csv(getattr(self, table)) for table in COLUMNS}
+        write_results(folder, {**self._files, **tables}, self.summary, outdated=[REPORT, *_model_files(folder)])
         return folder
 
     @classmethod

@@ -15,8 +15,9 @@ import pandas as pd
 from restorsim.campaigns.store import STORE
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
-from restorsim.records.files import REPORT, check_free, finite, read_csv, to_json, write_csv, write_file
-from restorsim.records.run import FEEDER, MODEL_FOLDER, SCENARIO, SUMMARY
+from restorsim.records.files import REPORT, SUMMARY, check_free, finite, read_csv, to_csv, write_results
+from restorsim.records.replacing import replace_files
+from restorsim.records.run import FEEDER, MODEL_FOLDER, SCENARIO
 from restorsim.records.wording import as_table, notebook_notes, notebook_tables
 from restorsim.reliability.running import AUTOMATION_FOLDER, Studied
 from restorsim.scenario.campaign import CampaignFile
@@ -65,8 +66,7 @@ class ContingencyStudy:
     def _model(self) -> Model:
         """That of the first point."""
         with tempfile.TemporaryDirectory() as scratch:
-            for name, content in self._files.items():
-                write_file(Path(scratch) / name, content)
+            replace_files(Path(scratch), self._files)
             return Model(load_feeder(Path(scratch) / MODEL_FOLDER / FEEDER))
 
     @classmethod
@@ -132,9 +132,5 @@ def gather(file: CampaignFile, studied: Studied, folder: Path, about: dict[str, 
 
 
 def write_study(study: ContingencyStudy, folder: Path) -> None:
-    (folder / REPORT).unlink(missing_ok=True)
-    for name, content in study._files.items():
-        write_file(folder / name, content)
-    for table in _TABLES:
-        write_csv(folder / f"{table}.csv", getattr(study, table))
-    write_file(folder / SUMMARY, to_json(study.summary))
+    tables = {f"{table}.csv": to_csv(getattr(study, table)) for table in _TABLES}
+    write_results(folder, {**study._files, **tables}, study.summary, outdated=[REPORT])
