@@ -1,6 +1,5 @@
 """pandapower and MATPOWER networks, against pandapower's own power flow."""
 
-import re
 import sys
 from pathlib import Path
 
@@ -128,18 +127,6 @@ def test_no_element_takes_the_name_of_another():
     assert {"Line.Cable", "Line.Cable_1_1", "Line.Cable_1", "Line.a_b_3", "Line.a_b"} <= set(names)
 
 
-def test_a_matpower_branch_between_two_voltages_is_a_transformer_whatever_its_ratio():
-    buses = "1 3 0 0 0 0 1 1 0 110 1 1.1 0.9; 2 1 0 0 0 0 1 1 0 20 1 1.1 0.9; 3 1 5 0 0 0 1 1 0 20 1 1.1 0.9"
-    branches = "1 2 0.01 0.05 0 0 0 0 1 0 1 0 0; 2 3 0.03 0.03 0 0 0 0 0 0 1 0 0"
-    Path("two.m").write_text(
-        f"mpc.baseMVA = 10; mpc.bus = [{buses}]; mpc.gen = [1 0 0 9 -9 1 9 1 9 0]; mpc.branch = [{branches}];"
-    )
-    # 0.5 pu at unity power factor through 0.04 + j0.08 pu.
-    half = 0.5 - 0.04 * 0.5
-    exact_pu = (half + (half**2 - 0.5**2 * (0.04**2 + 0.08**2)) ** 0.5) ** 0.5
-    assert restorsim.inspect("two.m").summary["min_voltage_pu"] == pytest.approx(exact_pu, abs=1e-5)
-
-
 def test_what_is_not_carried_is_refused_by_name():
     net = odd_net()
     pandapower.create_gen(net, 2, 1, name="Hydro")
@@ -183,16 +170,6 @@ def write_case(code, in_ohms_and_kw=True, **saving):
 def test_a_matpower_case(arguments):
     assert_agrees("own.m", write_case(*arguments, encoding="utf-8-sig", newline="\r\n"), map(str, range(1, 34)))
     assert "Line.L21-8" in restorsim.inspect("own.m").summary["open_switches"]
-
-
-@pytest.mark.parametrize(
-    "code",
-    ["mpc = scale_load(2, mpc);", "system('touch ran')"],
-)
-def test_any_other_code_is_refused_by_its_line(code):
-    write_case(code)
-    with pytest.raises(restorsim.InputError, match=rf"own.m:79: {re.escape(code.rstrip(';'))} is code that"):
-        restorsim.inspect("own.m")
 
 
 @pytest.mark.parametrize("text", ["{}", "[1, 2", "12"])

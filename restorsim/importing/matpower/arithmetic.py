@@ -46,16 +46,46 @@ def value_of(text: str, variables: Mapping[str, Matrix]) -> Matrix:
         return table
     parser = _Parser(text, variables)
     with np.errstate(all="ignore"):
-        value = parser.sum()
+        value = parser.expression(spaces_part_cells=False)
     parser.expect("")
     return value
 
 
 def cells_of(text: str, matrix: Matrix, variables: Mapping[str, Matrix]) -> Cells:
-    """The cells of a matrix that an index such as `(:, [PD QD])` picks."""
+    """The cells that an index such as `(:, [PD QD])` picks. They may lie past the matrix's end."""
     parser = _Parser(text, variables)
     cells = parser.cells(matrix)
     parser.expect("")
+    return cells
+
+
+def assigned(matrix: Matrix, cells: Cells, value: Matrix) -> Matrix:
+    """A copy with the value in these cells. As in MATLAB, it grows to hold them, and is filled up with zeros."""
+    shape = (cells[0].size, cells[1].size)
+    # MATLAB lets a row fill a column of the same length, and the other way round.
+    fits = value.shape == shape or (1 in shape and value.shape == shape[::-1])
+    if not (fits or value.size == 1):
+        raise ValueError("has matrices of different sizes on the two sides of =")
+    sizes = [max(size, picked.max(initial=-1) + 1) for size, picked in zip(matrix.shape, cells, strict=True)]
+    _limit_size(math.prod(sizes))
+    grown = np.zeros(sizes)
+    grown[: matrix.shape[0], : matrix.shape[1]] = matrix
+    grown[cells] = value.reshape(shape) if fits else value
+    return grown
+
+
+def without_rows(matrix: Matrix, cells: Cells) -> Matrix:
+    """What `matrix(rows, :) = []` leaves."""
+    if not np.array_equal(cells[1].ravel(), np.arange(matrix.shape[1])):
+        raise NotArithmetic("[]")
+    rows, _ = _within(matrix, cells)
+    return np.delete(matrix, rows.ravel(), axis=0)
+
+
+def _within(matrix: Matrix, cells: Cells) -> Cells:
+    for what, count, picked in zip(("row", "column"), matrix.shape, cells, strict=True):
+        if (picked >= count).any():
+            raise ValueError(f"names {what} {picked.max() + 1} of a matrix that has {count}")
     return cells
 
 
@@ -139,7 +169,7 @@ class _Parser:
     def _follows_parting_space(self) -> bool:
         return self._spaces_part_cells and self._peek().follows_space
 
-    def sum(self) -> Matrix:
+    def _sum(self) -> Matrix:
         value = self._product()
         while self._peek().text in ("+", "-"):
             is_sign_of_next_cell = self._follows_parting_space() and not self._peek(1).follows_space
@@ -161,16 +191,20 @@ class _Parser:
         return sign * operand()
 
     def _power(self) -> Matrix:
-        """MATLAB works `2^3^2` out from the left."""
+        """Powers and transposes, which MATLAB works out from the left."""
         value = self._operand()
-        while operator := self._takes("^", ".^"):
-            value = _apply(operator, value, self._signed(self._operand))
-        return value
+        while True:
+            if operator := self._takes("^", ".^"):
+                value = _apply(operator, value, self._signed(self._operand))
+            elif not self._peek().follows_space and self._takes("'"):
+                value = value.T
+            else:
+                return value
 
     def _operand(self) -> Matrix:
         token = self._take()
         if token == "(":
-            value = self._range(spaces_part_cells=False)
+            value = self.expression(spaces_part_cells=False)
             self.expect(")")
             return value
         if token == "[":
@@ -178,7 +212,7 @@ class _Parser:
         if token in self._variables:
             value = self._variables[token]
             is_indexed = self._peek().text == "(" and not self._follows_parting_space()
-            return value[self.cells(value)] if is_indexed else value
+            return value[_within(value, self.cells(value))] if is_indexed else value
         if token in _CONSTANTS:
             return number(_CONSTANTS[token])
         if token in _FUNCTIONS and self._peek().text == "(":
@@ -187,13 +221,13 @@ class _Parser:
             return number(float(token))
         raise NotArithmetic(token)
 
-    def _range(self, spaces_part_cells: bool) -> Matrix:
+    def expression(self, spaces_part_cells: bool) -> Matrix:
         """A sum, or whole numbers such as `3:5`."""
         outside = self._spaces_part_cells
         self._spaces_part_cells = spaces_part_cells
-        value = self.sum()
+        value = self._sum()
         if self._takes(":"):
-            last = self.sum()
+            last = self._sum()
             if value.size != 1 or last.size != 1 or value.item() % 1 or last.item() % 1:
                 raise NotArithmetic(":")
             _limit_size(last.item() - value.item())
@@ -207,7 +241,7 @@ class _Parser:
             if self._takes(";"):
                 rows.append([])
             elif not self._takes(","):
-                rows[-1].append(self._range(spaces_part_cells=True))
+                rows[-1].append(self.expression(spaces_part_cells=True))
                 if not (self._peek().follows_space or self._peek().text in (",", ";", "]")):
                     raise NotArithmetic(self._peek().text)
         _limit_size(sum(part.size for row in rows for part in row))
@@ -217,20 +251,21 @@ class _Parser:
 
     def cells(self, matrix: Matrix) -> Cells:
         self.expect("(")
-        rows = self._positions(matrix.shape[0], "row")
-        self.expect(",")
-        columns = self._positions(matrix.shape[1], "column")
-        self.expect(")")
+        rows = self._positions(matrix.shape[0], "row", closing=",")
+        columns = self._positions(matrix.shape[1], "column", closing=")")
         _limit_size(len(rows) * len(columns))
         return np.ix_(rows, columns)
 
-    def _positions(self, count: int, what: str) -> NDArray[np.intp]:
+    def _positions(self, count: int, what: str, closing: str) -> NDArray[np.intp]:
         if self._takes(":"):
+            self.expect(closing)
             return np.arange(count)
         outside = self._variables
         self._variables = outside | {"end": number(count)}
-        positions = self._range(spaces_part_cells=False).ravel(order="F")
+        positions = self.expression(spaces_part_cells=False).ravel(order="F")
         self._variables = outside
-        if (missing := positions[~np.isin(positions, np.arange(1, count + 1))]).size:
-            raise ValueError(f"names {what} {missing[0]:g} of a matrix that has {count}")
+        self.expect(closing)
+        is_position = (positions >= 1) & (positions <= _MOST_CELLS) & (positions == positions.round())
+        if not is_position.all():
+            raise ValueError(f"names {what} {positions[~is_position][0]:g}, which no matrix has")
         return positions.astype(np.intp) - 1

@@ -41,7 +41,9 @@ class _Converter:
         branches = self._usable_branches()
         is_line = (branches["from_kv"] == branches["to_kv"]) & (branches["ratio"] == 1) & (branches["SHIFT"] == 0)
         self._add_lines(branches[is_line])
-        self._add_transformers(branches[~is_line].reset_index(drop=True))
+        # Of two transformers side by side the first gets the plain name, which should not go to a spare.
+        transformers = branches[~is_line].sort_values("BR_STATUS", ascending=False, kind="stable")
+        self._add_transformers(transformers.reset_index(drop=True))
 
     def _add_buses(self) -> None:
         """With their loads and shunts. A negative load is a generator."""
@@ -73,18 +75,19 @@ class _Converter:
         case = self._case
         types = case.bus_types()
         set_points = case.set_points_pu()
-        for bus in types.index[types == REFERENCE]:
+        running = case.running_generators()
+        bus_type = running["GEN_BUS"].map(types)
+        for bus in running["GEN_BUS"][bus_type == REFERENCE].unique():
             pandapower.create_ext_grid(self.net, bus, set_points[bus], case.buses["VA"][bus])
             if case.buses["BUS_TYPE"][bus] != REFERENCE:
                 self.notes.append(
                     f"No reference bus has a generator in service, so PV bus {bus} is the source, as in MATPOWER."
                 )
 
-        running = case.running_generators()
-        fixed = running[running["GEN_BUS"].map(types) == PQ]
+        fixed = running[bus_type == PQ]
         self._add_at_buses(pandapower.create_sgens, fixed["GEN_BUS"], p_mw=fixed["PG"], q_mvar=fixed["QG"])
         # The units of a PV bus hold one voltage together, so they become one generator.
-        holding = running[running["GEN_BUS"].map(types) == PV].groupby("GEN_BUS").sum()
+        holding = running[bus_type == PV].groupby("GEN_BUS").sum()
         self._add_at_buses(
             pandapower.create_gens,
             holding.index,
