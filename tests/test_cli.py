@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +11,8 @@ PAPER = "multi-tier-single-fault"
 
 def test_run_tells_the_story_and_never_overwrites(cli):
     done = cli("run", PAPER)
-    assert (done.returncode, done.stderr) == (0, "")
+    # A busy machine may take long enough to show progress.
+    assert (done.returncode, re.sub(r"\d+ s: .*\n", "", done.stderr)) == (0, "")
     for part in ("fault on Line.L55", "step 1: close Line.Sw4", "restored 470 kW", "Transformer.T1", "No AC violation"):
         assert part in done.stdout
     summary = json.loads(cli("run", PAPER, "--json", "--set", "controller.max_tier=1").stdout)

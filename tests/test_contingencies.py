@@ -229,7 +229,11 @@ def test_a_sweep_compares_whole_studies_and_a_source_fails_if_given_a_rate():
     # With the tie, b1 is back five minutes after its source fails, which is a momentary interruption.
     saidi = [one["annual"]["saidi_minutes"] for one in found.summary["points"]]
     assert saidi == pytest.approx([0.2 * 120 * 3 / 4, 0.2 * 120 * 5 / 4 + 0.5 * 60 / 4])
-    assert len(found.contingencies) == 6 and Path(shlex.split(found.contingencies.replay[5])[2]).is_file()
+    assert len(found.contingencies) == 6
+    assert found.contingencies.replay[5] == f"restorsim run out --failure {found.contingencies.element[5]} --point 2"
+    # The source's 100 kW is back after a step with the tie, and after the repair without it.
+    replayed = [restorsim.run("out", failure="other", point=point).summary["energy_not_served_kwh"] for point in (1, 2)]
+    assert replayed == pytest.approx([100 * 5 / 60, 100])
     assert any("There is no tie" in warning for warning in found.summary["warnings"])
     assert restorsim.plot(found, "saidi-by-network.leave_out").lines[0].get_ydata() == pytest.approx(saidi)
 

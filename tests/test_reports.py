@@ -179,9 +179,13 @@ def test_a_tie_is_called_a_tie_and_a_swept_null_is_not_infinity():
         workers=1,
     )
     text = Path("out/report.html").read_text(encoding="utf-8")
+    assert "greedy and rolling tied for" in text
     assert (
-        "greedy and rolling tied for" in text and "--set controller.max_tier=null --set clpu.hold_minutes=.inf" in text
+        "controller.max_tier = null, clpu.hold_minutes = .inf"
+        in text.partition('id="worst"')[2].partition("</table>")[0]
     )
+    replayed = restorsim.run("out", trial=0, strategy="greedy", point=1).scenario
+    assert (replayed["controller"]["max_tier"], replayed["clpu"]["hold_minutes"]) == (None, float("inf"))
 
 
 def test_the_order_names_faults_and_repairs_and_a_rejection_is_told_once():

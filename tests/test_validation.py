@@ -122,7 +122,7 @@ def test_validate_runs_nothing_foreign_from_a_replay():
 
 def test_init_writes_a_scenario_that_runs_and_keeps_an_existing_file(cli):
     two_feeders(name="my models/réseau #1.dss")
-    assert "restorsim run 'a b/s.yaml'" in cli("init", "my models/réseau #1.dss", "--out", "a b/s.yaml").stdout
+    assert 'restorsim run "a b/s.yaml"' in cli("init", "my models/réseau #1.dss", "--out", "a b/s.yaml").stdout
     assert restorsim.run("a b/s.yaml").summary["restored_kw"] > 0
     with pytest.raises(restorsim.InputError, match="already exists"):
         restorsim.init("ieee123", out="a b/s.yaml")

@@ -10,10 +10,12 @@ from typing import Any
 
 from restorsim.api.reporting import write_report
 from restorsim.campaigns.provenance import describe_versions, version_warnings
+from restorsim.campaigns.replays import replay_files
 from restorsim.campaigns.results import Campaign, check_campaign_folder, gather, write_campaign
 from restorsim.campaigns.resuming import Execution
 from restorsim.campaigns.store import open_store
 from restorsim.campaigns.worker_payload import pack_campaign
+from restorsim.scenario.bundled import find
 from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.document import as_yaml, with_nets_as_files
 from restorsim.scenario.loading import Source, open_document
@@ -57,16 +59,20 @@ def campaign(
         batches, installed = store.batches(file.campaign.trials), versions()
         warnings = version_warnings(batches, installed) + packed.warnings
         about = describe_versions(batches, installed) | {"warnings": warnings}
-        gathered = gather(file, store, about | _how_called(campaign, overrides))
-        write_campaign(gathered, folder)
-        if report and out is not None:
-            write_report(gathered, folder)
+        gathered = gather(file, store, about | _how_called(campaign, overrides, out))
+        if out is not None:
+            write_campaign(gathered, folder, replay_files(file, packed.models))
+            if report:
+                write_report(gathered, folder)
     return gathered
 
 
-def _how_called(campaign: Source, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """What the command that replays a trial needs."""
+def _how_called(campaign: Source, overrides: Mapping[str, Any], out: str | Path | None) -> dict[str, Any]:
+    """`replay_from` is the folder as the commands that replay a trial name it."""
+    folder = None if out is None else Path(out).as_posix()
+    is_bundled_name = folder and find(folder, Path.cwd(), "scenario", "campaign")
     return {
+        "replay_from": f"./{folder}" if is_bundled_name else folder,
         "source": "CAMPAIGN.yaml" if isinstance(campaign, Mapping) else str(campaign),
         "overrides": {key: as_yaml(value) for key, value in overrides.items()},
     }

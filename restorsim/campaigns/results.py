@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from restorsim.campaigns.ranking import rank
+from restorsim.campaigns.replays import REPLAY_FOLDER
 from restorsim.campaigns.statistics import describe, paired_differences, restoration_curves
 from restorsim.campaigns.store import STORE, Store, read_store
 from restorsim.errors import InputError, InputProblem
@@ -34,7 +35,7 @@ _TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", 
 
 
 def check_campaign_folder(folder: Path) -> None:
-    check_free(folder, True, STORE, (SUMMARY, REPORT, *(f"{table}.csv" for table in _TABLES)))
+    check_free(folder, True, STORE, (SUMMARY, REPORT, REPLAY_FOLDER, *(f"{table}.csv" for table in _TABLES)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,9 +151,9 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
     )
 
 
-def write_campaign(campaign: Campaign, folder: Path) -> None:
+def write_campaign(campaign: Campaign, folder: Path, replay_files: dict[str, bytes]) -> None:
     tables = {f"{table}.csv": to_csv(getattr(campaign, table)) for table in _TABLES}
-    write_results(folder, tables, campaign.summary, outdated=[REPORT])
+    write_results(folder, {**replay_files, **tables}, campaign.summary, outdated=[REPORT])
 
 
 def _cell(value: Any) -> Any:

@@ -13,6 +13,7 @@ import pandas as pd
 from restorsim.cli.layout import capped
 from restorsim.records.run import Run
 from restorsim.records.wording import counted, kw, number, storm_lines
+from restorsim.shell import shown_path
 
 _WORLD_EVENTS = ("fault", "repair", "der_trip", "der_return", "depleted")
 _MOST_NAMED = 12
@@ -43,7 +44,7 @@ def describe_run(run: Run, folder: Path) -> str:
     lines += storm_lines(summary, run.scenario)
     lines += [*_islands(summary["strategy_metrics"]), *_tightest(run), *_still_off(run), *_violations(run)]
     lines += [f"Note: {warning}" for warning in summary["warnings"]]
-    return "\n".join([*lines, f"Results are in {folder}"]) + "\n"
+    return "\n".join([*lines, f"Results are in {shown_path(folder)}"]) + "\n"
 
 
 def _timeline(run: Run) -> Iterator[str]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import shlex
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -12,6 +11,8 @@ from typing import Annotated, Any
 import typer
 
 import restorsim
+from restorsim.cli.waiting import status_shown
+from restorsim.shell import run_command
 
 app = typer.Typer(
     add_completion=False,
@@ -34,6 +35,7 @@ Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes.
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Run again what is stored as failed.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+_READING = "reading the model"
 
 
 def _show_version(wanted: bool) -> None:
@@ -51,10 +53,17 @@ def _options(
 
 @app.command()
 def run(
-    scenario: Annotated[str, typer.Argument(help="A bundled name or a YAML file; with --trial, a campaign too.")],
+    scenario: Annotated[
+        str,
+        typer.Argument(
+            help="A bundled name or a YAML file; for --trial or --failure, a campaign or a folder of results."
+        ),
+    ],
     strategy: Annotated[str | None, typer.Option(metavar="NAME", help="Instead of the scenario's.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Instead of the scenario's.")] = None,
     trial: Annotated[int | None, typer.Option(metavar="N", help="Which draw of the seed, from 0.")] = None,
+    failure: Annotated[str | None, typer.Option(metavar="NAME", help="The element that fails in a study.")] = None,
+    point: Annotated[int | None, typer.Option(metavar="N", help="Which point of a folder's sweep, from 1.")] = None,
     overrides: Overrides = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -69,8 +78,10 @@ def run(
 
     values = parse_overrides(overrides or [])
     # Whatever a user's controller prints must not end up in the JSON.
-    with contextlib.redirect_stdout(sys.stderr if json else sys.stdout):
-        result, folder = play(scenario, strategy, seed, trial, values, out or fresh_folder, overwrite, report)
+    with contextlib.redirect_stdout(sys.stderr if json else sys.stdout), status_shown(_READING):
+        result, folder = play(
+            scenario, strategy, seed, trial, values, out or fresh_folder, overwrite, report, failure, point
+        )
     assert folder
     print(to_json(result.summary | {"folder": str(folder)}) if json else describe_run(result, folder), end="")
 
@@ -78,10 +89,13 @@ def run(
 @contextlib.contextmanager
 def _resumable(folder: Path) -> Iterator[Callable[[int, int, int], None]]:
     from restorsim.cli.progress import progress_shown
+    from restorsim.records.replacing import FileInUseError
 
     try:
         with contextlib.redirect_stdout(sys.stderr), progress_shown() as progress:
             yield progress
+    except FileInUseError as error:
+        raise FileInUseError(f"{error} Finished trials are kept; the same command resumes.") from error
     except KeyboardInterrupt:
         print(f"Stopped. Finished trials are kept in {folder}; the same command resumes.", file=sys.stderr)
         raise typer.Exit(1) from None
@@ -150,10 +164,12 @@ def contingencies(
 @app.command()
 def inspect(feeder: Feeder, json: Json = False) -> None:
     """Show what RestorSim reads in a feeder, and everything it assumed."""
+    from restorsim.api.feeders import inspect as inspect_feeder
     from restorsim.cli.feeder_account import describe_inspection
     from restorsim.records.files import to_json
 
-    found = restorsim.inspect(feeder)
+    with status_shown(_READING):
+        found = inspect_feeder(feeder)
     print(to_json(found.summary) if json else describe_inspection(found), end="")
 
 
@@ -164,8 +180,11 @@ def init(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file if it exists.")] = False,
 ) -> None:
     """Write a short scenario for a feeder, ready to run."""
-    path = restorsim.init(feeder, out=out, overwrite=overwrite)
-    print(f"Wrote {path}. Next: restorsim run {shlex.quote(path.as_posix())}")
+    from restorsim.api.feeders import init as write_scenario
+
+    with status_shown(_READING):
+        path = write_scenario(feeder, out=out, overwrite=overwrite)
+    print(f"Wrote {path}. Next: {run_command(path)}")
 
 
 @app.command()
@@ -181,7 +200,8 @@ def validate(
     from restorsim.records.files import fresh_folder, to_json
 
     folder = out or fresh_folder(f"{Path(subject).stem}-validation")
-    result = restorsim.validate(subject, loading=loading, out=folder, overwrite=overwrite)
+    with status_shown("comparing the power flows"):
+        result = restorsim.validate(subject, loading=loading, out=folder, overwrite=overwrite)
     print(to_json(result.summary | {"folder": str(folder)}) if json else describe_validation(result, folder), end="")
 
 
@@ -194,7 +214,8 @@ def report(
     """Write a folder's report.html again, from that folder alone."""
     from restorsim.records.files import to_json
 
-    path = restorsim.report(folder, figures=figures)
+    with status_shown("writing the report"):
+        path = restorsim.report(folder, figures=figures)
     print(to_json({"report": str(path)}) if json else f"Wrote {path}\n", end="")
 
 

@@ -9,6 +9,7 @@ from restorsim.campaigns.results import Campaign, verdicts
 from restorsim.cli.layout import capped, table
 from restorsim.records.recovery import BACK_FIGURES
 from restorsim.records.wording import counted, failure_caveat, mean_with_margin, percent
+from restorsim.shell import shown_path
 
 _MEANS = {
     "restored_kw": "restored kW",
@@ -56,7 +57,7 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
     if len(failed):
         failures = [f"  trial {row.trial}, {row.strategy}: {row.error}" for row in failed.itertuples()]
         lines += ["", f"{counted(len(failed), 'run')} failed, with no figures:", *capped(failures, "trials.csv")]
-    lines += ["", *(f"Note: {warning}" for warning in summary["warnings"]), f"Results are in {folder}"]
+    lines += ["", *(f"Note: {warning}" for warning in summary["warnings"]), f"Results are in {shown_path(folder)}"]
     return "\n".join(lines) + "\n"
 
 

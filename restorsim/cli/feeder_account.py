@@ -8,6 +8,7 @@ from pathlib import Path
 
 from restorsim.cli.layout import capped, table
 from restorsim.records.wording import kw
+from restorsim.shell import shown_path
 from restorsim.studies.inspection import Inspection
 from restorsim.studies.validation import Validation
 
@@ -85,4 +86,4 @@ def describe_validation(validation: Validation, folder: Path) -> str:
         lines.append(f"The {model} model{used} is off by at most {worst['max_voltage_error_pu']:.2g} pu ({place}).")
     if summary["unsolved_cases"]:
         lines.append(f"No AC solution to compare with: {', '.join(summary['unsolved_cases'])}.")
-    return "\n".join([*lines, f"Tables and a plot are in {folder}"]) + "\n"
+    return "\n".join([*lines, f"Tables and a plot are in {shown_path(folder)}"]) + "\n"

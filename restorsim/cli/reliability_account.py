@@ -7,6 +7,7 @@ from pathlib import Path
 from restorsim.cli.layout import capped, table
 from restorsim.records.wording import ANNUAL_FIGURES, counted, number, point_name, point_of, significant, why_it_waits
 from restorsim.reliability.results import CONTINGENCIES, ContingencyStudy
+from restorsim.shell import shown_path
 
 
 def describe_study(study: ContingencyStudy, folder: Path) -> str:
@@ -46,5 +47,5 @@ def describe_study(study: ContingencyStudy, folder: Path) -> str:
         lines += ["", *table([["Automate, in this order", "customer min saved a year", "SAIDI (min)"], *rows])]
     if failed := [f"  {row.element}: {row.error}" for row in study.contingencies.query("status != 'ok'").itertuples()]:
         lines += ["", "Failed runs:", *capped(failed, CONTINGENCIES)]
-    lines += ["", *(f"Note: {warning}" for warning in summary["warnings"]), f"Results are in {folder}"]
+    lines += ["", *(f"Note: {warning}" for warning in summary["warnings"]), f"Results are in {shown_path(folder)}"]
     return "\n".join(lines) + "\n"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shlex
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -23,6 +22,7 @@ from restorsim.reliability.running import AUTOMATION_FOLDER, Studied
 from restorsim.scenario.campaign import CampaignFile
 from restorsim.scenario.document import as_yaml
 from restorsim.scenario.loading import load_feeder
+from restorsim.shell import run_command
 from restorsim.sim.packing import scenario_files
 
 FORMAT_VERSION = 1
@@ -86,7 +86,7 @@ class ContingencyStudy:
         return cls(summary, tables[0], tables[1], files)
 
 
-def _home(folder: Path, point: int) -> Path:
+def folder_of_point(folder: Path, point: int) -> Path:
     """Where the scenario and model of a sweep's point are kept."""
     return folder / _POINTS_FOLDER / str(point + 1) if point else folder
 
@@ -96,10 +96,10 @@ def gather(file: CampaignFile, studied: Studied, folder: Path, about: dict[str, 
     rows, load_points, points = [], [], []
     for index, (variant, year) in enumerate(zip(file.variants, studied.years, strict=True)):
         cells = {key: as_yaml(one) if isinstance(one, dict | list) else one for key, one in variant.point.items()}
+        point = index + 1 if len(file.variants) > 1 else None
         for row in year.rows():
-            faults = json.dumps([{"element": row["element"], "repair_minutes": row["repair_minutes"]}])
-            command = ["restorsim", "run", (_home(folder, index) / SCENARIO).as_posix(), "--set", f"faults={faults}"]
-            rows.append(cells | row | {"replay": shlex.join(command)})
+            command = run_command(folder, [("--failure", row["element"]), ("--point", point)])
+            rows.append(cells | row | {"replay": command})
         table = year.load_points()
         load_points.append(table.assign(**cells)[[*cells, *table.columns]])
         as_set = {key: as_yaml(value) for key, value in variant.point.items()}
@@ -124,7 +124,7 @@ def gather(file: CampaignFile, studied: Studied, folder: Path, about: dict[str, 
         **about,
     }
     files = {
-        (_home(Path(), index) / name).as_posix(): content
+        (folder_of_point(Path(), index) / name).as_posix(): content
         for index, (variant, model) in enumerate(zip(file.variants, studied.models, strict=True))
         for name, content in scenario_files(variant.file, model, random_faults=None).items()
     }

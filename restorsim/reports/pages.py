@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shlex
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -37,6 +36,8 @@ from restorsim.reports.diagram import Diagram, describe_violation
 from restorsim.reports.reliability_figures import Assessed, binding_limits
 from restorsim.reports.style import ALARM, DEAD, INK, UPSTREAM
 from restorsim.reports.switching_order import switching_order
+from restorsim.scenario.document import as_override
+from restorsim.shell import run_command
 from restorsim.version import __version__
 
 _FOLDER = Path(__file__).parent / "page"
@@ -179,7 +180,12 @@ def study_page(found: Assessed, heat_map: dict[str, Any], charts: Sequence[Chart
 
 
 def _replay_command(summary: Any, row: Any) -> str:
-    given = summary.get("overrides", {}) | point_of(summary["strategies"][row.variant])
-    settings = [part for key, value in given.items() for part in ("--set", f"{key}={value}")]
-    source = summary.get("source") or summary["campaign"]
-    return shlex.join(["restorsim", "run", source, "--trial", str(row.trial), "--strategy", row.strategy, *settings])
+    variants = summary["strategies"]
+    options = [("--trial", row.trial), ("--strategy", row.strategy)]
+    if folder := summary.get("replay_from"):
+        point = row.variant // len({one["strategy"] for one in variants}) + 1
+        return run_command(folder, [*options, ("--point", point if variants[0]["point"] else None)])
+    # A folder from an earlier release keeps no scenarios, so its trials are played from the campaign's file.
+    given = summary.get("overrides", {}) | point_of(variants[row.variant])
+    options += [("--set", as_override(key, value)) for key, value in given.items()]
+    return run_command(summary.get("source") or summary["campaign"], options)

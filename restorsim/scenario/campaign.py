@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,12 +14,13 @@ from pydantic import Field
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.scenario.bundled import find, not_found
 from restorsim.scenario.checking import Section, check, raise_if_any, split_number_problems
-from restorsim.scenario.document import OVERRIDE, Document, Key, read_document, typed
+from restorsim.scenario.document import OVERRIDE, Document, Key, as_override, as_yaml, read_document, typed
 from restorsim.scenario.feeder_keys import FORMAT_VERSION, FormatVersion
 from restorsim.scenario.loading import ScenarioFile, load_scenario
 from restorsim.scenario.quantities import Number, Positive
 from restorsim.scenario.schema import MAX_TRIALS, Controller, Seed
 from restorsim.scenario.strategies import STRATEGIES
+from restorsim.shell import argument
 
 MAX_VARIANTS = 1000
 
@@ -130,15 +131,24 @@ def _further_problems(
     return ()
 
 
+def pick_label(labels: Iterable[str], typed_label: str | None) -> str:
+    """The one that `--strategy` names, in any letter case. It may be left out if there is only one."""
+    distinct = list(dict.fromkeys(labels))
+    found = [label for label in distinct if typed_label is None or label.lower() == typed_label.lower()]
+    if len(found) != 1:
+        reason = "is not a strategy of this campaign" if typed_label else "is needed to run one trial of a campaign"
+        fix = suggest(typed_label or "", distinct)
+        raise InputError(InputProblem(key="--strategy", value=typed_label, reason=reason, fix=fix))
+    return found[0]
+
+
 def pick_variant(file: CampaignFile, label: str | None) -> Variant:
     """The one variant that a label, and overrides of the swept keys, leave."""
-    labels = list(dict.fromkeys(variant.label for variant in file.variants))
-    found = [variant for variant in file.variants if label is None or variant.label.lower() == label.lower()]
-    if not found or (label is None and len(labels) > 1):
-        reason = "is not a strategy of this campaign" if label else "is needed to run one trial of a campaign"
-        raise InputError(InputProblem(key="--strategy", value=label, reason=reason, fix=suggest(label or "", labels)))
+    label = pick_label((variant.label for variant in file.variants), label)
+    found = [variant for variant in file.variants if variant.label == label]
     if len(found) > 1:
-        example = " ".join(f"{OVERRIDE} {key}={value}" for key, value in found[0].point.items())
+        settings = (as_override(key, as_yaml(value)) for key, value in found[0].point.items())
+        example = " ".join(f"{OVERRIDE} {argument(setting)}" for setting in settings)
         raise InputError(InputProblem(key="sweep", reason="has several points", fix=f"Choose one, as in: {example}"))
     return found[0]
 

@@ -75,6 +75,16 @@ def as_yaml(value: Any) -> str:
     )
 
 
+def as_override(key: str, written: str) -> str:
+    """KEY=VALUE for a value from `as_yaml`. Its strings get single quotes: no double quote gets through every shell."""
+
+    def single_quoted(string: re.Match[str]) -> str:
+        text: str = json.loads(string[0])
+        return "'" + text.replace("'", "''") + "'" if text.isprintable() else string[0]
+
+    return key + "=" + re.sub(r'"(\\.|[^"\\])*"', single_quoted, written)
+
+
 def key_text(key: Key) -> str:
     """('faults', 0, 'element') as faults[0].element."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")

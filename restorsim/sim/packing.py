@@ -62,14 +62,16 @@ def _replay(steps: list[list[str]]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def scenario_files(file: ScenarioFile, model: Model, **changes: Any) -> dict[str, bytes]:
+def scenario_files(
+    file: ScenarioFile, model: Model, model_folder: str = MODEL_FOLDER, **changes: Any
+) -> dict[str, bytes]:
     """The scenario with every default filled in, and the model. A user's feeder is replaced by that copy."""
     feeder = file.feeder
     data, network = scenario_data(file) | {"feeder": feeder.name} | changes, feeder.merged().model_dump()
     if not feeder.is_bundled:
-        data |= {"feeder": f"{MODEL_FOLDER}/{MASTER}", "network": network}
+        data |= {"feeder": f"{model_folder}/{MASTER}", "network": network}
     files = {FEEDER: _yaml({"master": MASTER} | network).encode(), **model.files}
-    return {SCENARIO: _yaml(data).encode()} | {f"{MODEL_FOLDER}/{name}": content for name, content in files.items()}
+    return {SCENARIO: _yaml(data).encode()} | {f"{model_folder}/{name}": content for name, content in files.items()}
 
 
 def _yaml(data: dict[str, Any]) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 from restorsim.control.interface import Controller, Observation
 from restorsim.network.tiers import tier
 from restorsim.plant.plant import SetPoints
+from restorsim.progress import reach
 from restorsim.records.metrics import figures
 from restorsim.records.recovery import crew_figures
 from restorsim.records.tables import Log
@@ -38,7 +39,9 @@ def run_trial(
     with simulate(study, trial, for_report) as simulation, host(controller, study, trial) as hosted:
         if before_repair:
             simulation.world.before_repair = lambda: before_repair(simulation.look())
+        of_all = "" if study.briefing.is_open_ended else f" of {study.briefing.steps}"
         while not simulation.is_over:
+            reach(f"step {simulation.step + 1}{of_all}")
             commands, held = hosted.decide(seen := simulation.observe())
             for kind, text in hosted.journal.notes:
                 simulation.world.report(kind, detail=text)

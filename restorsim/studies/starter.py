@@ -13,6 +13,7 @@ import numpy as np
 from restorsim.control.registry import controller_factory
 from restorsim.network.model import Network
 from restorsim.plant.model import Model
+from restorsim.progress import start_stage
 from restorsim.scenario.bundled import SCENARIO_SCHEMA
 from restorsim.scenario.loading import load_scenario, open_document
 from restorsim.scenario.quantities import expected
@@ -86,9 +87,12 @@ def _scalar(text: str) -> str:
 
 def _best_attempt(model: Model, default_peak: float) -> _Attempt:
     """A clean one, with the surge if any is, and if it can one in which a tie brings load back."""
-    faults, attempts = _likely_faults(model.network), []
+    start_stage("looking for faults to try")
+    faults = _likely_faults(model.network)
+    attempts: list[_Attempt] = []
     for peak in (default_peak, 1.0):
         for element, tie_reaches in faults:
+            start_stage(f"trying a fault on {element} (try {len(attempts) + 1} of at most {2 * len(faults)})")
             attempts.append(attempt := _play(model, element, peak))
             if attempt.is_clean and (attempt.back_before_repair_kw or not tie_reaches):
                 return attempt
