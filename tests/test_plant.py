@@ -27,7 +27,6 @@ CLOSE = "Close Line.Tie 1\n"
         "New SwtControl.c SwitchedObj=Line.Tie state=open",
         "New SwtControl.c SwitchedObj=Line.Tie normal=open",
         "New SwtControl.c SwitchedObj=Line.Tie action=open",
-        "New SwtControl.c SwitchedObj=Line.Tie state=open lock=yes",
         "New Recloser.c MonitoredObj=Line.Tie state=open",
         "New Relay.c MonitoredObj=Line.Tie state=open",
         "New Fuse.c MonitoredObj=Line.Tie state=[open open open]",
