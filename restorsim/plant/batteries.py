@@ -32,9 +32,8 @@ class Battery:
     stored_kwh: float
     reserve_kwh: float
     capacity_kwh: float
-    charge_efficiency: float
-    discharge_efficiency: float
     idling_kw: float
+    """What it draws while it idles."""
 
     def end_kwh(self, state: int) -> float:
         return self.capacity_kwh if state == CHARGING else self.reserve_kwh
@@ -53,16 +52,28 @@ class Batteries:
 
         self._engine.Circuit.SetActiveElement(name)
         capacity_kwh = number("kWhRated") * self._scale
+        idling_kw = number("kWRated") * number("%IdlingkW") / 100
         return Battery(
             name=name,
             der=der,
             stored_kwh=number("kWhStored") * self._scale,
             reserve_kwh=capacity_kwh * number("%Reserve") / 100,
             capacity_kwh=capacity_kwh,
-            charge_efficiency=number("%EffCharge") / 100,
-            discharge_efficiency=number("%EffDischarge") / 100,
-            idling_kw=number("kWRated") * self._scale * number("%IdlingkW") / 100,
+            idling_kw=idling_kw * self._scale / self._inverter_efficiency(idling_kw / number("kVA")),
         )
+
+    def _inverter_efficiency(self, loading_fraction: float) -> float:
+        """Of the active store."""
+        if not (curve := property_of(self._engine, "EffCurve")):
+            return 1.0
+        self._engine.XYCurves.Name(curve)
+        self._engine.XYCurves.X(loading_fraction)
+        return float(self._engine.XYCurves.Y()) or 1.0
+
+    def losses_kw(self, battery: Battery) -> float:
+        """In the last solve: those of its inverter, of idling, and of charging or discharging."""
+        self._engine.Circuit.SetActiveElement(battery.name)
+        return float(self._engine.CktElement.Variable("kWTotalLosses")) * self._scale
 
     def state(self, battery: Battery) -> int:
         self._engine.Circuit.SetActiveElement(battery.name)

@@ -46,7 +46,10 @@ class ModelStorage:
         drawn_kw = np.nan_to_num(self._plant.drawn_kva()[2].real) if self._kwh else np.zeros(0)
         self._rate_kw, self._wait = {}, object()
         for battery in self._kwh:
-            state, rate_kw = self._batteries.state(battery), _stored_kw(battery, -float(drawn_kw[battery.der]))
+            if not drawn_kw[battery.der]:
+                continue
+            state = self._batteries.state(battery)
+            rate_kw = float(drawn_kw[battery.der]) - self._batteries.losses_kw(battery)
             if state * rate_kw > 0:
                 self._rate_kw[battery] = rate_kw
                 minutes = max(self._kwh_to_end(battery, state), _ROUNDING_KWH) / abs(rate_kw) * MINUTES_PER_HOUR
@@ -59,10 +62,3 @@ class ModelStorage:
         yield self._clock.not_before(minutes)
         if wait is self._wait:
             self._on_end()
-
-
-def _stored_kw(battery: Battery, delivered_kw: float) -> float:
-    """How fast its energy grows, as OpenDSS counts it."""
-    if delivered_kw > 0:
-        return -(delivered_kw + battery.idling_kw) / battery.discharge_efficiency
-    return max(-delivered_kw - battery.idling_kw, 0) * battery.charge_efficiency
