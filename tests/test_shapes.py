@@ -8,54 +8,45 @@ import pytest
 
 import plain_opendss
 import restorsim
-from feeders import Script, study
+from feeders import Script, study, two_feeders
+from restorsim.control.belief.demand import planning_demand, profile_factors
+from restorsim.plant.model import Model
+from restorsim.scenario.loading import load_feeder
+from timed_models import write_timed_model
 
 DAY = [0.4 + 0.025 * hour for hour in range(1, 25)]
-
-
-def shaped_model(seed):
-    chance = random.Random(seed)
-
-    def values(count, high=1.0):
-        return f"[{' '.join(f'{chance.uniform(0.1, high):.3f}' for _ in range(count))}]"
-
-    return f"""
-    New LoadShape.hourly npts=24 interval=1 mult={values(24)}
-    New LoadShape.quarters npts=96 minterval=15 mult={values(96)} qmult={values(96)}
-    New LoadShape.uneven npts=4 interval=0 hour=[0 7 18.5 24] mult={values(4)}
-    New LoadShape.metered npts=12 interval=2 useactual=yes mult={values(12, 80)} qmult={values(12, 30)}
-    New LoadShape.only_kw npts=8 interval=3 useactual=yes mult={values(8, 80)}
-    New LoadShape.sun npts=24 interval=1 mult={values(24)}
-    New TShape.heat npts=24 interval=1 temp={values(24, 70)}
-    New XYCurve.derating npts=2 xarray=[0 100] yarray=[1.1 0.6]
-    Edit Load.b1 kvar=40 daily=hourly
-    New Load.q bus1=b1 kV=12.47 kW=90 pf=0.9 daily=quarters
-    New Load.u bus1=b1 kV=12.47 kW=70 pf=0.9 daily=uneven model=6
-    New Load.m bus1=b1 kV=12.47 daily=metered
-    New Load.k bus1=b1 kV=12.47 pf=0.9 daily=only_kw
-    New Load.fixed bus1=b1 kV=12.47 kW=30 daily=hourly status=fixed
-    New PVSystem.pv bus1=b1 kV=12.47 kVA=200 Pmpp=180 irradiance=0.9 daily=sun Tdaily=heat P-TCurve=derating
-    New Generator.g bus1=b1 kV=12.47 kW=50 pf=0.95 daily=quarters
-    New Isource.i bus1=b1 amps=3 daily=quarters
-    New Isource.metered bus1=b1 amps=0.1 daily=only_kw
-    Set LoadMult={chance.choice([1, 0.8])}"""
 
 
 def plain_at(master, mode, hours):
     """A solve in these modes first moves the clock on by one step."""
     seconds = round(hours * 3600) - 1
     clock = f"Set mode={mode} number=1 stepsize=1s hour={seconds // 3600} sec={seconds % 3600}"
-    return plain_opendss.solved(master, clock, "Set ControlMode=static")
+    # Setting the mode would put each switch back as its control has it.
+    hold_switches = "Solve", "BatchEdit SwtControl..* enabled=no", "BatchEdit Fuse..* enabled=no"
+    return plain_opendss.solved(master, *hold_switches, clock, "Set ControlMode=static", "Set Tolerance=0.000001")
 
 
-@pytest.mark.parametrize(("seed", "hour"), [(0, 3), (1, 12.2), (2, 17), (3, 23.1), (4, 100)])
-def test_source_power_follows_every_kind_of_shape(seed, hour):
-    scenario = study(shaped_model(seed), start_hour=hour, steps=3, step_minutes=50)
-    loadings = restorsim.run(scenario, strategy="none").loadings
-    for row in loadings[loadings.element == "Vsource.other"].itertuples():
-        dss = plain_at(scenario["feeder"], "daily", hour + row.minutes / 60)
-        dss.Circuit.SetActiveElement("Vsource.other")
-        assert [-row.kw, -row.kvar] == pytest.approx(dss.CktElement.TotalPowers()[:2], abs=0.02)
+@pytest.mark.parametrize("seed", range(30))
+def test_random_shapes_and_edits_at_a_random_hour_are_plain_opendss(seed):
+    master, mode = write_timed_model(seed)
+    hour = random.Random(seed).uniform(0, 8760 if mode == "yearly" else 24)
+    hour = round(hour * 2) / 2 if seed % 2 else round(hour * 3600) / 3600
+    scenario = {"feeder": master, "start_hour": hour, "steps": 2, "step_minutes": 25, "random_faults": {"count": 0}}
+    watcher = Script()
+    loadings = restorsim.run(scenario, strategy=watcher).loadings
+    source = loadings[loadings.element.str.lower() == "vsource.source"]
+    assert source.minutes.tolist() == [0, 25, 50]
+    for row in source.itertuples():
+        dss = plain_at(master, mode, hour + row.minutes / 60)
+        dss.Circuit.SetActiveElement("Vsource.source")
+        their_kw, their_kvar = dss.CktElement.TotalPowers()[:2]
+        assert -row.kw == pytest.approx(their_kw, abs=0.1)
+        # A generator that holds its voltage is still moving when the voltages have converged.
+        assert -row.kvar == pytest.approx(their_kvar, abs=0.5)
+        briefing = watcher.seen[0].briefing
+        for der, expected_kva in zip(briefing.network.ders, briefing.der_shapes.kva(row.minutes), strict=True):
+            dss.Circuit.SetActiveElement(der.name)
+            assert expected_kva.real == pytest.approx(sum(dss.CktElement.TotalPowers()[::2]), rel=0.05, abs=0.1)
 
 
 @pytest.mark.parametrize("hour", [4, 17, 4600])
@@ -129,3 +120,74 @@ def test_a_timed_capacitor_switches_as_in_a_daily_solve(on, off, hour):
 def test_a_shape_that_is_not_played_is_named(extra, named, start_hour):
     warnings = restorsim.run(study(extra, start_hour=start_hour, steps=1), strategy="none").summary["warnings"]
     assert any("not played" in warning and named in warning for warning in warnings)
+
+
+SUN = "New LoadShape.sun npts=4 interval=6 mult=[0.6 1 0.8 0]"
+CLIPPED_PV = f"{SUN}\nNew PVSystem.pv bus1=a2 kV=12.47 Pmpp=750 kVA=500 daily=sun"
+
+
+@pytest.mark.parametrize(("hour", "kw"), [(6, 450), (12, 500), (18, 500)])
+def test_a_pv_system_trips_and_returns_with_what_its_inverter_gives(hour, kw):
+    events = restorsim.run(study(CLIPPED_PV, start_hour=hour, steps=4)).events
+    assert events.kw[events.event.isin(["der_trip", "der_return"])].tolist() == pytest.approx([kw, kw])
+
+
+@pytest.mark.parametrize(("hour", "now_kw", "later_kw"), [(30, 450, 500), (12, 500, 500), (18, 500, 0)])
+def test_a_controller_expects_what_the_inverter_gives(hour, now_kw, later_kw):
+    watcher = Script()
+    restorsim.run(
+        study(CLIPPED_PV.replace("a2", "b1"), start_hour=hour - 6, steps=2, step_minutes=360), strategy=watcher
+    )
+    seen = watcher.seen[0]
+    pv = len(seen.network.loads)
+    assert seen.briefing.planning_der_kva[0] == pytest.approx({30: 0, 12: -450, 18: -500}[hour], abs=0.01)
+    assert planning_demand(seen, 1).kva[pv] == pytest.approx(-now_kw, abs=0.01)
+    assert profile_factors(seen, [1])[pv] == pytest.approx(later_kw / now_kw)
+
+
+def test_a_generator_that_holds_its_voltage_keeps_its_kvar_limit():
+    extra = f"""{SUN}\nNew Line.far bus1=b1 bus2=far r1=2 x1=3\nNew Load.far bus1=far kV=12.47 kW=3000 pf=0.85
+    New Generator.g bus1=far kV=12.47 kW=1000 model=3 maxkvar=200 minkvar=-200 daily=sun"""
+    watcher = Script()
+    restorsim.run(study(extra, start_hour=6, steps=2, step_minutes=360), strategy=watcher)
+    assert [seen.der_kva[0] for seen in watcher.seen] == pytest.approx([-1000 - 200j, -800 - 200j], abs=0.5)
+
+
+def test_a_yearly_model_plays_the_daily_shapes_of_what_has_no_yearly_one():
+    extra = f"""{SUN}\nNew LoadShape.half npts=1 mult=[0.5]\nEdit Load.a1 yearly=half
+    Edit Load.b1 daily=half\nEdit Load.b1 daily=sun\nNew Generator.g bus1=b1 kV=12.47 kW=20 daily=sun"""
+    run = restorsim.run(study(extra, start_hour=18, steps=1), strategy="none")
+    assert run.loadings[run.loadings.element == "Vsource.other"].kw.tolist() == pytest.approx([64, 64], abs=0.01)
+    assert any("pass over: Load.b1, Generator.g." in warning for warning in run.summary["warnings"])
+
+
+def test_a_run_does_not_depend_on_the_hours_that_were_played_before():
+    """At 6:00 the sun is between the cut-out and the cut-in, where an inverter stays as it was."""
+    model = Model(load_feeder(two_feeders(f"{CLIPPED_PV} %cutout=50 %cutin=95")))
+    played = [model.shape_player.play(hour, 5, np.zeros(1, complex))[1].kva(0)[0] for hour in (6, 24, 6)]
+    assert played == [-450, 0, -450]
+
+
+DISPATCHER = "New Generator.g bus1=b1 kV=12.47 kW=10 daily=default\nNew GenDispatcher.d element=Line.B kWLimit=95"
+IN_KW = "New LoadShape.kw npts=1 mult=[70] useactual=yes\nEdit Load.b1 daily=kw"
+FORMING_PV = f"New Load.far bus1=far kV=12.47 kW=60\n{CLIPPED_PV} bus1=far controlmode=GFM"
+
+
+@pytest.mark.parametrize(
+    ("extra", "note"),
+    [
+        (DISPATCHER, "shapes allow: Generator.g."),
+        (f"{DISPATCHER} genlist=[g]", "shapes allow: Generator.g."),
+        (f"{IN_KW} kW=0", "whatever their shapes give: Load.b1."),
+        (f"{IN_KW}\nSet LoadMult=0", "whatever their shapes give: Load.b1."),
+        (FORMING_PV, "PVSystem.pv is a source, its shapes are not played"),
+    ],
+)
+def test_a_shape_that_something_else_overrules_is_named(extra, note):
+    warnings = restorsim.run(study(extra, start_hour=3, steps=1), strategy="none").summary["warnings"]
+    assert any(note in warning for warning in warnings)
+
+
+def test_a_pv_system_that_forms_an_island_has_the_kw_that_opendss_gives_it():
+    network = Model(load_feeder(two_feeders(f"{FORMING_PV} %Pmpp=40"))).network
+    assert network.resources[0].kw == pytest.approx(300)

@@ -13,7 +13,7 @@ from restorsim.network.elements import Complexes, Flags, Floats, Resource
 from restorsim.network.limits import Monitors
 from restorsim.network.margins import bounded_margin
 from restorsim.network.model import Network
-from restorsim.network.shapes import ShapedPower
+from restorsim.network.shapes import ShapedDers, ShapedPower
 from restorsim.network.supply import Supply
 from restorsim.network.tiers import Transfer
 from restorsim.scenario.distributions import Distributions
@@ -76,14 +76,14 @@ class Briefing:
     planning_decay_minutes: float
     min_outage_minutes: float
     planning_der_kva: Complexes
-    """What each of `network.ders` draws in the healthy model."""
+    """What each of `network.ders` draws in the healthy model, at the start hour if there is one."""
     monitors: Monitors
     allowed: Floats
     """Each monitor's limit, eased to the healthy model's value where that is past it."""
     load_shapes: ShapedPower
     """What the model's shapes give each load through this run."""
-    der_shapes: ShapedPower
-    """The same for each of `network.ders`, as a factor of its kW and of its kvar."""
+    der_shapes: ShapedDers
+    """The same for each of `network.ders`."""
     distributions: Distributions
     healthy_taps: Floats
     """The ratio of each of `network.regulators` in the healthy model."""

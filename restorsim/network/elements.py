@@ -122,30 +122,6 @@ class VoltageResponse:
     """Whether the impedance outside the range is sized for nominal power, not for the terms' value at the edge."""
 
 
-@dataclass(frozen=True, eq=False)
-class Shape:
-    """A daily or yearly curve of the model's."""
-
-    interval_hours: float
-    """The time between its points; 0 if they have `hours` of their own."""
-    hours: Floats
-    kw: Floats
-    kvar: Floats
-    is_actual: bool = False
-    """Whether its values are kW and kvar, not factors."""
-    holds_between_points: bool = False
-
-
-@dataclass(frozen=True)
-class ShapeUse:
-    """How a load or a DER follows a shape."""
-
-    shape: Shape
-    base_kva: complex
-    """The kW and kvar that the shape's values multiply."""
-    moves_kvar: bool = True
-
-
 @dataclass(frozen=True)
 class Shunt:
     """A load, a DER or a capacitor. Power is positive when drawn, so a generator's kW is negative."""
@@ -160,7 +136,8 @@ class Shunt:
     multipliers: tuple[float, float] = (1.0, 1.0)
     """Its kW and kvar over the figures that OpenDSS is given, which `LoadMult`, growth and `MakePosSeq` scale."""
     customers: int = 0
-    shape: ShapeUse | None = None
+    has_shape: bool = False
+    """Whether it follows the time of day or of the year, in a run that has a start hour."""
 
 
 @dataclass(frozen=True)

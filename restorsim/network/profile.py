@@ -5,6 +5,9 @@ from __future__ import annotations
 from bisect import bisect_right
 from dataclasses import dataclass
 
+SAME_TIME_MINUTES = 1e-4
+"""Times that lie closer together than this count as one."""
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -17,7 +20,7 @@ class Profile:
         return self.values[self._index(minutes)]
 
     def _index(self, minutes: float) -> int:
-        return bisect_right(self.minutes, minutes + 1e-4) - 1
+        return bisect_right(self.minutes, minutes + SAME_TIME_MINUTES) - 1
 
     def integral(self, from_minutes: float, to_minutes: float) -> float:
         first, last = self._index(from_minutes), self._index(to_minutes)
@@ -36,10 +39,6 @@ class Profile:
             self.mean(from_minutes, to_minutes),
         )
         return (values[0] / mean, min(values) / mean, max(values) / mean) if len(values) > 1 and mean else (1, 1, 1)
-
-    def times(self, other: Profile) -> Profile:
-        minutes = tuple(sorted({*self.minutes, *other.minutes}))
-        return Profile(minutes, tuple(self.at(one) * other.at(one) for one in minutes))
 
 
 FLAT = Profile()

@@ -34,6 +34,7 @@ _KEPT_OPTIONS = {
     *("defaultbasefrequency", "loadmodel", "loadmult", "genmult", "voltagebases", "algorithm", "controlmode"),
     *("allocationfactors", "cfactors", "numallociterations", "cktmodel", "%normal", "earthmodel", "neglectloady"),
     *("maxiterations", "maxcontroliter", "longlinecorrection", "linetypes", "normvminpu", "normvmaxpu"),
+    *("defaultdaily", "defaultyearly", "pricecurve", "pricesignal"),
 }
 SOLVE = "Solve"
 CABLE_PROPERTIES = {"cncable", "cncables", "tscable", "tscables"}
@@ -43,7 +44,6 @@ _NOTED_PROPERTIES = {
     "normamps",
     "emergamps",
     "units",
-    "pf",
     "faultrate",
     "pctperm",
     "repair",

@@ -62,7 +62,6 @@ def _on_live_phases(network: Network, shunt: Shunt) -> Shunt | None:
         kw=shunt.kw * share,
         kvar=shunt.kvar * share,
         multipliers=(shunt.multipliers[0] * share, shunt.multipliers[1] * share),
-        shape=shunt.shape and replace(shunt.shape, base_kva=shunt.shape.base_kva * (share if shunt.kw else 1)),
     )
 
 

@@ -44,7 +44,11 @@ def island_sources(engine: Engine, spell: Speller, network: Network) -> IslandSo
         source, phases = f"Vsource.{name}_island", engine.CktElement.NumPhases()
         nodes = ".".join([network.buses[der.bus].name, *map(str, engine.CktElement.NodeOrder()[:phases])])
         keys = f"phases={phases} bus1={quoted(nodes)} basekV={property_of(engine, 'kV')} R1=0 X1=0.0001 R0=0 X0=0.0001"
-        found.units.append(_unit(engine, kind, Resource(f"{name}_island", "generator", der.bus, 0, None, source)))
+        if kind == "Storage":
+            found.notes.append(f"While {der.name} is a source, its EffCurve and its idling losses are not played.")
+        elif der.has_shape:
+            found.notes.append(f"While {der.name} is a source, its shapes are not played, even with start_hour.")
+        found.units.append(_unit(engine, der.name, Resource(f"{name}_island", "generator", der.bus, 0, None, source)))
         found.commands += [f"Edit {quoted(der.name)} enabled=no", f"New {quoted(source)} {keys}"]
         text = f"{der.name} feeds an island, and is taken as the source {source}."
         found.notes.append(element_note(text, source, "inverters feed islands, and are taken as sources"))
@@ -52,12 +56,14 @@ def island_sources(engine: Engine, spell: Speller, network: Network) -> IslandSo
     return found
 
 
-def _unit(engine: Engine, kind: str, unit: Resource) -> Resource:
+def _unit(engine: Engine, inverter: str, unit: Resource) -> Resource:
     def number(key: str) -> float:
         return float(property_of(engine, key))
 
+    kind, _, name = inverter.partition(".")
     if kind == "PVSystem":
-        return replace(unit, kw=number("Pmpp") * number("Irradiance"), kva=number("kVA"))
+        engine.PVsystems.Name(name)
+        return replace(unit, kw=float(engine.PVsystems.kW()), kva=number("kVA"))
     return replace(
         unit,
         kw=number("kWRated"),

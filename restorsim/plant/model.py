@@ -8,6 +8,7 @@ import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,8 @@ from restorsim.plant.network_reader import Reader
 from restorsim.plant.opened import opened_elements
 from restorsim.plant.property_lists import REFUSED_CLASSES
 from restorsim.plant.property_notes import unplayed_property_notes
-from restorsim.plant.shapes import unplayed_notes
+from restorsim.plant.shape_player import ShapePlayer
+from restorsim.plant.shapes import shape_notes
 from restorsim.plant.switches import Switches, find_switches, manual_switches, part_open_conductors
 from restorsim.plant.syntax import quoted
 from restorsim.plant.voltage_bases import voltage_bases
@@ -109,6 +111,13 @@ class Model:
         finally:
             give_back()
 
+    @cached_property
+    def shape_player(self) -> ShapePlayer | None:
+        """None if nothing follows a shape. It takes an engine of its own, so it is made only when it is asked for."""
+        if not any(shunt.has_shape for shunt in (*self.network.loads, *self.network.ders)):
+            return None
+        return ShapePlayer(self.network, self.compiled())
+
     def _store(self, name: str, content: bytes) -> None:
         self.files[name] = content
         (self._folder / name).write_bytes(content)
@@ -130,7 +139,7 @@ class Model:
         self._apply(engine, [*switches.commands, *_SOLVER_SETTINGS, *frequency_commands(engine, self.notes)])
         self._apply(engine, self._take_out_of_service(engine, spell))
         self._apply(engine, reserve_commands(engine, spell, self.notes))
-        self.notes += unplayed_notes(engine, spell)
+        self.notes += shape_notes(engine, spell)
         if int(engine.Solution.ControlMode()) > 0:
             self._apply(engine, ["Set ControlMode=static"])
 

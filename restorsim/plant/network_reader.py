@@ -53,7 +53,7 @@ class Reader:
 
     def network(self, name: str) -> Network:
         engine = self._engine
-        shunts = ShuntReader(engine, self._spell, self._terminals, self._given)
+        shunts = ShuntReader(engine, self._spell, self._terminals)
         lines = self._in_km([self._line(name) for name in each(engine.Lines) if self._element.Enabled()])
         transformers = [self._transformer(name) for kind in TRANSFORMER_KINDS for name in enabled_of(engine, kind)]
         reactors = [self._branch(name, "reactor") for name in enabled_of(engine, "Reactor")]

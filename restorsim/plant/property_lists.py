@@ -19,6 +19,8 @@ class Unplayed:
     names: str
     unless: tuple[str, ...] = ()
     """The values, in lower case, that ask for nothing more than a run does."""
+    even_by_default: bool = False
+    """Whether OpenDSS's default asks for more too, so that a model need not set the property to get the note."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,10 @@ class Properties:
     harmless: str = ""
     noted: tuple[Unplayed, ...] = ()
     checked_by_reader: str = ""
-    """Whether these can be played depends on others, so the code that reads them writes the note or the refusal."""
+    """Whether these can be played depends on others, so the code that reads them writes the note or the refusal.
+
+    A duty shape, for one, is noted only where no daily or yearly shape is played in its place.
+    """
 
 
 REFUSED_CLASSES = ("VCCS", "UPFC", "IndMach012", "VSConverter", "GICLine", "GICTransformer", "GICsource")
@@ -121,12 +126,12 @@ PROPERTIES: Mapping[str, Properties] = {
     ),
     "Generator": Properties(
         played="Phases Bus1 kV kW PF kvar Model VMinpu VMaxpu Yearly Daily Conn Status Vpu Maxkvar Minkvar PVFactor "
-        f"kVA MVA Balanced ForceOn {_ELEMENT}",
+        f"kVA MVA Balanced ForceOn DispMode DispValue {_ELEMENT}",
         harmless=f"Xd Xdp Xdpp XRdp H D ShaftData DynamicEq DynOut DutyStart {_DER_LABELS} "
         # These four count only with UseFuel.
         "FuelkWh %Fuel %Reserve Refuel",
         noted=(Unplayed("A generator's fuel is not counted, so it never runs out", "UseFuel", ("no",)),),
-        checked_by_reader="Duty DispMode DispValue UserModel ShaftModel",
+        checked_by_reader="Duty UserModel ShaftModel",
     ),
     "PVSystem": Properties(
         played=f"{_INVERTER} Irradiance Pmpp %Pmpp Temperature P-TCurve Yearly Daily TYearly TDaily {_ELEMENT}",
@@ -161,8 +166,9 @@ PROPERTIES: Mapping[str, Properties] = {
     "TShape": Properties(
         played=f"NPts Interval SInterval MInterval Temp Hour {_FILES} Like", harmless="Mean StdDev Action"
     ),
-    # What is dispatched by price has its own note.
-    "PriceShape": Properties(harmless=f"NPts Interval SInterval MInterval Price Hour Mean StdDev {_FILES} Action Like"),
+    "PriceShape": Properties(
+        played=f"NPts Interval SInterval MInterval Price Hour {_FILES} Like", harmless="Mean StdDev Action"
+    ),
     "GrowthShape": Properties(played=f"NPts Year Mult {_FILES} Like"),
     "XYcurve": Properties(played=f"NPts Points YArray XArray {_FILES} X Y XShift YShift XScale YScale Like"),
     # A device that names a curve has its own note.
@@ -197,7 +203,7 @@ PROPERTIES: Mapping[str, Properties] = {
         "Yearly Daily Duty",
     ),
     "InvControl": Properties(
-        played="DERList PVSystemList Mode CombiMode VVC_Curve1 VoltWatt_Curve VoltWattCH_Curve WattPF_Curve "
+        played="DERList PVSystemList VVC_Curve1 VoltWatt_Curve VoltWattCH_Curve WattPF_Curve "
         "WattVar_Curve DbVMin DbVMax DeltaQ_Factor DeltaP_Factor VoltageChangeTolerance VarChangeTolerance "
         "ActivePChangeTolerance VoltWattYAxis RefReactivePower VV_RefReactivePower MonVoltageCalc MonBus "
         f"MonBusesVBase VSetPoint ControlModel {_ELEMENT}",
@@ -206,13 +212,15 @@ PROPERTIES: Mapping[str, Properties] = {
         noted=(
             Unplayed(_NO_MEMORY, "Hysteresis_Offset ArGraLowV ArGraHiV", ("0",)),
             Unplayed(_NO_MEMORY, "Voltage_CurveX_Ref RateOfChangeMode", ("rated", "inactive")),
+            # The other modes give dynamic reactive current, which goes by a moving average of the voltage.
+            Unplayed(_NO_MEMORY, "Mode CombiMode", ("voltvar", "voltwatt", "wattpf", "wattvar", "avr", "gfm", "vv_vw")),
         ),
     ),
     "ExpControl": Properties(
         played="PVSystemList DERList VReg Slope QBias VRegMin VRegMax QMaxLead QMaxLag DeltaQ_Factor PreferQ "
         f"{_ELEMENT}",
         harmless="EventLog",
-        noted=(Unplayed(_NO_MEMORY, "VRegTau TResponse", ("0",)),),
+        noted=(Unplayed(_NO_MEMORY, "VRegTau TResponse", ("0",), even_by_default=True),),
     ),
     "SwtControl": Properties(played=f"{_SWITCHED} Lock Reset {_ELEMENT}", harmless="Delay"),
     "Fuse": Properties(

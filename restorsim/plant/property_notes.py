@@ -28,5 +28,6 @@ def unplayed_property_notes(engine: Engine, spell: Speller) -> list[str]:
 def _asking_for_more(engine: Engine, unplayed: Unplayed, stated: set[str]) -> Iterator[str]:
     """Those of these properties that the active element sets to something that a run does not do."""
     for name in unplayed.names.split():
-        if name.lower() in stated and property_of(engine, name).lower() not in unplayed.unless:
+        is_in_force = unplayed.even_by_default or name.lower() in stated
+        if is_in_force and property_of(engine, name).lower() not in unplayed.unless:
             yield name

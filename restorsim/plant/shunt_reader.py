@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from restorsim.network.elements import VA_PER_KVA, ShapeUse, Shunt, VoltageResponse
+from restorsim.network.elements import VA_PER_KVA, Shunt, VoltageResponse
 from restorsim.plant.engine import Engine
 from restorsim.plant.engine_queries import (
     Speller,
@@ -19,7 +19,7 @@ from restorsim.plant.engine_queries import (
     property_of,
     step_microfarads,
 )
-from restorsim.plant.shapes import ShapeLibrary
+from restorsim.plant.shapes import follows_time
 
 DER_KINDS = ("Generator", "PVSystem", "Storage")
 Terminals = tuple[tuple[int, ...], tuple[tuple[int, ...], ...]]
@@ -27,18 +27,16 @@ Terminals = tuple[tuple[int, ...], tuple[tuple[int, ...], ...]]
 
 _EXPONENTS = {1: (0, 0), 2: (2, 2), 3: (0, 2), 5: (1, 1), 6: (0, 0), 7: (0, 2)}
 _ZIP_MODEL, _FIXED_KVAR_MODELS = 8, (6, 7)
-_VARIABLE, _FIXED = 0, 1
+_VARIABLE = 0
 _IMPEDANCE = VoltageResponse(((1.0, 2.0),), ((1.0, 2.0),))
 
 
 class ShuntReader:
-    def __init__(
-        self, engine: Engine, spell: Speller, terminals: Callable[[], Terminals], given: Mapping[str, Mapping[str, str]]
-    ) -> None:
+    def __init__(self, engine: Engine, spell: Speller, terminals: Callable[[], Terminals]) -> None:
         """`terminals` reads the active element."""
         self._engine, self._element, self._spell = engine, engine.CktElement, spell
-        self._terminals, self._given = terminals, given
-        self._shapes, self._power_scale = ShapeLibrary(engine), power_scale_of(engine)
+        self._terminals = terminals
+        self._power_scale = power_scale_of(engine)
 
     def loads(self) -> tuple[Shunt, ...]:
         return tuple(self._load(name) for name in each(self._engine.Loads) if self._element.Enabled())
@@ -62,7 +60,7 @@ class ShuntReader:
         two_terminal_wye = len(terminals) == 2 and not is_delta
         legs = tuple(zip(*terminals, strict=True)) if two_terminal_wye else legs_of(terminals[0], phases, is_delta)
         leg_volts = kv * VA_PER_KVA / (1 if is_delta or phases == 1 else math.sqrt(3))
-        return Shunt(self._spell(name), buses[0], legs, leg_volts, **more)
+        return Shunt(self._spell(name), buses[0], legs, leg_volts, has_shape=follows_time(self._engine, name), **more)
 
     def _load(self, name: str) -> Shunt:
         load = self._engine.Loads
@@ -72,13 +70,7 @@ class ShuntReader:
         multiplier = self._multiplier(shunt, written_kva) * self._power_scale
         multipliers = multiplier, self._power_scale if model in _FIXED_KVAR_MODELS else multiplier
         kva = complex(written_kva.real * multipliers[0], written_kva.imag * multipliers[1])
-        use = None
-        if int(load.Status()) != _FIXED:
-            knows_power_factor = "pf" in self._given.get(shunt.name.lower(), ())
-            use = self._shape_use((load.Yearly() or load.Daily()).lower(), kva, knows_power_factor)
-        if use and model in _FIXED_KVAR_MODELS:
-            use = ShapeUse(use.shape, complex(use.base_kva.real, kva.imag), moves_kvar=False)
-        return replace(shunt, kw=kva.real, kvar=kva.imag, multipliers=multipliers, shape=use)
+        return replace(shunt, kw=kva.real, kvar=kva.imag, multipliers=multipliers)
 
     def _response(self, model: int) -> VoltageResponse:
         load = self._engine.Loads
@@ -101,37 +93,10 @@ class ShuntReader:
         siemens = abs(as_complex(self._element.YPrim())[1 if load.IsDelta() else len(shunt.legs)])
         return round(float(siemens * shunt.leg_volts**2 * len(shunt.legs) / VA_PER_KVA / abs(written_kva)), 12)
 
-    def _shape_use(self, name: str, kva: complex, knows_power_factor: bool) -> ShapeUse | None:
-        if (shape := self._shapes.load_shape(name)) is None:
-            return None
-        if not shape.is_actual:
-            return ShapeUse(shape, kva)
-        # A shape in kW with no kvar of its own gets them from the power factor, if one was given.
-        from_power_factor = kva.imag / kva.real if knows_power_factor and kva.real else 0.0
-        return ShapeUse(shape, complex(1, from_power_factor if shape.kvar is shape.kw else 1) * self._power_scale)
-
     def _der(self, name: str) -> Shunt:
         engine = self._engine
         if name.startswith("Isource."):  # It has no rated voltage, so plans take the power that it gives as constant.
-            shunt = self._shunt(name, 1.0, False, kw=0.0, kvar=0.0, response=VoltageResponse(max_pu=math.inf))
-            return self._with_shape_of_factors(shunt)
+            return self._shunt(name, 1.0, False, kw=0.0, kvar=0.0, response=VoltageResponse(max_pu=math.inf))
         kv, min_pu, max_pu = (float(property_of(engine, key)) for key in ("kV", "VMinpu", "VMaxpu"))
         is_delta = property_of(engine, "Conn").lower() == "delta"
-        shunt = self._shunt(
-            name, kv, is_delta, kw=0.0, kvar=0.0, response=VoltageResponse(min_pu=min_pu, max_pu=max_pu)
-        )
-        if name.startswith("PVSystem."):
-            return self._with_shape_of_factors(shunt)
-        if name.startswith("Generator.") and property_of(engine, "Status").lower() != "fixed":
-            written_kva = complex(float(property_of(engine, "kW")), float(property_of(engine, "kvar")))
-            if shape := self._shapes.load_shape(self._shapes.name_for_active()):
-                # Its power is kept as a factor of what the script gives it.
-                factors = (1 / part if shape.is_actual and part else 1 for part in (written_kva.real, written_kva.imag))
-                kw_factor, kvar_factor = factors
-                has_kvar = not shape.is_actual or shape.kvar is not shape.kw
-                return replace(shunt, shape=ShapeUse(shape, complex(kw_factor, kvar_factor * has_kvar)))
-        return shunt
-
-    def _with_shape_of_factors(self, shunt: Shunt) -> Shunt:
-        shape = self._shapes.load_shape(self._shapes.name_for_active())
-        return replace(shunt, shape=ShapeUse(shape, 1) if shape else None)
+        return self._shunt(name, kv, is_delta, kw=0.0, kvar=0.0, response=VoltageResponse(min_pu=min_pu, max_pu=max_pu))

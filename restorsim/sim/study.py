@@ -15,9 +15,10 @@ from restorsim.errors import InputError, InputProblem, some_of
 from restorsim.network.elements import Complexes, read_only
 from restorsim.network.limits import Monitors
 from restorsim.network.model import Network
-from restorsim.network.shapes import ShapedPower
+from restorsim.network.shapes import ShapedDers, ShapedPower
 from restorsim.network.travel import Distances
 from restorsim.plant.model import Model
+from restorsim.plant.shape_player import ShapePlayer
 from restorsim.plant.solving import Remedies
 from restorsim.scenario.distributions import Distributions
 from restorsim.scenario.loading import ScenarioFile
@@ -79,11 +80,11 @@ def _scenario_notes(scenario: Scenario, model: Model) -> Iterator[str]:
         names = some_of(model.lines_without_unit)
         yield f"Lengths with no unit are taken in {model.usual_length_unit}, as most others are: {names}."
     if scenario.start_hour is not None:
-        flat = [load.name for load in network.loads if load.shape is None]
+        flat = [load.name for load in network.loads if not load.has_shape]
         if len(flat) == len(network.loads):
             yield "No load follows a daily or yearly shape, so start_hour leaves demand as it is."
         elif flat:
-            yield f"{len(flat)} loads follow no shape, and keep their nominal power: {some_of(flat)}."
+            yield f"{len(flat)} loads follow no shape, and keep one power throughout: {some_of(flat)}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,8 @@ class Study:
     remedies: Remedies
     """Those that the base case needed. Every plant starts with them."""
     make_dispatcher: DispatcherFactory | None = None
+    shape_player: ShapePlayer | None = None
+    """None without a start hour, or if the model has no shapes."""
 
     @cached_property
     def distances(self) -> Distances:
@@ -122,6 +125,7 @@ def prepare(
     require_switches(model)
     places = find_places(file, network)
     monitors = monitors_for(network, scenario.limits)
+    shape_player = None if scenario.start_hour is None else model.shape_player
     if not base_case or (base_case.model, base_case.metered) != (model, tuple(monitors.metered)):
         base_case = BaseCase(model, monitors.metered)
     plant, base = base_case.ready()
@@ -144,8 +148,8 @@ def prepare(
         planning_der_kva=read_only(der_kva),
         monitors=monitors,
         allowed=read_only(monitors.allowed(values)),
-        load_shapes=ShapedPower(network.loads, None, 0),
-        der_shapes=ShapedPower(network.ders, None, 0),
+        load_shapes=ShapedPower(network.shunts.planning_kva[: len(network.loads)]),
+        der_shapes=ShapedDers(der_kva),
         distributions=Distributions.of(scenario),
         healthy_taps=read_only(taps),
         healthy_capacitor_fractions=read_only(capacitor_fractions),
@@ -156,4 +160,4 @@ def prepare(
     past = [violation.element for violation in monitors.judge(values, monitors.limits)]
     if past and scenario.start_hour is None:
         warnings.append(out_of_limits_note(past))
-    return Study(file, model, places, briefing, tuple(warnings), base_case, remedies, make_dispatcher)
+    return Study(file, model, places, briefing, tuple(warnings), base_case, remedies, make_dispatcher, shape_player)

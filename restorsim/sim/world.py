@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,8 +16,7 @@ from restorsim.control.interlock import METERING
 from restorsim.errors import some_of
 from restorsim.network.elements import Complexes, read_only
 from restorsim.network.limits import Violation
-from restorsim.network.profile import Profile
-from restorsim.network.shapes import ShapedPower
+from restorsim.network.shapes import ShapedDers, ShapedPower
 from restorsim.plant.plant import Plant
 from restorsim.records.tables import Log
 from restorsim.scenario.profiles import profile_of
@@ -51,11 +51,15 @@ class World:
         self.verdicts = Verdicts(self.monitors, self.log)
         self.warnings: list[str] = []
         """Those that depend on the trial."""
-        self._products: dict[int, Profile] = {}
+        self._study = study
+        # Many loads lose supply together, and get it back together.
+        self._mean_demand_kva = lru_cache(maxsize=64)(
+            lambda start, end: self.briefing.load_shapes.mean_kva(start, end, self.load_profile)
+        )
         with self.in_plant():
             if trial.start_hour is not None:
-                self._start_at(study, trial.start_hour)
-            elif shaped := [one.name for one in (*self.network.loads, *self.network.ders) if one.shape]:
+                self._start_at(trial.start_hour)
+            elif shaped := [one.name for one in (*self.network.loads, *self.network.ders) if one.has_shape]:
                 self.warnings.append(f"Without start_hour, the shapes of these are not played: {some_of(shaped)}.")
             self.ders = Ders(plant, trial, self._der_kw, self.clock, self.report)
             plant.set_loads(self._normal_kva(0))
@@ -95,29 +99,41 @@ class World:
         old, end_minutes = self.briefing.load_shapes, (self.last_step + 2) * self.briefing.step_minutes
         if old.start_hour is not None and end_minutes > old.end_minutes:
             loads, ders = self._shapes(old.start_hour, 2 * end_minutes)
-            self.briefing, self._products = replace(self.briefing, load_shapes=loads, der_shapes=ders), {}
+            ders = ders.starting_from(self.briefing.planning_der_kva)
+            self.briefing = replace(self.briefing, load_shapes=loads, der_shapes=ders)
             self.clock.start(self._solve_at({one for one in self._shape_changes() if one > old.end_minutes}))
 
-    def _shapes(self, hour: float, end_minutes: float) -> tuple[ShapedPower, ShapedPower]:
-        return ShapedPower(self.network.loads, hour, end_minutes), ShapedPower(self.network.ders, hour, end_minutes)
+    def _shapes(self, hour: float, end_minutes: float) -> tuple[ShapedPower, ShapedDers]:
+        usual = self._study.briefing
+        if player := self._study.shape_player:
+            return player.play(hour, end_minutes, usual.planning_der_kva)
+        loads = ShapedPower(usual.load_shapes.usual_kva, hour, end_minutes)
+        return loads, ShapedDers(usual.planning_der_kva, hour, end_minutes)
 
-    def _start_at(self, study: Study, hour: float) -> None:
+    def _start_at(self, hour: float) -> None:
         """What is out of limits when healthy is judged at this hour, on the values that the control room knows."""
         loads, ders = self._shapes(hour, (self.last_step + 2) * self.briefing.step_minutes)
         self.plant.set_loads(loads.kva(0))
         self.plant.der_settings.play(ders, 0)
-        values = self.monitors.read(solve_base_case(study.model, self.plant).readings)
+        values = self.monitors.read(solve_base_case(self._study.model, self.plant).readings)
+        der_kva = read_only(self.plant.drawn_kva()[2])
         allowed = read_only(self.monitors.allowed(values))
         self.briefing = replace(
             self.briefing,
             allowed=allowed,
             load_shapes=loads,
-            der_shapes=ders,
+            planning_der_kva=der_kva,
+            der_shapes=ders.starting_from(der_kva),
             healthy_taps=read_only(self.plant.controls.taps()),
             healthy_capacitor_fractions=read_only(self.plant.controls.capacitor_fractions()),
         )
         if past := [violation.element for violation in self.monitors.judge(values, self.monitors.limits)]:
             self.warnings.append(out_of_limits_note(past))
+        drawing = loads.shaped[(loads.shaped_kva.real > 0).any(axis=0)]
+        if unseen := [self.network.loads[load].name for load in drawing if not self.network.load_kw[load]]:
+            self.warnings.append(
+                f"These count as no load, since their nominal kW is 0, whatever their shapes give: {some_of(unseen)}."
+            )
 
     def _normal_kva(self, minutes: float) -> Complexes:
         """Each load's true demand, with no surge."""
@@ -125,20 +141,16 @@ class World:
         return kva + 1j * kva.real * self.trial.kvar_shift
 
     def _der_kw(self, der: int) -> float:
-        return float(
-            -self.briefing.planning_der_kva[der].real * self.briefing.der_shapes.factors(self.clock.minutes)[der]
-        )
+        return float(-self.briefing.der_shapes.kva(self.clock.minutes)[der].real)
 
     def nominal_minutes(self, load: str, from_minutes: float, to_minutes: float) -> float:
         """The minutes in which a load's nominal kW give the energy that it would have used between these times."""
         index = self.network.load_index[load]
-        kw, shape = self.briefing.load_shapes.kw_profile(index)
-        if id(shape) not in self._products:
-            self._products[id(shape)] = shape.times(self.load_profile)
         nominal_kw = self.network.load_kw[index]
-        return (
-            max(kw / nominal_kw * self._products[id(shape)].integral(from_minutes, to_minutes), 0) if nominal_kw else 0
-        )
+        if not nominal_kw or to_minutes <= from_minutes:
+            return 0
+        mean_kw = self._mean_demand_kva(from_minutes, to_minutes)[index].real
+        return max(float(mean_kw / nominal_kw) * (to_minutes - from_minutes), 0)
 
     def surge_kw(self) -> float:
         """What the loads that are served draw above their normal demand, at planning values."""

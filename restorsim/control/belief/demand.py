@@ -77,7 +77,7 @@ def planning_demand(seen: Observation, steps: int) -> Demand:
     kva[:loads] = planning_load_kva(seen)
     kva[:loads] *= np.where(returns_cold(seen, steps), briefing.planning_peak, planning_surge(seen))
     kva[:loads] *= seen.estimates.dark_factors if seen.estimates else 1
-    kva[loads:ders] = briefing.planning_der_kva * (seen.der_kva != 0) * briefing.der_shapes.factors(seen.minutes)
+    kva[loads:ders] = briefing.der_shapes.kva(seen.minutes) * (seen.der_kva != 0)
     for unit in network.dispatchable.values():
         reading, is_forming = seen.units[unit.name], unit.source and unit.source not in seen.open_elements
         kva[network.shunt_of(unit)] = 0 if is_forming else -unit.output_kva(reading.order, reading.available_kw())
@@ -98,8 +98,9 @@ def profile_factors(seen: Observation, steps: Iterable[int], at_worst: bool = Tr
         )
         np.divide(highest_kva, now_kva, out=factors[:loads], where=now_kva > 0)
     if not briefing.der_shapes.is_flat:
-        now, *later = (briefing.der_shapes.factors(seen.minutes + step * briefing.step_minutes) for step in (0, *steps))
-        np.divide(np.min(later, axis=0), now, out=factors[loads : loads + len(now)], where=now > 0)
+        times = (seen.minutes + step * briefing.step_minutes for step in (0, *steps))
+        now_kw, *later_kw = (-briefing.der_shapes.kva(minutes).real for minutes in times)
+        np.divide(np.min(later_kw, axis=0), now_kw, out=factors[loads : loads + len(now_kw)], where=now_kw > 0)
     for unit in network.dispatchable.values():
         reading = seen.units[unit.name]
         factors[network.shunt_of(unit)] = min(seen.surest_kw(unit.name, step) for step in steps) / max(

@@ -28,7 +28,8 @@ _BALANCE_ERROR = 0.005
 def bound_restored_kw(horizon: Horizon, effort: Effort) -> float | None:
     """For a horizon that holds the true demand, in a run with no more faults or repairs. None if demand has a shape."""
     seen = horizon.seen
-    if seen.load_forecast is not None or not seen.briefing.load_shapes.is_flat:
+    has_shapes = not (seen.briefing.load_shapes.is_flat and seen.briefing.der_shapes.is_flat)
+    if seen.load_forecast is not None or has_shapes:
         return None
     model = EndState(horizon).build([add_radiality, add_pickup, add_power_balance], restored_kw)
     result = model.solve(effort)
