@@ -14,9 +14,16 @@ def many(template, count=7):
     return "\n".join(template.format(n=number) for number in range(count))
 
 
+ISLAND = (
+    "New Storage.i{n} bus1=i{n} kV=12.47 kWrated=50 kWhrated=90 State=discharging ControlMode=GFM\n"
+    "New Load.i{n} bus1=i{n} kV=12.47 kW=5"
+)
+
+
 @pytest.mark.parametrize(
     ("extra", "sign", "count"),
     [
+        (many(ISLAND, 2), "idling losses", 2),
         (many("New LineCode.c{n} r1=1\nNew LineCode.c{n} r1=2\nNew LineCode.c{n} r1=3", 18), "defined twice", 18),
         ("Set AllowDuplicates=yes\n" + many("New Load.a1 bus1=a1 kV=12.47 kW=1"), "AllowDuplicates", 7),
         (many("BusCoords lost{n}.csv"), "coordinates", 7),

@@ -45,9 +45,13 @@ def island_sources(engine: Engine, spell: Speller, network: Network) -> IslandSo
         nodes = ".".join([network.buses[der.bus].name, *map(str, engine.CktElement.NodeOrder()[:phases])])
         keys = f"phases={phases} bus1={quoted(nodes)} basekV={property_of(engine, 'kV')} R1=0 X1=0.0001 R0=0 X0=0.0001"
         if kind == "Storage":
-            found.notes.append(f"While {der.name} is a source, its EffCurve and its idling losses are not played.")
+            text = f"While {der.name} is a source, its EffCurve and its idling losses are not played."
+            of_many = "stores are sources, and meanwhile their EffCurve and their idling losses are not played"
+            found.notes.append(element_note(text, der.name, of_many))
         elif der.has_shape:
-            found.notes.append(f"While {der.name} is a source, its shapes are not played, even with start_hour.")
+            text = f"While {der.name} is a source, its shapes are not played, even with start_hour."
+            of_many = "PV systems are sources, and meanwhile their shapes are not played, even with start_hour"
+            found.notes.append(element_note(text, der.name, of_many))
         found.units.append(_unit(engine, der.name, Resource(f"{name}_island", "generator", der.bus, 0, None, source)))
         found.commands += [f"Edit {quoted(der.name)} enabled=no", f"New {quoted(source)} {keys}"]
         text = f"{der.name} feeds an island, and is taken as the source {source}."
