@@ -70,6 +70,8 @@ class Branch:
     """Primitive admittance when closed, in siemens, over the conductors of all terminals."""
     rating_amps: float | None = None
     emergency_amps: float | None = None
+    season_amps: tuple[float, ...] = ()
+    """Its rating in each season, if the model turns those on."""
     length_km: float = 0.0
     is_switch: bool = False
     device: Device | None = None
@@ -83,6 +85,12 @@ class Branch:
     """The rated voltage over one leg of each winding, or of a source."""
     source_volts: tuple[complex, ...] = ()
     is_cable: bool = False
+
+    def ratings_in(self, season: int) -> tuple[float | None, float | None]:
+        """Normal and emergency amps. As in OpenDSS, a season's rating stands for both."""
+        if 0 <= season < len(self.season_amps) and self.season_amps[season] > 0:
+            return self.season_amps[season], self.season_amps[season]
+        return self.rating_amps, self.emergency_amps
 
     @property
     def is_protective(self) -> bool:

@@ -23,6 +23,7 @@ from restorsim.network.elements import (
     read_only,
 )
 from restorsim.network.graphs import components
+from restorsim.network.seasons import SeasonSignal
 from restorsim.network.shunts import ShuntTable
 from restorsim.network.wiring import Wiring
 
@@ -45,6 +46,7 @@ class Equipment:
     """The switches and fuses that someone must drive to."""
     locked: frozenset[str] = frozenset()
     """The lines whose switch may not be moved from its normal state. One that is closed is read as a plain line."""
+    season_signal: SeasonSignal | None = None
     power_scale: int = 1
     """3 in a positive-sequence model, whose one phase stands for three. Powers are always totals."""
 
@@ -192,6 +194,9 @@ class Equipment:
         """The rows of `wiring.links` that are sources or substation transformers."""
         names = [branch.name for branch in self.branches if branch.kind == "source"] + [*self.substation_transformers]
         return self.wiring.links[np.isin(self.wiring.links[:, 2], [self.branch_index[name] for name in names])]
+
+    def season_at(self, hour: float) -> int:
+        return self.season_signal.season_at(hour) if self.season_signal else 0
 
     def shunt_of(self, unit: Resource) -> int:
         """The place of a store or a renewable in `shunts`."""

@@ -49,8 +49,11 @@ class Monitors:
         judge_secondaries: bool,
         unrated_amps: float | None,
         ratings: str,
+        hour: float = 0.0,
     ) -> None:
+        """`hour` picks the season's ratings. The same things are watched, in the same order, at any hour."""
         self.network = network
+        self.season = network.season_at(hour)
         self.points: Indices = np.flatnonzero(network.bus_is_primary[network.wiring.points.bus] | judge_secondaries)
         flows: list[tuple[str, str, float, float]] = [
             (limit.element, limit.quantity, limit.limit, limit.limit) for limit in network.power_limits
@@ -63,10 +66,11 @@ class Monitors:
             is_judged = judge_secondaries or network.is_primary(branch) or branch.name in network.network_transformers
             if branch.name in stated or not is_judged:
                 continue
-            rating = branch.rating_amps or (unrated_amps if branch.kind == "line" else None)
-            if ratings == "emergency" and branch.emergency_amps:
-                rating = max(branch.emergency_amps, branch.rating_amps or 0)
-            elif ratings == "emergency" and branch.rating_amps:
+            normal_amps, emergency_amps = branch.ratings_in(self.season)
+            rating = normal_amps or (unrated_amps if branch.kind == "line" else None)
+            if ratings == "emergency" and emergency_amps:
+                rating = max(emergency_amps, normal_amps or 0)
+            elif ratings == "emergency" and normal_amps:
                 self.without_emergency_rating.append(branch.name)
             if rating:
                 flows.append((branch.name, "amps", rating, rating * max_loading_pct / 100))

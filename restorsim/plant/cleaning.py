@@ -18,6 +18,7 @@ from pathlib import Path
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.notes import element_note
 from restorsim.plant.engine import EngineError, borrow_engine
+from restorsim.plant.option_lists import PLAYED_OPTIONS
 from restorsim.plant.syntax import Parameter, Vocabulary, parameters, quoted, statements, with_variables
 from restorsim.text import BYTES_PER_MB, locate, read_bytes, read_text
 
@@ -26,23 +27,19 @@ MAX_REDIRECT_DEPTH = 20
 MAX_FILES = 20_000
 
 _KEPT = {
-    *("select", "enable", "disable", "open", "close", "calcvoltagebases", "setkvbase", "allocateloads"),
+    *("select", "enable", "disable", "open", "close", "setkvbase"),
     *("makebuslist", "makeposseq", "reconductor", "setloadandgenkv", "setbusxy", "interpolate", "remove"),
 }
-_KEPT_OPTIONS = {
-    *("type", "class", "element", "object", "terminal", "bus", "year", "%growth", "frequency", "basefrequency"),
-    *("defaultbasefrequency", "loadmodel", "loadmult", "genmult", "voltagebases", "algorithm", "controlmode"),
-    *("allocationfactors", "cfactors", "numallociterations", "cktmodel", "%normal", "earthmodel", "neglectloady"),
-    *("maxiterations", "maxcontroliter", "longlinecorrection", "linetypes", "normvminpu", "normvmaxpu"),
-    *("defaultdaily", "defaultyearly", "pricecurve", "pricesignal"),
-}
 SOLVE = "Solve"
-CABLE_PROPERTIES = {"cncable", "cncables", "tscable", "tscables"}
+CALC_VOLTAGE_BASES = "CalcVoltageBases"
+ALLOCATE_LOADS = "AllocateLoads"
+_SPELT_OUT = {command.lower(): command for command in (CALC_VOLTAGE_BASES, ALLOCATE_LOADS)}
+"""These solve the circuit too, so the compiler must be able to find them."""
+_NO_RATINGS = "normamps=0 emergamps=0"
+"""Each line code starts so. OpenDSS would hand its lines 400 A and 600 A, as if someone had stated them."""
 _NOTED_PROPERTIES = {
-    *CABLE_PROPERTIES,
+    "linecode",
     "linetype",
-    "normamps",
-    "emergamps",
     "units",
     "faultrate",
     "pctperm",
@@ -53,8 +50,8 @@ _MOST_FUSE_PHASES = 6
 _FILE_PROPERTIES = {"csvfile", "sngfile", "dblfile", "pqcsvfile"}
 _PROGRAM_PROPERTIES = {"usermodel", "shaftmodel", "dynadll"}
 _CHECKED_PROPERTIES = {
-    *(*_NOTED_PROPERTIES, *_FILE_PROPERTIES, *_PROGRAM_PROPERTIES),
-    *("like", "action", "debugtrace", "memorymapping"),
+    *(*_FILE_PROPERTIES, *_PROGRAM_PROPERTIES),
+    *("action", "debugtrace", "memorymapping"),
 }
 """All those that `_Cleaner._checked` looks for by name."""
 _WRITING_CLASSES = {"loadshape", "tshape", "priceshape", "monitor", "energymeter"}
@@ -207,6 +204,8 @@ class _Cleaner:
             self._variables |= {parameter.name.lower(): parameter.value for parameter in rest}
         elif command == "cd" and rest:
             self._change_folder(rest[0].value)
+        elif command in _SPELT_OUT:
+            self._keep(_SPELT_OUT[command])
         elif command in _KEPT:
             self._active = self._qualified(rest[0].value) if rest and "." in rest[0].value else self._active
             self.model.sets_bus_bases |= command == "setkvbase"
@@ -221,10 +220,15 @@ class _Cleaner:
         name = self._active = self._qualified(rest[0].value)
         if re.search(r"\.\.[\\/]", name):  # OpenDSS names its output files after elements.
             self.problems.append(self._problem(name, "is a path, not a name", "Rename it."))
-        if command != "new" or name.lower() not in self.model.spellings:
-            if command == "new":
-                self.model.spellings[name.lower()] = name.partition(".")[2]
-            self._define(line, rest[1:])
+        if command != "new":
+            self._define(line, rest[1:], is_batch=command == "batchedit")
+        elif name.lower() not in self.model.spellings:
+            self.model.spellings[name.lower()] = name.partition(".")[2]
+            if name.lower().startswith("linecode."):
+                self._keep(f"{line[: rest[0].end]} {_NO_RATINGS}")
+                self._statement(f"~ {line[rest[0].end :]}", parents)
+            else:
+                self._define(line, rest[1:])
         elif self._allows_duplicates and "enabled" in _properties(name.partition(".")[0].lower()).words:
             others = (f"{name}_{number}" for number in itertools.count(2))
             other = next(one for one in others if one.lower() not in self.model.spellings)
@@ -292,7 +296,7 @@ class _Cleaner:
     def _options(self, options: list[Parameter]) -> None:
         for parameter in options:
             option = _language()[1][parameter.name]
-            if option in _KEPT_OPTIONS:
+            if option in PLAYED_OPTIONS:
                 self.model.lists_voltage_bases |= option == "voltagebases"
                 self._active = self._qualified(parameter.value) if option in ("element", "object") else self._active
                 self._active = f"{parameter.value}." if option in ("type", "class") else self._active
@@ -304,7 +308,7 @@ class _Cleaner:
             elif parameter.name:
                 self.model.dropped[f"set {option or parameter.name}"] += 1
 
-    def _define(self, line: str, given: list[Parameter]) -> None:
+    def _define(self, line: str, given: list[Parameter], is_batch: bool = False) -> None:
         """Keep a definition, with its data files copied and its file-writing properties turned off."""
         kind = self._active.partition(".")[0].lower()
         properties = _properties("vsource" if kind == "circuit" else kind)
@@ -316,6 +320,9 @@ class _Cleaner:
             else:
                 position = properties.words.index(name) + 1 if name else 0
                 name = properties.words[position] if position < len(properties.words) else None
+            if name in _NOTED_PROPERTIES or name == "like":
+                for element in self._matching() if is_batch else [self._active.lower()]:
+                    self._remember(element, name, parameter.value)
             may_change = name in _CHECKED_PROPERTIES or "=" in parameter.written
             if may_change and (replacement := self._checked(kind, name, parameter)) is not None:
                 edits.append((parameter, replacement))
@@ -323,16 +330,29 @@ class _Cleaner:
             line = line[: parameter.start] + replacement + line[parameter.end :]
         self._keep(line)
 
+    def _matching(self) -> list[str]:
+        """The elements that the present `BatchEdit` names. Its pattern may match anywhere in a name."""
+        kind, _, pattern = self._active.partition(".")
+        try:
+            matches = re.compile(pattern, re.I).search
+        except re.error:
+            return []
+        of_kind = (name for name in self.model.spellings if name.startswith(f"{kind.lower()}."))
+        return [name for name in of_kind if matches(name.partition(".")[2])]
+
+    def _remember(self, element: str, name: str, value: str) -> None:
+        if name == "like":
+            original = f"{element.partition('.')[0]}.{value.lower()}"
+            self.model.given[element] = dict(self.model.given.get(original, {}))
+        else:
+            self.model.given.setdefault(element, {})[name] = value
+
     def _checked(self, kind: str, name: str | None, parameter: Parameter) -> str | None:
         """What to write instead of this parameter; None to leave it."""
         value = parameter.value
-        if name in _NOTED_PROPERTIES:
-            self.model.given.setdefault(self._active.lower(), {})[name] = value
-        elif name == "like":
-            self.model.given[self._active.lower()] = dict(self.model.given.get(f"{kind}.{value.lower()}", {}))
-        elif name == "action" and kind == "fuse":  # The engine corrupts its memory on this older form of State.
+        if name == "action" and kind == "fuse":  # The engine corrupts its memory on this older form of State.
             return f"state=[{' '.join(['open' if value.lower().startswith('o') else 'closed'] * _MOST_FUSE_PHASES)}]"
-        elif name in _PROGRAM_PROPERTIES and value.strip().lower() not in ("", "none"):
+        if name in _PROGRAM_PROPERTIES and value.strip().lower() not in ("", "none"):
             fix = "Use one of OpenDSS's own models for this element."
             self.problems.append(self._problem(f"{name}={value}", "would load a program, which is not allowed", fix))
         elif name == "debugtrace" or name == "memorymapping":

@@ -30,6 +30,8 @@ def borrow_engine() -> Iterator[Engine]:
             yield engine
     finally:
         engine.Text.Command("")
+        if engine.Basic.NumCircuits():  # These outlive `Clear`, but can be set only while there is a circuit.
+            engine.Text.Command("Set SeasonRating=no SeasonSignal=none")
         _idle.append(engine)
 
 

@@ -51,6 +51,12 @@ def property_of(engine: Engine, name: str) -> str:
     return str(engine.Properties.Value(name))
 
 
+def option_of(engine: Engine, name: str) -> str:
+    """An option of the `Set` command, as text."""
+    engine.Text.Command(f"Get {name}")
+    return str(engine.Text.Result())
+
+
 def stated_properties(engine: Engine) -> dict[str, Any]:
     """The properties of the active element that were set, by any command, in order and by lower-case name.
 

@@ -24,7 +24,7 @@ from restorsim.plant.additions import addition_commands, with_resources
 from restorsim.plant.balancing import balancing_commands
 from restorsim.plant.batteries import reserve_commands
 from restorsim.plant.cleaning import CleanModel, clean_model
-from restorsim.plant.compiling import ITERATION_LIMITS, compile_model, engine_problem, frequency_commands
+from restorsim.plant.compiling import ITERATION_LIMITS, compile_model, engine_problem
 from restorsim.plant.engine import Engine, EngineError, borrow_engine
 from restorsim.plant.engine_queries import Speller, each, enabled_of
 from restorsim.plant.healthy_state import keep_supplied
@@ -32,8 +32,10 @@ from restorsim.plant.imported import import_model
 from restorsim.plant.inverters import island_sources
 from restorsim.plant.network_reader import Reader
 from restorsim.plant.opened import opened_elements
+from restorsim.plant.option_lists import dropped_notes
 from restorsim.plant.property_lists import REFUSED_CLASSES
 from restorsim.plant.property_notes import unplayed_property_notes
+from restorsim.plant.seasons import with_seasons
 from restorsim.plant.shape_player import ShapePlayer
 from restorsim.plant.shapes import shape_notes
 from restorsim.plant.switches import Switches, find_switches, manual_switches, part_open_conductors
@@ -63,7 +65,7 @@ class Model:
             clean, self.import_findings = import_model(feeder.master, _SOLVER_SETTINGS)
         else:
             clean = clean_model(feeder.master, feeder.copies)
-        self.notes = list(clean.notes)
+        self.notes = [*clean.notes, *dropped_notes(clean.dropped)]
         """What was assumed or left out in reading the model."""
         self.digests, self.given = clean.digests, clean.given
         self.ignored_commands = dict(clean.dropped)
@@ -76,7 +78,10 @@ class Model:
         with ExitStack() as stack:
             engine = stack.enter_context(borrow_engine())
             try:
-                script = compile_model(engine, clean, feeder.master, self._folder)
+                compiled = compile_model(engine, clean, feeder.master, self._folder)
+                script = compiled.script
+                self.notes += compiled.notes
+                self._guessed_bases_kv = compiled.guessed_bases_kv
                 if clean.coordinates:
                     self._store_lines("coordinates.csv", clean.coordinates)
                     script += ["MakeBusList", "BusCoords coordinates.csv"]
@@ -136,7 +141,7 @@ class Model:
         self.notes += unplayed_property_notes(engine, spell)
         switches = find_switches(engine, spell, self.feeder)
         self.notes += switches.notes
-        self._apply(engine, [*switches.commands, *_SOLVER_SETTINGS, *frequency_commands(engine, self.notes)])
+        self._apply(engine, [*switches.commands, *_SOLVER_SETTINGS])
         self._apply(engine, self._take_out_of_service(engine, spell))
         self._apply(engine, reserve_commands(engine, spell, self.notes))
         self.notes += shape_notes(engine, spell)
@@ -148,7 +153,7 @@ class Model:
             engine.Solution.BuildYMatrix(2, True)
             reader = Reader(engine, spell, switches, clean.given)
             network = reader.network(self.feeder.name)
-            self.lines_without_unit, self.usual_length_unit = reader.lines_without_unit, reader.usual_unit
+            self.lines_without_unit, self.usual_length_unit = reader.lines.lines_without_unit, reader.lines.usual_unit
             return network
 
         network = read()
@@ -165,6 +170,9 @@ class Model:
         units = self._add_to_model(engine, spell, switches)
         if len(self._setup) > commands_before:
             network = read()
+        network = with_seasons(engine, network, self.notes)
+        if network.season_signal:  # The engine's clock stands at hour 0, so its stores would keep that season's target.
+            self._apply(engine, ["Set SeasonRating=no"])
         self._apply(engine, [f"Open {quoted(name)} 1" for name in sorted(network.normally_open)])
         if negative := [load.name for load in network.loads if load.kw < 0]:
             self.notes.append(
@@ -190,7 +198,7 @@ class Model:
             [kv for kv in engine.Settings.VoltageBases().tolist() if kv > 0] if clean.lists_voltage_bases else []
         )
         is_stated = clean.lists_voltage_bases or clean.sets_bus_bases
-        bases_kv, mended = voltage_bases(network, network.base_ll_kv * is_stated, listed_kv)
+        bases_kv, mended = voltage_bases(network, network.base_ll_kv * is_stated, listed_kv, self._guessed_bases_kv)
         if not is_stated:
             self.notes.append("The model sets no voltage bases; they are taken from its sources and transformers.")
         elif mended:

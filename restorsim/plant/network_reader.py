@@ -5,7 +5,6 @@ from __future__ import annotations
 import cmath
 import math
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,7 +12,6 @@ from typing import Any
 from restorsim.network.elements import GROUND, VA_PER_KVA, Branch, Bus, Regulator, RegulatorSetting
 from restorsim.network.model import Network
 from restorsim.network.phases import with_phases
-from restorsim.plant.cleaning import CABLE_PROPERTIES
 from restorsim.plant.engine import Engine
 from restorsim.plant.engine_queries import (
     Speller,
@@ -25,15 +23,12 @@ from restorsim.plant.engine_queries import (
     numbers_in,
     power_scale_of,
     property_of,
+    stated_properties,
 )
+from restorsim.plant.line_reader import LineReader
 from restorsim.plant.shunt_reader import ShuntReader, Terminals
 from restorsim.plant.switches import TRANSFORMER_KINDS, Switches
 from restorsim.plant.syntax import quoted
-
-_DEFAULT_AMPS = {"normamps": 400.0, "emergamps": 600.0}
-_UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
-_KM_PER_UNIT = dict(zip(_UNITS[1:], (1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6), strict=True))
-_SWITCH_KM = 1e-3
 
 
 class Reader:
@@ -46,21 +41,19 @@ class Reader:
         """For each bus, our node for each of its numbers."""
         self._buses = tuple(self._read_buses())
         self._bus_index = {bus.name: index for index, bus in enumerate(self._buses)}
-        self._length_units: dict[str, str] = {}
-        self.lines_without_unit: list[str] = []
-        """Lines whose length is taken in `usual_unit`, the one that most others have."""
-        self.usual_unit = ""
+        self.lines = LineReader(engine, given)
 
     def network(self, name: str) -> Network:
         engine = self._engine
         shunts = ShuntReader(engine, self._spell, self._terminals)
-        lines = self._in_km([self._line(name) for name in each(engine.Lines) if self._element.Enabled()])
+        enabled_lines = (f"Line.{name}" for name in each(engine.Lines) if self._element.Enabled())
+        lines = self.lines.in_km([self.lines.completed(self._branch(name, "line")) for name in enabled_lines])
         transformers = [self._transformer(name) for kind in TRANSFORMER_KINDS for name in enabled_of(engine, kind)]
-        reactors = [self._branch(name, "reactor") for name in enabled_of(engine, "Reactor")]
+        reactors = [self._rated_if_stated(self._branch(name, "reactor")) for name in enabled_of(engine, "Reactor")]
         series, capacitors = [], []
         for capacitor in enabled_of(engine, "Capacitor"):
             if len(set(self._terminals()[0])) > 1:
-                series.append(self._branch(capacitor, "capacitor"))
+                series.append(self._rated_if_stated(self._branch(capacitor, "capacitor")))
             else:
                 capacitors.append(shunts.capacitor(capacitor))
         sources = [self._source(name) for name in each(engine.Vsources) if self._element.Enabled()]
@@ -104,8 +97,6 @@ class Reader:
         size = sum(map(len, terminals))
         admittance = as_complex(self._element.YPrim()).reshape(size, size)
         admittance.flags.writeable = False
-        ratings = {"normamps": self._element.NormalAmps(), "emergamps": self._element.EmergAmps()}
-        rated = {key: amps for key, amps in ratings.items() if amps > 0 and self._is_rated(name, kind, key, amps)}
         return Branch(
             name,
             kind,
@@ -113,8 +104,6 @@ class Reader:
             terminals,
             self._element.NumPhases(),
             admittance,
-            rating_amps=rated.get("normamps"),
-            emergency_amps=rated.get("emergamps"),
             is_switch=name in self._switches.names,
             device=self._switches.devices.get(name),
             device_terminals=frozenset(self._switches.device_terminals.get(name, ())),
@@ -122,50 +111,11 @@ class Reader:
             **more,
         )
 
-    def _is_rated(self, name: str, kind: str, key: str, amps: float) -> bool:
-        """A line reports 400 A and 600 A when nobody gave it ratings. Conductor data have no such default."""
-        if kind == "transformer" or key in self._given.get(name.lower(), ()):
-            return True
-        if kind != "line":
-            return False
-        lines = self._engine.Lines
-        code = self._given.get(f"linecode.{lines.LineCode().lower()}", ())
-        return amps != _DEFAULT_AMPS[key] or key in code or bool(lines.Geometry())
-
-    def _line(self, name: str) -> Branch:
-        """Its length is left in its own unit."""
-        lines = self._engine.Lines
-        branch = self._branch(f"Line.{name}", "line", length_km=lines.Length(), is_cable=self._is_cable(name))
-        # OpenDSS forgets a line's unit when impedances follow it. With none, a length is in the unit of its data.
-        written = (
-            self._given.get(key.lower(), {}).get("units") for key in (branch.name, f"LineCode.{lines.LineCode()}")
-        )
-        units = (_UNITS[lines.Units()], *map(_unit_named, written), "m" if lines.Geometry() or lines.Spacing() else "")
-        self._length_units[branch.name] = next((unit for unit in units if unit in _KM_PER_UNIT), "")
-        if lines.IsSwitch() and not lines.Units():  # Its length only scales a made-up impedance.
-            self._length_units[branch.name] = "switch"
-        return branch
-
-    def _is_cable(self, name: str) -> bool:
-        """By its own line type, else by that of its code or geometry, else by the kind of its conductors."""
-        lines = self._engine.Lines
-        keys = f"line.{name}", f"linecode.{lines.LineCode()}", f"linegeometry.{lines.Geometry()}"
-        stated = [self._given.get(key.lower(), {}) for key in keys]
-        kind = next((one["linetype"].lower() for one in stated if "linetype" in one), "")
-        return kind.startswith("ug") or any(not CABLE_PROPERTIES.isdisjoint(one) for one in stated)
-
-    def _in_km(self, lines: list[Branch]) -> list[Branch]:
-        units = self._length_units
-        if known := Counter(unit for unit in units.values() if unit in _KM_PER_UNIT):
-            self.usual_unit = known.most_common(1)[0][0]
-            self.lines_without_unit = [line.name for line in lines if not units[line.name] and not line.is_switch]
-
-        def km(line: Branch) -> float:
-            if units[line.name] == "switch":
-                return min(line.length_km, _SWITCH_KM)
-            return line.length_km * _KM_PER_UNIT[units[line.name] or self.usual_unit or "km"]
-
-        return [line if km(line) == line.length_km else replace(line, length_km=km(line)) for line in lines]
+    def _rated_if_stated(self, branch: Branch) -> Branch:
+        """The active reactor or capacitor. Ratings that OpenDSS derives from a default kvar mean nothing."""
+        stated = stated_properties(self._engine)
+        ratings = {key: amps for key in ("normamps", "emergamps") if (amps := stated.get(key, 0)) > 0}
+        return replace(branch, rating_amps=ratings.get("normamps"), emergency_amps=ratings.get("emergamps"))
 
     def _transformer(self, name: str) -> Branch:
         branch = self._branch(name, "transformer")
@@ -176,6 +126,8 @@ class Reader:
         rated_kv = numbers_in(property_of(self._engine, "kVs"))
         return replace(
             branch,
+            rating_amps=self._element.NormalAmps() or None,
+            emergency_amps=self._element.EmergAmps() or None,
             windings=tuple(legs_of(nodes, phases, delta) for nodes, delta in zip(terminals, is_delta, strict=True)),
             leg_kv=tuple(
                 kv if delta or phases == 1 else kv / 3**0.5 for kv, delta in zip(rated_kv, is_delta, strict=True)
@@ -227,9 +179,3 @@ class Reader:
             reverse=reverse if control.IsReversible() and not goes_neutral else None,
             remote_bus=self._bus_index.get(remote_bus),
         )
-
-
-def _unit_named(written: str | None) -> str:
-    """OpenDSS goes by the first two letters, so `meters` is m and `miles` mi."""
-    start = (written or "").lower()[:2]
-    return {"me": "m", "kf": "kft"}.get(start, start)

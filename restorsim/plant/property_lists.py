@@ -54,6 +54,8 @@ _WINDINGS = (
 _TWO_WINDINGS = "RNeut XNeut XHL XLT X12 X13 X23 Seasons Ratings"
 _HEATING = "Thermal n m FLRise HSRise RDCOhms"
 """OpenDSS itself uses none of these in a power flow."""
+_DERIVED_RATINGS = "NormAmps EmergAmps"
+"""OpenDSS ignores what is written for these, and works them out from NormHkVA and EmergHkVA."""
 _TRANSFORMER_LABELS = "Sub SubName Bank Core WdgCurrents"
 _INVERTER = (
     "Phases Bus1 kV Conn kvar PF kVA %CutIn %CutOut EffCurve VarFollowInverter kvarMax kvarMaxAbs WattPriority "
@@ -90,12 +92,12 @@ PROPERTIES: Mapping[str, Properties] = {
     ),
     "XfmrCode": Properties(played=f"{_WINDINGS} {_TWO_WINDINGS} Like", harmless=_HEATING),
     "Transformer": Properties(
-        played=f"{_WINDINGS} {_TWO_WINDINGS} Bus Buses XfmrCode LeadLag NormAmps EmergAmps {_FAILURES} {_ELEMENT}",
-        harmless=f"{_HEATING} {_TRANSFORMER_LABELS} XRConst",
+        played=f"{_WINDINGS} {_TWO_WINDINGS} Bus Buses XfmrCode LeadLag {_FAILURES} {_ELEMENT}",
+        harmless=f"{_HEATING} {_TRANSFORMER_LABELS} {_DERIVED_RATINGS} XRConst",
     ),
     "AutoTrans": Properties(
-        played=f"{_WINDINGS} XHX XXT Bus Buses LeadLag NormAmps EmergAmps {_FAILURES} {_ELEMENT}",
-        harmless=f"{_HEATING} {_TRANSFORMER_LABELS} XRConst",
+        played=f"{_WINDINGS} XHX XXT Bus Buses LeadLag {_FAILURES} {_ELEMENT}",
+        harmless=f"{_HEATING} {_TRANSFORMER_LABELS} {_DERIVED_RATINGS} XRConst",
     ),
     "Capacitor": Properties(
         played=f"Bus1 Bus2 Phases kvar kV Conn CMatrix Cuf R XL Harm NumSteps States NormAmps EmergAmps {_ELEMENT}",

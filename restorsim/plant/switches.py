@@ -142,7 +142,7 @@ def _find_lines(engine: Engine, spell: Speller, found: Switches) -> None:
         name = spell(f"Line.{short_name}")
         if engine.Lines.IsSwitch():
             found.names.add(name)
-        elif name not in found.names and _SWITCH_NAME.search(short_name) and _ohms(engine) < _MOST_SWITCH_OHMS:
+        elif name not in found.names and _SWITCH_NAME.search(short_name) and has_tiny_impedance(engine):
             found.names.add(name)
             by_name.append(name)
         if not element.Enabled():
@@ -184,9 +184,10 @@ def part_open_conductors(engine: Engine, network: Network, switches: Switches, n
     return commands
 
 
-def _ohms(engine: Engine) -> float:
+def has_tiny_impedance(engine: Engine) -> bool:
+    """Whether the active line has no more than a switch would."""
     lines = engine.Lines
-    return abs(complex(lines.RMatrix()[0], lines.XMatrix()[0])) * float(lines.Length())
+    return abs(complex(lines.RMatrix()[0], lines.XMatrix()[0])) * float(lines.Length()) < _MOST_SWITCH_OHMS
 
 
 def _rejoin_dummy_buses(engine: Engine, found: Switches) -> None:

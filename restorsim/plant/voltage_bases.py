@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -16,14 +16,18 @@ _MOST_MISMATCH = 1.1
 """A winding may be rated some way off its system, as 433 V on 400 V, but 240 V is no base for 208 V."""
 
 
-def voltage_bases(network: Network, stated_kv: Floats, listed_kv: Sequence[float]) -> tuple[Floats, list[int]]:
+def voltage_bases(
+    network: Network, stated_kv: Floats, listed_kv: Sequence[float], guessed_kv: Mapping[str, float]
+) -> tuple[Floats, list[int]]:
     """Line-to-line kV by bus, and the live buses whose stated base was missing or wrong.
 
     `stated_kv` is what the model gave each bus, or 0, and `listed_kv` its list of bases.
+    `guessed_kv` is what OpenDSS gave the buses that were dead when it worked the bases out.
     """
     fed_kv, live = _winding_kv(network, listed_kv), network.normal_supply.bus_live
-    # OpenDSS gives an arbitrary base to a bus that is dead at the time.
-    is_kept = live & (np.maximum(stated_kv, fed_kv) <= _MOST_MISMATCH * np.minimum(stated_kv, fed_kv))
+    is_guess = np.isclose(stated_kv, [guessed_kv.get(bus.name, np.nan) for bus in network.buses])
+    is_near = np.maximum(stated_kv, fed_kv) <= _MOST_MISMATCH * np.minimum(stated_kv, fed_kv)
+    is_kept = live & np.where(is_guess, np.isclose(stated_kv, fed_kv), is_near)
     bases = np.where(is_kept, stated_kv, np.where(fed_kv > 0, fed_kv, np.maximum(stated_kv, 1e-6)))
     return bases, np.flatnonzero(live & ~is_kept).tolist()
 

@@ -35,8 +35,8 @@ NO_SWITCHES_FIX = (
 )
 
 
-def monitors_for(network: Network, limits: Limits) -> Monitors:
-    return Monitors(network, **limits.model_dump(exclude={"operations_per_step"}))
+def monitors_for(network: Network, limits: Limits, hour: float = 0.0) -> Monitors:
+    return Monitors(network, hour=hour, **limits.model_dump(exclude={"operations_per_step"}))
 
 
 def limit_notes(monitors: Monitors) -> Iterator[str]:
@@ -79,6 +79,8 @@ def _scenario_notes(scenario: Scenario, model: Model) -> Iterator[str]:
     if by_length and model.lines_without_unit:
         names = some_of(model.lines_without_unit)
         yield f"Lengths with no unit are taken in {model.usual_length_unit}, as most others are: {names}."
+    if scenario.start_hour is None and network.season_signal:
+        yield "Without start_hour, the seasonal ratings of hour 0 hold throughout."
     if scenario.start_hour is not None:
         flat = [load.name for load in network.loads if not load.has_shape]
         if len(flat) == len(network.loads):

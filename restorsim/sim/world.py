@@ -14,7 +14,7 @@ import numpy as np
 from restorsim.control.interface import Command, KnownFault
 from restorsim.control.interlock import METERING
 from restorsim.errors import some_of
-from restorsim.network.elements import Complexes, read_only
+from restorsim.network.elements import MINUTES_PER_HOUR, Complexes, Floats, read_only
 from restorsim.network.limits import Violation
 from restorsim.network.shapes import ShapedDers, ShapedPower
 from restorsim.plant.plant import Plant
@@ -27,7 +27,7 @@ from restorsim.sim.customers import Customers
 from restorsim.sim.ders import Ders
 from restorsim.sim.model_storage import ModelStorage
 from restorsim.sim.resources import Resources
-from restorsim.sim.study import Study, out_of_limits_note
+from restorsim.sim.study import Study, monitors_for, out_of_limits_note
 from restorsim.sim.verdicts import Verdicts, violations_of
 
 
@@ -49,6 +49,8 @@ class World:
         self.load_profile = profile_of(study.file.scenario.loads.profile)
         self.resources = Resources(plant, study.model.profiles, self.clock, self.log)
         self.verdicts = Verdicts(self.monitors, self.log)
+        self._healthy_values: list[Floats] = []
+        """What the monitors read before any fault: on the values that the control room knows, then on the true ones."""
         self.warnings: list[str] = []
         """Those that depend on the trial."""
         self._study = study
@@ -71,7 +73,8 @@ class World:
             lambda: self.solve_soon("a unit ran empty or full", "der"),
         )
         self.ders.on_return = lambda: self.solve_soon("DER returned", "der")
-        self.allowed = self.monitors.allowed(self.briefing.allowed, self.monitors.read(self.solution.readings))
+        self._healthy_values.append(self.monitors.read(self.solution.readings))
+        self.allowed = self.monitors.allowed(self.briefing.allowed, self._healthy_values[-1])
         self._violations: list[Violation] = []
         self._is_stale = self._solve_is_due = False
         self._watch = object()
@@ -117,10 +120,10 @@ class World:
         self.plant.der_settings.play(ders, 0)
         values = self.monitors.read(solve_base_case(self._study.model, self.plant).readings)
         der_kva = read_only(self.plant.drawn_kva()[2])
-        allowed = read_only(self.monitors.allowed(values))
+        self._healthy_values.append(values)
+        self._take_ratings_of(hour)
         self.briefing = replace(
             self.briefing,
-            allowed=allowed,
             load_shapes=loads,
             planning_der_kva=der_kva,
             der_shapes=ders.starting_from(der_kva),
@@ -134,6 +137,24 @@ class World:
             self.warnings.append(
                 f"These count as no load, since their nominal kW is 0, whatever their shapes give: {some_of(unseen)}."
             )
+
+    def _take_ratings_of(self, hour: float) -> None:
+        """Judge by the season's ratings from now on. What the healthy case carried is still allowed."""
+        if self.network.season_at(hour) != self.monitors.season:
+            self.monitors = monitors_for(self.network, self._study.file.scenario.limits, hour)
+        allowed = read_only(self.monitors.allowed(self._healthy_values[0]))
+        self.briefing = replace(self.briefing, monitors=self.monitors, allowed=allowed)
+        self.allowed = self.monitors.allowed(*self._healthy_values)
+
+    def _follow_season(self) -> bool:
+        """Whether another season has begun."""
+        if self.trial.start_hour is None:
+            return False
+        hour = self.trial.start_hour + self.clock.minutes / MINUTES_PER_HOUR
+        has_changed = self.network.season_at(hour) != self.monitors.season
+        if has_changed:
+            self._take_ratings_of(hour)
+        return has_changed
 
     def _normal_kva(self, minutes: float) -> Complexes:
         """Each load's true demand, with no surge."""
@@ -203,6 +224,7 @@ class World:
                 self.plant.set_loads(self._normal_kva(minutes) * factors, where=supply.load_live | customers.shed),
                 self.plant.der_settings.play(self.briefing.der_shapes, minutes),
                 self.resources.advance(),
+                self._follow_season(),
             )
             if any(changes) or self._is_stale:
                 self.model_storage.advance()
@@ -235,7 +257,9 @@ class World:
         if loads.start_hour is None:
             return set()
         timers = self.plant.der_settings.timers.change_minutes(loads.start_hour, ders.end_minutes)
-        return timers | loads.change_minutes | ders.change_minutes
+        signal = self.network.season_signal
+        seasons = signal.change_minutes(loads.start_hour, loads.end_minutes) if signal else set()
+        return timers | seasons | loads.change_minutes | ders.change_minutes
 
     def _solve_at(self, changes: set[float]) -> Process:
         for minutes in sorted(changes):

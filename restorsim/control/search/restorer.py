@@ -237,7 +237,7 @@ class Restorer:
 
 
 def _switching_state(seen: Observation) -> object:
-    return seen.open_elements, seen.faults, seen.locked_switches
+    return seen.open_elements, seen.faults, seen.locked_switches, seen.briefing.monitors.season
 
 
 def _switches(commands: list[Command]) -> bool:

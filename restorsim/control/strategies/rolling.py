@@ -30,7 +30,7 @@ class Rolling(Operator):
         demand = self.meters.demand(seen, steps)
         arrays = demand.kva, demand.rated_kva, seen.shares, seen.in_transfer, seen.taps, self.accepted_limits
         equipment = seen.open_elements, seen.faults, seen.locked_switches, seen.spent_sources, seen.manual_taps
-        key = (*equipment, seen.transfers, *(array.tobytes() for array in arrays))
+        key = (*equipment, seen.transfers, seen.briefing.monitors.season, *(array.tobytes() for array in arrays))
         if key not in self._windows:
             predicted = PredictedFlow(seen, demand, self.settings.power_flow == "corrected")
             predicted.tolerate_present(self.accepted_limits)
