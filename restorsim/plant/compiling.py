@@ -144,8 +144,9 @@ def _hertz_of(engine: Engine, kind: str, key: str) -> list[float]:
 
 
 def _is_off_frequency(engine: Engine) -> bool:
-    """A source gives no voltage at any frequency but its own."""
-    return any(not math.isclose(one, engine.Solution.Frequency()) for one in _hertz_of(engine, "Vsource", "Frequency"))
+    """Whether the circuit is at another frequency than its first source, which then gives no voltage."""
+    sources = _hertz_of(engine, "Vsource", "Frequency")
+    return bool(sources) and not math.isclose(sources[0], engine.Solution.Frequency())
 
 
 def _frequency_commands(engine: Engine, hertz: float) -> list[str]:
