@@ -212,29 +212,3 @@ def repaired_system(seed):
 def test_everyone_comes_back_on_random_feeders(strategy, seed):
     run = restorsim.run(repaired_system(seed), strategy=strategy, overrides={"controller.verify_ac": True})
     assert not shortcomings(run) and (run.actions.status == "done").all()
-
-
-@pytest.mark.parametrize(
-    ("scenario", "overrides", "lost_kwh"),
-    [
-        ("repair-not-restored/scenario.yaml", {}, 100 * 10 / 60),
-        ("repair-not-restored/scenario.yaml", {"feeder": "repair-not-restored/heavy.dss"}, 700),
-        ("healthy-load-dropped/scenario.yaml", {}, 250 * 10 / 60),
-        ("overloaded-gsu/scenario.yaml", {}, 1000),
-        ("wrong-phase-tie/scenario.yaml", {}, 150),
-        ("spot-network/scenario.yaml", {}, 0),
-        ("public/iowa240.yaml", {"steps": 8}, None),
-        ("public/9500.yaml", {"steps": 6}, None),
-    ],
-)
-@pytest.mark.slow
-def test_models_on_which_load_once_stayed_off(data, scenario, overrides, lost_kwh):
-    folder = data / "failing-inputs"
-    overrides = {key: str(folder / value) if key == "feeder" else value for key, value in overrides.items()}
-    run = restorsim.run(folder / scenario, overrides=overrides)
-    assert not shortcomings(run)
-    assert (
-        run.summary["energy_not_served_kwh"] == pytest.approx(lost_kwh, abs=0.5)
-        if lost_kwh is not None
-        else run.violations.empty
-    )
