@@ -12,7 +12,7 @@ from feeders import Script, study, two_feeders
 from restorsim.control.belief.demand import planning_demand, profile_factors
 from restorsim.plant.model import Model
 from restorsim.scenario.loading import load_feeder
-from timed_models import write_timed_model
+from timed_models import SPUR, write_timed_model
 
 DAY = [0.4 + 0.025 * hour for hour in range(1, 25)]
 
@@ -23,18 +23,22 @@ def plain_at(master, mode, hours):
     clock = f"Set mode={mode} number=1 stepsize=1s hour={seconds // 3600} sec={seconds % 3600}"
     # Setting the mode would put each switch back as its control has it.
     hold_switches = "Solve", "BatchEdit SwtControl..* enabled=no", "BatchEdit Fuse..* enabled=no"
-    return plain_opendss.solved(master, *hold_switches, clock, "Set ControlMode=static", "Set Tolerance=0.000001")
+    dss = plain_opendss.solved(master, *hold_switches, clock, "Set ControlMode=static", "Set Tolerance=0.000001")
+    # After a script that solves and then edits, the matrix can be out of date, and the powers do not balance.
+    dss.Solution.BuildYMatrix(2, False)
+    dss.Solution.SolveSnap()
+    return dss
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_random_shapes_and_edits_at_a_random_hour_are_plain_opendss(seed):
+def test_random_shapes_ratings_and_edits_at_a_random_hour_are_plain_opendss(seed):
     master, mode = write_timed_model(seed)
     hour = random.Random(seed).uniform(0, 8760 if mode == "yearly" else 24)
     hour = round(hour * 2) / 2 if seed % 2 else round(hour * 3600) / 3600
     scenario = {"feeder": master, "start_hour": hour, "steps": 2, "step_minutes": 25, "random_faults": {"count": 0}}
     watcher = Script()
-    loadings = restorsim.run(scenario, strategy=watcher).loadings
-    source = loadings[loadings.element.str.lower() == "vsource.source"]
+    run = restorsim.run(scenario, strategy=watcher)
+    source = run.loadings[run.loadings.element.str.lower() == "vsource.source"]
     assert source.minutes.tolist() == [0, 25, 50]
     for row in source.itertuples():
         dss = plain_at(master, mode, hour + row.minutes / 60)
@@ -43,6 +47,9 @@ def test_random_shapes_and_edits_at_a_random_hour_are_plain_opendss(seed):
         assert -row.kw == pytest.approx(their_kw, abs=0.1)
         # A generator that holds its voltage is still moving when the voltages have converged.
         assert -row.kvar == pytest.approx(their_kvar, abs=0.5)
+        their_pct = dict(zip(dss.PDElements.AllNames(), dss.PDElements.AllPctNorm(), strict=True))[SPUR]
+        dss.Text.Command("Set SeasonRating=no")  # It would outlast the circuit.
+        assert run.steps.max_loading_pct[row.step] == pytest.approx(their_pct, rel=1e-3)
         briefing = watcher.seen[0].briefing
         for der, expected_kva in zip(briefing.network.ders, briefing.der_shapes.kva(row.minutes), strict=True):
             dss.Circuit.SetActiveElement(der.name)

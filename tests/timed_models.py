@@ -1,4 +1,4 @@
-"""Random shapes, DERs and late edits, laid over the random models of `exported_models`."""
+"""Random shapes, DERs, ratings and late edits, laid over the random models of `exported_models`."""
 
 import random
 from pathlib import Path
@@ -42,6 +42,45 @@ OPTIONS = (
     "Set PriceCurve=price",
     "Set PriceSignal=50",
 )
+EDITS = (
+    "BatchEdit Load.t. kW=110",
+    "Load.t1.pf=0.8",
+    "Edit Load.t2 status=exempt",
+    "BatchEdit PVSystem.t. irradiance=0.7",
+    "Edit PVSystem.t0 kVA=120",
+    "Edit LoadShape.hourly interpolation=edge",
+    "Edit LoadShape.quarters minterval=10",
+    "BatchEdit Line.n0_0$ length=2.5 units=km",
+    "Disable Generator.t1",
+    "Solve",
+)
+SPUR = "Line.rated"
+"""It is rated so low that it is the most loaded element."""
+
+
+def _rated_spur(chance, kv):
+    def amps():
+        return f"{chance.uniform(1, 4):.2f}"
+
+    new = f"New {SPUR} bus1=n1_0 bus2=rated length=0.2 units=km"
+    has_seasons = chance.random() < 0.6
+    rating = f"normamps={amps()}" + f" seasons=3 ratings=[{amps()} {amps()} {amps()}]" * has_seasons
+    wire = "New WireData.thin Rac=0.3 Runits=km GMRac=0.005 GMRunits=m diam=0.015 radunits=m"
+    poles = "New LineSpacing.poles nconds=3 nphases=3 units=m x=[-1 0 1] h=[9 9 9]"
+    forms = [
+        f"{new} {rating}",
+        f"{new} normamps=900\nBatchEdit Line.rat.* {rating}",
+        f"New LineCode.thin like=oh {rating}\n{new} linecode=thin",
+        f"New LineCode.thin like=oh\nBatchEdit LineCode.thin {rating}\n{new} linecode=oh\nEdit {SPUR} linecode=thin",
+        f"{wire} {rating}\n{poles}\n{new} spacing=poles wires=[thin thin thin]",
+    ]
+    hours = [0, *sorted(chance.sample(range(1, 24), 3)), *sorted(chance.sample(range(24, 8760), 6)), 8762]
+    return [
+        chance.choice(forms),
+        f"New Load.rated bus1=rated kV={kv} kW=500 pf=0.9",
+        f"New XYCurve.season npts={len(hours)} xarray={hours} yarray={[chance.randrange(3) for _ in hours]}",
+        f"Set SeasonSignal=season SeasonRating={'yes' if has_seasons else 'no'}",
+    ]
 
 
 def _shapes(chance):
@@ -95,6 +134,7 @@ def write_timed_model(seed):
         heat = chance.choice(["", f"T{mode}=heat P-TCurve=derating"])
         add(f"PVSystem.t{index}", f"kV={kv} Pmpp=250 irradiance=0.9 {chance.choice(PV_KINDS)} {heat}", FACTORS)
     add("Isource.t", "amps=2 angle=-20", FACTORS)
-    lines += chance.sample(OPTIONS, 3)
+    lines += [*_rated_spur(chance, kv), *chance.sample(OPTIONS, 3), *chance.sample(EDITS, 3)]
+    lines.append(f"MakeBusList\nSetkVBase bus=rated kVLL={kv}")
     Path("timed.dss").write_text("\n".join(lines) + "\n", encoding="utf-8")
     return Path("timed.dss").resolve(), mode
