@@ -139,6 +139,18 @@ def test_a_pv_system_trips_and_returns_with_what_its_inverter_gives(hour, kw):
     assert events.kw[events.event.isin(["der_trip", "der_return"])].tolist() == pytest.approx([kw, kw])
 
 
+def test_a_der_trips_and_returns_with_what_its_controls_leave_it():
+    """Volt-watt holds the PV at 40 % of its 750 kW. The store is empty within 6 minutes, and the fault comes at 10."""
+    extra = f"""{CLIPPED_PV}\nNew XYCurve.cap npts=2 xarray=[0.5 1.5] yarray=[0.4 0.4]
+    New InvControl.c mode=voltwatt voltwatt_curve=cap derlist=[PVSystem.pv] ActivePChangeTolerance=0.0001
+    New Storage.s bus1=a2 kV=12.47 kVA=100 kWrated=100 kWhrated=10 %reserve=0 %idlingkW=0 state=discharging"""
+    faults = [{"element": "Line.A12", "isolate": "element", "at_minutes": 10}]
+    events = restorsim.run(study(extra, start_hour=12, steps=6, faults=faults)).events
+    ders = events[events.event.isin(["der_trip", "der_return"])]
+    assert ders.kw[ders.element == "PVSystem.pv"].tolist() == pytest.approx([300, 300], abs=0.5)
+    assert ders.kw[ders.element == "Storage.s"].tolist() == pytest.approx([0, 0], abs=0.01)
+
+
 @pytest.mark.parametrize(("hour", "now_kw", "later_kw"), [(30, 450, 500), (12, 500, 500), (18, 500, 0)])
 def test_a_controller_expects_what_the_inverter_gives(hour, now_kw, later_kw):
     watcher = Script()

@@ -9,6 +9,7 @@ import numpy as np
 
 from restorsim.network.elements import Flags, Floats, Indices
 from restorsim.plant.plant import Plant
+from restorsim.records.tables import Row
 from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Clock, Process
 
@@ -28,6 +29,10 @@ class _Unit:
     """Of its load that the meter lets through, and so of itself."""
     wait: object = None
     """The token of the wait under way, if any."""
+    solved_kw: float | None = None
+    """What one of the model's own units gave in the last solve. None if that failed, or the unit was off."""
+    unsolved_return: Row | None = None
+    """The event of its return, until a solve has shown what it gives."""
 
 
 class Ders:
@@ -39,7 +44,7 @@ class Ders:
         trial: Trial,
         model_kw: Callable[[int], float],
         clock: Clock,
-        report: Callable[[str, str, float], None],
+        report: Callable[[str, str, float], Row],
     ) -> None:
         """`model_kw` gives what one of the model's own units is expected to produce now."""
         self._plant, self._model_kw, self._clock, self._report = plant, model_kw, clock, report
@@ -69,10 +74,13 @@ class Ders:
         self.on_return: Callable[[], None] = lambda: None
 
     def _kw(self, unit: _Unit) -> float:
-        return unit.output_kw if unit.shunt < self._loads else self._model_kw(unit.shunt - self._loads)
+        if unit.shunt < self._loads:
+            return unit.output_kw
+        return self._model_kw(unit.shunt - self._loads) if unit.solved_kw is None else unit.solved_kw
 
     def _set(self, unit: _Unit, on: bool) -> None:
         unit.on, unit.wait = on, None
+        unit.solved_kw = unit.unsolved_return = None
         if unit.shunt < self._loads:
             self._plant.set_rooftop(unit.shunt, unit.output_kw * unit.share * on)
         else:
@@ -89,6 +97,16 @@ class Ders:
             elif unit.shunt < self._loads and unit.share != served_shares[unit.shunt]:
                 unit.share = float(served_shares[unit.shunt])
                 self._plant.set_rooftop(unit.shunt, unit.output_kw * unit.share * unit.on)
+
+    def follow_power(self, converged: bool) -> None:
+        """Take in a new solve, so that events tell what a unit gave after its controls had acted."""
+        running = [unit for unit in self._units if unit.on and unit.shunt >= self._loads]
+        drawn_kva = self._plant.drawn_kva()[2] if running else np.zeros(0)
+        for unit in running:
+            unit.solved_kw = 0 - float(drawn_kva[unit.shunt - self._loads].real) if converged else None
+            if unit.unsolved_return:
+                unit.unsolved_return["kw"] = self._kw(unit)
+                unit.unsolved_return = None
 
     def follow_voltage(self, served: Flags, voltage_pu: Floats) -> None:
         """Start the wait of each tripped unit whose voltage is in range, and end that of any other."""
@@ -107,5 +125,5 @@ class Ders:
         yield self._clock.after(unit.delay_minutes)
         if unit.wait is wait:
             self._set(unit, True)
-            self._report("der_return", unit.name, self._kw(unit))
+            unit.unsolved_return = self._report("der_return", unit.name, self._kw(unit))
             self.on_return()

@@ -17,7 +17,9 @@ _ROUNDING_KWH = 1e-9
 class ModelStorage:
     """Each store gives the power that the model or its controls ask of it, until it is at its reserve or full."""
 
-    def __init__(self, plant: Plant, clock: Clock, on_empty: Callable[[str], None], on_end: Callable[[], None]) -> None:
+    def __init__(
+        self, plant: Plant, clock: Clock, on_empty: Callable[[str], object], on_end: Callable[[], None]
+    ) -> None:
         """`on_empty` is told the store's name. `on_end` must lead to a solve, since a store is due to stop."""
         self._plant, self._clock, self._on_empty, self._on_end = plant, clock, on_empty, on_end
         self._batteries = plant.der_settings.batteries

@@ -18,7 +18,7 @@ from restorsim.network.elements import MINUTES_PER_HOUR, Complexes, Floats, read
 from restorsim.network.limits import Violation
 from restorsim.network.shapes import ShapedDers, ShapedPower
 from restorsim.plant.plant import Plant
-from restorsim.records.tables import Log
+from restorsim.records.tables import Log, Row
 from restorsim.scenario.profiles import profile_of
 from restorsim.scenario.trial import Trial
 from restorsim.sim.base_case import solve_base_case
@@ -79,6 +79,7 @@ class World:
         self._is_stale = self._solve_is_due = False
         self._watch = object()
         self.model_storage.follow_power()
+        self.ders.follow_power(self.solution.converged)
         profiles = (self.load_profile, *self.resources.profiles.values())
         changes = {minutes for profile in profiles for minutes in profile.minutes[1:]}
         self.clock.start(self._solve_at(changes | self._shape_changes()))
@@ -185,8 +186,8 @@ class World:
         yield
         self.plant_seconds += time.perf_counter() - start
 
-    def report(self, event: str, element: str = "", kw: float = np.nan, detail: str = "") -> None:
-        self.log.add("events", **self.now(), event=event, element=element, kw=kw, detail=detail)
+    def report(self, event: str, element: str = "", kw: float = np.nan, detail: str = "") -> Row:
+        return self.log.add("events", **self.now(), event=event, element=element, kw=kw, detail=detail)
 
     def now(self) -> dict[str, float]:
         return {"step": self.clock.step, "minutes": self.clock.minutes}
@@ -232,6 +233,7 @@ class World:
                 self._violations = violations_of(self.monitors, self.allowed, self.solution, supply, customers.shed)
                 self.ders.follow_voltage(customers.served, self.solution.readings.voltage_pu)
                 self.model_storage.follow_power()
+                self.ders.follow_power(self.solution.converged)
                 for remedy in self.solution.remedies:
                     self.report("solver", detail=remedy)
                 if self.solution.flaw:
