@@ -129,13 +129,13 @@ def test_no_element_takes_the_name_of_another():
 
 def test_what_is_not_carried_is_refused_by_name():
     net = odd_net()
-    pandapower.create_gen(net, 2, 1, name="Hydro")
-    pandapower.create_storage(net, 2, 1, 1)
-    pandapower.create_ward(net, 2, 1, 1, 1, 1, in_service=False)
-    net.trafo.loc[0, "tap_step_degree"] = 2
+    pandapower.create_svc(net, 2, 1, -10, 1, 90, name="Static")
+    pandapower.create_dcline(net, 2, 3, 1, 1, 0, 1, 1)
+    pandapower.create_ssc(net, 2, 0, 5, in_service=False)
+    net.trafo.loc[0, "tap_dependency_table"] = True
     with pytest.raises(restorsim.InputError) as error:
         restorsim.inspect(net)
-    assert sorted(problem.value for problem in error.value.problems) == ["gen 0 (Hydro)", "storage 0", "trafo 0"]
+    assert sorted(problem.value for problem in error.value.problems) == ["dcline 0", "svc 0 (Static)", "trafo 0"]
 
 
 CONVERSION = """

@@ -3,22 +3,82 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandapower
+import pandas as pd
 
 from restorsim.importing.checking import CannotCheckError, Phasors, Source
+from restorsim.importing.columns import COLUMNS
+from restorsim.importing.equivalents import add, replace_by_equivalents
+from restorsim.importing.refusals import SWITCHED_TABLES, accept
+from restorsim.importing.tables import in_service
+from restorsim.importing.zero_sequence import complete_zero_sequence, is_asymmetric
+
+_MOST_ITERATIONS = 100
 
 
-def checked_by_pandapower(net: Any, notes: list[str]) -> Source:
-    original = copy.deepcopy(net)
+def checked_by_pandapower(net: Any, notes: list[str], path: Path) -> Source:
+    return Source(net, partial(_differences_pu, copy.deepcopy(net), path), "pandapower's power flow", notes)
 
-    def check(ours: Mapping[int, Phasors]) -> dict[int, float]:
-        try:
-            pandapower.runpp(original, numba=False)
-        except Exception as error:
-            raise CannotCheckError(f"pandapower cannot solve it ({error})") from None
-        return {bus: abs(abs(phasors[0]) - original.res_bus.vm_pu[bus]) for bus, phasors in ours.items()}
 
-    return Source(net, check, "pandapower's power flow", notes)
+def _differences_pu(saved: Any, path: Path, ours: Mapping[int, Phasors]) -> dict[int, float]:
+    """The largest among the phases. A bus that has supply in only one of the two differs by its whole voltage."""
+    net = copy.deepcopy(saved)
+    if is_asymmetric(net):
+        _prepare_three_phases(net, path, ours)
+        _solve(pandapower.runpp_3ph, net)
+        theirs = net.res_bus_3ph[["vm_a_pu", "vm_b_pu", "vm_c_pu"]]
+    else:
+        _solve(pandapower.runpp, net)
+        theirs = net.res_bus[["vm_pu"] * 3]
+    theirs = theirs.reindex(saved.bus.index).fillna(0)
+    magnitudes = np.abs([ours.get(bus, (0, 0, 0)) for bus in theirs.index])
+    return dict((theirs - magnitudes).abs().max(axis=1, skipna=False))
+
+
+def _solve(power_flow: Callable[..., None], net: Any) -> None:
+    try:
+        power_flow(net, numba=False, max_iteration=_MOST_ITERATIONS)
+    except Exception as error:
+        raise CannotCheckError(f"pandapower cannot solve it ({error})") from None
+
+
+def _prepare_three_phases(net: Any, path: Path, ours: Mapping[int, Phasors]) -> None:
+    """`runpp_3ph` needs every zero-sequence figure, and passes over in silence much that `runpp` solves."""
+    accept(net, path)
+    replace_by_equivalents(net)
+    complete_zero_sequence(net)
+    # It reads only loads and static generators, at constant power, and only if their type is wye or delta.
+    _hold_loads_at(net.load, ours)
+    for row in in_service(net.storage).itertuples():
+        add(net, "load", bus=row.bus, p_mw=row.p_mw, q_mvar=row.q_mvar, scaling=row.scaling)
+    for kind in ("load", "sgen", "asymmetric_load", "asymmetric_sgen"):
+        net[kind]["type"] = net[kind]["type"].where(net[kind]["type"] == "delta", "wye")
+    for kind in ("storage", "trafo3w"):
+        net[kind] = net[kind].iloc[:0]
+    net.switch = net.switch[net.switch["et"].map(SWITCHED_TABLES) != "trafo3w"]
+    for column in ("rft", "xft", "rtf", "xtf", "gf", "bf", "gt", "bt"):
+        net.impedance[f"{column}0_pu"] = net.impedance[f"{column}_pu"]
+    for column in ("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv"):
+        if column in net.trafo:
+            net.trafo[column] = net.trafo[column].fillna(0.5)
+    for kind, columns in COLUMNS.items():
+        indices = columns.buses.split() + ["element"] * (kind == "switch")
+        net[kind] = net[kind].dropna(subset=indices).astype(dict.fromkeys(indices, int))
+        for unplayed in columns.refused:
+            net[kind][unplayed.names.split()[0]] = False
+    # On any other base, it scales the grid's negative sequence and a zigzag's zero sequence by that base.
+    net.sn_mva = 1.0
+
+
+def _hold_loads_at(loads: pd.DataFrame, ours: Mapping[int, Phasors]) -> None:
+    """Give each load the power that its shares of constant impedance and current draw at our voltages."""
+    pu = loads["bus"].map(lambda bus: sum(map(abs, ours[bus])) / 3 if bus in ours else 1).astype(float)
+    for part, column in (("p", "p_mw"), ("q", "q_mvar")):
+        impedance, current = (loads[f"const_{kind}_{part}_percent"] / 100 for kind in "zi")
+        loads[column] *= 1 + impedance * (pu**2 - 1) + current * (pu - 1)

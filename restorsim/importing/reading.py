@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import atexit
 import importlib
-import json
 import logging
 import re
 import shutil
@@ -18,6 +17,7 @@ from typing import Any
 
 from restorsim.errors import InputError, InputProblem
 from restorsim.importing.checking import ImportCheck, Phasors, Source
+from restorsim.importing.held_voltage import HeldVoltage
 from restorsim.text import read_text
 
 SUFFIXES = (".json", ".m")
@@ -45,6 +45,7 @@ class Converted:
     notes: list[str]
     """What was assumed or left out."""
     check: ImportCheck
+    held_voltages: list[HeldVoltage]
 
     def findings(self, solved: Mapping[str, Phasors] | None) -> list[str]:
         with _pandapower(self.master):
@@ -54,15 +55,16 @@ class Converted:
 def write_script(path: Path, folder: Path) -> Converted:
     """Convert a file into this folder."""
     text = read_text(path, _MAX_FILE_MB)
-    with _pandapower(path) as pandapower:
+    with _pandapower(path):
         from restorsim.importing.script import Script
 
-        source = _read_matpower(text, path) if path.suffix.lower() == ".m" else _read_pandapower(pandapower, text, path)
+        source = _read_matpower(text, path) if path.suffix.lower() == ".m" else _read_pandapower(text, path)
         script = Script(source.net, path)
     for name, lines in script.files.items():
         (folder / name).write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
     master = folder / next(iter(script.files))
-    return Converted(master, [*source.notes, *script.notes], ImportCheck(source, script.supplied_buses))
+    check = ImportCheck(source, script.supplied_buses)
+    return Converted(master, [*source.notes, *script.notes], check, script.held_voltages)
 
 
 def _read_matpower(text: str, path: Path) -> Source:
@@ -72,22 +74,11 @@ def _read_matpower(text: str, path: Path) -> Source:
     return convert(*read_case(text, path))
 
 
-def _read_pandapower(pandapower: Any, text: str, path: Path) -> Source:
+def _read_pandapower(text: str, path: Path) -> Source:
     from restorsim.importing.power_flow import checked_by_pandapower
+    from restorsim.importing.saved_net import read_net
 
-    return checked_by_pandapower(_read_json(pandapower, text, path), [])
-
-
-def _read_json(pandapower: Any, text: str, path: Path) -> Any:
-    try:
-        json.loads(text)
-        net = pandapower.from_json_string(text, convert=True)
-        if not is_net(net):
-            raise ValueError("it holds something else")
-    except Exception as error:
-        reason, fix = f"is not a network that pandapower can read ({error})", "Save one with pandapower.to_json."
-        raise InputError(InputProblem(file=str(path), reason=reason, fix=fix)) from None
-    return net
+    return checked_by_pandapower(*read_net(text, path), path)
 
 
 @contextmanager

@@ -1,113 +1,156 @@
-"""What a pandapower network may hold that the OpenDSS script would not carry."""
+"""What a pandapower network may hold that is bad data, or that the OpenDSS script would not carry."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from restorsim.errors import some_of
+from restorsim.errors import InputError, InputProblem, some_of
+from restorsim.importing.columns import COLUMNS, REFUSED_TABLES
+from restorsim.importing.tables import fill_in_defaults, in_service, is_given, labels, numbers_in, setting
 
-_CARRIED = ("bus", "line", "trafo", "load", "sgen", "shunt", "ext_grid")
-_FIXES = {
-    "gen": "Make it a static generator, or a PQ bus in MATPOWER, or take it out of service.",
-    "storage": "Take it out of service, and declare it under network.storage.",
-    "controller": "Take it out of service; taps stay where they are.",
+_POSITIVE = {
+    "bus": "vn_kv",
+    "ext_grid": "vm_pu",
+    "line": "parallel df",
+    "trafo": "sn_mva vn_hv_kv vn_lv_kv parallel df",
+    "trafo3w": "sn_hv_mva sn_mv_mva sn_lv_mva vn_hv_kv vn_mv_kv vn_lv_kv",
+    "impedance": "sn_mva",
+    "motor": "cos_phi efficiency_percent",
+    "gen": "vm_pu",
+    "xward": "vm_pu",
 }
-_NEEDED = {
-    "bus": ["vn_kv"],
-    "line": ["length_km", "r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km"],
-    "trafo": ["sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent"],
-    "load": ["p_mw", "q_mvar"],
-    "sgen": ["p_mw", "q_mvar"],
-    "shunt": ["p_mw", "q_mvar"],
-    "ext_grid": ["vm_pu"],
-}
+_MAY_BE_INFINITE = ("max_i_ka", "in_ka", "min_q_mvar", "max_q_mvar", "max_e_mwh", "s_sc_max_mva")
+SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+"""By a switch's `et`."""
 
 
-_DEFAULTS: dict[str, dict[str, Any]] = {
-    "bus": {"name": None},
-    "line": {"name": None, "type": None, "parallel": 1, "df": 1, "max_i_ka": 0},
-    "trafo": {"name": None, "parallel": 1, "df": 1, "shift_degree": 0}
-    | dict.fromkeys(("tap_side", "tap_pos", "tap_neutral", "tap_changer_type")),
-    "switch": {"name": None, "type": None, "z_ohm": 0, "in_ka": 0},
-    "load": {"name": None, "scaling": 1},
-    "sgen": {"name": None, "scaling": 1},
-    "shunt": {"name": None, "step": 1, "vn_kv": 0},
-    "ext_grid": {"name": None, "va_degree": 0},
-}
+class _Refusal(NamedTuple):
+    kind: str
+    rows: pd.DataFrame
+    """Nothing is refused if there are none."""
+    reason: str
+    fix: str = ""
 
 
-def fill_in_defaults(net: Any) -> None:
-    """For the columns that a network may lack, or have gaps in."""
-    for kind, defaults in _DEFAULTS.items():
+def accept(net: Any, path: Path) -> None:
+    """Make the network's tables regular, or raise with every element that is wrong."""
+    if problems := [InputProblem(file=str(path), reason=reason) for reason in _flaws_of_the_whole(net)]:
+        raise InputError(*problems)
+    _raise_if_any(_unreadable(net), path)
+    fill_in_defaults(net)
+    _raise_if_any([*_not_carried(net), *_bad_numbers(net), *_bad_connections(net)], path)
+
+
+def _raise_if_any(refusals: Iterable[_Refusal], path: Path) -> None:
+    problems = [
+        InputProblem(file=str(path), value=some_of(labels(kind, rows)), reason=reason, fix=fix)
+        for kind, rows, reason, fix in refusals
+        if len(rows)
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def _flaws_of_the_whole(net: Any) -> Iterator[str]:
+    hertz = net.get("f_hz")
+    if not isinstance(hertz, int | float | np.number) or not 0 < hertz < math.inf:
+        yield f"has f_hz = {hertz!r}, which is no frequency"
+    for kind in COLUMNS:
+        table = net.get(kind)
+        if not isinstance(table, pd.DataFrame):
+            yield f"has something other than a table as its {kind}"
+        elif len(table) and not (table.index.is_unique and pd.api.types.is_integer_dtype(table.index)):
+            yield f"has a {kind} table whose index is not a different whole number for each row"
+
+
+def _unreadable(net: Any) -> Iterator[_Refusal]:
+    for kind, columns in COLUMNS.items():
         table = net[kind]
-        for column, default in (defaults | ({} if kind == "switch" else {"in_service": True})).items():
-            if column not in table:
-                table[column] = default
-            elif default is not None:
-                table[column] = [default if pd.isna(value) else value for value in table[column]]
-        for column in (column for column in _NEEDED.get(kind, ()) if column not in table):
-            table[column] = float("nan")
+        untyped = {name for name, dtype in table.dtypes.items() if not pd.api.types.is_numeric_dtype(dtype)}
+        for column in (name for name in (*columns.numbers, *columns.flags) if name in untyped):
+            rows = table[is_given(table, column) & numbers_in(table, column).isna()]
+            if len(rows):
+                wanted = "true or false" if column in columns.flags else "a number"
+                yield _Refusal(kind, rows, f"has {column} = {rows[column].iloc[0]!r}, which is not {wanted}")
 
 
-def in_service(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["in_service"].astype(bool)]
+def _in_use(net: Any, kind: str) -> pd.DataFrame:
+    """A line that is out of service becomes a tie, so its data count too."""
+    return net.line if kind == "line" else in_service(net[kind])
 
 
-def number_in(table: pd.DataFrame, column: str, default: float = 0.0) -> pd.Series:
-    """A column that the table may lack, or have gaps in."""
-    return pd.to_numeric(table.get(column, pd.Series(default, table.index)), errors="coerce").fillna(default)
+def _not_carried(net: Any) -> Iterator[_Refusal]:
+    for kind, table in net.items():
+        # A later pandapower may have kinds of element that this one lacks.
+        is_element = isinstance(table, pd.DataFrame) and "in_service" in table and {"bus", "from_bus"} & set(table)
+        if kind not in COLUMNS and (is_element or kind in REFUSED_TABLES):
+            reason = "cannot be carried over, as no element of that kind can"
+            yield _Refusal(kind, in_service(table), reason, "Take it out of service.")
+    for kind, columns in COLUMNS.items():
+        for unplayed in columns.refused:
+            yield _Refusal(kind, setting(_in_use(net, kind), unplayed), unplayed.message)
+    impedances = in_service(net.impedance)
+    is_one_way = (impedances["rft_pu"] - impedances["rtf_pu"]).abs() + (
+        impedances["xft_pu"] - impedances["xtf_pu"]
+    ).abs()
+    yield _Refusal("impedance", impedances[is_one_way > 0], "differs by direction, which is not carried over")
 
 
-def not_carried(net: Any) -> Iterator[tuple[str, str, str]]:
-    """The elements, the reason and the fix."""
-    found = [
-        (
-            kind,
-            in_service(table),
-            "cannot be carried over, as no element of that kind can",
-            _FIXES.get(kind, "Take it out of service."),
-        )
-        for kind, table in net.items()
-        if isinstance(table, pd.DataFrame) and "in_service" in table and kind not in _CARRIED
-    ]
-    trafos, shunts = in_service(net.trafo), in_service(net.shunt)
-    is_off_neutral = number_in(trafos, "tap_pos") != number_in(trafos, "tap_neutral")
-    turns = (number_in(trafos, "tap_step_degree") != 0) | (trafos["tap_changer_type"] == "Ideal")
-    has_more = (number_in(trafos, "tap_dependency_table") != 0) | (
-        number_in(trafos, "tap2_pos") != number_in(trafos, "tap2_neutral")
-    )
-    found += [
-        ("trafo", trafos[is_off_neutral & turns], "shifts phase with its tap, which is not carried over", ""),
-        ("trafo", trafos[has_more], "has a tap table or a second tap changer, which is not carried over", ""),
-        (
-            "shunt",
-            shunts[number_in(shunts, "step_dependency_table") != 0],
-            "has a step table, which is not carried over",
-            "",
-        ),
-        (
-            "line",
-            net.line[number_in(net.line, "g_us_per_km") != 0],
-            "has a conductance, which is not carried over",
-            "Set it to 0.",
-        ),
-    ]
-    from_kv, to_kv = (net.line[end].map(net.bus["vn_kv"]) for end in ("from_bus", "to_bus"))
-    found.append(
-        ("line", net.line[(from_kv - to_kv).abs() > 1e-9], "joins buses of different vn_kv", "Give both the same.")
-    )
-    for kind, columns in _NEEDED.items():
-        table = net[kind] if kind == "line" else in_service(net[kind])
-        found += [(kind, table[table[column].isna()], f"has no {column}", "Give it one.") for column in columns]
-        for column in (column for column in table if column.endswith("bus")):
-            found.append((kind, table[~table[column].isin(net.bus.index)], f"has a {column} that does not exist", ""))
-    for kind, rows, reason, fix in (entry for entry in found if len(entry[1])):
-        names = rows["name"] if "name" in rows else [None] * len(rows)
-        labels = [
-            f"{kind} {index}" + f" ({name})" * (not pd.isna(name))
-            for index, name in zip(rows.index, names, strict=True)
-        ]
-        yield some_of(labels), reason, fix
+def _bad_numbers(net: Any) -> Iterator[_Refusal]:
+    for kind, columns in COLUMNS.items():
+        table = _in_use(net, kind)
+        if table.empty:
+            continue
+        is_missing = table[columns.needed.split()].isna()
+        for column in is_missing.columns[is_missing.any()]:
+            yield _Refusal(kind, table[is_missing[column]], f"has no {column}", "Give it one.")
+        is_infinite = np.isinf(table[[name for name in columns.numbers if name not in _MAY_BE_INFINITE]].astype(float))
+        for column in is_infinite.columns[is_infinite.any()]:
+            yield _Refusal(kind, table[is_infinite[column]], f"has an infinite {column}")
+        for column in _POSITIVE.get(kind, "").split():
+            yield _Refusal(kind, table[table[column] <= 0], f"has a {column} of 0 or less", "Give it a positive one.")
+    yield _Refusal("line", net.line[net.line["length_km"] < 0], "has a negative length_km")
+    for kind, smaller, larger in (
+        ("trafo", "vkr_percent", "vk_percent"),
+        ("trafo", "vkr0_percent", "vk0_percent"),
+        *(("trafo3w", f"vkr_{side}_percent", f"vk_{side}_percent") for side in ("hv", "mv", "lv")),
+    ):
+        table = in_service(net[kind])
+        # pandapower takes a vk0_percent of 0 as not given. Rounding may leave a pure resistance just over.
+        is_over = (table[smaller].abs() > table[larger].abs() * (1 + 1e-9)) & (table[larger] != 0)
+        yield _Refusal(kind, table[is_over], f"has a {smaller} above its {larger}")
+    motors, gens = in_service(net.motor), in_service(net.gen)
+    yield _Refusal("motor", motors[motors["cos_phi"] > 1], "has a cos_phi above 1")
+    yield _Refusal("gen", gens[gens["min_q_mvar"] > gens["max_q_mvar"]], "has a min_q_mvar above its max_q_mvar")
+
+
+def _bad_connections(net: Any) -> Iterator[_Refusal]:
+    for kind, columns in COLUMNS.items():
+        table = _in_use(net, kind)
+        for column in columns.buses.split() if len(table) else ():
+            yield _Refusal(kind, table[~table[column].isin(net.bus.index)], f"has a {column} that does not exist")
+    between_buses = net.switch[net.switch["et"] == "b"]
+    for kind, table, ends in (
+        ("line", net.line, ("from_bus", "to_bus")),
+        ("impedance", in_service(net.impedance), ("from_bus", "to_bus")),
+        ("switch", between_buses, ("bus", "element")),
+    ):
+        one_kv, other_kv = (table[end].map(net.bus["vn_kv"]) for end in ends)
+        rows = table[(one_kv - other_kv).abs() > 1e-9]
+        yield _Refusal(kind, rows, "joins buses of different vn_kv", "Give both the same.")
+    is_adrift = [not _is_on_its_element(net, switch) for switch in net.switch.itertuples()]
+    reason = "names an element that does not exist, or that does not end at its bus"
+    yield _Refusal("switch", net.switch.loc[is_adrift], reason, "Correct its et, element or bus.")
+
+
+def _is_on_its_element(net: Any, switch: Any) -> bool:
+    kind = SWITCHED_TABLES.get(switch.et)
+    if kind is None or switch.element not in net[kind].index:
+        return False
+    return kind == "bus" or any(net[kind].at[switch.element, end] == switch.bus for end in COLUMNS[kind].buses.split())

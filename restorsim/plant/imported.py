@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from restorsim.importing.checking import Phasors
-from restorsim.importing.reading import write_script
+from restorsim.importing.reading import Converted, write_script
 from restorsim.network.elements import VA_PER_KVA
 from restorsim.plant.cleaning import CleanModel, clean_model
 from restorsim.plant.engine import EngineError, borrow_engine
 from restorsim.plant.engine_queries import as_complex
 from restorsim.plant.syntax import quoted
+from restorsim.plant.voltage_holding import holding_commands
 
 
 def import_model(path: Path, solver_settings: list[str]) -> tuple[CleanModel, list[str]]:
@@ -24,9 +25,22 @@ def import_model(path: Path, solver_settings: list[str]) -> tuple[CleanModel, li
     """
     with tempfile.TemporaryDirectory(prefix="restorsim-") as scratch:
         converted = write_script(path, Path(scratch))
+        if converted.held_voltages:
+            _hold_voltages(converted)
         clean = clean_model(converted.master)
         findings = converted.findings(_healthy_voltages(converted.master, solver_settings))
     return replace(clean, notes=[*findings, *converted.notes, *clean.notes], origins=[]), findings
+
+
+def _hold_voltages(converted: Converted) -> None:
+    with borrow_engine() as engine:
+        try:
+            engine.Text.Command(f"Redirect {quoted(str(converted.master))}")
+        except EngineError:
+            return  # Compiling the model reports it.
+        commands = holding_commands(engine, converted.held_voltages, converted.notes)
+    with converted.master.open("a", encoding="utf-8") as master:
+        master.writelines(f"{command}\n" for command in commands)
 
 
 def _healthy_voltages(master: Path, solver_settings: list[str]) -> dict[str, Phasors] | None:
