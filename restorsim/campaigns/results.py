@@ -17,7 +17,7 @@ from restorsim.campaigns.statistics import describe, paired_differences, restora
 from restorsim.campaigns.store import STORE, Store, read_store
 from restorsim.errors import InputError, InputProblem
 from restorsim.records.files import REPORT, SUMMARY, check_free, read_csv, to_csv, write_results
-from restorsim.records.metrics import FIGURES, NESTED_FIGURES
+from restorsim.records.metrics import FIGURES, TEXT_FIGURES
 from restorsim.records.wording import (
     failure_caveat,
     mean_with_margin,
@@ -31,7 +31,7 @@ from restorsim.scenario.document import as_yaml
 
 SUMMARY_FORMAT_VERSION = 1
 _TABLES = ("trials", "statistics", "differences")
-_TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", *NESTED_FIGURES)
+_TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", *TEXT_FIGURES)
 
 
 def check_campaign_folder(folder: Path) -> None:
@@ -112,7 +112,7 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
         for name, column in columns.items():
             column.append(_cell(row.get(name)))
     trials = pd.DataFrame(columns)
-    numbers = [name for name in FIGURES if name not in NESTED_FIGURES]
+    numbers = [name for name in FIGURES if name not in TEXT_FIGURES]
     trials[numbers] = trials[numbers].apply(pd.to_numeric)
     variant_of = trials.pop("_variant")
 

@@ -11,8 +11,9 @@ from typing import Any
 import pandas as pd
 
 from restorsim.cli.layout import capped
+from restorsim.records.breaches import Breach, breaches, extremes_line
 from restorsim.records.run import Run
-from restorsim.records.wording import counted, kw, number, storm_lines
+from restorsim.records.wording import counted, deepest_outage_line, duration, kw, number, storm_lines
 from restorsim.shell import shown_path
 
 _WORLD_EVENTS = ("fault", "repair", "der_trip", "der_return", "depleted")
@@ -23,9 +24,11 @@ def describe_run(run: Run, folder: Path) -> str:
     summary = run.summary
     lines = [f"{summary['scenario']}: {summary['strategy']} on {summary['feeder']}", "", *_timeline(run), ""]
     lines.append(
-        f"Interrupted {kw(summary['interrupted_kw'])}, restored {kw(summary['restored_kw'])} "
+        f"Interrupted {kw(summary['interrupted_kw'])} after isolation, restored {kw(summary['restored_kw'])} "
         f"({kw(summary['picked_up_kw'])} with its surge), still off {kw(summary['unserved_kw'])}."
     )
+    if deepest := deepest_outage_line(summary):
+        lines.append(deepest)
     lines.append(
         f"Energy not served {summary['energy_not_served_kwh']:,.1f} kWh. "
         f"Switch operations {summary['switch_operations']}, "
@@ -42,7 +45,7 @@ def describe_run(run: Run, folder: Path) -> str:
         proven = "" if bound is None else f" In LinDistFlow, no plan restores over {kw(bound)}."
         lines.append(f"This is a bound, not a strategy: it was told every drawn value.{proven}")
     lines += storm_lines(summary, run.scenario)
-    lines += [*_islands(summary["strategy_metrics"]), *_tightest(run), *_still_off(run), *_violations(run)]
+    lines += [*_islands(summary["strategy_metrics"]), extremes_line(run), *_still_off(run), *_violations(run)]
     lines += [f"Note: {warning}" for warning in summary["warnings"]]
     return "\n".join([*lines, f"Results are in {shown_path(folder)}"]) + "\n"
 
@@ -127,17 +130,6 @@ def _islands(metrics: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _tightest(run: Run) -> list[str]:
-    steps = run.steps
-    if steps["min_voltage_pu"].isna().all():
-        return ["Nothing was energised at any step."]
-    line = f"Voltage {steps['min_voltage_pu'].min():.3f} to {steps['max_voltage_pu'].max():.3f} pu."
-    if steps["max_loading_pct"].max() > 1e-3:
-        peak = steps.loc[steps["max_loading_pct"].idxmax()]
-        line += f" Tightest limit: {peak.max_loading_element} at {peak.max_loading_pct:.1f} %."
-    return [line]
-
-
 def _still_off(run: Run) -> list[str]:
     lines = []
     for detail, rows in run.unserved.groupby("detail", sort=False):
@@ -149,13 +141,14 @@ def _still_off(run: Run) -> list[str]:
 def _violations(run: Run) -> list[str]:
     if run.violations.empty:
         return ["No AC violation."]
-    table = run.violations.assign(excess=((run.violations["value"] / run.violations["limit"]) - 1).abs().fillna(1))
-    groups = table.sort_values("excess", ascending=False, kind="stable").groupby(["kind", "element"], sort=False)
-    lines = [_violation(rows.iloc[0], rows["step"]) for _, rows in groups]
-    return [f"AC violations: {len(table)}. At their worst:", *capped(lines, "violations.csv")]
+    heading = f"AC violations: {len(run.violations)}"
+    if minutes := run.summary.get("minutes_in_violation"):
+        heading += f", for {duration(minutes)} in all"
+    return [f"{heading}. At their worst:", *capped(list(map(_breach, breaches(run))), "violations.csv")]
 
 
-def _violation(worst: Any, steps: pd.Series) -> str:
+def _breach(breach: Breach) -> str:
+    worst = breach.worst
     size = f" {worst['value']:.5g} {worst['unit']} (limit {worst['limit']:.5g})" if worst["unit"] else ""
-    when = f"step {steps.min()}" if len(steps) == 1 else f"{len(steps)} steps from step {steps.min()}"
-    return f"  {worst['kind'].replace('_', ' ')} at {worst['element']}{size}, {when}, caused by {worst['caused_by']}"
+    what = f"{worst['kind'].replace('_', ' ')} at {worst['element']}{size}"
+    return f"  {what}, {breach.when}, caused by {worst['caused_by']}"

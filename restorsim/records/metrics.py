@@ -20,11 +20,14 @@ FIGURES = (
     *("peak_transformer_loading_pct", "peak_feeder_loading_pct"),
     *("customer_minutes_lost", "saidi_minutes", "saifi", "caidi_minutes", "momentary_interruptions"),
     *(*RECOVERY_FIGURES, "wind_m_s", *CREW_FIGURES),
+    *("minutes_in_violation", "lowest_voltage_pu", "highest_voltage_pu", "worst_loading_pct", "worst_element"),
     *("controller_seconds", "plant_seconds", "strategy_metrics"),
 )
 """The figures of a run. The simulation adds the tier, and those from `wind_m_s` on."""
 NESTED_FIGURES = ("crews", "strategy_metrics")
-"""Those that are no single number."""
+"""Those that are no single value."""
+TEXT_FIGURES = ("worst_element", *NESTED_FIGURES)
+"""Those that a table holds as text."""
 
 
 def figures(rows: Mapping[str, list[Row]], customers: float, nominal_minutes: NominalMinutes) -> dict[str, Any]:

@@ -23,7 +23,10 @@ COLUMNS = {
         "fault",
     ),
     "events": ("step", "minutes", "event", "element", "kw", "detail"),
-    "violations": ("step", "minutes", "kind", "element", "value", "limit", "unit", "after", "caused_by"),
+    "violations": (
+        *("step", "minutes", "kind", "element", "value", "limit", "unit", "after", "caused_by"),
+        *("duration_minutes", "last_step"),
+    ),
     "loadings": ("step", "minutes", "kind", "element", "kw", "kvar", "loading_pct"),
     "outages": ("load", "kw", "from_minutes", "to_minutes", "cause", "restored", "pickup_factor", "customers"),
     "unserved": ("block", "unserved_kw", "cause", "detail"),

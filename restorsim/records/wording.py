@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from restorsim.network.elements import MINUTES_PER_HOUR
 from restorsim.records.recovery import BACK_FIGURES
 from restorsim.scenario.document import as_yaml
 
@@ -52,6 +53,22 @@ def storm_lines(summary: Mapping[str, Any], scenario: Mapping[str, Any]) -> Iter
         travel, work = (summary[f"crew_{part}_minutes"] / 60 for part in ("travel", "work"))
         who = f"{counted(crews['count'], 'crew')}, sent by {crews['dispatch']},"
         yield f"In all, {who} travelled {travel:.1f} h and worked {work:.1f} h."
+
+
+def deepest_outage_line(summary: Mapping[str, Any]) -> str:
+    """Nothing where the most that was off at once is the load that the faults left off after their isolation."""
+    peak_kw = summary.get("peak_unserved_kw", summary["interrupted_kw"])
+    if kw(peak_kw) == kw(summary["interrupted_kw"]):
+        return ""
+    return f"At worst {kw(peak_kw)} was off at once, counting the time before isolation and any load that was shed."
+
+
+def duration(minutes: float) -> str:
+    """In minutes up to two hours, and in hours from there."""
+    if minutes < 2 * MINUTES_PER_HOUR:
+        size = significant(minutes)
+        return "1 minute" if size == "1" else f"{size} minutes"
+    return f"{significant(minutes / MINUTES_PER_HOUR)} hours"
 
 
 def kw(value: float) -> str:

@@ -16,7 +16,7 @@ from restorsim.network.elements import MINUTES_PER_HOUR, Floats
 from restorsim.network.model import Network
 from restorsim.records.metrics import FIGURES, NESTED_FIGURES
 from restorsim.records.recovery import CREW_FIGURES
-from restorsim.records.wording import counted
+from restorsim.records.wording import counted, duration
 from restorsim.reliability.failures import Contingency
 from restorsim.sim.single_failure import WAITING_FIGURES
 
@@ -114,6 +114,9 @@ class Year:
                 f"annual figures are too good: {some_of(left_off)}."
             )
         if broken := [one.elements[0] for one, figures in self.finished if figures["violations"]]:
-            yield f"Limits were broken in AC in {counted(len(broken), 'run')}: {some_of(broken)}."
+            # A run that release 0.2 stored has no such figure.
+            minutes = max(figures.get("minutes_in_violation", 0) for _, figures in self.finished)
+            longest = f", for up to {duration(minutes)}" if minutes else ""
+            yield f"Limits were broken in AC in {counted(len(broken), 'run')}{longest}: {some_of(broken)}."
         if not self.customers.any():
             yield "No load has customers, so there are no indices. Give NumCust in the model, or loads.customers."

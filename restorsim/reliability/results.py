@@ -28,7 +28,7 @@ from restorsim.sim.packing import scenario_files
 FORMAT_VERSION = 1
 CONTINGENCIES = "contingencies.csv"
 _TABLES = ("contingencies", "load_points")
-_TEXT_COLUMNS = ("element", "status", "binding_limit", "elements", "error", "replay", "load")
+_TEXT_COLUMNS = ("element", "status", "binding_limit", "worst_element", "elements", "error", "replay", "load")
 _POINTS_FOLDER = "points"
 
 

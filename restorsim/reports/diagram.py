@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from restorsim.network.elements import Flags, Floats
 from restorsim.network.model import Network
@@ -101,14 +102,17 @@ class Diagram:
     def _frames(self) -> Iterator[dict[str, Any]]:
         run, network, blocks = self._run, self._network, self._blocks
         opened, faults = set(network.normally_open), list[str]()
-        operations, events, violations = (
+        operations, events = (
             dict(list(table.groupby("step")))
-            for table in (self._switching, run.events[run.events["event"].isin(["fault", "repair"])], run.violations)
+            for table in (self._switching, run.events[run.events["event"].isin(["fault", "repair"])])
         )
+        violations = self._violations_by_step()
         buses = [network.bus_index[name] for name in blocks.names]
         changes = np.unique(np.r_[self._off_from, self._off_until, self._cold_until])
         eras = np.searchsorted(changes, run.steps["minutes"].to_numpy() + 1e-6)
-        busy_steps, frame = {0, *operations, *events, *violations, *(step + 1 for step in violations)}, dict[str, Any]()
+        busy_steps = {0, *operations, *events}
+        busy_steps.update(step for step in run.steps["step"] if violations.get(step) is not violations.get(step - 1))
+        frame: dict[str, Any] = {}
         for step, minutes in zip(run.steps["step"], run.steps["minutes"], strict=True):
             if step not in busy_steps and eras[step] == eras[step - 1]:
                 yield frame
@@ -134,6 +138,15 @@ class Diagram:
                 ],
             }
             yield frame
+
+    def _violations_by_step(self) -> dict[int, pd.DataFrame]:
+        """The idle steps after a step share one table, of its rows that still stand."""
+        found = {}
+        for step, rows in self._run.violations.groupby("step"):
+            found[step] = rows
+            last_steps = rows.get("last_step", rows["step"])  # Release 0.2 wrote no such column.
+            found |= dict.fromkeys(range(step + 1, last_steps.max() + 1), rows[last_steps > step])
+        return found
 
     def _loads_at(self, minutes: float) -> tuple[Floats, Flags]:
         """The kW of each load that is off, and whether it is cold."""

@@ -14,11 +14,15 @@ from markupsafe import Markup
 
 from restorsim.network.model import Network
 from restorsim.plant.failure_rates import DEFAULT_RATE
+from restorsim.records.breaches import breaches, extremes_line
 from restorsim.records.files import finite
 from restorsim.records.run import Run
 from restorsim.records.wording import (
     ANNUAL_FIGURES,
+    counted,
     curve_name,
+    deepest_outage_line,
+    duration,
     failure_caveat,
     kw,
     mean_with_margin,
@@ -112,11 +116,13 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
         description=run.scenario.get("description"),
         outcome=_outcome(run),
         storm=" ".join(storm_lines(run.summary, run.scenario)),
+        deepest_outage=deepest_outage_line(run.summary),
+        extremes=extremes_line(run),
         jobs=run.crews,
         order=switching_order(run, network),
         dispatches=int((run.actions["action"] == "dispatch").sum()),
         off=sorted(off, key=lambda one: -one["kw"]),
-        violations=[(describe_violation(row), row) for row in run.violations.itertuples()],
+        violations=[(describe_violation(one.worst), one.worst, one.when) for one in breaches(run)],
         notes=[row for row in run.events.itertuples() if row.detail],
         last_step=len(run.steps) - 1,
     )
@@ -125,17 +131,23 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
 def _outcome(run: Run) -> str:
     found, faults = run.summary, int((run.events["event"] == "fault").sum())
     cause = f"{faults} faults" if faults != 1 else "One fault"
-    count, operations = run.violations["step"].nunique(), found["switch_operations"]
-    verdict = f"limits were broken in AC in {count} step{'s' * (count > 1)}" if count else "no limit was broken in AC"
+    outage = f"{cause} cut off {kw(found['interrupted_kw'])}, counted after isolation"
+    verdict = _ac_verdict(run)
     if found["restored_kw"] < -1e-6:
-        left = f"{found['strategy']} left {kw(found['unserved_kw'])} off in the end"
-        return f"{cause} cut off {kw(found['interrupted_kw'])}; {left}, and {verdict}."
+        return f"{outage}; {found['strategy']} left {kw(found['unserved_kw'])} off in the end, and {verdict}."
     if not found["interrupted_kw"]:
-        return f"{cause} left no load without supply, and {verdict}."
+        return f"{cause} left no load without supply after isolation, and {verdict}."
     share = "all of it" if found["unserved_kw"] < 1e-6 else kw(found["restored_kw"])
-    effort = f"{operations} switch operation{'s' * (operations != 1)}"
-    outage = f"{cause} cut off {kw(found['interrupted_kw'])}"
+    effort = counted(found["switch_operations"], "switch operation")
     return f"{outage}; {found['strategy']} restored {share} with {effort}, and {verdict}."
+
+
+def _ac_verdict(run: Run) -> str:
+    if run.violations.empty:
+        return "no limit was broken in AC"
+    if minutes := run.summary.get("minutes_in_violation"):
+        return f"limits were broken in AC for {duration(minutes)}"
+    return f"limits were broken in AC in {counted(int((run.steps['violations'] > 0).sum()), 'step')}"
 
 
 def campaign_page(found: Compared, charts: Sequence[Chart], verdicts: Sequence[str]) -> str:

@@ -91,7 +91,7 @@ def _loadings(run: Run, network: Network) -> Iterator[Chart]:
             "Highest loading",
             [Series("The most loaded element", x, y, shape="steps")],
             tightest,
-            f" The peak is on {peak}.",
+            f" These are the ends of steps. The peak is on {peak}.",
         )
 
 
@@ -129,7 +129,7 @@ def _voltage(run: Run, linear: pd.DataFrame) -> Chart:
         "Voltage (pu)",
         series,
         marks=marks,
-        note="Over the energised nodes that are judged. The red lines are the limits.",
+        note="At the end of each step, over the energised nodes that are judged. The red lines are the limits.",
     )
 
 

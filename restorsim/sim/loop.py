@@ -88,7 +88,8 @@ class Simulation:
         rows, length = self.world.log.rows["steps"], self.world.briefing.step_minutes
         for step in self._ending.idle_steps(self.step, only_waits) if self._ending and not self.is_over else ():
             self.step = step
-            rows.append(rows[-1] | {"step": step, "minutes": step * length})
+            violations = self.world.verdicts.stand_through(step)
+            rows.append(rows[-1] | {"step": step, "minutes": step * length, "violations": violations})
             self.replay.append([])
             if self.set_points is not None:
                 self.set_points.append(self.set_points[-1])

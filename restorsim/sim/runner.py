@@ -57,6 +57,8 @@ def result_of(simulation: Simulation, controller_seconds: float, strategy_metric
     found = figures(world.log.rows, float(world.customers.counts.sum()), world.nominal_minutes)
     picked_up = any(outage["cause"] == "fault" and outage["restored"] for outage in world.log.rows["outages"])
     found["tier"] = tier(world.customers.transfers) if picked_up or world.customers.transfers else 0
+    found["minutes_in_violation"] = round(world.verdicts.minutes_in_violation, 6)
+    found |= world.extremes.as_figures()
     found["wind_m_s"] = world.trial.wind_m_s
     found |= crew_figures(
         world.log.rows["crews"], simulation.crews.count if simulation.crews else 0, world.clock.minutes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from restorsim.network.elements import Flags, Floats
 from restorsim.network.limits import Monitors, Violation
@@ -28,11 +29,21 @@ def severity(violation: Violation) -> float:
     return -violation.value if violation.kind == "undervoltage" else violation.value
 
 
+class _Standing(NamedTuple):
+    """A violation of the latest solve."""
+
+    level: float
+    """The severity past which a command counts as making it worse."""
+    cause: str
+    row: Row
+
+
 class Verdicts:
     """One row for each violated limit in each step, with its worst value in any of that step's solves.
 
     A row is `caused_by` the controller if one of its commands brought the violation about or made it worse by more
     than the tolerance, and stays so for as long as the violation lasts.
+    What a solve finds holds until the next solve, so a row also covers the idle steps that follow its own.
     """
 
     def __init__(self, monitors: Monitors, log: Log) -> None:
@@ -40,27 +51,48 @@ class Verdicts:
         self._tolerance = dict.fromkeys(("", "circuit"), 0.0) | dict(
             zip(monitors.names, monitors.tolerances, strict=True)
         )
-        self._standing: dict[_Key, tuple[float, str]] = {}
+        self._standing: dict[_Key, _Standing] = {}
+        self._solved_at_minutes = 0.0
+        self.minutes_in_violation = 0.0
+        """The time up to the latest solve in which any limit was broken."""
         self._rows: dict[_Key, tuple[float, Row]] = {}
 
     def record(self, violations: list[Violation], step: int, minutes: float, after: str, by: str) -> None:
+        self._count_time_until(minutes)
         standing = {}
         for violation in violations:
             key, level = (violation.kind, violation.element, violation.unit), severity(violation)
-            first_level, cause = self._standing.get(key, (level, by))
+            before = self._standing.get(key)
+            first_level = before.level if before else level
+            cause = before.cause if before else by
             if by == "controller" and level > first_level + self._tolerance.get(violation.element, 0):
                 cause = by
-            # Only a command's own effect counts against the controller, so the level follows all other changes.
-            standing[key] = (first_level if by == "controller" else level, cause)
             if key not in self._rows:
-                self._rows[key] = -math.inf, self._log.add("violations", step=step, caused_by=cause)
+                row = self._log.add("violations", step=step, caused_by=cause, duration_minutes=0.0, last_step=step)
+                self._rows[key] = -math.inf, row
             worst, row = self._rows[key]
+            # Only a command's own effect counts against the controller, so the level follows all other changes.
+            standing[key] = _Standing(first_level if by == "controller" else level, cause, row)
             if level > worst + 1e-9 or "kind" not in row:
                 row.update(vars(violation), minutes=minutes, after=after)
                 self._rows[key] = level, row
             if cause == "controller":
                 row["caused_by"] = cause
         self._standing = standing
+
+    def _count_time_until(self, minutes: float) -> None:
+        elapsed_minutes = minutes - self._solved_at_minutes
+        self._solved_at_minutes = minutes
+        if self._standing:
+            self.minutes_in_violation += elapsed_minutes
+        for one in self._standing.values():
+            one.row["duration_minutes"] += elapsed_minutes
+
+    def stand_through(self, idle_step: int) -> int:
+        """Extend the violations that stand over a step that is not played, and return their number."""
+        for one in self._standing.values():
+            one.row["last_step"] = idle_step
+        return len(self._standing)
 
     def end_step(self) -> int:
         """The number of rows of the step that ends."""

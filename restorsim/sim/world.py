@@ -25,6 +25,7 @@ from restorsim.sim.base_case import solve_base_case
 from restorsim.sim.clock import Clock, Process
 from restorsim.sim.customers import Customers
 from restorsim.sim.ders import Ders
+from restorsim.sim.extremes import Extremes
 from restorsim.sim.model_storage import ModelStorage
 from restorsim.sim.resources import Resources
 from restorsim.sim.study import Study, monitors_for, out_of_limits_note
@@ -51,6 +52,8 @@ class World:
         self.verdicts = Verdicts(self.monitors, self.log)
         self._healthy_values: list[Floats] = []
         """What the monitors read before any fault: on the values that the control room knows, then on the true ones."""
+        self.extremes = Extremes()
+        """Over every solve so far."""
         self.warnings: list[str] = []
         """Those that depend on the trial."""
         self._study = study
@@ -239,6 +242,7 @@ class World:
                 if self.solution.flaw:
                     self.report("solver", detail=f"no solution: {self.solution.flaw}")
         self.verdicts.record(self._violations, self.clock.step, minutes, after, by)
+        self.extremes = self.extremes.including(Extremes.of(self.monitors, self.solution.readings))
         if self.network.resources:
             self.resources.record()
             self._watch = object()
