@@ -71,9 +71,8 @@ def _refuse_setting(briefing: Briefing, command: Command, shares: Floats) -> str
     if command.action == "set_tap":
         if element not in network.regulator_index:
             return "is not a regulator"
-        regulator = network.regulators[network.regulator_index[element]]
-        low, high = map(regulator.position, (regulator.min_tap, regulator.max_tap))
-        return "" if number in range(low, high + 1) else f"needs a whole position from {low} to {high}"
+        positions = network.regulators[network.regulator_index[element]].positions
+        return "" if number in positions else f"needs a whole position from {positions[0]} to {positions[-1]}"
     if command.action == "set_capacitor":
         if element not in network.capacitor_index:
             return "is not a capacitor"

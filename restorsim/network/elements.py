@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -49,6 +49,10 @@ class Bus:
     """The phase of each node, or `NEUTRAL`. A bus on a double-circuit line has each phase twice."""
     xy: tuple[float, float] | None = None
 
+    def node_name(self, *numbers: int) -> str:
+        """As OpenDSS knows one of its nodes, or a pair. A bus that was split off another is named after its nodes."""
+        return ".".join([self.name.partition(".")[0], *map(str, numbers)])
+
     @property
     def phase_nodes(self) -> dict[int, int]:
         """The nodes that are no neutrals, by their OpenDSS numbers."""
@@ -85,6 +89,8 @@ class Branch:
     """The rated voltage over one leg of each winding, or of a source."""
     source_volts: tuple[complex, ...] = ()
     is_cable: bool = False
+    engine_conductors: tuple[tuple[int, ...], ...] = ()
+    """Only if its conductors are not OpenDSS's own: for each, those of OpenDSS whose currents it gathers."""
 
     def ratings_in(self, season: int) -> tuple[float | None, float | None]:
         """Normal and emergency amps. As in OpenDSS, a season's rating stands for both."""
@@ -150,11 +156,15 @@ class Shunt:
 
 @dataclass(frozen=True)
 class RegulatorSetting:
-    """Target and band in relay volts, and the line-drop compensation in relay volts at rated current."""
+    """Target and band in relay volts, and the line-drop compensation in relay volts at rated current.
+
+    That is R + jX, or else a `drop_volts` that goes by the size of the current alone.
+    """
 
     target_volts: float
     band_volts: float
     compensation_volts: complex
+    drop_volts: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -177,14 +187,63 @@ class Regulator:
     forward: RegulatorSetting
     reverse: RegulatorSetting | None = None
     """Set when the control regulates its other side under reverse flow."""
-    remote_bus: int | None = None
+    cogen: RegulatorSetting | None = None
+    """Set when the control goes on regulating the same side under reverse flow."""
+    reverse_threshold_kw: float = math.inf
+    """Past this reverse flow it takes to `reverse` or `cogen` or, if it has neither, goes to neutral."""
+    remote_leg: Leg | None = None
+    """Where it senses voltage, if not on its own winding."""
+    pt_extreme: str = ""
+    """"max" or "min" if it senses whichever phase is highest or lowest, and not `pt_phase`."""
+    limit_volts: float = math.inf
+    """The most that it allows across its own winding, whatever the compensation asks for."""
+    turns: float = 1.0
+    """The rated voltage of its other winding over that of the one that it senses."""
+    ratio_per_series_tap: float = 0.0
+    """Set if OpenDSS taps a series winding. Taps here are still ratios: 1 + this x that winding's tap."""
+
+    @property
+    def other_winding(self) -> int:
+        return int(self.winding == 0)
+
+    @property
+    def position_sign(self) -> int:
+        """-1 if the ratio falls as the position rises."""
+        return -1 if self.ratio_per_series_tap < 0 else 1
+
+    @property
+    def positions(self) -> range:
+        low, high = sorted(map(self.position, (self.min_tap, self.max_tap)))
+        return range(low, high + 1)
 
     def ratio(self, position: float) -> float:
         """Of a tap position, counted from neutral."""
-        return 1 + position * self.tap_step
+        return 1 + position * self.position_sign * self.tap_step
 
     def position(self, ratio: float) -> int:
-        return round((ratio - 1) / self.tap_step)
+        return self.position_sign * round((ratio - 1) / self.tap_step)
+
+    def turned_round(self, tap: float) -> Regulator:
+        """A one-way control on its other winding, which acts at this tap as this one does in reverse.
+
+        In reverse, OpenDSS keeps its sensors where they are and divides what they read by the tap.
+        It adds the compensation with the current counted into the sensed winding, so a positive `revR` lowers the
+        voltage, where a positive `R` raises it. A positive `rev_Z` raises it, as `LDC_Z` does.
+        """
+        assert self.reverse
+        boost = tap if self.tap_winding == self.winding else 1 / tap
+        return replace(
+            self,
+            winding=self.other_winding,
+            pt_ratio=self.pt_ratio * self.turns,
+            ct_amps=self.ct_amps * boost**2 / self.turns,
+            forward=replace(self.reverse, compensation_volts=-self.reverse.compensation_volts),
+            reverse=None,
+            reverse_threshold_kw=math.inf,
+            remote_leg=None,
+            limit_volts=math.inf,
+            turns=1 / self.turns,
+        )
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from restorsim.network.elements import PHASES, VA_PER_KVA, Branch, Complexes, Flags, Floats
+from restorsim.network.elements import GROUND, PHASES, VA_PER_KVA, Branch, Complexes, Flags, Floats
 from restorsim.network.model import Network
 
 PHASORS = np.exp(-2j * np.pi * np.arange(len(PHASES)) / len(PHASES))
@@ -38,7 +38,7 @@ class Impedances:
 
     @cached_property
     def charging_kva(self) -> Complexes:
-        """By bus and phase, what the lines that are normally closed draw at 1 pu with no load: half at each end."""
+        """By bus and phase, what branches draw at 1 pu with no load: half of each closed line's, and shunt reactors."""
         network, wiring = self._network, self._network.wiring
         by_width: dict[int, list[Branch]] = {}
         for branch in network.branches:
@@ -52,7 +52,18 @@ class Impedances:
             volts = np.tile((on_phase @ PHASORS * self._base_volts[buses])[:, :width], 2)
             amps = np.einsum("lij,lj->li", np.array([line.admittance for line in lines]), volts)
             np.add.at(found, buses, on_phase * (volts * np.conj(amps))[..., None])
+        for branch in filter(self._is_shunt, network.branches):
+            nodes = np.array(sum(branch.terminals, ()))
+            on_phase = wiring.node_phase[nodes][:, None] == np.array(PHASES)
+            volts = on_phase @ PHASORS * self._base_volts[branch.buses[0]]
+            found[branch.buses[0]] += volts * np.conj(branch.admittance @ volts) @ on_phase
         return np.asarray(found / VA_PER_KVA * network.power_scale, dtype=complex)
+
+    def _is_shunt(self, branch: Branch) -> bool:
+        """A reactor, or a capacitor with a second bus, that leads to no phase of another bus."""
+        if branch.kind not in ("reactor", "capacitor"):
+            return False
+        return len(set(branch.buses)) == 1 or not self._network.wiring.is_phase[list(branch.terminals[1])].any()
 
     def _of(self, index: int, far_bus: int) -> Series:
         """From a branch's first bus to this one. For a source, from the wider grid to its bus."""
@@ -76,15 +87,20 @@ class Impedances:
         )
 
     def _transformer(self, branch: Branch, far_bus: int) -> Series:
-        """By a short-circuit test from each side."""
+        """By a short-circuit test from each side, with any third winding open."""
         network, wiring = self._network, self._network.wiring
         nodes = np.array(sum(branch.terminals, ()))
         on_phase = wiring.node_phase[nodes][:, None] == np.array(PHASES)
+        admittance = branch.admittance
+        is_open = (nodes != GROUND) & ~np.isin(wiring.node_bus[nodes], (branch.buses[0], far_bus))
+        if is_open.any():
+            inner = np.linalg.pinv(admittance[np.ix_(is_open, is_open)])
+            admittance = admittance - admittance[:, is_open] @ inner @ admittance[is_open]
         short_circuit_kva = []
         for bus in (branch.buses[0], far_bus):
             is_driven = on_phase & (wiring.node_bus[nodes] == bus)[:, None]
             volts, phases = is_driven @ PHASORS * self._base_volts[bus], is_driven.any(axis=0)
-            short_circuit_kva.append(volts @ np.conj(branch.admittance @ volts) / VA_PER_KVA * network.power_scale)
+            short_circuit_kva.append(volts @ np.conj(admittance @ volts) / VA_PER_KVA * network.power_scale)
         ratio = abs(short_circuit_kva[0] / short_circuit_kva[1]) ** 0.5
         for regulator in network.regulators:
             if regulator.transformer == branch.name:

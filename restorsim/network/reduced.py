@@ -14,6 +14,7 @@ from functools import lru_cache, reduce
 import numpy as np
 from scipy.sparse import csr_array
 
+from restorsim.network.banks import stand_ins
 from restorsim.network.blocks import Link
 from restorsim.network.elements import Complexes, Flags, Floats, Indices
 from restorsim.network.forest import forest_of
@@ -36,13 +37,19 @@ class ReducedNetwork:
             network.closed({*open_elements, *(pole.name for one in switches for pole in one)})[wiring.links[:, 2]]
         ]
         size = wiring.grid_bus + 1
-        keys, self._pair_of_row = np.unique(np.sort(self._rows[:, :2], axis=1) @ [size, 1], return_inverse=True)
+        stand_in = self._stand_in = stand_ins(network, self._rows[:, :2])
+        # A bus that another stands in for hangs on that one, as a lateral does.
+        joined = np.r_[stand_in[self._rows[:, :2]], np.c_[stand_in, np.arange(size)][stand_in != np.arange(size)]]
+        keys, pair_of_joined = np.unique(np.sort(joined, axis=1) @ [size, 1], return_inverse=True)
+        self._pair_of_row = pair_of_joined[: len(self._rows)]
         pairs = np.c_[keys // size, keys % size]
 
         watched = [one.transformer for one in network.regulators] + [one.element for one in network.power_limits]
         is_watched = np.isin(self._rows[:, 2], [index[name] for name in watched])
-        switch_ends = edge_array([poles[0].buses for poles in switches])
-        fixed = np.r_[wiring.grid_bus, switch_ends.ravel(), self._rows[is_watched, :2].ravel(), np.arange(size)]
+        switch_ends = stand_in[edge_array([poles[0].buses for poles in switches])]
+        sensed = wiring.node_bus[[max(one.remote_leg) for one in network.regulators if one.remote_leg]]
+        watched_buses = stand_in[np.r_[self._rows[is_watched, :2].ravel(), sensed]]
+        fixed = np.r_[wiring.grid_bus, switch_ends.ravel(), watched_buses, np.arange(size)]
         roots = fixed[np.sort(np.unique(components(size, pairs)[fixed], return_index=True)[1])]
         self._forest, self._pair_to, meshed = forest_of(size, pairs, roots)
         forest = self._forest
@@ -121,7 +128,7 @@ class ReducedNetwork:
         found = []
         for place in places.tolist():
             rows, bus = rows_of[self._pair_to[place]], self._forest.vertex[place]
-            parts = [_facing(self.impedances.of(index, far), far == bus) for _, far, index in rows]
+            parts = [_facing(self.impedances.of(index, far), self._stand_in[far] == bus) for _, far, index in rows]
             step = side_by_side(parts)
             if len(parts) > 1 and sum(part.phases.sum() for part in parts) > step.phases.sum():
                 self._in_parallel += [index for *_, index in rows]

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from restorsim.network.elements import VA_PER_KVA, Complexes, Flags, Floats, Indices
+from restorsim.network.elements import VA_PER_KVA, Complexes, Flags, Floats, Indices, Leg, Regulator
 from restorsim.network.forest import Forest
 from restorsim.network.reduced import ReducedNetwork
 
@@ -166,6 +166,12 @@ class _Regulators:
         """1 where a higher tap raises the regulated site, else -1."""
         self.target_pu, self.half_band_pu = np.full((2, count), np.nan), np.zeros((2, count))
         self.compensation = np.zeros((2, count), dtype=complex)
+        self.drop = np.zeros((2, count))
+        self.limit_pu = np.full((2, count), np.inf)
+        self.sensed_site = np.zeros((2, count), dtype=np.intp)
+        self.extreme = np.array([{"max": 1, "min": -1}.get(one.pt_extreme, 0) for one in network.regulators])
+        """1 where the highest phase is sensed, and -1 where the lowest is."""
+        self.is_cogen = np.array([bool(one.cogen) for one in network.regulators], dtype=bool)
         self.low, self.high, self.step, self.can_move = (
             np.array([getattr(one, key) for one in network.regulators], dtype=float)
             for key in ("min_tap", "max_tap", "tap_step", "max_tap_change")
@@ -173,24 +179,40 @@ class _Regulators:
         self.goes_neutral = np.zeros(count, dtype=bool)
         for index, regulator in enumerate(network.regulators):
             branch = network.branch[regulator.transformer]
-            windings = regulator.winding, int(regulator.winding == 0)
             legs = branch.windings[regulator.winding]
             self.phases[index] = np.isin((1, 2, 3), node_phase[np.ravel(legs)])
-            self.sensed_phase[index] = max(node_phase[legs[regulator.pt_phase][0]], 1) - 1
+            self.sensed_phase[index] = max(node_phase[(regulator.remote_leg or legs[regulator.pt_phase])[0]], 1) - 1
             is_fed_backward = network.normal_supply.fed_from(regulator.transformer) == regulator.winding
-            self.goes_neutral[index] = not regulator.reverse and not is_fed_backward
-            for side, setting in enumerate((regulator.forward, regulator.reverse)):
-                bus = branch.buses[windings[side]]
-                self.sites[side, index] = reduced.site_of_bus[bus]
-                self.raises[side, index] = 1 if windings[side] == regulator.tap_winding else -1
-                if setting:
-                    is_across_phases = network.wiring.is_phase[list(legs[regulator.pt_phase])].all()
-                    leg_volts = network.base_ll_kv[bus] * VA_PER_KVA / (1 if is_across_phases else 3**0.5)
-                    pu_per_volt = regulator.pt_ratio / leg_volts
-                    self.target_pu[side, index] = setting.target_volts * pu_per_volt
-                    self.half_band_pu[side, index] = setting.band_volts / 2 * pu_per_volt
-                    rated_kva = regulator.ct_amps * reduced.impedances.kva_per_amp[bus]
-                    self.compensation[side, index] = setting.compensation_volts * pu_per_volt / rated_kva
+            self.goes_neutral[index] = not (regulator.reverse or regulator.cogen or is_fed_backward)
+            for side, winding in enumerate((regulator.winding, regulator.other_winding)):
+                self.sites[side, index] = reduced.site_of_bus[branch.buses[winding]]
+                self.raises[side, index] = 1 if winding == regulator.tap_winding else -1
+            self._add_control(reduced, (0, index), regulator)
+            if regulator.reverse:
+                self._add_control(reduced, (1, index), regulator.turned_round(1.0))
+            elif regulator.cogen:  # The sweep counts its current toward the load, and so into the sensed winding.
+                setting = replace(regulator.cogen, compensation_volts=-regulator.cogen.compensation_volts)
+                self._add_control(reduced, (1, index), replace(regulator, forward=setting))
+
+    def _add_control(self, reduced: ReducedNetwork, at: tuple[int, int], control: Regulator) -> None:
+        network, setting = reduced.network, control.forward
+        branch = network.branch[control.transformer]
+
+        def base_volts(leg: Leg) -> float:
+            is_across_phases = network.wiring.is_phase[list(leg)].all()
+            ll_kv = network.base_ll_kv[network.wiring.node_bus[max(leg)]]
+            return float(ll_kv * VA_PER_KVA / (1 if is_across_phases else 3**0.5))
+
+        own_leg = branch.windings[control.winding][control.pt_phase]
+        sensed_leg = control.remote_leg or own_leg
+        pu_per_volt = control.pt_ratio / base_volts(sensed_leg)
+        rated_kva = control.ct_amps * reduced.impedances.kva_per_amp[branch.buses[control.winding]]
+        self.sensed_site[at] = reduced.site_of_bus[network.wiring.node_bus[max(sensed_leg)]]
+        self.target_pu[at] = setting.target_volts * pu_per_volt
+        self.half_band_pu[at] = setting.band_volts / 2 * pu_per_volt
+        self.compensation[at] = setting.compensation_volts * pu_per_volt / rated_kva
+        self.drop[at] = setting.drop_volts * pu_per_volt / rated_kva
+        self.limit_pu[at] = control.limit_volts / base_volts(own_leg)
 
 
 class _Stepping:
@@ -205,7 +227,9 @@ class _Stepping:
         is_free = ~held[self._state, self._which] & (table.can_move[self._which] > 0)
         to_neutral = is_free & (self._side == 1) & table.goes_neutral[self._which]
         self._start = np.where(to_neutral, 1.0, taps[self._state, self._which])
-        self._moves = is_free & ~np.isnan(table.target_pu[self._side, self._which])
+        self._sensed_place = trees.place_of[self._state, table.sensed_site[self._side, self._which]]
+        self._moves = is_free & ~np.isnan(table.target_pu[self._side, self._which]) & (self._sensed_place >= 0)
+        self._faces_supply = (self._side == 1) & table.is_cogen[self._which]
         self.taps[self._state, self._which] = self._start
         self._ratios: Floats | None = None
 
@@ -218,16 +242,33 @@ class _Stepping:
             self._ratios[self._place[entry], phase] = own[entry]
         return self._ratios
 
+    def _sensed_phases(self, volts: Complexes) -> Indices:
+        table, which = self._table, self._which
+        if not table.extreme.any():
+            return table.sensed_phase[which]
+        ranks = np.abs(volts[self._sensed_place]) * table.extreme[which, None]
+        extremes = np.where(table.phases[which], ranks, -np.inf).argmax(axis=1)
+        return np.where(table.extreme[which], extremes, table.sensed_phase[which])
+
     def step(self, volts: Complexes, amps: Complexes, may_go_back: bool) -> bool:
         """Move each tap as few steps from its start as bring it into its band, and say whether any has changed."""
         if not self._moves.any():
             return False
         table, at, which = self._table, (self._side, self._which), self._which
-        sensed, raises, taps = (self._place, table.sensed_phase[which]), table.raises[at], self.taps[self._state, which]
-        at_start = volts[sensed] * (self._start / taps) ** raises
-        error = np.nan_to_num(table.target_pu[at] - np.abs(at_start - table.compensation[at] * amps[sensed]))
-        steps = np.ceil(np.maximum(np.abs(error) - table.half_band_pu[at], 0) / table.step[which])
-        wanted = self._start + self._moves * steps * np.sign(error) * raises * table.step[which]
+        raises, taps = table.raises[at], self.taps[self._state, which]
+        phase = self._sensed_phases(volts)
+        to_start = (self._start / taps) ** raises
+        at_start = volts[self._sensed_place, phase] * np.where(self._faces_supply, 1, to_start)
+        # In reverse, the compensation grows with the square of the ratio: see `Regulator.turned_round`.
+        current = amps[self._place, phase] * np.where((self._side == 1) & ~self._faces_supply, taps ** (2 * raises), 1)
+        relay_pu = np.abs(at_start - table.compensation[at] * current) - table.drop[at] * np.abs(current)
+        error = np.nan_to_num(table.target_pu[at] - relay_pu)
+        steps = np.sign(error) * np.ceil(np.maximum(np.abs(error) - table.half_band_pu[at], 0) / table.step[which])
+        room = (table.limit_pu[at] - np.abs(volts[self._place, phase]) * to_start) / table.step[which]
+        # A control that senses its own supply cannot move that voltage, so it runs to its end.
+        to_the_end = -np.sign(steps) * (table.high - table.low)[which] / table.step[which]
+        steps = np.where(self._faces_supply, to_the_end, np.minimum(steps, np.round(room)))
+        wanted = self._start + self._moves * steps * raises * table.step[which]
         wanted = np.clip(wanted, table.low[which], table.high[which])
         if not may_go_back:  # A tap at the edge of its band would else hunt between two positions.
             wanted = np.where(np.abs(wanted - self._start) < np.abs(taps - self._start), taps, wanted)

@@ -93,9 +93,9 @@ class Wiring:
         for index, bus in enumerate(self._buses):
             phases = bus.phase_nodes
             if self.grounded[index]:
-                points = {f"{bus.name}.{number}": (node, GROUND) for number, node in phases.items()}
+                points = {bus.node_name(number): (node, GROUND) for number, node in phases.items()}
             else:
-                points = {f"{bus.name}.{one}.{other}": (phases[one], phases[other]) for one, other in _pairs(bus)}
+                points = {bus.node_name(one, other): (phases[one], phases[other]) for one, other in _pairs(bus)}
             names += points
             nodes += points.values()
             owners += [index] * len(points)

@@ -23,7 +23,8 @@ def balancing_commands(engine: Engine, file: str) -> list[str]:
     for name in list(enabled_of(engine, "Transformer")):
         engine.Circuit.SetActiveElement(name)
         buses, phases = [bus_of(end) for end in element.BusNames()], element.NumPhases()
-        if name.lower() in regulated and math.isclose(base_ll_kv(engine, buses[0]), base_ll_kv(engine, buses[1])):
+        keeps_level = buses[0] != buses[1] and math.isclose(base_ll_kv(engine, buses[0]), base_ll_kv(engine, buses[1]))
+        if name.lower() in regulated and keeps_level:
             merged[buses[1]] = buses[0]
             commands.append(f"Edit {quoted(name)} enabled=no")
         elif phases < 3:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from restorsim.network.elements import Branch, Complexes
 from restorsim.plant.engine import Engine
 from restorsim.plant.engine_queries import as_complex
 
@@ -23,14 +26,33 @@ class Console:
         if self.keeps_commands:
             self.commands.append(command)
 
-    def power_kva(self, element: str, conductors: int | None = None) -> complex:
-        """Into its first terminal, or into that many of its conductors."""
+    def power_kva(self, element: str) -> complex:
+        """Into its first terminal."""
         self.engine.Circuit.SetActiveElement(element)
         element_api = self.engine.CktElement
-        return complex(as_complex(element_api.Powers())[: conductors or element_api.NumConductors()].sum())
+        return complex(as_complex(element_api.Powers())[: element_api.NumConductors()].sum())
+
+    def inlet_kva(self, branch: Branch) -> complex:
+        return complex(self.conductor_kva(branch)[: branch.inlet_conductors].sum())
+
+    def conductor_kva(self, branch: Branch) -> Complexes:
+        """The power into each conductor of each terminal."""
+        self.engine.Circuit.SetActiveElement(branch.name)
+        return _gathered(branch, as_complex(self.engine.CktElement.Powers()))
+
+    def conductor_amps(self, branch: Branch) -> Complexes:
+        self.engine.Circuit.SetActiveElement(branch.name)
+        return _gathered(branch, as_complex(self.engine.CktElement.Currents()))
 
     def unused_name(self, name: str) -> str:
         """This full name, lengthened if the circuit has it already."""
         while self.engine.Circuit.SetActiveElement(name) >= 0:
             name += "_"
         return name
+
+
+def _gathered(branch: Branch, values: Complexes) -> Complexes:
+    """From OpenDSS's conductors to the branch's own."""
+    if not branch.engine_conductors:
+        return values
+    return np.array([values[list(conductors)].sum() for conductors in branch.engine_conductors], dtype=complex)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from restorsim.network.elements import Complexes, Leg
+from restorsim.network.elements import Complexes, Floats, Leg
 from restorsim.plant.engine import Engine
 
 
@@ -67,9 +67,16 @@ def stated_properties(engine: Engine) -> dict[str, Any]:
     return {name.lower(): value for name, value in stated.items() if name != "Name"}
 
 
-def step_microfarads(engine: Engine) -> list[float]:
-    """Each step of the active capacitor. Its kvar property is not kept up when it is given in other ways."""
-    return numbers_in(property_of(engine, "Cuf"))
+def step_siemens(engine: Engine) -> Floats:
+    """The susceptance of one leg of each step of the active capacitor, with any filter reactor.
+
+    Its kvar is not kept up when it is given in other ways, and its admittance holds only the steps that are in.
+    """
+    microfarads, r_ohms, x_ohms = (np.array(numbers_in(property_of(engine, key))) for key in ("Cuf", "R", "XL"))
+    siemens = 2j * np.pi * engine.Solution.Frequency() * microfarads * 1e-6
+    # The reactor of a delta bank is in its leads.
+    filter_ohms = (r_ohms + 1j * x_ohms) * (3 if property_of(engine, "Conn").lower() == "delta" else 1)
+    return np.asarray((siemens / (1 + siemens * filter_ohms)).imag, dtype=float)
 
 
 def numbers_in(text: str) -> list[float]:

@@ -42,7 +42,7 @@ def island_sources(engine: Engine, spell: Speller, network: Network) -> IslandSo
             continue
         supplied.add(area[der.bus])
         source, phases = f"Vsource.{name}_island", engine.CktElement.NumPhases()
-        nodes = ".".join([network.buses[der.bus].name, *map(str, engine.CktElement.NodeOrder()[:phases])])
+        nodes = network.buses[der.bus].node_name(*engine.CktElement.NodeOrder()[:phases])
         keys = f"phases={phases} bus1={quoted(nodes)} basekV={property_of(engine, 'kV')} R1=0 X1=0.0001 R0=0 X0=0.0001"
         if kind == "Storage":
             text = f"While {der.name} is a source, its EffCurve and its idling losses are not played."

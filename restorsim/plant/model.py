@@ -40,7 +40,7 @@ from restorsim.plant.shape_player import ShapePlayer
 from restorsim.plant.shapes import shape_notes
 from restorsim.plant.switches import Switches, find_switches, manual_switches, part_open_conductors
 from restorsim.plant.syntax import quoted
-from restorsim.plant.voltage_bases import voltage_bases
+from restorsim.plant.voltage_bases import voltage_bases, with_bases
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.loading import FeederSpec, Written
 from restorsim.scenario.names import NameIndex
@@ -169,7 +169,7 @@ class Model:
         commands_before = len(self._setup)
         units = self._add_to_model(engine, spell, switches)
         if len(self._setup) > commands_before:
-            network = read()
+            network = with_bases(read(), {bus.name: bus.base_ll_kv for bus in network.buses})
         network = with_seasons(engine, network, self.notes)
         if network.season_signal:  # The engine's clock stands at hour 0, so its stores would keep that season's target.
             self._apply(engine, ["Set SeasonRating=no"])
@@ -206,13 +206,11 @@ class Model:
             self.notes.append(
                 f"Voltage bases that are missing, or do not fit the windings that feed them, follow those: {names}."
             )
-        changed = np.flatnonzero(~np.isclose(bases_kv, network.base_ll_kv)).tolist()
-        names_and_kv = ((quoted(network.buses[bus].name), bases_kv[bus]) for bus in changed)
-        self._apply(engine, [f"SetkVBase bus={name} kVLL={kv:.12g}" for name, kv in names_and_kv])
-        if np.array_equal(bases_kv, network.base_ll_kv):
-            return network
-        buses = (replace(bus, base_ll_kv=kv) for bus, kv in zip(network.buses, bases_kv.tolist(), strict=True))
-        return replace(network, buses=tuple(buses))
+        found = {bus.name: kv for bus, kv in zip(network.buses, bases_kv.tolist(), strict=True)}
+        changed = [network.buses[bus] for bus in np.flatnonzero(~np.isclose(bases_kv, network.base_ll_kv)).tolist()]
+        in_engine = [bus.name for bus in changed if bus.node_name() == bus.name]
+        self._apply(engine, [f"SetkVBase bus={quoted(name)} kVLL={found[name]:.12g}" for name in in_engine])
+        return with_bases(network, found)
 
     def _add_to_model(self, engine: Engine, spell: Speller, switches: Switches) -> list[Written]:
         """Leave out, balance and add what the feeder's keys ask for. Returns the units that are kept."""

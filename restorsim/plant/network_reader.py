@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from restorsim.network.elements import GROUND, VA_PER_KVA, Branch, Bus, Regulator, RegulatorSetting
+from restorsim.network.elements import GROUND, VA_PER_KVA, Branch, Bus
 from restorsim.network.model import Network
 from restorsim.network.phases import with_phases
 from restorsim.plant.engine import Engine
@@ -26,9 +26,10 @@ from restorsim.plant.engine_queries import (
     stated_properties,
 )
 from restorsim.plant.line_reader import LineReader
+from restorsim.plant.regulator_reader import RegulatorReader
+from restorsim.plant.series_windings import with_series_windings
 from restorsim.plant.shunt_reader import ShuntReader, Terminals
 from restorsim.plant.switches import TRANSFORMER_KINDS, Switches
-from restorsim.plant.syntax import quoted
 
 
 class Reader:
@@ -57,19 +58,18 @@ class Reader:
             else:
                 capacitors.append(shunts.capacitor(capacitor))
         sources = [self._source(name) for name in each(engine.Vsources) if self._element.Enabled()]
-        controls = [name for name in each(engine.RegControls) if self._element.Enabled()]
         branches = (*sources, *transformers, *lines, *reactors, *series)
-        in_service = {branch.name.lower(): branch for branch in transformers}
-        return Network(
+        network = Network(
             name=name,
             buses=with_phases(self._buses, branches),
             branches=branches,
             loads=shunts.loads(),
             ders=shunts.ders(),
             capacitors=tuple(capacitors),
-            regulators=tuple(filter(None, (self._regulator(control, in_service) for control in controls))),
+            regulators=RegulatorReader(engine, self._spell, self._terminals).regulators(transformers),
             power_scale=power_scale_of(engine),
         )
+        return with_series_windings(engine, network)
 
     def _read_buses(self) -> Iterator[Bus]:
         bus, count = self._engine.Bus, 0
@@ -95,7 +95,7 @@ class Reader:
         name = self._spell(name)
         buses, terminals = self._terminals(name.startswith("AutoTrans."))
         size = sum(map(len, terminals))
-        admittance = as_complex(self._element.YPrim()).reshape(size, size)
+        admittance = as_complex(self._element.YPrim()).reshape(size, size, order="F")  # It is not always symmetric.
         admittance.flags.writeable = False
         return Branch(
             name,
@@ -141,41 +141,3 @@ class Reader:
         volts, angle = leg_kv * source.PU() * VA_PER_KVA, math.radians(source.AngleDeg())
         emf = tuple(cmath.rect(volts, angle + turn * phase) for phase in range(phases))
         return self._branch(f"Vsource.{name}", "source", source_volts=emf, leg_kv=(leg_kv,))
-
-    def _regulator(self, name: str, transformers: Mapping[str, Branch]) -> Regulator | None:
-        """None if its transformer is out of service."""
-        engine, control = self._engine, self._engine.RegControls
-        control.Name(name)
-        named = (transformers.get(f"{kind}.{control.Transformer()}".lower()) for kind in TRANSFORMER_KINDS)
-        if (transformer := next(filter(None, named), None)) is None:
-            return None
-        pt_phase, remote_bus = property_of(engine, "PTPhase"), bus_of(control.MonitoredBus())
-        goes_neutral = property_of(engine, "RevNeutral").lower().startswith("y")
-        pt_ratio = float(property_of(engine, "RemotePTRatio")) if remote_bus else control.PTRatio()
-        forward = RegulatorSetting(
-            control.ForwardVreg(), control.ForwardBand(), complex(control.ForwardR(), control.ForwardX())
-        )
-        reverse = RegulatorSetting(
-            control.ReverseVreg(), control.ReverseBand(), complex(control.ReverseR(), control.ReverseX())
-        )
-        engine.Text.Command(f"Edit {quoted(transformer.name)} wdg={control.TapWinding()}")
-        tap, min_tap, max_tap, count = (
-            float(property_of(engine, key)) for key in ("Tap", "MinTap", "MaxTap", "NumTaps")
-        )
-        return Regulator(
-            name=self._spell(f"RegControl.{name}"),
-            transformer=transformer.name,
-            winding=control.Winding() - 1,
-            tap_winding=control.TapWinding() - 1,
-            tap=tap,
-            min_tap=min_tap,
-            max_tap=max_tap,
-            tap_step=(max_tap - min_tap) / max(count, 1),
-            max_tap_change=control.MaxTapChange() if int(engine.Solution.ControlMode()) >= 0 else 0,
-            pt_ratio=pt_ratio,
-            pt_phase=int(pt_phase) - 1 if pt_phase.isdigit() else 0,
-            ct_amps=control.CTPrimary(),
-            forward=forward,
-            reverse=reverse if control.IsReversible() and not goes_neutral else None,
-            remote_bus=self._bus_index.get(remote_bus),
-        )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,11 +14,14 @@ from restorsim.plant.console import Console
 from restorsim.plant.controls import Controls
 from restorsim.plant.der_settings import DerSettings
 from restorsim.plant.engine import Engine
-from restorsim.plant.engine_queries import as_complex, enabled_of, fixed_load_scale, property_of
+from restorsim.plant.engine_queries import enabled_of, fixed_load_scale, property_of
 from restorsim.plant.load_setter import LoadSetter
 from restorsim.plant.model import Model
 from restorsim.plant.solving import VOLTAGE_CONTROL, AcSolver, Remedies, Solution
 from restorsim.plant.syntax import quoted
+
+_MOST_RETUNINGS = 3
+"""Each leaves a small part of the error before it."""
 
 
 @contextmanager
@@ -130,15 +133,18 @@ class Plant:
         for index in np.flatnonzero(~supply.shunt_live[len(self.network.loads) :][: len(self._der_on)]).tolist():
             self.set_der(index, False)
         self.controls.tend(supply)
-        return self.solver.solve(supply)
+        solution = self.solver.solve(supply)
+        for _ in range(_MOST_RETUNINGS):
+            if not (solution.converged and self.controls.retune()):
+                break
+            earlier = solution.remedies
+            solution = self.solver.solve(supply)
+            solution = replace(solution, remedies=tuple(dict.fromkeys(earlier + solution.remedies)))
+        return solution
 
     def conductor_kva(self) -> Complexes:
         """The power into each conductor of each terminal of each branch."""
-        powers = []
-        for branch in self.network.branches:
-            self._engine.Circuit.SetActiveElement(branch.name)
-            powers.append(as_complex(self._engine.CktElement.Powers()))
-        return np.concatenate(powers)
+        return np.concatenate([self.console.conductor_kva(branch) for branch in self.network.branches])
 
     @property
     def has_rooftops(self) -> bool:

@@ -17,7 +17,7 @@ from restorsim.plant.engine_queries import (
     legs_of,
     power_scale_of,
     property_of,
-    step_microfarads,
+    step_siemens,
 )
 from restorsim.plant.shapes import follows_time
 
@@ -51,7 +51,7 @@ class ShuntReader:
         capacitor = self._engine.Capacitors
         capacitor.Name(name.partition(".")[2])
         shunt = self._shunt(name, capacitor.kV(), capacitor.IsDelta(), kw=0.0, kvar=0.0, response=_IMPEDANCE)
-        siemens = 2 * math.pi * self._engine.Solution.Frequency() * sum(step_microfarads(self._engine)) * 1e-6
+        siemens = float(step_siemens(self._engine).sum())
         return replace(shunt, kvar=-siemens * shunt.leg_volts**2 * len(shunt.legs) * self._power_scale / VA_PER_KVA)
 
     def _shunt(self, name: str, kv: float, is_delta: bool, **more: Any) -> Shunt:

@@ -56,7 +56,11 @@ class AcSolver:
     def __init__(self, network: Network, console: Console, metered: Sequence[str]) -> None:
         self._network, self._console, self._engine = network, console, console.engine
         self._metered = [(network.branch[name], network.branch_index[name]) for name in metered]
-        self._node_names = [f"{bus.name}.{number}" for bus in network.buses for number in bus.numbers]
+        names = {
+            node: bus.node_name(one) for bus in network.buses for node, one in zip(bus.nodes, bus.numbers, strict=True)
+        }
+        self._node_names = [names[node] for node in range(len(names))]
+        self._gathering = [(one, index) for index, one in enumerate(network.branches) if one.engine_conductors]
         self._node_order: Indices = np.zeros(0, dtype=np.intp)
         self._engine_nodes: list[str] = []
         self._remedy_commands: list[str] = []
@@ -283,9 +287,11 @@ class AcSolver:
         points = self._network.wiring.points
         voltage_pu = np.abs(volts[points.nodes[:, 0]] - volts[points.nodes[:, 1]]) / points.base_volts
         amps = np.append(self._engine.PDElements.AllMaxCurrents(), 0)[self._branch_order]
+        for branch, index in self._gathering:
+            amps[index] = abs(self._console.conductor_amps(branch)[0])
         power_kva = np.full(len(amps), np.nan, dtype=complex)
         for branch, index in self._metered:
-            power_kva[index] = self._console.power_kva(branch.name, branch.inlet_conductors)
+            power_kva[index] = self._console.inlet_kva(branch)
         return Readings(np.where(supply.point_live, voltage_pu, np.nan), amps, power_kva)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +31,14 @@ def voltage_bases(
     is_kept = live & np.where(is_guess, np.isclose(stated_kv, fed_kv), is_near)
     bases = np.where(is_kept, stated_kv, np.where(fed_kv > 0, fed_kv, np.maximum(stated_kv, 1e-6)))
     return bases, np.flatnonzero(live & ~is_kept).tolist()
+
+
+def with_bases(network: Network, bases_kv: Mapping[str, float]) -> Network:
+    """`bases_kv` is by bus name. A bus that it lacks keeps its own."""
+    if all(bases_kv.get(bus.name, bus.base_ll_kv) == bus.base_ll_kv for bus in network.buses):
+        return network
+    buses = (replace(bus, base_ll_kv=bases_kv.get(bus.name, bus.base_ll_kv)) for bus in network.buses)
+    return replace(network, buses=tuple(buses))
 
 
 def _winding_kv(network: Network, listed_kv: Sequence[float]) -> Floats:

@@ -126,7 +126,7 @@ class Meters:
             if (side := plant.supply.fed_from(name)) is not None:
                 branch = plant.network.branch[name]
                 sign = -1 if side or branch.kind == "source" else 1
-                found[index] = sign * plant.console.power_kva(name, branch.inlet_conductors)
+                found[index] = sign * plant.console.inlet_kva(branch)
         return np.where(self._world.solution.converged, found, np.nan)
 
     def record_step(self) -> None:

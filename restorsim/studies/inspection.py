@@ -61,7 +61,7 @@ def inspect_model(model: Model) -> Inspection:
     ]
     summary = {
         "feeder": network.name,
-        "buses": len(network.buses),
+        "buses": len({bus.node_name() for bus in network.buses}),
         "nodes": network.wiring.node_count,
         "blocks": blocks.count,
         "loads": len(network.loads),

@@ -63,7 +63,7 @@ def _moved(predicted: PredictedFlow, state: State, effort: Effort) -> State:
         return replace(state, taps=tuple(sorted(ratios.items())), capacitors=tuple(sorted(shares.items())))
 
     ranges = [
-        (one.position(one.min_tap) - one.position(taps[index]), one.position(one.max_tap) - one.position(taps[index]))
+        (one.positions[0] - one.position(taps[index]), one.positions[-1] - one.position(taps[index]))
         for index, one in regulators.items()
     ] + [(0, 1) for _ in capacitors]
     if not ranges:

@@ -133,7 +133,7 @@ class Moves:
                     steps = np.clip(0, np.ceil(low), np.inf) if low > high else -np.clip(0, np.ceil(high), np.inf)
                     steps = np.clip(steps, min(np.ceil(low), 0), max(np.floor(-high), 0))
                     position = regulator.position(self._evaluation.flows.taps[state, index])
-                    ratio = regulator.ratio(position + steps * table.raises[side, index])
+                    ratio = regulator.ratio(position + steps * table.raises[side, index] * regulator.position_sign)
                     if steps and (ratio := float(np.clip(ratio, regulator.min_tap, regulator.max_tap))):
                         by_place.setdefault(place, {})[index] = round(ratio, 9)
         yield from (start._replace(taps=_with(start.taps, ratios)) for ratios in by_place.values())
