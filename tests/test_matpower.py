@@ -120,3 +120,9 @@ def test_an_isolated_bus_is_left_out_with_its_branches():
         branches=[*right.branches, Branch(3, 4, b=2)],
     )
     assert "left out, as in MATPOWER: 3-4" in assert_agrees(case, right)
+
+
+def test_the_generators_of_a_pv_bus_hold_its_voltage_together():
+    case = substation(Branch(2, 1, tap=1.02))._replace(gens=[Gen(1), Gen(3, pg=1, vg=1.01), Gen(3, pg=0.5, vg=1.01)])
+    case.buses[2] = Bus(3, PV, pd=3, qd=1)
+    assert_agrees(case)
