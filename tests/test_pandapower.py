@@ -120,6 +120,7 @@ def test_an_asymmetric_network_with_no_zero_sequence_data_is_noted_and_still_che
     pandapower.create_asymmetric_load(net, 4, p_a_mw=0.5, p_c_mw=0.1)
     pandapower.create_storage(net, 3, 0.9, 1)
     pandapower.create_sgen(net, 2, 2, type="PV")
+    pandapower.create_gen(net, 5, 0.5, 1.01)
     net.load["const_z_p_percent"] = 80.0
     notes = notes_on(net)
     assert not findings(notes)
@@ -297,3 +298,18 @@ def test_every_table_and_column_of_pandapower_is_in_one_list():
         ours = [*lists.numbers, *lists.flags, *f"{lists.texts} {lists.harmless} {unplayed}".split()]
         assert not theirs - set(ours), kind
         assert len(ours) == len(set(ours)), kind
+
+
+def test_generators_near_each_other_settle():
+    """They need some hundreds of OpenDSS's iterations."""
+    net = ring()
+    net.line.loc[1, "length_km"] = 0.3
+    pandapower.create_gens(net, [2, 3], 0.2, [1.0, 1.001], min_q_mvar=-9, max_q_mvar=9)
+    assert "from here on" not in assert_agrees(net, 1e-4)
+
+
+def test_the_planners_model_takes_a_weak_grid_in_the_right_sequence():
+    net = ring()
+    net.ext_grid["s_sc_max_mva"] = 100.0
+    pandapower.create_asymmetric_load(net, 4, p_a_mw=0.1)
+    assert restorsim.validate(net).summary["max_voltage_error_pu"] < 1e-3

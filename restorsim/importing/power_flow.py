@@ -36,6 +36,8 @@ def _differences_pu(saved: Any, path: Path, ours: Mapping[int, Phasors]) -> dict
     else:
         _solve(pandapower.runpp, net)
         theirs = net.res_bus[["vm_pu"] * 3]
+    if theirs.isna().all(axis=None):
+        raise CannotCheckError("pandapower gives no bus a voltage")
     theirs = theirs.reindex(saved.bus.index).fillna(0)
     magnitudes = np.abs([ours.get(bus, (0, 0, 0)) for bus in theirs.index])
     return dict((theirs - magnitudes).abs().max(axis=1, skipna=False))
@@ -52,6 +54,9 @@ def _prepare_three_phases(net: Any, path: Path, ours: Mapping[int, Phasors]) -> 
     """`runpp_3ph` needs every zero-sequence figure, and passes over in silence much that `runpp` solves."""
     accept(net, path)
     replace_by_equivalents(net)
+    for row in net.gen.query("slack and in_service").itertuples():
+        add(net, "ext_grid", bus=row.bus, vm_pu=row.vm_pu)
+        net.gen = net.gen.drop(row.Index)
     complete_zero_sequence(net)
     # It reads only loads and static generators, at constant power, and only if their type is wye or delta.
     _hold_loads_at(net.load, ours)
@@ -74,6 +79,18 @@ def _prepare_three_phases(net: Any, path: Path, ours: Mapping[int, Phasors]) -> 
             net[kind][unplayed.names.split()[0]] = False
     # On any other base, it scales the grid's negative sequence and a zigzag's zero sequence by that base.
     net.sn_mva = 1.0
+    if len(in_service(net.gen)):
+        _fix_generators(net)
+
+
+def _fix_generators(net: Any) -> None:
+    """`runpp_3ph` cannot hold a voltage, so each generator gives the kvar that it does in the balanced power flow."""
+    net.gen = net.gen.replace([-np.inf, np.inf], np.nan)  # pandapower takes only an empty cell as no limit.
+    _solve(pandapower.runpp, net)
+    for row in in_service(net.gen).join(net.res_gen, rsuffix="_solved").itertuples():
+        add(net, "sgen", bus=row.bus, p_mw=row.p_mw_solved, q_mvar=row.q_mvar, type="wye")
+    net.sgen["bus"] = net.sgen["bus"].astype(int)
+    net.gen = net.gen.iloc[:0]
 
 
 def _hold_loads_at(loads: pd.DataFrame, ours: Mapping[int, Phasors]) -> None:
@@ -82,3 +99,4 @@ def _hold_loads_at(loads: pd.DataFrame, ours: Mapping[int, Phasors]) -> None:
     for part, column in (("p", "p_mw"), ("q", "q_mvar")):
         impedance, current = (loads[f"const_{kind}_{part}_percent"] / 100 for kind in "zi")
         loads[column] *= 1 + impedance * (pu**2 - 1) + current * (pu - 1)
+        loads[[f"const_{kind}_{part}_percent" for kind in "zi"]] = 0.0

@@ -35,7 +35,12 @@ def net_as_file(net: Any) -> Path:
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     path = folder / (re.sub(r"[^\w-]+", "-", str(net.get("name") or "network"))[:80] + ".json")
     with _pandapower(path) as pandapower:
-        pandapower.to_json(net, str(path))
+        try:
+            pandapower.to_json(net, str(path))
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(
+                InputProblem(key="feeder", reason=f"is a network that pandapower cannot save ({error})")
+            ) from None
     return path
 
 
