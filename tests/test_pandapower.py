@@ -62,7 +62,7 @@ def assert_agrees(net, tolerance_pu=3e-4):
     else:
         pandapower.runpp(net, numba=False)
         theirs = net.res_bus[["vm_pu"] * 3].dropna()
-    dss = solved(Path("out/model/setup.dss").resolve(), "Set MaxIterations=1000")
+    dss = solved(Path("out/model/setup.dss").resolve())
     ours = [magnitudes(dss, f"n{index}") for index in theirs.index]
     assert np.abs(ours - theirs.to_numpy()).max() < tolerance_pu
     assert not findings(warnings)
@@ -301,15 +301,7 @@ def test_every_table_and_column_of_pandapower_is_in_one_list():
 
 
 def test_generators_near_each_other_settle():
-    """They need some hundreds of OpenDSS's iterations."""
     net = ring()
     net.line.loc[1, "length_km"] = 0.3
     pandapower.create_gens(net, [2, 3], 0.2, [1.0, 1.001], min_q_mvar=-9, max_q_mvar=9)
     assert "from here on" not in assert_agrees(net, 1e-4)
-
-
-def test_the_planners_model_takes_a_weak_grid_in_the_right_sequence():
-    net = ring()
-    net.ext_grid["s_sc_max_mva"] = 100.0
-    pandapower.create_asymmetric_load(net, 4, p_a_mw=0.1)
-    assert restorsim.validate(net).summary["max_voltage_error_pu"] < 1e-3

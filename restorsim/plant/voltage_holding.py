@@ -27,8 +27,7 @@ _MOST_STEPS = 20
 _TOLERANCE_PU = 1e-7
 _PROBE_OHMS = 1000.0
 """The kvar by which a slope is measured are those of this reactance."""
-_ITERATIONS = "Set MaxIterations=1000"
-"""Generators that lie near each other settle slowly."""
+_PRECISE_SOLVES = ["Set MaxIterations=1000", "Set Tolerance=1e-9"]
 
 
 class _UnsolvedError(Exception):
@@ -37,7 +36,7 @@ class _UnsolvedError(Exception):
 
 def holding_commands(engine: Engine, held: Sequence[HeldVoltage], notes: list[str]) -> list[str]:
     """`engine` holds the converted network, with these generators at constant power. It is left in any state."""
-    engine.Text.Commands([_ITERATIONS, "Set Tolerance=1e-9"])
+    engine.Text.Commands(_PRECISE_SOLVES)
     try:
         slopes = _slopes(engine, held, np.zeros(len(held)))
         is_free = not held[0].keeps_limits
@@ -47,7 +46,9 @@ def holding_commands(engine: Engine, held: Sequence[HeldVoltage], notes: list[st
         names = some_of([unit.name for one in held for unit in one.units])
         notes.append(f"No kvar was found at which these generators hold their voltages, so they give none: {names}.")
         return []
-    commands, widened, unlimited = [_ITERATIONS], [], []
+    commands = []
+    widened = []
+    unlimited = []
     for one, kvar, own_slopes in zip(held, healthy_kvar.tolist(), slopes, strict=True):
         # Every generator moves at once, so each allows for what the others do to its voltage.
         pu_per_kvar = np.abs(own_slopes).sum()
