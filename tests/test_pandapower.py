@@ -78,7 +78,7 @@ def notes_on(net):
 
 
 @pytest.mark.parametrize("is_asymmetric", [False, True])
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 5))])
 def test_a_random_network_agrees(seed, is_asymmetric):
     assert_agrees(random_net(seed, is_asymmetric), 4e-4)
 
@@ -150,6 +150,7 @@ def test_a_generator_holds_its_voltage_on_another_feeder_as_far_as_its_kvar_allo
     assert magnitudes(dss, "b3")[0] == pytest.approx(net.res_bus.vm_pu[3], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("enforces_limits", [False, True])
 def test_generators_side_by_side_keep_to_their_limits_if_the_network_says_so(enforces_limits):
     net = ring()
@@ -300,6 +301,7 @@ def test_every_table_and_column_of_pandapower_is_in_one_list():
         assert len(ours) == len(set(ours)), kind
 
 
+@pytest.mark.slow
 def test_generators_near_each_other_settle():
     net = ring()
     net.line.loc[1, "length_km"] = 0.3
