@@ -5,7 +5,16 @@ from __future__ import annotations
 from pathlib import Path
 
 from restorsim.cli.layout import capped, table
-from restorsim.records.wording import ANNUAL_FIGURES, counted, number, point_name, point_of, significant, why_it_waits
+from restorsim.records.wording import (
+    ANNUAL_FIGURES,
+    counted,
+    failure_name,
+    number,
+    point_name,
+    point_of,
+    significant,
+    why_it_waits,
+)
 from restorsim.reliability.results import CONTINGENCIES, ContingencyStudy
 from restorsim.shell import shown_path
 
@@ -27,7 +36,7 @@ def describe_study(study: ContingencyStudy, folder: Path) -> str:
     worst = list(study.worst().itertuples())
     rows = [
         [
-            row.element + (f" and {more} more" if (more := row.element_count - 1) else ""),
+            failure_name(row) + (f" and {more} more" if (more := row.element_count - 1) else ""),
             significant(row.failures_per_year),
             f"{row.customer_minutes_per_year:,.0f}",
             f"{row.waiting_kw:,.0f}",

@@ -22,6 +22,8 @@ NEUTRAL = 0
 PRIMARY_LL_KV = 1.0
 VA_PER_KVA = 1000.0
 MINUTES_PER_HOUR = 60
+MOMENTARY_MINUTES = 5
+"""By IEEE 1366, an interruption is sustained if it lasts longer."""
 _ROUNDING_KWH = 1e-3
 _LONGEST_JUMPER_KM = 2e-3
 """OpenDSS makes a switch 0.001 long, in whatever unit, and exports draw jumpers a metre or so long."""
@@ -82,6 +84,8 @@ class Branch:
     """What trips it, if anything does."""
     device_terminals: frozenset[int] = frozenset()
     """The terminals, from 0, at which such a device sits. A fault on the line is behind them."""
+    recloses: bool = True
+    """False if its recloser or relay is set so that it does not close again by itself within five minutes."""
     normally_open: bool = False
     windings: tuple[tuple[Leg, ...], ...] = ()
     """For a transformer, each winding's leg on each phase."""

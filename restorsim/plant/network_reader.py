@@ -107,6 +107,7 @@ class Reader:
             is_switch=name in self._switches.names,
             device=self._switches.devices.get(name),
             device_terminals=frozenset(self._switches.device_terminals.get(name, ())),
+            recloses=self._switches.recloses.get(name, True),
             normally_open=name in self._switches.normally_open,
             **more,
         )

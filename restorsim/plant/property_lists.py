@@ -123,8 +123,16 @@ PROPERTIES: Mapping[str, Properties] = {
         played="Phases Bus1 kV kW PF Model Yearly Daily Growth Conn kvar RNeut XNeut Status VMinpu VMaxpu VLowpu "
         f"XfkVA AllocationFactor kVA CVRWatts CVRVars kWh kWhDays CFactor NumCust ZIPV {_ELEMENT}",
         harmless="Class %Mean %StdDev %SeriesRL puXHarm XRHarm Spectrum",
-        noted=(Unplayed("A load's own voltage limits are not used; the scenario's are", "VMinNorm VMinEmerg", ("0",)),),
-        checked_by_reader="Duty CVRCurve RelWeight",
+        noted=(
+            Unplayed("A load's own voltage limits are not used; the scenario's are", "VMinNorm VMinEmerg", ("0",)),
+            Unplayed(
+                "The indices count each customer once, as in IEEE 1366, and leave out the weights that OpenDSS's "
+                "RelCalc gives these loads",
+                "RelWeight",
+                ("1",),
+            ),
+        ),
+        checked_by_reader="Duty CVRCurve",
     ),
     "Generator": Properties(
         played="Phases Bus1 kV kW PF kvar Model VMinpu VMaxpu Yearly Daily Conn Status Vpu Maxkvar Minkvar PVFactor "

@@ -8,11 +8,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from restorsim.errors import InputProblem, some_of
-from restorsim.network.elements import Device
+from restorsim.network.elements import MOMENTARY_MINUTES, Device
 from restorsim.network.model import Network
 from restorsim.notes import element_note
 from restorsim.plant.engine import Engine
-from restorsim.plant.engine_queries import Speller, bus_of, each, enabled_of, is_in_series, numbers_of, property_of
+from restorsim.plant.engine_queries import (
+    Speller,
+    bus_of,
+    each,
+    enabled_of,
+    is_in_series,
+    numbers_in,
+    numbers_of,
+    property_of,
+)
 from restorsim.plant.syntax import quoted
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.loading import FeederSpec, Written
@@ -22,6 +31,7 @@ _SWITCH_NAME = re.compile(r"^sw|[_\-]sw($|[_\-\d])|switch|breaker|recloser|^tie"
 _DUMMY_BUS = re.compile(r"(.+?)[_\-]?open", re.I)
 _MOST_SWITCH_OHMS = 0.01
 _SPARE_NODES = 100
+_SECONDS_PER_MINUTE = 60
 TRANSFORMER_KINDS = ("Transformer", "AutoTrans")
 PROTECTIVE_KINDS: dict[str, Device] = {"Fuse": "fuse", "Relay": "relay", "Recloser": "recloser"}
 
@@ -34,6 +44,8 @@ class Switches:
     devices: dict[str, Device] = field(default_factory=dict)
     device_terminals: dict[str, set[int]] = field(default_factory=dict)
     """Counted from 0. A breaker that only the feeder's keys name has none yet."""
+    recloses: dict[str, bool] = field(default_factory=dict)
+    """For each element with a recloser or relay of the model's, whether any of them recloses."""
     normally_open: set[str] = field(default_factory=set)
     locked: set[str] = field(default_factory=set)
     """The lines of each SwtControl with `Lock=yes`."""
@@ -118,6 +130,8 @@ def _find_devices(engine: Engine, spell: Speller, found: Switches) -> None:
             element, terminal = spell(property_of(engine, "SwitchedObj")), int(property_of(engine, "SwitchedTerm"))
             says_open = "clos" not in property_of(engine, "State").lower()
             is_locked = kind == "SwtControl" and property_of(engine, "Lock").lower().startswith("y")
+            if kind in ("Relay", "Recloser"):
+                found.recloses[element] = found.recloses.get(element, False) or _recloses(engine)
             engine.Circuit.SetActiveElement(element)
             if element.startswith("Line."):
                 found.names.add(element)
@@ -134,6 +148,12 @@ def _find_devices(engine: Engine, spell: Speller, found: Switches) -> None:
             if kind in PROTECTIVE_KINDS:
                 found.devices[element] = PROTECTIVE_KINDS[kind]
                 found.device_terminals.setdefault(element, set()).add(terminal - 1)
+
+
+def _recloses(engine: Engine) -> bool:
+    """Whether the active device first recloses within a momentary interruption. One with `Shots=1` has no interval."""
+    interval_seconds = numbers_in(property_of(engine, "RecloseIntervals").replace("NONE", ""))
+    return bool(interval_seconds) and interval_seconds[0] <= MOMENTARY_MINUTES * _SECONDS_PER_MINUTE
 
 
 def _find_lines(engine: Engine, spell: Speller, found: Switches) -> None:

@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from restorsim.network.elements import MINUTES_PER_HOUR
+from restorsim.network.elements import MINUTES_PER_HOUR, MOMENTARY_MINUTES
 from restorsim.records.recovery import CREW_FIGURES, RECOVERY_FIGURES, recovery_figures
 from restorsim.records.tables import Row
 
 NominalMinutes = Callable[[str, float, float], float]
 """For a load and two times, the energy that it would have used between them over its nominal kW."""
-MOMENTARY_MINUTES = 5
-"""By IEEE 1366, an interruption is sustained if it lasts longer."""
 _DIGITS = 6
 FIGURES = (
     *("interrupted_kw", "unserved_kw", "restored_kw", "picked_up_kw", "served_kw", "energy_not_served_kwh"),

@@ -17,11 +17,16 @@ ANNUAL_FIGURES = {
     "saifi": ("SAIFI", ".4f"),
     "saidi_minutes": ("SAIDI (min)", ",.2f"),
     "caidi_minutes": ("CAIDI (min)", ",.1f"),
-    "maifi": ("MAIFI", ".3f"),
+    "maifi": ("MAIFI_E", ".3f"),
     "asai": ("ASAI", ".6f"),
     "energy_not_served_kwh": ("Not served (kWh)", ",.0f"),
 }
 """The label and format of each of a year's figures."""
+
+
+def failure_name(row: Any) -> str:
+    """For a row of contingencies.csv. Release 0.2 wrote no `temporary` column."""
+    return f"{row.element} (temporary)" if getattr(row, "temporary", False) else str(row.element)
 
 
 def why_it_waits(row: Any) -> str:

@@ -33,6 +33,7 @@ class Year:
     contingencies: Sequence[Contingency]
     results: Sequence[Result]
     temporary_interruptions: float
+    """Customers times momentary events, by the temporary faults that reclosing clears."""
 
     @property
     def finished(self) -> Iterator[tuple[Contingency, dict[str, Any]]]:
@@ -90,6 +91,7 @@ class Year:
                 "status": result.status,
                 "failures_per_year": one.failures_per_year,
                 "repair_minutes": one.repair_minutes,
+                "temporary": one.is_temporary,
                 "customer_minutes_per_year": one.failures_per_year * figures["customer_minutes_lost"],
                 "energy_kwh_per_year": one.failures_per_year * figures["energy_not_served_kwh"],
                 **figures,

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.network.elements import Flags, Floats
-from restorsim.records.metrics import MOMENTARY_MINUTES
+from restorsim.network.elements import MOMENTARY_MINUTES, Flags, Floats
 from restorsim.reliability.annual import Year
 from restorsim.reliability.failures import Contingency
 from restorsim.scenario.quantities import expected
@@ -77,7 +76,8 @@ class SavingEstimate:
                     inside.add(other)
                     reached.append(other)
                     tree.append((other, block, switch))
-        came_back = (minutes > 0) & (minutes < failure.repair_minutes)
+        # A temporary fault ends as the manual switches are reached, so its run cannot show what they would restore.
+        came_back = (minutes > 0) & ((minutes < failure.repair_minutes) | failure.is_temporary)
         saved = np.maximum(np.minimum(minutes, self._manual_minutes) - self._early_minutes, 0) * came_back
         worth = np.bincount(blocks.of_load, saved * self._year.customers, blocks.count) * failure.failures_per_year
         return _TrippedArea(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,16 +15,19 @@ from restorsim.campaigns.resuming import Execution
 from restorsim.campaigns.store import open_store
 from restorsim.campaigns.worker_payload import pack_campaign
 from restorsim.errors import InputError, InputProblem
+from restorsim.network.elements import MOMENTARY_MINUTES
 from restorsim.notes import element_note, merged_notes
-from restorsim.plant.failure_rates import FailureRate, failure_rates, rate_notes
+from restorsim.plant.failure_notes import failure_notes
+from restorsim.plant.failure_rates import FailureRate, failure_rates
 from restorsim.plant.model import Model
-from restorsim.records.metrics import MOMENTARY_MINUTES
 from restorsim.reliability.annual import Year
 from restorsim.reliability.automation import Poles, SavingEstimate, best_switches
-from restorsim.reliability.failures import contingencies_of, temporary_interruptions
+from restorsim.reliability.failures import contingencies_of
 from restorsim.reliability.study_file import sweep_notes
+from restorsim.reliability.temporary_faults import TemporaryFaults
 from restorsim.scenario.campaign import CampaignFile, Variant
 from restorsim.scenario.loading import load_scenario
+from restorsim.scenario.quantities import expected
 from restorsim.scenario.trial import find_places
 from restorsim.sim.packing import versions
 
@@ -45,7 +49,14 @@ class Studied:
 def run_study(file: CampaignFile, folder: Path, execution: Execution) -> Studied:
     packed = pack_campaign(file)
     rates = {model: failure_rates(model) for model in dict.fromkeys(packed.models)}
-    listed = [contingencies_of(model.network, rates[model]) for model in packed.models]
+    temporary = [
+        TemporaryFaults(model.network, rates[model].of_element, expected(variant.file.scenario.field.manual_minutes))
+        for variant, model in zip(file.variants, packed.models, strict=True)
+    ]
+    listed = [
+        contingencies_of(model.network, rates[model].of_element) + faults.contingencies()
+        for model, faults in zip(packed.models, temporary, strict=True)
+    ]
     if not any(listed):
         reason, fix = "has nothing that can fail", "Give some elements a rate above 0 under network.reliability."
         raise InputError(InputProblem(file=str(packed.models[0].feeder.master), reason=reason, fix=fix))
@@ -62,15 +73,15 @@ def run_study(file: CampaignFile, folder: Path, execution: Execution) -> Studied
     for index, (variant, model) in enumerate(zip(file.variants, packed.models, strict=True)):
         network, own_results = model.network, [result for result in results if result.job.variant == index]
         customers = find_places(variant.file, network).customers
-        temporary = temporary_interruptions(network, rates[model], customers)
-        years.append(Year(network, customers, listed[index], own_results, temporary))
+        momentary_events = temporary[index].momentary_events(customers)
+        years.append(Year(network, customers, listed[index], own_results, momentary_events))
     caveats = [*version_warnings(batches, versions()), *(note for year in years for note in year.caveats())]
-    caveats = list(
-        dict.fromkeys([*caveats, *(note for model, own in rates.items() for note in rate_notes(model, own))])
-    )
-    caveats += dict.fromkeys(filter(None, map(_slow_transfers, file.variants, packed.models)))
+    caveats += [note for model, own in rates.items() for note in failure_notes(model.network, own)]
+    caveats += [note for faults in temporary for note in faults.caveats()]
+    caveats += filter(None, map(_slow_transfers, file.variants, packed.models))
+    caveats = list(dict.fromkeys(caveats))
     caveats += sweep_notes(file)
-    notes = [note for model, own in rates.items() for note in _layout_notes(model, own)]
+    notes = [note for model, own in rates.items() for note in _layout_notes(model, own.of_element)]
     warnings = list(dict.fromkeys([*caveats, *notes, *packed.warnings]))
     return Studied(years, packed.models, warnings, caveats, describe_versions(batches, versions()))
 
@@ -89,7 +100,7 @@ def _slow_transfers(variant: Variant, model: Model) -> str:
     )
 
 
-def _layout_notes(model: Model, rates: dict[str, FailureRate]) -> list[str]:
+def _layout_notes(model: Model, rates: Mapping[str, FailureRate]) -> list[str]:
     network, notes = model.network, []
     if not network.normally_open:
         notes.append("There is no tie, so load beyond a fault waits for its repair. Try one with network.add_ties.")

@@ -13,7 +13,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from restorsim.network.model import Network
-from restorsim.plant.failure_rates import DEFAULT_RATE
+from restorsim.plant.failure_notes import DEFAULT_RATE
 from restorsim.records.breaches import breaches, extremes_line
 from restorsim.records.files import finite
 from restorsim.records.run import Run
@@ -24,6 +24,7 @@ from restorsim.records.wording import (
     deepest_outage_line,
     duration,
     failure_caveat,
+    failure_name,
     kw,
     mean_with_margin,
     number,
@@ -64,6 +65,7 @@ def _page(template: str, charts: Sequence[Chart], diagram: Any = None, **values:
         "significant": significant,
         "mean": mean_with_margin,
         "curve": curve_name,
+        "failure_name": failure_name,
         "why_it_waits": why_it_waits,
         "first_upper": lambda text: text[:1].upper() + text[1:],
         "point": lambda entry: point_name(point_of(entry)),

@@ -170,11 +170,11 @@ class FailureData(Section):
     """How often some elements fail, and for how long. What is left out stays as the model has it."""
 
     elements: Names
-    """Lines, transformers or sources."""
+    """Lines, transformers, sources, or series reactors and capacitors."""
     failures_per_km_year: Amount | None = None
     """Permanent failures of a line."""
     failures_per_year: Amount | None = None
-    """Permanent failures of a transformer, a source, or a line whatever its length."""
+    """Permanent failures of each element, whatever its length."""
     temporary_per_failure: Amount | None = None
     """Temporary faults for each permanent one. Default: none where a rate is given here."""
     repair_minutes: Annotated[float, Number(high=MAX_MINUTES, above_low=True)] | None = None

@@ -11,6 +11,7 @@ from restorsim.control.interface import Observation, Refusal, UnitReading
 from restorsim.network.elements import Complexes, Floats, Resource, read_only
 from restorsim.network.profile import FLAT, Profile
 from restorsim.plant.solving import Solution
+from restorsim.sim.extremes import Extremes, highest
 from restorsim.sim.telemetry import Telemetry
 from restorsim.sim.world import World
 
@@ -133,29 +134,19 @@ class Meters:
         world, monitors, served = self._world, self._world.monitors, self._world.customers.served_shares
         readings, load_kw = world.solution.readings, world.network.load_kw
         loads, rooftops, ders = (float(part.real.sum()) for part in self._drawn_kva())
-        voltages, loading_pct = readings.voltage_pu[monitors.points], monitors.loading_pct(monitors.read(readings))
-        judged_pct = np.where(np.isfinite(monitors.limits[monitors.flows]), loading_pct, np.nan)
-        highest = _highest(judged_pct)
+        loading_pct = monitors.loading_pct(monitors.read(readings))
         world.log.add(
             "steps",
             **world.now(),
             served_kw=float(load_kw @ served),
             unserved_kw=float(load_kw @ (1 - served)),
             demand_kw=loads + rooftops + ders,
-            min_voltage_pu=-_highest(-voltages),
-            max_voltage_pu=_highest(voltages),
-            max_loading_pct=highest,
+            **vars(Extremes.of(monitors, readings)),
             violations=world.verdicts.end_step(),
-            max_loading_element=monitors.names[monitors.flows][np.nanargmax(judged_pct)] if highest > 1e-3 else "",
             surge_kw=world.surge_kw(),
             der_kw=0 - rooftops - ders,
         )
         for name, kind, own_monitors in self._metered:
             power = complex(readings.power_kva[world.network.branch_index[name]]) * (-1 if kind == "source" else 1)
-            figures = {"kw": power.real, "kvar": power.imag, "loading_pct": _highest(loading_pct[own_monitors])}
+            figures = {"kw": power.real, "kvar": power.imag, "loading_pct": highest(loading_pct[own_monitors])}
             world.log.add("loadings", **world.now(), kind=kind, element=name, **figures)
-
-
-def _highest(values: Floats) -> float:
-    """NaN when there is nothing to read."""
-    return float(np.fmax.reduce(values, initial=np.nan))
