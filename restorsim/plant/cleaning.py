@@ -37,15 +37,8 @@ _SPELT_OUT = {command.lower(): command for command in (CALC_VOLTAGE_BASES, ALLOC
 """These solve the circuit too, so the compiler must be able to find them."""
 _NO_RATINGS = "normamps=0 emergamps=0"
 """Each line code starts so. OpenDSS would hand its lines 400 A and 600 A, as if someone had stated them."""
-_NOTED_PROPERTIES = {
-    "linecode",
-    "linetype",
-    "units",
-    "faultrate",
-    "pctperm",
-    "repair",
-}
-"""The engine does not tell whether these were given, or forgets them."""
+_FORGOTTEN_PROPERTIES = {"linecode", "linetype", "units"}
+"""The only ones that are read from the text. The engine loses them on `like`, or when impedances or a code follow."""
 _MOST_FUSE_PHASES = 6
 _FILE_PROPERTIES = {"csvfile", "sngfile", "dblfile", "pqcsvfile"}
 _PROGRAM_PROPERTIES = {"usermodel", "shaftmodel", "dynadll"}
@@ -68,8 +61,8 @@ class CleanModel:
     coordinates: list[str] = field(default_factory=list)
     spellings: dict[str, str] = field(default_factory=dict)
     """The name of each element as first written, by its lower-case full name."""
-    given: dict[str, dict[str, str]] = field(default_factory=dict)
-    """What the script wrote for the `_NOTED_PROPERTIES` of each object, by its lower-case full name."""
+    forgotten: dict[str, dict[str, str]] = field(default_factory=dict)
+    """What the script wrote for the `_FORGOTTEN_PROPERTIES` of each object, by its lower-case full name."""
     digests: dict[str, str] = field(default_factory=dict)
     """A hash of each file that was read, by its path from the master file's folder."""
     dropped: Counter[str] = field(default_factory=Counter)
@@ -320,7 +313,7 @@ class _Cleaner:
             else:
                 position = properties.words.index(name) + 1 if name else 0
                 name = properties.words[position] if position < len(properties.words) else None
-            if name in _NOTED_PROPERTIES or name == "like":
+            if name in _FORGOTTEN_PROPERTIES or name == "like":
                 for element in self._matching() if is_batch else [self._active.lower()]:
                     self._remember(element, name, parameter.value)
             may_change = name in _CHECKED_PROPERTIES or "=" in parameter.written
@@ -343,9 +336,9 @@ class _Cleaner:
     def _remember(self, element: str, name: str, value: str) -> None:
         if name == "like":
             original = f"{element.partition('.')[0]}.{value.lower()}"
-            self.model.given[element] = dict(self.model.given.get(original, {}))
+            self.model.forgotten[element] = dict(self.model.forgotten.get(original, {}))
         else:
-            self.model.given.setdefault(element, {})[name] = value
+            self.model.forgotten.setdefault(element, {})[name] = value
 
     def _checked(self, kind: str, name: str | None, parameter: Parameter) -> str | None:
         """What to write instead of this parameter; None to leave it."""

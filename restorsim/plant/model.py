@@ -67,7 +67,7 @@ class Model:
             clean = clean_model(feeder.master, feeder.copies)
         self.notes = [*clean.notes, *dropped_notes(clean.dropped)]
         """What was assumed or left out in reading the model."""
-        self.digests, self.given = clean.digests, clean.given
+        self.digests = clean.digests
         self.ignored_commands = dict(clean.dropped)
         self.files: dict[str, bytes] = {}
         self._folder = Path(tempfile.mkdtemp(prefix="restorsim-"))
@@ -151,7 +151,7 @@ class Model:
         def read() -> Network:
             self._apply(engine, ["MakeBusList"])
             engine.Solution.BuildYMatrix(2, True)
-            reader = Reader(engine, spell, switches, clean.given)
+            reader = Reader(engine, spell, switches, clean.forgotten)
             network = reader.network(self.feeder.name)
             self.lines_without_unit, self.usual_length_unit = reader.lines.lines_without_unit, reader.lines.usual_unit
             return network

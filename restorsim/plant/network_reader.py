@@ -35,14 +35,14 @@ from restorsim.plant.switches import TRANSFORMER_KINDS, Switches
 class Reader:
     """Expects every switch closed and the admittances built. Voltage bases are as the engine has them, or 0."""
 
-    def __init__(self, engine: Engine, spell: Speller, switches: Switches, given: Mapping[str, Mapping[str, str]]):
+    def __init__(self, engine: Engine, spell: Speller, switches: Switches, forgotten: Mapping[str, Mapping[str, str]]):
         self._engine, self._element = engine, engine.CktElement
-        self._spell, self._switches, self._given = spell, switches, given
+        self._spell, self._switches = spell, switches
         self._nodes: list[dict[int, int]] = []
         """For each bus, our node for each of its numbers."""
         self._buses = tuple(self._read_buses())
         self._bus_index = {bus.name: index for index, bus in enumerate(self._buses)}
-        self.lines = LineReader(engine, given)
+        self.lines = LineReader(engine, forgotten)
 
     def network(self, name: str) -> Network:
         engine = self._engine
