@@ -180,6 +180,9 @@ def test_temporary_faults_behind_a_relay_that_cannot_reclose_last_until_the_patr
     for text in (account, Path("out/report.html").read_text(encoding="utf-8")):
         assert "1.8 temporary faults a year are sustained" in text and "MAIFI_E" in text
         assert text.count("Line.main (temporary)") == 1
+    rows = found.contingencies.query("element == 'Line.main'")
+    replays = [restorsim.run("out", failure=command.split()[-1]) for command in rows.replay]
+    assert [run.summary["caidi_minutes"] for run in replays] == [300, 45]
 
 
 def test_a_recloser_below_such_a_relay_keeps_its_own_faults_momentary():

@@ -8,7 +8,7 @@ from pathlib import Path
 from restorsim.campaigns.replays import StoredRun, point_index
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.records.run import SCENARIO
-from restorsim.reliability.results import CONTINGENCIES, ContingencyStudy, folder_of_point
+from restorsim.reliability.results import CONTINGENCIES, TEMPORARY, ContingencyStudy, folder_of_point
 from restorsim.scenario.document import read_document
 
 
@@ -22,13 +22,14 @@ def stored_failure(folder: Path, failure: str | None, point: int | None) -> Stor
     index = point_index(points, point)
     first_row = sum(one["runs"] for one in points[:index])
     rows = study.contingencies.iloc[first_row : first_row + points[index]["runs"]]
-    repair_minutes = {
-        quoted or bare: float(minutes)
-        for elements, minutes in zip(rows["elements"], rows["repair_minutes"], strict=True)
-        for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', elements)
-    }
-    element = _element_named(str(failure), list(repair_minutes))
-    faults = [{"element": element, "repair_minutes": repair_minutes[element]}]
+    repair_minutes = {}
+    for row in rows.itertuples():
+        ending = TEMPORARY if getattr(row, "temporary", False) else ""  # Release 0.2 wrote no such column.
+        for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', row.elements):
+            repair_minutes[(quoted or bare) + ending] = float(row.repair_minutes)
+    name = _element_named(str(failure), list(repair_minutes))
+    element = name.removesuffix(TEMPORARY)
+    faults = [{"element": element, "repair_minutes": repair_minutes[name]}]
     document = read_document(folder_of_point(folder, index) / SCENARIO)
     return StoredRun(
         document.with_values({"faults": faults}, ("--failure", None)), f"{study.summary['study']}-{element}"

@@ -27,6 +27,8 @@ from restorsim.sim.packing import scenario_files
 
 FORMAT_VERSION = 1
 CONTINGENCIES = "contingencies.csv"
+TEMPORARY = ":temporary"
+"""After an element's name in `--failure`, it picks the run of its temporary faults."""
 _TABLES = ("contingencies", "load_points")
 _TEXT_COLUMNS = ("element", "status", "binding_limit", "worst_element", "elements", "error", "replay", "load")
 _POINTS_FOLDER = "points"
@@ -98,7 +100,8 @@ def gather(file: CampaignFile, studied: Studied, folder: Path, about: dict[str, 
         cells = {key: as_yaml(one) if isinstance(one, dict | list) else one for key, one in variant.point.items()}
         point = index + 1 if len(file.variants) > 1 else None
         for row in year.rows():
-            command = run_command(folder, [("--failure", row["element"]), ("--point", point)])
+            failure = row["element"] + (TEMPORARY if row["temporary"] else "")
+            command = run_command(folder, [("--failure", failure), ("--point", point)])
             rows.append(cells | row | {"replay": command})
         table = year.load_points()
         load_points.append(table.assign(**cells)[[*cells, *table.columns]])
