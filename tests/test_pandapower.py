@@ -307,3 +307,13 @@ def test_generators_near_each_other_settle():
     net.line.loc[1, "length_km"] = 0.3
     pandapower.create_gens(net, [2, 3], 0.2, [1.0, 1.001], min_q_mvar=-9, max_q_mvar=9)
     assert "from here on" not in assert_agrees(net, 1e-4)
+
+
+def test_a_note_says_how_to_give_a_three_winding_transformer_one_failure_rate():
+    net = ring()
+    net.trafo["in_service"] = False
+    tertiary = pandapower.create_bus(net, 10)
+    pandapower.create_transformer3w_from_parameters(
+        net, 0, 1, tertiary, 110, 20, 10, 25, 25, 10, 10, 10, 10, 0.3, 0.3, 0.3, 0, 0
+    )
+    assert any("counts it three times, so give its rate to the _hv alone" in note for note in notes_on(net))

@@ -23,7 +23,8 @@ def replace_by_equivalents(net: Any) -> list[str]:
     if names := labels("trafo3w", in_service(net.trafo3w)):
         notes.append(
             "As in pandapower, a three-winding transformer is three transformers around a star point, "
-            f"whose names end in _hv, _mv and _lv: {some_of(names)}."
+            "whose names end in _hv, _mv and _lv. A failure rate for Transformer.* counts it three times, "
+            f"so give its rate to the _hv alone: {some_of(names)}."
         )
     if names := labels("ward", in_service(net.ward)) + labels("xward", in_service(net.xward)):
         notes.append(f"The constant power of a ward counts as load: {some_of(names)}.")
