@@ -168,3 +168,13 @@ def test_a_step_down_autotransformer_gives_each_side_its_own_base():
     master = feeder(f"New Line.lead bus1=in bus2=out.4.5.6 {LINE} length=0.1\n{units}", kv=4.16)
     assert_all_agree(master, "c")
     assert not restorsim.inspect(master).summary["base_violations"]
+
+
+@pytest.mark.parametrize(("series", "kind"), [("2.1", "overvoltage"), ("1.2", "undervoltage")])
+def test_a_fixed_booster_keeps_the_voltage_base_of_its_feeder(series, kind):
+    """Its winding adds or takes 10 %, which a base that followed it would hide."""
+    master = feeder(cans(series=series, ends=(1, 2), tap="tap=1"))
+    found = restorsim.inspect(master)
+    assert kind in set(found.violations["kind"])
+    assert not [note for note in found.summary["assumptions"] if "base" in note]
+    assert_all_agree(master, "c")

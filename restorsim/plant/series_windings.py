@@ -23,6 +23,9 @@ from restorsim.plant.engine import Engine
 from restorsim.plant.engine_queries import property_of, tap_of
 from restorsim.plant.syntax import quoted
 
+_REGULATION_RANGE = 0.1
+"""The 10 % by which a standard step regulator raises or lowers its voltage."""
+
 
 @dataclass(frozen=True)
 class _Connection:
@@ -139,7 +142,7 @@ def _as_two_windings(engine: Engine, unit: Branch, connection: _Connection) -> B
     gathering[:, 2 * series + 1] = -gathering[:, 2 * series]
     gathering[:, shunt_start + 1] += gathering[:, 2 * series]
     leg_kv = [unit.leg_kv[1 - series]] * 2
-    leg_kv[series] *= abs(1 + connection.ratio_per_tap * _rated_tap(engine, unit.name, series))
+    leg_kv[series] *= _level_ratio(engine, unit.name, connection)
     # The line's whole current passes through the series winding, whatever the tap, so that winding is the limit.
     rating_factor = unit.leg_kv[0] / unit.leg_kv[series] * leg_kv[series] / leg_kv[0]
     return replace(
@@ -154,10 +157,16 @@ def _as_two_windings(engine: Engine, unit: Branch, connection: _Connection) -> B
     )
 
 
-def _rated_tap(engine: Engine, transformer: str, winding: int) -> float:
-    """A series winding that can be tapped down to nothing is a regulator's, which keeps the voltage level."""
-    engine.Text.Command(f"Edit {quoted(transformer)} wdg={winding + 1}")
-    return 0.0 if float(property_of(engine, "MinTap")) <= 0 else float(property_of(engine, "Tap"))
+def _level_ratio(engine: Engine, transformer: str, connection: _Connection) -> float:
+    """The far side's voltage level over the common side's.
+
+    A regulator keeps the level, and so does a fixed booster: what they add or take must show in per unit.
+    """
+    engine.Text.Command(f"Edit {quoted(transformer)} wdg={connection.series_winding + 1}")
+    change = connection.ratio_per_tap * float(property_of(engine, "Tap"))
+    is_regulator = float(property_of(engine, "MinTap")) <= 0
+    is_booster = round(abs(change), 2) <= _REGULATION_RANGE
+    return 1.0 if is_regulator or is_booster else abs(1 + change)
 
 
 def _in_ratios(regulator: Regulator, connections: Mapping[str, _Connection]) -> Regulator:
