@@ -55,3 +55,8 @@ def some_of(names: Sequence[str]) -> str:
     """The first few names of a list, for a message."""
     more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
     return ", ".join(names[:_NAMES_SHOWN]) + more
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    """As in "1 line has" and "2 lines have". Without `many`, the plural adds an s."""
+    return f"1 {one}" if count == 1 else f"{count:,} {many or one + 's'}"

@@ -8,6 +8,7 @@ import pytest
 
 import restorsim
 from feeders import SWITCH, study, two_feeders
+from restorsim.plant.solving import AcSolver
 
 
 def many(template, count=7):
@@ -92,3 +93,24 @@ def test_plot_names_what_it_was_given_and_the_figures_that_there_are():
             restorsim.plot(run, figure)
     with pytest.raises(restorsim.InputError, match="is not a matplotlib axis"):
         restorsim.plot(run, "diagram", ax="left")
+
+
+@pytest.mark.parametrize(("count", "words"), [(1, "1 line has no rating"), (2, "2 lines have no rating")])
+def test_a_count_agrees_with_its_noun_and_verb(count, words):
+    master = two_feeders(many("New Line.x{n} bus1=a1 bus2=x{n} length=1 units=km", count))
+    assert any(note.startswith(words) for note in restorsim.inspect(master).summary["assumptions"])
+
+
+def test_a_remedy_says_what_was_changed_and_why(monkeypatch):
+    attempt = AcSolver._attempt
+
+    def fails_until_remedied(solver, supply, remedies):
+        return attempt(solver, supply, remedies) if solver.remedies.commands else "it does not converge"
+
+    monkeypatch.setattr(AcSolver, "_attempt", fails_until_remedied)
+    ungrounded = (
+        "New Transformer.t buses=[a1 d] conns=[delta delta] kVs=[12.47 0.48] kVAs=[500 500]\n"
+        "New Generator.g bus1=d kV=0.48 kW=200\nNew Load.d bus1=d kV=0.48 kW=100"
+    )
+    (note,) = [note for note in restorsim.inspect(two_feeders(ungrounded)).summary["assumptions"] if "delta" in note]
+    assert note.startswith("A remedy for the base case: these wye loads or DER have no ground")

@@ -161,3 +161,17 @@ def test_the_controller_follows_a_season_that_changes_in_the_run(strategy, ratin
     extra = f"Edit Line.B seasons=2 ratings={ratings}\n{SEASONS}"
     steps = restorsim.run(study(extra, start_hour=3000.5, step_minutes=10, steps=6), strategy=strategy).steps
     assert steps.served_kw[[2, 6]].tolist() == served_kw
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"start_hour": 3000.5}, {"start_hour": 5000}, {"loads": {"profile": 2}}, {"field": {"demand_factor": 2}}],
+    ids=["a new season", "the first season", "a profile", "true demand"],
+)
+def test_an_overload_that_is_allowed_because_the_healthy_case_has_it_is_named_once(keys):
+    """Line.B carries 4.6 A at nominal load."""
+    scenario = study(f"Edit Line.B seasons=2 ratings=[7 3]\n{SEASONS}", step_minutes=10, steps=6, **keys)
+    summary = restorsim.run(scenario, strategy="none").summary
+    assert summary["worst_loading_pct"] > 130 and summary["violations"] == 0
+    notes = [note for note in summary["warnings"] if "Out of limits when healthy" in note]
+    assert notes == ["Out of limits when healthy, so judged only on getting worse: Line.B."]

@@ -95,7 +95,8 @@ def _operations(actions: pd.DataFrame) -> str:
     switching = actions[actions["action"].isin(["open", "close"])]
     parts = [f"{row.action} {row.element}" for row in switching.itertuples()]
     if len(parts) > _MOST_NAMED:
-        parts = [f"{action} {count} switches" for action, count in switching["action"].value_counts().items()]
+        counts = switching["action"].value_counts()
+        parts = [f"{action} {counted(count, 'switch', 'switches')}" for action, count in counts.items()]
     parts += [f"set {row.element} to {row.value:g}" for row in actions.itertuples() if row.action.startswith("set_")]
     for action, noun in (("shed", "loads"), ("pick_up", "loads"), ("dispatch", "units")):
         loads = actions["element"][actions["action"] == action].tolist()

@@ -22,7 +22,8 @@ _MEANS = {
 def describe_campaign(campaign: Campaign, folder: Path) -> str:
     summary = campaign.summary
     lines = [
-        f"{summary['campaign']}: {summary['trials']} trials, seed {summary['seed']}; means with 95 % intervals",
+        f"{summary['campaign']}: {counted(summary['trials'], 'trial')}, seed {summary['seed']}; "
+        "means with 95 % intervals",
         "",
     ]
     rows = [["", *_MEANS.values(), "still acting", "violations", "failed"]]

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from restorsim.cli.layout import capped, table
+from restorsim.errors import counted
 from restorsim.records.wording import kw
 from restorsim.shell import shown_path
 from restorsim.studies.inspection import Inspection
@@ -34,7 +35,7 @@ def describe_inspection(inspection: Inspection) -> str:
         for row in violations.itertuples()
     ]
     lines = [
-        f"{found['feeder']}: {found['buses']} buses, {found['loads']} loads, "
+        f"{found['feeder']}: {counted(found['buses'], 'bus', 'buses')}, {counted(found['loads'], 'load')}, "
         f"{kw(found['load_kw'])} and {found['load_kvar']:,.0f} kvar",
         "",
         _listed("Sources", sources),
@@ -55,7 +56,7 @@ def describe_inspection(inspection: Inspection) -> str:
         "",
         f"Base case: {found['min_voltage_pu']:.3f} to {found['max_voltage_pu']:.3f} pu, "
         + (
-            f"{len(past)} past the default limits, which count only if they get worse:"
+            f"{len(past)} past the default limits, and so judged only on getting worse:"
             if past
             else "within the default limits."
         ),

@@ -23,7 +23,8 @@ from restorsim.plant.syntax import quoted
 VOLTAGE_CONTROL = 3
 """The model of a generator that holds its voltage."""
 _GROUNDING_OHMS = 1e7
-_NEWTON, _CONSTANT_POWER = "solved by Newton's method from here on", "held at constant power from here on"
+_NEWTON = "the circuit is solved by Newton's method from here on"
+_CONSTANT_POWER = "these generators are held at constant power from here on"
 _UNDONE_IF_NO_HELP = (_NEWTON, _CONSTANT_POWER)
 _WIDENING_PU, _MOST_WIDENINGS = 0.02, 3
 _MANY_NODES = 1000
@@ -119,13 +120,13 @@ class AcSolver:
         if names := self._wye_without_ground():
             for name in names:
                 self._change(f"Edit {quoted(name)} conn=delta")
-            yield f"connected in delta from here on, since their system has no ground: {some_of(names)}"
+            yield f"these wye loads or DER have no ground, and are connected in delta from here on: {some_of(names)}"
         # Large models often cannot reach the tight tolerance that every run starts with; this is OpenDSS's own.
         self._change("Set Tolerance=0.0001")
         yield ""
         for _ in range(_MOST_WIDENINGS):
             if names := self._widen_jumping_loads():
-                yield f"kept on their own voltage model a little past where it jumps, from here on: {some_of(names)}"
+                yield f"these loads keep their voltage model a little past its jump from here on: {some_of(names)}"
         if int(self._engine.Solution.Algorithm()) == 0:
             self._change("Set Algorithm=newton")
             yield _NEWTON

@@ -11,7 +11,7 @@ import numpy as np
 
 from restorsim.control.interface import Briefing
 from restorsim.dispatch.registry import DispatcherFactory, dispatcher_factory
-from restorsim.errors import InputError, InputProblem, some_of
+from restorsim.errors import InputError, InputProblem, counted, some_of
 from restorsim.network.elements import Complexes, read_only
 from restorsim.network.limits import Monitors
 from restorsim.network.model import Network
@@ -43,9 +43,11 @@ def limit_notes(monitors: Monitors) -> Iterator[str]:
     """What is not judged, or not as asked."""
     network = monitors.network
     if lines := monitors.unrated_lines:
-        yield f"{len(lines)} lines have no rating and so no limit ({some_of(lines)}); set limits.unrated_amps."
+        subject = counted(len(lines), "line has", "lines have")
+        yield f"{subject} no rating and so no limit ({some_of(lines)}); set limits.unrated_amps."
     if names := monitors.without_emergency_rating:
-        yield f"{len(names)} elements were given no emergency rating, and keep their normal one ({some_of(names)})."
+        subject = counted(len(names), "element was", "elements were")
+        yield f"{subject} given no emergency rating, so the normal one holds ({some_of(names)})."
     if len(monitors.points) < len(network.wiring.points.names):
         shared = ", other than those that share a secondary," if network.network_transformers else ""
         yield (
@@ -59,6 +61,10 @@ def misfit_notes(network: Network, drawn_kva: Complexes) -> Iterator[str]:
     if len(misfits := np.flatnonzero(np.maximum(drawn, nominal) > _MOST_MISFIT * np.minimum(drawn, nominal))):
         names = some_of([network.loads[load].name for load in misfits])
         yield f"Loads draw far from their nominal power when healthy, so check their kV and connection: {names}."
+
+
+def remedy_note(remedy: str) -> str:
+    return f"A remedy for the base case: {remedy}."
 
 
 def out_of_limits_note(elements: list[str]) -> str:
@@ -86,7 +92,8 @@ def _scenario_notes(scenario: Scenario, model: Model) -> Iterator[str]:
         if len(flat) == len(network.loads):
             yield "No load follows a daily or yearly shape, so start_hour leaves demand as it is."
         elif flat:
-            yield f"{len(flat)} loads follow no shape, and keep one power throughout: {some_of(flat)}."
+            subject = counted(len(flat), "load follows no shape, and keeps", "loads follow no shape, and keep")
+            yield f"{subject} one power throughout: {some_of(flat)}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +103,8 @@ class Study:
     places: Places
     briefing: Briefing
     warnings: tuple[str, ...]
+    noted_past_limits: tuple[str, ...]
+    """The places that the warnings name as out of limits when healthy."""
     base_case: BaseCase
     remedies: Remedies
     """Those that the base case needed. Every plant starts with them."""
@@ -158,8 +167,12 @@ def prepare(
     )
     warnings = [*file.notes, *model.notes, *limit_notes(monitors), *misfit_notes(network, load_kva)]
     warnings += _scenario_notes(scenario, model)
-    warnings += [f"A remedy for the base case: {note}." for note in remedies.notes]
+    warnings += [remedy_note(remedy) for remedy in remedies.notes]
     past = [violation.element for violation in monitors.judge(values, monitors.limits)]
-    if past and scenario.start_hour is None:
+    # With a start hour, the nominal case is never played. Each run then names its own.
+    noted = tuple(past) if scenario.start_hour is None else ()
+    if noted:
         warnings.append(out_of_limits_note(past))
-    return Study(file, model, places, briefing, tuple(warnings), base_case, remedies, make_dispatcher, shape_player)
+    return Study(
+        file, model, places, briefing, tuple(warnings), noted, base_case, remedies, make_dispatcher, shape_player
+    )

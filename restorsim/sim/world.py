@@ -55,6 +55,7 @@ class World:
         self.extremes = Extremes()
         """Over every solve so far."""
         self.warnings: list[str] = []
+        self._noted_past_limits = set(study.noted_past_limits)
         """Those that depend on the trial."""
         self._study = study
         # Many loads lose supply together, and get it back together.
@@ -78,6 +79,7 @@ class World:
         self.ders.on_return = lambda: self.solve_soon("DER returned", "der")
         self._healthy_values.append(self.monitors.read(self.solution.readings))
         self.allowed = self.monitors.allowed(self.briefing.allowed, self._healthy_values[-1])
+        self._note_what_is_tolerated()
         self._violations: list[Violation] = []
         self._is_stale = self._solve_is_due = False
         self._watch = object()
@@ -134,8 +136,6 @@ class World:
             healthy_taps=read_only(self.plant.controls.taps()),
             healthy_capacitor_fractions=read_only(self.plant.controls.capacitor_fractions()),
         )
-        if past := [violation.element for violation in self.monitors.judge(values, self.monitors.limits)]:
-            self.warnings.append(out_of_limits_note(past))
         drawing = loads.shaped[(loads.shaped_kva.real > 0).any(axis=0)]
         if unseen := [self.network.loads[load].name for load in drawing if not self.network.load_kw[load]]:
             self.warnings.append(
@@ -158,7 +158,15 @@ class World:
         has_changed = self.network.season_at(hour) != self.monitors.season
         if has_changed:
             self._take_ratings_of(hour)
+            self._note_what_is_tolerated()
         return has_changed
+
+    def _note_what_is_tolerated(self) -> None:
+        """Name each place that is allowed past its limit, since no violation will. Each is named once."""
+        past = self.monitors.judge(self.allowed, self.monitors.limits)
+        if names := [one.element for one in past if one.element not in self._noted_past_limits]:
+            self._noted_past_limits.update(names)
+            self.warnings.append(out_of_limits_note(names))
 
     def _normal_kva(self, minutes: float) -> Complexes:
         """Each load's true demand, with no surge."""

@@ -14,7 +14,7 @@ from restorsim.plant.plant import operate
 from restorsim.records.wording import as_table, notebook_tables
 from restorsim.scenario.schema import Limits
 from restorsim.sim.base_case import solve_base_case
-from restorsim.sim.study import NO_SWITCHES_FIX, limit_notes, misfit_notes, monitors_for
+from restorsim.sim.study import NO_SWITCHES_FIX, limit_notes, misfit_notes, monitors_for, remedy_note
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +83,7 @@ def inspect_model(model: Model) -> Inspection:
         "base_violations": violations,
         "assumptions": [
             *model.notes,
-            *base.remedies,
+            *map(remedy_note, base.remedies),
             *limit_notes(monitors),
             *misfit_notes(network, load_kva),
             *_assumptions(model),
