@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from restorsim.campaigns.store import Batch
-from restorsim.records.wording import counted, listed
+from restorsim.errors import counted
+from restorsim.records.wording import listed
 
 _RANGES_SHOWN = 12
 

@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from restorsim.campaigns.statistics import mean_with_interval
-from restorsim.records.wording import counted, listed, mean_with_margin
+from restorsim.errors import counted
+from restorsim.records.wording import listed, mean_with_margin
 
 FIGURE = "energy_not_served_kwh"
 _DIGITS_SHOWN = 1

@@ -11,9 +11,10 @@ from typing import Any
 import pandas as pd
 
 from restorsim.cli.layout import capped
+from restorsim.errors import counted
 from restorsim.records.breaches import Breach, breaches, extremes_line
 from restorsim.records.run import Run
-from restorsim.records.wording import counted, deepest_outage_line, duration, kw, number, storm_lines
+from restorsim.records.wording import deepest_outage_line, duration, kw, number, storm_lines
 from restorsim.shell import shown_path
 
 _WORLD_EVENTS = ("fault", "repair", "der_trip", "der_return", "depleted")

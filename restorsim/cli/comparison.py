@@ -7,8 +7,9 @@ from typing import Any
 
 from restorsim.campaigns.results import Campaign, verdicts
 from restorsim.cli.layout import capped, table
+from restorsim.errors import counted
 from restorsim.records.recovery import BACK_FIGURES
-from restorsim.records.wording import counted, failure_caveat, mean_with_margin, percent
+from restorsim.records.wording import failure_caveat, mean_with_margin, percent
 from restorsim.shell import shown_path
 
 _MEANS = {

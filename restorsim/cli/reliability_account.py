@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 
 from restorsim.cli.layout import capped, table
+from restorsim.errors import counted
 from restorsim.records.wording import (
     ANNUAL_FIGURES,
-    counted,
     failure_name,
     number,
     point_name,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from restorsim.errors import counted
 from restorsim.network.elements import MINUTES_PER_HOUR
 from restorsim.records.recovery import BACK_FIGURES
 from restorsim.scenario.document import as_yaml
@@ -53,7 +54,8 @@ def storm_lines(summary: Mapping[str, Any], scenario: Mapping[str, Any]) -> Iter
     if (storm or crews) and summary["peak_customers_off"]:
         times = {pct: summary[figure] for figure, pct in BACK_FIGURES.items()}
         back = [f"{pct} % {'never' if at is None else f'after {at / 60:.1f} h'}" for pct, at in times.items()]
-        yield f"At worst {summary['peak_customers_off']:,.0f} customers were off. Back: {', '.join(back)}."
+        customers = counted(round(summary["peak_customers_off"]), "customer was", "customers were")
+        yield f"At worst {customers} off. Back: {', '.join(back)}."
     if crews:
         travel, work = (summary[f"crew_{part}_minutes"] / 60 for part in ("travel", "work"))
         who = f"{counted(crews['count'], 'crew')}, sent by {crews['dispatch']},"
@@ -88,10 +90,6 @@ def number(value: float | None, spec: str, unit: str = "") -> str:
 def significant(value: float) -> str:
     """To three digits, and never with an exponent."""
     return f"{value:,.0f}" if value >= 100 else np.format_float_positional(value, 3, fractional=False, trim="-")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def listed(names: Sequence[str]) -> str:

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from restorsim.campaigns.jobs import Result
-from restorsim.errors import some_of
+from restorsim.errors import counted, some_of
 from restorsim.network.elements import MINUTES_PER_HOUR, Floats
 from restorsim.network.model import Network
 from restorsim.records.metrics import FIGURES, NESTED_FIGURES
 from restorsim.records.recovery import CREW_FIGURES
-from restorsim.records.wording import counted, duration
+from restorsim.records.wording import duration
 from restorsim.reliability.failures import Contingency
 from restorsim.sim.single_failure import WAITING_FIGURES
 

@@ -14,7 +14,7 @@ from restorsim.campaigns.provenance import describe_versions, version_warnings
 from restorsim.campaigns.resuming import Execution
 from restorsim.campaigns.store import open_store
 from restorsim.campaigns.worker_payload import pack_campaign
-from restorsim.errors import InputError, InputProblem
+from restorsim.errors import InputError, InputProblem, counted
 from restorsim.network.elements import MOMENTARY_MINUTES
 from restorsim.notes import element_note, merged_notes
 from restorsim.plant.failure_notes import failure_notes
@@ -117,9 +117,13 @@ def _layout_notes(model: Model, rates: Mapping[str, FailureRate]) -> list[str]:
     shared = {block for block in blocks.of_bus[:-1][network.bus_is_primary].tolist() if is_shared[block]}
     services = (name for name, rate in rates.items() if rate.per_year and not network.is_primary(network.branch[name]))
     if count := sum(bool(blocks.behind_devices(name) & shared) for name in services):
+        subject = counted(
+            count,
+            "secondary line or service transformer has no fuse of its own, so it",
+            "secondary lines and service transformers have no fuse of their own, so each",
+        )
         notes.append(
-            f"{count} secondary lines and service transformers have no fuse of their own, so each takes out a primary "
-            "block. Name the transformers under network.fuses, or give them no rate."
+            f"{subject} takes out a primary block. Name the transformers under network.fuses, or give them no rate."
         )
     return notes
 

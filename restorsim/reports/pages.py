@@ -12,6 +12,7 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
+from restorsim.errors import counted
 from restorsim.network.model import Network
 from restorsim.plant.failure_notes import DEFAULT_RATE
 from restorsim.records.breaches import breaches, extremes_line
@@ -19,7 +20,6 @@ from restorsim.records.files import finite
 from restorsim.records.run import Run
 from restorsim.records.wording import (
     ANNUAL_FIGURES,
-    counted,
     curve_name,
     deepest_outage_line,
     duration,
