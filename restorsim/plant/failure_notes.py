@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from restorsim.errors import some_of
+from restorsim.errors import counted, some_of
 from restorsim.network.model import Network
 from restorsim.plant.failure_rates import PERMANENT_SHARE, RATE, REPAIR, SERIES_DEVICES, FailureRates
 
@@ -25,7 +25,7 @@ def _on_default_rates(network: Network, rates: FailureRates) -> Iterator[str]:
         per_year = sum(rate[line.name].per_year for line in lines)
         km = sum(line.length_km for line in lines)
         yield (
-            f"{len(lines)} lines have {DEFAULT_RATE}, which is for each unit of their length and "
+            f"{counted(len(lines), 'line has', 'lines have')} {DEFAULT_RATE}, which is for each unit of length and "
             f"here comes to {per_year / max(km, 1e-9):.3g} a km and year. The annual figures are not this feeder's own "
             "until you give rates under network.reliability."
         )
@@ -65,7 +65,7 @@ def _on_default_shares(network: Network, rates: FailureRates) -> Iterator[str]:
 def _on_default_repairs(rates: FailureRates) -> Iterator[str]:
     failing = [rate for rate in rates.of_element.values() if rate.per_year and not rate.is_bare_switch]
     if count := sum(REPAIR in rate.defaults for rate in failing):
-        yield f"{count} elements have only OpenDSS's default repair time of 3 hours."
+        yield f"{counted(count, 'element has', 'elements have')} only OpenDSS's default repair time of 3 hours."
 
 
 def _on_unused_data(network: Network, rates: FailureRates) -> Iterator[str]:
