@@ -317,3 +317,15 @@ def test_a_note_says_how_to_give_a_three_winding_transformer_one_failure_rate():
         net, 0, 1, tertiary, 110, 20, 10, 25, 25, 10, 10, 10, 10, 0.3, 0.3, 0.3, 0, 0
     )
     assert any("counts it three times, so give its rate to the _hv alone" in note for note in notes_on(net))
+
+
+def test_generators_that_a_tie_brings_together_go_on_holding_their_voltages():
+    net = ring()
+    pandapower.create_gens(net, [4, 5], 0.3, [0.99, 0.991])
+    run(net, {"element": "c0", "isolate": "element"}, steps=6)
+    *_, dss = replay(Path("out"))
+    net.line.loc[0, "in_service"] = False
+    net.switch["closed"] = True
+    pandapower.runpp(net, numba=False)
+    ours = [magnitudes(dss, name)[0] for name in net.bus["name"]]
+    assert ours == pytest.approx(net.res_bus.vm_pu.tolist(), abs=1e-4)

@@ -13,6 +13,7 @@ from restorsim.network.graphs import components, edge_array
 from restorsim.network.limits import Readings
 from restorsim.network.model import Network
 from restorsim.network.supply import Supply
+from restorsim.plant.compiling import ITERATION_LIMITS
 from restorsim.plant.console import Console
 from restorsim.plant.engine import EngineError
 from restorsim.plant.engine_queries import as_complex, enabled_of, property_of
@@ -27,6 +28,8 @@ _NEWTON = "the circuit is solved by Newton's method from here on"
 _CONSTANT_POWER = "these generators are held at constant power from here on"
 _UNDONE_IF_NO_HELP = (_NEWTON, _CONSTANT_POWER)
 _WIDENING_PU, _MOST_WIDENINGS = 0.02, 3
+_ITERATIONS_TO_SHARE_KVAR = 3000
+"""Generators that hold voltages near each other work against one another, so their kvar settle slowly."""
 _MANY_NODES = 1000
 """With fewer, a solve that runs out of iterations costs too little to be worth cutting short."""
 
@@ -115,6 +118,13 @@ class AcSolver:
 
     def _remedies(self, supply: Supply) -> Iterator[str]:
         """Each next() prepares another attempt. A change that helps stays for the rest of the run."""
+        if not self._engine.Solution.Converged() and self._has_voltage_control():
+            self._change(f"Set MaxIterations={_ITERATIONS_TO_SHARE_KVAR}")
+            # After a fresh start, the kvar that OpenDSS reports for these generators are not those that flow.
+            self._needs_init = False
+            yield ""
+            for command in ITERATION_LIMITS:
+                self._change(command)
         if self._ground_floating_nodes(supply, behind_windings=False):
             yield ""
         if names := self._wye_without_ground():
@@ -139,6 +149,10 @@ class AcSolver:
                 self._change(f"Edit {quoted(name)} {own}")
         if self._ground_floating_nodes(supply, behind_windings=True):
             yield ""
+
+    def _has_voltage_control(self) -> bool:
+        models = [property_of(self._engine, "Model") for _ in enabled_of(self._engine, "Generator")]
+        return str(VOLTAGE_CONTROL) in models
 
     def _generators_at_constant_power(self) -> dict[str, tuple[str, str]]:
         """For each generator on another model: the keys that hold it, and those that undo that.
