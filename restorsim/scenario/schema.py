@@ -212,6 +212,19 @@ _TOLERANCE_FORMS = {"anyOf": [{"type": "number", "minimum": 0}, {"const": "small
 Tolerance = Annotated[Any, PlainValidator(_tolerance), WithJsonSchema(_TOLERANCE_FORMS)]
 
 
+def _epsilon(written: Any) -> float | str:
+    if str(written).strip().lower() == "theorem":
+        return "theorem"
+    try:
+        return Number(high=1).parse(written)
+    except ValueError as error:
+        raise ValueError(f"{error} Or write theorem.") from None
+
+
+_EPSILON_FORMS = {"anyOf": [{"type": "number", "minimum": 0, "maximum": 1}, {"const": "theorem"}]}
+Epsilon = Annotated[Any, PlainValidator(_epsilon), WithJsonSchema(_EPSILON_FORMS)]
+
+
 class Controller(Section):
     """The restoration strategy and its options. One that the strategy does not honour gets a warning."""
 
@@ -229,8 +242,8 @@ class Controller(Section):
     """Among equally good orders, pick load up earliest. Default: false for `safeguarded`, else true."""
     switching_cost_kw: Annotated[float, Number(high=1e6)] = 1.0
     """What one switch operation costs in the objective."""
-    epsilon: Annotated[float, Number(high=1)] = 0.05
-    """Share of a segment's best reward that `safeguarded` may give up."""
+    epsilon: Epsilon = 0.05
+    """Share of a segment's best reward that `safeguarded` may give up, or `theorem` for its paper's own bound."""
     max_tier: Annotated[int, Number(low=1, high=1000, whole=True)] | None = None
     """Longest chain of transfers; 1 moves no live load. Default: no limit."""
     power_flow: Literal["corrected", "plain"] = "corrected"

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from restorsim.control.interface import Command, Observation
 from restorsim.control.milp.solver import Plan
+from restorsim.control.milp.window import Window
 from restorsim.control.strategies.rolling import Rolling
 
 
@@ -31,7 +34,7 @@ class Safeguarded(Rolling):
         def ask() -> Plan | None:
             if starts_segment:
                 can_gain = (end := window.end_state(steps)) and end.states[-1] != window.predicted.present
-                self._owed_kw = (1 - self.settings.epsilon) * best_of_segment() if can_gain else 0.0
+                self._owed_kw = (1 - self._epsilon(window, segment_left)) * best_of_segment() if can_gain else 0.0
             plan = window.best(steps, early, (segment_left, self._owed_kw))
             if plan is None and (reachable := best_of_segment()) < self._owed_kw:
                 text = f"the segment's floor needed {self._owed_kw:.1f} kW more, and {reachable:.1f} kW is now the most"
@@ -43,3 +46,23 @@ class Safeguarded(Rolling):
         plan = window.verified(seen, ask)
         self._expected_kw = plan.rewards[0] if plan else 0.0
         return plan.steps[0] if plan else []
+
+    def _epsilon(self, window: Window, steps: int) -> float:
+        """The share of its best reward that a segment of these steps may give up.
+
+        Theorem 1 gives epsilon = A / delta D. A is the cost of every operation that the segment allows.
+        Delta D is the least that a pickup restores: the smallest dark block, or sheddable load, clear of the faults.
+        """
+        if self.settings.epsilon != "theorem":
+            return float(self.settings.epsilon)
+        groups = window.groups
+        is_faulted = np.isin(groups.zone, list(groups.graph.faulted))
+        is_waiting = ~groups.served & ~is_faulted & (groups.worth > 0)
+        if not is_waiting.any():
+            return 0.0
+        least_pickup_kw = float(groups.worth[is_waiting].min())
+        switching_kw = window.cost_kw * window.predicted.seen.briefing.operations_per_step * steps
+        # The theorem promises nothing once the switching costs as much as the pickup is worth.
+        epsilon = min(switching_kw / least_pickup_kw, 1.0)
+        self.journal.note("safeguard_epsilon", f"Theorem 1 gives this segment an epsilon of {epsilon:.4g}")
+        return epsilon
