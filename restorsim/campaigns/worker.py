@@ -96,7 +96,7 @@ class Bench:
         except (Exception, SystemExit) as error:
             return _failure(job, error, faults)
         curve = [round(step["unserved_kw"], 3) for step in outcome.log.rows["steps"]]
-        return Result(job, "ok", "", outcome.figures | faults, curve)
+        return Result(job, "ok", "", outcome.to_store | faults, curve)
 
 
 def _failure(job: Job, error: BaseException, faults: dict[str, str]) -> Result:

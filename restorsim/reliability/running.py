@@ -12,6 +12,7 @@ import numpy as np
 
 from restorsim.campaigns.provenance import describe_versions, version_warnings
 from restorsim.campaigns.resuming import Execution
+from restorsim.campaigns.run_notes import run_notes
 from restorsim.campaigns.store import open_store
 from restorsim.campaigns.worker_payload import pack_campaign
 from restorsim.errors import InputError, InputProblem, counted
@@ -82,7 +83,7 @@ def run_study(file: CampaignFile, folder: Path, execution: Execution) -> Studied
     caveats = list(dict.fromkeys(caveats))
     caveats += sweep_notes(file)
     notes = [note for model, own in rates.items() for note in _layout_notes(model, own.of_element)]
-    warnings = list(dict.fromkeys([*caveats, *notes, *packed.warnings]))
+    warnings = list(dict.fromkeys([*caveats, *notes, *packed.warnings, *run_notes(results)]))
     return Studied(years, packed.models, warnings, caveats, describe_versions(batches, versions()))
 
 

@@ -28,6 +28,11 @@ class TrialResult:
     warnings: list[str]
     set_points: list[SetPoints] | None
 
+    @property
+    def to_store(self) -> dict[str, Any]:
+        """What a campaign or a study keeps of it: the figures, and any warnings."""
+        return self.figures | ({"warnings": self.warnings} if self.warnings else {})
+
 
 def run_trial(
     study: Study,

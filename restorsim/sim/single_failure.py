@@ -30,4 +30,4 @@ def run_failure(study: Study, element: str, repair_minutes: float, controller: C
         found[figure] = float(sum(row["unserved_kw"] for row in waiting if row["cause"] in causes))
     limited = [(row["unserved_kw"], row["limit"]) for row in waiting if row["limit"]]
     found["binding_limit"] = max(limited, default=(0, ""))[1]
-    return outcome.figures | found | {"loads": sustained_by_load(outcome.log.rows["outages"])}
+    return outcome.to_store | found | {"loads": sustained_by_load(outcome.log.rows["outages"])}

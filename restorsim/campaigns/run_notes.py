@@ -1,0 +1,23 @@
+"""The warnings that single runs gave, told once for a whole campaign or study."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+
+from restorsim.campaigns.jobs import Result
+
+_MOST_NOTES = 5
+
+
+def run_notes(results: Iterable[Result]) -> list[str]:
+    """The commonest first, each with the number of runs that gave it."""
+    runs = 0
+    counts = Counter[str]()
+    for result in results:
+        runs += 1
+        counts.update(result.figures.get("warnings", ()))
+    notes = [f"In {count:,} of {runs:,} runs: {warning}" for warning, count in counts.most_common(_MOST_NOTES)]
+    if len(counts) > _MOST_NOTES:
+        notes.append(f"Runs gave {len(counts):,} different notes in all. Replay a run to see its own.")
+    return notes
