@@ -12,6 +12,7 @@ import critical_load
 import farsighted
 import linear_power_flow
 import multi_tier
+import multi_tier_cases
 import picture
 import reliability
 import risk
@@ -22,6 +23,7 @@ from pages import Workshop
 
 STUDIES = {
     "multi-tier": multi_tier.remake,
+    "multi-tier-cases": multi_tier_cases.remake_cases,
     "linear-power-flow": linear_power_flow.remake,
     "farsighted-trials": farsighted.remake_trials,
     "farsighted-cases": farsighted.remake_cases,

@@ -51,3 +51,11 @@ def test_a_saved_run_keeps_the_word_theorem():
 def test_a_wrong_epsilon_is_told_both_forms(written):
     with pytest.raises(restorsim.InputError, match=r"controller\.epsilon.*number.*Or write theorem"):
         restorsim.run(study(controller=THEOREM | {"epsilon": written}))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("strategy", ["rolling", "safeguarded"])
+def test_the_five_faults_end_at_the_papers_total(strategy):
+    run = restorsim.run("multi-tier-lock-in", strategy=strategy)
+    assert (run.summary["picked_up_kw"], run.summary["violations"]) == (2370, 0)
+    assert set(run.unserved.cause) == {"fault"}
