@@ -17,6 +17,7 @@ import picture
 import reliability
 import risk
 import storage
+import storage_sweep
 import storms
 import two_stage
 from pages import Workshop
@@ -30,6 +31,7 @@ STUDIES = {
     "two-stage": two_stage.remake,
     "critical-load": critical_load.remake,
     "storage": storage.remake,
+    "storage-sweep": storage_sweep.remake,
     "risk-default": risk.remake_default,
     "risk-trade": risk.remake_trade,
     "risk-cases": risk.remake_cases,

@@ -16,6 +16,14 @@ STRATEGIES = {
 }
 
 
+def restoration_times(run: restorsim.Run) -> str:
+    """The minute at which all load is first served, and that from which it stays so."""
+    is_whole = (run.steps.unserved_kw < 1e-6).to_numpy()
+    for_good = np.logical_and.accumulate(is_whole[::-1])[::-1]
+    times = (f"{run.steps.minutes[flags.argmax()]:.0f}" if flags.any() else "never" for flags in (is_whole, for_good))
+    return " / ".join(times)
+
+
 def remake(workshop: Workshop) -> None:
     rows = []
     for error_pct in (0, 10, 25):
@@ -23,11 +31,6 @@ def remake(workshop: Workshop) -> None:
             folder = workshop.work / f"storage-{label}-{error_pct}"
             keys = {"field.forecast_error_pct": error_pct} | own_keys
             run = restorsim.run("storage-33-bus", strategy=strategy, overrides=keys, out=folder, overwrite=True)
-            is_whole = (run.steps.unserved_kw < 1e-6).to_numpy()
-            for_good = np.logical_and.accumulate(is_whole[::-1])[::-1]
-            times = (
-                f"{run.steps.minutes[flags.argmax()]:.0f}" if flags.any() else "never" for flags in (is_whole, for_good)
-            )
             weighted = run.outages[run.outages.load.isin(WEIGHTED)]
             weighted_kwh = (weighted.kw * (weighted.to_minutes - weighted.from_minutes)).sum() / 60
             stored = run.units.query("kind == 'storage'").groupby("minutes")[["stored_kwh", "capacity_kwh"]].sum()
@@ -44,7 +47,7 @@ def remake(workshop: Workshop) -> None:
                     label,
                     f"{run.summary['energy_not_served_kwh']:.0f}",
                     f"{weighted_kwh:.0f}",
-                    " / ".join(times),
+                    restoration_times(run),
                     charge,
                     *trouble,
                     mad,
