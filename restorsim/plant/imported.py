@@ -18,8 +18,8 @@ from restorsim.plant.syntax import quoted
 from restorsim.plant.voltage_holding import holding_commands
 
 
-def import_model(path: Path, solver_settings: list[str]) -> tuple[CleanModel, list[str]]:
-    """Also returns what the check has found, which is nothing if the two power flows agree.
+def import_model(path: Path, solver_settings: list[str]) -> CleanModel:
+    """Its notes begin with what the check has found, which is nothing if the two power flows agree.
 
     The check solves the network as it was converted, since a scenario's keys may add to it or switch it.
     """
@@ -29,7 +29,7 @@ def import_model(path: Path, solver_settings: list[str]) -> tuple[CleanModel, li
             _hold_voltages(converted)
         clean = clean_model(converted.master)
         findings = converted.findings(_healthy_voltages(converted.master, solver_settings))
-    return replace(clean, notes=[*findings, *converted.notes, *clean.notes], origins=[]), findings
+    return replace(clean, notes=[*findings, *converted.notes, *clean.notes], origins=[])
 
 
 def _hold_voltages(converted: Converted) -> None:

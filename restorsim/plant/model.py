@@ -59,10 +59,8 @@ class Model:
 
     def __init__(self, feeder: FeederSpec) -> None:
         self.feeder = feeder
-        self.import_findings: list[str] = []
-        """The notes in which the check of an imported network reports a difference, or that it could not be made."""
         if feeder.master.suffix.lower() in SUFFIXES:
-            clean, self.import_findings = import_model(feeder.master, _SOLVER_SETTINGS)
+            clean = import_model(feeder.master, _SOLVER_SETTINGS)
         else:
             clean = clean_model(feeder.master, feeder.copies)
         self.notes = [*clean.notes, *dropped_notes(clean.dropped)]

@@ -34,7 +34,7 @@ def lines(circuit: Circuit, notes: list[str]) -> Iterator[str]:
         if not row.in_service:
             yield f"Open Line.{name} 1"
             if row.c_nf_per_km:
-                circuit.note("Lines out of service are ties, and lose their capacitance", f"line {row.Index}")
+                circuit.note("Lines out of service are ties, and lose their capacitance", f"Line.{name}")
 
 
 def _switches(circuit: Circuit, line: Any) -> list[Any]:
