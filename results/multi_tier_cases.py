@@ -17,6 +17,7 @@ from restorsim.scenario.loading import load_feeder
 
 PAGE = "multi-tier.md"
 SYSTEMS = 200
+WINDOWS = (3, 2)
 CONTROLLERS: dict[str, dict[str, Any]] = {
     "rolling-literal": {"strategy": "rolling", "prefer_early": False},
     "rolling": {"strategy": "rolling"},
@@ -25,6 +26,7 @@ CONTROLLERS: dict[str, dict[str, Any]] = {
     "safeguarded-theorem": {"strategy": "safeguarded", "epsilon": "theorem"},
     "farsighted": {"strategy": "farsighted"},
 }
+SHOWN = ("rolling", "safeguarded")
 SEARCHED = ("rolling", "safeguarded", "safeguarded-early")
 TRANSFORMERS = {f"T{number}, %": f"Transformer.T{number}" for number in range(1, 5)}
 ROUNDING = 0.01
@@ -50,7 +52,9 @@ def _steps(run: restorsim.Run, names: Mapping[str, str], loaded: Mapping[str, st
     """For each step that switches: its operations, the nominal kW back by then, and the loading of these elements."""
     loading_pct = run.loadings.pivot(index="step", columns="element", values="loading_pct")
     unserved_kw = run.steps.set_index("step").unserved_kw
-    for step, actions in run.actions[run.actions.status == "done"].groupby("step"):
+    # Where a feeder has no breaker, its source trips and recloses, which leaves nothing to show.
+    is_shown = (run.actions.status == "done") & run.actions.element.str.startswith("Line.")
+    for step, actions in run.actions[is_shown].groupby("step"):
         operations = ", ".join(
             f"{row.action} {names.get(row.element, row.element.removeprefix('Line.'))}" for row in actions.itertuples()
         )
@@ -86,13 +90,12 @@ def _draw(runs: Mapping[str, restorsim.Run]) -> None:
 
 def remake_cases(workshop: Workshop) -> None:
     names = _switch_names()
-    shown = ("rolling", "safeguarded")
-    _put_steps("single-fault", {one: _run("multi-tier-single-fault", one) for one in shown}, names, TRANSFORMERS)
+    _put_steps("single-fault", {one: _run("multi-tier-single-fault", one) for one in SHOWN}, names, TRANSFORMERS)
     cases = {
         case: {controller: _run("multi-tier-lock-in", controller, keys) for controller in CONTROLLERS}
         for case, keys in DER_CASES.items()
     }
-    as_bundled = {controller: cases["DER in 11 blocks"][controller] for controller in shown}
+    as_bundled = {controller: cases["DER in 11 blocks"][controller] for controller in SHOWN}
     _put_steps("five-faults", as_bundled, names, TRANSFORMERS | {"F7, %": "Line.F7"})
     _draw(as_bundled)
     figures = {
@@ -108,12 +111,14 @@ def remake_cases(workshop: Workshop) -> None:
     put_table(PAGE, "five-fault-totals", ["", *CONTROLLERS], rows)
 
 
-def _outcomes(seed: int, folder: Path) -> list[dict[str, Any]]:
+def _outcomes(seed: int, window: int, folder: Path) -> list[dict[str, Any]]:
     scenario = small_systems.draw(seed).scenario(folder)
     figures = ("restored_kw", "energy_not_served_kwh", "violations")
-    summaries = {controller: _run(scenario, controller).summary for controller in SEARCHED}
+    summaries = {
+        controller: _run(scenario, controller, {"controller.window": window}).summary for controller in SEARCHED
+    }
     return [
-        {"seed": seed, "controller": controller} | {figure: summary[figure] for figure in figures}
+        {"window": window, "seed": seed, "controller": controller} | {figure: summary[figure] for figure in figures}
         for controller, summary in summaries.items()
     ]
 
@@ -123,28 +128,43 @@ def _tally(gains: pd.Series) -> list[object]:
     return [better, len(gains) - better - worse, worse, f"{gains.mean():+.1f}"]
 
 
+def _put_example(window: int, seed: int, folder: Path) -> None:
+    system = small_systems.draw(seed)
+    rows = [
+        [
+            feeder,
+            ", ".join(f"{block} {kw}" for block, kw in system.block_kw.items() if block[0] == feeder),
+            "faulted" if feeder in system.faulted_feeders else limit_kw,
+            ", ".join(f"{one}-{other}" for one, other in system.ties if feeder in (one[0], other[0])),
+        ]
+        for feeder, limit_kw in system.limit_kw.items()
+    ]
+    header = [f"Feeder (seed {seed}, window {window})", "Blocks from the source, kW", "Limit, kW", "Ties"]
+    put_table(PAGE, "example-system", header, rows)
+    runs = {one: _run(system.scenario(folder), one, {"controller.window": window}) for one in SHOWN}
+    healthy = [feeder for feeder in system.limit_kw if feeder not in system.faulted_feeders]
+    _put_steps("example-steps", runs, {}, {f"{feeder}, %": small_systems.head(feeder) for feeder in healthy})
+
+
 def remake_search(workshop: Workshop) -> None:
+    """Tally every system, and show the one in which the safeguard gains most load."""
     folder = workshop.work / "multi-tier-search"
-    outcomes = pd.DataFrame(outcome for seed in range(SYSTEMS) for outcome in _outcomes(seed, folder))
+    outcomes = pd.DataFrame(
+        outcome for window in WINDOWS for seed in range(SYSTEMS) for outcome in _outcomes(seed, window, folder)
+    )
     outcomes.to_csv(folder / "outcomes.csv", index=False)
-    restored_kw = outcomes.pivot(index="seed", columns="controller", values="restored_kw")
-    lost_kwh = outcomes.pivot(index="seed", columns="controller", values="energy_not_served_kwh")
+    figures = outcomes.pivot(index=["window", "seed"], columns="controller")
+    restored_kw = figures["restored_kw"]
+    lost_kwh = figures["energy_not_served_kwh"]
     gain_kw = restored_kw.sub(restored_kw["rolling"], axis="index")
     saving_kwh = lost_kwh.rsub(lost_kwh["rolling"], axis="index")
     rows = [
-        [f"`{controller}`", title, *_tally(gains[controller])]
+        [window, f"`{controller}`", title, *_tally(gains.loc[window, controller])]
+        for window in WINDOWS
         for controller in SEARCHED[1:]
         for title, gains in (("Load restored at the end, kW", gain_kw), ("Energy served, kWh", saving_kwh))
     ]
-    put_table(PAGE, "search", ["Against `rolling`", "", "More in", "The same in", "Less in", "Mean gain"], rows)
-
-    best_seed = int(gain_kw["safeguarded"].idxmax())
-    system = small_systems.draw(best_seed)
-    rows = [
-        [feeder, ", ".join(f"{block} {kw}" for block, kw in system.block_kw.items() if block[0] == feeder), limit_kw]
-        for feeder, limit_kw in system.limit_kw.items()
-    ]
-    put_table(PAGE, "example-system", [f"Feeder of seed {best_seed}", "Blocks from the source, kW", "Limit, kW"], rows)
-    runs = {controller: _run(system.scenario(folder), controller) for controller in SEARCHED}
-    healthy = [feeder for feeder in system.limit_kw if feeder not in system.faulted_feeders]
-    _put_steps("example-steps", runs, {}, {f"{feeder}, %": small_systems.head(feeder) for feeder in healthy})
+    header = ["Window", "Against `rolling`", "Figure", "More in", "The same in", "Less in", "Mean gain"]
+    put_table(PAGE, "search", header, rows)
+    window, seed = gain_kw["safeguarded"].idxmax()
+    _put_example(int(window), int(seed), folder)

@@ -28,7 +28,7 @@ class SmallSystem:
     """Each has lost the line from its source, and none of its blocks."""
 
     def scenario(self, folder: Path) -> dict[str, Any]:
-        """Write the model into the folder. As in the paper, the surge is 2 and holds, and the window is 3 steps."""
+        """Write the model into the folder. As in the paper, the surge is 2 and holds."""
         first, *others = self.limit_kw
         lines = [(f"{block[0]}{int(block[1:]) - 1}", block) for block in self.block_kw] + self.ties
         script = ["Clear", f"New Circuit.small bus1={first}0 {_SOURCE}"]
@@ -50,6 +50,7 @@ class SmallSystem:
 
 
 def head(feeder: str) -> str:
+    """The line from the feeder's source, which carries its limit."""
     return f"Line.{feeder}0-{feeder}1"
 
 

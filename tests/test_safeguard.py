@@ -1,5 +1,8 @@
 """The safeguard of Shi, Zheng and Wang: the epsilon of its Theorem 1, and the cases in which it matters."""
 
+import runpy
+from pathlib import Path
+
 import pytest
 
 import restorsim
@@ -59,3 +62,23 @@ def test_the_five_faults_end_at_the_papers_total(strategy):
     run = restorsim.run("multi-tier-lock-in", strategy=strategy)
     assert (run.summary["picked_up_kw"], run.summary["violations"]) == (2370, 0)
     assert set(run.unserved.cause) == {"fault"}
+
+
+@pytest.mark.parametrize(
+    ("controller", "blocks_left_dark"),
+    [
+        ({"strategy": "rolling", "window": 2}, {"b2": 160}),
+        ({"strategy": "safeguarded", "window": 2}, {"c3": 100}),
+        ({"strategy": "safeguarded", "window": 2, "prefer_early": True}, {"c3": 100}),
+        ({"strategy": "safeguarded", "window": 2, "prefer_early": True, "epsilon": 1}, {"b2": 160}),
+        ({"strategy": "rolling", "window": 3}, {"c3": 100}),
+    ],
+)
+def test_the_floor_keeps_a_short_window_from_locking_itself_in(controller, blocks_left_dark):
+    # The example of results/multi-tier.md. Feeder d has room for 325 kW of cold load, and feeder a for 155 kW.
+    # The best two steps fill d with c1, c2, c3 and b1 (320 kW), and b2 then fits nowhere.
+    # The floor of the one-step first segment asks for the best single step, which is b1, b2 and b3 (280 kW).
+    draw = runpy.run_path(str(Path(__file__).parents[1] / "results" / "small_systems.py"))["draw"]
+    run = restorsim.run(draw(25).scenario(Path("small")) | {"controller": controller})
+    assert dict(zip(run.unserved.block, run.unserved.unserved_kw, strict=True)) == blocks_left_dark
+    assert run.summary["violations"] == 0
