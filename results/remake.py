@@ -25,6 +25,7 @@ from pages import Workshop
 STUDIES = {
     "multi-tier": multi_tier.remake,
     "multi-tier-cases": multi_tier_cases.remake_cases,
+    "multi-tier-search": multi_tier_cases.remake_search,
     "linear-power-flow": linear_power_flow.remake,
     "farsighted-trials": farsighted.remake_trials,
     "farsighted-cases": farsighted.remake_cases,
