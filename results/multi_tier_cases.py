@@ -19,6 +19,7 @@ PAGE = "multi-tier.md"
 SYSTEMS = 200
 WINDOWS = (3, 2)
 CONTROLLERS: dict[str, dict[str, Any]] = {
+    "one-shot": {"strategy": "one-shot"},
     "rolling-literal": {"strategy": "rolling", "prefer_early": False},
     "rolling": {"strategy": "rolling"},
     "safeguarded": {"strategy": "safeguarded"},
