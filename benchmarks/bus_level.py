@@ -10,8 +10,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.solvers.highs import Highs
 
-from restorsim.control.interlock import faulted_blocks
-from restorsim.control.model.predicted_flow import PredictedFlow
+from restorsim.control.flows.predicted_flow import PredictedFlow
+from restorsim.control.interface.interlock import faulted_blocks
 
 PHASORS = np.exp(-2j * np.pi * np.arange(3) / 3)
 BIG_KW, BIG_SQUARED_PU = 6000.0, 1.5

@@ -13,12 +13,12 @@ import time
 import restorsim
 from bus_level import BusLevel
 from measure import show, show_machine
+from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.milp.window import Window
-from restorsim.control.model.predicted_flow import PredictedFlow
 from restorsim.control.planner import Effort, Planner
 from restorsim.control.search.starting_plan import starting_plan
 from restorsim.control.strategies.rolling import Rolling
-from restorsim.scenario.schema import Controller
+from restorsim.scenario.keys.schema import Controller
 
 WINDOW = 3
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import restorsim
 from pages import Workshop, by_strategy, difference, put_table
-from restorsim.network.limits import LOADING_TOLERANCE_FRACTION
+from restorsim.network.limits.monitors import LOADING_TOLERANCE_FRACTION
 
 PAGE = "farsighted.md"
 SURGES = {"Holds": {}, "Decays": {"clpu.hold_minutes": 30}}

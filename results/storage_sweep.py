@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 
 import restorsim
 from pages import Workshop, put_table
-from restorsim.network.elements import MINUTES_PER_HOUR
-from restorsim.network.profile import Profile
+from restorsim.network.data.elements import MINUTES_PER_HOUR
+from restorsim.network.data.profile import Profile
 from restorsim.scenario.bundled import bundled
 from storage import PAGE, restoration_times
 from whole_day import least_lost_kwh, read_day

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pages import Workshop, interval, put_table
 from restorsim.campaigns.statistics import mean_with_interval
-from restorsim.scenario.storm_keys import DISPATCH_RULES
+from restorsim.scenario.keys.storm_keys import DISPATCH_RULES
 
 PAGE = "storms.md"
 COLUMNS = ["Not served, MWh", "More than the default, %", "90 % back, h", "All back, h", "With a violation, %"]

@@ -17,10 +17,10 @@ import numpy as np
 from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.environ import ConcreteModel, ConstraintList, NonNegativeReals, Objective, UnitInterval, Var
 
-from restorsim.network.elements import MINUTES_PER_HOUR, Floats, Resource
-from restorsim.network.model import Network
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats, Resource
+from restorsim.network.topology.network import Network
+from restorsim.scenario.keys.profile_keys import profile_of
 from restorsim.scenario.loading import Source, open_document
-from restorsim.scenario.profiles import profile_of
 from restorsim.scenario.trial import Trial, draw_trial, find_places
 from restorsim.sim.checking import check_scenario
 

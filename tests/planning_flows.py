@@ -6,9 +6,9 @@ import numpy as np
 
 import plain_opendss
 from feeders import STIFF, SWITCH
-from restorsim.network.reduced import ReducedNetwork
-from restorsim.network.regulation import settle
-from restorsim.network.sweep import Sweep, Trees
+from restorsim.network.flows.reduced import ReducedNetwork
+from restorsim.network.flows.regulation import settle
+from restorsim.network.flows.sweep import Sweep, Trees
 from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
 from restorsim.scenario.loading import load_feeder

@@ -12,7 +12,7 @@ from restorsim.cli.reliability_account import describe_study
 from restorsim.plant.failure_notes import failure_notes
 from restorsim.plant.failure_rates import failure_rates
 from restorsim.plant.model import Model
-from restorsim.plant.property_lists import PROPERTIES
+from restorsim.plant.reading.property_lists import PROPERTIES
 from restorsim.reliability.temporary_faults import TemporaryFaults
 from restorsim.scenario.loading import load_feeder
 

@@ -8,7 +8,7 @@ import pytest
 
 import restorsim
 from feeders import SWITCH, study, two_feeders
-from restorsim.plant.solving import AcSolver
+from restorsim.plant.operating.solving import AcSolver
 
 
 def many(template, count=7):

@@ -6,8 +6,8 @@ import pytest
 import plain_opendss
 import restorsim
 from feeders import study, two_feeders
-from restorsim.plant.batteries import IDLING
 from restorsim.plant.model import Model
+from restorsim.plant.operating.batteries import IDLING
 from restorsim.plant.plant import operate
 from restorsim.scenario.loading import load_feeder
 

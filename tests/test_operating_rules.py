@@ -9,7 +9,7 @@ import restorsim
 from feeders import SWITCH, Script, random_system, study
 from operator_checks import shortcomings
 from restorsim import Command
-from restorsim.scenario.strategies import STRATEGIES
+from restorsim.scenario.keys.strategies import STRATEGIES
 from test_farsighted import done
 from test_islands import GANGED, WEAK, Orders
 

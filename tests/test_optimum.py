@@ -13,8 +13,8 @@ from brute_force import best_reward, graph_of, is_healthy
 from bus_level import BusLevel
 from decisions import decide, observations, window_of
 from feeders import Script, random_system, study
-from restorsim.control.model.state import State
-from restorsim.scenario.schema import STRATEGIES
+from restorsim.control.state import State
+from restorsim.scenario.keys.schema import STRATEGIES
 
 
 def healthy_system(number, **size):

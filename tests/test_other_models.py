@@ -11,7 +11,7 @@ from exported_models import write_model
 from feeders import SWITCH, Script, study, two_feeders
 from restorsim.plant import model as model_module
 from restorsim.plant.model import Model
-from restorsim.plant.solving import AcSolver
+from restorsim.plant.operating.solving import AcSolver
 from restorsim.scenario.loading import load_feeder
 
 LATERAL = "New Line.lat bus1=a2 bus2=x r1=0.1 x1=0.1 length=1\nNew Load.x bus1=x kV=12.47 kW=20 kvar=0\n"

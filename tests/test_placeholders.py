@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from feeders import STIFF
-from restorsim.network.travel import Distances
+from restorsim.network.topology.travel import Distances
 from restorsim.plant.model import Model
 from restorsim.scenario.loading import load_feeder
 

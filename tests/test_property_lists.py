@@ -6,8 +6,8 @@ import pytest
 
 import restorsim
 from feeders import two_feeders
-from restorsim.plant.engine import EngineError, borrow_engine
-from restorsim.plant.property_lists import HARMLESS_CLASSES, PROPERTIES, REFUSED_CLASSES
+from restorsim.plant.opendss.engine import EngineError, borrow_engine
+from restorsim.plant.reading.property_lists import HARMLESS_CLASSES, PROPERTIES, REFUSED_CLASSES
 
 
 def listed(properties):

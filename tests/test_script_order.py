@@ -6,9 +6,9 @@ import pytest
 
 import restorsim
 from feeders import two_feeders
-from restorsim.plant.engine import borrow_engine
 from restorsim.plant.model import Model
-from restorsim.plant.option_lists import CLEANER_OPTIONS, HARMLESS_OPTIONS, NOTED_OPTIONS, PLAYED_OPTIONS
+from restorsim.plant.opendss.engine import borrow_engine
+from restorsim.plant.reading.option_lists import CLEANER_OPTIONS, HARMLESS_OPTIONS, NOTED_OPTIONS, PLAYED_OPTIONS
 from restorsim.scenario.loading import load_feeder
 
 BODY = """New Line.head bus1=s bus2=a switch=yes

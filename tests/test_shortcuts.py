@@ -18,8 +18,9 @@ from restorsim.campaigns import worker
 from restorsim.campaigns.forking import in_a_fork
 from restorsim.campaigns.jobs import Job
 from restorsim.campaigns.worker_payload import pack_campaign
-from restorsim.plant import solving, syntax
 from restorsim.plant.model import Model
+from restorsim.plant.opendss import syntax
+from restorsim.plant.operating import solving
 from restorsim.plant.plant import operate
 from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.loading import load_feeder, open_document

@@ -6,7 +6,7 @@ import pandas as pd
 
 from restorsim.scenario.bundled import bundled
 from restorsim.scenario.document import read_document
-from restorsim.scenario.strategies import STRATEGIES
+from restorsim.scenario.keys.strategies import STRATEGIES
 
 
 def list_bundled() -> pd.DataFrame:

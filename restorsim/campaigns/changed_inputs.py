@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from restorsim.errors import some_of
-from restorsim.scenario.schema import Scenario
+from restorsim.scenario.keys.schema import Scenario
 
 _VALUES_SHOWN = 5
 

@@ -16,9 +16,9 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
 from restorsim.scenario.campaign import CampaignFile
 from restorsim.scenario.checking import raise_if_any
+from restorsim.scenario.keys.supplied import ASSIGN, DECIDE
 from restorsim.scenario.loading import class_keys, scenario_data
 from restorsim.scenario.own_class import own_source
-from restorsim.scenario.supplied import ASSIGN, DECIDE
 from restorsim.scenario.trial import find_places
 from restorsim.sim.study import prepare
 

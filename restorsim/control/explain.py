@@ -9,12 +9,12 @@ import numpy as np
 
 from restorsim.control.belief.demand import MeterHistory
 from restorsim.control.belief.estimator import Estimator
+from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface import Observation
-from restorsim.control.interlock import faulted_blocks, live_faults
-from restorsim.control.model.normal_state import NormalState
-from restorsim.control.model.predicted_flow import PredictedFlow
-from restorsim.control.model.state import State
-from restorsim.network.routes import Routes, find_routes
+from restorsim.control.interface.interlock import faulted_blocks, live_faults
+from restorsim.control.state import State
+from restorsim.control.way_back.normal_state import NormalState
+from restorsim.network.topology.routes import Routes, find_routes
 
 _ROUTES_FOUND, _ROUTES_TRIED = 20_000, 4
 

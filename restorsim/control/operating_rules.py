@@ -12,14 +12,13 @@ import numpy as np
 
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.belief.outage_record import OutageRecord
-from restorsim.control.interface import Command, Observation
-from restorsim.control.interlock import SWITCHING
-from restorsim.control.model.ac_check import Objection, ceilings
-from restorsim.control.model.normal_state import NormalState, whole_phases
+from restorsim.control.interface import SWITCHING, Command, Observation
+from restorsim.control.loop.ac_check import Objection, ceilings
 from restorsim.control.planner import Effort, Planner
 from restorsim.control.search.restorer import Restorer
+from restorsim.control.way_back.normal_state import NormalState, whole_phases
 from restorsim.errors import some_of
-from restorsim.network.elements import Flags
+from restorsim.network.data.elements import Flags
 
 _MOVES_TRIED = 6
 _MOST_PAUSE_STEPS = 4

@@ -9,8 +9,8 @@ from typing import ClassVar, Protocol, TypeVar
 from restorsim.control.belief.demand import Demand, MeterHistory
 from restorsim.control.belief.estimator import Estimator
 from restorsim.control.interface import Command, Journal, Observation
-from restorsim.control.model.ac_check import AcCheck, Objection
-from restorsim.scenario.schema import Controller as Settings
+from restorsim.control.loop.ac_check import AcCheck, Objection
+from restorsim.scenario.keys.schema import Controller as Settings
 from restorsim.scenario.trial import Trial
 
 PlanT = TypeVar("PlanT")

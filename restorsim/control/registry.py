@@ -8,10 +8,10 @@ from functools import partial
 
 from restorsim.control.interface import Command, Controller, Observation
 from restorsim.errors import InputError
+from restorsim.scenario.keys.strategies import STRATEGIES
+from restorsim.scenario.keys.supplied import DECIDE
 from restorsim.scenario.loading import Written
 from restorsim.scenario.own_class import own_factory
-from restorsim.scenario.strategies import STRATEGIES
-from restorsim.scenario.supplied import DECIDE
 
 
 class DoNothing:

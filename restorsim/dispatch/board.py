@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from restorsim.network.elements import Flags, Floats
-from restorsim.network.model import Network
+from restorsim.network.data.elements import Flags, Floats
+from restorsim.network.topology.network import Network
 
 
 class CrewStatus(NamedTuple):

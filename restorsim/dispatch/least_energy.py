@@ -7,7 +7,7 @@ import numpy as np
 from restorsim.dispatch.board import Board, Damage
 from restorsim.dispatch.routes import DamagedFeeder
 from restorsim.dispatch.rules import Rho
-from restorsim.network.elements import Flags, Floats, Indices
+from restorsim.network.data.elements import Flags, Floats, Indices
 
 _ORDERS_A_ROUND, _MOST_ROUNDS, _PATIENCE = 1000, 12, 2
 _LONGEST_RUN = 4

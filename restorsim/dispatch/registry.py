@@ -8,9 +8,9 @@ from restorsim.dispatch.board import Dispatcher
 from restorsim.dispatch.least_energy import LeastEnergy
 from restorsim.dispatch.rules import MostLoad, Nearest, Rho
 from restorsim.errors import InputError
+from restorsim.scenario.keys.supplied import ASSIGN
 from restorsim.scenario.loading import Written
 from restorsim.scenario.own_class import own_factory
-from restorsim.scenario.supplied import ASSIGN
 
 DispatcherFactory = Callable[[], Dispatcher]
 _RULES: dict[str, DispatcherFactory] = {

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from restorsim.network.elements import Floats
-from restorsim.network.graphs import components, edge_array
-from restorsim.network.model import Network
+from restorsim.network.data.elements import Floats
+from restorsim.network.data.graphs import components, edge_array
+from restorsim.network.topology.network import Network
 
 Arc = tuple[int, int, list[int]]
 """From one area into another, with the faults that must be repaired for it to carry supply."""

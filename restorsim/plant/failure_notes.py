@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from restorsim.errors import counted, some_of
-from restorsim.network.model import Network
+from restorsim.network.topology.network import Network
 from restorsim.plant.failure_rates import PERMANENT_SHARE, RATE, REPAIR, SERIES_DEVICES, FailureRates
 
 DEFAULT_RATE = "only OpenDSS's default failure rate"

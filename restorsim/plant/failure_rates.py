@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from restorsim.errors import InputProblem, some_of
-from restorsim.network.elements import MINUTES_PER_HOUR, Branch
-from restorsim.plant.engine import Engine
-from restorsim.plant.engine_queries import stated_properties
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Branch
 from restorsim.plant.model import Model
+from restorsim.plant.opendss.engine import Engine
+from restorsim.plant.opendss.queries import stated_properties
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.loading import Written
 from restorsim.scenario.names import NameIndex

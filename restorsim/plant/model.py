@@ -15,36 +15,36 @@ import numpy as np
 
 from restorsim.errors import InputError, InputProblem, some_of
 from restorsim.importing.reading import SUFFIXES
-from restorsim.network.elements import PowerLimit
-from restorsim.network.model import Network
-from restorsim.network.placeholders import without_placeholders
-from restorsim.network.profile import FLAT
+from restorsim.network.data.elements import PowerLimit
+from restorsim.network.data.profile import FLAT
+from restorsim.network.topology.network import Network
+from restorsim.network.topology.placeholders import without_placeholders
 from restorsim.notes import merged_notes
-from restorsim.plant.additions import addition_commands, with_resources
-from restorsim.plant.balancing import balancing_commands
-from restorsim.plant.batteries import reserve_commands
-from restorsim.plant.cleaning import CleanModel, clean_model
-from restorsim.plant.compiling import ITERATION_LIMITS, compile_model, engine_problem
-from restorsim.plant.engine import Engine, EngineError, borrow_engine
-from restorsim.plant.engine_queries import Speller, each, enabled_of
-from restorsim.plant.healthy_state import keep_supplied
-from restorsim.plant.imported import import_model
-from restorsim.plant.inverters import island_sources
-from restorsim.plant.network_reader import Reader
-from restorsim.plant.opened import opened_elements
-from restorsim.plant.option_lists import dropped_notes
-from restorsim.plant.property_lists import REFUSED_CLASSES
-from restorsim.plant.property_notes import unplayed_property_notes
-from restorsim.plant.seasons import with_seasons
-from restorsim.plant.shape_player import ShapePlayer
-from restorsim.plant.shapes import shape_notes
-from restorsim.plant.switches import Switches, find_switches, manual_switches, part_open_conductors
-from restorsim.plant.syntax import quoted
-from restorsim.plant.voltage_bases import voltage_bases, with_bases
+from restorsim.plant.opendss.engine import Engine, EngineError, borrow_engine
+from restorsim.plant.opendss.queries import Speller, each, enabled_of
+from restorsim.plant.opendss.syntax import quoted
+from restorsim.plant.operating.batteries import reserve_commands
+from restorsim.plant.operating.shape_player import ShapePlayer
+from restorsim.plant.preparing.additions import addition_commands, with_resources
+from restorsim.plant.preparing.balancing import balancing_commands
+from restorsim.plant.preparing.imported import import_model
+from restorsim.plant.preparing.inverters import island_sources
+from restorsim.plant.preparing.opened import opened_elements
+from restorsim.plant.reading.cleaning import CleanModel, clean_model
+from restorsim.plant.reading.compiling import ITERATION_LIMITS, compile_model, engine_problem
+from restorsim.plant.reading.healthy_state import keep_supplied
+from restorsim.plant.reading.network_reader import Reader
+from restorsim.plant.reading.option_lists import dropped_notes
+from restorsim.plant.reading.property_lists import REFUSED_CLASSES
+from restorsim.plant.reading.property_notes import unplayed_property_notes
+from restorsim.plant.reading.seasons import with_seasons
+from restorsim.plant.reading.shapes import shape_notes
+from restorsim.plant.reading.switches import Switches, find_switches, manual_switches, part_open_conductors
+from restorsim.plant.reading.voltage_bases import voltage_bases, with_bases
 from restorsim.scenario.checking import raise_if_any
+from restorsim.scenario.keys.profile_keys import profile_of
 from restorsim.scenario.loading import FeederSpec, Written
 from restorsim.scenario.names import NameIndex
-from restorsim.scenario.profiles import profile_of
 
 MASTER = "master.dss"
 """The user's model, cleaned. With the feeder's own keys it gives the same study as the original."""

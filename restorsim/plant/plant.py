@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from restorsim.network.elements import Complexes, Flags, Floats
-from restorsim.network.supply import Supply
-from restorsim.plant.console import Console
-from restorsim.plant.controls import Controls
-from restorsim.plant.der_settings import DerSettings
-from restorsim.plant.engine import Engine
-from restorsim.plant.engine_queries import enabled_of, fixed_load_scale, property_of
-from restorsim.plant.load_setter import LoadSetter
+from restorsim.network.data.elements import Complexes, Flags, Floats
+from restorsim.network.topology.supply import Supply
 from restorsim.plant.model import Model
-from restorsim.plant.solving import VOLTAGE_CONTROL, AcSolver, Remedies, Solution
-from restorsim.plant.syntax import quoted
+from restorsim.plant.opendss.console import Console
+from restorsim.plant.opendss.engine import Engine
+from restorsim.plant.opendss.queries import enabled_of, fixed_load_scale, property_of
+from restorsim.plant.opendss.syntax import quoted
+from restorsim.plant.operating.controls import Controls
+from restorsim.plant.operating.der_settings import DerSettings
+from restorsim.plant.operating.load_setter import LoadSetter
+from restorsim.plant.operating.solving import VOLTAGE_CONTROL, AcSolver, Remedies, Solution
 
 _MOST_RETUNINGS = 3
 """Each leaves a small part of the error before it."""

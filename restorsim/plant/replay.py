@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from restorsim.errors import InputError, InputProblem
-from restorsim.plant.cleaning import MAX_MODEL_MB
 from restorsim.plant.model import Model
+from restorsim.plant.opendss.syntax import parameters, quoted, statements
 from restorsim.plant.plant import Plant
-from restorsim.plant.syntax import parameters, quoted, statements
+from restorsim.plant.reading.cleaning import MAX_MODEL_MB
 from restorsim.scenario.loading import FeederSpec
 from restorsim.text import read_text
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from restorsim.network.elements import MINUTES_PER_HOUR, MOMENTARY_MINUTES
+from restorsim.network.data.elements import MINUTES_PER_HOUR, MOMENTARY_MINUTES
 from restorsim.records.recovery import CREW_FIGURES, RECOVERY_FIGURES, recovery_figures
 from restorsim.records.tables import Row
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from restorsim.errors import counted
-from restorsim.network.elements import MINUTES_PER_HOUR
+from restorsim.network.data.elements import MINUTES_PER_HOUR
 from restorsim.records.recovery import BACK_FIGURES
 from restorsim.scenario.document import as_yaml
 

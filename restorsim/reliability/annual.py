@@ -12,8 +12,8 @@ import pandas as pd
 
 from restorsim.campaigns.jobs import Result
 from restorsim.errors import counted, some_of
-from restorsim.network.elements import MINUTES_PER_HOUR, Floats
-from restorsim.network.model import Network
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats
+from restorsim.network.topology.network import Network
 from restorsim.records.metrics import FIGURES, NESTED_FIGURES
 from restorsim.records.recovery import CREW_FIGURES
 from restorsim.records.wording import duration

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.network.elements import MOMENTARY_MINUTES, Flags, Floats
+from restorsim.network.data.elements import MOMENTARY_MINUTES, Flags, Floats
 from restorsim.reliability.annual import Year
 from restorsim.reliability.failures import Contingency
-from restorsim.scenario.quantities import expected
-from restorsim.scenario.schema import Scenario
+from restorsim.scenario.keys.quantities import expected
+from restorsim.scenario.keys.schema import Scenario
 
 Poles = tuple[str, ...]
 """The names of one switch: several where single-phase ones lie side by side."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from restorsim.network.model import Network
+from restorsim.network.topology.network import Network
 from restorsim.plant.failure_rates import FailureRate
 
 

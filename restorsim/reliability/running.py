@@ -16,7 +16,7 @@ from restorsim.campaigns.run_notes import run_notes
 from restorsim.campaigns.store import open_store
 from restorsim.campaigns.worker_payload import pack_campaign
 from restorsim.errors import InputError, InputProblem, counted
-from restorsim.network.elements import MOMENTARY_MINUTES
+from restorsim.network.data.elements import MOMENTARY_MINUTES
 from restorsim.notes import element_note, merged_notes
 from restorsim.plant.failure_notes import failure_notes
 from restorsim.plant.failure_rates import FailureRate, failure_rates
@@ -27,8 +27,8 @@ from restorsim.reliability.failures import contingencies_of
 from restorsim.reliability.study_file import sweep_notes
 from restorsim.reliability.temporary_faults import TemporaryFaults
 from restorsim.scenario.campaign import CampaignFile, Variant
+from restorsim.scenario.keys.quantities import expected
 from restorsim.scenario.loading import load_scenario
-from restorsim.scenario.quantities import expected
 from restorsim.scenario.trial import find_places
 from restorsim.sim.packing import versions
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from restorsim.errors import some_of
-from restorsim.network.elements import Floats
-from restorsim.network.model import Network
+from restorsim.network.data.elements import Floats
+from restorsim.network.topology.network import Network
 from restorsim.plant.failure_rates import RATE, FailureRate
 from restorsim.records.wording import duration, significant
 from restorsim.reliability.failures import Contingency, contingencies_of

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from restorsim.network.elements import MINUTES_PER_HOUR
+from restorsim.network.data.elements import MINUTES_PER_HOUR
 from restorsim.records.recovery import BACK_FIGURES
 from restorsim.records.wording import failure_caveat, mean_with_margin, point_name, point_of, without_quotes
 from restorsim.reports.charts import Chart, Series, Spread, cumulative, numbers, style_of

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from restorsim.network.elements import Flags, Floats
-from restorsim.network.model import Network
+from restorsim.network.data.elements import Flags, Floats
+from restorsim.network.topology.network import Network
 from restorsim.records.run import Run
 from restorsim.reports.feeder_map import FeederMap
 from restorsim.reports.style import COLOURS, UPSTREAM
-from restorsim.scenario.quantities import expected
-from restorsim.scenario.schema import ColdLoad
+from restorsim.scenario.keys.quantities import expected
+from restorsim.scenario.keys.schema import ColdLoad
 
 _DARK = -1
 _MOST_VIOLATIONS = 200

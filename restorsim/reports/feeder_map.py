@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from restorsim.network.blocks import Blocks
-from restorsim.network.model import Network
+from restorsim.network.topology.blocks import Blocks
+from restorsim.network.topology.network import Network
 from restorsim.reports.layout import place_buses
 
 SIZE = 10_000

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from restorsim.network.elements import Floats
-from restorsim.network.graphs import search_tree
-from restorsim.network.model import Network
-from restorsim.network.travel import filled_in, has_coordinates
+from restorsim.network.data.elements import Floats
+from restorsim.network.data.graphs import search_tree
+from restorsim.network.topology.network import Network
+from restorsim.network.topology.travel import filled_in, has_coordinates
 
 _TREE_HEIGHT = 0.45
 """Over its width."""

@@ -13,7 +13,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from restorsim.errors import counted
-from restorsim.network.model import Network
+from restorsim.network.topology.network import Network
 from restorsim.plant.failure_notes import DEFAULT_RATE
 from restorsim.records.breaches import breaches, extremes_line
 from restorsim.records.files import finite

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from restorsim.network.elements import Floats
-from restorsim.network.model import Network
+from restorsim.network.data.elements import Floats
+from restorsim.network.topology.network import Network
 from restorsim.records.wording import ANNUAL_FIGURES
 from restorsim.reports.campaign_charts import along_key, sweep_axis
 from restorsim.reports.charts import Chart, Series, numbers

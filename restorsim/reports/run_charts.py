@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from restorsim.network.model import Network
+from restorsim.network.topology.network import Network
 from restorsim.records.run import Run
 from restorsim.reports.charts import Chart, Series, numbers, style_of
 from restorsim.reports.diagram import unit_colours

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from restorsim.network.model import Network
+from restorsim.network.topology.network import Network
 from restorsim.records.run import Run
 from restorsim.records.wording import kw
 

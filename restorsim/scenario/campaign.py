@@ -15,11 +15,11 @@ from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.scenario.bundled import find, not_found
 from restorsim.scenario.checking import Section, check, raise_if_any, split_number_problems
 from restorsim.scenario.document import OVERRIDE, Document, Key, as_override, as_yaml, read_document, typed
-from restorsim.scenario.feeder_keys import FORMAT_VERSION, FormatVersion
+from restorsim.scenario.keys.feeder_keys import FORMAT_VERSION, FormatVersion
+from restorsim.scenario.keys.quantities import Number, Positive
+from restorsim.scenario.keys.schema import MAX_TRIALS, Controller, Seed
+from restorsim.scenario.keys.strategies import STRATEGIES
 from restorsim.scenario.loading import ScenarioFile, load_scenario
-from restorsim.scenario.quantities import Number, Positive
-from restorsim.scenario.schema import MAX_TRIALS, Controller, Seed
-from restorsim.scenario.strategies import STRATEGIES
 from restorsim.shell import argument
 
 MAX_VARIANTS = 1000

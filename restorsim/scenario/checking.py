@@ -20,7 +20,7 @@ from pydantic_core import ErrorDetails, core_schema
 
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.scenario.document import Document, Key, SplitNumber, Unquoted, typed
-from restorsim.scenario.quantities import split_number_message
+from restorsim.scenario.keys.quantities import split_number_message
 
 
 class Section(BaseModel):

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.scenario.quantities import Distribution, Uncertain
-from restorsim.scenario.schema import Scenario
+from restorsim.scenario.keys.quantities import Distribution, Uncertain
+from restorsim.scenario.keys.schema import Scenario
 
 
 @dataclass(frozen=True)

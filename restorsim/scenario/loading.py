@@ -19,11 +19,11 @@ from restorsim.notes import merged_notes
 from restorsim.scenario.bundled import bundled, find, not_found
 from restorsim.scenario.checking import check, raise_if_any, split_number_problems
 from restorsim.scenario.document import Document, Key, key_text, read_document, with_nets_as_files
-from restorsim.scenario.feeder_keys import FeederFile, NetworkKeys
-from restorsim.scenario.profile_files import read_profile
-from restorsim.scenario.profile_scale import large_factor_notes, too_large_factor
-from restorsim.scenario.profiles import ProfileKeys
-from restorsim.scenario.schema import Scenario
+from restorsim.scenario.keys.feeder_keys import FeederFile, NetworkKeys
+from restorsim.scenario.keys.profile_keys import ProfileKeys
+from restorsim.scenario.keys.schema import Scenario
+from restorsim.scenario.profile_reader.files import read_profile
+from restorsim.scenario.profile_reader.scale import large_factor_notes, too_large_factor
 from restorsim.text import locate
 
 _MOST_REPAIRS = 100

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from restorsim.errors import InputError, suggest
+from restorsim.scenario.keys.supplied import Supplied
 from restorsim.scenario.loading import Written, class_file
-from restorsim.scenario.supplied import Supplied
 from restorsim.text import read_text
 
 _MAX_SOURCE_MB = 10

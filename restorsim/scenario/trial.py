@@ -12,14 +12,14 @@ from statistics import NormalDist
 import numpy as np
 
 from restorsim.errors import InputProblem
-from restorsim.network.elements import Flags, Floats, read_only
-from restorsim.network.model import Network
+from restorsim.network.data.elements import Flags, Floats, read_only
+from restorsim.network.topology.network import Network
 from restorsim.scenario.checking import raise_if_any
-from restorsim.scenario.fragility import span_chance
+from restorsim.scenario.keys.fragility import span_chance
+from restorsim.scenario.keys.quantities import Distribution, Uncertain, draw, expected
+from restorsim.scenario.keys.schema import IEEE_1547_DELAY_MINUTES, Isolate, Outage, Scenario
 from restorsim.scenario.loading import ScenarioFile, Written
 from restorsim.scenario.names import NameIndex
-from restorsim.scenario.quantities import Distribution, Uncertain, draw, expected
-from restorsim.scenario.schema import IEEE_1547_DELAY_MINUTES, Isolate, Outage, Scenario
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager
 
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
+from restorsim.plant.operating.solving import Solution
+from restorsim.plant.operating.soundness import BACK_FED_SHARE, draws_without_supply
 from restorsim.plant.plant import Plant, operate
-from restorsim.plant.solving import Solution
-from restorsim.plant.soundness import BACK_FED_SHARE, draws_without_supply
 
 
 def solve_base_case(model: Model, plant: Plant) -> Solution:

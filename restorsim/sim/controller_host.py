@@ -8,8 +8,7 @@ from contextlib import ExitStack, contextmanager
 
 from restorsim.control.belief.estimator import Estimator
 from restorsim.control.interface import Command, Controller, Journal, Observation, Refusal
-from restorsim.control.interlock import screen
-from restorsim.control.model.ac_check import AcCheck
+from restorsim.control.loop.ac_check import AcCheck
 from restorsim.control.planner import Planner
 from restorsim.garbage import TimedCollector
 from restorsim.plant.plant import Plant
@@ -76,7 +75,7 @@ class ControllerHost:
             self._check.horizon(seen)  # It keeps each step's readings, for when a meter drops out.
         commands, held = list(self._controller.decide(seen if self._is_ours else as_read) or ()), []
         if self._verifies:
-            screened = screen(seen, commands)
+            screened = seen.screened(commands)
             if objection := self._check.objection(seen, [command for command, reason in screened if not reason]):
                 commands, held = [], [Refusal(command, reason or objection.text) for command, reason in screened]
         self.seconds += time.perf_counter() - self._second_plant.setup_seconds - start

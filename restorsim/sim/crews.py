@@ -11,8 +11,8 @@ import numpy as np
 import simpy
 
 from restorsim.dispatch.board import Board, CrewStatus, Damage
-from restorsim.network.elements import MINUTES_PER_HOUR, Floats, read_only
-from restorsim.scenario.quantities import Distribution
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats, read_only
+from restorsim.scenario.keys.quantities import Distribution
 from restorsim.scenario.trial import DrawnFault
 from restorsim.sim.clock import Process
 from restorsim.sim.study import Study

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 
-from restorsim.network.elements import Resource
+from restorsim.network.data.elements import Resource
+from restorsim.plant.operating.solving import Solution
 from restorsim.plant.plant import Plant
-from restorsim.plant.solving import Solution
 
 ROUNDING_KW = 1e-3
 _MOST_CURTAILMENTS = 6

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from restorsim.network.cold_load import cold_load_factor
-from restorsim.network.elements import Flags, Floats
-from restorsim.network.model import Network
-from restorsim.network.supply import Supply
-from restorsim.network.tiers import Transfer
+from restorsim.network.data.cold_load import cold_load_factor
+from restorsim.network.data.elements import Flags, Floats
+from restorsim.network.topology.network import Network
+from restorsim.network.topology.supply import Supply
+from restorsim.network.topology.tiers import Transfer
 from restorsim.records.tables import Log, Row
 from restorsim.scenario.trial import Trial
 

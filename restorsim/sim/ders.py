@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.network.elements import Flags, Floats, Indices
+from restorsim.network.data.elements import Flags, Floats, Indices
 from restorsim.plant.plant import Plant
 from restorsim.records.tables import Row
 from restorsim.scenario.trial import Trial

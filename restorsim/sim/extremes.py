@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.network.elements import Floats
-from restorsim.network.limits import Monitors, Readings
+from restorsim.network.data.elements import Floats
+from restorsim.network.limits.monitors import Monitors, Readings
 
 _NO_LOAD_PCT = 1e-3
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from restorsim.control.interface import Action, Command, KnownFault
-from restorsim.control.interlock import faulted_blocks, refuse_closing
-from restorsim.network.graphs import components, edge_array
-from restorsim.network.supply import Supply
+from restorsim.control.interface.interlock import faulted_blocks, refuse_closing
+from restorsim.network.data.graphs import components, edge_array
+from restorsim.network.topology.supply import Supply
 from restorsim.scenario.trial import DrawnFault
 from restorsim.sim.clock import Process
 from restorsim.sim.crews import Crews

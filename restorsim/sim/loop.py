@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import groupby, zip_longest
 
-from restorsim.control.interface import Command, Observation, Refusal
-from restorsim.control.interlock import SWITCHING, in_order, needs_solve, refuse
+from restorsim.control.interface import SWITCHING, Command, Observation, Refusal
+from restorsim.control.interface.interlock import Interlock, in_order, needs_solve
 from restorsim.plant.plant import SetPoints, operate
 from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Process
@@ -101,8 +101,16 @@ class Simulation:
     def _send(self, order: list[Command], is_later: bool) -> None:
         world, operated, unsolved = self.world, list[str](), ""
         for command, following in zip_longest(order, order[1:]):
-            state = world.plant.open_elements, world.faults, world.customers.shares
-            reason = refuse(world.briefing, command, *state, world.known_stuck, world.waiting_switches, operated)
+            interlock = Interlock(
+                world.briefing,
+                world.plant.open_elements,
+                world.faults,
+                world.customers.shares,
+                world.known_stuck,
+                world.waiting_switches,
+                operated,
+            )
+            reason = interlock.refusal(command)
             reason = "follows a switch that stuck" if self._has_stuck else reason
             status = "refused"
             if not reason and command.after_minutes and not is_later:

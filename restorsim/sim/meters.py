@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from restorsim.control.interface import Observation, Refusal, UnitReading
-from restorsim.network.elements import Complexes, Floats, Resource, read_only
-from restorsim.network.profile import FLAT, Profile
-from restorsim.plant.solving import Solution
+from restorsim.network.data.elements import Complexes, Floats, Resource, read_only
+from restorsim.network.data.profile import FLAT, Profile
+from restorsim.plant.operating.solving import Solution
 from restorsim.sim.extremes import Extremes, highest
 from restorsim.sim.telemetry import Telemetry
 from restorsim.sim.world import World

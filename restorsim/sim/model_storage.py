@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from restorsim.network.elements import MINUTES_PER_HOUR
-from restorsim.plant.batteries import CHARGING, DISCHARGING, Battery
+from restorsim.network.data.elements import MINUTES_PER_HOUR
+from restorsim.plant.operating.batteries import CHARGING, DISCHARGING, Battery
 from restorsim.plant.plant import Plant
 from restorsim.sim.clock import Clock, Process
 

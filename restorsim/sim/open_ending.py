@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from restorsim.control.interface import LONGEST_WAIT_MINUTES
-from restorsim.network.elements import MINUTES_PER_HOUR
-from restorsim.network.limits import LOADING_TOLERANCE_FRACTION
+from restorsim.network.data.elements import MINUTES_PER_HOUR
+from restorsim.network.limits.monitors import LOADING_TOLERANCE_FRACTION
 from restorsim.records.wording import kw
 from restorsim.sim.world import World
 

@@ -10,8 +10,8 @@ import yaml
 
 from restorsim.control.explain import explain_unserved
 from restorsim.notes import element_note, merged_notes
-from restorsim.plant.engine import engine_version
 from restorsim.plant.model import MASTER, SETUP, Model
+from restorsim.plant.opendss.engine import engine_version
 from restorsim.records.run import FEEDER, FORMAT_VERSION, LINEAR, MODEL_FOLDER, REPLAY, SCENARIO, Run
 from restorsim.records.tables import COLUMNS
 from restorsim.scenario.loading import ScenarioFile, scenario_data

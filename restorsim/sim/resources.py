@@ -7,10 +7,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from restorsim.network.elements import MINUTES_PER_HOUR, Resource
-from restorsim.network.profile import Profile
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Resource
+from restorsim.network.data.profile import Profile
+from restorsim.plant.operating.solving import Solution
 from restorsim.plant.plant import Plant
-from restorsim.plant.solving import Solution
 from restorsim.records.tables import Log, Row
 from restorsim.sim.clock import Clock
 from restorsim.sim.curtailment import ROUNDING_KW, solve_with_curtailment

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from restorsim.control.interface import Controller, Observation
-from restorsim.network.tiers import tier
+from restorsim.network.topology.tiers import tier
 from restorsim.plant.plant import SetPoints
 from restorsim.progress import reach
 from restorsim.records.metrics import figures

@@ -8,7 +8,7 @@ from typing import Any
 from restorsim.control.explain import explain_unserved
 from restorsim.control.interface import Controller
 from restorsim.records.metrics import sustained_by_load
-from restorsim.scenario.schema import Fault
+from restorsim.scenario.keys.schema import Fault
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.runner import run_trial
 from restorsim.sim.study import Study

@@ -12,18 +12,18 @@ import numpy as np
 from restorsim.control.interface import Briefing
 from restorsim.dispatch.registry import DispatcherFactory, dispatcher_factory
 from restorsim.errors import InputError, InputProblem, counted, some_of
-from restorsim.network.elements import Complexes, read_only
-from restorsim.network.limits import Monitors
-from restorsim.network.model import Network
-from restorsim.network.shapes import ShapedDers, ShapedPower
-from restorsim.network.travel import Distances
+from restorsim.network.data.elements import Complexes, read_only
+from restorsim.network.data.shapes import ShapedDers, ShapedPower
+from restorsim.network.limits.monitors import Monitors
+from restorsim.network.topology.network import Network
+from restorsim.network.topology.travel import Distances
 from restorsim.plant.model import Model
-from restorsim.plant.shape_player import ShapePlayer
-from restorsim.plant.solving import Remedies
+from restorsim.plant.operating.shape_player import ShapePlayer
+from restorsim.plant.operating.solving import Remedies
 from restorsim.scenario.distributions import Distributions
+from restorsim.scenario.keys.quantities import expected
+from restorsim.scenario.keys.schema import Limits, Scenario
 from restorsim.scenario.loading import ScenarioFile
-from restorsim.scenario.quantities import expected
-from restorsim.scenario.schema import Limits, Scenario
 from restorsim.scenario.trial import Places, find_places
 from restorsim.sim.base_case import BaseCase
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from restorsim.network.elements import Complexes, Floats
+from restorsim.network.data.elements import Complexes, Floats
 from restorsim.sim.world import World
 
 

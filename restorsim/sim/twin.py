@@ -8,9 +8,9 @@ from itertools import zip_longest
 import numpy as np
 
 from restorsim.control.belief.horizon import Horizon
-from restorsim.control.interface import Command, Observation
-from restorsim.control.interlock import METERING, needs_solve
-from restorsim.control.model.ac_check import TwinState
+from restorsim.control.interface import METERING, Command, Observation
+from restorsim.control.interface.interlock import needs_solve
+from restorsim.control.loop.ac_check import TwinState
 from restorsim.plant.plant import Plant
 from restorsim.sim.curtailment import solve_with_curtailment
 

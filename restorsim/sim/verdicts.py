@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from restorsim.network.elements import Flags, Floats
-from restorsim.network.limits import Monitors, Violation
-from restorsim.network.supply import Supply
-from restorsim.plant.solving import Solution
+from restorsim.network.data.elements import Flags, Floats
+from restorsim.network.limits.monitors import Monitors, Violation
+from restorsim.network.topology.supply import Supply
+from restorsim.plant.operating.solving import Solution
 from restorsim.records.tables import Log, Row
 
 _Key = tuple[str, str, str]

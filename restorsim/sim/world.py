@@ -11,15 +11,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from restorsim.control.interface import Command, KnownFault
-from restorsim.control.interlock import METERING
+from restorsim.control.interface import METERING, Command, KnownFault
 from restorsim.errors import some_of
-from restorsim.network.elements import MINUTES_PER_HOUR, Complexes, Floats, read_only
-from restorsim.network.limits import Violation
-from restorsim.network.shapes import ShapedDers, ShapedPower
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Floats, read_only
+from restorsim.network.data.shapes import ShapedDers, ShapedPower
+from restorsim.network.limits.monitors import Violation
 from restorsim.plant.plant import Plant
 from restorsim.records.tables import Log, Row
-from restorsim.scenario.profiles import profile_of
+from restorsim.scenario.keys.profile_keys import profile_of
 from restorsim.scenario.trial import Trial
 from restorsim.sim.base_case import solve_base_case
 from restorsim.sim.clock import Clock, Process

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from restorsim.network.model import Network
+from restorsim.network.topology.network import Network
 from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
 from restorsim.records.wording import as_table, notebook_tables
-from restorsim.scenario.schema import Limits
+from restorsim.scenario.keys.schema import Limits
 from restorsim.sim.base_case import solve_base_case
 from restorsim.sim.study import NO_SWITCHES_FIX, limit_notes, misfit_notes, monitors_for, remedy_note
 

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from restorsim.network.limits import Monitors
-from restorsim.network.linear import LinearFlow
-from restorsim.network.model import Network
+from restorsim.network.flows.linear import LinearFlow
+from restorsim.network.limits.monitors import Monitors
+from restorsim.network.topology.network import Network
 from restorsim.plant.model import Model
 from restorsim.plant.plant import SetPoints, operate
 from restorsim.plant.replay import Replay
 from restorsim.records.run import FEEDER, MODEL_FOLDER, REPLAY, Run
+from restorsim.scenario.keys.schema import Limits
 from restorsim.scenario.loading import load_feeder
-from restorsim.scenario.schema import Limits
 from restorsim.sim.study import monitors_for
 from restorsim.studies.validation import MODELS
 

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from restorsim.control.registry import controller_factory
-from restorsim.network.model import Network
+from restorsim.network.topology.network import Network
 from restorsim.plant.model import Model
 from restorsim.progress import start_stage
 from restorsim.scenario.bundled import SCENARIO_SCHEMA
+from restorsim.scenario.keys.quantities import expected
+from restorsim.scenario.keys.schema import Scenario
 from restorsim.scenario.loading import load_scenario, open_document
-from restorsim.scenario.quantities import expected
-from restorsim.scenario.schema import Scenario
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.runner import run_trial
 from restorsim.sim.study import prepare

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from restorsim.network.linear import LinearFlow
+from restorsim.network.flows.linear import LinearFlow
 from restorsim.plant.model import Model
 from restorsim.plant.plant import Plant, operate
 from restorsim.plant.replay import Replay

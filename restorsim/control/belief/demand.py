@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from restorsim.control.interface import Observation
-from restorsim.network.cold_load import cold_load_factor
-from restorsim.network.elements import Complexes, Flags, Floats
+from restorsim.network.data.cold_load import cold_load_factor
+from restorsim.network.data.elements import Complexes, Flags, Floats
 
 _LEAST_KVAR_SHARE = 0.02
 LEAST_LOAD_FACTOR = 1e-3

@@ -12,7 +12,7 @@ from restorsim.control.belief.forecasts import Forecasts
 from restorsim.control.belief.load_filter import TINY, LoadFilter
 from restorsim.control.belief.rooftops import Rooftops, estimate_rooftops
 from restorsim.control.interface import Estimates, Exposure, Observation
-from restorsim.network.elements import Flags, Floats
+from restorsim.network.data.elements import Flags, Floats
 from restorsim.scenario.distributions import Spread
 
 _LEAST_RISK = 1e-9

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from restorsim.control.belief.load_filter import LoadFilter
 from restorsim.control.interface import Observation
-from restorsim.network.elements import Floats
+from restorsim.network.data.elements import Floats
 
 _LOAD = ""
 """The name of the load profile, which no unit can have."""

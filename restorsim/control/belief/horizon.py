@@ -11,9 +11,9 @@ import numpy as np
 
 from restorsim.control.belief.demand import Demand, planning_curve, profile_factors, returns_cold, warm_steps
 from restorsim.control.interface import Observation
-from restorsim.network.cold_load import cold_load_factor
-from restorsim.network.elements import MINUTES_PER_HOUR, Floats, Resource
-from restorsim.network.limits import LOADING_TOLERANCE_FRACTION
+from restorsim.network.data.cold_load import cold_load_factor
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats, Resource
+from restorsim.network.limits.monitors import LOADING_TOLERANCE_FRACTION
 
 Period = tuple[int, int]
 """A first and a last step, counted from now. A plan acts at the first, and is judged at the last."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from restorsim.control.belief.demand import planning_load_kva, planning_surge
 from restorsim.control.interface import Observation
-from restorsim.network.elements import Complexes, Flags, Floats
+from restorsim.network.data.elements import Complexes, Flags, Floats
 
 TINY = 1e-9
 """Stands for zero in a divisor."""

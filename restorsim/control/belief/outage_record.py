@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from restorsim.control.interface import LONGEST_WAIT_MINUTES, Observation
-from restorsim.network.elements import Flags, Floats
+from restorsim.network.data.elements import Flags, Floats
 
 _DUE_WEIGHT, _DUE_STEPS = 1000, 3
 

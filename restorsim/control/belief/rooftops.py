@@ -9,7 +9,7 @@ import numpy as np
 from restorsim.control.belief.demand import planning_surge
 from restorsim.control.belief.load_filter import TINY, LoadFilter
 from restorsim.control.interface import Observation
-from restorsim.network.elements import Floats
+from restorsim.network.data.elements import Floats
 
 _SIZES = 16
 """How many sizes of DER are weighed, besides none."""

@@ -12,14 +12,14 @@ import numpy as np
 
 from restorsim.control.belief.demand import Demand
 from restorsim.control.belief.horizon import Horizon
-from restorsim.control.interlock import faulted_blocks
+from restorsim.control.flows.predicted_flow import PredictedFlow
+from restorsim.control.interface.interlock import faulted_blocks
 from restorsim.control.milp.builder import Model, Term, dot, total
-from restorsim.control.model.predicted_flow import PredictedFlow
-from restorsim.control.model.state import State
 from restorsim.control.planner import Effort
-from restorsim.network.cold_load import cold_load_factor
-from restorsim.network.elements import Floats
-from restorsim.network.envelope import Envelope
+from restorsim.control.state import State
+from restorsim.network.data.cold_load import cold_load_factor
+from restorsim.network.data.elements import Floats
+from restorsim.network.limits.envelope import Envelope
 
 _BALANCE_ERROR = 0.005
 """The share by which a load may be found under its least draw. The plant accepts a solve that balances to 0.2 %."""

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from restorsim.control.model.predicted_flow import PredictedFlow, worst_by_place
-from restorsim.control.model.state import State
-from restorsim.network.elements import Floats
-from restorsim.network.load_groups import LoadGroups
-from restorsim.network.route_limits import RouteLimit, Row, Witness, island_rating, stated_limit
-from restorsim.network.routes import Routes
+from restorsim.control.flows.predicted_flow import PredictedFlow, worst_by_place
+from restorsim.control.state import State
+from restorsim.network.data.elements import Floats
+from restorsim.network.flows.route_limits import RouteLimit, Row, Witness, island_rating, stated_limit
+from restorsim.network.topology.load_groups import LoadGroups
+from restorsim.network.topology.routes import Routes
 
 Excesses = Sequence[tuple[int, float, float]]
 """Monitors, worst first, each with its value and its bound."""

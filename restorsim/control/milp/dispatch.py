@@ -12,20 +12,20 @@ import numpy as np
 
 from restorsim.control.belief.demand import LEAST_LOAD_FACTOR, Demand, planning_demand
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.flows.predicted_flow import PredictedFlow, Rules, worst_by_place
+from restorsim.control.loop.ac_check import Objection
 from restorsim.control.milp import energy
 from restorsim.control.milp.builder import value_of
 from restorsim.control.milp.cuts import Excesses
 from restorsim.control.milp.families import add_assignment, add_switching
 from restorsim.control.milp.routing import Choices
 from restorsim.control.milp.solver import Plan, Solver
-from restorsim.control.model.ac_check import Objection
-from restorsim.control.model.predicted_flow import PredictedFlow, Rules, worst_by_place
-from restorsim.control.model.state import State
 from restorsim.control.planner import Planner, settle
-from restorsim.network.elements import Flags
-from restorsim.network.route_limits import RouteLimit
-from restorsim.network.routes import Routes
-from restorsim.network.wear import Wear
+from restorsim.control.state import State
+from restorsim.network.data.elements import Flags
+from restorsim.network.data.wear import Wear
+from restorsim.network.flows.route_limits import RouteLimit
+from restorsim.network.topology.routes import Routes
 
 _GAP = 0.001
 _FREE_ROUNDS = 5

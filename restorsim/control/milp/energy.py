@@ -12,14 +12,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from restorsim.control.interlock import faulted_blocks
+from restorsim.control.flows.predicted_flow import PredictedFlow
+from restorsim.control.interface.interlock import faulted_blocks
 from restorsim.control.milp.builder import Term, dot, total, value_of
 from restorsim.control.milp.routing import Choices, RoutingModel
-from restorsim.control.model.predicted_flow import PredictedFlow
-from restorsim.control.model.state import State, meter_settings
-from restorsim.network.elements import MINUTES_PER_HOUR, Resource
-from restorsim.network.route_limits import RouteLimit
-from restorsim.network.wear import Wear
+from restorsim.control.state import State, meter_settings
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Resource
+from restorsim.network.data.wear import Wear
+from restorsim.network.flows.route_limits import RouteLimit
 
 _LOSSES = 0.02
 """Of an island's load. What is really lost shows in the next step's state of charge."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from restorsim.control.milp.builder import Term, dot, total
 from restorsim.control.milp.routing import RoutingModel
-from restorsim.network.elements import Floats
+from restorsim.network.data.elements import Floats
 
 
 def add_assignment(model: RoutingModel) -> None:

@@ -12,8 +12,8 @@ from restorsim.control.interface import Observation
 from restorsim.control.milp.builder import Term, dot, total
 from restorsim.control.milp.routing import RoutingModel
 from restorsim.control.milp.solver import Goal
-from restorsim.network.elements import Floats
-from restorsim.network.islands import added_unavailability, served_on_own_phases
+from restorsim.network.data.elements import Floats
+from restorsim.network.topology.islands import added_unavailability, served_on_own_phases
 
 KwRanges = Mapping[str, tuple[float, float]]
 """For each source, the nominal kW that gives it its fair supply time."""

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.milp.builder import Model, Term, dot, total, value_of
-from restorsim.control.model.predicted_flow import PredictedFlow
-from restorsim.control.model.state import State, meter_settings
-from restorsim.network.route_limits import Row
-from restorsim.network.routes import Routes
+from restorsim.control.state import State, meter_settings
+from restorsim.network.flows.route_limits import Row
+from restorsim.network.topology.routes import Routes
 
 
 @dataclass(frozen=True, eq=False)

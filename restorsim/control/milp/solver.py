@@ -13,20 +13,20 @@ from typing import Any, Generic
 import numpy as np
 
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface import Command
+from restorsim.control.loop.ac_check import Objection
 from restorsim.control.milp import families
 from restorsim.control.milp.builder import Term
 from restorsim.control.milp.cuts import CutPool
 from restorsim.control.milp.objectives import LEAST_SWITCHING_COST_KW
 from restorsim.control.milp.routing import Choices, RoutingModel
 from restorsim.control.milp.voltage_controls import could_help, mended
-from restorsim.control.model.ac_check import Objection
-from restorsim.control.model.predicted_flow import PredictedFlow
-from restorsim.control.model.state import State
 from restorsim.control.planner import WORK_PER_STEP, Effort, Planner, PlanT, settle
-from restorsim.network.elements import Floats
-from restorsim.network.route_limits import pressed_zones, routes_that_fit
-from restorsim.network.routes import Routes, find_routes
+from restorsim.control.state import State
+from restorsim.network.data.elements import Floats
+from restorsim.network.flows.route_limits import pressed_zones, routes_that_fit
+from restorsim.network.topology.routes import Routes, find_routes
 
 Family = Callable[[RoutingModel], None]
 _PATIENT_ROUNDS = 12

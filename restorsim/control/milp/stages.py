@@ -10,13 +10,13 @@ import numpy as np
 
 from restorsim.control.belief.demand import Demand, planning_demand
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.flows.pickup_schedule import PickupSchedule
+from restorsim.control.flows.predicted_flow import PredictedFlow, Rules
 from restorsim.control.milp.families import add_end_state, add_no_reversals, add_not_together
 from restorsim.control.milp.objectives import most_energy, most_reward
 from restorsim.control.milp.solver import Goal, Proposals, Solver
-from restorsim.control.model.pickup_schedule import PickupSchedule
-from restorsim.control.model.predicted_flow import PredictedFlow, Rules
-from restorsim.control.model.state import State
 from restorsim.control.planner import Planner, settle
+from restorsim.control.state import State
 
 _MOST_COURSES = 4
 _MOST_WAITING_STEPS = 24

@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
+from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.milp.builder import Model, Term, dot, value_of
-from restorsim.control.model.predicted_flow import PredictedFlow
-from restorsim.control.model.state import State
 from restorsim.control.planner import Effort
-from restorsim.network.elements import Floats
+from restorsim.control.state import State
+from restorsim.network.data.elements import Floats
 
 _LINEARISATIONS = 3
 _MOST_DEVICES = 12

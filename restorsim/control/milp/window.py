@@ -14,15 +14,15 @@ from dataclasses import replace
 from functools import cache, cached_property, partial
 from itertools import pairwise
 
+from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface import Observation
+from restorsim.control.loop.ac_check import Objection
 from restorsim.control.milp.cuts import CutPool
 from restorsim.control.milp.families import add_reward_floors
 from restorsim.control.milp.objectives import any_order, earliest_order, most_reward
 from restorsim.control.milp.solver import Goal, Plan, Proposals, Solver, part_of
-from restorsim.control.model.ac_check import Objection
-from restorsim.control.model.predicted_flow import PredictedFlow
-from restorsim.control.model.state import State
 from restorsim.control.planner import Planner
+from restorsim.control.state import State
 
 _SAME_KW, _BETTER_KW = 1e-4, 0.005
 _ALONE_SHARE = 0.6

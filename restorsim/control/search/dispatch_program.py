@@ -12,7 +12,7 @@ from scipy.sparse import coo_array
 
 from restorsim.control.belief.demand import profile_factors
 from restorsim.control.belief.horizon import Horizon
-from restorsim.network.elements import MINUTES_PER_HOUR, Complexes, Flags, Floats, Indices, Resource
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Flags, Floats, Indices, Resource
 
 _LOSSES = 0.02
 """Of an island's load. What is really lost shows in the next step's state of charge."""

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.control.model.screen import Evaluation, Loading, Screen
-from restorsim.control.model.switches import Configuration
+from restorsim.control.flows.screen import Evaluation, Loading, Screen
+from restorsim.control.flows.switches import Configuration
 from restorsim.control.planner import Effort
 from restorsim.control.search.moves import Moves
-from restorsim.network.sweep import Trees
+from restorsim.network.flows.sweep import Trees
 
 _SHORTFALL_WEIGHTS = (1.05, 2.0, 6.0)
 """One queue for each. The first follows the most that might fit, and the last stays close to what does."""

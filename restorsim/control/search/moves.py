@@ -8,10 +8,10 @@ from functools import cache
 
 import numpy as np
 
-from restorsim.control.model.screen import Evaluation, Screen
-from restorsim.control.model.state import Settings
-from restorsim.control.model.switches import Configuration, bits_of
-from restorsim.network.site_limits import FLOWS, HIGH, LOW, largest
+from restorsim.control.flows.screen import Evaluation, Screen
+from restorsim.control.flows.switches import Configuration, bits_of
+from restorsim.control.state import Settings
+from restorsim.network.flows.site_limits import FLOWS, HIGH, LOW, largest
 
 _SPREAD = 1.4
 _CUTS_TRIED = 10

@@ -9,10 +9,10 @@ from itertools import combinations
 
 import numpy as np
 
-from restorsim.control.model.screen import Loading, Screen
-from restorsim.control.model.switches import Configuration, bits_of
+from restorsim.control.flows.screen import Loading, Screen
+from restorsim.control.flows.switches import Configuration, bits_of
 from restorsim.control.search.end_states import End
-from restorsim.network.elements import Flags, Indices
+from restorsim.network.data.elements import Flags, Indices
 
 _BEAM = 6
 _LATENESS = 0.01

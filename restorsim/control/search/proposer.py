@@ -8,17 +8,17 @@ from functools import cache
 
 import numpy as np
 
+from restorsim.control.flows.screen import Loading, Screen
+from restorsim.control.flows.switches import Configuration, bits_of
 from restorsim.control.interface import Command
-from restorsim.control.model.ac_check import Objection
-from restorsim.control.model.screen import Loading, Screen
-from restorsim.control.model.state import State, commands_between
-from restorsim.control.model.switches import Configuration, bits_of
+from restorsim.control.loop.ac_check import Objection
 from restorsim.control.planner import Effort
 from restorsim.control.search.end_states import End, EndSearch, Scope
 from restorsim.control.search.ordering import Ordering
 from restorsim.control.search.set_points import SetPoints
-from restorsim.network.tiers import tier
-from restorsim.scenario.schema import Controller as Settings
+from restorsim.control.state import State, commands_between
+from restorsim.network.topology.tiers import tier
+from restorsim.scenario.keys.schema import Controller as Settings
 
 _STEPS_BEYOND = 5
 """Load counts for so long after the run's end, or after the repair that would bring it back anyway."""

@@ -8,19 +8,18 @@ import numpy as np
 
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.belief.outage_record import OutageRecord
-from restorsim.control.interface import Command, Observation
-from restorsim.control.interlock import SWITCHING
-from restorsim.control.model.ac_check import planning_bounds
-from restorsim.control.model.pickup_schedule import PickupSchedule
-from restorsim.control.model.screen import Aims, Screen
-from restorsim.control.model.state import State, commands_between
-from restorsim.control.model.switches import Configuration, Switches, worth_operating
+from restorsim.control.flows.pickup_schedule import PickupSchedule
+from restorsim.control.flows.screen import Aims, Screen
+from restorsim.control.flows.switches import Configuration, Switches, worth_operating
+from restorsim.control.interface import SWITCHING, Command, Observation
+from restorsim.control.loop.ac_check import planning_bounds
 from restorsim.control.planner import Planner
 from restorsim.control.search.end_states import EndSearch, Scope
 from restorsim.control.search.proposer import Leads, SearchProposer
 from restorsim.control.search.set_points import SetPoints
-from restorsim.network.elements import Complexes, Flags, Floats
-from restorsim.network.limits import LOADING_TOLERANCE_FRACTION
+from restorsim.control.state import State, commands_between
+from restorsim.network.data.elements import Complexes, Flags, Floats
+from restorsim.network.limits.monitors import LOADING_TOLERANCE_FRACTION
 
 _MOST_DOUBTED_SHARE = 0.3
 """Of a closing's load: how far the sweep may put it past a limit for the twin still to be asked."""

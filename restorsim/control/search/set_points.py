@@ -9,14 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from restorsim.control.belief.demand import Demand, profile_factors, returns_cold
+from restorsim.control.flows.pickup_schedule import PickupSchedule
+from restorsim.control.flows.predicted_flow import PredictedFlow, Rules, worst_by_place
+from restorsim.control.flows.screen import Screen
 from restorsim.control.interface import Command
-from restorsim.control.model.pickup_schedule import PickupSchedule
-from restorsim.control.model.predicted_flow import PredictedFlow, Rules, worst_by_place
-from restorsim.control.model.screen import Screen
-from restorsim.control.model.state import State, meter_settings
 from restorsim.control.search.dispatch_program import Dispatch, DispatchProgram, Row
-from restorsim.network.elements import Flags, Floats, Resource
-from restorsim.scenario.schema import Controller as Settings
+from restorsim.control.state import State, meter_settings
+from restorsim.network.data.elements import Flags, Floats, Resource
+from restorsim.scenario.keys.schema import Controller as Settings
 
 _MOST_ROUNDS = 12
 _MOST_MARGINS = 3

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.flows.predicted_flow import PredictedFlow
+from restorsim.control.flows.screen import Aims, Screen
+from restorsim.control.flows.switches import Configuration, Switches, worth_operating
 from restorsim.control.interface import Command
-from restorsim.control.model.ac_check import Objection
-from restorsim.control.model.predicted_flow import PredictedFlow
-from restorsim.control.model.screen import Aims, Screen
-from restorsim.control.model.state import State
-from restorsim.control.model.switches import Configuration, Switches, worth_operating
+from restorsim.control.loop.ac_check import Objection
 from restorsim.control.planner import Effort, Planner, settle
 from restorsim.control.search.end_states import EndSearch, Scope
 from restorsim.control.search.ordering import Ordering
+from restorsim.control.state import State
 
 _PATIENCE = 5
 _END_FIRST_STEPS = 1000

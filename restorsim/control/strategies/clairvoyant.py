@@ -11,7 +11,7 @@ from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
 from restorsim.control.milp.bound import bound_restored_kw
 from restorsim.control.operating_rules import Operator
-from restorsim.network.cold_load import cold_load_factor
+from restorsim.network.data.cold_load import cold_load_factor
 
 
 class Clairvoyant(Operator):

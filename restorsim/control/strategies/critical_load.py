@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from restorsim.control.belief.demand import Demand, with_rise
+from restorsim.control.flows.predicted_flow import PredictedFlow, Rules
 from restorsim.control.interface import Command, Observation
-from restorsim.control.interlock import fit_in_a_step
+from restorsim.control.interface.interlock import fit_in_a_step
 from restorsim.control.milp.islands import KwRanges, has_grid, island_goal
 from restorsim.control.milp.solver import Plan, Proposals, Solver, for_the_whole_run
-from restorsim.control.model.predicted_flow import PredictedFlow, Rules
-from restorsim.control.model.state import State
 from restorsim.control.operating_rules import Operator
-from restorsim.network.elements import Flags
-from restorsim.network.islands import describe_islands
+from restorsim.control.state import State
+from restorsim.network.data.elements import Flags
+from restorsim.network.topology.islands import describe_islands
 
 _TOLERANCE_STEP_HOURS = 1e-3
 

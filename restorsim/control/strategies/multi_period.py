@@ -10,13 +10,13 @@ import numpy as np
 from restorsim.control.belief.demand import LEAST_LOAD_FACTOR, Demand, planning_demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
-from restorsim.control.interlock import fit_in_a_step
+from restorsim.control.interface.interlock import fit_in_a_step
 from restorsim.control.milp.dispatch import Dispatcher
 from restorsim.control.milp.solver import Plan, Proposals
-from restorsim.control.model.state import State, commands_between, meter_settings
 from restorsim.control.operating_rules import Operator
-from restorsim.network.wear import Wear
-from restorsim.scenario.schema import Controller as Settings
+from restorsim.control.state import State, commands_between, meter_settings
+from restorsim.network.data.wear import Wear
+from restorsim.scenario.keys.schema import Controller as Settings
 
 
 class MultiPeriod(Operator):

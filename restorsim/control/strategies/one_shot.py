@@ -5,10 +5,10 @@ from __future__ import annotations
 from functools import partial
 
 from restorsim.control.belief.demand import planning_demand
+from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface import Command, Observation
 from restorsim.control.milp.solver import for_the_whole_run
 from restorsim.control.milp.window import Window
-from restorsim.control.model.predicted_flow import PredictedFlow
 from restorsim.control.planner import Planner
 from restorsim.control.search.starting_plan import starting_plan
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from restorsim.control.belief.demand import steps_while_warm
+from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface import Command, Observation
 from restorsim.control.milp.solver import Plan
 from restorsim.control.milp.window import Window
-from restorsim.control.model.predicted_flow import PredictedFlow
 from restorsim.control.operating_rules import Operator
 from restorsim.control.search.starting_plan import starting_plan
-from restorsim.scenario.schema import Controller as Settings
+from restorsim.scenario.keys.schema import Controller as Settings
 
 
 class Rolling(Operator):

@@ -8,17 +8,16 @@ import numpy as np
 
 from restorsim.control.belief.demand import with_rise
 from restorsim.control.belief.horizon import Horizon
-from restorsim.control.interface import Command, Observation
-from restorsim.control.interlock import SWITCHING
+from restorsim.control.flows.pickup_schedule import PickupSchedule
+from restorsim.control.flows.predicted_flow import PredictedFlow
+from restorsim.control.interface import SWITCHING, Command, Observation
+from restorsim.control.loop.ac_check import Objection
 from restorsim.control.milp.solver import Proposals, for_the_whole_run
 from restorsim.control.milp.stages import SAME_KW, Course, Stages
 from restorsim.control.milp.voltage_controls import could_help, mended
-from restorsim.control.model.ac_check import Objection
-from restorsim.control.model.pickup_schedule import PickupSchedule
-from restorsim.control.model.predicted_flow import PredictedFlow
-from restorsim.control.model.state import State
 from restorsim.control.operating_rules import Operator
-from restorsim.scenario.schema import Controller as Settings
+from restorsim.control.state import State
+from restorsim.scenario.keys.schema import Controller as Settings
 
 _MOST_BOOSTS_TRIED = 2
 _RETRY_STEPS = 3

@@ -1,0 +1,1 @@
+"""What the planning power flows expect of a state."""

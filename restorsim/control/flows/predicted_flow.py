@@ -1,0 +1,181 @@
+"""What a controller expects at one step: the demand it plans with, and whether a state would keep the limits."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from restorsim.control.belief.demand import Demand
+from restorsim.control.interface import Command, Observation
+from restorsim.control.interface.interlock import faulted_blocks
+from restorsim.control.state import State, commands_between
+from restorsim.network.data.elements import Complexes, Flags, Floats
+from restorsim.network.flows.linear import LinearFlow
+from restorsim.network.flows.regulation import settle
+from restorsim.network.topology.load_groups import LoadGroups
+from restorsim.network.topology.supply import Supply
+from restorsim.network.topology.zones import ZoneGraph
+
+_MOST_PLACES = 12
+_ROUNDING_SHARE = 1e-3
+"""The part of a monitor's tolerance allowed for arithmetic noise, so that a load that just fits does fit."""
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a plan may do."""
+
+    frozen: frozenset[str] = frozenset()
+    """Switches to leave alone."""
+    shed_below: float | None = None
+    """Served load may be shed only under this priority, and dark load under it earns nothing."""
+    pooled: bool = False
+    """The sheddable loads of a zone that share a priority are one quantity, of which any part may be served."""
+    sparing: bool = False
+    """A zone is energised only on the way to load of some worth, and may be so on some of its phases."""
+    repaired: frozenset[str] = frozenset()
+    """Faults to plan as if mended, and units as if charged."""
+
+
+class PredictedFlow:
+    """One step's view. Its power flows are remembered, and its bounds start as the limits that a plan must keep."""
+
+    def __init__(self, seen: Observation, demand: Demand, corrected: bool, rules: Rules = Rules()) -> None:
+        self.seen, self.demand, self.corrected, self.rules = seen, demand, corrected, rules
+        self.network, self.monitors, briefing = seen.network, seen.briefing.monitors, seen.briefing
+        self.present = State.of(seen)
+        is_lower = briefing.priorities < (np.inf if rules.shed_below is None else rules.shed_below)
+        self.sheddable: Flags = briefing.sheddable & (is_lower | ~(seen.served | seen.in_transfer & rules.pooled))
+        counts = seen.served | (rules.shed_below is None or ~is_lower)
+        self.worth: Floats = briefing.priorities * self.network.load_kw * counts
+        self._flows: dict[State, tuple[Floats, Floats]] = {}
+
+    @cached_property
+    def graph(self) -> ZoneGraph:
+        seen, rules = self.seen, self.rules
+        faults = [fault for fault in seen.faults if fault.element not in rules.repaired]
+        frozen = rules.frozen | seen.locked_switches | ((seen.spent_sources & seen.open_elements) - rules.repaired)
+        frozen |= {fault.element for fault in faults}
+        faulted = faulted_blocks(self.network, seen.open_elements, faults)
+        pooled_loads = seen.briefing.sheddable if rules.pooled else None
+        return ZoneGraph(self.network, seen.open_elements, faulted, frozen, pooled_loads, not rules.sparing)
+
+    def load_groups(self) -> LoadGroups:
+        seen, moved, members = self.seen, self.demand.moved, dict[object, list[int]]()
+        for load in np.flatnonzero(self.sheddable).tolist():
+            pool = self.graph.of_shunt[load], seen.briefing.priorities[load], seen.served[load]
+            members.setdefault(pool if self.rules.pooled else load, []).append(load)
+        moved_kva = moved.kva if moved else None
+        return LoadGroups(self.graph, list(members.values()), self.worth, seen.served, self.demand.kva, moved_kva)
+
+    def under(self, demand: Demand) -> PredictedFlow:
+        """The same view and bounds with another demand."""
+        other = copy.copy(self)
+        other.bounds, other.demand, other._flows = self.bounds, demand, {}
+        return other
+
+    @cached_property
+    def waiting(self) -> Flags:
+        """The loads that are off, and that may be kept off at their meters."""
+        return self.sheddable & ~self.seen.served
+
+    def without_pickups(self, state: State) -> State:
+        return replace(state, shed=frozenset(np.flatnonzero(self.waiting).tolist()), shares=())
+
+    def renewed(self, state: State) -> Flags:
+        """The shunts that have supply in this state, but not unbroken from now."""
+        renewed = ~self.network.supply(self.present.open_elements | state.open_elements).shunt_live
+        renewed[list(self.present.shed)] = True
+        renewed[list(state.shed)] = False
+        return renewed & self.network.supply(state.open_elements).shunt_live
+
+    def drawn(self, state: State, rated: bool = False) -> Complexes:
+        """What each shunt draws in a state."""
+        demand = self.demand.where(self.renewed(state)) if self.demand.moved else self.demand
+        drawn = (demand.rated_kva if rated else demand.kva) * self.network.supply(state.open_elements).shunt_live
+        drawn *= state.meter_shares(len(drawn))
+        for index, fraction in state.capacitors:
+            shunt = len(drawn) - len(self.network.capacitors) + index
+            drawn[shunt] = self.network.shunts.planning_kva[shunt] * fraction
+        self._turn_down(state, drawn)
+        return drawn
+
+    def _turn_down(self, state: State, drawn: Complexes) -> None:
+        """As the plant does, in an island whose source cannot store a surplus."""
+        network = self.network
+        followers = [network.shunt_of(unit) for unit in network.dispatchable.values()]
+        for unit in self.seen.cannot_store if followers else ():
+            inside = network.supply(state.open_elements).island_of(str(unit.source))[network.shunts.bus]
+            giving = [shunt for shunt in followers if inside[shunt] and drawn[shunt].real < 0]
+            if giving and (surplus_kw := -drawn[inside].real.sum()) > 0:
+                drawn[giving] -= drawn[giving].real * min(surplus_kw / -drawn[giving].real.sum(), 1)
+
+    def _solved(self, state: State) -> tuple[Floats, Floats]:
+        if state not in self._flows:
+            kva = self.drawn(state, rated=self.corrected)
+            taps, manual = self.seen.taps.copy(), self.seen.manual_taps | dict(state.taps).keys()
+            for index, ratio in state.taps:
+                taps[index] = ratio
+            flow = settle(self.network, self.network.supply(state.open_elements), kva, taps, self.corrected, manual)
+            self._flows[state] = self.monitors.read(flow.readings), flow.taps
+        return self._flows[state]
+
+    def values(self, state: State) -> Floats:
+        """What each monitor would read."""
+        return self._solved(state)[0]
+
+    def taps(self, state: State) -> Floats:
+        return self._solved(state)[1]
+
+    def plain_flow(self, state: State, taps: Floats) -> LinearFlow:
+        supply = self.network.supply(state.open_elements)
+        return LinearFlow(self.network, supply, self.drawn(state), taps, corrected=False)
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """The limits, eased within their tolerance where the base case or the present state is already past them."""
+        monitors, allowed = self.monitors, self.seen.briefing.allowed
+        bounds = np.where(allowed > monitors.limits, allowed + monitors.tolerances / 2, allowed)
+        now = self.values(self.present)
+        tolerated = (now > bounds) & (now <= allowed + monitors.tolerances)
+        eased = np.minimum(now + monitors.tolerances / 2, allowed + monitors.tolerances)
+        return np.where(tolerated, eased, bounds) + monitors.tolerances * _ROUNDING_SHARE
+
+    def broken(self, state: State) -> list[int]:
+        """The monitors past their bounds, worst first."""
+        values = self.values(state)
+        past = np.flatnonzero(values > self.bounds)
+        excess = (values[past] - self.bounds[past]) / self.monitors.tolerances[past]
+        return past[np.argsort(-excess.round(6), kind="stable")].tolist()
+
+    def tolerate_present(self, only: Flags | bool = True) -> None:
+        """From here on, a limit that is broken already only may not get worse."""
+        now = np.where(only, self.values(self.present), np.nan)
+        self.bounds = np.where(now > self.bounds, now + self.monitors.tolerances / 2, self.bounds)
+
+    def served_worth(self, state: State) -> float:
+        """Priority-weighted nominal kW with supply."""
+        return float(self.worth @ self.served_shares(state))
+
+    def served_shares(self, state: State) -> Floats:
+        return self.network.supply(state.open_elements).load_live * state.meter_shares(len(self.worth))
+
+    def commands(self, before: State, after: State) -> list[Command]:
+        return commands_between(self.seen, before, after)
+
+
+def worst_by_place(predicted: PredictedFlow, supply: Supply, broken: list[int]) -> list[int]:
+    """Of monitors given worst first: one flow for each zone, and one voltage for each bank and phase."""
+    monitors = predicted.monitors
+    worst: dict[object, int] = {}
+    for monitor in broken:
+        bus = monitors.buses[monitor]
+        if monitor < monitors.flows.start:
+            place = (supply.bank[bus], monitors.names[monitor].rpartition(".")[2])
+        else:
+            place = (predicted.graph.of_bus[bus], "" if monitors.kinds[monitor] == "amps" else monitors.names[monitor])
+        worst.setdefault((monitors.kinds[monitor], place), monitor)
+    return list(worst.values())[:_MOST_PLACES]

@@ -1,0 +1,68 @@
+"""What the control room knows beforehand, and what it is told of a fault."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from restorsim.network.data.elements import Complexes, Flags, Floats
+from restorsim.network.data.shapes import ShapedDers, ShapedPower
+from restorsim.network.limits.monitors import Monitors
+from restorsim.network.topology.network import Network
+from restorsim.scenario.distributions import Distributions
+
+LONGEST_WAIT_MINUTES = 180
+"""From the repair of a load's normal route until it is picked up whatever the limits."""
+
+
+@dataclass(frozen=True)
+class KnownFault:
+    element: str
+    isolate: Literal["block", "element"]
+    at_minutes: float
+    expected_repair_at_minutes: float = field(compare=False)
+    """Crews revise it often, and that makes it no other fault."""
+    suspect_buses: frozenset[int] = frozenset()
+    """Until the fault is isolated, the area that its trip cut off. None of it may be energised."""
+
+
+@dataclass(frozen=True, eq=False)
+class Briefing:
+    """What the control room knows before anything happens. Arrays follow `network.loads` unless they say otherwise."""
+
+    network: Network
+    steps: int
+    """With `steps: auto`, the most that the run may take."""
+    step_minutes: float
+    operations_per_step: float
+    priorities: Floats
+    sheddable: Flags
+    planning_peak: float
+    planning_hold_minutes: float
+    planning_decay_minutes: float
+    min_outage_minutes: float
+    planning_der_kva: Complexes
+    """What each of `network.ders` draws in the healthy model, at the start hour if there is one."""
+    monitors: Monitors
+    allowed: Floats
+    """Each monitor's limit, eased to the healthy model's value where that is past it."""
+    load_shapes: ShapedPower
+    """What the model's shapes give each load through this run."""
+    der_shapes: ShapedDers
+    """The same for each of `network.ders`."""
+    distributions: Distributions
+    healthy_taps: Floats
+    """The ratio of each of `network.regulators` in the healthy model."""
+    healthy_capacitor_fractions: Floats
+    is_open_ended: bool = False
+    """Whether the scenario has `steps: auto`."""
+
+    @property
+    def settling_steps(self) -> int:
+        return math.ceil(LONGEST_WAIT_MINUTES / self.step_minutes - 1e-9)
+
+    @property
+    def transfers_pause(self) -> bool:
+        """Whether a step is too short for some transfers, whose close then comes a step after their open."""
+        return self.operations_per_step < 2 * self.network.most_poles

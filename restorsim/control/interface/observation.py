@@ -1,0 +1,206 @@
+"""What the control room reads at one step."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from restorsim.control.interface.briefing import Briefing, KnownFault
+from restorsim.control.interface.commands import Command, Refusal
+from restorsim.control.interface.interlock import Interlock
+from restorsim.network.data.elements import Complexes, Flags, Floats, Resource
+from restorsim.network.flows.margins import bounded_margin
+from restorsim.network.topology.network import Network
+from restorsim.network.topology.supply import Supply
+from restorsim.network.topology.tiers import Transfer
+
+
+@dataclass(frozen=True, eq=False)
+class UnitReading:
+    """A declared generator or store."""
+
+    kva: complex
+    """What it delivers."""
+    stored_kwh: float
+    order: complex | None
+    """Its standing dispatch, if any."""
+    forecast_kw: Floats
+    """What it can deliver in this step and each to come."""
+    swings: Floats | None = None
+    """As `Observation.load_swings`."""
+
+    def available_kw(self, steps_ahead: int = 0) -> float:
+        return _ahead(self.forecast_kw, steps_ahead)
+
+
+def _ahead(forecast: Floats, steps: int) -> float:
+    return float(np.take(forecast, steps, mode="clip"))
+
+
+class Exposure(NamedTuple):
+    """How far each load's kVA may be above its estimate. The first three are standard deviations."""
+
+    own: Floats
+    shared: Floats
+    """With the other loads of its block."""
+    common: Floats
+    """With all other loads."""
+    worst: Floats
+    """The most that the last two can come to."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """What an estimator adds to an observation. Arrays follow `network.loads`."""
+
+    rooftop_kw: Floats
+    dark_factors: Floats
+    """What a load with no reading is expected to draw, over its planning value."""
+    staying: Exposure
+    renewed: Exposure
+    """Of a load that gets a new supply."""
+    sigmas: float
+    """The margin to keep, in standard deviations."""
+
+    def cautious_kva(self, renewed: bool) -> Floats:
+        """A margin for each load that needs no knowledge of the limit. Only the meters' noise averages out in it."""
+        own, shared, common, worst = self.renewed if renewed else self.staying
+        noise = own / max(np.count_nonzero(own) ** 0.25, 1)
+        return np.hypot(self.sigmas * noise, bounded_margin(shared**2 + common**2, worst, self.sigmas))
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """What the control room knows at one step. Arrays follow `network.loads` unless they say otherwise."""
+
+    briefing: Briefing
+    step: int
+    minutes: float
+    open_elements: frozenset[str]
+    """Open switches, and any other element that protection took out."""
+    faults: tuple[KnownFault, ...]
+    refused: tuple[Refusal, ...]
+    """The commands of the step before that were not carried out."""
+    stuck_switches: frozenset[str]
+    """Switches that have failed to operate."""
+    served: Flags
+    shed: Flags
+    load_kva: Complexes
+    """Metered kW + j kvar, net of DER behind the meter; NaN where there is no reading."""
+    der_kva: Complexes
+    """What each of `network.ders` draws, so negative while it produces."""
+    leg_volts: Floats
+    """The voltage each meter reads, for each of `network.shunts.legs`."""
+    outage_minutes: Floats
+    """How long each load has been without supply."""
+    in_transfer: Flags
+    """Loads that the step before cut off, where transfers pause. They stay warm if supplied again now."""
+    cold_pickup_minutes: Floats
+    """When each load last came back cold; NaN if never."""
+    transfers: frozenset[Transfer]
+    taps: Floats
+    """The ratio of each of `network.regulators`."""
+    capacitor_fractions: Floats
+    """The share of each of `network.capacitors` that is switched in."""
+    manual_taps: frozenset[int] = frozenset()
+    """The regulators whose tap has been set by hand."""
+    part_shares: Mapping[int, float] = field(default_factory=dict)
+    """The share of each load that is picked up in part."""
+    units: Mapping[str, UnitReading] = field(default_factory=dict)
+    """For each of `network.resources`, by name."""
+    load_forecast: Floats | None = None
+    """The load profile's mean over this step and each to come; None if demand is steady."""
+    manual_capacitors: frozenset[int] = frozenset()
+    """The capacitors that have been set by hand."""
+    head_kva: Mapping[str, complex] = field(default_factory=dict)
+    """What the meter at each source and feeder head reads, away from its supply."""
+    load_swings: Floats | None = None
+    """For this step and each to come: the load profile's first, lowest and highest value in it, over its mean."""
+    estimates: Estimates | None = None
+    forecast_margin: float = 0.0
+    """The share by which the next step's forecasts are to be doubted. An estimator sets this and `estimates`."""
+    waiting_switches: frozenset[str] = frozenset()
+    """The manual switches that no one can be at yet."""
+    manual_at_minutes: float = math.inf
+    """When they are expected to be usable."""
+    last_step: int | None = None
+    """With `steps: auto`, the step at which the run is expected to end."""
+
+    @property
+    def locked_switches(self) -> frozenset[str]:
+        """Those that cannot be operated now."""
+        return self.stuck_switches | self.waiting_switches | self.network.locked_open
+
+    def surest_kw(self, unit: str, steps_ahead: int) -> float:
+        """The least that a renewable can be counted on for at any moment of a step."""
+        reading = self.units[unit]
+        if reading.swings is None:  # It follows no profile, so there is no forecast to doubt.
+            return reading.available_kw(steps_ahead)
+        dip = _ahead(reading.swings[:, 1], steps_ahead)
+        return reading.available_kw(steps_ahead) * dip * max(1 - self.forecast_margin, 0)
+
+    @property
+    def shares(self) -> Floats:
+        """What each meter is set to let through."""
+        shares = (~self.shed).astype(float)
+        shares[list(self.part_shares)] = list(self.part_shares.values())
+        return shares
+
+    def forecast_kva(self, steps_ahead: int = 0) -> Complexes:
+        """Each load's mean demand over a step, by its shape and the load profile, with no surge."""
+        length = self.briefing.step_minutes
+        start = (self.step + min(steps_ahead, self.steps_left)) * length
+        factor = 1.0 if self.load_forecast is None else _ahead(self.load_forecast, steps_ahead)
+        return self.briefing.load_shapes.mean_kva(start, start + length) * factor
+
+    def load_factor(self, steps_ahead: int = 0) -> float:
+        """The forecast of the whole demand over its nominal kW."""
+        nominal_kw = self.network.load_kw
+        if self.briefing.load_shapes.is_flat or not nominal_kw.any():
+            return 1.0 if self.load_forecast is None else _ahead(self.load_forecast, steps_ahead)
+        return float(self.forecast_kva(steps_ahead).real[nominal_kw > 0].sum() / nominal_kw.sum())
+
+    @property
+    def spent_sources(self) -> frozenset[str]:
+        """The grid-forming units that have no energy left."""
+        formers = self.network.formers.items()
+        return frozenset(name for name, one in formers if one.is_empty(self.units[one.name].stored_kwh))
+
+    @property
+    def cannot_store(self) -> list[Resource]:
+        """The grid-forming units that can take no energy back."""
+        return [one for one in self.network.formers.values() if one.is_full(self.units[one.name].stored_kwh)]
+
+    @property
+    def network(self) -> Network:
+        return self.briefing.network
+
+    @property
+    def supply(self) -> Supply:
+        return self.network.supply(self.open_elements)
+
+    @property
+    def steps_left(self) -> int:
+        """This step and those to come."""
+        return (self.last_step or self.briefing.steps) - self.step + 1
+
+    def screened(self, commands: Iterable[Command]) -> list[tuple[Command, str]]:
+        """Each command as the network spells it, with why the interlock would refuse it, or nothing."""
+        interlock = Interlock(
+            self.briefing, self.open_elements, self.faults, self.shares, self.stuck_switches, self.waiting_switches
+        )
+        return interlock.screen(commands)
+
+    def allows(self, *commands: Command) -> bool:
+        """Whether the interlock would pass these commands, in this order."""
+        return not any(reason for _, reason in self.screened(commands))
+
+
+class Controller(Protocol):
+    def decide(self, seen: Observation) -> Sequence[Command]:
+        """Return commands in execution order; an empty sequence means wait."""
+        ...

@@ -1,1 +1,0 @@
-"""States of the network, and how much room each would leave in every limit."""

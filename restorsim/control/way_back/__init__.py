@@ -1,0 +1,1 @@
+"""The way back to the normal state after a repair."""

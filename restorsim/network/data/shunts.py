@@ -1,0 +1,144 @@
+"""Loads, DERs and capacitors as arrays of legs, and how their power follows voltage."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from restorsim.network.data.elements import GROUND, PHASES, Branch, Bus, Complexes, Flags, Floats, Indices, Leg, Shunt
+from restorsim.network.data.graphs import edge_array
+from restorsim.network.data.wiring import Wiring
+
+_MOST_TERMS = 3
+_PHASORS = {number: np.exp(-2j * np.pi * (number - 1) / 3) for number in PHASES}
+
+
+class ShuntTable:
+    """One row for each shunt, and one for each of their legs."""
+
+    def __init__(
+        self,
+        shunts: Sequence[Shunt],
+        buses: Sequence[Bus],
+        branches: Sequence[Branch],
+        wiring: Wiring,
+        power_scale: int,
+    ) -> None:
+        self.count, self._power_scale = len(shunts), power_scale
+        self.bus: Indices = np.array([shunt.bus for shunt in shunts], dtype=np.intp)
+        self.planning_kva: Complexes = np.array([complex(shunt.kw, shunt.kvar) for shunt in shunts], dtype=complex)
+        wired = {node for branch in branches for terminal in branch.terminals for node in terminal}
+        connections = [_connection(shunt, wiring, wired) for shunt in shunts]
+        self.leg_count: Indices = np.array([len(legs) for legs, _ in connections], dtype=np.intp)
+        self.owner: Indices = np.repeat(np.arange(self.count), self.leg_count)
+        self.legs = edge_array([leg for legs, _ in connections for leg in legs])
+        self.leg_volts: Floats = np.array([volts for _, volts in connections], dtype=float)[self.owner]
+        self._is_phase = wiring.is_phase[self.legs]
+
+        responses = [shunts[index].response for index in self.owner.tolist()]
+        padding = ((0.0, 0.0),) * _MOST_TERMS
+        terms = [[(terms + padding)[:_MOST_TERMS] for terms in (one.kw_terms, one.kvar_terms)] for one in responses]
+        self._terms = np.array(terms, dtype=float).reshape(-1, 2, _MOST_TERMS, 2)
+        self._terms = self._terms[:, :, : 1 if not self._terms[:, :, 1:, 0].any() else _MOST_TERMS]
+        edges = np.array([(one.low_pu, one.min_pu, one.max_pu) for one in responses], dtype=float).reshape(-1, 3)
+        self._low_pu, self._min_pu, self._max_pu = edges.T[:, :, None]
+        nominal = np.array([one.nominal_at_edges for one in responses], dtype=bool)[:, None]
+        self._min_pu = np.maximum(self._min_pu, 1e-3)
+        self._at_min = np.where(nominal, 1, self._within_range(self._min_pu))
+        self._at_max = np.where(nominal, 1, self._within_range(self._max_pu))
+
+        feeding = self.single_phase_feeds = _single_phase_feeds(buses, branches, wiring)
+        self._responses: dict[tuple[float, ...], Floats] = {}
+        self.phase_shares: Complexes = np.array(
+            [
+                _phase_shares(feeding.get(wiring.region[shunt.bus], legs), wiring)
+                for shunt, (legs, _) in zip(shunts, connections, strict=True)
+            ],
+            dtype=complex,
+        ).reshape(-1, len(PHASES))
+        """The part of each shunt's power that the primary network carries on each phase, at balanced voltages."""
+
+    def supplied(self, node_live: Flags) -> tuple[Flags, Flags]:
+        """Which shunts have supply on all of their phases, and which on any."""
+        live = node_live[self.legs] & self._is_phase
+        missing = np.bincount(self.owner, (self._is_phase & ~live).any(axis=1), self.count)
+        some = np.bincount(self.owner, live.any(axis=1), self.count) > 0
+        return some & (missing == 0), some
+
+    def across(self, volts: Complexes) -> Complexes:
+        """The voltage over each leg."""
+        return volts[self.legs[:, 0]] - volts[self.legs[:, 1]]
+
+    def per_leg(self, kva: Complexes) -> Complexes:
+        return (kva / np.maximum(self.leg_count, 1) / self._power_scale)[self.owner]
+
+    def total(self, by_leg: Floats | Flags) -> Floats:
+        return np.bincount(self.owner, by_leg, self.count).astype(float)
+
+    def at_voltage(self, leg_kva: Complexes, across: Complexes | Floats) -> Complexes:
+        """What legs of this nominal power draw at these voltages, by OpenDSS's load models."""
+        factors = self._factors((np.abs(across) / self.leg_volts)[:, None])
+        return np.asarray(leg_kva.real * factors[:, 0] + 1j * leg_kva.imag * factors[:, 1], dtype=complex)
+
+    def at_rated_voltage(self, kva: Complexes, leg_volts: Floats) -> Complexes:
+        """The power at rated voltage of shunts that draw `kva` with these voltages over their legs."""
+        drawn = self.at_voltage(self.per_leg(np.full(self.count, 1 + 1j)), leg_volts) * self._power_scale
+        kw_factor, kvar_factor = (np.maximum(self.total(part), 1e-3) for part in (drawn.real, drawn.imag))
+        return kva.real / kw_factor + 1j * kva.imag / kvar_factor
+
+    def response(self, voltages_pu: tuple[float, ...]) -> Floats:
+        """By shunt, the kW that it draws at each of these voltages over its kW at rated voltage."""
+        if voltages_pu not in self._responses:
+            by_leg = [self._factors(np.full((len(self.owner), 1), pu))[:, 0] for pu in voltages_pu]
+            self._responses[voltages_pu] = np.array(
+                [self.total(one) / np.maximum(self.leg_count, 1) for one in by_leg]
+            ).T
+        return self._responses[voltages_pu]
+
+    def _within_range(self, voltage_pu: Floats) -> Floats:
+        return (self._terms[..., 0] * np.maximum(voltage_pu, 1e-6)[:, :, None] ** self._terms[..., 1]).sum(axis=2)
+
+    def _factors(self, voltage_pu: Floats) -> Floats:
+        factors = self._within_range(voltage_pu)
+        if (high := voltage_pu > self._max_pu).any():
+            factors = np.where(high, self._at_max * (voltage_pu / self._max_pu) ** 2, factors)
+        if (low := voltage_pu < self._min_pu).any():
+            reach = (voltage_pu - self._low_pu) / np.maximum(self._min_pu - self._low_pu, 1e-9)
+            current = np.where(
+                reach > 0, self._low_pu + reach * (self._at_min / self._min_pu - self._low_pu), voltage_pu
+            )
+            factors = np.where(low, current * voltage_pu, factors)
+        return factors
+
+
+def _connection(shunt: Shunt, wiring: Wiring, wired: set[int]) -> tuple[tuple[Leg, ...], float]:
+    """A shunt's legs. A wye with no path for neutral current becomes its delta equivalent."""
+    phases, neutrals = zip(*shunt.legs, strict=True)
+    is_wye = not any(wiring.is_phase[node] for node in neutrals)
+    floating = is_wye and neutrals[0] != GROUND and neutrals[0] not in wired
+    if is_wye and len(phases) == 3 and (floating or not wiring.grounded[shunt.bus]):
+        return tuple(zip(phases, (*phases[1:], phases[0]), strict=True)), shunt.leg_volts * 3**0.5
+    return shunt.legs, shunt.leg_volts
+
+
+def _single_phase_feeds(buses: Sequence[Bus], branches: Sequence[Branch], wiring: Wiring) -> dict[int, tuple[Leg, ...]]:
+    """For each secondary fed by single-phase transformers from one pair of conductors, that pair."""
+    feeds: dict[int, set[Leg]] = {}
+    for branch in branches:
+        if branch.windings:
+            high = max(range(len(branch.buses)), key=lambda winding: buses[branch.buses[winding]].base_ll_kv)
+            for bus in branch.buses:
+                if buses[bus].base_ll_kv < buses[branch.buses[high]].base_ll_kv / 2:
+                    feeds.setdefault(wiring.region[bus], set()).update(branch.windings[high])
+    return {region: tuple(legs) for region, legs in feeds.items() if len(legs) == 1}
+
+
+def _phase_shares(legs: Sequence[Leg], wiring: Wiring) -> list[complex]:
+    shares = [0j] * len(PHASES)
+    for leg in legs:
+        one, other = (_PHASORS.get(wiring.node_phase[node], 0) for node in leg)
+        for node, phasor, sign in ((leg[0], one, 1), (leg[1], other, -1)):
+            if phasor and one != other:
+                shares[wiring.node_phase[node] - 1] += sign * phasor / (one - other) / len(legs)
+    return shares

@@ -1,0 +1,164 @@
+"""Linear power flow: the papers' plain LinDistFlow, and a corrected form. Neither is given an AC voltage or flow.
+
+LinDistFlow is the first-order expansion of squared voltage about the no-load state. Solving that expansion on the
+admittance matrix gives the familiar three-phase equations on a radial feeder, and also covers delta windings,
+centre taps and meshes. The corrected form repeats the linear solve, each pass drawing the shunts' currents at the
+voltages of the pass before, which brings in losses and voltage-dependent demand.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.linalg import SuperLU, splu
+
+from restorsim.network.data.elements import GROUND, VA_PER_KVA, Complexes, Floats
+from restorsim.network.flows.admittance import admittance_of
+from restorsim.network.limits.monitors import Monitors, Readings
+from restorsim.network.topology.network import Network
+from restorsim.network.topology.supply import Supply
+
+_MOST_PASSES = 30
+_SETTLED = 1e-6
+_LEAST_VOLTS = 1e-3
+
+
+class LinearFlow:
+    """One solved state. `demand_kva` follows `network.shunts`, at rated voltage; `taps` follows the regulators.
+
+    `before` is an earlier flow of the same model. Its factors are used again if its matrix is the same.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        supply: Supply,
+        demand_kva: Complexes,
+        taps: Floats,
+        corrected: bool,
+        before: LinearFlow | None = None,
+    ) -> None:
+        self.network, self.supply, self.taps, self.corrected = network, supply, taps, corrected
+        self.admittance = admittance_of(network, corrected)
+        self._scale, self._kva_per_va = self.admittance.scale(supply, taps), network.power_scale / VA_PER_KVA
+        shunts = network.shunts
+        leg_kva = shunts.per_leg(np.where(supply.shunt_live, demand_kva, 0))
+        # Keeping each shunt's nominal impedance in the matrix makes the first pass close already.
+        siemens = np.asarray(np.conj(leg_kva) * VA_PER_KVA / shunts.leg_volts**2 * corrected, dtype=complex)
+        self._factors: SuperLU
+        if before and not corrected and before.supply is supply and np.array_equal(before.taps, taps):
+            self._factors = before._factors
+        else:
+            matrix = self.admittance.matrix(supply, self._scale, siemens)
+            self._factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
+        sources = self.admittance.source_amps(self._scale)
+        self.volts = self.reference_volts = self._solve(sources)
+        for _ in range(_MOST_PASSES if corrected else 1):
+            across = shunts.across(self.volts)
+            drawn = self._leg_amps(leg_kva, across) - siemens * across
+            self.volts = self._solve(sources - self.admittance.at_nodes(shunts.legs, drawn[:, None] * [1, -1]))
+            if (np.abs(shunts.across(self.volts) - across) <= _SETTLED * shunts.leg_volts).all():
+                break
+        if corrected:
+            self.reference_volts = self.volts
+
+    def _solve(self, amps: Complexes) -> Complexes:
+        return np.append(self._factors.solve(amps[:-1]), 0)
+
+    def _leg_amps(self, leg_kva: Complexes, across: Complexes) -> Complexes:
+        drawn = self.network.shunts.at_voltage(leg_kva, across) if self.corrected else leg_kva
+        return np.conj(drawn * VA_PER_KVA * _inverse(across))
+
+    @cached_property
+    def conductor_amps(self) -> Complexes:
+        return self.admittance.currents(self._scale, self.volts)
+
+    @cached_property
+    def conductor_kva(self) -> Complexes:
+        return self.reference_volts[self.admittance.nodes] * np.conj(self.conductor_amps) * self._kva_per_va
+
+    @cached_property
+    def readings(self) -> Readings:
+        points, admittance = self.network.wiring.points, self.admittance
+        volts, reference = (self._at_points(volts) for volts in (self.volts, self.reference_volts))
+        squared = 2 * (np.conj(reference) * volts).real - np.abs(reference) ** 2
+        voltage_pu = np.where(self.supply.point_live, np.sqrt(np.maximum(squared, 0)) / points.base_volts, np.nan)
+        starts = admittance.first_conductor[:-1]
+        amps = np.maximum.reduceat(np.abs(self.conductor_amps) * admittance.is_metered_phase, starts)
+        return Readings(voltage_pu, amps, np.add.reduceat(self.conductor_kva * admittance.is_first_terminal, starts))
+
+    def phase_amps(self, element: str) -> Floats:
+        """At its first terminal."""
+        return np.abs(
+            self.conductor_amps[self.admittance.conductors(element, 0)][: self.network.branch[element].phases]
+        )
+
+    def _at_points(self, volts: Complexes) -> Complexes:
+        nodes = self.network.wiring.points.nodes
+        return volts[nodes[:, 0]] - volts[nodes[:, 1]]
+
+    def sensitivity(self, monitors: Monitors, monitor: int, direction: complex | None = None) -> Sensitivity:
+        """How one monitor of the plain model grows with demand: in squared pu for a voltage, else in its own unit.
+
+        A power is followed in the direction it now flows, unless `direction` (1 for kW, 1j for kvar) is given.
+        """
+        kind = monitors.kinds[monitor]
+        if monitor < monitors.flows.start:
+            points, point = self.network.wiring.points, monitors.points[monitor % len(monitors.points)]
+            slope = 2 * np.conj(self._at_points(self.reference_volts)[point]) / points.base_volts[point] ** 2
+            signs = np.array([-1, 1] if kind == "undervoltage" else [1, -1])
+            gradient = self.admittance.at_nodes(points.nodes[point], slope * signs)
+        else:
+            index = monitors.branches[monitor - monitors.flows.start]
+            branch = self.network.branches[index]
+            conductors = self.admittance.conductors(branch.name, 0)
+            weights = np.zeros(len(self.admittance.nodes), dtype=complex)
+            if kind == "amps":
+                worst = conductors.start + int(self.phase_amps(branch.name).argmax())
+                weights[worst] = np.exp(-1j * np.angle(self.conductor_amps[worst]))
+            else:
+                power = self.readings.power_kva[index]
+                along = (
+                    {"kw": power.real, "kvar": 1j * power.imag, "kva": power}[kind] if direction is None else direction
+                )
+                volts = self.reference_volts[self.admittance.nodes[conductors]]
+                weights[conductors] = np.exp(1j * np.angle(along)) * np.conj(volts) * self._kva_per_va
+            gradient = self.admittance.current_gradient(self._scale, weights)
+        # The matrix is symmetric, so one solve gives the effect of a current drawn at every node.
+        return Sensitivity(
+            self, -self._solve(gradient) * np.append(self.supply.bus_live[self.network.wiring.node_bus], 0)
+        )
+
+    def shunt_amps(self, demand_kva: Complexes) -> Complexes:
+        """The current each leg would draw, at this state's voltages, if its shunt had this demand."""
+        shunts = self.network.shunts
+        return self._leg_amps(shunts.per_leg(demand_kva), shunts.across(self.reference_volts))
+
+
+class Sensitivity:
+    """The linear effect of demand on one monitor, around one solved state."""
+
+    def __init__(self, flow: LinearFlow, per_amp: Complexes) -> None:
+        self._flow = flow
+        self._per_amp = per_amp
+
+    def of_shunts(self, demand_kva: Complexes) -> Floats:
+        """The part of the monitor due to each shunt at this demand."""
+        shunts = self._flow.network.shunts
+        return shunts.total((shunts.across(self._per_amp) * self._flow.shunt_amps(demand_kva)).real)
+
+    @cached_property
+    def per_kva(self) -> Complexes:
+        """For each bus and phase, w such that drawing s kVA there adds the real part of w times conj(s)."""
+        wiring = self._flow.network.wiring
+        nodes = np.flatnonzero(self._flow.supply.node_live)
+        table = np.zeros((wiring.grid_bus + 1, 3), dtype=complex)
+        effect = self._per_amp[nodes] * np.conj(_inverse(self._flow.reference_volts[nodes])) * VA_PER_KVA
+        table[wiring.node_bus[nodes], wiring.node_phase[nodes] - 1] = effect / self._flow.network.power_scale
+        table[GROUND] = 0
+        return table
+
+
+def _inverse(volts: Complexes) -> Complexes:
+    return np.divide(1, volts, out=np.zeros_like(volts), where=np.abs(volts) > _LEAST_VOLTS)

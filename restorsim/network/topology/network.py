@@ -1,0 +1,95 @@
+"""The immutable network: its equipment, and what has supply for any set of open elements."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
+
+from restorsim.network.data.elements import GROUND, PHASES
+from restorsim.network.data.equipment import Equipment
+from restorsim.network.data.graphs import components, edge_array
+from restorsim.network.topology.blocks import Blocks
+from restorsim.network.topology.supply import Supply
+
+_REMEMBERED = 64
+
+
+class Network(Equipment):
+    def supply(self, open_elements: frozenset[str]) -> Supply:
+        """What has supply when exactly these elements are open."""
+        return self._supplies(open_elements)
+
+    @cached_property
+    def normal_supply(self) -> Supply:
+        return self.supply(self.normally_open)
+
+    def blocks(self, open_elements: frozenset[str] = frozenset()) -> Blocks:
+        """The blocks. An open element that is not a switch splits its block until it is closed again."""
+        return self._partitions(open_elements - self.boundaries)
+
+    @property
+    def protection_blocks(self) -> Blocks:
+        """The blocks, also cut at each transformer that has a fuse or a breaker of its own."""
+        return self.blocks(self.protected_in_blocks)
+
+    @cached_property
+    def _supplies(self) -> Callable[[frozenset[str]], Supply]:
+        return lru_cache(_REMEMBERED)(partial(Supply, self))
+
+    @cached_property
+    def _partitions(self) -> Callable[[frozenset[str]], Blocks]:
+        return lru_cache(_REMEMBERED)(partial(Blocks, self, self.normal_supply))
+
+    def are_poles(self, one: str, other: str) -> bool:
+        """Whether two elements are side by side, each on its own phases, and so operated as one."""
+        if one == other or not {one, other} <= self.branch.keys():
+            return False
+        node_phase = self.wiring.node_phase
+        phases = [{*node_phase[list(self.branch[name].terminals[0])].tolist()} & {*PHASES} for name in (one, other)]
+        return phases[0].isdisjoint(phases[1]) and self.poles_together(one)[0] == self.poles_together(other)[0]
+
+    def poles_together(self, element: str) -> tuple[list[int], str]:
+        """A sort key: the blocks that a switch joins or, numbered below zero, the buses of any other element."""
+        branch = self.branch[element]
+        ends = self.blocks().touching(element) if branch.is_switch else {~bus for bus in branch.buses}
+        return sorted(ends), element
+
+    def would_loop(self, open_elements: frozenset[str], element: str) -> bool:
+        """Whether closing this element would close a loop or join two sources, dead or alive."""
+        blocks = self.blocks(open_elements)
+        own = [link for link in blocks.links if link.name == element]
+        closed = [link for link in blocks.links if link.name not in open_elements]
+        # Single-phase switches side by side, each on its own phase, make one three-phase path.
+        others = [
+            link.blocks
+            for link in closed
+            if set(link.blocks) != set(own[0].blocks) or link.phases & own[0].phases or blocks.grid in link.blocks
+        ]
+        labels = components(blocks.count + 1, edge_array(others))
+        is_joined = any(labels[link.blocks[0]] == labels[link.blocks[1]] for link in own)
+        return is_joined and self._overlaps(open_elements, element)
+
+    def _overlaps(self, open_elements: frozenset[str], element: str) -> bool:
+        """False for one transformer of a bank whose others, on other phases, already join its buses."""
+        branch = self.branch[element]
+        if branch.phases >= 3 or branch.kind == "source":
+            return True
+        beside = [other for other in self.branches if other is not branch and set(other.buses) == set(branch.buses)]
+        beside = [other for other in beside if other.name not in open_elements and not other.is_switch]
+        own = {node for terminal in branch.terminals for node in terminal} - {GROUND}
+        return not beside or any(own & set(terminal) for other in beside for terminal in other.terminals)
+
+    @cached_property
+    def heads(self) -> tuple[str, ...]:
+        """The sources, the substation transformers, the switches that leave those, and what has a stated limit."""
+        blocks, feeding = self.blocks(), [self.branches[index].name for index in self.bank_links[:, 2].tolist()]
+        stations = set().union(*(blocks.touching(name) for name in feeding if name not in self.formers))
+        leaving = [
+            link.name for link in blocks.links if stations & {*link.blocks} and link.name not in self.normally_open
+        ]
+        return tuple(dict.fromkeys([*feeding, *leaving, *(limit.element for limit in self.power_limits)]))
+
+    @cached_property
+    def most_poles(self) -> int:
+        """The most single-phase switches that lie side by side."""
+        return max(map(len, self.blocks().side_by_side(frozenset())), default=1)

@@ -1,0 +1,155 @@
+"""The network as an optimiser sees it: zones that are supplied whole, and the edges that can part them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from restorsim.network.data.elements import Flags
+from restorsim.network.data.graphs import components, edge_array
+from restorsim.network.topology.blocks import Link
+from restorsim.network.topology.forest import forest_of
+from restorsim.network.topology.network import Network
+
+NO_EDGE = -1
+Pair = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A switch or source, or single-phase switches side by side, which are operated together."""
+
+    links: tuple[Link, ...]
+    zones: Pair
+    closed: bool
+    operable: bool
+    forms_island: bool
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(link.name for link in self.links)
+
+
+class ZoneGraph:
+    """A zone is a block, together with those it is meshed with and the live spurs that can be fed no other way."""
+
+    def __init__(
+        self,
+        network: Network,
+        opened: frozenset[str],
+        faulted_blocks: Collection[int],
+        frozen: frozenset[str],
+        pooled_loads: Flags | None = None,
+        whole_phases: bool = True,
+    ) -> None:
+        """`frozen` elements stay as they are. With `whole_phases`, a zone may be fed only on all of its phases.
+
+        Where `pooled_loads` are given, their meters do what a switch would. A zone then also takes in the dark spurs
+        that have no other load, and the blocks behind frozen three-phase switches.
+        """
+        self.network, self._whole_phases = network, whole_phases
+        self._blocks = blocks = network.blocks(opened)
+        size = blocks.count + 1
+
+        def is_closed(poles: tuple[Link, ...]) -> bool:
+            return poles[0].name not in opened
+
+        def is_operable(poles: tuple[Link, ...]) -> bool:
+            names = [pole.name for pole in poles]
+            return frozen.isdisjoint(names) and all(one in opened or network.branch[one].is_operable for one in names)
+
+        switches = [
+            poles
+            for poles in blocks.side_by_side(opened)
+            if is_closed(poles) or (is_operable(poles) and set(poles[0].blocks).isdisjoint(faulted_blocks))
+        ]
+        closed = [poles for poles in switches if is_closed(poles)]
+        merges = meshed(size, [poles[0].blocks for poles in closed])
+        stays_joined = np.bincount(blocks.of_bus[:-1], network.supply(opened).bus_live, size) > 0
+        if pooled_loads is not None:
+            has_firm_load = np.bincount(blocks.of_load, ~pooled_loads, size) > 0
+            stays_joined |= ~(has_firm_load | np.isin(np.arange(size), list(faulted_blocks)))
+            solid = [poles[0] for poles in closed if not is_operable(poles) and len(poles[0].phases) == 3]
+            merges += [link.blocks for link in solid if blocks.grid not in link.blocks]
+        ends = [poles[0].blocks for poles in switches]
+        # An open edge or an island's source is listed twice, so that nothing is taken for a spur of it.
+        ends += [poles[0].blocks for poles in switches if not is_closed(poles) or poles[0].name in network.formers]
+        of_block = components(size, edge_array(merges + _spurs(ends, stays_joined.tolist(), blocks.grid)))
+        self.count = int(of_block.max()) + 1
+        self.root = int(of_block[blocks.grid])
+        self.of_bus = of_block[blocks.of_bus]
+        self.of_shunt = of_block[blocks.of_shunt]
+        self.faulted = {int(of_block[block]) for block in faulted_blocks}
+        ends = [(int(of_block[poles[0].blocks[0]]), int(of_block[poles[0].blocks[1]])) for poles in switches]
+        self.edges = [
+            Edge(poles, zones, is_closed(poles), is_operable(poles), poles[0].name in network.formers)
+            for poles, zones in zip(switches, ends, strict=True)
+            if zones[0] != zones[1]
+        ]
+        self.neighbours: list[list[tuple[int, int, int]]] = [[] for _ in range(self.count)]
+        """For each zone: an edge, the zone beyond it, and which end of the edge this zone is."""
+        for index, edge in enumerate(self.edges):
+            for end in (0, 1):
+                self.neighbours[edge.zones[end]].append((index, edge.zones[1 - end], end))
+        # Poudel and Dubey, eq. (3): an island costs more than opening and closing at every tie.
+        self.island_cost = 2 * (len(network.normally_open) - len(network.formers)) + 2
+        """In switch operations, on top of its own."""
+        self.operable = {index for index, edge in enumerate(self.edges) if edge.operable}
+        self.feeding_now = self.feeding(opened)
+        self.live = [edge != NO_EDGE or zone == self.root for zone, edge in enumerate(self.feeding_now)]
+
+    def feeding(self, open_elements: frozenset[str]) -> list[int]:
+        """The edge through which each zone is fed."""
+        feeding, waiting = [NO_EDGE] * self.count, [self.root]
+        while waiting:
+            for index, beyond, _ in self.neighbours[waiting.pop()]:
+                is_new = feeding[beyond] == NO_EDGE and beyond != self.root
+                if is_new and self.edges[index].links[0].name not in open_elements:
+                    feeding[beyond] = index
+                    waiting.append(beyond)
+        return feeding
+
+    def can_feed(self, index: int, from_end: int) -> bool:
+        """Whether an edge carries every phase that the zone beyond it needs."""
+        edge = self.edges[index]
+        return not self._whole_phases or self._blocks.feeds_whole(edge.names, edge.links[0].blocks[1 - from_end])
+
+    def edges_of(self, switches: Collection[str]) -> set[int]:
+        """The operable edges among these switches."""
+        return {index for index in self.operable if self.edges[index].names[0] in switches}
+
+    def dark_loops(self, closable: Collection[int]) -> list[list[int]]:
+        """The edges of each loop that would form between dark zones if these edges were closed too."""
+        dark = [index for index, edge in enumerate(self.edges) if not any(self.live[zone] for zone in edge.zones)]
+        dark = [index for index in dark if index in closable or self.edges[index].closed]
+        if all(self.edges[index].closed for index in dark):
+            return []
+        import networkx  # Slow to import, and seldom needed.
+
+        # Each edge is a vertex too, numbered below zero, so that two edges between the same zones count as a loop.
+        graph = networkx.Graph([(~index, zone) for index in dark for zone in self.edges[index].zones])
+        return [[~vertex for vertex in cycle if vertex < 0] for cycle in networkx.simple_cycles(graph)]
+
+
+def meshed(size: int, edges: list[Pair]) -> list[Pair]:
+    """Edges that join up the vertices of each loop, such as those of meshed sub-transmission."""
+    _, edge_to, on_loop = forest_of(size, edge_array(edges), np.arange(size))
+    return [edges[index] for index in edge_to[on_loop].tolist()]
+
+
+def _spurs(edges: list[Pair], stays_joined: list[bool], grid: int) -> list[Pair]:
+    """The edges to those blocks that have no tie at or beyond them, and so could only be dropped by an opening."""
+    neighbours: list[list[int]] = [[] for _ in stays_joined]
+    for one, other in edges:
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    spurs = []
+    for block in range(len(stays_joined)):
+        while stays_joined[block] and block != grid and len(neighbours[block]) == 1:
+            upper = neighbours[block].pop()
+            neighbours[upper].remove(block)
+            spurs.append((block, upper))
+            block = upper
+    return spurs

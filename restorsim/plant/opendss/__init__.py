@@ -1,0 +1,1 @@
+"""The engine itself: borrowing one, its command language, and asking it questions."""

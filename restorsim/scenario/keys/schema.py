@@ -1,0 +1,374 @@
+"""The keys of a scenario file."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
+
+from restorsim.scenario.checking import Name, Names, OneOrMore, Section
+from restorsim.scenario.document import typed
+from restorsim.scenario.keys.feeder_keys import FORMAT_VERSION, BusPair, FormatVersion, NetworkKeys
+from restorsim.scenario.keys.profile_keys import ProfileKey
+from restorsim.scenario.keys.quantities import MAX_MINUTES, Distribution, Number, Positive, Uncertain, expected
+from restorsim.scenario.keys.storm_keys import Crews, Storm
+from restorsim.scenario.keys.strategies import OWN_CLASS_KEYS, STRATEGIES
+from restorsim.scenario.keys.supplied import DECIDE, name_or_class
+
+MAX_STEPS = 10_000
+MAX_AUTO_STEPS = 100_000
+MAX_TRIALS = 1_000_000
+IEEE_1547_DELAY_MINUTES = 5.0
+
+Minutes = Annotated[Uncertain, Number(high=MAX_MINUTES, uncertain=True)]
+EndlessMinutes = Annotated[Uncertain, Number(high=MAX_MINUTES, endless=True, uncertain=True)]
+Share = Annotated[Uncertain, Number(high=1, uncertain=True)]
+Steps = Annotated[int, Number(low=1, high=MAX_STEPS, whole=True)]
+
+
+def _steps_or_auto(written: Any) -> int | str:
+    if str(written).strip().lower() == "auto":
+        return "auto"
+    try:
+        return Number(low=1, high=MAX_STEPS, whole=True).parse(written)
+    except ValueError as error:
+        raise ValueError(f"{error} Or write auto.") from None
+
+
+_STEPS_FORMS = {"anyOf": [{"type": "integer", "minimum": 1, "maximum": MAX_STEPS}, {"const": "auto"}]}
+StepsOrAuto = Annotated[Any, PlainValidator(_steps_or_auto), WithJsonSchema(_STEPS_FORMS)]
+Seed = Annotated[int, Number(high=2**53 - 1, whole=True)]
+Isolate = Literal["block", "element"]
+
+
+class Outage(Section):
+    """What every kind of fault has."""
+
+    at_minutes: Minutes = 0.0
+    """When the fault strikes."""
+    repair_minutes: EndlessMinutes = math.inf
+    """Time from the fault to its repair or, with `crews`, the work on site."""
+    isolate: Isolate = "block"
+    """`block` takes out the faulted block, or both blocks at a faulted switch; `element` that element alone."""
+
+
+class Fault(Outage):
+    """A fault at a given place."""
+
+    element: Name | None = None
+    """The faulted line, transformer or source, such as `Line.L55`."""
+    between: BusPair | None = None
+    """The buses at its ends, instead of its name."""
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if (self.element is None) == (self.between is None):
+            raise ValueError("needs exactly one of element and between. Write, for example, {element: Line.L55}.")
+        return self
+
+
+class RandomFaults(Outage):
+    """Faults at places drawn without replacement."""
+
+    count: Annotated[Uncertain, Number(high=10_000, whole=True, uncertain=True)] = Distribution(
+        "integer", (1, 5), (0, 10_000)
+    )
+    """How many."""
+    weight: Literal["uniform", "length"] = "uniform"
+    """Whether every place is as likely, or likelier in proportion to its length."""
+    among: Names = ("lines",)
+    """`lines` (closed primary lines), `switches` (closed primary switches), or names with `*` wildcards."""
+    exclude: Names = ()
+    """Names to leave out, with `*` wildcards."""
+
+
+class SecondStrike(Outage):
+    """One moment at which each line fails with its chance in `network.failure_probabilities`."""
+
+
+class ColdLoad(Section):
+    """Cold-load pickup. A distribution is drawn once for each block, and controllers are told the distribution."""
+
+    peak: Annotated[Uncertain, Number(low=1, high=100, uncertain=True)] = 2.0
+    """Demand at pickup over normal demand; 1 means no surge."""
+    hold_minutes: EndlessMinutes = 30.0
+    """How long the peak lasts; `.inf` never decays."""
+    decay_minutes: EndlessMinutes = 20.0
+    """Time constant of the decay that follows."""
+    min_outage_minutes: Annotated[float, Number(endless=True)] | None = None
+    """A load dead at least this long returns cold. Default: one step."""
+    planning_peak: Annotated[float, Number(low=1, high=100)] | None = None
+    """The peak that controllers plan with, and take as certain; 1 makes them ignore cold load. Default: as `peak`."""
+    correlation: Annotated[float, Number(high=1)] = 0.0
+    """How far the blocks' peaks go together, as in one day's weather; 1 gives them all the same."""
+
+
+class BtmDer(Section):
+    """Behind-the-meter DER added to the model. A distribution is drawn once for each block."""
+
+    block_fraction: Share = 0.2
+    """Share of the blocks with load that get DER."""
+    buses: Names = ()
+    """Put DER in the blocks of these buses instead."""
+    offset_fraction: Share = Distribution("uniform", (0, 0.5), (0, 1))
+    """Output as a share of each load's nominal kW."""
+    delay_minutes: EndlessMinutes = Distribution("uniform", (30, 60), (0, MAX_MINUTES))
+    """How long voltage must stay in range before it returns."""
+    model_delay_minutes: EndlessMinutes = IEEE_1547_DELAY_MINUTES
+    """The same for the model's own PV, storage and generators. Default: `delay_minutes` if given, else 5."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _share_delay(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("delay_minutes") is not None:
+            return {"model_delay_minutes": data["delay_minutes"]} | data
+        return data
+
+
+class Loads(Section):
+    """What the utility knows and may do about its loads. Names take `*` wildcards."""
+
+    sheddable: Names = ("none",)
+    """Loads with a smart meter that may be switched off: `none`, `all`, or names."""
+    priorities: dict[str, Annotated[float, Number(high=1e6)]] = Field(default_factory=dict)
+    """Weight of a load's kW in the objective, by name; others have 1."""
+    customers: dict[str, Annotated[float, Number(high=1e9)]] = Field(default_factory=dict)
+    """Customers on each load, by name, for the reliability indices. Default: the model's `NumCust`."""
+    profile: ProfileKey | None = None
+    """Demand over nominal demand through the run, for all loads. Default: 1."""
+
+
+class FieldErrors(Section):
+    """How the field differs from what the control room believes. By default it does not."""
+
+    meter_noise_pct: Annotated[float, Number(high=100)] = 0.0
+    """Standard deviation of each reading of kW, at a load, a DER or a feeder head. It is drawn anew at each step."""
+    meter_kvar_noise_pct: Annotated[float, Number(high=100)] | None = None
+    """The same for kvar, drawn apart from that of kW. Default: `meter_noise_pct`."""
+    meter_voltage_noise_pct: Annotated[float, Number(high=100)] | None = None
+    """The same for voltage. Default: a tenth of `meter_noise_pct`."""
+    meter_delay_steps: Annotated[int, Number(high=MAX_STEPS, whole=True)] = 0
+    """Age of the readings when they arrive."""
+    meter_dropout_fraction: Annotated[float, Number(high=1)] = 0.0
+    """Chance that a reading is lost."""
+    demand_factor: Annotated[Uncertain, Number(high=100, uncertain=True)] = 1.0
+    """True demand over the planning load, drawn once for each block."""
+    power_factor_spread: Annotated[float, Number(high=0.5)] = 0.0
+    """Each load's true power factor is its planning one plus or minus up to this much, and at most 1."""
+    stuck_switch_fraction: Annotated[float, Number(high=1)] = 0.0
+    """Chance that a switch will not obey the controller, drawn once for each switch."""
+    forecast_error_pct: Annotated[float, Number(high=100)] = 0.0
+    """Standard deviation of the forecast of each profile for each step, drawn anew at every step."""
+    manual_minutes: Minutes = 60.0
+    """Time from a fault until the switches of `network.manual` can be operated."""
+
+    @property
+    def kvar_noise_pct(self) -> float:
+        return self.meter_noise_pct if self.meter_kvar_noise_pct is None else self.meter_kvar_noise_pct
+
+    @property
+    def voltage_noise_pct(self) -> float:
+        return self.meter_noise_pct / 10 if self.meter_voltage_noise_pct is None else self.meter_voltage_noise_pct
+
+
+class Limits(Section):
+    """What counts as a violation, and how fast switches may be operated."""
+
+    min_voltage_pu: Annotated[float, Number(high=2)] = 0.95
+    """Lowest allowed voltage."""
+    max_voltage_pu: Annotated[float, Number(high=2, above_low=True, endless=True)] = 1.05
+    """Highest allowed voltage."""
+    max_loading_pct: Annotated[float, Number(above_low=True, endless=True)] = 100.0
+    """Of each element's rating. `.inf` turns the ratings off. Stated limits always hold as stated."""
+    ratings: Literal["normal", "emergency"] = "normal"
+    """Which of OpenDSS's ratings hold. An element that was given no emergency rating keeps its normal one."""
+    operations_per_step: Annotated[float, Number(low=1, whole=True, endless=True)] = 2
+    """Switch operations the controller may make in one step."""
+    judge_secondaries: bool = False
+    """Also judge nodes and branches at 1 kV and below."""
+    unrated_amps: Positive | None = None
+    """Rating for lines that the model gives none. Default: no limit."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_voltage_pu >= self.max_voltage_pu:
+            raise ValueError("has min_voltage_pu at or above max_voltage_pu. Lower the one or raise the other.")
+        return self
+
+
+_STRATEGY_CHECK, _STRATEGY_FORMS = name_or_class(STRATEGIES, "strategy", DECIDE)
+Strategy = Annotated[str, _STRATEGY_CHECK, _STRATEGY_FORMS]
+
+
+def _tolerance(written: Any) -> float | str:
+    try:
+        return "smallest" if str(written).strip().lower() == "smallest" else Number(high=1e6).parse(written)
+    except ValueError:
+        raise ValueError("is not a tolerance. Write hours, 0 or more, or smallest.") from None
+
+
+_TOLERANCE_FORMS = {"anyOf": [{"type": "number", "minimum": 0}, {"const": "smallest"}]}
+Tolerance = Annotated[Any, PlainValidator(_tolerance), WithJsonSchema(_TOLERANCE_FORMS)]
+
+
+def _epsilon(written: Any) -> float | str:
+    if str(written).strip().lower() == "theorem":
+        return "theorem"
+    try:
+        return Number(high=1).parse(written)
+    except ValueError as error:
+        raise ValueError(f"{error} Or write theorem.") from None
+
+
+_EPSILON_FORMS = {"anyOf": [{"type": "number", "minimum": 0, "maximum": 1}, {"const": "theorem"}]}
+Epsilon = Annotated[Any, PlainValidator(_epsilon), WithJsonSchema(_EPSILON_FORMS)]
+
+
+class Controller(Section):
+    """The restoration strategy and its options. One that the strategy does not honour gets a warning."""
+
+    strategy: Strategy = "farsighted"
+    """A name from `restorsim list`, or your own class as `package.module:Class` or `file.py:Class`."""
+    verify_ac: bool = False
+    """Try each step on the controller's own OpenDSS twin first. `farsighted` and `clairvoyant` always do."""
+    after_repair: Literal["restore", "keep_limits"] = "restore"
+    """Whether load that does not fit once its normal route is repaired is picked up anyway, or left off."""
+    risk: Annotated[float, Number(high=0.5)] | None = None
+    """Accepted chance of breaking a limit in a run. Default: 0.01 for `farsighted`, else 0.5, which is the means."""
+    window: Steps = 3
+    """Steps of look-ahead. Default for `multi-period`: 5."""
+    prefer_early: bool | None = None
+    """Among equally good orders, pick load up earliest. Default: false for `safeguarded`, else true."""
+    switching_cost_kw: Annotated[float, Number(high=1e6)] = 1.0
+    """What one switch operation costs in the objective."""
+    epsilon: Epsilon = 0.05
+    """Share of a segment's best reward that `safeguarded` may give up, or `theorem` for its paper's own bound."""
+    max_tier: Annotated[int, Number(low=1, high=1000, whole=True)] | None = None
+    """Longest chain of transfers; 1 moves no live load. Default: no limit."""
+    power_flow: Literal["corrected", "plain"] = "corrected"
+    """The linear model that plans must satisfy: ours, or the papers' lossless LinDistFlow."""
+    voltage_controls: bool = True
+    """Set regulator taps and capacitors where that serves load which a limit would keep off."""
+    substeps: Annotated[int, Number(low=1, high=60, whole=True)] = 5
+    """The moments in each step at which load may be picked up at its meter."""
+    interrupt_for_swaps: bool = False
+    """Cut healthy load off for some steps, where no other order reaches as good an end state."""
+    supply_time_tolerance_hours: Tolerance | None = None
+    """For `critical-load`: how far an island's supply time may be from the common one, or `smallest`. Default: any."""
+    use_failure_probabilities: bool = True
+    """Whether `critical-load` weighs each line by its own chance of failing, or counts all alike as its paper does."""
+    keep_restored: bool = False
+    """Whether `multi-period` must not plan to shed load that it has restored."""
+    time_limit_seconds: Positive = 60.0
+    """A backstop on the time for one step. Past it, the best plan found is used and the fact recorded."""
+    options: Annotated[dict[str, Any], BeforeValidator(typed)] = Field(default_factory=dict)
+    """Keyword arguments for your own class."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _own_defaults(cls, data: Any) -> Any:
+        built_in = isinstance(data, dict) and STRATEGIES.get(str(data.get("strategy")).strip().lower())
+        return data | {key: one for key, one in built_in.defaults.items() if not data.get(key)} if built_in else data
+
+    @property
+    def unused_keys(self) -> list[str]:
+        """Those that are set to other than their default, and that the strategy does not honour."""
+        built_in = STRATEGIES.get(self.strategy)
+        honoured = ("strategy", *(built_in.keys if built_in else OWN_CLASS_KEYS))
+        fields = type(self).model_fields.items()
+        is_set = (
+            key
+            for key, one in fields
+            if getattr(self, key) != one.get_default(call_default_factory=True, validated_data={})
+        )
+        return [key for key in is_set if key not in honoured]
+
+    @property
+    def picks_up_early(self) -> bool:
+        return self.strategy != "safeguarded" if self.prefer_early is None else self.prefer_early
+
+
+def _fault_by_name(value: Any) -> Any:
+    return {"element": value} if isinstance(value, str) else value
+
+
+class Scenario(Section):
+    """One outage study."""
+
+    format_version: FormatVersion = FORMAT_VERSION
+    """Version of this file's format."""
+    description: str = ""
+    """One line about the scenario."""
+    feeder: Name
+    """A bundled name, a feeder.yaml, an OpenDSS master file, a pandapower network or a MATPOWER case."""
+    steps: StepsOrAuto = 20
+    """Steps after step 0, or `auto`: until all is repaired and normal. With `storm` or `crews`, that is the default."""
+    step_minutes: Annotated[float, Number(low=0.01, high=MAX_MINUTES)] = 5.0
+    """Length of a step."""
+    start_hour: Annotated[Uncertain, Number(high=1e6, uncertain=True)] | None = None
+    """Play the model's own yearly or daily shapes from this hour. Default: they are not played."""
+    seed: Seed = 1
+    """Seed of everything left to chance."""
+    trial: Annotated[int, Number(high=MAX_TRIALS, whole=True)] = 0
+    """Which draw of that seed, from 0."""
+    faults: Annotated[
+        tuple[Annotated[Fault, BeforeValidator(_fault_by_name, json_schema_input_type=Fault | str)], ...], OneOrMore
+    ] = ()
+    """Faults at given places."""
+    random_faults: RandomFaults | None = None
+    """Faults at random places. Default: none."""
+    second_strike: SecondStrike | None = None
+    """Faults on lines by their own failure probabilities. Default: none."""
+    storm: Storm | None = None
+    """Faults on overhead lines by the wind. Default: none."""
+    crews: Crews | None = None
+    """Repair crews. Default: each repair happens at its own time."""
+    isolation_minutes: Minutes = 0.0
+    """Time from a trip until the switches round the fault open and the device recloses."""
+    clpu: ColdLoad = Field(default_factory=ColdLoad)
+    """Cold-load pickup."""
+    btm_der: BtmDer | None = None
+    """Behind-the-meter DER to add. Default: none."""
+    loads: Loads = Field(default_factory=Loads)
+    """Shedding and priorities."""
+    field: FieldErrors = Field(default_factory=FieldErrors)
+    """An imperfect field."""
+    limits: Limits = Field(default_factory=Limits)
+    """Operating limits."""
+    controller: Controller = Field(default_factory=Controller)
+    """The strategy."""
+    network: NetworkKeys = Field(default_factory=NetworkKeys)
+    """The keys of a feeder.yaml, added to those of the feeder."""
+    sweep: dict[str, Any] = Field(default_factory=dict, exclude=True)
+    """Keys, each with a list of values, for `restorsim contingencies`. A run does not use it, and says so."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _until_repaired(cls, data: Any) -> Any:
+        is_long = isinstance(data, dict) and (data.get("storm") is not None or data.get("crews") is not None)
+        return data | {"steps": "auto"} if is_long and data.get("steps") is None else data
+
+    @model_validator(mode="after")
+    def _has_a_fault(self) -> Self:
+        if not self.outages:
+            raise ValueError("has no fault. Add faults, random_faults or storm.")
+        if self.steps != "auto" and self.start_hour is not None and self.steps * self.step_minutes > MAX_MINUTES:
+            raise ValueError(f"plays shapes for over {MAX_MINUTES:,} minutes. Use fewer or shorter steps.")
+        ends = [expected(one.at_minutes) + expected(one.repair_minutes) for one in self.outages]
+        if self.steps == "auto" and any(self.most_steps * self.step_minutes < end < math.inf for end in ends):
+            raise ValueError(f"needs over {self.most_steps:,} steps to reach its last repair. Raise step_minutes.")
+        return self
+
+    @property
+    def outages(self) -> list[Outage | Storm]:
+        """Each fault, and each other key that brings faults."""
+        return [*self.faults, *(one for one in (self.random_faults, self.second_strike, self.storm) if one)]
+
+    @property
+    def most_steps(self) -> int:
+        return MAX_AUTO_STEPS if self.steps == "auto" else int(self.steps)
+
+    @property
+    def min_outage_minutes(self) -> float:
+        return self.step_minutes if self.clpu.min_outage_minutes is None else self.clpu.min_outage_minutes
