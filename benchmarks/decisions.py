@@ -15,7 +15,7 @@ from bus_level import BusLevel
 from measure import show, show_machine
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.milp.window import Window
-from restorsim.control.planner import Effort, Planner
+from restorsim.control.planner import Planner
 from restorsim.control.search.starting_plan import starting_plan
 from restorsim.control.strategies.rolling import Rolling
 from restorsim.scenario.keys.schema import Controller
@@ -39,9 +39,13 @@ def observations(trial: int) -> list[restorsim.Observation]:
 def window_of(seen: restorsim.Observation, steps: int, **settings) -> Window:
     """A solver that has learnt nothing yet, with the whole effort of a step."""
     planner = Planner(Controller(**settings))
-    planner.effort = Effort(planner.journal, planner.settings.time_limit_seconds)
     corrected = planner.settings.power_flow == "corrected"
-    return Window(planner, PredictedFlow(seen, planner.meters.demand(seen, steps), corrected), starting_plan)
+    return Window(
+        planner.settings,
+        planner.effort,
+        PredictedFlow(seen, planner.meters.demand(seen, steps), corrected),
+        starting_plan,
+    )
 
 
 def decide(seen: restorsim.Observation, power_flow: str):

@@ -12,8 +12,8 @@ import restorsim
 from feeders import SWITCH, Script, random_system, study
 from restorsim import Command
 from restorsim.control.interface import Journal
+from restorsim.control.loop.effort import Effort
 from restorsim.control.milp.builder import Model, dot
-from restorsim.control.planner import Effort
 from test_islands import Orders
 
 FOREVER = float("inf")

@@ -15,6 +15,7 @@ from decisions import decide, observations, window_of
 from feeders import Script, random_system, study
 from restorsim.control.state import State
 from restorsim.scenario.keys.schema import STRATEGIES
+from seeds import some_slow
 
 
 def healthy_system(number, **size):
@@ -53,14 +54,14 @@ def in_opendss():
 
 
 @pytest.mark.parametrize(("steps", "per_step"), [(1, 2), (3, 2), (4, 1), (2, 3)])
-@pytest.mark.parametrize("number", range(25))
+@pytest.mark.parametrize("number", some_slow(range(25), quick=8))
 def test_optimum_equals_brute_force(number, steps, per_step):
     system = healthy_system(number, ties=3 + number % 2)
     plan = first_plan(system.scenario(limits={"operations_per_step": per_step}), steps, prefer_early=number % 3 > 0)
     assert plan.reward == pytest.approx(best_reward(system, steps, per_step), abs=1e-6)
 
 
-@pytest.mark.parametrize("number", range(30, 45))
+@pytest.mark.parametrize("number", some_slow(range(30, 45), quick=6))
 def test_optimum_with_priorities_and_meters_equals_brute_force(number):
     system = healthy_system(number)
     buses = sorted(system.kva)
@@ -74,7 +75,7 @@ def test_optimum_with_priorities_and_meters_equals_brute_force(number):
     assert plan.reward == pytest.approx(best_reward(system, 2, 2, weights=weights, sheddable=sheddable), abs=1e-6)
 
 
-@pytest.mark.parametrize("number", range(60, 76))
+@pytest.mark.parametrize("number", some_slow(range(60, 76), quick=6))
 def test_optimum_under_the_default_power_flow_equals_brute_force_in_ac(number):
     system = healthy_system(number)
     system.min_voltage_pu -= 0.003  # Losses lower the healthy voltages, which must still be within the limit.
@@ -95,14 +96,14 @@ def test_a_starting_plan_stands_unless_it_is_beaten():
 
 def test_a_starting_plan_stands_when_the_effort_has_run_out():
     window = first_window(study(limit_kw=310), 3)
-    window.planner.effort.work_left = 0
+    window.effort.work_left = 0
     assert list(window.best(3, True, start=a3_alone()).states) == a3_alone()
-    assert window.planner.journal.metrics == {"effort_limit": 1}
+    assert window.effort.journal.metrics == {"effort_limit": 1}
 
 
 def test_with_no_effort_and_no_starting_plan_load_is_still_picked_up():
     window = first_window(study(limit_kw=210), 3)
-    window.planner.effort.work_left = 0
+    window.effort.work_left = 0
     assert window.best(3, True).reward == 98
 
 
@@ -114,7 +115,7 @@ def test_the_random_systems_often_need_transfers():
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
-@pytest.mark.parametrize("number", range(50, 58))
+@pytest.mark.parametrize("number", some_slow(range(50, 58), quick=3))
 def test_no_strategy_leaves_a_loop_or_a_live_fault_or_is_refused(strategy, number):
     system = healthy_system(number, buses=4, ties=4)
     faults = [

@@ -63,7 +63,7 @@ def test_a_pickup_that_fits_only_by_the_cables_charging_is_made():
 
 @pytest.mark.parametrize("work", [1e3, 1e4])
 def test_a_search_that_uses_up_its_effort_still_acts_on_its_best_plan(monkeypatch, work):
-    monkeypatch.setattr("restorsim.control.planner.WORK_PER_STEP", work)
+    monkeypatch.setattr("restorsim.control.loop.effort.WORK_PER_STEP", work)
     keys = {"feeder": "baran-wu-33", "faults": [{"element": "L6-7", "isolate": "element"}], "steps": 2}
     assert summary_of(keys, "farsighted", peak=1)["restored_kw"] == 1075
 
@@ -189,7 +189,7 @@ def test_two_full_feeders_swap_load_only_if_healthy_load_may_be_interrupted():
 
 
 def test_the_best_plan_so_far_stands_when_the_effort_runs_out(monkeypatch):
-    monkeypatch.setattr("restorsim.control.planner.WORK_PER_STEP", 15_000)
+    monkeypatch.setattr("restorsim.control.loop.effort.WORK_PER_STEP", 15_000)
     keys = {"feeder": "baran-wu-33", "faults": [{"element": "L2-3", "isolate": "element"}]}
     summary = summary_of(keys, "farsighted", peak=1)
     assert summary["strategy_metrics"]["effort_limit"] and summary["restored_kw"] > 1000 and not summary["violations"]

@@ -7,6 +7,7 @@ import pytest
 import restorsim
 from bundled_runs import bundled_run, sharing_runs
 from feeders import SWITCH, congested_system, random_system, study
+from seeds import some_slow
 
 PAPER = {"1": 2973.5, "2": 3985.2, "3": 4855.9, "1-dg": 3627.56, "2-dg": 4366.95, "3-dg": 6089.04}
 CUT_OFF = {"1": 3627.56, "2": 4366.95, "3": 6757.82}
@@ -118,7 +119,7 @@ def test_ignoring_cold_load_overloads_the_feeder():
     assert run.violations.value.max() == pytest.approx(500, abs=0.1)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", some_slow(range(12), quick=4))
 def test_on_random_systems_no_switch_goes_twice_and_no_limit_is_broken(seed):
     keys = {"clpu": CURVE, "limits": {"operations_per_step": 1}, "loads": {"sheddable": "all" if seed % 2 else "none"}}
     scenario = random_system(seed).scenario(**keys)
@@ -128,7 +129,7 @@ def test_on_random_systems_no_switch_goes_twice_and_no_limit_is_broken(seed):
     assert pd.Series(run.actions.status == "done").all()
 
 
-@pytest.mark.parametrize("seed", range(20, 32))
+@pytest.mark.parametrize("seed", some_slow(range(20, 32), quick=4))
 def test_a_transfer_is_never_left_half_made_even_when_the_surge_was_not_foreseen(seed):
     keys = {"clpu": CURVE | {"planning_peak": 1}, "limits": {"operations_per_step": 1}, "loads": {"sheddable": "all"}}
     run = restorsim.run(congested_system(seed).scenario(**keys), strategy="two-stage")

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 
 from restorsim.control.belief.estimator import Estimator
 from restorsim.control.interface import Command, Controller, Journal, Observation, Refusal
-from restorsim.control.loop.ac_check import AcCheck
+from restorsim.control.loop.settle import Loop
 from restorsim.control.planner import Planner
 from restorsim.garbage import TimedCollector
 from restorsim.plant.plant import Plant
@@ -23,15 +23,16 @@ _SECONDS_BETWEEN_COLLECTIONS = 10
 def host(controller: Controller, study: Study, trial: Trial) -> Iterator[ControllerHost]:
     with ExitStack() as stack:
         second_plant = _SecondPlant(study, stack)
-        check, verifies = AcCheck(OpenDssTwin(second_plant)), study.file.scenario.controller.verify_ac
+        verifies = study.file.scenario.controller.verify_ac
+        loop = Loop(OpenDssTwin(second_plant), controller.journal if isinstance(controller, Planner) else Journal())
         if isinstance(controller, Planner):
-            controller.ac_check = check
+            controller.loop = loop
             controller.verifies = verifies = verifies or controller.verifies
             if controller.needs_trial:
                 controller.trial = trial
         if verifies:
             second_plant()
-        yield ControllerHost(controller, check, verifies, second_plant)
+        yield ControllerHost(controller, loop, verifies, second_plant)
 
 
 class _SecondPlant:
@@ -51,9 +52,11 @@ class _SecondPlant:
 
 
 class ControllerHost:
-    def __init__(self, controller: Controller, check: AcCheck, verifies: bool, second_plant: _SecondPlant) -> None:
+    def __init__(self, controller: Controller, loop: Loop, verifies: bool, second_plant: _SecondPlant) -> None:
         self._second_plant = second_plant
-        self._controller, self._check, self._verifies = controller, check, verifies
+        self._controller = controller
+        self._loop = loop
+        self._verifies = verifies
         self._is_ours = isinstance(controller, Planner)
         self._estimator = controller.estimator if isinstance(controller, Planner) else Estimator(0.5, True, False)
         self._collector = TimedCollector(_SECONDS_BETWEEN_COLLECTIONS)
@@ -72,11 +75,11 @@ class ControllerHost:
         # A user's controller gets the readings as they come, and the twin gets estimates.
         as_read, seen = seen, self._estimator.believed(seen) if self._verifies or self._is_ours else seen
         if self._verifies:
-            self._check.horizon(seen)  # It keeps each step's readings, for when a meter drops out.
+            self._loop.take_readings(seen)
         commands, held = list(self._controller.decide(seen if self._is_ours else as_read) or ()), []
         if self._verifies:
             screened = seen.screened(commands)
-            if objection := self._check.objection(seen, [command for command, reason in screened if not reason]):
+            if objection := self._loop.last_check(seen, [command for command, reason in screened if not reason]):
                 commands, held = [], [Refusal(command, reason or objection.text) for command, reason in screened]
         self.seconds += time.perf_counter() - self._second_plant.setup_seconds - start
         return commands, held

@@ -10,7 +10,7 @@ import numpy as np
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import METERING, Command, Observation
 from restorsim.control.interface.interlock import needs_solve
-from restorsim.control.loop.ac_check import TwinState
+from restorsim.control.loop.proposer import TwinState
 from restorsim.plant.plant import Plant
 from restorsim.sim.curtailment import solve_with_curtailment
 

@@ -11,7 +11,9 @@ import numpy as np
 from restorsim.control.belief.demand import Demand
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import faulted_blocks
-from restorsim.control.state import State, commands_between
+from restorsim.control.order import commands_between
+from restorsim.control.state import State
+from restorsim.control.task.bounds import Bounds, no_worse_than
 from restorsim.network.data.elements import Complexes, Flags, Floats
 from restorsim.network.flows.linear import LinearFlow
 from restorsim.network.flows.regulation import settle
@@ -20,8 +22,6 @@ from restorsim.network.topology.supply import Supply
 from restorsim.network.topology.zones import ZoneGraph
 
 _MOST_PLACES = 12
-_ROUNDING_SHARE = 1e-3
-"""The part of a monitor's tolerance allowed for arithmetic noise, so that a load that just fits does fit."""
 
 
 @dataclass(frozen=True)
@@ -137,12 +137,7 @@ class PredictedFlow:
     @cached_property
     def bounds(self) -> Floats:
         """The limits, eased within their tolerance where the base case or the present state is already past them."""
-        monitors, allowed = self.monitors, self.seen.briefing.allowed
-        bounds = np.where(allowed > monitors.limits, allowed + monitors.tolerances / 2, allowed)
-        now = self.values(self.present)
-        tolerated = (now > bounds) & (now <= allowed + monitors.tolerances)
-        eased = np.minimum(now + monitors.tolerances / 2, allowed + monitors.tolerances)
-        return np.where(tolerated, eased, bounds) + monitors.tolerances * _ROUNDING_SHARE
+        return Bounds.of(self.seen).in_the_linear_flow(self.values(self.present))
 
     def broken(self, state: State) -> list[int]:
         """The monitors past their bounds, worst first."""
@@ -153,8 +148,7 @@ class PredictedFlow:
 
     def tolerate_present(self, only: Flags | bool = True) -> None:
         """From here on, a limit that is broken already only may not get worse."""
-        now = np.where(only, self.values(self.present), np.nan)
-        self.bounds = np.where(now > self.bounds, now + self.monitors.tolerances / 2, self.bounds)
+        self.bounds = no_worse_than(self.bounds, self.values(self.present), self.monitors, only)
 
     def served_worth(self, state: State) -> float:
         """Priority-weighted nominal kW with supply."""

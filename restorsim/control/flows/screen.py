@@ -12,6 +12,7 @@ from restorsim.control.belief.demand import Demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.switches import Configuration, Switches
 from restorsim.control.interface.interlock import faulted_blocks
+from restorsim.control.task.task import Aims
 from restorsim.network.data.elements import Complexes, Flags, Floats, Indices
 from restorsim.network.flows.margins import Margins
 from restorsim.network.flows.site_limits import FLOWS, HIGH, LOW, Ceilings, lacks_a_phase, largest
@@ -26,26 +27,6 @@ _ESTIMATE_ERROR = 0.02
 """Of the flexible load that has no room. Live load is not moved for a smaller gain."""
 _TIE_BREAK = 1e-5
 """Of a kW lost in the lines, or moved to another route."""
-
-
-@dataclass(frozen=True, eq=False)
-class Aims:
-    """What a plan is for. Arrays follow `network.loads`."""
-
-    worth: Floats
-    """Weighted kW."""
-    stays_on: Flags
-    """Loads whose sites must keep their supply."""
-    is_flexible: Flags
-    """Loads that their meters will fit to whatever room is left."""
-    may_curtail: Flags
-    """Loads that have been off, and may be again at their meters."""
-    may_give_way: Flags
-    """Healthy loads that may be shed at their meters, for a higher priority."""
-    switching_cost_kw: float
-    moves_live_load: bool = True
-    tie_operations: int = 0
-    """Counted for each tie that is closed, if it would have to be opened again at once."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,8 @@ from restorsim.control.belief.demand import Demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface.interlock import faulted_blocks
+from restorsim.control.loop.effort import Effort
 from restorsim.control.milp.builder import Model, Term, dot, total
-from restorsim.control.planner import Effort
 from restorsim.control.state import State
 from restorsim.network.data.cold_load import cold_load_factor
 from restorsim.network.data.elements import Floats

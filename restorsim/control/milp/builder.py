@@ -12,8 +12,8 @@ from typing import Any, Self
 from pyomo import core
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
+from restorsim.control.loop.effort import Effort
 from restorsim.control.milp.highs import SolverResult, maximise
-from restorsim.control.planner import Effort
 
 Term = Any
 """A number, a Pyomo variable or a linear expression."""

@@ -13,19 +13,21 @@ import numpy as np
 from restorsim.control.belief.demand import LEAST_LOAD_FACTOR, Demand, planning_demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.predicted_flow import PredictedFlow, Rules, worst_by_place
-from restorsim.control.loop.ac_check import Objection
+from restorsim.control.loop.effort import Effort
+from restorsim.control.loop.proposer import Objection
+from restorsim.control.loop.settle import best_in_planning_flow
 from restorsim.control.milp import energy
 from restorsim.control.milp.builder import value_of
 from restorsim.control.milp.cuts import Excesses
 from restorsim.control.milp.families import add_assignment, add_switching
 from restorsim.control.milp.routing import Choices
 from restorsim.control.milp.solver import Plan, Solver
-from restorsim.control.planner import Planner, settle
 from restorsim.control.state import State
 from restorsim.network.data.elements import Flags
 from restorsim.network.data.wear import Wear
 from restorsim.network.flows.route_limits import RouteLimit
 from restorsim.network.topology.routes import Routes
+from restorsim.scenario.keys.schema import Controller as Settings
 
 _GAP = 0.001
 _FREE_ROUNDS = 5
@@ -41,17 +43,17 @@ _LATER_TOLERANCES = 5
 class Dispatcher(Solver):
     """The states of its plans have an order for each store and renewable."""
 
-    def __init__(self, planner: Planner, horizon: Horizon, wear: Mapping[str, Wear]) -> None:
+    def __init__(self, settings: Settings, effort: Effort, horizon: Horizon, wear: Mapping[str, Wear]) -> None:
         """`horizon` goes step by step."""
         seen, network, self._horizon, self._wear = horizon.seen, horizon.seen.network, horizon, wear
         self._shunts = [network.shunt_of(unit) for unit in network.dispatchable.values()]
         repaired = {fault.element for fault in seen.faults} - horizon.faulted_at(horizon.periods[-1][1])
         stores = {name for name, unit in network.formers.items() if unit.kind == "storage"}
         rules = Rules(pooled=True, repaired=frozenset(repaired | stores))
-        self._as_it_is = PredictedFlow(seen, horizon.demand, planner.settings.power_flow == "corrected", rules)
+        self._as_it_is = PredictedFlow(seen, horizon.demand, settings.power_flow == "corrected", rules)
         without_units = horizon.demand.times(~np.isin(np.arange(network.shunts.count), self._shunts))
-        super().__init__(planner, self._as_it_is.under(without_units))
-        self.keeps_restored, self._limits = planner.settings.keep_restored, list[RouteLimit]()
+        super().__init__(settings, effort, self._as_it_is.under(without_units))
+        self.keeps_restored, self._limits = settings.keep_restored, list[RouteLimit]()
         self.is_on_grid = bool(seen.supply.load_live.all()) and network.formers.keys() <= seen.open_elements
         graph = self.predicted.graph
         self._is_tuning = self.is_on_grid and all(live or zone in graph.faulted for zone, live in enumerate(graph.live))
@@ -70,9 +72,7 @@ class Dispatcher(Solver):
         stages = [[*steps] for _, steps in groupby(range(len(self._horizon.periods)), self._horizon.faulted_at)]
         coarse = self._settle(self._all_routes, self._horizon.over((at[0], at[-1]) for at in stages), lasts=False)
         fine = self.on([state.open_elements for state in coarse.states]) if coarse else None
-        return fine or (
-            self._settle(self._all_routes, self._horizon, lasts=True) if self.planner.effort.spend(0) else None
-        )
+        return fine or (self._settle(self._all_routes, self._horizon, lasts=True) if self.effort.spend(0) else None)
 
     @cached_property
     def _all_routes(self) -> Routes:
@@ -108,7 +108,7 @@ class Dispatcher(Solver):
         if lasts:
             self._forecasts.append(replace(forecast(range(1, 2)), steps=0, faulted=horizon.faulted_at(0)))
         self._routes, self._lasts, self._has_modes, self._rounds = routes, lasts, False, 0
-        return settle(self, self.planner.journal)
+        return best_in_planning_flow(self, self.effort.journal)
 
     def propose(self) -> Plan | None:
         """At first a store may charge and discharge at once. That seldom pays, and is far quicker to solve."""
@@ -127,7 +127,7 @@ class Dispatcher(Solver):
         budget = _TUNING_OPERATIONS if self._is_tuning else math.inf
         model = energy.DispatchModel(self.predicted, choices, self._forecasts, budget)
         model.build(families, partial(energy.most_energy_served, cost_kw=self.cost_kw))
-        if not model.solve(self.planner.effort, _GAP).has_solution:
+        if not model.solve(self.effort, _GAP).has_solution:
             return None
         self._does_both = any(min(map(value_of, pair)) > 1e-4 for flows in model.flows.values() for pair in flows)
         return self.plan(model.states())

@@ -15,7 +15,7 @@ import numpy as np
 from pyomo.core import ConcreteModel
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
-from restorsim.control.planner import Effort
+from restorsim.control.loop.effort import Effort
 
 Status = Literal["optimal", "infeasible", "time_limit", "node_limit", "effort_limit", "solver_error"]
 _STATUSES: dict[str, Status] = {

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -15,18 +14,20 @@ import numpy as np
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface import Command
-from restorsim.control.loop.ac_check import Objection
+from restorsim.control.loop.effort import WORK_PER_STEP, Effort
+from restorsim.control.loop.proposer import Objection, PlanT
+from restorsim.control.loop.settle import best_in_planning_flow
 from restorsim.control.milp import families
 from restorsim.control.milp.builder import Term
 from restorsim.control.milp.cuts import CutPool
 from restorsim.control.milp.objectives import LEAST_SWITCHING_COST_KW
 from restorsim.control.milp.routing import Choices, RoutingModel
 from restorsim.control.milp.voltage_controls import could_help, mended
-from restorsim.control.planner import WORK_PER_STEP, Effort, Planner, PlanT, settle
 from restorsim.control.state import State
 from restorsim.network.data.elements import Floats
 from restorsim.network.flows.route_limits import pressed_zones, routes_that_fit
 from restorsim.network.topology.routes import Routes, find_routes
+from restorsim.scenario.keys.schema import Controller as Settings
 
 Family = Callable[[RoutingModel], None]
 _PATIENT_ROUNDS = 12
@@ -84,26 +85,15 @@ class Proposals(Generic[PlanT]):
     learn: Callable[[Any, Objection], None] = lambda plan, objection: plan.solver.learn(plan, objection)
 
 
-def for_the_whole_run(effort: Effort) -> None:
-    """A plan that is made once, and then followed, may also use the effort of the next few steps."""
-    effort.work_left += 4 * WORK_PER_STEP
-
-
-@contextmanager
-def part_of(effort: Effort, share: float) -> Iterator[None]:
-    """Allow only a share of the effort left, so that there is some for what must follow."""
-    kept = max(effort.work_left, 0) * (1 - share)
-    effort.work_left -= kept
-    yield
-    effort.work_left += kept
-
-
 class Solver:
     """Solves goals from one observation, and keeps the cuts that it learns on the way."""
 
-    def __init__(self, planner: Planner, predicted: PredictedFlow) -> None:
-        self.planner, self.predicted, self.groups = planner, predicted, predicted.load_groups()
-        self.cost_kw = max(planner.settings.switching_cost_kw, LEAST_SWITCHING_COST_KW)
+    def __init__(self, settings: Settings, effort: Effort, predicted: PredictedFlow) -> None:
+        self.settings = settings
+        self.effort = effort
+        self.predicted = predicted
+        self.groups = predicted.load_groups()
+        self.cost_kw = max(settings.switching_cost_kw, LEAST_SWITCHING_COST_KW)
         self.cuts, graph = CutPool(predicted, self.groups), predicted.graph
         in_transfer = set(graph.of_shunt[np.flatnonzero(predicted.seen.in_transfer)].tolist())
         self.owed_zones = sorted(zone for zone in in_transfer if not graph.live[zone])
@@ -117,10 +107,10 @@ class Solver:
         """A plan that passes the planning flow; None if there is none, or if an optional goal runs out of effort."""
         self._goal, self._rounds, self._latest = goal, 0, list[frozenset[str]]()
         self._eased_kw = self._easing(goal.horizon) if goal.horizon else None
-        return settle(self, self.planner.journal)
+        return best_in_planning_flow(self, self.effort.journal)
 
     def propose(self) -> Plan | None:
-        goal, max_tier, effort = self._goal, self.planner.settings.max_tier, self.planner.effort
+        goal, max_tier, effort = self._goal, self.settings.max_tier, self.effort
         if goal.is_optional and not effort.spend(0):
             return None
         chosen: list[Family] = [
@@ -167,7 +157,7 @@ class Solver:
 
     def turn_to_controls(self) -> bool:
         """Let plans set taps and capacitors from here on, if a limit that they bear on has stood in the way."""
-        is_allowed = self.planner.settings.voltage_controls and not self.uses_controls
+        is_allowed = self.settings.voltage_controls and not self.uses_controls
         if not (is_allowed and could_help(self.predicted, self.limits_met)):
             return False
         self.uses_controls, self.cuts = True, CutPool(self.predicted, self.groups)
@@ -178,7 +168,7 @@ class Solver:
         routes = find_routes(self.groups, movable, operable, operations, WORK_PER_STEP / _WORK_PER_ROUTE)
         if routes.truncated:
             text = "there are too many routes; those with the most ties were left out"
-            self.planner.journal.note("routes_truncated", text)
+            self.effort.journal.note("routes_truncated", text)
         return routes.only_to_worth() if self.predicted.rules.sparing else routes
 
     def _choices(self) -> Choices:
@@ -187,7 +177,7 @@ class Solver:
         operable = predicted.graph.operable if goal.operable is None else goal.operable
         # Each hop of a chain takes two operations, and the pickup it makes room for takes one, unless by meter.
         spare = operations - (0 if self.groups.members or predicted.broken(predicted.present) else 1)
-        hops = min(spare / 2, (self.planner.settings.max_tier or math.inf) - 1) if goal.moves_live_load else 0
+        hops = min(spare / 2, (self.settings.max_tier or math.inf) - 1) if goal.moves_live_load else 0
         movable: frozenset[int] = frozenset()
         while True:
             rows = self.cuts.rows(routes := self.routes(movable, operable, operations))
@@ -195,7 +185,7 @@ class Solver:
             if hops < 1 or pressed == movable:
                 break
             movable, hops = pressed, hops - 1
-        if self._latest and self.planner.effort.work_left <= 0:
+        if self._latest and self.effort.work_left <= 0:
             # No plan stands yet, so the latest is only trimmed until it passes, which takes a few small solves.
             rows = self.cuts.rows(routes := routes.only_in(self._latest))
         tables = [table.reshape(-1, self.groups.count) for table in self._eased_kw or ()]
@@ -229,7 +219,7 @@ class Solver:
                     view = predicted.under(horizon.at(last, renewed_step)) if last else predicted
                 bare = state if self._goal.checks_meters else predicted.without_pickups(state)
                 checked = replace(bare, taps=checked.taps, capacitors=checked.capacitors)
-                checked = mended(view, checked, self.planner.effort) if self.uses_controls else checked
+                checked = mended(view, checked, self.effort) if self.uses_controls else checked
                 self._checks.append((view, checked))
             found.append(replace(state, taps=checked.taps, capacitors=checked.capacitors))
         return found

@@ -12,11 +12,14 @@ from restorsim.control.belief.demand import Demand, planning_demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.pickup_schedule import PickupSchedule
 from restorsim.control.flows.predicted_flow import PredictedFlow, Rules
+from restorsim.control.loop.effort import Effort
+from restorsim.control.loop.settle import best_in_planning_flow
 from restorsim.control.milp.families import add_end_state, add_no_reversals, add_not_together
 from restorsim.control.milp.objectives import most_energy, most_reward
 from restorsim.control.milp.solver import Goal, Proposals, Solver
-from restorsim.control.planner import Planner, settle
 from restorsim.control.state import State
+from restorsim.control.task.bounds import less_margins
+from restorsim.scenario.keys.schema import Controller as Settings
 
 _MOST_COURSES = 4
 _MOST_WAITING_STEPS = 24
@@ -43,8 +46,12 @@ class Course:
 class Stages:
     """Both stages, from one observation."""
 
-    def __init__(self, planner: Planner, horizon: Horizon, schedule: PickupSchedule) -> None:
-        self._planner, self.horizon, self._seen, self._schedule = planner, horizon, horizon.seen, schedule
+    def __init__(self, settings: Settings, effort: Effort, horizon: Horizon, schedule: PickupSchedule) -> None:
+        self._settings = settings
+        self._effort = effort
+        self.horizon = horizon
+        self._seen = horizon.seen
+        self._schedule = schedule
         moved = horizon.at(horizon.seen.steps_left - 1, np.zeros(len(horizon.demand.kva)))
         self._at_rest = replace(horizon.at_rest, moved=moved)
         self.predicted = self._view(horizon.demand, frozenset())
@@ -52,17 +59,17 @@ class Stages:
 
     def _view(self, demand: Demand, frozen: frozenset[str]) -> PredictedFlow:
         rules = Rules(frozen, shed_below=0.0, pooled=True)
-        return PredictedFlow(self._seen, demand, self._planner.settings.power_flow == "corrected", rules)
+        return PredictedFlow(self._seen, demand, self._settings.power_flow == "corrected", rules)
 
     def best_course(self, frozen: frozenset[str]) -> tuple[Course, Course] | None:
         """Stage 1's own course, and the one that reaches most."""
         self._courses, self._not_together = list[Course](), list[frozenset[str]]()
         self._demand, self._margins = self._at_rest, np.zeros(len(self.predicted.bounds))
-        settle(Proposals(partial(self._propose, frozen), self._falls_short), self._planner.journal)
+        best_in_planning_flow(Proposals(partial(self._propose, frozen), self._falls_short), self._effort.journal)
         if not self._courses:
             return None
         first, best = self._courses[0], max(self._courses, key=lambda course: round(course.reached_worth, 2))
-        may_interrupt = self._planner.settings.interrupt_for_swaps and self._not_together
+        may_interrupt = self._settings.interrupt_for_swaps and self._not_together
         if may_interrupt and best.reached_worth < first.planned_worth - self._near_kw(first):
             best = max(best, self._by_interrupting(first) or best, key=lambda course: course.reached_worth)
         return first, best
@@ -75,8 +82,11 @@ class Stages:
         if len(self._courses) == _MOST_COURSES:
             return None
         view, bounds = self._view(self._demand, frozen), self.predicted.bounds
-        view.bounds = np.fmax(bounds - self._margins, np.fmin(view.values(view.present), bounds))
-        solver, budget = Solver(self._planner, view), self._seen.steps_left * self._seen.briefing.operations_per_step
+        view.bounds = less_margins(bounds, self._margins, view.values(view.present))
+        solver, budget = (
+            Solver(self._settings, self._effort, view),
+            self._seen.steps_left * self._seen.briefing.operations_per_step,
+        )
         family = partial(add_not_together, closings=self._not_together)
         goal = Goal((budget,), partial(most_reward, cost_kw=solver.cost_kw), (family,))
         if not (plan := solver.solve(goal)):
@@ -128,7 +138,7 @@ class Stages:
             after = replace(seen, step=seen.step + 1, open_elements=opened, served=served, outage_minutes=minutes)
             demand = planning_demand(after, after.steps_left)
             horizon = Horizon.of(after, replace(demand, moved=demand), after.steps_left)
-            stages = Stages(self._planner, horizon, self._schedule)
+            stages = Stages(self._settings, self._effort, horizon, self._schedule)
             if order := stages.stage_2(course, or_nearest=False):
                 worth, kw = self._schedule.reach(stages.predicted, horizon, order[-1])[0], seen.network.load_kw
                 order = [stages.predicted.present, *order]
@@ -142,8 +152,8 @@ class Stages:
         if not wanted:
             return []
         view = self._view(self.horizon.demand, frozenset(seen.network.branch) - wanted)
-        view.bounds, solver = self.predicted.bounds, Solver(self._planner, view)
-        solver.uses_controls = self._planner.settings.voltage_controls
+        view.bounds, solver = self.predicted.bounds, Solver(self._settings, self._effort, view)
+        solver.uses_controls = self._settings.voltage_controls
         solver.cuts.watch(view.under(self._at_rest), target, course.limits_met)
         # Load with no meter switch can wait for room only behind an open switch, so the order needs spare steps.
         surge_minutes = briefing.planning_hold_minutes + 3 * briefing.planning_decay_minutes

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from restorsim.control.flows.predicted_flow import PredictedFlow
+from restorsim.control.loop.effort import Effort
 from restorsim.control.milp.builder import Model, Term, dot, value_of
-from restorsim.control.planner import Effort
 from restorsim.control.state import State
 from restorsim.network.data.elements import Floats
 

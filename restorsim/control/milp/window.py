@@ -15,21 +15,21 @@ from functools import cache, cached_property, partial
 from itertools import pairwise
 
 from restorsim.control.flows.predicted_flow import PredictedFlow
-from restorsim.control.interface import Observation
-from restorsim.control.loop.ac_check import Objection
+from restorsim.control.loop.effort import Effort
+from restorsim.control.loop.proposer import Objection
 from restorsim.control.milp.cuts import CutPool
 from restorsim.control.milp.families import add_reward_floors
 from restorsim.control.milp.objectives import any_order, earliest_order, most_reward
-from restorsim.control.milp.solver import Goal, Plan, Proposals, Solver, part_of
-from restorsim.control.planner import Planner
+from restorsim.control.milp.solver import Goal, Plan, Proposals, Solver
 from restorsim.control.state import State
+from restorsim.scenario.keys.schema import Controller as Settings
 
 _SAME_KW, _BETTER_KW = 1e-4, 0.005
 _ALONE_SHARE = 0.6
 _PROVING_SHARE = 0.05
 """Of the effort left, what may go into beating a starting plan, which is seldom far from the best."""
 
-Search = Callable[[Planner, PredictedFlow, int], Sequence[State]]
+Search = Callable[[Settings, Effort, PredictedFlow, int], Sequence[State]]
 Floor = tuple[int, float]
 """A number of steps, and the least reward to have been earned by their end."""
 
@@ -37,22 +37,22 @@ Floor = tuple[int, float]
 class Window(Solver):
     """It remembers its answers, so it can be kept for as long as nothing changes."""
 
-    def __init__(self, planner: Planner, predicted: PredictedFlow, search: Search) -> None:
-        super().__init__(planner, predicted)
-        self._search = cache(partial(search, planner))
+    def __init__(self, settings: Settings, effort: Effort, predicted: PredictedFlow, search: Search) -> None:
+        super().__init__(settings, effort, predicted)
+        self._search = cache(partial(search, settings, effort))
         self._per_step, self._rejected = predicted.seen.briefing.operations_per_step, set[State]()
         self._answers: dict[object, Plan | None] = {}
         self._bounds, self._is_prepared = predicted.bounds, False
 
-    def verified(self, seen: Observation, ask: Callable[[], Plan | None]) -> Plan | None:
-        """What `ask` plans, once the twin passes it. Taps and capacitors are for when switching can do no more."""
+    def proposer(self, ask: Callable[[], Plan | None]) -> Proposals[Plan]:
+        """It proposes what `ask` plans. Taps and capacitors are for when switching can do no more."""
 
         def propose() -> Plan | None:
             plan = ask()
             is_idle = plan is None or plan.states[-1] == self.predicted.present
             return ask() if is_idle and self.turn_to_controls() else plan
 
-        return self.planner.verified(seen, Proposals(propose))
+        return Proposals(propose)
 
     def best(
         self, steps: int, prefer_early: bool, floor: Floor | None = None, start: Sequence[State] = ()
@@ -65,9 +65,9 @@ class Window(Solver):
         if (key := (steps, prefer_early, floor, tuple(start))) in self._answers:
             return self._answers[key]
         self._prepare()
-        plans, metrics = list[Plan | None](), self.planner.journal.metrics
+        plans, metrics = list[Plan | None](), self.effort.journal.metrics
         if is_alone := not start and "effort_limit" not in metrics:
-            with part_of(self.planner.effort, _ALONE_SHARE):
+            with self.effort.only(_ALONE_SHARE):
                 found = self._ordered(self.end_state(steps), steps, prefer_early, floor)
                 plans.append(found or (self.end_state(1) if floor is None else None))
         if start or "effort_limit" in metrics:
@@ -75,7 +75,7 @@ class Window(Solver):
             given = self.plan(start) if start and start[0] not in self._rejected else None
             plans.append(given := given if given and _meets(given, floor) else None)
             if not is_alone:
-                with part_of(self.planner.effort, _PROVING_SHARE):
+                with self.effort.only(_PROVING_SHARE):
                     plans.append(self._ordered(self._better_end(steps, given), steps, prefer_early, floor))
         self._answers[key] = max(filter(None, plans), key=lambda plan: round(plan.reward, 3), default=None)
         return self._answers[key]
@@ -112,7 +112,7 @@ class Window(Solver):
         """Make sure that some plan exists, by easing what cannot be met at once."""
         if self._is_prepared:
             return
-        self._is_prepared, predicted, note = True, self.predicted, self.planner.journal.note
+        self._is_prepared, predicted, note = True, self.predicted, self.effort.journal.note
         # An overvoltage that cannot be mended must not stand in the way of mending an overload.
         for kinds in (predicted.monitors.kinds == "overvoltage", predicted.monitors.kinds != ""):
             broken = [monitor for monitor in predicted.broken(predicted.present) if kinds[monitor]]
@@ -133,7 +133,7 @@ class Window(Solver):
 
     def _improve(self, goal: Goal) -> Plan | None:
         """Half of the effort is kept, for ordering the plan that stands or for finding a simpler one."""
-        with part_of(self.planner.effort, 0.5):
+        with self.effort.only(0.5):
             return self.solve(replace(goal, is_optional=True))
 
     def _better_end(self, steps: int, known: Plan | None, transfers: int = 0) -> Plan | None:
@@ -159,7 +159,7 @@ class Window(Solver):
             end = self._improve(self._goal_of([floor[0], steps - floor[0]], (0, floor[1])))
             if end is None or (plan := self._order(end, steps, prefer_early, floor)):
                 return plan
-        self.planner.journal.count("step_by_step_solves")
+        self.effort.journal.count("step_by_step_solves")
         # No plan earns more than the end state, so one with more steps than this could only be worse than a shorter.
         length = min(steps, max(self._operations(end) + 2, floor[0] if floor else 0))
         full = self._improve(self._goal_of([1] * length, *floors))

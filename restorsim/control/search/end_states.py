@@ -16,7 +16,7 @@ import numpy as np
 
 from restorsim.control.flows.screen import Evaluation, Loading, Screen
 from restorsim.control.flows.switches import Configuration
-from restorsim.control.planner import Effort
+from restorsim.control.loop.effort import Effort
 from restorsim.control.search.moves import Moves
 from restorsim.network.flows.sweep import Trees
 

@@ -11,12 +11,13 @@ import numpy as np
 from restorsim.control.flows.screen import Loading, Screen
 from restorsim.control.flows.switches import Configuration, bits_of
 from restorsim.control.interface import Command
-from restorsim.control.loop.ac_check import Objection
-from restorsim.control.planner import Effort
+from restorsim.control.loop.effort import Effort
+from restorsim.control.loop.proposer import Objection
+from restorsim.control.order import commands_between
 from restorsim.control.search.end_states import End, EndSearch, Scope
 from restorsim.control.search.ordering import Ordering
 from restorsim.control.search.set_points import SetPoints
-from restorsim.control.state import State, commands_between
+from restorsim.control.state import State
 from restorsim.network.topology.tiers import tier
 from restorsim.scenario.keys.schema import Controller as Settings
 
@@ -58,7 +59,7 @@ class SearchProposer:
         is_relief: bool = False,
     ) -> None:
         """For relief, the limits must hold after this very step."""
-        self._screen, self._set_points, self._effort, self._leads = screen, set_points, effort, leads
+        self.screen, self._set_points, self._effort, self._leads = screen, set_points, effort, leads
         self._scope, self._settings, self._is_relief = (
             replace(scope, is_allowed=self._may_be_an_end),
             settings,
@@ -73,8 +74,13 @@ class SearchProposer:
         self._bad_operations = 0
         """Switches whose operation fails whatever goes with it."""
 
+    @property
+    def had_set_points(self) -> bool:
+        """Whether the latest plan had meters or units to set."""
+        return self._set_points.had_choices
+
     def propose(self) -> Proposal | None:
-        screen, switches = self._screen, self._screen.switches
+        screen, switches = self.screen, self.screen.switches
         if self._is_relief:
             course = [end.configuration for end in self._ends(self._search(screen.loading_at(0, is_eased=False)))[-1:]]
         else:
@@ -93,10 +99,10 @@ class SearchProposer:
         return found
 
     def _search(self, loading: Loading) -> EndSearch:
-        return EndSearch(self._screen, loading, self._scope, self._effort, self._leads.ends)
+        return EndSearch(self.screen, loading, self._scope, self._effort, self._leads.ends)
 
     def _new_course(self, loading_at: Callable[[int], Loading]) -> list[Configuration]:
-        screen, seen, horizon = self._screen, self._screen.seen, self._screen.horizon
+        screen, seen, horizon = self.screen, self.screen.seen, self.screen.horizon
         # The end is sought for the window's last step, so that switches are ready when a surge has decayed.
         lead = min(self._settings.window, seen.steps_left) - 1
         search, counted_steps = self._search(screen.loading(horizon.lightest((0, lead)))), horizon.steps_to_last_repair
@@ -127,18 +133,18 @@ class SearchProposer:
         """A course is followed for as long as the readings leave room for all of it."""
         renewed = None
         for step, configuration in enumerate(course):
-            found = self._screen.evaluate([configuration], loading_at(step), renewed)
+            found = self.screen.evaluate([configuration], loading_at(step), renewed)
             if found.shortfall[0] or not self._is_allowed(course[0]):
                 return []
             renewed = found.renewed
         return list(course)
 
     def _may_be_an_end(self, configuration: Configuration) -> bool:
-        is_barred = self._is_relief and (configuration.closed ^ self._screen.present.closed) & self._not_first
+        is_barred = self._is_relief and (configuration.closed ^ self.screen.present.closed) & self._not_first
         return not is_barred and configuration not in self._out_of_reach and self._is_allowed(configuration)
 
     def _is_allowed(self, configuration: Configuration) -> bool:
-        screen, seen = self._screen, self._screen.seen
+        screen, seen = self.screen, self.screen.seen
         if configuration == screen.present:
             return not self._is_relief or configuration not in self._bad_steps
         if (configuration.closed ^ screen.present.closed) & self._bad_operations or configuration in self._bad_steps:
@@ -152,7 +158,7 @@ class SearchProposer:
         return not moved or tier(seen.transfers | moved) <= max(self._settings.max_tier, tier(seen.transfers))
 
     def rules_out(self, plan: Proposal) -> bool:
-        screen, switches = self._screen, self._screen.switches
+        screen, switches = self.screen, self.screen.switches
         if (wrong := next(filter(screen.feeds_wrong_phases, plan.course), None)) is None:
             return False
         supply = screen.seen.network.supply(switches.state(screen.seen, wrong).open_elements)
@@ -163,11 +169,11 @@ class SearchProposer:
         return True
 
     def first_step(self, plan: Proposal) -> list[Command]:
-        seen = self._screen.seen
+        seen = self.screen.seen
         return [*commands_between(seen, State.of(seen), plan.state), *plan.later]
 
     def learn(self, plan: Proposal, objection: Objection) -> None:
-        screen, first, after = self._screen, plan.course[0], objection.state.after
+        screen, first, after = self.screen, plan.course[0], objection.state.after
         self._leads.course, values = (), objection.state.values
         if objection.excesses and self._set_points.make_room(objection.excesses):
             return

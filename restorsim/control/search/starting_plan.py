@@ -2,38 +2,38 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.predicted_flow import PredictedFlow
-from restorsim.control.flows.screen import Aims, Screen
+from restorsim.control.flows.screen import Screen
 from restorsim.control.flows.switches import Configuration, Switches, worth_operating
 from restorsim.control.interface import Command
-from restorsim.control.loop.ac_check import Objection
-from restorsim.control.planner import Effort, Planner, settle
+from restorsim.control.loop.effort import Effort
+from restorsim.control.loop.proposer import Objection
+from restorsim.control.loop.settle import best_in_planning_flow
 from restorsim.control.search.end_states import EndSearch, Scope
 from restorsim.control.search.ordering import Ordering
 from restorsim.control.state import State
+from restorsim.control.task.task import Aims
+from restorsim.scenario.keys.schema import Controller as Settings
 
 _PATIENCE = 5
 _END_FIRST_STEPS = 1000
 """A window's reward is that of its last state, so that counts for more than any gain on the way."""
 
 
-def starting_plan(planner: Planner, predicted: PredictedFlow, steps: int) -> list[State]:
+def starting_plan(settings: Settings, effort: Effort, predicted: PredictedFlow, steps: int) -> list[State]:
     """The state after each step, by switching alone. It keeps the limits of the MILP's own power flow."""
-    search = _WindowSearch(planner, predicted, steps)
-    return [search.state(one) for one in settle(search, planner.journal) or ()]
+    search = _WindowSearch(settings, effort, predicted, steps)
+    return [search.state(one) for one in best_in_planning_flow(search, effort.journal) or ()]
 
 
 class _WindowSearch:
-    def __init__(self, planner: Planner, predicted: PredictedFlow, steps: int) -> None:
-        seen, settings, nobody = predicted.seen, planner.settings, np.zeros_like(predicted.seen.served)
+    def __init__(self, settings: Settings, effort: Effort, predicted: PredictedFlow, steps: int) -> None:
+        seen = predicted.seen
         self._predicted, self._steps, self._ruled_out = predicted, steps, set[Configuration]()
-        self._effort = Effort(planner.journal, planner.effort.seconds_left)
+        self._effort = Effort(effort.journal, effort.seconds_left)
         self._switches = Switches(seen, worth_operating(seen, ~seen.served), predicted.corrected)
-        is_on, moves_live_load = seen.served | seen.in_transfer, settings.max_tier is None
-        aims = Aims(predicted.worth, is_on, nobody, nobody, nobody, settings.switching_cost_kw, moves_live_load)
+        aims = Aims.by_switching_alone(seen, predicted.worth, settings.switching_cost_kw, settings.max_tier is None)
         horizon, values = Horizon.of(seen, predicted.demand, 1), predicted.values(predicted.present)
         self._screen = Screen(self._switches, horizon, aims, predicted.bounds)
         self._screen.anchor(self._screen.present, seen.shares, values)

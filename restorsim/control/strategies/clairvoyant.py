@@ -10,7 +10,8 @@ from restorsim.control.belief.demand import Demand, planning_demand, returns_col
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
 from restorsim.control.milp.bound import bound_restored_kw
-from restorsim.control.operating_rules import Operator
+from restorsim.control.operator import Operator
+from restorsim.control.task.task import Task
 from restorsim.network.data.cold_load import cold_load_factor
 
 
@@ -29,10 +30,11 @@ class Clairvoyant(Operator):
         self._off_minutes[~seen.network.supply(opened).load_live] = seen.minutes
         return commands
 
-    def plan_step(self, seen: Observation) -> list[Command]:
+    def plan_step(self, task: Task) -> list[Command]:
+        seen = task.seen
         if seen.step == 1:
             self._record_bound(seen)
-        return self.restorer.relieve_or_restore(self.horizon(seen))
+        return self.searched_step(task)
 
     def horizon(self, seen: Observation) -> Horizon:
         return self._truth(seen, seen.steps_left)

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from restorsim.control.belief.changes import SITUATION, Change
 from restorsim.control.belief.demand import Demand, with_rise
 from restorsim.control.flows.predicted_flow import PredictedFlow, Rules
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import fit_in_a_step
 from restorsim.control.milp.islands import KwRanges, has_grid, island_goal
-from restorsim.control.milp.solver import Plan, Proposals, Solver, for_the_whole_run
-from restorsim.control.operating_rules import Operator
+from restorsim.control.milp.solver import Plan, Proposals, Solver
+from restorsim.control.operator import Operator
 from restorsim.control.state import State
+from restorsim.control.task.task import Task
 from restorsim.network.data.elements import Flags
 from restorsim.network.topology.islands import describe_islands
 
@@ -26,25 +28,29 @@ class CriticalLoad(Operator):
     """Plans when load is first out, and again after each fault or repair. Its figures are those of the first plan."""
 
     waits_for_all_repairs = True
-    _planned_for: object = None
+    _planned_step = 0
     _waiting: tuple[Command, ...] = ()
     _common_hours = math.nan
 
-    def plan_step(self, seen: Observation) -> list[Command]:
+    def plan_step(self, task: Task) -> list[Command]:
+        seen = task.seen
         self._measure_islands(seen)
         if not seen.faults:
-            self._planned_for, self._waiting = None, ()
+            self._planned_step = 0
+            self._waiting = ()
             return []
         demand = with_rise(seen, self.meters.demand(seen, 1), seen.steps_left)
         # With the grid lost, another DER that took over an empty one's loads would only fail its own sooner.
-        situation = seen.faults, seen.locked_switches, has_grid(seen) and seen.spent_sources
-        if (situation != self._planned_for or seen.refused) and not seen.served.all():
-            self._planned_for, self._waiting = situation, tuple(self._plan(seen, demand))
+        events = (*SITUATION, Change.SOURCES) if has_grid(seen) else SITUATION
+        if (task.changes.since(self._planned_step, *events) or seen.refused) and not seen.served.all():
+            self._planned_step = seen.step
+            self._waiting = tuple(self._plan(task, demand))
         count = fit_in_a_step(seen.briefing, self._waiting)
         commands, self._waiting = self._waiting[:count], self._waiting[count:]
         return list(commands)
 
-    def _plan(self, seen: Observation, demand: Demand) -> list[Command]:
+    def _plan(self, task: Task, demand: Demand) -> list[Command]:
+        seen = task.seen
         priorities = seen.briefing.priorities
         critical = (priorities > priorities.min()) if np.ptp(priorities) else np.ones(len(priorities), dtype=bool)
         left_off = seen.briefing.sheddable & ~critical & ~seen.served
@@ -55,14 +61,14 @@ class CriticalLoad(Operator):
         predicted.sheddable = predicted.sheddable & critical
         predicted.worth = critical * np.maximum(priorities, 1e-9) / max(priorities[critical].min(), 1e-9)
         predicted.tolerate_present()
-        solver = Solver(self, predicted)
+        solver = Solver(self.settings, self.effort, predicted)
         solver.owed_zones = []
-        for_the_whole_run(self.effort)
+        self.effort.extend_for_the_whole_run()
 
         def propose() -> Plan | None:
             return solver.plan([_tidied(predicted, state, left_off)]) if (state := self._fairest(solver)) else None
 
-        if (plan := self.verified(seen, Proposals(propose))) is None:
+        if (plan := self.verified(task, Proposals(propose))) is None:
             self.journal.note("infeasible", "no islands were found that keep the limits")
             return []
         if "islands" not in self.journal.metrics:

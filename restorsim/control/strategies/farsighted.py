@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from restorsim.control.interface import Command, Observation
-from restorsim.control.operating_rules import Operator
+from restorsim.control.interface import Command
+from restorsim.control.operator import Operator
+from restorsim.control.task.task import Task
 
 
 class Farsighted(Operator):
@@ -12,5 +13,5 @@ class Farsighted(Operator):
     always_verifies = searches_itself = keeps_margins = True
     default_risk = 0.01
 
-    def plan_step(self, seen: Observation) -> list[Command]:
-        return self.restorer.relieve_or_restore(self.horizon(seen))
+    def plan_step(self, task: Task) -> list[Command]:
+        return self.searched_step(task)

@@ -13,8 +13,10 @@ from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import fit_in_a_step
 from restorsim.control.milp.dispatch import Dispatcher
 from restorsim.control.milp.solver import Plan, Proposals
-from restorsim.control.operating_rules import Operator
-from restorsim.control.state import State, commands_between, meter_settings
+from restorsim.control.operator import Operator
+from restorsim.control.order import commands_between
+from restorsim.control.state import State, meter_settings
+from restorsim.control.task.task import Task
 from restorsim.network.data.wear import Wear
 from restorsim.scenario.keys.schema import Controller as Settings
 
@@ -29,12 +31,13 @@ class MultiPeriod(Operator):
         """The open elements chosen for each set of faults."""
         self._chosen_step = 0
 
-    def plan_step(self, seen: Observation) -> list[Command]:
+    def plan_step(self, task: Task) -> list[Command]:
+        seen = task.seen
         for unit in (unit for unit in seen.network.resources if unit.kind == "storage"):
             self._wear[unit.name] = self._wear.get(unit.name, Wear()).after(unit, seen.units[unit.name].stored_kwh)
         steps = min(self.settings.window, seen.steps_left)
         horizon = Horizon.of(seen, self._demand(seen, steps), steps).step_by_step(steps)
-        dispatcher, tried = Dispatcher(self, horizon, self._wear), list[State]()
+        dispatcher, tried = Dispatcher(self.settings, self.effort, horizon, self._wear), list[State]()
         dispatcher.ease(self.accepted_limits)
 
         def propose() -> Plan | None:
@@ -48,7 +51,7 @@ class MultiPeriod(Operator):
             tried.append(plan.states[0])
             return plan
 
-        plan = self.verified(seen, Proposals(propose, first_step=lambda plan: _commands(seen, plan.states[0])))
+        plan = self.verified(task, Proposals(propose, first_step=lambda plan: _commands(seen, plan.states[0])))
         return _commands(seen, plan.states[0]) if plan else []
 
     def _plan(self, dispatcher: Dispatcher, horizon: Horizon) -> Plan | None:

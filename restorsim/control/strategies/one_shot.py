@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from functools import partial
 
+from restorsim.control.belief.changes import Change
 from restorsim.control.belief.demand import planning_demand
 from restorsim.control.flows.predicted_flow import PredictedFlow
-from restorsim.control.interface import Command, Observation
-from restorsim.control.milp.solver import for_the_whole_run
+from restorsim.control.interface import Command
+from restorsim.control.loop.proposer import Candidates
 from restorsim.control.milp.window import Window
 from restorsim.control.planner import Planner
 from restorsim.control.search.starting_plan import starting_plan
+from restorsim.control.task.task import Task
 
 
 class OneShot(Planner):
@@ -20,20 +22,27 @@ class OneShot(Planner):
     """
 
     _steps: list[list[Command]] | None = None
-    _waiting_switches = frozenset[str]()
 
-    def plan_step(self, seen: Observation) -> list[Command]:
-        if seen.waiting_switches != self._waiting_switches:
-            self._steps, self._waiting_switches = None, seen.waiting_switches
-        if (self._steps is None and not seen.served.all()) or (self._steps and self.objection(seen, self._steps[0])):
-            for_the_whole_run(self.effort)
+    def plan_step(self, task: Task) -> list[Command]:
+        seen = task.seen
+        if task.changes.just_now(Change.MANUAL_SWITCHES):
+            self._steps = None
+        is_unplanned = self._steps is None and not seen.served.all()
+        is_rejected = bool(self._steps) and self.verified(task, Candidates((self._steps or [])[:1])) is None
+        if is_unplanned or is_rejected:
+            self.effort.extend_for_the_whole_run()
             steps = seen.briefing.settling_steps if seen.briefing.is_open_ended else seen.steps_left
             demand = planning_demand(seen, steps)
-            window = Window(self, PredictedFlow(seen, demand, self.settings.power_flow == "corrected"), starting_plan)
+            window = Window(
+                self.settings,
+                self.effort,
+                PredictedFlow(seen, demand, self.settings.power_flow == "corrected"),
+                starting_plan,
+            )
             ask = partial(window.best, steps, self.settings.picks_up_early)
-            plan = window.verified(seen, ask)
+            plan = self.verified(task, window.proposer(ask))
             # Other strategies try taps and capacitors once their switching is done. This one plans only now.
             if window.turn_to_controls():
-                plan = window.verified(seen, ask) or plan
+                plan = self.verified(task, window.proposer(ask)) or plan
             self._steps = plan.steps if plan else []
         return self._steps.pop(0) if self._steps else []

@@ -7,8 +7,9 @@ from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface import Command, Observation
 from restorsim.control.milp.solver import Plan
 from restorsim.control.milp.window import Window
-from restorsim.control.operating_rules import Operator
+from restorsim.control.operator import Operator
 from restorsim.control.search.starting_plan import starting_plan
+from restorsim.control.task.task import Task
 from restorsim.scenario.keys.schema import Controller as Settings
 
 
@@ -19,10 +20,11 @@ class Rolling(Operator):
         super().__init__(settings)
         self._windows: dict[object, Window] = {}
 
-    def plan_step(self, seen: Observation) -> list[Command]:
+    def plan_step(self, task: Task) -> list[Command]:
+        seen = task.seen
         steps, early = min(self.settings.window, seen.steps_left), self.settings.picks_up_early
         window = self.window(seen, steps)
-        plan = window.verified(seen, lambda: self.or_while_warm(seen, steps, window.best(steps, early)))
+        plan = self.verified(task, window.proposer(lambda: self.or_while_warm(seen, steps, window.best(steps, early))))
         return plan.steps[0] if plan else []
 
     def window(self, seen: Observation, steps: int) -> Window:
@@ -35,7 +37,9 @@ class Rolling(Operator):
             predicted = PredictedFlow(seen, demand, self.settings.power_flow == "corrected")
             predicted.tolerate_present(self.accepted_limits)
             # A step uses two at most: one for cold load, and one for load that is still warm.
-            self._windows = dict([*self._windows.items(), (key, Window(self, predicted, starting_plan))][-2:])
+            self._windows = dict(
+                [*self._windows.items(), (key, Window(self.settings, self.effort, predicted, starting_plan))][-2:]
+            )
         return self._windows[key]
 
     def or_while_warm(self, seen: Observation, steps: int, plan: Plan | None) -> Plan | None:

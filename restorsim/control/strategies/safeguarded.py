@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from restorsim.control.interface import Command, Observation
+from restorsim.control.interface import Command
 from restorsim.control.milp.solver import Plan
 from restorsim.control.milp.window import Window
 from restorsim.control.strategies.rolling import Rolling
+from restorsim.control.task.task import Task
 
 
 class Safeguarded(Rolling):
@@ -19,7 +20,8 @@ class Safeguarded(Rolling):
     _segment = -1
     _owed_kw = _expected_kw = 0.0
 
-    def plan_step(self, seen: Observation) -> list[Command]:
+    def plan_step(self, task: Task) -> list[Command]:
+        seen = task.seen
         steps, early = min(self.settings.window, seen.steps_left), self.settings.picks_up_early
         segment, steps_after = divmod(seen.steps_left - 1, self.settings.window)
         window, segment_left = self.window(seen, steps), steps_after + 1
@@ -43,7 +45,7 @@ class Safeguarded(Rolling):
                 plan = window.best(steps, early, (segment_left, reachable))
             return self.or_while_warm(seen, steps, plan)
 
-        plan = window.verified(seen, ask)
+        plan = self.verified(task, window.proposer(ask))
         self._expected_kw = plan.rewards[0] if plan else 0.0
         return plan.steps[0] if plan else []
 

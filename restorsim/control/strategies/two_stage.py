@@ -6,17 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from restorsim.control.belief.changes import Change
 from restorsim.control.belief.demand import with_rise
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.pickup_schedule import PickupSchedule
 from restorsim.control.flows.predicted_flow import PredictedFlow
-from restorsim.control.interface import SWITCHING, Command, Observation
-from restorsim.control.loop.ac_check import Objection
-from restorsim.control.milp.solver import Proposals, for_the_whole_run
+from restorsim.control.interface import SWITCHING, Command
+from restorsim.control.loop.proposer import Objection
+from restorsim.control.milp.solver import Proposals
 from restorsim.control.milp.stages import SAME_KW, Course, Stages
 from restorsim.control.milp.voltage_controls import could_help, mended
-from restorsim.control.operating_rules import Operator
+from restorsim.control.operator import Operator
 from restorsim.control.state import State
+from restorsim.control.task.bounds import for_a_plan_under_way
+from restorsim.control.task.task import Task
 from restorsim.scenario.keys.schema import Controller as Settings
 
 _MOST_BOOSTS_TRIED = 2
@@ -31,24 +34,26 @@ class TwoStage(Operator):
         """The course's order holds only the steps still to come."""
         self._hoped: State | None = None
         """Stage 1's own state."""
-        self._planned_faults: object = None
+        self._checked_step = 0
+        """When it last asked whether its course is outdated."""
         self._expected: object = None
         """The equipment as the last step left it. Anything else calls for a new plan."""
         self._operated = self._last_opened = frozenset[str]()
         """Since the last fault or repair, and in the last step."""
         self._has_interrupted = False
 
-    def plan_step(self, seen: Observation) -> list[Command]:
+    def plan_step(self, task: Task) -> list[Command]:
+        seen = task.seen
         if self._has_interrupted:  # That was no transfer, so its load waits like any other.
             seen, self._has_interrupted = replace(seen, in_transfer=np.zeros_like(seen.in_transfer)), False
         demand = with_rise(seen, self.meters.demand_with_der(seen, seen.steps_left))
         if seen.served.all():
             return []
-        stages = Stages(self, Horizon.of(seen, demand, seen.steps_left), self._schedule)
-        if self._is_outdated(seen, stages):
-            for_the_whole_run(self.effort)
+        stages = Stages(self.settings, self.effort, Horizon.of(seen, demand, seen.steps_left), self._schedule)
+        if self._is_outdated(task, stages):
+            self.effort.extend_for_the_whole_run()
             self._plan(stages)
-        if (commands := self._verified_step(seen, stages)) is None:
+        if (commands := self._verified_step(task, stages)) is None:
             return []
         operated = frozenset(command.element for command in commands if command.action in SWITCHING)
         self._operated, self._last_opened = self._operated | operated, operated - seen.open_elements
@@ -58,9 +63,12 @@ class TwoStage(Operator):
         self._course = replace(self._course, order=self._course.order[1:], interrupted_kw=0.0)
         return commands
 
-    def _is_outdated(self, seen: Observation, stages: Stages) -> bool:
-        if seen.faults != self._planned_faults:
-            self._planned_faults, self._operated, self._expected = seen.faults, frozenset(), None
+    def _is_outdated(self, task: Task, stages: Stages) -> bool:
+        seen = task.seen
+        if task.changes.since(self._checked_step, Change.FAULTS):
+            self._operated = frozenset()
+            self._expected = None
+        self._checked_step = seen.step
         if self._expected != (seen.open_elements, seen.locked_switches, seen.spent_sources) or seen.refused:
             return True
         if not self._can_go_on(stages.predicted, stages.horizon):
@@ -77,7 +85,7 @@ class TwoStage(Operator):
             and (predicted.network.supply(states[0].open_elements).load_live < predicted.seen.served).any()
         ):
             views.append(predicted.under(horizon.at(1, np.where(predicted.renewed(states[1]), 1, np.nan))))
-        bounds = predicted.bounds + predicted.monitors.tolerances / 2
+        bounds = for_a_plan_under_way(predicted.bounds, predicted.monitors)
         return not any((view.values(state) > bounds).any() for view, state in zip(views, states, strict=False))
 
     def _plan(self, stages: Stages) -> None:
@@ -107,9 +115,11 @@ class TwoStage(Operator):
             text = f"no order reaches stage 1's state within limits; the best found falls {short_kw:.1f} kW short"
             self.journal.note("stage_1_unreached", text)
 
-    def _verified_step(self, seen: Observation, stages: Stages) -> list[Command] | None:
+    def _verified_step(self, task: Task, stages: Stages) -> list[Command] | None:
         """If the twin rejects a step, its pickups wait. If it rejects the switching too, that switch is left alone."""
-        predicted, rejected = stages.predicted, list[list[Command]]()
+        seen = task.seen
+        predicted = stages.predicted
+        rejected: list[list[Command]] = []
 
         def propose() -> list[Command] | None:
             following = (self._course.order or [predicted.present])[0]
@@ -123,7 +133,7 @@ class TwoStage(Operator):
                 self._operated |= seen.open_elements ^ self._course.order[0].open_elements
                 self._plan(stages)
 
-        return self.verified(seen, Proposals(propose, first_step=list, learn=learn))
+        return self.verified(task, Proposals(propose, first_step=list, learn=learn))
 
     def _step(self, predicted: PredictedFlow, horizon: Horizon) -> list[Command]:
         seen, present = predicted.seen, predicted.present

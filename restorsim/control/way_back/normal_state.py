@@ -9,7 +9,6 @@ from itertools import chain, product
 
 import numpy as np
 
-from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Action, Command, Observation
 from restorsim.control.interface.interlock import faulted_blocks, refuse_closing
 from restorsim.network.data.elements import Flags
@@ -172,7 +171,7 @@ class NormalState:
         taps = [Command("release", seen.network.regulators[index].name) for index in sorted(seen.manual_taps)]
         return [] if self._to_open or self._to_close else [*self._resets(frozenset(), seen.manual_capacitors), *taps]
 
-    def nudged(self, move: list[Command]) -> list[Command]:
+    def from_healthy_controls(self, move: list[Command]) -> list[Command]:
         """With every tap and capacitor put where it is when healthy, just before the first closing."""
         seen, briefing = self._seen, self._seen.briefing
         taps = frozenset(np.flatnonzero(np.abs(seen.taps - briefing.healthy_taps) > 1e-6).tolist())
@@ -207,15 +206,4 @@ class NormalState:
             capacitor_fractions=briefing.healthy_capacitor_fractions,
             manual_taps=frozenset(),
             manual_capacitors=frozenset(),
-        )
-
-    def awaits_a_repair(self, horizon: Horizon, loads: Flags, steps: int) -> bool:
-        """Whether the substation of these loads carries others' load that a repair within these steps may take back."""
-        seen = self._seen
-        buses = seen.network.shunts.bus[: len(loads)]
-        guests = seen.served & ~self.supply.load_live
-        is_shared = np.isin(seen.supply.bank[buses[guests]], self.supply.bank[buses[loads]]).any()
-        return (
-            bool(is_shared)
-            and min((horizon.usable_from(one.element) for one in seen.faults), default=math.inf) <= steps
         )

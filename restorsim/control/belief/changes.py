@@ -1,0 +1,83 @@
+"""What has changed from one observation to the next. Whatever keeps a plan or an answer asks here if it still holds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from restorsim.control.interface import SWITCHING, Command, Observation
+from restorsim.network.data.elements import Flags
+
+
+class Change(Enum):
+    FAULTS = auto()
+    """A fault has struck, been isolated or been repaired."""
+    LOCKS = auto()
+    """A switch has stuck, or has become usable."""
+    MANUAL_SWITCHES = auto()
+    """Staff have reached the manual switches, or are needed there again."""
+    RATINGS = auto()
+    """Another season has begun."""
+    SWITCHES = auto()
+    METERS = auto()
+    """A load has been shed or picked up at its meter."""
+    SOURCES = auto()
+    """A grid-forming unit has run empty, or has energy again."""
+
+
+SITUATION = (Change.FAULTS, Change.LOCKS)
+"""The events that call for a new plan."""
+NETWORK = (*SITUATION, Change.RATINGS, Change.SWITCHES)
+"""All that bears on which switch states keep the limits, apart from demand."""
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    step: int
+    last_steps: Mapping[Change, int]
+    """The step at which each kind was last seen. Everything is new at the first step."""
+    tripped: Flags
+    """The loads that protection has cut off since the step before."""
+
+    def since(self, step: int, *kinds: Change) -> bool:
+        """Whether any of these has changed after the observation of that step."""
+        return any(self.last_steps[kind] > step for kind in kinds)
+
+    def just_now(self, *kinds: Change) -> bool:
+        return self.since(self.step - 1, *kinds)
+
+
+class ChangeWatch:
+    """Give it each step's observation, and then that step's commands."""
+
+    def __init__(self) -> None:
+        self._readings: dict[Change, object] = {}
+        self._last_steps: dict[Change, int] = {}
+        self._left_open: frozenset[str] | None = None
+        """The open elements as the last commands should have left them."""
+
+    def take(self, seen: Observation) -> Changes:
+        readings: dict[Change, object] = {
+            Change.FAULTS: seen.faults,
+            Change.LOCKS: seen.locked_switches,
+            Change.MANUAL_SWITCHES: seen.waiting_switches,
+            Change.RATINGS: seen.briefing.monitors.season,
+            Change.SWITCHES: seen.open_elements,
+            Change.METERS: seen.shares.tobytes(),
+            Change.SOURCES: seen.spent_sources,
+        }
+        for kind, reading in readings.items():
+            if kind not in self._readings or reading != self._readings[kind]:
+                self._last_steps[kind] = seen.step
+        self._readings = readings
+        return Changes(seen.step, dict(self._last_steps), self._tripped(seen))
+
+    def take_commands(self, seen: Observation, commands: Sequence[Command]) -> None:
+        self._left_open = seen.open_elements ^ {one.element for one in commands if one.action in SWITCHING}
+
+    def _tripped(self, seen: Observation) -> Flags:
+        """A fault can strike and be repaired between two steps. Then only the load that it cut off shows it."""
+        left_open = seen.network.normally_open if self._left_open is None else self._left_open
+        not_closed = {refusal.command.element for refusal in seen.refused if refusal.command.action == "close"}
+        return seen.network.supply(left_open | not_closed).load_live & ~seen.supply.load_live

@@ -1,0 +1,72 @@
+"""What the loop asks of a proposer, and what it tells one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from restorsim.control.interface import Command
+from restorsim.network.data.elements import Floats
+
+PlanT = TypeVar("PlanT")
+
+
+@dataclass(frozen=True)
+class TwinState:
+    """One AC solve on the twin."""
+
+    values: Floats | None
+    """What each monitor reads; None if the solve failed."""
+    half_live_loads: int
+    after: Command | None = None
+
+
+@dataclass(frozen=True)
+class Objection:
+    """Why a step is rejected."""
+
+    text: str
+    breach: float
+    """How far the worst limit is passed, in its tolerances."""
+    state: TwinState
+    """The solve that was objected to."""
+    excesses: tuple[tuple[int, float, float], ...] = ()
+    """Each monitor that the step's end state breaks, with its value and its bound."""
+
+
+class Proposer(Protocol[PlanT]):
+    """The search, a MILP or the way back. It never proposes a plan again that was ruled out or rejected."""
+
+    def propose(self) -> PlanT | None:
+        """The best plan by what is known so far."""
+        ...
+
+    def rules_out(self, plan: PlanT) -> bool:
+        """Evaluate a plan in the planning flow, and learn from each limit that it breaks there."""
+        ...
+
+    def first_step(self, plan: PlanT) -> list[Command]: ...
+
+    def learn(self, plan: PlanT, objection: Objection) -> None:
+        """Take in why the twin rejected a plan's first step."""
+        ...
+
+
+class Candidates:
+    """A proposer of ready-made steps, in the order given."""
+
+    def __init__(self, steps: Iterable[list[Command]]) -> None:
+        self._steps = iter(steps)
+
+    def propose(self) -> list[Command] | None:
+        return next(self._steps, None)
+
+    def rules_out(self, plan: list[Command]) -> bool:
+        return False
+
+    def first_step(self, plan: list[Command]) -> list[Command]:
+        return plan
+
+    def learn(self, plan: list[Command], objection: Objection) -> None:
+        """The rejected step is off the list already."""

@@ -1,0 +1,272 @@
+"""A strategy that replans: it takes the operator's rules in their order, and has each of their tasks settled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from restorsim.control import rules
+from restorsim.control.belief.changes import SITUATION, Change
+from restorsim.control.belief.outage_record import OutageRecord
+from restorsim.control.interface import SWITCHING, Command, Observation
+from restorsim.control.loop.proposer import Candidates, Proposer
+from restorsim.control.loop.settle import Settled
+from restorsim.control.order import in_two_halves
+from restorsim.control.planner import Planner
+from restorsim.control.search.search import Search
+from restorsim.control.task.task import Task
+from restorsim.control.way_back.normal_state import NormalState, whole_phases
+from restorsim.control.way_back.proposer import MOVES_TRIED, WayBack, with_one_more_move
+from restorsim.errors import some_of
+from restorsim.network.data.elements import Flags
+from restorsim.scenario.keys.schema import Controller as Settings
+
+_MOST_PAUSE_STEPS = 4
+"""Between two tries of a return to normal that has not fitted."""
+
+
+@dataclass(frozen=True)
+class _FailedReturn:
+    """The first and the last step at which no return to normal has fitted, with the same switches and faults."""
+
+    first_step: int
+    last_step: int
+
+
+class Operator(Planner):
+    """The rules act when the strategy's own `plan_step` operates no switch."""
+
+    searches_itself: ClassVar[bool] = False
+    """Whether `plan_step` already picks up all that the search would."""
+    waits_for_all_repairs: ClassVar[bool] = False
+    """For a method that goes on choosing its own topology and curtailing load for as long as any fault stands."""
+    _record: OutageRecord
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._search = Search(settings, self.effort)
+        self._way_back = WayBack(settings.voltage_controls)
+        self._must_restore = settings.after_repair == "restore"
+        self._ruled_step = 0
+        """The last step in which the rules were gone through."""
+        self._given_up = frozenset[str]()
+        """The other poles of switches that have stuck."""
+        self._closes_next: list[Command] = []
+        """The second half of a transfer that has paused."""
+        self._failed_return: _FailedReturn | None = None
+
+    @property
+    def accepted_limits(self) -> Flags:
+        return self._record.accepted_limits
+
+    def decide(self, seen: Observation) -> list[Command]:
+        if not hasattr(self, "_record"):
+            self._record = OutageRecord(seen)
+        return super().decide(replace(seen, stuck_switches=seen.stuck_switches | self._given_up))
+
+    def only_waits(self, seen: Observation) -> bool:
+        is_off = ~seen.served | (seen.shares < 1)
+        is_busy = self._closes_next or self._search.has_steps_to_come(seen) or seen.network.resources
+        return bool(seen.faults) and not is_busy and not (is_off & NormalState(seen).within_reach).any()
+
+    def take_step(self, task: Task) -> list[Command]:
+        seen = task.seen
+        commands, poles = whole_phases(seen)
+        if commands:
+            self._given_up |= poles
+            return self._carried_out(rules.leave_no_phase_dead(task), Candidates([commands]))
+        is_event = bool(task.changes.tripped.any()) or task.changes.since(self._ruled_step, *SITUATION)
+        task = self._with_the_record(task, is_event)
+        closes = self._closes_next
+        self._closes_next = []
+        if closes and seen.allows(*closes):
+            return self._carried_out(rules.finish_the_transfer(task), Candidates([closes]))
+        has_had_a_repair = not math.isnan(self._record.last_repair_minutes)
+        if seen.faults and (self.waits_for_all_repairs or not has_had_a_repair):
+            return self._own_step(task)
+        normal = NormalState(seen)
+        at_once = rules.all_back_at_once(task) if is_event else None
+        return (self._by_the_way_back([at_once], normal) if at_once else []) or self._after_a_repair(task, normal)
+
+    def _with_the_record(self, task: Task, is_event: bool) -> Task:
+        """Bring the record of outages up to this step, and the task with it."""
+        seen = task.seen
+        self._ruled_step = seen.step
+        if is_event:
+            self._way_back.start_afresh()
+            self._record.take_event(seen, NormalState(seen).supply.load_live, task.changes.tripped)
+        self._record.follow(seen)
+        return replace(task, owed=self._record.owed, excused=self._record.excused_limits(seen))
+
+    def _after_a_repair(self, task: Task, normal: NormalState) -> list[Command]:
+        seen = task.seen
+        # A course that the rules have begun is not left half made.
+        if not self.searches_itself and self._search.has_steps_to_come(seen, steps_ago=1):
+            commands = self.searched_step(task, counted=task.owed)
+        else:
+            commands = self._own_step(task)
+        is_busy = self._is_switching(seen, commands)
+        if not task.owed.any():
+            return commands if is_busy else self._end_as_before(task, normal, commands) or commands
+        if self._must_restore and self._record.steps_to_wait(seen) < normal.steps_to_bring_back(task.owed):
+            return self._bring_back(task, normal, is_due=True) or commands
+        if is_busy or any(command.action == "pick_up" for command in commands):
+            return commands
+        if not self.searches_itself:
+            found = self.searched_step(task, counted=task.owed)
+            if found or self._search.has_steps_to_come(seen):
+                return found
+        return self._bring_back(task, normal, is_due=False) or commands
+
+    def _is_switching(self, seen: Observation, commands: list[Command]) -> bool:
+        return _operates_a_switch(commands) or self._search.has_steps_to_come(seen)
+
+    def _own_step(self, task: Task) -> list[Command]:
+        commands = self.plan_step(task)
+        is_healthy = task.seen.served & ~self._record.was_off
+        shed = [command.element for command in commands if command.action == "shed"]
+        if healthy := [name for name in shed if is_healthy[task.seen.network.load_index[name]]]:
+            self.journal.note("healthy_load_shed", f"{some_of(healthy)}: the room goes to load that counts for more")
+        return commands
+
+    def searched_step(self, task: Task, counted: Flags | bool = True) -> list[Command]:
+        """Rules 3 and 4, by the search. Of the load that is off, only that `counted` is worth picking up."""
+        task = rules.lose_the_least(task, self._record, counted)
+        if self._search.is_idle_for(task):
+            return []
+        commands = self._relieve(task) or self._restore(task)
+        self._search.remember_outcome(task, commands)
+        return commands
+
+    def _relieve(self, task: Task) -> list[Command]:
+        present = self._search.anchor(task, self._record.was_off)
+        for relief in rules.keep_the_limits(task, self._record, present):
+            if commands := self._by_the_search(relief):
+                return commands
+        return []
+
+    def _restore(self, task: Task) -> list[Command]:
+        seen = task.seen
+        if not self._search.may_gain(task):
+            return []
+        commands = self._by_the_search(task)
+        self._search.remember_miss(task)
+        if not (commands or self._search.has_steps_to_come(seen)):
+            doubted = replace(task, is_cautious=True, tells_rejections=False)
+            settled = self.loop.settle(doubted, self._search.nearest_miss(task))
+            commands = settled.commands if settled else []
+        if self._is_switching(seen, commands):
+            return commands
+        if shedding := rules.shed_for_a_higher_priority(task):
+            self._search.expect_other_ends()
+            if _operates_a_switch(with_shedding := self._by_the_search(shedding)):
+                return with_shedding
+        return commands
+
+    def _by_the_search(self, task: Task) -> list[Command]:
+        proposer = self._search.proposer(task, self._record.was_off)
+        settled = self.loop.settle(task, proposer)
+        self._search.follow(proposer, settled)
+        return settled.commands if settled else []
+
+    def _bring_back(self, task: Task, normal: NormalState, is_due: bool) -> list[Command]:
+        """Rule 2, by the normal route: within the limits if that can be done, and else with the least breach first."""
+        if commands := self._by_the_way_back([*rules.back_in_stages(task, is_due)], normal):
+            return commands
+        if not self._must_restore or (not is_due and self._waiting_helps(task, normal)):
+            return []
+        if commands := self._by_the_way_back([rules.make_room(task)], normal):
+            return commands
+        self._record.keep_on()
+        return self._by_the_way_back([*rules.back_whatever_it_breaks(task, is_due)], normal)
+
+    def _waiting_helps(self, task: Task, normal: NormalState) -> bool:
+        steps = self._record.steps_to_wait(task.seen)
+        if rules.repair_would_make_room(task, normal, steps):
+            return True
+        lighter_steps = task.horizon.lighter_steps(steps)
+        if not lighter_steps:
+            return False
+        if rules.meters_follow_any_room(task):
+            return True
+        one_load = rules.one_load_at_lighter_demand(task, lighter_steps)
+        if self.loop.settle(one_load, self._way_back.proposer(one_load, normal)):
+            return True
+        owed_load = rules.owed_load_alone(task, self._record)
+        return self._search.gains_later(owed_load, self._record.was_off, lighter_steps)
+
+    def _end_as_before(self, task: Task, normal: NormalState, own: list[Command]) -> list[Command]:
+        """Rule 5. The step begins with the strategy's `own` commands, which operate no switch."""
+        seen = task.seen
+        failed = self._failed_return
+        if failed and task.changes.since(failed.last_step, Change.SWITCHES, *SITUATION):
+            failed = None
+        if failed and self._pauses(seen, failed):
+            return []
+        lasting = rules.end_as_before(task)
+        if not self._way_back.moves(lasting, normal):
+            self._failed_return = None
+            return []
+        commands = self._by_the_way_back([lasting], normal, own)
+        if not commands and self._must_return_now(task, normal):
+            commands = self._by_the_way_back([rules.end_as_before_whatever_it_breaks(task)], normal, own)
+        while commands and not self._closes_next:
+            longer = self.loop.settle(lasting, with_one_more_move(lasting, commands))
+            if longer is None:
+                break
+            commands = longer.commands
+        first_step = failed.first_step if failed else seen.step
+        self._failed_return = None if commands else _FailedReturn(first_step, seen.step)
+        self._way_back.remember(commands)
+        return commands
+
+    def _pauses(self, seen: Observation, failed: _FailedReturn) -> bool:
+        """A return that has not fitted is in no hurry. Each pause before the next try is twice as long."""
+        longest = min(_MOST_PAUSE_STEPS, seen.steps_left - 1, self._record.steps_to_wait(seen))
+        return seen.step - failed.last_step < min(failed.last_step - failed.first_step, longest)
+
+    def _must_return_now(self, task: Task, normal: NormalState) -> bool:
+        """Whether a return to normal is made although it breaks a limit on its way."""
+        if task.seen.faults or not self._must_restore:
+            return False
+        steps_to_wait = self._record.steps_to_wait(task.seen)
+        if self.accepted_limits.any() and steps_to_wait < 0:
+            return True
+        if task.horizon.lighter_steps(steps_to_wait):
+            return False
+        return self.loop.settle(rules.normal_state_is_no_worse(task, normal), Candidates([[]])) is not None
+
+    def _by_the_way_back(
+        self, tasks: Sequence[Task], normal: NormalState, own: Sequence[Command] = ()
+    ) -> list[Command]:
+        """The answer to the first of these tasks that has one."""
+        for task in tasks:
+            if commands := self._carried_out(task, self._way_back.proposer(task, normal, own)):
+                return commands
+        return []
+
+    def _carried_out(self, task: Task, proposer: Proposer[list[Command]]) -> list[Command]:
+        """What to send of the settled move. A transfer that does not fit in one step closes in the next."""
+        settled = self.loop.settle(task, proposer)
+        if settled is None:
+            return []
+        commands, self._closes_next = in_two_halves(task.seen, settled.commands)
+        if task.breach_reason and self._closes_next:
+            settled = self.loop.settle(task, Candidates([commands])) or settled
+        self._own_up_to_a_breach(task, settled)
+        return commands
+
+    def _own_up_to_a_breach(self, task: Task, settled: Settled[list[Command]]) -> None:
+        if settled.breach is None:
+            return
+        listed = ", ".join(map(str, settled.commands[:MOVES_TRIED]))
+        self.journal.note("limit_accepted", f"{listed}: {settled.breach.text}; {task.breach_reason}")
+        self.loop.let_through(task.seen, settled.commands)
+        if (values := settled.breach.state.values) is not None:
+            self._record.accepted_limits |= values > task.bounds.in_ac()
+
+
+def _operates_a_switch(commands: list[Command]) -> bool:
+    return any(command.action in SWITCHING for command in commands)

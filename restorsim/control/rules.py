@@ -1,0 +1,157 @@
+"""The operator's rules, as the tasks that they set. They make no moves, and never ask the twin.
+
+docs/strategies.md gives the rules by number, and `Operator` puts them in their order.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from restorsim.control.belief.outage_record import OutageRecord
+from restorsim.control.task.task import Purpose, Task, Verdict
+from restorsim.control.way_back.normal_state import NormalState
+from restorsim.network.data.elements import Flags, Floats
+
+
+def _on_the_way_back(task: Task, purpose: Purpose, breach_reason: str = "") -> Task:
+    """The way back keeps no margins of its own, and most of what it tries does not fit yet."""
+    return replace(task, purpose=purpose, is_cautious=True, tells_rejections=False, breach_reason=breach_reason)
+
+
+def leave_no_phase_dead(task: Task) -> Task:
+    """Rule 1: once a pole has stuck, the other poles of its switch follow it, whatever that breaks."""
+    return _on_the_way_back(task, Purpose.NORMALISE, "a pole has stuck, and load is not left on some phases")
+
+
+def finish_the_transfer(task: Task) -> Task:
+    """A transfer that has opened closes at the next step, whatever that breaks."""
+    return _on_the_way_back(task, Purpose.MOVE_BACK, "a transfer is under way")
+
+
+def all_back_at_once(task: Task) -> Task | None:
+    """Rule 2, right after a repair that gives all the dark load its route back."""
+    is_all_owed = task.owed.any() and (task.owed | task.seen.served).all()
+    return _on_the_way_back(task, Purpose.ALL_BACK) if is_all_owed else None
+
+
+def back_in_stages(task: Task, is_due: bool) -> Iterator[Task]:
+    """Rule 2, within the limits. Once the wait is over, there is no time for steps that pick nothing up."""
+    if is_due:
+        yield _on_the_way_back(task, Purpose.PICK_UP_NOW)
+    else:
+        yield _on_the_way_back(task, Purpose.PICK_UP)
+        yield _on_the_way_back(task, Purpose.ENERGISE)
+
+
+def make_room(task: Task) -> Task:
+    """Rule 2, before any limit is accepted: other feeders' load goes home."""
+    return _on_the_way_back(task, Purpose.MOVE_BACK)
+
+
+def back_whatever_it_breaks(task: Task, is_due: bool) -> Iterator[Task]:
+    """Rule 2, when all else has failed. If no pickup is possible yet, a transfer must open the way."""
+    why = "its wait after the repair is over" if is_due else "waiting can no longer help to keep the limits"
+    for purpose in (Purpose.PICK_UP_NOW if is_due else Purpose.PICK_UP, Purpose.MOVE_BACK):
+        yield _on_the_way_back(task, purpose, f"load is picked up, since {why}")
+
+
+def repair_would_make_room(task: Task, normal: NormalState, steps: int) -> bool:
+    """Whether the owed load's substation carries others' load that a repair within these steps may take back."""
+    seen = task.seen
+    buses = seen.network.shunts.bus[: len(task.owed)]
+    is_guest = seen.served & ~normal.supply.load_live
+    shares_a_bank = np.isin(seen.supply.bank[buses[is_guest]], normal.supply.bank[buses[task.owed]]).any()
+    return bool(shares_a_bank) and any(task.horizon.usable_from(fault.element) <= steps for fault in seen.faults)
+
+
+def meters_follow_any_room(task: Task) -> bool:
+    """Whether owed load waits at meters that can let a part of it through, so that any fall in demand helps."""
+    seen = task.seen
+    waits_at_meters = (task.owed & seen.supply.load_live).any()
+    return bool(waits_at_meters and (seen.briefing.planning_peak == 1 or seen.part_shares))
+
+
+def one_load_at_lighter_demand(task: Task, steps: list[int]) -> Task:
+    """Rule 2's question: would a cold load, which comes back whole, fit at the lightest demand of these steps?"""
+    staying, renewed = task.horizon.lightest(steps)
+    asked = _on_the_way_back(task, Purpose.PICK_UP_ONE)
+    return replace(asked, verdict=Verdict.END_STATE, twin_demand=replace(staying, moved=renewed))
+
+
+def owed_load_alone(task: Task, record: OutageRecord) -> Task:
+    """Rule 2's question to the search: how much of the owed load fits, whatever its priority?"""
+    return _serving(task, record, task.seen.network.load_kw * (task.seen.served | task.owed))
+
+
+def keep_the_limits(task: Task, record: OutageRecord, present: Floats | None) -> Iterator[Task]:
+    """Rule 3: end all violations in one step, or else those of the worst one's kind, or else the worst alone.
+
+    `present` is what each monitor reads in AC. Only load that has been off may go.
+    """
+    breaches = task.bounds.starting_from(present).breaches() * ~task.excused
+    is_broken = breaches > 1
+    if not is_broken.any():
+        return
+    aims = task.aims
+    stays_on = aims.stays_on & (~record.was_off | record.must_stay)
+    aims = replace(aims, stays_on=stays_on, is_flexible=aims.is_flexible | aims.may_curtail)
+    kinds = task.bounds.monitors.kinds
+    choices = (is_broken, is_broken & (kinds == kinds[breaches.argmax()]), breaches == breaches.max())
+    for limits in {one.tobytes(): one for one in choices}.values():
+        yield replace(task, purpose=Purpose.RELIEVE, aims=aims, bounds=task.bounds.mending(limits))
+
+
+def lose_the_least(task: Task, record: OutageRecord, counted: Flags | bool = True) -> Task:
+    """Rule 4. Of the load that is off, only that `counted` is worth picking up."""
+    seen = task.seen
+    return _serving(task, record, record.weights(seen) * (seen.served | counted) * seen.network.load_kw)
+
+
+def _serving(task: Task, record: OutageRecord, worth: Floats) -> Task:
+    """Load that has been off may be curtailed again. It makes room for other load only if it would return warm."""
+    seen = task.seen
+    is_on = seen.served | seen.in_transfer
+    is_on_meter = seen.briefing.sheddable & seen.served & ~record.must_stay
+    returns_warm = (seen.briefing.planning_peak == 1) | (seen.shares < 1)
+    may_curtail = is_on_meter & record.was_off
+    aims = replace(
+        task.aims,
+        worth=worth,
+        is_flexible=(seen.briefing.sheddable & ~is_on) | (may_curtail & returns_warm),
+        may_curtail=may_curtail,
+        may_give_way=is_on_meter & ~record.was_off,
+        # After a repair, a tie that is closed must be opened again, and the normal route closed.
+        tie_operations=2 * seen.network.most_poles if task.owed.any() else 0,
+    )
+    return replace(task, aims=aims)
+
+
+def shed_for_a_higher_priority(task: Task) -> Task | None:
+    """Rule 4: healthy load gives way at its meters only to a higher priority, so no other dark load counts."""
+    seen = task.seen
+    priorities = seen.briefing.priorities
+    is_lower = priorities < priorities[~seen.supply.load_live].max(initial=0)
+    gives_way = task.aims.may_give_way & is_lower
+    if not gives_way.any():
+        return None
+    worth = task.aims.worth * (seen.served | ~is_lower)
+    return replace(task, aims=replace(task.aims, worth=worth, is_flexible=task.aims.is_flexible | gives_way))
+
+
+def end_as_before(task: Task) -> Task:
+    """Rule 5. There is no hurry, so the state that it leaves must last."""
+    return replace(_on_the_way_back(task, Purpose.NORMALISE), verdict=Verdict.LASTING_STEP)
+
+
+def end_as_before_whatever_it_breaks(task: Task) -> Task:
+    return _on_the_way_back(task, Purpose.NORMALISE, "the network is put back to normal")
+
+
+def normal_state_is_no_worse(task: Task, normal: NormalState) -> Task:
+    """Rule 5's question: would the normal state keep every limit that the present one does?"""
+    bounds = task.bounds.starting_from(task.read_present())
+    asked = _on_the_way_back(task, Purpose.NORMALISE)
+    return replace(asked, seen=normal.as_seen(), bounds=bounds, verdict=Verdict.END_STATE)

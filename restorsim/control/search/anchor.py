@@ -1,0 +1,70 @@
+"""Holding the sweep to the twin's last solve of the present state, and knowing when that needs another solve."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from restorsim.control.flows.screen import Screen
+from restorsim.control.flows.switches import Configuration, Switches
+from restorsim.control.state import State
+from restorsim.control.task.bounds import Bounds
+from restorsim.control.task.task import Task
+from restorsim.network.data.elements import Floats
+from restorsim.network.limits.monitors import LOADING_TOLERANCE_FRACTION
+
+SAME_DEMAND = LOADING_TOLERANCE_FRACTION / 2
+"""Demand that moves by less than this share cannot take a flow from its limit to a violation."""
+_SAME_KW = 1e-3
+
+
+class Anchor:
+    def __init__(self) -> None:
+        self.ac_values: Floats | None = None
+        """What each monitor read in the solve; None if it had no solution."""
+        self._switches: Switches | None = None
+        self._state: State | None = None
+        self._step = 0
+        self._drawn_kw: Floats = np.zeros(0)
+        """The most that each shunt drew in the solve."""
+
+    def screen_for(self, task: Task, switches: Switches) -> Screen:
+        seen = task.horizon.seen
+        bounds = Bounds.of(seen).starting_from(self.ac_values)
+        screen = Screen(switches, task.horizon, task.aims, bounds.in_the_sweep())
+        if not self._still_holds(task, screen):
+            self.hold(screen, screen.present, State.of(seen), task.read_present())
+        if np.any(task.bounds.to_mend):
+            screen.bounds = task.bounds.starting_from(self.ac_values).in_the_sweep()
+            if self.ac_values is not None:
+                screen.anchor(screen.present, seen.shares, self.ac_values)
+        return screen
+
+    def hold(self, screen: Screen, configuration: Configuration, state: State, ac_values: Floats | None) -> None:
+        """To the solve of a state that is the present one, or is about to be."""
+        seen = screen.seen
+        demand = screen.horizon.now
+        if configuration != screen.present:
+            demand = demand.moved or demand
+        self.ac_values = ac_values
+        self._switches = screen.switches
+        self._state = replace(state, taps=(), capacitors=())
+        self._step = seen.step
+        self._drawn_kw = demand.rated_kva.real
+        screen.bounds = Bounds.of(seen).starting_from(ac_values).in_the_sweep()
+        if ac_values is not None:
+            screen.anchor(configuration, state.meter_shares(len(seen.served)), ac_values)
+
+    def _still_holds(self, task: Task, screen: Screen) -> bool:
+        """The twin need not solve the present state again while demand only falls and the sweep shows no breach."""
+        seen = screen.seen
+        if self._switches is not screen.switches or self._state != State.of(seen):
+            return False
+        if self._step == seen.step:
+            return True
+        most_kw = self._drawn_kw + np.abs(self._drawn_kw) * SAME_DEMAND + _SAME_KW
+        if seen.network.resources or (screen.horizon.now.rated_kva.real > most_kw).any():
+            return False
+        was_broken = (task.bounds.starting_from(self.ac_values).breaches() * ~task.excused > 1).any()
+        return not was_broken and not screen.shows_a_limit_broken()

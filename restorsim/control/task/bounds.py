@@ -1,0 +1,111 @@
+"""What each limit allows a plan. No other part of a controller eases or tightens a limit of `Monitors`.
+
+Each monitor has a limit, and a tolerance past it within which the plant records no violation. A limit that the
+healthy model passes is eased to that value before a controller is told of it. Here, a limit that is broken already
+only may not get worse, unless the task is to mend it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from restorsim.control.interface import Observation
+from restorsim.network.data.elements import Flags, Floats
+from restorsim.network.limits.monitors import Monitors
+
+_SWEEP_ROUNDING = 0.02
+"""Of a tolerance, allowed for the sweep's arithmetic, so that a load that just fits does fit."""
+_LINEAR_ROUNDING = 1e-3
+"""The same for the linear power flow."""
+_PLANT_TOLERANCE_USED = 0.99
+"""The twin's readings are rounded, so a step stops a little short of what the plant would record as a violation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """Arrays follow the monitors."""
+
+    monitors: Monitors
+    allowed: Floats
+    """Each limit, or the healthy value where that is past it."""
+    standing: Floats | None = None
+    """What each monitor reads before the step. None if nothing is to be eased for that."""
+    to_mend: Flags | bool = False
+    """The limits that must be kept, even though they are broken now."""
+
+    @classmethod
+    def of(cls, seen: Observation) -> Bounds:
+        return cls(seen.briefing.monitors, seen.briefing.allowed)
+
+    def starting_from(self, standing: Floats | None) -> Bounds:
+        return replace(self, standing=standing)
+
+    def mending(self, limits: Flags | bool) -> Bounds:
+        return replace(self, to_mend=limits)
+
+    def _is_violated(self, values: Floats) -> Flags:
+        return values > self.allowed + self.monitors.tolerances
+
+    def in_ac(self) -> Floats:
+        """How far a step may take each monitor on the twin: half a tolerance past its limit, or past its reading."""
+        tolerances = self.monitors.tolerances
+        start = self.allowed if self.standing is None else np.fmax(self.allowed, self.standing)
+        short_of_violation = np.maximum(self.allowed + tolerances * _PLANT_TOLERANCE_USED, start)
+        return np.minimum(start + tolerances / 2, np.where(self._is_violated(start), np.inf, short_of_violation))
+
+    def are_kept_by(self, ac_values: Floats | None) -> bool:
+        """None stands for a power flow with no solution."""
+        return ac_values is not None and not (ac_values > self.in_ac()).any()
+
+    def after_reading(self, ac_values: Floats) -> Bounds:
+        """For the next operation of a step. A violation that one ends, and a later one brings back, is a new one."""
+        if self.standing is None:
+            return self
+        has_ended = self._is_violated(self.standing) & ~self._is_violated(ac_values)
+        return self.starting_from(np.where(has_ended, self.allowed, self.standing))
+
+    def in_the_sweep(self) -> Floats:
+        """The search aims at the limits themselves. It uses some of the tolerance only where one is passed already."""
+        is_passed = self.allowed > self.monitors.limits
+        if self.standing is not None:
+            is_passed = is_passed | (self.standing > self.allowed)
+        eased = np.where(is_passed, self.in_ac(), self.allowed + self.monitors.tolerances * _SWEEP_ROUNDING)
+        if not np.any(self.to_mend):
+            return eased
+        return np.where(self.to_mend, Bounds(self.monitors, self.allowed).in_the_sweep(), eased)
+
+    def in_the_linear_flow(self, linear_now: Floats) -> Floats:
+        """The limits, eased within their tolerance where the healthy or the present state is already past them."""
+        allowed = self.allowed
+        tolerances = self.monitors.tolerances
+        bounds = np.where(allowed > self.monitors.limits, allowed + tolerances / 2, allowed)
+        is_tolerated = (linear_now > bounds) & ~self._is_violated(linear_now)
+        eased = np.minimum(linear_now + tolerances / 2, allowed + tolerances)
+        return np.where(is_tolerated, eased, bounds) + tolerances * _LINEAR_ROUNDING
+
+    def breaches(self) -> Floats:
+        """How far each limit is passed before the step, in tolerances. Over 1 calls for relief."""
+        if self.standing is None:
+            return np.zeros(len(self.allowed))
+        # Within a tap's step of its limit, a voltage is as near as its regulator's own band can hold it.
+        tap_pu = max((regulator.tap_step for regulator in self.monitors.network.regulators), default=0)
+        is_voltage = np.arange(len(self.allowed)) < self.monitors.flows.start
+        tolerances = np.maximum(self.monitors.tolerances, tap_pu * is_voltage)
+        return np.nan_to_num((self.standing - self.allowed) / tolerances)
+
+
+def no_worse_than(bounds: Floats, now: Floats, monitors: Monitors, only: Flags | bool = True) -> Floats:
+    """A planning flow's bounds, in which those of these limits that are broken `now` only may not get worse."""
+    return np.where((now > bounds) & only, now + monitors.tolerances / 2, bounds)
+
+
+def less_margins(bounds: Floats, margins: Floats, now: Floats) -> Floats:
+    """A planning flow's bounds with room kept in hand, but never so much that the present state breaks one."""
+    return np.fmax(bounds - margins, np.fmin(now, bounds))
+
+
+def for_a_plan_under_way(bounds: Floats, monitors: Monitors) -> Floats:
+    """A plan is not given up for less than half a tolerance."""
+    return bounds + monitors.tolerances / 2
