@@ -14,7 +14,8 @@ class TimedCollector:
     """The collector counts objects. Plans leave few of them in cycles, but those hold large arrays."""
 
     def __init__(self, seconds_between: float) -> None:
-        self._seconds_between, self._collected_at = seconds_between, time.monotonic()
+        self._seconds_between = seconds_between
+        self._collected_at = time.monotonic()
 
     def collect_if_due(self) -> None:
         if time.monotonic() - self._collected_at > self._seconds_between:

@@ -65,12 +65,15 @@ class RestorationEnv(gymnasium.Env[_Seen, int], EzPickle):
         """`options={"trial": n}` plays that trial of the scenario's seed; otherwise one is chosen at random."""
         super().reset(seed=seed)
         self.close()
-        study, trial = self._study, (options or {}).get("trial", int(self.np_random.integers(MAX_TRIALS)))
+        study = self._study
+        trial = (options or {}).get("trial", int(self.np_random.integers(MAX_TRIALS)))
         drawn = draw_trial(study.file.scenario.model_copy(update={"trial": trial}), study.places, study.model.network)
         self._simulation = self._open.enter_context(simulate(study, drawn))
-        self._seen, self._lost_kwh = self._simulation.observe(), 0.0
+        self._seen = self._simulation.observe()
+        self._lost_kwh = 0.0
         self._chosen: list[Command] = []
-        self._is_open, self._has_ended = True, False
+        self._is_open = True
+        self._has_ended = False
         return self._observation(), {"action_mask": self.action_masks(), "trial": trial}
 
     def step(self, action: int) -> tuple[_Seen, float, bool, bool, dict[str, Any]]:
@@ -79,20 +82,23 @@ class RestorationEnv(gymnasium.Env[_Seen, int], EzPickle):
             raise gymnasium.error.ResetNeeded("The episode has ended; call reset().")
         if not self.action_space.contains(action):
             raise ValueError(f"{action!r} is not in {self.action_space}")
-        simulation, reward = self._simulation, 0.0
+        simulation = self._simulation
+        reward = 0.0
         info: dict[str, Any] = {}
         command = self._command(int(action))
         is_allowed = command is not None and self._is_allowed(command)
         self._chosen += [command] if command else []
         if not is_allowed or len(self._chosen) >= self._seen.briefing.operations_per_step:
             simulation.act(self._chosen)
-            self._chosen, self._has_ended = [], simulation.is_over
+            self._chosen = []
+            self._has_ended = simulation.is_over
             info["violations"] = simulation.world.log.rows["steps"][-1]["violations"]
             self._seen = simulation.look() if self._has_ended else simulation.observe()
             lost_kwh = energy_lost_kwh(
                 simulation.world.log.rows["outages"], self._seen.minutes, simulation.world.nominal_minutes
             )
-            reward, self._lost_kwh = self._lost_kwh - lost_kwh, lost_kwh
+            reward = self._lost_kwh - lost_kwh
+            self._lost_kwh = lost_kwh
         if self._has_ended:
             info["summary"] = result_of(simulation, 0.0, {}).figures
         return self._observation(), reward, self._has_ended, False, info | {"action_mask": self.action_masks()}
@@ -138,7 +144,8 @@ class RestorationEnv(gymnasium.Env[_Seen, int], EzPickle):
         return self._seen.allows(*self._chosen, command)
 
     def _observation(self) -> _Seen:
-        seen, opened = self._seen, self._open_elements()
+        seen = self._seen
+        opened = self._open_elements()
         demand = np.nan_to_num(seen.load_kva.real) / np.maximum(seen.network.load_kw, 1e-3)
         last_step = seen.step + seen.steps_left - 1
         progress = seen.step / last_step, len(self._chosen) / seen.briefing.operations_per_step

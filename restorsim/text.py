@@ -90,7 +90,8 @@ def _decode(raw: bytes) -> str:
     if re.match(rb"(\0\0\0[\t-~]){2}", raw):
         return raw.decode("utf-32-be")
     # In UTF-16 every other byte of a Latin letter is zero. A run of NULs has zeros in both places.
-    even_zeros, odd_zeros = content[0::2].count(0), content[1::2].count(0)
+    even_zeros = content[0::2].count(0)
+    odd_zeros = content[1::2].count(0)
     if abs(even_zeros - odd_zeros) > len(content) / 4:
         return raw.decode("utf-16-le" if odd_zeros > even_zeros else "utf-16-be")
     try:

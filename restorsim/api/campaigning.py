@@ -44,7 +44,8 @@ def campaign(
     Raises `InputError` on bad input.
     """
     execution = Execution(workers, scheduler, retry_failed, progress)
-    document, overrides = open_document(campaign, "campaign", "scenario"), with_nets_as_files(dict(overrides or {}))
+    document = open_document(campaign, "campaign", "scenario")
+    overrides = with_nets_as_files(dict(overrides or {}))
     if trials is not None:
         overrides.pop("trials", None)
         document = document.with_values({"trials": trials}, ("--trials", None))
@@ -57,7 +58,8 @@ def campaign(
         store.claim(packed.inputs)
         counts = [file.campaign.trials] * len(file.variants)
         execution.complete(store, packed.payload, counts, file.campaign.trial_limit_seconds)
-        batches, installed = store.batches(file.campaign.trials), versions()
+        batches = store.batches(file.campaign.trials)
+        installed = versions()
         warnings = version_warnings(batches, installed) + packed.warnings
         warnings += run_notes(store.results(file.campaign.trials))
         about = describe_versions(batches, installed) | {"warnings": warnings}

@@ -44,7 +44,8 @@ def contingencies(
         raise InputError(InputProblem(key="--automate", value=automate, reason="is out of range", fix=fix))
     file = load_study(scenario, overrides or {})
     if automate and not file.variants[0].file.feeder.entries("manual"):
-        reason, fix = "has no manual switch to choose from", "List them under network.manual, or write all there."
+        reason = "has no manual switch to choose from"
+        fix = "List them under network.manual, or write all there."
         raise InputError(InputProblem(key="--automate", value=automate, reason=reason, fix=fix))
     with ExitStack() as stack:
         folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))

@@ -27,7 +27,8 @@ def init(feeder: FeederSource, *, out: str | Path = "scenario.yaml", overwrite: 
 
     A pandapower network that is given in Python is saved beside it, under the same name with `.json`.
     """
-    path, spec = Path(out), load_feeder(feeder)
+    path = Path(out)
+    spec = load_feeder(feeder)
     if path.suffix.lower() not in (".yaml", ".yml") or path.is_dir():
         raise InputError(InputProblem(key="--out", value=path, reason="is not a YAML file", fix="End it with .yaml."))
     source = path.with_suffix(".json") if is_net(feeder) else spec.file

@@ -92,7 +92,8 @@ class _RunFigures(_Figures):
 
     def __init__(self, run: Run, model: Model | None) -> None:
         playback = _played[run] = _played.get(run) or play_back(run, model)
-        self._run, self._network = run, playback.network
+        self._run = run
+        self._network = playback.network
         self.charts = run_charts(run, playback.network, playback.linear)
 
     def page(self) -> str:

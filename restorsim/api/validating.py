@@ -36,10 +36,13 @@ def validate(
     if isinstance(subject, str | Path) and (Path(subject) / REPLAY).is_file():
         if loading is not None:
             raise InputError(InputProblem(key="--loading", reason="does not apply to a run", fix="Leave it out."))
-        name, compared = Path(subject).resolve().name, list(over_run(Path(subject)))
+        name = Path(subject).resolve().name
+        compared = list(over_run(Path(subject)))
     else:
-        loadings, feeder = _loadings(loading), load_feeder(subject)
-        name, compared = feeder.name, list(at_loadings(Model(feeder), loadings))
+        loadings = _loadings(loading)
+        feeder = load_feeder(subject)
+        name = feeder.name
+        compared = list(at_loadings(Model(feeder), loadings))
     if all(voltages is None for _, voltages, _ in compared):
         reason = "has no AC solution to compare with in any of the cases"
         raise InputError(InputProblem(file=name, reason=reason, fix="Try a lower --loading."))
@@ -58,7 +61,8 @@ def _loadings(given: str | float | Sequence[float] | None) -> list[float]:
             raise ValueError(f"is not 1 to {_MOST_LOADINGS} numbers")
         return list(dict.fromkeys(Number(high=10, above_low=True).parse(part) for part in parts))
     except ValueError as error:
-        reason, fix = str(error).partition(". ")[0], "Give multiples of the load, over 0 and up to 10, as in 0.75,1."
+        reason = str(error).partition(". ")[0]
+        fix = "Give multiples of the load, over 0 and up to 10, as in 0.75,1."
         raise InputError(InputProblem(key="--loading", value=given, reason=reason, fix=fix)) from None
 
 

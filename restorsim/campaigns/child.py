@@ -113,7 +113,8 @@ class Child:
         return reply
 
     def _discard(self) -> None:
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process:
             _kill(process)
             process.wait()

@@ -67,7 +67,8 @@ def run_on_dask(payload: WorkerPayload, jobs: Iterator[Job], limit_seconds: floa
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        reason, fix = f"cannot be reached ({error})", "Start one with `dask scheduler`, and give its address."
+        reason = f"cannot be reached ({error})"
+        fix = "Start one with `dask scheduler`, and give its address."
         raise InputError(InputProblem(key="--scheduler", value=address, reason=reason, fix=fix)) from None
     with client:
         try:
@@ -92,10 +93,12 @@ def _keep_cluster_busy(
         job_of[future] = job
         finishing.add(future)
 
-    threads, counted_at = 1, -math.inf
+    threads = 1
+    counted_at = -math.inf
     while True:
         if time.monotonic() > counted_at + _RECOUNT_SECONDS:
-            threads, counted_at = max(sum(client.nthreads().values()), 1), time.monotonic()
+            threads = max(sum(client.nthreads().values()), 1)
+            counted_at = time.monotonic()
         for job in itertools.islice(jobs, max(_JOBS_IN_HAND * threads - len(job_of), 0)):
             send(job)
         if not job_of:

@@ -58,7 +58,9 @@ def _may_be_chance(lead_kwh: pd.Series) -> bool:
 
 
 def _verdict(found: Mapping[str, Any], trials: int) -> str:
-    order, leaders, never_finished = found["order"], found["leaders"], found["never_finished"]
+    order = found["order"]
+    leaders = found["leaders"]
+    never_finished = found["never_finished"]
     if not order:
         return "No trial was finished by every strategy, so none is ranked."
     over = f"Over {counted(trials, 'trial')}"

@@ -32,7 +32,8 @@ class StoredRun:
 
 def replay_files(file: CampaignFile, models: Sequence[Model]) -> dict[str, bytes]:
     """Each variant's scenario, and one copy of each model, by their paths in the campaign's folder."""
-    distinct, files = list(dict.fromkeys(models)), {}
+    distinct = list(dict.fromkeys(models))
+    files = {}
     for index, (variant, model) in enumerate(zip(file.variants, models, strict=True)):
         own = scenario_files(variant.file, model, model_folder=f"model-{distinct.index(model) + 1}")
         files[_scenario_path(index)] = own.pop(SCENARIO)
@@ -55,9 +56,11 @@ def stored_trial(folder: Path, trial: int | None, label: str | None, point: int 
         raise InputError(InputProblem(file=str(folder), reason="is the folder of a campaign", fix=fix))
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
-        variants, name = summary["strategies"], summary["campaign"]
+        variants = summary["strategies"]
+        name = summary["campaign"]
     except (ValueError, KeyError, TypeError) as error:
-        reason, fix = f"is damaged ({error})", "Run the campaign's command again."
+        reason = f"is damaged ({error})"
+        fix = "Run the campaign's command again."
         raise InputError(InputProblem(file=str(folder / SUMMARY), reason=reason, fix=fix)) from None
     label = pick_label([one["strategy"] for one in variants], label)
     own = [index for index, one in enumerate(variants) if one["strategy"] == label]

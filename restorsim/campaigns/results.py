@@ -84,7 +84,8 @@ class Campaign:
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, sqlite3.Error) as error:
-            reason, fix = f"is not a finished campaign ({error})", "Run the campaign's command again to finish it."
+            reason = f"is not a finished campaign ({error})"
+            fix = "Run the campaign's command again to finish it."
             raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
 
 
@@ -116,7 +117,9 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
     trials[numbers] = trials[numbers].apply(pd.to_numeric)
     variant_of = trials.pop("_variant")
 
-    strategies, statistics, differences = [], [], []
+    strategies = []
+    statistics = []
+    differences = []
     per_point = len({variant.label for variant in file.variants})
     for first in range(0, len(file.variants), per_point):
         rows = {file.variants[index].label: trials[variant_of == index] for index in range(first, first + per_point)}

@@ -36,7 +36,9 @@ class Execution:
         """`trials` is the number of them in each variant."""
         is_wanted = np.arange(max(trials))[:, None] < np.array(trials)
         missing = is_wanted & ~store.finished(max(trials), len(trials), count_failed=not self.retry_failed)
-        total, failed, tell = sum(trials), 0, self.progress or (lambda *counts: None)
+        total = sum(trials)
+        failed = 0
+        tell = self.progress or (lambda *counts: None)
         done = total - int(missing.sum())
         tell(done, total, failed)
         if done == total:
@@ -49,5 +51,6 @@ class Execution:
         with closing(results):
             for result in results:
                 store.add(result)
-                done, failed = done + 1, failed + (result.status != "ok")
+                done = done + 1
+                failed = failed + (result.status != "ok")
                 tell(done, total, failed)

@@ -48,11 +48,13 @@ def share_with_interval(flags: np.ndarray) -> dict[str, float]:
     """A share and Wilson's 95 % interval, which stays honest at 0 and 1."""
     from scipy.special import ndtri
 
-    count, z = len(flags), float(ndtri(_UPPER))
+    count = len(flags)
+    z = float(ndtri(_UPPER))
     if not count:
         return dict.fromkeys(("mean", "ci95_low", "ci95_high"), math.nan)
     share = float(flags.mean())
-    centre, half = share + z**2 / (2 * count), z * math.sqrt(share * (1 - share) / count + z**2 / (4 * count**2))
+    centre = share + z**2 / (2 * count)
+    half = z * math.sqrt(share * (1 - share) / count + z**2 / (4 * count**2))
     low, high = ((centre + sign * half) / (1 + z**2 / count) for sign in (-1, 1))
     return {"mean": share, "ci95_low": round(low, 12) + 0, "ci95_high": round(high, 12)}
 
@@ -78,7 +80,8 @@ def pooled_caidi(done: pd.DataFrame) -> dict[str, float]:
 
 def _paired_caidi(strategy: pd.DataFrame, baseline: pd.DataFrame) -> dict[str, float]:
     """The difference of two pooled CAIDIs. Both tables hold the same trials in the same order."""
-    ours, theirs = strategy["customer_minutes_lost"] > 0, baseline["customer_minutes_lost"] > 0
+    ours = strategy["customer_minutes_lost"] > 0
+    theirs = baseline["customer_minutes_lost"] > 0
     differences = _caidi_contributions(strategy[ours | theirs]) - _caidi_contributions(baseline[ours | theirs])
     return _with_caidi_interval(differences, min(ours.sum(), theirs.sum()))
 

@@ -19,7 +19,8 @@ from restorsim.campaigns.jobs import Job, Result
 from restorsim.errors import InputError, InputProblem
 
 FORMAT_VERSION = 2
-STORE, LOCK = "store.sqlite", "store.lock"
+STORE = "store.sqlite"
+LOCK = "store.lock"
 _DIFFERENCES_SHOWN = 6
 _FORMAT_1 = """
 CREATE TABLE IF NOT EXISTS about (name TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -62,9 +63,11 @@ def open_store(folder: Path) -> Iterator[Store]:
     except sqlite3.Error as error:
         code = getattr(error, "sqlite_errorname", "")
         if code.startswith("SQLITE_BUSY"):
-            reason, fix = "is in use by another running campaign", "Wait for it, or choose another --out."
+            reason = "is in use by another running campaign"
+            fix = "Wait for it, or choose another --out."
         elif code.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):
-            reason, fix = f"has a damaged {STORE} ({error})", "Restore it from a copy, or choose another --out."
+            reason = f"has a damaged {STORE} ({error})"
+            fix = "Restore it from a copy, or choose another --out."
         else:
             text = f"{folder / STORE} cannot be written ({error}). Finished trials are kept; the same command resumes."
             raise OSError(text) from None
@@ -96,7 +99,8 @@ def _format_of(connection: sqlite3.Connection) -> int:
 
 class Store:
     def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
-        self._connection, self._folder = connection, folder
+        self._connection = connection
+        self._folder = folder
         if _format_of(connection) > FORMAT_VERSION:
             raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
 
@@ -144,10 +148,12 @@ class Store:
     def batches(self, trials: int) -> list[Batch]:
         """The runs of the first trials by what made them, in the order in which those versions first wrote here."""
         if _format_of(self._connection) == 1:
-            makers, maker_column = {0: self._about("versions", [])}, "0"
+            makers = {0: self._about("versions", [])}
+            maker_column = "0"
         else:
             rows = self._connection.execute("SELECT id, versions FROM makers ORDER BY id")
-            makers, maker_column = {maker: json.loads(versions) for maker, versions in rows}, "maker"
+            makers = {maker: json.loads(versions) for maker, versions in rows}
+            maker_column = "maker"
         query = f"SELECT trial, count(*) FROM results WHERE trial < ? AND {maker_column} = ? GROUP BY 1 ORDER BY 1"
         found = []
         for maker, versions in makers.items():

@@ -50,7 +50,8 @@ class Bench:
         self._study = lru_cache(_STUDIES_KEPT)(self._prepare)
         self._base_case: BaseCase | None = None
         """The only one that may hold engines."""
-        self._base_case, self._has_run = self._study(0).base_case, False
+        self._base_case = self._study(0).base_case
+        self._has_run = False
 
     def _prepare(self, variant: int) -> Study:
         data = self._payload.scenarios[variant]
@@ -69,7 +70,9 @@ class Bench:
             study = self._study(job.variant)
             if self._base_case and self._base_case is not study.base_case:
                 self._base_case.discard()
-            forks, self._base_case, self._has_run = self._suits_a_fork(study), study.base_case, True
+            forks = self._suits_a_fork(study)
+            self._base_case = study.base_case
+            self._has_run = True
             if forks:
                 study.base_case.ready()
                 study.model.compile_ahead()
@@ -122,20 +125,23 @@ def _listen(requests: IO[bytes], inbox: queue.Queue[Any], scratch: str) -> None:
 
 def main() -> None:
     # The pipes become private, so that a controller which prints or reads cannot disturb them.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     tempfile.tempdir = sys.argv[1]
     inbox: queue.Queue[Any] = queue.Queue()
     threading.Thread(target=_listen, args=(requests, inbox, sys.argv[1]), daemon=True).start()
-    bench, collector = None, TimedCollector(_SECONDS_BETWEEN_COLLECTIONS)
+    bench = None
+    collector = TimedCollector(_SECONDS_BETWEEN_COLLECTIONS)
     while True:
         request = inbox.get()
         # The payload is answered with our versions, a job with its result, and trouble of our own with its text.
         reply: dict[str, str] | Result | str
         try:
             if bench is None:
-                bench, reply = Bench(request), versions()
+                bench = Bench(request)
+                reply = versions()
                 # Building models makes many short-lived objects; a third of the time went to collecting them.
                 gc.freeze()
                 gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)

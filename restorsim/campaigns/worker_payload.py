@@ -51,11 +51,15 @@ class Packed:
 def pack_campaign(file: CampaignFile) -> Packed:
     """Read each model once and check every variant against it, so that no mistake waits for a worker."""
     models: dict[str, Model] = {}
-    scenarios, controllers, inputs, own_models = [], [], [], []
+    scenarios = []
+    controllers = []
+    inputs = []
+    own_models = []
     warnings: dict[str, None] = {}
     problems: list[InputProblem] = []
     for variant in file.variants:
-        feeder, settings = variant.file.feeder, variant.file.at("controller")
+        feeder = variant.file.feeder
+        settings = variant.file.at("controller")
         data = scenario_data(variant.file) | {"network": feeder.merged().model_dump(mode="json")}
         name = f"{feeder.master} {data['network']}"
         try:

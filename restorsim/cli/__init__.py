@@ -9,7 +9,8 @@ import sys
 from restorsim.errors import InputError
 from restorsim.garbage import OBJECTS_BETWEEN_COLLECTIONS
 
-BAD_INPUT, FAILURE = 2, 1
+BAD_INPUT = 2
+FAILURE = 1
 
 
 def main() -> None:

@@ -55,7 +55,8 @@ def _timeline(run: Run) -> Iterator[str]:
     # What the controller put off until later in a step is told with that step.
     earlier = run.steps["minutes"].to_numpy()[run.steps["minutes"].searchsorted(run.actions["minutes"] + 1e-6) - 1]
     told = run.actions.assign(minutes=run.actions["minutes"].where(run.actions["by"] != "controller", earlier))
-    said, repeats = set[str](), 0
+    said = set[str]()
+    repeats = 0
     for minutes in sorted({*run.events["minutes"], *told["minutes"]}):
         events, actions = (table[table["minutes"] == minutes] for table in (run.events, told))
         parts = [f"{row.event} on {row.element}" for row in events.itertuples() if row.event in ("fault", "repair")]
@@ -80,7 +81,8 @@ def _timeline(run: Run) -> Iterator[str]:
             f"{row.status}: {row.action} {row.element} {row.reason}" for row in own.itertuples() if row.status != "done"
         ]
         new = [part for part in parts if _gist(part) not in said]
-        said, repeats = said | set(filter(None, map(_gist, parts))), repeats + len(parts) - len(new)
+        said = said | set(filter(None, map(_gist, parts)))
+        repeats = repeats + len(parts) - len(new)
         for index, part in enumerate(new):
             yield f"{'' if index else f'{minutes:.4g} min':>10}  {part}"
     if repeats:
@@ -108,7 +110,8 @@ def _operations(actions: pd.DataFrame) -> str:
 
 
 def _change(actions: pd.DataFrame) -> str:
-    net, lost = actions["served_change_kw"].sum(), -actions["served_change_kw"].clip(upper=0).sum()
+    net = actions["served_change_kw"].sum()
+    lost = -actions["served_change_kw"].clip(upper=0).sum()
     if abs(net) > 1e-6:
         return f"{kw(abs(net))} {'back' if net > 0 else 'off'}"
     return f"{kw(lost)} moved" if lost and actions["by"].iloc[0] == "controller" else "no load changes"

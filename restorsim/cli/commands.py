@@ -118,7 +118,8 @@ def campaign(
     from restorsim.records.files import default_folder, to_json
     from restorsim.scenario.document import parse_overrides
 
-    values, folder = parse_overrides(overrides or []), out or default_folder(Path(campaign).stem)
+    values = parse_overrides(overrides or [])
+    folder = out or default_folder(Path(campaign).stem)
     executor: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "retry_failed": retry_failed}
     with _resumable(folder) as progress:
         result = restorsim.campaign(
@@ -149,7 +150,8 @@ def contingencies(
     from restorsim.records.files import default_folder, to_json
     from restorsim.scenario.document import parse_overrides
 
-    values, folder = parse_overrides(overrides or []), out or default_folder(f"{Path(scenario).stem}-contingencies")
+    values = parse_overrides(overrides or [])
+    folder = out or default_folder(f"{Path(scenario).stem}-contingencies")
     executor: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "retry_failed": retry_failed}
     with _resumable(folder) as progress:
         result = restorsim.contingencies(

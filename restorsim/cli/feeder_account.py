@@ -24,7 +24,8 @@ def _listed(title: str, names: Iterable[str]) -> str:
 
 
 def describe_inspection(inspection: Inspection) -> str:
-    found, blocks = inspection.summary, inspection.blocks.sort_values("load_kw", ascending=False, kind="stable")
+    found = inspection.summary
+    blocks = inspection.blocks.sort_values("load_kw", ascending=False, kind="stable")
     sources = (
         f"{one['name']} at {one['bus']} ({one['base_ll_kv']:.4g} kV, {kw(one['kw'])})" for one in found["sources"]
     )

@@ -16,7 +16,8 @@ from restorsim.control.state import State
 from restorsim.control.way_back.normal_state import NormalState
 from restorsim.network.topology.routes import Routes, find_routes
 
-_ROUTES_FOUND, _ROUTES_TRIED = 20_000, 4
+_ROUTES_FOUND = 20_000
+_ROUTES_TRIED = 4
 
 
 class _Obstacle(NamedTuple):
@@ -35,7 +36,8 @@ def explain_unserved(seen: Observation) -> list[dict[str, Any]]:
     held_kw = seen.network.load_kw * seen.served * (1 - seen.shares)
     if seen.served.all() and not held_kw.any():
         return []
-    network, blocks = seen.network, seen.network.blocks(seen.open_elements)
+    network = seen.network
+    blocks = network.blocks(seen.open_elements)
     within_reach = NormalState(seen).within_reach
 
     @cache
@@ -62,14 +64,16 @@ def explain_unserved(seen: Observation) -> list[dict[str, Any]]:
         kw = float(network.load_kw[loads].sum())
         rows.append({"block": blocks.names[block], "unserved_kw": kw, **why._asdict()})
     for block in np.unique(blocks.of_load[held_kw > 0]).tolist():
-        kw, detail = float(held_kw[blocks.of_load == block].sum()), "the strategy picked it up only in part"
+        kw = float(held_kw[blocks.of_load == block].sum())
+        detail = "the strategy picked it up only in part"
         rows.append({"block": blocks.names[block], "unserved_kw": kw, **_Obstacle("curtailed", detail)._asdict()})
     return rows
 
 
 def _locked_route(seen: Observation, load: int) -> _Obstacle | None:
     """The locked ties that would each give this load a route."""
-    network, out_of_use = seen.network, NormalState(seen).out_of_use
+    network = seen.network
+    out_of_use = NormalState(seen).out_of_use
     ties = [
         tie
         for tie in sorted(network.locked_open)
@@ -83,7 +87,8 @@ def _locked_route(seen: Observation, load: int) -> _Obstacle | None:
 
 def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int]) -> _Obstacle:
     """Try these loads along their shortest routes, with nothing else picked up that need not be."""
-    seen, zone = predicted.seen, predicted.graph.of_shunt[loads[0]]
+    seen = predicted.seen
+    zone = predicted.graph.of_shunt[loads[0]]
     if predicted.graph.live[zone] and not seen.supply.load_live[loads].all():
         return _Obstacle("no_route", "its phase has no supply")
     own = sorted(np.flatnonzero(routes.arrays[0] == zone).tolist(), key=routes.depth.__getitem__)
@@ -93,7 +98,8 @@ def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int]) -> _Ob
     others = frozenset(np.flatnonzero(seen.briefing.sheddable & ~seen.served).tolist()) - set(loads)
     for route in own[:_ROUTES_TRIED]:
         opened, switches = routes.switching_to(route, seen.open_elements)
-        state, entry = State(opened, others), f"through {switches[0][0]}" if switches else "at its meter"
+        state = State(opened, others)
+        entry = f"through {switches[0][0]}" if switches else "at its meter"
         if not (broken := predicted.broken(state)):
             return _Obstacle("not_attempted", f"it could be picked up {entry}, but the strategy did not")
         worst = broken[0]

@@ -13,7 +13,8 @@ def commands_between(seen: Observation, before: State, after: State) -> list[Com
 
     In that order no state on the way carries more load than the last.
     """
-    network, supply = seen.network, seen.network.supply(after.open_elements)
+    network = seen.network
+    supply = network.supply(after.open_elements)
     old, new = (state.meter_shares(len(network.loads)) for state in (before, after))
     closing = before.open_elements - after.open_elements
 

@@ -21,7 +21,8 @@ class DoNothing:
 
 def controller_factory(settings: Written) -> Callable[[], Controller]:
     """Something that gives the controller for each run. Mistakes in its name or options are raised now."""
-    strategy, options = settings.value.strategy, settings.value.options
+    strategy = settings.value.strategy
+    options = settings.value.options
     if ":" in strategy:
         return own_factory(settings.at("strategy"), settings.at("options"), DECIDE)
     if options:

@@ -53,16 +53,20 @@ class Board:
         done = dict(self.under_way)
         for (minutes, place), jobs in zip(self.crews, lists, strict=False):
             for job in jobs:
-                minutes, place = minutes + self.travel_minutes(place, job) + self.jobs[job], job
+                minutes = minutes + self.travel_minutes(place, job) + self.jobs[job]
+                place = job
                 done[job] = minutes
         return done
 
     def deal(self, choose: Callable[[str, list[str]], str]) -> list[list[str]]:
         """Lists by which each crew, as it becomes free, takes `choose(its place, the jobs left)`."""
-        crews, left, lists = list(self.crews), list(self.jobs), [list[str]() for _ in self.crews]
+        crews = list(self.crews)
+        left = list(self.jobs)
+        lists = [list[str]() for _ in self.crews]
         while left:
             crew = min(range(len(crews)), key=lambda one: crews[one].free_at_minutes)
-            (minutes, place), job = crews[crew], choose(crews[crew].place, left)
+            minutes, place = crews[crew]
+            job = choose(crews[crew].place, left)
             crews[crew] = CrewStatus(minutes + self.travel_minutes(place, job) + self.jobs[job], job)
             lists[crew].append(job)
             left.remove(job)

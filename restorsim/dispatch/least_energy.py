@@ -9,7 +9,9 @@ from restorsim.dispatch.routes import DamagedFeeder
 from restorsim.dispatch.rules import Rho
 from restorsim.network.data.elements import Flags, Floats, Indices
 
-_ORDERS_A_ROUND, _MOST_ROUNDS, _PATIENCE = 1000, 12, 2
+_ORDERS_A_ROUND = 1000
+_MOST_ROUNDS = 12
+_PATIENCE = 2
 _LONGEST_RUN = 4
 """Of jobs that one move takes to another place in the order."""
 _SERVED_WEIGHT = 1e-4
@@ -23,16 +25,22 @@ class LeastEnergy:
         self._order: list[str] = []
 
     def assign(self, board: Board) -> list[list[str]]:
-        jobs, energy, chance = list(board.jobs), _EnergyLost(board), np.random.default_rng(0)
+        jobs = list(board.jobs)
+        energy = _EnergyLost(board)
+        chance = np.random.default_rng(0)
         by_rho = Rho().order(board)
         starts = [job for job in dict.fromkeys([*self._order, *by_rho]) if job in board.jobs], by_rho
         orders = np.array([[jobs.index(job) for job in start] for start in starts], dtype=np.intp)
-        best, least, idle_rounds = orders[0], np.inf, 0
+        best = orders[0]
+        least = np.inf
+        idle_rounds = 0
         for _ in range(_MOST_ROUNDS if len(jobs) > 1 else 0):
             costs = energy.of(orders)
             idle_rounds += 1
             if costs.min() < least * (1 - 1e-9):
-                best, least, idle_rounds = orders[costs.argmin()], costs.min(), 0
+                best = orders[costs.argmin()]
+                least = costs.min()
+                idle_rounds = 0
             if idle_rounds == _PATIENCE:
                 break
             orders = _neighbours(best, chance)
@@ -42,12 +50,15 @@ class LeastEnergy:
 
 def _neighbours(order: Indices, chance: np.random.Generator) -> Indices:
     """Each is one to three moves away. A move swaps two jobs, or takes a run of them elsewhere."""
-    count, rows = len(order), np.arange(_ORDERS_A_ROUND)
+    count = len(order)
+    rows = np.arange(_ORDERS_A_ROUND)
     ranks = np.tile(np.arange(count, dtype=float), (len(rows), 1))
     for move in range(3):
         # The first places matter most: their jobs start before the next plan is made.
-        first, other = chance.integers(count, size=len(rows)), (count * chance.random(len(rows)) ** 2).astype(int)
-        is_made, swaps = rows % 4 > move * 1.4 - 1, chance.random(len(rows)) < 0.3
+        first = chance.integers(count, size=len(rows))
+        other = (count * chance.random(len(rows)) ** 2).astype(int)
+        is_made = rows % 4 > move * 1.4 - 1
+        swaps = chance.random(len(rows)) < 0.3
         offsets = np.arange(count) - first[:, None]
         lengths = np.where(swaps, 1, chance.integers(1, _LONGEST_RUN, len(rows), endpoint=True))
         is_moved = is_made[:, None] & (offsets >= 0) & (offsets < lengths[:, None])
@@ -60,7 +71,8 @@ class _EnergyLost:
     """Dark load comes back with its normal route, or sooner through ties as far as those have proved able."""
 
     def __init__(self, board: Board) -> None:
-        self._board, self._feeder = board, DamagedFeeder(board.network, board.now.isolation)
+        self._board = board
+        self._feeder = DamagedFeeder(board.network, board.now.isolation)
         places = [*board.jobs, *(crew.place for crew in board.crews)]
         self._minutes = np.array(
             [[board.travel_minutes(place, job) + work for job, work in board.jobs.items()] for place in places]
@@ -74,7 +86,9 @@ class _EnergyLost:
 
     def of(self, orders: Indices) -> Floats:
         """In weighted kW minutes, for each row of job numbers."""
-        board, faults, rows = self._board, self._feeder.faults, np.arange(len(orders))
+        board = self._board
+        faults = self._feeder.faults
+        rows = np.arange(len(orders))
         free = np.tile([crew.free_at_minutes for crew in board.crews], (len(rows), 1)).astype(float)
         place = np.tile(len(board.jobs) + np.arange(len(board.crews)), (len(rows), 1))
         done = np.tile([[board.under_way.get(name, np.inf)] for name in faults], len(rows))
@@ -101,12 +115,14 @@ def _tie_shares(board: Board) -> Floats | float:
     if board.settled is None:
         return 1.0
     needs_a_tie = _needs_a_tie(board, board.settled)
-    kw, served = board.network.load_kw * needs_a_tie, board.settled.served
+    kw = board.network.load_kw * needs_a_tie
+    served = board.settled.served
     return np.where(needs_a_tie & ~served, 0, kw @ served / kw.sum() if kw.any() else 1)
 
 
 def _needs_a_tie(board: Board, damage: Damage) -> Flags:
     """The loads that had a healthy route, but not their normal one."""
-    feeder, never = DamagedFeeder(board.network, damage.isolation), np.full((len(damage.isolation), 1), np.inf)
+    feeder = DamagedFeeder(board.network, damage.isolation)
+    never = np.full((len(damage.isolation), 1), np.inf)
     normal, any_route = (feeder.back_minutes(never, by_ties)[feeder.area_of_load, 0] == 0 for by_ties in (False, True))
     return any_route & ~normal

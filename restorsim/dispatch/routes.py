@@ -20,10 +20,8 @@ class DamagedFeeder:
     def __init__(self, network: Network, isolation: Mapping[str, str]) -> None:
         self.faults = list(isolation)
         cut = frozenset(name for name, how in isolation.items() if how == "element")
-        blocks, number = (
-            network.blocks(cut | network.protected_in_blocks),
-            {name: at for at, name in enumerate(isolation)},
-        )
+        blocks = network.blocks(cut | network.protected_in_blocks)
+        number = {name: at for at, name in enumerate(isolation)}
         taken_out: list[list[int]] = [[] for _ in range(blocks.count + 1)]
         for name in (name for name in isolation if name not in cut):
             for block in blocks.behind_devices(name):
@@ -36,7 +34,8 @@ class DamagedFeeder:
         closed = [switch[:3] for switch in switches if switch[3][0].name not in network.normally_open]
         healthy = [(one, other) for one, other, own in closed if not (own or taken_out[one] or taken_out[other])]
         area = components(blocks.count + 1, edge_array(healthy)).tolist()
-        self.area_count, self._root = max(area) + 1, area[blocks.grid]
+        self.area_count = max(area) + 1
+        self._root = area[blocks.grid]
         self.area_of_load = np.array(area)[blocks.of_load]
 
         def arcs(links: list[Arc]) -> list[Arc]:
@@ -54,7 +53,9 @@ class DamagedFeeder:
         leaving: list[list[Arc]] = [[] for _ in range(self.area_count)]
         for arc in arcs:
             leaving[arc[0]].append(arc)
-        reached, tree, others = [self._root], list[Arc](), list[Arc]()
+        reached = [self._root]
+        tree = list[Arc]()
+        others = list[Arc]()
         for area in reached:
             for arc in leaving[area]:
                 is_new = arc[1] not in reached
@@ -83,7 +84,8 @@ class DamagedFeeder:
             last[to] = last[one]
             for name in (self.faults[fault] for fault in faults):
                 if name not in above:
-                    above[name], last[to] = last[to], name
+                    above[name] = last[to]
+                    last[to] = name
         gains = dict.fromkeys(self.faults, 0.0)
         for area, area_worth in enumerate(np.bincount(self.area_of_load, worth, self.area_count).tolist()):
             if nearest := last.get(area):

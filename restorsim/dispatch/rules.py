@@ -24,7 +24,9 @@ class MostLoad:
         worth = board.priorities * board.network.load_kw
         above, gains = DamagedFeeder(board.network, board.now.isolation).repair_tree(worth)
         work = {job: max(minutes, _LEAST_WORK_MINUTES) for job, minutes in board.jobs.items()}
-        merits, left, order = self.merits(above, gains, work), list(work), []
+        merits = self.merits(above, gains, work)
+        left = list(work)
+        order = []
         while left:
             order.append(max((job for job in left if above[job] not in left), key=merits.__getitem__))
             left.remove(order[-1])
@@ -47,7 +49,8 @@ class Rho(MostLoad):
         rho: dict[str, float] = {}
         while groups:
             best = max(groups, key=lambda fault: groups[fault][0] / groups[fault][1])
-            (gain, minutes), upper = groups.pop(best), above[best]
+            gain, minutes = groups.pop(best)
+            upper = above[best]
             rho[best] = gain / minutes
             while upper in rho:
                 upper = above[upper]

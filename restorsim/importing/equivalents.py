@@ -41,7 +41,8 @@ def replace_by_equivalents(net: Any) -> list[str]:
 
 def add(net: Any, kind: str, **given: Any) -> int:
     """A row with the defaults for what is not given. Returns its index."""
-    columns, table = COLUMNS[kind], net[kind]
+    columns = COLUMNS[kind]
+    table = net[kind]
     index = max(table.index, default=-1) + 1
     cells = columns.numbers | dict(columns.flags) | dict.fromkeys(columns.texts.split(), "") | given
     row = pd.DataFrame([cells], index=[index])
@@ -128,7 +129,8 @@ def _star_percent(given: dict[str, Any]) -> dict[str, complex]:
     next_side = dict(zip(_SIDES, (*_SIDES[1:], _SIDES[0]), strict=True))
     pairs = {}
     for side, other in next_side.items():
-        whole, resistance = given[f"vk_{side}_percent"], given[f"vkr_{side}_percent"]
+        whole = given[f"vk_{side}_percent"]
+        resistance = given[f"vkr_{side}_percent"]
         pairs[side] = complex(resistance, math.sqrt(max(whole**2 - resistance**2, 0))) / min(mva[side], mva[other])
     return {side: (sum(pairs.values()) / 2 - pairs[next_side[side]]) * mva[side] for side in _SIDES}
 

@@ -125,7 +125,8 @@ def _bad_numbers(net: Any) -> Iterator[_Refusal]:
         # pandapower takes a vk0_percent of 0 as not given. Rounding may leave a pure resistance just over.
         is_over = (table[smaller].abs() > table[larger].abs() * (1 + 1e-9)) & (table[larger] != 0)
         yield _Refusal(kind, table[is_over], f"has a {smaller} above its {larger}")
-    motors, gens = in_service(net.motor), in_service(net.gen)
+    motors = in_service(net.motor)
+    gens = in_service(net.gen)
     yield _Refusal("motor", motors[motors["cos_phi"] > 1], "has a cos_phi above 1")
     yield _Refusal("gen", gens[gens["min_q_mvar"] > gens["max_q_mvar"]], "has a min_q_mvar above its max_q_mvar")
 

@@ -109,7 +109,9 @@ def transformer_zero_sequence(row: Any) -> ZeroSequence:
     core = _magnetising_pct(row)
     products = high * low + low * core + core * high
     # Admittances, since either leakage may be 0.
-    across, at_high, at_low = core / products, low / products, high / products
+    across = core / products
+    at_high = low / products
+    at_low = high / products
     if row.vector_group == "Dyn":
         return ZeroSequence(1 / (across + at_low))
     if row.vector_group == "Yzn":

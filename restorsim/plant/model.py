@@ -151,7 +151,8 @@ class Model:
             engine.Solution.BuildYMatrix(2, True)
             reader = Reader(engine, spell, switches, clean.forgotten)
             network = reader.network(self.feeder.name)
-            self.lines_without_unit, self.usual_length_unit = reader.lines.lines_without_unit, reader.lines.usual_unit
+            self.lines_without_unit = reader.lines.lines_without_unit
+            self.usual_length_unit = reader.lines.usual_unit
             return network
 
         network = read()

@@ -47,8 +47,10 @@ class SetPoints:
 class Plant:
     def __init__(self, model: Model, engine: Engine, metered: Sequence[str], keeps_commands: bool) -> None:
         network = self.network = model.network
-        self._engine, self.console = engine, Console(engine, keeps_commands)
-        self.controls, self.solver = Controls(network, self.console), AcSolver(network, self.console, metered)
+        self._engine = engine
+        self.console = Console(engine, keeps_commands)
+        self.controls = Controls(network, self.console)
+        self.solver = AcSolver(network, self.console, metered)
         self.open_elements = network.normally_open
         self._set_kva: Complexes = np.array([complex(load.kw, load.kvar) for load in network.loads], dtype=complex)
         self._multipliers = np.array([load.multipliers for load in network.loads], dtype=float).reshape(-1, 2)
@@ -158,7 +160,8 @@ class Plant:
 
         The engine is asked for each load only if they may have been edited other than by `set_loads`.
         """
-        engine, network = self._engine, self.network
+        engine = self._engine
+        network = self.network
         in_effect = self._multipliers != 0
         found = (self._set_kva.real * in_effect[:, 0] + 1j * self._set_kva.imag * in_effect[:, 1]).tolist()
         for index, load in enumerate(network.loads if loads_were_edited else ()):
@@ -182,7 +185,8 @@ class Plant:
 
     def drawn_kva(self) -> tuple[Complexes, Complexes, Complexes]:
         """What each load, the DER behind each load's meter, and each of the model's DERs draws in AC."""
-        solver, live = self.solver, self.supply.load_live
+        solver = self.solver
+        live = self.supply.load_live
         rooftops = np.zeros(len(live), dtype=complex)
         rooftops[list(self._rooftop_names)] = solver.drawn_kva(list(self._rooftop_names.values()))
         ders = solver.drawn_kva([der.name for der in self.network.ders])
@@ -199,7 +203,8 @@ class Plant:
         changed = [state for name, state in states.items() if self._logged_states.get(name) != state]
         changed += [*self._solved_kvar_commands(), *self.der_settings.batteries.as_commands()]
         commands = [*self.console.commands, *"\n".join(changed).splitlines()]
-        self.console.commands, self._logged_states = [], states
+        self.console.commands = []
+        self._logged_states = states
         return commands
 
     def _solved_kvar_commands(self) -> Iterator[str]:

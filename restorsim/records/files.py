@@ -32,7 +32,8 @@ def file_stem(name: str) -> str:
 
 def fresh_folder(name: str) -> Path:
     """runs/NAME, or runs/NAME-2 and so on when that is taken."""
-    folder, number = default_folder(name), 1
+    folder = default_folder(name)
+    number = 1
     while folder.exists():
         number += 1
         folder = default_folder(f"{name}-{number}")

@@ -29,7 +29,8 @@ TEXT_FIGURES = ("worst_element", *NESTED_FIGURES)
 
 
 def figures(rows: Mapping[str, list[Row]], customers: float, nominal_minutes: NominalMinutes) -> dict[str, Any]:
-    outages, last_step = [outage for outage in rows["outages"] if outage["cause"] != "curtailed"], rows["steps"][-1]
+    outages = [outage for outage in rows["outages"] if outage["cause"] != "curtailed"]
+    last_step = rows["steps"][-1]
     curtailed = [outage for outage in rows["outages"] if outage["cause"] == "curtailed"]
     interrupted = {outage["load"]: outage["kw"] for outage in outages if outage["cause"] == "fault"}
     latest = {outage["load"]: outage for outage in outages if outage["cause"] == "fault" or not outage["restored"]}

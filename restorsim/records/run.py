@@ -20,7 +20,9 @@ from restorsim.records.tables import COLUMNS, TEXT_COLUMNS
 from restorsim.records.wording import as_table, notebook_tables
 
 FORMAT_VERSION = 1
-SCENARIO, REPLAY, MODEL_FOLDER = "scenario.yaml", "replay.dss", "model"
+SCENARIO = "scenario.yaml"
+REPLAY = "replay.dss"
+MODEL_FOLDER = "model"
 FEEDER = "feeder.yaml"
 LINEAR = f"{MODEL_FOLDER}/linear_voltages.csv"
 _OURS = (SUMMARY, REPORT, SCENARIO, REPLAY, MODEL_FOLDER, *(f"{table}.csv" for table in COLUMNS))

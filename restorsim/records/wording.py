@@ -48,7 +48,8 @@ def curve_name(fragility: Any) -> str:
 
 def storm_lines(summary: Mapping[str, Any], scenario: Mapping[str, Any]) -> Iterator[str]:
     """A run's storm, its recovery and its crews; nothing if it has neither storm nor crews."""
-    storm, crews = scenario.get("storm"), scenario.get("crews")
+    storm = scenario.get("storm")
+    crews = scenario.get("crews")
     if storm:
         yield f"Wind of {summary['wind_m_s']:.3g} m/s, with the fragility curve {curve_name(storm['fragility'])}."
     if (storm or crews) and summary["peak_customers_off"]:

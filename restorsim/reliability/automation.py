@@ -40,7 +40,9 @@ class SavingEstimate:
     """
 
     def __init__(self, year: Year, scenario: Scenario) -> None:
-        self._year, self._network, self._blocks = year, year.network, year.network.protection_blocks
+        self._year = year
+        self._network = year.network
+        self._blocks = year.network.protection_blocks
         network = year.network
         unusable = network.locked_open.union(network.formers)
         sides = [one for one in self._blocks.side_by_side(network.normally_open) if one[0].name not in unusable]
@@ -52,7 +54,8 @@ class SavingEstimate:
                 self._around[one].append((other, switch))
         self._manual_minutes = expected(scenario.field.manual_minutes)
         # Reclosing comes with the isolation, and a tie is closed at the controller's next step.
-        step, isolation = scenario.step_minutes, expected(scenario.isolation_minutes)
+        step = scenario.step_minutes
+        isolation = expected(scenario.isolation_minutes)
         early = max(math.ceil(isolation / step), 1) * step
         self._early_minutes = early * (early > MOMENTARY_MINUTES)
         areas = (self._area(one, year.sustained(figures)[1]) for one, figures in year.finished)
@@ -62,10 +65,13 @@ class SavingEstimate:
         return bool(getattr(self._network.branch[self.switches[switch][0]], quality))
 
     def _area(self, failure: Contingency, minutes: Floats) -> _TrippedArea:
-        network, blocks = self._network, self._blocks
+        network = self._network
+        blocks = self._blocks
         start = network.branch[failure.elements[0]].buses[network.normal_supply.fed_from(failure.elements[0]) or 0]
         upstream = set(blocks.of_bus[network.normal_supply.path_to_source(start)].tolist())
-        reached, tree, feeds = list(failure.blocks), [], []
+        reached = list(failure.blocks)
+        tree = []
+        feeds = []
         inside = set(reached)
         for block in reached:
             for other, switch in self._around[block]:
@@ -118,7 +124,8 @@ def _saved(area: _TrippedArea, is_remote: Flags) -> Floats:
     ways += [(before, block, ~never) for block, before, _ in reversed(area.tree)]
     ways += [(block, before, ~never) for block, before, _ in area.tree]
     ways = [(block, other, is_usable & is_parted[block]) for block, other, is_usable in ways if block in is_parted]
-    is_live, count = {_OUTSIDE: ~never}, -1
+    is_live = {_OUTSIDE: ~never}
+    count = -1
     while count != (count := sum(map(np.count_nonzero, is_live.values()))):
         for block, other, is_usable in ways:
             if other in is_live:
@@ -135,7 +142,9 @@ def best_switches(estimate: SavingEstimate, count: int) -> list[tuple[Poles, flo
     free, feeding = estimate.candidates()
     singles = [frozenset({switch}) for switch in free]
     pairs = {one | {switch} for one in singles for switch in feeding} - set(singles)
-    beams, best, most = [[], [frozenset[int]()]], frozenset[int](), 0.0
+    beams = [[], [frozenset[int]()]]
+    best = frozenset[int]()
+    most = 0.0
     for size in range(1, min(count, len(free)) + 1):
         grown = {
             one | more for beam, moves in ((beams[-1], singles), (beams[-2], pairs)) for one in beam for more in moves
@@ -144,7 +153,8 @@ def best_switches(estimate: SavingEstimate, count: int) -> list[tuple[Poles, flo
         savings = estimate.savings(sets)
         beams.append([sets[index] for index in np.argsort(-savings, kind="stable")[:_BEAM]])
         if savings.max(initial=0) > most:
-            best, most = beams[-1][0], float(savings.max())
+            best = beams[-1][0]
+            most = float(savings.max())
     order = []
     while best:  # The one whose loss costs least comes last.
         switches = sorted(best, reverse=True)

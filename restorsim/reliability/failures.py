@@ -23,7 +23,8 @@ class Contingency:
 
 
 def contingencies_of(network: Network, rates: Mapping[str, FailureRate]) -> list[Contingency]:
-    blocks, groups = network.protection_blocks, dict[tuple[frozenset[int], float, str], list[str]]()
+    blocks = network.protection_blocks
+    groups = dict[tuple[frozenset[int], float, str], list[str]]()
     for name, rate in rates.items():
         if rate.per_year > 0:
             out = frozenset(blocks.behind_devices(name))

@@ -81,7 +81,8 @@ class ContingencyStudy:
             tables = [read_csv(folder / f"{table}.csv", _TEXT_COLUMNS) for table in _TABLES]
             files = {f"{MODEL_FOLDER}/{path.name}": path.read_bytes() for path in (folder / MODEL_FOLDER).iterdir()}
         except (OSError, ValueError, KeyError, TypeError) as error:
-            reason, fix = f"is not a finished contingency study ({error})", "Run its command again to finish it."
+            reason = f"is not a finished contingency study ({error})"
+            fix = "Run its command again to finish it."
             raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
         if is_newer:
             raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
@@ -95,7 +96,9 @@ def folder_of_point(folder: Path, point: int) -> Path:
 
 def gather(file: CampaignFile, studied: Studied, folder: Path, about: dict[str, Any]) -> ContingencyStudy:
     """`folder` is what the commands that replay the runs name."""
-    rows, load_points, points = [], [], []
+    rows = []
+    load_points = []
+    points = []
     for index, (variant, year) in enumerate(zip(file.variants, studied.years, strict=True)):
         cells = {key: as_yaml(one) if isinstance(one, dict | list) else one for key, one in variant.point.items()}
         point = index + 1 if len(file.variants) > 1 else None

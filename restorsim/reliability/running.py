@@ -59,7 +59,8 @@ def run_study(file: CampaignFile, folder: Path, execution: Execution) -> Studied
         for model, faults in zip(packed.models, temporary, strict=True)
     ]
     if not any(listed):
-        reason, fix = "has nothing that can fail", "Give some elements a rate above 0 under network.reliability."
+        reason = "has nothing that can fail"
+        fix = "Give some elements a rate above 0 under network.reliability."
         raise InputError(InputProblem(file=str(packed.models[0].feeder.master), reason=reason, fix=fix))
     failures = tuple(tuple((one.elements[0], one.repair_minutes) for one in own) for own in listed)
     for inputs, own in zip(packed.inputs, failures, strict=True):
@@ -69,10 +70,12 @@ def run_study(file: CampaignFile, folder: Path, execution: Execution) -> Studied
     with open_store(folder) as store:
         store.claim(packed.inputs)
         execution.complete(store, payload, counts, file.campaign.trial_limit_seconds)
-        results, batches = list(store.results(max(counts))), store.batches(max(counts))
+        results = list(store.results(max(counts)))
+        batches = store.batches(max(counts))
     years = []
     for index, (variant, model) in enumerate(zip(file.variants, packed.models, strict=True)):
-        network, own_results = model.network, [result for result in results if result.job.variant == index]
+        network = model.network
+        own_results = [result for result in results if result.job.variant == index]
         customers = find_places(variant.file, network).customers
         momentary_events = temporary[index].momentary_events(customers)
         years.append(Year(network, customers, listed[index], own_results, momentary_events))
@@ -92,7 +95,8 @@ def _digest(content: object) -> str:
 
 
 def _slow_transfers(variant: Variant, model: Model) -> str:
-    scenario, needed = variant.file.scenario, 2 * model.network.most_poles
+    scenario = variant.file.scenario
+    needed = 2 * model.network.most_poles
     if scenario.limits.operations_per_step >= needed or scenario.step_minutes <= MOMENTARY_MINUTES:
         return ""
     return (
@@ -102,7 +106,8 @@ def _slow_transfers(variant: Variant, model: Model) -> str:
 
 
 def _layout_notes(model: Model, rates: Mapping[str, FailureRate]) -> list[str]:
-    network, notes = model.network, []
+    network = model.network
+    notes = []
     if not network.normally_open:
         notes.append("There is no tie, so load beyond a fault waits for its repair. Try one with network.add_ties.")
     if not any(branch.is_protective for branch in network.branches):
@@ -142,7 +147,8 @@ def automate(
         )
     if not chosen:
         return [], warnings
-    remote, variants = list(variant.file.scenario.network.remote), []
+    remote = list(variant.file.scenario.network.remote)
+    variants = []
     for poles, _ in chosen:
         remote += poles
         document = variant.file.document.with_values({"network.remote": list(remote)})

@@ -25,11 +25,13 @@ class Diagram:
     """Blocks are cut at the switches, and at every other element that the run opened."""
 
     def __init__(self, run: Run, network: Network) -> None:
-        self._run, self._network = run, network
+        self._run = run
+        self._network = network
         self._switching = run.actions[run.actions["action"].isin(["open", "close"]) & (run.actions["status"] == "done")]
         self._blocks = network.blocks(frozenset(self._switching["element"]))
         self._map = FeederMap(network, self._blocks)
-        outages, curve = run.outages, ColdLoad.model_validate(run.scenario["clpu"])
+        outages = run.outages
+        curve = ColdLoad.model_validate(run.scenario["clpu"])
         self._outage_loads = outages["load"].map(network.load_index).to_numpy(dtype=int)
         self._off_from, self._off_kw = (outages[name].to_numpy(dtype=float) for name in ("from_minutes", "kw"))
         self._off_until = np.where(
@@ -43,10 +45,12 @@ class Diagram:
     def data(self) -> dict[str, Any]:
         """Frames that repeat the one before are left empty."""
         frames = list(self._frames())
-        network, named = self._network, 0
+        network = self._network
+        named = 0
         distinct = {id(frame): frame for frame in frames}.values()
         feeding = {source for one in distinct for source, kw in zip(one["source"], one["kw"], strict=True) if kw}
-        sources, colours = [], unit_colours(network)
+        sources = []
+        colours = unit_colours(network)
         free = [colour for colour in _SOURCE_COLOURS if colour not in colours.values()] or _SOURCE_COLOURS
         for bank in self._sources:
             name = network.branches[bank].name
@@ -61,7 +65,8 @@ class Diagram:
                 }
             )
             named += feeds_load and name not in network.formers
-        operated, shapes = set(self._switching["element"]), self._map.data()
+        operated = set(self._switching["element"])
+        shapes = self._map.data()
         return {
             **shapes,
             "minutes": self._run.steps["minutes"].tolist(),
@@ -88,7 +93,8 @@ class Diagram:
         """For each crew, the minutes, x and y of each place that it leaves or reaches."""
         if not (keys := self._run.scenario.get("crews")):
             return []
-        network, end_minutes = self._network, self._run.steps["minutes"].iloc[-1]
+        network = self._network
+        end_minutes = self._run.steps["minutes"].iloc[-1]
         depot = self._map.place_of((keys["depot"] or network.buses[network.branches[0].buses[0]].name).lower()) or []
         routes: list[list[list[float]]] = [[[0, *depot]] for _ in range(keys["count"])]
         for job in self._run.crews.fillna(end_minutes).itertuples():
@@ -100,8 +106,11 @@ class Diagram:
         return routes
 
     def _frames(self) -> Iterator[dict[str, Any]]:
-        run, network, blocks = self._run, self._network, self._blocks
-        opened, faults = set(network.normally_open), list[str]()
+        run = self._run
+        network = self._network
+        blocks = self._blocks
+        opened = set(network.normally_open)
+        faults = list[str]()
         operations, events = (
             dict(list(table.groupby("step")))
             for table in (self._switching, run.events[run.events["event"].isin(["fault", "repair"])])
@@ -150,7 +159,9 @@ class Diagram:
 
     def _loads_at(self, minutes: float) -> tuple[Floats, Flags]:
         """The kW of each load that is off, and whether it is cold."""
-        loads, count, now = self._outage_loads, len(self._network.loads), minutes + 1e-6
+        loads = self._outage_loads
+        count = len(self._network.loads)
+        now = minutes + 1e-6
         is_off = (self._off_from <= now) & (now < self._off_until)
         is_cold = (self._off_until <= now) & (now < self._cold_until)
         off_kw = np.bincount(loads[is_off], self._off_kw[is_off], count).astype(float)

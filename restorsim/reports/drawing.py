@@ -122,7 +122,8 @@ def draw_heat_map(data: dict[str, Any], layer: dict[str, Any], axis: Axes) -> No
 def _draw_lines(lines: list[Any], axis: Axes) -> None:
     """Each is its corners, a colour and a dash. What only supplies the substations is thin, and under the rest."""
     lines = sorted(lines, key=lambda line: line[1] != UPSTREAM)
-    corners, colours = [np.reshape(line[0], (-1, 2)) for line in lines], [line[1] for line in lines]
+    corners = [np.reshape(line[0], (-1, 2)) for line in lines]
+    colours = [line[1] for line in lines]
     widths = [1 if colour == UPSTREAM else 1.8 for colour in colours]
     axis.add_collection(
         LineCollection(corners, colors=colours, linestyles=[one[2] for one in lines], linewidths=widths)

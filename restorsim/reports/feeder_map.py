@@ -18,7 +18,8 @@ _CLEARANCE, _BOW = SIZE / 200, SIZE / 40
 
 class FeederMap:
     def __init__(self, network: Network, blocks: Blocks) -> None:
-        self._network, self._blocks = network, blocks
+        self._network = network
+        self._blocks = blocks
         xy, self._is_tree = place_buses(network)
         self.xy = (xy * SIZE).round().astype(int)
         links = (link for link in blocks.links if link.name not in network.formers)
@@ -75,14 +76,16 @@ class FeederMap:
             return []
         along = (end - start) / length
         aside = np.array([along[1], -along[0]])
-        ahead, off = (self.xy - start) @ along, np.abs((self.xy - start) @ aside)
+        ahead = (self.xy - start) @ along
+        off = np.abs((self.xy - start) @ aside)
         if not ((ahead > _CLEARANCE) & (ahead < length - _CLEARANCE) & (off < _CLEARANCE)).any():
             return []
         corners = [start + along * length * share + aside * min(_BOW, length / 4) for share in (0.1, 0.9)]
         return np.ravel(corners).round().astype(int).tolist()
 
     def _block_shapes(self) -> list[dict[str, Any]]:
-        network, blocks = self._network, self._blocks
+        network = self._network
+        blocks = self._blocks
         lines: list[dict[tuple[int, ...], None]] = [{} for _ in range(blocks.count)]
         cut = {network.branch_index[link.name] for link in blocks.links}
         for one, other, index in network.wiring.links.tolist():

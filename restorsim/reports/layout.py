@@ -25,7 +25,8 @@ def place_buses(network: Network) -> tuple[Floats, bool]:
 
 def _tree(network: Network) -> tuple[list[int], list[int]]:
     """The buses from the grid outward as they are normally fed, then those that only a tie reaches."""
-    links, grid = network.wiring.links, network.wiring.grid_bus
+    links = network.wiring.links
+    grid = network.wiring.grid_bus
     order, parents = search_tree(grid + 1, links[network.closed(network.normally_open)[links[:, 2]], :2], grid)
     wider, others = search_tree(grid + 1, links[:, :2], grid)
     return [*order[1:].tolist(), *wider[~np.isin(wider, order)].tolist()], np.where(
@@ -42,7 +43,8 @@ def _tidy(network: Network, order: list[int], parents: list[int]) -> Floats:
         if network.bus_is_primary[bus] or children[bus]:
             children[parents[bus]].append(bus)
             height[parents[bus]] = max(height[parents[bus]], height[bus] + 1)
-    xy, lowest_row = np.full((grid + 1, 2), np.nan), np.full(height[grid] + 2, -1)
+    xy = np.full((grid + 1, 2), np.nan)
+    lowest_row = np.full(height[grid] + 2, -1)
     waiting = [(grid, 0)]
     while waiting:
         bus, column = waiting.pop()

@@ -131,7 +131,8 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
 
 
 def _outcome(run: Run) -> str:
-    found, faults = run.summary, int((run.events["event"] == "fault").sum())
+    found = run.summary
+    faults = int((run.events["event"] == "fault").sum())
     cause = f"{faults} faults" if faults != 1 else "One fault"
     outage = f"{cause} cut off {kw(found['interrupted_kw'])}, counted after isolation"
     verdict = _ac_verdict(run)
@@ -154,7 +155,8 @@ def _ac_verdict(run: Run) -> str:
 
 def campaign_page(found: Compared, charts: Sequence[Chart], verdicts: Sequence[str]) -> str:
     """`verdicts` says for each sweep point which strategy did best. The first is the headline."""
-    summary, trials = found.summary, found.trials
+    summary = found.summary
+    trials = found.trials
     done = trials[trials["status"] == "ok"].sort_values("energy_not_served_kwh", ascending=False, kind="stable")
 
     def with_commands(rows: pd.DataFrame) -> list[tuple[Any, str]]:

@@ -32,7 +32,8 @@ class Assessed:
 
 def heat_map(found: Assessed, network: Network) -> dict[str, Any]:
     """The feeder's shapes, and for each way to colour it, each block's value and colour."""
-    blocks, points = network.protection_blocks, found.load_points
+    blocks = network.protection_blocks
+    points = found.load_points
     rates, weighted_kw = np.zeros((2, blocks.count))
     for row in found.contingencies.query("status == 'ok'").itertuples():
         out = list(blocks.behind_devices(row.element))
@@ -114,6 +115,7 @@ def _sweeps(points: list[Any]) -> Iterator[Chart]:
         along, held = along_key(points, key)
         order, x, names = sweep_axis(along, key)
         for name, figure in (("saidi", "saidi_minutes"), ("energy", "energy_not_served_kwh")):
-            label, y = ANNUAL_FIGURES[figure][0], [along[at]["annual"][figure] for at in order]
+            label = ANNUAL_FIGURES[figure][0]
+            y = [along[at]["annual"][figure] for at in order]
             series = [Series("", x, [np.nan if one is None else one for one in y], shape="points")]
             yield Chart(f"{name}-by-{key}", f"{label} by {key}", key, label, series, x_names=names, note=held.strip())

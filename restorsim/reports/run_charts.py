@@ -35,7 +35,8 @@ def _over_time(name: str, title: str, y_label: str, series: list[Series], **more
 
 
 def _load(run: Run) -> Chart:
-    steps, minutes = run.steps, numbers(run.steps["minutes"])
+    steps = run.steps
+    minutes = numbers(run.steps["minutes"])
     series = [
         Series("Served, nominal", minutes, numbers(steps["served_kw"]), shape="steps"),
         Series(
@@ -58,9 +59,11 @@ def _load(run: Run) -> Chart:
 
 def _loadings(run: Run, network: Network) -> Iterator[Chart]:
     """A stated limit is at 100 % of itself, and a rating's at `max_loading_pct`."""
-    stated, of_units = {limit.element for limit in network.power_limits}, unit_colours(network)
+    stated = {limit.element for limit in network.power_limits}
+    of_units = unit_colours(network)
     own_colours = {source: {"colour": of_units[unit.name]} for source, unit in network.formers.items()}
-    rated, of_rating = run.loadings[run.loadings["loading_pct"].notna()], run.scenario["limits"]["max_loading_pct"]
+    rated = run.loadings[run.loadings["loading_pct"].notna()]
+    of_rating = run.scenario["limits"]["max_loading_pct"]
 
     def chart(name: str, title: str, series: list[Series], elements: Iterable[str], more: str) -> Chart:
         marks = sorted({100 if element in stated else of_rating for element in elements} - {math.inf})
@@ -74,7 +77,8 @@ def _loadings(run: Run, network: Network) -> Iterator[Chart]:
     for kind in ("transformer", "feeder", "source"):
         own = rated[rated["kind"] == kind]
         peaks = own.groupby("element", sort=False)["loading_pct"].max().loc[lambda peak: peak > 1e-3]
-        shown, series = [one for one in peaks.index if one in peaks.nlargest(_MOST_ELEMENTS).index], []
+        shown = [one for one in peaks.index if one in peaks.nlargest(_MOST_ELEMENTS).index]
+        series = []
         for index, element in enumerate(shown):
             x, y = (numbers(own[column][own["element"] == element]) for column in ("minutes", "loading_pct"))
             look: dict[str, Any] = style_of(index) | own_colours.get(element, {})
@@ -84,7 +88,8 @@ def _loadings(run: Run, network: Network) -> Iterator[Chart]:
             yield chart(f"{kind}s", f"{kind.capitalize()} loading", series, shown, more)
     tightest = [element for element in run.steps["max_loading_element"].unique() if element]
     if set(tightest) - set(rated["element"]):
-        x, y = numbers(run.steps["minutes"]), numbers(run.steps["max_loading_pct"])
+        x = numbers(run.steps["minutes"])
+        y = numbers(run.steps["max_loading_pct"])
         peak = run.steps["max_loading_element"][run.steps["max_loading_pct"].idxmax()]
         yield chart(
             "highest",
@@ -96,7 +101,9 @@ def _loadings(run: Run, network: Network) -> Iterator[Chart]:
 
 
 def _voltage(run: Run, linear: pd.DataFrame) -> Chart:
-    steps, minutes, limits = run.steps, numbers(run.steps["minutes"]), run.scenario["limits"]
+    steps = run.steps
+    minutes = numbers(run.steps["minutes"])
+    limits = run.scenario["limits"]
     series = [
         Series(
             "AC, lowest to highest",

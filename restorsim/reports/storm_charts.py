@@ -22,7 +22,8 @@ def storm_charts(run: Run) -> Iterator[Chart]:
 
 def _recovery(run: Run) -> Chart:
     minutes, off = off_over_time(run.outages.to_dict("records"), "customers")
-    minutes, off = [*minutes, run.steps["minutes"].iloc[-1]], [*off, off[-1]]
+    minutes = [*minutes, run.steps["minutes"].iloc[-1]]
+    off = [*off, off[-1]]
     repairs = run.events["minutes"][run.events["event"] == "repair"]
     heights = [next(count for at, count in zip(minutes[::-1], off[::-1], strict=True) if at <= one) for one in repairs]
     series = [
@@ -33,7 +34,8 @@ def _recovery(run: Run) -> Chart:
 
 
 def _jobs(run: Run) -> Chart:
-    jobs, count = run.crews.fillna(run.steps["minutes"].iloc[-1]), len(run.summary["crews"])
+    jobs = run.crews.fillna(run.steps["minutes"].iloc[-1])
+    count = len(run.summary["crews"])
 
     def bars(label: str, start: str, end: str, colour: str, width: float) -> Series:
         x = [minutes for job in jobs.to_dict("records") for minutes in (job[start], job[end], job[end])]

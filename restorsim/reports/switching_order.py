@@ -46,18 +46,17 @@ def _operations(run: Run, network: Network) -> Iterator[dict[str, Any]]:
     # Meters are set in no order of their own, so those of one kind are put together.
     is_meter = actions["action"].isin(["shed", "curtail", "pick_up"])
     stretch = (~is_meter | (actions["minutes"].diff() != 0) | ~is_meter.shift(fill_value=False)).cumsum()
-    actions, opened = (
-        actions.assign(stretch=stretch, adds=actions["action"] == "pick_up").sort_values(
-            ["stretch", "adds", "action"], kind="stable"
-        ),
-        network.normally_open,
+    actions = actions.assign(stretch=stretch, adds=actions["action"] == "pick_up").sort_values(
+        ["stretch", "adds", "action"], kind="stable"
     )
+    opened = network.normally_open
     for _, group in groupby(
         actions.itertuples(),
         lambda row: (row.minutes, row.by, row.action, row.status, row.action in _GROUPED or row.Index),
     ):
         first, *_ = rows = list(group)
-        names, change_kw = [row.element for row in rows], sum(row.served_change_kw for row in rows)
+        names = [row.element for row in rows]
+        change_kw = sum(row.served_change_kw for row in rows)
         before = opened
         if first.status == "done" and first.action in ("open", "close"):
             opened ^= {first.element}
@@ -87,16 +86,20 @@ def _of_protection(row: Any) -> str:
 
 
 def _of_switch(run: Run, network: Network, row: Any, before: frozenset[str], after: frozenset[str]) -> str:
-    was, now = network.supply(before), network.supply(after)
+    was = network.supply(before)
+    now = network.supply(after)
     changed = [network.loads[load].name for load in np.flatnonzero(was.load_live != now.load_live)]
-    outages, end = run.outages, "from_minutes" if row.action == "open" else "to_minutes"
+    outages = run.outages
+    end = "from_minutes" if row.action == "open" else "to_minutes"
     own = outages[
         outages["load"].isin(changed)
         & (outages["cause"] == "transfer")
         & np.isclose(outages[end].astype(float), row.minutes)
     ]
-    moved_kw, size_kw = min(float(own["kw"].sum()), abs(row.served_change_kw)), abs(row.served_change_kw)
-    is_unit, buses = row.element in network.formers, list(network.branch[row.element].buses)
+    moved_kw = min(float(own["kw"].sum()), abs(row.served_change_kw))
+    size_kw = abs(row.served_change_kw)
+    is_unit = row.element in network.formers
+    buses = list(network.branch[row.element].buses)
     if row.action == "open":
         parts = ["stops an island"] * is_unit + [f"breaks supply to {kw(moved_kw)}, to transfer it"] * (moved_kw > 0)
         parts += [f"cuts off {kw(size_kw - moved_kw)}"] * (size_kw - moved_kw > 1e-6)
@@ -106,7 +109,8 @@ def _of_switch(run: Run, network: Network, row: Any, before: frozenset[str], aft
             else "parts a dead area, to energise only some of it"
         )
     elif was.bus_live[buses].all():
-        parts, otherwise = [], "closes a mesh of the healthy network again"
+        parts = []
+        otherwise = "closes a mesh of the healthy network again"
     else:
         source = network.branches[now.bank[buses[-1]]].name if now.bus_live[buses].all() else ""
         parts = ["starts an island"] * is_unit + [f"completes the transfer of {kw(moved_kw)} to {source}"] * (

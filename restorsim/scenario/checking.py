@@ -107,7 +107,9 @@ def _is_misspelt(error: ErrorDetails, errors: list[ErrorDetails]) -> bool:
 
 
 def _describe(document: Document, schema: type[Section], error: ErrorDetails) -> InputProblem:
-    key, value, kind = error["loc"], str(typed(error["input"])), error["type"]
+    key = error["loc"]
+    value = str(typed(error["input"]))
+    kind = error["type"]
     if isinstance(error["input"], SplitNumber):
         value = error["input"].written
         # Both halves of a split number are refused, and under the key of their list they make one message.

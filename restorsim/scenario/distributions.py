@@ -58,7 +58,9 @@ class Distributions:
     @classmethod
     def of(cls, scenario: Scenario) -> Distributions:
         """A fixed `demand_factor` is an error in the planning loads, which the control room does not know of."""
-        clpu, field, der = scenario.clpu, scenario.field, scenario.btm_der
+        clpu = scenario.clpu
+        field = scenario.field
+        der = scenario.btm_der
         is_drawn = isinstance(field.demand_factor, Distribution)
         return cls(
             peak=Spread.of(clpu.planning_peak or clpu.peak),

@@ -117,13 +117,15 @@ class Document:
 
     def with_values(self, values: Mapping[str, Any], place: tuple[str, int | None] = (OVERRIDE, None)) -> Document:
         """A copy with dotted keys such as clpu.peak or faults[0].element set."""
-        data, places = copy.deepcopy(self.data), dict(self.places)
+        data = copy.deepcopy(self.data)
+        places = dict(self.places)
         for dotted, value in values.items():
             key = tuple(int(part) if part.isdecimal() else part for part in re.findall(r"[^.\[\]]+", dotted.strip()))
             try:
                 _assign(data, key, copy.deepcopy(with_nets_as_files(value)))
             except (IndexError, TypeError, AttributeError):
-                reason, fix = "does not lead to a value", "Write keys like clpu.peak or faults[0].element."
+                reason = "does not lead to a value"
+                fix = "Write keys like clpu.peak or faults[0].element."
                 raise InputError(
                     InputProblem(file=place[0], line=place[1], key=dotted, reason=reason, fix=fix)
                 ) from None
@@ -238,7 +240,8 @@ class _Reader:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
         for name_node, value_node in rejoined_pairs(node):
-            line, name = name_node.start_mark.line + 1, name_node.value
+            line = name_node.start_mark.line + 1
+            name = name_node.value
             if not isinstance(name, str):
                 raise self._refusal(line, "has a list or mapping where a key should be")
             if name_node.tag.endswith(":merge"):

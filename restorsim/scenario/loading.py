@@ -160,7 +160,8 @@ def _timed(written: Written, step_minutes: float | None, notes: list[str]) -> Pr
         minutes, values = read_profile(path, keys, notes)
         name = path.name
     else:
-        minutes, values = list(keys.minutes), [value / (keys.divide_by or 1) for value in keys.values]
+        minutes = list(keys.minutes)
+        values = [value / (keys.divide_by or 1) for value in keys.values]
         if too_large := too_large_factor(values, is_scale_stated=keys.divide_by is not None):
             index, reason, fix = too_large
             raise InputError(written.document.problem(written.key, f"{keys.values[index]:g}", reason, fix))

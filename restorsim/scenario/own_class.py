@@ -64,7 +64,8 @@ def _own_class(named: Written, method: str) -> tuple[Any, Callable[..., Any]]:
     if isinstance(named.value, Supplied):
         return named.value.own, named.value.own
     place, _, name = named.value.rpartition(":")
-    path, attribute = class_file(named), method.partition("(")[0]
+    path = class_file(named)
+    attribute = method.partition("(")[0]
     in_file = _ClassInFile(str(path), read_text(path, _MAX_SOURCE_MB), name) if path else None
     if (folder := str(named.document.folder_of(named.key).resolve())) not in sys.path:
         sys.path.append(folder)

@@ -112,7 +112,8 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
         problems.append(file.document.problem(("second_strike",), None, "has no line that could fail", fix))
     priorities = by_load("priorities", [1.0] * len(network.loads))
     customers = by_load("customers", [load.customers for load in network.loads])
-    storm, crews = file.scenario.storm, file.scenario.crews
+    storm = file.scenario.storm
+    crews = file.scenario.crews
     all_lines = NameIndex((one.name for one in network.branches if storm and one.kind == "line"), "line", problems)
     cables = set(all_lines.matching(file.at("storm").at("underground").items()) if storm else ())
     lines = (one for one in network.branches if storm and one.kind == "line" and network.is_primary(one))
@@ -219,7 +220,8 @@ def _draw_many(scenario: Scenario, name: str, quantity: Uncertain, count: int) -
 
 def _draw_peaks(scenario: Scenario, count: int) -> Floats:
     """Correlated peaks keep their distribution: each is the quantile of a normal draw that has a common part."""
-    peak, related = scenario.clpu.peak, scenario.clpu.correlation
+    peak = scenario.clpu.peak
+    related = scenario.clpu.correlation
     if not (related and isinstance(peak, Distribution)):
         return _draw_many(scenario, "clpu.peak", peak, count)
     common, *own = stream(scenario, "clpu.peak").normal(size=count + 1).tolist()
@@ -229,7 +231,8 @@ def _draw_peaks(scenario: Scenario, count: int) -> Floats:
 
 
 def _draw_kvar_shifts(scenario: Scenario, network: Network) -> Floats:
-    kva, spread = network.shunts.planning_kva[: len(network.loads)], scenario.field.power_factor_spread
+    kva = network.shunts.planning_kva[: len(network.loads)]
+    spread = scenario.field.power_factor_spread
     is_drawn = (kva.real > 0) & bool(spread)
     kva = np.where(is_drawn, kva, 1)
     factors = kva.real / np.abs(kva) + stream(scenario, "field.power_factor_spread").uniform(-spread, spread, len(kva))
@@ -299,7 +302,8 @@ def _draw_faults(
 def _draw_ders(scenario: Scenario, places: Places, network: Network) -> tuple[AddedDer, ...]:
     if scenario.btm_der is None:
         return ()
-    blocks, spec = network.blocks(), scenario.btm_der
+    blocks = network.blocks()
+    spec = scenario.btm_der
     loaded = np.unique(blocks.of_load[network.load_kw > 0])
     count = math.floor(draw(spec.block_fraction, stream(scenario, "btm_der.block_fraction")) * len(loaded) + 0.5)
     chosen = places.der_blocks or sorted(stream(scenario, "btm_der.blocks").permutation(loaded)[:count].tolist())

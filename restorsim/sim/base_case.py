@@ -30,7 +30,8 @@ class BaseCase:
     """Plants that are compiled and solved once, all in the same way. One can be made before it is needed."""
 
     def __init__(self, model: Model, metered: Sequence[str]) -> None:
-        self.model, self.metered = model, tuple(metered)
+        self.model = model
+        self.metered = tuple(metered)
         self._ready: tuple[Plant, Solution, weakref.finalize[[], BaseCase]] | None = None
 
     def ready(self) -> tuple[Plant, Solution]:
@@ -46,7 +47,8 @@ class BaseCase:
     def taken(self) -> Iterator[Plant]:
         self.ready()
         assert self._ready
-        (plant, _, give_back), self._ready = self._ready, None
+        plant, _, give_back = self._ready
+        self._ready = None
         try:
             yield plant
         finally:

@@ -39,7 +39,8 @@ class _SecondPlant:
     """The twin's plant. It starts as the base case, and is taken when first called for."""
 
     def __init__(self, study: Study, stack: ExitStack) -> None:
-        self._study, self._stack = study, stack
+        self._study = study
+        self._stack = stack
         self._plant: Plant | None = None
         self.setup_seconds = 0.0
 
@@ -73,13 +74,16 @@ class ControllerHost:
         self._collector.collect_if_due()
         start = time.perf_counter() - self._second_plant.setup_seconds
         # A user's controller gets the readings as they come, and the twin gets estimates.
-        as_read, seen = seen, self._estimator.believed(seen) if self._verifies or self._is_ours else seen
+        as_read = seen
+        seen = self._estimator.believed(seen) if self._verifies or self._is_ours else seen
         if self._verifies:
             self._loop.take_readings(seen)
-        commands, held = list(self._controller.decide(seen if self._is_ours else as_read) or ()), []
+        commands = list(self._controller.decide(seen if self._is_ours else as_read) or ())
+        held = []
         if self._verifies:
             screened = seen.screened(commands)
             if objection := self._loop.last_check(seen, [command for command, reason in screened if not reason]):
-                commands, held = [], [Refusal(command, reason or objection.text) for command, reason in screened]
+                commands = []
+                held = [Refusal(command, reason or objection.text) for command, reason in screened]
         self.seconds += time.perf_counter() - self._second_plant.setup_seconds - start
         return commands, held

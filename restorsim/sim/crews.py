@@ -39,9 +39,12 @@ class Crews:
     """The lists are made anew when a crew becomes free, and at a step if there is a new fault or a repair runs long."""
 
     def __init__(self, world: World, study: Study) -> None:
-        scenario, clock = study.file.scenario, world.clock
+        scenario = study.file.scenario
+        clock = world.clock
         assert scenario.crews and study.make_dispatcher
-        self._world, self._dispatcher, speed_km_h = world, study.make_dispatcher(), scenario.crews.speed_km_h
+        self._world = world
+        self._dispatcher = study.make_dispatcher()
+        speed_km_h = scenario.crews.speed_km_h
         self._travel_minutes = cache(lambda start, end: study.distances.km(start, end) / speed_km_h * MINUTES_PER_HOUR)
         storm = scenario.storm if scenario.crews.wait_for_storm else None
         self._start_minutes = max(scenario.step_minutes, storm.at_minutes + storm.duration_minutes if storm else 0)
@@ -49,7 +52,8 @@ class Crews:
             _Crew(at + 1, study.places.depot, clock.environment.event()) for at in range(scenario.crews.count)
         ]
         self._waiting: list[_Job] = []
-        self.count, self._is_outdated = len(self._crews), False
+        self.count = len(self._crews)
+        self._is_outdated = False
         self._settled: Damage | None = None
         self._expected_minutes: dict[str, float] = {}
         for crew in self._crews:
@@ -57,12 +61,14 @@ class Crews:
 
     def repair(self, fault: DrawnFault) -> simpy.Event:
         """Take in a new fault. One whose work is endless is no job."""
-        job, self._is_outdated = _Job(fault, self._world.clock.environment.event()), True
+        job = _Job(fault, self._world.clock.environment.event())
+        self._is_outdated = True
         self._waiting += [job] * (fault.expected_repair_minutes < math.inf)
         return job.repaired
 
     def before_step(self) -> None:
-        now, free = self._world.clock.minutes, [crew for crew in self._crews if not crew.job]
+        now = self._world.clock.minutes
+        free = [crew for crew in self._crews if not crew.job]
         runs_long = any(self._expected_minutes[crew.job.fault.element] <= now for crew in self._crews if crew.job)
         if self._is_outdated or runs_long or (free and self._waiting and now >= self._start_minutes):
             self._plan()
@@ -75,7 +81,8 @@ class Crews:
         return Damage({one.element: one.isolate for one in world.faults}, read_only(world.customers.served_shares == 1))
 
     def _work(self, crew: _Crew) -> Process:
-        world, clock = self._world, self._world.clock
+        world = self._world
+        clock = world.clock
         yield clock.awaited(self._start_minutes)
         while True:
             if not crew.jobs:
@@ -92,14 +99,17 @@ class Crews:
             yield clock.awaited(crew.arrival_minutes)
             row["arrived_minutes"] = clock.minutes
             yield clock.awaited(clock.minutes + job.fault.repair_minutes)
-            row["done_minutes"], crew.job, self._is_outdated = clock.minutes, None, True
+            row["done_minutes"] = clock.minutes
+            crew.job = None
+            self._is_outdated = True
             yield job.repaired.succeed()
             yield clock.after(0)  # The fault is off the list by then, as are any others that are done at this moment.
             if self._is_outdated:
                 self._plan()
 
     def _plan(self) -> None:
-        world, now = self._world, self._world.clock.minutes
+        world = self._world
+        now = world.clock.minutes
         crews = [CrewStatus(self._free_at(crew), crew.place) for crew in self._crews]
         under_way = {
             status.place: status.free_at_minutes for crew, status in zip(self._crews, crews, strict=True) if crew.job
@@ -111,7 +121,8 @@ class Crews:
         knowledge = world.network, world.briefing.priorities, self._damage(), self._settled
         board = Board(now, jobs, under_way, crews, self._travel_minutes, *knowledge)
         lists = _checked(self._dispatcher.assign(board), board) if jobs else [[] for _ in crews]
-        self._expected_minutes, self._is_outdated = board.done_minutes(lists), False
+        self._expected_minutes = board.done_minutes(lists)
+        self._is_outdated = False
         for number, known in world.known_faults.items():
             minutes = self._expected_minutes.get(known.element, math.inf)
             world.known_faults[number] = replace(known, expected_repair_at_minutes=minutes)
@@ -127,7 +138,8 @@ class Crews:
         now = self._world.clock.minutes
         if crew.job is None:
             return max(now, self._start_minutes)
-        fault, worked_minutes = crew.job.fault, now - crew.arrival_minutes
+        fault = crew.job.fault
+        worked_minutes = now - crew.arrival_minutes
         if worked_minutes <= 0 or fault.repair_distribution is None:
             return crew.arrival_minutes + fault.expected_repair_minutes
         works = _typical_values(fault.repair_distribution)

@@ -16,14 +16,16 @@ def solve_with_curtailment(
     plant: Plant, wanted: Mapping[Resource, complex], cannot_store: Collection[Resource]
 ) -> Solution:
     """An island's followers turn down until its source takes no power that it cannot store."""
-    outputs, supply = dict(wanted), plant.supply
+    outputs = dict(wanted)
+    supply = plant.supply
     sources = [unit.source for unit in cannot_store if unit.source and unit.source not in plant.open_elements]
     for _ in range(_MOST_CURTAILMENTS):
         for unit, kva in outputs.items():
             assert unit.der is not None
             plant.set_der(unit.der, bool(supply.shunt_live[plant.network.shunt_of(unit)]))
             plant.set_output(unit.der, kva)
-        solution, lowered = plant.solve(), dict[Resource, complex]()
+        solution = plant.solve()
+        lowered = dict[Resource, complex]()
         for source in sources if solution.converged else ():
             if (surplus_kw := plant.console.power_kva(source).real) > ROUNDING_KW:
                 island = supply.island_of(source)

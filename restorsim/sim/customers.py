@@ -22,7 +22,10 @@ class Customers:
     """
 
     def __init__(self, network: Network, counts: Floats, trial: Trial, min_outage_minutes: float, log: Log) -> None:
-        self._network, self._trial, self._min_outage_minutes, self._log = network, trial, min_outage_minutes, log
+        self._network = network
+        self._trial = trial
+        self._min_outage_minutes = min_outage_minutes
+        self._log = log
         self.counts = counts
         count = len(network.loads)
         self.served: Flags = np.ones(count, dtype=bool)
@@ -51,7 +54,8 @@ class Customers:
 
     def follow(self, supply: Supply, minutes: float, by: str) -> float:
         """Take in a change of switches or meters, and return the change in nominal kW served."""
-        network, served = self._network, supply.load_live & ~self.shed
+        network = self._network
+        served = supply.load_live & ~self.shed
         for load in np.flatnonzero(self.served & ~served).tolist():
             self._dark_since[load] = minutes
             self._outage[load] = self._log.add(
@@ -73,9 +77,11 @@ class Customers:
         self._cut_by_protection &= ~supply.load_live
         if by == "protection":
             self._cut_by_protection |= self._supply.load_live & ~supply.load_live
-        self.served, self._supply = served, supply
+        self.served = served
+        self._supply = supply
         self._follow_parts(minutes)
-        before_kw, self._served_kw = self._served_kw, float(network.load_kw @ self.served_shares)
+        before_kw = self._served_kw
+        self._served_kw = float(network.load_kw @ self.served_shares)
         return self._served_kw - before_kw
 
     def _follow_parts(self, minutes: float) -> None:
@@ -83,7 +89,8 @@ class Customers:
         for load in [load for load, (share, _) in self._parts.items() if share != withheld[load]]:
             self._parts.pop(load)[1].update(to_minutes=minutes, restored=True)
         for load in (load for load in np.flatnonzero(withheld).tolist() if load not in self._parts):
-            share, name = float(withheld[load]), self._network.loads[load].name
+            share = float(withheld[load])
+            name = self._network.loads[load].name
             size = {"kw": share * float(self._network.load_kw[load]), "customers": share * float(self.counts[load])}
             self._parts[load] = (
                 share,
@@ -97,7 +104,8 @@ class Customers:
             self.transfers.add((self._bank_before[load], int(supply.bank[network.loads[load].bus])))
 
     def _restore(self, load: int, minutes: float) -> None:
-        outage, dark_minutes = self._outage.pop(load), minutes - self._dark_since[load]
+        outage = self._outage.pop(load)
+        dark_minutes = minutes - self._dark_since[load]
         is_cold = (
             self._network.loads[load].kw >= 0
             and not self.in_transfer[load]
@@ -105,7 +113,8 @@ class Customers:
             and dark_minutes >= self._min_outage_minutes - 1e-6
         )
         if self.in_transfer[load]:
-            outage["cause"], self.in_transfer[load] = "transfer", False
+            outage["cause"] = "transfer"
+            self.in_transfer[load] = False
         if is_cold:
             self.cold_pickup_minutes[load] = minutes
         outage.update(
@@ -119,7 +128,8 @@ class Customers:
     def blame_faults(self, faulted: Flags | bool, undecided: Flags | bool) -> None:
         """Whoever protection cut off and is still out, even if shed before, and any dark load in a faulted block."""
         for load in np.flatnonzero((self._cut_by_protection | faulted) & ~(self.served | undecided)).tolist():
-            self._outage[load]["cause"], self.in_transfer[load] = "fault", False
+            self._outage[load]["cause"] = "fault"
+            self.in_transfer[load] = False
 
     def close_books(self, minutes: float) -> None:
         self.blame_faults(faulted=False, undecided=False)

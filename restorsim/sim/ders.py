@@ -47,7 +47,10 @@ class Ders:
         report: Callable[[str, str, float], Row],
     ) -> None:
         """`model_kw` gives what one of the model's own units is expected to produce now."""
-        self._plant, self._model_kw, self._clock, self._report = plant, model_kw, clock, report
+        self._plant = plant
+        self._model_kw = model_kw
+        self._clock = clock
+        self._report = report
         network = plant.network
         self._loads = len(network.loads)
         at_bus = network.wiring.points.bus
@@ -79,7 +82,8 @@ class Ders:
         return self._model_kw(unit.shunt - self._loads) if unit.solved_kw is None else unit.solved_kw
 
     def _set(self, unit: _Unit, on: bool) -> None:
-        unit.on, unit.wait = on, None
+        unit.on = on
+        unit.wait = None
         unit.solved_kw = unit.unsolved_return = None
         if unit.shunt < self._loads:
             self._plant.set_rooftop(unit.shunt, unit.output_kw * unit.share * on)

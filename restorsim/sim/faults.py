@@ -26,14 +26,18 @@ class _Reclosing(NamedTuple):
 
 class Protection:
     def __init__(self, world: World, crews: Crews | None) -> None:
-        self._world, self._network, self._crews = world, world.network, crews
+        self._world = world
+        self._network = world.network
+        self._crews = crews
         self._to_reclose: dict[str, _Reclosing] = {}
         """Devices that have tripped, and remote switches that isolate more than manual ones will."""
 
     def fault(self, number: int, drawn: DrawnFault) -> Process:
-        world, clock = self._world, self._world.clock
+        world = self._world
+        clock = world.clock
         yield clock.awaited(drawn.at_minutes)
-        now, fed = clock.minutes, world.plant.supply
+        now = clock.minutes
+        fed = world.plant.supply
         fault = KnownFault(
             drawn.element, drawn.isolate, now, np.inf if self._crews else now + drawn.expected_repair_minutes
         )
@@ -77,7 +81,8 @@ class Protection:
         return faults[number]
 
     def _reclose_later(self, minutes: float, name: str, fed: Supply) -> None:
-        buses, inlet = self._network.branch[name].buses, fed.fed_from(name)
+        buses = self._network.branch[name].buses
+        inlet = fed.fed_from(name)
         if inlet is not None:
             fed_buses = [bus for end, bus in enumerate(buses) if end != inlet] or list(buses)
             self._to_reclose[name] = _Reclosing(minutes, fed_buses)
@@ -87,7 +92,9 @@ class Protection:
 
     def _trip(self, fault: KnownFault) -> list[str]:
         """A faulted tie, or a fault in a mesh, is fed from more than one side, and each side trips."""
-        plant, faulted, tripped = self._world.plant, self._network.branch[fault.element], list[str]()
+        plant = self._world.plant
+        faulted = self._network.branch[fault.element]
+        tripped = list[str]()
         if plant.supply.fed_from(fault.element) in faulted.device_terminals:
             self._operate("open", fault.element, "trip", fault)
         # A fuse on a transformer lies within a block, so the way to the source is first traced with blocks cut there.
@@ -100,7 +107,8 @@ class Protection:
 
     def _live_bus(self, fault: KnownFault, cuts: frozenset[str]) -> int | None:
         """A bus that has supply in a faulted block, with the blocks also cut at these elements."""
-        network, plant = self._network, self._world.plant
+        network = self._network
+        plant = self._world.plant
         of_bus = network.blocks(plant.open_elements | cuts).of_bus[:-1]
         for block in sorted(faulted_blocks(network, plant.open_elements | cuts, [fault])):
             if len(buses := np.flatnonzero(plant.supply.bus_live & (of_bus == block))):
@@ -109,7 +117,8 @@ class Protection:
 
     def _device_above(self, bus: int, fault: KnownFault, cuts: frozenset[str]) -> list[str]:
         """The nearest protective device toward the source, else the nearest remote switch, else the source itself."""
-        network, plant = self._network, self._world.plant
+        network = self._network
+        plant = self._world.plant
         blocks = network.blocks(plant.open_elements | cuts)
         faulted = faulted_blocks(network, plant.open_elements | cuts, [fault]) if fault.isolate == "block" else set()
         failed = {known.element for known in self._world.faults if network.branch[known.element].kind != "source"}
@@ -123,7 +132,8 @@ class Protection:
 
     def _area_around(self, fault: KnownFault) -> frozenset[int]:
         """The buses still joined to a fault after its trip."""
-        network, opened = self._network, self._world.plant.open_elements
+        network = self._network
+        opened = self._world.plant.open_elements
         links = network.wiring.links
         area = components(len(network.buses) + 1, links[network.closed(opened)[links[:, 2]], :2])
         faulted = np.isin(network.blocks(opened).of_bus, list(faulted_blocks(network, opened, [fault])))
@@ -131,8 +141,10 @@ class Protection:
 
     def _beyond_remote_control(self, fault: KnownFault) -> frozenset[int]:
         """The buses that remote switches cannot part from a fault; none if its isolation needs no manual switch."""
-        network, opened = self._network, self._world.plant.open_elements
-        blocks, element = network.blocks(opened), network.branch[fault.element]
+        network = self._network
+        opened = self._world.plant.open_elements
+        blocks = network.blocks(opened)
+        element = network.branch[fault.element]
         faulted = faulted_blocks(network, opened, [fault])
         by_hand = [link for link in blocks.links if link.name in network.manual and link.name not in opened]
         if fault.isolate == "element" and element.name in network.boundaries:
@@ -147,13 +159,16 @@ class Protection:
 
     def _isolate(self, number: int, wider_buses: frozenset[int], manual_at: float, fed: Supply) -> None:
         """Open round a fault or, until manual switches narrow them down, round these buses. Then reclose."""
-        network, plant, fault = self._network, self._world.plant, self._suspect(number, wider_buses)
+        network = self._network
+        plant = self._world.plant
+        fault = self._suspect(number, wider_buses)
         if network.branch[fault.element].is_protective and fault.element not in plant.open_elements:
             self._operate("open", fault.element, "isolate", fault)
         if fault.isolate == "element" and not wider_buses:
             around = [fault.element]
         else:
-            blocks, faulted = network.blocks(plant.open_elements), faulted_blocks(network, plant.open_elements, [fault])
+            blocks = network.blocks(plant.open_elements)
+            faulted = faulted_blocks(network, plant.open_elements, [fault])
             edges = [link for link in blocks.links if (link.blocks[0] in faulted) != (link.blocks[1] in faulted)]
             # No one pulls the fuse of a lateral that nothing else could feed, nor opens its recloser.
             others = [link.blocks for link in blocks.links if faulted.isdisjoint(link.blocks)]
@@ -177,7 +192,8 @@ class Protection:
 
     def _reclose(self, fault: KnownFault) -> None:
         """Those inside a dead area go first, so that its load comes back at once."""
-        world, plant = self._world, self._world.plant
+        world = self._world
+        plant = world.plant
         due = [name for name, one in self._to_reclose.items() if one.from_minutes <= world.clock.minutes + 1e-4]
         for name in sorted(due, key=lambda name: plant.supply.bus_live[list(self._network.branch[name].buses)].any()):
             if name not in plant.open_elements or plant.supply.bus_live[self._to_reclose[name].fed_buses].any():
@@ -189,7 +205,9 @@ class Protection:
             self._to_reclose = {name: one for name, one in self._to_reclose.items() if name not in due}
 
     def _blame_faults(self) -> None:
-        world, network, opened = self._world, self._network, self._world.plant.open_elements
+        world = self._world
+        network = self._network
+        opened = world.plant.open_elements
         suspect = [bus for fault in world.faults for bus in fault.suspect_buses]
         in_faulted_block = np.isin(network.blocks(opened).of_load, list(faulted_blocks(network, opened, world.faults)))
         world.customers.blame_faults(

@@ -30,7 +30,8 @@ class Simulation:
     """Starts with step 0 on record. Call `observe` and then `act` until `is_over`."""
 
     def __init__(self, world: World, trial: Trial, crews: Crews | None, for_report: bool = False) -> None:
-        self.world, self.crews = world, crews
+        self.world = world
+        self.crews = crews
         self.step = 0
         self.replay: list[list[str]] = []
         """For each step on record, the OpenDSS commands that lead to its state."""
@@ -66,10 +67,13 @@ class Simulation:
 
         A switch that sticks ends the step: the commands after it counted on it.
         """
-        world, self._refused, self._has_stuck = self.world, list(rejected), False
+        world = self.world
+        self._refused = list(rejected)
+        self._has_stuck = False
         for refusal in self._refused:
             world.log_action(refusal.command, "controller", "rejected", refusal.reason)
-        order, now_commands = in_order(world.network, commands), list[Command]()
+        order = in_order(world.network, commands)
+        now_commands = list[Command]()
         for after_minutes, group in groupby(order, lambda command: command.after_minutes):
             if 0 < after_minutes < world.briefing.step_minutes and not self.is_over:
                 world.clock.start(self._send_later(list(group), after_minutes))
@@ -85,7 +89,8 @@ class Simulation:
 
     def pass_idle_steps(self, only_waits: bool) -> None:
         """With `steps: auto`, repeat the last row for each step in which nothing would happen."""
-        rows, length = self.world.log.rows["steps"], self.world.briefing.step_minutes
+        rows = self.world.log.rows["steps"]
+        length = self.world.briefing.step_minutes
         for step in self._ending.idle_steps(self.step, only_waits) if self._ending and not self.is_over else ():
             self.step = step
             violations = self.world.verdicts.stand_through(step)
@@ -99,7 +104,9 @@ class Simulation:
         self._send(commands, is_later=True)
 
     def _send(self, order: list[Command], is_later: bool) -> None:
-        world, operated, unsolved = self.world, list[str](), ""
+        world = self.world
+        operated = list[str]()
+        unsolved = ""
         for command, following in zip_longest(order, order[1:]):
             interlock = Interlock(
                 world.briefing,
@@ -116,7 +123,9 @@ class Simulation:
             if not reason and command.after_minutes and not is_later:
                 reason = "comes after the last step"
             if not reason and command.element in world.trial.stuck_switches:
-                status, reason, self._has_stuck = "failed", "stuck", True
+                status = "failed"
+                reason = "stuck"
+                self._has_stuck = True
                 world.known_stuck.add(command.element)
             if reason:
                 self._refused.append(Refusal(command, reason))

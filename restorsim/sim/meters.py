@@ -20,9 +20,11 @@ class Meters:
     def __init__(self, world: World) -> None:
         self._world = world
         self._read: tuple[Solution, tuple[Complexes, Complexes, Complexes]] | None = None
-        self._telemetry, self._heads = Telemetry(world), world.network.heads
+        self._telemetry = Telemetry(world)
+        self._heads = world.network.heads
         self._step_figures: dict[object, Floats] = {}
-        network, monitors = world.network, world.monitors
+        network = world.network
+        monitors = world.monitors
         flow_names = np.array(monitors.names[monitors.flows], dtype=object)
         kinds = {"source": "source", "transformer": "transformer"}
         self._metered = [
@@ -40,7 +42,8 @@ class Meters:
         return self._read[1]
 
     def observe(self, step: int, refused: tuple[Refusal, ...]) -> Observation:
-        world, customers = self._world, self._world.customers
+        world = self._world
+        customers = world.customers
         world.look_ahead()
         loads, rooftops, ders = self._drawn_kva()
         shunts = world.network.shunts
@@ -86,7 +89,8 @@ class Meters:
         return self._forecast(Profile() if world.load_profile is FLAT else world.load_profile, "", step)
 
     def _unit_reading(self, unit: Resource, step: int) -> UnitReading:
-        resources, name = self._world.resources, unit.name
+        resources = self._world.resources
+        name = unit.name
         available = np.minimum(
             self._forecast(resources.profiles[name], name, step), max(resources.profiles[name].values)
         )
@@ -115,14 +119,16 @@ class Meters:
 
     def _by_step(self, key: object, over: Callable[[float, float], object], step: int) -> Floats:
         """A profile's figure over this step and each to come."""
-        length, end = self._world.briefing.step_minutes, self._world.last_step + 2
+        length = self._world.briefing.step_minutes
+        end = self._world.last_step + 2
         if len(self._step_figures.get(key, ())) < end:
             self._step_figures[key] = np.array([over(one * length, (one + 1) * length) for one in range(end)])
         return self._step_figures[key][step:end]
 
     def _head_kva(self) -> Complexes:
         """The power that each passes on, away from its supply."""
-        plant, found = self._world.plant, np.zeros(len(self._heads), dtype=complex)
+        plant = self._world.plant
+        found = np.zeros(len(self._heads), dtype=complex)
         for index, name in enumerate(self._heads):
             if (side := plant.supply.fed_from(name)) is not None:
                 branch = plant.network.branch[name]
@@ -131,8 +137,11 @@ class Meters:
         return np.where(self._world.solution.converged, found, np.nan)
 
     def record_step(self) -> None:
-        world, monitors, served = self._world, self._world.monitors, self._world.customers.served_shares
-        readings, load_kw = world.solution.readings, world.network.load_kw
+        world = self._world
+        monitors = world.monitors
+        served = world.customers.served_shares
+        readings = world.solution.readings
+        load_kw = world.network.load_kw
         loads, rooftops, ders = (float(part.real.sum()) for part in self._drawn_kva())
         loading_pct = monitors.loading_pct(monitors.read(readings))
         world.log.add(

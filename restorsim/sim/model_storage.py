@@ -21,7 +21,10 @@ class ModelStorage:
         self, plant: Plant, clock: Clock, on_empty: Callable[[str], object], on_end: Callable[[], None]
     ) -> None:
         """`on_empty` is told the store's name. `on_end` must lead to a solve, since a store is due to stop."""
-        self._plant, self._clock, self._on_empty, self._on_end = plant, clock, on_empty, on_end
+        self._plant = plant
+        self._clock = clock
+        self._on_empty = on_empty
+        self._on_end = on_end
         self._batteries = plant.der_settings.batteries
         self._kwh = {battery: battery.stored_kwh for battery in self._batteries.all}
         self._rate_kw: dict[Battery, float] = {}
@@ -31,7 +34,8 @@ class ModelStorage:
 
     def advance(self) -> None:
         """Before a solve, tell the engine what the stores hold by now, since its controls go by that."""
-        hours, self._minutes = (self._clock.minutes - self._minutes) / MINUTES_PER_HOUR, self._clock.minutes
+        hours = (self._clock.minutes - self._minutes) / MINUTES_PER_HOUR
+        self._minutes = self._clock.minutes
         for battery, rate_kw in self._rate_kw.items() if hours else ():
             self._kwh[battery] += rate_kw * hours
             state = CHARGING if rate_kw > 0 else DISCHARGING
@@ -46,7 +50,8 @@ class ModelStorage:
     def follow_power(self) -> None:
         """Take in a new solve."""
         drawn_kw = np.nan_to_num(self._plant.drawn_kva()[2].real) if self._kwh else np.zeros(0)
-        self._rate_kw, self._wait = {}, object()
+        self._rate_kw = {}
+        self._wait = object()
         for battery in self._kwh:
             if not drawn_kw[battery.der]:
                 continue

@@ -23,7 +23,8 @@ class OpenEnding:
 
     def has_come(self, step: int) -> bool:
         """Ask after each step that is played. If the end is short of normal, the run's warnings say so."""
-        world, clock = self._world, self._world.clock
+        world = self._world
+        clock = world.clock
         if self._is_normal():
             return True
         if step == world.briefing.steps:
@@ -41,10 +42,12 @@ class OpenEnding:
 
     def idle_steps(self, step: int, only_waits: bool) -> Iterator[int]:
         """Those after this one in which nothing happens, and no surge moves by as much as a limit's tolerance."""
-        world, clock = self._world, self._world.clock
+        world = self._world
+        clock = world.clock
         if not (only_waits or self._has_been_idle()):
             return
-        customers, length = world.customers, world.briefing.step_minutes
+        customers = world.customers
+        length = world.briefing.step_minutes
         surge = customers.surge_factors(clock.minutes)[customers.served]
         may_move = (surge - 1 > surge * LOADING_TOLERANCE_FRACTION).any()
         end_minutes = max(clock.last_awaited_minutes, self._active_minutes() + LONGEST_WAIT_MINUTES)
@@ -58,7 +61,8 @@ class OpenEnding:
             yield later
 
     def _is_normal(self) -> bool:
-        world, controls = self._world, self._world.plant.controls
+        world = self._world
+        controls = world.plant.controls
         return (
             world.clock.minutes >= self._last_fault_minutes
             and not (world.known_faults or controls.manual_taps or controls.manual_capacitors)

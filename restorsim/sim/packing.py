@@ -67,7 +67,8 @@ def scenario_files(
 ) -> dict[str, bytes]:
     """The scenario with every default filled in, and the model. A user's feeder is replaced by that copy."""
     feeder = file.feeder
-    data, network = scenario_data(file) | {"feeder": feeder.name} | changes, feeder.merged().model_dump()
+    data = scenario_data(file) | {"feeder": feeder.name} | changes
+    network = feeder.merged().model_dump()
     if not feeder.is_bundled:
         data |= {"feeder": f"{model_folder}/{MASTER}", "network": network}
     files = {FEEDER: _yaml({"master": MASTER} | network).encode(), **model.files}

@@ -20,8 +20,12 @@ class Resources:
     """Energy follows the AC power of the latest solve, which holds until the next."""
 
     def __init__(self, plant: Plant, profiles: Mapping[str, Profile], clock: Clock, log: Log) -> None:
-        self._plant, self._clock, self._log, self._network = plant, clock, log, plant.network
-        self.profiles, self._all = profiles, plant.network.resources
+        self._plant = plant
+        self._clock = clock
+        self._log = log
+        self._network = plant.network
+        self.profiles = profiles
+        self._all = plant.network.resources
         self.stored_kwh = {one.name: one.initial_kwh for one in self._all}
         self.kva = dict.fromkeys(self.stored_kwh, 0j)
         self.orders: dict[str, complex | None] = dict.fromkeys(self.stored_kwh)
@@ -40,11 +44,13 @@ class Resources:
 
     def advance(self) -> bool:
         """Bring the stored energy up to now, and say whether any unit's output has to change."""
-        hours, self._minutes = (self._clock.minutes - self._minutes) / MINUTES_PER_HOUR, self._clock.minutes
+        hours = (self._clock.minutes - self._minutes) / MINUTES_PER_HOUR
+        self._minutes = self._clock.minutes
         for unit in self._all:
             kwh = self.stored_kwh[unit.name] + unit.stored_kw(self.kva[unit.name].real) * hours
             self.stored_kwh[unit.name] = min(max(kwh, unit.min_kwh), unit.capacity_kwh)
-        before, self._wanted = self._wanted, {unit: self._output(unit) for unit in self._network.dispatchable.values()}
+        before = self._wanted
+        self._wanted = {unit: self._output(unit) for unit in self._network.dispatchable.values()}
         return before != self._wanted or any(self._surplus_kw(unit) for unit in self._all)
 
     def _output(self, unit: Resource) -> complex:
@@ -82,7 +88,8 @@ class Resources:
                 self._rows[unit.name] = self._log.add(
                     "units", step=self._clock.step, minutes=self._minutes, unit=unit.name, kind=unit.kind
                 )
-            kva, has_end = self.kva[unit.name], math.isfinite(unit.capacity_kwh)
+            kva = self.kva[unit.name]
+            has_end = math.isfinite(unit.capacity_kwh)
             energy = {"stored_kwh": self.stored_kwh[unit.name], "capacity_kwh": unit.capacity_kwh}
             self._rows[unit.name].update(
                 forming=self._is_forming(unit),
@@ -95,7 +102,8 @@ class Resources:
         """Until a unit is empty or full."""
         hours = [math.inf]
         for unit in self._all:
-            rate_kw, kwh = unit.stored_kw(self.kva[unit.name].real), self.stored_kwh[unit.name]
+            rate_kw = unit.stored_kw(self.kva[unit.name].real)
+            kwh = self.stored_kwh[unit.name]
             if rate_kw < -ROUNDING_KW and (self._is_forming(unit) or not self._is_empty(unit)):
                 hours.append((unit.min_kwh - kwh) / rate_kw)
             elif rate_kw > ROUNDING_KW and not self._is_full(unit):

@@ -57,7 +57,8 @@ def limit_notes(monitors: Monitors) -> Iterator[str]:
 
 
 def misfit_notes(network: Network, drawn_kva: Complexes) -> Iterator[str]:
-    drawn, nominal = np.abs(drawn_kva), np.abs(network.shunts.planning_kva[: len(drawn_kva)])
+    drawn = np.abs(drawn_kva)
+    nominal = np.abs(network.shunts.planning_kva[: len(drawn_kva)])
     if len(misfits := np.flatnonzero(np.maximum(drawn, nominal) > _MOST_MISFIT * np.minimum(drawn, nominal))):
         names = some_of([network.loads[load].name for load in misfits])
         yield f"Loads draw far from their nominal power when healthy, so check their kV and connection: {names}."
@@ -132,7 +133,8 @@ def prepare(
     """`base_case` is that of another study, and is shared if it fits this one."""
     make_dispatcher = make_dispatcher or dispatcher_factory(file.at("crews"))
     model = model or Model(file.feeder)
-    scenario, network = file.scenario, model.network
+    scenario = file.scenario
+    network = model.network
     require_switches(model)
     places = find_places(file, network)
     monitors = monitors_for(network, scenario.limits)
@@ -141,7 +143,8 @@ def prepare(
         base_case = BaseCase(model, monitors.metered)
     plant, base = base_case.ready()
     load_kva, _, der_kva = plant.drawn_kva()
-    taps, capacitor_fractions = plant.controls.taps(), plant.controls.capacitor_fractions()
+    taps = plant.controls.taps()
+    capacitor_fractions = plant.controls.capacitor_fractions()
     remedies = plant.solver.remedies
     values = monitors.read(base.readings)
     briefing = Briefing(

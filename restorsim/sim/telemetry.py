@@ -17,7 +17,9 @@ class Telemetry:
         self, step: int, load_kva: Complexes, der_kva: Complexes, head_kva: Complexes, leg_volts: Floats
     ) -> tuple[Complexes, Complexes, Complexes, Floats]:
         """Given this step's true values, the readings that arrive; NaN where there is none."""
-        world, field, shunts = self._world, self._world.field, self._world.network.shunts
+        world = self._world
+        field = world.field
+        shunts = world.network.shunts
         true = [load_kva, der_kva, head_kva, leg_volts.astype(complex)]
         self._sent[step] = world.clock.minutes, true
         self._sent.pop(step - field.meter_delay_steps - 1, None)
@@ -29,7 +31,8 @@ class Telemetry:
             ]
         loads, ders, heads, volts = values
         # The control room knows what has no supply, and which readings date from before a pickup.
-        is_late, customers = field.meter_delay_steps > 0, world.customers
+        is_late = field.meter_delay_steps > 0
+        customers = world.customers
         is_stale = ~customers.served | (is_late & (customers.cold_pickup_minutes >= minutes))
         is_live = world.plant.supply.shunt_live
         volts = np.where((volts == 0) & is_late, np.nan, volts.real)

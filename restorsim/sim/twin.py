@@ -22,9 +22,13 @@ class OpenDssTwin:
 
     def play(self, horizon: Horizon, commands: Sequence[Command]) -> list[TwinState]:
         seen = horizon.seen
-        plant, network, monitors = self._plant(), seen.network, seen.briefing.monitors
+        plant = self._plant()
+        network = seen.network
+        monitors = seen.briefing.monitors
         self._take_state(seen)
-        demand, loads, shares = horizon.demand, len(network.loads), seen.shares
+        demand = horizon.demand
+        loads = len(network.loads)
+        shares = seen.shares
         gross = demand.moved or demand
         der_kw = (gross.kva - demand.kva)[:loads].real.round(3)
         orders = {name: seen.units[unit.name].order for name, unit in network.dispatchable.items()}
@@ -51,7 +55,8 @@ class OpenDssTwin:
             step = command.after_minutes / seen.briefing.step_minutes
             if command.action in METERING:
                 load = network.load_index[command.element]
-                shares[load], picked_up_step[load] = command.share, step
+                shares[load] = command.share
+                picked_up_step[load] = step
             elif command.action == "dispatch":
                 orders[command.element] = command.value
             else:
@@ -69,6 +74,7 @@ class OpenDssTwin:
             plant.set_der(index, bool(kva != 0))
         plant.der_settings.play(seen.briefing.der_shapes, seen.minutes)
         plant.der_settings.follow_readings(seen.der_kva)
-        plant.controls.manual_taps, plant.controls.manual_capacitors = seen.manual_taps, seen.manual_capacitors
+        plant.controls.manual_taps = seen.manual_taps
+        plant.controls.manual_capacitors = seen.manual_capacitors
         plant.controls.tend(plant.supply)
         plant.controls.set_all(seen.taps, seen.capacitor_fractions)

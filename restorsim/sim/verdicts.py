@@ -61,7 +61,8 @@ class Verdicts:
         self._count_time_until(minutes)
         standing = {}
         for violation in violations:
-            key, level = (violation.kind, violation.element, violation.unit), severity(violation)
+            key = (violation.kind, violation.element, violation.unit)
+            level = severity(violation)
             before = self._standing.get(key)
             first_level = before.level if before else level
             cause = before.cause if before else by
@@ -96,5 +97,6 @@ class Verdicts:
 
     def end_step(self) -> int:
         """The number of rows of the step that ends."""
-        count, self._rows = len(self._rows), {}
+        count = len(self._rows)
+        self._rows = {}
         return count

@@ -33,14 +33,19 @@ from restorsim.sim.verdicts import Verdicts, violations_of
 
 class World:
     def __init__(self, study: Study, trial: Trial, plant: Plant) -> None:
-        self.briefing, self.plant = study.briefing, plant
-        self.network, self.monitors = self.briefing.network, self.briefing.monitors
-        self.clock, self.log = Clock(self.briefing.step_minutes), Log()
-        self.trial, self.field = trial, study.file.scenario.field
+        self.briefing = study.briefing
+        self.plant = plant
+        self.network = self.briefing.network
+        self.monitors = self.briefing.monitors
+        self.clock = Clock(self.briefing.step_minutes)
+        self.log = Log()
+        self.trial = trial
+        self.field = study.file.scenario.field
         self.known_stuck: set[str] = set()
         self.known_faults: dict[int, KnownFault] = {}
         """Those that stand, by their places in the trial."""
-        self.waiting_switches, self.manual_at_minutes = self.network.manual, math.inf
+        self.waiting_switches = self.network.manual
+        self.manual_at_minutes = math.inf
         self.before_repair: Callable[[], None] = lambda: None
         self.plant_seconds = 0.0
         self.customers = Customers(
@@ -104,7 +109,8 @@ class World:
 
     def look_ahead(self) -> None:
         """Play the shapes for longer, once the run is expected to outlast them."""
-        old, end_minutes = self.briefing.load_shapes, (self.last_step + 2) * self.briefing.step_minutes
+        old = self.briefing.load_shapes
+        end_minutes = (self.last_step + 2) * self.briefing.step_minutes
         if old.start_hour is not None and end_minutes > old.end_minutes:
             loads, ders = self._shapes(old.start_hour, 2 * end_minutes)
             ders = ders.starting_from(self.briefing.planning_der_kva)
@@ -186,7 +192,8 @@ class World:
 
     def surge_kw(self) -> float:
         """What the loads that are served draw above their normal demand, at planning values."""
-        minutes, customers = self.clock.minutes, self.customers
+        minutes = self.clock.minutes
+        customers = self.customers
         kw = np.maximum(self.briefing.load_shapes.kva(minutes).real, 0) * self.load_profile.at(minutes)
         return float(kw * (customers.surge_factors(minutes) - 1) @ customers.served_shares)
 
@@ -228,7 +235,9 @@ class World:
 
     def solve(self, after: str, by: str) -> None:
         """Bring the AC state up to now, and judge it."""
-        customers, minutes, supply = self.customers, self.clock.minutes, self.plant.supply
+        customers = self.customers
+        minutes = self.clock.minutes
+        supply = self.plant.supply
         with self.in_plant():
             factors = np.where(customers.served, customers.surge_factors(minutes), 1) * customers.shares
             changes = (
@@ -239,7 +248,8 @@ class World:
             )
             if any(changes) or self._is_stale:
                 self.model_storage.advance()
-                self.solution, self._is_stale = self.resources.solve(), False
+                self.solution = self.resources.solve()
+                self._is_stale = False
                 self._violations = violations_of(self.monitors, self.allowed, self.solution, supply, customers.shed)
                 self.ders.follow_voltage(customers.served, self.solution.readings.voltage_pu)
                 self.model_storage.follow_power()
@@ -266,7 +276,8 @@ class World:
             self.solve_soon("a unit ran empty or full", "der")
 
     def _shape_changes(self) -> set[float]:
-        loads, ders = self.briefing.load_shapes, self.briefing.der_shapes
+        loads = self.briefing.load_shapes
+        ders = self.briefing.der_shapes
         if loads.start_hour is None:
             return set()
         timers = self.plant.der_settings.timers.change_minutes(loads.start_hour, ders.end_minutes)

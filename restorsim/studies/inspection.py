@@ -42,7 +42,8 @@ class Inspection:
 
 def inspect_model(model: Model) -> Inspection:
     network = model.network
-    monitors, blocks = monitors_for(network, Limits()), network.blocks()
+    monitors = monitors_for(network, Limits())
+    blocks = network.blocks()
     with operate(model, monitors.metered) as plant:
         base = solve_base_case(model, plant)
         load_kva, _, der_kva = plant.drawn_kva()
@@ -94,7 +95,8 @@ def inspect_model(model: Model) -> Inspection:
 
 
 def _assumptions(model: Model) -> list[str]:
-    network, found = model.network, []
+    network = model.network
+    found = []
     if not network.switches:
         found.append(f"The model has no switches, so it cannot be run as it is. {NO_SWITCHES_FIX}")
     elif not network.normally_open:
@@ -113,7 +115,8 @@ def _assumptions(model: Model) -> list[str]:
 
 
 def _block_table(network: Network) -> pd.DataFrame:
-    blocks, supply = network.blocks(), network.normal_supply
+    blocks = network.blocks()
+    supply = network.normal_supply
     banks = [int(supply.bank[network.bus_index[name]]) for name in blocks.names]
     return pd.DataFrame(
         {

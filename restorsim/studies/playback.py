@@ -57,15 +57,20 @@ def _played(replay: Replay) -> Iterator[SetPoints]:
 
 def linear_voltages(monitors: Monitors, states: Iterable[SetPoints]) -> pd.DataFrame:
     """For each state, the lowest and highest judged voltage of each linear model."""
-    network, rows, flows = monitors.network, list[dict[str, float]](), dict[str, LinearFlow]()
+    network = monitors.network
+    rows = list[dict[str, float]]()
+    flows = dict[str, LinearFlow]()
     last = None
     for state in states:
         key = state.open_elements, state.demand_kva.tobytes(), state.taps.tobytes()
         if key != last:
-            last, supply, row = key, network.supply(state.open_elements), dict[str, float]()
+            last = key
+            supply = network.supply(state.open_elements)
+            row = dict[str, float]()
             for name in MODELS:
                 flow = LinearFlow(network, supply, state.demand_kva, state.taps, name == "corrected", flows.get(name))
-                flows[name], voltages = flow, flow.readings.voltage_pu[monitors.points]
+                flows[name] = flow
+                voltages = flow.readings.voltage_pu[monitors.points]
                 row[f"{name}_min_pu"] = float(np.fmin.reduce(voltages, initial=np.nan))
                 row[f"{name}_max_pu"] = float(np.fmax.reduce(voltages, initial=np.nan))
         rows.append(row)

@@ -40,7 +40,8 @@ class _Attempt(NamedTuple):
 
 def starter_text(model: Model, feeder: str) -> str:
     defaults = Scenario.model_validate({"feeder": feeder, "random_faults": {}})
-    clpu, limits = defaults.clpu, defaults.limits
+    clpu = defaults.clpu
+    limits = defaults.limits
     element, peak, cut_off_kw, early_kw, is_clean = _best_attempt(model, expected(clpu.peak))
     early = f"{early_kw:,.0f} kW" if early_kw else "none"
     warning = "  # No fault that was tried ends with all load back within limits, even with no surge.\n"
@@ -109,7 +110,8 @@ def _play(model: Model, element: str, peak: float) -> _Attempt:
     study = prepare(file, model)
     trial = draw_trial(file.scenario, study.places, model.network)
     played = run_trial(study, trial, controller_factory(file.at("controller"))())
-    cut_off_kw, steps = played.figures["interrupted_kw"], played.log.rows["steps"]
+    cut_off_kw = played.figures["interrupted_kw"]
+    steps = played.log.rows["steps"]
     still_off_kw = [step["unserved_kw"] for step in steps if step["minutes"] < _REPAIR_MINUTES][-1]
     early_kw = max(round(cut_off_kw - still_off_kw), 0)
     is_clean = not (played.figures["unserved_kw"] or played.figures["controller_violations"])
@@ -118,13 +120,15 @@ def _play(model: Model, element: str, peak: float) -> _Attempt:
 
 def _likely_faults(network: Network) -> list[tuple[str, bool]]:
     """A few closed primary lines, each with whether a tie reaches load beyond it. Those that have one come first."""
-    blocks, live = network.blocks(), network.normal_supply.bus_live
+    blocks = network.blocks()
+    live = network.normal_supply.bus_live
     lines = [one for one in network.branches if one.kind == "line" and not one.normally_open and live[one.buses[0]]]
     lines.sort(key=lambda line: (not network.is_primary(line), line.is_switch, -line.phases, -line.length_km))
     places: dict[frozenset[int], str] = {}
     for line in lines or network.branches[:1]:
         places.setdefault(frozenset(blocks.touching(line.name)), line.name)
-    wanted_kw, found = _WANTED_SHARE * float(network.load_kw.sum()), []
+    wanted_kw = _WANTED_SHARE * float(network.load_kw.sum())
+    found = []
     for faulted, name in list(places.items())[:: 1 + len(places) // _BLOCKS_TRIED]:
         around = frozenset(link.name for block in faulted for link in blocks.links_at[block])
         cut_off = ~network.supply(network.normally_open | around).load_live

@@ -62,14 +62,18 @@ def over_run(folder: Path) -> Iterator[Compared]:
 
 
 def _compare(plant: Plant, case: str) -> Compared:
-    solution, network, supply = plant.solve(), plant.network, plant.supply
+    solution = plant.solve()
+    network = plant.network
+    supply = plant.supply
     if not solution.converged:
         return case, None, None
     # All that the linear models are given: switch states, set points, taps and capacitor states.
-    demand_kva, taps = plant.set_points_kva(), plant.controls.taps()
+    demand_kva = plant.set_points_kva()
+    taps = plant.controls.taps()
     linear = {name: LinearFlow(network, supply, demand_kva, taps, name == "corrected") for name in MODELS}
 
-    points, live = network.wiring.points, supply.point_live
+    points = network.wiring.points
+    live = supply.point_live
     is_load = (demand_kva.real > 0) & (np.arange(len(demand_kva)) < len(network.loads))
     loaded = np.isin(points.nodes[:, 0], network.shunts.legs[is_load[network.shunts.owner]])
     voltages = {"case": case, "node": np.array(points.names)[live], "has_load": loaded[live]}

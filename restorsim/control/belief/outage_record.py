@@ -9,7 +9,8 @@ import numpy as np
 from restorsim.control.interface import LONGEST_WAIT_MINUTES, Observation
 from restorsim.network.data.elements import Flags, Floats
 
-_DUE_WEIGHT, _DUE_STEPS = 1000, 3
+_DUE_WEIGHT = 1000
+_DUE_STEPS = 3
 
 
 class OutageRecord:
@@ -20,23 +21,27 @@ class OutageRecord:
         self.accepted_limits: Flags = np.zeros(len(seen.briefing.allowed), dtype=bool)
         """The monitors that a step was allowed to break, since the last fault."""
         self._repaired_minutes = np.full(len(seen.served), np.nan)
-        self.last_repair_minutes, self._faults = math.nan, set[str]()
+        self.last_repair_minutes = math.nan
+        self._faults = set[str]()
 
     def take_event(self, seen: Observation, has_route: Flags, tripped: Flags) -> None:
         """A fault or a repair. The normal state would supply `has_route`, and protection has just cut off `tripped`."""
         # A repair is seen at the step after it, and may have come just after the one before.
-        minutes, faults = seen.minutes - seen.briefing.step_minutes, {one.element for one in seen.faults}
+        minutes = seen.minutes - seen.briefing.step_minutes
+        faults = {one.element for one in seen.faults}
         if not (faults and self._faults <= faults) or (tripped & has_route).any():
             self.last_repair_minutes = minutes
         self.accepted_limits &= faults <= self._faults
-        self._route_failed, self._faults = self._route_failed | tripped | ~has_route, faults
+        self._route_failed = self._route_failed | tripped | ~has_route
+        self._faults = faults
         is_repaired = has_route & (self._route_failed | (not faults))
         self._repaired_minutes = np.where(is_repaired, np.fmin(self._repaired_minutes, minutes), np.nan)
         self.must_stay = self.must_stay & is_repaired
 
     def follow(self, seen: Observation) -> None:
         is_off = (~seen.served | (seen.shares < 1)) & ~seen.in_transfer
-        self.was_off, self.owed = self.was_off | is_off, is_off & ~np.isnan(self._repaired_minutes)
+        self.was_off = self.was_off | is_off
+        self.owed = is_off & ~np.isnan(self._repaired_minutes)
 
     def keep_on(self) -> None:
         """Once a limit is accepted for the load that is owed, none of it is dropped again for a limit."""
@@ -54,7 +59,8 @@ class OutageRecord:
 
     def weights(self, seen: Observation) -> Floats:
         """The priorities. Owed load always counts, and near the end of its wait it comes before load that is not."""
-        priorities, waited_minutes = seen.briefing.priorities, seen.minutes - self._repaired_minutes
+        priorities = seen.briefing.priorities
+        waited_minutes = seen.minutes - self._repaired_minutes
         least = np.where(np.isnan(waited_minutes), 0, priorities[priorities > 0].min(initial=1))
         is_due = waited_minutes + _DUE_STEPS * seen.briefing.step_minutes >= LONGEST_WAIT_MINUTES
         return np.maximum(priorities, least) * np.where(is_due & self.was_off & bool(seen.faults), _DUE_WEIGHT, 1)

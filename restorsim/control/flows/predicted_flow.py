@@ -44,8 +44,13 @@ class PredictedFlow:
     """One step's view. Its power flows are remembered, and its bounds start as the limits that a plan must keep."""
 
     def __init__(self, seen: Observation, demand: Demand, corrected: bool, rules: Rules = Rules()) -> None:
-        self.seen, self.demand, self.corrected, self.rules = seen, demand, corrected, rules
-        self.network, self.monitors, briefing = seen.network, seen.briefing.monitors, seen.briefing
+        self.seen = seen
+        self.demand = demand
+        self.corrected = corrected
+        self.rules = rules
+        self.network = seen.network
+        self.monitors = seen.briefing.monitors
+        briefing = seen.briefing
         self.present = State.of(seen)
         is_lower = briefing.priorities < (np.inf if rules.shed_below is None else rules.shed_below)
         self.sheddable: Flags = briefing.sheddable & (is_lower | ~(seen.served | seen.in_transfer & rules.pooled))
@@ -55,7 +60,8 @@ class PredictedFlow:
 
     @cached_property
     def graph(self) -> ZoneGraph:
-        seen, rules = self.seen, self.rules
+        seen = self.seen
+        rules = self.rules
         faults = [fault for fault in seen.faults if fault.element not in rules.repaired]
         frozen = rules.frozen | seen.locked_switches | ((seen.spent_sources & seen.open_elements) - rules.repaired)
         frozen |= {fault.element for fault in faults}
@@ -64,7 +70,9 @@ class PredictedFlow:
         return ZoneGraph(self.network, seen.open_elements, faulted, frozen, pooled_loads, not rules.sparing)
 
     def load_groups(self) -> LoadGroups:
-        seen, moved, members = self.seen, self.demand.moved, dict[object, list[int]]()
+        seen = self.seen
+        moved = self.demand.moved
+        members = dict[object, list[int]]()
         for load in np.flatnonzero(self.sheddable).tolist():
             pool = self.graph.of_shunt[load], seen.briefing.priorities[load], seen.served[load]
             members.setdefault(pool if self.rules.pooled else load, []).append(load)
@@ -74,7 +82,9 @@ class PredictedFlow:
     def under(self, demand: Demand) -> PredictedFlow:
         """The same view and bounds with another demand."""
         other = copy.copy(self)
-        other.bounds, other.demand, other._flows = self.bounds, demand, {}
+        other.bounds = self.bounds
+        other.demand = demand
+        other._flows = {}
         return other
 
     @cached_property
@@ -116,7 +126,8 @@ class PredictedFlow:
     def _solved(self, state: State) -> tuple[Floats, Floats]:
         if state not in self._flows:
             kva = self.drawn(state, rated=self.corrected)
-            taps, manual = self.seen.taps.copy(), self.seen.manual_taps | dict(state.taps).keys()
+            taps = self.seen.taps.copy()
+            manual = self.seen.manual_taps | dict(state.taps).keys()
             for index, ratio in state.taps:
                 taps[index] = ratio
             flow = settle(self.network, self.network.supply(state.open_elements), kva, taps, self.corrected, manual)

@@ -22,7 +22,7 @@ LEAST_SWITCHING_COST_KW = 0.02
 _SETTING_OPERATIONS = 3
 """A tap or a capacitor set by hand must be given back too, and does not follow the load meanwhile."""
 _WITHOUT_LOSSES = 0.9
-"""Part of an excess is losses, which fall with the load. So a meter never seems to lose more than a switch would."""
+"""Count 90 % of an overload as load to shed at meters. The rest is losses, which fall with the load."""
 _ESTIMATE_ERROR = 0.02
 """Of the flexible load that has no room. Live load is not moved for a smaller gain."""
 _TIE_BREAK = 1e-5
@@ -68,13 +68,22 @@ class Screen:
     """One step's view. `bounds` are what each monitor may reach."""
 
     def __init__(self, switches: Switches, horizon: Horizon, aims: Aims, bounds: Floats) -> None:
-        self.switches, self.horizon, self.aims, self.bounds = switches, horizon, aims, bounds
-        seen, reduced, sweep = horizon.seen, switches.reduced, switches.sweep
-        self.seen, network, self.sites = seen, seen.network, reduced.site_count
+        self.switches = switches
+        self.horizon = horizon
+        self.aims = aims
+        self.bounds = bounds
+        seen = horizon.seen
+        reduced = switches.reduced
+        sweep = switches.sweep
+        self.seen = seen
+        network = seen.network
+        self.sites = reduced.site_count
         self.present = switches.configuration(seen.open_elements)
         self.cost_kw = max(aims.switching_cost_kw, LEAST_SWITCHING_COST_KW)
-        loads, shunt = len(network.loads), np.arange(network.shunts.count)
-        self._is_load, self._first_capacitor = shunt < loads, loads + len(network.ders)
+        loads = len(network.loads)
+        shunt = np.arange(network.shunts.count)
+        self._is_load = shunt < loads
+        self._first_capacitor = loads + len(network.ders)
         self._is_unit = np.isin(shunt, [network.shunt_of(unit) for unit in network.dispatchable.values()])
         self._is_der = ~self._is_load & ~self._is_unit & (shunt < self._first_capacitor)
         self._capacitor_kva = (
@@ -85,10 +94,8 @@ class Screen:
             return np.bincount(reduced.site_of_shunt[:loads], per_load, self.sites).astype(float)
 
         self._firm_shares = np.where(aims.is_flexible, 0, seen.shares)
-        self.firm_worth, self.flexible_worth = (
-            by_site(aims.worth * self._firm_shares),
-            by_site(aims.worth * aims.is_flexible),
-        )
+        self.firm_worth = by_site(aims.worth * self._firm_shares)
+        self.flexible_worth = by_site(aims.worth * aims.is_flexible)
         self.must_be_on: Flags = by_site(aims.stays_on) > 0
         faulted = np.isin(
             network.blocks(seen.open_elements).of_bus[:-1],
@@ -125,7 +132,8 @@ class Screen:
         return self._margins.of(flows, np.minimum(rows, 1)) if self._margins else 0
 
     def _least_worth_per_kva(self, loads: Flags, demand: Demand) -> float:
-        kw, kva = self.seen.network.load_kw, np.abs(demand.kva[: len(loads)])
+        kw = self.seen.network.load_kw
+        kva = np.abs(demand.kva[: len(loads)])
         loads = loads & (self.aims.worth > 0) & (kva > 0)
         return (
             float((self.aims.worth[loads] / kw[loads]).min() * kw[loads].sum() / kva[loads].sum())
@@ -134,7 +142,8 @@ class Screen:
         )
 
     def _lumped(self, demands: Sequence[Demand], shares: Floats, ceilings: Ceilings) -> Loading:
-        lumped, kva = self.switches.reduced.lumped, [demand.rated_kva.copy() for demand in demands]
+        lumped = self.switches.reduced.lumped
+        kva = [demand.rated_kva.copy() for demand in demands]
         for one in kva:
             one[self._is_load] *= shares
         return Loading(
@@ -149,7 +158,8 @@ class Screen:
 
         Such a plan is no relief of a violation, so it also keeps its margins.
         """
-        ceilings, horizon = self.switches.limits.ceilings(self.bounds), self.horizon
+        ceilings = self.switches.limits.ceilings(self.bounds)
+        horizon = self.horizon
         demands = [horizon.with_units_at_best(demand) for demand in demands]
         firm = self._lumped(demands, self._firm_shares, ceilings)
         if is_eased:
@@ -177,7 +187,9 @@ class Screen:
 
     def feeds_wrong_phases(self, configuration: Configuration) -> bool:
         """The sweep takes each switch to keep its phases. Only a trace of the conductors can show that it does."""
-        seen, network, loads = self.seen, self.seen.network, slice(len(self.seen.served))
+        seen = self.seen
+        network = seen.network
+        loads = slice(len(self.seen.served))
         unbroken = configuration._replace(closed=configuration.closed & self.present.closed)
         is_reached, was_reached = self.reach([configuration, unbroken])[0][
             :, self.switches.reduced.site_of_shunt[loads]
@@ -195,7 +207,8 @@ class Screen:
 
     def flows_as_sent(self, configuration: Configuration, shares: Floats) -> Flows:
         """For the demand that the twin is given."""
-        demand, no_ceilings = self.horizon.now, Ceilings(np.zeros(0), np.zeros(0))
+        demand = self.horizon.now
+        no_ceilings = Ceilings(np.zeros(0), np.zeros(0))
         return self._solve([configuration], self._lumped([demand, demand.moved or demand], shares, no_ceilings))[0]
 
     def _solve(
@@ -205,16 +218,20 @@ class Screen:
         renewed: Indices | None = None,
         near: tuple[Flows, Indices] | None = None,
     ) -> tuple[Flows, Indices]:
-        seen, sweep, count = self.seen, self.switches.sweep, len(configurations)
+        seen = self.seen
+        sweep = self.switches.sweep
+        count = len(configurations)
         trees = Trees(sweep, self.switches.closed_edges([one.closed for one in configurations]))
         rows = (trees.above((~self._was_closed[trees.arc]).astype(np.intp)) > 0) * (len(loading.load_kva) - 1)
         if renewed is not None:
             rows = np.where(earlier := renewed[trees.state, trees.site], earlier, rows)
-        taps, fractions = np.tile(seen.taps, (count, 1)), np.tile(seen.capacitor_fractions, (count, 1))
+        taps = np.tile(seen.taps, (count, 1))
+        fractions = np.tile(seen.capacitor_fractions, (count, 1))
         held = np.tile(np.isin(np.arange(len(seen.taps)), list(seen.manual_taps)), (count, 1))
         for state, configuration in (one for one in enumerate(configurations) if any(one[1][1:])):
             for index, ratio in configuration.taps:
-                taps[state, index], held[state, index] = ratio, True
+                taps[state, index] = ratio
+                held[state, index] = True
             for index, fraction in configuration.capacitors:
                 fractions[state, index] = fraction
         capacitor_kva = (self._capacitor_kva @ fractions.T).T.reshape(-1, 3).take(trees.vertex, axis=0)
@@ -245,21 +262,20 @@ class Screen:
         With `near`, as `Sweep.solve` takes it, the answer is a quick estimate.
         """
         flows, rows = self._solve(configurations, loading, renewed, near)
-        trees, switches, site = flows.trees, self.switches, flows.trees.site
-        is_live, excess = (
-            trees.place_of >= 0,
-            loading.ceilings.excess(flows, self._margins_of(flows, rows) if loading.has_margins else 0),
-        )
-        worth, shortfall = (
-            trees.by_state(self.firm_worth[site]),
-            self._excess_kva(trees, excess) * self.worth_per_kva[0],
-        )
+        trees = flows.trees
+        switches = self.switches
+        site = trees.site
+        is_live = trees.place_of >= 0
+        excess = loading.ceilings.excess(flows, self._margins_of(flows, rows) if loading.has_margins else 0)
+        worth = trees.by_state(self.firm_worth[site])
+        shortfall = self._excess_kva(trees, excess) * self.worth_per_kva[0]
         doubt = np.zeros(trees.count)
         if loading.filled:
             filled_excess = loading.filled.ceilings.excess(self._solve(configurations, loading.filled, renewed)[0])
             no_room = self._excess_kva(trees, filled_excess) * self.worth_per_kva[1] * _WITHOUT_LOSSES - shortfall
             no_room = np.clip(no_room, 0, flexible_worth := trees.by_state(self.flexible_worth[site]))
-            worth, doubt = worth + flexible_worth - no_room, no_room * _ESTIMATE_ERROR
+            worth = worth + flexible_worth - no_room
+            doubt = no_room * _ESTIMATE_ERROR
             excess = np.where((shortfall > 0)[trees.state, None], excess, filled_excess)
         is_sound = trees.by_state(lacks_a_phase(switches.sweep, trees, self._needs.reshape(-1, 3)) & (rows > 0)) == 0
         is_sound &= ~is_live[:, self._is_faulted].any(axis=1)

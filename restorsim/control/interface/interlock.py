@@ -25,7 +25,8 @@ _KINDS = {
 
 def faulted_blocks(network: Network, open_elements: frozenset[str], faults: Iterable[KnownFault]) -> set[int]:
     """The blocks, as numbered by `network.blocks(open_elements)`, that must stay dead."""
-    blocks, found = network.blocks(open_elements), set()
+    blocks = network.blocks(open_elements)
+    found = set()
     for fault in faults:
         found |= set(blocks.of_bus[list(fault.suspect_buses)].tolist())
         if fault.element not in open_elements:
@@ -37,7 +38,8 @@ def faulted_blocks(network: Network, open_elements: frozenset[str], faults: Iter
 
 def live_faults(network: Network, open_elements: frozenset[str], faults: Iterable[KnownFault]) -> list[int]:
     """A live bus in each faulted block that has one."""
-    of_bus, live = network.blocks(open_elements).of_bus[:-1], network.supply(open_elements).bus_live
+    of_bus = network.blocks(open_elements).of_bus[:-1]
+    live = network.supply(open_elements).bus_live
     found = [
         (live & (of_bus == block)).nonzero()[0] for block in sorted(faulted_blocks(network, open_elements, faults))
     ]
@@ -59,11 +61,14 @@ def _is_healthy_mesh(network: Network, open_elements: frozenset[str], element: s
 
 
 def _refuse_setting(briefing: Briefing, command: Command, shares: Floats) -> str:
-    network, element, value = briefing.network, command.element, command.value
+    network = briefing.network
+    element = command.element
+    value = command.value
     if command.action == "dispatch":
         if (unit := network.dispatchable.get(element)) is None:
             return "is not a store or a renewable"
-        order, least_kw = complex(value or 0), -unit.kw * (unit.kind == "storage")
+        order = complex(value or 0)
+        least_kw = -unit.kw * (unit.kind == "storage")
         fits = least_kw - 1e-6 <= order.real <= unit.kw + 1e-6 and abs(order.imag) <= (unit.kvar or 0) + 1e-6
         return "" if fits and abs(order) <= (unit.kva or math.inf) + 1e-6 else "is past the unit's rating"
     number = math.nan if value is None or value.imag else value.real
@@ -160,7 +165,8 @@ def _has_room(briefing: Briefing, operated: Sequence[str], element: str) -> bool
 
 def fit_in_a_step(briefing: Briefing, commands: Sequence[Command]) -> int:
     """How many of these, from the first, one step has the operations for. It parts no poles."""
-    operated, fitting = list[str](), 0
+    operated = list[str]()
+    fitting = 0
     for count, command in enumerate(commands):
         if not (operated and briefing.network.are_poles(operated[-1], command.element)):
             fitting = count

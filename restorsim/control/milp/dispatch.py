@@ -45,7 +45,10 @@ class Dispatcher(Solver):
 
     def __init__(self, settings: Settings, effort: Effort, horizon: Horizon, wear: Mapping[str, Wear]) -> None:
         """`horizon` goes step by step."""
-        seen, network, self._horizon, self._wear = horizon.seen, horizon.seen.network, horizon, wear
+        seen = horizon.seen
+        network = seen.network
+        self._horizon = horizon
+        self._wear = wear
         self._shunts = [network.shunt_of(unit) for unit in network.dispatchable.values()]
         repaired = {fault.element for fault in seen.faults} - horizon.faulted_at(horizon.periods[-1][1])
         stores = {name for name, unit in network.formers.items() if unit.kind == "storage"}
@@ -53,7 +56,8 @@ class Dispatcher(Solver):
         self._as_it_is = PredictedFlow(seen, horizon.demand, settings.power_flow == "corrected", rules)
         without_units = horizon.demand.times(~np.isin(np.arange(network.shunts.count), self._shunts))
         super().__init__(settings, effort, self._as_it_is.under(without_units))
-        self.keeps_restored, self._limits = settings.keep_restored, list[RouteLimit]()
+        self.keeps_restored = settings.keep_restored
+        self._limits = list[RouteLimit]()
         self.is_on_grid = bool(seen.supply.load_live.all()) and network.formers.keys() <= seen.open_elements
         graph = self.predicted.graph
         self._is_tuning = self.is_on_grid and all(live or zone in graph.faulted for zone, live in enumerate(graph.live))
@@ -61,7 +65,8 @@ class Dispatcher(Solver):
     def ease(self, monitors: Flags | bool) -> None:
         """From here on, those of these limits that are broken only may not get worse."""
         self._as_it_is.tolerate_present(monitors)
-        self.predicted.bounds, self._limits = self._as_it_is.bounds, []
+        self.predicted.bounds = self._as_it_is.bounds
+        self._limits = []
 
     def on(self, topologies: Sequence[frozenset[str]]) -> Plan | None:
         """Dispatch step by step, on the present routes and those of these sets of open elements."""
@@ -77,11 +82,14 @@ class Dispatcher(Solver):
     @cached_property
     def _all_routes(self) -> Routes:
         """A store that the grid can reach starts no island, since it can do all the same while it follows."""
-        graph, formers, seen = self.predicted.graph, self.predicted.network.formers, self.predicted.seen
+        graph = self.predicted.graph
+        formers = self.predicted.network.formers
+        seen = self.predicted.seen
         routes = self.routes(range(graph.count), graph.operable, 2 if self._is_tuning else _ROUTE_OPERATIONS)
         if any(one.isolate == "block" and one.element in self.predicted.rules.repaired for one in seen.faults):
             return routes  # Some routes from the grid are still to be repaired.
-        names, faulted = ["", *(graph.edges[edge].names[0] for edge in routes.edge[1:])], self._horizon.faulted_at(0)
+        names = ["", *(graph.edges[edge].names[0] for edge in routes.edge[1:])]
+        faulted = self._horizon.faulted_at(0)
         on_grid = set(routes.keep([name not in formers and name not in faulted for name in names]).zone)
         stores = {name for name, unit in formers.items() if unit.der is not None}
         needless = [name in stores and zone in on_grid for name, zone in zip(names, routes.zone, strict=True)]
@@ -89,7 +97,8 @@ class Dispatcher(Solver):
 
     def _settle(self, routes: Routes, horizon: Horizon, lasts: bool) -> Plan | None:
         """With `lasts`, the first period's settings must keep the limits as it ends too."""
-        seen, loads = horizon.seen, len(horizon.seen.served)
+        seen = horizon.seen
+        loads = len(horizon.seen.served)
         # The meters show this step's load factor, which is better than its forecast.
         read_kw, planned_kw = (
             one.rated_kva[:loads].real.sum()
@@ -107,7 +116,10 @@ class Dispatcher(Solver):
         self._forecasts = [forecast(range(first, last + 1)) for first, last in horizon.periods]
         if lasts:
             self._forecasts.append(replace(forecast(range(1, 2)), steps=0, faulted=horizon.faulted_at(0)))
-        self._routes, self._lasts, self._has_modes, self._rounds = routes, lasts, False, 0
+        self._routes = routes
+        self._lasts = lasts
+        self._has_modes = False
+        self._rounds = 0
         return best_in_planning_flow(self, self.effort.journal)
 
     def propose(self) -> Plan | None:
@@ -143,7 +155,8 @@ class Dispatcher(Solver):
         for time, (forecast, state) in enumerate(zip(self._forecasts, plan.states, strict=True)):
             is_now = self._lasts and not (time and forecast.steps)
             view = self._view(state if forecast.steps else plan.states[0], forecast)
-            values, let_pass = view.values(state), view.monitors.tolerances * (0 if is_now else _LATER_TOLERANCES)
+            values = view.values(state)
+            let_pass = view.monitors.tolerances * (0 if is_now else _LATER_TOLERANCES)
             broken = [one for one in view.broken(state) if values[one] > view.bounds[one] + let_pass[one]]
             self._add_limits(view, state, [(one, values[one], view.bounds[one]) for one in broken])
         return len(self._limits) > known
@@ -163,7 +176,8 @@ class Dispatcher(Solver):
     def _add_limits(self, view: PredictedFlow, state: State, excesses: Excesses) -> None:
         if not excesses:
             return
-        witness, monitors = self.cuts.witness(view, state), view.monitors
+        witness = self.cuts.witness(view, state)
+        monitors = view.monitors
         found = {one: monitors.linear(one, value) - monitors.linear(one, bound) for one, value, bound in excesses}
         # The phases of a balanced feeder give one row three times.
         worst = {round(found[one], 7): one for one in worst_by_place(view, witness.flow.supply, list(found))}

@@ -77,7 +77,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Proposals(Generic[PlanT]):
-    """A proposer made of functions. By default its plans are ones that a solver has settled, and go back to it."""
+    """A proposer made of functions. By default it delegates to the plan's solver."""
 
     propose: Callable[[], PlanT | None]
     rules_out: Callable[[Any], bool] = lambda plan: False
@@ -94,7 +94,8 @@ class Solver:
         self.predicted = predicted
         self.groups = predicted.load_groups()
         self.cost_kw = max(settings.switching_cost_kw, LEAST_SWITCHING_COST_KW)
-        self.cuts, graph = CutPool(predicted, self.groups), predicted.graph
+        self.cuts = CutPool(predicted, self.groups)
+        graph = predicted.graph
         in_transfer = set(graph.of_shunt[np.flatnonzero(predicted.seen.in_transfer)].tolist())
         self.owed_zones = sorted(zone for zone in in_transfer if not graph.live[zone])
         """Zones in the middle of a transfer, which must have supply again at once."""
@@ -105,12 +106,16 @@ class Solver:
 
     def solve(self, goal: Goal) -> Plan | None:
         """A plan that passes the planning flow; None if there is none, or if an optional goal runs out of effort."""
-        self._goal, self._rounds, self._latest = goal, 0, list[frozenset[str]]()
+        self._goal = goal
+        self._rounds = 0
+        self._latest = list[frozenset[str]]()
         self._eased_kw = self._easing(goal.horizon) if goal.horizon else None
         return best_in_planning_flow(self, self.effort.journal)
 
     def propose(self) -> Plan | None:
-        goal, max_tier, effort = self._goal, self.settings.max_tier, self.effort
+        goal = self._goal
+        max_tier = self.settings.max_tier
+        effort = self.effort
         if goal.is_optional and not effort.spend(0):
             return None
         chosen: list[Family] = [
@@ -134,7 +139,8 @@ class Solver:
         return self.plan(self._prepare_checks([model.state(period) for period in model.periods]))
 
     def rules_out(self, plan: Plan) -> bool:
-        firmness, self._rounds = 1.5 ** max(0, self._rounds - _PATIENT_ROUNDS), self._rounds + 1
+        firmness = 1.5 ** max(0, self._rounds - _PATIENT_ROUNDS)
+        self._rounds = self._rounds + 1
         self._latest = [state.open_elements for state in plan.states]
         failures = [self.cuts.learn(view, state, firmness) for view, state in dict.fromkeys(self._checks)]
         self.limits_met.update(cut.limit.monitor for cut in self.cuts.learnt)
@@ -147,7 +153,9 @@ class Solver:
         self.cuts.reject(plan.states[0], objection.excesses)
 
     def plan(self, states: Sequence[State]) -> Plan:
-        predicted, rewards, operations = self.predicted, [], 0
+        predicted = self.predicted
+        rewards = []
+        operations = 0
         now = predicted.served_worth(predicted.present)
         for before, after in pairwise((predicted.present, *states)):
             started = (before.open_elements - after.open_elements) & predicted.network.formers.keys()
@@ -160,7 +168,8 @@ class Solver:
         is_allowed = self.settings.voltage_controls and not self.uses_controls
         if not (is_allowed and could_help(self.predicted, self.limits_met)):
             return False
-        self.uses_controls, self.cuts = True, CutPool(self.predicted, self.groups)
+        self.uses_controls = True
+        self.cuts = CutPool(self.predicted, self.groups)
         return True
 
     def routes(self, movable: Collection[int], operable: Collection[int], operations: float) -> Routes:
@@ -173,7 +182,9 @@ class Solver:
 
     def _choices(self) -> Choices:
         """Start from pickups alone. Wherever a limit could then bind, let the load on it move, one hop a round."""
-        goal, predicted, operations = self._goal, self.predicted, sum(self._goal.budgets)
+        goal = self._goal
+        predicted = self.predicted
+        operations = sum(self._goal.budgets)
         operable = predicted.graph.operable if goal.operable is None else goal.operable
         # Each hop of a chain takes two operations, and the pickup it makes room for takes one, unless by meter.
         spare = operations - (0 if self.groups.members or predicted.broken(predicted.present) else 1)
@@ -184,7 +195,8 @@ class Solver:
             pressed = pressed_zones(routes, rows) | movable
             if hops < 1 or pressed == movable:
                 break
-            movable, hops = pressed, hops - 1
+            movable = pressed
+            hops = hops - 1
         if self._latest and self.effort.work_left <= 0:
             # No plan stands yet, so the latest is only trimmed until it passes, which takes a few small solves.
             rows = self.cuts.rows(routes := routes.only_in(self._latest))
@@ -194,8 +206,11 @@ class Solver:
 
     def _easing(self, horizon: Horizon) -> tuple[Floats, Floats]:
         """The kW by which each group's demand will be below what the rows assume, as `add_cold_load` takes them."""
-        demand, count, never = horizon.demand, len(horizon.periods), np.full(len(horizon.demand.kva), np.nan)
-        staying, renewed = np.zeros((count, self.groups.count)), np.zeros((count, count, self.groups.count))
+        demand = horizon.demand
+        count = len(horizon.periods)
+        never = np.full(len(horizon.demand.kva), np.nan)
+        staying = np.zeros((count, self.groups.count))
+        renewed = np.zeros((count, count, self.groups.count))
         for period, (_, last) in enumerate(horizon.periods):
             staying[period] = self.groups.total((demand.kva - horizon.at(last, never).kva).real)
             for start, (first, _) in enumerate(horizon.periods[: period + 1]):
@@ -205,12 +220,13 @@ class Solver:
 
     def _prepare_checks(self, states: list[State]) -> list[State]:
         """Pair each new state with the demand that it would meet, and return all with their taps and capacitors."""
-        predicted, horizon, renewed_step = (
-            self.predicted,
-            self._goal.horizon,
-            np.full(len(self.groups.of_shunt), np.nan),
-        )
-        view, checked, self._checks, found = predicted, predicted.present, list[tuple[PredictedFlow, State]](), []
+        predicted = self.predicted
+        horizon = self._goal.horizon
+        renewed_step = np.full(len(self.groups.of_shunt), np.nan)
+        view = predicted
+        checked = predicted.present
+        self._checks = list[tuple[PredictedFlow, State]]()
+        found = []
         for period, state in enumerate(states):
             if not period or state != states[period - 1]:  # A state that stands can only meet less demand.
                 if horizon:

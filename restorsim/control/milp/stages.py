@@ -63,12 +63,15 @@ class Stages:
 
     def best_course(self, frozen: frozenset[str]) -> tuple[Course, Course] | None:
         """Stage 1's own course, and the one that reaches most."""
-        self._courses, self._not_together = list[Course](), list[frozenset[str]]()
-        self._demand, self._margins = self._at_rest, np.zeros(len(self.predicted.bounds))
+        self._courses = list[Course]()
+        self._not_together = list[frozenset[str]]()
+        self._demand = self._at_rest
+        self._margins = np.zeros(len(self.predicted.bounds))
         best_in_planning_flow(Proposals(partial(self._propose, frozen), self._falls_short), self._effort.journal)
         if not self._courses:
             return None
-        first, best = self._courses[0], max(self._courses, key=lambda course: round(course.reached_worth, 2))
+        first = self._courses[0]
+        best = max(self._courses, key=lambda course: round(course.reached_worth, 2))
         may_interrupt = self._settings.interrupt_for_swaps and self._not_together
         if may_interrupt and best.reached_worth < first.planned_worth - self._near_kw(first):
             best = max(best, self._by_interrupting(first) or best, key=lambda course: course.reached_worth)
@@ -81,12 +84,11 @@ class Stages:
         """Stage 1, eqs. (3)-(14), and then its order. None if it cannot beat what has been reached."""
         if len(self._courses) == _MOST_COURSES:
             return None
-        view, bounds = self._view(self._demand, frozen), self.predicted.bounds
+        view = self._view(self._demand, frozen)
+        bounds = self.predicted.bounds
         view.bounds = less_margins(bounds, self._margins, view.values(view.present))
-        solver, budget = (
-            Solver(self._settings, self._effort, view),
-            self._seen.steps_left * self._seen.briefing.operations_per_step,
-        )
+        solver = Solver(self._settings, self._effort, view)
+        budget = self._seen.steps_left * self._seen.briefing.operations_per_step
         family = partial(add_not_together, closings=self._not_together)
         goal = Goal((budget,), partial(most_reward, cost_kw=solver.cost_kw), (family,))
         if not (plan := solver.solve(goal)):
@@ -102,7 +104,8 @@ class Stages:
 
     def _falls_short(self, course: Course) -> bool:
         """Stage 1 knows nothing of order or surge. If its state is not reached, it is told why and asked again."""
-        target, last = course.target, (course.order or [self.predicted.present])[-1]
+        target = course.target
+        last = (course.order or [self.predicted.present])[-1]
         last = replace(last, taps=target.taps, capacitors=target.capacitors)
         worth, lacking = self._schedule.reach(self.predicted, self.horizon, last)
         self._courses.append(replace(course, reached_worth=worth))
@@ -110,7 +113,8 @@ class Stages:
             return False
         if self._demand is self._at_rest and self.leaves_dark(target, last) and self._seen.briefing.planning_peak > 1:
             # Load with no meter switch comes back all at once, so its whole surge must fit.
-            is_firm, peak = np.zeros(len(self._at_rest.kva), dtype=bool), self.horizon.demand
+            is_firm = np.zeros(len(self._at_rest.kva), dtype=bool)
+            peak = self.horizon.demand
             is_firm[: len(self._seen.served)] = ~self._seen.served & ~self._seen.briefing.sheddable
             moved = replace(self._at_rest.moved or self._at_rest, moved=peak.moved or peak).where(is_firm)
             self._demand = replace(replace(self._at_rest, moved=peak).where(is_firm), moved=moved)
@@ -129,30 +133,37 @@ class Stages:
 
     def _by_interrupting(self, course: Course) -> Course | None:
         """Two full feeders cannot swap load one transfer at a time. Cut the least off first, and restore it later."""
-        seen, openings = self._seen, sorted(course.target.open_elements - self._seen.open_elements)
+        seen = self._seen
+        openings = sorted(course.target.open_elements - self._seen.open_elements)
         lost = {name: seen.served & ~seen.network.supply(seen.open_elements | {name}).load_live for name in openings}
         healthy = [name for name, off in lost.items() if off.any() and np.isnan(seen.cold_pickup_minutes[off]).all()]
         for name in sorted(healthy, key=lambda name: self.predicted.worth @ lost[name]) if seen.steps_left > 1 else ():
-            served, opened = seen.served & ~lost[name], seen.open_elements | {name}
+            served = seen.served & ~lost[name]
+            opened = seen.open_elements | {name}
             minutes = ~served * (seen.outage_minutes + seen.briefing.step_minutes)
             after = replace(seen, step=seen.step + 1, open_elements=opened, served=served, outage_minutes=minutes)
             demand = planning_demand(after, after.steps_left)
             horizon = Horizon.of(after, replace(demand, moved=demand), after.steps_left)
             stages = Stages(self._settings, self._effort, horizon, self._schedule)
             if order := stages.stage_2(course, or_nearest=False):
-                worth, kw = self._schedule.reach(stages.predicted, horizon, order[-1])[0], seen.network.load_kw
+                worth = self._schedule.reach(stages.predicted, horizon, order[-1])[0]
+                kw = seen.network.load_kw
                 order = [stages.predicted.present, *order]
                 return replace(course, order=order, reached_worth=worth, interrupted_kw=float(kw @ lost[name]))
         return None
 
     def stage_2(self, course: Course, or_nearest: bool = True) -> list[State]:
         """Eqs. (16)-(20): the state after each step to come, using only the switches of stage 1, each once."""
-        seen, briefing, target = self._seen, self._seen.briefing, course.target
-        wanted, per_step = target.open_elements ^ seen.open_elements, briefing.operations_per_step
+        seen = self._seen
+        briefing = seen.briefing
+        target = course.target
+        wanted = target.open_elements ^ seen.open_elements
+        per_step = briefing.operations_per_step
         if not wanted:
             return []
         view = self._view(self.horizon.demand, frozenset(seen.network.branch) - wanted)
-        view.bounds, solver = self.predicted.bounds, Solver(self._settings, self._effort, view)
+        view.bounds = self.predicted.bounds
+        solver = Solver(self._settings, self._effort, view)
         solver.uses_controls = self._settings.voltage_controls
         solver.cuts.watch(view.under(self._at_rest), target, course.limits_met)
         # Load with no meter switch can wait for room only behind an open switch, so the order needs spare steps.

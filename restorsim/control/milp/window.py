@@ -24,7 +24,8 @@ from restorsim.control.milp.solver import Goal, Plan, Proposals, Solver
 from restorsim.control.state import State
 from restorsim.scenario.keys.schema import Controller as Settings
 
-_SAME_KW, _BETTER_KW = 1e-4, 0.005
+_SAME_KW = 1e-4
+_BETTER_KW = 0.005
 _ALONE_SHARE = 0.6
 _PROVING_SHARE = 0.05
 """Of the effort left, what may go into beating a starting plan, which is seldom far from the best."""
@@ -40,9 +41,11 @@ class Window(Solver):
     def __init__(self, settings: Settings, effort: Effort, predicted: PredictedFlow, search: Search) -> None:
         super().__init__(settings, effort, predicted)
         self._search = cache(partial(search, settings, effort))
-        self._per_step, self._rejected = predicted.seen.briefing.operations_per_step, set[State]()
+        self._per_step = predicted.seen.briefing.operations_per_step
+        self._rejected = set[State]()
         self._answers: dict[object, Plan | None] = {}
-        self._bounds, self._is_prepared = predicted.bounds, False
+        self._bounds = predicted.bounds
+        self._is_prepared = False
 
     def proposer(self, ask: Callable[[], Plan | None]) -> Proposals[Plan]:
         """It proposes what `ask` plans. Taps and capacitors are for when switching can do no more."""
@@ -65,7 +68,8 @@ class Window(Solver):
         if (key := (steps, prefer_early, floor, tuple(start))) in self._answers:
             return self._answers[key]
         self._prepare()
-        plans, metrics = list[Plan | None](), self.effort.journal.metrics
+        plans = list[Plan | None]()
+        metrics = self.effort.journal.metrics
         if is_alone := not start and "effort_limit" not in metrics:
             with self.effort.only(_ALONE_SHARE):
                 found = self._ordered(self.end_state(steps), steps, prefer_early, floor)
@@ -100,7 +104,9 @@ class Window(Solver):
 
     def turn_to_controls(self) -> bool:
         if has_turned := super().turn_to_controls():
-            self.predicted.bounds, self._answers, self._is_prepared = self._bounds, {}, False
+            self.predicted.bounds = self._bounds
+            self._answers = {}
+            self._is_prepared = False
         return has_turned
 
     @cached_property
@@ -112,7 +118,9 @@ class Window(Solver):
         """Make sure that some plan exists, by easing what cannot be met at once."""
         if self._is_prepared:
             return
-        self._is_prepared, predicted, note = True, self.predicted, self.effort.journal.note
+        self._is_prepared = True
+        predicted = self.predicted
+        note = self.effort.journal.note
         # An overvoltage that cannot be mended must not stand in the way of mending an overload.
         for kinds in (predicted.monitors.kinds == "overvoltage", predicted.monitors.kinds != ""):
             broken = [monitor for monitor in predicted.broken(predicted.present) if kinds[monitor]]
@@ -120,10 +128,12 @@ class Window(Solver):
                 name = predicted.monitors.names[broken[0]]
                 note("infeasible", f"no single step brings {name} within its limit; it may only not worsen")
                 predicted.tolerate_present(kinds)
-                self._answers, self.cuts = {}, CutPool(predicted, self.groups)
+                self._answers = {}
+                self.cuts = CutPool(predicted, self.groups)
         if self.owed_zones and not self.end_state(1):
             note("infeasible", "a transfer under way can no longer be completed")
-            self._answers, self.owed_zones = {}, []
+            self._answers = {}
+            self.owed_zones = []
 
     def _goal_of(self, lengths: Sequence[int], *floors: tuple[int, float]) -> Goal:
         """Most reward over periods of these numbers of steps. Each floor is a period and its least reward."""
@@ -173,7 +183,8 @@ class Window(Solver):
 
     def _order(self, end: Plan, steps: int, prefer_early: bool, floor: Floor | None) -> Plan | None:
         """Spread the operations of a coarser plan over the steps, for the same reward."""
-        operations, at_once = self._operations(end), self.plan(end.states[-1:])
+        operations = self._operations(end)
+        at_once = self.plan(end.states[-1:])
         if not operations or (prefer_early and operations <= self._per_step and _meets(at_once, floor)):
             return at_once if _meets(at_once, floor) else None
         length = min(steps, operations) if prefer_early and not floor else steps

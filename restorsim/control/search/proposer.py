@@ -24,9 +24,11 @@ from restorsim.scenario.keys.schema import Controller as Settings
 _STEPS_BEYOND = 5
 """Load counts for so long after the run's end, or after the repair that would bring it back anyway."""
 _LEAST_PATIENCE = 3
+"""The search's patience is halved each time that it is asked again in a step, down to so many rounds."""
 _MOST_TARGETS = 4
 """How often the search is asked for other ends, when no order reaches those that it has found."""
 _TWIN_WORK_PER_NODE = 10
+"""What trying a step on the twin is charged to the budget."""
 
 
 @dataclass(frozen=True)
@@ -59,16 +61,22 @@ class SearchProposer:
         is_relief: bool = False,
     ) -> None:
         """For relief, the limits must hold after this very step."""
-        self.screen, self._set_points, self._effort, self._leads = screen, set_points, effort, leads
-        self._scope, self._settings, self._is_relief = (
-            replace(scope, is_allowed=self._may_be_an_end),
-            settings,
-            is_relief,
-        )
-        self._patience, self.nearest_miss_kva, self._has_proposed = patience, 0.0, False
+        self.screen = screen
+        self.nearest_miss_kva = 0.0
+        """If nothing is to be gained, the least by which demand would have to fall for that to change."""
+        self._set_points = set_points
+        self._scope = replace(scope, is_allowed=self._may_be_an_end)
+        self._patience = patience
+        self._effort = effort
+        self._leads = leads
+        self._settings = settings
+        self._is_relief = is_relief
+        self._has_proposed = False
         self._twin_work = screen.seen.network.wiring.node_count * _TWIN_WORK_PER_NODE
         self._bad_steps: set[Configuration] = set()
+        """First steps that the twin, or a trace of the phases, has rejected."""
         self._out_of_reach: set[Configuration] = set()
+        """End states that no order reaches within the limits."""
         self._not_first = 0
         """Switches whose opening breaks a limit in the present state."""
         self._bad_operations = 0
@@ -80,21 +88,29 @@ class SearchProposer:
         return self._set_points.had_choices
 
     def propose(self) -> Proposal | None:
-        screen, switches = self.screen, self.screen.switches
-        if self._is_relief:
-            course = [end.configuration for end in self._ends(self._search(screen.loading_at(0, is_eased=False)))[-1:]]
-        else:
-            loading_at = cache(screen.loading_at)
-            course = self._still_holding(self._leads.course, loading_at) or self._new_course(loading_at)
+        course = self._relief() if self._is_relief else self._restoration()
+        if not course:
+            return None
+        has_effort = self._effort.spend(self._twin_work)
         # The first plan is tried whatever its search has cost.
-        if not course or (not self._effort.spend(self._twin_work) and self._has_proposed):
+        if self._has_proposed and not has_effort:
             return None
         self._has_proposed = True
-        states = [switches.state(screen.seen, configuration) for configuration in course]
+        states = [self.screen.switches.state(self.screen.seen, configuration) for configuration in course]
         return Proposal(tuple(course), *self._set_points.for_steps(states))
 
+    def _relief(self) -> list[Configuration]:
+        """One step, to the best state within the limits."""
+        ends = self._ends(self._search(self.screen.loading_at(0, is_eased=False)))
+        return [ends[-1].configuration] if ends else []
+
+    def _restoration(self) -> list[Configuration]:
+        loading_at = cache(self.screen.loading_at)
+        return self._still_holding(self._leads.course, loading_at) or self._new_course(loading_at)
+
     def _ends(self, search: EndSearch) -> list[End]:
-        found, self._patience = search.go_on(self._patience), max(self._patience // 2, _LEAST_PATIENCE)
+        found = search.go_on(self._patience)
+        self._patience = max(self._patience // 2, _LEAST_PATIENCE)
         self._leads.ends = [end.configuration for end in found]
         return found
 
@@ -102,18 +118,13 @@ class SearchProposer:
         return EndSearch(self.screen, loading, self._scope, self._effort, self._leads.ends)
 
     def _new_course(self, loading_at: Callable[[int], Loading]) -> list[Configuration]:
-        screen, seen, horizon = self.screen, self.screen.seen, self.screen.horizon
+        screen = self.screen
+        seen = screen.seen
         # The end is sought for the window's last step, so that switches are ready when a surge has decayed.
         lead = min(self._settings.window, seen.steps_left) - 1
-        search, counted_steps = self._search(screen.loading(horizon.lightest((0, lead)))), horizon.steps_to_last_repair
-        ordering = Ordering(
-            screen,
-            loading_at,
-            self._is_allowed,
-            min(seen.steps_left, counted_steps) + _STEPS_BEYOND,
-            seen.steps_left,
-            self._not_first,
-        )
+        search = self._search(screen.loading(screen.horizon.lightest((0, lead))))
+        counted_steps = min(seen.steps_left, screen.horizon.steps_to_last_repair) + _STEPS_BEYOND
+        ordering = Ordering(screen, loading_at, self._is_allowed, counted_steps, seen.steps_left, self._not_first)
         for _ in range(_MOST_TARGETS):
             ends = self._ends(search)
             if not ends or ends[-1].configuration == screen.present:
@@ -144,21 +155,27 @@ class SearchProposer:
         return not is_barred and configuration not in self._out_of_reach and self._is_allowed(configuration)
 
     def _is_allowed(self, configuration: Configuration) -> bool:
-        screen, seen = self.screen, self.screen.seen
-        if configuration == screen.present:
+        present = self.screen.present
+        if configuration == present:
             return not self._is_relief or configuration not in self._bad_steps
-        if (configuration.closed ^ screen.present.closed) & self._bad_operations or configuration in self._bad_steps:
+        if (configuration.closed ^ present.closed) & self._bad_operations or configuration in self._bad_steps:
             return False
-        if not self._settings.max_tier:
-            return True
-        after = screen.switches.state(seen, configuration).open_elements
-        supply, unbroken = seen.network.supply(after), seen.network.supply(after | seen.open_elements).load_live
-        buses = seen.network.shunts.bus[np.flatnonzero(seen.served & supply.load_live & ~unbroken)]
+        return not self._settings.max_tier or self._is_within_tier(configuration, self._settings.max_tier)
+
+    def _is_within_tier(self, configuration: Configuration, max_tier: int) -> bool:
+        """Whether the live load that it moves leaves the chain of transfers short enough, or no longer than it is."""
+        seen = self.screen.seen
+        opened = self.screen.switches.state(seen, configuration).open_elements
+        supply = seen.network.supply(opened)
+        keeps_its_route = seen.network.supply(opened | seen.open_elements).load_live
+        buses = seen.network.shunts.bus[np.flatnonzero(seen.served & supply.load_live & ~keeps_its_route)]
         moved = set(zip(seen.supply.bank[buses].tolist(), supply.bank[buses].tolist(), strict=True))
-        return not moved or tier(seen.transfers | moved) <= max(self._settings.max_tier, tier(seen.transfers))
+        return not moved or tier(seen.transfers | moved) <= max(max_tier, tier(seen.transfers))
 
     def rules_out(self, plan: Proposal) -> bool:
-        screen, switches = self.screen, self.screen.switches
+        """The sweep has passed the plan already, but cannot tell whether its ties join the right phases."""
+        screen = self.screen
+        switches = screen.switches
         if (wrong := next(filter(screen.feeds_wrong_phases, plan.course), None)) is None:
             return False
         supply = screen.seen.network.supply(switches.state(screen.seen, wrong).open_elements)
@@ -173,12 +190,13 @@ class SearchProposer:
         return [*commands_between(seen, State.of(seen), plan.state), *plan.later]
 
     def learn(self, plan: Proposal, objection: Objection) -> None:
-        screen, first, after = self.screen, plan.course[0], objection.state.after
-        self._leads.course, values = (), objection.state.values
+        screen = self.screen
+        first = plan.course[0]
+        values = objection.state.values
+        self._leads.course = ()
         if objection.excesses and self._set_points.make_room(objection.excesses):
             return
-        names = screen.switches.names if after and after.action == "open" and not objection.excesses else ()
-        opened = sum(1 << one for one, poles in enumerate(names) if after and after.element in poles)
+        opened = self._opening_that_failed(objection)
         # An opening that fails on the way may pass later in the step. If it has failed before, the step is to blame.
         if not opened & ~self._not_first:
             self._bad_steps.add(first)
@@ -189,3 +207,10 @@ class SearchProposer:
             self._not_first |= opened
         elif first == screen.present:
             self._set_points.is_given_up = True
+
+    def _opening_that_failed(self, objection: Objection) -> int:
+        """The bit of the switch whose opening the twin objects to on the way through a step; else 0."""
+        command = objection.state.after
+        if objection.excesses or command is None or command.action != "open":
+            return 0
+        return sum(1 << switch for switch, poles in enumerate(self.screen.switches.names) if command.element in poles)

@@ -19,7 +19,9 @@ from restorsim.network.data.elements import Flags, Floats, Resource
 from restorsim.scenario.keys.schema import Controller as Settings
 
 _MOST_ROUNDS = 12
+"""Of solving the linear program, and mending its rows by the power flow."""
 _MOST_MARGINS = 3
+"""How often set points are moved back from a limit, before the twin's objection is laid on the switching."""
 _NEAR = 0.2
 """In tolerances: how close to its bound the power flow must put a limit that binds."""
 _HOPED_FOR_WEIGHT = 0.05
@@ -33,17 +35,26 @@ class SetPoints:
         self, screen: Screen, schedule: PickupSchedule, settings: Settings, values_now: Callable[[], Floats | None]
     ) -> None:
         self._values_now = values_now
-        self._screen, self._schedule, self._settings = screen, schedule, settings
-        self._horizon, self._seen, self._aims = screen.horizon, screen.seen, screen.aims
+        self._screen = screen
+        self._schedule = schedule
+        self._settings = settings
+        self._horizon = screen.horizon
+        self._seen = screen.seen
+        self._aims = screen.aims
         self._waiting = self._aims.is_flexible & ~self._seen.served
         self._is_cold = self._waiting & returns_cold(self._seen, 1) & (np.asarray(self._horizon.peak) > 1)
         self._adjustable = self._aims.may_curtail | self._waiting & ~self._is_cold
-        self._rejections, self.had_choices, self.is_given_up = 0, False, False
+        self._rejections = 0
+        self.had_choices = False
+        """Whether the latest state had any meter or unit to set."""
+        self.is_given_up = False
+        """Set once the twin has rejected set points with no switching. Meters and units then stay as they are."""
 
     @cached_property
     def _predicted(self) -> PredictedFlow:
         """Anchored to the AC state now."""
-        corrected, values = self._settings.power_flow == "corrected", self._values_now()
+        corrected = self._settings.power_flow == "corrected"
+        values = self._values_now()
         predicted = PredictedFlow(self._seen, self._horizon.now, corrected, Rules(shed_below=0.0))
         error = 0 if values is None else np.nan_to_num(values - predicted.values(predicted.present))
         predicted.bounds = self._screen.bounds - predicted.monitors.tolerances * _NEAR - error
@@ -60,7 +71,9 @@ class SetPoints:
 
     def for_steps(self, states: Sequence[State]) -> tuple[State, tuple[Command, ...]]:
         """The first of these states with its set points, and the pickups later in its step."""
-        seen, network, state = self._seen, self._seen.network, states[0]
+        seen = self._seen
+        network = seen.network
+        state = states[0]
         live = network.supply(state.open_elements).load_live
         self.had_choices = not self.is_given_up and bool((self._aims.is_flexible & live).any() or network.dispatchable)
         if not self.had_choices:
@@ -75,7 +88,8 @@ class SetPoints:
             # Units are not left running for load of which none has room.
             if not (program.followers and hoped_for.any() and np.isnan(times).all()):
                 break
-        shares, minutes = np.where(hoped_for, times == 0, dispatch.shares), times * seen.briefing.step_minutes
+        shares = np.where(hoped_for, times == 0, dispatch.shares)
+        minutes = times * seen.briefing.step_minutes
         later = sorted((float(minutes[load]), load) for load in np.flatnonzero(times > 0).tolist())
         pickups = tuple(Command("pick_up", network.loads[load].name, after_minutes=after) for after, load in later)
         shed, parts = meter_settings(np.where(live, shares, seen.shares))
@@ -88,7 +102,8 @@ class SetPoints:
         return replace(state, shed=shed, shares=parts, orders=orders), pickups
 
     def _order(self, unit: Resource, kva: complex, state: State) -> complex | None:
-        network, supply = self._seen.network, self._seen.network.supply(state.open_elements)
+        network = self._seen.network
+        supply = network.supply(state.open_elements)
         is_islanded = any(supply.island_of(source)[unit.bus] for source in network.formers)
         return unit.order_for(kva, self._seen.units[unit.name].available_kw(), is_islanded)
 
@@ -96,8 +111,11 @@ class SetPoints:
         self, program: DispatchProgram, state: State, demand: Demand, live: Flags, hoped_for: Flags
     ) -> tuple[Dispatch, Flags]:
         """Healthy load gives way only in a second solve, and then only to the highest priority that is short."""
-        seen, aims, priorities = self._seen, self._aims, self._seen.briefing.priorities
-        weights, is_free = aims.worth / np.maximum(seen.network.load_kw, 1e-9), self._adjustable & live | hoped_for
+        seen = self._seen
+        aims = self._aims
+        priorities = seen.briefing.priorities
+        weights = aims.worth / np.maximum(seen.network.load_kw, 1e-9)
+        is_free = (self._adjustable & live) | hoped_for
         lowest = np.where(is_free | self._waiting, 0, seen.shares)
         hopes = weights[weights > 0].min(initial=1) * _HOPED_FOR_WEIGHT * (1 + weights / weights.max(initial=1e-9))
         bounds = lowest, np.where(is_free, 1, lowest), np.zeros_like(live)
@@ -142,7 +160,10 @@ class SetPoints:
         is_whole: Flags,
     ) -> Dispatch:
         """Each round adds a row for each limit that its answer breaks, and eases the rows that bind too soon."""
-        seen, monitors, rows = self._seen, self._predicted.monitors, dict[tuple[int, bytes], Row]()
+        seen = self._seen
+        monitors = self._predicted.monitors
+        # By monitor, and by which shunts raise it and which lower it.
+        rows: dict[tuple[int, bytes], Row] = {}
         moments = [(0,), (0, 1)] if seen.load_forecast is not None or seen.network.dispatchable else [(0,)]
         for _ in range(_MOST_ROUNDS):
             dispatch = program.solve(weights, lowest, highest, is_whole, list(rows.values()))
@@ -150,7 +171,8 @@ class SetPoints:
                 self._predicted.under(self._with_outputs(demand, dispatch, dispatch.shares, steps)) for steps in moments
             ]
             excesses = np.nan_to_num([(view.values(state) - view.bounds) / monitors.tolerances for view in views])
-            worst, before = excesses.max(axis=0), dict(rows)
+            worst = excesses.max(axis=0)
+            before = dict(rows)
             hopeless = {monitor for (monitor, _), room in zip(before, dispatch.room, strict=True) if room < -_NEAR}
             for key, room in zip(before, dispatch.room, strict=True):
                 if room < _NEAR and worst[key[0]] + room < -_NEAR:
@@ -159,16 +181,7 @@ class SetPoints:
                 broken = [
                     one for one in view.broken(state) if excess[one] == worst[one] > _NEAR and one not in hopeless
                 ]
-                flow = view.plain_flow(state, view.taps(state)) if broken else None
-                for monitor in worst_by_place(view, flow.supply, broken) if flow else ():
-                    assert flow
-                    effect, drawn = flow.sensitivity(monitors, monitor), view.drawn(state)
-                    scale = monitors.tolerances[monitor] * (
-                        2 * abs(view.bounds[monitor]) if monitor < monitors.flows.start else 1
-                    )
-                    per_kw, per_kvar = (effect.of_shunts(np.full(len(drawn), one)) / scale for one in (1 + 0j, 1j))
-                    row = Row(per_kw, per_kvar, float(per_kw @ drawn.real + per_kvar @ drawn.imag - excess[monitor]))
-                    rows[monitor, np.sign((per_kw + per_kvar).round(6)).astype(np.int8).tobytes()] = row
+                rows |= _rows_for(view, state, broken, excess)
             if rows == before:
                 break
         return dispatch
@@ -176,9 +189,31 @@ class SetPoints:
     def _pickups(self, states: Sequence[State], dispatch: Dispatch, waiting: Flags) -> Floats:
         if not waiting.any():
             return np.full(len(waiting), np.nan)
-        horizon, shares = self._horizon, np.where(waiting, 1, dispatch.shares)
+        horizon = self._horizon
+        shares = np.where(waiting, 1, dispatch.shares)
         demand = self._with_outputs(horizon.cautious, dispatch, shares, (0, 1))
         predicted = self._predicted.under(demand)
         predicted.waiting = waiting
         horizon = replace(horizon, demand=demand, der_kw=horizon.der_kw * shares)
         return self._schedule.pickups(predicted, horizon, states, self._settings.substeps)
+
+
+def _rows_for(view: PredictedFlow, state: State, broken: list[int], excess: Floats) -> dict[tuple[int, bytes], Row]:
+    """The worst of these broken limits, each as linear in what the shunts draw. `excess` is in tolerances."""
+    if not broken:
+        return {}
+    monitors = view.monitors
+    flow = view.plain_flow(state, view.taps(state))
+    drawn = view.drawn(state)
+    rows = {}
+    for monitor in worst_by_place(view, flow.supply, broken):
+        effect = flow.sensitivity(monitors, monitor)
+        # A voltage is linear in demand as its square, whose slope is twice the voltage.
+        slope = 2 * abs(view.bounds[monitor]) if monitor < monitors.flows.start else 1
+        per_tolerance = monitors.tolerances[monitor] * slope
+        per_kw = effect.of_shunts(np.full(len(drawn), 1 + 0j)) / per_tolerance
+        per_kvar = effect.of_shunts(np.full(len(drawn), 1j)) / per_tolerance
+        limit = float(per_kw @ drawn.real + per_kvar @ drawn.imag - excess[monitor])
+        signs = np.sign((per_kw + per_kvar).round(6)).astype(np.int8)
+        rows[monitor, signs.tobytes()] = Row(per_kw, per_kvar, limit)
+    return rows

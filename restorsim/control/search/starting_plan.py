@@ -30,19 +30,26 @@ def starting_plan(settings: Settings, effort: Effort, predicted: PredictedFlow, 
 class _WindowSearch:
     def __init__(self, settings: Settings, effort: Effort, predicted: PredictedFlow, steps: int) -> None:
         seen = predicted.seen
-        self._predicted, self._steps, self._ruled_out = predicted, steps, set[Configuration]()
+        self._predicted = predicted
+        self._steps = steps
+        self._ruled_out = set[Configuration]()
         self._effort = Effort(effort.journal, effort.seconds_left)
         self._switches = Switches(seen, worth_operating(seen, ~seen.served), predicted.corrected)
         aims = Aims.by_switching_alone(seen, predicted.worth, settings.switching_cost_kw, settings.max_tier is None)
-        horizon, values = Horizon.of(seen, predicted.demand, 1), predicted.values(predicted.present)
+        horizon = Horizon.of(seen, predicted.demand, 1)
+        values = predicted.values(predicted.present)
         self._screen = Screen(self._switches, horizon, aims, predicted.bounds)
         self._screen.anchor(self._screen.present, seen.shares, values)
 
     def state(self, configuration: Configuration) -> State:
         return self._switches.state(self._screen.seen, configuration)
 
+    def _is_allowed(self, configuration: Configuration) -> bool:
+        return configuration not in self._ruled_out
+
     def propose(self) -> list[Configuration] | None:
-        screen, is_allowed = self._screen, lambda configuration: configuration not in self._ruled_out
+        screen = self._screen
+        is_allowed = self._is_allowed
         loading = screen.loading([self._predicted.demand] * 2)
         scope = Scope(self._steps * screen.seen.briefing.operations_per_step, False, is_allowed)
         ordering = Ordering(screen, lambda step: loading, is_allowed, _END_FIRST_STEPS, self._steps)
@@ -51,7 +58,8 @@ class _WindowSearch:
         return ordering.best or None
 
     def rules_out(self, plan: list[Configuration]) -> bool:
-        screen, predicted = self._screen, self._predicted
+        screen = self._screen
+        predicted = self._predicted
         for configuration in (one for one in plan if predicted.broken(self.state(one))):
             flows = screen.flows_as_sent(configuration, screen.seen.shares)
             self._switches.limits.learn(flows, predicted.values(self.state(configuration)), predicted.bounds)

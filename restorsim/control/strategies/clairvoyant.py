@@ -44,7 +44,8 @@ class Clairvoyant(Operator):
 
     def _record_bound(self, seen: Observation) -> None:
         """It holds only if no fault, isolation or repair is still to come."""
-        faults, end_minutes = self.trial.faults, seen.briefing.steps * seen.briefing.step_minutes
+        faults = self.trial.faults
+        end_minutes = seen.briefing.steps * seen.briefing.step_minutes
         times = [one.at_minutes + wait for one in faults for wait in (0, one.isolation_minutes, one.repair_minutes)]
         times += [one.expected_repair_at_minutes for one in seen.faults]  # Crews come later than the work alone says.
         is_final = not seen.waiting_switches and not any(seen.minutes < minutes <= end_minutes for minutes in times)
@@ -52,10 +53,14 @@ class Clairvoyant(Operator):
             self.journal.metrics["bound_restored_kw"] = round(bound_kw, 3) + 0.0
 
     def _truth(self, seen: Observation, steps: int) -> Horizon:
-        trial, network, loads = self.trial, seen.network, len(seen.served)
-        cold, curve = returns_cold(seen, steps), (trial.peak, trial.hold_minutes, trial.decay_minutes)
+        trial = self.trial
+        network = seen.network
+        loads = len(seen.served)
+        cold = returns_cold(seen, steps)
+        curve = (trial.peak, trial.hold_minutes, trial.decay_minutes)
         since_minutes = np.where(cold, 0, np.where(seen.served, seen.minutes - seen.cold_pickup_minutes, np.nan))
-        der_kw, delay_minutes = np.zeros(loads), np.full(loads, np.inf)
+        der_kw = np.zeros(loads)
+        delay_minutes = np.full(loads, np.inf)
         for added in trial.added_ders:
             der_kw[list(added.loads)] = added.offset_fraction * network.load_kw[list(added.loads)]
             delay_minutes[list(added.loads)] = added.delay_minutes
@@ -66,5 +71,6 @@ class Clairvoyant(Operator):
         gross = net.copy()
         gross[loads : loads + len(network.ders)] = 0
         net[:loads] -= der_kw * (seen.served & (back_minutes <= 0))
-        demand, told = Demand(net, net, Demand(gross, gross)), replace(seen, stuck_switches=trial.stuck_switches)
+        demand = Demand(net, net, Demand(gross, gross))
+        told = replace(seen, stuck_switches=trial.stuck_switches)
         return Horizon(told, demand, since_minutes, *curve, der_kw, back_minutes, delay_minutes)

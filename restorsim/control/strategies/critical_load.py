@@ -46,7 +46,8 @@ class CriticalLoad(Operator):
             self._planned_step = seen.step
             self._waiting = tuple(self._plan(task, demand))
         count = fit_in_a_step(seen.briefing, self._waiting)
-        commands, self._waiting = self._waiting[:count], self._waiting[count:]
+        commands = self._waiting[:count]
+        self._waiting = self._waiting[count:]
         return list(commands)
 
     def _plan(self, task: Task, demand: Demand) -> list[Command]:
@@ -77,7 +78,8 @@ class CriticalLoad(Operator):
 
     def _fairest(self, solver: Solver) -> State | None:
         """Eqs. (5)-(6). The common supply time is that of the most load that can be served, and none is given up."""
-        predicted, wanted = solver.predicted, self.settings.supply_time_tolerance_hours
+        predicted = solver.predicted
+        wanted = self.settings.supply_time_tolerance_hours
 
         def solve(kw_ranges: KwRanges) -> State | None:
             plan = solver.solve(island_goal(kw_ranges, self.settings.use_failure_probabilities))
@@ -102,16 +104,19 @@ class CriticalLoad(Operator):
                 self.journal.note("supply_times_unequal", f"no plan keeps them within {wanted:g} h; try `smallest`")
             return fair or best
         # Each plan found shows a tolerance that works, and the next must beat it.
-        hours, smallest = 1e6, None
+        hours = 1e6
+        smallest = None
         while hours > 0 and (fair := within(hours)):
             times = [one["supply_hours"] for one in _islands(predicted, fair) if one["supply_hours"]]
-            best, smallest = fair, max(abs(one - common) for one in times)
+            best = fair
+            smallest = max(abs(one - common) for one in times)
             hours = min(smallest, hours) - _TOLERANCE_STEP_HOURS
         self.journal.metrics.setdefault("supply_time_tolerance_hours", smallest and round(smallest, 6))
         return best
 
     def _report(self, predicted: PredictedFlow, state: State, critical: Flags) -> None:
-        islands, unserved = _islands(predicted, state), critical & (predicted.served_shares(state) == 0)
+        islands = _islands(predicted, state)
+        unserved = critical & (predicted.served_shares(state) == 0)
         hours = [one["supply_hours"] for one in islands if one["supply_hours"]]
         self.journal.metrics |= {
             "islands": islands,
@@ -125,7 +130,8 @@ class CriticalLoad(Operator):
         """Each island's losses from its first full set of readings, and whether all its loads have stayed on since."""
         for island in self.journal.metrics.get("islands", ()):
             loads = [seen.network.load_index[name] for name in island["paths"]]
-            is_whole, read_kw = bool(seen.served[loads].all()), float(seen.load_kva[loads].real.sum())
+            is_whole = bool(seen.served[loads].all())
+            read_kw = float(seen.load_kva[loads].real.sum())
             if "survived" in island or (is_whole and not self._waiting):
                 island["survived"] = island.get("survived", True) and is_whole
             inside = seen.supply.island_of(f"Vsource.{island['unit']}")[[der.bus for der in seen.network.ders]]
@@ -149,7 +155,8 @@ def _islands(predicted: PredictedFlow, state: State) -> list[dict[str, Any]]:
 
 def _tidied(predicted: PredictedFlow, state: State, left_off: Flags) -> State:
     """Leave alone the switches between dark buses, and shed each load on an island that is not to be served."""
-    network, supply = predicted.network, predicted.network.supply(state.open_elements)
+    network = predicted.network
+    supply = network.supply(state.open_elements)
     changed = state.open_elements ^ predicted.present.open_elements
     needless = {name for name in changed if not supply.bus_live[list(network.branch[name].buses)].any()}
     unwanted = np.flatnonzero(left_off & (supply.load_live | supply.load_half_live)).tolist()

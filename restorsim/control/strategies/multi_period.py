@@ -37,7 +37,8 @@ class MultiPeriod(Operator):
             self._wear[unit.name] = self._wear.get(unit.name, Wear()).after(unit, seen.units[unit.name].stored_kwh)
         steps = min(self.settings.window, seen.steps_left)
         horizon = Horizon.of(seen, self._demand(seen, steps), steps).step_by_step(steps)
-        dispatcher, tried = Dispatcher(self.settings, self.effort, horizon, self._wear), list[State]()
+        dispatcher = Dispatcher(self.settings, self.effort, horizon, self._wear)
+        tried = list[State]()
         dispatcher.ease(self.accepted_limits)
 
         def propose() -> Plan | None:
@@ -59,7 +60,8 @@ class MultiPeriod(Operator):
 
         They are left as they are while the grid serves everything, which is when the operator's rules put them back.
         """
-        seen, faulted = horizon.seen, [horizon.faulted_at(first) for first, _ in horizon.periods]
+        seen = horizon.seen
+        faulted = [horizon.faulted_at(first) for first, _ in horizon.periods]
         plan = dispatcher.on([]) if dispatcher.is_on_grid else None
         is_over = not seen.faults and (seen.shares == 1).all()
         if plan and (is_over or not (plan.states[0].shed or plan.states[0].shares)):
@@ -76,18 +78,23 @@ class MultiPeriod(Operator):
 
     def _demand(self, seen: Observation, steps: int) -> Demand:
         """Under a load profile, a load with no reading is taken to be as far off its forecast as the others."""
-        demand, planned = self.meters.demand(seen, steps), planning_demand(seen, steps).kva[: len(seen.served)]
+        demand = self.meters.demand(seen, steps)
+        planned = planning_demand(seen, steps).kva[: len(seen.served)]
         is_read = ~np.isnan(seen.load_kva) & (planned.real > 0) & (seen.load_factor() > LEAST_LOAD_FACTOR)
         read_kw = float(demand.rated_kva[: len(planned)][is_read].real.sum())
         ratio = read_kw / planned[is_read].real.sum() if read_kw > 0 and seen.load_forecast is not None else 1.0
-        kva, rated, unread = demand.kva.copy(), demand.rated_kva.copy(), np.flatnonzero(~is_read | (read_kw <= 0))
+        kva = demand.kva.copy()
+        rated = demand.rated_kva.copy()
+        unread = np.flatnonzero(~is_read | (read_kw <= 0))
         kva[unread] = rated[unread] = planned[unread] * ratio
         return Demand(kva, rated)
 
 
 def _commands(seen: Observation, planned: State) -> list[Command]:
     """Open, set meters and units, then close. An island that changes is dead meanwhile, so no half-made one runs."""
-    network, supply, now = seen.network, seen.network.supply(planned.open_elements), seen.open_elements
+    network = seen.network
+    supply = network.supply(planned.open_elements)
+    now = seen.open_elements
     switching = commands_between(seen, State(now), State(planned.open_elements))
     if fit_in_a_step(seen.briefing, switching) < len(switching):
         return _first_operations(seen, switching)
@@ -97,15 +104,18 @@ def _commands(seen: Observation, planned: State) -> list[Command]:
     if len(switching) + 2 * len(changing - planned.open_elements) > seen.briefing.operations_per_step:
         changing = set()
     standing = {name: seen.units[unit.name].order for name, unit in network.dispatchable.items()}
-    orders, islanded = {}, sum(map(supply.island_of, network.formers), np.zeros(len(network.buses)))
+    orders = {}
+    islanded = sum(map(supply.island_of, network.formers), np.zeros(len(network.buses)))
     for name, order in planned.orders:
-        unit, kva = network.dispatchable[name], complex(np.round(order or 0j, 3))
+        unit = network.dispatchable[name]
+        kva = complex(np.round(order or 0j, 3))
         if supply.bus_live[unit.bus]:
             orders[name] = unit.order_for(kva, seen.units[unit.name].available_kw(), bool(islanded[unit.bus]))
     shares = np.where(supply.load_live, planned.meter_shares(len(seen.served)), seen.shares)
     before = replace(State.of(seen), orders=tuple(standing.items()))
     after = State(planned.open_elements, *meter_settings(shares), orders=tuple(orders.items()))
-    dead, parted = now | changing, now | changing | planned.open_elements
+    dead = now | changing
+    parted = now | changing | planned.open_elements
     way = [replace(before, open_elements=one) for one in (now, dead, parted)] + [
         replace(after, open_elements=parted),
         after,
@@ -115,9 +125,11 @@ def _commands(seen: Observation, planned: State) -> list[Command]:
 
 def _first_operations(seen: Observation, switching: list[Command]) -> list[Command]:
     """Of more than one step allows: those that change no load's supply, or else the first, which are openings."""
-    found, opened = list[Command](), seen.open_elements
+    found = list[Command]()
+    opened = seen.open_elements
     for command in switching:
         is_quiet = (seen.network.supply(opened ^ {command.element}).load_live == seen.supply.load_live).all()
         if is_quiet and seen.allows(*found, command):
-            found, opened = [*found, command], opened ^ {command.element}
+            found = [*found, command]
+            opened = opened ^ {command.element}
     return found or switching[: fit_in_a_step(seen.briefing, switching)]

@@ -22,7 +22,8 @@ class Rolling(Operator):
 
     def plan_step(self, task: Task) -> list[Command]:
         seen = task.seen
-        steps, early = min(self.settings.window, seen.steps_left), self.settings.picks_up_early
+        steps = min(self.settings.window, seen.steps_left)
+        early = self.settings.picks_up_early
         window = self.window(seen, steps)
         plan = self.verified(task, window.proposer(lambda: self.or_while_warm(seen, steps, window.best(steps, early))))
         return plan.steps[0] if plan else []

@@ -22,10 +22,13 @@ class Safeguarded(Rolling):
 
     def plan_step(self, task: Task) -> list[Command]:
         seen = task.seen
-        steps, early = min(self.settings.window, seen.steps_left), self.settings.picks_up_early
+        steps = min(self.settings.window, seen.steps_left)
+        early = self.settings.picks_up_early
         segment, steps_after = divmod(seen.steps_left - 1, self.settings.window)
-        window, segment_left = self.window(seen, steps), steps_after + 1
-        starts_segment, self._segment = segment != self._segment, segment
+        window = self.window(seen, steps)
+        segment_left = steps_after + 1
+        starts_segment = segment != self._segment
+        self._segment = segment
         if not seen.refused:
             self._owed_kw -= self._expected_kw
 

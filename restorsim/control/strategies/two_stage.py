@@ -30,7 +30,8 @@ _RETRY_STEPS = 3
 class TwoStage(Operator):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._schedule, self._course = PickupSchedule(), Course(State(frozenset()), [])
+        self._schedule = PickupSchedule()
+        self._course = Course(State(frozenset()), [])
         """The course's order holds only the steps still to come."""
         self._hoped: State | None = None
         """Stage 1's own state."""
@@ -45,7 +46,8 @@ class TwoStage(Operator):
     def plan_step(self, task: Task) -> list[Command]:
         seen = task.seen
         if self._has_interrupted:  # That was no transfer, so its load waits like any other.
-            seen, self._has_interrupted = replace(seen, in_transfer=np.zeros_like(seen.in_transfer)), False
+            seen = replace(seen, in_transfer=np.zeros_like(seen.in_transfer))
+            self._has_interrupted = False
         demand = with_rise(seen, self.meters.demand_with_der(seen, seen.steps_left))
         if seen.served.all():
             return []
@@ -56,7 +58,8 @@ class TwoStage(Operator):
         if (commands := self._verified_step(task, stages)) is None:
             return []
         operated = frozenset(command.element for command in commands if command.action in SWITCHING)
-        self._operated, self._last_opened = self._operated | operated, operated - seen.open_elements
+        self._operated = self._operated | operated
+        self._last_opened = operated - seen.open_elements
         if self._expected:
             self._expected = seen.open_elements ^ operated, seen.locked_switches, seen.spent_sources
         self._has_interrupted = self._course.interrupted_kw > 0
@@ -79,7 +82,8 @@ class TwoStage(Operator):
 
     def _can_go_on(self, predicted: PredictedFlow, horizon: Horizon) -> bool:
         """Whether the next step, and the end of any transfer that it begins, keep the limits, or nearly."""
-        states, views = [predicted.without_pickups(state) for state in self._course.order[:2]], [predicted]
+        states = [predicted.without_pickups(state) for state in self._course.order[:2]]
+        views = [predicted]
         if (
             len(states) > 1
             and (predicted.network.supply(states[0].open_elements).load_live < predicted.seen.served).any()
@@ -89,14 +93,17 @@ class TwoStage(Operator):
         return not any((view.values(state) > bounds).any() for view, state in zip(views, states, strict=False))
 
     def _plan(self, stages: Stages) -> None:
-        predicted, seen, courses = stages.predicted, stages.predicted.seen, stages.best_course(self._operated)
+        predicted = stages.predicted
+        seen = predicted.seen
+        courses = stages.best_course(self._operated)
         self._course = courses[1] if courses else Course(predicted.present, [])
         self._expected = seen.open_elements, seen.locked_switches, seen.spent_sources
         following = seen.network.supply((self._course.order or [predicted.present])[0].open_elements)
         if (seen.in_transfer & ~following.load_live).any() and self._last_opened:
             self.journal.note("infeasible", "a transfer under way can no longer be completed, and is undone")
             back = replace(predicted.present, open_elements=seen.open_elements - self._last_opened)
-            self._course, self._expected = Course(back, [back]), None
+            self._course = Course(back, [back])
+            self._expected = None
         elif not courses:
             self.journal.note("infeasible", "stage 1 found no configuration that keeps the limits")
         else:
@@ -104,7 +111,8 @@ class TwoStage(Operator):
             self._tell(predicted, *courses)
 
     def _tell(self, predicted: PredictedFlow, first: Course, best: Course) -> None:
-        seen, metrics = predicted.seen, self.journal.metrics
+        seen = predicted.seen
+        metrics = self.journal.metrics
         gained_kw = seen.network.load_kw @ (predicted.served_shares(first.target) - seen.served)
         metrics.setdefault("stage_1_restored_kw", round(float(gained_kw), 3))
         metrics.setdefault("stage_1_operations", len(first.target.open_elements ^ seen.open_elements))
@@ -136,19 +144,22 @@ class TwoStage(Operator):
         return self.verified(task, Proposals(propose, first_step=list, learn=learn))
 
     def _step(self, predicted: PredictedFlow, horizon: Horizon) -> list[Command]:
-        seen, present = predicted.seen, predicted.present
+        seen = predicted.seen
+        present = predicted.present
         states = [_with_controls(predicted, state, self._course.target) for state in self._course.order or [present]]
         times = self._schedule.pickups(predicted, horizon, states, self.settings.substeps)
         held = predicted.waiting & seen.network.supply(states[0].open_elements).load_live
         shed = present.shed.union(np.flatnonzero(held).tolist()).difference(np.flatnonzero(times == 0).tolist())
-        minutes, loads = (times * seen.briefing.step_minutes).tolist(), seen.network.loads
+        minutes = (times * seen.briefing.step_minutes).tolist()
+        loads = seen.network.loads
         later = sorted(np.flatnonzero(times > 0).tolist(), key=minutes.__getitem__)
         pickups = [Command("pick_up", loads[load].name, after_minutes=minutes[load]) for load in later]
         return [*predicted.commands(present, replace(states[0], shed=shed)), *pickups]
 
     def _with_a_boost(self, predicted: PredictedFlow) -> list[Command]:
         """A load that has room at rest may need a tap or a capacitor for its surge alone."""
-        seen, present = predicted.seen, predicted.present
+        seen = predicted.seen
+        present = predicted.present
         has_controls = self.settings.voltage_controls and (seen.network.regulators or seen.network.capacitors)
         if self._course.order or self._schedule.has_line or not has_controls:
             return []
@@ -163,7 +174,8 @@ class TwoStage(Operator):
 
 def _with_controls(predicted: PredictedFlow, state: State, target: State) -> State:
     """Stage 1's taps and capacitors are set as soon as they keep the limits. What is set already is left out."""
-    seen, final = predicted.seen, replace(state, taps=target.taps, capacitors=target.capacitors)
+    seen = predicted.seen
+    final = replace(state, taps=target.taps, capacitors=target.capacitors)
     if (target.taps or target.capacitors) and not predicted.broken(predicted.without_pickups(final)):
         state = final
     taps = [(one, to) for one, to in state.taps if one not in seen.manual_taps or abs(seen.taps[one] - to) > 1e-6]

@@ -32,8 +32,11 @@ class NormalState:
     """A move is a list of commands: one switch or one transfer, with all their poles."""
 
     def __init__(self, seen: Observation) -> None:
-        self._seen, network, opened = seen, seen.network, seen.open_elements
-        blocks, faulted = network.blocks(opened), faulted_blocks(network, opened, seen.faults)
+        self._seen = seen
+        network = seen.network
+        opened = seen.open_elements
+        blocks = network.blocks(opened)
+        faulted = faulted_blocks(network, opened, seen.faults)
         fixed = {link.name for block in faulted for link in blocks.links_at[block]}
         fixed |= seen.locked_switches | {fault.element for fault in seen.faults}
         self.open_elements = (network.normally_open - fixed) | (opened & fixed)
@@ -68,7 +71,8 @@ class NormalState:
 
     def _move(self, opens: list[str], closes: list[str]) -> list[Command]:
         """Nothing if the interlock would refuse it, or if it would cut off load or some of its phases."""
-        seen, network = self._seen, self._seen.network
+        seen = self._seen
+        network = seen.network
         opened = seen.open_elements.union(opens)
         for name in closes:
             if refuse_closing(network, opened, seen.faults, name):
@@ -102,14 +106,16 @@ class NormalState:
 
     def steps_to_bring_back(self, loads: Flags) -> int:
         """At the most. The ties may have to be opened first, and the meters come last."""
-        briefing, closings = self._seen.briefing, len(self._leads_to(loads))
+        briefing = self._seen.briefing
+        closings = len(self._leads_to(loads))
         per_step = max(briefing.operations_per_step // self._seen.network.most_poles, 1) if closings else 1
         steps = math.ceil(closings / min(per_step, closings or 1)) if math.isfinite(briefing.operations_per_step) else 1
         return steps + len(self._to_open) * (1 + briefing.transfers_pause) + bool((loads & briefing.sheddable).any())
 
     def all_back_at_once(self, loads: Flags) -> list[list[Command]]:
         """Steps that pick all these loads up: with every switch put back too, or else by their routes alone."""
-        seen, found = self._seen, []
+        seen = self._seen
+        found = []
         meters = [
             Command("pick_up", seen.network.loads[load].name) for load in np.flatnonzero(loads & (seen.shares < 1))
         ]
@@ -127,14 +133,18 @@ class NormalState:
         A closing leaves off what a meter can, so that it comes back in stages. The other feeds of a mesh are
         closed with it, and an urgent one fills its step with whatever else is open.
         """
-        seen, network, found = self._seen, self._seen.network, list[tuple[float, int, list[Command]]]()
+        seen = self._seen
+        network = seen.network
+        found = list[tuple[float, int, list[Command]]]()
         on_route = self._leads_to(loads)
         for names in on_route:
             if names in self._onto_dark and (move := self._move([], names)):
-                gained, live = self._brought_back(move), network.supply(seen.open_elements.difference(names)).bus_live
+                gained = self._brought_back(move)
+                live = network.supply(seen.open_elements.difference(names)).bus_live
                 for others in (one for one in on_route if is_urgent or self._live_ends(one, live) == 2):
                     if seen.allows(*(longer := [*move, *(Command("close", name) for name in others)])):
-                        move, gained = longer, self._brought_back(longer)
+                        move = longer
+                        gained = self._brought_back(longer)
                 waiting = np.flatnonzero(gained & seen.briefing.sheddable & ~seen.shed).tolist()
                 shedding = [Command("shed", network.loads[load].name) for load in waiting]
                 found.append((float(network.load_kw @ gained), len(found), [*shedding, *move]))
@@ -148,7 +158,8 @@ class NormalState:
 
         That switch is then an open point, through which load can be moved back.
         """
-        seen, found = self._seen, []
+        seen = self._seen
+        found = []
         for names in self._onto_dark:
             live = seen.network.supply(seen.open_elements.difference(names)).bus_live
             is_through = any(self._live_ends(other, live) == 2 for other in self._onto_dark if other is not names)
@@ -173,7 +184,8 @@ class NormalState:
 
     def from_healthy_controls(self, move: list[Command]) -> list[Command]:
         """With every tap and capacitor put where it is when healthy, just before the first closing."""
-        seen, briefing = self._seen, self._seen.briefing
+        seen = self._seen
+        briefing = seen.briefing
         taps = frozenset(np.flatnonzero(np.abs(seen.taps - briefing.healthy_taps) > 1e-6).tolist())
         capacitors = frozenset(
             np.flatnonzero(seen.capacitor_fractions != briefing.healthy_capacitor_fractions).tolist()
@@ -183,7 +195,8 @@ class NormalState:
         return [one for one in move[:at] if one not in resets] + resets + move[at:]
 
     def _resets(self, taps: frozenset[int], capacitors: frozenset[int]) -> list[Command]:
-        network, briefing = self._seen.network, self._seen.briefing
+        network = self._seen.network
+        briefing = self._seen.briefing
         found = [
             Command(
                 "set_tap",
@@ -198,7 +211,8 @@ class NormalState:
         return [*found, *(Command("release", command.element) for command in found)]
 
     def as_seen(self) -> Observation:
-        seen, briefing = self._seen, self._seen.briefing
+        seen = self._seen
+        briefing = seen.briefing
         return replace(
             seen,
             open_elements=self.open_elements,

@@ -66,7 +66,8 @@ class Circuit:
             point = shape["coordinates"]
             while isinstance(point[0], list):
                 point = point[0]
-            x, y = float(point[0]), float(point[1])
+            x = float(point[0])
+            y = float(point[1])
         except (ValueError, TypeError, LookupError):
             x = y = math.nan
         if math.isfinite(x + y):
@@ -103,7 +104,8 @@ class Circuit:
         for side, bus in enumerate(buses):
             for row in self._switches_at.get((et, element, bus), ()):
                 name = self._switch_name(row)
-                start, ends[side] = ends[side], self.bus_beside(ends[side], name, row.Index)
+                start = ends[side]
+                ends[side] = self.bus_beside(ends[side], name, row.Index)
                 self._write_switch(row, name, start, ends[side], LEAST_OHMS)
         return ends
 
@@ -115,7 +117,8 @@ class Circuit:
         for row in self._bus_switches():
             # pandapower gives a switch between buses twice as much resistance as reactance.
             ohms = complex(2, 1) / math.sqrt(5) * row.z_ohm if row.z_ohm > 0 else LEAST_OHMS
-            start, end = self.bus_names[row.bus], self.bus_names[row.element]
+            start = self.bus_names[row.bus]
+            end = self.bus_names[row.element]
             if start in self.places:
                 self.places.setdefault(end, self.places[start])
             self._write_switch(row, self._switch_name(row), start, end, ohms)

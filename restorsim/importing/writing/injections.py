@@ -56,7 +56,8 @@ def _by_phase(circuit: Circuit, kind: str, row: Any, fallback: str) -> Iterator[
     kva = {phase: 1000 * complex(getattr(row, f"p_{phase}_mw"), getattr(row, f"q_{phase}_mvar")) for phase in "abc"}
     phases = [phase for phase in kva if kva[phase]] or ["a"]
     whole = circuit.names.take(kind, row.name, fallback)
-    bus, kv = circuit.bus_names[row.bus], circuit.kv[row.bus]
+    bus = circuit.bus_names[row.bus]
+    kv = circuit.kv[row.bus]
     for phase in phases:
         name = whole if len(phases) == 1 else circuit.names.take(kind, "", f"{whole}_{phase}")
         node = "abc".index(phase) + 1
@@ -74,13 +75,15 @@ def holding_generators(circuit: Circuit, sources: Sources, held: list[HeldVoltag
         if row.Index in sources.slack_generators:
             continue
         name = circuit.names.take("Generator", row.name, f"gen{row.Index}")
-        bus, busbar = circuit.bus_names[row.bus], circuit.busbars[row.bus]
+        bus = circuit.bus_names[row.bus]
+        busbar = circuit.busbars[row.bus]
         if busbar in sources.busbars or row.bus not in sources.lags:
             note = "Generators on a source's busbar, or with no supply, hold no voltage and give no kvar"
             circuit.note(note, f"Generator.{name}")
         else:
             # OpenDSS steps a generator's kvar by the admittance at its bus, so that must not change with switching.
-            start, bus = bus, circuit.bus_beside(bus, name, row.Index)
+            start = bus
+            bus = circuit.bus_beside(bus, name, row.Index)
             lead = circuit.names.take("Reactor", f"{name}_lead", row.Index)
             yield f"New Reactor.{lead} bus1={start} bus2={bus} {reactor_keys(LEAST_OHMS)}"
             keeps_limits = option(circuit.net, "enforce_q_lims")
@@ -97,11 +100,13 @@ def stores(circuit: Circuit) -> Iterator[str]:
         name = circuit.names.take("Storage", row.name, row.Index)
         kva = -1000 * complex(row.p_mw, row.q_mvar) * row.scaling
         rated_kva = abs(kva) or 1
-        capacity_kwh, reserve_kwh = 1000 * row.max_e_mwh, 1000 * row.min_e_mwh
+        capacity_kwh = 1000 * row.max_e_mwh
+        reserve_kwh = 1000 * row.min_e_mwh
         stored_kwh = capacity_kwh * row.soc_percent / 100
         has_room = stored_kwh > reserve_kwh if kva.real > 0 else stored_kwh < capacity_kwh
         if not (has_room and 0 <= stored_kwh <= capacity_kwh < math.inf):
-            capacity_kwh, reserve_kwh = 2 * _ENDLESS_HOURS * rated_kva, 0
+            capacity_kwh = 2 * _ENDLESS_HOURS * rated_kva
+            reserve_kwh = 0
             stored_kwh = capacity_kwh / 2
             if kva.real:
                 note = "As in pandapower, stores whose energy is not given, or is at its end already, never stop"

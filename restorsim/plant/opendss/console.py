@@ -11,7 +11,8 @@ from restorsim.plant.opendss.queries import as_complex
 
 class Console:
     def __init__(self, engine: Engine, keeps_commands: bool = True) -> None:
-        self.engine, self.keeps_commands = engine, keeps_commands
+        self.engine = engine
+        self.keeps_commands = keeps_commands
         self.commands: list[str] = []
         """Those sent since they were last taken."""
         self.has_new_nodes = True

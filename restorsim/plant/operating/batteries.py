@@ -12,7 +12,9 @@ from restorsim.plant.opendss.engine import Engine
 from restorsim.plant.opendss.queries import Speller, enabled_of, property_of
 from restorsim.plant.opendss.syntax import quoted
 
-CHARGING, IDLING, DISCHARGING = 1, 0, -1
+CHARGING = 1
+IDLING = 0
+DISCHARGING = -1
 _STATES = {"c": CHARGING, "i": IDLING, "d": DISCHARGING}
 _PAST_THE_END = 1e-10
 """A share of the energy. A store that rounding left short of its reserve or its capacity would be started again."""
@@ -41,7 +43,9 @@ class Battery:
 
 class Batteries:
     def __init__(self, network: Network, console: Console) -> None:
-        self._console, self._engine, self._scale = console, console.engine, network.power_scale
+        self._console = console
+        self._engine = console.engine
+        self._scale = network.power_scale
         self.all = [self._read(one.name, der) for der, one in enumerate(network.ders) if one.name[:8] == "Storage."]
         self._has_controller = bool(list(enabled_of(self._engine, "StorageController")))
         self._last_seen_working = {battery.der: self.state(battery) for battery in self.all}
@@ -127,7 +131,10 @@ def _effective_reserve_pct(engine: Engine, name: str) -> float:
     """It has no getter, but a store at or below it will not start to discharge."""
     stores = engine.Storages
     stores.Name(name.partition(".")[2])
-    charge, state, low, high = stores.puSOC(), stores.State(), 0.0, 1.0
+    charge = stores.puSOC()
+    state = stores.State()
+    low = 0.0
+    high = 1.0
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         stores.puSOC(middle)

@@ -18,10 +18,13 @@ from restorsim.plant.opendss.syntax import quoted
 
 class Controls:
     def __init__(self, network: Network, console: Console) -> None:
-        self._network, self._console, self._engine = network, console, console.engine
+        self._network = network
+        self._console = console
+        self._engine = console.engine
         modes = regulator_modes(network, network.normal_supply, ())
         self._modes: list[Mode] = ["forward" if mode == "held" else mode for mode in modes]
-        self._normal_modes, self._turned_controls = tuple(self._modes), dict[int, str]()
+        self._normal_modes = tuple(self._modes)
+        self._turned_controls = dict[int, str]()
         self._turned_ct_amps: dict[int, float] = {}
         """What each copy for reverse flow is set to."""
         self.manual_taps: frozenset[int] = frozenset()
@@ -34,7 +37,8 @@ class Controls:
 
     def _find_capacitor_controls(self) -> Iterator[tuple[str, int, list[int]]]:
         """Each control, its capacitor, and the buses that must be live for it to act: that one's and its sensor's."""
-        network, controls = self._network, self._engine.CapControls
+        network = self._network
+        controls = self._engine.CapControls
         for name in each(controls):
             capacitor = network.by_lower_name.get(f"capacitor.{controls.Capacitor().lower()}", "")
             if self._engine.CktElement.Enabled() and capacitor in network.capacitor_index:

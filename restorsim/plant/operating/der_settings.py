@@ -15,9 +15,12 @@ from restorsim.plant.operating.timers import CapacitorTimers
 
 class DerSettings:
     def __init__(self, network: Network, console: Console) -> None:
-        self._network, self._console, self._engine = network, console, console.engine
+        self._network = network
+        self._console = console
+        self._engine = console.engine
         self._sent: dict[str, complex] = {}
-        self.batteries, self.timers = Batteries(network, console), CapacitorTimers(console)
+        self.batteries = Batteries(network, console)
+        self.timers = CapacitorTimers(console)
         self._kvar_limits = {
             name.lower(): " ".join(f"{key}={property_of(self._engine, key)}" for key in ("maxkvar", "minkvar"))
             for name in enabled_of(self._engine, "Generator")

@@ -10,7 +10,8 @@ from restorsim.network.data.elements import Floats, Indices
 from restorsim.plant.opendss.console import Console
 from restorsim.plant.opendss.syntax import quoted
 
-_SET, _NO_FLAGS = 0, 0
+_SET = 0
+_NO_FLAGS = 0
 
 
 class LoadSetter:
@@ -20,7 +21,8 @@ class LoadSetter:
     """
 
     def __init__(self, names: Sequence[str], console: Console) -> None:
-        self._console, engine = console, console.engine
+        self._console = console
+        engine = console.engine
         self._edits = [f"Edit {quoted(name)}" for name in names] if console.keeps_commands else []
         places = {name.lower(): place for place, name in enumerate(engine.Loads.AllNames(), start=1)}
         self._places = np.array([places[name.partition(".")[2].lower()] for name in names], dtype=np.int32)
@@ -31,9 +33,12 @@ class LoadSetter:
             self._properties = [keys.index(key) + 1 for key in ("kw", "kvar")]
 
     def set(self, loads: Indices, kw: Floats, kvar: Floats) -> None:
-        api, count = self._console.engine._api_util, len(loads)
-        ffi, library = api.ffi, api.lib_unpatched
-        batch, size = ffi.new("void***"), ffi.new("int32_t[4]")
+        api = self._console.engine._api_util
+        count = len(loads)
+        ffi = api.ffi
+        library = api.lib_unpatched
+        batch = ffi.new("void***")
+        size = ffi.new("int32_t[4]")
         places = ffi.from_buffer("int32_t[]", self._places[loads])
         library.Batch_CreateByIndexS(api.ctx, batch, size, b"Load", places, count)
         try:

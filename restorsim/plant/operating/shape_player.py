@@ -71,7 +71,8 @@ class ShapePlayer:
         engine.Text.Command("Set Algorithm=normal")
 
     def _play_daily_as_yearly(self, name: str, key: str, shape: str) -> None:
-        engine, own = self._engine, ""
+        engine = self._engine
+        own = ""
         engine.Circuit.SetActiveElement(name)
         if name.startswith("Generator."):  # Naming a shape in kW overwrites these, and some models keep to that kvar.
             own = f"kW={property_of(engine, 'kW')} kvar={property_of(engine, 'kvar')}"
@@ -90,7 +91,8 @@ class ShapePlayer:
 
     def play(self, start_hour: float, end_minutes: float, healthy_der_kva: Complexes) -> tuple[ShapedPower, ShapedDers]:
         """The loads and the DERs through a run. `healthy_der_kva` is what the DERs draw when no shape is played."""
-        engine, loads = self._engine, len(self._network.loads)
+        engine = self._engine
+        loads = len(self._network.loads)
         engine.Text.Command("Set Mode=snapshot")
         kw_per_sun = {name: self._cut_in(name) for name in self._ders if name.startswith("PVSystem.")}
         engine.Text.Command("Init")

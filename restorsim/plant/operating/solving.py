@@ -27,7 +27,8 @@ _GROUNDING_OHMS = 1e7
 _NEWTON = "the circuit is solved by Newton's method from here on"
 _CONSTANT_POWER = "these generators are held at constant power from here on"
 _UNDONE_IF_NO_HELP = (_NEWTON, _CONSTANT_POWER)
-_WIDENING_PU, _MOST_WIDENINGS = 0.02, 3
+_WIDENING_PU = 0.02
+_MOST_WIDENINGS = 3
 _ITERATIONS_TO_SHARE_KVAR = 3000
 """Generators that hold voltages near each other work against one another, so their kvar settle slowly."""
 _MANY_NODES = 1000
@@ -58,7 +59,9 @@ class Remedies:
 
 class AcSolver:
     def __init__(self, network: Network, console: Console, metered: Sequence[str]) -> None:
-        self._network, self._console, self._engine = network, console, console.engine
+        self._network = network
+        self._console = console
+        self._engine = console.engine
         self._metered = [(network.branch[name], network.branch_index[name]) for name in metered]
         names = {
             node: bus.node_name(one) for bus in network.buses for node, one in zip(bus.nodes, bus.numbers, strict=True)
@@ -105,7 +108,8 @@ class AcSolver:
         attempts = self._remedies(supply)
         first_flaw = ""
         while isinstance(solution := self._attempt(supply, remedies), str):
-            self._needs_init, first_flaw = True, first_flaw or solution
+            self._needs_init = True
+            first_flaw = first_flaw or solution
             if (remedy := next(attempts, None)) is None:
                 return self._failure(first_flaw)
             if remedy:
@@ -173,8 +177,11 @@ class AcSolver:
 
     def _widen_jumping_loads(self) -> list[str]:
         """Some load models jump at `vminpu` and `vmaxpu`. A load that sits there flips at every iteration."""
-        solution, shunts, loads = self._engine.Solution, self._network.shunts, self._network.loads
-        most_iterations, voltages_pu = solution.MaxIterations(), []
+        solution = self._engine.Solution
+        shunts = self._network.shunts
+        loads = self._network.loads
+        most_iterations = solution.MaxIterations()
+        voltages_pu = []
         try:
             for iterations in (3, 3, 4):
                 solution.MaxIterations(iterations)
@@ -185,7 +192,9 @@ class AcSolver:
             return []
         finally:
             solution.MaxIterations(most_iterations)
-        lowest, highest, found = np.min(voltages_pu, axis=0), np.max(voltages_pu, axis=0), dict[str, None]()
+        lowest = np.min(voltages_pu, axis=0)
+        highest = np.max(voltages_pu, axis=0)
+        found = dict[str, None]()
         for leg in np.flatnonzero((highest - lowest < _WIDENING_PU) & (shunts.owner < len(loads))).tolist():
             load = loads[shunts.owner[leg]]
             for key, edge_pu, sign in (("vminpu", load.response.min_pu, -1), ("vmaxpu", load.response.max_pu, 1)):
@@ -196,7 +205,8 @@ class AcSolver:
 
     def _wye_without_ground(self) -> list[str]:
         """Three-phase wye loads and DERs on a delta system. Its voltage to ground then wanders and never converges."""
-        network, found = self._network, []
+        network = self._network
+        found = []
         for shunt in (*network.loads, *network.ders):
             if len(shunt.legs) == 3 and not network.wiring.grounded[shunt.bus] and "Isource." not in shunt.name:
                 self._engine.Circuit.SetActiveElement(shunt.name)
@@ -209,8 +219,10 @@ class AcSolver:
 
         OpenDSS gives each winding a leak of its own unless told not to, so conductors on windings come last.
         """
-        network, volts = self._network, self._node_volts()
-        joined, on_windings = list[tuple[int, int]](), list[int]()
+        network = self._network
+        volts = self._node_volts()
+        joined = list[tuple[int, int]]()
+        on_windings = list[int]()
         for branch, is_closed in zip(network.branches, supply.closed.tolist(), strict=True):
             if is_closed and branch.kind in ("transformer", "source"):
                 on_windings += [node for terminal in branch.terminals for node in terminal]
@@ -232,24 +244,29 @@ class AcSolver:
 
     def _find_places(self) -> None:
         """Where our nodes, branches and loads are in the engine's arrays."""
-        circuit, network = self._engine.Circuit, self._network
+        circuit = self._engine.Circuit
+        network = self._network
         if (names := circuit.AllNodeNames()) != self._engine_nodes:
-            self._engine_nodes, nodes = names, _places(names)
+            self._engine_nodes = names
+            nodes = _places(names)
             self._node_order = np.array([*(nodes.get(name.lower(), -1) for name in self._node_names), -1])
         if not self._console.has_new_elements:  # Disabled elements keep their places.
             return
         self._console.has_new_elements = False
-        branches, self._element_places = _places(self._engine.PDElements.AllNames()), _places(circuit.AllElementNames())
+        branches = _places(self._engine.PDElements.AllNames())
+        self._element_places = _places(circuit.AllElementNames())
         self._branch_order = np.array([branches.get(branch.name.lower(), -1) for branch in network.branches])
         self._load_order = np.array([self._element_places[load.name.lower()] for load in network.loads], dtype=np.intp)
 
     def _attempt(self, supply: Supply, remedies: list[str]) -> Solution | str:
         """The solution, or why there is none."""
-        engine, notes = self._engine, remedies[-1:]
+        engine = self._engine
+        notes = remedies[-1:]
         if self._needs_init:
             self._console.send("Init")
             self._needs_init = False
-        has_hunted, self.is_hunting = self.is_hunting, False
+        has_hunted = self.is_hunting
+        self.is_hunting = False
         try:
             try:
                 if len(self._node_names) < _MANY_NODES:
@@ -274,7 +291,8 @@ class AcSolver:
         return flaw or Solution(True, readings, volts, tuple(notes))
 
     def _is_set_to_draw(self, load: int) -> bool:
-        loads, shunt = self._engine.Loads, self._network.loads[load]
+        loads = self._engine.Loads
+        shunt = self._network.loads[load]
         loads.Name(shunt.name.partition(".")[2])
         return bool(loads.kW() * shunt.multipliers[0] or loads.kvar() * shunt.multipliers[1])
 
@@ -286,7 +304,8 @@ class AcSolver:
 
     def _failure(self, flaw: str) -> Solution:
         network = self._network
-        points, branches = len(network.wiring.points.names), len(network.branches)
+        points = len(network.wiring.points.names)
+        branches = len(network.branches)
         readings = Readings(
             np.full(points, np.nan), np.full(branches, np.nan), np.full(branches, np.nan, dtype=complex)
         )

@@ -38,7 +38,8 @@ def flaw_in(
     if (voltage_pu > _HIGHEST_PU).any():
         point = int(np.nanargmax(voltage_pu))
         return f"{network.wiring.points.names[point]} is at {voltage_pu[point]:.3g} pu"
-    imbalance_kva, flowing_kva = abs(element_kva.sum()), np.abs(element_kva).sum() / 2
+    imbalance_kva = abs(element_kva.sum())
+    flowing_kva = np.abs(element_kva).sum() / 2
     if imbalance_kva > _MOST_IMBALANCE * flowing_kva + _ROUNDING_KVA:
         return f"sources, DER, loads and losses are {imbalance_kva:.5g} kVA out of balance"
     return _supplied_load_flaw(network, supply, volts, load_kva, is_set_to_draw) or _dead_load_flaw(

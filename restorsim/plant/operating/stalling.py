@@ -20,7 +20,8 @@ _MARGIN = 5.0
 
 def solve_unless_stalled(engine: Engine, has_hunted: bool) -> None:
     """As `Solve`, but raises its error as soon as taps and capacitors are back in a state that they have left."""
-    solution, states = engine.Solution, list[object]()
+    solution = engine.Solution
+    states = list[object]()
     most_iterations = solution.MaxControlIterations()
     each_round = min(_CONTROL_ROUND_AFTER_A_HUNT if has_hunted else _CONTROL_ROUND, most_iterations)
     try:
@@ -66,7 +67,9 @@ def _solve_unless_diverging(engine: Engine) -> None:
 
 def _settles(engine: Engine, iterations: int) -> bool:
     """Go on one iteration at a time, and compare the largest step of each round with that of the round before."""
-    solution, before_pu, last_step_pu = engine.Solution, engine.Circuit.AllBusMagPu(), np.inf
+    solution = engine.Solution
+    before_pu = engine.Circuit.AllBusMagPu()
+    last_step_pu = np.inf
     for _ in range(iterations // _ROUND_ITERATIONS + 1):
         steps_pu = []
         for _ in range(_ROUND_ITERATIONS):

@@ -21,7 +21,8 @@ class CapacitorTimers:
     """
 
     def __init__(self, console: Console) -> None:
-        self._console, engine = console, console.engine
+        self._console = console
+        engine = console.engine
         self._on_and_off_minutes = {
             name: [float(property_of(engine, key)) * MINUTES_PER_HOUR for key in ("OnSetting", "OffSetting")]
             for name in enabled_of(engine, "CapControl")
@@ -31,11 +32,13 @@ class CapacitorTimers:
 
     def play(self, start_hour: float, minutes: float) -> bool:
         """Bring the controls up to this time, and say whether any changed."""
-        now, has_changed = start_hour * MINUTES_PER_HOUR + minutes + _AN_INSTANT_MINUTES, False
+        now = start_hour * MINUTES_PER_HOUR + minutes + _AN_INSTANT_MINUTES
+        has_changed = False
         for name, (on, off) in self._on_and_off_minutes.items():
             is_on = (now - on) % _MINUTES_PER_DAY < (off - on if off >= on else off - on + _MINUTES_PER_DAY)
             if is_on != self._is_on.get(name):
-                self._is_on[name], has_changed = is_on, True
+                self._is_on[name] = is_on
+                has_changed = True
                 self._console.send(f"Edit {quoted(name)} {_SETTINGS[is_on]}")
         return has_changed
 

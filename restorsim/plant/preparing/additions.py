@@ -35,10 +35,13 @@ def addition_commands(engine: Engine, spell: Speller, switches: Switches, entrie
     if not entries:
         return []
     problems: list[InputProblem] = []
-    buses, commands, taken = NameIndex(engine.Circuit.AllBusNames(), "bus", problems), [], set()
+    buses = NameIndex(engine.Circuit.AllBusNames(), "bus", problems)
+    commands = []
+    taken = set()
     load_scale = fixed_load_scale(engine)
     for written in entries:
-        entry, bus = written.value, buses.one(written.at("bus"))
+        entry = written.value
+        bus = buses.one(written.at("bus"))
         names = [f"{kind}.{entry.name}" for kind in _kinds(entry)]
         key = entry.name.lower(), isinstance(entry, NewLoad)
         if key in taken or any(engine.Circuit.SetActiveElement(name) >= 0 for name in names):
@@ -47,7 +50,8 @@ def addition_commands(engine: Engine, spell: Speller, switches: Switches, entrie
         if bus is None:
             continue
         present = sorted(set(PHASES) & set(numbers_of(engine, bus)))
-        phases, ll_kv = sorted(set(entry.phases)) or present, base_ll_kv(engine, bus)
+        phases = sorted(set(entry.phases)) or present
+        ll_kv = base_ll_kv(engine, bus)
         if not set(phases) <= set(present):
             problems.append(written.at("phases").problem(f"are not all at bus {bus}", f"Choose from {present}."))
         for name in names:

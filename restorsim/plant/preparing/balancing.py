@@ -15,20 +15,24 @@ from restorsim.plant.reading.shunt_reader import DER_KINDS
 
 def balancing_commands(engine: Engine, file: str) -> list[str]:
     """Lines keep their positive-sequence impedance, and a regulator's two buses become one. Needs voltage bases."""
-    element, commands, merged = engine.CktElement, [], {}
+    element = engine.CktElement
+    commands = []
+    merged = {}
     regulated = set()
     for name in each(engine.RegControls):
         regulated.add(f"transformer.{engine.RegControls.Transformer().lower()}")
         commands.append(f"Edit {quoted(f'RegControl.{name}')} enabled=no")
     for name in list(enabled_of(engine, "Transformer")):
         engine.Circuit.SetActiveElement(name)
-        buses, phases = [bus_of(end) for end in element.BusNames()], element.NumPhases()
+        buses = [bus_of(end) for end in element.BusNames()]
+        phases = element.NumPhases()
         keeps_level = buses[0] != buses[1] and math.isclose(base_ll_kv(engine, buses[0]), base_ll_kv(engine, buses[1]))
         if name.lower() in regulated and keeps_level:
             merged[buses[1]] = buses[0]
             commands.append(f"Edit {quoted(name)} enabled=no")
         elif phases < 3:
-            reason, fix = "has fewer than three phases, so no balanced equivalent", "Leave out `balanced`."
+            reason = "has fewer than three phases, so no balanced equivalent"
+            fix = "Leave out `balanced`."
             raise InputError(InputProblem(file=file, value=name, reason=reason, fix=fix))
 
     def ends() -> list[str]:
@@ -36,7 +40,8 @@ def balancing_commands(engine: Engine, file: str) -> list[str]:
 
     lines = engine.Lines
     for name in (name for name in each(lines) if element.Enabled()):
-        size, (one, other) = lines.Phases(), ends()
+        size = lines.Phases()
+        one, other = ends()
         ohms = (lines.RMatrix() + 1j * lines.XMatrix()).reshape(size, size)
         own = np.trace(ohms) / size
         positive = own - (ohms.sum() - np.trace(ohms)) / 6 if size == 3 else own

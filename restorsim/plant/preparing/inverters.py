@@ -25,7 +25,8 @@ def island_sources(engine: Engine, spell: Speller, network: Network) -> IslandSo
 
     Any other follows the grid. Left as it is, it would fight whichever source a tie joined it to.
     """
-    found, links = IslandSources(), network.wiring.links
+    found = IslandSources()
+    links = network.wiring.links
     area = components(len(network.buses) + 1, links[network.closed(network.normally_open)[links[:, 2]], :2])
     supplied = {area[-1]}
     for der in network.ders:
@@ -41,7 +42,8 @@ def island_sources(engine: Engine, spell: Speller, network: Network) -> IslandSo
             found.notes.append(element_note(text, der.name, of_many))
             continue
         supplied.add(area[der.bus])
-        source, phases = f"Vsource.{name}_island", engine.CktElement.NumPhases()
+        source = f"Vsource.{name}_island"
+        phases = engine.CktElement.NumPhases()
         nodes = network.buses[der.bus].node_name(*engine.CktElement.NodeOrder()[:phases])
         keys = f"phases={phases} bus1={quoted(nodes)} basekV={property_of(engine, 'kV')} R1=0 X1=0.0001 R0=0 X0=0.0001"
         if kind == "Storage":

@@ -18,7 +18,8 @@ def opened_elements(engine: Engine, spell: Speller, file: str) -> list[str]:
 
     OpenDSS solves a circuit with an open load or inverter correctly, but reports a false power for that element.
     """
-    names, problems = [], []
+    names = []
+    problems = []
     for kind in _KINDS:
         for name in enabled_of(engine, kind):
             terminals = range(1, engine.CktElement.NumTerminals() + 1)

@@ -167,7 +167,9 @@ class _Cleaner:
         found = parameters(line)
         if not found:
             return
-        line, head, rest = line[: found[-1].end], found[0], found[1:]
+        line = line[: found[-1].end]
+        head = found[0]
+        rest = found[1:]
         if head.name:  # Class.name.property=value
             target, _, name = head.name.rpartition(".")
             start = f"Edit {quoted(self._qualified(target))}" if target else "~"
@@ -190,7 +192,8 @@ class _Cleaner:
             frequency = [kept for kept in self.model.lines if kept.startswith("Set defaultbasefrequency")]
             self.last_cleared = self.model if self.model.has_circuit else self.last_cleared
             self.model = CleanModel(dropped=self.model.dropped, digests=self.model.digests)
-            self._copies, self._allows_duplicates = {}, False
+            self._copies = {}
+            self._allows_duplicates = False
             for kept in frequency[-1:]:
                 self._keep(kept)
         elif command == "var":
@@ -266,7 +269,8 @@ class _Cleaner:
         self.problems.append(self._problem(written, "does not exist", suggest(written, near, "Check the path.")))
 
     def _redirect(self, line: str, rest: list[Parameter], parents: tuple[Path, ...], stay: bool) -> None:
-        path, folder = self._find_named(line, rest, ("", ".dss")), self._folder
+        path = self._find_named(line, rest, ("", ".dss"))
+        folder = self._folder
         if path is None:
             self._missing(rest[0].value)
             return

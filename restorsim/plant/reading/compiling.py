@@ -71,7 +71,8 @@ class _Compiler:
 
     def _run_all(self) -> bool:
         """False if another solve has failed, which may leave the circuit in any state."""
-        engine, lines = self._engine, self._clean.lines
+        engine = self._engine
+        lines = self._clean.lines
         self._compiled = Compiled()
         self._send(_PREAMBLE)
         start = 0
@@ -130,7 +131,8 @@ def _solve_without_trips(engine: Engine) -> list[str]:
 
     They are named by wildcard, since editing one by name makes it put its line back in the state that it remembers.
     """
-    before, after = [], []
+    before = []
+    after = []
     for kind in PROTECTIVE_KINDS:
         if enabled := set(enabled_of(engine, kind)):
             disabled = sorted({f"{kind}.{name}" for name in engine.ActiveClass.AllNames()} - enabled)

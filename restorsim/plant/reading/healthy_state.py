@@ -30,7 +30,8 @@ def keep_supplied(network: Network) -> Supplied:
     is_joined = np.isin(np.arange(len(network.buses)), supply.bus_order)
     notes = []
     if dead:
-        names, total_kw = some_of([load.name for load in dead]), sum(load.kw for load in dead)
+        names = some_of([load.name for load in dead])
+        total_kw = sum(load.kw for load in dead)
         notes.append(f"{total_kw:.6g} kW has no supply in the healthy model and is left out: {names}.")
     if in_part:
         notes.append(f"Loads that lack a phase in the healthy model count for the others only: {some_of(in_part)}.")
@@ -47,7 +48,8 @@ def keep_supplied(network: Network) -> Supplied:
 
 def _on_live_phases(network: Network, shunt: Shunt) -> Shunt | None:
     """The part of a shunt whose legs have supply, or None."""
-    is_phase, live = network.wiring.is_phase, network.normal_supply.node_live
+    is_phase = network.wiring.is_phase
+    live = network.normal_supply.node_live
     legs = tuple(
         (one, other)
         for one, other in shunt.legs

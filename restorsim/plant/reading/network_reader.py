@@ -36,8 +36,10 @@ class Reader:
     """Expects every switch closed and the admittances built. Voltage bases are as the engine has them, or 0."""
 
     def __init__(self, engine: Engine, spell: Speller, switches: Switches, forgotten: Mapping[str, Mapping[str, str]]):
-        self._engine, self._element = engine, engine.CktElement
-        self._spell, self._switches = spell, switches
+        self._engine = engine
+        self._element = engine.CktElement
+        self._spell = spell
+        self._switches = switches
         self._nodes: list[dict[int, int]] = []
         """For each bus, our node for each of its numbers."""
         self._buses = tuple(self._read_buses())
@@ -51,7 +53,8 @@ class Reader:
         lines = self.lines.in_km([self.lines.completed(self._branch(name, "line")) for name in enabled_lines])
         transformers = [self._transformer(name) for kind in TRANSFORMER_KINDS for name in enabled_of(engine, kind)]
         reactors = [self._rated_if_stated(self._branch(name, "reactor")) for name in enabled_of(engine, "Reactor")]
-        series, capacitors = [], []
+        series = []
+        capacitors = []
         for capacitor in enabled_of(engine, "Capacitor"):
             if len(set(self._terminals()[0])) > 1:
                 series.append(self._rated_if_stated(self._branch(capacitor, "capacitor")))
@@ -72,11 +75,13 @@ class Reader:
         return with_series_windings(engine, network)
 
     def _read_buses(self) -> Iterator[Bus]:
-        bus, count = self._engine.Bus, 0
+        bus = self._engine.Bus
+        count = 0
         for index in range(self._engine.Circuit.NumBuses()):
             self._engine.Circuit.SetActiveBusi(index)
             numbers = tuple(bus.Nodes().tolist())
-            nodes, count = tuple(range(count, count + len(numbers))), count + len(numbers)
+            nodes = tuple(range(count, count + len(numbers)))
+            count = count + len(numbers)
             self._nodes.append(dict(zip(numbers, nodes, strict=True)) | {0: GROUND})
             xy = (bus.X(), bus.Y()) if bus.Coorddefined() else None
             yield Bus(bus.Name(), bus.kVBase() * math.sqrt(3), nodes, numbers, (), xy)
@@ -120,7 +125,8 @@ class Reader:
 
     def _transformer(self, name: str) -> Branch:
         branch = self._branch(name, "transformer")
-        phases, terminals = branch.phases, branch.terminals
+        phases = branch.phases
+        terminals = branch.terminals
         if name.startswith("AutoTrans."):  # Both sides share the neutral of its common winding.
             terminals = (terminals[0][:phases] + terminals[1][phases:], *terminals[1:])
         is_delta = [one == "delta" for one in re.findall(r"\w+", property_of(self._engine, "Conns").lower())]
@@ -136,9 +142,11 @@ class Reader:
         )
 
     def _source(self, name: str) -> Branch:
-        source, phases = self._engine.Vsources, self._element.NumPhases()
+        source = self._engine.Vsources
+        phases = self._element.NumPhases()
         leg_kv = source.BasekV() / (2 * math.sin(math.pi / phases) if phases > 1 else 1)
         turn = {"n": 1, "z": 0}.get(property_of(self._engine, "Sequence")[0].lower(), -1) * 2 * math.pi / phases
-        volts, angle = leg_kv * source.PU() * VA_PER_KVA, math.radians(source.AngleDeg())
+        volts = leg_kv * source.PU() * VA_PER_KVA
+        angle = math.radians(source.AngleDeg())
         emf = tuple(cmath.rect(volts, angle + turn * phase) for phase in range(phases))
         return self._branch(f"Vsource.{name}", "source", source_volts=emf, leg_kv=(leg_kv,))

@@ -68,7 +68,8 @@ class RegulatorReader:
     def _tap_changer(self, transformer: Branch) -> tuple[float, float, float, float, bool]:
         """The tap, its range and its number of steps; and whether the winding that is sensed is a delta."""
         edit = f"Edit {quoted(transformer.name)} wdg="
-        sensed, tapped = self._control.Winding(), self._control.TapWinding()
+        sensed = self._control.Winding()
+        tapped = self._control.TapWinding()
         self._engine.Text.Command(f"{edit}{sensed}")
         is_delta = property_of(self._engine, "Conn").lower() == "delta"
         self._engine.Text.Command(f"{edit}{tapped}")

@@ -88,8 +88,10 @@ def _connection(engine: Engine, network: Network, unit: Branch, wired: set[Leg])
     series = min((0, 1), key=lambda winding: (not _joins_phases(network, legs[winding]), unit.leg_kv[winding]))
     shunt = 1 - series
     for series_end, shunt_end in itertools.product((0, 1), repeat=2):
-        common, far = legs[series][series_end], legs[series][1 - series_end]
-        excited, back = legs[shunt][shunt_end], legs[shunt][1 - shunt_end]
+        common = legs[series][series_end]
+        far = legs[series][1 - series_end]
+        excited = legs[shunt][shunt_end]
+        back = legs[shunt][1 - shunt_end]
         if far == back or (far, back) in wired or not (common == excited or (common, excited) in wired):
             continue
         polarity = -1 if series_end == shunt_end else 1

@@ -82,7 +82,8 @@ def daily_only(engine: Engine) -> Iterator[tuple[str, str, str]]:
     Yields the element, the property that would play the shape in that mode, and the shape.
     """
     for name, prefix in _shape_slots(engine):
-        daily, yearly = property_of(engine, f"{prefix}Daily"), property_of(engine, f"{prefix}Yearly")
+        daily = property_of(engine, f"{prefix}Daily")
+        yearly = property_of(engine, f"{prefix}Yearly")
         falls_back = name.startswith("PVSystem.")
         if daily and daily != yearly and not falls_back and not _was_given_yearly(engine, prefix):
             yield name, f"{prefix}Yearly", daily

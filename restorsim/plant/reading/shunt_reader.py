@@ -26,7 +26,8 @@ Terminals = tuple[tuple[int, ...], tuple[tuple[int, ...], ...]]
 """An element's buses, and the nodes at each."""
 
 _EXPONENTS = {1: (0, 0), 2: (2, 2), 3: (0, 2), 5: (1, 1), 6: (0, 0), 7: (0, 2)}
-_ZIP_MODEL, _FIXED_KVAR_MODELS = 8, (6, 7)
+_ZIP_MODEL = 8
+_FIXED_KVAR_MODELS = (6, 7)
 _VARIABLE = 0
 _IMPEDANCE = VoltageResponse(((1.0, 2.0),), ((1.0, 2.0),))
 
@@ -34,7 +35,9 @@ _IMPEDANCE = VoltageResponse(((1.0, 2.0),), ((1.0, 2.0),))
 class ShuntReader:
     def __init__(self, engine: Engine, spell: Speller, terminals: Callable[[], Terminals]) -> None:
         """`terminals` reads the active element."""
-        self._engine, self._element, self._spell = engine, engine.CktElement, spell
+        self._engine = engine
+        self._element = engine.CktElement
+        self._spell = spell
         self._terminals = terminals
         self._power_scale = power_scale_of(engine)
 
@@ -64,7 +67,8 @@ class ShuntReader:
 
     def _load(self, name: str) -> Shunt:
         load = self._engine.Loads
-        model, written_kva = int(load.Model()), complex(load.kW(), load.kvar())
+        model = int(load.Model())
+        written_kva = complex(load.kW(), load.kvar())
         figures = {"kw": 0.0, "kvar": 0.0, "response": self._response(model), "customers": load.NumCust()}
         shunt = self._shunt(f"Load.{name}", load.kV(), load.IsDelta(), **figures)
         multiplier = self._multiplier(shunt, written_kva) * self._power_scale
@@ -87,7 +91,8 @@ class ShuntReader:
 
     def _multiplier(self, shunt: Shunt, written_kva: complex) -> float:
         """LoadMult and growth. Growth has no getter, but it shows in the active load's admittance."""
-        load, solution = self._engine.Loads, self._engine.Solution
+        load = self._engine.Loads
+        solution = self._engine.Solution
         if not solution.Year() or not written_kva:
             return float(solution.LoadMult()) if int(load.Status()) == _VARIABLE else 1.0
         siemens = abs(as_complex(self._element.YPrim())[1 if load.IsDelta() else len(shunt.legs)])

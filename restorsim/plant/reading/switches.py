@@ -127,7 +127,8 @@ def _find_devices(engine: Engine, spell: Speller, found: Switches) -> None:
             found.commands.append(f"Disable {kind}.*")
         for name in names:
             engine.Circuit.SetActiveElement(name)
-            element, terminal = spell(property_of(engine, "SwitchedObj")), int(property_of(engine, "SwitchedTerm"))
+            element = spell(property_of(engine, "SwitchedObj"))
+            terminal = int(property_of(engine, "SwitchedTerm"))
             says_open = "clos" not in property_of(engine, "State").lower()
             is_locked = kind == "SwtControl" and property_of(engine, "Lock").lower().startswith("y")
             if kind in ("Relay", "Recloser"):
@@ -157,7 +158,8 @@ def _recloses(engine: Engine) -> bool:
 
 
 def _find_lines(engine: Engine, spell: Speller, found: Switches) -> None:
-    element, by_name = engine.CktElement, []
+    element = engine.CktElement
+    by_name = []
     for short_name in each(engine.Lines):
         name = spell(f"Line.{short_name}")
         if engine.Lines.IsSwitch():
@@ -197,7 +199,8 @@ def part_open_conductors(engine: Engine, network: Network, switches: Switches, n
         notes.append(element_note(text, name, "lines are open on only some phases, which stay open"))
         switches.normally_open.remove(name)
         engine.Circuit.SetActiveElement(name)
-        ends, numbers = engine.CktElement.BusNames(), engine.CktElement.NodeOrder().reshape(2, -1)
+        ends = engine.CktElement.BusNames()
+        numbers = engine.CktElement.NodeOrder().reshape(2, -1)
         for terminal, (end, own) in enumerate(zip(ends, numbers, strict=True), start=1):
             own[conductors] = max(numbers_of(engine, bus_of(end))) + _SPARE_NODES + np.arange(len(conductors))
             commands.append(f"Edit {quoted(name)} bus{terminal}={quoted('.'.join([bus_of(end), *map(str, own)]))}")

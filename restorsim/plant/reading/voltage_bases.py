@@ -25,7 +25,8 @@ def voltage_bases(
     `stated_kv` is what the model gave each bus, or 0, and `listed_kv` its list of bases.
     `guessed_kv` is what OpenDSS gave the buses that were dead when it worked the bases out.
     """
-    fed_kv, live = _winding_kv(network, listed_kv), network.normal_supply.bus_live
+    fed_kv = _winding_kv(network, listed_kv)
+    live = network.normal_supply.bus_live
     is_guess = np.isclose(stated_kv, [guessed_kv.get(bus.name, np.nan) for bus in network.buses])
     is_near = np.maximum(stated_kv, fed_kv) <= _MOST_MISMATCH * np.minimum(stated_kv, fed_kv)
     is_kept = live & np.where(is_guess, np.isclose(stated_kv, fed_kv), is_near)
@@ -66,9 +67,11 @@ def _winding_kv(network: Network, listed_kv: Sequence[float]) -> Floats:
         if branch.kind == "source" and not branch.forms_island:
             reach(int(level[branch.buses[0]]), branch.leg_kv[0] * math.sqrt(3))
     while waiting:
-        own, fed = waiting.popleft(), dict[int, list[tuple[bool, float]]]()
+        own = waiting.popleft()
+        fed = dict[int, list[tuple[bool, float]]]()
         for branch in transformers.get(own, ()):
-            levels, ratings = level[list(branch.buses)].tolist(), _ratings(network, branch)
+            levels = level[list(branch.buses)].tolist()
+            ratings = _ratings(network, branch)
             own_kv = ratings[levels.index(own)][1]
             for other, (is_across_phases, kv) in zip(levels, ratings, strict=True):
                 # A regulator passes the level on, whatever it is rated for.
@@ -84,7 +87,8 @@ def _winding_kv(network: Network, listed_kv: Sequence[float]) -> Floats:
 
 def _ratings(network: Network, transformer: Branch) -> list[tuple[bool, float]]:
     """For each winding, whether it lies across two phases, and the line-to-line kV that it is made for."""
-    is_phase, found = network.wiring.is_phase, []
+    is_phase = network.wiring.is_phase
+    found = []
     for ((one, other), *_), leg_kv in zip(transformer.windings, transformer.leg_kv, strict=True):
         is_across_phases = bool(is_phase[one] and is_phase[other])
         found.append((is_across_phases, leg_kv if is_across_phases else leg_kv * math.sqrt(3)))

@@ -28,7 +28,8 @@ def span_chance(curve: Any, wind_m_s: float) -> float:
     if curve == QUANTA:
         # Quanta (2009), as coopercenter/temoatools gives it. That the conductor's chance is for one span is assumed.
         mph = wind_m_s / _M_S_PER_MPH
-        pole, conductor = min(1e-4 * math.exp(0.0421 * mph), 1), min(8e-12 * mph**5.1731, 1)
+        pole = min(1e-4 * math.exp(0.0421 * mph), 1)
+        conductor = min(8e-12 * mph**5.1731, 1)
         return 1 - (1 - pole) * (1 - conductor)
     if isinstance(curve, str) or "lognormal" in curve:
         median, sigma = _AGED_POLES[curve] if isinstance(curve, str) else curve["lognormal"]

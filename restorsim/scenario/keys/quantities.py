@@ -37,7 +37,8 @@ class Distribution:
     allowed: tuple[float, float]
 
     def draw(self, generator: np.random.Generator) -> float:
-        first, last = self.parameters[0], self.parameters[-1]
+        first = self.parameters[0]
+        last = self.parameters[-1]
         match self.kind:
             case "uniform":
                 value = generator.uniform(first, last)
@@ -55,7 +56,8 @@ class Distribution:
 
     def quantile(self, share: float) -> float:
         """The value under which this share of the draws fall."""
-        first, last = self.parameters[0], self.parameters[-1]
+        first = self.parameters[0]
+        last = self.parameters[-1]
         sigmas = NormalDist().inv_cdf(share) if 0 < share < 1 else (share - 0.5) * 40
         match self.kind:
             case "uniform":
@@ -63,7 +65,9 @@ class Distribution:
             case "integer":
                 value = min(first + math.floor(share * (last - first + 1)), last)
             case "triangular":
-                rise, fall, width = self.parameters[1] - first, last - self.parameters[1], last - first
+                rise = self.parameters[1] - first
+                fall = last - self.parameters[1]
+                width = last - first
                 is_rising = share * width <= rise
                 value = (
                     first + (share * width * rise) ** 0.5 if is_rising else last - ((1 - share) * width * fall) ** 0.5

@@ -64,7 +64,8 @@ def _day_numbers(column: Column, dates: Sequence[str]) -> list[tuple[str, list[i
     """The days under each order that fits every date."""
     parts = {date: _parts(date) for date in dates}
     has_no_year = len(parts[dates[0]].split()) == 2
-    readings, furthest = [], 0
+    readings = []
+    furthest = 0
     for year in _STAND_IN_YEARS if has_no_year else ("",):
         for form, order in _FORMATS.items():
             # Nobody who writes dates with points puts the month or a short year first.

@@ -33,10 +33,12 @@ def read_profile(path: Path, keys: ProfileKeys, notes: list[str]) -> tuple[list[
     if not timed:
         _check_rows_are_steps(table, column, keys, notes)
         return [], _factors(column, keys.divide_by)
-    minutes, factors = read_minutes(timed, notes), _factors(column, keys.divide_by)
+    minutes = read_minutes(timed, notes)
+    factors = _factors(column, keys.divide_by)
     if minutes[0] > minutes[-1]:
         notes.append(column.note("the newest row comes first, so the rows were read from the bottom up."))
-        minutes, factors = minutes[::-1], factors[::-1]
+        minutes = minutes[::-1]
+        factors = factors[::-1]
     if keys.every_minutes and not all(math.isclose(b - a, keys.every_minutes) for a, b in pairwise(minutes)):
         notes.append(column.note("the file has times of its own, so every_minutes was not used."))
     return minutes, factors

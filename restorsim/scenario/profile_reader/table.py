@@ -170,7 +170,8 @@ def _first_data_row(rows: list[_Row]) -> int | None:
 
 
 def _opens_data(rows: list[_Row], index: int) -> bool:
-    row, following = rows[index], rows[index + 1 : index + 6]
+    row = rows[index]
+    following = rows[index + 1 : index + 6]
     if not row.starts_with_data or (not index and re.fullmatch("#+|-{3,}", row.cells[0]) and following):
         return False
     # pandas heads columns that have no names with their numbers.
@@ -188,7 +189,8 @@ def _opens_data(rows: list[_Row], index: int) -> bool:
 def _header(above: list[_Row]) -> tuple[list[str], list[str]]:
     """The names of the columns, and their units if a row of units stands under the names."""
     if len(above) > 1:
-        names, units = above[-2].cells, above[-1].cells
+        names = above[-2].cells
+        units = above[-1].cells
         if len(names) >= len(units) and all(map(_UNIT.fullmatch, units)):
             return names, units
     return (above[-1].cells if above else []), []
@@ -198,9 +200,11 @@ def _without_summaries(path: Path, rows: list[_Row], names: list[str]) -> tuple[
     """The rows without totals, repeated headers and footers, and a note on those."""
     is_labelled = not any(row.starts_with_data for row in rows)
     last = max(index for index, row in enumerate(rows) if (row.has_data if is_labelled else row.starts_with_data))
-    kept, notes = [], []
+    kept = []
+    notes = []
     for index, row in enumerate(rows):
-        label, has_number = row.filled[0], any(map(is_number, row.cells))
+        label = row.filled[0]
+        has_number = any(map(is_number, row.cells))
         if is_labelled:
             is_summary = bool(_TOTAL.match(label)) and label != rows[0].filled[0]
         else:

@@ -187,7 +187,8 @@ def _sum_of_parts(parts: list[Column]) -> list[float] | None:
     total = [0.0] * len(parts[0].cells)
     limit_minutes: float = MINUTES_PER_DAY
     for part in parts:
-        numbers, unit_minutes = part.numbers(*NOT_A_TIME), part.unit_minutes or 1
+        numbers = part.numbers(*NOT_A_TIME)
+        unit_minutes = part.unit_minutes or 1
         # The day on which clocks go back has an hour 25.
         is_too_large = max(numbers) > 25 if unit_minutes == 60 else max(numbers) * unit_minutes >= limit_minutes
         if is_too_large or (part is not parts[-1] and any(number % 1 for number in numbers)):
