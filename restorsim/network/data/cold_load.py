@@ -7,6 +7,7 @@ import numpy as np
 from restorsim.network.data.elements import Floats
 
 _NEGLIGIBLE_SURGE = 1e-6
+"""An exponential never reaches zero, so a surge under a millionth of the demand counts as over."""
 
 
 def cold_load_factor(

@@ -18,13 +18,19 @@ ArrayT = TypeVar("ArrayT", bound=np.ndarray)
 GROUND = -1
 """The node at 0 V. Arrays of node values carry one extra last entry for it."""
 PHASES = (1, 2, 3)
+"""Phases A, B and C, numbered as OpenDSS numbers their nodes."""
 NEUTRAL = 0
+"""In place of a phase, for a node that is on none."""
 PRIMARY_LL_KV = 1.0
+"""A bus above this is on the primary network. It is the usual boundary between low and medium voltage."""
 VA_PER_KVA = 1000.0
 MINUTES_PER_HOUR = 60
 MOMENTARY_MINUTES = 5
 """By IEEE 1366, an interruption is sustained if it lasts longer."""
-_ROUNDING_KWH = 1e-3
+ROUNDING_KWH = 1e-3
+"""A store's energy that is off by less than this watt-hour is off only by rounding."""
+_ROUNDING_KW = 0.01
+"""An order within these ten watts of all that a renewable can give does not curtail it."""
 _LONGEST_JUMPER_KM = 2e-3
 """OpenDSS makes a switch 0.001 long, in whatever unit, and exports draw jumpers a metre or so long."""
 
@@ -283,11 +289,11 @@ class Resource:
     max_reversals: float = math.inf
 
     def is_empty(self, stored_kwh: float) -> bool:
-        return stored_kwh <= self.min_kwh + _ROUNDING_KWH
+        return stored_kwh <= self.min_kwh + ROUNDING_KWH
 
     def is_full(self, stored_kwh: float) -> bool:
         """Whether it can take no energy back."""
-        return self.kind != "storage" or stored_kwh >= self.capacity_kwh - _ROUNDING_KWH
+        return self.kind != "storage" or stored_kwh >= self.capacity_kwh - ROUNDING_KWH
 
     def output_kva(self, order: complex | None, available_kw: float) -> complex:
         """What it delivers while it follows another source. With no order, a store idles and a renewable gives all."""
@@ -299,7 +305,8 @@ class Resource:
         """The dispatch for this output. In an island a renewable always has one, so that a gust is not passed on."""
         if self.kind == "storage":
             return kva or None
-        return None if not is_islanded and not kva.imag and kva.real >= min(available_kw, self.kw) - 0.01 else kva
+        gives_all = not kva.imag and kva.real >= min(available_kw, self.kw) - _ROUNDING_KW
+        return None if gives_all and not is_islanded else kva
 
     def stored_kw(self, kw: float) -> float:
         """How fast its energy grows while it delivers this power. Only a store takes energy back."""

@@ -152,7 +152,8 @@ class Equipment:
 
     def _with_low_voltage_tie(self, is_high: Flags) -> Flags:
         """The buses of each low-voltage network that has an open switch between two buses with supply."""
-        links, grid = self.wiring.links, self.wiring.grid_bus
+        links = self.wiring.links
+        grid = self.wiring.grid_bus
         is_closed = self.closed(self.normally_open)[links[:, 2]]
         island = components(grid + 1, links[is_closed, :2])
         has_supply = island == island[grid]
@@ -179,7 +180,8 @@ class Equipment:
     @cached_property
     def network_transformers(self) -> frozenset[str]:
         """Transformers that feed the same secondary conductors as another, and so take its load when it is lost."""
-        strands, is_phase = self.wiring.strands(self.closed(())), self.wiring.is_phase
+        strands = self.wiring.strands(self.closed(()))
+        is_phase = self.wiring.is_phase
         feeding: dict[frozenset[int], set[str]] = {}
         for branch in self.branches:
             for bus, legs in zip(branch.buses, branch.windings, strict=False):

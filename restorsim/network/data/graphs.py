@@ -13,7 +13,8 @@ def edge_array(pairs: list[tuple[int, int]]) -> Indices:
 
 
 def _undirected(size: int, edges: Indices) -> csr_array:
-    starts, ends = np.r_[edges[:, 0], edges[:, 1]], np.r_[edges[:, 1], edges[:, 0]]
+    starts = np.r_[edges[:, 0], edges[:, 1]]
+    ends = np.r_[edges[:, 1], edges[:, 0]]
     pointers = np.r_[0, np.cumsum(np.bincount(starts, minlength=size))].astype(np.int32)
     columns = ends[np.argsort(starts, kind="stable")].astype(np.int32)
     return csr_array((np.ones(len(starts)), columns, pointers), shape=(size, size))

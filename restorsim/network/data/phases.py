@@ -15,6 +15,7 @@ from restorsim.network.data.graphs import components, edge_array
 _PHASE_VOLTAGE_SHARE = 0.25
 """With no load, a neutral is far below this share of the highest voltage at its bus, and a live phase far above it."""
 _STRAY_VOLTS = 10.0
+"""A node with no more than this has no supply. It is far under the voltage of any service."""
 
 
 def with_phases(buses: Sequence[Bus], branches: Sequence[Branch]) -> tuple[Bus, ...]:
@@ -46,7 +47,8 @@ def with_phases(buses: Sequence[Bus], branches: Sequence[Branch]) -> tuple[Bus, 
 
 def _strands(node_count: int, branches: Sequence[Branch]) -> tuple[Indices, list[int]]:
     """A label shared by the nodes along each conductor, ties included, and the nodes that are wired to ground."""
-    along, grounded = [], []
+    along = []
+    grounded = []
     for branch in branches:
         if branch.kind in ("line", "reactor", "capacitor") and len(branch.terminals) == 2:
             for one, other in zip(*branch.terminals, strict=True):

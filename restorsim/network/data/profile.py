@@ -23,7 +23,8 @@ class Profile:
         return bisect_right(self.minutes, minutes + SAME_TIME_MINUTES) - 1
 
     def integral(self, from_minutes: float, to_minutes: float) -> float:
-        first, last = self._index(from_minutes), self._index(to_minutes)
+        first = self._index(from_minutes)
+        last = self._index(to_minutes)
         edges = (from_minutes, *self.minutes[first + 1 : last + 1], to_minutes)
         return sum(
             value * (end - start) for value, start, end in zip(self.values[first:], edges, edges[1:], strict=False)
@@ -34,11 +35,13 @@ class Profile:
 
     def swing(self, from_minutes: float, to_minutes: float) -> tuple[float, float, float]:
         """The first, the lowest and the highest value from one time until just before the other, over their mean."""
-        values, mean = (
-            self.values[self._index(from_minutes) : self._index(to_minutes - 2e-4) + 1],
-            self.mean(from_minutes, to_minutes),
-        )
-        return (values[0] / mean, min(values) / mean, max(values) / mean) if len(values) > 1 and mean else (1, 1, 1)
+        just_before_end = to_minutes - 2 * SAME_TIME_MINUTES
+        values = self.values[self._index(from_minutes) : self._index(just_before_end) + 1]
+        mean = self.mean(from_minutes, to_minutes)
+        if len(values) <= 1 or not mean:
+            return 1, 1, 1
+        return values[0] / mean, min(values) / mean, max(values) / mean
 
 
 FLAT = Profile()
+"""A factor of 1 at all times."""

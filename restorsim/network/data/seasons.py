@@ -10,6 +10,7 @@ import numpy as np
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Indices
 
 _ROUNDING = 1e-9
+"""Added before a number is cut to its whole part, so that one a rounding error under 2 still counts as 2."""
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,8 @@ class ShapedPower:
 
     def mean_kva(self, from_minutes: float, to_minutes: float, profile: Profile = FLAT) -> Complexes:
         """The mean of each one's power times a profile."""
-        first, last = self.row_at(from_minutes), self.row_at(to_minutes)
+        first = self.row_at(from_minutes)
+        last = self.row_at(to_minutes)
         edges = [from_minutes, *self.minutes[first + 1 : last + 1].tolist(), to_minutes]
         weights = np.array(list(map(profile.integral, edges[:-1], edges[1:]))) / (to_minutes - from_minutes)
         kva = self.usual_kva * weights.sum()

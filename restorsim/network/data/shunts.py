@@ -6,12 +6,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from restorsim.network.data.elements import GROUND, PHASES, Branch, Bus, Complexes, Flags, Floats, Indices, Leg, Shunt
+from restorsim.network.data.elements import (
+    GROUND,
+    PHASES,
+    Branch,
+    Bus,
+    Complexes,
+    Flags,
+    Floats,
+    Indices,
+    Leg,
+    Shunt,
+    VoltageResponse,
+)
 from restorsim.network.data.graphs import edge_array
 from restorsim.network.data.wiring import Wiring
 
 _MOST_TERMS = 3
+"""A ZIP load has three powers of voltage, and no model in OpenDSS has more."""
 _PHASORS = {number: np.exp(-2j * np.pi * (number - 1) / 3) for number in PHASES}
+"""The voltage of each phase in a balanced set at 1 pu."""
 
 
 class ShuntTable:
@@ -25,34 +39,26 @@ class ShuntTable:
         wiring: Wiring,
         power_scale: int,
     ) -> None:
-        self.count, self._power_scale = len(shunts), power_scale
+        self.count = len(shunts)
+        self._power_scale = power_scale
         self.bus: Indices = np.array([shunt.bus for shunt in shunts], dtype=np.intp)
         self.planning_kva: Complexes = np.array([complex(shunt.kw, shunt.kvar) for shunt in shunts], dtype=complex)
         wired = {node for branch in branches for terminal in branch.terminals for node in terminal}
         connections = [_connection(shunt, wiring, wired) for shunt in shunts]
         self.leg_count: Indices = np.array([len(legs) for legs, _ in connections], dtype=np.intp)
         self.owner: Indices = np.repeat(np.arange(self.count), self.leg_count)
+        """The shunt of each leg."""
         self.legs = edge_array([leg for legs, _ in connections for leg in legs])
         self.leg_volts: Floats = np.array([volts for _, volts in connections], dtype=float)[self.owner]
+        """The rated voltage over each leg."""
         self._is_phase = wiring.is_phase[self.legs]
-
-        responses = [shunts[index].response for index in self.owner.tolist()]
-        padding = ((0.0, 0.0),) * _MOST_TERMS
-        terms = [[(terms + padding)[:_MOST_TERMS] for terms in (one.kw_terms, one.kvar_terms)] for one in responses]
-        self._terms = np.array(terms, dtype=float).reshape(-1, 2, _MOST_TERMS, 2)
-        self._terms = self._terms[:, :, : 1 if not self._terms[:, :, 1:, 0].any() else _MOST_TERMS]
-        edges = np.array([(one.low_pu, one.min_pu, one.max_pu) for one in responses], dtype=float).reshape(-1, 3)
-        self._low_pu, self._min_pu, self._max_pu = edges.T[:, :, None]
-        nominal = np.array([one.nominal_at_edges for one in responses], dtype=bool)[:, None]
-        self._min_pu = np.maximum(self._min_pu, 1e-3)
-        self._at_min = np.where(nominal, 1, self._within_range(self._min_pu))
-        self._at_max = np.where(nominal, 1, self._within_range(self._max_pu))
-
-        feeding = self.single_phase_feeds = _single_phase_feeds(buses, branches, wiring)
+        self._models = _LoadModels([shunts[index].response for index in self.owner.tolist()])
         self._responses: dict[tuple[float, ...], Floats] = {}
+
+        self.single_phase_feeds = _single_phase_feeds(buses, branches, wiring)
         self.phase_shares: Complexes = np.array(
             [
-                _phase_shares(feeding.get(wiring.region[shunt.bus], legs), wiring)
+                _phase_shares(self.single_phase_feeds.get(wiring.region[shunt.bus], legs), wiring)
                 for shunt, (legs, _) in zip(shunts, connections, strict=True)
             ],
             dtype=complex,
@@ -78,7 +84,7 @@ class ShuntTable:
 
     def at_voltage(self, leg_kva: Complexes, across: Complexes | Floats) -> Complexes:
         """What legs of this nominal power draw at these voltages, by OpenDSS's load models."""
-        factors = self._factors((np.abs(across) / self.leg_volts)[:, None])
+        factors = self._models.factors((np.abs(across) / self.leg_volts)[:, None])
         return np.asarray(leg_kva.real * factors[:, 0] + 1j * leg_kva.imag * factors[:, 1], dtype=complex)
 
     def at_rated_voltage(self, kva: Complexes, leg_volts: Floats) -> Complexes:
@@ -90,30 +96,52 @@ class ShuntTable:
     def response(self, voltages_pu: tuple[float, ...]) -> Floats:
         """By shunt, the kW that it draws at each of these voltages over its kW at rated voltage."""
         if voltages_pu not in self._responses:
-            by_leg = [self._factors(np.full((len(self.owner), 1), pu))[:, 0] for pu in voltages_pu]
-            self._responses[voltages_pu] = np.array(
-                [self.total(one) / np.maximum(self.leg_count, 1) for one in by_leg]
-            ).T
+            by_leg = [self._models.factors(np.full((len(self.owner), 1), pu))[:, 0] for pu in voltages_pu]
+            by_shunt = [self.total(factors) / np.maximum(self.leg_count, 1) for factors in by_leg]
+            self._responses[voltages_pu] = np.array(by_shunt).T
         return self._responses[voltages_pu]
 
-    def _within_range(self, voltage_pu: Floats) -> Floats:
-        return (self._terms[..., 0] * np.maximum(voltage_pu, 1e-6)[:, :, None] ** self._terms[..., 1]).sum(axis=2)
 
-    def _factors(self, voltage_pu: Floats) -> Floats:
+class _LoadModels:
+    """How the power of each leg follows its voltage. Voltages are one column, and factors two: for kW and for kvar."""
+
+    def __init__(self, responses: Sequence[VoltageResponse]) -> None:
+        padding = ((0.0, 0.0),) * _MOST_TERMS
+        padded = [[(terms + padding)[:_MOST_TERMS] for terms in (one.kw_terms, one.kvar_terms)] for one in responses]
+        terms = np.array(padded, dtype=float).reshape(-1, 2, _MOST_TERMS, 2)
+        # Most networks have no ZIP load, and are quicker without the padding.
+        term_count = _MOST_TERMS if terms[:, :, 1:, 0].any() else 1
+        self._shares = terms[:, :, :term_count, 0]
+        self._exponents = terms[:, :, :term_count, 1]
+        self._low_pu = np.array([one.low_pu for one in responses], dtype=float)[:, None]
+        self._min_pu = np.array([max(one.min_pu, 1e-3) for one in responses], dtype=float)[:, None]
+        self._max_pu = np.array([one.max_pu for one in responses], dtype=float)[:, None]
+        is_nominal_at_edges = np.array([one.nominal_at_edges for one in responses], dtype=bool)[:, None]
+        self._at_min = np.where(is_nominal_at_edges, 1, self._within_range(self._min_pu))
+        self._at_max = np.where(is_nominal_at_edges, 1, self._within_range(self._max_pu))
+
+    def _within_range(self, voltage_pu: Floats) -> Floats:
+        return (self._shares * np.maximum(voltage_pu, 1e-6)[:, :, None] ** self._exponents).sum(axis=2)
+
+    def factors(self, voltage_pu: Floats) -> Floats:
+        """What each leg draws over its nominal power."""
         factors = self._within_range(voltage_pu)
-        if (high := voltage_pu > self._max_pu).any():
-            factors = np.where(high, self._at_max * (voltage_pu / self._max_pu) ** 2, factors)
-        if (low := voltage_pu < self._min_pu).any():
-            reach = (voltage_pu - self._low_pu) / np.maximum(self._min_pu - self._low_pu, 1e-9)
-            current = np.where(
-                reach > 0, self._low_pu + reach * (self._at_min / self._min_pu - self._low_pu), voltage_pu
-            )
-            factors = np.where(low, current * voltage_pu, factors)
+        is_high = voltage_pu > self._max_pu
+        if is_high.any():
+            # Above its range, a load is a constant impedance.
+            factors = np.where(is_high, self._at_max * (voltage_pu / self._max_pu) ** 2, factors)
+        is_low = voltage_pu < self._min_pu
+        if is_low.any():
+            # Below its range, the current falls in a straight line to that of its nominal impedance at `low_pu`.
+            share_of_way = (voltage_pu - self._low_pu) / np.maximum(self._min_pu - self._low_pu, 1e-9)
+            on_the_line = self._low_pu + share_of_way * (self._at_min / self._min_pu - self._low_pu)
+            current_pu = np.where(share_of_way > 0, on_the_line, voltage_pu)
+            factors = np.where(is_low, current_pu * voltage_pu, factors)
         return factors
 
 
 def _connection(shunt: Shunt, wiring: Wiring, wired: set[int]) -> tuple[tuple[Leg, ...], float]:
-    """A shunt's legs. A wye with no path for neutral current becomes its delta equivalent."""
+    """A shunt's legs and their rated volts. A wye with no path for neutral current becomes its delta equivalent."""
     phases, neutrals = zip(*shunt.legs, strict=True)
     is_wye = not any(wiring.is_phase[node] for node in neutrals)
     floating = is_wye and neutrals[0] != GROUND and neutrals[0] not in wired
@@ -135,6 +163,7 @@ def _single_phase_feeds(buses: Sequence[Bus], branches: Sequence[Branch], wiring
 
 
 def _phase_shares(legs: Sequence[Leg], wiring: Wiring) -> list[complex]:
+    """Each end of a leg carries its own voltage, over that across the leg, as its share of the leg's power."""
     shares = [0j] * len(PHASES)
     for leg in legs:
         one, other = (_PHASORS.get(wiring.node_phase[node], 0) for node in leg)

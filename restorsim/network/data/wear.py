@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from restorsim.network.data.elements import Resource
-
-_ROUNDING_KWH = 1e-3
+from restorsim.network.data.elements import ROUNDING_KWH, Resource
 
 
 @dataclass(frozen=True)
@@ -23,7 +21,12 @@ class Wear:
         """With a new reading of its energy."""
         taken_kwh = (unit.initial_kwh if self.stored_kwh is None else self.stored_kwh) - stored_kwh
         delivered_kwh = taken_kwh * (unit.discharge_efficiency if taken_kwh > 0 else 1 / unit.charge_efficiency)
-        if abs(delivered_kwh) < _ROUNDING_KWH:
+        if abs(delivered_kwh) < ROUNDING_KWH:
             return self
-        reversals = self.reversals + (self.is_discharging is (delivered_kwh < 0))
-        return Wear(stored_kwh, self.throughput_kwh + abs(delivered_kwh), reversals, delivered_kwh > 0)
+        has_reversed = self.is_discharging is (delivered_kwh < 0)
+        return Wear(
+            stored_kwh=stored_kwh,
+            throughput_kwh=self.throughput_kwh + abs(delivered_kwh),
+            reversals=self.reversals + has_reversed,
+            is_discharging=delivered_kwh > 0,
+        )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -50,15 +50,17 @@ class Wiring:
         self.node_bus[nodes] = [index for index, bus in enumerate(buses) for _ in bus.nodes]
         self.node_phase[nodes] = [phase for bus in buses for phase in bus.phases]
         self.is_phase: Flags = self.node_phase != NEUTRAL
-        self._buses, self._branches = buses, branches
+        self._buses = buses
+        self._branches = branches
 
         conductors: list[tuple[int, int, int]] = []
         couplings: list[tuple[int, ...]] = []
         links: list[tuple[int, int, int]] = []
         is_phase = self.is_phase.tolist()
+        grid_node = self.node_count
         for index, branch in enumerate(branches):
             if branch.kind == "source":
-                conductors += [(self.node_count, node, index) for node in branch.terminals[0] if is_phase[node]]
+                conductors += [(grid_node, node, index) for node in branch.terminals[0] if is_phase[node]]
                 links.append((self.grid_bus, branch.buses[0], index))
                 continue
             if branch.kind != "transformer" and len(branch.terminals) == 2:
@@ -68,15 +70,14 @@ class Wiring:
                     continue
                 conductors += own
             links += [(branch.buses[0], bus, index) for bus in dict.fromkeys(branch.buses) if bus != branch.buses[0]]
-            for fed, feeding in itertools.permutations(branch.windings, 2):
-                for legs in zip(fed, feeding, strict=True):
-                    ends = [[node for node in leg if is_phase[node]] for leg in legs]
-                    if all(ends):
-                        couplings.append((ends[0][0], ends[0][-1], ends[1][0], ends[1][-1], index))
+            if branch.windings:
+                couplings += [(*nodes, index) for nodes in _coupled_nodes(branch, is_phase)]
         self.conductors: Indices = np.array(conductors, dtype=np.intp).reshape(-1, 3)
+        """Rows of two nodes and the branch whose phase conductor joins them."""
         self.couplings: Indices = np.array(couplings, dtype=np.intp).reshape(-1, 5)
         """Rows of two nodes, the two nodes they energise when both have supply, and the transformer."""
         self.links: Indices = np.array(links, dtype=np.intp).reshape(-1, 3)
+        """Rows of two buses and the branch that joins them."""
 
         is_line = np.array([branch.kind not in ("transformer", "source") for branch in branches])
         self.region = components(self.grid_bus, self.links[is_line[self.links[:, 2]], :2])
@@ -99,7 +100,8 @@ class Wiring:
     @cached_property
     def points(self) -> VoltagePoints:
         names: list[str] = []
-        owners, base_volts = [], []
+        owners = []
+        base_volts = []
         nodes: list[Leg] = []
         for index, bus in enumerate(self._buses):
             phases = bus.phase_nodes
@@ -126,6 +128,16 @@ class Wiring:
     def strands(self, closed: Flags) -> Indices:
         """For each node, and last the grid, a label shared by nodes joined through closed conductors."""
         return components(self.node_count + 1, self.conductors[closed[self.conductors[:, 2]], :2])
+
+
+def _coupled_nodes(transformer: Branch, is_phase: list[bool]) -> Iterator[tuple[int, int, int, int]]:
+    """The phase nodes of each leg, and those of a leg that it energises. A leg to neutral lists its one node twice."""
+    for feeding, fed in itertools.permutations(transformer.windings, 2):
+        for feeding_leg, fed_leg in zip(feeding, fed, strict=True):
+            feeding_nodes = [node for node in feeding_leg if is_phase[node]]
+            fed_nodes = [node for node in fed_leg if is_phase[node]]
+            if feeding_nodes and fed_nodes:
+                yield feeding_nodes[0], feeding_nodes[-1], fed_nodes[0], fed_nodes[-1]
 
 
 def _pairs(bus: Bus) -> list[tuple[int, int]]:

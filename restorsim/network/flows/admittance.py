@@ -12,7 +12,9 @@ from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
 
 _DEAD_NODE_SIEMENS = 1.0
+"""Ties each dead node to ground, so that the matrix can be factorised. No source feeds it, so any size will do."""
 _FLOATING_NODE_SIEMENS = 1e-10
+"""Gives a live node with no path to ground, as on a delta, a reference. At 10 kV it draws only a microamp."""
 
 
 class Admittance:
@@ -20,40 +22,40 @@ class Admittance:
 
     def __init__(self, network: Network, line_charging: bool) -> None:
         self._network = network
-        size = self.size = network.wiring.node_count
-        counts = np.array([len(branch.admittance) for branch in network.branches])
-        self.first_conductor: Indices = np.r_[0, np.cumsum(counts)]
-        self.owner: Indices = np.repeat(np.arange(len(counts)), counts)
-        self.nodes: Indices = np.array([node for one in network.branches for nodes in one.terminals for node in nodes])
+        self.size = network.wiring.node_count
+        branches = network.branches
+        conductor_counts = np.array([len(branch.admittance) for branch in branches])
+        self.first_conductor: Indices = np.r_[0, np.cumsum(conductor_counts)]
+        """By branch, and last the number of conductors."""
+        self.owner: Indices = np.repeat(np.arange(len(branches)), conductor_counts)
+        """The branch of each conductor."""
+        self.nodes: Indices = np.array([node for one in branches for terminal in one.terminals for node in terminal])
+        """The node at which each conductor ends."""
         position = np.arange(len(self.nodes)) - self.first_conductor[self.owner]
-        self.is_first_terminal = position < np.array([one.inlet_conductors for one in network.branches])[self.owner]
-        self.is_metered_phase = position < np.array([one.phases for one in network.branches])[self.owner]
+        self.is_first_terminal = position < np.array([one.inlet_conductors for one in branches])[self.owner]
+        self.is_metered_phase = position < np.array([one.phases for one in branches])[self.owner]
 
-        # One entry for each pair of conductors of a branch, row by row.
-        widths = counts[self.owner]
-        row_starts = np.r_[0, np.cumsum(widths)]
-        self._rows = np.repeat(np.arange(len(self.nodes)), widths)
-        self._columns = (
-            np.arange(len(self._rows)) - row_starts[self._rows] + self.first_conductor[self.owner[self._rows]]
-        )
-        values = np.concatenate([_primitive(branch, line_charging).ravel() for branch in network.branches])
-        self._primitives = csr_array((values, self._columns, row_starts), shape=(len(self.nodes),) * 2)
+        # The branches' primitive matrices lie along the diagonal of one matrix, by conductor and conductor.
+        row_widths = conductor_counts[self.owner]
+        row_starts = np.r_[0, np.cumsum(row_widths)]
+        self._rows = np.repeat(np.arange(len(self.nodes)), row_widths)
+        position_in_row = np.arange(len(self._rows)) - row_starts[self._rows]
+        self._columns = position_in_row + self.first_conductor[self.owner[self._rows]]
+        values = np.concatenate([_primitive(branch, line_charging).ravel() for branch in branches])
+        self._primitives = csr_array((values, self._columns, row_starts), shape=(len(self.nodes), len(self.nodes)))
+
         self._source_volts = np.zeros(len(self.nodes), dtype=complex)
-        for index, branch in enumerate(network.branches):
+        for index, branch in enumerate(branches):
             start = self.first_conductor[index]
             self._source_volts[start : start + len(branch.source_volts)] = branch.source_volts
         self._source_amps = self._primitives @ self._source_volts
 
-        one, other = network.shunts.legs.T
-        rows = np.r_[self.nodes[self._rows], one, other, one, other, np.arange(size)]
-        columns = np.r_[self.nodes[self._columns], one, other, other, one, np.arange(size)]
-        kept = np.flatnonzero((rows != GROUND) & (columns != GROUND))
-        cells, cell_of_entry = np.unique(columns[kept] * size + rows[kept], return_inverse=True)
-        self._gather = csr_array((np.ones(len(kept), dtype=complex), (cell_of_entry, kept)), (len(cells), len(rows)))
-        self._pattern = (
-            (cells % size).astype(np.int32),
-            np.searchsorted(cells, np.arange(size + 1) * size).astype(np.int32),
-        )
+        # The entries are in the order in which `matrix` gives them: branches, shunts' legs, then ties to ground.
+        one_end, other_end = network.shunts.legs.T
+        diagonal = np.arange(self.size)
+        rows = np.r_[self.nodes[self._rows], one_end, other_end, one_end, other_end, diagonal]
+        columns = np.r_[self.nodes[self._columns], one_end, other_end, other_end, one_end, diagonal]
+        self._pattern = _Pattern(self.size, rows, columns)
 
     def conductors(self, element: str, terminal: int) -> slice:
         index = self._network.branch_index[element]
@@ -76,7 +78,7 @@ class Admittance:
         branches = self._primitives.data * (scale[self._rows] * scale[self._columns])
         grounding = np.where(dead, _DEAD_NODE_SIEMENS, _FLOATING_NODE_SIEMENS)
         entries = np.concatenate([branches, leg_siemens, leg_siemens, -leg_siemens, -leg_siemens, grounding])
-        return csc_array((self._gather @ entries, *self._pattern), shape=(self.size, self.size))
+        return self._pattern.filled(entries)
 
     def source_amps(self, scale: Floats) -> Complexes:
         """The Norton current of the sources at each node."""
@@ -97,11 +99,30 @@ class Admittance:
         return total
 
 
+class _Pattern:
+    """The cells of a sparse matrix that some entries add up in. Those in the row or column of ground are dropped."""
+
+    def __init__(self, size: int, rows: Indices, columns: Indices) -> None:
+        self._size = size
+        kept = np.flatnonzero((rows != GROUND) & (columns != GROUND))
+        cells, cell_of_entry = np.unique(columns[kept] * size + rows[kept], return_inverse=True)
+        ones = np.ones(len(kept), dtype=complex)
+        self._entries_to_cells = csr_array((ones, (cell_of_entry, kept)), (len(cells), len(rows)))
+        self._row_of_cell = (cells % size).astype(np.int32)
+        self._column_starts = np.searchsorted(cells, np.arange(size + 1) * size).astype(np.int32)
+
+    def filled(self, entries: Complexes) -> csc_array:
+        cells = self._entries_to_cells @ entries
+        return csc_array((cells, self._row_of_cell, self._column_starts), shape=(self._size, self._size))
+
+
 def _primitive(branch: Branch, line_charging: bool) -> Complexes:
+    """Without `line_charging`, a line keeps only its series admittance, which lies off the diagonal, negated."""
     if line_charging or branch.kind != "line":
         return branch.admittance
     width = len(branch.terminals[0])
-    series, mutual = np.empty_like(branch.admittance), branch.admittance[:width, width:]
+    mutual = branch.admittance[:width, width:]
+    series = np.empty_like(branch.admittance)
     series[:width, width:] = series[width:, :width] = mutual
     series[:width, :width] = series[width:, width:] = -mutual
     return series

@@ -19,15 +19,20 @@ def stand_ins(network: Network, links: Indices) -> Indices:
     phases = {bus: {*network.buses[bus].phases} - {NEUTRAL} for bus in neighbours if bus < len(network.buses)}
     waiting = sorted(neighbours)
     while waiting:
-        around = sorted(bus for bus in neighbours.get(waiting.pop(), ()) if 0 < len(phases.get(bus, ())) < len(PHASES))
-        for other in around[1:]:
-            kept = around[0]
-            if phases[kept].isdisjoint(phases[other]) and other not in neighbours[kept]:
+        around = neighbours.get(waiting.pop(), ())
+        lacking_a_phase = sorted(bus for bus in around if 0 < len(phases.get(bus, ())) < len(PHASES))
+        if not lacking_a_phase:
+            continue
+        kept, *others = lacking_a_phase
+        for other in others:
+            are_side_by_side = phases[kept].isdisjoint(phases[other]) and other not in neighbours[kept]
+            if are_side_by_side:
                 stand_in[stand_in == other] = kept
                 phases[kept] |= phases[other]
                 for bus in neighbours.pop(other):
                     neighbours[bus] = neighbours[bus] - {other} | {kept}
                     neighbours[kept].add(bus)
+                # The next buses along the two paths are now neighbours of one bus, and may be merged in turn.
                 waiting.append(kept)
     return stand_in
 

@@ -20,8 +20,11 @@ from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
 
 _MOST_PASSES = 30
-_SETTLED = 1e-6
+"""Stops the corrected form in a state near voltage collapse, where it would never settle."""
+_SETTLED_PU = 1e-6
+"""It has settled once no shunt's voltage moves by more in a pass: a thousandth of the tolerance on a voltage limit."""
 _LEAST_VOLTS = 1e-3
+"""A smaller voltage is rounding error on a dead node, and nothing is divided by it."""
 
 
 class LinearFlow:
@@ -39,31 +42,48 @@ class LinearFlow:
         corrected: bool,
         before: LinearFlow | None = None,
     ) -> None:
-        self.network, self.supply, self.taps, self.corrected = network, supply, taps, corrected
+        self.network = network
+        self.supply = supply
+        self.taps = taps
+        self.corrected = corrected
         self.admittance = admittance_of(network, corrected)
-        self._scale, self._kva_per_va = self.admittance.scale(supply, taps), network.power_scale / VA_PER_KVA
+        self._scale = self.admittance.scale(supply, taps)
+        self._kva_per_va = network.power_scale / VA_PER_KVA
         shunts = network.shunts
         leg_kva = shunts.per_leg(np.where(supply.shunt_live, demand_kva, 0))
-        # Keeping each shunt's nominal impedance in the matrix makes the first pass close already.
+        # The corrected form keeps each shunt's nominal impedance in the matrix, so its first pass is close already.
         siemens = np.asarray(np.conj(leg_kva) * VA_PER_KVA / shunts.leg_volts**2 * corrected, dtype=complex)
-        self._factors: SuperLU
-        if before and not corrected and before.supply is supply and np.array_equal(before.taps, taps):
-            self._factors = before._factors
-        else:
-            matrix = self.admittance.matrix(supply, self._scale, siemens)
-            self._factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
-        sources = self.admittance.source_amps(self._scale)
-        self.volts = self.reference_volts = self._solve(sources)
-        for _ in range(_MOST_PASSES if corrected else 1):
-            across = shunts.across(self.volts)
-            drawn = self._leg_amps(leg_kva, across) - siemens * across
-            self.volts = self._solve(sources - self.admittance.at_nodes(shunts.legs, drawn[:, None] * [1, -1]))
-            if (np.abs(shunts.across(self.volts) - across) <= _SETTLED * shunts.leg_volts).all():
+        self._factors: SuperLU = self._factorise(siemens, before)
+        source_amps = self.admittance.source_amps(self._scale)
+        first_volts = self._solve(source_amps)
+        self.volts = self._with_demand(first_volts, source_amps, leg_kva, siemens)
+        """By node, with ground last."""
+        self.reference_volts = self.volts if corrected else first_volts
+        """The voltages about which the model is linear: for the plain model, those at no load."""
+
+    def _factorise(self, siemens: Complexes, before: LinearFlow | None) -> SuperLU:
+        # The plain model's matrix holds no demand, so it depends only on the switches and the taps.
+        if before and not self.corrected and before.supply is self.supply and np.array_equal(before.taps, self.taps):
+            return before._factors
+        matrix = self.admittance.matrix(self.supply, self._scale, siemens)
+        # These options suit a symmetric matrix that is nearly a tree.
+        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
+
+    def _with_demand(
+        self, volts: Complexes, source_amps: Complexes, leg_kva: Complexes, siemens: Complexes
+    ) -> Complexes:
+        """The voltages once each leg draws the part of its current that its `siemens` in the matrix do not."""
+        shunts = self.network.shunts
+        for _ in range(_MOST_PASSES if self.corrected else 1):
+            across = shunts.across(volts)
+            drawn_amps = self._leg_amps(leg_kva, across) - siemens * across
+            volts = self._solve(source_amps - self.admittance.at_nodes(shunts.legs, drawn_amps[:, None] * [1, -1]))
+            if (np.abs(shunts.across(volts) - across) <= _SETTLED_PU * shunts.leg_volts).all():
                 break
-        if corrected:
-            self.reference_volts = self.volts
+        return volts
 
     def _solve(self, amps: Complexes) -> Complexes:
+        """The voltages that these injected currents give. Ground comes last in both, and is not in the matrix."""
         return np.append(self._factors.solve(amps[:-1]), 0)
 
     def _leg_amps(self, leg_kva: Complexes, across: Complexes) -> Complexes:
@@ -80,19 +100,22 @@ class LinearFlow:
 
     @cached_property
     def readings(self) -> Readings:
-        points, admittance = self.network.wiring.points, self.admittance
-        volts, reference = (self._at_points(volts) for volts in (self.volts, self.reference_volts))
+        volts = self._at_points(self.volts)
+        reference = self._at_points(self.reference_volts)
+        # This is the squared voltage to first order about the reference, and exact where the two are equal.
         squared = 2 * (np.conj(reference) * volts).real - np.abs(reference) ** 2
-        voltage_pu = np.where(self.supply.point_live, np.sqrt(np.maximum(squared, 0)) / points.base_volts, np.nan)
-        starts = admittance.first_conductor[:-1]
-        amps = np.maximum.reduceat(np.abs(self.conductor_amps) * admittance.is_metered_phase, starts)
-        return Readings(voltage_pu, amps, np.add.reduceat(self.conductor_kva * admittance.is_first_terminal, starts))
+        base_volts = self.network.wiring.points.base_volts
+        voltage_pu = np.where(self.supply.point_live, np.sqrt(np.maximum(squared, 0)) / base_volts, np.nan)
+        admittance = self.admittance
+        branch_starts = admittance.first_conductor[:-1]
+        amps = np.maximum.reduceat(np.abs(self.conductor_amps) * admittance.is_metered_phase, branch_starts)
+        power_kva = np.add.reduceat(self.conductor_kva * admittance.is_first_terminal, branch_starts)
+        return Readings(voltage_pu, amps, power_kva)
 
     def phase_amps(self, element: str) -> Floats:
         """At its first terminal."""
-        return np.abs(
-            self.conductor_amps[self.admittance.conductors(element, 0)][: self.network.branch[element].phases]
-        )
+        amps = self.conductor_amps[self.admittance.conductors(element, 0)]
+        return np.abs(amps[: self.network.branch[element].phases])
 
     def _at_points(self, volts: Complexes) -> Complexes:
         nodes = self.network.wiring.points.nodes
@@ -105,30 +128,35 @@ class LinearFlow:
         """
         kind = monitors.kinds[monitor]
         if monitor < monitors.flows.start:
-            points, point = self.network.wiring.points, monitors.points[monitor % len(monitors.points)]
-            slope = 2 * np.conj(self._at_points(self.reference_volts)[point]) / points.base_volts[point] ** 2
-            signs = np.array([-1, 1] if kind == "undervoltage" else [1, -1])
-            gradient = self.admittance.at_nodes(points.nodes[point], slope * signs)
+            gradient = self._voltage_gradient(monitors.points[monitor % len(monitors.points)], kind)
         else:
-            index = monitors.branches[monitor - monitors.flows.start]
-            branch = self.network.branches[index]
-            conductors = self.admittance.conductors(branch.name, 0)
-            weights = np.zeros(len(self.admittance.nodes), dtype=complex)
-            if kind == "amps":
-                worst = conductors.start + int(self.phase_amps(branch.name).argmax())
-                weights[worst] = np.exp(-1j * np.angle(self.conductor_amps[worst]))
-            else:
-                power = self.readings.power_kva[index]
-                along = (
-                    {"kw": power.real, "kvar": 1j * power.imag, "kva": power}[kind] if direction is None else direction
-                )
-                volts = self.reference_volts[self.admittance.nodes[conductors]]
-                weights[conductors] = np.exp(1j * np.angle(along)) * np.conj(volts) * self._kva_per_va
-            gradient = self.admittance.current_gradient(self._scale, weights)
+            gradient = self._flow_gradient(monitors.branches[monitor - monitors.flows.start], kind, direction)
+        is_on_live_bus = np.append(self.supply.bus_live[self.network.wiring.node_bus], 0)
         # The matrix is symmetric, so one solve gives the effect of a current drawn at every node.
-        return Sensitivity(
-            self, -self._solve(gradient) * np.append(self.supply.bus_live[self.network.wiring.node_bus], 0)
-        )
+        return Sensitivity(self, -self._solve(gradient) * is_on_live_bus)
+
+    def _voltage_gradient(self, point: int, kind: str) -> Complexes:
+        """How a point's squared voltage, negated for an undervoltage, changes with each node's voltage."""
+        points = self.network.wiring.points
+        slope = 2 * np.conj(self._at_points(self.reference_volts)[point]) / points.base_volts[point] ** 2
+        signs = np.array([-1, 1] if kind == "undervoltage" else [1, -1])
+        return self.admittance.at_nodes(points.nodes[point], slope * signs)
+
+    def _flow_gradient(self, branch: int, kind: str, direction: complex | None) -> Complexes:
+        """How a branch's worst phase current, or its power along `direction`, changes with each node's voltage."""
+        element = self.network.branches[branch].name
+        conductors = self.admittance.conductors(element, 0)
+        weights = np.zeros(len(self.admittance.nodes), dtype=complex)
+        if kind == "amps":
+            worst = conductors.start + int(self.phase_amps(element).argmax())
+            weights[worst] = np.exp(-1j * np.angle(self.conductor_amps[worst]))
+        else:
+            if direction is None:
+                power_kva = self.readings.power_kva[branch]
+                direction = {"kw": power_kva.real, "kvar": 1j * power_kva.imag, "kva": power_kva}[kind]
+            volts = self.reference_volts[self.admittance.nodes[conductors]]
+            weights[conductors] = np.exp(1j * np.angle(direction)) * np.conj(volts) * self._kva_per_va
+        return self.admittance.current_gradient(self._scale, weights)
 
     def shunt_amps(self, demand_kva: Complexes) -> Complexes:
         """The current each leg would draw, at this state's voltages, if its shunt had this demand."""
@@ -161,4 +189,5 @@ class Sensitivity:
 
 
 def _inverse(volts: Complexes) -> Complexes:
+    """1 / volts, and 0 where there is no voltage."""
     return np.divide(1, volts, out=np.zeros_like(volts), where=np.abs(volts) > _LEAST_VOLTS)

@@ -9,6 +9,7 @@ impedance. So a bus that carries nothing is no site, and costs no effort.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache, reduce
 
 import numpy as np
@@ -21,134 +22,226 @@ from restorsim.network.flows.impedances import Impedances, Series, side_by_side
 from restorsim.network.topology.blocks import Link
 from restorsim.network.topology.forest import forest_of
 from restorsim.network.topology.network import Network
+from restorsim.network.topology.zones import NO_EDGE
 
-NO_EDGE = -1
 impedances_of = lru_cache(maxsize=4)(Impedances)
 
 
 class ReducedNetwork:
-    """Its first edges are the given switches, in order. Site 0 is the wider grid."""
+    """Its first edges are the given switches, in order, and the others are chains of lines. Site 0 is the grid."""
 
     def __init__(self, network: Network, switches: Sequence[Sequence[Link]], open_elements: frozenset[str]) -> None:
         """Each of `switches` is the poles of one. Every other element stays as `open_elements` has it."""
-        self.network, self.impedances = network, impedances_of(network)
-        wiring, index = network.wiring, network.branch_index
-        self._rows = wiring.links[
-            network.closed({*open_elements, *(pole.name for one in switches for pole in one)})[wiring.links[:, 2]]
-        ]
-        size = wiring.grid_bus + 1
-        stand_in = self._stand_in = stand_ins(network, self._rows[:, :2])
-        # A bus that another stands in for hangs on that one, as a lateral does.
-        joined = np.r_[stand_in[self._rows[:, :2]], np.c_[stand_in, np.arange(size)][stand_in != np.arange(size)]]
-        keys, pair_of_joined = np.unique(np.sort(joined, axis=1) @ [size, 1], return_inverse=True)
-        self._pair_of_row = pair_of_joined[: len(self._rows)]
-        pairs = np.c_[keys // size, keys % size]
+        self.network = network
+        self.impedances = impedances_of(network)
+        wiring = _FixedWiring(network, switches, open_elements)
+        chains = _Chains(wiring, self.impedances)
 
-        watched = [one.transformer for one in network.regulators] + [one.element for one in network.power_limits]
-        is_watched = np.isin(self._rows[:, 2], [index[name] for name in watched])
-        switch_ends = stand_in[edge_array([poles[0].buses for poles in switches])]
-        sensed = wiring.node_bus[[max(one.remote_leg) for one in network.regulators if one.remote_leg]]
-        watched_buses = stand_in[np.r_[self._rows[is_watched, :2].ravel(), sensed]]
-        fixed = np.r_[wiring.grid_bus, switch_ends.ravel(), watched_buses, np.arange(size)]
-        roots = fixed[np.sort(np.unique(components(size, pairs)[fixed], return_index=True)[1])]
-        self._forest, self._pair_to, meshed = forest_of(size, pairs, roots)
-        forest = self._forest
-        self._is_meshed = np.isin(np.arange(size), meshed)
-        is_site = np.isin(forest.vertex, fixed[:-size]) | (forest.depth == 0)
-        on_way = forest.below(is_site.astype(np.intp)) > 0
-
-        way = np.flatnonzero(on_way & (forest.depth > 0))
-        self._in_parallel: list[int] = []
-        steps = self._series(way)
-        is_site |= np.bincount(forest.parent[way], minlength=size) > 1
-        phases = np.ones((size, 3), dtype=bool)
-        phases[way] = np.array([step.phases for step in steps], dtype=bool).reshape(-1, 3)
-        is_site[forest.parent[way[(phases[way] != phases[forest.parent[way]]).any(axis=1)]]] = True
-
-        self.site_bus: Indices = forest.vertex[is_site]
+        self.site_bus: Indices = wiring.forest.vertex[chains.is_site]
         self.site_count = len(self.site_bus)
-        site_at = np.cumsum(is_site) - 1
-        # Along the way, the places of one edge follow each other, and end with its far site.
-        edge_at = np.cumsum(is_site[way]) - is_site[way]
-        starts = np.flatnonzero(np.diff(edge_at, prepend=-1))
-        chains = np.c_[site_at[forest.parent[way[starts]]], site_at[way[is_site[way]]]]
-        self.ends: Indices = np.r_[site_at[forest.place[switch_ends]], chains]
-        own = [self._switch(poles) for poles in switches]
-        own += [
-            reduce(_in_series, steps[start:end]) for start, end in zip(starts, [*starts[1:], len(way)], strict=False)
-        ]
-        self.impedance: Complexes = np.array([one.impedance for one in own]).reshape(-1, 3, 3)
-        self.ratio: Floats = np.array([one.ratio for one in own]).reshape(-1, 3)
-        self.phases: Flags = np.array([one.phases for one in own], dtype=bool).reshape(-1, 3)
+        switch_sites = chains.site_of_place[wiring.forest.place[wiring.switch_ends]]
+        self.ends: Indices = np.r_[switch_sites, chains.ends]
+        """The two sites of each edge."""
+        edges = [self._series_of_switch(poles) for poles in switches] + chains.series()
+        self.impedance: Complexes = np.array([edge.impedance for edge in edges]).reshape(-1, 3, 3)
+        self.ratio: Floats = np.array([edge.ratio for edge in edges]).reshape(-1, 3)
+        self.phases: Flags = np.array([edge.phases for edge in edges], dtype=bool).reshape(-1, 3)
 
-        near, far, share = site_at.copy(), site_at.copy(), np.zeros(size)
-        length = np.abs(np.array([step.impedance.trace() for step in steps]))
-        along = np.cumsum(length)
-        along -= (along - length)[starts][edge_at]
-        near[way], far[way] = chains[edge_at].T
-        share[way] = np.where(is_site[way], 1, along / np.maximum(along[is_site[way]][edge_at], 1e-300))
-        joins_at = forest.nearest_above(on_way)[forest.place[:-1]]
-        near, far, share = near[joins_at], far[joins_at], share[joins_at]
-        self.sites_around_bus: Indices = np.c_[np.where(share == 1, far, near), far]
+        buses = chains.bus_positions(first_edge=len(switches))
+        self.sites_around_bus: Indices = np.c_[np.where(buses.far_share == 1, buses.far, buses.near), buses.far]
         """The ends of the edge on which each bus, or its lateral, lies; the same site twice if it lies at one."""
-        self.site_of_bus: Indices = np.where(share > 0.5, far, near)
+        self.site_of_bus: Indices = np.where(buses.far_share > 0.5, buses.far, buses.near)
         """The site nearest to each bus. They have supply together."""
         self.site_of_shunt: Indices = self.site_of_bus[network.shunts.bus]
-        self.lumping = self._lumping(near, far, share)
+        self.edge_of_shunt: Indices = buses.edge[network.shunts.bus]
+        """The edge between whose ends each shunt is shared, if any."""
+        self.lumping = self._lumping(buses)
         """From the power of each shunt to that of each site and phase."""
         self.charging_kva: Complexes = np.zeros((self.site_count, 3), dtype=complex)
         """What the lines' capacitance draws at 1 pu. It holds up the voltage of a cable network."""
-        for sites, shares in ((near, 1 - share), (far, share)):
+        for sites, shares in ((buses.near, 1 - buses.far_share), (buses.far, buses.far_share)):
             np.add.at(self.charging_kva, sites, shares[:, None] * self.impedances.charging_kva)
 
-        edge_of_place = np.full(size, NO_EDGE, dtype=np.intp)
-        edge_of_place[way] = np.where(is_site[way], NO_EDGE, len(switches) + edge_at)
-        self.edge_of_shunt: Indices = edge_of_place[joins_at][network.shunts.bus]
-        """The edge between whose ends each shunt is shared, if any."""
-        edge_of_pair = np.full(len(pairs), NO_EDGE, dtype=np.intp)
-        edge_of_pair[self._pair_to[way]] = len(switches) + edge_at
-        self.edge_of_branch: Indices = np.full(len(network.branches), NO_EDGE, dtype=np.intp)
+        self.edge_of_branch: Indices = chains.edge_of_branch(first_edge=len(switches))
         """The edge that each branch is part of, if any."""
-        self.edge_of_branch[self._rows[:, 2]] = edge_of_pair[self._pair_of_row]
         for edge, poles in enumerate(switches):
-            self.edge_of_branch[[index[pole.name] for pole in poles]] = edge
-        is_radial = np.zeros(len(pairs), dtype=bool)
-        is_radial[self._pair_to[~self._is_meshed & (forest.depth > 0)]] = True
-        self.is_in_mesh: Flags = np.zeros(len(network.branches), dtype=bool)
+            self.edge_of_branch[[network.branch_index[pole.name] for pole in poles]] = edge
+        self.is_in_mesh: Flags = wiring.branches_on_loops()
         """The branches that share their flow with others."""
-        self.is_in_mesh[self._rows[:, 2]] = ~is_radial[self._pair_of_row]
-        self.is_in_mesh[self._in_parallel] = True
-
-    def _series(self, places: Indices) -> list[Series]:
-        """What lies between each of these places and its parent."""
-        rows_of: dict[int, list[list[int]]] = {}
-        wanted = np.isin(self._pair_of_row, self._pair_to[places])
-        for pair, row in zip(self._pair_of_row[wanted].tolist(), self._rows[wanted].tolist(), strict=True):
-            rows_of.setdefault(pair, []).append(row)
-        found = []
-        for place in places.tolist():
-            rows, bus = rows_of[self._pair_to[place]], self._forest.vertex[place]
-            parts = [_facing(self.impedances.of(index, far), self._stand_in[far] == bus) for _, far, index in rows]
-            step = side_by_side(parts)
-            if len(parts) > 1 and sum(part.phases.sum() for part in parts) > step.phases.sum():
-                self._in_parallel += [index for *_, index in rows]
-            found.append(Series(0 * step.impedance, step.ratio, step.phases) if self._is_meshed[place] else step)
-        return found
-
-    def _switch(self, poles: Sequence[Link]) -> Series:
-        index = self.network.branch_index
-        return side_by_side([self.impedances.of(index[pole.name], pole.buses[1]) for pole in poles])
-
-    def _lumping(self, near: Indices, far: Indices, share: Floats) -> csr_array:
-        shunts = self.network.shunts
-        sites, shares = np.c_[near, far][shunts.bus], np.c_[1 - share, share][shunts.bus]
-        rows = (3 * sites[:, :, None] + np.arange(3)).ravel()
-        weights = (shares[:, :, None] * shunts.phase_shares[:, None, :]).ravel()
-        return csr_array((weights, (rows, np.repeat(np.arange(shunts.count), 6))), (3 * self.site_count, shunts.count))
+        self.is_in_mesh[chains.branches_in_parallel] = True
 
     def lumped(self, kva: Complexes) -> Complexes:
-        """By site and phase."""
+        """From power by shunt to power by site and phase."""
         return (self.lumping @ kva).reshape(-1, 3)
+
+    def _series_of_switch(self, poles: Sequence[Link]) -> Series:
+        branch_index = self.network.branch_index
+        return side_by_side([self.impedances.of(branch_index[pole.name], pole.buses[1]) for pole in poles])
+
+    def _lumping(self, buses: _BusPositions) -> csr_array:
+        shunts = self.network.shunts
+        sites = np.c_[buses.near, buses.far][shunts.bus]
+        shares = np.c_[1 - buses.far_share, buses.far_share][shunts.bus]
+        # Each shunt has six entries: three phases at each of two sites.
+        rows = (3 * sites[:, :, None] + np.arange(3)).ravel()
+        columns = np.repeat(np.arange(shunts.count), 6)
+        weights = (shares[:, :, None] * shunts.phase_shares[:, None, :]).ravel()
+        return csr_array((weights, (rows, columns)), (3 * self.site_count, shunts.count))
+
+
+@dataclass(frozen=True, eq=False)
+class _BusPositions:
+    """Where each bus, or the lateral that it is on, joins the reduced network."""
+
+    near: Indices
+    """The site at the start of its chain."""
+    far: Indices
+    """The site at the end of its chain."""
+    far_share: Floats
+    """The share of the chain's impedance that lies before it, and so the share of its load that `far` takes."""
+    edge: Indices
+    """`NO_EDGE` if it joins at a site."""
+
+
+class _FixedWiring:
+    """The closed branches other than the switches, as a spanning forest of the buses."""
+
+    def __init__(self, network: Network, switches: Sequence[Sequence[Link]], open_elements: frozenset[str]) -> None:
+        self.network = network
+        self.size = network.wiring.grid_bus + 1
+        buses = np.arange(self.size)
+        is_fixed = network.closed({*open_elements, *(pole.name for poles in switches for pole in poles)})
+        self.links = network.wiring.links[is_fixed[network.wiring.links[:, 2]]]
+        """Two buses and a branch in each row."""
+        self.stand_in = stand_ins(network, self.links[:, :2])
+        self.switch_ends = self.stand_in[edge_array([poles[0].buses for poles in switches])]
+        self.kept_buses = np.r_[network.wiring.grid_bus, self.switch_ends.ravel(), self._watched_buses()]
+        """Those that must be sites."""
+
+        # A bus that another stands in for hangs on that one, as a lateral does.
+        hanging = np.c_[self.stand_in, buses][self.stand_in != buses]
+        joined = np.r_[self.stand_in[self.links[:, :2]], hanging]
+        keys, pair_of_joined = np.unique(np.sort(joined, axis=1) @ [self.size, 1], return_inverse=True)
+        self.pairs = np.c_[keys // self.size, keys % self.size]
+        """Each pair of buses that is joined, once, however many links lie side by side between them."""
+        self.pair_of_link = pair_of_joined[: len(self.links)]
+
+        # Each connected part is rooted at its first kept bus or, if it has none, at its first bus.
+        candidates = np.r_[self.kept_buses, buses]
+        _, first_of_part = np.unique(components(self.size, self.pairs)[candidates], return_index=True)
+        roots = candidates[np.sort(first_of_part)]
+        self.forest, self.pair_to_place, meshed_places = forest_of(self.size, self.pairs, roots)
+        self.is_meshed = np.isin(np.arange(self.size), meshed_places)
+        """By place, whether the pair that leads to it is on a loop."""
+
+    def _watched_buses(self) -> Indices:
+        """The ends of regulators and of elements with stated limits, and the buses that regulators sense."""
+        network = self.network
+        watched = [one.transformer for one in network.regulators] + [one.element for one in network.power_limits]
+        is_watched = np.isin(self.links[:, 2], [network.branch_index[name] for name in watched])
+        sensed = network.wiring.node_bus[[max(one.remote_leg) for one in network.regulators if one.remote_leg]]
+        return self.stand_in[np.r_[self.links[is_watched, :2].ravel(), sensed]]
+
+    def branches_on_loops(self) -> Flags:
+        is_radial = np.zeros(len(self.pairs), dtype=bool)
+        is_radial[self.pair_to_place[~self.is_meshed & (self.forest.depth > 0)]] = True
+        is_on_loop = np.zeros(len(self.network.branches), dtype=bool)
+        is_on_loop[self.links[:, 2]] = ~is_radial[self.pair_of_link]
+        return is_on_loop
+
+
+class _Chains:
+    """The way between the kept buses, cut at the sites into chains of segments in series.
+
+    A segment is what lies between a place on the way and its parent.
+    """
+
+    def __init__(self, wiring: _FixedWiring, impedances: Impedances) -> None:
+        self._wiring = wiring
+        forest = wiring.forest
+        is_kept = np.isin(forest.vertex, wiring.kept_buses) | (forest.depth == 0)
+        self._is_on_way = forest.below(is_kept.astype(np.intp)) > 0
+        self._way = np.flatnonzero(self._is_on_way & (forest.depth > 0))
+        """The place at the far end of each segment."""
+        self.branches_in_parallel: list[int] = []
+        self._segments = self._read_segments(impedances)
+
+        self.is_site: Flags = is_kept | self._forks_or_changes_phases()
+        """By place."""
+        self.site_of_place: Indices = np.cumsum(self.is_site) - 1
+        # Places are in depth-first order, so the segments of one chain follow each other, and its far site is last.
+        self._ends_chain = self.is_site[self._way]
+        self._chain_of_segment = np.cumsum(self._ends_chain) - self._ends_chain
+        self._first_segments = np.flatnonzero(np.diff(self._chain_of_segment, prepend=-1))
+        near_places = forest.parent[self._way[self._first_segments]]
+        far_places = self._way[self._ends_chain]
+        self.ends: Indices = np.c_[self.site_of_place[near_places], self.site_of_place[far_places]]
+
+    def _read_segments(self, impedances: Impedances) -> list[Series]:
+        """Also notes the branches that share a phase with one beside them."""
+        wiring = self._wiring
+        links_of_pair: dict[int, list[list[int]]] = {}
+        is_wanted = np.isin(wiring.pair_of_link, wiring.pair_to_place[self._way])
+        for pair, link in zip(wiring.pair_of_link[is_wanted].tolist(), wiring.links[is_wanted].tolist(), strict=True):
+            links_of_pair.setdefault(pair, []).append(link)
+        segments = []
+        for place in self._way.tolist():
+            links = links_of_pair[wiring.pair_to_place[place]]
+            bus = wiring.forest.vertex[place]
+            parts = [_facing(impedances.of(branch, far), wiring.stand_in[far] == bus) for _, far, branch in links]
+            segment = side_by_side(parts)
+            shares_a_phase = len(parts) > 1 and sum(part.phases.sum() for part in parts) > segment.phases.sum()
+            if shares_a_phase:
+                self.branches_in_parallel += [branch for _, _, branch in links]
+            if wiring.is_meshed[place]:
+                segment = Series(0 * segment.impedance, segment.ratio, segment.phases)
+            segments.append(segment)
+        return segments
+
+    def _forks_or_changes_phases(self) -> Flags:
+        """By place, whether the way forks there, or goes on with other phases than it came with."""
+        size = self._wiring.size
+        parents = self._wiring.forest.parent[self._way]
+        phases = np.ones((size, 3), dtype=bool)
+        phases[self._way] = np.array([segment.phases for segment in self._segments], dtype=bool).reshape(-1, 3)
+        changes_phases = (phases[self._way] != phases[parents]).any(axis=1)
+        found = np.bincount(parents, minlength=size) > 1
+        found[parents[changes_phases]] = True
+        return found
+
+    def series(self) -> list[Series]:
+        """Each chain as one impedance."""
+        stops = [*self._first_segments[1:], len(self._way)]
+        spans = zip(self._first_segments, stops, strict=False)
+        return [reduce(_in_series, self._segments[start:stop]) for start, stop in spans]
+
+    def bus_positions(self, first_edge: int) -> _BusPositions:
+        """`first_edge` is the number of the first chain among the edges."""
+        forest = self._wiring.forest
+        chain = self._chain_of_segment
+        length = np.abs(np.array([segment.impedance.trace() for segment in self._segments]))
+        distance = np.cumsum(length)
+        distance -= (distance - length)[self._first_segments][chain]
+        chain_length = np.maximum(distance[self._ends_chain][chain], 1e-300)
+
+        near = self.site_of_place.copy()
+        far = self.site_of_place.copy()
+        near[self._way], far[self._way] = self.ends[chain].T
+        far_share = np.zeros(self._wiring.size)
+        far_share[self._way] = np.where(self._ends_chain, 1, distance / chain_length)
+        edge = np.full(self._wiring.size, NO_EDGE, dtype=np.intp)
+        edge[self._way] = np.where(self._ends_chain, NO_EDGE, first_edge + chain)
+        joins_way_at = forest.nearest_above(self._is_on_way)[forest.place[:-1]]
+        return _BusPositions(near[joins_way_at], far[joins_way_at], far_share[joins_way_at], edge[joins_way_at])
+
+    def edge_of_branch(self, first_edge: int) -> Indices:
+        """`NO_EDGE` for a branch that is in no chain."""
+        wiring = self._wiring
+        edge_of_pair = np.full(len(wiring.pairs), NO_EDGE, dtype=np.intp)
+        edge_of_pair[wiring.pair_to_place[self._way]] = first_edge + self._chain_of_segment
+        edges = np.full(len(wiring.network.branches), NO_EDGE, dtype=np.intp)
+        edges[wiring.links[:, 2]] = edge_of_pair[wiring.pair_of_link]
+        return edges
 
 
 def _facing(series: Series, is_forward: bool) -> Series:

@@ -16,7 +16,13 @@ from restorsim.network.topology.supply import Supply
 
 Mode = Literal["forward", "reverse", "held", "neutral"]
 NEUTRAL_TAP = 1.0
+"""The ratio at which a regulator neither raises nor lowers the voltage."""
+SAME_TAP = 1e-9
+"""Two ratios this close are one tap position. It allows for rounding, and is far under any tap step."""
 _MOST_ROUNDS = 8
+"""Each round costs a linear solve, so regulators that hunt are stopped after this many."""
+_SHARE_OF_CHANGE = 0.7
+"""OpenDSS makes this share of the tap change that it needs at a time, so a tap stops near the edge of its band."""
 
 
 def regulator_mode(network: Network, supply: Supply, regulator: Regulator) -> Mode:
@@ -24,16 +30,18 @@ def regulator_mode(network: Network, supply: Supply, regulator: Regulator) -> Mo
 
     One in cogen mode takes reverse flow for generation, and goes on facing forward.
     """
-    side = supply.fed_from(regulator.transformer)
+    fed_winding = supply.fed_from(regulator.transformer)
     own_leg = network.branch[regulator.transformer].windings[regulator.winding][regulator.pt_phase]
-    sensed = (*own_leg, *(regulator.remote_leg or ()))
-    if side is None or not all(supply.node_live[node] for node in sensed if network.wiring.is_phase[node]):
+    sensed_nodes = (*own_leg, *(regulator.remote_leg or ()))
+    if fed_winding is None or not all(supply.node_live[node] for node in sensed_nodes if network.wiring.is_phase[node]):
         return "held"
-    if side != regulator.winding or regulator.cogen:
+    is_back_fed = fed_winding == regulator.winding
+    if not is_back_fed or regulator.cogen:
         return "forward"
     if regulator.reverse:
         return "reverse"
-    return "forward" if side == network.normal_supply.fed_from(regulator.transformer) else "neutral"
+    is_fed_as_normal = fed_winding == network.normal_supply.fed_from(regulator.transformer)
+    return "forward" if is_fed_as_normal else "neutral"
 
 
 def regulator_modes(network: Network, supply: Supply, manual: Collection[int]) -> list[Mode]:
@@ -53,7 +61,7 @@ def settle(
     flow = LinearFlow(network, supply, demand_kva, taps, corrected)
     for _ in range(_MOST_ROUNDS):
         wanted = np.array([_next_tap(flow, index, mode) for index, mode in enumerate(modes)])
-        moving = np.flatnonzero(np.abs(wanted - flow.taps) > 1e-9).tolist()
+        moving = np.flatnonzero(np.abs(wanted - flow.taps) > SAME_TAP).tolist()
         if not moving:
             break
         # A regulator waits while one upstream on its phase moves, as their time delays are set to make it.
@@ -65,10 +73,16 @@ def settle(
 
 
 def _is_upstream(flow: LinearFlow, one: int, other: int) -> bool:
-    upper, lower = (flow.network.branch[flow.network.regulators[index].transformer] for index in (one, other))
-    numbers = flow.network.wiring.node_phase
-    shared = (set(numbers[list(upper.terminals[0])]) & set(numbers[list(lower.terminals[0])])) - {numbers[GROUND]}
-    if not shared or set(upper.buses) == set(lower.buses):
+    """Whether one regulator feeds the other, on a phase that they share."""
+    network = flow.network
+    upper = network.branch[network.regulators[one].transformer]
+    lower = network.branch[network.regulators[other].transformer]
+    node_phase = network.wiring.node_phase
+    upper_phases = set(node_phase[list(upper.terminals[0])])
+    lower_phases = set(node_phase[list(lower.terminals[0])])
+    shared_phases = (upper_phases & lower_phases) - {node_phase[GROUND]}
+    are_one_bank = set(upper.buses) == set(lower.buses)
+    if not shared_phases or are_one_bank:
         return False
     return set(upper.buses) <= set(flow.supply.path_to_source(lower.buses[0]))
 
@@ -104,18 +118,20 @@ def _steps_up(flow: LinearFlow, control: Regulator) -> int:
     relay_volts, winding_volts = _sensed_volts(flow, control)
     if winding_volts > control.limit_volts:
         return -round((winding_volts / control.limit_volts - 1) / control.tap_step)
-    error = setting.target_volts - relay_volts
+    error_volts = setting.target_volts - relay_volts
     volts_per_step = setting.target_volts * control.tap_step
-    to_band = math.ceil((abs(error) - setting.band_volts / 2) / volts_per_step)
-    if to_band <= 0:
+    steps_to_band = math.ceil((abs(error_volts) - setting.band_volts / 2) / volts_per_step)
+    if steps_to_band <= 0:
         return 0
-    # OpenDSS makes 70 % of the change it needs at a time, so a tap stops near the edge of its band.
-    steps = max(1, int(0.7 * round(abs(error) / volts_per_step)))
-    steps = min(steps, control.max_tap_change * math.ceil(to_band / control.max_tap_change))
-    if error < 0:
+    steps_to_target = round(abs(error_volts) / volts_per_step)
+    steps = max(1, int(_SHARE_OF_CHANGE * steps_to_target))
+    # A control moves at most `max_tap_change` steps at a time, and stops after the move that reaches its band.
+    moves_to_band = math.ceil(steps_to_band / control.max_tap_change)
+    steps = min(steps, control.max_tap_change * moves_to_band)
+    if error_volts < 0:
         return -steps
-    room = (control.limit_volts / winding_volts - 1) / control.tap_step
-    return round(min(steps, room))
+    steps_to_limit = (control.limit_volts / winding_volts - 1) / control.tap_step
+    return round(min(steps, steps_to_limit))
 
 
 def _legs(flow: LinearFlow, control: Regulator) -> Indices:
@@ -124,8 +140,9 @@ def _legs(flow: LinearFlow, control: Regulator) -> Indices:
 
 def _conductors_at(flow: LinearFlow, control: Regulator, nodes: Indices) -> Indices:
     """Those of its transformer that end on these nodes. An autotransformer has two on each node of its low side."""
-    admittance, index = flow.admittance, flow.network.branch_index[control.transformer]
-    own = np.arange(*admittance.first_conductor[index : index + 2])
+    admittance = flow.admittance
+    index = flow.network.branch_index[control.transformer]
+    own = np.arange(admittance.first_conductor[index], admittance.first_conductor[index + 1])
     return own[np.isin(admittance.nodes[own], nodes)]
 
 

@@ -11,15 +11,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.network.data.elements import Complexes, Flags, Floats, Indices
+from restorsim.network.data.elements import Complexes, Floats
 from restorsim.network.flows.linear import LinearFlow
 from restorsim.network.limits.monitors import Monitors
 from restorsim.network.topology.load_groups import LoadGroups
-from restorsim.network.topology.routes import Routes
+from restorsim.network.topology.routes import Following, Routes
 
 _NEGLIGIBLE_EFFECT = 0.005
 """Live load is not moved for a monitor on which it has less than this share of the largest effect."""
 _NEGLIGIBLE_KW = 1e-4
+"""A smaller coefficient is dropped: a tenth of a watt changes no plan, and would only make the rows dense."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +42,20 @@ class Witness:
     """A solved state of the plain model, at which limits are linearised."""
 
     def __init__(self, flow: LinearFlow, monitors: Monitors, groups: LoadGroups, drawn_kva: Complexes) -> None:
-        self.flow, self.monitors, self.groups, self.drawn_kva = flow, monitors, groups, drawn_kva
+        self.flow = flow
+        self.monitors = monitors
+        self.groups = groups
+        self.drawn_kva = drawn_kva
         self.feeding = groups.graph.feeding(flow.supply.open_elements)
         self.values = monitors.read(flow.readings)
         self._routes: Routes | None = None
-        self._along: dict[int, tuple[Flags, Indices]] = {}
+        self._along: dict[int, Following] = {}
 
-    def along(self, routes: Routes, start: int) -> tuple[Flags, Indices]:
+    def along(self, routes: Routes, start: int) -> Following:
+        """`Routes.along` for this state. Many limits ask the same, so it is kept for the latest routes."""
         if self._routes is not routes:
-            self._routes, self._along = routes, {}
+            self._routes = routes
+            self._along = {}
         if start not in self._along:
             self._along[start] = routes.along(self.feeding, start)
         return self._along[start]
@@ -69,79 +75,131 @@ class RouteLimit:
     """
 
     def __init__(self, witness: Witness, monitor: int, excess: float, direction: complex | None = None) -> None:
-        self.witness, self.monitor, groups, graph = witness, monitor, witness.groups, witness.groups.graph
-        self._effect = effect = witness.flow.sensitivity(witness.monitors, monitor, direction)
-        sizes = np.abs(effect.per_kva).max(axis=1)
-        self._scale = scale = 1 / max(float(sizes.max()), 1e-12)
+        self.witness = witness
+        self.monitor = monitor
+        groups = witness.groups
+        graph = groups.graph
+        effect = witness.flow.sensitivity(witness.monitors, monitor, direction)
+        effect_of_bus = np.abs(effect.per_kva).max(axis=1)
+        scale = 1 / max(float(effect_of_bus.max()), 1e-12)
+        self._effect = effect
+        self._scale = scale
         self._per_kva = effect.per_kva * scale
         self._by_group = {name: groups.total(effect.of_shunts(kva)) * scale for name, kva in groups.demands.items()}
+        self._bus_matters = effect_of_bus * scale > _NEGLIGIBLE_EFFECT
+        self._zone_matters = np.bincount(graph.of_bus, self._bus_matters, graph.count) > 0
+
         self.limit = (float(effect.of_shunts(witness.drawn_kva).sum()) - excess) * scale
         self.at_witness = self.limit + excess * scale
-        self._bus_matters = sizes * scale > _NEGLIGIBLE_EFFECT
-        self._zone_matters = np.bincount(graph.of_bus, self._bus_matters, graph.count) > 0
         bus = witness.bus_of(monitor)
         self._zone = graph.root if bus is None else int(graph.of_bus[bus])
         self.bank = -1 if bus is None else int(witness.flow.supply.bank[bus])
-        self.needs_its_route = monitor < witness.monitors.flows.start or self.limit < 0
+        is_voltage = monitor < witness.monitors.flows.start
+        is_broken_with_no_load = self.limit < 0
+        self.needs_its_route = is_voltage or is_broken_with_no_load
         """Whether it holds only while its zone is fed as in the witness."""
 
-    def _along(self, routes: Routes) -> tuple[Flags, Indices]:
-        return self.witness.along(routes, routes.groups.graph.root if self.needs_its_route else self._zone)
+    def _following(self, routes: Routes) -> Following:
+        start = routes.groups.graph.root if self.needs_its_route else self._zone
+        return self.witness.along(routes, start)
 
     def own_routes(self, routes: Routes) -> list[int]:
         """The routes to the monitor's zone on which the limit holds."""
-        return np.flatnonzero(self._along(routes)[0] & (routes.arrays[0] == self._zone)).tolist()
+        return np.flatnonzero(self._following(routes).is_used & (routes.arrays.zone == self._zone)).tolist()
 
     def of_output(self, routes: Routes, shunt: int) -> Complexes:
         """For each route, the effect of a kW that a shunt delivers + j that of a kvar."""
-        (used, leaves_at), shunts = self._along(routes), self.witness.flow.network.shunts
-        kw, kvar = (self._effect.of_shunts(np.full(shunts.count, -one))[shunt] * self._scale for one in (1 + 0j, 1j))
-        attached = -(self._per_kva[leaves_at] * np.conj(shunts.phase_shares[shunt])).sum(axis=1)
-        return np.where(used, complex(kw, kvar), attached)
+        following = self._following(routes)
+        shunts = self.witness.flow.network.shunts
+
+        def effect_of(delivered_kva: complex) -> float:
+            return self._effect.of_shunts(np.full(shunts.count, -delivered_kva))[shunt] * self._scale
+
+        on_witness_route = complex(effect_of(1 + 0j), effect_of(1j))
+        on_other_routes = -(self._per_kva[following.leaves_at] * np.conj(shunts.phase_shares[shunt])).sum(axis=1)
+        return np.where(following.is_used, on_witness_route, on_other_routes)
 
     def row(self, routes: Routes, is_local: bool = False) -> Row:
-        """A local row holds only while the witness's new routes that bear on it are all in use."""
-        (used, leaves_at), (route, group) = self._along(routes), routes.columns
-        (zone, is_present, is_settled), groups = routes.arrays, routes.groups
-        # Load on a route that leaves the witness's configuration acts as if it were at the bus where it leaves.
-        attached = self._per_kva[leaves_at[route]]
-        effects = {
-            name: np.where(used[route], own[group], (attached * np.conj(groups.phase_kva[name][group])).real.sum(1))
-            for name, own in self._by_group.items()
-        }
-        coefficients = np.where(is_present[route], effects["staying"], effects.get("moved", effects["staying"]))
+        """The sum over the columns of (effect of the column's load) x (column is on) <= `limit`.
+
+        A local row holds only while the witness's new routes that bear on it are all in use.
+        """
+        following = self._following(routes)
+        zone = routes.arrays.zone
+        is_present = routes.arrays.is_present
+        effects = self._effects_by_column(routes)
+        if_staying = effects["staying"]
+        if_moved = effects.get("moved", if_staying)
+        coefficients = np.where(is_present[routes.columns.route], if_staying, if_moved)
         coefficients[np.abs(coefficients) < _NEGLIGIBLE_KW] = 0
-        largest = np.zeros(groups.count)
-        np.maximum.at(largest, group, coefficients)
-        settled = is_settled[route] & (group < groups.graph.count)
-        most = float(largest.sum() + np.minimum(coefficients[settled], 0).sum())
-        matters = np.where(used, self._zone_matters[zone], self._bus_matters[leaves_at])
+
+        route_matters = np.where(following.is_used, self._zone_matters[zone], self._bus_matters[following.leaves_at])
         conditions = set(self.own_routes(routes)[:1] if self.needs_its_route else ())
         if is_local:
-            made = self.witness.along(routes, groups.graph.root)[0] & ~is_present & matters
-            conditions.update(np.flatnonzero(made).tolist())
-        zones = frozenset(zone[matters & is_present].tolist())
-        return Row(coefficients, self.limit, tuple(sorted(conditions)), most, zones, effects.get("per_kw"))
+            is_in_witness = self.witness.along(routes, routes.groups.graph.root).is_used
+            conditions.update(np.flatnonzero(is_in_witness & ~is_present & route_matters).tolist())
+        return Row(
+            coefficients=coefficients,
+            limit=self.limit,
+            conditions=tuple(sorted(conditions)),
+            most=_largest_left_side(routes, coefficients),
+            zones=frozenset(zone[route_matters & is_present].tolist()),
+            per_kw=effects.get("per_kw"),
+        )
+
+    def _effects_by_column(self, routes: Routes) -> dict[str, Floats]:
+        """For each of `LoadGroups.demands`.
+
+        Load on a route that leaves the witness's configuration acts as if it were at the bus where it leaves.
+        """
+        following = self._following(routes)
+        route, group = routes.columns
+        per_kva_where_leaving = self._per_kva[following.leaves_at[route]]
+        effects = {}
+        for name, by_group in self._by_group.items():
+            phase_kva = routes.groups.phase_kva[name][group]
+            on_other_routes = (per_kva_where_leaving * np.conj(phase_kva)).real.sum(axis=1)
+            effects[name] = np.where(following.is_used[route], by_group[group], on_other_routes)
+        return effects
+
+
+def _largest_left_side(routes: Routes, coefficients: Floats) -> float:
+    """Each group on its most harmful route, less the relief from zones that are sure to stay on."""
+    route, group = routes.columns
+    worst_of_group = np.zeros(routes.groups.count)
+    np.maximum.at(worst_of_group, group, coefficients)
+    is_whole_zone = group < routes.groups.graph.count
+    stays_on = routes.arrays.is_settled[route] & is_whole_zone
+    return float(worst_of_group.sum() + np.minimum(coefficients[stays_on], 0).sum())
 
 
 def stated_limit(witness: Witness, monitor: int, bound: float, spare: float) -> RouteLimit:
     """A live kW, kvar or kVA limit, for power that flows away from the source. It keeps up to `spare` unused."""
-    monitors, flow, name = witness.monitors, witness.flow, witness.monitors.names[monitor]
-    power = complex(flow.readings.power_kva[monitors.branches[monitor - monitors.flows.start]])
-    forward = -1 if flow.supply.fed_from(name) or flow.network.branch[name].kind == "source" else 1
-    along_power = power / abs(power) if abs(power) > 1e-3 else forward
+    monitors = witness.monitors
+    flow = witness.flow
+    element = monitors.names[monitor]
+    power_kva = complex(flow.readings.power_kva[monitors.branches[monitor - monitors.flows.start]])
+    # Power is read into the first terminal, so it reads negative if that terminal is on the load's side.
+    is_read_backward = flow.supply.fed_from(element) or flow.network.branch[element].kind == "source"
+    forward = -1 if is_read_backward else 1
+    along_power = power_kva / abs(power_kva) if abs(power_kva) > 1e-3 else forward
     direction = {"kw": forward, "kvar": 1j * forward, "kva": along_power}[monitors.kinds[monitor]]
-    excess = (power / direction).real - bound
+    excess = (power_kva / direction).real - bound
+    # The spare comes only out of room that the witness leaves, so it never calls for load to be dropped.
     return RouteLimit(witness, monitor, min(excess + spare, max(excess, 0)), direction)
 
 
 def island_rating(routes: Routes, source: str, quantity: str, bound: float) -> Row:
-    """The kW or kvar of all the load that a grid-forming unit feeds. Its kVA is followed by its kW."""
-    phase_kva, inside = routes.groups.phase_kva, routes.columns_fed_by(source)
+    """The kW or kvar of all the load that a grid-forming unit feeds <= `bound`. Its kVA is followed by its kW."""
+    is_in_island = routes.columns_fed_by(source)
     part = np.imag if quantity == "kvar" else np.real
-    drawn = {name: part(kva.sum(axis=1))[routes.columns[1]] * inside for name, kva in phase_kva.items()}
+    drawn = {
+        name: part(phase_kva.sum(axis=1))[routes.columns.group] * is_in_island
+        for name, phase_kva in routes.groups.phase_kva.items()
+    }
     coefficients = drawn.get("moved", drawn["staying"])
-    return Row(coefficients, bound, (), float(np.maximum(coefficients, 0).sum()), frozenset(), drawn.get("per_kw"))
+    most = float(np.maximum(coefficients, 0).sum())
+    return Row(coefficients, bound, conditions=(), most=most, zones=frozenset(), per_kw=drawn.get("per_kw"))
 
 
 def pressed_zones(routes: Routes, rows: list[Row]) -> frozenset[int]:
@@ -158,21 +216,33 @@ def routes_that_fit(routes: Routes, rows: list[Row], most_eased_kw: Floats) -> R
 
     `most_eased_kw` is how far each group's demand may yet fall.
     """
-    rows = [row for row in rows if all(column < len(routes) and routes.is_settled[column] for column in row.conditions)]
+    rows = [row for row in rows if _always_holds(routes, row)]
     if not rows:
         return routes
-    eased_kw = most_eased_kw[routes.columns[1]]
-    table = np.array(
+    group = routes.columns.group
+    eased_kw = most_eased_kw[group]
+    # By column and row, with each demand as low as it may fall.
+    least_effects = np.array(
         [row.coefficients - (0 if row.per_kw is None else row.per_kw.clip(0) * eased_kw) for row in rows]
     ).T
-    settled = np.zeros(len(table), dtype=bool)
-    settled[: len(routes)] = routes.is_settled
-    offsets = np.zeros((routes.groups.count, len(rows)))
-    np.minimum.at(offsets, routes.columns[1][~settled], table[~settled])
-    room = np.array([row.limit for row in rows]) - table[settled].sum(axis=0) - offsets.sum(axis=0)
-    carried = np.where(settled[:, None], 0, np.maximum(table, 0))[: len(routes)]
-    parent, depth = np.array(routes.parent), np.array(routes.depth)
+    is_settled = np.zeros(len(least_effects), dtype=bool)
+    is_settled[: len(routes)] = routes.is_settled
+    most_relief = np.zeros((routes.groups.count, len(rows)))
+    np.minimum.at(most_relief, group[~is_settled], least_effects[~is_settled])
+    limits = np.array([row.limit for row in rows])
+    room = limits - least_effects[is_settled].sum(axis=0) - most_relief.sum(axis=0)
+
+    # A route needs all the routes above it, so their loads are added up from the grid outward.
+    carried = np.where(is_settled[:, None], 0, np.maximum(least_effects, 0))[: len(routes)]
+    parent = np.array(routes.parent)
+    depth = np.array(routes.depth)
     for level in range(1, depth.max() + 1):
         at_level = np.flatnonzero(depth == level)
         carried[at_level] += carried[parent[at_level]]
-    return routes.keep(((carried <= room + 1e-6).all(axis=1) | routes.is_present).tolist())
+    fits = (carried <= room + 1e-6).all(axis=1)
+    return routes.keep((fits | routes.is_present).tolist())
+
+
+def _always_holds(routes: Routes, row: Row) -> bool:
+    """Whether all the row's conditions are routes that have no alternative."""
+    return all(column < len(routes) and routes.is_settled[column] for column in row.conditions)

@@ -1,24 +1,34 @@
-"""A backward-forward sweep of a reduced network, for many switch states at once. Units are those of `impedances`."""
+"""A backward-forward sweep of a reduced network, for many switch states at once. Units are those of `impedances`.
+
+A place is one site that has supply in one state: see `Forest`. An arc is an edge, taken in one direction.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from restorsim.network.data.elements import VA_PER_KVA, Complexes, Flags, Floats, Indices, Leg, Regulator
+from restorsim.network.data.elements import Complexes, Flags, Floats, Indices
 from restorsim.network.flows.reduced import ReducedNetwork
+from restorsim.network.flows.sweep_regulators import RegulatorTable, TapStepping
 from restorsim.network.topology.forest import Forest
 
 _MOST_PASSES = 8
+"""Bounds the time of a batch, which its slowest state sets. A sweep only screens: an AC solve has the last word."""
 _SETTLED_PU = 1e-4
+"""A state is solved once no voltage moves by more in a pass. It is a tenth of the tolerance on a voltage limit."""
 _HOPELESS_PU = 0.02
-"""A state this far under the lowest limit need not be solved exactly."""
-_LOWEST_PU, _HIGHEST_PU = 0.5, 1.2
-"""A state that would collapse is held in this range, where it is still plainly out of limits."""
-_SOUND_PU = 0.8
+"""A state this far under the lowest limit need not be solved exactly, since further passes will not save it."""
+_LOWEST_PU = 0.5
+"""The voltage of a state that would collapse is held here, where it is finite and still plainly out of limits."""
+_HIGHEST_PU = 1.2
+"""Loads and shunts draw no more above this voltage, which is past any limit."""
+_LOWEST_GUESS_PU = 0.8
+"""A lower voltage is close to collapse, and so too poor a guess to start another state from."""
 _RESPONSE_STEP_PU = 0.05
+"""The spacing of the table of load against voltage. It has a point at each default bend of a load, 0.95 and 1.05 pu."""
 
 
 class Trees(Forest):
@@ -26,23 +36,39 @@ class Trees(Forest):
 
     def __init__(self, sweep: Sweep, closed: Flags) -> None:
         """`closed` is by state and edge."""
-        sites, self.count = sweep.reduced.site_count, len(closed)
-        state, place = np.nonzero(closed[:, sweep.arcs_by_tail // 2])
-        arcs = sweep.arcs_by_tail[place]
-        tails, heads = (ends[arcs] + state * sites for ends in (sweep.tails, sweep.heads))
-        super().__init__(self.count * sites, tails, heads, np.arange(self.count) * sites)
-        self.arc = np.append(arcs, len(sweep.tails))[self.arc]
-        self.state, self.site = np.divmod(self.vertex, sites)
-        self.place_of: Indices = self.place[:-1].reshape(self.count, sites)
-        """By state and site."""
+        self.count = len(closed)
+        """How many states there are."""
+        site_count = sweep.reduced.site_count
+        state, position = np.nonzero(closed[:, sweep.arcs_by_tail // 2])
+        closed_arcs = sweep.arcs_by_tail[position]
+        # Each state has its own copy of the sites, so that one forest holds all the states.
+        first_vertex = state * site_count
+        tails = sweep.tails[closed_arcs] + first_vertex
+        heads = sweep.heads[closed_arcs] + first_vertex
+        roots = np.arange(self.count) * site_count
+        super().__init__(self.count * site_count, tails, heads, roots)
+        grid_arc = len(sweep.tails)
+        self.arc = np.append(closed_arcs, grid_arc)[self.arc]
+        self.state, self.site = np.divmod(self.vertex, site_count)
+        self.place_of: Indices = self.place[:-1].reshape(self.count, site_count)
+        """By state and site; -1 where the site has no supply."""
 
     def by_state(self, values: Floats | Flags) -> Floats:
+        """The sum, over the places of each state, of a quantity that is given by place."""
         return np.bincount(self.state, values, self.count).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
+class Guess:
+    """Where a sweep starts from, by place and phase."""
+
+    volts: Complexes
+    loss_kva: Complexes
+
+
+@dataclass(frozen=True, eq=False)
 class Flows:
-    """By place and phase, except `taps`."""
+    """The solved states. Each field is by place and phase, except `taps`."""
 
     trees: Trees
     volts: Complexes
@@ -54,28 +80,41 @@ class Flows:
     taps: Floats
     """By state and regulator."""
 
+    def guess_for(self, trees: Trees, like_state: Indices) -> Guess:
+        """A start for other states. `like_state` says which of the solved states each of them is like."""
+        places = self.trees.place_of[like_state[trees.state], trees.site]
+        return Guess(self._guess.volts.take(places, axis=0), self._guess.loss_kva.take(places, axis=0))
+
     @cached_property
-    def guess(self) -> tuple[Complexes, Complexes]:
-        """Voltages and losses to start a like state from. A last row is for its sites that are dark here."""
-        is_sound = self.volts.real > _SOUND_PU
-        volts, losses = np.where(is_sound, self.volts, _SOUND_PU), self.loss_kva * is_sound
-        return np.r_[volts, np.ones((1, 3))], np.r_[losses, np.zeros((1, 3))]
+    def _guess(self) -> Guess:
+        """A last row, at 1 pu and with no losses, serves the sites that are dark here, whose place is -1."""
+        is_sound = self.volts.real > _LOWEST_GUESS_PU
+        volts = np.where(is_sound, self.volts, _LOWEST_GUESS_PU)
+        loss_kva = self.loss_kva * is_sound
+        return Guess(np.r_[volts, np.ones((1, 3))], np.r_[loss_kva, np.zeros((1, 3))])
 
 
 class Sweep:
     def __init__(self, reduced: ReducedNetwork, corrected: bool, lowest_limit_pu: float) -> None:
         """Unless `corrected`, it is LinDistFlow: no losses, no line charging, and power does not follow voltage."""
-        self.reduced, self._corrected = reduced, corrected
+        self.reduced = reduced
+        self.regulators = RegulatorTable(reduced)
+        self._corrected = corrected
         self._hopeless_pu = lowest_limit_pu - _HOPELESS_PU
-        self.tails, self.heads = reduced.ends.ravel(), reduced.ends[:, ::-1].ravel()
-        self.arcs_by_tail = np.argsort(self.tails, kind="stable")
-        self.impedance = np.r_[np.repeat(reduced.impedance, 2, axis=0), np.zeros((1, 3, 3))]
-        """By arc, as are the next two."""
-        self.phases = np.r_[np.repeat(reduced.phases, 2, axis=0), np.ones((1, 3), dtype=bool)]
-        self._ratio = np.r_[np.stack([reduced.ratio, 1 / reduced.ratio], axis=1).reshape(-1, 3), np.ones((1, 3))]
-        self._turns = np.asarray((np.abs(self._ratio - 1) > 1e-9).any(axis=1))
-        self.regulators = _Regulators(reduced)
         self._response = _response_table(reduced)
+
+        self.tails = reduced.ends.ravel()
+        """The site at which each arc starts."""
+        self.heads = reduced.ends[:, ::-1].ravel()
+        """The site that each arc feeds."""
+        self.arcs_by_tail = np.argsort(self.tails, kind="stable")
+
+        # These are by arc. Their last row is the arc to the grid, which is ideal and has all three phases.
+        self.impedance = np.r_[np.repeat(reduced.impedance, 2, axis=0), np.zeros((1, 3, 3))]
+        self.phases = np.r_[np.repeat(reduced.phases, 2, axis=0), np.ones((1, 3), dtype=bool)]
+        ratio_both_ways = np.stack([reduced.ratio, 1 / reduced.ratio], axis=1)
+        self._ratio = np.r_[ratio_both_ways.reshape(-1, 3), np.ones((1, 3))]
+        self._is_off_nominal = np.asarray((np.abs(self._ratio - 1) > 1e-9).any(axis=1))
 
     def solve(
         self,
@@ -92,187 +131,91 @@ class Sweep:
         `near` gives solved states, and which of them each state is like. From there two passes give a fair estimate.
         """
         impedance = self.impedance.take(trees.arc, axis=0)
-        stepping = _Stepping(self.regulators, trees, taps, held)
-        ratio = self._ratio.take(trees.arc, axis=0)
-        turning = np.flatnonzero(self._turns[trees.arc] | stepping.is_tapped)
+        fixed_ratio = self._ratio.take(trees.arc, axis=0)
+        stepping = TapStepping(self.regulators, trees.place_of, trees.arc, taps, held)
         if near:
-            alike = near[0].trees.place_of[near[1][trees.state], trees.site]
-            volts, loss = (guess.take(alike, axis=0) for guess in near[0].guess)
+            solved, like_state = near
+            guess = solved.guess_for(trees, like_state)
         else:
-            volts, loss = 1 + trees.above(ratio * stepping.ratios() - 1) + 0j, np.zeros_like(load_kva)
-        ratio, above_turning = ratio[turning], trees.parent[turning]
-        rows = trees.site[:, None] * self._response.shape[1]
+            no_load_volts = 1 + trees.above(fixed_ratio * stepping.ratios() - 1) + 0j
+            guess = Guess(no_load_volts, np.zeros_like(load_kva))
+        volts = guess.volts
+        loss_kva = guess.loss_kva
+
+        # Few places are fed through a ratio other than 1, so ratios are applied to those alone.
+        transformed = np.flatnonzero(self._is_off_nominal[trees.arc] | stepping.is_tapped)
+        transformer_ratio = fixed_ratio[transformed]
+        primaries = trees.parent[transformed]
+        response_rows = trees.site[:, None] * self._response.shape[1]
         shunt_kva = capacitor_kva + self.reduced.charging_kva.take(trees.site, axis=0)
-        for passes in range(_MOST_PASSES):
+
+        for passes_before in range(_MOST_PASSES):
+            # Backward: add up the power toward the source.
             if self._corrected:
-                size = np.minimum(np.abs(volts), _HIGHEST_PU - 1e-9)
-                own = load_kva * self._factors(rows, size) + steady_kva + shunt_kva * size**2
+                voltage_pu = np.minimum(np.abs(volts), _HIGHEST_PU - 1e-9)
+                load_factors = self._load_factors(response_rows, voltage_pu)
+                own_kva = load_kva * load_factors + steady_kva + shunt_kva * voltage_pu**2
             else:
-                own = load_kva + steady_kva + capacitor_kva
-            kva = trees.below(own + loss) - loss
+                own_kva = load_kva + steady_kva + capacitor_kva
+            kva = trees.below(own_kva + loss_kva) - loss_kva
             amps = np.conj(kva / volts) if self._corrected else np.conj(kva)
+
+            # Forward: add up the changes of voltage away from the source.
             drop = np.einsum("pij,pj->pi", impedance, amps)
             rise = -drop
-            rise[turning] += (ratio * stepping.ratios()[turning] - 1) * volts[above_turning]
-            before, volts = volts, 1 + trees.above(rise)
-            np.maximum(volts.real, _LOWEST_PU, out=volts.real)
-            is_sound = np.abs(volts.imag) < _LOWEST_PU
-            volts.imag *= is_sound
+            rise[transformed] += (transformer_ratio * stepping.ratios()[transformed] - 1) * volts[primaries]
+            volts_before = volts
+            volts = 1 + trees.above(rise)
+            is_standing = _hold_above_collapse(volts)
             if self._corrected:
-                loss = drop * np.conj(amps) * (is_sound & (volts.real > _LOWEST_PU))
-            if near and passes:
-                break
-            has_stepped = stepping.step(volts, amps, may_go_back=passes < _MOST_PASSES // 2)
-            if near:
-                continue
-            starts, moved_pu = trees.place_of[:, 0], (volts - before).view(float).ravel()
-            is_moving = np.maximum.reduceat(np.abs(moved_pu), 6 * starts) > _SETTLED_PU
-            has_hope = np.minimum.reduceat(volts.real.ravel(), 3 * starts) > self._hopeless_pu
-            if passes and not (has_stepped or (is_moving & has_hope).any()):
-                break
-        return Flows(trees, volts, own, kva, loss, stepping.taps)
+                loss_kva = drop * np.conj(amps) * is_standing
 
-    def _factors(self, rows: Indices, size: Floats) -> Floats:
-        steps = (size - _LOWEST_PU) / _RESPONSE_STEP_PU
-        whole, table = steps.astype(np.intp), self._response.ravel()
-        lower = table.take(at := rows + whole)
-        return lower + (steps - whole) * (table.take(at + 1) - lower)
+            is_first_pass = passes_before == 0
+            if near and not is_first_pass:
+                break
+            has_stepped = stepping.step(volts, amps, may_go_back=passes_before < _MOST_PASSES // 2)
+            if not (is_first_pass or has_stepped) and self._has_settled(trees, volts, volts_before):
+                break
+        return Flows(trees, volts, own_kva, kva, loss_kva, stepping.taps)
+
+    def _has_settled(self, trees: Trees, volts: Complexes, volts_before: Complexes) -> bool:
+        """Whether the voltages have stopped moving in every state that might yet keep its limits."""
+        first_places = trees.place_of[:, 0]
+        # A place has three phases, and so six real and imaginary parts.
+        moved_pu = np.abs((volts - volts_before).view(float).ravel())
+        is_moving = np.maximum.reduceat(moved_pu, 6 * first_places) > _SETTLED_PU
+        has_hope = np.minimum.reduceat(volts.real.ravel(), 3 * first_places) > self._hopeless_pu
+        return not (is_moving & has_hope).any()
+
+    def _load_factors(self, response_rows: Indices, voltage_pu: Floats) -> Floats:
+        """Interpolate the response table. `response_rows` is where each place's row starts in the flattened table."""
+        table = self._response.ravel()
+        steps = (voltage_pu - _LOWEST_PU) / _RESPONSE_STEP_PU
+        whole_steps = steps.astype(np.intp)
+        cell = response_rows + whole_steps
+        lower = table.take(cell)
+        return lower + (steps - whole_steps) * (table.take(cell + 1) - lower)
+
+
+def _hold_above_collapse(volts: Complexes) -> Flags:
+    """Keep the voltages in a range where the sweep stays finite, in place. Return which were in it already."""
+    np.maximum(volts.real, _LOWEST_PU, out=volts.real)
+    has_sound_angle = np.abs(volts.imag) < _LOWEST_PU
+    volts.imag *= has_sound_angle
+    return has_sound_angle & (volts.real > _LOWEST_PU)
 
 
 def _response_table(reduced: ReducedNetwork) -> Floats:
     """By site, what its loads draw at each of some voltages, over what they draw at rated voltage."""
-    network, shunts = reduced.network, reduced.network.shunts
+    shunts = reduced.network.shunts
+    loads = slice(len(reduced.network.loads))
     voltages_pu = np.arange(_LOWEST_PU, _HIGHEST_PU + _RESPONSE_STEP_PU / 2, _RESPONSE_STEP_PU)
-    weights = np.zeros(shunts.count)
-    weights[: len(network.loads)] = np.abs(shunts.planning_kva[: len(network.loads)])
-    lumped = abs(reduced.lumping) @ (
-        weights[:, None] * np.c_[shunts.response(tuple(voltages_pu)), np.ones(shunts.count)]
-    )
+    load_kva = np.zeros(shunts.count)
+    load_kva[loads] = np.abs(shunts.planning_kva[loads])
+    # A last column of ones gives each site's kVA at rated voltage.
+    factors = np.c_[shunts.response(tuple(voltages_pu)), np.ones(shunts.count)]
+    lumped = abs(reduced.lumping) @ (load_kva[:, None] * factors)
     by_site = lumped.reshape(reduced.site_count, 3, -1).sum(axis=1)
-    return np.where(by_site[:, -1:] > 0, by_site[:, :-1] / np.maximum(by_site[:, -1:], 1e-300), 1)
-
-
-class _Regulators:
-    """The network's regulators as arrays. A setting is by side: 0 when fed from the far side of the sensed winding."""
-
-    def __init__(self, reduced: ReducedNetwork) -> None:
-        network = reduced.network
-        count, node_phase = len(network.regulators), network.wiring.node_phase
-        self.edge = reduced.edge_of_branch[[network.branch_index[one.transformer] for one in network.regulators]]
-        self.sites, self.sensed_phase = np.zeros((2, count), dtype=np.intp), np.zeros(count, dtype=np.intp)
-        """`sites` are those that it regulates, forward and in reverse."""
-        self.phases = np.zeros((count, 3), dtype=bool)
-        self.raises = np.ones((2, count))
-        """1 where a higher tap raises the regulated site, else -1."""
-        self.target_pu, self.half_band_pu = np.full((2, count), np.nan), np.zeros((2, count))
-        self.compensation = np.zeros((2, count), dtype=complex)
-        self.drop = np.zeros((2, count))
-        self.limit_pu = np.full((2, count), np.inf)
-        self.sensed_site = np.zeros((2, count), dtype=np.intp)
-        self.extreme = np.array([{"max": 1, "min": -1}.get(one.pt_extreme, 0) for one in network.regulators])
-        """1 where the highest phase is sensed, and -1 where the lowest is."""
-        self.is_cogen = np.array([bool(one.cogen) for one in network.regulators], dtype=bool)
-        self.low, self.high, self.step, self.can_move = (
-            np.array([getattr(one, key) for one in network.regulators], dtype=float)
-            for key in ("min_tap", "max_tap", "tap_step", "max_tap_change")
-        )
-        self.goes_neutral = np.zeros(count, dtype=bool)
-        for index, regulator in enumerate(network.regulators):
-            branch = network.branch[regulator.transformer]
-            legs = branch.windings[regulator.winding]
-            self.phases[index] = np.isin((1, 2, 3), node_phase[np.ravel(legs)])
-            self.sensed_phase[index] = max(node_phase[(regulator.remote_leg or legs[regulator.pt_phase])[0]], 1) - 1
-            is_fed_backward = network.normal_supply.fed_from(regulator.transformer) == regulator.winding
-            self.goes_neutral[index] = not (regulator.reverse or regulator.cogen or is_fed_backward)
-            for side, winding in enumerate((regulator.winding, regulator.other_winding)):
-                self.sites[side, index] = reduced.site_of_bus[branch.buses[winding]]
-                self.raises[side, index] = 1 if winding == regulator.tap_winding else -1
-            self._add_control(reduced, (0, index), regulator)
-            if regulator.reverse:
-                self._add_control(reduced, (1, index), regulator.turned_round(1.0))
-            elif regulator.cogen:  # The sweep counts its current toward the load, and so into the sensed winding.
-                setting = replace(regulator.cogen, compensation_volts=-regulator.cogen.compensation_volts)
-                self._add_control(reduced, (1, index), replace(regulator, forward=setting))
-
-    def _add_control(self, reduced: ReducedNetwork, at: tuple[int, int], control: Regulator) -> None:
-        network, setting = reduced.network, control.forward
-        branch = network.branch[control.transformer]
-
-        def base_volts(leg: Leg) -> float:
-            is_across_phases = network.wiring.is_phase[list(leg)].all()
-            ll_kv = network.base_ll_kv[network.wiring.node_bus[max(leg)]]
-            return float(ll_kv * VA_PER_KVA / (1 if is_across_phases else 3**0.5))
-
-        own_leg = branch.windings[control.winding][control.pt_phase]
-        sensed_leg = control.remote_leg or own_leg
-        pu_per_volt = control.pt_ratio / base_volts(sensed_leg)
-        rated_kva = control.ct_amps * reduced.impedances.kva_per_amp[branch.buses[control.winding]]
-        self.sensed_site[at] = reduced.site_of_bus[network.wiring.node_bus[max(sensed_leg)]]
-        self.target_pu[at] = setting.target_volts * pu_per_volt
-        self.half_band_pu[at] = setting.band_volts / 2 * pu_per_volt
-        self.compensation[at] = setting.compensation_volts * pu_per_volt / rated_kva
-        self.drop[at] = setting.drop_volts * pu_per_volt / rated_kva
-        self.limit_pu[at] = control.limit_volts / base_volts(own_leg)
-
-
-class _Stepping:
-    """The live regulators of some states while their taps settle."""
-
-    def __init__(self, table: _Regulators, trees: Trees, taps: Floats, held: Flags) -> None:
-        self._table, self._size, self.taps = table, len(trees.arc), taps.copy()
-        places = trees.place_of[:, table.sites]
-        self._state, self._side, self._which = np.nonzero((places >= 0) & (trees.arc[places] // 2 == table.edge))
-        self._place = places[self._state, self._side, self._which]
-        self.is_tapped = np.bincount(self._place, minlength=self._size) > 0
-        is_free = ~held[self._state, self._which] & (table.can_move[self._which] > 0)
-        to_neutral = is_free & (self._side == 1) & table.goes_neutral[self._which]
-        self._start = np.where(to_neutral, 1.0, taps[self._state, self._which])
-        self._sensed_place = trees.place_of[self._state, table.sensed_site[self._side, self._which]]
-        self._moves = is_free & ~np.isnan(table.target_pu[self._side, self._which]) & (self._sensed_place >= 0)
-        self._faces_supply = (self._side == 1) & table.is_cogen[self._which]
-        self.taps[self._state, self._which] = self._start
-        self._ratios: Floats | None = None
-
-    def ratios(self) -> Floats:
-        """By place and phase."""
-        if self._ratios is None:
-            self._ratios = np.ones((self._size, 3))
-            own = self.taps[self._state, self._which] ** self._table.raises[self._side, self._which]
-            entry, phase = np.nonzero(self._table.phases[self._which])
-            self._ratios[self._place[entry], phase] = own[entry]
-        return self._ratios
-
-    def _sensed_phases(self, volts: Complexes) -> Indices:
-        table, which = self._table, self._which
-        if not table.extreme.any():
-            return table.sensed_phase[which]
-        ranks = np.abs(volts[self._sensed_place]) * table.extreme[which, None]
-        extremes = np.where(table.phases[which], ranks, -np.inf).argmax(axis=1)
-        return np.where(table.extreme[which], extremes, table.sensed_phase[which])
-
-    def step(self, volts: Complexes, amps: Complexes, may_go_back: bool) -> bool:
-        """Move each tap as few steps from its start as bring it into its band, and say whether any has changed."""
-        if not self._moves.any():
-            return False
-        table, at, which = self._table, (self._side, self._which), self._which
-        raises, taps = table.raises[at], self.taps[self._state, which]
-        phase = self._sensed_phases(volts)
-        to_start = (self._start / taps) ** raises
-        at_start = volts[self._sensed_place, phase] * np.where(self._faces_supply, 1, to_start)
-        # In reverse, the compensation grows with the square of the ratio: see `Regulator.turned_round`.
-        current = amps[self._place, phase] * np.where((self._side == 1) & ~self._faces_supply, taps ** (2 * raises), 1)
-        relay_pu = np.abs(at_start - table.compensation[at] * current) - table.drop[at] * np.abs(current)
-        error = np.nan_to_num(table.target_pu[at] - relay_pu)
-        steps = np.sign(error) * np.ceil(np.maximum(np.abs(error) - table.half_band_pu[at], 0) / table.step[which])
-        room = (table.limit_pu[at] - np.abs(volts[self._place, phase]) * to_start) / table.step[which]
-        # A control that senses its own supply cannot move that voltage, so it runs to its end.
-        to_the_end = -np.sign(steps) * (table.high - table.low)[which] / table.step[which]
-        steps = np.where(self._faces_supply, to_the_end, np.minimum(steps, np.round(room)))
-        wanted = self._start + self._moves * steps * raises * table.step[which]
-        wanted = np.clip(wanted, table.low[which], table.high[which])
-        if not may_go_back:  # A tap at the edge of its band would else hunt between two positions.
-            wanted = np.where(np.abs(wanted - self._start) < np.abs(taps - self._start), taps, wanted)
-        if np.abs(wanted - taps).max() < 1e-9:
-            return False
-        self.taps[self._state, which], self._ratios = wanted, None
-        return True
+    drawn_kva = by_site[:, :-1]
+    rated_kva = by_site[:, -1:]
+    return np.where(rated_kva > 0, drawn_kva / np.maximum(rated_kva, 1e-300), 1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,19 +15,39 @@ from restorsim.network.topology.blocks import Blocks
 from restorsim.network.topology.zones import meshed
 
 _VOLTAGES_TRIED = 101
+"""A load's model need not rise with voltage, so its least draw is sought in a hundred steps across its band."""
+
+
+class VoltageBand(NamedTuple):
+    least: float
+    most: float
+
+
+class Cut(NamedTuple):
+    """An element between two areas."""
+
+    element: str
+    one_bus: int
+    other_bus: int
+    most_kw: float
 
 
 class Envelope:
     def __init__(self, monitors: Monitors, ceilings: Floats) -> None:
         """`ceilings` is the most that each monitor may read."""
-        self._monitors, self._ceilings, self._network = monitors, ceilings, monitors.network
-        points, count = self._network.wiring.points, len(monitors.points)
-        self._judged: dict[frozenset[int], tuple[float, float]] = {frozenset([GROUND]): (0.0, 0.0)}
+        self._monitors = monitors
+        self._ceilings = ceilings
+        self._network = monitors.network
+        self._judged = {frozenset([GROUND]): VoltageBand(0.0, 0.0)}
+        """The band, in volts, between each pair of nodes that is judged."""
+        points = self._network.wiring.points
+        first_overvoltage = len(monitors.points)
         for monitor, point in enumerate(monitors.points.tolist()):
-            low, high = np.array([-ceilings[monitor], ceilings[count + monitor]]) * points.base_volts[point]
-            self._judged[frozenset(points.nodes[point].tolist())] = max(low, 0), high
+            least = -ceilings[monitor] * points.base_volts[point]
+            most = ceilings[first_overvoltage + monitor] * points.base_volts[point]
+            self._judged[frozenset(points.nodes[point].tolist())] = VoltageBand(max(least, 0), most)
 
-    def volts(self, leg: Leg) -> tuple[float, float]:
+    def volts(self, leg: Leg) -> VoltageBand:
         """The least and the most voltage between two live nodes.
 
         Where each is judged only against ground, two phases are taken to be at least 90 degrees apart. To come closer,
@@ -37,8 +58,8 @@ class Envelope:
         one, other = (self._judged.get(frozenset([node, GROUND])) for node in leg)
         phase = self._network.wiring.node_phase
         if one and other and phase[leg[0]] != phase[leg[1]]:
-            return math.hypot(one[0], other[0]), one[1] + other[1]
-        return 0.0, math.inf
+            return VoltageBand(math.hypot(one.least, other.least), one.most + other.most)
+        return VoltageBand(0.0, math.inf)
 
     def least_kw_fractions(self) -> Floats:
         """By shunt, the least that its voltage model lets it draw over its rated kW; 0 if its voltage is not judged."""
@@ -50,31 +71,42 @@ class Envelope:
 
     def most_kw(self) -> dict[str, float]:
         """The most real power through each element that has a limit on it, either way. A kvar limit is none."""
-        monitors, network, found = self._monitors, self._network, dict[str, float]()
+        monitors = self._monitors
+        found: dict[str, float] = {}
         for monitor in range(monitors.flows.start, len(self._ceilings)):
-            name, kind, most = monitors.names[monitor], monitors.kinds[monitor], float(self._ceilings[monitor])
+            name = monitors.names[monitor]
+            kind = monitors.kinds[monitor]
+            most = float(self._ceilings[monitor])
             if kind == "amps":
-                branch = network.branch[name]
-                volts = [self.volts((node, GROUND))[1] for node in branch.terminals[0]]
-                is_all_metered = not any(volts[branch.phases :])
-                most *= sum(volts) * network.power_scale / VA_PER_KVA if is_all_metered else math.inf
+                most *= self._most_kw_per_amp(name)
             if kind != "kvar" and most < found.get(name, math.inf):
                 found[name] = most
         return found
 
-    def areas(self, switches: Collection[str]) -> tuple[Indices, list[tuple[str, int, int, float]]]:
+    def _most_kw_per_amp(self, element: str) -> float:
+        """Infinite if it has a conductor whose current is not judged and which may carry power."""
+        branch = self._network.branch[element]
+        most_volts = [self.volts((node, GROUND)).most for node in branch.terminals[0]]
+        if any(most_volts[branch.phases :]):
+            return math.inf
+        return sum(most_volts) * self._network.power_scale / VA_PER_KVA
+
+    def areas(self, switches: Collection[str]) -> tuple[Indices, list[Cut]]:
         """The network cut at these switches and at each element with a limit.
 
-        Returns the area of each bus, the wider grid's last, and each cut with its element, its buses and its most kW.
+        Returns the area of each bus, the wider grid's last, and the cuts.
         A limit that several windings share is left out.
         """
-        network, most_kw, rows = self._network, self.most_kw(), self._network.wiring.links
-        counts, cuts, joins = np.bincount(rows[:, 2]), [], []
-        for one, other, index in rows.tolist():
+        network = self._network
+        most_kw = self.most_kw()
+        links_of_branch = np.bincount(network.wiring.links[:, 2])
+        cuts = []
+        joins = []
+        for one, other, index in network.wiring.links.tolist():
             name = network.branches[index].name
-            most = most_kw.get(name, math.inf) if counts[index] == 1 else math.inf
+            most = most_kw.get(name, math.inf) if links_of_branch[index] == 1 else math.inf
             if name in switches or most < math.inf:
-                cuts.append((name, one, other, most))
+                cuts.append(Cut(name, one, other, most))
             else:
                 joins.append((one, other))
         return components(network.wiring.grid_bus + 1, edge_array(joins)), cuts

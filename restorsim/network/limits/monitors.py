@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,11 @@ from restorsim.network.data.elements import Complexes, Flags, Floats, Indices
 from restorsim.network.topology.network import Network
 
 VOLTAGE_TOLERANCE_PU = 0.001
+"""A violation begins this far past a voltage limit, so that a state held at the limit is not judged by solver noise."""
 LOADING_TOLERANCE_FRACTION = 0.005
+"""The same for a flow, as a share of its rating or stated limit."""
 UNITS = {"undervoltage": "pu", "overvoltage": "pu", "amps": "A", "kw": "kW", "kvar": "kvar", "kva": "kVA"}
+"""The kinds of monitor, and the unit of each."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,14 @@ class Violation:
     unit: str
 
 
+class _FlowLimit(NamedTuple):
+    element: str
+    kind: str
+    rating: float
+    """What its loading is measured against."""
+    limit: float
+
+
 class Monitors:
     """Every limit of a study as one vector of `value <= limit`: low voltages (negated), high voltages, then flows."""
 
@@ -55,13 +67,45 @@ class Monitors:
         self.network = network
         self.season = network.season_at(hour)
         self.points: Indices = np.flatnonzero(network.bus_is_primary[network.wiring.points.bus] | judge_secondaries)
-        flows: list[tuple[str, str, float, float]] = [
-            (limit.element, limit.quantity, limit.limit, limit.limit) for limit in network.power_limits
-        ]
-        stated = {limit.element for limit in network.power_limits}
+        """The voltage points that are judged."""
         self.unrated_lines: list[str] = []
         self.without_emergency_rating: list[str] = []
         """Elements held to their normal rating, though emergency ratings were asked for."""
+        flows = [_FlowLimit(one.element, one.quantity, one.limit, one.limit) for one in network.power_limits]
+        flows += self._current_limits(max_loading_pct, judge_secondaries, unrated_amps, ratings)
+
+        point_count = len(self.points)
+        self.flows = slice(2 * point_count, None)
+        """The monitors of flows, which follow those of voltages."""
+        self.branches: Indices = np.array([network.branch_index[flow.element] for flow in flows], dtype=np.intp)
+        """By monitor of a flow, as is `ratings`."""
+        self.ratings: Floats = np.array([flow.rating for flow in flows], dtype=float)
+
+        # These are by monitor.
+        point_names = [network.wiring.points.names[point] for point in self.points]
+        self.names = point_names * 2 + [flow.element for flow in flows]
+        voltage_kinds = ["undervoltage"] * point_count + ["overvoltage"] * point_count
+        self.kinds = np.array(voltage_kinds + [flow.kind for flow in flows])
+        voltage_limits = np.r_[[-min_voltage_pu] * point_count, [max_voltage_pu] * point_count]
+        self.limits: Floats = np.r_[voltage_limits, [flow.limit for flow in flows]]
+        voltage_tolerances = [VOLTAGE_TOLERANCE_PU] * 2 * point_count
+        self.tolerances: Floats = np.r_[voltage_tolerances, self.ratings * LOADING_TOLERANCE_FRACTION]
+        first_buses = [network.branches[index].buses[0] for index in self.branches]
+        self.buses: Indices = np.r_[np.tile(network.wiring.points.bus[self.points], 2), first_buses].astype(np.intp)
+
+        sources = [branch.name for branch in network.branches if branch.kind == "source"]
+        limited = [limit.element for limit in network.power_limits]
+        self.metered = tuple(dict.fromkeys([*sources, *network.substation_transformers, *limited]))
+        """Sources, substation transformers and elements with stated limits."""
+        self._of_kind: list[Flags] = [self.kinds[self.flows] == kind for kind in ("kw", "kvar", "kva")]
+
+    def _current_limits(
+        self, max_loading_pct: float, judge_secondaries: bool, unrated_amps: float | None, ratings: str
+    ) -> list[_FlowLimit]:
+        """For each judged branch that has no stated limit. Also notes those that lack a rating."""
+        network = self.network
+        stated = {limit.element for limit in network.power_limits}
+        limits = []
         for branch in network.branches:
             is_judged = judge_secondaries or network.is_primary(branch) or branch.name in network.network_transformers
             if branch.name in stated or not is_judged:
@@ -73,29 +117,15 @@ class Monitors:
             elif ratings == "emergency" and normal_amps:
                 self.without_emergency_rating.append(branch.name)
             if rating:
-                flows.append((branch.name, "amps", rating, rating * max_loading_pct / 100))
+                limits.append(_FlowLimit(branch.name, "amps", rating, rating * max_loading_pct / 100))
             elif branch.kind == "line" and not branch.is_switch and math.isfinite(max_loading_pct):
                 self.unrated_lines.append(branch.name)
-
-        count = len(self.points)
-        self.flows = slice(2 * count, None)
-        self.branches: Indices = np.array([network.branch_index[flow[0]] for flow in flows], dtype=np.intp)
-        self.kinds = np.array(["undervoltage"] * count + ["overvoltage"] * count + [flow[1] for flow in flows])
-        self.names = [network.wiring.points.names[point] for point in self.points] * 2 + [flow[0] for flow in flows]
-        self.ratings: Floats = np.array([flow[2] for flow in flows], dtype=float)
-        self.limits: Floats = np.r_[[-min_voltage_pu] * count, [max_voltage_pu] * count, [flow[3] for flow in flows]]
-        self.tolerances: Floats = np.r_[[VOLTAGE_TOLERANCE_PU] * 2 * count, self.ratings * LOADING_TOLERANCE_FRACTION]
-        first_buses = [network.branches[index].buses[0] for index in self.branches]
-        self.buses: Indices = np.r_[np.tile(network.wiring.points.bus[self.points], 2), first_buses].astype(np.intp)
-        sources = [branch.name for branch in network.branches if branch.kind == "source"]
-        limited = [limit.element for limit in network.power_limits]
-        self.metered = tuple(dict.fromkeys([*sources, *network.substation_transformers, *limited]))
-        """Sources, substation transformers and elements with stated limits."""
-        self._of_kind: list[Flags] = [self.kinds[self.flows] == kind for kind in ("kw", "kvar", "kva")]
+        return limits
 
     def read(self, readings: Readings) -> Floats:
         """The value of every monitor; NaN for a voltage where there is no supply."""
-        voltages, power = readings.voltage_pu[self.points], readings.power_kva[self.branches]
+        voltages = readings.voltage_pu[self.points]
+        power = readings.power_kva[self.branches]
         flows = readings.amps[self.branches]
         for chosen, part in zip(self._of_kind, (power.real, power.imag, power), strict=True):
             flows[chosen] = np.abs(part[chosen])

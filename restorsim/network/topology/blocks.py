@@ -27,27 +27,29 @@ class Blocks:
     """The network cut at its switches, its sources and any other elements that are out of service."""
 
     def __init__(self, network: Equipment, normal_supply: Supply, also_cut: frozenset[str]) -> None:
-        self._network, self._normal_supply = network, normal_supply
+        self._network = network
+        self._normal_supply = normal_supply
         wiring = network.wiring
         self._joined = network.closed(network.boundaries | also_cut)
-        inside = self._joined[wiring.links[:, 2]]
-        self.of_bus = components(wiring.grid_bus + 1, wiring.links[inside, :2])
-        self.count = self.grid = int(self.of_bus[wiring.grid_bus])
+        """By branch, whether it is part of a block's own wiring."""
+        is_inside = self._joined[wiring.links[:, 2]]
+        self.of_bus = components(wiring.grid_bus + 1, wiring.links[is_inside, :2])
+        self.grid = int(self.of_bus[wiring.grid_bus])
+        """The number of the wider grid, which follows those of the blocks."""
+        self.count = self.grid
         self.of_shunt = self.of_bus[network.shunts.bus]
         self.of_load = self.of_shunt[: len(network.loads)]
-        self.links = tuple(
-            Link(
-                network.branches[index].name,
-                (int(self.of_bus[one]), int(self.of_bus[other])),
-                (one, other),
-                frozenset(wiring.node_phase[list(network.branches[index].terminals[0])].tolist()) - {NEUTRAL},
-            )
-            for one, other, index in wiring.links[~inside].tolist()
-        )
+        self.links = tuple(self._link(one, other, index) for one, other, index in wiring.links[~is_inside].tolist())
         # A closed switch with both ends in one block, such as a jumper beside a regulator, is part of its wiring.
         jumpers = [link.name for link in self.links if link.blocks[0] == link.blocks[1]]
         self._joined |= ~network.closed(set(jumpers) - network.normally_open - also_cut)
         self._feeds_whole: dict[tuple[tuple[str, ...], int], bool] = {}
+
+    def _link(self, one_bus: int, other_bus: int, index: int) -> Link:
+        branch = self._network.branches[index]
+        phases = frozenset(self._network.wiring.node_phase[list(branch.terminals[0])].tolist()) - {NEUTRAL}
+        blocks = (int(self.of_bus[one_bus]), int(self.of_bus[other_bus]))
+        return Link(branch.name, blocks, (one_bus, other_bus), phases)
 
     @cached_property
     def links_at(self) -> list[list[Link]]:
@@ -70,11 +72,9 @@ class Blocks:
         switches: dict[tuple[frozenset[int], bool], list[tuple[Link, ...]]] = {}
         for link in self.links:
             beside = switches.setdefault((frozenset(link.blocks), link.name in open_elements), [])
-            if (
-                beside
-                and self.grid not in link.blocks
-                and all(link.phases.isdisjoint(one.phases) for one in beside[-1])
-            ):
+            is_source = self.grid in link.blocks
+            is_another_pole = bool(beside) and all(link.phases.isdisjoint(pole.phases) for pole in beside[-1])
+            if is_another_pole and not is_source:
                 beside[-1] += (link,)
             else:
                 beside.append((link,))
@@ -92,7 +92,8 @@ class Blocks:
     def feeds_whole(self, switches: tuple[str, ...], block: int) -> bool:
         """Whether these switches, fed on all their phases, supply every node of the block that normally has supply."""
         if (switches, block) not in self._feeds_whole:
-            network, wiring = self._network, self._network.wiring
+            network = self._network
+            wiring = network.wiring
             in_block = self.of_bus[wiring.node_bus] == block
             nodes = [node for name in switches for terminal in network.branch[name].terminals for node in terminal]
             entries = [node for node in nodes if wiring.is_phase[node] and in_block[node]]

@@ -16,7 +16,7 @@ from restorsim.network.topology.network import Network
 from restorsim.network.topology.routes import Routes
 
 _LEAST_UNAVAILABILITY = 1e-3
-"""Even a source that never fails should take the short way."""
+"""A source is taken to fail at least this often. One that never failed would have no reason to take a short way."""
 
 
 def counted_buses(network: Network) -> Floats:
@@ -39,18 +39,25 @@ def line_weights(network: Network) -> dict[str, float]:
 
 def added_unavailability(routes: Routes, weighs_lines: bool) -> Floats:
     """What the last zone of each route adds to eq. (13): its buses times the unavailability of the route's source."""
-    graph, network = routes.groups.graph, routes.groups.graph.network
-    buses, of_switch = counted_buses(network), {}
-    for name, weight in line_weights(network).items() if weighs_lines else ():
-        if network.branch[name].is_switch:
-            of_switch[name] = weight - 1
-        else:
-            buses[network.branch[name].buses[1]] += weight - 1
-    of_zone, added = np.bincount(graph.of_bus[:-1], buses, graph.count), np.zeros(len(routes))
+    graph = routes.groups.graph
+    network = graph.network
+    bus_weights = counted_buses(network)
+    # A line counts as its far bus, so one that fails more than most adds to that bus. A switch adds to its routes.
+    extra_of_switch = {}
+    if weighs_lines:
+        for name, weight in line_weights(network).items():
+            if network.branch[name].is_switch:
+                extra_of_switch[name] = weight - 1
+            else:
+                bus_weights[network.branch[name].buses[1]] += weight - 1
+    zone_weights = np.bincount(graph.of_bus[:-1], bus_weights, graph.count)
+    added = np.zeros(len(routes))
     for route in range(1, len(routes)):
-        unit, switches = network.formers.get(routes.source[route]), graph.edges[routes.edge[route]].names
-        size = of_zone[routes.zone[route]] + sum(of_switch.get(name, 0) for name in switches)
-        added[route] = size * max(1 - unit.availability if unit else 0, _LEAST_UNAVAILABILITY)
+        switches = graph.edges[routes.edge[route]].names
+        size = zone_weights[routes.zone[route]] + sum(extra_of_switch.get(name, 0) for name in switches)
+        unit = network.formers.get(routes.source[route])
+        unavailability = 1 - unit.availability if unit else 0
+        added[route] = size * max(unavailability, _LEAST_UNAVAILABILITY)
     return added
 
 
@@ -59,19 +66,25 @@ def served_on_own_phases(routes: Routes, load_worth: Floats) -> tuple[Floats, li
 
     A load whose worth is NaN is kept off at its meter, and so needs no phase.
     """
-    groups, zones = routes.groups, routes.groups.graph.count
+    groups = routes.groups
     needs = np.abs(groups.graph.network.shunts.phase_shares[: len(load_worth)]) > 1e-9
     members: dict[int, list[int]] = {}
     for load in np.flatnonzero(~np.isnan(load_worth)).tolist():
         members.setdefault(int(groups.of_shunt[load]), []).append(load)
-    worth, barred = np.zeros(len(routes.columns[0])), []
+    worth = np.zeros(len(routes.columns.route))
+    barred = []
     for column, (route, group) in enumerate(zip(*routes.columns, strict=True)):
-        if routes.is_present[route] and group < zones:
+        is_metered = group >= groups.graph.count
+        if routes.is_present[route] and not is_metered:
             continue
-        loads, carried = members.get(int(group), []), routes.phases[route]
-        whole, some = ~(needs[loads] & ~carried).any(axis=1), (needs[loads] & carried).any(axis=1)
-        worth[column] = load_worth[loads] @ whole
-        if not carried.any() or (some & ~whole).any() or (group >= zones and not whole.all()):
+        loads = members.get(int(group), [])
+        carried = routes.phases[route]
+        has_all_phases = ~(needs[loads] & ~carried).any(axis=1)
+        has_some_phase = (needs[loads] & carried).any(axis=1)
+        worth[column] = load_worth[loads] @ has_all_phases
+        half_feeds_a_load = (has_some_phase & ~has_all_phases).any()
+        misses_a_metered_load = is_metered and not has_all_phases.all()
+        if not carried.any() or half_feeds_a_load or misses_a_metered_load:
             barred.append(column)
     return worth, barred
 
@@ -80,7 +93,9 @@ def describe_islands(
     network: Network, open_elements: frozenset[str], served: Flags, usable_kwh: Mapping[str, float]
 ) -> list[dict[str, Any]]:
     """Eqs. (1), (4) and (13), for each source that is closed. `usable_kwh` lists the sources that can run empty."""
-    supply, counted, chances = network.supply(open_elements), counted_buses(network), network.failure_probabilities
+    supply = network.supply(open_elements)
+    counted = counted_buses(network)
+    chances = network.failure_probabilities
 
     def path(load: int) -> str:
         from_source = supply.path_to_source(network.loads[load].bus)[-2::-1]

@@ -24,7 +24,10 @@ class LoadGroups:
 
         `kva` is what each shunt draws on its present route, and `moved_kva` that on a new one, if it differs.
         """
-        self.graph, self.members, shunts, loads = graph, members, graph.network.shunts, slice(len(worth))
+        self.graph = graph
+        self.members = members
+        shunts = graph.network.shunts
+        loads = slice(len(worth))
         self.first_loads: Indices = np.array([group[0] for group in members], dtype=np.intp)
         self.count = graph.count + len(members)
         self.of_shunt = graph.of_shunt.copy()
@@ -35,16 +38,26 @@ class LoadGroups:
         self.served: Flags = np.r_[graph.live, served[self.first_loads]].astype(bool)
         self.zone_kw: Floats = np.bincount(graph.of_shunt[loads], graph.network.load_kw, graph.count).astype(float)
         self.demands = {"staying": kva}
-        """By shunt: demand on the present route and, if it differs, on a new one, with one kW of each group's load."""
+        """By shunt. "staying" is the demand on the present route.
+
+        If that on a new route differs, "moved" gives it, and "per_kw" is one kW of each group, shared among its loads.
+        """
         if moved_kva is not None:
-            per_kw = np.zeros(shunts.count, dtype=complex)
-            per_kw[loads] = shunts.planning_kva[loads] * (shunts.planning_kva[loads].real > 0)
-            per_kw /= np.maximum(self.total(per_kw.real), 1e-9)[self.of_shunt]
-            self.demands |= {"moved": moved_kva, "per_kw": per_kw}
+            self.demands["moved"] = moved_kva
+            self.demands["per_kw"] = self._one_kw_of_each_group(loads)
         self.phase_kva = {name: np.zeros((self.count, 3), dtype=complex) for name in self.demands}
         """The same by group and phase."""
         for name, demand in self.demands.items():
             np.add.at(self.phase_kva[name], self.of_shunt, shunts.phase_shares * demand[:, None])
+
+    def _one_kw_of_each_group(self, loads: slice) -> Complexes:
+        """By shunt, in proportion to the planning demand of the loads that draw power."""
+        shunts = self.graph.network.shunts
+        draws_power = shunts.planning_kva[loads].real > 0
+        kva = np.zeros(shunts.count, dtype=complex)
+        kva[loads] = shunts.planning_kva[loads] * draws_power
+        kva /= np.maximum(self.total(kva.real), 1e-9)[self.of_shunt]
+        return kva
 
     def total(self, values: Floats) -> Floats:
         """By group, the sum of a quantity that is given by shunt or by load."""

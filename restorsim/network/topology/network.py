@@ -12,6 +12,7 @@ from restorsim.network.topology.blocks import Blocks
 from restorsim.network.topology.supply import Supply
 
 _REMEMBERED = 64
+"""How many traces, and how many partitions into blocks, are kept. Each holds arrays as long as the network."""
 
 
 class Network(Equipment):
@@ -44,15 +45,20 @@ class Network(Equipment):
         """Whether two elements are side by side, each on its own phases, and so operated as one."""
         if one == other or not {one, other} <= self.branch.keys():
             return False
-        node_phase = self.wiring.node_phase
-        phases = [{*node_phase[list(self.branch[name].terminals[0])].tolist()} & {*PHASES} for name in (one, other)]
-        return phases[0].isdisjoint(phases[1]) and self.poles_together(one)[0] == self.poles_together(other)[0]
+        return self._phases_of(one).isdisjoint(self._phases_of(other)) and self._ends(one) == self._ends(other)
 
     def poles_together(self, element: str) -> tuple[list[int], str]:
-        """A sort key: the blocks that a switch joins or, numbered below zero, the buses of any other element."""
+        """A sort key that puts the poles of one switch next to each other."""
+        return self._ends(element), element
+
+    def _ends(self, element: str) -> list[int]:
+        """The blocks that a switch joins or, numbered below zero, the buses of any other element."""
         branch = self.branch[element]
-        ends = self.blocks().touching(element) if branch.is_switch else {~bus for bus in branch.buses}
-        return sorted(ends), element
+        return sorted(self.blocks().touching(element) if branch.is_switch else {~bus for bus in branch.buses})
+
+    def _phases_of(self, element: str) -> set[int]:
+        first_terminal = list(self.branch[element].terminals[0])
+        return {*self.wiring.node_phase[first_terminal].tolist()} & {*PHASES}
 
     def would_loop(self, open_elements: frozenset[str], element: str) -> bool:
         """Whether closing this element would close a loop or join two sources, dead or alive."""
@@ -82,7 +88,8 @@ class Network(Equipment):
     @cached_property
     def heads(self) -> tuple[str, ...]:
         """The sources, the substation transformers, the switches that leave those, and what has a stated limit."""
-        blocks, feeding = self.blocks(), [self.branches[index].name for index in self.bank_links[:, 2].tolist()]
+        blocks = self.blocks()
+        feeding = [self.branches[index].name for index in self.bank_links[:, 2].tolist()]
         stations = set().union(*(blocks.touching(name) for name in feeding if name not in self.formers))
         leaving = [
             link.name for link in blocks.links if stations & {*link.blocks} and link.name not in self.normally_open

@@ -13,6 +13,7 @@ from restorsim.network.topology.network import Network
 from restorsim.network.topology.travel import coordinates_of, km_per_unit
 
 _ORIGIN = (0.0, 0.0)
+"""The commonest placeholder. It may lie close to a map in local units, so its distance alone does not give it away."""
 
 
 def without_placeholders(network: Network) -> tuple[Network, list[str]]:

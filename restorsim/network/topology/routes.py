@@ -6,13 +6,43 @@ import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from restorsim.network.data.elements import Flags, Indices
+from restorsim.network.data.elements import PHASES, Flags, Indices
 from restorsim.network.data.graphs import components, edge_array
 from restorsim.network.topology.load_groups import LoadGroups
 from restorsim.network.topology.zones import NO_EDGE
+
+_NO_BUS = -1
+"""Where a route starts or leaves if it does so at no bus. As an index it is the wider grid, which comes last."""
+_REACH_KEPT = 0.7
+"""When there are too many routes, the search is run again with this share of the operations, so few runs are needed."""
+
+
+class RouteArrays(NamedTuple):
+    """Some of the lists of `Routes`, as arrays."""
+
+    zone: Indices
+    is_present: Flags
+    is_settled: Flags
+
+
+class Columns(NamedTuple):
+    """A column is one way to serve a load group: that group, on one route to its zone."""
+
+    route: Indices
+    group: Indices
+
+
+class Following(NamedTuple):
+    """How each route stands to one configuration of the switches."""
+
+    is_used: Flags
+    """Whether the route follows the configuration."""
+    leaves_at: Indices
+    """For a route that does not, the bus at which it leaves the configuration."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +51,14 @@ class Routes:
 
     groups: LoadGroups
     zone: list[int]
+    """The zone that each route supplies."""
     parent: list[int]
     edge: list[int]
+    """The edge by which each route extends its parent."""
     from_bus: list[int]
+    """The bus at the parent's end of that edge."""
     is_present: list[bool]
+    """Whether the zone is supplied by this route now."""
     truncated: bool = False
     """Whether the routes that take most operations were left out."""
 
@@ -37,15 +71,21 @@ class Routes:
         for route in range(1, len(self)):
             if wanted[route] and self.parent[route] in position:
                 position[route] = len(position)
-        zone, edge, from_bus = ([one[route] for route in position] for one in (self.zone, self.edge, self.from_bus))
-        parent = [position[self.parent[route]] for route in position]
-        is_present = [self.is_present[route] for route in position]
-        return Routes(self.groups, zone, parent, edge, from_bus, is_present, self.truncated)
+        return Routes(
+            self.groups,
+            zone=[self.zone[route] for route in position],
+            parent=[position[self.parent[route]] for route in position],
+            edge=[self.edge[route] for route in position],
+            from_bus=[self.from_bus[route] for route in position],
+            is_present=[self.is_present[route] for route in position],
+            truncated=self.truncated,
+        )
 
     def only_to_worth(self) -> Routes:
         """Without the new routes that lead to no load of any worth. A source may still energise its own zone."""
         has_worth = np.bincount(self.groups.zone, self.groups.worth) > 0
-        wanted = (has_worth[self.zone] | self.arrays[1] | (np.array(self.parent) == 0)).tolist()
+        leaves_grid = np.array(self.parent) == 0
+        wanted = (has_worth[self.zone] | self.arrays.is_present | leaves_grid).tolist()
         for route in range(len(self) - 1, 0, -1):
             wanted[self.parent[route]] |= wanted[route]
         return self.keep(wanted)
@@ -53,37 +93,43 @@ class Routes:
     def only_in(self, configurations: Iterable[frozenset[str]]) -> Routes:
         """The present routes, and those in use with each of these sets of elements open."""
         graph = self.groups.graph
-        used = [self.along(graph.feeding(opened), graph.root)[0] for opened in configurations]
-        return self.keep(np.any([self.arrays[1], *used], axis=0).tolist())
+        used = [self.along(graph.feeding(opened), graph.root).is_used for opened in configurations]
+        return self.keep(np.any([self.arrays.is_present, *used], axis=0).tolist())
 
-    def along(self, feeding: list[int], start: int) -> tuple[Flags, Indices]:
+    def along(self, feeding: list[int], start: int) -> Following:
         """Which routes follow a configuration from the zone `start` on and, for the others, where they leave it."""
-        used, leaves_at = [self.zone[0] == start], [-1]
+        is_used = [self.zone[0] == start]
+        leaves_at = [_NO_BUS]
         for zone, parent, edge, bus in zip(
             self.zone[1:], self.parent[1:], self.edge[1:], self.from_bus[1:], strict=True
         ):
-            used.append((used[parent] or zone == start) and feeding[zone] == edge)
-            leaves_at.append(bus if used[parent] else leaves_at[parent])
-        return np.array(used), np.array(leaves_at)
+            is_used.append((is_used[parent] or zone == start) and feeding[zone] == edge)
+            leaves_at.append(bus if is_used[parent] else leaves_at[parent])
+        return Following(np.array(is_used), np.array(leaves_at))
 
     def switching_to(self, route: int, open_elements: frozenset[str]) -> tuple[frozenset[str], list[tuple[str, ...]]]:
         """What is open once a route alone is energised, and the poles of each switch on its new part, nearest first."""
-        graph, opened, path = self.groups.graph, set(open_elements), list[tuple[str, ...]]()
+        graph = self.groups.graph
+        opened = set(open_elements)
+        path: list[tuple[str, ...]] = []
         while not self.is_present[route]:
             for index, _, _ in graph.neighbours[self.zone[route]]:
-                opened.update(graph.edges[index].names if graph.edges[index].operable else ())
+                if graph.edges[index].operable:
+                    opened.update(graph.edges[index].names)
             path.insert(0, graph.edges[self.edge[route]].names)
             route = self.parent[route]
         return frozenset(opened.difference(*path)), path
 
     def worth_off(self) -> list[float]:
         """The worth without supply in each connected area that these routes reach, where there is any."""
-        groups, count = self.groups, self.groups.graph.count
-        off = np.bincount(groups.zone, groups.worth * ~groups.served, count)
+        groups = self.groups
+        zone_count = groups.graph.count
+        worth_off = np.bincount(groups.zone, groups.worth * ~groups.served, zone_count)
         beyond_first = [route for route in self.new if not self.is_present[self.parent[route]]]
-        areas = components(count, edge_array([(self.zone[one], self.zone[self.parent[one]]) for one in beyond_first]))
+        joined_zones = [(self.zone[route], self.zone[self.parent[route]]) for route in beyond_first]
+        area_of_zone = components(zone_count, edge_array(joined_zones))
         reached = np.unique(self.zone)
-        return [worth for worth in np.bincount(areas[reached], off[reached]).tolist() if worth]
+        return [worth for worth in np.bincount(area_of_zone[reached], worth_off[reached]).tolist() if worth]
 
     @cached_property
     def is_settled(self) -> list[bool]:
@@ -99,9 +145,8 @@ class Routes:
         return [route for route, is_present in enumerate(self.is_present) if not is_present]
 
     @cached_property
-    def arrays(self) -> tuple[Indices, Flags, Flags]:
-        """`zone`, `is_present` and `is_settled`."""
-        return np.array(self.zone), np.array(self.is_present), np.array(self.is_settled)
+    def arrays(self) -> RouteArrays:
+        return RouteArrays(np.array(self.zone), np.array(self.is_present), np.array(self.is_settled))
 
     @cached_property
     def depth(self) -> list[int]:
@@ -124,23 +169,26 @@ class Routes:
         carried = np.ones((len(self), 3), dtype=bool)
         for route in range(1, len(self)):
             own = {phase for link in self.groups.graph.edges[self.edge[route]].links for phase in link.phases}
-            carried[route] = carried[self.parent[route]] & [phase in own for phase in (1, 2, 3)]
+            carried[route] = carried[self.parent[route]] & [phase in own for phase in PHASES]
         return carried
 
     @cached_property
-    def columns(self) -> tuple[Indices, Indices]:
-        """Every way to serve a load group, as its route and group. The first are the routes' own zones, in order."""
-        routes, groups = list(range(len(self))), list(self.zone)
-        meters: dict[int, list[int]] = {}
+    def columns(self) -> Columns:
+        """Every way to serve a load group. The first are the routes' own zones, in order, and then come the meters."""
+        routes = list(range(len(self)))
+        groups = list(self.zone)
+        meters_of_zone: dict[int, list[int]] = {}
         for group in range(self.groups.graph.count, self.groups.count):
-            meters.setdefault(int(self.groups.zone[group]), []).append(group)
-        for route, zone in enumerate(self.zone if meters else ()):
-            routes += [route] * len(meters.get(zone, ()))
-            groups += meters.get(zone, ())
-        return np.array(routes), np.array(groups)
+            meters_of_zone.setdefault(int(self.groups.zone[group]), []).append(group)
+        if meters_of_zone:
+            for route, zone in enumerate(self.zone):
+                meters = meters_of_zone.get(zone, ())
+                routes += [route] * len(meters)
+                groups += meters
+        return Columns(np.array(routes), np.array(groups))
 
     def columns_fed_by(self, source: str) -> Flags:
-        return np.array([name == source for name in self.source])[self.columns[0]]
+        return np.array([name == source for name in self.source])[self.columns.route]
 
 
 def find_routes(
@@ -150,33 +198,51 @@ def find_routes(
 
     If there are more than `most` besides one for each zone, those that take most operations are left out.
     """
-    reach, truncated = int(min(operations, 2 * len(groups.graph.edges) + 2)), False
+    reach = int(min(operations, 2 * len(groups.graph.edges) + 2))
+    truncated = False
     while (routes := _search(groups, movable, operable, reach, truncated, most)) is None:
-        reach, truncated = min(reach - 1, math.ceil(reach * 0.7)), True
+        reach = min(reach - 1, math.ceil(reach * _REACH_KEPT))
+        truncated = True
     return routes
 
 
 def _search(
     groups: LoadGroups, movable: Collection[int], operable: Collection[int], reach: int, truncated: bool, most: float
 ) -> Routes | None:
+    """The routes that take at most `reach` operations, depth first; None as soon as there are too many."""
     graph = groups.graph
-    routes = Routes(groups, [graph.root], [0], [NO_EDGE], [-1], [True], truncated)
+    routes = Routes(
+        groups,
+        zone=[graph.root],
+        parent=[0],
+        edge=[NO_EDGE],
+        from_bus=[_NO_BUS],
+        is_present=[True],
+        truncated=truncated,
+    )
     waiting = [(0, 1 << graph.root, 0)]
     while waiting:
-        route, visited, cost = waiting.pop()
+        # `visited` has one bit for each zone on the route, since copying a set for every route is slow.
+        route, visited, operations_before = waiting.pop()
         for index, zone, end in graph.neighbours[routes.zone[route]]:
-            if visited >> zone & 1 or zone in graph.faulted:
+            is_visited = visited >> zone & 1
+            if is_visited or zone in graph.faulted:
                 continue
-            edge, spent = graph.edges[index], cost
-            is_present = routes.is_present[route] and graph.feeding_now[zone] == index
+            edge = graph.edges[index]
+            operations = operations_before
+            feeds_zone_now = graph.feeding_now[zone] == index
+            is_present = routes.is_present[route] and feeds_zone_now
             if not is_present:
-                if (graph.live[zone] and zone not in movable) or not (edge.closed or index in operable):
+                must_keep_its_route = graph.live[zone] and zone not in movable
+                can_be_closed = edge.closed or index in operable
+                if must_keep_its_route or not can_be_closed:
                     continue
-                # Closing into a live zone also takes an opening somewhere on its old route.
-                spent += 0 if edge.closed else len(edge.links) + graph.live[zone]
-                if spent > reach or not (graph.feeding_now[zone] == index or graph.can_feed(index, end)):
+                if not edge.closed:
+                    # Closing into a live zone also takes an opening somewhere on its old route.
+                    operations += len(edge.links) + graph.live[zone]
+                if operations > reach or not (feeds_zone_now or graph.can_feed(index, end)):
                     continue
-            waiting.append((len(routes.zone), visited | 1 << zone, spent))
+            waiting.append((len(routes.zone), visited | 1 << zone, operations))
             routes.zone.append(zone)
             routes.parent.append(route)
             routes.edge.append(index)

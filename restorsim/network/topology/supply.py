@@ -4,12 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from restorsim.network.data.elements import GROUND, Flags, Indices, read_only
 from restorsim.network.data.equipment import Equipment
 from restorsim.network.data.graphs import components, search_tree
+from restorsim.network.topology.forest import ends_of_chains
+
+
+class _Tree(NamedTuple):
+    """The buses as a search from the grid finds them."""
+
+    order: Indices
+    parents: Indices
 
 
 class Supply:
@@ -21,7 +30,8 @@ class Supply:
         self.closed = read_only(network.closed(open_elements))
         wiring = network.wiring
         strands = wiring.strands(self.closed)
-        live = wiring.energise(strands, [strands[-1]], self.closed)[strands]
+        grid_strand = strands[-1]
+        live = wiring.energise(strands, [grid_strand], self.closed)[strands]
         live[GROUND] = False
         self.node_live = read_only(live)
         self.bus_live: Flags = read_only(np.bincount(wiring.node_bus, live[:-1], wiring.grid_bus) > 0)
@@ -38,23 +48,24 @@ class Supply:
         return links[self.closed[links[:, 2]], :2]
 
     @cached_property
-    def _tree(self) -> tuple[Indices, Indices]:
+    def _tree(self) -> _Tree:
         grid = self._network.wiring.grid_bus
-        return search_tree(grid + 1, self._closed_links, grid)
+        return _Tree(*search_tree(grid + 1, self._closed_links, grid))
 
     @property
     def bus_order(self) -> Indices:
         """The buses joined to a source, nearest first."""
-        return self._tree[0][1:]
+        return self._tree.order[1:]
 
     @property
     def parents(self) -> Indices:
         """The next bus toward the source, for each bus; negative if there is none."""
-        return self._tree[1]
+        return self._tree.parents
 
     def path_to_source(self, bus: int) -> list[int]:
         """The buses from this one up to the grid; just itself if it is joined to no source."""
-        path, parents = [bus], self._tree[1]
+        parents = self.parents
+        path = [bus]
         while parents[path[-1]] >= 0:
             path.append(int(parents[path[-1]]))
         return path
@@ -68,24 +79,25 @@ class Supply:
 
     @cached_property
     def _rank(self) -> Indices:
-        rank = np.zeros(len(self._tree[1]), dtype=np.intp)
-        rank[self._tree[0]] = np.arange(len(self._tree[0]))
+        """Each bus's position in the search from the grid."""
+        rank = np.zeros(len(self.parents), dtype=np.intp)
+        rank[self._tree.order] = np.arange(len(self._tree.order))
         return rank
 
     @cached_property
     def bank(self) -> Indices:
         """For each bus, the branch number of the nearest substation transformer or source feeding it; -1 if dead."""
-        network, parents = self._network, self._tree[1]
+        network = self._network
+        parents = self.parents
         bank = np.full(len(parents), -1, dtype=np.intp)
         for one, other, index in network.bank_links.tolist():
             for upper, lower in ((one, other), (other, one)):
                 if self.closed[index] and parents[lower] == upper and bank[lower] < 0:
                     bank[lower] = index
-        # Pointer doubling: each bus ends up at its nearest ancestor that starts a bank.
-        ancestor = np.where((bank >= 0) | (parents < 0), np.arange(len(parents)), parents)
-        while not np.array_equal(further := ancestor[ancestor], ancestor):
-            ancestor = further
-        return read_only(bank[ancestor])
+        # Every other bus takes the bank of its nearest ancestor that starts one.
+        is_top = (bank >= 0) | (parents < 0)
+        top = ends_of_chains(np.where(is_top, np.arange(len(parents)), parents))
+        return read_only(bank[top])
 
     @cached_property
     def _area(self) -> Indices:
@@ -100,5 +112,6 @@ class Supply:
 
     def island_of(self, source: str) -> Flags:
         """The buses that a source energises."""
-        network, area = self._network, self._area
-        return (area == area[network.branch[source].buses[0]]) & self.bus_live & (source not in self.open_elements)
+        own_area = self._area[self._network.branch[source].buses[0]]
+        is_closed = source not in self.open_elements
+        return (self._area == own_area) & self.bus_live & is_closed

@@ -13,7 +13,9 @@ from restorsim.network.data.graphs import search_tree
 from restorsim.network.topology.network import Network
 
 _LEAST_PLACED_SHARE = 0.6
+"""A bus with no coordinates is put on its neighbour, which gives a fair map only while most buses have their own."""
 _KM_PER_DEGREE = 111.2
+"""The length of one degree of latitude."""
 
 
 def has_coordinates(network: Network) -> bool:
@@ -62,13 +64,15 @@ class Distances:
     def km(self, start: str, end: str) -> float:
         if start == end:
             return 0.0
-        (start_buses, start_km), (end_buses, end_km) = self._ends(start), self._ends(end)
+        start_buses, start_km = self._ends(start)
+        end_buses, end_km = self._ends(end)
         if self._xy_km is not None:
             return math.dist(self._xy_km[start_buses].mean(axis=0), self._xy_km[end_buses].mean(axis=0))
         if start not in self._along:
             self._along[start] = csgraph.dijkstra(self._graph, directed=False, indices=start_buses, min_only=True)
         # What no line leads to has no supply either, so its distance does not matter.
-        return round(float(np.nan_to_num(self._along[start][end_buses].min(), posinf=0)) + start_km + end_km, 6)
+        between_km = float(np.nan_to_num(self._along[start][end_buses].min(), posinf=0))
+        return round(between_km + start_km + end_km, 6)
 
     def _ends(self, place: str) -> tuple[list[int], float]:
         """Its buses, and how far it is from each."""
@@ -78,17 +82,22 @@ class Distances:
 
     @cached_property
     def _graph(self) -> csr_array:
-        network, shortest = self._network, dict[tuple[int, int], float]()
+        network = self._network
+        shortest_km: dict[tuple[int, int], float] = {}
         for one, other, index in network.wiring.links.tolist():
-            shortest[one, other] = min(shortest.get((one, other), math.inf), network.branches[index].length_km + 1e-12)
-        size, ends = network.wiring.grid_bus + 1, np.array(list(shortest), dtype=np.int32).T
-        return csr_array((list(shortest.values()), tuple(ends)), shape=(size, size))
+            # A sparse matrix may take a zero for no link, so a switch is given a trace of length.
+            km = network.branches[index].length_km + 1e-12
+            shortest_km[one, other] = min(shortest_km.get((one, other), math.inf), km)
+        size = network.wiring.grid_bus + 1
+        ends = np.array(list(shortest_km), dtype=np.int32).T
+        return csr_array((list(shortest_km.values()), tuple(ends)), shape=(size, size))
 
     def _coordinates_km(self) -> Floats | None:
         network = self._network
         xy = coordinates_of(network)
-        # A degree of longitude is shorter than one of latitude.
-        if np.nanmax(np.abs(xy[:, 1])) <= 90 and 0.5 < km_per_unit(network, xy) / _KM_PER_DEGREE < 2:
+        is_in_degrees = np.nanmax(np.abs(xy[:, 1])) <= 90 and 0.5 < km_per_unit(network, xy) / _KM_PER_DEGREE < 2
+        if is_in_degrees:
+            # A degree of longitude is shorter than one of latitude.
             xy[:, 0] *= math.cos(math.radians(np.nanmean(xy[:, 1])))
         grid = network.wiring.grid_bus
         order, parents = search_tree(grid + 1, network.wiring.links[:, :2], grid)

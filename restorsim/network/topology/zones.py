@@ -4,24 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from restorsim.network.data.elements import Flags
+from restorsim.network.data.elements import Flags, Indices
 from restorsim.network.data.graphs import components, edge_array
 from restorsim.network.topology.blocks import Link
 from restorsim.network.topology.forest import forest_of
 from restorsim.network.topology.network import Network
 
 NO_EDGE = -1
+"""In place of an edge's number, where there is none."""
 Pair = tuple[int, int]
+Poles = tuple[Link, ...]
 
 
 @dataclass(frozen=True)
 class Edge:
     """A switch or source, or single-phase switches side by side, which are operated together."""
 
-    links: tuple[Link, ...]
+    links: Poles
     zones: Pair
     closed: bool
     operable: bool
@@ -30,6 +33,16 @@ class Edge:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(link.name for link in self.links)
+
+
+class Neighbour(NamedTuple):
+    """One way out of a zone."""
+
+    edge: int
+    zone: int
+    """The zone beyond the edge."""
+    from_end: int
+    """Which end of the edge the way starts at, 0 or 1."""
 
 
 class ZoneGraph:
@@ -49,60 +62,87 @@ class ZoneGraph:
         Where `pooled_loads` are given, their meters do what a switch would. A zone then also takes in the dark spurs
         that have no other load, and the blocks behind frozen three-phase switches.
         """
-        self.network, self._whole_phases = network, whole_phases
-        self._blocks = blocks = network.blocks(opened)
-        size = blocks.count + 1
+        self.network = network
+        self._opened = opened
+        self._frozen = frozen
+        self._whole_phases = whole_phases
+        self._blocks = network.blocks(opened)
+        switches = [poles for poles in self._blocks.side_by_side(opened) if self._may_conduct(poles, faulted_blocks)]
 
-        def is_closed(poles: tuple[Link, ...]) -> bool:
-            return poles[0].name not in opened
+        zone_of_block = self._zone_of_block(switches, faulted_blocks, pooled_loads)
+        self.count = int(zone_of_block.max()) + 1
+        self.root = int(zone_of_block[self._blocks.grid])
+        """The zone of the wider grid."""
+        self.of_bus = zone_of_block[self._blocks.of_bus]
+        self.of_shunt = zone_of_block[self._blocks.of_shunt]
+        self.faulted = {int(zone_of_block[block]) for block in faulted_blocks}
 
-        def is_operable(poles: tuple[Link, ...]) -> bool:
-            names = [pole.name for pole in poles]
-            return frozen.isdisjoint(names) and all(one in opened or network.branch[one].is_operable for one in names)
-
-        switches = [
-            poles
-            for poles in blocks.side_by_side(opened)
-            if is_closed(poles) or (is_operable(poles) and set(poles[0].blocks).isdisjoint(faulted_blocks))
-        ]
-        closed = [poles for poles in switches if is_closed(poles)]
-        merges = meshed(size, [poles[0].blocks for poles in closed])
-        stays_joined = np.bincount(blocks.of_bus[:-1], network.supply(opened).bus_live, size) > 0
-        if pooled_loads is not None:
-            has_firm_load = np.bincount(blocks.of_load, ~pooled_loads, size) > 0
-            stays_joined |= ~(has_firm_load | np.isin(np.arange(size), list(faulted_blocks)))
-            solid = [poles[0] for poles in closed if not is_operable(poles) and len(poles[0].phases) == 3]
-            merges += [link.blocks for link in solid if blocks.grid not in link.blocks]
-        ends = [poles[0].blocks for poles in switches]
-        # An open edge or an island's source is listed twice, so that nothing is taken for a spur of it.
-        ends += [poles[0].blocks for poles in switches if not is_closed(poles) or poles[0].name in network.formers]
-        of_block = components(size, edge_array(merges + _spurs(ends, stays_joined.tolist(), blocks.grid)))
-        self.count = int(of_block.max()) + 1
-        self.root = int(of_block[blocks.grid])
-        self.of_bus = of_block[blocks.of_bus]
-        self.of_shunt = of_block[blocks.of_shunt]
-        self.faulted = {int(of_block[block]) for block in faulted_blocks}
-        ends = [(int(of_block[poles[0].blocks[0]]), int(of_block[poles[0].blocks[1]])) for poles in switches]
-        self.edges = [
-            Edge(poles, zones, is_closed(poles), is_operable(poles), poles[0].name in network.formers)
-            for poles, zones in zip(switches, ends, strict=True)
-            if zones[0] != zones[1]
-        ]
-        self.neighbours: list[list[tuple[int, int, int]]] = [[] for _ in range(self.count)]
-        """For each zone: an edge, the zone beyond it, and which end of the edge this zone is."""
+        self.edges = self._edges_between_zones(switches, zone_of_block)
+        self.operable = {index for index, edge in enumerate(self.edges) if edge.operable}
+        self.neighbours: list[list[Neighbour]] = [[] for _ in range(self.count)]
         for index, edge in enumerate(self.edges):
             for end in (0, 1):
-                self.neighbours[edge.zones[end]].append((index, edge.zones[1 - end], end))
-        # Poudel and Dubey, eq. (3): an island costs more than opening and closing at every tie.
-        self.island_cost = 2 * (len(network.normally_open) - len(network.formers)) + 2
-        """In switch operations, on top of its own."""
-        self.operable = {index for index, edge in enumerate(self.edges) if edge.operable}
+                self.neighbours[edge.zones[end]].append(Neighbour(index, edge.zones[1 - end], end))
         self.feeding_now = self.feeding(opened)
         self.live = [edge != NO_EDGE or zone == self.root for zone, edge in enumerate(self.feeding_now)]
 
+        # Poudel and Dubey, eq. (3): an island costs more than opening and closing at every tie.
+        tie_count = len(network.normally_open) - len(network.formers)
+        self.island_cost = 2 * tie_count + 2
+        """In switch operations, on top of its own."""
+
+    def _is_closed(self, poles: Poles) -> bool:
+        return poles[0].name not in self._opened
+
+    def _is_operable(self, poles: Poles) -> bool:
+        """Any element that is open may be closed again, but only a switch may be opened."""
+        names = [pole.name for pole in poles]
+        if not self._frozen.isdisjoint(names):
+            return False
+        return all(name in self._opened or self.network.branch[name].is_operable for name in names)
+
+    def _forms_island(self, poles: Poles) -> bool:
+        return poles[0].name in self.network.formers
+
+    def _may_conduct(self, poles: Poles, faulted_blocks: Collection[int]) -> bool:
+        """Whether a switch is closed, or can be closed without touching a fault."""
+        return self._is_closed(poles) or (self._is_operable(poles) and set(poles[0].blocks).isdisjoint(faulted_blocks))
+
+    def _zone_of_block(
+        self, switches: list[Poles], faulted_blocks: Collection[int], pooled_loads: Flags | None
+    ) -> Indices:
+        blocks = self._blocks
+        size = blocks.count + 1
+        closed = [poles for poles in switches if self._is_closed(poles)]
+        merged = meshed(size, [poles[0].blocks for poles in closed])
+        stays_joined = np.bincount(blocks.of_bus[:-1], self.network.supply(self._opened).bus_live, size) > 0
+        if pooled_loads is not None:
+            has_firm_load = np.bincount(blocks.of_load, ~pooled_loads, size) > 0
+            is_faulted = np.isin(np.arange(size), list(faulted_blocks))
+            stays_joined |= ~(has_firm_load | is_faulted)
+            solid = [poles[0] for poles in closed if not self._is_operable(poles) and len(poles[0].phases) == 3]
+            merged += [link.blocks for link in solid if blocks.grid not in link.blocks]
+        ends = [poles[0].blocks for poles in switches]
+        # An open edge or an island's source is listed twice, so that nothing is taken for a spur of it.
+        ends += [poles[0].blocks for poles in switches if not self._is_closed(poles) or self._forms_island(poles)]
+        merged += _spurs(ends, stays_joined.tolist(), blocks.grid)
+        return components(size, edge_array(merged))
+
+    def _edges_between_zones(self, switches: list[Poles], zone_of_block: Indices) -> list[Edge]:
+        edges = []
+        for poles in switches:
+            one, other = poles[0].blocks
+            zones = (int(zone_of_block[one]), int(zone_of_block[other]))
+            if zones[0] != zones[1]:
+                edges.append(
+                    Edge(poles, zones, self._is_closed(poles), self._is_operable(poles), self._forms_island(poles))
+                )
+        return edges
+
     def feeding(self, open_elements: frozenset[str]) -> list[int]:
         """The edge through which each zone is fed."""
-        feeding, waiting = [NO_EDGE] * self.count, [self.root]
+        feeding = [NO_EDGE] * self.count
+        waiting = [self.root]
         while waiting:
             for index, beyond, _ in self.neighbours[waiting.pop()]:
                 is_new = feeding[beyond] == NO_EDGE and beyond != self.root
