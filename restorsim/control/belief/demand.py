@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,14 @@ from restorsim.control.interface import Observation
 from restorsim.network.data.cold_load import cold_load_factor
 from restorsim.network.data.elements import Complexes, Flags, Floats
 
-_LEAST_KVAR_SHARE = 0.02
+LEAST_KVAR_PER_KW = 0.02
+"""A load with less kvar for each kW than this shows nothing of its size by it."""
 LEAST_LOAD_FACTOR = 1e-3
 """Later demand is found by scaling this step's, so a profile at zero counts as this."""
+_LEAST_AVAILABLE_KW = 1e-3
+"""Later output is found by scaling what is available now, so none counts as a watt."""
+_ROUNDING_MINUTES = 1e-6
+"""Taken off the time left, so that a load that turns cold exactly at a step counts as cold there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,18 +32,44 @@ class Demand:
     moved: Demand | None = None
     """What it would be after a break in supply, which trips DER. None if that is not foreseen."""
 
+    @property
+    def after_a_break(self) -> Demand:
+        """`moved` if that is foreseen, and otherwise this demand."""
+        return self.moved or self
+
     def where(self, is_moved: Flags) -> Demand:
-        moved = self.moved or self
-        return Demand(np.where(is_moved, moved.kva, self.kva), np.where(is_moved, moved.rated_kva, self.rated_kva))
+        """This demand, with that after a break for the shunts marked."""
+        return _either(is_moved, self.after_a_break, self)
 
     def times(self, factors: Floats | Flags) -> Demand:
         return Demand(self.kva * factors, self.rated_kva * factors, self.moved and self.moved.times(factors))
 
 
+def _either(is_chosen: Flags, chosen: Demand, otherwise: Demand) -> Demand:
+    return Demand(
+        np.where(is_chosen, chosen.kva, otherwise.kva), np.where(is_chosen, chosen.rated_kva, otherwise.rated_kva)
+    )
+
+
+def lighter_of(one: Demand, other: Demand) -> Demand:
+    """For each shunt, whichever draws fewer kW at rated voltage."""
+    return _either(other.rated_kva.real < one.rated_kva.real, other, one)
+
+
+class SurgeCurve(NamedTuple):
+    """Cold-load pickup: demand holds at a multiple of normal, and then decays."""
+
+    peak: float
+    hold_minutes: float
+    decay_minutes: float
+
+
 def warm_steps(seen: Observation) -> Floats:
     """For each dark load, the steps from this one at which it would still come back warm."""
-    left_minutes = seen.briefing.min_outage_minutes - seen.outage_minutes - 1e-6
-    return np.maximum(np.ceil(left_minutes / seen.briefing.step_minutes), seen.outage_minutes == 0)
+    left_minutes = seen.briefing.min_outage_minutes - seen.outage_minutes - _ROUNDING_MINUTES
+    steps = np.ceil(left_minutes / seen.briefing.step_minutes)
+    has_just_gone_dark = seen.outage_minutes == 0  # Such a load is warm for this step at least.
+    return np.maximum(steps, has_just_gone_dark)
 
 
 def steps_while_warm(seen: Observation) -> float:
@@ -51,14 +83,15 @@ def returns_cold(seen: Observation, steps: int) -> Flags:
     return ~seen.served & ~seen.in_transfer & (warm_steps(seen) < steps) & (seen.network.load_kw > 0)
 
 
-def planning_curve(seen: Observation) -> tuple[float, float, float]:
-    return seen.briefing.planning_peak, seen.briefing.planning_hold_minutes, seen.briefing.planning_decay_minutes
+def planning_curve(seen: Observation) -> SurgeCurve:
+    briefing = seen.briefing
+    return SurgeCurve(briefing.planning_peak, briefing.planning_hold_minutes, briefing.planning_decay_minutes)
 
 
 def planning_surge(seen: Observation, minutes: Floats | None = None) -> Floats:
     """Where each load should be by now, or by then, on the planning curve of its last cold pickup."""
-    curve = planning_curve(seen)
-    return cold_load_factor((seen.minutes if minutes is None else minutes) - seen.cold_pickup_minutes, *curve)
+    at_minutes = seen.minutes if minutes is None else minutes
+    return cold_load_factor(at_minutes - seen.cold_pickup_minutes, *planning_curve(seen))
 
 
 def planning_load_kva(seen: Observation) -> Complexes:
@@ -71,42 +104,59 @@ def planning_load_kva(seen: Observation) -> Complexes:
 
 def planning_demand(seen: Observation, steps: int) -> Demand:
     """Planning values alone, with the peak surge on dark load."""
-    briefing, network = seen.briefing, seen.network
-    loads, ders = len(network.loads), len(network.loads) + len(network.ders)
+    briefing = seen.briefing
+    network = seen.network
+    loads = len(network.loads)
+    ders = _der_shunts(seen)
     kva = network.shunts.planning_kva.copy()
     kva[:loads] = planning_load_kva(seen)
     kva[:loads] *= np.where(returns_cold(seen, steps), briefing.planning_peak, planning_surge(seen))
     kva[:loads] *= seen.estimates.dark_factors if seen.estimates else 1
-    kva[loads:ders] = briefing.der_shapes.kva(seen.minutes) * (seen.der_kva != 0)
+    kva[ders] = briefing.der_shapes.kva(seen.minutes) * (seen.der_kva != 0)
     for unit in network.dispatchable.values():
-        reading, is_forming = seen.units[unit.name], unit.source and unit.source not in seen.open_elements
+        reading = seen.units[unit.name]
+        is_forming = unit.source and unit.source not in seen.open_elements
         kva[network.shunt_of(unit)] = 0 if is_forming else -unit.output_kva(reading.order, reading.available_kw())
-    kva[ders:] *= seen.capacitor_fractions
+    kva[ders.stop :] *= seen.capacitor_fractions
     return Demand(kva, kva)
 
 
+def _der_shunts(seen: Observation) -> slice:
+    """The shunts are the loads, then the DERs, then the capacitors."""
+    loads = len(seen.network.loads)
+    return slice(loads, loads + len(seen.network.ders))
+
+
 def profile_factors(seen: Observation, steps: Iterable[int], at_worst: bool = True) -> Floats:
-    """By shunt, the highest load and the lowest output forecast for these steps, over that now. Or the mean of one."""
-    network, briefing, steps = seen.network, seen.briefing, list(steps)
-    loads, factors = len(network.loads), np.ones(network.shunts.count)
+    """By shunt, the highest load and the lowest output forecast for these steps, over that now.
+
+    Unless `at_worst`, a load is taken at its mean over a step, with no margin.
+    """
+    network = seen.network
+    briefing = seen.briefing
+    steps = list(steps)
+    loads = len(network.loads)
+    factors = np.ones(network.shunts.count)
     if seen.load_forecast is not None:
         now_kva = np.abs(planning_load_kva(seen))
-        peaks = np.ones(1) if seen.load_swings is None or not at_worst else seen.load_swings[:, 2]
-        factor = [peaks.take(step, mode="clip") * (1 + seen.forecast_margin * (step > 0) * at_worst) for step in steps]
-        highest_kva = np.max(
-            [np.abs(seen.forecast_kva(step)) * one for step, one in zip(steps, factor, strict=True)], axis=0
-        )
-        np.divide(highest_kva, now_kva, out=factors[:loads], where=now_kva > 0)
+        later_kva = [np.abs(seen.forecast_kva(step)) * (_worst_rise(seen, step) if at_worst else 1) for step in steps]
+        np.divide(np.max(later_kva, axis=0), now_kva, out=factors[:loads], where=now_kva > 0)
     if not briefing.der_shapes.is_flat:
-        times = (seen.minutes + step * briefing.step_minutes for step in (0, *steps))
-        now_kw, *later_kw = (-briefing.der_shapes.kva(minutes).real for minutes in times)
+        now_kw = -briefing.der_shapes.kva(seen.minutes).real
+        later_kw = [-briefing.der_shapes.kva(seen.minutes + step * briefing.step_minutes).real for step in steps]
         np.divide(np.min(later_kw, axis=0), now_kw, out=factors[loads : loads + len(now_kw)], where=now_kw > 0)
     for unit in network.dispatchable.values():
-        reading = seen.units[unit.name]
-        factors[network.shunt_of(unit)] = min(seen.surest_kw(unit.name, step) for step in steps) / max(
-            reading.available_kw(), 1e-3
-        )
+        least_kw = min(seen.surest_kw(unit.name, step) for step in steps)
+        available_kw = max(seen.units[unit.name].available_kw(), _LEAST_AVAILABLE_KW)
+        factors[network.shunt_of(unit)] = least_kw / available_kw
     return factors
+
+
+def _worst_rise(seen: Observation, step: int) -> float:
+    """The highest load within a step over the forecast for it, with the forecast's margin if the step is to come."""
+    peak = 1.0 if seen.load_swings is None else seen.load_swings[:, 2].take(step, mode="clip")
+    margin = seen.forecast_margin if step > 0 else 0
+    return peak * (1 + margin)
 
 
 def with_rise(seen: Observation, demand: Demand, steps: int = 1) -> Demand:
@@ -120,36 +170,39 @@ class MeterHistory:
     def __init__(self) -> None:
         self._last: Demand | None = None
         self._read_minutes: Floats = np.zeros(0)
+        """When each shunt was last read, or -1 if it never was."""
 
-    def _take(self, seen: Observation) -> Demand:
-        shunts = seen.network.shunts
+    def _latest_readings(self, seen: Observation) -> Demand:
+        """Take in this step's readings. A load that is partly shed counts whole. NaN for a shunt never read."""
         whole_kva = seen.load_kva / np.where(seen.shed, 1, seen.shares) if seen.part_shares else seen.load_kva
         kva = np.r_[whole_kva, seen.der_kva, np.full(len(seen.network.capacitors), np.nan)]
-        fresh = Demand(kva, shunts.at_rated_voltage(kva, seen.leg_volts))
-        self._read_minutes = np.where(np.isnan(kva), self._read_minutes if self._last else -1.0, seen.minutes)
-        self._last = replace(fresh, moved=self._last).where(np.isnan(kva))
+        fresh = Demand(kva, seen.network.shunts.at_rated_voltage(kva, seen.leg_volts))
+        is_missing = np.isnan(kva)
+        self._read_minutes = np.where(is_missing, self._read_minutes if self._last else -1.0, seen.minutes)
+        self._last = _either(is_missing, self._last or fresh, fresh)
         return self._last
 
     def demand(self, seen: Observation, steps: int) -> Demand:
         """Readings where there are any, else planning values. Shi, Zheng and Wang, eq. (37)."""
-        last, planned, loads = self._take(seen), planning_demand(seen, steps), len(seen.served)
-        if seen.in_transfer.any():  # Its surge has gone on decaying since it was read.
-            decayed = np.ones(len(last.kva))
-            decayed[:loads] = np.where(
-                seen.in_transfer, planning_surge(seen) / planning_surge(seen, self._read_minutes[:loads]), 1
-            )
-            last = Demand(last.kva * decayed, last.rated_kva * decayed)
-        is_current = ~np.isnan(last.kva)
-        is_current[:loads] &= (
-            (seen.load_factor() > LEAST_LOAD_FACTOR)
-            & seen.served
-            & ~(seen.cold_pickup_minutes >= self._read_minutes[:loads])
-        )
+        read = self._latest_readings(seen)
+        planned = planning_demand(seen, steps)
+        loads = len(seen.served)
+        read_minutes = self._read_minutes[:loads]
+        if seen.in_transfer.any():  # Such a load's surge has gone on decaying since it was read.
+            decay = np.ones(len(read.kva))
+            decay[:loads] = np.where(seen.in_transfer, planning_surge(seen) / planning_surge(seen, read_minutes), 1)
+            read = read.times(decay)
+
+        uses_reading = ~np.isnan(read.kva)
+        # A reading of nothing cannot be scaled to a later step.
+        is_scalable = seen.load_factor() > LEAST_LOAD_FACTOR
+        came_cold_since = seen.cold_pickup_minutes >= read_minutes
+        uses_reading[:loads] &= is_scalable & seen.served & ~came_cold_since
         # A load that drew more than planned before it went dark will do so again.
-        is_current[:loads] |= last.kva[:loads].real > planned.kva[:loads].real
+        uses_reading[:loads] |= read.kva[:loads].real > planned.kva[:loads].real
         for shunt in map(seen.network.shunt_of, seen.network.dispatchable.values()):
-            is_current[shunt] &= seen.supply.shunt_live[shunt]
-        return replace(planned, moved=last).where(is_current)
+            uses_reading[shunt] &= seen.supply.shunt_live[shunt]
+        return _either(uses_reading, read, planned)
 
     def demand_with_der(self, seen: Observation, steps: int) -> Demand:
         """The same, with the DER behind each meter told apart from its load.
@@ -157,17 +210,30 @@ class MeterHistory:
         That DER makes no kvar, so a load's kvar shows its true size. Without kvar to go by, the plan does.
         Where the meters or the power factors are in doubt, the estimator has weighed the two.
         """
-        net, network, loads = self.demand(seen, steps), seen.network, len(seen.served)
-        normal, planned = network.shunts.planning_kva[:loads], planning_demand(seen, steps).kva[:loads]
-        has_kvar = np.abs(normal.imag) > _LEAST_KVAR_SHARE * np.abs(normal.real)
-        size = np.divide(net.rated_kva[:loads].imag, normal.imag, out=np.zeros(loads), where=has_kvar)
-        rated_kw = np.maximum(np.where(has_kvar, size * normal.real, planned.real), net.rated_kva[:loads].real)
-        if seen.estimates:
-            rated_kw = net.rated_kva[:loads].real + seen.estimates.rooftop_kw
-        rated = net.rated_kva.copy()
-        rated[:loads] = np.where(normal.real > 0, rated_kw, rated[:loads].real) + 1j * rated[:loads].imag
-        rated[loads : loads + len(network.ders)] = 0
-        response = network.shunts.at_rated_voltage(np.full(len(rated), 1 + 1j), seen.leg_volts).real
-        gross = net.kva + (rated - net.rated_kva) / np.where(seen.supply.shunt_live, response, 1)
-        gross[loads : loads + len(network.ders)] = 0
-        return replace(net, moved=Demand(gross, rated))
+        net = self.demand(seen, steps)
+        shunts = seen.network.shunts
+        loads = len(seen.served)
+        ders = _der_shunts(seen)
+        net_load_kva = net.rated_kva[:loads]
+        is_consumer = shunts.planning_kva[:loads].real > 0
+        gross_kw = np.where(is_consumer, _gross_rated_kw(seen, net_load_kva, steps), net_load_kva.real)
+
+        rated_kva = net.rated_kva.copy()
+        rated_kva[:loads] = gross_kw + 1j * net_load_kva.imag
+        rated_kva[ders] = 0
+        rated_per_kw = shunts.at_rated_voltage(np.full(len(rated_kva), 1 + 1j), seen.leg_volts).real
+        kva = net.kva + (rated_kva - net.rated_kva) / np.where(seen.supply.shunt_live, rated_per_kw, 1)
+        kva[ders] = 0
+        return replace(net, moved=Demand(kva, rated_kva))
+
+
+def _gross_rated_kw(seen: Observation, net_kva: Complexes, steps: int) -> Floats:
+    """What each load would draw at rated voltage without the DER behind its meter, given what it draws with it."""
+    if seen.estimates:
+        return net_kva.real + seen.estimates.rooftop_kw
+    loads = len(net_kva)
+    nominal_kva = seen.network.shunts.planning_kva[:loads]
+    has_kvar = np.abs(nominal_kva.imag) > LEAST_KVAR_PER_KW * np.abs(nominal_kva.real)
+    size_by_kvar = np.divide(net_kva.imag, nominal_kva.imag, out=np.zeros(loads), where=has_kvar)
+    planned_kw = planning_demand(seen, steps).kva[:loads].real
+    return np.maximum(np.where(has_kvar, size_by_kvar * nominal_kva.real, planned_kw), net_kva.real)

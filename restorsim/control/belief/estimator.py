@@ -9,7 +9,7 @@ import numpy as np
 
 from restorsim.control.belief.demand import planning_load_kva, planning_surge, returns_cold
 from restorsim.control.belief.forecasts import Forecasts
-from restorsim.control.belief.load_filter import TINY, LoadFilter
+from restorsim.control.belief.load_filter import KVAR, KW, TINY, Estimate, LoadFilter
 from restorsim.control.belief.rooftops import Rooftops, estimate_rooftops
 from restorsim.control.interface import Estimates, Exposure, Observation
 from restorsim.network.data.elements import Flags, Floats
@@ -17,29 +17,36 @@ from restorsim.scenario.distributions import Spread
 
 _LEAST_RISK = 1e-9
 """A normal error has no highest value, so a risk of 0 counts as this, which is six deviations."""
-_FAR = 6
-"""In deviations: as far as an error with no highest value is taken to go."""
+_MOST_DEVIATIONS = 6
+"""As far as an error with no highest value is taken to go. The chance of more is `_LEAST_RISK`."""
 
 
 class Estimator:
+    """Turns each step's readings into estimates, whose margins are exceeded with a chance of `risk`."""
+
+    _loads: LoadFilter
+    """Made from the first observation."""
+
     def __init__(self, risk: float, filters: bool, has_margins: bool) -> None:
         """Without `filters` it only fills in lost readings of DER and voltage.
 
         A strategy that keeps no margins of its own is given each load at its cautious value instead.
         """
-        self._share = 1 - max(risk, _LEAST_RISK)
-        self._sigmas = NormalDist().inv_cdf(self._share)
-        self._filters, self._has_margins = filters, has_margins
+        self._confidence = 1 - max(risk, _LEAST_RISK)
+        self._sigmas = NormalDist().inv_cdf(self._confidence)
+        self._filters = filters
+        self._has_margins = has_margins
         self._last: Observation | None = None
         self._forecasts = Forecasts()
-        self._surges: dict[int, tuple[float, float]] = {}
-        """For each block that was read at its peak: that peak over the planning one, and the variance of the ratio."""
+        self._surges: dict[int, Estimate] = {}
+        """For each block that was read at its peak, that peak over the planning one."""
 
     def believed(self, seen: Observation) -> Observation:
         """The same observation, with estimates for readings. Call it once a step."""
         if seen.briefing.distributions.leave_no_doubt:
             return seen
-        rated_volts, loads = seen.network.shunts.leg_volts, len(seen.served)
+        rated_volts = seen.network.shunts.leg_volts
+        loads = len(seen.served)
         if self._last is None:
             self._loads = LoadFilter(seen)
             self._last = replace(seen, der_kva=seen.briefing.planning_der_kva, leg_volts=rated_volts)
@@ -48,25 +55,29 @@ class Estimator:
         # DER trips with its supply, so its last reading stands only while that has been unbroken.
         last_der_kva = last.der_kva * unbroken[loads : loads + len(seen.der_kva)]
         last_volts = np.where(last.leg_volts > 0, last.leg_volts, rated_volts)
-        self._last = seen = replace(
+        seen = replace(
             seen,
             der_kva=np.where(np.isnan(seen.der_kva), last_der_kva, seen.der_kva),
             leg_volts=np.where(np.isnan(seen.leg_volts), last_volts, seen.leg_volts),
         )
+        self._last = seen
         return self._filtered(seen, unbroken[:loads]) if self._filters else seen
 
     def _filtered(self, seen: Observation, unbroken: Flags) -> Observation:
         seen, forecast_error = self._forecasts.filtered(seen, self._loads)
-        loads, peak = self._loads, seen.briefing.planning_peak
+        loads = self._loads
+        peak = seen.briefing.planning_peak
         surge = np.where(returns_cold(seen, seen.steps_left), peak, planning_surge(seen))
         size_kva = np.maximum(np.abs(planning_load_kva(seen)) * surge, TINY)
-        is_surging = surge > 1 + (peak - 1) / 2
+        is_surging = surge > 1 + (peak - 1) / 2  # Nearer its peak than its normal demand.
 
         factors, unmetered = self._unmetered(seen, is_surging, size_kva, forecast_error)
-        load_kva = loads.update(seen, unbroken, factors, np.hypot(unmetered.shared, unmetered.common) / size_kva)
-        rooftops = estimate_rooftops(seen, loads, size_kva, self._share, self._sigmas)
-        loads.gross_kw_ratio[loads.is_read] = (loads.ratios[0] + rooftops.expected_kw / size_kva)[loads.is_read]
-        if seen.briefing.distributions.peak_correlation:
+        factor_deviations = np.hypot(unmetered.shared, unmetered.common) / size_kva
+        load_kva = loads.update(seen, unbroken, factors, factor_deviations)
+        rooftops = estimate_rooftops(seen, loads, size_kva, self._confidence, self._sigmas)
+        gross_kw_ratio = loads.ratios[KW] + rooftops.expected_kw / size_kva
+        loads.gross_kw_ratio[loads.is_read] = gross_kw_ratio[loads.is_read]
+        if seen.briefing.distributions.peak_correlation:  # The surges just read then tell of those still to come.
             self._note_surges(seen)
             factors, unmetered = self._unmetered(seen, is_surging, size_kva, forecast_error)
 
@@ -75,30 +86,33 @@ class Estimator:
         renewed = Exposure(*np.where(is_on, _after_a_break(staying, rooftops), unmetered))
         estimates = Estimates(rooftops.expected_kw, factors, staying, renewed, self._sigmas)
         if not self._has_margins:
-            direction = loads.direction[0] + 1j * loads.direction[1]
+            direction = loads.direction[KW] + 1j * loads.direction[KVAR]
             load_kva = load_kva + direction * estimates.cautious_kva(renewed=False) * seen.shares
             estimates = _with_cautious_values(estimates, unmetered, size_kva, is_on)
         return replace(self._forecasts.with_margin(seen, self._sigmas), load_kva=load_kva, estimates=estimates)
 
     def _staying(self, seen: Observation, size_kva: Floats, forecast_error: float) -> Exposure:
         """A load that has been read has its meter's error. Any other has that of its block."""
-        loads, (kw_variance, kvar_variance) = self._loads, self._loads.variances
-        own = np.sqrt(kw_variance + kvar_variance * loads.direction[1] ** 2) * size_kva * loads.is_read
+        loads = self._loads
+        kw_variance, kvar_variance = loads.variances
+        own = np.sqrt(kw_variance + kvar_variance * loads.direction[KVAR] ** 2) * size_kva * loads.is_read
         shared = np.sqrt(kw_variance) * size_kva * ~loads.is_read
         # A late reading is carried forward by the forecasts of two steps, and each has its own error.
-        common = 2**0.5 * forecast_error * size_kva * bool(seen.briefing.distributions.meter_delay_steps)
-        return Exposure(own, shared, common, _FAR * (shared + common))
+        are_readings_late = seen.briefing.distributions.meter_delay_steps > 0
+        common = 2**0.5 * forecast_error * size_kva * are_readings_late
+        return Exposure(own, shared, common, _MOST_DEVIATIONS * (shared + common))
 
     def _deviation(self, spread: Spread) -> float:
         """Widened where the distribution's tail is longer than a normal one's."""
-        return max(spread.deviation, (spread.quantile(self._share) - spread.mean) / max(self._sigmas, 1))
+        return max(spread.deviation, (spread.quantile(self._confidence) - spread.mean) / max(self._sigmas, 1))
 
     def _unmetered(
         self, seen: Observation, is_surging: Flags, size_kva: Floats, forecast_error: float
     ) -> tuple[Floats, Exposure]:
         """What each load is expected to draw by the distributions alone, over its planning value, and its exposure."""
         told = seen.briefing.distributions
-        peak, demand = told.peak, told.demand_factor
+        peak = told.peak
+        demand = told.demand_factor
         peak_variance = (self._deviation(peak) / peak.mean) ** 2
         block_variance = (1 - told.peak_correlation) * peak_variance
         shift, common_variance = self._common_surge(told.peak_correlation * peak_variance, block_variance)
@@ -107,8 +121,8 @@ class Estimator:
         shared = np.hypot(self._deviation(demand), demand.mean * block_variance**0.5 * is_surging)
         common = demand.mean * np.hypot(forecast_error, common_variance**0.5 * is_surging)
         highest_surge = np.where(is_surging, peak.quantile(1) / peak.mean, 1)
-        highest = demand.quantile(1) * highest_surge * (1 + _FAR * forecast_error)
-        worst = np.clip(highest - factors, 0, _FAR * (shared + common))
+        highest = demand.quantile(1) * highest_surge * (1 + _MOST_DEVIATIONS * forecast_error)
+        worst = np.clip(highest - factors, 0, _MOST_DEVIATIONS * (shared + common))
         own = self._loads.kvar_deviation * factors
         return factors, Exposure(own * size_kva, shared * size_kva, common * size_kva, worst * size_kva)
 
@@ -116,22 +130,27 @@ class Estimator:
         """The part that all blocks' peaks share, over the mean peak, given the pickups so far; and its variance."""
         if not prior_variance:
             return 0.0, 0.0
-        ratios, errors = np.reshape(list(self._surges.values()), (-1, 2)).T
-        weights = 1 / np.maximum(block_variance + errors, TINY)
+        ratios, reading_variances = np.reshape(list(self._surges.values()), (-1, 2)).T
+        weights = 1 / np.maximum(block_variance + reading_variances, TINY)
         variance = float(1 / (1 / prior_variance + weights.sum()))
         return variance * float(weights @ (ratios - 1)), variance
 
     def _note_surges(self, seen: Observation) -> None:
-        told, loads = seen.briefing.distributions, self._loads
-        blocks, demand = seen.network.blocks().of_load, told.demand_factor
+        """Record the peak of each block whose loads are being read before their surge can have begun to decay."""
+        told = seen.briefing.distributions
+        demand = told.demand_factor
+        loads = self._loads
+        blocks = seen.network.blocks().of_load
         is_at_peak = seen.minutes - seen.cold_pickup_minutes <= told.hold_minutes.quantile(0)
         is_telling = is_at_peak & loads.is_read & seen.served & (seen.network.load_kw > 0)
         for block in np.unique(blocks[is_telling]).tolist():
             inside = is_telling & (blocks == block)
-            planned = max(loads.direction[0, inside].sum() * demand.mean, TINY)
+            planned = max(loads.direction[KW, inside].sum() * demand.mean, TINY)
             # A meter cannot tell a block's surge from an error in its demand.
-            variance = (demand.deviation / max(demand.mean, TINY)) ** 2 + loads.variances[0, inside].sum() / planned**2
-            self._surges[block] = float(loads.gross_kw_ratio[inside].sum() / planned), float(variance)
+            demand_variance = (demand.deviation / max(demand.mean, TINY)) ** 2
+            meter_variance = loads.variances[KW, inside].sum() / planned**2
+            ratio = loads.gross_kw_ratio[inside].sum() / planned
+            self._surges[block] = Estimate(float(ratio), float(demand_variance + meter_variance))
 
 
 def _after_a_break(staying: Exposure, rooftops: Rooftops) -> Exposure:

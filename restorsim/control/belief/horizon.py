@@ -6,17 +6,38 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from restorsim.control.belief.demand import Demand, planning_curve, profile_factors, returns_cold, warm_steps
-from restorsim.control.interface import Observation
+from restorsim.control.belief.demand import (
+    Demand,
+    lighter_of,
+    planning_curve,
+    profile_factors,
+    returns_cold,
+    warm_steps,
+)
+from restorsim.control.interface import Estimates, Observation
 from restorsim.network.data.cold_load import cold_load_factor
-from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats, Resource
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Flags, Floats, Resource
 from restorsim.network.limits.monitors import LOADING_TOLERANCE_FRACTION
 
 Period = tuple[int, int]
 """A first and a last step, counted from now. A plan acts at the first, and is judged at the last."""
+_ROUNDING_STEPS = 1e-9
+"""Taken off a wait before it is rounded up, so that a whole number of steps does not become one more."""
+_NEGLIGIBLE_KVA = 1e-6
+"""A milliwatt. Less is rounding error, and counts as no power."""
+
+
+class _BySupply(NamedTuple):
+    """Demand in the two cases that a plan chooses between, load by load."""
+
+    staying: Demand
+    """With only the dark load given a new supply."""
+    moved: Demand
+    """With everything given a new supply."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +63,11 @@ class Horizon:
     @classmethod
     def of(cls, seen: Observation, demand: Demand, steps: int) -> Horizon:
         """Surges follow the planning curve from where they are measured to be. Tripped DER is not counted on."""
-        loads, is_on = len(seen.served), seen.served | seen.in_transfer
+        loads = len(seen.served)
+        is_on = seen.served | seen.in_transfer
         since_minutes = np.where(returns_cold(seen, steps), 0, np.nan)
         since_minutes[is_on] = (seen.minutes - seen.cold_pickup_minutes)[is_on]
-        der_kw = ((demand.moved or demand).kva - demand.kva)[:loads].real
+        der_kw = (demand.after_a_break.kva - demand.kva)[:loads].real
         return cls(seen, demand, since_minutes, *planning_curve(seen), der_kw, np.zeros(loads))
 
     def over(self, periods: Iterable[Period]) -> Horizon:
@@ -57,11 +79,16 @@ class Horizon:
     def usable_from(self, element: str) -> float:
         """The steps from now until an element can be used. A repair that is overdue is not counted on."""
         seen = self.seen
-        waits = [fault.expected_repair_at_minutes - seen.minutes for fault in seen.faults if fault.element == element]
-        waits += [seen.manual_at_minutes - seen.minutes] * (element in seen.waiting_switches)
-        if element in seen.stuck_switches or element in seen.network.locked_open or min(waits, default=1) <= 0:
+        if element in seen.stuck_switches or element in seen.network.locked_open:
             return math.inf
-        return float(np.ceil(max(waits, default=0) / seen.briefing.step_minutes - 1e-9))
+        ready_at_minutes = [fault.expected_repair_at_minutes for fault in seen.faults if fault.element == element]
+        if element in seen.waiting_switches:
+            ready_at_minutes.append(seen.manual_at_minutes)
+        is_overdue = any(minutes <= seen.minutes for minutes in ready_at_minutes)
+        if is_overdue:
+            return math.inf
+        wait_minutes = max(ready_at_minutes, default=seen.minutes) - seen.minutes
+        return float(np.ceil(wait_minutes / seen.briefing.step_minutes - _ROUNDING_STEPS))
 
     def faulted_at(self, step: float) -> frozenset[str]:
         """The elements that are expected to be faulted still, this many steps from now."""
@@ -69,7 +96,8 @@ class Horizon:
 
     def decayed(self, step: float, renewed_step: Floats) -> Floats:
         """Each load's demand `step` steps from now over what it is now or, if it is dark, at its pickup."""
-        seen, curve = self.seen, (self.peak, self.hold_minutes, self.decay_minutes)
+        seen = self.seen
+        curve = (self.peak, self.hold_minutes, self.decay_minutes)
         renewed_step = renewed_step[: len(seen.served)]
         passed_steps = np.where(seen.served, step, np.nan_to_num(step - renewed_step))
         later = cold_load_factor(self.since_pickup_minutes + passed_steps * seen.briefing.step_minutes, *curve)
@@ -78,48 +106,54 @@ class Horizon:
 
     def at(self, step: float, renewed_step: Floats) -> Demand:
         """Demand `step` steps from now by surge and DER alone, given when each shunt got a new supply, or NaN."""
-        loads, is_renewed, step_minutes = len(self.der_kw), ~np.isnan(renewed_step), self.seen.briefing.step_minutes
-        age_minutes, decayed = (step - renewed_step[:loads]) * step_minutes, self.decayed(step, renewed_step)
-        staying = ~is_renewed[:loads] & self.seen.served & (self.der_back_minutes <= step * step_minutes)
-        der_kw = self.der_kw * (staying | (age_minutes >= self.der_delay_minutes))
-        gross, found = self.demand.moved or self.demand, self.demand.where(is_renewed)
-        found.kva[:loads] = gross.kva[:loads] * decayed - der_kw
-        found.rated_kva[:loads] = gross.rated_kva[:loads] * decayed - der_kw
-        return found
+        loads = len(self.der_kw)
+        step_minutes = self.seen.briefing.step_minutes
+        is_renewed = ~np.isnan(renewed_step)
+        keeps_supply = ~is_renewed[:loads] & self.seen.served
+        runs_on_old_supply = keeps_supply & (self.der_back_minutes <= step * step_minutes)
+        runs_on_new_supply = (step - renewed_step[:loads]) * step_minutes >= self.der_delay_minutes
+        der_kw = self.der_kw * (runs_on_old_supply | runs_on_new_supply)
+
+        decay = self.decayed(step, renewed_step)
+        gross = self.demand.after_a_break
+        demand = self.demand.where(is_renewed)
+        demand.kva[:loads] = gross.kva[:loads] * decay - der_kw
+        demand.rated_kva[:loads] = gross.rated_kva[:loads] * decay - der_kw
+        return demand
 
     def during(self, step: int, renewed_step: Floats) -> Demand:
-        """The same with the profiles, at their worst over that step and the next, before which nothing can be done."""
+        """Demand with the profiles too, at their worst over a step and the next, before which nothing can be done."""
         return self.at(step, renewed_step).times(profile_factors(self.seen, (step, step + 1)))
 
     @cached_property
     def now(self) -> Demand:
         """For this step, in which a dark load may still come back warm."""
-        staying, moved = self._at_both(self.at, 0, 0)
-        return replace(staying, moved=moved)
+        demand = self._by_supply(self.at, step=0, renewed_step=0)
+        return replace(demand.staying, moved=demand.moved)
 
     @cached_property
     def cautious(self) -> Demand:
-        """The same with a margin on each load, for a check that keeps none of its own."""
-        if not (estimates := self.seen.estimates) or not estimates.sigmas:
+        """This step's demand with a margin on each load, for a check that keeps none of its own."""
+        estimates = self.seen.estimates
+        if not estimates or not estimates.sigmas:
             return self.now
-        found, is_on = [], self.seen.served
-        for demand, is_renewed in ((self.now, ~is_on), (self.now.moved or self.now, True)):
-            more_kva = np.where(is_renewed, *map(estimates.cautious_kva, (True, False)))
-            factors = np.ones(len(demand.kva))
-            factors[: len(is_on)] += more_kva / np.maximum(np.abs(demand.rated_kva[: len(is_on)]), 1e-6)
-            found.append(Demand(demand.kva * factors, demand.rated_kva * factors))
-        return replace(found[0], moved=found[1])
+        is_dark = ~self.seen.served
+        staying = _with_margins(self.now, estimates, is_renewed=is_dark)
+        moved = _with_margins(self.now.after_a_break, estimates, is_renewed=np.ones_like(is_dark))
+        return replace(staying, moved=moved)
 
     @cached_property
     def at_rest(self) -> Demand:
         """At the end of the run, if all that is dark were picked up now."""
-        return self._at_both(self.at, self.seen.steps_left - 1, 0)[0]
+        return self._by_supply(self.at, step=self.seen.steps_left - 1, renewed_step=0).staying
 
-    def _at_both(self, demand: Callable[[int, Floats], Demand], step: int, renewed: int) -> tuple[Demand, Demand]:
-        """With only the dark load given a new supply at the step `renewed`, and with everything."""
-        everything = np.full(len(self.demand.kva), float(renewed))
-        is_dark = np.r_[~self.seen.served, np.zeros(len(everything) - len(self.der_kw), dtype=bool)]
-        return demand(step, np.where(is_dark, everything, np.nan)), demand(step, everything)
+    def _by_supply(self, demand_at: Callable[[int, Floats], Demand], step: int, renewed_step: int) -> _BySupply:
+        shunts = len(self.demand.kva)
+        is_dark = np.zeros(shunts, dtype=bool)
+        is_dark[: len(self.der_kw)] = ~self.seen.served
+        all_renewed = np.full(shunts, float(renewed_step))
+        dark_renewed = np.where(is_dark, all_renewed, np.nan)
+        return _BySupply(staying=demand_at(step, dark_renewed), moved=demand_at(step, all_renewed))
 
     def by_renewal(self, step: int) -> list[Demand]:
         """During a step: with the supply left alone, and then with a new one from each step up to that."""
@@ -127,22 +161,21 @@ class Horizon:
 
     def lightest(self, steps: Iterable[int]) -> list[Demand]:
         """The least that each shunt draws in any of these steps: with its supply left alone, and with a new one."""
-
-        def lighter(one: Demand, other: Demand) -> Demand:
-            return replace(one, moved=other).where(other.rated_kva.real < one.rated_kva.real)
-
-        return [
-            reduce(lighter, own)
-            for own in zip(*(self._at_both(self.during, step, step) for step in steps), strict=True)
-        ]
+        by_step = [self._by_supply(self.during, step, renewed_step=step) for step in steps]
+        return [reduce(lighter_of, demands) for demands in zip(*by_step, strict=True)]
 
     def lighter_steps(self, steps: int) -> list[int]:
-        """Of those to come within so many, the last and the one of least forecast, if demand is then any less."""
-        ahead = range(1, steps + 1)
-        chosen = {*ahead[-1:], *sorted(ahead, key=self.seen.load_factor)[:1]}
-        now_kw = self.lightest([0])[0].rated_kva.real
-        least_kw = np.maximum(np.abs(now_kw) * LOADING_TOLERANCE_FRACTION, 1e-6)
-        return [step for step in sorted(chosen) if (now_kw - self.lightest([step])[0].rated_kva.real > least_kw).any()]
+        """Of the next `steps`, the last and the one of least forecast, if some shunt then draws less than now."""
+        if steps < 1:
+            return []
+        least_forecast = min(range(1, steps + 1), key=self.seen.load_factor)
+        now_kw = self._staying_kw(0)
+        least_fall_kw = np.maximum(np.abs(now_kw) * LOADING_TOLERANCE_FRACTION, _NEGLIGIBLE_KVA)
+        candidates = sorted({least_forecast, steps})
+        return [step for step in candidates if (now_kw - self._staying_kw(step) > least_fall_kw).any()]
+
+    def _staying_kw(self, step: int) -> Floats:
+        return self._by_supply(self.during, step, renewed_step=step).staying.rated_kva.real
 
     @property
     def steps_to_last_repair(self) -> float:
@@ -152,7 +185,9 @@ class Horizon:
         """Until a repair opens some route from the wider grid to a bus that has none now."""
         network = self.seen.network
         for step in sorted({0.0, *(self.usable_from(fault.element) for fault in self.seen.faults)}):
-            if network.supply(self.faulted_at(step).union(network.formers)).bus_live[bus]:
+            unusable = self.faulted_at(step).union(network.formers)
+            if network.supply(unusable).bus_live[bus]:
+                # If a route is there already, something else keeps the grid away, and no repair will bring it.
                 return step or math.inf
         return math.inf
 
@@ -164,13 +199,22 @@ class Horizon:
 
     def with_units_at_best(self, demand: Demand) -> Demand:
         """With each renewable giving all that it will have through this step, and each store what will last."""
-        demand = demand.times(np.ones(len(demand.kva)))
+        demand = demand.times(np.ones(len(demand.kva)))  # A copy, to be written to.
         for unit in self.seen.network.dispatchable.values():
+            if unit.kind == "storage":
+                kw = self.lasting_kw(unit)
+            else:
+                kw = min(self.seen.surest_kw(unit.name, step) for step in (0, 1))
             shunt = self.seen.network.shunt_of(unit)
-            kw = (
-                self.lasting_kw(unit)
-                if unit.kind == "storage"
-                else min(self.seen.surest_kw(unit.name, step) for step in (0, 1))
-            )
-            demand.kva[shunt] = demand.rated_kva[shunt] = -kw
+            demand.kva[shunt] = -kw
+            demand.rated_kva[shunt] = -kw
         return demand
+
+
+def _with_margins(demand: Demand, estimates: Estimates, is_renewed: Flags) -> Demand:
+    """Each load scaled up by its margin, which differs if it gets a new supply."""
+    loads = len(is_renewed)
+    margin_kva = np.where(is_renewed, estimates.cautious_kva(renewed=True), estimates.cautious_kva(renewed=False))
+    factors = np.ones(len(demand.kva))
+    factors[:loads] += margin_kva / np.maximum(np.abs(demand.rated_kva[:loads]), _NEGLIGIBLE_KVA)
+    return Demand(demand.kva * factors, demand.rated_kva * factors)

@@ -33,23 +33,33 @@ def bound_restored_kw(horizon: Horizon, effort: Effort) -> float | None:
         return None
     model = EndState(horizon).build([add_radiality, add_pickup, add_power_balance], restored_kw)
     result = model.solve(effort)
-    return None if result.status in ("infeasible", "solver_error") else min(result.bound, model.dark_kw)
+    if result.status in ("infeasible", "solver_error"):
+        return None
+    return min(result.bound, model.dark_kw)
 
 
 class EndState(Model):
+    """Which blocks are energised at the last step, and which loads are served."""
+
     def __init__(self, horizon: Horizon) -> None:
         super().__init__()
-        self.horizon, self.seen, self.network = horizon, horizon.seen, horizon.seen.network
-        self.blocks, opened = self.network.blocks(self.seen.open_elements), self.seen.open_elements
+        self.horizon = horizon
+        self.seen = horizon.seen
+        self.network = horizon.seen.network
+        opened = self.seen.open_elements
+        self.blocks = self.network.blocks(opened)
         self.envelope = Envelope(self.seen.briefing.monitors, _ceilings(horizon))
         self.dark_kw = float(self.network.load_kw @ ~self.seen.served)
-        self.links = [one for one in self.blocks.links if one.name not in opened or not horizon.usable_from(one.name)]
+        self.links = [one for one in self.blocks.links if one.name not in opened or horizon.usable_from(one.name) == 0]
+        """The switches that are closed, or could be."""
         faulted = faulted_blocks(self.network, opened, self.seen.faults)
         self.energised = [0 if one in faulted else self.binary("energised", one) for one in range(self.blocks.count)]
+        """By block, and last the wider grid."""
         self.energised.append(1)
         self.in_use: dict[frozenset[int], Term] = {}
-        """For each pair of blocks, whether one feeds the other."""
+        """For each pair of blocks, whether one feeds the other. Set by `add_radiality`."""
         self.served: list[Term] = []
+        """By load. Set by `add_pickup`."""
 
 
 def add_radiality(model: EndState) -> None:
@@ -57,18 +67,21 @@ def add_radiality(model: EndState) -> None:
 
     Where the healthy network has a mesh, that sum may be larger.
     """
-    feeding: list[list[Term]] = [[] for _ in model.energised]
-    for pair in dict.fromkeys(frozenset(link.blocks) for link in model.links if len(set(link.blocks)) == 2):
+    feeds_into: list[list[Term]] = [[] for _ in model.energised]
+    pairs = dict.fromkeys(frozenset(link.blocks) for link in model.links if len(set(link.blocks)) == 2)
+    for pair in pairs:
         one, other = sorted(pair)
-        feeding[other].append(model.binary("feeds", one, other))
-        feeding[one].append(model.binary("feeds", other, one))
-        model.in_use[pair] = total([feeding[one][-1], feeding[other][-1]])
+        forward = model.binary("feeds", one, other)
+        backward = model.binary("feeds", other, one)
+        feeds_into[other].append(forward)
+        feeds_into[one].append(backward)
+        model.in_use[pair] = total([backward, forward])
         for block in pair:
             model.at_most(model.in_use[pair], model.energised[block])
-    most = None if model.envelope.has_mesh(model.blocks) else 0
-    for block, arcs in enumerate(feeding):
+    most_spare_feeds = None if model.envelope.has_mesh(model.blocks) else 0
+    for block, feeds in enumerate(feeds_into):
         needed = 0 if block == model.blocks.grid else model.energised[block]
-        model.between(0, dot((1, -1), (total(arcs), needed)), most)
+        model.between(0, dot((1, -1), (total(feeds), needed)), most_spare_feeds)
 
 
 def add_pickup(model: EndState) -> None:
@@ -85,26 +98,41 @@ def add_power_balance(model: EndState) -> None:
 
     An area lies between switches and elements with a limit. One with generation of the model's own may give any power.
     """
-    horizon, network, loads = model.horizon, model.network, len(model.served)
-    surges = horizon.decayed(model.seen.steps_left - 1, np.zeros(loads))
-    gross_kw = (horizon.demand.moved or horizon.demand).rated_kva[:loads].real * surges
-    least_kw = gross_kw * model.envelope.least_kw_fractions()[:loads] * (1 - _BALANCE_ERROR) - horizon.der_kw
-    area, links = model.envelope.areas({link.name for link in model.blocks.links})
-    pairs, all_kw = {link.name: frozenset(link.blocks) for link in model.links}, float(least_kw.clip(0).sum())
-    spare: list[list[Term]] = [[] for _ in range(area.max() + 1)]
-    for index, (name, one, other, limit_kw) in enumerate(links):
-        if name in model.seen.open_elements and name not in pairs:
+    network = model.network
+    least_kw = _least_draw_kw(model)
+    all_load_kw = float(least_kw.clip(0).sum())
+    area_of_bus, links = model.envelope.areas({link.name for link in model.blocks.links})
+    blocks_of_switch = {link.name: frozenset(link.blocks) for link in model.links}
+    surplus_kw: list[list[Term]] = [[] for _ in range(area_of_bus.max() + 1)]
+    for index, (name, from_bus, to_bus, limit_kw) in enumerate(links):
+        stays_open = name in model.seen.open_elements and name not in blocks_of_switch
+        if stays_open:
             continue
-        most_kw = min(limit_kw, all_kw)
-        flow = model.number("flow_kw", index, low=-most_kw, high=most_kw)
-        for end, sign in ((one, -1), (other, 1)):
-            spare[area[end]].append(dot([sign], [flow]))
-            model.at_most(dot([sign], [flow]), dot([most_kw], [model.in_use.get(pairs.get(name, frozenset()), 1)]))
+        most_kw = min(limit_kw, all_load_kw)
+        flow_kw = model.number("flow_kw", index, low=-most_kw, high=most_kw)
+        # An element within one block is always in use.
+        in_use = model.in_use.get(blocks_of_switch.get(name, frozenset()), 1)
+        for bus, sign in ((from_bus, -1), (to_bus, 1)):
+            inflow_kw = dot([sign], [flow_kw])
+            surplus_kw[area_of_bus[bus]].append(inflow_kw)
+            model.at_most(inflow_kw, dot([most_kw], [in_use]))
     for load, served in enumerate(model.served):
-        spare[area[network.loads[load].bus]].append(dot([-float(least_kw[load])], [served]))
-    giving = [one.bus for one in (*network.ders, *(load for load in network.loads if load.kw < 0))]
-    for place in sorted(set(area.tolist()) - set(area[[*giving, -1]].tolist())):
-        model.between(0, total(spare[place]), None)
+        surplus_kw[area_of_bus[network.loads[load].bus]].append(dot([-float(least_kw[load])], [served]))
+
+    generating_buses = [der.bus for der in network.ders] + [load.bus for load in network.loads if load.kw < 0]
+    wider_grid = -1
+    unlimited_areas = set(area_of_bus[[*generating_buses, wider_grid]].tolist())
+    for area in sorted(set(area_of_bus.tolist()) - unlimited_areas):
+        model.between(0, total(surplus_kw[area]), None)
+
+
+def _least_draw_kw(model: EndState) -> Floats:
+    """The least that each load can draw at the last step: picked up now, at any voltage allowed, with its DER on."""
+    horizon = model.horizon
+    loads = len(model.served)
+    decay = horizon.decayed(model.seen.steps_left - 1, np.zeros(loads))
+    gross_kw = horizon.demand.after_a_break.rated_kva[:loads].real * decay
+    return gross_kw * model.envelope.least_kw_fractions()[:loads] * (1 - _BALANCE_ERROR) - horizon.der_kw
 
 
 def restored_kw(model: EndState) -> Term:
@@ -113,21 +141,26 @@ def restored_kw(model: EndState) -> Term:
 
 def _ceilings(horizon: Horizon) -> Floats:
     """The most that the plant lets pass. It eases a limit to the value in its own healthy state, at the true demand."""
-    seen, briefing, loads = horizon.seen, horizon.seen.briefing, len(horizon.der_kw)
-    kva = (horizon.demand.moved or horizon.demand).rated_kva.copy()
+    seen = horizon.seen
+    briefing = seen.briefing
+    monitors = briefing.monitors
+    healthy = PredictedFlow(replace(seen, taps=briefing.healthy_taps), _healthy_demand(horizon), corrected=True)
+    healthy_values = healthy.values(State(seen.network.normally_open))
+    # That state is only predicted, so it is taken a tolerance worse, and a regulator anywhere in its band.
+    bands_pu = [one.forward.band_volts / one.forward.target_volts for one in seen.network.regulators]
+    errors = monitors.tolerances.copy()
+    errors[: monitors.flows.start] += max(bands_pu, default=0)
+    return np.fmax(briefing.allowed, healthy_values + errors) + monitors.tolerances
+
+
+def _healthy_demand(horizon: Horizon) -> Demand:
+    """The true demand with no surge, all DER in service, and the capacitors as in the healthy state."""
+    network = horizon.seen.network
+    briefing = horizon.seen.briefing
+    loads = len(network.loads)
+    kva = horizon.demand.after_a_break.rated_kva.copy()
     surges = cold_load_factor(horizon.since_pickup_minutes, horizon.peak, horizon.hold_minutes, horizon.decay_minutes)
     kva[:loads] = kva[:loads] / surges - horizon.der_kw
-    capacitors = (
-        seen.network.shunts.planning_kva[loads + len(seen.network.ders) :] * briefing.healthy_capacitor_fractions
-    )
-    kva[loads:] = np.r_[briefing.planning_der_kva, capacitors]
-    healthy = PredictedFlow(replace(seen, taps=briefing.healthy_taps), Demand(kva, kva), corrected=True)
-    # That state is only predicted, so it is taken a tolerance worse, and a regulator anywhere in its band.
-    errors = briefing.monitors.tolerances.copy()
-    errors[: briefing.monitors.flows.start] += max(
-        (one.forward.band_volts / one.forward.target_volts for one in seen.network.regulators), default=0
-    )
-    return (
-        np.fmax(briefing.allowed, healthy.values(State(seen.network.normally_open)) + errors)
-        + briefing.monitors.tolerances
-    )
+    capacitor_kva = network.shunts.planning_kva[loads + len(network.ders) :] * briefing.healthy_capacitor_fractions
+    kva[loads:] = np.r_[briefing.planning_der_kva, capacitor_kva]
+    return Demand(kva, kva)

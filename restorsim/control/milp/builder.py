@@ -17,6 +17,10 @@ from restorsim.control.milp.highs import SolverResult, maximise
 
 Term = Any
 """A number, a Pyomo variable or a linear expression."""
+FEASIBILITY_TOLERANCE = 1e-6
+"""By how much a constraint may be missed through rounding. HiGHS allows a MILP the same."""
+COEFFICIENT_DECIMALS = 6
+"""Effects from a power flow are rounded to these, since smaller ones are noise that only makes the matrix denser."""
 
 
 class Model:
@@ -25,13 +29,17 @@ class Model:
     def __init__(self) -> None:
         self.pyomo = core.ConcreteModel()
         self._variables: dict[str, Any] = {}
+        self._constraints = core.ConstraintList()
+        """Those of the family that is being added."""
         self._is_infeasible = False
+        """Whether some constraint with no variable in it fails."""
 
     def build(self, families: Iterable[Callable[[Self], None]], objective: Callable[[Self], Term]) -> Self:
         """The family `add_limits`, or a `partial` of it, fills the Pyomo constraints named `limits`."""
         for family in families:
+            function = getattr(family, "func", family)
             self._constraints = core.ConstraintList()
-            self.pyomo.add_component(getattr(family, "func", family).__name__.removeprefix("add_"), self._constraints)
+            self.pyomo.add_component(function.__name__.removeprefix("add_"), self._constraints)
             family(self)
         self.pyomo.objective = core.Objective(expr=objective(self), sense=core.maximize)
         return self
@@ -47,18 +55,21 @@ class Model:
         if name not in self._variables:
             self._variables[name] = core.Var(core.Set(dimen=len(index)), dense=False, domain=domain)
             self.pyomo.add_component(name, self._variables[name])
-        if index not in (indices := self._variables[name].index_set()):
+        indices = self._variables[name].index_set()
+        if index not in indices:
             indices.add(index)
         return self._variables[name][index]
 
     def binary(self, name: str, *index: object) -> Term:
-        """The variable `name[index]`, which is made on first use, as are the next two."""
+        """The variable `name[index]`, which is 0 or 1. Every variable is made on first use."""
         return self._variable(name, index, core.Binary)
 
     def share(self, name: str, *index: object) -> Term:
+        """The variable `name[index]`, which is anywhere from 0 to 1."""
         return self._variable(name, index, core.UnitInterval)
 
     def number(self, name: str, *index: object, low: float = 0, high: float = math.inf, whole: bool = False) -> Term:
+        """The variable `name[index]` between two bounds, or a plain number if they meet."""
         if low == high:
             return low
         variable = self._variable(name, index, core.Integers if whole else core.Reals)
@@ -66,16 +77,26 @@ class Model:
         return variable
 
     def between(self, low: float | None, term: Term, high: float | None) -> None:
+        """low <= term <= high, where None is no bound."""
         if not isinstance(term, int | float):
             self._constraints.add(term == low if low == high else (low, term, high))
-        elif (low is not None and term < low - 1e-6) or (high is not None and term > high + 1e-6):
+            return
+        is_too_low = low is not None and term < low - FEASIBILITY_TOLERANCE
+        is_too_high = high is not None and term > high + FEASIBILITY_TOLERANCE
+        if is_too_low or is_too_high:
             self._is_infeasible = True
+
+    def equal_to(self, term: Term, value: float) -> None:
+        self.between(value, term, value)
+
+    def at_most_constant(self, term: Term, high: float) -> None:
+        self.between(None, term, high)
 
     def at_most(self, smaller: Term, larger: Term) -> None:
         self.between(None, dot((1, -1), (smaller, larger)), 0)
 
     def change(self, before: Term, after: Term, name: str, *index: object) -> Term:
-        """At least 1 where two binary terms differ."""
+        """A term that is at least 1 where two binary terms differ: name[index] >= |before - after|."""
         if isinstance(before, int):
             return dot((1, -1), (1, after)) if before else after
         differs = self.share(name, *index)
@@ -86,7 +107,8 @@ class Model:
 
 def dot(weights: Iterable[float], terms: Iterable[Term]) -> Term:
     """A weighted sum, built flat, which is several times quicker than with operators."""
-    constant, parts = 0.0, []
+    constant = 0.0
+    parts = []
     for weight, term in zip(weights, terms, strict=False):
         if not weight:
             continue
@@ -94,7 +116,8 @@ def dot(weights: Iterable[float], terms: Iterable[Term]) -> Term:
             if isinstance(part, int | float):
                 constant += weight * part
             elif isinstance(part, MonomialTermExpression):
-                parts.append(MonomialTermExpression((weight * part.args[0], part.args[1])))
+                coefficient, variable = part.args
+                parts.append(MonomialTermExpression((weight * coefficient, variable)))
             else:
                 parts.append(MonomialTermExpression((weight, part)))
     return LinearExpression([*parts, constant]) if parts else constant
@@ -110,4 +133,7 @@ def value_of(term: Term) -> float:
         return term
     if isinstance(term, LinearExpression):
         return sum(map(value_of, term.args))
-    return term.args[0] * (term.args[1].value or 0) if isinstance(term, MonomialTermExpression) else term.value or 0
+    if isinstance(term, MonomialTermExpression):
+        coefficient, variable = term.args
+        return coefficient * (variable.value or 0)
+    return term.value or 0

@@ -9,25 +9,53 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface.interlock import faulted_blocks
-from restorsim.control.milp.builder import Term, dot, total, value_of
-from restorsim.control.milp.routing import Choices, RoutingModel
+from restorsim.control.milp.builder import COEFFICIENT_DECIMALS, Term, dot, total, value_of
+from restorsim.control.milp.routing import Choices, RoutingModel, island_starts
 from restorsim.control.state import State, meter_settings
-from restorsim.network.data.elements import MINUTES_PER_HOUR, Resource
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats, Resource
 from restorsim.network.data.wear import Wear
 from restorsim.network.flows.route_limits import RouteLimit
 
-_LOSSES = 0.02
-"""Of an island's load. What is really lost shows in the next step's state of charge."""
-_RESERVE = 0.01
+_LOSS_FRACTION = 0.02
+"""Of an island's load: usual for a short feeder. What is really lost shows in the next step's state of charge."""
+_RESERVE_FRACTION = 0.01
 """Of a unit's capacity, kept in hand so that an error in the losses does not put its island out."""
-# Tie-breaks, as shares of the worth of a kWh of the least important load.
-_STORED_WORTH, _OUTPUT_WORTH, _KVAR_COST, _WEAR_COST, _DELAY_COST = 0.02, 0.004, 0.0002, 0.005, 0.001
+_STORED_WORTH = 0.02
+"""Of a kWh left in store, over that of serving the least important load. Stores fill, but never at a load's cost."""
+_WEAR_COST = 0.005
+"""Of a kWh through a store, on the scale of `_STORED_WORTH`. It is less, so charging pays but idle cycling does not."""
+_OUTPUT_WORTH = 0.004
+"""Of a renewable's output, on the scale of `_STORED_WORTH`. It is under `_WEAR_COST`, so no store cycles to take it."""
+_KVAR_COST = 0.0002
+"""Of reactive output, on the scale of `_STORED_WORTH`. It is tiny, and only stops kvar that no limit needs."""
+_DELAY_COST = 0.001
+"""The share of its worth that load loses with each period, so that of two equal plans the earlier pickup wins."""
 _SHORTAGE_COST = 10
+"""Of a kWh taken from a reserve, over the worth of the most important load's. Well above 1, so that it never pays."""
+_SHARE_STEPS = 1e4
+"""A meter's share is rounded down to one part in this many, so that no load gets more than was planned."""
+_SHARE_NOISE_STEPS = 1e-2
+"""The solver's tolerance in those parts. It is added first, so that a share of all but 1 is not rounded down."""
+
+
+class Power(NamedTuple):
+    """What a unit delivers. Charging is negative."""
+
+    kw: Term
+    kvar: Term
+
+
+class StoreFlow(NamedTuple):
+    """The power out of a store or a fuel tank, and into it. Neither is negative."""
+
+    discharged_kw: Term
+    charged_kw: Term
 
 
 @dataclass(frozen=True)
@@ -49,82 +77,102 @@ class DispatchModel(RoutingModel):
         self, predicted: PredictedFlow, choices: Choices, forecasts: Sequence[Forecast], budget: float
     ) -> None:
         self.stages = list(dict.fromkeys(forecast.faulted for forecast in forecasts))
+        """What is faulted in each period of the routing model. A new one starts at each repair."""
         super().__init__(predicted, choices, (budget,) * len(self.stages))
-        self.forecasts, self.network, priorities = forecasts, predicted.network, predicted.seen.briefing.priorities
+        self.forecasts = forecasts
+        self.network = predicted.network
         self.used = [self.on[self.stages.index(forecast.faulted)] for forecast in forecasts]
         """By forecast and route."""
         self.picked_up: list[list[Term]] = []
-        """By forecast and column."""
-        self.outputs: list[dict[tuple[Resource, int], tuple[Term, Term]]] = []
-        """By forecast, unit and route: kW and kvar."""
-        self.flows: dict[Resource, list[tuple[Term, Term]]] = {}
-        """By unit and forecast: the kW discharged and charged."""
+        """By forecast and column. Set by `add_partial_pickup`."""
+        self.outputs: list[dict[tuple[Resource, int], Power]] = []
+        """By forecast, and then by unit and route. Set by `add_outputs`."""
+        self.flows: dict[Resource, list[StoreFlow]] = {}
+        """By unit and forecast. Set by `add_ratings`."""
+        priorities = predicted.seen.briefing.priorities
         self.least_worth = float(priorities[priorities > 0].min(initial=1))
         self.gains: list[tuple[float, Term]] = []
-        """The terms of the objective, with their weights."""
+        """The terms of the objective, each after its weight."""
 
     def states(self) -> list[State]:
         """For each forecast. An order is what a unit delivers while it follows."""
-        found, group, seen = [], self.routes.columns[1], self.predicted.seen
         opened = {faulted: self.state(stage).open_elements for stage, faulted in enumerate(self.stages)}
-        for forecast, picked_up, outputs in zip(self.forecasts, self.picked_up, self.outputs, strict=True):
-            served = np.bincount(group, list(map(value_of, picked_up)), self.groups.count)
-            shares = np.where(self.predicted.sheddable, served[self.groups.of_shunt[: len(seen.served)]], seen.shares)
-            orders = dict.fromkeys(self.network.dispatchable.values(), 0j)
-            for (unit, _), (kw, kvar) in outputs.items():
-                orders[unit] += complex(value_of(kw), value_of(kvar))
-            meters = meter_settings(np.floor(np.clip(shares, 0, 1) * 1e4 + 1e-2) / 1e4)
-            named = tuple(zip(self.network.dispatchable, orders.values(), strict=True))
-            found.append(State(opened[forecast.faulted], *meters, orders=named))
-        return found
+        states = []
+        for time, forecast in enumerate(self.forecasts):
+            meters = meter_settings(self._meter_shares(time))
+            states.append(State(opened[forecast.faulted], *meters, orders=self._orders(time)))
+        return states
 
-    def island_kva(self, source: str | None, time: int) -> tuple[Term, Term]:
-        """The kW and kvar that a source must deliver."""
-        kva = self.groups.phase_kva["staying"].sum(axis=1)[self.routes.columns[1]] * self.forecasts[time].load_factor
-        kva *= self.routes.columns_fed_by(source or "none") * (1 + _LOSSES)
-        inside = [output for (_, route), output in self.outputs[time].items() if self.routes.source[route] == source]
-        kw, kvar = (
-            dot([*drawn.tolist(), *[-1] * len(inside)], [*self.picked_up[time], *(output[part] for output in inside)])
-            for part, drawn in enumerate((kva.real, kva.imag))
+    def _meter_shares(self, time: int) -> Floats:
+        seen = self.predicted.seen
+        by_column = [value_of(share) for share in self.picked_up[time]]
+        by_group = np.bincount(self.group_of, by_column, self.groups.count)
+        by_load = by_group[self.groups.of_shunt[: len(seen.served)]]
+        shares = np.clip(np.where(self.predicted.sheddable, by_load, seen.shares), 0, 1)
+        return np.floor(shares * _SHARE_STEPS + _SHARE_NOISE_STEPS) / _SHARE_STEPS
+
+    def _orders(self, time: int) -> tuple[tuple[str, complex], ...]:
+        orders = dict.fromkeys(self.network.dispatchable.values(), 0j)
+        for (unit, _), output in self.outputs[time].items():
+            orders[unit] += complex(value_of(output.kw), value_of(output.kvar))
+        return tuple(zip(self.network.dispatchable, orders.values(), strict=True))
+
+    def island_power(self, source: str | None, time: int) -> Power:
+        """What a source must deliver: its island's load and losses, less the output of the units that follow it."""
+        column_kva = self.groups.phase_kva["staying"].sum(axis=1)[self.group_of] * self.forecasts[time].load_factor
+        column_kva *= self.routes.columns_fed_by(source or "none") * (1 + _LOSS_FRACTION)
+        followers = [output for (_, route), output in self.outputs[time].items() if self.routes.source[route] == source]
+
+        def net(drawn: Floats, given: list[Term]) -> Term:
+            return dot([*drawn.tolist(), *[-1] * len(given)], [*self.picked_up[time], *given])
+
+        return Power(
+            kw=net(column_kva.real, [output.kw for output in followers]),
+            kvar=net(column_kva.imag, [output.kvar for output in followers]),
         )
-        return kw, kvar
 
 
 def add_repairs(model: DispatchModel) -> None:
     """route_used = switch_closed = 0 at a line or a block that is still faulted. Eq. (1)."""
-    seen, routes, edges = model.predicted.seen, model.routes, model.graph.edges
-    of_bus = model.network.blocks(seen.open_elements).of_bus
+    seen = model.predicted.seen
+    routes = model.routes
+    block_of_bus = model.network.blocks(seen.open_elements).of_bus
     for faulted, on, closed in zip(model.stages, model.on, model.closed, strict=True):
-        blocks = faulted_blocks(
-            model.network, seen.open_elements, [one for one in seen.faults if one.element in faulted]
-        )
-        zones = set(model.graph.of_bus[np.isin(of_bus, list(blocks))].tolist())
-        barred = [on[route] for route in routes.new if routes.zone[route] in zones]
-        for index in (index for index in closed if not edges[index].closed):
-            if faulted.intersection(edges[index].names) or zones.intersection(edges[index].zones):
-                barred.append(closed[index])
-        model.between(None, total(barred), 0)
+        faults = [fault for fault in seen.faults if fault.element in faulted]
+        blocks = faulted_blocks(model.network, seen.open_elements, faults)
+        faulted_zones = set(model.graph.of_bus[np.isin(block_of_bus, list(blocks))].tolist())
+        barred = [on[route] for route in routes.new if routes.zone[route] in faulted_zones]
+        for index, is_closed in closed.items():
+            edge = model.graph.edges[index]
+            touches_fault = faulted.intersection(edge.names) or faulted_zones.intersection(edge.zones)
+            if touches_fault and not edge.closed:
+                barred.append(is_closed)
+        model.at_most_constant(total(barred), 0)
 
 
 def add_partial_pickup(model: DispatchModel, keeps_restored: bool) -> None:
     """picked_up[column, t] <= route_used, and picked_up[t - 1] <= picked_up[t] if load is kept. Eqs. (10)-(12)."""
-    (route, group), seen = model.routes.columns, model.predicted.seen
-    meters = range(len(model.routes), len(route))
-    before: dict[int, Term] = dict(enumerate((seen.shares * seen.served)[model.groups.first_loads].tolist()))
+    seen = model.predicted.seen
+    meter_columns = range(len(model.routes), len(model.route_of))
+    share_before: list[Term] = (seen.shares * seen.served)[model.groups.first_loads].tolist()
     for time, (forecast, used) in enumerate(zip(model.forecasts, model.used, strict=True)):
         if not forecast.steps:
             model.picked_up.append(model.picked_up[0])
             continue
-        shares, by_meter = [model.share("picked_up", column, time) for column in meters], dict[int, list[Term]]()
-        for column, share in zip(meters, shares, strict=True):
-            model.at_most(share, used[route[column]])
-            by_meter.setdefault(group[column] - model.graph.count, []).append(share)
-        for meter, own in by_meter.items() if keeps_restored else ():
-            model.at_most(before[meter], total(own))
-            before[meter] = total(own)
-        model.picked_up.append([*used[: len(model.routes)], *shares])
+        shares = [model.share("picked_up", column, time) for column in meter_columns]
+        shares_by_meter: dict[int, list[Term]] = {}
+        for column, share in zip(meter_columns, shares, strict=True):
+            model.at_most(share, used[model.route_of[column]])
+            shares_by_meter.setdefault(model.group_of[column] - model.graph.count, []).append(share)
+        if keeps_restored:
+            for meter, by_route in shares_by_meter.items():
+                meter_share = total(by_route)
+                model.at_most(share_before[meter], meter_share)
+                share_before[meter] = meter_share
+        picked_up = [*used[: len(model.routes)], *shares]
+        model.picked_up.append(picked_up)
         weight = forecast.steps * forecast.load_factor * (1 - _DELAY_COST * time)
-        model.gains += zip((model.groups.worth[group] * weight).tolist(), model.picked_up[-1], strict=True)
+        model.gains += zip((model.groups.worth[model.group_of] * weight).tolist(), picked_up, strict=True)
 
 
 def add_outputs(model: DispatchModel) -> None:
@@ -132,51 +180,81 @@ def add_outputs(model: DispatchModel) -> None:
 
     Units give reactive power only in an island, and a renewable gives all it can on the grid.
     """
-    routes, units = model.routes, model.network.dispatchable.values()
-    places = [
+    routes = model.routes
+    # A unit follows on each route to its zone, except one that it feeds itself.
+    followers = [
         (unit, route)
-        for unit in units
+        for unit in model.network.dispatchable.values()
         for route, zone in enumerate(routes.zone)
-        if zone == model.graph.of_bus[unit.bus]
+        if zone == model.graph.of_bus[unit.bus] and routes.source[route] != unit.source
     ]
-    for time, (forecast, used) in enumerate(zip(model.forecasts, model.used, strict=True)):
-        model.outputs.append(outputs := {} if forecast.steps else dict(model.outputs[0]))
-        for unit, route in (place for place in places if routes.source[place[1]] != place[0].source):
-            index, most_kw = (unit.name, route, time), min(forecast.available_kw.get(unit.name, math.inf), unit.kw)
-            if not forecast.steps:
-                if unit.kind == "renewable":  # It gives its order, or what is left to it by then.
-                    outputs[unit, route] = model.number("output_kw", *index, high=most_kw), outputs[unit, route][1]
-                    model.at_most(outputs[unit, route][0], model.outputs[0][unit, route][0])
-                continue
-            charging_kw = most_kw if unit.kind == "storage" else 0
-            most_kvar = (unit.kvar or 0) if routes.source[route] in model.network.formers else 0
-            kw = model.number("output_kw", *index, low=-charging_kw, high=most_kw)
-            given, taken = (model.number(name, *index, high=most_kvar) for name in ("kvar_given", "kvar_taken"))
-            for term, most in ((kw, most_kw), (dot([-1], [kw]), charging_kw), (total([given, taken]), most_kvar)):
-                if most:
-                    model.at_most(term, dot([most], [used[route]]))
-            for sign in (1, -1) if unit.kva else ():
-                model.between(None, dot((sign, 1, 1), (kw, given, taken)), unit.kva)
-            outputs[unit, route] = kw, dot((1, -1), (given, taken))
-            worth = _OUTPUT_WORTH if unit.kind == "renewable" else 0
-            model.gains.append((model.least_worth, dot((worth, -_KVAR_COST, -_KVAR_COST), (kw, given, taken))))
+    for time, forecast in enumerate(model.forecasts):
+        output_of = _new_output if forecast.steps else _held_output
+        model.outputs.append({(unit, route): output_of(model, unit, route, time) for unit, route in followers})
+
+
+def _available_kw(unit: Resource, forecast: Forecast) -> float:
+    return min(forecast.available_kw.get(unit.name, math.inf), unit.kw)
+
+
+def _new_output(model: DispatchModel, unit: Resource, route: int, time: int) -> Power:
+    """What a unit delivers on one route in one period, within its ratings, and nothing if the route is not in use."""
+    most_kw = _available_kw(unit, model.forecasts[time])
+    most_charging_kw = most_kw if unit.kind == "storage" else 0
+    is_in_island = model.routes.source[route] in model.network.formers
+    most_kvar = (unit.kvar or 0) if is_in_island else 0
+
+    index = (unit.name, route, time)
+    kw = model.number("output_kw", *index, low=-most_charging_kw, high=most_kw)
+    kvar_given = model.number("kvar_given", *index, high=most_kvar)
+    kvar_taken = model.number("kvar_taken", *index, high=most_kvar)
+
+    route_used = model.used[time][route]
+    if most_kw:
+        model.at_most(kw, dot([most_kw], [route_used]))
+    if most_charging_kw:
+        model.at_most(dot([-1], [kw]), dot([most_charging_kw], [route_used]))
+    if most_kvar:
+        model.at_most(total([kvar_given, kvar_taken]), dot([most_kvar], [route_used]))
+    if unit.kva:
+        for sign in (1, -1):
+            model.at_most_constant(dot((sign, 1, 1), (kw, kvar_given, kvar_taken)), unit.kva)
+
+    worth = _OUTPUT_WORTH if unit.kind == "renewable" else 0
+    model.gains.append((model.least_worth, dot((worth, -_KVAR_COST, -_KVAR_COST), (kw, kvar_given, kvar_taken))))
+    return Power(kw, dot((1, -1), (kvar_given, kvar_taken)))
+
+
+def _held_output(model: DispatchModel, unit: Resource, route: int, time: int) -> Power:
+    """At the end of the first period, a unit still gives its order, unless it is a renewable that has less by then."""
+    order = model.outputs[0][unit, route]
+    if unit.kind != "renewable":
+        return order
+    kw = model.number("output_kw", unit.name, route, time, high=_available_kw(unit, model.forecasts[time]))
+    model.at_most(kw, order.kw)
+    return Power(kw, order.kvar)
 
 
 def add_ratings(model: DispatchModel) -> None:
     """|an island's load less its followers' output| <= its source's rating, and discharged - charged = kW delivered."""
-    for unit in (unit for unit in model.network.resources if unit.kind != "renewable"):
-        charging_kw = unit.kw if unit.kind == "storage" else 0
+    for unit in model.network.resources:
+        if unit.kind == "renewable":
+            continue
+        most_charging_kw = unit.kw if unit.kind == "storage" else 0
         for time, forecast in enumerate(model.forecasts):
-            kw, kvar = model.island_kva(unit.source, time)
-            model.between(-charging_kw * (1 - _LOSSES), kw, unit.kw * (1 - _LOSSES))
+            forming = model.island_power(unit.source, time)
+            model.between(-most_charging_kw * (1 - _LOSS_FRACTION), forming.kw, unit.kw * (1 - _LOSS_FRACTION))
             if unit.kvar is not None:
-                model.between(-unit.kvar, kvar, unit.kvar)
+                model.between(-unit.kvar, forming.kvar, unit.kvar)
             if forecast.steps and math.isfinite(unit.capacity_kwh):
-                out = model.number("discharged_kw", unit.name, time, high=unit.kw)
-                back = model.number("charged_kw", unit.name, time, high=charging_kw)
-                following = [output[0] for (own, _), output in model.outputs[time].items() if own == unit]
-                model.between(0, dot((1, -1, -1), (out, back, total([kw, *following]))), 0)
-                model.flows.setdefault(unit, []).append((out, back))
+                flow = StoreFlow(
+                    model.number("discharged_kw", unit.name, time, high=unit.kw),
+                    model.number("charged_kw", unit.name, time, high=most_charging_kw),
+                )
+                following_kw = [output.kw for (follower, _), output in model.outputs[time].items() if follower == unit]
+                delivered_kw = total([forming.kw, *following_kw])
+                model.equal_to(dot((1, -1, -1), (flow.discharged_kw, flow.charged_kw, delivered_kw)), 0)
+                model.flows.setdefault(unit, []).append(flow)
 
 
 def add_stored_energy(model: DispatchModel, wear: Mapping[str, Wear]) -> None:
@@ -184,61 +262,83 @@ def add_stored_energy(model: DispatchModel, wear: Mapping[str, Wear]) -> None:
 
     Eqs. (27)-(29), with the step length that (27) lacks. And the energy through a store <= what its limit leaves, (30).
     """
-    seen, hours = model.predicted.seen, model.predicted.seen.briefing.step_minutes / MINUTES_PER_HOUR
+    seen = model.predicted.seen
+    step_hours = seen.briefing.step_minutes / MINUTES_PER_HOUR
+    most_worth = float(seen.briefing.priorities.max(initial=1))
     for unit, flows in model.flows.items():
-        stored, shortage, through = seen.units[unit.name].stored_kwh, model.number("shortage_kwh", unit.name), 0
-        least_kwh = min(unit.min_kwh + _RESERVE * unit.capacity_kwh, stored)
-        for (out, back), forecast in zip(flows, model.forecasts, strict=False):
-            gained_kw = dot((unit.charge_efficiency, -1 / unit.discharge_efficiency), (back, out))
-            stored = dot((1, forecast.steps * hours), (stored, gained_kw))
-            through = dot((1, forecast.steps * hours, forecast.steps * hours), (through, out, back))
-            model.between(least_kwh, total([stored, shortage]), None)
-            model.between(None, stored, unit.capacity_kwh)
-        if math.isfinite(left_kwh := unit.max_throughput_kwh - wear.get(unit.name, Wear()).throughput_kwh):
-            model.between(None, dot((1, -1), (through, shortage)), max(left_kwh, 0))
-        model.gains.append((model.least_worth / hours, dot((_STORED_WORTH, -_WEAR_COST), (stored, through))))
-        model.gains.append((-float(seen.briefing.priorities.max(initial=1)) * _SHORTAGE_COST / hours, shortage))
+        stored_kwh: Term = seen.units[unit.name].stored_kwh
+        throughput_kwh: Term = 0
+        shortage_kwh = model.number("shortage_kwh", unit.name)
+        least_kwh = min(unit.min_kwh + _RESERVE_FRACTION * unit.capacity_kwh, stored_kwh)
+        for flow, forecast in zip(flows, model.forecasts, strict=False):
+            hours = forecast.steps * step_hours
+            efficiencies = (unit.charge_efficiency, -1 / unit.discharge_efficiency)
+            gained_kw = dot(efficiencies, (flow.charged_kw, flow.discharged_kw))
+            stored_kwh = dot((1, hours), (stored_kwh, gained_kw))
+            throughput_kwh = dot((1, hours, hours), (throughput_kwh, flow.discharged_kw, flow.charged_kw))
+            model.between(least_kwh, total([stored_kwh, shortage_kwh]), None)
+            model.at_most_constant(stored_kwh, unit.capacity_kwh)
+        throughput_left_kwh = unit.max_throughput_kwh - wear.get(unit.name, Wear()).throughput_kwh
+        if math.isfinite(throughput_left_kwh):
+            model.at_most_constant(dot((1, -1), (throughput_kwh, shortage_kwh)), max(throughput_left_kwh, 0))
+        # The objective counts kW for a step, so a kWh counts for 1 / step_hours.
+        worth_left = dot((_STORED_WORTH, -_WEAR_COST), (stored_kwh, throughput_kwh))
+        model.gains.append((model.least_worth / step_hours, worth_left))
+        model.gains.append((-most_worth * _SHORTAGE_COST / step_hours, shortage_kwh))
 
 
 def add_modes(model: DispatchModel, wear: Mapping[str, Wear], of_every_store: bool) -> None:
     """discharged <= kW * discharging, charged <= kW * (1 - discharging), and few enough reversals. Eqs. (22), (31)."""
     for unit, flows in model.flows.items():
-        if unit.kind != "storage" or not (of_every_store or math.isfinite(unit.max_reversals)):
+        limits_reversals = math.isfinite(unit.max_reversals)
+        if unit.kind != "storage" or not (of_every_store or limits_reversals):
             continue
         modes = [model.binary("discharging", unit.name, time) for time in range(len(flows))]
-        for (out, back), mode in zip(flows, modes, strict=True):
-            model.at_most(out, dot([unit.kw], [mode]))
-            model.between(None, dot((1, unit.kw), (back, mode)), unit.kw)
-        if math.isfinite(unit.max_reversals):
+        for flow, is_discharging in zip(flows, modes, strict=True):
+            model.at_most(flow.discharged_kw, dot([unit.kw], [is_discharging]))
+            model.at_most_constant(dot((1, unit.kw), (flow.charged_kw, is_discharging)), unit.kw)
+        if limits_reversals:
             so_far = wear.get(unit.name, Wear())
-            pairs = pairwise(modes if so_far.is_discharging is None else [int(so_far.is_discharging), *modes])
-            changes = [model.change(*pair, "reversed", unit.name, time) for time, pair in enumerate(pairs)]
-            model.between(None, total(changes), max(unit.max_reversals - so_far.reversals, 0))
+            if so_far.is_discharging is not None:
+                modes = [int(so_far.is_discharging), *modes]
+            reversals = [
+                model.change(before, after, "reversed", unit.name, time)
+                for time, (before, after) in enumerate(pairwise(modes))
+            ]
+            model.at_most_constant(total(reversals), max(unit.max_reversals - so_far.reversals, 0))
 
 
 def add_limits(model: DispatchModel, limits: Sequence[RouteLimit]) -> None:
     """load factor * effect of pickups + effect of outputs <= limit + M * (1 - its route). Eqs. (13)-(19), (32)."""
-    routes, units = model.routes, model.network.dispatchable.values()
-    for limit in (limit for limit in limits if limit.own_routes(routes)):
-        row, effects = limit.row(routes), {one: limit.of_output(routes, model.network.shunt_of(one)) for one in units}
-        # With no taps on the way, a voltage's row off its route is the row of the last zone that is still on it.
-        is_general = row.limit >= 0 and not model.network.regulators
-        condition = 0 if is_general or not row.conditions else row.conditions[0]
-        of_units = sum(np.abs(own).max() * (unit.kw + (unit.kvar or 0)) for unit, own in effects.items())
-        for forecast, used, picked_up, outputs in zip(
-            model.forecasts, model.used, model.picked_up, model.outputs, strict=True
-        ):
-            big_m = float(max(max(row.most, 0) * forecast.load_factor + of_units - row.limit, 0))
-            weights, terms = [big_m, *(row.coefficients * forecast.load_factor).tolist()], [used[condition], *picked_up]
-            for (unit, route), output in outputs.items():
-                weights += [round(float(effects[unit][route].real), 6), round(float(effects[unit][route].imag), 6)]
-                terms += output
-            model.between(None, dot(weights, terms), row.limit + big_m)
+    for limit in limits:
+        if limit.own_routes(model.routes):
+            _add_limit(model, limit)
+
+
+def _add_limit(model: DispatchModel, limit: RouteLimit) -> None:
+    network = model.network
+    row = limit.row(model.routes)
+    # By unit and route, the effect of a kW as the real part, and of a kvar as the imaginary part.
+    effects = {unit: limit.of_output(model.routes, network.shunt_of(unit)) for unit in network.dispatchable.values()}
+    most_of_units = sum(np.abs(effect).max() * (unit.kw + (unit.kvar or 0)) for unit, effect in effects.items())
+    # With no taps on the way, a voltage's row off its route is the row of the last zone that is still on it.
+    holds_on_any_route = (row.limit >= 0 and not network.regulators) or not row.conditions
+    own_route = 0 if holds_on_any_route else row.conditions[0]  # Route 0 is the grid itself, and is always in use.
+    for time, forecast in enumerate(model.forecasts):
+        big_m = float(max(max(row.most, 0) * forecast.load_factor + most_of_units - row.limit, 0))
+        weights = [big_m, *(row.coefficients * forecast.load_factor).tolist()]
+        terms = [model.used[time][own_route], *model.picked_up[time]]
+        for (unit, route), output in model.outputs[time].items():
+            effect = complex(effects[unit][route])
+            weights += [round(effect.real, COEFFICIENT_DECIMALS), round(effect.imag, COEFFICIENT_DECIMALS)]
+            terms += [output.kw, output.kvar]
+        model.at_most_constant(dot(weights, terms), row.limit + big_m)
 
 
 def most_energy_served(model: DispatchModel, cost_kw: float) -> Term:
     """Eq. (34), less the operations. Running an island costs what starting one does, so that it rejoins the grid."""
-    routes = model.routes
-    starts = [one for one, name in enumerate(routes.source) if name in model.network.formers and not routes.parent[one]]
-    costs = total(model.operations), total([on[route] for on in model.on for route in starts])
-    return total([dot(*zip(*model.gains, strict=True)), dot((-cost_kw, -cost_kw * model.graph.island_cost), costs)])
+    weights, terms = zip(*model.gains, strict=True)
+    starts = island_starts(model.routes, model.network.formers)
+    islands_running = total([on[route] for on in model.on for route in starts])
+    costs = dot((-cost_kw, -cost_kw * model.graph.island_cost), (total(model.operations), islands_running))
+    return total([dot(weights, terms), costs])

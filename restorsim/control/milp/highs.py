@@ -25,6 +25,7 @@ _STATUSES: dict[str, Status] = {
     "kTimeLimit": "time_limit",
     "kSolutionLimit": "node_limit",
 }
+"""By HiGHS's name. It reports a limit on nodes as one on solutions. Any status not listed is an error."""
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -33,14 +34,19 @@ _OPTIONS = {
     "mip_detect_symmetry": False,
     "mip_pscost_minreliable": 0,
 }
-# Switching alone is solved sooner without these. Choosing among many loads is a knapsack, where they find the plan.
+"""One thread repeats exactly, and the gap is below any tie-break. The last three skip work that small models waste."""
 _HEURISTICS = ("mip_heuristic_run_rins", "mip_heuristic_run_rens", "mip_heuristic_run_root_reduced_cost")
+"""Switching alone is solved sooner without these. Choosing among many loads is a knapsack, where they find the plan."""
 _LEAST_NODES = 100
 """For a model that needs an answer. It is all that a knapsack gets: more go into proving its plan, not improving it."""
 _SOLVE_SHARE = 0.25
 """Of the effort left, what one solve may use: its plan may yet fail the power flow and need another."""
-_WORK_PER_SOLVE, _WORK_PER_ENTRY, _ITERATIONS_PER_NODE = 2500, 5, 50
-"""Besides these, a simplex iteration costs about the square root of the entries in the matrix."""
+_WORK_PER_SOLVE = 2500
+"""The effort charged for building and starting any model, so that many tiny solves are not free."""
+_WORK_PER_ENTRY = 5
+"""The effort charged for each entry of the matrix, since building and presolving grow with their number."""
+_ITERATIONS_PER_NODE = 50
+"""Roughly the simplex iterations in a branch-and-bound node. It turns the effort left into a limit on nodes."""
 
 
 @dataclass(frozen=True)
@@ -61,50 +67,89 @@ def maximise(
     form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     if not form.columns:
         return SolverResult("optimal", True, model.objective())
-    if not effort.spend(_WORK_PER_SOLVE + _WORK_PER_ENTRY * form.A.nnz) and (is_optional or not effort.seconds_left):
-        return SolverResult("effort_limit" if effort.seconds_left else "time_limit")
+    has_effort = effort.spend(_WORK_PER_SOLVE + _WORK_PER_ENTRY * form.A.nnz)
+    if not has_effort and not effort.seconds_left:
+        return SolverResult("time_limit")
+    if not has_effort and is_optional:
+        return SolverResult("effort_limit")
     effort.journal.count("solves")
-    # Unlike a time limit, a limit on nodes gives the same plan on every machine.
+
+    # A simplex iteration costs about the square root of the entries in the matrix.
     work_per_iteration = math.sqrt(form.A.nnz + 1)
-    nodes = max(
-        effort.work_left * _SOLVE_SHARE / work_per_iteration / _ITERATIONS_PER_NODE, 1 if is_optional else _LEAST_NODES
-    )
-    options = _OPTIONS | {"time_limit": effort.seconds_left * _SOLVE_SHARE, "mip_rel_gap": gap_fraction}
-    options["mip_max_nodes"] = int(min(nodes, _LEAST_NODES if is_knapsack else nodes))
-    highs = _run(form, options | dict.fromkeys(_HEURISTICS, is_knapsack))
-    info, status = highs.getInfo(), _STATUSES.get(highs.getModelStatus().name, "solver_error")
-    effort.work_left -= work_per_iteration * max(info.simplex_iteration_count, 0)
+    options = {
+        **_OPTIONS,
+        "time_limit": effort.seconds_left * _SOLVE_SHARE,
+        "mip_rel_gap": gap_fraction,
+        "mip_max_nodes": _most_nodes(effort, work_per_iteration, is_knapsack, is_optional),
+        **dict.fromkeys(_HEURISTICS, is_knapsack),
+    }
+    highs = _run(_problem(form), options)
+    effort.work_left -= work_per_iteration * max(highs.getInfo().simplex_iteration_count, 0)
+
+    result = _result(highs, has_integers=any(variable.is_integer() for variable in form.columns))
+    if result.status == "solver_error":
+        reason = highs.getModelStatus().name.removeprefix("k")
+        effort.journal.note(result.status, f"HiGHS could not solve a model ({reason})")
+    elif result.status.endswith("_limit"):
+        outcome = "the best plan found is used" if result.has_solution else "no plan was found"
+        effort.journal.note(result.status, f"the solver stopped at its {result.status.replace('_', ' ')}; {outcome}")
+    if result.has_solution:
+        for variable, number in zip(form.columns, highs.getSolution().col_value, strict=False):
+            variable.set_value(round(number) if variable.is_integer() else number, skip_validation=True)
+    return result
+
+
+def _most_nodes(effort: Effort, work_per_iteration: float, is_knapsack: bool, is_optional: bool) -> int:
+    """Unlike a time limit, a limit on nodes gives the same plan on every machine."""
+    affordable = effort.work_left * _SOLVE_SHARE / work_per_iteration / _ITERATIONS_PER_NODE
+    nodes = max(affordable, 1 if is_optional else _LEAST_NODES)
+    return int(min(nodes, _LEAST_NODES) if is_knapsack else nodes)
+
+
+def _result(highs: highspy.Highs, has_integers: bool) -> SolverResult:
+    """HiGHS has minimised the negative of the objective, so its bound changes sign."""
+    status = _STATUSES.get(highs.getModelStatus().name, "solver_error")
     if status == "solver_error":
-        effort.journal.note(status, f"HiGHS could not solve a model ({highs.getModelStatus().name[1:]})")
         return SolverResult(status)
+    info = highs.getInfo()
     has_solution = status != "infeasible" and info.primal_solution_status == highspy.kSolutionStatusFeasible
-    if status.endswith("_limit"):
-        outcome = "the best plan found is used" if has_solution else "no plan was found"
-        effort.journal.note(status, f"the solver stopped at its {status.replace('_', ' ')}; {outcome}")
-    for variable, number in zip(form.columns, highs.getSolution().col_value if has_solution else (), strict=False):
-        variable.set_value(round(number) if variable.is_integer() else number, skip_validation=True)
-    if any(variable.is_integer() for variable in form.columns):
+    if has_integers:
         return SolverResult(status, has_solution, -info.mip_dual_bound)
     return SolverResult(status, has_solution, -info.objective_function_value if status == "optimal" else math.inf)
 
 
-def _run(form: Any, options: dict[str, Any]) -> highspy.Highs:
-    """Pyomo's standard form is a minimisation. A relative gap is only true with the objective's constant in it."""
-    matrix, bounds = form.A.tocsc(), np.array([variable.bounds for variable in form.columns], dtype=float)
-    senses, right = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
-    problem, highs = highspy.HighsLp(), highspy.Highs()
+def _problem(form: Any) -> highspy.HighsLp:
+    """Pyomo's standard form, which is a minimisation, as HiGHS takes it."""
+    problem = highspy.HighsLp()
+    matrix = form.A.tocsc()
     problem.num_row_, problem.num_col_ = matrix.shape
-    problem.col_cost_, problem.offset_ = form.c.toarray()[0], float(form.c_offset[0])
+    problem.a_matrix_.start_ = matrix.indptr
+    problem.a_matrix_.index_ = matrix.indices
+    problem.a_matrix_.value_ = matrix.data
+
+    problem.col_cost_ = form.c.toarray()[0]
+    problem.offset_ = float(form.c_offset[0])  # A relative gap is only true with the objective's constant in it.
+
+    bounds = np.array([variable.bounds for variable in form.columns], dtype=float)
     problem.col_lower_ = np.nan_to_num(bounds[:, 0], nan=-np.inf)
     problem.col_upper_ = np.nan_to_num(bounds[:, 1], nan=np.inf)
-    problem.row_lower_, problem.row_upper_ = np.where(senses <= 0, right, -np.inf), np.where(senses >= 0, right, np.inf)
-    problem.a_matrix_.start_, problem.a_matrix_.index_ = matrix.indptr, matrix.indices
-    problem.a_matrix_.value_ = matrix.data
-    kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
-    problem.integrality_ = [kinds[variable.is_integer()] for variable in form.columns]
+    kinds = highspy.HighsVarType
+    problem.integrality_ = [kinds.kInteger if variable.is_integer() else kinds.kContinuous for variable in form.columns]
+
+    # Pyomo marks a lower bound with -1, an equality with 0 and an upper bound with 1.
+    senses = np.array([row.bound_type for row in form.rows])
+    right_sides = np.array(form.rhs, dtype=float)
+    problem.row_lower_ = np.where(senses <= 0, right_sides, -np.inf)
+    problem.row_upper_ = np.where(senses >= 0, right_sides, np.inf)
+    return problem
+
+
+def _run(problem: highspy.HighsLp, options: dict[str, Any]) -> highspy.Highs:
+    highs = highspy.Highs()
     for name, setting in options.items():
         highs.setOptionValue(name, setting)
-    if highs.passModel(problem) != highspy.HighsStatus.kError and highs.run() == highspy.HighsStatus.kError:
+    is_accepted = highs.passModel(problem) != highspy.HighsStatus.kError
+    if is_accepted and highs.run() == highspy.HighsStatus.kError:
         # Another solve in this process may have fixed a different number of threads.
         highspy.Highs.resetGlobalScheduler(True)
         highs.run()

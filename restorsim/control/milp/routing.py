@@ -10,8 +10,12 @@ import numpy as np
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.milp.builder import Model, Term, dot, total, value_of
 from restorsim.control.state import State, meter_settings
+from restorsim.network.data.elements import Flags
 from restorsim.network.flows.route_limits import Row
 from restorsim.network.topology.routes import Routes
+
+_SHARE_DECIMALS = 5
+"""A meter's share is rounded to these, so that one within the solver's tolerance of 0 or 1 is exactly off or on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,7 @@ class Choices:
 
     routes: Routes
     operable: Collection[int]
+    """The edges that may be operated."""
     rows: Sequence[Row] = ()
     pressed: Collection[int] = ()
     """The zones on a limit that can bind. Only there is live load worth moving or shedding."""
@@ -34,29 +39,34 @@ class RoutingModel(Model):
 
     def __init__(self, predicted: PredictedFlow, choices: Choices, budgets: Sequence[float]) -> None:
         super().__init__()
-        self.predicted, self.choices, self.budgets, self.periods = predicted, choices, budgets, range(len(budgets))
-        self.routes, self.groups, self.graph = choices.routes, choices.routes.groups, predicted.graph
+        self.predicted = predicted
+        self.choices = choices
+        self.budgets = budgets
+        self.periods = range(len(budgets))
+        self.routes = choices.routes
+        self.groups = choices.routes.groups
+        self.graph = predicted.graph
         self.may_pause = max(budgets) == 1
         """At one operation a step, a live zone is dark for one period in the middle of its transfer."""
-        route, group = self.routes.columns
-        is_pressed = (group >= self.graph.count) & np.isin(self.groups.zone[group], list(choices.pressed))
-        stays_on = self.groups.served[group] & ~is_pressed
-        self.undecided: list[int] = np.flatnonzero(~(self.routes.arrays[2][route] & stays_on)).tolist()
+        self.route_of, self.group_of = self.routes.columns
+        """By column. A column is one way to serve a load group."""
+
+        # The zones are the first groups, and the meters follow them.
+        is_meter = self.group_of >= self.graph.count
+        may_be_shed = is_meter & np.isin(self.groups.zone[self.group_of], list(choices.pressed))
+        stays_on = self.groups.served[self.group_of] & ~may_be_shed
+        _, _, is_settled = self.routes.arrays
+        self._undecided: list[int] = np.flatnonzero(~(is_settled[self.route_of] & stays_on)).tolist()
+        self.undecided_routes = [column for column in self._undecided if column < len(self.routes)]
         self.columns_of: dict[int, list[int]] = {}
         """The undecided columns of each group that has any."""
-        for column in self.undecided:
-            self.columns_of.setdefault(int(group[column]), []).append(column)
+        for column in self._undecided:
+            self.columns_of.setdefault(int(self.group_of[column]), []).append(column)
         self.zones = [group for group in self.columns_of if group < self.graph.count]
         self.meters = [group for group in self.columns_of if group >= self.graph.count]
-        self.on: list[list[Term]] = [[1] * len(route) for _ in self.periods]
+
+        self.on = [self._column_terms(period, stays_on) for period in self.periods]
         """By period and column; the first columns say whether each route is in use."""
-        meter = self.share if predicted.rules.pooled else self.binary
-        for period, on in enumerate(self.on):
-            for column in self.undecided:
-                if column < len(self.routes):
-                    on[column] = self.binary("route_used", period, column)
-                else:
-                    on[column] = on[route[column]] if stays_on[column] else meter("meter_on", period, column)
         self._served = [
             {group: total([on[column] for column in columns]) for group, columns in self.columns_of.items()}
             for on in self.on
@@ -64,10 +74,24 @@ class RoutingModel(Model):
         self.eased_kw: list[dict[int, Term]] = [{} for _ in self.periods]
         """By period and column, how far demand has fallen. Set by `add_cold_load`."""
         self.closed: list[dict[int, Term]] = []
-        """By period, the edges whose state may change. Set by `add_switching`, as are the next two."""
+        """By period, whether each edge that may change is closed. Set by `add_switching`."""
         self.operations: list[Term] = []
+        """By period, the operations that count against its budget. Set by `add_switching`."""
         self.switching_costs: list[Term] = []
-        """The operations of each period, with those that starting an island counts for."""
+        """By period, the poles operated plus the cost of the islands started. Set by `add_switching`."""
+
+    def _column_terms(self, period: int, stays_on: Flags) -> list[Term]:
+        """Whether each column is on in a period. One that is decided already is the number 1."""
+        on: list[Term] = [1] * len(self.route_of)
+        meter_variable = self.share if self.predicted.rules.pooled else self.binary
+        for column in self._undecided:
+            if column < len(self.routes):
+                on[column] = self.binary("route_used", period, column)
+            elif stays_on[column]:
+                on[column] = on[self.route_of[column]]
+            else:
+                on[column] = meter_variable("meter_on", period, column)
+        return on
 
     def served(self, period: int, group: int) -> Term:
         """Period -1 is the present."""
@@ -87,11 +111,33 @@ class RoutingModel(Model):
 
     def state(self, period: int) -> State:
         """The meters of a dark zone are left as they are."""
-        opened, shares = set(self.predicted.present.open_elements), self.predicted.seen.shares
+        opened = set(self.predicted.present.open_elements)
         for index, closed in self.closed[period].items():
-            (opened.difference_update if value_of(closed) > 0.5 else opened.update)(self.graph.edges[index].names)
-        for group in self.meters:
-            if value_of(self.served(period, int(self.groups.zone[group]))) > 0.5:
-                share = round(value_of(self.served(period, group)), 5)
-                shares[self.groups.members[group - self.graph.count]] = min(max(share, 0), 1)
+            poles = self.graph.edges[index].names
+            if _is_true(closed):
+                opened.difference_update(poles)
+            else:
+                opened.update(poles)
+        shares = self.predicted.seen.shares
+        for meter in self.meters:
+            if _is_true(self.served(period, int(self.groups.zone[meter]))):
+                share = round(value_of(self.served(period, meter)), _SHARE_DECIMALS)
+                loads = self.groups.members[meter - self.graph.count]
+                shares[loads] = min(max(share, 0), 1)
         return State(frozenset(opened), *meter_settings(shares))
+
+
+def columns_on_now(routes: Routes) -> Flags:
+    """By column, whether its group is served now, and along its route."""
+    route_of, group_of = routes.columns
+    _, is_present, _ = routes.arrays
+    return is_present[route_of] & routes.groups.served[group_of]
+
+
+def island_starts(routes: Routes, formers: Collection[str]) -> list[int]:
+    """The routes that only connect a grid-forming unit to its own zone. Each island uses exactly one."""
+    return [route for route, source in enumerate(routes.source) if source in formers and not routes.parent[route]]
+
+
+def _is_true(binary: Term) -> bool:
+    return value_of(binary) > 0.5
