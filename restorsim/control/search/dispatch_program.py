@@ -1,26 +1,50 @@
-"""The linear program for meters, stores and renewables on one configuration, up to the end of the run."""
+"""The linear program for meters, stores and renewables on one configuration, up to the end of the run.
+
+A former is a unit that holds the voltage of an island. A follower is any other live unit that takes orders.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from restorsim.control.belief.demand import profile_factors
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.interface import Observation
+from restorsim.control.search.linear_program import LinearProgram, Term
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Flags, Floats, Indices, Resource
 
-_LOSSES = 0.02
-"""Of an island's load. What is really lost shows in the next step's state of charge."""
-_RESERVE = 0.005
+_LOSS_FRACTION = 0.02
+"""Of an island's load, added for its losses. What is really lost shows in the next step's state of charge."""
+_RESERVE_FRACTION = 0.005
 """Of a unit's capacity, kept in hand so that an error in the losses does not put its island out."""
-# Tie-breaks, as shares of the worth of the least important load.
-_STORED_WORTH, _OUTPUT_WORTH, _WEAR_COST, _KVAR_COST, _DELAY_COST = 0.004, 0.0004, 0.001, 0.0001, 0.0001
-_MOST_NODES = 200
+_RATING_MARGIN_KVA = 0.01
+"""Kept under a unit's rating, so that an order is still within it when rounded."""
+_SHARE_STEPS = 1e4
+"""A meter's share is rounded down to a whole number of these parts, so that rounding breaks no limit."""
+_PENALTY_FACTOR = 10
+"""A unit of slack costs this many times what all adjustable load could earn, so a limit gives way only if it must."""
+_PERIOD_STARTS = tuple(round(1.5**power) for power in range(24))
+"""The steps at which periods start. Only the first period is acted on, so later ones may be ever coarser."""
+_FORECASTS_PER_PERIOD = 4
+"""The most steps of a period over which the forecast is averaged. Each costs a pass over all loads."""
+
+# The tie-breaks are fractions of the worth of the least important load, so none outweighs serving load.
+_STORED_WORTH = 0.004
+"""Of energy left in a unit at the end while a fault stands. It exceeds the wear, so a surplus is stored."""
+_WEAR_COST = 0.001
+"""Of energy into or out of a store, so that it does not cycle for nothing."""
+_OUTPUT_WORTH = 0.0004
+"""Of a follower's output, so that none is curtailed for nothing. A former's output costs as much, so it goes last."""
+_KVAR_COST = 0.0001
+"""Of reactive power, so that a unit gives it only where a limit needs it."""
+_DELAY_COST = 0.0001
+"""Load earns this fraction less in each later period, and more if it is on now, so that meters are not churned."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,171 +58,272 @@ class Row:
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """For the first step."""
+    """The set points for the first step."""
 
     shares: Floats
+    """By load, the fraction that its meter lets through."""
     outputs: dict[Resource, complex]
+    """What each follower delivers, in kVA."""
     room: Floats
     """Left in each row; negative where no set points could keep it."""
+
+
+class _Island(NamedTuple):
+    former: Resource
+    holds_shunt: Flags
+    followers: list[Resource]
+    steps_to_grid: float
+    """From then on its load is expected to be the grid's, and no longer counts."""
+
+
+class _Output(NamedTuple):
+    """A unit's variables in one period. None is negative."""
+
+    kw_out: Indices
+    kw_in: Indices
+    kvar_out: Indices
+    kvar_in: Indices
+
+
+class _Period(NamedTuple):
+    """Some steps that share their set points, and the variables for those."""
+
+    steps: range
+    factors: Floats
+    """By shunt, its demand in this period over its demand now."""
+    shares: Indices
+    """One variable for each adjustable load."""
+    outputs: dict[Resource, _Output]
 
 
 class DispatchProgram:
     """Periods grow longer as they lie further ahead. There is only one unless some unit can run empty."""
 
     def __init__(self, horizon: Horizon, open_elements: frozenset[str], demand_kva: Complexes) -> None:
-        seen, network = horizon.seen, horizon.seen.network
-        self._horizon, self._seen, self._supply = horizon, seen, network.supply(open_elements)
-        self._demand_kva = demand_kva * self._supply.shunt_live
-        units = [unit for unit in network.resources if self._supply.bus_live[unit.bus]]
-        self._formers = [unit for unit in units if unit.source and unit.source not in open_elements]
-        self.followers = [unit for unit in units if unit.der is not None and unit not in self._formers]
-        self._demand_kva[[network.shunt_of(unit) for unit in network.dispatchable.values()]] = 0
-        self._inside = {unit: self._supply.island_of(str(unit.source))[network.shunts.bus] for unit in self._formers}
-        self._rejoins = {unit: horizon.steps_to_grid(unit.bus) for unit in self._formers}
-        last = seen.steps_left if any(math.isfinite(unit.capacity_kwh) for unit in units) else 1
-        edges = {0, last, *(min(round(1.5**power), last) for power in range(24))}
-        edges |= {int(step) for step in self._rejoins.values() if step < last}
-        self._periods = [range(first, end) for first, end in pairwise(sorted(edges))]
+        self.seen = horizon.seen
+        network = self.seen.network
+        supply = network.supply(open_elements)
+        self.demand_kva = demand_kva * supply.shunt_live
+        """By shunt, without the units, whose outputs are variables."""
+        self.demand_kva[[network.shunt_of(unit) for unit in network.dispatchable.values()]] = 0
+
+        units = [unit for unit in network.resources if supply.bus_live[unit.bus]]
+        self.formers = [unit for unit in units if unit.source and unit.source not in open_elements]
+        self.followers = [unit for unit in units if unit.der is not None and unit not in self.formers]
+        self.islands: list[_Island] = []
         self.may_run_empty: Flags = np.zeros(network.shunts.count, dtype=bool)
-        for unit in self._formers:
-            self.may_run_empty |= self._inside[unit] & math.isfinite(unit.capacity_kwh)
+        """By shunt: whether it is in an island whose former has only so much energy."""
+        for former in self.formers:
+            holds_shunt = supply.island_of(str(former.source))[network.shunts.bus]
+            followers = [unit for unit in self.followers if holds_shunt[network.shunt_of(unit)]]
+            self.islands.append(_Island(former, holds_shunt, followers, horizon.steps_to_grid(former.bus)))
+            if _can_run_empty(former):
+                self.may_run_empty |= holds_shunt
 
-    def _new(self, low: Floats | float, high: Floats | float, gain: Floats | float) -> Indices:
-        columns, start = np.broadcast_arrays(*np.atleast_1d(low, high, gain)), len(self._variables)
-        self._variables += zip(*columns, strict=True)
-        return np.arange(start, len(self._variables))
-
-    def _add(self, low: float, terms: Sequence[tuple[Indices, Floats | float]], high: float) -> None:
-        for columns, weights in terms:
-            self._entries.append(np.broadcast_arrays(len(self._sides), columns, weights))
-        self._sides.append((low, high))
+        steps_ahead = self.seen.steps_left if any(map(_can_run_empty, units)) else 1
+        self.periods = _periods(steps_ahead, [island.steps_to_grid for island in self.islands])
 
     def solve(self, weights: Floats, lowest: Floats, highest: Floats, is_whole: Flags, rows: Sequence[Row]) -> Dispatch:
-        """Each load's share lies between `lowest` and `highest`, and earns its weight for each kW served."""
-        seen, loads = self._seen, len(weights)
-        self._variables, self._entries, self._sides = (
-            list[tuple[float, ...]](),
-            list[Sequence[np.ndarray]](),
-            list[tuple[float, float]](),
-        )
-        free, self._least = np.flatnonzero(highest > lowest), float(weights[weights > 0].min(initial=1))
-        worth = weights[free] * seen.network.load_kw[free] * (1 + _DELAY_COST * (seen.shares * seen.served)[free])
-        penalty = 10 * (float(worth.sum()) + self._least) * seen.steps_left
-        fixed = np.r_[np.where(highest > lowest, 0, lowest), np.ones(len(self._demand_kva) - loads)]
-        flows: dict[Resource, list[tuple[Indices, Indices]]] = {}
-        for number, period in enumerate(self._periods):
-            is_counted = np.ones(len(fixed), dtype=bool)
-            for unit in self._formers:
-                is_counted &= ~self._inside[unit] | (period.start < self._rejoins[unit])
-            mean = np.mean(
-                [profile_factors(seen, (step,), at_worst=False) for step in period[:: len(period) // 4 + 1]], axis=0
-            )
-            factors = (mean if number else 1) * is_counted
-            gains = worth * factors[free] * len(period) * (1 - _DELAY_COST * number)
-            shares = self._new(lowest[free], highest[free], gains)
-            outputs = {unit: self._output(unit, period) for unit in (*self.followers, *self._formers)}
-            for unit, (out, back, _, _) in outputs.items():
-                flows.setdefault(unit, []).append((out, back))
-            for unit in self._formers:
-                kw = (self._demand_kva * factors).real * self._inside[unit] * (1 + _LOSSES)
-                giving = [one for one in self.followers if self._inside[unit][seen.network.shunt_of(one)]]
-                terms = [(outputs[one][part], sign) for one in (unit, *giving) for part, sign in ((0, 1.0), (1, -1.0))]
-                terms += [(shares, -kw[free]), (self._new(0, math.inf, -penalty), 1.0)]
-                self._add(kw @ fixed, terms, max(kw @ fixed, 0))
-            # Limits must hold now, and as the next step begins.
-            moments = [factors] if number else [factors, factors * profile_factors(seen, (0, 1))]
-            held = [
-                [
-                    self._limit(row, self._demand_kva * one, fixed, free, shares, outputs, penalty, bool(moment))
-                    for row in rows
-                ]
-                for moment, one in enumerate(moments)
-            ]
-            if not number:
-                first_shares, first_outputs, first_rows = shares, outputs, np.array(held, dtype=np.intp)
-        for unit, own in flows.items():
-            if math.isfinite(unit.capacity_kwh):
-                self._energy(unit, own, penalty)
-        solution, room = self._solved(first_shares[is_whole[free]])
-        found = lowest.copy()
-        found[free] = np.floor(np.clip(solution[first_shares], 0, 1) * 1e4 + 1e-2) / 1e4
-        signs = np.array([1, -1, 1j, -1j])
-        kva = {unit: complex(np.round(signs @ solution[np.ravel(first_outputs[unit])], 3)) for unit in self.followers}
-        return Dispatch(found, kva, room[first_rows].min(axis=0))
+        """Each load's share lies between `lowest` and `highest`, and earns its weight for each kW served.
 
-    def _output(self, unit: Resource, period: range) -> tuple[Indices, Indices, Indices, Indices]:
-        """The kW delivered and taken, and the kvar delivered and taken."""
-        most_kw, cost = unit.kw, self._least * len(period) * (_WEAR_COST if unit.kind == "storage" else -_OUTPUT_WORTH)
+        A load that `is_whole` is either on or off in the first step.
+        """
+        model = _Model(self, weights, lowest, highest)
+        first = model.add_period(0)
+        # The limits must hold now, and still as the next step begins.
+        limits_now = model.add_limits(first, rows, at_step_end=False)
+        limits_at_step_end = model.add_limits(first, rows, at_step_end=True)
+        periods = [first]
+        for number in range(1, len(self.periods)):
+            periods.append(model.add_period(number))
+            model.add_limits(periods[-1], rows, at_step_end=False)
+        for unit in filter(_can_run_empty, first.outputs):
+            model.add_stored_energy(unit, periods)
+
+        values, room = model.program.solve(integers=first.shares[is_whole[model.adjustable]])
+        shares = lowest.copy()
+        shares[model.adjustable] = _rounded_down(values[first.shares])
+        outputs = {unit: _delivered_kva(first.outputs[unit], values) for unit in self.followers}
+        return Dispatch(shares, outputs, np.minimum(room[limits_now], room[limits_at_step_end]))
+
+
+class _Model:
+    """The variables and constraint families of one solve. A slack lets each limit give way, at a penalty."""
+
+    def __init__(self, case: DispatchProgram, weights: Floats, lowest: Floats, highest: Floats) -> None:
+        seen = case.seen
+        self._case = case
+        self._seen = seen
+        self._step_hours = seen.briefing.step_minutes / MINUTES_PER_HOUR
+        self.program = LinearProgram()
+
+        is_adjustable = highest > lowest
+        self.adjustable = np.flatnonzero(is_adjustable)
+        """The loads whose shares are variables."""
+        self._lowest = lowest[self.adjustable]
+        self._highest = highest[self.adjustable]
+        self._fixed_shares = np.ones(len(case.demand_kva))
+        """By shunt; zero for an adjustable load."""
+        self._fixed_shares[: len(weights)] = np.where(is_adjustable, 0, lowest)
+
+        self._least_weight = float(weights[weights > 0].min(initial=1))
+        staying_on = 1 + _DELAY_COST * (seen.shares * seen.served)
+        self._worth = (weights * seen.network.load_kw * staying_on)[self.adjustable]
+        self._penalty = _PENALTY_FACTOR * (float(self._worth.sum()) + self._least_weight) * seen.steps_left
+
+    def add_period(self, number: int) -> _Period:
+        """The variables of a period, and the balance of each island in it."""
+        case = self._case
+        steps = case.periods[number]
+        factors = _mean_factors(self._seen, steps) if number else np.ones(len(case.demand_kva))
+        for island in case.islands:
+            if steps.start >= island.steps_to_grid:
+                factors[island.holds_shunt] = 0
+        gains = self._worth * factors[self.adjustable] * len(steps) * (1 - _DELAY_COST * number)
+        shares = self.program.add_variables(self._lowest, self._highest, gains)
+        outputs = {unit: self._add_output(unit, steps) for unit in (*case.followers, *case.formers)}
+        period = _Period(steps, factors, shares, outputs)
+        for island in case.islands:
+            self._add_island_balance(island, period)
+        return period
+
+    def _add_slack(self) -> Indices:
+        return self.program.add_variables(0, math.inf, -self._penalty)
+
+    def _add_output(self, unit: Resource, steps: range) -> _Output:
+        """A unit's variables. A follower keeps to a square inside the circle of its rating:
+
+        kw_out + kw_in + kvar_out + kvar_in <= rating
+        """
+        most_out_kw = unit.kw
         if unit.kind == "renewable":
-            most_kw = min(float(np.mean([self._seen.units[unit.name].available_kw(step) for step in period])), unit.kw)
-        cost = abs(cost) if unit in self._formers else cost
-        out, back = self._new(0, most_kw, -cost), self._new(0, unit.kw * (unit.kind == "storage"), -cost)
-        up, down = (self._new(0, unit.kvar or 0, -self._least * _KVAR_COST * len(period)) for _ in range(2))
-        if unit.kva and unit in self.followers:  # A square inside the circle of its rating.
-            self._add(0, [(one, 1.0) for one in (out, back, up, down)], unit.kva - 1e-2)
-        return out, back, up, down
+            reading = self._seen.units[unit.name]
+            most_out_kw = min(float(np.mean([reading.available_kw(step) for step in steps])), unit.kw)
+        most_in_kw = unit.kw if unit.kind == "storage" else 0
+        most_kvar = unit.kvar or 0
 
-    def _limit(
-        self,
-        row: Row,
-        kva: Complexes,
-        fixed: Floats,
-        free: Indices,
-        shares: Indices,
-        outputs: dict[Resource, tuple[Indices, Indices, Indices, Indices]],
-        penalty: float,
-        ends_step: bool,
-    ) -> int:
-        effects = row.per_kw * kva.real + row.per_kvar * kva.imag
-        terms, limit = [(shares, effects[free])], row.limit - effects @ fixed
-        for unit in self.followers:
-            shunt, reading = self._seen.network.shunt_of(unit), self._seen.units[unit.name]
-            per_kw, per_kvar = row.per_kw[shunt], row.per_kvar[shunt]
-            terms += zip(outputs[unit], (-per_kw, per_kw, -per_kvar, per_kvar), strict=True)
-            limit -= (
-                per_kw
-                * (reading.available_kw() - min(self._seen.surest_kw(unit.name, step) for step in (0, 1)))
-                * ends_step
-                * (unit.kind == "renewable")
-            )
-        self._add(-math.inf, [*terms, (self._new(0, math.inf, -penalty), -1.0)], float(limit))
-        return len(self._sides) - 1
+        if unit.kind == "storage":
+            gain_fraction = -_WEAR_COST
+        elif unit in self._case.formers:
+            gain_fraction = -_OUTPUT_WORTH
+        else:
+            gain_fraction = _OUTPUT_WORTH
+        kw_gain = self._least_weight * len(steps) * gain_fraction
+        kvar_gain = -self._least_weight * _KVAR_COST * len(steps)
 
-    def _energy(self, unit: Resource, flows: list[tuple[Indices, Indices]], penalty: float) -> None:
-        seen, terms = self._seen, list[tuple[Indices, float]]()
-        step_hours, stored_kwh = seen.briefing.step_minutes / MINUTES_PER_HOUR, seen.units[unit.name].stored_kwh
-        least_kwh = min(unit.min_kwh + _RESERVE * unit.capacity_kwh, stored_kwh)
-        if unit in self._formers:  # It makes up for any wind and sun that fall short within the step.
-            giving = (
-                one
-                for one in self.followers
-                if one.kind == "renewable" and self._inside[unit][seen.network.shunt_of(one)]
-            )
-            short_kw = sum(seen.units[one.name].available_kw() - seen.surest_kw(one.name, 0) for one in giving)
-            least_kwh = max(least_kwh, unit.min_kwh + short_kw * step_hours / unit.discharge_efficiency)
-        shortage = self._new(0, math.inf, -penalty)
-        for period, (out, back) in zip(self._periods, flows, strict=True):
-            hours = len(period) * step_hours
-            terms += [(out, -hours / unit.discharge_efficiency), (back, hours * unit.charge_efficiency)]
-            self._add(least_kwh - stored_kwh, [*terms, (shortage, 1.0)], math.inf)
-            self._add(-math.inf, terms, unit.capacity_kwh - stored_kwh)
-        gained = self._new(-math.inf, math.inf, self._least * _STORED_WORTH / step_hours * bool(seen.faults))
-        self._add(0, [*terms, (gained, -1.0)], 0)
-
-    def _solved(self, whole: Indices) -> tuple[Floats, Floats]:
-        """Each variable, and the room in each constraint without its slack."""
-        from scipy.optimize import Bounds, LinearConstraint, milp  # Slow to import, and seldom needed.
-
-        self._add(-math.inf, [(self._new(0, 0, 0), 1.0)], 0)
-        (low, high, gains), sides = np.array(self._variables).T, np.array(self._sides)
-        rows, columns, weights = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        matrix = coo_array((weights, (rows, columns)), shape=(len(sides), len(gains))).tocsr()
-        result = milp(
-            -gains,
-            integrality=np.isin(np.arange(len(gains)), whole),
-            bounds=Bounds(low, high),
-            constraints=LinearConstraint(matrix, *sides.T),
-            options={"node_limit": _MOST_NODES},
+        output = _Output(
+            kw_out=self.program.add_variables(0, most_out_kw, kw_gain),
+            kw_in=self.program.add_variables(0, most_in_kw, kw_gain),
+            kvar_out=self.program.add_variables(0, most_kvar, kvar_gain),
+            kvar_in=self.program.add_variables(0, most_kvar, kvar_gain),
         )
-        solution = np.maximum(low, 0) if result.x is None else result.x
-        return solution, sides[:, 1] - matrix @ np.where(np.isinf(high), 0, solution)
+        if unit.kva and unit in self._case.followers:
+            self.program.add_constraint(0, [(variable, 1.0) for variable in output], unit.kva - _RATING_MARGIN_KVA)
+        return output
+
+    def _add_island_balance(self, island: _Island, period: _Period) -> None:
+        """The units of an island supply its load and losses. A surplus of fixed generation may be spilled:
+
+        fixed kW <= sum of (kw_out - kw_in) - adjustable kW + slack <= max(fixed kW, 0)
+        """
+        demand_kw = (self._case.demand_kva * period.factors).real * island.holds_shunt * (1 + _LOSS_FRACTION)
+        terms: list[Term] = []
+        for unit in (island.former, *island.followers):
+            output = period.outputs[unit]
+            terms += [(output.kw_out, 1.0), (output.kw_in, -1.0)]
+        terms += [(period.shares, -demand_kw[self.adjustable]), (self._add_slack(), 1.0)]
+        fixed_kw = float(demand_kw @ self._fixed_shares)
+        self.program.add_constraint(fixed_kw, terms, max(fixed_kw, 0))
+
+    def add_limits(self, period: _Period, rows: Sequence[Row], at_step_end: bool) -> Indices:
+        """One constraint for each row. `at_step_end` takes the worst load and output before the next step."""
+        factors = period.factors * profile_factors(self._seen, (0, 1)) if at_step_end else period.factors
+        demand_kva = self._case.demand_kva * factors
+        return np.array([self._add_limit(period, row, demand_kva, at_step_end) for row in rows], dtype=np.intp)
+
+    def _add_limit(self, period: _Period, row: Row, demand_kva: Complexes, at_step_end: bool) -> int:
+        """Keep one limit of the network:
+
+        effect of adjustable load - effect of the followers' output - slack <= limit - effect of fixed demand
+        """
+        seen = self._seen
+        effects = row.per_kw * demand_kva.real + row.per_kvar * demand_kva.imag
+        terms: list[Term] = [(period.shares, effects[self.adjustable])]
+        limit = row.limit - effects @ self._fixed_shares
+        for unit in self._case.followers:
+            shunt = seen.network.shunt_of(unit)
+            per_kw = row.per_kw[shunt]
+            per_kvar = row.per_kvar[shunt]
+            output = period.outputs[unit]
+            terms += [(output.kw_out, -per_kw), (output.kw_in, per_kw)]
+            terms += [(output.kvar_out, -per_kvar), (output.kvar_in, per_kvar)]
+            if at_step_end and unit.kind == "renewable":
+                limit -= per_kw * _possible_fall_kw(seen, unit, (0, 1))
+        terms.append((self._add_slack(), -1.0))
+        return self.program.add_constraint(-math.inf, terms, float(limit))
+
+    def add_stored_energy(self, unit: Resource, periods: Sequence[_Period]) -> None:
+        """After each period, a unit is neither empty nor overfull:
+
+        least kWh - slack <= stored now + sum of hours * (kw_in * efficiency - kw_out / efficiency) <= capacity
+        """
+        program = self.program
+        stored_kwh = self._seen.units[unit.name].stored_kwh
+        least_kwh = self._least_kwh(unit)
+        slack = self._add_slack()
+        gained: list[Term] = []
+        for period in periods:
+            hours = len(period.steps) * self._step_hours
+            output = period.outputs[unit]
+            gained.append((output.kw_out, -hours / unit.discharge_efficiency))
+            gained.append((output.kw_in, hours * unit.charge_efficiency))
+            program.add_constraint(least_kwh - stored_kwh, [*gained, (slack, 1.0)], math.inf)
+            program.add_constraint(-math.inf, gained, unit.capacity_kwh - stored_kwh)
+
+        worth_per_kwh = self._least_weight * _STORED_WORTH / self._step_hours if self._seen.faults else 0.0
+        gained_in_all = program.add_variables(-math.inf, math.inf, worth_per_kwh)
+        program.add_constraint(0, [*gained, (gained_in_all, -1.0)], 0)
+
+    def _least_kwh(self, unit: Resource) -> float:
+        """What a unit must keep. A former must also make up for any wind and sun that fall short within the step."""
+        stored_kwh = self._seen.units[unit.name].stored_kwh
+        least_kwh = min(unit.min_kwh + _RESERVE_FRACTION * unit.capacity_kwh, stored_kwh)
+        for island in self._case.islands:
+            if island.former == unit:
+                renewables = [follower for follower in island.followers if follower.kind == "renewable"]
+                short_kw = sum(_possible_fall_kw(self._seen, renewable, (0,)) for renewable in renewables)
+                least_kwh = max(least_kwh, unit.min_kwh + short_kw * self._step_hours / unit.discharge_efficiency)
+        return least_kwh
+
+
+def _can_run_empty(unit: Resource) -> bool:
+    return math.isfinite(unit.capacity_kwh)
+
+
+def _periods(steps_ahead: int, steps_to_grid: Iterable[float]) -> list[range]:
+    """The steps ahead, in periods. A new one starts whenever an island is expected to rejoin the grid."""
+    starts = {int(step) for step in (*_PERIOD_STARTS, *steps_to_grid) if step < steps_ahead}
+    return [range(start, end) for start, end in pairwise(sorted({0, *starts, steps_ahead}))]
+
+
+def _mean_factors(seen: Observation, steps: range) -> Floats:
+    """By shunt, the mean forecast for these steps over the demand now."""
+    stride = len(steps) // _FORECASTS_PER_PERIOD + 1
+    return np.mean([profile_factors(seen, (step,), at_worst=False) for step in steps[::stride]], axis=0)
+
+
+def _possible_fall_kw(seen: Observation, renewable: Resource, steps: Iterable[int]) -> float:
+    """How far under its present output a renewable may fall in these steps."""
+    surest_kw = min(seen.surest_kw(renewable.name, step) for step in steps)
+    return seen.units[renewable.name].available_kw() - surest_kw
+
+
+def _rounded_down(shares: Floats) -> Floats:
+    """A hundredth of a part is added first, so that the solver's tolerance does not turn 1 into 0.9999."""
+    return np.floor(np.clip(shares, 0, 1) * _SHARE_STEPS + 0.01) / _SHARE_STEPS
+
+
+def _delivered_kva(output: _Output, values: Floats) -> complex:
+    """To the nearest watt and var."""
+    kva_per_unit = np.array([1, -1, 1j, -1j])  # In the order of the output's variables.
+    return complex(np.round(kva_per_unit @ values[np.ravel(output)], 3))

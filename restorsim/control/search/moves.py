@@ -1,149 +1,286 @@
-"""The moves from one radial configuration to the next: pickups, cuts, branch exchanges, taps and capacitors."""
+"""The moves from one radial configuration to the next: pickups, cuts, branch exchanges, taps and capacitors.
+
+A place is a live site of one evaluated configuration, numbered depth first as in `Trees`. So the sites that a place
+feeds are the places from itself to its `last`. A set of switches is a mask, with one bit for each.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from restorsim.control.flows.screen import Evaluation, Screen
 from restorsim.control.flows.switches import Configuration, bits_of
 from restorsim.control.state import Settings
+from restorsim.network.data.elements import Flags, Floats, Indices
 from restorsim.network.flows.site_limits import FLOWS, HIGH, LOW, largest
 
+EXCHANGE_OPERATIONS = 2
+"""A branch exchange closes one switch and opens another."""
 _SPREAD = 1.4
+"""Each open point tried on a loop is this much further from the tie than the last, so a long loop costs few more."""
 _CUTS_TRIED = 10
+"""The most cuts that are tried one by one, and the most that are made together. Each costs a power flow or a switch."""
 _NEGLIGIBLE_BEARING = 0.01
+"""A site that bears less than this on a broken limit would have to shed a hundred times the excess to mend it."""
+_NO_LOAD_KVA = 1e-6
+"""An area that draws less than this has no load: the rest is arithmetic noise."""
+_KVAR_AND_KVA = slice(-2, None)
+"""The readings of a place that a capacitor can relieve, besides its voltages."""
+_NO_SWITCH = -1
+"""For a place that is fed through a line or a transformer."""
 
 
-@cache
-def _spread(count: int) -> list[int]:
-    """The first few of so many places, then ever fewer, and the last. Later moves reach those between."""
-    powers = range(math.ceil(math.log(count, _SPREAD))) if count else ()
-    return sorted({*(round(_SPREAD**power) - 1 for power in powers), count - 1} - {-1})
+class _Start(NamedTuple):
+    """The evaluated configuration from which the moves are made."""
 
-
-def _with(settings: Settings, changes: dict[int, float]) -> Settings:
-    return tuple(sorted((dict(settings) | changes).items()))
+    configuration: Configuration
+    state: int
+    """Its index in the evaluation."""
+    place_of: Indices
+    """By site; negative for a dark one."""
+    places: slice
+    """All its places. The first is the wider grid."""
 
 
 class Moves:
     """Of some evaluated configurations. Load is moved or cut only where that bears on a broken limit."""
 
     def __init__(self, screen: Screen, evaluation: Evaluation, sets_controls: bool) -> None:
-        self._screen, self._evaluation, self._sets_controls = screen, evaluation, sets_controls
-        switches, excess = screen.switches, evaluation.excess
-        trees = self._trees = evaluation.flows.trees
-        self._ends = switches.reduced.ends[: switches.count]
-        self._switch = np.where(trees.arc // 2 < switches.count, trees.arc // 2, -1)
-        self._is_overloaded = np.asarray((excess[:, FLOWS] > 0).any(axis=1))
+        switches = screen.switches
+        trees = evaluation.flows.trees
+        excess = evaluation.excess
+        self._screen = screen
+        self._evaluation = evaluation
+        self._sets_controls = sets_controls
+        self._trees = trees
+        self._switch_sites = switches.reduced.ends[: switches.count]
+
+        # The arrays from here on are by place. Its area is the place and all that it feeds.
+        feeding_edge = trees.arc // 2
+        self._feeding_switch = np.where(feeding_edge < switches.count, feeding_edge, _NO_SWITCH)
+        self._area_kva = trees.below(np.abs(evaluation.flows.own_kva).sum(axis=1))
+        self._area_worth = trees.below((screen.firm_worth + screen.flexible_worth)[trees.site])
+        self._can_be_cut = ~self._any_below(screen.must_be_on[trees.site]) & (self._feeding_switch != _NO_SWITCH)
+        is_overloaded = np.asarray((excess[:, FLOWS] > 0).any(axis=1))
         is_off_voltage = np.maximum(largest(excess[:, LOW]), largest(excess[:, HIGH])) > 0
-        self._feeds_bad_voltage = trees.below(is_off_voltage.astype(np.intp)) > 0
-        self._kva = trees.below(np.abs(evaluation.flows.own_kva).sum(axis=1))
-        self._as_lists = self._switch.tolist(), self._kva.round(3).tolist(), self._is_overloaded.tolist()
-        self._worth = trees.below((screen.firm_worth + screen.flexible_worth)[trees.site])
-        self._can_be_cut = (trees.below(screen.must_be_on[trees.site].astype(np.intp)) == 0) & (self._switch >= 0)
-        # A load bears on a voltage by the impedance that their paths share.
-        shared = trees.above(screen.drop_per_kva[trees.arc] * self._feeds_bad_voltage)
-        deepest = np.maximum.reduceat(shared, trees.place_of[:, 0])[trees.state]
-        self._bearing = np.where(
-            trees.above(self._is_overloaded.astype(np.intp)) > 0, 1, shared / np.maximum(deepest, 1e-12)
-        )
-        self._bearing[trees.below((self._is_overloaded | is_off_voltage).astype(np.intp)) > 0] = 1
+        self._feeds_bad_voltage = self._any_below(is_off_voltage)
+        self._bearing = self._bearings(is_overloaded, is_off_voltage)
 
-    def of(self, state: int, start: Configuration) -> Iterator[Configuration]:
-        places, fits = self._trees.place_of[state], self._evaluation.shortfall[state] == 0
-        own = slice(places[0], self._trees.last[places[0]] + 1)
-        is_open = ~self._screen.switches.closed_edges([start.closed])[0, : len(self._ends)]
-        live_ends = (places[self._ends] >= 0).sum(axis=1)
-        masks = [*self._exchanges(places, start.closed, np.flatnonzero(is_open & (live_ends == 2)).tolist())]
-        if fits:
-            masks += self._pickups(places, start.closed, np.flatnonzero(is_open & (live_ends == 1)).tolist())
+        # Loops are walked one place at a time, for which lists are quicker than arrays.
+        self._feeding_switch_list: list[int] = self._feeding_switch.tolist()
+        self._area_kva_list: list[float] = self._area_kva.round(3).tolist()
+        self._is_overloaded_list: list[bool] = is_overloaded.tolist()
+
+    def _any_below(self, is_marked: Flags) -> Flags:
+        return self._trees.below(is_marked.astype(np.intp)) > 0
+
+    def _bearings(self, is_overloaded: Flags, is_off_voltage: Flags) -> Floats:
+        """By place, from 0 to 1: how much of the load that is taken off there counts toward mending a limit.
+
+        All of it counts behind an overload, or where the area holds a broken limit. Elsewhere a load bears on a bad
+        voltage by the impedance that their paths share.
+        """
+        trees = self._trees
+        shared_drop = trees.above(self._screen.drop_per_kva[trees.arc] * self._feeds_bad_voltage)
+        largest_drop = np.maximum.reduceat(shared_drop, trees.place_of[:, 0])[trees.state]
+        is_behind_overload = trees.above(is_overloaded.astype(np.intp)) > 0
+        holds_broken_limit = self._any_below(is_overloaded | is_off_voltage)
+        return np.where(is_behind_overload | holds_broken_limit, 1, shared_drop / np.maximum(largest_drop, 1e-12))
+
+    def of(self, state: int, configuration: Configuration) -> Iterator[Configuration]:
+        """All that is one move from this configuration, whose index in the evaluation is `state`."""
+        place_of = self._trees.place_of[state]
+        root = place_of[0]
+        start = _Start(configuration, state, place_of, slice(root, self._trees.last[root] + 1))
+        switches = self._screen.switches
+        is_open = ~switches.closed_edges([configuration.closed])[0, : switches.count]
+        live_sides = (place_of[self._switch_sites] >= 0).sum(axis=1)
+
+        masks = list(self._exchanges(start, np.flatnonzero(is_open & (live_sides == 2)).tolist()))
+        shortfall = float(self._evaluation.shortfall[state])
+        if shortfall == 0:
+            masks += self._pickups(start, np.flatnonzero(is_open & (live_sides == 1)).tolist())
         else:
-            masks += self._cuts(places, own, start.closed, float(self._evaluation.shortfall[state]))
-        yield from (start._replace(closed=mask) for mask in masks)
-        if self._sets_controls:
-            yield from self._settings(state, own, start)
+            masks += self._cuts(start, shortfall)
+        yield from (configuration._replace(closed=mask) for mask in masks)
+        if self._sets_controls and self._controls_may_help(start):
+            yield from self._tap_changes(start)
+            yield from self._capacitor_changes(start)
 
-    def _pickups(self, places: np.ndarray, closed: int, switches: Sequence[int]) -> Iterator[int]:
-        """Close onto a dark area: whole, or as far as its next switches."""
-        screen = self._screen
-        dark_sites = [int(sites[np.argmin(places[sites])]) for sites in self._ends[switches]]
-        for switch, site in zip(switches, dark_sites, strict=True):
-            yield closed | 1 << switch
-            yield closed & ~screen.switches.around_site[site] | 1 << switch
+    def _pickups(self, start: _Start, switches: Sequence[int]) -> Iterator[int]:
+        """Close each switch onto its dark area: the whole of it, or only as far as the next switches."""
+        closed = start.configuration.closed
+        for switch, sites in zip(switches, self._switch_sites[switches], strict=True):
+            dark_site = int(sites[np.argmin(start.place_of[sites])])
+            sectionalised = closed & ~self._screen.switches.around_site[dark_site]
+            yield closed | (1 << switch)
+            yield sectionalised | (1 << switch)
 
-    def _exchanges(self, places: np.ndarray, closed: int, ties: list[int]) -> Iterator[int]:
+    def _exchanges(self, start: _Start, ties: list[int]) -> Iterator[int]:
         """Close a tie and open a switch on its loop, so that the load between them changes sides."""
-        changed, (switch, kva, is_overloaded) = closed ^ self._screen.present.closed, self._as_lists
-        for tie, ends in zip(ties, places[self._ends[ties]].tolist(), strict=True):
-            for side in self._trees.loop(*ends):
-                helps = side and (self._feeds_bad_voltage[side[-1]] or any(is_overloaded[place] for place in side))
-                if not (helps or changed >> tie & 1):
-                    continue
-                openings = [place for place in side if switch[place] >= 0]
-                chosen = [place for place in openings if changed >> switch[place] & 1]
-                if helps:
-                    distinct = list({kva[place]: place for place in reversed(openings)}.values())[::-1]
-                    chosen += [distinct[index] for index in _spread(len(distinct))]
-                yield from (closed ^ 1 << tie ^ 1 << switch[place] for place in chosen)
+        closed = start.configuration.closed
+        operated = closed ^ self._screen.present.closed
+        tie_places = start.place_of[self._switch_sites[ties]].tolist()
+        for tie, places in zip(ties, tie_places, strict=True):
+            looped = closed | (1 << tie)
+            for side in self._trees.loop(*places):
+                for place in self._open_points(side, tie, operated):
+                    yield looped & ~(1 << self._feeding_switch_list[place])
 
-    def _cuts(self, places: np.ndarray, own: slice, closed: int, shortfall: float) -> Iterator[int]:
+    def _open_points(self, side: list[int], tie: int, operated: int) -> list[int]:
+        """The places whose switches are worth opening on one side of a loop, which runs from the tie to the source.
+
+        That is so where the side needs relief, or where the exchange takes back earlier operations of the search.
+        """
+        feeding_switch = self._feeding_switch_list
+        needs_relief = bool(side) and (
+            self._feeds_bad_voltage[side[-1]] or any(self._is_overloaded_list[place] for place in side)
+        )
+        tie_was_operated = (operated >> tie) & 1
+        if not (needs_relief or tie_was_operated):
+            return []
+        switched = [place for place in side if feeding_switch[place] != _NO_SWITCH]
+        chosen = [place for place in switched if (operated >> feeding_switch[place]) & 1]
+        if needs_relief:
+            # Of switches that would move the same load, only the nearest to the tie is tried.
+            place_by_kva = {self._area_kva_list[place]: place for place in reversed(switched)}
+            distinct = list(reversed(place_by_kva.values()))
+            chosen += [distinct[index] for index in _spread(len(distinct))]
+        return chosen
+
+    def _cuts(self, start: _Start, shortfall: float) -> Iterator[int]:
         """Leave an area dark: those that come nearest to making room, the least that does, and several together."""
-        is_useful = self._can_be_cut[own] & (self._bearing[own] > _NEGLIGIBLE_BEARING) & (self._kva[own] > 1e-6)
-        cuts = own.start + np.flatnonzero(is_useful)
-        relief = self._worth[cuts] * self._bearing[cuts]
-        misfit = (self._worth[cuts] + 2 * np.maximum(shortfall - relief, 0)).round(6)
-        for place in cuts[np.lexsort((-relief, misfit))[:_CUTS_TRIED]].tolist():
-            yield self._cut(places, closed, [place])
-        if len(enough := cuts[relief >= shortfall]):
-            yield self._cut(places, closed, [int(enough[self._worth[enough].round(6).argmin()])])
-        together, last = list[int](), self._trees.last
-        for index in np.lexsort((-relief, -self._bearing[cuts].round(1))).tolist():
-            place = int(cuts[index])
-            if relief[index] <= shortfall and all(place > last[other] or other > last[place] for other in together):
-                together, shortfall = [*together, place], shortfall - relief[index]
+        own = start.places
+        has_bearing = self._bearing[own] > _NEGLIGIBLE_BEARING
+        has_load = self._area_kva[own] > _NO_LOAD_KVA
+        places = own.start + np.flatnonzero(self._can_be_cut[own] & has_bearing & has_load)
+        worth = self._area_worth[places]
+        relief = worth * self._bearing[places]
+
+        # What a cut leaves unrelieved counts twice, so that the best cut is the one nearest to the shortfall.
+        misfit = (worth + 2 * np.maximum(shortfall - relief, 0)).round(6)
+        for place in places[np.lexsort((-relief, misfit))[:_CUTS_TRIED]].tolist():
+            yield self._cut(start, [place])
+
+        is_enough = relief >= shortfall
+        if is_enough.any():
+            least = worth[is_enough].round(6).argmin()
+            yield self._cut(start, [int(places[is_enough][least])])
+
+        together = self._cuts_together(places, relief, shortfall)
+        if len(together) > 1:
+            yield self._cut(start, together)
+
+    def _cuts_together(self, places: Indices, relief: Floats, shortfall: float) -> list[int]:
+        """Separate areas whose reliefs add up to no more than the shortfall: by their bearing, then the largest."""
+        last = self._trees.last
+        together: list[int] = []
+        for index in np.lexsort((-relief, -self._bearing[places].round(1))).tolist():
+            if relief[index] > shortfall:
+                continue
+            place = int(places[index])
+            is_separate = all(place > last[other] or other > last[place] for other in together)
+            if is_separate:
+                together.append(place)
+                shortfall -= relief[index]
                 if len(together) == _CUTS_TRIED:
                     break
-        if len(together) > 1:
-            yield self._cut(places, closed, together)
+        return together
 
-    def _cut(self, places: np.ndarray, closed: int, cuts: Sequence[int]) -> int:
-        """Switches that then lie between dark sites go back to how they are now."""
-        spans = [(place, self._trees.last[place]) for place in cuts]
+    def _cut(self, start: _Start, cuts: Sequence[int]) -> int:
+        """Open the switches that feed these places. Those that then lie between dark sites are left as they are now."""
+        areas = [(place, self._trees.last[place]) for place in cuts]
+
+        def is_dark(place: int) -> bool:
+            return place < 0 or any(first <= place <= last for first, last in areas)
+
+        closed = start.configuration.closed
         for switch in bits_of(closed ^ self._screen.present.closed):
-            if all(end < 0 or any(first <= end <= last for first, last in spans) for end in places[self._ends[switch]]):
+            if all(map(is_dark, start.place_of[self._switch_sites[switch]])):
                 closed ^= 1 << switch
-        return closed & ~sum(1 << int(self._switch[place]) for place in cuts)
+        opened = sum(1 << self._feeding_switch_list[place] for place in cuts)
+        return closed & ~opened
 
-    def _settings(self, state: int, own: slice, start: Configuration) -> Iterator[Configuration]:
-        """Move a tap as far as is needed and there is room for, alone or with its neighbours. Or switch a capacitor."""
-        seen, trees, excess = self._screen.seen, self._trees, self._evaluation.excess
-        if not self._feeds_bad_voltage[own.start] and not (excess[own, -2:] > 0).any():
+    def _controls_may_help(self, start: _Start) -> bool:
+        has_bad_voltage = self._feeds_bad_voltage[start.places.start]
+        return bool(has_bad_voltage) or self._is_past(start, _KVAR_AND_KVA)
+
+    def _is_past(self, start: _Start, readings: slice) -> bool:
+        return bool((self._evaluation.excess[start.places, readings] > 0).any())
+
+    def _tap_changes(self, start: _Start) -> Iterator[Configuration]:
+        """Move the taps of each bank that feeds a bad voltage. The regulators of a bank move together."""
+        trees = self._trees
+        table = self._screen.switches.sweep.regulators
+        ratios_by_place: dict[int, dict[int, float]] = {}
+        for index in range(len(self._screen.seen.network.regulators)):
+            for side, place in enumerate(start.place_of[table.sites[:, index]].tolist()):
+                feeds_place = place >= 0 and trees.arc[place] // 2 == table.edge[index]
+                if not (feeds_place and self._feeds_bad_voltage[place]):
+                    continue
+                ratio = self._better_ratio(start, index, side, place)
+                if ratio is not None:
+                    ratios_by_place.setdefault(place, {})[index] = ratio
+        for ratios in ratios_by_place.values():
+            yield start.configuration._replace(taps=_with(start.configuration.taps, ratios))
+
+    def _better_ratio(self, start: _Start, index: int, side: int, place: int) -> float | None:
+        """The tap at which regulator `index` best holds the area that it feeds, or None if it should stay."""
+        regulator = self._screen.seen.network.regulators[index]
+        table = self._screen.switches.sweep.regulators
+        excess_steps = self._evaluation.excess[place : self._trees.last[place] + 1] / regulator.tap_step
+        phases = table.phases[index]
+        steps = _steps_to_raise(excess_steps[:, LOW][:, phases].max(), excess_steps[:, HIGH][:, phases].max())
+        if not steps:
+            return None
+        position = regulator.position(self._evaluation.flows.taps[start.state, index])
+        ratio = regulator.ratio(position + steps * table.raises[side, index] * regulator.position_sign)
+        return round(float(np.clip(ratio, regulator.min_tap, regulator.max_tap)), 9)
+
+    def _capacitor_changes(self, start: _Start) -> Iterator[Configuration]:
+        """Switch one capacitor: off if any voltage is high, and else on."""
+        seen = self._screen.seen
+        site_of_bus = self._screen.switches.reduced.site_of_bus
+        if self._is_past(start, HIGH):
+            fraction = 0.0
+        elif self._is_past(start, LOW) or self._is_past(start, _KVAR_AND_KVA):
+            fraction = 1.0
+        else:
             return
-        network, reduced, table = seen.network, self._screen.switches.reduced, self._screen.switches.sweep.regulators
-        by_place: dict[int, dict[int, float]] = {}
-        for index, regulator in enumerate(network.regulators):
-            for side, place in enumerate(trees.place_of[state, table.sites[:, index]].tolist()):
-                if place >= 0 and trees.arc[place] // 2 == table.edge[index] and self._feeds_bad_voltage[place]:
-                    beyond = excess[place : trees.last[place] + 1] / regulator.tap_step
-                    low, high = (beyond[:, part][:, table.phases[index]].max() for part in (LOW, HIGH))
-                    steps = np.clip(0, np.ceil(low), np.inf) if low > high else -np.clip(0, np.ceil(high), np.inf)
-                    steps = np.clip(steps, min(np.ceil(low), 0), max(np.floor(-high), 0))
-                    position = regulator.position(self._evaluation.flows.taps[state, index])
-                    ratio = regulator.ratio(position + steps * table.raises[side, index] * regulator.position_sign)
-                    if steps and (ratio := float(np.clip(ratio, regulator.min_tap, regulator.max_tap))):
-                        by_place.setdefault(place, {})[index] = round(ratio, 9)
-        yield from (start._replace(taps=_with(start.taps, ratios)) for ratios in by_place.values())
-        is_high = largest(excess[own, HIGH]).max() > 0
-        if is_high or largest(excess[own, LOW]).max() > 0 or (excess[own, -2:] > 0).any():
-            for index, capacitor in enumerate(network.capacitors):
-                place, wanted = trees.place_of[state, reduced.site_of_bus[capacitor.bus]], float(not is_high)
-                if (
-                    place >= 0
-                    and self._bearing[place] > _NEGLIGIBLE_BEARING
-                    and seen.capacitor_fractions[index] != wanted
-                ):
-                    yield start._replace(capacitors=_with(start.capacitors, {index: wanted}))
+        for index, capacitor in enumerate(seen.network.capacitors):
+            place = start.place_of[site_of_bus[capacitor.bus]]
+            has_bearing = place >= 0 and self._bearing[place] > _NEGLIGIBLE_BEARING
+            if has_bearing and seen.capacitor_fractions[index] != fraction:
+                yield start.configuration._replace(capacitors=_with(start.configuration.capacitors, {index: fraction}))
+
+
+def _steps_to_raise(too_low_steps: float, too_high_steps: float) -> float:
+    """The tap steps that mend the worse end of the voltage band, as far as the other end has room. Negative lowers.
+
+    The arguments say how far the lowest and the highest voltage are outside the band, and are negative inside it.
+    """
+    if too_low_steps > too_high_steps:
+        needed = np.maximum(np.ceil(too_low_steps), 0)
+    else:
+        needed = -np.maximum(np.ceil(too_high_steps), 0)
+    furthest_down = min(np.ceil(too_low_steps), 0)
+    furthest_up = max(np.floor(-too_high_steps), 0)
+    return float(np.clip(needed, furthest_down, furthest_up))
+
+
+@cache
+def _spread(count: int) -> list[int]:
+    """Indices into `count` things: the first few, then ever fewer, and the last. Later moves reach those between."""
+    if not count:
+        return []
+    powers = range(math.ceil(math.log(count, _SPREAD)))
+    return sorted({round(_SPREAD**power) - 1 for power in powers} | {count - 1})
+
+
+def _with(settings: Settings, changes: dict[int, float]) -> Settings:
+    return tuple(sorted((dict(settings) | changes).items()))
