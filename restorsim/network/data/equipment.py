@@ -169,12 +169,13 @@ class Equipment:
     def substation_transformers(self) -> tuple[str, ...]:
         """Transformers that change voltage within the primary network, and any with a stated limit."""
         limited = {limit.element for limit in self.power_limits}
+
+        def changes_primary_voltage(branch: Branch) -> bool:
+            return self.is_primary(branch) and len({round(self.buses[bus].base_ll_kv, 3) for bus in branch.buses}) > 1
+
+        transformers = (branch for branch in self.branches if branch.kind == "transformer")
         return tuple(
-            branch.name
-            for branch in self.branches
-            if branch.kind == "transformer"
-            if branch.name in limited
-            or (self.is_primary(branch) and len({round(self.buses[bus].base_ll_kv, 3) for bus in branch.buses}) > 1)
+            branch.name for branch in transformers if branch.name in limited or changes_primary_voltage(branch)
         )
 
     @cached_property

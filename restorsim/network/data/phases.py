@@ -23,9 +23,10 @@ def with_phases(buses: Sequence[Bus], branches: Sequence[Branch]) -> tuple[Bus, 
     numbers = np.array([number for bus in buses for number in bus.numbers], dtype=np.intp)
     node_bus = np.repeat(np.arange(len(buses)), [len(bus.nodes) for bus in buses])
     volts = _no_load_volts(len(numbers), branches)
-    highest = np.zeros(len(buses))
-    np.maximum.at(highest, node_bus, volts)
-    has_voltage = volts > np.maximum(_PHASE_VOLTAGE_SHARE * highest[node_bus], _STRAY_VOLTS)
+    highest_volts = np.zeros(len(buses))
+    np.maximum.at(highest_volts, node_bus, volts)
+    has_voltage = volts > np.maximum(_PHASE_VOLTAGE_SHARE * highest_volts[node_bus], _STRAY_VOLTS)
+    is_on_dead_bus = highest_volts[node_bus] <= _STRAY_VOLTS
 
     strand, grounded_nodes = _strands(len(numbers), branches)
 
@@ -33,16 +34,25 @@ def with_phases(buses: Sequence[Bus], branches: Sequence[Branch]) -> tuple[Bus, 
         return (np.bincount(strand, flags) > 0)[strand]
 
     has_phase_number = np.isin(numbers, PHASES)
-    looks_neutral = anywhere_on_strand(~has_phase_number | np.isin(np.arange(len(numbers)), grounded_nodes))
-    is_phase = has_voltage | (anywhere_on_strand(has_voltage) & (highest[node_bus] <= _STRAY_VOLTS))
-    is_phase |= has_phase_number & (anywhere_on_strand(has_voltage) | ~looks_neutral)
+    is_grounded = np.isin(np.arange(len(numbers)), grounded_nodes)
+    looks_neutral = anywhere_on_strand(~has_phase_number | is_grounded)
+    is_on_live_strand = anywhere_on_strand(has_voltage)
+    is_phase_beyond_a_tie = is_on_live_strand & is_on_dead_bus
+    is_phase_by_number = has_phase_number & (is_on_live_strand | ~looks_neutral)
+    is_phase = has_voltage | is_phase_beyond_a_tie | is_phase_by_number
 
-    # Nodes 4 to 6, or 11 to 13, are phases 1 to 3 unless their conductor has a plain number somewhere else.
-    of_strand = np.zeros(len(numbers), dtype=np.intp)
-    of_strand[strand[has_phase_number]] = numbers[has_phase_number]
-    guessed = np.where(of_strand[strand] > 0, of_strand[strand], (numbers % 10 - 1) % 3 + 1)
-    phases = np.where(is_phase, np.where(has_phase_number, numbers, guessed), NEUTRAL).tolist()
+    phases = np.where(is_phase, _phases_by_number(numbers, strand), NEUTRAL).tolist()
     return tuple(replace(bus, phases=tuple(phases[node] for node in bus.nodes)) for bus in buses)
+
+
+def _phases_by_number(numbers: Indices, strand: Indices) -> Indices:
+    """Nodes 4 to 6, or 11 to 13, are phases 1 to 3 unless their conductor has a plain number somewhere else."""
+    has_phase_number = np.isin(numbers, PHASES)
+    phase_of_strand = np.zeros(len(numbers), dtype=np.intp)
+    phase_of_strand[strand[has_phase_number]] = numbers[has_phase_number]
+    by_last_digit = (numbers % 10 - 1) % 3 + 1
+    guessed = np.where(phase_of_strand[strand] > 0, phase_of_strand[strand], by_last_digit)
+    return np.where(has_phase_number, numbers, guessed)
 
 
 def _strands(node_count: int, branches: Sequence[Branch]) -> tuple[Indices, list[int]]:
@@ -72,8 +82,10 @@ def _no_load_volts(node_count: int, branches: Sequence[Branch]) -> Floats:
     matrix = coo_array((node_count + 1, node_count + 1), dtype=complex).tocsc()
     for size, alike in by_size.items():
         nodes = np.array([sum(branch.terminals, ()) for branch in alike]) % (node_count + 1)
-        cells = np.repeat(nodes, size, axis=1).ravel(), np.tile(nodes, size).ravel()
-        matrix += coo_array((np.ravel([branch.admittance for branch in alike]), cells), shape=matrix.shape)
+        rows = np.repeat(nodes, size, axis=1).ravel()
+        columns = np.tile(nodes, size).ravel()
+        matrix += coo_array((np.ravel([branch.admittance for branch in alike]), (rows, columns)), shape=matrix.shape)
+    # The last row and column are those of ground.
     matrix = matrix[:-1, :-1]
     # A leak that rounding cannot swallow keeps the matrix regular where a section floats.
     leak = diags_array(np.maximum(np.abs(matrix.diagonal()) * 1e-12, 1e-9))

@@ -98,7 +98,8 @@ def _next_tap(flow: LinearFlow, index: int, mode: Mode) -> float:
     faces_its_supply = flow.supply.fed_from(regulator.transformer) == control.winding
     if faces_its_supply and math.isfinite(regulator.reverse_threshold_kw):
         steps *= len(regulator.positions)  # No tap moves the voltage of the supply, so it runs to its end.
-    change = steps * regulator.tap_step * (1 if control.winding == control.tap_winding else -1)
+    higher_tap_raises = control.winding == control.tap_winding
+    change = steps * regulator.tap_step * (1 if higher_tap_raises else -1)
     return float(min(max(tap + change, regulator.min_tap), regulator.max_tap))
 
 
@@ -152,10 +153,13 @@ def _sensed_volts(flow: LinearFlow, control: Regulator) -> tuple[float, float]:
     across = flow.volts[legs[:, 0]] - flow.volts[legs[:, 1]]
     extremes = {"max": np.abs(across).argmax(), "min": np.abs(across).argmin()}
     phase = extremes.get(control.pt_extreme, control.pt_phase)
+    winding_volts = abs(across[phase])
     if control.remote_leg:
         one, other = control.remote_leg
-        return abs(flow.volts[one] - flow.volts[other]) / control.pt_ratio, abs(across[phase])
+        remote_volts = abs(flow.volts[one] - flow.volts[other])
+        return remote_volts / control.pt_ratio, winding_volts
     amps_in = flow.conductor_amps[_conductors_at(flow, control, legs[phase, :1])].sum()
     loading = amps_in / control.ct_amps
-    compensated = abs(across[phase] / control.pt_ratio + control.forward.compensation_volts * loading)
-    return compensated - control.forward.drop_volts * abs(loading), abs(across[phase])
+    compensated_volts = abs(across[phase] / control.pt_ratio + control.forward.compensation_volts * loading)
+    relay_volts = compensated_volts - control.forward.drop_volts * abs(loading)
+    return relay_volts, winding_volts

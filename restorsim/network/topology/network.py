@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache, partial
 from restorsim.network.data.elements import GROUND, PHASES
 from restorsim.network.data.equipment import Equipment
 from restorsim.network.data.graphs import components, edge_array
-from restorsim.network.topology.blocks import Blocks
+from restorsim.network.topology.blocks import Blocks, Link
 from restorsim.network.topology.supply import Supply
 
 _REMEMBERED = 64
@@ -64,15 +64,15 @@ class Network(Equipment):
         """Whether closing this element would close a loop or join two sources, dead or alive."""
         blocks = self.blocks(open_elements)
         own = [link for link in blocks.links if link.name == element]
-        closed = [link for link in blocks.links if link.name not in open_elements]
-        # Single-phase switches side by side, each on its own phase, make one three-phase path.
-        others = [
-            link.blocks
-            for link in closed
-            if set(link.blocks) != set(own[0].blocks) or link.phases & own[0].phases or blocks.grid in link.blocks
-        ]
-        labels = components(blocks.count + 1, edge_array(others))
-        is_joined = any(labels[link.blocks[0]] == labels[link.blocks[1]] for link in own)
+
+        def is_another_pole(link: Link) -> bool:
+            """Single-phase switches side by side, each on its own phase, make one three-phase path and no loop."""
+            is_beside = set(link.blocks) == set(own[0].blocks)
+            return is_beside and link.phases.isdisjoint(own[0].phases) and blocks.grid not in link.blocks
+
+        closed = [link.blocks for link in blocks.links if link.name not in open_elements and not is_another_pole(link)]
+        area_of_block = components(blocks.count + 1, edge_array(closed))
+        is_joined = any(area_of_block[link.blocks[0]] == area_of_block[link.blocks[1]] for link in own)
         return is_joined and self._overlaps(open_elements, element)
 
     def _overlaps(self, open_elements: frozenset[str], element: str) -> bool:
