@@ -91,7 +91,7 @@ def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int]) -> _Ob
     zone = predicted.graph.of_shunt[loads[0]]
     if predicted.graph.live[zone] and not seen.supply.load_live[loads].all():
         return _Obstacle("no_route", "its phase has no supply")
-    own = sorted(np.flatnonzero(routes.arrays[0] == zone).tolist(), key=routes.depth.__getitem__)
+    own = sorted(np.flatnonzero(routes.arrays.zone == zone).tolist(), key=routes.depth.__getitem__)
     if not own:
         return _NO_ROUTE
     obstacles: dict[str, str] = {}

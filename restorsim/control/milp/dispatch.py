@@ -93,7 +93,7 @@ class Dispatcher(Solver):
         on_grid = set(routes.keep([name not in formers and name not in faulted for name in names]).zone)
         stores = {name for name, unit in formers.items() if unit.der is not None}
         needless = [name in stores and zone in on_grid for name, zone in zip(names, routes.zone, strict=True)]
-        return routes.keep((routes.arrays[1] | ~np.array(needless)).tolist())
+        return routes.keep((routes.arrays.is_present | ~np.array(needless)).tolist())
 
     def _settle(self, routes: Routes, horizon: Horizon, lasts: bool) -> Plan | None:
         """With `lasts`, the first period's settings must keep the limits as it ends too."""
