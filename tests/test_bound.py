@@ -72,6 +72,7 @@ def test_no_run_without_a_violation_beats_it(seed):
     assert max(map(clean_kw, runs)) <= bound + 1e-3 <= told.summary["interrupted_kw"] + 2e-3
 
 
+@pytest.mark.slow
 def test_it_is_often_under_the_load_that_was_cut_off():
     summaries = [restorsim.run(varied(seed), strategy="clairvoyant").summary for seed in range(10)]
     assert sum(one["strategy_metrics"]["bound_restored_kw"] < one["interrupted_kw"] - 1 for one in summaries) >= 3
@@ -146,6 +147,7 @@ def test_a_model_that_highs_rejects_has_its_own_status_and_event():
     assert [kind for kind, _ in journal.notes] == ["solver_error"]
 
 
+@pytest.mark.slow
 def test_pyomo_is_imported_only_for_a_milp_strategy():
     code = "import sys, restorsim\nfor name in ('none', 'farsighted', 'greedy'):\n"
     code += "    restorsim.run('multi-tier-single-fault', strategy=name, overrides={'steps': 1})\n"

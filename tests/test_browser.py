@@ -68,6 +68,7 @@ def test_the_slider_shows_the_switch_states_of_actions_csv(browser, scenario):
             page.keyboard.press("ArrowRight")
 
 
+@pytest.mark.slow
 def test_play_zoom_pan_hover_and_saving(browser):
     restorsim.run("multi-tier-single-fault", out="out", overrides={"steps": 3})
     with opened(browser) as page:
@@ -108,6 +109,7 @@ def test_the_diagram_is_searched_by_name(browser):
         assert page.locator("[data-found]").count() == 0 and page.get_attribute("#find", "aria-invalid") == "true"
 
 
+@pytest.mark.slow
 def test_a_contingency_report_opens_with_the_year_and_the_worst_failures(browser):
     study = restorsim.contingencies("rbts-bus2-f", out="out", workers=1)
     for width in (360, 1366):
@@ -137,6 +139,7 @@ def test_crews_move_on_the_diagram_to_their_faults(browser):
 
 @pytest.mark.parametrize("width", [360, 1366])
 @pytest.mark.parametrize("kind", ["run", "blackout", "campaign"])
+@pytest.mark.slow
 def test_no_label_overlaps_or_is_cut_off(browser, kind, width):
     if kind == "campaign":
         sweep = {"clpu.peak": [1, 1.5, 2], "controller.power_flow": ["plain", "corrected"]}

@@ -42,6 +42,7 @@ def small(**keys):
     return {"scenario": scenario, "trials": 6, "strategies": ["none", "greedy"]} | keys
 
 
+@pytest.mark.slow
 def test_every_strategy_and_sweep_point_meets_the_same_trials_and_one_can_be_reproduced():
     labelled = {"label": "tier 1", "strategy": "rolling", "max_tier": 1}
     campaign = small(strategies=["none", labelled], sweep={"steps": [2, 4]}, seed=5)
@@ -95,6 +96,7 @@ def test_the_bundled_campaign_draws_among_the_48_closed_trunk_lines():
     assert len(find_places(file, Model(file.feeder).network).random_faults) == 56 - 8
 
 
+@pytest.mark.slow
 def test_a_trial_that_raises_hangs_or_crashes_is_recorded_and_the_rest_go_on(cli):
     Path("unruly.py").write_text(UNRULY)
     campaign = small(strategies=["none", {"label": "unruly", "strategy": "unruly.py:Unruly"}], trial_limit_seconds=3)
@@ -110,6 +112,7 @@ def test_a_trial_that_raises_hangs_or_crashes_is_recorded_and_the_rest_go_on(cli
     assert summary["failed"] == summary["strategies"][1]["failed"] == (idle.faults != "Line.B").sum()
 
 
+@pytest.mark.slow
 def test_a_store_extends_and_refuses_other_inputs_by_name():
     campaign = small(trials=2)
     first = restorsim.campaign(campaign, out="c", workers=1).trials
@@ -130,6 +133,7 @@ def test_a_store_extends_and_refuses_other_inputs_by_name():
         assert store.execute("SELECT count(*) FROM results").fetchone() == (6,)
 
 
+@pytest.mark.slow
 def test_a_second_writer_is_refused(cli):
     Path("c.yaml").write_text(json.dumps(small()))
     with open_store(Path("busy")):

@@ -36,6 +36,7 @@ def test_list(cli):
         (["multi-tier-single"], f"Did you mean {PAPER}?"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_exits_2_with_the_nearest_name(cli, arguments, message):
     done = cli("run", *arguments, "--json")
     assert (done.returncode, done.stdout) == (2, "")

@@ -147,6 +147,7 @@ def test_a_fused_radial_feeder_equals_relcalc():
 @pytest.mark.parametrize(
     ("seed", "count"), [(5, 2), *(pytest.param(seed, 2 + seed % 3, marks=pytest.mark.slow) for seed in range(6, 11))]
 )
+@pytest.mark.slow
 def test_automation_finds_the_best_set_that_trying_them_all_finds(seed, count):
     feeder = RandomFeeder(seed)
     chosen, before = feeder.study(automate=count).summary["automation"], feeder.customer_minutes()
@@ -203,6 +204,7 @@ def small(**keys):
     return study(SPURS, network=network, controller={"strategy": "farsighted"}) | TEXTBOOK | keys
 
 
+@pytest.mark.slow
 def test_the_command_resumes_replays_and_says_why_load_waits(cli):
     Path("small.yaml").write_text(json.dumps(small()).replace("Infinity", ".inf"))
     summary = json.loads(cli("contingencies", "small.yaml", "--out", "out", "--json", "--workers", 1).stdout)

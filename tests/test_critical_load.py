@@ -134,6 +134,7 @@ def test_a_risky_line_is_gone_round():
     assert (blind["paths"]["Load.C"], blind["survival_probability"]) == ("n1-n2", 0.5)
 
 
+@pytest.mark.slow
 def test_a_second_strike_hits_each_line_with_its_own_chance():
     scenario = ring(0, size=5) | {"second_strike": {"at_minutes": 12, "isolate": "element"}, "steps": 3}
     scenario["network"]["failure_probabilities"] = [

@@ -69,6 +69,7 @@ def write_validation(version):
         (write_validation, "flows.csv"),
     ],
 )
+@pytest.mark.slow
 def test_an_open_file_is_named_and_the_folder_stays_as_it_was(write, name, tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     write(1)

@@ -173,6 +173,7 @@ def test_a_repair_past_the_most_steps_is_refused():
         outage(repair=900_000)
 
 
+@pytest.mark.slow
 def test_a_campaign_takes_trials_of_different_lengths():
     scenario = study(SPUR, faults=[{"element": "spur", "repair_minutes": {"choice": [20, 50]}}], steps="auto")
     campaign = restorsim.campaign({"scenario": scenario, "trials": 6}, workers=1, out="out")

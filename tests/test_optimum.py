@@ -107,6 +107,7 @@ def test_with_no_effort_and_no_starting_plan_load_is_still_picked_up():
     assert window.best(3, True).reward == 98
 
 
+@pytest.mark.slow
 def test_the_random_systems_often_need_transfers():
     systems = [healthy_system(number, ties=3 + number % 2) for number in range(25)]
     with_transfers = [first_plan(system.scenario(), 3).reward for system in systems]

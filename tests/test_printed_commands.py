@@ -75,6 +75,7 @@ def commands_in(report):
     return list(map(html.unescape, re.findall(r"<code>(restorsim run .*?)</code>", report.read_text(encoding="utf-8"))))
 
 
+@pytest.mark.slow
 def test_a_failure_is_played_from_its_studys_folder():
     lines = "New Line.x bus1=a3 bus2=x\nNew Line.y bus1=a3 bus2=y"
     rates = [

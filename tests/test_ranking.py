@@ -60,6 +60,7 @@ def write_campaign(*strategies):
     Path("c.yaml").write_text(json.dumps({"scenario": scenario, "trials": 8, "strategies": strategies}))
 
 
+@pytest.mark.slow
 def test_every_output_ranks_a_controller_that_fails_in_the_hard_trials_on_the_others(cli):
     write_campaign("none", {"label": "fragile", "strategy": "own.py:Fragile"})
     done = cli("campaign", "c.yaml", "--out", "c", "--workers", 1)
@@ -77,6 +78,7 @@ def test_every_output_ranks_a_controller_that_fails_in_the_hard_trials_on_the_ot
     assert verdict in restorsim.report("c").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_campaign_in_which_no_run_finished_exits_1(cli):
     write_campaign("own.py:Broken")
     done = cli("campaign", "c.yaml", "--out", "c", "--workers", 1, "--json")

@@ -115,6 +115,7 @@ def test_the_paired_difference_of_caidi_keeps_trials_that_only_one_strategy_had_
     assert (found["trials"], found["mean"], found["ci95_high"]) == pytest.approx((3, 20 - 40, -20 + half))
 
 
+@pytest.mark.slow
 def test_a_campaigns_caidi_is_its_saidi_over_its_saifi():
     random = {"count": 1, "among": ["A", "A23"], "isolate": "element", "repair_minutes": {"choice": [10, 30]}}
     # With the tie at its limit, each outage lasts until the repair.

@@ -37,6 +37,7 @@ def test_the_report_is_rebuilt_from_the_folder_alone(cli):
     assert not re.search(r"(src|href)=.https?:", written)
 
 
+@pytest.mark.slow
 def test_it_can_be_turned_off_and_no_stale_one_is_left(cli):
     restorsim.run(study(), out="out")
     assert cli("run", "out/scenario.yaml", "--out", "second", "--no-report").returncode == 0
@@ -208,6 +209,7 @@ def test_equal_curves_show_beside_each_other_and_any_label_is_in_the_legend():
     assert axis.lines[0].get_linewidth() > axis.lines[1].get_linewidth() and len(axis.get_legend().get_texts()) == 2
 
 
+@pytest.mark.slow
 def test_a_sweep_of_risk_plots_energy_against_violations(swept):
     scenario = study(limit_kw=520, steps=3, clpu={"peak": {"uniform": [1, 3]}})
     campaign = {"scenario": scenario, "trials": 8, "strategies": ["greedy", "farsighted"]}

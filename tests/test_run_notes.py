@@ -1,5 +1,7 @@
 """What a single run warns of also reaches the reader of a campaign or a study."""
 
+import pytest
+
 import restorsim
 from feeders import study
 
@@ -16,6 +18,7 @@ def test_a_campaign_names_an_overload_that_its_runs_tolerate():
     assert f"In 2 of 2 runs: {OVERLOADED}" in restorsim.campaign(keys, workers=1).summary["warnings"]
 
 
+@pytest.mark.slow
 def test_a_study_does_too():
     scenario = overloaded_by_its_profile(network={"reliability": [{"elements": "Line.A12", "failures_per_year": 1}]})
     notes = restorsim.contingencies(scenario, workers=1).summary["warnings"]

@@ -57,6 +57,7 @@ def test_random_shapes_ratings_and_edits_at_a_random_hour_are_plain_opendss(seed
 
 
 @pytest.mark.parametrize("hour", [4, 17, 4600])
+@pytest.mark.slow
 def test_source_power_on_ckt5(public, hour):
     master = public / "ckt5/Master_ckt5.dss"
     scenario = {"feeder": master, "start_hour": hour, "steps": 1, "random_faults": {"count": 0}}

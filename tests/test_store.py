@@ -36,6 +36,7 @@ def resume(**options):
     return restorsim.campaign("old/campaign.yaml", out=FOLDER, workers=1, **options)
 
 
+@pytest.mark.slow
 def test_a_continued_store_keeps_every_row_and_names_the_older_trials(cli):
     rows, about = sql("SELECT * FROM results"), sql("SELECT * FROM about")
     done = cli("campaign", "old/campaign.yaml", "--out", FOLDER, "--trials", 3, "--workers", 1)
@@ -68,6 +69,7 @@ def test_an_upgrade_that_fails_part_way_leaves_the_old_store():
     assert STORE.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_an_old_store_of_two_versions_does_not_guess_which_made_what():
     versions = [{"restorsim": "0.1.0", "highspy": number} for number in ("1.0", "1.1")]
     sql("UPDATE about SET value = ? WHERE name = 'versions'", json.dumps(versions))
@@ -75,6 +77,7 @@ def test_an_old_store_of_two_versions_does_not_guess_which_made_what():
     assert "made by RestorSim 0.1.0 with highspy 1.0 or RestorSim 0.1.0 with highspy 1.1" in warning
 
 
+@pytest.mark.slow
 def test_a_change_of_engine_is_told_until_its_runs_are_replaced():
     shutil.rmtree(FOLDER)
     first = resume(trials=5).summary

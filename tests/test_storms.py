@@ -167,6 +167,7 @@ def test_two_crews_are_within_one_per_cent_of_brute_force(seeds):
 
 
 @pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 12), marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_with_travel_and_ties_it_is_near_brute_force_and_beats_the_rules(seeds):
     ratios = []
     for seed in seeds:
@@ -251,6 +252,7 @@ class ByName:
 """
 
 
+@pytest.mark.slow
 def test_a_users_dispatcher_in_a_run_and_in_a_campaign_that_sweeps_the_crews():
     Path("own.py").write_text(LAST_FIRST)
     run = restorsim.run(two_jobs(dispatch="own.py:ByName", options={"reverse": True}), out="run")

@@ -19,6 +19,7 @@ def scenario(**keys):
     return study(SPUR, network={"reliability": RATES}) | keys
 
 
+@pytest.mark.slow
 def test_a_swept_storm_is_left_out_with_a_note():
     stormy = scenario(storm={"wind_m_s": 40}, crews={"count": 1}, sweep={"storm.wind_m_s": [60, 70]})
     summary = restorsim.contingencies(stormy, workers=1, out="out").summary
@@ -62,6 +63,7 @@ def test_a_run_plays_the_scenarios_own_values_and_says_that_the_sweep_is_not_use
     assert "sweep" not in swept.scenario
 
 
+@pytest.mark.slow
 def test_a_campaign_says_that_its_scenarios_sweep_is_not_used():
     found = restorsim.campaign({"scenario": scenario(sweep={"clpu.peak": [3, 4]}), "trials": 1}, workers=1)
     assert len(found.trials) == 1

@@ -45,6 +45,7 @@ def test_plot_is_annotated_with_matplotlibs_own_class():
     assert typing.get_type_hints(restorsim.plot)["return"] is Axes
 
 
+@pytest.mark.slow
 def test_a_run_with_its_report_does_not_import_matplotlib():
     code = "from restorsim import *; run('multi-tier-single-fault', out='out')\n"
     code += "import sys; print('matplotlib' in sys.modules)"

@@ -155,6 +155,7 @@ def test_init_counts_on_a_tie_of_three_single_poles():
     assert "of which 100 kW is back before the repair" in text
 
 
+@pytest.mark.slow
 def test_the_json_schema_accepts_the_bundled_scenarios_and_rejects_a_misspelt_key():
     validator = jsonschema.Draft202012Validator(json.loads(SCENARIO_SCHEMA.read_text()))
     for path in (*bundled("scenario").values(), restorsim.init("ieee123")):
