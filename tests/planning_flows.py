@@ -7,7 +7,7 @@ import numpy as np
 import plain_opendss
 from feeders import STIFF, SWITCH
 from restorsim.network.flows.reduced import ReducedNetwork
-from restorsim.network.flows.regulation import settle
+from restorsim.network.flows.regulation import regulated_flow
 from restorsim.network.flows.sweep import Sweep, Trees
 from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
@@ -58,7 +58,7 @@ def voltages_pu(master, bus, switching=()):
             plant.switch(element, closed=verb == "Close")
         solution, supply, kva = plant.solve(), plant.supply, plant.set_points_kva()
     at_bus = network.wiring.points.bus == index
-    linear = settle(network, supply, kva, taps, corrected=True)
+    linear = regulated_flow(network, supply, kva, taps, corrected=True)
     return {
         "plant": solution.readings.voltage_pu[at_bus],
         "linear": linear.readings.voltage_pu[at_bus],

@@ -82,7 +82,7 @@ class PickupSchedule:
 
     def __init__(self) -> None:
         self._rows: dict[_Situation, _Rows] = {}
-        self.has_line = False
+        self.has_waiting_load = False
         """Whether, when `pickups` was last called, some waiting load would fit in the plan's final state."""
 
     def reach(self, predicted: PredictedFlow, forecast: Horizon, state: State) -> tuple[float, Floats]:
@@ -96,7 +96,7 @@ class PickupSchedule:
         """The part of this step after which each load is picked up, or NaN. `states` start with this step's."""
         scheduler = _Scheduler(predicted, forecast, states[-1], self._rows)
         queue = scheduler.queue()
-        self.has_line = bool(queue)
+        self.has_waiting_load = bool(queue)
         return scheduler.pickup_times(queue, states, substeps)[: len(predicted.seen.served)]
 
 

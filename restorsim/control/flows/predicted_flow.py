@@ -16,7 +16,7 @@ from restorsim.control.state import State
 from restorsim.control.task.bounds import Bounds, no_worse_than
 from restorsim.network.data.elements import Complexes, Flags, Floats
 from restorsim.network.flows.linear import LinearFlow
-from restorsim.network.flows.regulation import settle
+from restorsim.network.flows.regulation import regulated_flow
 from restorsim.network.topology.load_groups import LoadGroups
 from restorsim.network.topology.supply import Supply
 from restorsim.network.topology.zones import ZoneGraph
@@ -25,7 +25,7 @@ _MOST_PLACES = 12
 
 
 @dataclass(frozen=True)
-class Rules:
+class Freedoms:
     """What a plan may do."""
 
     frozen: frozenset[str] = frozenset()
@@ -43,31 +43,33 @@ class Rules:
 class PredictedFlow:
     """One step's view. Its power flows are remembered, and its bounds start as the limits that a plan must keep."""
 
-    def __init__(self, seen: Observation, demand: Demand, corrected: bool, rules: Rules = Rules()) -> None:
+    def __init__(self, seen: Observation, demand: Demand, corrected: bool, freedoms: Freedoms = Freedoms()) -> None:
         self.seen = seen
         self.demand = demand
         self.corrected = corrected
-        self.rules = rules
+        self.freedoms = freedoms
         self.network = seen.network
         self.monitors = seen.briefing.monitors
         briefing = seen.briefing
         self.present = State.of(seen)
-        is_lower = briefing.priorities < (np.inf if rules.shed_below is None else rules.shed_below)
-        self.sheddable: Flags = briefing.sheddable & (is_lower | ~(seen.served | seen.in_transfer & rules.pooled))
-        counts = seen.served | (rules.shed_below is None or ~is_lower)
+        is_lower = briefing.priorities < (np.inf if freedoms.shed_below is None else freedoms.shed_below)
+        self.sheddable: Flags = briefing.sheddable & (is_lower | ~(seen.served | seen.in_transfer & freedoms.pooled))
+        counts = seen.served | (freedoms.shed_below is None or ~is_lower)
         self.worth: Floats = briefing.priorities * self.network.load_kw * counts
         self._flows: dict[State, tuple[Floats, Floats]] = {}
 
     @cached_property
     def graph(self) -> ZoneGraph:
         seen = self.seen
-        rules = self.rules
-        faults = [fault for fault in seen.faults if fault.element not in rules.repaired]
-        frozen = rules.frozen | seen.locked_switches | ((seen.spent_sources & seen.open_elements) - rules.repaired)
+        freedoms = self.freedoms
+        faults = [fault for fault in seen.faults if fault.element not in freedoms.repaired]
+        frozen = (
+            freedoms.frozen | seen.locked_switches | ((seen.spent_sources & seen.open_elements) - freedoms.repaired)
+        )
         frozen |= {fault.element for fault in faults}
         faulted = faulted_blocks(self.network, seen.open_elements, faults)
-        pooled_loads = seen.briefing.sheddable if rules.pooled else None
-        return ZoneGraph(self.network, seen.open_elements, faulted, frozen, pooled_loads, not rules.sparing)
+        pooled_loads = seen.briefing.sheddable if freedoms.pooled else None
+        return ZoneGraph(self.network, seen.open_elements, faulted, frozen, pooled_loads, not freedoms.sparing)
 
     def load_groups(self) -> LoadGroups:
         seen = self.seen
@@ -75,7 +77,7 @@ class PredictedFlow:
         members = dict[object, list[int]]()
         for load in np.flatnonzero(self.sheddable).tolist():
             pool = self.graph.of_shunt[load], seen.briefing.priorities[load], seen.served[load]
-            members.setdefault(pool if self.rules.pooled else load, []).append(load)
+            members.setdefault(pool if self.freedoms.pooled else load, []).append(load)
         moved_kva = moved.kva if moved else None
         return LoadGroups(self.graph, list(members.values()), self.worth, seen.served, self.demand.kva, moved_kva)
 
@@ -130,7 +132,9 @@ class PredictedFlow:
             manual = self.seen.manual_taps | dict(state.taps).keys()
             for index, ratio in state.taps:
                 taps[index] = ratio
-            flow = settle(self.network, self.network.supply(state.open_elements), kva, taps, self.corrected, manual)
+            flow = regulated_flow(
+                self.network, self.network.supply(state.open_elements), kva, taps, self.corrected, manual
+            )
             self._flows[state] = self.monitors.read(flow.readings), flow.taps
         return self._flows[state]
 

@@ -60,7 +60,7 @@ class CutPool:
         self._groups = groups
         self._stated: dict[int, Cut] = {}
         """By monitor, made on first use."""
-        self._spare_share = _POOLED_LOSSES if predicted.rules.pooled else 0.0
+        self._spare_share = _POOLED_LOSSES if predicted.freedoms.pooled else 0.0
 
     def witness(self, view: PredictedFlow, state: State, taps: Floats | None = None) -> Witness:
         """A state's lossless flow, about which limits are linearised."""
@@ -121,7 +121,7 @@ class CutPool:
             if cut.state == self._predicted.present:
                 return None
             # Pooled meters can fill any room, so their row is moved up to the present if it still rules its state out.
-            cut.is_linear = self._predicted.rules.pooled and at_present < cut.limit.at_witness - _LEAST_GAP
+            cut.is_linear = self._predicted.freedoms.pooled and at_present < cut.limit.at_witness - _LEAST_GAP
             cut.limit.limit = at_present + _NOISE / 2
         if cut.is_linear:
             return replace(row, limit=cut.limit.limit)
@@ -164,7 +164,7 @@ class CutPool:
         monitors = view.monitors
         bound = monitors.linear(monitor, view.bounds[monitor])
         excess = monitors.linear(monitor, view.values(state)[monitor]) - bound
-        if view.rules.pooled:
+        if view.freedoms.pooled:
             is_flow = monitor >= monitors.flows.start
             margin = monitors.tolerances[monitor] * (1 if is_flow else _POOLED_VOLTAGE_MARGIN)
             return Cut(RouteLimit(witness, monitor, excess * firmness + margin), state)

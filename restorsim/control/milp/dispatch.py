@@ -12,7 +12,7 @@ import numpy as np
 
 from restorsim.control.belief.demand import LEAST_LOAD_FACTOR, Demand, planning_demand
 from restorsim.control.belief.horizon import Horizon
-from restorsim.control.flows.predicted_flow import PredictedFlow, Rules, worst_by_place
+from restorsim.control.flows.predicted_flow import Freedoms, PredictedFlow, worst_by_place
 from restorsim.control.loop.effort import Effort
 from restorsim.control.loop.proposer import Objection
 from restorsim.control.loop.settle import best_in_planning_flow
@@ -40,7 +40,7 @@ _LATER_TOLERANCES = 5
 """Later periods will be planned again, so a limit there counts as kept within this many tolerances."""
 
 
-class Dispatcher(Solver):
+class EnergySolver(Solver):
     """The states of its plans have an order for each store and renewable."""
 
     def __init__(self, settings: Settings, effort: Effort, horizon: Horizon, wear: Mapping[str, Wear]) -> None:
@@ -52,8 +52,8 @@ class Dispatcher(Solver):
         self._shunts = [network.shunt_of(unit) for unit in network.dispatchable.values()]
         repaired = {fault.element for fault in seen.faults} - horizon.faulted_at(horizon.periods[-1][1])
         stores = {name for name, unit in network.formers.items() if unit.kind == "storage"}
-        rules = Rules(pooled=True, repaired=frozenset(repaired | stores))
-        self._as_it_is = PredictedFlow(seen, horizon.demand, settings.power_flow == "corrected", rules)
+        freedoms = Freedoms(pooled=True, repaired=frozenset(repaired | stores))
+        self._as_it_is = PredictedFlow(seen, horizon.demand, settings.power_flow == "corrected", freedoms)
         without_units = horizon.demand.times(~np.isin(np.arange(network.shunts.count), self._shunts))
         super().__init__(settings, effort, self._as_it_is.under(without_units))
         self.keeps_restored = settings.keep_restored
@@ -70,14 +70,14 @@ class Dispatcher(Solver):
 
     def on(self, topologies: Sequence[frozenset[str]]) -> Plan | None:
         """Dispatch step by step, on the present routes and those of these sets of open elements."""
-        return self._settle(self._all_routes.only_in(topologies), self._horizon, lasts=True)
+        return self._solve_on(self._all_routes.only_in(topologies), self._horizon, lasts=True)
 
     def anew(self) -> Plan | None:
         """The topologies are first chosen on one period for each stage between repairs."""
         stages = [[*steps] for _, steps in groupby(range(len(self._horizon.periods)), self._horizon.faulted_at)]
-        coarse = self._settle(self._all_routes, self._horizon.over((at[0], at[-1]) for at in stages), lasts=False)
+        coarse = self._solve_on(self._all_routes, self._horizon.over((at[0], at[-1]) for at in stages), lasts=False)
         fine = self.on([state.open_elements for state in coarse.states]) if coarse else None
-        return fine or (self._settle(self._all_routes, self._horizon, lasts=True) if self.effort.spend(0) else None)
+        return fine or (self._solve_on(self._all_routes, self._horizon, lasts=True) if self.effort.spend(0) else None)
 
     @cached_property
     def _all_routes(self) -> Routes:
@@ -86,7 +86,7 @@ class Dispatcher(Solver):
         formers = self.predicted.network.formers
         seen = self.predicted.seen
         routes = self.routes(range(graph.count), graph.operable, 2 if self._is_tuning else _ROUTE_OPERATIONS)
-        if any(one.isolate == "block" and one.element in self.predicted.rules.repaired for one in seen.faults):
+        if any(one.isolate == "block" and one.element in self.predicted.freedoms.repaired for one in seen.faults):
             return routes  # Some routes from the grid are still to be repaired.
         names = ["", *(graph.edges[edge].names[0] for edge in routes.edge[1:])]
         faulted = self._horizon.faulted_at(0)
@@ -95,7 +95,7 @@ class Dispatcher(Solver):
         needless = [name in stores and zone in on_grid for name, zone in zip(names, routes.zone, strict=True)]
         return routes.keep((routes.arrays.is_present | ~np.array(needless)).tolist())
 
-    def _settle(self, routes: Routes, horizon: Horizon, lasts: bool) -> Plan | None:
+    def _solve_on(self, routes: Routes, horizon: Horizon, lasts: bool) -> Plan | None:
         """With `lasts`, the first period's settings must keep the limits as it ends too."""
         seen = horizon.seen
         loads = len(horizon.seen.served)

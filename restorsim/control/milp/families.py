@@ -34,14 +34,14 @@ def add_assignment(model: RoutingModel) -> None:
                 model.between(int(must_be_served), model.served(period, zone), 1)
 
 
-def add_no_dropping(model: RoutingModel, owed_zones: Collection[int]) -> None:
+def add_no_dropping(model: RoutingModel, zones_in_transfer: Collection[int]) -> None:
     """served[zone, t - 1] <= served[zone, t], so that no reward is earned twice. Replaces eqs. (5)-(6), (40)-(44).
 
     Where a transfer leaves its zone dark for a period, served[zone, t + 1] is added on the right.
-    `owed_zones` are dark in the middle of a transfer now, so they are served in the first period.
+    `zones_in_transfer` are dark in the middle of a transfer now, so they are served in the first period.
     """
     served = model.served
-    for zone in owed_zones:
+    for zone in zones_in_transfer:
         model.between(1, served(0, zone), None)
     for zone in model.zones:
         for period in model.periods:

@@ -83,7 +83,7 @@ class RoutingModel(Model):
     def _column_terms(self, period: int, stays_on: Flags) -> list[Term]:
         """Whether each column is on in a period. One that is decided already is the number 1."""
         on: list[Term] = [1] * len(self.route_of)
-        meter_variable = self.share if self.predicted.rules.pooled else self.binary
+        meter_variable = self.share if self.predicted.freedoms.pooled else self.binary
         for column in self._undecided:
             if column < len(self.routes):
                 on[column] = self.binary("route_used", period, column)

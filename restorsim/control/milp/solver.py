@@ -97,7 +97,7 @@ class Solver:
         self.cuts = CutPool(predicted, self.groups)
         graph = predicted.graph
         in_transfer = set(graph.of_shunt[np.flatnonzero(predicted.seen.in_transfer)].tolist())
-        self.owed_zones = sorted(zone for zone in in_transfer if not graph.live[zone])
+        self.zones_in_transfer = sorted(zone for zone in in_transfer if not graph.live[zone])
         """Zones in the middle of a transfer, which must have supply again at once."""
         self.uses_controls = False
         """Whether a state that breaks a limit is first offered other taps and capacitor states."""
@@ -120,7 +120,7 @@ class Solver:
             return None
         chosen: list[Family] = [
             families.add_assignment,
-            partial(families.add_no_dropping, owed_zones=self.owed_zones),
+            partial(families.add_no_dropping, zones_in_transfer=self.zones_in_transfer),
             families.add_shedding,
             families.add_switching,
         ]
@@ -133,7 +133,7 @@ class Solver:
         if goal.is_optional and not effort.spend(0, keeping=_WORK_PER_ROUTE * len(choices.routes.new)):
             return None
         model = RoutingModel(self.predicted, choices, goal.budgets).build(chosen, goal.objective)
-        is_knapsack = bool(model.meters) and not (self.predicted.rules.pooled or self.predicted.rules.sparing)
+        is_knapsack = bool(model.meters) and not (self.predicted.freedoms.pooled or self.predicted.freedoms.sparing)
         if not model.solve(effort, is_knapsack=is_knapsack, is_optional=goal.is_optional).has_solution:
             return None
         return self.plan(self._prepare_checks([model.state(period) for period in model.periods]))
@@ -178,7 +178,7 @@ class Solver:
         if routes.truncated:
             text = "there are too many routes; those with the most ties were left out"
             self.effort.journal.note("routes_truncated", text)
-        return routes.only_to_worth() if self.predicted.rules.sparing else routes
+        return routes.only_to_worth() if self.predicted.freedoms.sparing else routes
 
     def _choices(self) -> Choices:
         """Start from pickups alone. Wherever a limit could then bind, let the load on it move, one hop a round."""

@@ -11,7 +11,7 @@ import numpy as np
 from restorsim.control.belief.demand import Demand, planning_demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.pickup_schedule import PickupSchedule
-from restorsim.control.flows.predicted_flow import PredictedFlow, Rules
+from restorsim.control.flows.predicted_flow import Freedoms, PredictedFlow
 from restorsim.control.loop.effort import Effort
 from restorsim.control.loop.settle import best_in_planning_flow
 from restorsim.control.milp.families import add_end_state, add_no_reversals, add_not_together
@@ -21,7 +21,7 @@ from restorsim.control.state import State
 from restorsim.control.task.bounds import less_margins
 from restorsim.scenario.keys.schema import Controller as Settings
 
-_MOST_COURSES = 4
+_MOST_STAGED_PLANS = 4
 _MOST_WAITING_STEPS = 24
 _LAST_STATE_STEPS = 1000
 """The weight of the last state when stage 1's cannot be reached, which puts it before any gain on the way."""
@@ -31,7 +31,7 @@ SAME_KW = 0.01
 
 
 @dataclass(frozen=True)
-class Course:
+class StagedPlan:
     """A final configuration and the way there. Worth is priority-weighted kW with supply."""
 
     target: State
@@ -58,31 +58,31 @@ class Stages:
         self.predicted.tolerate_present()
 
     def _view(self, demand: Demand, frozen: frozenset[str]) -> PredictedFlow:
-        rules = Rules(frozen, shed_below=0.0, pooled=True)
-        return PredictedFlow(self._seen, demand, self._settings.power_flow == "corrected", rules)
+        freedoms = Freedoms(frozen, shed_below=0.0, pooled=True)
+        return PredictedFlow(self._seen, demand, self._settings.power_flow == "corrected", freedoms)
 
-    def best_course(self, frozen: frozenset[str]) -> tuple[Course, Course] | None:
-        """Stage 1's own course, and the one that reaches most."""
-        self._courses = list[Course]()
+    def best_plan(self, frozen: frozenset[str]) -> tuple[StagedPlan, StagedPlan] | None:
+        """Stage 1's own plan, and the one that reaches most."""
+        self._plans = list[StagedPlan]()
         self._not_together = list[frozenset[str]]()
         self._demand = self._at_rest
         self._margins = np.zeros(len(self.predicted.bounds))
         best_in_planning_flow(Proposals(partial(self._propose, frozen), self._falls_short), self._effort.journal)
-        if not self._courses:
+        if not self._plans:
             return None
-        first = self._courses[0]
-        best = max(self._courses, key=lambda course: round(course.reached_worth, 2))
+        first = self._plans[0]
+        best = max(self._plans, key=lambda staged: round(staged.reached_worth, 2))
         may_interrupt = self._settings.interrupt_for_swaps and self._not_together
         if may_interrupt and best.reached_worth < first.planned_worth - self._near_kw(first):
-            best = max(best, self._by_interrupting(first) or best, key=lambda course: course.reached_worth)
+            best = max(best, self._by_interrupting(first) or best, key=lambda staged: staged.reached_worth)
         return first, best
 
-    def _near_kw(self, course: Course) -> float:
-        return _NEAR_SHARE * (course.planned_worth - self.predicted.served_worth(self.predicted.present))
+    def _near_kw(self, staged: StagedPlan) -> float:
+        return _NEAR_SHARE * (staged.planned_worth - self.predicted.served_worth(self.predicted.present))
 
-    def _propose(self, frozen: frozenset[str]) -> Course | None:
+    def _propose(self, frozen: frozenset[str]) -> StagedPlan | None:
         """Stage 1, eqs. (3)-(14), and then its order. None if it cannot beat what has been reached."""
-        if len(self._courses) == _MOST_COURSES:
+        if len(self._plans) == _MOST_STAGED_PLANS:
             return None
         view = self._view(self._demand, frozen)
         bounds = self.predicted.bounds
@@ -92,24 +92,24 @@ class Stages:
         family = partial(add_not_together, closings=self._not_together)
         goal = Goal((budget,), partial(most_reward, cost_kw=solver.cost_kw), (family,))
         if not (plan := solver.solve(goal)):
-            solver.owed_zones = []
+            solver.zones_in_transfer = []
             plan = solver.solve(replace(goal, moves_live_load=False))
         if solver.turn_to_controls():
             plan = max(filter(None, (plan, solver.solve(goal))), key=lambda one: one.reward, default=None)
-        reached = max((course.reached_worth for course in self._courses), default=-math.inf)
+        reached = max((staged.reached_worth for staged in self._plans), default=-math.inf)
         if not plan or (planned := self.predicted.served_worth(plan.states[0])) <= reached + SAME_KW:
             return None
-        course = Course(plan.states[0], [], frozenset(solver.limits_met), planned)
-        return replace(course, order=self.stage_2(course))
+        staged = StagedPlan(plan.states[0], [], frozenset(solver.limits_met), planned)
+        return replace(staged, order=self.stage_2(staged))
 
-    def _falls_short(self, course: Course) -> bool:
+    def _falls_short(self, staged: StagedPlan) -> bool:
         """Stage 1 knows nothing of order or surge. If its state is not reached, it is told why and asked again."""
-        target = course.target
-        last = (course.order or [self.predicted.present])[-1]
+        target = staged.target
+        last = (staged.order or [self.predicted.present])[-1]
         last = replace(last, taps=target.taps, capacitors=target.capacitors)
         worth, lacking = self._schedule.reach(self.predicted, self.horizon, last)
-        self._courses.append(replace(course, reached_worth=worth))
-        if worth >= course.planned_worth - max(SAME_KW, self._near_kw(course) if target.shares else 0):
+        self._plans.append(replace(staged, reached_worth=worth))
+        if worth >= staged.planned_worth - max(SAME_KW, self._near_kw(staged) if target.shares else 0):
             return False
         if self._demand is self._at_rest and self.leaves_dark(target, last) and self._seen.briefing.planning_peak > 1:
             # Load with no meter switch comes back all at once, so its whole surge must fit.
@@ -131,10 +131,10 @@ class Stages:
         wanted, reached = (self._seen.network.supply(one.open_elements).load_live for one in (target, state))
         return bool((wanted & ~reached & ~self._seen.briefing.sheddable).any())
 
-    def _by_interrupting(self, course: Course) -> Course | None:
+    def _by_interrupting(self, staged: StagedPlan) -> StagedPlan | None:
         """Two full feeders cannot swap load one transfer at a time. Cut the least off first, and restore it later."""
         seen = self._seen
-        openings = sorted(course.target.open_elements - self._seen.open_elements)
+        openings = sorted(staged.target.open_elements - self._seen.open_elements)
         lost = {name: seen.served & ~seen.network.supply(seen.open_elements | {name}).load_live for name in openings}
         healthy = [name for name, off in lost.items() if off.any() and np.isnan(seen.cold_pickup_minutes[off]).all()]
         for name in sorted(healthy, key=lambda name: self.predicted.worth @ lost[name]) if seen.steps_left > 1 else ():
@@ -145,18 +145,18 @@ class Stages:
             demand = planning_demand(after, after.steps_left)
             horizon = Horizon.of(after, replace(demand, moved=demand), after.steps_left)
             stages = Stages(self._settings, self._effort, horizon, self._schedule)
-            if order := stages.stage_2(course, or_nearest=False):
+            if order := stages.stage_2(staged, or_nearest=False):
                 worth = self._schedule.reach(stages.predicted, horizon, order[-1])[0]
                 kw = seen.network.load_kw
                 order = [stages.predicted.present, *order]
-                return replace(course, order=order, reached_worth=worth, interrupted_kw=float(kw @ lost[name]))
+                return replace(staged, order=order, reached_worth=worth, interrupted_kw=float(kw @ lost[name]))
         return None
 
-    def stage_2(self, course: Course, or_nearest: bool = True) -> list[State]:
+    def stage_2(self, staged: StagedPlan, or_nearest: bool = True) -> list[State]:
         """Eqs. (16)-(20): the state after each step to come, using only the switches of stage 1, each once."""
         seen = self._seen
         briefing = seen.briefing
-        target = course.target
+        target = staged.target
         wanted = target.open_elements ^ seen.open_elements
         per_step = briefing.operations_per_step
         if not wanted:
@@ -165,7 +165,7 @@ class Stages:
         view.bounds = self.predicted.bounds
         solver = Solver(self._settings, self._effort, view)
         solver.uses_controls = self._settings.voltage_controls
-        solver.cuts.watch(view.under(self._at_rest), target, course.limits_met)
+        solver.cuts.watch(view.under(self._at_rest), target, staged.limits_met)
         # Load with no meter switch can wait for room only behind an open switch, so the order needs spare steps.
         surge_minutes = briefing.planning_hold_minutes + 3 * briefing.planning_decay_minutes
         waits = self.leaves_dark(target, view.present) and briefing.planning_peak > 1 and math.isfinite(surge_minutes)

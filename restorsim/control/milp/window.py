@@ -90,7 +90,7 @@ class Window(Solver):
         Pickups alone are quick to solve, teach most of the cuts, and leave a plan that transfers have to beat.
         """
         self._prepare()
-        if not (self._worth_off or self.owed_zones or self.predicted.broken(self.predicted.present)):
+        if not (self._worth_off or self.zones_in_transfer or self.predicted.broken(self.predicted.present)):
             return self.plan([self.predicted.present])
         if steps not in self._answers:
             simple = self.solve(replace(self._goal_of([steps]), moves_live_load=False))
@@ -130,10 +130,10 @@ class Window(Solver):
                 predicted.tolerate_present(kinds)
                 self._answers = {}
                 self.cuts = CutPool(predicted, self.groups)
-        if self.owed_zones and not self.end_state(1):
+        if self.zones_in_transfer and not self.end_state(1):
             note("infeasible", "a transfer under way can no longer be completed")
             self._answers = {}
-            self.owed_zones = []
+            self.zones_in_transfer = []
 
     def _goal_of(self, lengths: Sequence[int], *floors: tuple[int, float]) -> Goal:
         """Most reward over periods of these numbers of steps. Each floor is a period and its least reward."""
@@ -152,7 +152,7 @@ class Window(Solver):
             return self.solve(self._goal_of([steps]))
         # No plan gains more than all that is dark, which takes one operation for each separate area.
         most = sum(max(worth - self.cost_kw, 0) for worth in self._worth_off) - 2 * transfers * self.cost_kw
-        if not self.owed_zones and not self.groups.members and known.reward >= most - _SAME_KW:
+        if not self.zones_in_transfer and not self.groups.members and known.reward >= most - _SAME_KW:
             return None
         return self._improve(self._goal_of([steps], (0, known.reward + _BETTER_KW)))
 

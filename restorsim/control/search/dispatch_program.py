@@ -48,7 +48,7 @@ _DELAY_COST = 0.0001
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class ShuntLimit:
     """One limit, in its tolerances: `per_kw @ kw + per_kvar @ kvar <= limit`, over what the shunts draw."""
 
     per_kw: Floats
@@ -123,7 +123,9 @@ class DispatchProgram:
         steps_ahead = self.seen.steps_left if any(map(_can_run_empty, units)) else 1
         self.periods = _periods(steps_ahead, [island.steps_to_grid for island in self.islands])
 
-    def solve(self, weights: Floats, lowest: Floats, highest: Floats, is_whole: Flags, rows: Sequence[Row]) -> Dispatch:
+    def solve(
+        self, weights: Floats, lowest: Floats, highest: Floats, is_whole: Flags, rows: Sequence[ShuntLimit]
+    ) -> Dispatch:
         """Each load's share lies between `lowest` and `highest`, and earns its weight for each kW served.
 
         A load that `is_whole` is either on or off in the first step.
@@ -235,13 +237,13 @@ class _Model:
         fixed_kw = float(demand_kw @ self._fixed_shares)
         self.program.add_constraint(fixed_kw, terms, max(fixed_kw, 0))
 
-    def add_limits(self, period: _Period, rows: Sequence[Row], at_step_end: bool) -> Indices:
+    def add_limits(self, period: _Period, rows: Sequence[ShuntLimit], at_step_end: bool) -> Indices:
         """One constraint for each row. `at_step_end` takes the worst load and output before the next step."""
         factors = period.factors * profile_factors(self._seen, (0, 1)) if at_step_end else period.factors
         demand_kva = self._case.demand_kva * factors
         return np.array([self._add_limit(period, row, demand_kva, at_step_end) for row in rows], dtype=np.intp)
 
-    def _add_limit(self, period: _Period, row: Row, demand_kva: Complexes, at_step_end: bool) -> int:
+    def _add_limit(self, period: _Period, row: ShuntLimit, demand_kva: Complexes, at_step_end: bool) -> int:
         """Keep one limit of the network:
 
         effect of adjustable load - effect of the followers' output - slack <= limit - effect of fixed demand

@@ -10,10 +10,10 @@ import numpy as np
 
 from restorsim.control.belief.demand import Demand, profile_factors, returns_cold
 from restorsim.control.flows.pickup_schedule import PickupSchedule
-from restorsim.control.flows.predicted_flow import PredictedFlow, Rules, worst_by_place
+from restorsim.control.flows.predicted_flow import Freedoms, PredictedFlow, worst_by_place
 from restorsim.control.flows.screen import Screen
 from restorsim.control.interface import Command
-from restorsim.control.search.dispatch_program import Dispatch, DispatchProgram, Row
+from restorsim.control.search.dispatch_program import Dispatch, DispatchProgram, ShuntLimit
 from restorsim.control.state import State, meter_settings
 from restorsim.network.data.elements import Flags, Floats, Resource
 from restorsim.scenario.keys.schema import Controller as Settings
@@ -55,7 +55,7 @@ class SetPoints:
         """Anchored to the AC state now."""
         corrected = self._settings.power_flow == "corrected"
         values = self._values_now()
-        predicted = PredictedFlow(self._seen, self._horizon.now, corrected, Rules(shed_below=0.0))
+        predicted = PredictedFlow(self._seen, self._horizon.now, corrected, Freedoms(shed_below=0.0))
         error = 0 if values is None else np.nan_to_num(values - predicted.values(predicted.present))
         predicted.bounds = self._screen.bounds - predicted.monitors.tolerances * _NEAR - error
         return predicted
@@ -163,7 +163,7 @@ class SetPoints:
         seen = self._seen
         monitors = self._predicted.monitors
         # By monitor, and by which shunts raise it and which lower it.
-        rows: dict[tuple[int, bytes], Row] = {}
+        rows: dict[tuple[int, bytes], ShuntLimit] = {}
         moments = [(0,), (0, 1)] if seen.load_forecast is not None or seen.network.dispatchable else [(0,)]
         for _ in range(_MOST_ROUNDS):
             dispatch = program.solve(weights, lowest, highest, is_whole, list(rows.values()))
@@ -198,7 +198,9 @@ class SetPoints:
         return self._schedule.pickups(predicted, horizon, states, self._settings.substeps)
 
 
-def _rows_for(view: PredictedFlow, state: State, broken: list[int], excess: Floats) -> dict[tuple[int, bytes], Row]:
+def _rows_for(
+    view: PredictedFlow, state: State, broken: list[int], excess: Floats
+) -> dict[tuple[int, bytes], ShuntLimit]:
     """The worst of these broken limits, each as linear in what the shunts draw. `excess` is in tolerances."""
     if not broken:
         return {}
@@ -215,5 +217,5 @@ def _rows_for(view: PredictedFlow, state: State, broken: list[int], excess: Floa
         per_kvar = effect.of_shunts(np.full(len(drawn), 1j)) / per_tolerance
         limit = float(per_kw @ drawn.real + per_kvar @ drawn.imag - excess[monitor])
         signs = np.sign((per_kw + per_kvar).round(6)).astype(np.int8)
-        rows[monitor, signs.tobytes()] = Row(per_kw, per_kvar, limit)
+        rows[monitor, signs.tobytes()] = ShuntLimit(per_kw, per_kvar, limit)
     return rows

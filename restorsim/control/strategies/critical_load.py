@@ -10,7 +10,7 @@ import numpy as np
 
 from restorsim.control.belief.changes import SITUATION, Change
 from restorsim.control.belief.demand import Demand, with_rise
-from restorsim.control.flows.predicted_flow import PredictedFlow, Rules
+from restorsim.control.flows.predicted_flow import Freedoms, PredictedFlow
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import fit_in_a_step
 from restorsim.control.milp.islands import KwRanges, has_grid, island_goal
@@ -57,13 +57,13 @@ class CriticalLoad(Operator):
         left_off = seen.briefing.sheddable & ~critical & ~seen.served
         demand = demand.times(np.r_[~left_off, np.ones(len(demand.kva) - len(left_off))])
         predicted = PredictedFlow(
-            seen, demand, self.settings.power_flow == "corrected", Rules(shed_below=0, sparing=True)
+            seen, demand, self.settings.power_flow == "corrected", Freedoms(shed_below=0, sparing=True)
         )
         predicted.sheddable = predicted.sheddable & critical
         predicted.worth = critical * np.maximum(priorities, 1e-9) / max(priorities[critical].min(), 1e-9)
         predicted.tolerate_present()
         solver = Solver(self.settings, self.effort, predicted)
-        solver.owed_zones = []
+        solver.zones_in_transfer = []
         self.effort.extend_for_the_whole_run()
 
         def propose() -> Plan | None:

@@ -11,7 +11,7 @@ from restorsim.control.belief.demand import LEAST_LOAD_FACTOR, Demand, planning_
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import fit_in_a_step
-from restorsim.control.milp.dispatch import Dispatcher
+from restorsim.control.milp.dispatch import EnergySolver
 from restorsim.control.milp.solver import Plan, Proposals
 from restorsim.control.operator import Operator
 from restorsim.control.order import commands_between
@@ -37,16 +37,16 @@ class MultiPeriod(Operator):
             self._wear[unit.name] = self._wear.get(unit.name, Wear()).after(unit, seen.units[unit.name].stored_kwh)
         steps = min(self.settings.window, seen.steps_left)
         horizon = Horizon.of(seen, self._demand(seen, steps), steps).step_by_step(steps)
-        dispatcher = Dispatcher(self.settings, self.effort, horizon, self._wear)
+        solver = EnergySolver(self.settings, self.effort, horizon, self._wear)
         tried = list[State]()
-        dispatcher.ease(self.accepted_limits)
+        solver.ease(self.accepted_limits)
 
         def propose() -> Plan | None:
-            if (plan := self._plan(dispatcher, horizon)) is None:
+            if (plan := self._plan(solver, horizon)) is None:
                 self.journal.note("infeasible", "no plan keeps every limit; those that are broken may only not worsen")
-                dispatcher.keeps_restored = False
-                dispatcher.ease(True)
-                plan = self._plan(dispatcher, horizon)
+                solver.keeps_restored = False
+                solver.ease(True)
+                plan = self._plan(solver, horizon)
             if plan is None or plan.states[0] in tried:  # The twin's objection gave no row to learn.
                 return None
             tried.append(plan.states[0])
@@ -55,23 +55,23 @@ class MultiPeriod(Operator):
         plan = self.verified(task, Proposals(propose, first_step=lambda plan: _commands(seen, plan.states[0])))
         return _commands(seen, plan.states[0]) if plan else []
 
-    def _plan(self, dispatcher: Dispatcher, horizon: Horizon) -> Plan | None:
+    def _plan(self, solver: EnergySolver, horizon: Horizon) -> Plan | None:
         """Topologies are chosen anew once a window, and when a fault or a repair comes into view.
 
         They are left as they are while the grid serves everything, which is when the operator's rules put them back.
         """
         seen = horizon.seen
         faulted = [horizon.faulted_at(first) for first, _ in horizon.periods]
-        plan = dispatcher.on([]) if dispatcher.is_on_grid else None
+        plan = solver.on([]) if solver.is_on_grid else None
         is_over = not seen.faults and (seen.shares == 1).all()
         if plan and (is_over or not (plan.states[0].shed or plan.states[0].shares)):
             self._topologies = {}
             return plan
         is_current = seen.step < self._chosen_step + self.settings.window and not seen.refused
         is_chosen = is_current and self._topologies.keys() >= {*faulted}
-        if is_chosen and (known := dispatcher.on([self._topologies[one] for one in faulted])):
+        if is_chosen and (known := solver.on([self._topologies[one] for one in faulted])):
             return known
-        if plan := dispatcher.anew() or plan or dispatcher.on([]):
+        if plan := solver.anew() or plan or solver.on([]):
             self._topologies = {one: state.open_elements for one, state in zip(faulted, plan.states, strict=False)}
             self._chosen_step = seen.step
         return plan

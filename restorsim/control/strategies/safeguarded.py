@@ -18,7 +18,7 @@ class Safeguarded(Rolling):
     """
 
     _segment = -1
-    _owed_kw = _expected_kw = 0.0
+    _floor_kw = _expected_kw = 0.0
 
     def plan_step(self, task: Task) -> list[Command]:
         seen = task.seen
@@ -30,7 +30,7 @@ class Safeguarded(Rolling):
         starts_segment = segment != self._segment
         self._segment = segment
         if not seen.refused:
-            self._owed_kw -= self._expected_kw
+            self._floor_kw -= self._expected_kw
 
         def best_of_segment() -> float:
             best = window.best(segment_left, prefer_early=True)
@@ -39,12 +39,14 @@ class Safeguarded(Rolling):
         def ask() -> Plan | None:
             if starts_segment:
                 can_gain = (end := window.end_state(steps)) and end.states[-1] != window.predicted.present
-                self._owed_kw = (1 - self._epsilon(window, segment_left)) * best_of_segment() if can_gain else 0.0
-            plan = window.best(steps, early, (segment_left, self._owed_kw))
-            if plan is None and (reachable := best_of_segment()) < self._owed_kw:
-                text = f"the segment's floor needed {self._owed_kw:.1f} kW more, and {reachable:.1f} kW is now the most"
+                self._floor_kw = (1 - self._epsilon(window, segment_left)) * best_of_segment() if can_gain else 0.0
+            plan = window.best(steps, early, (segment_left, self._floor_kw))
+            if plan is None and (reachable := best_of_segment()) < self._floor_kw:
+                text = (
+                    f"the segment's floor needed {self._floor_kw:.1f} kW more, and {reachable:.1f} kW is now the most"
+                )
                 self.journal.note("safeguard_relaxed", text)
-                self._owed_kw = reachable
+                self._floor_kw = reachable
                 plan = window.best(steps, early, (segment_left, reachable))
             return self.or_while_warm(seen, steps, plan)
 

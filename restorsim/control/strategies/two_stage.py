@@ -14,7 +14,7 @@ from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface import SWITCHING, Command
 from restorsim.control.loop.proposer import Objection
 from restorsim.control.milp.solver import Proposals
-from restorsim.control.milp.stages import SAME_KW, Course, Stages
+from restorsim.control.milp.stages import SAME_KW, StagedPlan, Stages
 from restorsim.control.milp.voltage_controls import could_help, mended
 from restorsim.control.operator import Operator
 from restorsim.control.state import State
@@ -31,12 +31,12 @@ class TwoStage(Operator):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._schedule = PickupSchedule()
-        self._course = Course(State(frozenset()), [])
-        """The course's order holds only the steps still to come."""
+        self._staged = StagedPlan(State(frozenset()), [])
+        """Its order holds only the steps still to come."""
         self._hoped: State | None = None
         """Stage 1's own state."""
         self._checked_step = 0
-        """When it last asked whether its course is outdated."""
+        """When it last asked whether its plan is outdated."""
         self._expected: object = None
         """The equipment as the last step left it. Anything else calls for a new plan."""
         self._operated = self._last_opened = frozenset[str]()
@@ -62,8 +62,8 @@ class TwoStage(Operator):
         self._last_opened = operated - seen.open_elements
         if self._expected:
             self._expected = seen.open_elements ^ operated, seen.locked_switches, seen.spent_sources
-        self._has_interrupted = self._course.interrupted_kw > 0
-        self._course = replace(self._course, order=self._course.order[1:], interrupted_kw=0.0)
+        self._has_interrupted = self._staged.interrupted_kw > 0
+        self._staged = replace(self._staged, order=self._staged.order[1:], interrupted_kw=0.0)
         return commands
 
     def _is_outdated(self, task: Task, stages: Stages) -> bool:
@@ -77,12 +77,12 @@ class TwoStage(Operator):
         if not self._can_go_on(stages.predicted, stages.horizon):
             self.journal.note("replanned", "the readings leave no room for the next operation")
             return True
-        is_due = not self._course.order and seen.step % _RETRY_STEPS == 0
+        is_due = not self._staged.order and seen.step % _RETRY_STEPS == 0
         return is_due and self._hoped is not None and stages.leaves_dark(self._hoped, stages.predicted.present)
 
     def _can_go_on(self, predicted: PredictedFlow, horizon: Horizon) -> bool:
         """Whether the next step, and the end of any transfer that it begins, keep the limits, or nearly."""
-        states = [predicted.without_pickups(state) for state in self._course.order[:2]]
+        states = [predicted.without_pickups(state) for state in self._staged.order[:2]]
         views = [predicted]
         if (
             len(states) > 1
@@ -95,22 +95,22 @@ class TwoStage(Operator):
     def _plan(self, stages: Stages) -> None:
         predicted = stages.predicted
         seen = predicted.seen
-        courses = stages.best_course(self._operated)
-        self._course = courses[1] if courses else Course(predicted.present, [])
+        plans = stages.best_plan(self._operated)
+        self._staged = plans[1] if plans else StagedPlan(predicted.present, [])
         self._expected = seen.open_elements, seen.locked_switches, seen.spent_sources
-        following = seen.network.supply((self._course.order or [predicted.present])[0].open_elements)
+        following = seen.network.supply((self._staged.order or [predicted.present])[0].open_elements)
         if (seen.in_transfer & ~following.load_live).any() and self._last_opened:
             self.journal.note("infeasible", "a transfer under way can no longer be completed, and is undone")
             back = replace(predicted.present, open_elements=seen.open_elements - self._last_opened)
-            self._course = Course(back, [back])
+            self._staged = StagedPlan(back, [back])
             self._expected = None
-        elif not courses:
+        elif not plans:
             self.journal.note("infeasible", "stage 1 found no configuration that keeps the limits")
         else:
-            self._hoped = courses[0].target
-            self._tell(predicted, *courses)
+            self._hoped = plans[0].target
+            self._tell(predicted, *plans)
 
-    def _tell(self, predicted: PredictedFlow, first: Course, best: Course) -> None:
+    def _tell(self, predicted: PredictedFlow, first: StagedPlan, best: StagedPlan) -> None:
         seen = predicted.seen
         metrics = self.journal.metrics
         gained_kw = seen.network.load_kw @ (predicted.served_shares(first.target) - seen.served)
@@ -130,15 +130,15 @@ class TwoStage(Operator):
         rejected: list[list[Command]] = []
 
         def propose() -> list[Command] | None:
-            following = (self._course.order or [predicted.present])[0]
+            following = (self._staged.order or [predicted.present])[0]
             bare = predicted.commands(predicted.present, predicted.without_pickups(following))
             whole = self._step(predicted, stages.horizon) or self._with_a_boost(predicted)
-            return next((step for step in (whole, bare if self._course.order else []) if step not in rejected), None)
+            return next((step for step in (whole, bare if self._staged.order else []) if step not in rejected), None)
 
         def learn(commands: list[Command], objection: Objection) -> None:
             rejected.append(commands)
             if propose() is None:
-                self._operated |= seen.open_elements ^ self._course.order[0].open_elements
+                self._operated |= seen.open_elements ^ self._staged.order[0].open_elements
                 self._plan(stages)
 
         return self.verified(task, Proposals(propose, first_step=list, learn=learn))
@@ -146,7 +146,7 @@ class TwoStage(Operator):
     def _step(self, predicted: PredictedFlow, horizon: Horizon) -> list[Command]:
         seen = predicted.seen
         present = predicted.present
-        states = [_with_controls(predicted, state, self._course.target) for state in self._course.order or [present]]
+        states = [_with_controls(predicted, state, self._staged.target) for state in self._staged.order or [present]]
         times = self._schedule.pickups(predicted, horizon, states, self.settings.substeps)
         held = predicted.waiting & seen.network.supply(states[0].open_elements).load_live
         shed = present.shed.union(np.flatnonzero(held).tolist()).difference(np.flatnonzero(times == 0).tolist())
@@ -161,7 +161,7 @@ class TwoStage(Operator):
         seen = predicted.seen
         present = predicted.present
         has_controls = self.settings.voltage_controls and (seen.network.regulators or seen.network.capacitors)
-        if self._course.order or self._schedule.has_line or not has_controls:
+        if self._staged.order or self._schedule.has_waiting_load or not has_controls:
             return []
         waiting = np.flatnonzero(predicted.waiting & seen.supply.load_live).tolist()
         for load in sorted(waiting, key=seen.network.load_kw.__getitem__)[:_MOST_BOOSTS_TRIED]:

@@ -52,7 +52,7 @@ def regulator_modes(network: Network, supply: Supply, manual: Collection[int]) -
     ]
 
 
-def settle(
+def regulated_flow(
     network: Network, supply: Supply, demand_kva: Complexes, taps: Floats, corrected: bool, manual: Collection[int] = ()
 ) -> LinearFlow:
     """Solve the linear model with the regulators acting on its own voltages, starting from the given taps."""
