@@ -36,7 +36,7 @@ def observations(trial: int) -> list[restorsim.Observation]:
     return kept
 
 
-def window_of(seen: restorsim.Observation, steps: int, **settings) -> Window:
+def window_of(seen: restorsim.Observation, steps: int, search=starting_plan, **settings) -> Window:
     """A solver that has learnt nothing yet, with the whole effort of a step."""
     planner = Planner(Controller(**settings))
     corrected = planner.settings.power_flow == "corrected"
@@ -44,7 +44,7 @@ def window_of(seen: restorsim.Observation, steps: int, **settings) -> Window:
         planner.settings,
         planner.effort,
         PredictedFlow(seen, planner.meters.demand(seen, steps), corrected),
-        starting_plan,
+        search,
     )
 
 

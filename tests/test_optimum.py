@@ -13,9 +13,12 @@ from brute_force import best_reward, graph_of, is_healthy
 from bus_level import BusLevel
 from decisions import decide, observations, window_of
 from feeders import Script, random_system, study
+from restorsim.control.loop.effort import WORK_PER_STEP
+from restorsim.control.search.starting_plan import starting_plan
 from restorsim.control.state import State
 from restorsim.scenario.keys.schema import STRATEGIES
 from seeds import some_slow
+from test_farsighted import chain
 
 
 def healthy_system(number, **size):
@@ -83,25 +86,40 @@ def test_optimum_under_the_default_power_flow_equals_brute_force_in_ac(number):
     assert plan.reward == pytest.approx(best_reward(system, 2, 2, keeps_limits=in_opendss()), abs=1e-6)
 
 
-def a3_alone():
-    return [State(frozenset({"Line.A12", "Line.A23"}))]
+def chain_window(search, work_left):
+    """The dark load fits only after a transfer, which the MILP needs effort to find."""
+    window = first_window(chain(1) | {"limits": {"operations_per_step": 3}}, 1, search=search)
+    window.effort.work_left = work_left
+    return window
 
 
-def test_a_starting_plan_stands_unless_it_is_beaten():
-    beaten = first_window(study(limit_kw=310), 3).best(3, True, start=a3_alone())
-    assert (beaten.reward, beaten.steps) == (199, [[restorsim.Command("close", "Line.Tie")]])
-    kept = first_window(study(limit_kw=210), 3).best(3, True, start=a3_alone())
-    assert (kept.reward, list(kept.states)) == (98, a3_alone())
+def never_asked(*_):
+    raise AssertionError("the search was asked")
 
 
-def test_a_starting_plan_stands_when_the_effort_has_run_out():
+def test_the_search_is_asked_only_when_the_milp_is_cut_short_now():
+    window = chain_window(never_asked, WORK_PER_STEP)
+    window.effort.journal.note("effort_limit", "in an earlier step")
+    best = window.best(1, True)
+    assert best.reward > 0
+    assert chain_window(lambda *_: [], 0).best(1, True).reward < best.reward
+    assert chain_window(lambda *_: best.states, 0).best(1, True).states == best.states
+
+
+def test_the_milps_plan_stands_unless_the_search_beats_it():
+    a3_alone = [State(frozenset({"Line.A12", "Line.A23"}))]
+    window = first_window(study(limit_kw=310), 3, search=lambda *_: a3_alone)
+    window.was_cut_short = True
+    assert window.best(3, True).steps == [[restorsim.Command("close", "Line.Tie")]]
+
+
+def test_the_search_for_a_window_spends_the_steps_own_effort():
     window = first_window(study(limit_kw=310), 3)
-    window.effort.work_left = 0
-    assert list(window.best(3, True, start=a3_alone()).states) == a3_alone()
-    assert window.effort.journal.metrics == {"effort_limit": 1}
+    assert starting_plan(window.settings, window.effort, window.predicted, 3)
+    assert window.effort.work_left < WORK_PER_STEP
 
 
-def test_with_no_effort_and_no_starting_plan_load_is_still_picked_up():
+def test_with_no_effort_load_is_still_picked_up():
     window = first_window(study(limit_kw=210), 3)
     window.effort.work_left = 0
     assert window.best(3, True).reward == 98

@@ -24,12 +24,18 @@ class Change(Enum):
     """A load has been shed or picked up at its meter."""
     SOURCES = auto()
     """A grid-forming unit has run empty, or has energy again."""
+    TAPS = auto()
+    """A regulator has moved, or has been taken in hand or released."""
+    TRANSFERS = auto()
+    """A transfer of load has begun or ended."""
 
 
 SITUATION = (Change.FAULTS, Change.LOCKS)
 """The events that call for a new plan."""
 NETWORK = (*SITUATION, Change.RATINGS, Change.SWITCHES)
 """All that bears on which switch states keep the limits, apart from demand."""
+EQUIPMENT = (*NETWORK, Change.METERS, Change.SOURCES, Change.TAPS, Change.TRANSFERS)
+"""All that a plan starts from, apart from demand."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +45,12 @@ class Changes:
     """The step at which each kind was last seen. Everything is new at the first step."""
     tripped: Flags
     """The loads that protection has cut off since the step before."""
+    open_by_step: Mapping[int, frozenset[str]]
+    """The open elements in each observation so far."""
+
+    def switched_since(self, step: int) -> frozenset[str]:
+        """The elements that are not as they were in the observation of that step."""
+        return self.open_by_step[step] ^ self.open_by_step[self.step]
 
     def since(self, step: int, *kinds: Change) -> bool:
         """Whether any of these has changed after the observation of that step."""
@@ -54,6 +66,7 @@ class ChangeWatch:
     def __init__(self) -> None:
         self._readings: dict[Change, object] = {}
         self._last_steps: dict[Change, int] = {}
+        self._open_by_step: dict[int, frozenset[str]] = {}
         self._left_open: frozenset[str] | None = None
         """The open elements as the last commands should have left them."""
 
@@ -66,12 +79,15 @@ class ChangeWatch:
             Change.SWITCHES: seen.open_elements,
             Change.METERS: seen.shares.tobytes(),
             Change.SOURCES: seen.spent_sources,
+            Change.TAPS: (seen.taps.tobytes(), seen.manual_taps),
+            Change.TRANSFERS: (seen.in_transfer.tobytes(), seen.transfers),
         }
         for kind, reading in readings.items():
             if kind not in self._readings or reading != self._readings[kind]:
                 self._last_steps[kind] = seen.step
         self._readings = readings
-        return Changes(seen.step, dict(self._last_steps), self._tripped(seen))
+        self._open_by_step[seen.step] = seen.open_elements
+        return Changes(seen.step, dict(self._last_steps), self._tripped(seen), self._open_by_step)
 
     def take_commands(self, seen: Observation, commands: Sequence[Command]) -> None:
         self._left_open = seen.open_elements ^ {one.element for one in commands if one.action in SWITCHING}

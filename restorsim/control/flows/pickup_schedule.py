@@ -82,8 +82,6 @@ class PickupSchedule:
 
     def __init__(self) -> None:
         self._rows: dict[_Situation, _Rows] = {}
-        self.has_waiting_load = False
-        """Whether, when `pickups` was last called, some waiting load would fit in the plan's final state."""
 
     def reach(self, predicted: PredictedFlow, forecast: Horizon, state: State) -> tuple[float, Floats]:
         """The worth that a state can serve in the end, and for each monitor the surge that it has no room for."""
@@ -96,7 +94,6 @@ class PickupSchedule:
         """The part of this step after which each load is picked up, or NaN. `states` start with this step's."""
         scheduler = _Scheduler(predicted, forecast, states[-1], self._rows)
         queue = scheduler.queue()
-        self.has_waiting_load = bool(queue)
         return scheduler.pickup_times(queue, states, substeps)[: len(predicted.seen.served)]
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,9 @@ from restorsim.scenario.keys.schema import Controller as Settings
 
 Family = Callable[[RoutingModel], None]
 _PATIENT_ROUNDS = 12
-"""After this many rounds each cut asks for more than the last, so that some plan passes soon."""
-_LEAST_EASED_KW = 0.01
+"""After this many rounds each cut asks for half as much again as the last, so that some plan passes soon."""
+_LEAST_DECAY_KW = 0.01
+"""A smaller fall in demand changes no plan, and would only add variables."""
 _WORK_PER_ROUTE = 100
 """The least that a route adds to a solve. No more routes are sought than a step's effort could solve."""
 
@@ -55,6 +56,15 @@ class Goal:
     """When false, the pickups at meters are only an estimate, and states are checked without them."""
     is_optional: bool = False
     """Whether some other plan can stand if the effort runs out."""
+
+
+class _Decay(NamedTuple):
+    """The kW by which each group's demand will be below what the rows assume, as `add_cold_load` takes them."""
+
+    staying_kw: Floats
+    """By period and group, if its supply is unbroken."""
+    renewed_kw: Floats
+    """By period, by the period in which it got a new supply, and by group."""
 
 
 @dataclass(frozen=True)
@@ -103,44 +113,58 @@ class Solver:
         """Whether a state that breaks a limit is first offered other taps and capacitor states."""
         self.limits_met: set[int] = set()
         """The monitors that have ruled a state out."""
+        self.was_cut_short = False
+        """Whether some solve has stopped for want of effort, so that a better plan may exist."""
 
     def solve(self, goal: Goal) -> Plan | None:
         """A plan that passes the planning flow; None if there is none, or if an optional goal runs out of effort."""
         self._goal = goal
         self._rounds = 0
         self._latest = list[frozenset[str]]()
-        self._eased_kw = self._easing(goal.horizon) if goal.horizon else None
+        self._decay = self._decay_over(goal.horizon) if goal.horizon else None
         return best_in_planning_flow(self, self.effort.journal)
 
     def propose(self) -> Plan | None:
         goal = self._goal
-        max_tier = self.settings.max_tier
-        effort = self.effort
-        if goal.is_optional and not effort.spend(0):
+        if not self._can_afford(0):
             return None
+        choices = self._choices()
+        if not self._can_afford(_WORK_PER_ROUTE * len(choices.routes.new)):
+            return None
+        model = RoutingModel(self.predicted, choices, goal.budgets).build(self._families(), goal.objective)
+        freedoms = self.predicted.freedoms
+        is_knapsack = bool(model.meters) and not (freedoms.pooled or freedoms.sparing)
+        result = model.solve(self.effort, is_knapsack=is_knapsack, is_optional=goal.is_optional)
+        if result.status not in ("optimal", "infeasible"):
+            self.was_cut_short = True
+        if not result.has_solution:
+            return None
+        return self.plan(self._prepare_checks([model.state(period) for period in model.periods]))
+
+    def _can_afford(self, work: float) -> bool:
+        """A goal that no other plan can stand in for is solved whatever it costs."""
+        if not self._goal.is_optional or self.effort.spend(0, keeping=work):
+            return True
+        self.was_cut_short = True
+        return False
+
+    def _families(self) -> list[Family]:
         chosen: list[Family] = [
             families.add_assignment,
             partial(families.add_no_dropping, zones_in_transfer=self.zones_in_transfer),
             families.add_shedding,
             families.add_switching,
         ]
-        if self._eased_kw:
-            chosen.append(partial(families.add_cold_load, staying_kw=self._eased_kw[0], renewed_kw=self._eased_kw[1]))
-        chosen += [families.add_limits, families.add_no_dead_loops, *goal.families]
-        if max_tier:
-            chosen.append(partial(families.add_tier_limit, max_tier=max_tier))
-        choices = self._choices()
-        if goal.is_optional and not effort.spend(0, keeping=_WORK_PER_ROUTE * len(choices.routes.new)):
-            return None
-        model = RoutingModel(self.predicted, choices, goal.budgets).build(chosen, goal.objective)
-        is_knapsack = bool(model.meters) and not (self.predicted.freedoms.pooled or self.predicted.freedoms.sparing)
-        if not model.solve(effort, is_knapsack=is_knapsack, is_optional=goal.is_optional).has_solution:
-            return None
-        return self.plan(self._prepare_checks([model.state(period) for period in model.periods]))
+        if decay := self._decay:
+            chosen.append(partial(families.add_cold_load, staying_kw=decay.staying_kw, renewed_kw=decay.renewed_kw))
+        chosen += [families.add_limits, families.add_no_dead_loops, *self._goal.families]
+        if self.settings.max_tier:
+            chosen.append(partial(families.add_tier_limit, max_tier=self.settings.max_tier))
+        return chosen
 
     def rules_out(self, plan: Plan) -> bool:
         firmness = 1.5 ** max(0, self._rounds - _PATIENT_ROUNDS)
-        self._rounds = self._rounds + 1
+        self._rounds += 1
         self._latest = [state.open_elements for state in plan.states]
         failures = [self.cuts.learn(view, state, firmness) for view, state in dict.fromkeys(self._checks)]
         self.limits_met.update(cut.limit.monitor for cut in self.cuts.learnt)
@@ -187,25 +211,32 @@ class Solver:
         operations = sum(self._goal.budgets)
         operable = predicted.graph.operable if goal.operable is None else goal.operable
         # Each hop of a chain takes two operations, and the pickup it makes room for takes one, unless by meter.
-        spare = operations - (0 if self.groups.members or predicted.broken(predicted.present) else 1)
-        hops = min(spare / 2, (self.settings.max_tier or math.inf) - 1) if goal.moves_live_load else 0
+        needs_a_closing = not self.groups.members and not predicted.broken(predicted.present)
+        spare_operations = operations - 1 if needs_a_closing else operations
+        most_hops = (self.settings.max_tier or math.inf) - 1
+        hops = min(spare_operations / 2, most_hops) if goal.moves_live_load else 0
         movable: frozenset[int] = frozenset()
         while True:
-            rows = self.cuts.rows(routes := self.routes(movable, operable, operations))
+            routes = self.routes(movable, operable, operations)
+            rows = self.cuts.rows(routes)
             pressed = pressed_zones(routes, rows) | movable
             if hops < 1 or pressed == movable:
                 break
             movable = pressed
-            hops = hops - 1
+            hops -= 1
         if self._latest and self.effort.work_left <= 0:
             # No plan stands yet, so the latest is only trimmed until it passes, which takes a few small solves.
-            rows = self.cuts.rows(routes := routes.only_in(self._latest))
-        tables = [table.reshape(-1, self.groups.count) for table in self._eased_kw or ()]
-        fitting = routes_that_fit(routes, rows, np.vstack([np.zeros(self.groups.count), *tables]).max(axis=0))
-        return Choices(fitting, operable, rows if len(fitting) == len(routes) else self.cuts.rows(fitting), pressed)
+            routes = routes.only_in(self._latest)
+            rows = self.cuts.rows(routes)
+            self.was_cut_short = True
+        decay_tables = [table.reshape(-1, self.groups.count) for table in self._decay or ()]
+        most_decay_kw = np.vstack([np.zeros(self.groups.count), *decay_tables]).max(axis=0)
+        fitting = routes_that_fit(routes, rows, most_decay_kw)
+        if len(fitting) < len(routes):
+            rows = self.cuts.rows(fitting)
+        return Choices(fitting, operable, rows, pressed)
 
-    def _easing(self, horizon: Horizon) -> tuple[Floats, Floats]:
-        """The kW by which each group's demand will be below what the rows assume, as `add_cold_load` takes them."""
+    def _decay_over(self, horizon: Horizon) -> _Decay:
         demand = horizon.demand
         count = len(horizon.periods)
         never = np.full(len(horizon.demand.kva), np.nan)
@@ -216,7 +247,9 @@ class Solver:
             for start, (first, _) in enumerate(horizon.periods[: period + 1]):
                 later = horizon.at(last, np.full(len(never), float(first)))
                 renewed[period, start] = self.groups.total(((demand.moved or demand).kva - later.kva).real)
-        return np.where(staying > _LEAST_EASED_KW, staying, 0), np.where(renewed > _LEAST_EASED_KW, renewed, 0)
+        staying[staying <= _LEAST_DECAY_KW] = 0
+        renewed[renewed <= _LEAST_DECAY_KW] = 0
+        return _Decay(staying, renewed)
 
     def _prepare_checks(self, states: list[State]) -> list[State]:
         """Pair each new state with the demand that it would meet, and return all with their taps and capacitors."""

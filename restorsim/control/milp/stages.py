@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +23,15 @@ from restorsim.control.task.bounds import less_margins
 from restorsim.scenario.keys.schema import Controller as Settings
 
 _MOST_STAGED_PLANS = 4
+"""How often stage 1 is asked for a configuration. Each answer takes both MILPs."""
 _MOST_WAITING_STEPS = 24
+"""The most spare steps in an order. Each is a period of stage 2's model."""
 _LAST_STATE_STEPS = 1000
 """The weight of the last state when stage 1's cannot be reached, which puts it before any gain on the way."""
 _NEAR_SHARE = 0.005
 """A plan that reaches all but this share of stage 1's load is kept, unless that is all the load there is."""
 SAME_KW = 0.01
+"""Worths that differ by less are equal."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,13 @@ class StagedPlan:
     reached_worth: float = 0.0
     interrupted_kw: float = 0.0
     """Healthy load that the order cuts off for longer than a transfer."""
+
+
+class StagedPlans(NamedTuple):
+    first: StagedPlan
+    """Stage 1's own."""
+    best: StagedPlan
+    """The one that reaches most."""
 
 
 class Stages:
@@ -61,8 +72,8 @@ class Stages:
         freedoms = Freedoms(frozen, shed_below=0.0, pooled=True)
         return PredictedFlow(self._seen, demand, self._settings.power_flow == "corrected", freedoms)
 
-    def best_plan(self, frozen: frozenset[str]) -> tuple[StagedPlan, StagedPlan] | None:
-        """Stage 1's own plan, and the one that reaches most."""
+    def best_plan(self, frozen: frozenset[str]) -> StagedPlans | None:
+        """None if stage 1 finds no configuration. The `frozen` switches are left alone."""
         self._plans = list[StagedPlan]()
         self._not_together = list[frozenset[str]]()
         self._demand = self._at_rest
@@ -75,7 +86,7 @@ class Stages:
         may_interrupt = self._settings.interrupt_for_swaps and self._not_together
         if may_interrupt and best.reached_worth < first.planned_worth - self._near_kw(first):
             best = max(best, self._by_interrupting(first) or best, key=lambda staged: staged.reached_worth)
-        return first, best
+        return StagedPlans(first, best)
 
     def _near_kw(self, staged: StagedPlan) -> float:
         return _NEAR_SHARE * (staged.planned_worth - self.predicted.served_worth(self.predicted.present))
@@ -91,13 +102,17 @@ class Stages:
         budget = self._seen.steps_left * self._seen.briefing.operations_per_step
         family = partial(add_not_together, closings=self._not_together)
         goal = Goal((budget,), partial(most_reward, cost_kw=solver.cost_kw), (family,))
-        if not (plan := solver.solve(goal)):
+        plan = solver.solve(goal)
+        if plan is None:
             solver.zones_in_transfer = []
             plan = solver.solve(replace(goal, moves_live_load=False))
         if solver.turn_to_controls():
             plan = max(filter(None, (plan, solver.solve(goal))), key=lambda one: one.reward, default=None)
         reached = max((staged.reached_worth for staged in self._plans), default=-math.inf)
-        if not plan or (planned := self.predicted.served_worth(plan.states[0])) <= reached + SAME_KW:
+        if plan is None:
+            return None
+        planned = self.predicted.served_worth(plan.states[0])
+        if planned <= reached + SAME_KW:
             return None
         staged = StagedPlan(plan.states[0], [], frozenset(solver.limits_met), planned)
         return replace(staged, order=self.stage_2(staged))
@@ -112,12 +127,7 @@ class Stages:
         if worth >= staged.planned_worth - max(SAME_KW, self._near_kw(staged) if target.shares else 0):
             return False
         if self._demand is self._at_rest and self.leaves_dark(target, last) and self._seen.briefing.planning_peak > 1:
-            # Load with no meter switch comes back all at once, so its whole surge must fit.
-            is_firm = np.zeros(len(self._at_rest.kva), dtype=bool)
-            peak = self.horizon.demand
-            is_firm[: len(self._seen.served)] = ~self._seen.served & ~self._seen.briefing.sheddable
-            moved = replace(self._at_rest.moved or self._at_rest, moved=peak.moved or peak).where(is_firm)
-            self._demand = replace(replace(self._at_rest, moved=peak).where(is_firm), moved=moved)
+            self._demand = self._with_firm_load_at_its_peak()
         elif unclosed := last.open_elements - target.open_elements:
             self._not_together.append(unclosed)
         elif not target.shares and lacking.any():
@@ -126,18 +136,31 @@ class Stages:
             return False
         return True
 
+    def _with_firm_load_at_its_peak(self) -> Demand:
+        """Load with no meter switch comes back all at once, so its whole surge must fit."""
+        at_rest = self._at_rest
+        peak = self.horizon.demand
+        is_firm = np.zeros(len(at_rest.kva), dtype=bool)
+        is_firm[: len(self._seen.served)] = ~self._seen.served & ~self._seen.briefing.sheddable
+        if_staying = replace(at_rest, moved=peak).where(is_firm)
+        if_moved = replace(at_rest.moved or at_rest, moved=peak.moved or peak).where(is_firm)
+        return replace(if_staying, moved=if_moved)
+
     def leaves_dark(self, target: State, state: State) -> bool:
         """Whether a state lacks some load of the target that has no meter switch."""
-        wanted, reached = (self._seen.network.supply(one.open_elements).load_live for one in (target, state))
+        wanted = self._seen.network.supply(target.open_elements).load_live
+        reached = self._seen.network.supply(state.open_elements).load_live
         return bool((wanted & ~reached & ~self._seen.briefing.sheddable).any())
 
     def _by_interrupting(self, staged: StagedPlan) -> StagedPlan | None:
         """Two full feeders cannot swap load one transfer at a time. Cut the least off first, and restore it later."""
         seen = self._seen
+        if seen.steps_left <= 1:
+            return None
         openings = sorted(staged.target.open_elements - self._seen.open_elements)
         lost = {name: seen.served & ~seen.network.supply(seen.open_elements | {name}).load_live for name in openings}
         healthy = [name for name, off in lost.items() if off.any() and np.isnan(seen.cold_pickup_minutes[off]).all()]
-        for name in sorted(healthy, key=lambda name: self.predicted.worth @ lost[name]) if seen.steps_left > 1 else ():
+        for name in sorted(healthy, key=lambda name: self.predicted.worth @ lost[name]):
             served = seen.served & ~lost[name]
             opened = seen.open_elements | {name}
             minutes = ~served * (seen.outage_minutes + seen.briefing.step_minutes)
@@ -146,7 +169,7 @@ class Stages:
             horizon = Horizon.of(after, replace(demand, moved=demand), after.steps_left)
             stages = Stages(self._settings, self._effort, horizon, self._schedule)
             if order := stages.stage_2(staged, or_nearest=False):
-                worth = self._schedule.reach(stages.predicted, horizon, order[-1])[0]
+                worth, _ = self._schedule.reach(stages.predicted, horizon, order[-1])
                 kw = seen.network.load_kw
                 order = [stages.predicted.present, *order]
                 return replace(staged, order=order, reached_worth=worth, interrupted_kw=float(kw @ lost[name]))
@@ -166,15 +189,11 @@ class Stages:
         solver = Solver(self._settings, self._effort, view)
         solver.uses_controls = self._settings.voltage_controls
         solver.cuts.watch(view.under(self._at_rest), target, staged.limits_met)
-        # Load with no meter switch can wait for room only behind an open switch, so the order needs spare steps.
-        surge_minutes = briefing.planning_hold_minutes + 3 * briefing.planning_decay_minutes
-        waits = self.leaves_dark(target, view.present) and briefing.planning_peak > 1 and math.isfinite(surge_minutes)
-        waiting_steps = min(math.ceil(surge_minutes / briefing.step_minutes), _MOST_WAITING_STEPS) if waits else 0
-        # With several operations a step, the best order may leave some of a step's unused.
-        count = min(max(math.ceil(len(wanted) / per_step), 1) + max(waiting_steps, per_step > 1), seen.steps_left)
-        horizon = self.horizon.over(
-            [*((step, step) for step in range(count)), (count, max(count, seen.steps_left - 1))]
-        )
+        switching_steps = max(math.ceil(len(wanted) / per_step), 1)
+        count = min(switching_steps + self._spare_steps(target), seen.steps_left)
+        single_steps = [(step, step) for step in range(count)]
+        rest_of_run = (count, max(count, seen.steps_left - 1))
+        horizon = self.horizon.over([*single_steps, rest_of_run])
 
         def goal(last_steps: float) -> Goal:
             objective = partial(most_energy, steps=[*[1] * count, last_steps], cost_kw=solver.cost_kw)
@@ -182,8 +201,26 @@ class Stages:
 
         to_target = partial(add_end_state, open_elements=target.open_elements), add_no_reversals
         plan = solver.solve(replace(goal(0), families=to_target))
-        plan = plan or (solver.solve(goal(_LAST_STATE_STEPS)) if or_nearest else None)
+        if plan is None and or_nearest:
+            plan = solver.solve(goal(_LAST_STATE_STEPS))
         states = [self.predicted.without_pickups(state) for state in (plan.states if plan else ())]
-        while states and states[-1].open_elements == (states[-2] if len(states) > 1 else seen).open_elements:
-            states.pop()
-        return states
+        return _up_to_the_last_operation(self.predicted.present, states)
+
+    def _spare_steps(self, target: State) -> int:
+        """Load with no meter switch can wait for room only behind an open switch, so the order needs steps for that."""
+        briefing = self._seen.briefing
+        # With several operations a step, the best order may leave some of a step's unused.
+        least = 1 if briefing.operations_per_step > 1 else 0
+        # After three time constants, 5 % of a surge is left.
+        surge_minutes = briefing.planning_hold_minutes + 3 * briefing.planning_decay_minutes
+        surge_decays = briefing.planning_peak > 1 and math.isfinite(surge_minutes)
+        if not (surge_decays and self.leaves_dark(target, self.predicted.present)):
+            return least
+        return max(least, min(math.ceil(surge_minutes / briefing.step_minutes), _MOST_WAITING_STEPS))
+
+
+def _up_to_the_last_operation(present: State, states: list[State]) -> list[State]:
+    way = [present, *states]
+    while len(way) > 1 and way[-1].open_elements == way[-2].open_elements:
+        way.pop()
+    return way[1:]

@@ -3,7 +3,7 @@
 Demand is constant over a window, so its reward depends only on the state it ends in and the operations it takes.
 The solver therefore first finds the best end state within the window's whole budget, whose reward no plan can beat,
 and then orders just those operations. If some order keeps every limit, the plan is optimal. Otherwise the full
-step-by-step model is solved.
+step-by-step model is solved. If any of these solves is cut short, the search offers a plan too, and the better stands.
 """
 
 from __future__ import annotations
@@ -13,26 +13,33 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from itertools import pairwise
+from typing import NamedTuple
 
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.loop.effort import Effort
 from restorsim.control.loop.proposer import Objection
 from restorsim.control.milp.cuts import CutPool
 from restorsim.control.milp.families import add_reward_floors
-from restorsim.control.milp.objectives import any_order, earliest_order, most_reward
+from restorsim.control.milp.objectives import LEAST_SWITCHING_COST_KW, any_order, earliest_order, most_reward
 from restorsim.control.milp.solver import Goal, Plan, Proposals, Solver
 from restorsim.control.state import State
 from restorsim.scenario.keys.schema import Controller as Settings
 
 _SAME_KW = 1e-4
-_BETTER_KW = 0.005
-_ALONE_SHARE = 0.6
-_PROVING_SHARE = 0.05
-"""Of the effort left, what may go into beating a starting plan, which is seldom far from the best."""
+"""Rewards that differ by less are equal, to the solver's tolerance."""
+_BETTER_KW = LEAST_SWITCHING_COST_KW / 4
+"""What a plan must gain to beat another: more than the tie-breaks, and less than any operation costs."""
+_MILP_SHARE = 0.25
+"""Of the effort left. A MILP that needs more seldom finishes with all of it, and the search then finds more."""
 
 Search = Callable[[Settings, Effort, PredictedFlow, int], Sequence[State]]
-Floor = tuple[int, float]
-"""A number of steps, and the least reward to have been earned by their end."""
+
+
+class Floor(NamedTuple):
+    """The least reward to have been earned by the end of so many steps."""
+
+    steps: int
+    reward: float
 
 
 class Window(Solver):
@@ -44,6 +51,7 @@ class Window(Solver):
         self._per_step = predicted.seen.briefing.operations_per_step
         self._rejected = set[State]()
         self._answers: dict[object, Plan | None] = {}
+        """Each plan by its question, and each end state by its number of steps."""
         self._bounds = predicted.bounds
         self._is_prepared = False
 
@@ -57,44 +65,49 @@ class Window(Solver):
 
         return Proposals(propose)
 
-    def best(
-        self, steps: int, prefer_early: bool, floor: Floor | None = None, start: Sequence[State] = ()
-    ) -> Plan | None:
-        """The plan of most reward. None if no plan meets the floor, or none was found within the effort.
+    def best(self, steps: int, prefer_early: bool, floor: Floor | None = None) -> Plan | None:
+        """The plan of most reward. None if no plan meets the floor, or none was found within the effort."""
+        question = (steps, prefer_early, floor)
+        if question not in self._answers:
+            self._prepare()
+            plans = [self._by_the_milp(steps, prefer_early, floor)]
+            if self.was_cut_short:
+                plans.append(self._by_the_search(steps, floor))
+            self._answers[question] = max(filter(None, plans), key=lambda plan: round(plan.reward, 3), default=None)
+        return self._answers[question]
 
-        `start` is the state after each step of a plan that keeps the limits. It stands unless the MILP can beat it.
-        Once the MILP alone has run out of effort in a run, the search gives it one.
-        """
-        if (key := (steps, prefer_early, floor, tuple(start))) in self._answers:
-            return self._answers[key]
+    def may_gain(self, steps: int) -> bool:
+        """False only if it is proven that these steps can do no better than the present state."""
         self._prepare()
-        plans = list[Plan | None]()
-        metrics = self.effort.journal.metrics
-        if is_alone := not start and "effort_limit" not in metrics:
-            with self.effort.only(_ALONE_SHARE):
-                found = self._ordered(self.end_state(steps), steps, prefer_early, floor)
-                plans.append(found or (self.end_state(1) if floor is None else None))
-        if start or "effort_limit" in metrics:
-            start = start or self._search(self.predicted, steps)
-            given = self.plan(start) if start and start[0] not in self._rejected else None
-            plans.append(given := given if given and _meets(given, floor) else None)
-            if not is_alone:
-                with self.effort.only(_PROVING_SHARE):
-                    plans.append(self._ordered(self._better_end(steps, given), steps, prefer_early, floor))
-        self._answers[key] = max(filter(None, plans), key=lambda plan: round(plan.reward, 3), default=None)
-        return self._answers[key]
+        with self.effort.only(_MILP_SHARE):
+            end = self._end_state(steps)
+        return self.was_cut_short or (end is not None and end.states[-1] != self.predicted.present)
 
-    def end_state(self, steps: int) -> Plan | None:
+    def _by_the_milp(self, steps: int, prefer_early: bool, floor: Floor | None) -> Plan | None:
+        with self.effort.only(_MILP_SHARE):
+            plan = self._ordered(self._end_state(steps), steps, prefer_early, floor)
+            if plan is None and floor is None:
+                return self._end_state(1)
+            return plan
+
+    def _by_the_search(self, steps: int, floor: Floor | None) -> Plan | None:
+        states = self._search(self.predicted, steps)
+        if not states or states[0] in self._rejected:
+            return None
+        plan = self.plan(states)
+        return plan if _meets(plan, floor) else None
+
+    def _end_state(self, steps: int) -> Plan | None:
         """The best state within the operations of these steps.
 
         Pickups alone are quick to solve, teach most of the cuts, and leave a plan that transfers have to beat.
         """
-        self._prepare()
-        if not (self._worth_off or self.zones_in_transfer or self.predicted.broken(self.predicted.present)):
+        has_work = self._worth_off or self.zones_in_transfer or self.predicted.broken(self.predicted.present)
+        if not has_work:
             return self.plan([self.predicted.present])
         if steps not in self._answers:
-            simple = self.solve(replace(self._goal_of([steps]), moves_live_load=False))
-            self._answers[steps] = self._better_end(steps, simple, transfers=1) or simple
+            by_pickups = self.solve(replace(self._goal_of([steps]), moves_live_load=False))
+            self._answers[steps] = self._with_transfers(steps, by_pickups) or by_pickups
         return self._answers[steps]
 
     def learn(self, plan: Plan, objection: Objection) -> None:
@@ -124,13 +137,13 @@ class Window(Solver):
         # An overvoltage that cannot be mended must not stand in the way of mending an overload.
         for kinds in (predicted.monitors.kinds == "overvoltage", predicted.monitors.kinds != ""):
             broken = [monitor for monitor in predicted.broken(predicted.present) if kinds[monitor]]
-            if broken and not self.end_state(1):
+            if broken and not self._end_state(1):
                 name = predicted.monitors.names[broken[0]]
                 note("infeasible", f"no single step brings {name} within its limit; it may only not worsen")
                 predicted.tolerate_present(kinds)
                 self._answers = {}
                 self.cuts = CutPool(predicted, self.groups)
-        if self.zones_in_transfer and not self.end_state(1):
+        if self.zones_in_transfer and not self._end_state(1):
             note("infeasible", "a transfer under way can no longer be completed")
             self._answers = {}
             self.zones_in_transfer = []
@@ -146,32 +159,40 @@ class Window(Solver):
         with self.effort.only(0.5):
             return self.solve(replace(goal, is_optional=True))
 
-    def _better_end(self, steps: int, known: Plan | None, transfers: int = 0) -> Plan | None:
-        """One that beats a known plan, which would take at least so many transfers."""
-        if known is None:
+    def _with_transfers(self, steps: int, by_pickups: Plan | None) -> Plan | None:
+        """An end state that beats the best one by pickups alone."""
+        if by_pickups is None:
             return self.solve(self._goal_of([steps]))
-        # No plan gains more than all that is dark, which takes one operation for each separate area.
-        most = sum(max(worth - self.cost_kw, 0) for worth in self._worth_off) - 2 * transfers * self.cost_kw
-        if not self.zones_in_transfer and not self.groups.members and known.reward >= most - _SAME_KW:
+        # No plan gains more than all that is dark. That takes one operation for each area, and a transfer takes two.
+        most_reward_kw = sum(max(worth - self.cost_kw, 0) for worth in self._worth_off) - 2 * self.cost_kw
+        is_bounded = not self.zones_in_transfer and not self.groups.members
+        if is_bounded and by_pickups.reward >= most_reward_kw - _SAME_KW:
             return None
-        return self._improve(self._goal_of([steps], (0, known.reward + _BETTER_KW)))
+        return self._improve(self._goal_of([steps], (0, by_pickups.reward + _BETTER_KW)))
 
     def _ordered(self, end: Plan | None, steps: int, prefer_early: bool, floor: Floor | None) -> Plan | None:
         """The way to the best end state or, if there is none, the best plan step by step."""
-        if end is None or (floor and floor[0] >= steps and not _meets(end, floor)):
+        if end is None:
+            return None
+        early_floor = floor if floor and floor.steps < steps else None
+        if not early_floor and not _meets(end, floor):
             return None
         if steps == 1:
             return end
         if plan := self._order(end, steps, prefer_early, floor):
             return plan
-        floors = [(floor[0] - 1, floor[1])] if floor and floor[0] < steps else []
-        if floor and floors and self._per_step > 1:
-            end = self._improve(self._goal_of([floor[0], steps - floor[0]], (0, floor[1])))
-            if end is None or (plan := self._order(end, steps, prefer_early, floor)):
+        if early_floor and self._per_step > 1:
+            # Two periods, parted at the floor, are a smaller model than one period for each step.
+            lengths = [early_floor.steps, steps - early_floor.steps]
+            end = self._improve(self._goal_of(lengths, (0, early_floor.reward)))
+            if end is None:
+                return None
+            if plan := self._order(end, steps, prefer_early, floor):
                 return plan
+        floors = [(early_floor.steps - 1, early_floor.reward)] if early_floor else []
         self.effort.journal.count("step_by_step_solves")
         # No plan earns more than the end state, so one with more steps than this could only be worse than a shorter.
-        length = min(steps, max(self._operations(end) + 2, floor[0] if floor else 0))
+        length = min(steps, max(self._operations(end) + 2, floor.steps if floor else 0))
         full = self._improve(self._goal_of([1] * length, *floors))
         if full is None or not _meets(full, floor):
             return None
@@ -185,10 +206,13 @@ class Window(Solver):
         """Spread the operations of a coarser plan over the steps, for the same reward."""
         operations = self._operations(end)
         at_once = self.plan(end.states[-1:])
-        if not operations or (prefer_early and operations <= self._per_step and _meets(at_once, floor)):
+        if not operations:
             return at_once if _meets(at_once, floor) else None
+        fits_in_one_step = operations <= self._per_step
+        if prefer_early and fits_in_one_step and _meets(at_once, floor):
+            return at_once
         length = min(steps, operations) if prefer_early and not floor else steps
-        floors = [(min(floor[0], steps) - 1, floor[1])] if floor else []
+        floors = [(min(floor.steps, steps) - 1, floor.reward)] if floor else []
         goal = self._goal_of([1] * length, *floors, (length - 1, end.reward - _SAME_KW))
         operated = frozenset().union(
             *(self.predicted.present.open_elements ^ state.open_elements for state in end.states)
@@ -198,4 +222,4 @@ class Window(Solver):
 
 
 def _meets(plan: Plan, floor: Floor | None) -> bool:
-    return floor is None or plan.rewards[: floor[0]][-1] >= floor[1] - _SAME_KW
+    return floor is None or plan.rewards[: floor.steps][-1] >= floor.reward - _SAME_KW

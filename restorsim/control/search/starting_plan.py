@@ -1,4 +1,4 @@
-"""A plan for a window of constant demand, from which a MILP can start."""
+"""The search's plan for a window of constant demand, for when the MILP is cut short."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from restorsim.control.task.task import Aims
 from restorsim.scenario.keys.schema import Controller as Settings
 
 _PATIENCE = 5
+"""The rounds with no better end after which the search stops."""
 _END_FIRST_STEPS = 1000
 """A window's reward is that of its last state, so that counts for more than any gain on the way."""
 
@@ -33,7 +34,7 @@ class _WindowSearch:
         self._predicted = predicted
         self._steps = steps
         self._ruled_out = set[Configuration]()
-        self._effort = Effort(effort.journal, effort.seconds_left)
+        self._effort = effort
         self._switches = Switches(seen, worth_operating(seen, ~seen.served), predicted.corrected)
         aims = Aims.by_switching_alone(seen, predicted.worth, settings.switching_cost_kw, settings.max_tier is None)
         horizon = Horizon.of(seen, predicted.demand, 1)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from restorsim.control.belief.demand import steps_while_warm
+from restorsim.control.belief.changes import EQUIPMENT
+from restorsim.control.belief.demand import Demand, steps_while_warm
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface import Command, Observation
 from restorsim.control.milp.solver import Plan
@@ -18,37 +19,57 @@ class Rolling(Operator):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._windows: dict[object, Window] = {}
+        self._windows: dict[tuple[bytes, ...], Window] = {}
+        """Those of the last step that was planned, by their demand and accepted limits."""
+        self._planned_step = 0
 
     def plan_step(self, task: Task) -> list[Command]:
-        seen = task.seen
-        steps = min(self.settings.window, seen.steps_left)
-        early = self.settings.picks_up_early
-        window = self.window(seen, steps)
-        plan = self.verified(task, window.proposer(lambda: self.or_while_warm(seen, steps, window.best(steps, early))))
+        plan = self.best_plan(task)
         return plan.steps[0] if plan else []
 
-    def window(self, seen: Observation, steps: int) -> Window:
-        """The solver for this observation: an earlier one, with all its answers, if nothing has changed."""
-        demand = self.meters.demand(seen, steps)
-        arrays = demand.kva, demand.rated_kva, seen.shares, seen.in_transfer, seen.taps, self.accepted_limits
-        equipment = seen.open_elements, seen.faults, seen.locked_switches, seen.spent_sources, seen.manual_taps
-        key = (*equipment, seen.transfers, seen.briefing.monitors.season, *(array.tobytes() for array in arrays))
-        if key not in self._windows:
-            predicted = PredictedFlow(seen, demand, self.settings.power_flow == "corrected")
-            predicted.tolerate_present(self.accepted_limits)
-            # A step uses two at most: one for cold load, and one for load that is still warm.
-            self._windows = dict(
-                [*self._windows.items(), (key, Window(self.settings, self.effort, predicted, starting_plan))][-2:]
-            )
-        return self._windows[key]
+    def best_plan(self, task: Task) -> Plan | None:
+        """The best over each length of window. Of equal plans, that of the full window stands."""
+        (full_steps, full_window), *shorter = self._windows_by_length(task).items()
 
-    def or_while_warm(self, seen: Observation, steps: int, plan: Plan | None) -> Plan | None:
-        """A window counts load as cold if it will be by its end. A shorter plan may earn more by beating that."""
-        if (warm_steps := steps_while_warm(seen)) >= steps:
-            return plan
-        warm = self.window(seen, int(warm_steps)).best(int(warm_steps), prefer_early=True)
-        return warm if warm and warm.reward > (plan.reward if plan else 0) else plan
+        def ask() -> Plan | None:
+            best = self.plan_window(full_window, full_steps)
+            for steps, window in shorter:
+                plan = window.best(steps, prefer_early=True)
+                if plan and plan.reward > (best.reward if best else 0):
+                    best = plan
+            return best
+
+        return self.verified(task, full_window.proposer(ask))
+
+    def plan_window(self, window: Window, steps: int) -> Plan | None:
+        return window.best(steps, self.settings.picks_up_early)
+
+    def _windows_by_length(self, task: Task) -> dict[int, Window]:
+        """A solver for each length, the full one first. One is kept, with its answers, while nothing changes."""
+        seen = task.seen
+        kept = {} if task.changes.since(self._planned_step, *EQUIPMENT) else self._windows
+        self._planned_step = seen.step
+        self._windows = {}
+        by_length = {}
+        for steps in _window_lengths(seen, self.settings.window):
+            demand = self.meters.demand(seen, steps)
+            key = (demand.kva.tobytes(), demand.rated_kva.tobytes(), self.accepted_limits.tobytes())
+            window = self._windows.get(key) or kept.get(key) or self._new_window(seen, demand)
+            self._windows[key] = window
+            by_length[steps] = window
+        return by_length
+
+    def _new_window(self, seen: Observation, demand: Demand) -> Window:
+        predicted = PredictedFlow(seen, demand, self.settings.power_flow == "corrected")
+        predicted.tolerate_present(self.accepted_limits)
+        return Window(self.settings, self.effort, predicted, starting_plan)
+
+
+def _window_lengths(seen: Observation, most_steps: int) -> list[int]:
+    """A window has one demand, that of its end. So one also ends just before the next dark load turns cold."""
+    full_steps = min(most_steps, seen.steps_left)
+    warm_steps = steps_while_warm(seen)
+    return [full_steps, int(warm_steps)] if warm_steps < full_steps else [full_steps]
 
 
 class Greedy(Rolling):

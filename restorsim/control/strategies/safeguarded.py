@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from restorsim.control.interface import Command
 from restorsim.control.milp.solver import Plan
-from restorsim.control.milp.window import Window
+from restorsim.control.milp.window import Floor, Window
 from restorsim.control.strategies.rolling import Rolling
 from restorsim.control.task.task import Task
+from restorsim.scenario.keys.schema import Controller as Settings
 
 
 class Safeguarded(Rolling):
@@ -17,42 +17,52 @@ class Safeguarded(Rolling):
     Each segment must earn all but epsilon of the best reward it could at its start (eqs. 48-53).
     """
 
-    _segment = -1
-    _floor_kw = _expected_kw = 0.0
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._segment: int | None = None
+        """Counted back from the end of the run."""
+        self._starts_segment = False
+        self._steps_left_in_segment = 0
+        self._floor_kw = 0.0
+        """The reward that this segment has still to earn."""
+        self._last_reward_kw = 0.0
+        """What the last step was planned to earn."""
 
-    def plan_step(self, task: Task) -> list[Command]:
+    def best_plan(self, task: Task) -> Plan | None:
         seen = task.seen
-        steps = min(self.settings.window, seen.steps_left)
-        early = self.settings.picks_up_early
-        segment, steps_after = divmod(seen.steps_left - 1, self.settings.window)
-        window = self.window(seen, steps)
-        segment_left = steps_after + 1
-        starts_segment = segment != self._segment
+        segment, steps_after_this = divmod(seen.steps_left - 1, self.settings.window)
+        self._starts_segment = segment != self._segment
         self._segment = segment
+        self._steps_left_in_segment = steps_after_this + 1
         if not seen.refused:
-            self._floor_kw -= self._expected_kw
+            self._floor_kw -= self._last_reward_kw
+        plan = super().best_plan(task)
+        self._last_reward_kw = plan.rewards[0] if plan else 0.0
+        return plan
 
-        def best_of_segment() -> float:
-            best = window.best(segment_left, prefer_early=True)
-            return best.reward if best else 0.0
+    def plan_window(self, window: Window, steps: int) -> Plan | None:
+        """The best plan that meets the floor. A floor that is out of reach is lowered to the most that can be had."""
+        if self._starts_segment:
+            self._floor_kw = self._new_floor_kw(window) if window.may_gain(steps) else 0.0
+        if plan := self._above_the_floor(window, steps):
+            return plan
+        most_kw = self._best_of_segment_kw(window)
+        if most_kw >= self._floor_kw:
+            return None
+        text = f"the segment's floor needed {self._floor_kw:.1f} kW more, and {most_kw:.1f} kW is now the most"
+        self.journal.note("safeguard_relaxed", text)
+        self._floor_kw = most_kw
+        return self._above_the_floor(window, steps)
 
-        def ask() -> Plan | None:
-            if starts_segment:
-                can_gain = (end := window.end_state(steps)) and end.states[-1] != window.predicted.present
-                self._floor_kw = (1 - self._epsilon(window, segment_left)) * best_of_segment() if can_gain else 0.0
-            plan = window.best(steps, early, (segment_left, self._floor_kw))
-            if plan is None and (reachable := best_of_segment()) < self._floor_kw:
-                text = (
-                    f"the segment's floor needed {self._floor_kw:.1f} kW more, and {reachable:.1f} kW is now the most"
-                )
-                self.journal.note("safeguard_relaxed", text)
-                self._floor_kw = reachable
-                plan = window.best(steps, early, (segment_left, reachable))
-            return self.or_while_warm(seen, steps, plan)
+    def _above_the_floor(self, window: Window, steps: int) -> Plan | None:
+        return window.best(steps, self.settings.picks_up_early, Floor(self._steps_left_in_segment, self._floor_kw))
 
-        plan = self.verified(task, window.proposer(ask))
-        self._expected_kw = plan.rewards[0] if plan else 0.0
-        return plan.steps[0] if plan else []
+    def _new_floor_kw(self, window: Window) -> float:
+        return (1 - self._epsilon(window, self._steps_left_in_segment)) * self._best_of_segment_kw(window)
+
+    def _best_of_segment_kw(self, window: Window) -> float:
+        best = window.best(self._steps_left_in_segment, prefer_early=True)
+        return best.reward if best else 0.0
 
     def _epsilon(self, window: Window, steps: int) -> float:
         """The share of its best reward that a segment of these steps may give up.

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from restorsim.control.belief.changes import Change
+from restorsim.control.belief.changes import SITUATION, Change
 from restorsim.control.belief.demand import with_rise
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.pickup_schedule import PickupSchedule
@@ -15,14 +15,12 @@ from restorsim.control.interface import SWITCHING, Command
 from restorsim.control.loop.proposer import Objection
 from restorsim.control.milp.solver import Proposals
 from restorsim.control.milp.stages import SAME_KW, StagedPlan, Stages
-from restorsim.control.milp.voltage_controls import could_help, mended
 from restorsim.control.operator import Operator
 from restorsim.control.state import State
 from restorsim.control.task.bounds import for_a_plan_under_way
 from restorsim.control.task.task import Task
 from restorsim.scenario.keys.schema import Controller as Settings
 
-_MOST_BOOSTS_TRIED = 2
 _RETRY_STEPS = 3
 """How often it plans again for load with no meter switch, for which decaying surges may have made room."""
 
@@ -37,10 +35,12 @@ class TwoStage(Operator):
         """Stage 1's own state."""
         self._checked_step = 0
         """When it last asked whether its plan is outdated."""
-        self._expected: object = None
-        """The equipment as the last step left it. Anything else calls for a new plan."""
-        self._operated = self._last_opened = frozenset[str]()
-        """Since the last fault or repair, and in the last step."""
+        self._needs_a_plan = True
+        self._operated = frozenset[str]()
+        """The switches that it has operated since the last fault or repair."""
+        self._just_operated = frozenset[str]()
+        """Those of the step in which it last asked. Any other change of a switch calls for a new plan."""
+        self._last_opened = frozenset[str]()
         self._has_interrupted = False
 
     def plan_step(self, task: Task) -> list[Command]:
@@ -55,24 +55,28 @@ class TwoStage(Operator):
         if self._is_outdated(task, stages):
             self.effort.extend_for_the_whole_run()
             self._plan(stages)
-        if (commands := self._verified_step(task, stages)) is None:
+        commands = self._verified_step(task, stages)
+        if commands is None:
+            self._just_operated = frozenset()
             return []
         operated = frozenset(command.element for command in commands if command.action in SWITCHING)
         self._operated = self._operated | operated
         self._last_opened = operated - seen.open_elements
-        if self._expected:
-            self._expected = seen.open_elements ^ operated, seen.locked_switches, seen.spent_sources
+        self._just_operated = operated
         self._has_interrupted = self._staged.interrupted_kw > 0
         self._staged = replace(self._staged, order=self._staged.order[1:], interrupted_kw=0.0)
         return commands
 
     def _is_outdated(self, task: Task, stages: Stages) -> bool:
         seen = task.seen
-        if task.changes.since(self._checked_step, Change.FAULTS):
-            self._operated = frozenset()
-            self._expected = None
+        changes = task.changes
+        last_step = self._checked_step
         self._checked_step = seen.step
-        if self._expected != (seen.open_elements, seen.locked_switches, seen.spent_sources) or seen.refused:
+        if changes.since(last_step, Change.FAULTS):
+            self._operated = frozenset()
+        if self._needs_a_plan or seen.refused or changes.since(last_step, *SITUATION, Change.SOURCES):
+            return True
+        if changes.switched_since(last_step) != self._just_operated:
             return True
         if not self._can_go_on(stages.predicted, stages.horizon):
             self.journal.note("replanned", "the readings leave no room for the next operation")
@@ -84,11 +88,11 @@ class TwoStage(Operator):
         """Whether the next step, and the end of any transfer that it begins, keep the limits, or nearly."""
         states = [predicted.without_pickups(state) for state in self._staged.order[:2]]
         views = [predicted]
-        if (
-            len(states) > 1
-            and (predicted.network.supply(states[0].open_elements).load_live < predicted.seen.served).any()
-        ):
-            views.append(predicted.under(horizon.at(1, np.where(predicted.renewed(states[1]), 1, np.nan))))
+        if len(states) > 1:
+            is_cut_off = predicted.seen.served & ~predicted.network.supply(states[0].open_elements).load_live
+            if is_cut_off.any():
+                renewed_step = np.where(predicted.renewed(states[1]), 1, np.nan)
+                views.append(predicted.under(horizon.at(1, renewed_step)))
         bounds = for_a_plan_under_way(predicted.bounds, predicted.monitors)
         return not any((view.values(state) > bounds).any() for view, state in zip(views, states, strict=False))
 
@@ -96,18 +100,18 @@ class TwoStage(Operator):
         predicted = stages.predicted
         seen = predicted.seen
         plans = stages.best_plan(self._operated)
-        self._staged = plans[1] if plans else StagedPlan(predicted.present, [])
-        self._expected = seen.open_elements, seen.locked_switches, seen.spent_sources
+        self._staged = plans.best if plans else StagedPlan(predicted.present, [])
+        self._needs_a_plan = False
         following = seen.network.supply((self._staged.order or [predicted.present])[0].open_elements)
         if (seen.in_transfer & ~following.load_live).any() and self._last_opened:
             self.journal.note("infeasible", "a transfer under way can no longer be completed, and is undone")
             back = replace(predicted.present, open_elements=seen.open_elements - self._last_opened)
             self._staged = StagedPlan(back, [back])
-            self._expected = None
+            self._needs_a_plan = True
         elif not plans:
             self.journal.note("infeasible", "stage 1 found no configuration that keeps the limits")
         else:
-            self._hoped = plans[0].target
+            self._hoped = plans.first.target
             self._tell(predicted, *plans)
 
     def _tell(self, predicted: PredictedFlow, first: StagedPlan, best: StagedPlan) -> None:
@@ -119,7 +123,8 @@ class TwoStage(Operator):
         if best.interrupted_kw:
             text = f"{best.interrupted_kw:.1f} kW of healthy load is cut off so that two feeders can swap load"
             self.journal.note("interruption", text)
-        if (short_kw := first.planned_worth - best.reached_worth) > SAME_KW:
+        short_kw = first.planned_worth - best.reached_worth
+        if short_kw > SAME_KW:
             text = f"no order reaches stage 1's state within limits; the best found falls {short_kw:.1f} kW short"
             self.journal.note("stage_1_unreached", text)
 
@@ -132,7 +137,7 @@ class TwoStage(Operator):
         def propose() -> list[Command] | None:
             following = (self._staged.order or [predicted.present])[0]
             bare = predicted.commands(predicted.present, predicted.without_pickups(following))
-            whole = self._step(predicted, stages.horizon) or self._with_a_boost(predicted)
+            whole = self._step(predicted, stages.horizon)
             return next((step for step in (whole, bare if self._staged.order else []) if step not in rejected), None)
 
         def learn(commands: list[Command], objection: Objection) -> None:
@@ -155,21 +160,6 @@ class TwoStage(Operator):
         later = sorted(np.flatnonzero(times > 0).tolist(), key=minutes.__getitem__)
         pickups = [Command("pick_up", loads[load].name, after_minutes=minutes[load]) for load in later]
         return [*predicted.commands(present, replace(states[0], shed=shed)), *pickups]
-
-    def _with_a_boost(self, predicted: PredictedFlow) -> list[Command]:
-        """A load that has room at rest may need a tap or a capacitor for its surge alone."""
-        seen = predicted.seen
-        present = predicted.present
-        has_controls = self.settings.voltage_controls and (seen.network.regulators or seen.network.capacitors)
-        if self._staged.order or self._schedule.has_waiting_load or not has_controls:
-            return []
-        waiting = np.flatnonzero(predicted.waiting & seen.supply.load_live).tolist()
-        for load in sorted(waiting, key=seen.network.load_kw.__getitem__)[:_MOST_BOOSTS_TRIED]:
-            state = replace(present, shed=present.shed - {load})
-            is_mendable = could_help(predicted, predicted.broken(state)[:1])
-            if is_mendable and not predicted.broken(state := mended(predicted, state, self.effort)):
-                return predicted.commands(present, state)
-        return []
 
 
 def _with_controls(predicted: PredictedFlow, state: State, target: State) -> State:
