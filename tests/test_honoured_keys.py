@@ -14,7 +14,7 @@ from feeders import STIFF, SWITCH, study
 from restorsim.scenario.keys.strategies import OWN_CLASS_KEYS, STRATEGIES
 from test_farsighted import chain, done
 from test_islands import GANGED, WEAK
-from test_planner_mechanisms import FOREVER, fault, lateral, minutes_of
+from test_planner_mechanisms import DRIFTING_REGULATOR, FOREVER, fault, lateral, minutes_of
 from test_storage import island
 
 SEARCHES = ("farsighted", "clairvoyant")
@@ -110,6 +110,12 @@ def max_tier(strategy):
 
 def voltage_controls(strategy):
     """The last of the dark load is within its voltage limit only if a tap is raised by hand."""
+    if strategy in ("critical-load", "multi-period"):
+        # Their own methods set no tap. The rules do, here to bring a repaired line's load back within the limits.
+        scenario = study(
+            DRIFTING_REGULATOR, kw=(10, 10, 1900, 100), faults=[fault("Line.A23", 20)], network={"leave_out": "Tie"}
+        )
+        return Case(scenario | {"steps": 6}, (True, False), other_keys={"after_repair": "keep_limits"})
     scenario = study(WEAK + GANGED, kw=(100, 150, 150, 100), network={"ties": "Tie"}, steps=2)
     return Case(scenario, (True, False), other_keys={"prefer_early": True} if strategy == "safeguarded" else {})
 

@@ -1,6 +1,7 @@
 """Stores, renewables, profiles, partial pickup and the multi-period strategy."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,12 @@ import restorsim
 from bundled_runs import bundled_run
 from feeders import study
 from restorsim import Command, InputError
+from restorsim.control.interface import Journal
+from restorsim.control.loop.effort import WORK_PER_STEP, Effort
+from restorsim.control.search.linear_program import LinearProgram
+from restorsim.control.strategies.farsighted import Farsighted
 from restorsim.scenario.bundled import bundled
+from restorsim.scenario.keys.schema import Controller
 from test_islands import Orders
 
 STORE = {
@@ -133,6 +139,38 @@ def test_limits_on_reversals_and_throughput_are_kept():
     assert wear()[0] >= 3 and wear()[1] > 120
     assert wear(max_reversals=1)[0] <= 1
     assert wear(max_throughput_kwh=60)[1] <= 60 * 1.05
+
+
+def test_on_the_grid_load_is_shed_only_down_to_the_voltage_limit():
+    """The first plan tried charges the store at full power, with far greater losses than the final one has."""
+    weak = "Edit Line.Tie switch=no r1=20 r0=20 x1=0 x0=0 length=1\nEdit Load.a2 vminpu=0.5\nEdit Load.a3 vminpu=0.5"
+    store = STORE | {"kw": 600, "kvar": 0, "capacity_kwh": 1000, "initial_kwh": 0}
+    keys = {"network": {"ties": "Tie", "storage": [store]}, "loads": {"sheddable": "all"}, "steps": 2}
+    scenario = study(weak, kw=(100, 500, 500, 100), limits={"min_voltage_pu": 0.9}, **keys)
+    run = restorsim.run(scenario, strategy="multi-period")
+    fits_kw = 0.9 * (1 - 0.9) * 12.47**2 / 20 * 1000  # P = V (E - V) / R
+    assert run.summary["restored_kw"] == pytest.approx(fits_kw, rel=0.015) and run.violations.empty
+
+
+def test_a_failed_solve_for_set_points_is_recorded_and_leaves_them_as_they_are(monkeypatch):
+    class FailsFromStep2(Farsighted):
+        def decide(self, seen):
+            if seen.step == 2:
+                monkeypatch.setattr("scipy.optimize.milp", lambda *_, **__: SimpleNamespace(x=None, message="broken"))
+            return super().decide(seen)
+
+    scenario = island({"kw": 150}, steps=3, controller={})
+    run = restorsim.run(scenario, strategy=FailsFromStep2(Controller()))
+    assert "broken" in run.events[run.events.event == "solver_error"].detail.iloc[0]
+    assert run.steps.served_kw[3] == run.steps.served_kw[1] > run.steps.served_kw[0]
+
+
+def test_a_linear_program_spends_the_steps_effort():
+    effort = Effort(Journal(), 60)
+    program = LinearProgram()
+    program.add_variables(0, 3, 1)
+    assert program.solve(np.array([], dtype=int), effort).values[0] == 3
+    assert effort.work_left < WORK_PER_STEP
 
 
 def test_restored_load_can_be_kept_on():

@@ -12,6 +12,11 @@ from restorsim.network.data.elements import Floats
 Settings = tuple[tuple[int, float], ...]
 """Values for some loads, regulators or capacitors, by their places in the network."""
 
+_SHARE_PARTS = 1e4
+"""A meter's share is a whole number of these parts."""
+_SOLVER_NOISE_PARTS = 0.01
+"""Added before rounding down, so that a solver's tolerance does not turn 1 into 0.9999."""
+
 
 @dataclass(frozen=True)
 class State:
@@ -38,6 +43,11 @@ class State:
         for load, share in self.shares:
             shares[load] = share
         return shares
+
+
+def shares_rounded_down(shares: Floats) -> Floats:
+    """A solver's shares as meters take them. No load gets more than was planned, so rounding breaks no limit."""
+    return np.floor(np.clip(shares, 0, 1) * _SHARE_PARTS + _SOLVER_NOISE_PARTS) / _SHARE_PARTS
 
 
 def meter_settings(shares: Floats) -> tuple[frozenset[int], Settings]:

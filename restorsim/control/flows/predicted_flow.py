@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,13 @@ from restorsim.network.topology.supply import Supply
 from restorsim.network.topology.zones import ZoneGraph
 
 _MOST_PLACES = 12
+"""That get a row from one power flow. Mending the worst mostly mends the others."""
+
+
+class _Solved(NamedTuple):
+    values: Floats
+    """What each monitor reads."""
+    taps: Floats
 
 
 @dataclass(frozen=True)
@@ -53,10 +61,12 @@ class PredictedFlow:
         briefing = seen.briefing
         self.present = State.of(seen)
         is_lower = briefing.priorities < (np.inf if freedoms.shed_below is None else freedoms.shed_below)
-        self.sheddable: Flags = briefing.sheddable & (is_lower | ~(seen.served | seen.in_transfer & freedoms.pooled))
-        counts = seen.served | (freedoms.shed_below is None or ~is_lower)
-        self.worth: Floats = briefing.priorities * self.network.load_kw * counts
-        self._flows: dict[State, tuple[Floats, Floats]] = {}
+        is_on = seen.served | seen.in_transfer if freedoms.pooled else seen.served
+        self.sheddable: Flags = briefing.sheddable & (is_lower | ~is_on)
+        self.worth: Floats = briefing.priorities * self.network.load_kw
+        if freedoms.shed_below is not None:
+            self.worth[is_lower & ~seen.served] = 0
+        self._flows: dict[State, _Solved] = {}
 
     @cached_property
     def graph(self) -> ZoneGraph:
@@ -122,10 +132,12 @@ class PredictedFlow:
         for unit in self.seen.cannot_store if followers else ():
             inside = network.supply(state.open_elements).island_of(str(unit.source))[network.shunts.bus]
             giving = [shunt for shunt in followers if inside[shunt] and drawn[shunt].real < 0]
-            if giving and (surplus_kw := -drawn[inside].real.sum()) > 0:
-                drawn[giving] -= drawn[giving].real * min(surplus_kw / -drawn[giving].real.sum(), 1)
+            surplus_kw = -drawn[inside].real.sum()
+            if giving and surplus_kw > 0:
+                given_kw = -drawn[giving].real.sum()
+                drawn[giving] -= drawn[giving].real * min(surplus_kw / given_kw, 1)
 
-    def _solved(self, state: State) -> tuple[Floats, Floats]:
+    def _solved(self, state: State) -> _Solved:
         if state not in self._flows:
             kva = self.drawn(state, rated=self.corrected)
             taps = self.seen.taps.copy()
@@ -135,15 +147,15 @@ class PredictedFlow:
             flow = regulated_flow(
                 self.network, self.network.supply(state.open_elements), kva, taps, self.corrected, manual
             )
-            self._flows[state] = self.monitors.read(flow.readings), flow.taps
+            self._flows[state] = _Solved(self.monitors.read(flow.readings), flow.taps)
         return self._flows[state]
 
     def values(self, state: State) -> Floats:
         """What each monitor would read."""
-        return self._solved(state)[0]
+        return self._solved(state).values
 
     def taps(self, state: State) -> Floats:
-        return self._solved(state)[1]
+        return self._solved(state).taps
 
     def plain_flow(self, state: State, taps: Floats) -> LinearFlow:
         supply = self.network.supply(state.open_elements)

@@ -23,6 +23,7 @@ from restorsim.control.milp.families import add_assignment, add_switching
 from restorsim.control.milp.routing import Choices
 from restorsim.control.milp.solver import Plan, Solver
 from restorsim.control.state import State
+from restorsim.control.task.bounds import for_a_plan_under_way
 from restorsim.network.data.elements import Flags
 from restorsim.network.data.wear import Wear
 from restorsim.network.flows.route_limits import RouteLimit
@@ -30,14 +31,15 @@ from restorsim.network.topology.routes import Routes
 from restorsim.scenario.keys.schema import Controller as Settings
 
 _GAP = 0.001
+"""Of the objective: far less than the error of any forecast."""
 _FREE_ROUNDS = 5
 """After this many, the latest topology is kept and only its dispatch is mended."""
 _ROUTE_OPERATIONS = 6
 """The most operations that one new route may take, such as two closings and two transfers."""
 _TUNING_OPERATIONS = 4
 """Once the grid reaches every zone, a stage takes this many in all, and a route one transfer."""
-_LATER_TOLERANCES = 5
-"""Later periods will be planned again, so a limit there counts as kept within this many tolerances."""
+_IDLE_KW = 1e-4
+"""A store's power under this is the solver's noise."""
 
 
 class EnergySolver(Solver):
@@ -57,7 +59,10 @@ class EnergySolver(Solver):
         without_units = horizon.demand.times(~np.isin(np.arange(network.shunts.count), self._shunts))
         super().__init__(settings, effort, self._as_it_is.under(without_units))
         self.keeps_restored = settings.keep_restored
-        self._limits = list[RouteLimit]()
+        self._limits: list[energy.PeriodLimit] = []
+        """Learnt from the planning flow."""
+        self._twin_limits: list[energy.PeriodLimit] = []
+        self._learns_by_period = False
         self.is_on_grid = bool(seen.supply.load_live.all()) and network.formers.keys() <= seen.open_elements
         graph = self.predicted.graph
         self._is_tuning = self.is_on_grid and all(live or zone in graph.faulted for zone, live in enumerate(graph.live))
@@ -67,6 +72,7 @@ class EnergySolver(Solver):
         self._as_it_is.tolerate_present(monitors)
         self.predicted.bounds = self._as_it_is.bounds
         self._limits = []
+        self._twin_limits = []
 
     def on(self, topologies: Sequence[frozenset[str]]) -> Plan | None:
         """Dispatch step by step, on the present routes and those of these sets of open elements."""
@@ -75,9 +81,12 @@ class EnergySolver(Solver):
     def anew(self) -> Plan | None:
         """The topologies are first chosen on one period for each stage between repairs."""
         stages = [[*steps] for _, steps in groupby(range(len(self._horizon.periods)), self._horizon.faulted_at)]
-        coarse = self._solve_on(self._all_routes, self._horizon.over((at[0], at[-1]) for at in stages), lasts=False)
+        by_stage = self._horizon.over((steps[0], steps[-1]) for steps in stages)
+        coarse = self._solve_on(self._all_routes, by_stage, lasts=False)
         fine = self.on([state.open_elements for state in coarse.states]) if coarse else None
-        return fine or (self._solve_on(self._all_routes, self._horizon, lasts=True) if self.effort.spend(0) else None)
+        if fine or not self.effort.spend(0):
+            return fine
+        return self._solve_on(self._all_routes, self._horizon, lasts=True)
 
     @cached_property
     def _all_routes(self) -> Routes:
@@ -97,30 +106,63 @@ class EnergySolver(Solver):
 
     def _solve_on(self, routes: Routes, horizon: Horizon, lasts: bool) -> Plan | None:
         """With `lasts`, the first period's settings must keep the limits as it ends too."""
-        seen = horizon.seen
-        loads = len(horizon.seen.served)
-        # The meters show this step's load factor, which is better than its forecast.
-        read_kw, planned_kw = (
-            one.rated_kva[:loads].real.sum()
-            for one in (horizon.demand, planning_demand(seen, len(self._horizon.periods)))
-        )
-        ratio = read_kw / planned_kw if seen.load_forecast is not None and min(read_kw, planned_kw) > 0 else 1
-        factor_now = max(seen.load_factor(), LEAST_LOAD_FACTOR) * ratio
-
-        def forecast(steps: range) -> energy.Forecast:
-            factor = float(np.mean([seen.load_factor(step) / factor_now if step else 1 for step in steps]))
-            renewables = (unit.name for unit in seen.network.resources if unit.kind == "renewable")
-            kw = {name: float(np.mean([seen.units[name].available_kw(step) for step in steps])) for name in renewables}
-            return energy.Forecast(len(steps), horizon.faulted_at(steps[0]), factor, kw)
-
-        self._forecasts = [forecast(range(first, last + 1)) for first, last in horizon.periods]
+        self._forecasts = [self._forecast(range(first, last + 1)) for first, last in horizon.periods]
         if lasts:
-            self._forecasts.append(replace(forecast(range(1, 2)), steps=0, faulted=horizon.faulted_at(0)))
+            self._forecasts.append(replace(self._forecast(range(1, 2)), steps=0, faulted=horizon.faulted_at(0)))
         self._routes = routes
         self._lasts = lasts
         self._has_modes = False
         self._rounds = 0
-        return best_in_planning_flow(self, self.effort.journal)
+        plan = best_in_planning_flow(self, self.effort.journal)
+        if plan and lasts and self._limits and self._holds_load_back(plan.states[0]):
+            return self._up_to_the_limits(plan)
+        return plan
+
+    def _holds_load_back(self, state: State) -> bool:
+        is_live = self.predicted.network.supply(state.open_elements).load_live
+        return bool((self.predicted.served_shares(state) < is_live).any())
+
+    def _up_to_the_limits(self, plan: Plan) -> Plan:
+        """Solve again on the same topologies, with each period's rows taken at this plan's own state.
+
+        A row carries the losses of the plan that broke its limit, which may have had all load on and every store
+        charging. In any lighter period, it would shed load that fits.
+        """
+        learnt = self._limits
+        monitors = sorted({one.limit.monitor for one in learnt})
+        self._limits = []
+        for time, state in enumerate(plan.states):
+            view = self._view(plan, time)
+            values = view.values(state)
+            readings = [(one, values[one], view.bounds[one]) for one in monitors if not np.isnan(values[one])]
+            readings.sort(key=lambda reading: reading[2] - reading[1])  # Worst first.
+            self._limits += self._rows(view, state, readings, time)
+        self._routes = self._routes.only_in(state.open_elements for state in plan.states)
+        self._learns_by_period = True
+        nearer = best_in_planning_flow(self, self.effort.journal)
+        self._learns_by_period = False
+        self._limits = learnt
+        return nearer if nearer and nearer.rewards[0] > plan.rewards[0] else plan
+
+    @cached_property
+    def _load_factor_now(self) -> float:
+        """The meters show this step's load factor, which is better than its forecast."""
+        seen = self._horizon.seen
+        loads = len(seen.served)
+        read_kw = self._horizon.demand.rated_kva[:loads].real.sum()
+        planned_kw = planning_demand(seen, len(self._horizon.periods)).rated_kva[:loads].real.sum()
+        can_compare = seen.load_forecast is not None and min(read_kw, planned_kw) > 0
+        return max(seen.load_factor(), LEAST_LOAD_FACTOR) * (read_kw / planned_kw if can_compare else 1)
+
+    def _forecast(self, steps: range) -> energy.Forecast:
+        seen = self._horizon.seen
+        factors = [seen.load_factor(step) / self._load_factor_now if step else 1 for step in steps]
+        available_kw = {
+            unit.name: float(np.mean([seen.units[unit.name].available_kw(step) for step in steps]))
+            for unit in seen.network.resources
+            if unit.kind == "renewable"
+        }
+        return energy.Forecast(len(steps), self._horizon.faulted_at(steps[0]), float(np.mean(factors)), available_kw)
 
     def propose(self) -> Plan | None:
         """At first a store may charge and discharge at once. That seldom pays, and is far quicker to solve."""
@@ -133,7 +175,7 @@ class EnergySolver(Solver):
             energy.add_ratings,
             partial(energy.add_stored_energy, wear=self._wear),
             partial(energy.add_modes, wear=self._wear, of_every_store=self._has_modes),
-            partial(energy.add_limits, limits=self._limits),
+            partial(energy.add_limits, limits=[*self._limits, *self._twin_limits]),
         ]
         choices = Choices(self._routes, self.predicted.graph.operable)
         budget = _TUNING_OPERATIONS if self._is_tuning else math.inf
@@ -141,44 +183,54 @@ class EnergySolver(Solver):
         model.build(families, partial(energy.most_energy_served, cost_kw=self.cost_kw))
         if not model.solve(self.effort, _GAP).has_solution:
             return None
-        self._does_both = any(min(map(value_of, pair)) > 1e-4 for flows in model.flows.values() for pair in flows)
+        flows = [flow for of_unit in model.flows.values() for flow in of_unit]
+        self._charges_while_discharging = any(min(map(value_of, flow)) > _IDLE_KW for flow in flows)
         return self.plan(model.states())
 
     def rules_out(self, plan: Plan) -> bool:
         self._rounds += 1
         if self._rounds == _FREE_ROUNDS:
             self._routes = self._routes.only_in(state.open_elements for state in plan.states)
-        if self._does_both and self._lasts and not self._has_modes:
+        if self._charges_while_discharging and self._lasts and not self._has_modes:
             self._has_modes = True
             return True
         known = len(self._limits)
         for time, (forecast, state) in enumerate(zip(self._forecasts, plan.states, strict=True)):
-            is_now = self._lasts and not (time and forecast.steps)
-            view = self._view(state if forecast.steps else plan.states[0], forecast)
+            view = self._view(plan, time)
             values = view.values(state)
-            let_pass = view.monitors.tolerances * (0 if is_now else _LATER_TOLERANCES)
-            broken = [one for one in view.broken(state) if values[one] > view.bounds[one] + let_pass[one]]
-            self._add_limits(view, state, [(one, values[one], view.bounds[one]) for one in broken])
+            is_this_step = self._lasts and (time == 0 or forecast.steps == 0)
+            # Later periods will be planned again.
+            allowed = view.bounds if is_this_step else for_a_plan_under_way(view.bounds, view.monitors)
+            excesses = [
+                (one, values[one], view.bounds[one]) for one in view.broken(state) if values[one] > allowed[one]
+            ]
+            self._limits += self._rows(view, state, excesses, time if self._learns_by_period else None)
         return len(self._limits) > known
 
     def learn(self, plan: Plan, objection: Objection) -> None:
-        self._add_limits(self._view(plan.states[0], self._forecasts[0]), plan.states[0], objection.excesses)
+        self._twin_limits += self._rows(self._view(plan, 0), plan.states[0], objection.excesses)
 
-    def _view(self, state: State, forecast: energy.Forecast) -> PredictedFlow:
-        kva, rated = (
-            one * forecast.load_factor for one in (self.predicted.demand.kva, self.predicted.demand.rated_kva)
-        )
-        for shunt, (name, order) in zip(self._shunts, state.orders, strict=True):
+    def _view(self, plan: Plan, time: int) -> PredictedFlow:
+        """The demand of one forecast, less the units' outputs. The first period's orders still stand as it ends."""
+        forecast = self._forecasts[time]
+        orders = plan.states[time if forecast.steps else 0].orders
+        kva = self.predicted.demand.kva * forecast.load_factor
+        rated_kva = self.predicted.demand.rated_kva * forecast.load_factor
+        for shunt, (name, order) in zip(self._shunts, orders, strict=True):
             unit = self.predicted.network.dispatchable[name]
-            kva[shunt] = rated[shunt] = -unit.output_kva(order, forecast.available_kw.get(unit.name, 0))
-        return self.predicted.under(Demand(kva, rated))
+            kva[shunt] = rated_kva[shunt] = -unit.output_kva(order, forecast.available_kw.get(unit.name, 0))
+        return self.predicted.under(Demand(kva, rated_kva))
 
-    def _add_limits(self, view: PredictedFlow, state: State, excesses: Excesses) -> None:
-        if not excesses:
-            return
+    def _rows(
+        self, view: PredictedFlow, state: State, readings: Excesses, time: int | None = None
+    ) -> list[energy.PeriodLimit]:
+        """For the worst of these monitors in each place, a row that keeps it half a tolerance inside its bound."""
+        if not readings:
+            return []
         witness = self.cuts.witness(view, state)
         monitors = view.monitors
-        found = {one: monitors.linear(one, value) - monitors.linear(one, bound) for one, value, bound in excesses}
+        excess = {one: monitors.linear(one, value) - monitors.linear(one, bound) for one, value, bound in readings}
         # The phases of a balanced feeder give one row three times.
-        worst = {round(found[one], 7): one for one in worst_by_place(view, witness.flow.supply, list(found))}
-        self._limits += [RouteLimit(witness, one, found[one] + monitors.tolerances[one] / 2) for one in worst.values()]
+        worst = {round(excess[one], 7): one for one in worst_by_place(view, witness.flow.supply, list(excess))}
+        limits = [RouteLimit(witness, one, excess[one] + monitors.tolerances[one] / 2) for one in worst.values()]
+        return [energy.PeriodLimit(limit, time) for limit in limits]

@@ -13,19 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restorsim.control.flows import stored_energy
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface.interlock import faulted_blocks
 from restorsim.control.milp.builder import COEFFICIENT_DECIMALS, Term, dot, total, value_of
 from restorsim.control.milp.routing import Choices, RoutingModel, island_starts
-from restorsim.control.state import State, meter_settings
+from restorsim.control.state import State, meter_settings, shares_rounded_down
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats, Resource
 from restorsim.network.data.wear import Wear
 from restorsim.network.flows.route_limits import RouteLimit
 
-_LOSS_FRACTION = 0.02
-"""Of an island's load: usual for a short feeder. What is really lost shows in the next step's state of charge."""
-_RESERVE_FRACTION = 0.01
-"""Of a unit's capacity, kept in hand so that an error in the losses does not put its island out."""
 _STORED_WORTH = 0.02
 """Of a kWh left in store, over that of serving the least important load. Stores fill, but never at a load's cost."""
 _WEAR_COST = 0.005
@@ -38,10 +35,6 @@ _DELAY_COST = 0.001
 """The share of its worth that load loses with each period, so that of two equal plans the earlier pickup wins."""
 _SHORTAGE_COST = 10
 """Of a kWh taken from a reserve, over the worth of the most important load's. Well above 1, so that it never pays."""
-_SHARE_STEPS = 1e4
-"""A meter's share is rounded down to one part in this many, so that no load gets more than was planned."""
-_SHARE_NOISE_STEPS = 1e-2
-"""The solver's tolerance in those parts. It is added first, so that a share of all but 1 is not rounded down."""
 
 
 class Power(NamedTuple):
@@ -68,6 +61,12 @@ class Forecast:
     """Demand over that of now."""
     available_kw: Mapping[str, float]
     """Of each renewable."""
+
+
+class PeriodLimit(NamedTuple):
+    limit: RouteLimit
+    time: int | None = None
+    """The one forecast in which it holds, if not in all."""
 
 
 class DispatchModel(RoutingModel):
@@ -108,8 +107,7 @@ class DispatchModel(RoutingModel):
         by_column = [value_of(share) for share in self.picked_up[time]]
         by_group = np.bincount(self.group_of, by_column, self.groups.count)
         by_load = by_group[self.groups.of_shunt[: len(seen.served)]]
-        shares = np.clip(np.where(self.predicted.sheddable, by_load, seen.shares), 0, 1)
-        return np.floor(shares * _SHARE_STEPS + _SHARE_NOISE_STEPS) / _SHARE_STEPS
+        return shares_rounded_down(np.where(self.predicted.sheddable, by_load, seen.shares))
 
     def _orders(self, time: int) -> tuple[tuple[str, complex], ...]:
         orders = dict.fromkeys(self.network.dispatchable.values(), 0j)
@@ -120,7 +118,7 @@ class DispatchModel(RoutingModel):
     def island_power(self, source: str | None, time: int) -> Power:
         """What a source must deliver: its island's load and losses, less the output of the units that follow it."""
         column_kva = self.groups.phase_kva["staying"].sum(axis=1)[self.group_of] * self.forecasts[time].load_factor
-        column_kva *= self.routes.columns_fed_by(source or "none") * (1 + _LOSS_FRACTION)
+        column_kva *= self.routes.columns_fed_by(source or "none") * (1 + stored_energy.LOSS_FRACTION)
         followers = [output for (_, route), output in self.outputs[time].items() if self.routes.source[route] == source]
 
         def net(drawn: Floats, given: list[Term]) -> Term:
@@ -200,7 +198,7 @@ def _available_kw(unit: Resource, forecast: Forecast) -> float:
 def _new_output(model: DispatchModel, unit: Resource, route: int, time: int) -> Power:
     """What a unit delivers on one route in one period, within its ratings, and nothing if the route is not in use."""
     most_kw = _available_kw(unit, model.forecasts[time])
-    most_charging_kw = most_kw if unit.kind == "storage" else 0
+    most_charging_kw = stored_energy.most_charging_kw(unit)
     is_in_island = model.routes.source[route] in model.network.formers
     most_kvar = (unit.kvar or 0) if is_in_island else 0
 
@@ -240,13 +238,17 @@ def add_ratings(model: DispatchModel) -> None:
     for unit in model.network.resources:
         if unit.kind == "renewable":
             continue
-        most_charging_kw = unit.kw if unit.kind == "storage" else 0
+        most_charging_kw = stored_energy.most_charging_kw(unit)
         for time, forecast in enumerate(model.forecasts):
             forming = model.island_power(unit.source, time)
-            model.between(-most_charging_kw * (1 - _LOSS_FRACTION), forming.kw, unit.kw * (1 - _LOSS_FRACTION))
+            model.between(
+                -most_charging_kw * (1 - stored_energy.LOSS_FRACTION),
+                forming.kw,
+                unit.kw * (1 - stored_energy.LOSS_FRACTION),
+            )
             if unit.kvar is not None:
                 model.between(-unit.kvar, forming.kvar, unit.kvar)
-            if forecast.steps and math.isfinite(unit.capacity_kwh):
+            if forecast.steps and stored_energy.can_run_empty(unit):
                 flow = StoreFlow(
                     model.number("discharged_kw", unit.name, time, high=unit.kw),
                     model.number("charged_kw", unit.name, time, high=most_charging_kw),
@@ -269,12 +271,11 @@ def add_stored_energy(model: DispatchModel, wear: Mapping[str, Wear]) -> None:
         stored_kwh: Term = seen.units[unit.name].stored_kwh
         throughput_kwh: Term = 0
         shortage_kwh = model.number("shortage_kwh", unit.name)
-        least_kwh = min(unit.min_kwh + _RESERVE_FRACTION * unit.capacity_kwh, stored_kwh)
+        least_kwh = stored_energy.least_kwh(unit, stored_kwh)
         for flow, forecast in zip(flows, model.forecasts, strict=False):
             hours = forecast.steps * step_hours
-            efficiencies = (unit.charge_efficiency, -1 / unit.discharge_efficiency)
-            gained_kw = dot(efficiencies, (flow.charged_kw, flow.discharged_kw))
-            stored_kwh = dot((1, hours), (stored_kwh, gained_kw))
+            gained_kwh = dot(stored_energy.kwh_gained_per_kw(unit, hours), (flow.charged_kw, flow.discharged_kw))
+            stored_kwh = total([stored_kwh, gained_kwh])
             throughput_kwh = dot((1, hours, hours), (throughput_kwh, flow.discharged_kw, flow.charged_kw))
             model.between(least_kwh, total([stored_kwh, shortage_kwh]), None)
             model.at_most_constant(stored_kwh, unit.capacity_kwh)
@@ -308,14 +309,14 @@ def add_modes(model: DispatchModel, wear: Mapping[str, Wear], of_every_store: bo
             model.at_most_constant(total(reversals), max(unit.max_reversals - so_far.reversals, 0))
 
 
-def add_limits(model: DispatchModel, limits: Sequence[RouteLimit]) -> None:
+def add_limits(model: DispatchModel, limits: Sequence[PeriodLimit]) -> None:
     """load factor * effect of pickups + effect of outputs <= limit + M * (1 - its route). Eqs. (13)-(19), (32)."""
-    for limit in limits:
+    for limit, time in limits:
         if limit.own_routes(model.routes):
-            _add_limit(model, limit)
+            _add_limit(model, limit, range(len(model.forecasts)) if time is None else [time])
 
 
-def _add_limit(model: DispatchModel, limit: RouteLimit) -> None:
+def _add_limit(model: DispatchModel, limit: RouteLimit, times: Sequence[int]) -> None:
     network = model.network
     row = limit.row(model.routes)
     # By unit and route, the effect of a kW as the real part, and of a kvar as the imaginary part.
@@ -324,7 +325,8 @@ def _add_limit(model: DispatchModel, limit: RouteLimit) -> None:
     # With no taps on the way, a voltage's row off its route is the row of the last zone that is still on it.
     holds_on_any_route = (row.limit >= 0 and not network.regulators) or not row.conditions
     own_route = 0 if holds_on_any_route else row.conditions[0]  # Route 0 is the grid itself, and is always in use.
-    for time, forecast in enumerate(model.forecasts):
+    for time in times:
+        forecast = model.forecasts[time]
         big_m = float(max(max(row.most, 0) * forecast.load_factor + most_of_units - row.limit, 0))
         weights = [big_m, *(row.coefficients * forecast.load_factor).tolist()]
         terms = [model.used[time][own_route], *model.picked_up[time]]

@@ -16,6 +16,7 @@ from pyomo.core import ConcreteModel
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from restorsim.control.loop.effort import Effort
+from restorsim.control.solver_work import work_to_start
 
 Status = Literal["optimal", "infeasible", "time_limit", "node_limit", "effort_limit", "solver_error"]
 _STATUSES: dict[str, Status] = {
@@ -41,10 +42,6 @@ _LEAST_NODES = 100
 """For a model that needs an answer. It is all that a knapsack gets: more go into proving its plan, not improving it."""
 _SOLVE_SHARE = 0.25
 """Of the effort left, what one solve may use: its plan may yet fail the power flow and need another."""
-_WORK_PER_SOLVE = 2500
-"""The effort charged for building and starting any model, so that many tiny solves are not free."""
-_WORK_PER_ENTRY = 5
-"""The effort charged for each entry of the matrix, since building and presolving grow with their number."""
 _ITERATIONS_PER_NODE = 50
 """Roughly the simplex iterations in a branch-and-bound node. It turns the effort left into a limit on nodes."""
 
@@ -67,7 +64,7 @@ def maximise(
     form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     if not form.columns:
         return SolverResult("optimal", True, model.objective())
-    has_effort = effort.spend(_WORK_PER_SOLVE + _WORK_PER_ENTRY * form.A.nnz)
+    has_effort = effort.spend(work_to_start(form.A.nnz))
     if not has_effort and not effort.seconds_left:
         return SolverResult("time_limit")
     if not has_effort and is_optional:

@@ -15,18 +15,15 @@ import numpy as np
 
 from restorsim.control.belief.demand import profile_factors
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.flows import stored_energy
 from restorsim.control.interface import Observation
+from restorsim.control.loop.effort import Effort
 from restorsim.control.search.linear_program import LinearProgram, Term
+from restorsim.control.state import shares_rounded_down
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Flags, Floats, Indices, Resource
 
-_LOSS_FRACTION = 0.02
-"""Of an island's load, added for its losses. What is really lost shows in the next step's state of charge."""
-_RESERVE_FRACTION = 0.005
-"""Of a unit's capacity, kept in hand so that an error in the losses does not put its island out."""
 _RATING_MARGIN_KVA = 0.01
 """Kept under a unit's rating, so that an order is still within it when rounded."""
-_SHARE_STEPS = 1e4
-"""A meter's share is rounded down to a whole number of these parts, so that rounding breaks no limit."""
 _PENALTY_FACTOR = 10
 """A unit of slack costs this many times what all adjustable load could earn, so a limit gives way only if it must."""
 _PERIOD_STARTS = tuple(round(1.5**power) for power in range(24))
@@ -99,8 +96,9 @@ class _Period(NamedTuple):
 class DispatchProgram:
     """Periods grow longer as they lie further ahead. There is only one unless some unit can run empty."""
 
-    def __init__(self, horizon: Horizon, open_elements: frozenset[str], demand_kva: Complexes) -> None:
+    def __init__(self, horizon: Horizon, open_elements: frozenset[str], demand_kva: Complexes, effort: Effort) -> None:
         self.seen = horizon.seen
+        self._effort = effort
         network = self.seen.network
         supply = network.supply(open_elements)
         self.demand_kva = demand_kva * supply.shunt_live
@@ -117,10 +115,10 @@ class DispatchProgram:
             holds_shunt = supply.island_of(str(former.source))[network.shunts.bus]
             followers = [unit for unit in self.followers if holds_shunt[network.shunt_of(unit)]]
             self.islands.append(_Island(former, holds_shunt, followers, horizon.steps_to_grid(former.bus)))
-            if _can_run_empty(former):
+            if stored_energy.can_run_empty(former):
                 self.may_run_empty |= holds_shunt
 
-        steps_ahead = self.seen.steps_left if any(map(_can_run_empty, units)) else 1
+        steps_ahead = self.seen.steps_left if any(map(stored_energy.can_run_empty, units)) else 1
         self.periods = _periods(steps_ahead, [island.steps_to_grid for island in self.islands])
 
     def solve(
@@ -139,14 +137,27 @@ class DispatchProgram:
         for number in range(1, len(self.periods)):
             periods.append(model.add_period(number))
             model.add_limits(periods[-1], rows, at_step_end=False)
-        for unit in filter(_can_run_empty, first.outputs):
+        for unit in filter(stored_energy.can_run_empty, first.outputs):
             model.add_stored_energy(unit, periods)
 
-        values, room = model.program.solve(integers=first.shares[is_whole[model.adjustable]])
+        solution = model.program.solve(first.shares[is_whole[model.adjustable]], self._effort)
+        if solution is None:
+            return self._as_they_are(lowest, highest, len(rows))
+        values, room = solution
         shares = lowest.copy()
-        shares[model.adjustable] = _rounded_down(values[first.shares])
+        shares[model.adjustable] = shares_rounded_down(values[first.shares])
         outputs = {unit: _delivered_kva(first.outputs[unit], values) for unit in self.followers}
         return Dispatch(shares, outputs, np.minimum(room[limits_now], room[limits_at_step_end]))
+
+    def _as_they_are(self, lowest: Floats, highest: Floats, row_count: int) -> Dispatch:
+        """Load that is on keeps its share, none is picked up, and each unit keeps its order. No limit is promised."""
+        seen = self.seen
+        shares = np.clip(seen.shares * (seen.served | seen.in_transfer), lowest, highest)
+        outputs = {}
+        for unit in self.followers:
+            reading = seen.units[unit.name]
+            outputs[unit] = complex(unit.output_kva(reading.order, reading.available_kw()))
+        return Dispatch(shares, outputs, np.zeros(row_count))
 
 
 class _Model:
@@ -201,7 +212,7 @@ class _Model:
         if unit.kind == "renewable":
             reading = self._seen.units[unit.name]
             most_out_kw = min(float(np.mean([reading.available_kw(step) for step in steps])), unit.kw)
-        most_in_kw = unit.kw if unit.kind == "storage" else 0
+        most_in_kw = stored_energy.most_charging_kw(unit)
         most_kvar = unit.kvar or 0
 
         if unit.kind == "storage":
@@ -228,7 +239,8 @@ class _Model:
 
         fixed kW <= sum of (kw_out - kw_in) - adjustable kW + slack <= max(fixed kW, 0)
         """
-        demand_kw = (self._case.demand_kva * period.factors).real * island.holds_shunt * (1 + _LOSS_FRACTION)
+        demand_kw = (self._case.demand_kva * period.factors).real * island.holds_shunt
+        demand_kw *= 1 + stored_energy.LOSS_FRACTION
         terms: list[Term] = []
         for unit in (island.former, *island.followers):
             output = period.outputs[unit]
@@ -277,8 +289,8 @@ class _Model:
         for period in periods:
             hours = len(period.steps) * self._step_hours
             output = period.outputs[unit]
-            gained.append((output.kw_out, -hours / unit.discharge_efficiency))
-            gained.append((output.kw_in, hours * unit.charge_efficiency))
+            per_kw_in, per_kw_out = stored_energy.kwh_gained_per_kw(unit, hours)
+            gained += [(output.kw_out, per_kw_out), (output.kw_in, per_kw_in)]
             program.add_constraint(least_kwh - stored_kwh, [*gained, (slack, 1.0)], math.inf)
             program.add_constraint(-math.inf, gained, unit.capacity_kwh - stored_kwh)
 
@@ -288,18 +300,10 @@ class _Model:
 
     def _least_kwh(self, unit: Resource) -> float:
         """What a unit must keep. A former must also make up for any wind and sun that fall short within the step."""
-        stored_kwh = self._seen.units[unit.name].stored_kwh
-        least_kwh = min(unit.min_kwh + _RESERVE_FRACTION * unit.capacity_kwh, stored_kwh)
-        for island in self._case.islands:
-            if island.former == unit:
-                renewables = [follower for follower in island.followers if follower.kind == "renewable"]
-                short_kw = sum(_possible_fall_kw(self._seen, renewable, (0,)) for renewable in renewables)
-                least_kwh = max(least_kwh, unit.min_kwh + short_kw * self._step_hours / unit.discharge_efficiency)
-        return least_kwh
-
-
-def _can_run_empty(unit: Resource) -> bool:
-    return math.isfinite(unit.capacity_kwh)
+        islands = [island for island in self._case.islands if island.former == unit]
+        renewables = [one for island in islands for one in island.followers if one.kind == "renewable"]
+        short_kw = sum(_possible_fall_kw(self._seen, renewable, (0,)) for renewable in renewables)
+        return stored_energy.least_kwh(unit, self._seen.units[unit.name].stored_kwh, short_kw * self._step_hours)
 
 
 def _periods(steps_ahead: int, steps_to_grid: Iterable[float]) -> list[range]:
@@ -318,11 +322,6 @@ def _possible_fall_kw(seen: Observation, renewable: Resource, steps: Iterable[in
     """How far under its present output a renewable may fall in these steps."""
     surest_kw = min(seen.surest_kw(renewable.name, step) for step in steps)
     return seen.units[renewable.name].available_kw() - surest_kw
-
-
-def _rounded_down(shares: Floats) -> Floats:
-    """A hundredth of a part is added first, so that the solver's tolerance does not turn 1 into 0.9999."""
-    return np.floor(np.clip(shares, 0, 1) * _SHARE_STEPS + 0.01) / _SHARE_STEPS
 
 
 def _delivered_kva(output: _Output, values: Floats) -> complex:

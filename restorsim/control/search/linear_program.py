@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
+from restorsim.control.loop.effort import Effort
+from restorsim.control.solver_work import work_to_start
 from restorsim.network.data.elements import Floats, Indices
 
 _MOST_NODES = 200
@@ -49,8 +51,11 @@ class LinearProgram:
         self._sides.append((low, high))
         return constraint
 
-    def solve(self, integers: Indices) -> Solution:
-        """If HiGHS finds no answer, each variable is zero, or its lower bound if that is higher."""
+    def solve(self, integers: Indices, effort: Effort) -> Solution | None:
+        """None if there is no answer, and the journal then says why.
+
+        No step stands without its set points, so they are solved for even when only time is left.
+        """
         from scipy.optimize import Bounds, LinearConstraint, milp  # Slow to import, and seldom needed.
 
         # A program may have no constraint of its own, and the matrix must not be empty.
@@ -59,13 +64,21 @@ class LinearProgram:
         lower_sides, upper_sides = np.array(self._sides).T
         rows, columns, coefficients = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = coo_array((coefficients, (rows, columns)), shape=(len(self._sides), len(gains))).tocsr()
+        has_effort = effort.spend(work_to_start(matrix.nnz))
+        if not has_effort and not effort.seconds_left:
+            return None
         result = milp(
             -gains,
             integrality=np.isin(np.arange(len(gains)), integers),
             bounds=Bounds(low, high),
             constraints=LinearConstraint(matrix, lower_sides, upper_sides),
-            options={"node_limit": _MOST_NODES},
+            options={"node_limit": _MOST_NODES, "time_limit": effort.seconds_left},
         )
-        values = np.maximum(low, 0) if result.x is None else result.x
+        values = result.x
+        if values is None:
+            effort.journal.note(
+                "solver_error", f"set points stay as they are, since HiGHS found none: {result.message}"
+            )
+            return None
         without_slacks = np.where(np.isinf(high), 0, values)
         return Solution(values, upper_sides - matrix @ without_slacks)

@@ -124,7 +124,7 @@ class Search:
             scope = replace(scope, most_operations=task.seen.briefing.operations_per_step)
         elif not self._leads.course:
             self._patience = _PATIENCE_OTHERWISE
-        set_points = SetPoints(screen, self._schedule, self._settings, task.read_present)
+        set_points = SetPoints(screen, self._schedule, self._settings, task.read_present, self._effort)
         return SearchProposer(screen, set_points, scope, patience, self._effort, self._leads, self._settings, is_relief)
 
     def follow(self, proposer: SearchProposer, settled: Settled[Proposal] | None) -> None:

@@ -13,6 +13,7 @@ from restorsim.control.flows.pickup_schedule import PickupSchedule
 from restorsim.control.flows.predicted_flow import Freedoms, PredictedFlow, worst_by_place
 from restorsim.control.flows.screen import Screen
 from restorsim.control.interface import Command
+from restorsim.control.loop.effort import Effort
 from restorsim.control.search.dispatch_program import Dispatch, DispatchProgram, ShuntLimit
 from restorsim.control.state import State, meter_settings
 from restorsim.network.data.elements import Flags, Floats, Resource
@@ -32,8 +33,14 @@ class SetPoints:
     """A load that comes back with a surge does so whole, by the pickup schedule. Any other may be served in part."""
 
     def __init__(
-        self, screen: Screen, schedule: PickupSchedule, settings: Settings, values_now: Callable[[], Floats | None]
+        self,
+        screen: Screen,
+        schedule: PickupSchedule,
+        settings: Settings,
+        values_now: Callable[[], Floats | None],
+        effort: Effort,
     ) -> None:
+        self._effort = effort
         self._values_now = values_now
         self._screen = screen
         self._schedule = schedule
@@ -80,7 +87,7 @@ class SetPoints:
             return replace(state, shed=state.shed.union(np.flatnonzero(self._waiting & live).tolist())), ()
         bare = replace(state, shed=frozenset(), shares=())
         demand = self._horizon.cautious.where(self._predicted.renewed(bare))
-        program = DispatchProgram(self._horizon, state.open_elements, demand.kva)
+        program = DispatchProgram(self._horizon, state.open_elements, demand.kva, self._effort)
         for hoped_for in (self._is_cold & live, np.zeros_like(live)):
             dispatch, hoped_for = self._by_priority(program, bare, demand, live, hoped_for)
             has_energy = ~program.may_run_empty[: len(live)] | (dispatch.shares > 0)

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from itertools import pairwise
-
 import numpy as np
 
 from restorsim.control.belief.demand import LEAST_LOAD_FACTOR, Demand, planning_demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
-from restorsim.control.interface.interlock import fit_in_a_step
 from restorsim.control.milp.dispatch import EnergySolver
 from restorsim.control.milp.solver import Plan, Proposals
 from restorsim.control.operator import Operator
-from restorsim.control.order import commands_between
-from restorsim.control.state import State, meter_settings
+from restorsim.control.order import commands_with_islands
+from restorsim.control.state import State
 from restorsim.control.task.task import Task
 from restorsim.network.data.wear import Wear
 from restorsim.scenario.keys.schema import Controller as Settings
@@ -42,7 +38,8 @@ class MultiPeriod(Operator):
         solver.ease(self.accepted_limits)
 
         def propose() -> Plan | None:
-            if (plan := self._plan(solver, horizon)) is None:
+            plan = self._plan(solver, horizon)
+            if plan is None:
                 self.journal.note("infeasible", "no plan keeps every limit; those that are broken may only not worsen")
                 solver.keeps_restored = False
                 solver.ease(True)
@@ -52,8 +49,10 @@ class MultiPeriod(Operator):
             tried.append(plan.states[0])
             return plan
 
-        plan = self.verified(task, Proposals(propose, first_step=lambda plan: _commands(seen, plan.states[0])))
-        return _commands(seen, plan.states[0]) if plan else []
+        plan = self.verified(
+            task, Proposals(propose, first_step=lambda plan: commands_with_islands(seen, plan.states[0]))
+        )
+        return commands_with_islands(seen, plan.states[0]) if plan else []
 
     def _plan(self, solver: EnergySolver, horizon: Horizon) -> Plan | None:
         """Topologies are chosen anew once a window, and when a fault or a repair comes into view.
@@ -64,7 +63,8 @@ class MultiPeriod(Operator):
         faulted = [horizon.faulted_at(first) for first, _ in horizon.periods]
         plan = solver.on([]) if solver.is_on_grid else None
         is_over = not seen.faults and (seen.shares == 1).all()
-        if plan and (is_over or not (plan.states[0].shed or plan.states[0].shares)):
+        serves_all = plan is not None and not (plan.states[0].shed or plan.states[0].shares)
+        if plan and (is_over or serves_all):
             self._topologies = {}
             return plan
         is_current = seen.step < self._chosen_step + self.settings.window and not seen.refused
@@ -88,48 +88,3 @@ class MultiPeriod(Operator):
         unread = np.flatnonzero(~is_read | (read_kw <= 0))
         kva[unread] = rated[unread] = planned[unread] * ratio
         return Demand(kva, rated)
-
-
-def _commands(seen: Observation, planned: State) -> list[Command]:
-    """Open, set meters and units, then close. An island that changes is dead meanwhile, so no half-made one runs."""
-    network = seen.network
-    supply = network.supply(planned.open_elements)
-    now = seen.open_elements
-    switching = commands_between(seen, State(now), State(planned.open_elements))
-    if fit_in_a_step(seen.briefing, switching) < len(switching):
-        return _first_operations(seen, switching)
-    changing = {
-        name for name in network.formers.keys() - now if (seen.supply.island_of(name) != supply.island_of(name)).any()
-    }
-    if len(switching) + 2 * len(changing - planned.open_elements) > seen.briefing.operations_per_step:
-        changing = set()
-    standing = {name: seen.units[unit.name].order for name, unit in network.dispatchable.items()}
-    orders = {}
-    islanded = sum(map(supply.island_of, network.formers), np.zeros(len(network.buses)))
-    for name, order in planned.orders:
-        unit = network.dispatchable[name]
-        kva = complex(np.round(order or 0j, 3))
-        if supply.bus_live[unit.bus]:
-            orders[name] = unit.order_for(kva, seen.units[unit.name].available_kw(), bool(islanded[unit.bus]))
-    shares = np.where(supply.load_live, planned.meter_shares(len(seen.served)), seen.shares)
-    before = replace(State.of(seen), orders=tuple(standing.items()))
-    after = State(planned.open_elements, *meter_settings(shares), orders=tuple(orders.items()))
-    dead = now | changing
-    parted = now | changing | planned.open_elements
-    way = [replace(before, open_elements=one) for one in (now, dead, parted)] + [
-        replace(after, open_elements=parted),
-        after,
-    ]
-    return [command for pair in pairwise(way) for command in commands_between(seen, *pair)]
-
-
-def _first_operations(seen: Observation, switching: list[Command]) -> list[Command]:
-    """Of more than one step allows: those that change no load's supply, or else the first, which are openings."""
-    found = list[Command]()
-    opened = seen.open_elements
-    for command in switching:
-        is_quiet = (seen.network.supply(opened ^ {command.element}).load_live == seen.supply.load_live).all()
-        if is_quiet and seen.allows(*found, command):
-            found = [*found, command]
-            opened = opened ^ {command.element}
-    return found or switching[: fit_in_a_step(seen.briefing, switching)]

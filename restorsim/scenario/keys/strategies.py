@@ -19,8 +19,9 @@ class BuiltIn:
 
 OWN_CLASS_KEYS = ("verify_ac", "options")
 _PLANS = ("verify_ac", "power_flow", "time_limit_seconds", "risk")
-_REPLANS = (*_PLANS, "after_repair")
-_TRANSFERS = ("switching_cost_kw", "max_tier", "voltage_controls")
+_REPLANS = (*_PLANS, "after_repair", "voltage_controls")
+"""The operator's rules use the last two, whatever the strategy's own method does."""
+_TRANSFERS = ("switching_cost_kw", "max_tier")
 _STAGES = ("substeps", "interrupt_for_swaps")
 
 STRATEGIES = {
@@ -29,7 +30,7 @@ STRATEGIES = {
     "one-shot": BuiltIn(
         "one_shot:OneShot",
         "One plan for the whole horizon from planning loads, carried out blind",
-        (*_PLANS, *_TRANSFERS, "prefer_early"),
+        (*_PLANS, *_TRANSFERS, "voltage_controls", "prefer_early"),
     ),
     "rolling": BuiltIn(
         "rolling:Rolling", "Rolling horizon, early pickup preferred", (*_REPLANS, *_TRANSFERS, "window", "prefer_early")
