@@ -10,6 +10,7 @@ import numpy as np
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import fit_in_a_step
 from restorsim.control.state import State, meter_settings
+from restorsim.network.data.elements import Floats
 
 
 def commands_between(seen: Observation, before: State, after: State) -> list[Command]:
@@ -53,6 +54,13 @@ def commands_between(seen: Observation, before: State, after: State) -> list[Com
         *(Command("close", name) for name in sorted(closing, key=far_end_first)),
         *map(meter, np.flatnonzero(new > old).tolist()),
     ]
+
+
+def later_pickups(seen: Observation, times: Floats) -> list[Command]:
+    """In order of time. `times` gives by load the part of this step after which it is picked up, or NaN."""
+    minutes = (times * seen.briefing.step_minutes).tolist()
+    later = sorted(np.flatnonzero(times > 0).tolist(), key=minutes.__getitem__)
+    return [Command("pick_up", seen.network.loads[load].name, after_minutes=minutes[load]) for load in later]
 
 
 def commands_with_islands(seen: Observation, planned: State) -> list[Command]:

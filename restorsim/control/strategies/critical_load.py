@@ -22,6 +22,7 @@ from restorsim.network.data.elements import Flags
 from restorsim.network.topology.islands import describe_islands
 
 _TOLERANCE_STEP_HOURS = 1e-3
+"""How near the search for the smallest tolerance comes to it."""
 
 
 class CriticalLoad(Operator):
@@ -29,7 +30,8 @@ class CriticalLoad(Operator):
 
     waits_for_all_repairs = True
     _planned_step = 0
-    _waiting: tuple[Command, ...] = ()
+    _unsent: tuple[Command, ...] = ()
+    """The plan's commands that have not fitted in a step yet."""
     _common_hours = math.nan
 
     def plan_step(self, task: Task) -> list[Command]:
@@ -37,17 +39,18 @@ class CriticalLoad(Operator):
         self._measure_islands(seen)
         if not seen.faults:
             self._planned_step = 0
-            self._waiting = ()
+            self._unsent = ()
             return []
         demand = with_rise(seen, self.meters.demand(seen, 1), seen.steps_left)
         # With the grid lost, another DER that took over an empty one's loads would only fail its own sooner.
         events = (*SITUATION, Change.SOURCES) if has_grid(seen) else SITUATION
-        if (task.changes.since(self._planned_step, *events) or seen.refused) and not seen.served.all():
+        is_outdated = task.changes.since(self._planned_step, *events) or seen.refused
+        if is_outdated and not seen.served.all():
             self._planned_step = seen.step
-            self._waiting = tuple(self._plan(task, demand))
-        count = fit_in_a_step(seen.briefing, self._waiting)
-        commands = self._waiting[:count]
-        self._waiting = self._waiting[count:]
+            self._unsent = tuple(self._plan(task, demand))
+        count = fit_in_a_step(seen.briefing, self._unsent)
+        commands = self._unsent[:count]
+        self._unsent = self._unsent[count:]
         return list(commands)
 
     def _plan(self, task: Task, demand: Demand) -> list[Command]:
@@ -67,9 +70,11 @@ class CriticalLoad(Operator):
         self.effort.extend_for_the_whole_run()
 
         def propose() -> Plan | None:
-            return solver.plan([_tidied(predicted, state, left_off)]) if (state := self._fairest(solver)) else None
+            state = self._fairest(solver)
+            return solver.plan([_tidied(predicted, state, left_off)]) if state else None
 
-        if (plan := self.verified(task, Proposals(propose))) is None:
+        plan = self.verified(task, Proposals(propose))
+        if plan is None:
             self.journal.note("infeasible", "no islands were found that keep the limits")
             return []
         if "islands" not in self.journal.metrics:
@@ -85,11 +90,13 @@ class CriticalLoad(Operator):
             plan = solver.solve(island_goal(kw_ranges, self.settings.use_failure_probabilities))
             return plan.states[0] if plan else None
 
-        if (best := solve({})) is None:
+        best = solve({})
+        if best is None:
             return None
         kwh = {name: usable for name, usable in _usable_kwh(predicted.seen).items() if name not in best.open_elements}
         kw = sum(one["kw"] for one in _islands(predicted, best) if f"Vsource.{one['unit']}" in kwh)
-        self._common_hours = common = sum(kwh.values()) / (kw or math.nan)
+        common = sum(kwh.values()) / (kw or math.nan)
+        self._common_hours = common
         if wanted is None or math.isnan(common):
             return best
         worth = predicted.served_worth(best)
@@ -100,7 +107,8 @@ class CriticalLoad(Operator):
             return found if found and predicted.served_worth(found) >= worth - 1e-9 else None
 
         if wanted != "smallest":
-            if (fair := within(wanted)) is None:
+            fair = within(wanted)
+            if fair is None:
                 self.journal.note("supply_times_unequal", f"no plan keeps them within {wanted:g} h; try `smallest`")
             return fair or best
         # Each plan found shows a tolerance that works, and the next must beat it.
@@ -132,7 +140,7 @@ class CriticalLoad(Operator):
             loads = [seen.network.load_index[name] for name in island["paths"]]
             is_whole = bool(seen.served[loads].all())
             read_kw = float(seen.load_kva[loads].real.sum())
-            if "survived" in island or (is_whole and not self._waiting):
+            if "survived" in island or (is_whole and not self._unsent):
                 island["survived"] = island.get("survived", True) and is_whole
             inside = seen.supply.island_of(f"Vsource.{island['unit']}")[[der.bus for der in seen.network.ders]]
             supplied_kw = seen.units[island["unit"]].kva.real - float(seen.der_kva[inside].real.sum())

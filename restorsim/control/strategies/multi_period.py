@@ -29,8 +29,7 @@ class MultiPeriod(Operator):
 
     def plan_step(self, task: Task) -> list[Command]:
         seen = task.seen
-        for unit in (unit for unit in seen.network.resources if unit.kind == "storage"):
-            self._wear[unit.name] = self._wear.get(unit.name, Wear()).after(unit, seen.units[unit.name].stored_kwh)
+        self._count_wear(seen)
         steps = min(self.settings.window, seen.steps_left)
         horizon = Horizon.of(seen, self._demand(seen, steps), steps).step_by_step(steps)
         solver = EnergySolver(self.settings, self.effort, horizon, self._wear)
@@ -53,6 +52,12 @@ class MultiPeriod(Operator):
             task, Proposals(propose, first_step=lambda plan: commands_with_islands(seen, plan.states[0]))
         )
         return commands_with_islands(seen, plan.states[0]) if plan else []
+
+    def _count_wear(self, seen: Observation) -> None:
+        for unit in seen.network.resources:
+            if unit.kind == "storage":
+                wear = self._wear.get(unit.name, Wear())
+                self._wear[unit.name] = wear.after(unit, seen.units[unit.name].stored_kwh)
 
     def _plan(self, solver: EnergySolver, horizon: Horizon) -> Plan | None:
         """Topologies are chosen anew once a window, and when a fault or a repair comes into view.

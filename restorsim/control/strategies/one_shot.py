@@ -24,25 +24,26 @@ class OneShot(Planner):
     _steps: list[list[Command]] | None = None
 
     def plan_step(self, task: Task) -> list[Command]:
-        seen = task.seen
         if task.changes.just_now(Change.MANUAL_SWITCHES):
             self._steps = None
-        is_unplanned = self._steps is None and not seen.served.all()
-        is_rejected = bool(self._steps) and self.verified(task, Candidates((self._steps or [])[:1])) is None
-        if is_unplanned or is_rejected:
-            self.effort.extend_for_the_whole_run()
-            steps = seen.briefing.settling_steps if seen.briefing.is_open_ended else seen.steps_left
-            demand = planning_demand(seen, steps)
-            window = Window(
-                self.settings,
-                self.effort,
-                PredictedFlow(seen, demand, self.settings.power_flow == "corrected"),
-                starting_plan,
-            )
-            ask = partial(window.best, steps, self.settings.picks_up_early)
-            plan = self.verified(task, window.proposer(ask))
-            # Other strategies try taps and capacitors once their switching is done. This one plans only now.
-            if window.turn_to_controls():
-                plan = self.verified(task, window.proposer(ask)) or plan
-            self._steps = plan.steps if plan else []
+        if self._needs_a_plan(task):
+            self._steps = self._plan(task)
         return self._steps.pop(0) if self._steps else []
+
+    def _needs_a_plan(self, task: Task) -> bool:
+        if self._steps is None:
+            return not task.seen.served.all()
+        return bool(self._steps) and self.verified(task, Candidates(self._steps[:1])) is None
+
+    def _plan(self, task: Task) -> list[list[Command]]:
+        seen = task.seen
+        self.effort.extend_for_the_whole_run()
+        steps = seen.briefing.settling_steps if seen.briefing.is_open_ended else seen.steps_left
+        predicted = PredictedFlow(seen, planning_demand(seen, steps), self.settings.power_flow == "corrected")
+        window = Window(self.settings, self.effort, predicted, starting_plan)
+        ask = partial(window.best, steps, self.settings.picks_up_early)
+        plan = self.verified(task, window.proposer(ask))
+        # Other strategies try taps and capacitors once their switching is done. This one plans only now.
+        if window.turn_to_controls():
+            plan = self.verified(task, window.proposer(ask)) or plan
+        return plan.steps if plan else []

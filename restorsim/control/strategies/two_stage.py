@@ -16,9 +16,11 @@ from restorsim.control.loop.proposer import Objection
 from restorsim.control.milp.solver import Proposals
 from restorsim.control.milp.stages import SAME_KW, StagedPlan, Stages
 from restorsim.control.operator import Operator
+from restorsim.control.order import later_pickups
 from restorsim.control.state import State
 from restorsim.control.task.bounds import for_a_plan_under_way
 from restorsim.control.task.task import Task
+from restorsim.network.flows.regulation import SAME_TAP
 from restorsim.scenario.keys.schema import Controller as Settings
 
 _RETRY_STEPS = 3
@@ -42,6 +44,7 @@ class TwoStage(Operator):
         """Those of the step in which it last asked. Any other change of a switch calls for a new plan."""
         self._last_opened = frozenset[str]()
         self._has_interrupted = False
+        """Whether the last step cut healthy load off for a swap."""
 
     def plan_step(self, task: Task) -> list[Command]:
         seen = task.seen
@@ -135,10 +138,12 @@ class TwoStage(Operator):
         rejected: list[list[Command]] = []
 
         def propose() -> list[Command] | None:
-            following = (self._staged.order or [predicted.present])[0]
-            bare = predicted.commands(predicted.present, predicted.without_pickups(following))
-            whole = self._step(predicted, stages.horizon)
-            return next((step for step in (whole, bare if self._staged.order else []) if step not in rejected), None)
+            with_pickups = self._step(predicted, stages.horizon)
+            switching_alone = []
+            if self._staged.order:
+                following = predicted.without_pickups(self._staged.order[0])
+                switching_alone = predicted.commands(predicted.present, following)
+            return next((step for step in (with_pickups, switching_alone) if step not in rejected), None)
 
         def learn(commands: list[Command], objection: Objection) -> None:
             rejected.append(commands)
@@ -155,11 +160,7 @@ class TwoStage(Operator):
         times = self._schedule.pickups(predicted, horizon, states, self.settings.substeps)
         held = predicted.waiting & seen.network.supply(states[0].open_elements).load_live
         shed = present.shed.union(np.flatnonzero(held).tolist()).difference(np.flatnonzero(times == 0).tolist())
-        minutes = (times * seen.briefing.step_minutes).tolist()
-        loads = seen.network.loads
-        later = sorted(np.flatnonzero(times > 0).tolist(), key=minutes.__getitem__)
-        pickups = [Command("pick_up", loads[load].name, after_minutes=minutes[load]) for load in later]
-        return [*predicted.commands(present, replace(states[0], shed=shed)), *pickups]
+        return [*predicted.commands(present, replace(states[0], shed=shed)), *later_pickups(seen, times)]
 
 
 def _with_controls(predicted: PredictedFlow, state: State, target: State) -> State:
@@ -168,6 +169,10 @@ def _with_controls(predicted: PredictedFlow, state: State, target: State) -> Sta
     final = replace(state, taps=target.taps, capacitors=target.capacitors)
     if (target.taps or target.capacitors) and not predicted.broken(predicted.without_pickups(final)):
         state = final
-    taps = [(one, to) for one, to in state.taps if one not in seen.manual_taps or abs(seen.taps[one] - to) > 1e-6]
-    capacitors = [(one, to) for one, to in state.capacitors if seen.capacitor_fractions[one] != to]
+    taps = [
+        (regulator, ratio)
+        for regulator, ratio in state.taps
+        if regulator not in seen.manual_taps or abs(seen.taps[regulator] - ratio) > SAME_TAP
+    ]
+    capacitors = [(bank, share) for bank, share in state.capacitors if seen.capacitor_fractions[bank] != share]
     return replace(state, taps=tuple(taps), capacitors=tuple(capacitors))
