@@ -78,3 +78,13 @@ def test_a_change_is_dated_by_the_step_that_first_sees_it():
     assert first.just_now(Change.FAULTS) and not second.just_now(Change.FAULTS)
     assert second.just_now(Change.SWITCHES) and not third.just_now(Change.SWITCHES)
     assert third.since(1, Change.SWITCHES) and not third.since(1, Change.FAULTS, Change.METERS)
+
+
+def test_the_watch_tells_which_switches_have_moved_and_that_a_transfer_has_begun():
+    watcher = Script(step1=["close Tie"], step2=["open A23"])
+    restorsim.run(study(steps=4, limits={"operations_per_step": 1}), strategy=watcher)
+    watch = ChangeWatch()
+    changes = [watch.take(seen) for seen in watcher.seen]
+    assert changes[2].switched_since(1) == {"Line.Tie", "Line.A23"}
+    assert changes[2].switched_since(2) == {"Line.A23"}
+    assert not changes[1].just_now(Change.TRANSFERS) and changes[2].just_now(Change.TRANSFERS)
