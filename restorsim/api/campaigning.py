@@ -13,7 +13,6 @@ from restorsim.campaigns.provenance import describe_versions, version_warnings
 from restorsim.campaigns.replays import replay_files
 from restorsim.campaigns.results import Campaign, check_campaign_folder, gather, write_campaign
 from restorsim.campaigns.resuming import Execution
-from restorsim.campaigns.run_notes import run_notes
 from restorsim.campaigns.store import open_store
 from restorsim.campaigns.worker_payload import pack_campaign
 from restorsim.scenario.bundled import find
@@ -61,7 +60,6 @@ def campaign(
         batches = store.batches(file.campaign.trials)
         installed = versions()
         warnings = version_warnings(batches, installed) + packed.warnings
-        warnings += run_notes(store.results(file.campaign.trials))
         about = describe_versions(batches, installed) | {"warnings": warnings}
         gathered = gather(file, store, about | _how_called(campaign, overrides, out))
         if out is not None:

@@ -21,3 +21,7 @@ class Result:
     """At each step."""
     versions: dict[str, str] = field(default_factory=dict)
     """Of RestorSim and its engines in the process that ran the job, which on a cluster may differ from ours."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.figures.get("warnings", ()))

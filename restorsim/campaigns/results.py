@@ -13,6 +13,7 @@ import pandas as pd
 
 from restorsim.campaigns.ranking import rank
 from restorsim.campaigns.replays import REPLAY_FOLDER
+from restorsim.campaigns.run_notes import run_notes
 from restorsim.campaigns.statistics import describe, paired_differences, restoration_curves
 from restorsim.campaigns.store import STORE, Store, read_store
 from restorsim.errors import InputError, InputProblem
@@ -102,11 +103,14 @@ def verdicts(campaign: Campaign) -> list[str]:
 
 
 def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
+    """`about` goes into the summary, and the notes of the runs are added to its `warnings`."""
     swept = list(file.variants[0].point)
     cells = [{key: _cell(value) for key, value in variant.point.items()} for variant in file.variants]
     names = ["trial", "strategy", *swept, "status", *FIGURES, "faults", "error", "_variant"]
     columns: dict[str, list[Any]] = {name: [] for name in names}
+    warnings_by_run = []
     for result in store.results(file.campaign.trials):
+        warnings_by_run.append(result.warnings)
         trial, variant = result.job
         row = {"trial": trial, "strategy": file.variants[variant].label, "status": result.status, "error": result.error}
         row |= result.figures | cells[variant] | {"_variant": variant}
@@ -143,6 +147,7 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
         "differences": differences,
         "ranking": rank(strategies, trials.assign(variant=variant_of)),
         **about,
+        "warnings": [*about["warnings"], *run_notes(warnings_by_run)],
     }
     paired = [*swept, "strategy", "baseline", "figure", "trials", "mean", "deviation", "ci95_low", "ci95_high"]
     return Campaign(

@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
-
-from restorsim.campaigns.jobs import Result
+from collections.abc import Sequence
 
 _MOST_NOTES = 5
 
 
-def run_notes(results: Iterable[Result]) -> list[str]:
+def run_notes(warnings_by_run: Sequence[Sequence[str]]) -> list[str]:
     """The commonest first, each with the number of runs that gave it."""
-    runs = 0
-    counts = Counter[str]()
-    for result in results:
-        runs += 1
-        counts.update(result.figures.get("warnings", ()))
+    runs = len(warnings_by_run)
+    counts = Counter(warning for warnings in warnings_by_run for warning in warnings)
     notes = [f"In {count:,} of {runs:,} runs: {warning}" for warning, count in counts.most_common(_MOST_NOTES)]
     if len(counts) > _MOST_NOTES:
         notes.append(f"Runs gave {len(counts):,} different notes in all. Replay a run to see its own.")

@@ -5,20 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from restorsim.control import rules
 from restorsim.control.belief.changes import SITUATION, Change
 from restorsim.control.belief.outage_record import OutageRecord
 from restorsim.control.interface import SWITCHING, Command, Observation
-from restorsim.control.loop.proposer import Candidates, Proposer
+from restorsim.control.loop.proposer import Candidates, PlanT, Proposer
 from restorsim.control.loop.settle import Settled
 from restorsim.control.order import in_two_halves
 from restorsim.control.planner import Planner
 from restorsim.control.search.search import Search
 from restorsim.control.task.task import Task
-from restorsim.control.way_back.normal_state import NormalState, whole_phases
+from restorsim.control.way_back.normal_state import NormalState
 from restorsim.control.way_back.proposer import MOVES_TRIED, WayBack, with_one_more_move
+from restorsim.control.way_back.stuck_poles import whole_phases
 from restorsim.errors import some_of
 from restorsim.network.data.elements import Flags
 from restorsim.scenario.keys.schema import Controller as Settings
@@ -61,9 +62,10 @@ class Operator(Planner):
     def accepted_limits(self) -> Flags:
         return self._record.accepted_limits
 
+    def begin(self, seen: Observation) -> None:
+        self._record = OutageRecord(seen)
+
     def decide(self, seen: Observation) -> list[Command]:
-        if not hasattr(self, "_record"):
-            self._record = OutageRecord(seen)
         return super().decide(replace(seen, stuck_switches=seen.stuck_switches | self._given_up))
 
     def only_waits(self, seen: Observation) -> bool:
@@ -247,18 +249,19 @@ class Operator(Planner):
                 return commands
         return []
 
-    def _carried_out(self, task: Task, proposer: Proposer[list[Command]]) -> list[Command]:
+    def _carried_out(self, task: Task, proposer: Proposer[PlanT]) -> list[Command]:
         """What to send of the settled move. A transfer that does not fit in one step closes in the next."""
         settled = self.loop.settle(task, proposer)
         if settled is None:
             return []
         commands, self._closes_next = in_two_halves(task.seen, settled.commands)
+        first_half = None
         if task.breach_reason and self._closes_next:
-            settled = self.loop.settle(task, Candidates([commands])) or settled
-        self._own_up_to_a_breach(task, settled)
+            first_half = self.loop.settle(task, Candidates([commands]))
+        self._own_up_to_a_breach(task, first_half or settled)
         return commands
 
-    def _own_up_to_a_breach(self, task: Task, settled: Settled[list[Command]]) -> None:
+    def _own_up_to_a_breach(self, task: Task, settled: Settled[Any]) -> None:
         if settled.breach is None:
             return
         listed = ", ".join(map(str, settled.commands[:MOVES_TRIED]))

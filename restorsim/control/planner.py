@@ -44,12 +44,19 @@ class Planner:
         risk = self.default_risk if settings.risk is None or self.needs_trial else settings.risk
         self.estimator = Estimator(risk, self.keeps_margins or risk < 0.5, self.keeps_margins)
         self._watch = ChangeWatch()
+        self._has_begun = False
 
     def decide(self, seen: Observation) -> list[Command]:
+        if not self._has_begun:
+            self._has_begun = True
+            self.begin(seen)
         self.effort.renew()
         commands = self.take_step(self._first_task(seen))
         self._watch.take_commands(seen, commands)
         return commands
+
+    def begin(self, seen: Observation) -> None:
+        """Before the first step, set up whatever depends on the network."""
 
     def take_step(self, task: Task) -> list[Command]:
         return self.plan_step(task)

@@ -36,7 +36,7 @@ def operate(
 
 
 @dataclass(frozen=True, eq=False)
-class SetPoints:
+class OperatingPoint:
     """All that a linear model is given of one state."""
 
     open_elements: frozenset[str]
@@ -152,8 +152,8 @@ class Plant:
     def has_rooftops(self) -> bool:
         return bool(self._rooftop_names)
 
-    def set_points(self, loads_were_edited: bool) -> SetPoints:
-        return SetPoints(self.open_elements, self.set_points_kva(loads_were_edited), self.controls.taps())
+    def set_points(self, loads_were_edited: bool) -> OperatingPoint:
+        return OperatingPoint(self.open_elements, self.set_points_kva(loads_were_edited), self.controls.taps())
 
     def set_points_kva(self, loads_were_edited: bool = True) -> Complexes:
         """What each of `network.shunts` is set to draw at rated voltage, as opposed to what it draws in AC.

@@ -86,7 +86,8 @@ def run_study(file: CampaignFile, folder: Path, execution: Execution) -> Studied
     caveats = list(dict.fromkeys(caveats))
     caveats += sweep_notes(file)
     notes = [note for model, own in rates.items() for note in _layout_notes(model, own.of_element)]
-    warnings = list(dict.fromkeys([*caveats, *notes, *packed.warnings, *run_notes(results)]))
+    of_runs = run_notes([result.warnings for result in results])
+    warnings = list(dict.fromkeys([*caveats, *notes, *packed.warnings, *of_runs]))
     return Studied(years, packed.models, warnings, caveats, describe_versions(batches, versions()))
 
 

@@ -8,7 +8,7 @@ from itertools import groupby, zip_longest
 
 from restorsim.control.interface import SWITCHING, Command, Observation, Refusal
 from restorsim.control.interface.interlock import Interlock, in_order, needs_solve
-from restorsim.plant.plant import SetPoints, operate
+from restorsim.plant.plant import OperatingPoint, operate
 from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Process
 from restorsim.sim.crews import Crews
@@ -35,7 +35,7 @@ class Simulation:
         self.step = 0
         self.replay: list[list[str]] = []
         """For each step on record, the OpenDSS commands that lead to its state."""
-        self.set_points: list[SetPoints] | None = [] if for_report else None
+        self.set_points: list[OperatingPoint] | None = [] if for_report else None
         """Those of each step on record. None unless they were asked for and tell the whole state."""
         self._meters = Meters(world)
         self._refused: list[Refusal] = []

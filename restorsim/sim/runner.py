@@ -8,7 +8,7 @@ from typing import Any
 
 from restorsim.control.interface import Controller, Observation
 from restorsim.network.topology.tiers import tier
-from restorsim.plant.plant import SetPoints
+from restorsim.plant.plant import OperatingPoint
 from restorsim.progress import reach
 from restorsim.records.metrics import figures
 from restorsim.records.recovery import crew_figures
@@ -26,7 +26,7 @@ class TrialResult:
     replay: list[list[str]]
     last_seen: Observation
     warnings: list[str]
-    set_points: list[SetPoints] | None
+    set_points: list[OperatingPoint] | None
 
     @property
     def to_store(self) -> dict[str, Any]:

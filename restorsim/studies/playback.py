@@ -13,7 +13,7 @@ from restorsim.network.flows.linear import LinearFlow
 from restorsim.network.limits.monitors import Monitors
 from restorsim.network.topology.network import Network
 from restorsim.plant.model import Model
-from restorsim.plant.plant import SetPoints, operate
+from restorsim.plant.plant import OperatingPoint, operate
 from restorsim.plant.replay import Replay
 from restorsim.records.run import FEEDER, MODEL_FOLDER, REPLAY, Run
 from restorsim.scenario.keys.schema import Limits
@@ -44,7 +44,7 @@ def play_back(run: Run, model: Model | None = None) -> Playback:
     return Playback(replay.model.network, linear_voltages(monitors, list(_played(replay))))
 
 
-def _played(replay: Replay) -> Iterator[SetPoints]:
+def _played(replay: Replay) -> Iterator[OperatingPoint]:
     state = None
     with operate(replay.model, ()) as plant:
         for _ in replay.steps(plant):
@@ -55,7 +55,7 @@ def _played(replay: Replay) -> Iterator[SetPoints]:
             yield state
 
 
-def linear_voltages(monitors: Monitors, states: Iterable[SetPoints]) -> pd.DataFrame:
+def linear_voltages(monitors: Monitors, states: Iterable[OperatingPoint]) -> pd.DataFrame:
     """For each state, the lowest and highest judged voltage of each linear model."""
     network = monitors.network
     rows = list[dict[str, float]]()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, product
@@ -11,49 +12,34 @@ import numpy as np
 
 from restorsim.control.interface import Action, Command, Observation
 from restorsim.control.interface.interlock import faulted_blocks, refuse_closing
-from restorsim.network.data.elements import Flags
+from restorsim.control.way_back.moves import Operations
+from restorsim.network.data.elements import Flags, Indices
+from restorsim.network.topology.supply import Supply
 
-
-def whole_phases(seen: Observation) -> tuple[list[Command], frozenset[str]]:
-    """Where one pole of a switch has stuck and left load on some phases: the others follow it. And all those poles."""
-    if seen.stuck_switches and (seen.supply.load_half_live & ~seen.shed).any():
-        for poles in seen.network.blocks(seen.open_elements).side_by_side(frozenset()):
-            names = frozenset(pole.name for pole in poles)
-            action: Action = "open" if names & seen.stuck_switches & seen.open_elements else "close"
-            move = [
-                Command(action, name) for name in sorted(names) if (name in seen.open_elements) == (action == "close")
-            ]
-            if names & seen.stuck_switches and move and seen.allows(*move):
-                return move, names
-    return [], frozenset()
+Poles = tuple[str, ...]
+"""The elements of one switch, which are operated together."""
+_BOTH_ENDS = 2
+_SAME_TAP = 1e-6
+"""A tap's ratio that is read back from a meter differs by less than this from the one that was set."""
 
 
 class NormalState:
-    """A move is a list of commands: one switch or one transfer, with all their poles."""
+    """It is made for one observation, and works each of its moves out once."""
 
     def __init__(self, seen: Observation) -> None:
         self._seen = seen
         network = seen.network
         opened = seen.open_elements
-        blocks = network.blocks(opened)
-        faulted = faulted_blocks(network, opened, seen.faults)
-        fixed = {link.name for block in faulted for link in blocks.links_at[block]}
-        fixed |= seen.locked_switches | {fault.element for fault in seen.faults}
-        self.open_elements = (network.normally_open - fixed) | (opened & fixed)
-        self.supply = network.supply(self.open_elements)
+        fixed = _elements_to_leave(seen)
         self.out_of_use = opened & fixed
         """The open elements that no one can close now."""
-        changing = opened ^ self.open_elements
-        switches = (
-            [[pole.name for pole in poles if pole.name in changing] for poles in blocks.side_by_side(opened)]
-            if changing
-            else []
-        )
-        switches = [list(names) for names in dict.fromkeys(map(tuple, switches)) if names]
-        self._to_open = [names for names in switches if names[0] not in opened and network.branch[names[0]].is_operable]
-        self._to_close = [
-            names for names in switches if names[0] in opened and self._live_ends(names, self.supply.bus_live)
-        ]
+        self.open_elements = (network.normally_open - fixed) | self.out_of_use
+        self.supply = network.supply(self.open_elements)
+        switches = _as_switches(seen, opened ^ self.open_elements)
+        self._to_open = [poles for poles in switches if poles[0] not in opened and network.branch[poles[0]].is_operable]
+        self._to_close = [poles for poles in switches if poles[0] in opened and self._live_ends(poles, self.supply)]
+        self._known_returns: dict[tuple[Poles, Poles], Operations] = {}
+        self._known_pickups: dict[tuple[bytes, bool], list[Operations]] = {}
 
     @property
     def within_reach(self) -> Flags:
@@ -61,154 +47,189 @@ class NormalState:
         return self._seen.network.supply(self.out_of_use).load_live
 
     @cached_property
-    def _onto_dark(self) -> list[list[str]]:
+    def _onto_dark(self) -> list[Poles]:
         """Of the switches to close, those between a live area and a dark one."""
-        return [names for names in self._to_close if self._live_ends(names, self._seen.supply.bus_live) == 1]
+        return [poles for poles in self._to_close if self._live_ends(poles, self._seen.supply) == 1]
 
-    def _live_ends(self, names: list[str], bus_live: Flags) -> int:
-        branch = self._seen.network.branch[names[0]]
-        return int(bus_live[list(branch.buses)].sum()) + (branch.kind == "source")
+    def _live_ends(self, poles: Poles, supply: Supply) -> int:
+        """One end of a source is the wider grid, which is always live."""
+        branch = self._seen.network.branch[poles[0]]
+        live_buses = int(supply.bus_live[list(branch.buses)].sum())
+        return live_buses + 1 if branch.kind == "source" else live_buses
 
-    def _move(self, opens: list[str], closes: list[str]) -> list[Command]:
+    def _supply_after_closing(self, names: Iterable[str]) -> Supply:
+        return self._seen.network.supply(self._seen.open_elements.difference(names))
+
+    def _switching(self, opens: Poles, closes: Poles) -> Operations:
         """Nothing if the interlock would refuse it, or if it would cut off load or some of its phases."""
         seen = self._seen
-        network = seen.network
         opened = seen.open_elements.union(opens)
         for name in closes:
-            if refuse_closing(network, opened, seen.faults, name):
-                return []
+            if refuse_closing(seen.network, opened, seen.faults, name):
+                return ()
             opened -= {name}
-        supply = network.supply(opened)
-        if (seen.served & ~supply.load_live | supply.load_half_live & ~seen.supply.load_half_live).any():
-            return []
-        return [*(Command("open", name) for name in opens), *(Command("close", name) for name in closes)]
+        supply = seen.network.supply(opened)
+        is_cut_off = seen.served & ~supply.load_live
+        loses_a_phase = supply.load_half_live & ~seen.supply.load_half_live
+        if is_cut_off.any() or loses_a_phase.any():
+            return ()
+        return (*(Command("open", name) for name in opens), *(Command("close", name) for name in closes))
 
-    def _brought_back(self, move: list[Command]) -> Flags:
-        opened = self._seen.open_elements ^ {command.element for command in move}
+    def _brought_back(self, switching: Operations) -> Flags:
+        opened = self._seen.open_elements ^ {command.element for command in switching}
         return self._seen.network.supply(opened).load_live & ~self._seen.supply.load_live
 
-    def _may_feed(self, names: list[str], loads: Flags) -> bool:
+    def _may_feed(self, poles: Poles, loads: Flags) -> bool:
         """Whether some of these loads depend on a switch in the normal state, or it is one of the feeds of a mesh."""
-        without = self._seen.network.supply(self.open_elements.union(names))
-        return bool((loads & ~without.load_live).any()) or self._live_ends(names, without.bus_live) == 2
+        without = self._seen.network.supply(self.open_elements.union(poles))
+        is_needed = bool((loads & ~without.load_live).any())
+        return is_needed or self._live_ends(poles, without) == _BOTH_ENDS
 
-    def _leads_to(self, loads: Flags) -> list[list[str]]:
+    def _leads_to(self, loads: Flags) -> list[Poles]:
         """The open switches that lead to some of these loads: from a live area, and then inside the dark ones."""
-        seen = self._seen
-        inner = [names for names in self._to_close if not self._live_ends(names, seen.supply.bus_live)]
-        inner = [names for names in inner if self._may_feed(names, loads)]
-        opened = seen.open_elements.difference(*inner)
-        return [
-            names
-            for names in self._onto_dark
-            if (loads & seen.network.supply(opened.difference(names)).load_live & ~seen.supply.load_live).any()
-        ] + inner
+        now = self._seen.supply
+        in_the_dark = [poles for poles in self._to_close if not self._live_ends(poles, now)]
+        inner = [poles for poles in in_the_dark if self._may_feed(poles, loads)]
+        is_wanted = loads & ~now.load_live
+        outer = []
+        for poles in self._onto_dark:
+            supply = self._supply_after_closing(chain(poles, *inner))
+            if (is_wanted & supply.load_live).any():
+                outer.append(poles)
+        return outer + inner
 
     def steps_to_bring_back(self, loads: Flags) -> int:
         """At the most. The ties may have to be opened first, and the meters come last."""
         briefing = self._seen.briefing
-        closings = len(self._leads_to(loads))
-        per_step = max(briefing.operations_per_step // self._seen.network.most_poles, 1) if closings else 1
-        steps = math.ceil(closings / min(per_step, closings or 1)) if math.isfinite(briefing.operations_per_step) else 1
-        return steps + len(self._to_open) * (1 + briefing.transfers_pause) + bool((loads & briefing.sheddable).any())
+        steps_per_tie = 2 if briefing.transfers_pause else 1
+        meter_steps = 1 if (loads & briefing.sheddable).any() else 0
+        return len(self._to_open) * steps_per_tie + self._closing_steps(loads) + meter_steps
 
-    def all_back_at_once(self, loads: Flags) -> list[list[Command]]:
+    def _closing_steps(self, loads: Flags) -> int:
+        operations_per_step = self._seen.briefing.operations_per_step
+        if math.isinf(operations_per_step):
+            return 1
+        closings_per_step = max(operations_per_step // self._seen.network.most_poles, 1)
+        return math.ceil(len(self._leads_to(loads)) / closings_per_step)
+
+    def all_back_at_once(self, loads: Flags) -> list[Operations]:
         """Steps that pick all these loads up: with every switch put back too, or else by their routes alone."""
         seen = self._seen
+        at_meters = self._at_meters("pick_up", np.flatnonzero(loads & (seen.shares < 1)))
         found = []
-        meters = [
-            Command("pick_up", seen.network.loads[load].name) for load in np.flatnonzero(loads & (seen.shares < 1))
-        ]
         for to_open, to_close in ((self._to_open, self._to_close), ([], self._leads_to(loads))):
-            far_first = sorted(to_close, key=lambda names: self._live_ends(names, seen.supply.bus_live))
-            move = self._move([*chain(*to_open)], [*chain(*far_first)])
-            is_all = not (loads & ~seen.supply.load_live & ~self._brought_back(move)).any()
-            if is_all and (move := [*move, *meters]) and move not in found and seen.allows(*move):
-                found.append(move)
+            far_first = sorted(to_close, key=lambda poles: self._live_ends(poles, seen.supply))
+            switching = self._switching(tuple(chain(*to_open)), tuple(chain(*far_first)))
+            stays_dark = loads & ~seen.supply.load_live & ~self._brought_back(switching)
+            step = (*switching, *at_meters)
+            if step and not stays_dark.any() and step not in found and seen.allows(*step):
+                found.append(step)
         return found
 
-    def pickups(self, loads: Flags, is_urgent: bool) -> list[list[Command]]:
-        """Each closing from a live area toward these loads, least load first; else those that wait at their meters.
+    def _at_meters(self, action: Action, loads: Indices) -> Operations:
+        return tuple(Command(action, self._seen.network.loads[load].name) for load in loads.tolist())
 
-        A closing leaves off what a meter can, so that it comes back in stages. The other feeds of a mesh are
-        closed with it, and an urgent one fills its step with whatever else is open.
-        """
+    def pickups(self, loads: Flags, is_urgent: bool) -> list[Operations]:
+        """Each closing from a live area toward these loads, least load first; else those that wait at their meters."""
+        question = (loads.tobytes(), is_urgent)
+        if question not in self._known_pickups:
+            self._known_pickups[question] = self._pickups_by_switch(loads, is_urgent) or self._pickups_by_meter(loads)
+        return self._known_pickups[question]
+
+    def _pickups_by_switch(self, loads: Flags, is_urgent: bool) -> list[Operations]:
+        """A closing leaves off what a meter can, so that it comes back in stages."""
         seen = self._seen
-        network = seen.network
-        found = list[tuple[float, int, list[Command]]]()
         on_route = self._leads_to(loads)
-        for names in on_route:
-            if names in self._onto_dark and (move := self._move([], names)):
-                gained = self._brought_back(move)
-                live = network.supply(seen.open_elements.difference(names)).bus_live
-                for others in (one for one in on_route if is_urgent or self._live_ends(one, live) == 2):
-                    if seen.allows(*(longer := [*move, *(Command("close", name) for name in others)])):
-                        move = longer
-                        gained = self._brought_back(longer)
-                waiting = np.flatnonzero(gained & seen.briefing.sheddable & ~seen.shed).tolist()
-                shedding = [Command("shed", network.loads[load].name) for load in waiting]
-                found.append((float(network.load_kw @ gained), len(found), [*shedding, *move]))
-        at_meters = np.flatnonzero(loads & seen.supply.load_live)
-        at_meters = at_meters[np.argsort(network.load_kw[at_meters], kind="stable")].tolist()
-        by_meter = [Command("pick_up", network.loads[load].name) for load in at_meters]
-        return [move for *_, move in sorted(found)] or ([by_meter] if by_meter else [])
+        gained_kw: dict[Operations, float] = {}
+        for poles in on_route:
+            if poles not in self._onto_dark or not self._switching((), poles):
+                continue
+            closing = self._with_further_closings(poles, on_route, is_urgent)
+            gained = self._brought_back(closing)
+            shedding = self._at_meters("shed", np.flatnonzero(gained & seen.briefing.sheddable & ~seen.shed))
+            gained_kw[(*shedding, *closing)] = float(seen.network.load_kw @ gained)
+        return sorted(gained_kw, key=lambda pickup: gained_kw[pickup])
 
-    def energisings(self) -> list[list[Command]]:
-        """Closings onto a section with no load that has supply at another switch too, such as a repaired line.
+    def _with_further_closings(self, poles: Poles, on_route: list[Poles], is_urgent: bool) -> Operations:
+        """The other feeds of a mesh close with a switch. An urgent closing fills its step with all else on route."""
+        closing = tuple(Command("close", name) for name in poles)
+        supply = self._supply_after_closing(poles)
+        for other in on_route:
+            is_another_feed = self._live_ends(other, supply) == _BOTH_ENDS
+            longer = (*closing, *(Command("close", name) for name in other))
+            if (is_urgent or is_another_feed) and self._seen.allows(*longer):
+                closing = longer
+        return closing
+
+    def _pickups_by_meter(self, loads: Flags) -> list[Operations]:
+        waiting = np.flatnonzero(loads & self._seen.supply.load_live)
+        least_first = waiting[np.argsort(self._seen.network.load_kw[waiting], kind="stable")]
+        return [self._at_meters("pick_up", least_first)] if len(waiting) else []
+
+    def returns(self, live_ends: int = 1) -> list[Operations]:
+        """The moves that neither cut off load nor pick any up. A dark area stays in parts, to come back by them."""
+        now = self._seen.supply
+        to_close = [poles for poles in self._to_close if self._live_ends(poles, now) >= live_ends]
+        closings = [((), poles) for poles in to_close]
+        openings = [(poles, ()) for poles in self._to_open]
+        transfers = product(self._to_open, to_close)
+        return self._returns_among([*closings, *openings, *transfers])
+
+    def energisings(self) -> list[Operations]:
+        """The returns onto a section with no load that has supply at another switch too, such as a repaired line.
 
         That switch is then an open point, through which load can be moved back.
         """
-        seen = self._seen
-        found = []
-        for names in self._onto_dark:
-            live = seen.network.supply(seen.open_elements.difference(names)).bus_live
-            is_through = any(self._live_ends(other, live) == 2 for other in self._onto_dark if other is not names)
-            if is_through and (move := self._move([], names)) and not self._brought_back(move).any():
-                found.append(move)
-        return found
+        return self._returns_among([((), poles) for poles in self._onto_dark if self._makes_an_open_point(poles)])
 
-    def returns(self, live_ends: int = 1) -> list[list[Command]]:
-        """The moves that neither cut off load nor pick any up. A dark area stays in parts, to come back by them."""
-        seen = self._seen
-        to_close = [names for names in self._to_close if self._live_ends(names, seen.supply.bus_live) >= live_ends]
-        pairs = [*product([[]], to_close), *product(self._to_open, [[]]), *product(self._to_open, to_close)]
-        moves = (self._move(*pair) for pair in pairs)
-        moves = (move for move in moves if move and not self._brought_back(move).any())
-        return [move for move in moves if seen.steps_left > 1 or seen.allows(*move)]
+    def _makes_an_open_point(self, poles: Poles) -> bool:
+        supply = self._supply_after_closing(poles)
+        return any(self._live_ends(other, supply) == _BOTH_ENDS for other in self._onto_dark if other != poles)
 
-    def releases(self) -> list[Command]:
+    def _returns_among(self, pairs: list[tuple[Poles, Poles]]) -> list[Operations]:
+        """Each pair is a switch to open and one to close."""
+        for pair in pairs:
+            if pair not in self._known_returns:
+                self._known_returns[pair] = self._return(*pair)
+        return [self._known_returns[pair] for pair in pairs if self._known_returns[pair]]
+
+    def _return(self, opens: Poles, closes: Poles) -> Operations:
+        seen = self._seen
+        switching = self._switching(opens, closes)
+        if not switching or self._brought_back(switching).any():
+            return ()
+        can_be_finished = seen.steps_left > 1 or seen.allows(*switching)
+        return switching if can_be_finished else ()
+
+    def releases(self) -> Operations:
         """Once the switches are normal, for each tap and capacitor that was set by hand."""
+        if self._to_open or self._to_close:
+            return ()
         seen = self._seen
         taps = [Command("release", seen.network.regulators[index].name) for index in sorted(seen.manual_taps)]
-        return [] if self._to_open or self._to_close else [*self._resets(frozenset(), seen.manual_capacitors), *taps]
+        return (*self._resets(frozenset(), seen.manual_capacitors), *taps)
 
-    def from_healthy_controls(self, move: list[Command]) -> list[Command]:
-        """With every tap and capacitor put where it is when healthy, just before the first closing."""
+    def healthy_controls(self) -> Operations:
+        """What puts every tap and capacitor where it is when healthy, and under its own control."""
         seen = self._seen
         briefing = seen.briefing
-        taps = frozenset(np.flatnonzero(np.abs(seen.taps - briefing.healthy_taps) > 1e-6).tolist())
-        capacitors = frozenset(
-            np.flatnonzero(seen.capacitor_fractions != briefing.healthy_capacitor_fractions).tolist()
-        )
-        at = next((index for index, command in enumerate(move) if command.action == "close"), len(move))
-        resets = self._resets(taps | seen.manual_taps, capacitors | seen.manual_capacitors)
-        return [one for one in move[:at] if one not in resets] + resets + move[at:]
+        moved_taps = np.flatnonzero(np.abs(seen.taps - briefing.healthy_taps) > _SAME_TAP)
+        moved_capacitors = np.flatnonzero(seen.capacitor_fractions != briefing.healthy_capacitor_fractions)
+        taps = seen.manual_taps.union(moved_taps.tolist())
+        capacitors = seen.manual_capacitors.union(moved_capacitors.tolist())
+        return self._resets(taps, capacitors)
 
-    def _resets(self, taps: frozenset[int], capacitors: frozenset[int]) -> list[Command]:
+    def _resets(self, taps: frozenset[int], capacitors: frozenset[int]) -> Operations:
         network = self._seen.network
         briefing = self._seen.briefing
-        found = [
-            Command(
-                "set_tap",
-                network.regulators[index].name,
-                network.regulators[index].position(briefing.healthy_taps[index]),
-            )
-            for index in sorted(taps)
-        ] + [
-            Command("set_capacitor", network.capacitors[index].name, float(briefing.healthy_capacitor_fractions[index]))
-            for index in sorted(capacitors)
-        ]
-        return [*found, *(Command("release", command.element) for command in found)]
+        settings = []
+        for index in sorted(taps):
+            regulator = network.regulators[index]
+            settings.append(Command("set_tap", regulator.name, regulator.position(briefing.healthy_taps[index])))
+        for index in sorted(capacitors):
+            fraction = float(briefing.healthy_capacitor_fractions[index])
+            settings.append(Command("set_capacitor", network.capacitors[index].name, fraction))
+        return (*settings, *(Command("release", setting.element) for setting in settings))
 
     def as_seen(self) -> Observation:
         seen = self._seen
@@ -221,3 +242,20 @@ class NormalState:
             manual_taps=frozenset(),
             manual_capacitors=frozenset(),
         )
+
+
+def _elements_to_leave(seen: Observation) -> frozenset[str]:
+    """The faulted elements, the switches around them, and those that are locked."""
+    blocks = seen.network.blocks(seen.open_elements)
+    faulted = faulted_blocks(seen.network, seen.open_elements, seen.faults)
+    around_faults = {link.name for block in faulted for link in blocks.links_at[block]}
+    return seen.locked_switches | around_faults | {fault.element for fault in seen.faults}
+
+
+def _as_switches(seen: Observation, elements: frozenset[str]) -> list[Poles]:
+    """These elements, with those that lie side by side as the poles of one switch."""
+    if not elements:
+        return []
+    side_by_side = seen.network.blocks(seen.open_elements).side_by_side(seen.open_elements)
+    switches = [tuple(pole.name for pole in poles if pole.name in elements) for poles in side_by_side]
+    return [poles for poles in dict.fromkeys(switches) if poles]

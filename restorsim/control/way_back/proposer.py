@@ -3,22 +3,60 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from restorsim.control.interface import SWITCHING, Command
-from restorsim.control.loop.proposer import Candidates
+from restorsim.control.loop.proposer import Objection
 from restorsim.control.task.task import Purpose, Task
+from restorsim.control.way_back.moves import Move, Operations
 from restorsim.control.way_back.normal_state import NormalState
+from restorsim.control.way_back.overloads import Overloads
 
 MOVES_TRIED = 6
 """Each takes AC solves, and they come in the order in which they are likely to fit."""
 _MOST_TIMES_PUT_BACK = 2
 """A switch that a strategy keeps taking off its normal state is left to that strategy."""
+_BREACHES_TRIED = 3
+"""Of the moves that are sure to overload something, when the least breach is wanted. The twin picks among them."""
 
-Move = list[Command]
+
+class MoveProposer:
+    """Offers moves in the order given, and rules out those that are sure to overload something."""
+
+    def __init__(self, task: Task, moves: Sequence[Move]) -> None:
+        self._moves = moves
+        self._to_come = iter(moves)
+        self._accepts_a_breach = bool(task.breach_reason)
+        self._overloads = Overloads(task)
+
+    def propose(self) -> Move | None:
+        return next(self._to_come, None)
+
+    def rules_out(self, plan: Move) -> bool:
+        if self._accepts_a_breach and len(self._choices) <= _BREACHES_TRIED:
+            return False
+        if not self._overloads.after(plan.operations):
+            return False
+        return not (self._accepts_a_breach and plan.operations in self._least_breaches)
+
+    @cached_property
+    def _choices(self) -> list[Operations]:
+        return list(dict.fromkeys(move.operations for move in self._moves))
+
+    @cached_property
+    def _least_breaches(self) -> list[Operations]:
+        overloading = filter(self._overloads.after, self._choices)
+        return sorted(overloading, key=self._overloads.after)[:_BREACHES_TRIED]
+
+    def first_step(self, plan: Move) -> list[Command]:
+        return plan.commands
+
+    def learn(self, plan: Move, objection: Objection) -> None:
+        """The rejected move is off the list already."""
 
 
 class WayBack:
@@ -36,7 +74,7 @@ class WayBack:
         """Count the switches of a step toward the normal state."""
         self._times_put_back.update(command.element for command in commands if command.action in SWITCHING)
 
-    def moves(self, task: Task, normal: NormalState) -> list[Move]:
+    def moves(self, task: Task, normal: NormalState) -> list[Operations]:
         match task.purpose:
             case Purpose.ALL_BACK:
                 moves = normal.all_back_at_once(task.owed)
@@ -54,20 +92,19 @@ class WayBack:
                 raise ValueError(f"{task.purpose} is for the search")
         return moves[:MOVES_TRIED]
 
-    def proposer(self, task: Task, normal: NormalState, first: Sequence[Command] = ()) -> Candidates:
+    def proposer(self, task: Task, normal: NormalState, first: Sequence[Command] = ()) -> MoveProposer:
         """Each step begins with the commands `first`."""
-        return Candidates(self._steps(task, normal, first))
+        choices = [(*first, *operations) for operations in self.moves(task, normal)]
+        settings = self._settings_of_controls(task, normal)
+        return MoveProposer(task, [Move(operations, controls) for controls in settings for operations in choices])
 
-    def _steps(self, task: Task, normal: NormalState, first: Sequence[Command]) -> Iterator[Move]:
-        """Each move as it is, and then each from the healthy taps, which drift while load is off."""
-        steps = [[*first, *move] for move in self.moves(task, normal)]
-        yield from steps
-        if self._sets_controls and task.purpose is not Purpose.PICK_UP_ONE:
-            for step in steps:
-                if (with_resets := normal.from_healthy_controls(step)) != step:
-                    yield with_resets
+    def _settings_of_controls(self, task: Task, normal: NormalState) -> list[Operations]:
+        """Taps and capacitors as they are, and then as when healthy, since they drift while load is off."""
+        may_reset = self._sets_controls and task.purpose is not Purpose.PICK_UP_ONE
+        resets = normal.healthy_controls() if may_reset else ()
+        return [(), resets] if resets else [()]
 
-    def _toward_normal(self, task: Task, normal: NormalState) -> list[Move]:
+    def _toward_normal(self, task: Task, normal: NormalState) -> list[Operations]:
         """Switches first. Taps and capacitors are given back once no fault stands."""
         moves = [move for move in normal.returns() if not self._is_left_alone(move)]
         if moves or task.seen.faults:
@@ -75,24 +112,25 @@ class WayBack:
         releases = normal.releases()
         return [releases] if releases else []
 
-    def _is_left_alone(self, move: Move) -> bool:
+    def _is_left_alone(self, move: Operations) -> bool:
         return any(self._times_put_back[command.element] >= _MOST_TIMES_PUT_BACK for command in move)
 
 
-def with_one_more_move(task: Task, commands: Move) -> Candidates:
+def with_one_more_move(task: Task, commands: list[Command]) -> MoveProposer:
     """The same step with each further move toward normal that it has the operations for."""
     seen = task.seen
     operated = {command.element for command in commands if command.action in SWITCHING}
     if not 0 < len(operated) < seen.briefing.operations_per_step:
-        return Candidates([])
+        return MoveProposer(task, [])
     moves = NormalState(replace(seen, open_elements=seen.open_elements ^ operated)).returns()
-    return Candidates([[*commands, *move] for move in moves if seen.allows(*commands, *move)][:MOVES_TRIED])
+    longer = [Move((*commands, *move)) for move in moves if seen.allows(*commands, *move)]
+    return MoveProposer(task, longer[:MOVES_TRIED])
 
 
-def _smallest_of_each_block(task: Task) -> list[Move]:
+def _smallest_of_each_block(task: Task) -> list[Operations]:
     """The pickups of owed loads that wait at their meters, least first."""
     network = task.seen.network
     waiting = np.flatnonzero(task.owed & task.seen.supply.load_live)
     least_first = waiting[np.argsort(network.load_kw[waiting], kind="stable")]
     firsts = np.unique(network.blocks().of_load[least_first], return_index=True)[1]
-    return [[Command("pick_up", network.loads[load].name)] for load in least_first[np.sort(firsts)].tolist()]
+    return [(Command("pick_up", network.loads[load].name),) for load in least_first[np.sort(firsts)].tolist()]
