@@ -17,6 +17,7 @@ from restorsim.plant.opendss.queries import enabled_of, fixed_load_scale, proper
 from restorsim.plant.opendss.syntax import quoted
 from restorsim.plant.operating.controls import Controls
 from restorsim.plant.operating.der_settings import DerSettings
+from restorsim.plant.operating.der_switches import DerSwitches
 from restorsim.plant.operating.load_setter import LoadSetter
 from restorsim.plant.operating.solving import VOLTAGE_CONTROL, AcSolver, Remedies, Solution
 
@@ -57,6 +58,7 @@ class Plant:
         self._load_setter = LoadSetter([load.name for load in network.loads], self.console)
         self._rooftop_scale = fixed_load_scale(engine)
         self.der_settings = DerSettings(network, self.console)
+        self._der_switches = DerSwitches(network, self.console)
         self._der_on: Flags = np.ones(len(network.ders), dtype=bool)
         self._output_kva: dict[int, complex] = {}
         self._rooftop_kw: dict[int, float] = {}
@@ -90,9 +92,13 @@ class Plant:
 
     def set_der(self, index: int, on: bool) -> None:
         """Connect or disconnect one of the model's own DERs."""
-        if on != self._der_on[index]:
-            self._der_on[index] = on
-            self.console.send(f"Edit {quoted(self.network.ders[index].name)} enabled={'yes' if on else 'no'}")
+        if on == self._der_on[index]:
+            return
+        self._der_on[index] = on
+        if on:
+            self._der_switches.put_back(self.network.ders[index])
+        else:
+            self._der_switches.take_off(self.network.ders[index])
 
     def set_output(self, index: int, kva: complex) -> None:
         """Set what a store or a renewable delivers."""
