@@ -180,3 +180,18 @@ def test_a_generator_that_a_remedy_holds_is_not_left_at_its_nominal_kvar(monkeyp
         monkeypatch.setattr(plant.solver, "_attempt", fails_unless_held)
         assert "constant power" in plant.solve().remedies[0]
         assert plant.console.power_kva("Generator.g") == pytest.approx(complex(-1000, drawn_kvar), rel=1e-3)
+
+
+@pytest.mark.parametrize("setting", ["pf=0.9", "kvar=-40 %Pmpp=80", "conn=delta kvar=90 kvarMax=30"])
+def test_a_pv_system_that_is_off_gives_nothing_and_comes_back_as_it_was(setting):
+    master = two_feeders(f"New PVSystem.pv bus1=a2 kV=12.47 Pmpp=200 kVA=250 {setting}")
+    with operate(Model(load_feeder(master)), ["Line.A"]) as plant:
+        plant.solve()
+        before_kva = plant.console.power_kva("Line.A")
+        assert before_kva.real < 150
+        plant.set_der(0, False)
+        plant.solve()
+        assert plant.console.power_kva("Line.A") == pytest.approx(300, abs=0.01)
+        plant.set_der(0, True)
+        plant.solve()
+        assert plant.console.power_kva("Line.A") == pytest.approx(before_kva, abs=0.01)

@@ -74,8 +74,7 @@ class Bench:
             self._base_case = study.base_case
             self._has_run = True
             if forks:
-                study.base_case.ready()
-                study.model.compile_ahead()
+                _ready_the_engines(study)
         except (Exception, SystemExit) as error:
             return _failure(job, error, {})
         return in_a_fork(lambda: self._play(study, job)) if forks else self._play(study, job)
@@ -100,6 +99,16 @@ class Bench:
             return _failure(job, error, faults)
         curve = [round(step["unserved_kw"], 3) for step in outcome.log.rows["steps"]]
         return Result(job, "ok", "", outcome.to_store | faults, curve)
+
+
+def _ready_the_engines(study: Study) -> None:
+    """The twin's and the plant's. The plant is solved too, if the study's trials start from the model's own demand."""
+    study.base_case.ready()
+    trial = draw_trial(study.file.scenario, study.places, study.model.network)
+    if start := study.start_of(trial):
+        start.ready()
+    else:
+        study.model.compile_ahead()
 
 
 def _failure(job: Job, error: BaseException, faults: dict[str, str]) -> Result:

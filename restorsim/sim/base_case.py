@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
-from restorsim.plant.operating.solving import Solution
+from restorsim.plant.operating.solving import Remedies, Solution
 from restorsim.plant.operating.soundness import BACK_FED_SHARE, draws_without_supply
 from restorsim.plant.plant import Plant, operate
 
@@ -29,16 +29,26 @@ def solve_base_case(model: Model, plant: Plant) -> Solution:
 class BaseCase:
     """Plants that are compiled and solved once, all in the same way. One can be made before it is needed."""
 
-    def __init__(self, model: Model, metered: Sequence[str]) -> None:
+    def __init__(self, model: Model, metered: Sequence[str], remedies: Remedies | None = None) -> None:
+        """With `remedies`, its plants are for runs: they start with those, and keep their commands for the replay."""
         self.model = model
         self.metered = tuple(metered)
+        self._remedies = remedies
+        self._for_runs: BaseCase | None = None
         self._ready: tuple[Plant, Solution, weakref.finalize[[], BaseCase]] | None = None
+
+    def for_runs(self, remedies: Remedies) -> BaseCase:
+        """The same case as a run's own plant starts from it, given the remedies that this one needed."""
+        if self._for_runs is None:
+            self._for_runs = BaseCase(self.model, self.metered, remedies)
+        return self._for_runs
 
     def ready(self) -> tuple[Plant, Solution]:
         """The plant that `taken` will give next, and its solution. It may be read, but not changed."""
         if self._ready is None:
             with ExitStack() as stack:
-                plant = stack.enter_context(operate(self.model, self.metered, keeps_commands=False))
+                is_for_a_run = self._remedies is not None
+                plant = stack.enter_context(operate(self.model, self.metered, self._remedies, is_for_a_run))
                 solution = solve_base_case(self.model, plant)
                 self._ready = plant, solution, weakref.finalize(self, stack.pop_all().close)
         return self._ready[:2]
@@ -55,7 +65,9 @@ class BaseCase:
             give_back()
 
     def discard(self) -> None:
-        """Give back the engines that are ready: this one's, and the model's."""
+        """Give back the engines that are ready: this one's, that for runs, and the model's."""
+        if self._for_runs:
+            self._for_runs.discard()
         if self._ready:
             self._ready[2]()
         self._ready = None

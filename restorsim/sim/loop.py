@@ -21,8 +21,14 @@ from restorsim.sim.world import World
 
 @contextmanager
 def simulate(study: Study, trial: Trial, for_report: bool = False) -> Iterator[Simulation]:
-    with operate(study.model, study.briefing.monitors.metered, study.remedies) as plant:
-        world = World(study, trial, plant)
+    if start := study.start_of(trial):
+        _, solution = start.ready()
+        operating = start.taken()
+    else:
+        solution = None
+        operating = operate(study.model, study.briefing.monitors.metered, study.remedies)
+    with operating as plant:
+        world = World(study, trial, plant, solution)
         yield Simulation(world, trial, Crews(world, study) if study.make_dispatcher else None, for_report)
 
 

@@ -21,10 +21,11 @@ from restorsim.plant.model import Model
 from restorsim.plant.operating.shape_player import ShapePlayer
 from restorsim.plant.operating.solving import Remedies
 from restorsim.scenario.distributions import Distributions
+from restorsim.scenario.keys.profile_keys import profile_of
 from restorsim.scenario.keys.quantities import expected
 from restorsim.scenario.keys.schema import Limits, Scenario
 from restorsim.scenario.loading import ScenarioFile
-from restorsim.scenario.trial import Places, find_places
+from restorsim.scenario.trial import Places, Trial, find_places
 from restorsim.sim.base_case import BaseCase
 
 _MOST_MISFIT = 1.5
@@ -116,6 +117,17 @@ class Study:
     @cached_property
     def distances(self) -> Distances:
         return Distances(self.model.network)
+
+    def start_of(self, trial: Trial) -> BaseCase | None:
+        """The solved plant that a trial starts with. None if it draws or plays another demand than the model's."""
+        is_nominal = (
+            trial.start_hour is None
+            and not trial.added_ders
+            and (trial.demand_factor == 1).all()
+            and not trial.kvar_shift.any()
+            and profile_of(self.file.scenario.loads.profile).at(0) == 1
+        )
+        return self.base_case.for_runs(self.remedies) if is_nominal else None
 
 
 def require_switches(model: Model) -> None:

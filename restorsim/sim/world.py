@@ -16,6 +16,7 @@ from restorsim.errors import some_of
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Floats, read_only
 from restorsim.network.data.shapes import ShapedDers, ShapedPower
 from restorsim.network.limits.monitors import Violation
+from restorsim.plant.operating.solving import Solution
 from restorsim.plant.plant import Plant
 from restorsim.records.tables import Log, Row
 from restorsim.scenario.keys.profile_keys import profile_of
@@ -32,7 +33,8 @@ from restorsim.sim.verdicts import Verdicts, violations_of
 
 
 class World:
-    def __init__(self, study: Study, trial: Trial, plant: Plant) -> None:
+    def __init__(self, study: Study, trial: Trial, plant: Plant, solution: Solution | None) -> None:
+        """`solution` is that of a plant which is in the trial's first state already."""
         self.briefing = study.briefing
         self.plant = plant
         self.network = self.briefing.network
@@ -73,7 +75,7 @@ class World:
                 self.warnings.append(f"Without start_hour, the shapes of these are not played: {some_of(shaped)}.")
             self.ders = Ders(plant, trial, self._der_kw, self.clock, self.report)
             plant.set_loads(self._normal_kva(0))
-            self.solution = solve_base_case(study.model, plant)
+            self.solution = solution or solve_base_case(study.model, plant)
         self.model_storage = ModelStorage(
             plant,
             self.clock,
