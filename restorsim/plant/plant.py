@@ -127,6 +127,11 @@ class Plant:
         self.console.send(f"Edit {quoted(self._rooftop_names[load])} kW={-kw / self._rooftop_scale:.12g} kvar=0")
         self._rooftop_kw[load] = kw
 
+    def set_rooftops(self, kw: Floats) -> None:
+        """The same for every load."""
+        for load in sorted({*self._rooftop_kw, *np.flatnonzero(kw).tolist()}):
+            self.set_rooftop(load, float(kw[load]))
+
     def _add_rooftop(self, load: int) -> None:
         host = self.network.loads[load].name
         name = self.console.unused_name(f"{host}_der")

@@ -11,6 +11,7 @@ from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import METERING, Command, Observation
 from restorsim.control.interface.interlock import needs_solve
 from restorsim.control.loop.proposer import TwinState
+from restorsim.network.limits.monitors import LOADING_TOLERANCE_FRACTION
 from restorsim.plant.plant import Plant
 from restorsim.sim.curtailment import solve_with_curtailment
 
@@ -31,15 +32,17 @@ class OpenDssTwin:
         shares = seen.shares
         gross = demand.moved or demand
         der_kw = (gross.kva - demand.kva)[:loads].real.round(3)
+        # Rounding in the readings looks like a trace of DER at most meters. That is taken off the load itself,
+        # since an element of its own for each would slow every solve.
+        is_slight = np.abs(der_kw) < np.abs(gross.rated_kva[:loads]) * LOADING_TOLERANCE_FRACTION
         orders = {name: seen.units[unit.name].order for name, unit in network.dispatchable.items()}
         picked_up_step = np.zeros(len(demand.kva))
 
         def solve(step: float, after: Command | None = None) -> TwinState:
             der_kw[(shares == 0) | ~plant.supply.load_live] = 0
             kva = gross.rated_kva[:loads] * (horizon.decayed(step, picked_up_step) if step else 1)
-            plant.set_loads(kva.round(3) * shares, where=plant.supply.load_live)
-            for load, kw in enumerate((der_kw * shares).tolist()):
-                plant.set_rooftop(load, kw)
+            plant.set_loads((kva - der_kw * is_slight).round(3) * shares, where=plant.supply.load_live)
+            plant.set_rooftops(der_kw * ~is_slight * shares)
             outputs = {
                 unit: unit.output_kva(orders[name], seen.units[unit.name].available_kw())
                 if not unit.source or unit.source in plant.open_elements

@@ -7,6 +7,7 @@ import numpy as np
 from restorsim.network.data.elements import Branch, Complexes
 from restorsim.plant.opendss.engine import Engine
 from restorsim.plant.opendss.queries import as_complex
+from restorsim.plant.opendss.syntax import quoted
 
 
 class Console:
@@ -26,6 +27,13 @@ class Console:
         self.engine.Text.Command(command)
         if self.keeps_commands:
             self.commands.append(command)
+
+    def enable_control(self, control: str, is_enabled: bool) -> None:
+        """As its text command does, but that would also make OpenDSS list all its buses anew."""
+        self.engine.Circuit.SetActiveElement(control)
+        self.engine.CktElement.Enabled(is_enabled)
+        if self.keeps_commands:
+            self.commands.append(f"Edit {quoted(control)} enabled={'yes' if is_enabled else 'no'}")
 
     def power_kva(self, element: str) -> complex:
         """Into its first terminal."""

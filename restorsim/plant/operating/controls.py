@@ -86,7 +86,7 @@ class Controls:
             rests = index in self.manual_capacitors or not is_live
             if rests != (name in self._resting_controls):
                 self._resting_controls ^= {name}
-                self._console.send(f"Edit {quoted(name)} enabled={'no' if rests else 'yes'}")
+                self._console.enable_control(name, not rests)
 
     def _tend_regulators(self, supply: Supply) -> None:
         """Left alone, a dead or back-fed regulator runs to the end of its range."""
