@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -85,8 +84,7 @@ class Operator(Planner):
         self._closes_next = []
         if closes and seen.allows(*closes):
             return self._carried_out(rules.finish_the_transfer(task), Candidates([closes]))
-        has_had_a_repair = not math.isnan(self._record.last_repair_minutes)
-        if seen.faults and (self.waits_for_all_repairs or not has_had_a_repair):
+        if seen.faults and (self.waits_for_all_repairs or not self._record.has_had_a_repair):
             return self._own_step(task)
         normal = NormalState(seen)
         at_once = rules.all_back_at_once(task) if is_event else None
@@ -100,7 +98,7 @@ class Operator(Planner):
             self._way_back.start_afresh()
             self._record.take_event(seen, NormalState(seen).supply.load_live, task.changes.tripped)
         self._record.follow(seen)
-        return replace(task, owed=self._record.owed, excused=self._record.excused_limits(seen))
+        return replace(task, owed=self._record.owed, bounds=task.bounds.excusing(self._record.excused_limits(seen)))
 
     def _after_a_repair(self, task: Task, normal: NormalState) -> list[Command]:
         seen = task.seen
@@ -156,8 +154,7 @@ class Operator(Planner):
         commands = self._by_the_search(task)
         self._search.remember_miss(task)
         if not (commands or self._search.has_steps_to_come(seen)):
-            doubted = replace(task, is_cautious=True, tells_rejections=False)
-            settled = self.loop.settle(doubted, self._search.nearest_miss(task))
+            settled = self.loop.settle(rules.doubt_the_planning_flow(task), self._search.doubted(task))
             commands = settled.commands if settled else []
         if self._is_switching(seen, commands):
             return commands

@@ -17,6 +17,7 @@ from restorsim.control.loop.effort import Effort
 from restorsim.control.loop.proposer import PlanT, Proposer
 from restorsim.control.loop.settle import Loop
 from restorsim.control.task.bounds import Bounds
+from restorsim.control.task.costs import operation_cost_kwh
 from restorsim.control.task.task import Aims, Task, Verdict
 from restorsim.scenario.keys.schema import Controller as Settings
 from restorsim.scenario.trial import Trial
@@ -85,14 +86,14 @@ class Planner:
         """Restore all load by its priority, within the limits. The rules make their own tasks from this one."""
         worth = seen.briefing.priorities * seen.network.load_kw
         twin_demand = self.twin_demand(seen)
+        operation_kwh = operation_cost_kwh(self.settings, seen.briefing.step_minutes)
         return Task(
             seen=seen,
             changes=self._watch.take(seen),
             foresee=cache(partial(self.horizon, seen)),
             read_present=partial(self.loop.read_present, seen, twin_demand),
-            aims=Aims.by_switching_alone(seen, worth, self.settings.switching_cost_kw, self.settings.max_tier != 1),
+            aims=Aims.by_switching_alone(seen, worth, operation_kwh, self.settings.max_tier != 1),
             bounds=Bounds.of(seen),
             owed=np.zeros_like(seen.served),
-            excused=np.zeros(len(seen.briefing.allowed), dtype=bool),
             twin_demand=twin_demand,
         )

@@ -91,7 +91,7 @@ def keep_the_limits(task: Task, record: OutageRecord, present: Floats | None) ->
 
     `present` is what each monitor reads in AC. Only load that has been off may go.
     """
-    breaches = task.bounds.starting_from(present).breaches() * ~task.excused
+    breaches = task.bounds.starting_from(present).breaches()
     is_broken = breaches > 1
     if not is_broken.any():
         return
@@ -123,10 +123,20 @@ def _serving(task: Task, record: OutageRecord, worth: Floats) -> Task:
         is_flexible=(seen.briefing.sheddable & ~is_on) | (may_curtail & returns_warm),
         may_curtail=may_curtail,
         may_give_way=is_on_meter & ~record.was_off,
-        # After a repair, a tie that is closed must be opened again, and the normal route closed.
-        tie_operations=2 * seen.network.most_poles if task.owed.any() else 0,
+        counts_the_way_back=bool(task.owed.any()) or _expects_a_repair(task),
     )
     return replace(task, aims=aims)
+
+
+def _expects_a_repair(task: Task) -> bool:
+    seen = task.seen
+    end_minutes = seen.minutes + (seen.steps_left - 1) * seen.briefing.step_minutes
+    return any(fault.expected_repair_at_minutes <= end_minutes for fault in seen.faults)
+
+
+def doubt_the_planning_flow(task: Task) -> Task:
+    """Rule 4, once the search has found nothing: would the twin, with margins of its own, pass what came nearest?"""
+    return replace(task, is_cautious=True, tells_rejections=False)
 
 
 def shed_for_a_higher_priority(task: Task) -> Task | None:

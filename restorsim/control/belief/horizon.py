@@ -19,6 +19,7 @@ from restorsim.control.belief.demand import (
     warm_steps,
 )
 from restorsim.control.interface import Estimates, Observation
+from restorsim.control.interface.interlock import faulted_blocks
 from restorsim.network.data.cold_load import cold_load_factor
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Flags, Floats, Resource
 from restorsim.network.limits.monitors import LOADING_TOLERANCE_FRACTION
@@ -177,9 +178,21 @@ class Horizon:
     def _staying_kw(self, step: int) -> Floats:
         return self._by_supply(self.during, step, renewed_step=step).staying.rated_kva.real
 
-    @property
-    def steps_to_last_repair(self) -> float:
-        return max((self.usable_from(fault.element) for fault in self.seen.faults), default=math.inf)
+    def steps_to_own_route(self) -> Floats:
+        """For each load, until the last fault on its normal route is expected to be repaired; 0 if there is none."""
+        seen = self.seen
+        network = seen.network
+        normal = network.normal_supply
+        block_of_bus = network.blocks(seen.open_elements).of_bus
+        steps = np.zeros(len(block_of_bus))
+        for fault in seen.faults:
+            is_cut_off = np.isin(block_of_bus, list(faulted_blocks(network, seen.open_elements, [fault])))
+            inlet = normal.fed_from(fault.element)
+            if inlet is not None:
+                buses = network.branch[fault.element].buses
+                is_cut_off[[bus for end, bus in enumerate(buses) if end != inlet] or list(buses)] = True
+            steps[is_cut_off] = np.maximum(steps[is_cut_off], self.usable_from(fault.element))
+        return normal.largest_on_the_way(steps)[network.shunts.bus[: len(seen.served)]]
 
     def steps_to_grid(self, bus: int) -> float:
         """Until a repair opens some route from the wider grid to a bus that has none now."""

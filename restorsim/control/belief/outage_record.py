@@ -21,7 +21,9 @@ class OutageRecord:
         self.accepted_limits: Flags = np.zeros(len(seen.briefing.allowed), dtype=bool)
         """The monitors that a step was allowed to break, since the last fault."""
         self._repaired_minutes = np.full(len(seen.served), np.nan)
-        self.last_repair_minutes = math.nan
+        self.last_repair_minutes = seen.minutes - seen.briefing.step_minutes
+        """Until there is one, the start of the run."""
+        self.has_had_a_repair = False
         self._faults = set[str]()
 
     def take_event(self, seen: Observation, has_route: Flags, tripped: Flags) -> None:
@@ -29,7 +31,10 @@ class OutageRecord:
         # A repair is seen at the step after it, and may have come just after the one before.
         minutes = seen.minutes - seen.briefing.step_minutes
         faults = {one.element for one in seen.faults}
-        if not (faults and self._faults <= faults) or (tripped & has_route).any():
+        if self._faults - faults or (tripped & has_route).any():
+            self.last_repair_minutes = minutes
+            self.has_had_a_repair = True
+        elif not faults:
             self.last_repair_minutes = minutes
         self.accepted_limits &= faults <= self._faults
         self._route_failed = self._route_failed | tripped | ~has_route

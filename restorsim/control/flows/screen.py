@@ -12,21 +12,24 @@ from restorsim.control.belief.demand import Demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.switches import Configuration, Switches
 from restorsim.control.interface.interlock import faulted_blocks
+from restorsim.control.task.bounds import kept_by
+from restorsim.control.task.costs import Costs
 from restorsim.control.task.task import Aims
 from restorsim.network.data.elements import Complexes, Flags, Floats, Indices
 from restorsim.network.flows.margins import Margins
 from restorsim.network.flows.site_limits import FLOWS, HIGH, LOW, Ceilings, lacks_a_phase, largest
 from restorsim.network.flows.sweep import Flows, Trees
 
-LEAST_SWITCHING_COST_KW = 0.02
 _SETTING_OPERATIONS = 3
 """A tap or a capacitor set by hand must be given back too, and does not follow the load meanwhile."""
+_WAY_BACK_SHARE = 0.9
+"""Of an operation's cost, counted for one that is still to come. It is less than 1 so that none is brought forward."""
 _WITHOUT_LOSSES = 0.9
-"""Count 90 % of an overload as load to shed at meters. The rest is losses, which fall with the load."""
+"""Count 90 % of a voltage's excess as due to load that meters must shed. The rest is losses, which fall with it."""
 _ESTIMATE_ERROR = 0.02
-"""Of the flexible load that has no room. Live load is not moved for a smaller gain."""
+"""Of the estimate of how much flexible load has room. Nothing is operated, and no load moved, for a smaller gain."""
 _TIE_BREAK = 1e-5
-"""Of a kW lost in the lines, or moved to another route."""
+"""What a kW that is lost in the lines, or moved to another route, counts for over one step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,8 @@ class Loading:
     der_kva: Complexes
     unit_kva: Complexes
     """Stores and renewables, by site and phase."""
+    forming_kva: Complexes
+    """By arc and phase, the part of that which is not there while a store holds an island's voltage along the arc."""
     ceilings: Ceilings
     has_margins: bool = False
     filled: Loading | None = None
@@ -57,9 +62,9 @@ class Evaluation:
     dropped: Flags
     """By configuration and site: what must stay on, and is off."""
     worth: Floats
-    """Served, less the flexible load for which there is no room."""
-    cost: Floats
-    """Of all but switch operations."""
+    """The weighted kW served, less the flexible load for which there is no room, and any for which no energy."""
+    cost_kwh: Floats
+    """Of stopping there, apart from the operations that lead there: islands, settings by hand, and the way back."""
     shortfall: Floats
     """An estimate of the least worth that would have to go for the limits to hold; 0 if they do."""
 
@@ -67,63 +72,84 @@ class Evaluation:
 class Screen:
     """One step's view. `bounds` are what each monitor may reach."""
 
-    def __init__(self, switches: Switches, horizon: Horizon, aims: Aims, bounds: Floats) -> None:
+    def __init__(self, switches: Switches, horizon: Horizon, aims: Aims, costs: Costs, bounds: Floats) -> None:
         self.switches = switches
         self.horizon = horizon
         self.aims = aims
+        self.costs = costs
         self.bounds = bounds
-        seen = horizon.seen
-        reduced = switches.reduced
-        sweep = switches.sweep
-        self.seen = seen
-        network = seen.network
-        self.sites = reduced.site_count
-        self.present = switches.configuration(seen.open_elements)
-        self.cost_kw = max(aims.switching_cost_kw, LEAST_SWITCHING_COST_KW)
-        loads = len(network.loads)
+        self.seen = horizon.seen
+        self.sites = switches.reduced.site_count
+        self.present = switches.configuration(self.seen.open_elements)
+        self._normal = switches.configuration(self.seen.network.normally_open)
+        self._sort_shunts()
+        self._sum_by_site()
+        self._describe_arcs()
+        self.worth_per_firm_kva = self._least_worth_per_kva(~aims.stays_on & ~aims.is_flexible, horizon.demand)
+        self._worth_per_flexible_kva = self._least_worth_per_kva(aims.is_flexible, horizon.at_rest)
+
+    def _sort_shunts(self) -> None:
+        network = self.seen.network
         shunt = np.arange(network.shunts.count)
-        self._is_load = shunt < loads
-        self._first_capacitor = loads + len(network.ders)
+        first_capacitor = len(network.loads) + len(network.ders)
+        self._is_load = shunt < len(network.loads)
         self._is_unit = np.isin(shunt, [network.shunt_of(unit) for unit in network.dispatchable.values()])
-        self._is_der = ~self._is_load & ~self._is_unit & (shunt < self._first_capacitor)
-        self._capacitor_kva = (
-            reduced.lumping[:, self._first_capacitor :] * network.shunts.planning_kva[self._first_capacitor :]
-        )
+        self._is_der = ~self._is_load & ~self._is_unit & (shunt < first_capacitor)
+        capacitor_lumping = self.switches.reduced.lumping[:, first_capacitor:]
+        self._capacitor_kva = capacitor_lumping * network.shunts.planning_kva[first_capacitor:]
+
+    def _sum_by_site(self) -> None:
+        seen = self.seen
+        network = seen.network
+        aims = self.aims
+        reduced = self.switches.reduced
 
         def by_site(per_load: Floats | Flags) -> Floats:
-            return np.bincount(reduced.site_of_shunt[:loads], per_load, self.sites).astype(float)
+            return np.bincount(reduced.site_of_shunt[: len(network.loads)], per_load, self.sites).astype(float)
 
         self._firm_shares = np.where(aims.is_flexible, 0, seen.shares)
         self.firm_worth = by_site(aims.worth * self._firm_shares)
         self.flexible_worth = by_site(aims.worth * aims.is_flexible)
+        counts = aims.is_flexible & (aims.worth > 0)
+        least_weight = (aims.worth[counts] / network.load_kw[counts]).min() if counts.any() else 1.0
+        self._worth_to_shed = by_site(network.load_kw * aims.is_flexible) * least_weight
+        """Of all its flexible load, taken to be of the least priority, since that is shed first."""
         self.must_be_on: Flags = by_site(aims.stays_on) > 0
-        faulted = np.isin(
-            network.blocks(seen.open_elements).of_bus[:-1],
-            list(faulted_blocks(network, seen.open_elements, seen.faults)),
-        )
-        self._is_faulted = np.isin(np.arange(self.sites), reduced.site_of_bus[:-1][faulted])
         self._served_kw = by_site(network.load_kw * seen.served)
-        self._needs = np.abs(reduced.lumping) @ self._is_load.astype(float) > 1e-9
+        self._dark_worth = by_site(aims.worth * ~seen.served)
+        self._back_early_worth = by_site(aims.worth * ~seen.served * (1 - self.costs.outage_shares))
+        """The part of the dark worth that an earlier repair will bring back in any case."""
+        self._needs_phase = (np.abs(reduced.lumping) @ self._is_load.astype(float) > 1e-9).reshape(-1, 3)
+        faulted = list(faulted_blocks(network, seen.open_elements, seen.faults))
+        is_faulted_bus = np.isin(network.blocks(seen.open_elements).of_bus[:-1], faulted)
+        self._is_faulted = np.isin(np.arange(self.sites), reduced.site_of_bus[:-1][is_faulted_bus])
+
+    def _describe_arcs(self) -> None:
+        network = self.seen.network
+        switches = self.switches
+        sweep = switches.sweep
         self._was_closed = np.append(np.repeat(switches.closed_edges([self.present.closed])[0], 2), True)
-        ties = [index for index, names in enumerate(switches.names) if names & network.normally_open]
-        self._is_new_tie = np.isin(np.arange(len(sweep.phases)) // 2, ties) & ~self._was_closed
-        # Poudel and Dubey, eq. (3): an island costs more than opening and closing at every tie.
-        self._island_operations = 2 * (len(network.normally_open) - len(network.formers)) + 2
-        self._starts_island = np.isin(np.arange(len(sweep.phases)), 2 * np.flatnonzero(switches.forms_island))
+        self._formers = {
+            switch: network.formers[switches.poles[switch][0].name]
+            for switch in np.flatnonzero(switches.forms_island).tolist()
+        }
+        self._lasting_kw = np.full(len(sweep.phases), np.inf)
+        """What the unit behind each arc can give until the grid is back."""
+        self._starts_island = np.zeros(len(sweep.phases), dtype=bool)
+        for switch, unit in self._formers.items():
+            self._lasting_kw[2 * switch] = self.horizon.lasting_kw(unit)
+            self._starts_island[2 * switch] = True
 
         self._phase_count = np.maximum(sweep.phases.sum(axis=1), 1)
-        load_angle = np.exp(-1j * np.angle(network.shunts.planning_kva[:loads].sum()))
+        load_angle = np.exp(-1j * np.angle(network.shunts.planning_kva[: len(network.loads)].sum()))
         drop_pu = (sweep.impedance.sum(axis=(1, 2)) * load_angle).real / self._phase_count**2
         self.drop_per_kva: Floats = np.abs(drop_pu)
         """By arc: the voltage lost to one kVA of typical load, spread over its phases."""
-        self.worth_per_kva = (
-            self._least_worth_per_kva(~aims.stays_on & ~aims.is_flexible, horizon.demand),
-            self._least_worth_per_kva(aims.is_flexible, horizon.at_rest),
-        )
 
     @cached_property
     def _margins(self) -> Margins | None:
-        if not (estimates := self.seen.estimates) or not estimates.sigmas:
+        estimates = self.seen.estimates
+        if not estimates or not estimates.sigmas:
             return None
         exposures = [[part * self._firm_shares for part in one] for one in (estimates.staying, estimates.renewed)]
         return Margins(self.switches.sweep, exposures, estimates.sigmas)
@@ -132,25 +158,31 @@ class Screen:
         return self._margins.of(flows, np.minimum(rows, 1)) if self._margins else 0
 
     def _least_worth_per_kva(self, loads: Flags, demand: Demand) -> float:
+        """Of the least important of these loads, at the mean kW for each kVA that they draw."""
         kw = self.seen.network.load_kw
         kva = np.abs(demand.kva[: len(loads)])
         loads = loads & (self.aims.worth > 0) & (kva > 0)
-        return (
-            float((self.aims.worth[loads] / kw[loads]).min() * kw[loads].sum() / kva[loads].sum())
-            if loads.any()
-            else 1.0
-        )
+        if not loads.any():
+            return 1.0
+        least_weight = (self.aims.worth[loads] / kw[loads]).min()
+        return float(least_weight * kw[loads].sum() / kva[loads].sum())
 
     def _lumped(self, demands: Sequence[Demand], shares: Floats, ceilings: Ceilings) -> Loading:
         lumped = self.switches.reduced.lumped
         kva = [demand.rated_kva.copy() for demand in demands]
         for one in kva:
             one[self._is_load] *= shares
+        forming_kva = np.zeros((len(self._starts_island), 3), dtype=complex)
+        for switch, unit in self._formers.items():
+            if unit.der is not None:
+                is_own = np.arange(len(kva[0])) == self.seen.network.shunt_of(unit)
+                forming_kva[2 * switch] = lumped(kva[0] * is_own).sum(axis=0)
         return Loading(
-            np.array([lumped(one * self._is_load) for one in kva]),
-            np.array([lumped(one * self._is_der) for one in kva]),
-            lumped(kva[0] * self._is_unit),
-            ceilings,
+            load_kva=np.array([lumped(one * self._is_load) for one in kva]),
+            der_kva=np.array([lumped(one * self._is_der) for one in kva]),
+            unit_kva=lumped(kva[0] * self._is_unit),
+            forming_kva=forming_kva,
+            ceilings=ceilings,
         )
 
     def loading(self, demands: Sequence[Demand], is_eased: bool = True) -> Loading:
@@ -158,22 +190,20 @@ class Screen:
 
         Such a plan is no relief of a violation, so it also keeps its margins.
         """
-        ceilings = self.switches.limits.ceilings(self.bounds)
         horizon = self.horizon
         demands = [horizon.with_units_at_best(demand) for demand in demands]
-        firm = self._lumped(demands, self._firm_shares, ceilings)
+        firm = self._lumped(demands, self._firm_shares, self.switches.limits.ceilings(self.bounds))
         if is_eased:
             flows, rows = self._solve([self.present], firm)
-            firm = replace(firm, ceilings=ceilings.eased_to(flows, self._margins_of(flows, rows)), has_margins=True)
+            eased = kept_by(firm.ceilings, flows, self._margins_of(flows, rows))
+            firm = replace(firm, ceilings=eased, has_margins=True)
         if not self.flexible_worth.any():
             return firm
         has_meter = np.r_[self.seen.briefing.sheddable, np.zeros(np.count_nonzero(~self._is_load), dtype=bool)]
         at_rest = [replace(demand, moved=horizon.at_rest).where(has_meter) for demand in demands]
         ceilings = firm.ceilings
-        for switch in np.flatnonzero(self.switches.forms_island).tolist():
-            unit = self.seen.network.formers[self.switches.poles[switch][0].name]
-            # What a store can give is counted at its bus already.
-            ceilings = ceilings.with_kw(switch, 0 if unit.kind == "storage" else horizon.lasting_kw(unit))
+        for switch in self._formers:
+            ceilings = ceilings.with_kw(switch, self._lasting_kw[2 * switch])
         return replace(firm, filled=self._lumped(at_rest, self._firm_shares + self.aims.is_flexible, ceilings))
 
     def loading_at(self, step: int, is_eased: bool = True) -> Loading:
@@ -183,18 +213,17 @@ class Screen:
         """By configuration, the sites that have supply, and whether they are radial."""
         closed = self.switches.closed_edges([one.closed for one in configurations])
         is_live = Trees(self.switches.sweep, closed).place_of >= 0
-        return is_live, (closed & is_live[:, self.switches.reduced.ends[:, 0]]).sum(axis=1) < is_live.sum(axis=1)
+        live_edges = (closed & is_live[:, self.switches.reduced.ends[:, 0]]).sum(axis=1)
+        return is_live, live_edges < is_live.sum(axis=1)
 
     def feeds_wrong_phases(self, configuration: Configuration) -> bool:
         """The sweep takes each switch to keep its phases. Only a trace of the conductors can show that it does."""
         seen = self.seen
-        network = seen.network
-        loads = slice(len(self.seen.served))
+        site_of_load = self.switches.reduced.site_of_shunt[: len(seen.served)]
         unbroken = configuration._replace(closed=configuration.closed & self.present.closed)
-        is_reached, was_reached = self.reach([configuration, unbroken])[0][
-            :, self.switches.reduced.site_of_shunt[loads]
-        ]
-        supply = network.supply(self.switches.state(seen, configuration).open_elements)
+        is_live, _ = self.reach([configuration, unbroken])
+        is_reached, was_reached = is_live[:, site_of_load]
+        supply = seen.network.supply(self.switches.state(seen, configuration).open_elements)
         return bool((is_reached & ~was_reached & ~supply.load_live).any())
 
     def anchor(self, configuration: Configuration, shares: Floats, values: Floats) -> None:
@@ -209,7 +238,8 @@ class Screen:
         """For the demand that the twin is given."""
         demand = self.horizon.now
         no_ceilings = Ceilings(np.zeros(0), np.zeros(0))
-        return self._solve([configuration], self._lumped([demand, demand.moved or demand], shares, no_ceilings))[0]
+        flows, _ = self._solve([configuration], self._lumped([demand, demand.after_a_break], shares, no_ceilings))
+        return flows
 
     def _solve(
         self,
@@ -218,35 +248,44 @@ class Screen:
         renewed: Indices | None = None,
         near: tuple[Flows, Indices] | None = None,
     ) -> tuple[Flows, Indices]:
-        seen = self.seen
+        """The flows, and by place its row of the loading."""
         sweep = self.switches.sweep
-        count = len(configurations)
         trees = Trees(sweep, self.switches.closed_edges([one.closed for one in configurations]))
-        rows = (trees.above((~self._was_closed[trees.arc]).astype(np.intp)) > 0) * (len(loading.load_kva) - 1)
+        has_new_supply = trees.above((~self._was_closed[trees.arc]).astype(np.intp)) > 0
+        rows = has_new_supply * (len(loading.load_kva) - 1)
         if renewed is not None:
-            rows = np.where(earlier := renewed[trees.state, trees.site], earlier, rows)
-        taps = np.tile(seen.taps, (count, 1))
-        fractions = np.tile(seen.capacitor_fractions, (count, 1))
-        held = np.tile(np.isin(np.arange(len(seen.taps)), list(seen.manual_taps)), (count, 1))
-        for state, configuration in (one for one in enumerate(configurations) if any(one[1][1:])):
+            earlier_rows = renewed[trees.state, trees.site]
+            rows = np.where(earlier_rows, earlier_rows, rows)
+        taps, held, fractions = self._controls(configurations)
+        capacitor_kva = (self._capacitor_kva @ fractions.T).T.reshape(-1, 3).take(trees.vertex, axis=0)
+        cells = rows * self.sites + trees.site
+        load_kva = loading.load_kva.reshape(-1, 3).take(cells, axis=0)
+        steady_kva = loading.der_kva.reshape(-1, 3).take(cells, axis=0)
+        if loading.unit_kva.any():
+            unit_kva = loading.unit_kva[trees.site] - loading.forming_kva[trees.arc]
+            steady_kva += self._unit_output(trees, unit_kva, load_kva + steady_kva)
+        return sweep.solve(trees, load_kva, steady_kva, capacitor_kva, taps, held, near), rows
+
+    def _controls(self, configurations: Sequence[Configuration]) -> tuple[Floats, Flags, Floats]:
+        """By configuration: where the taps start, which are held there, and the share of each capacitor that is in."""
+        seen = self.seen
+        rows = (len(configurations), 1)
+        taps = np.tile(seen.taps, rows)
+        held = np.tile(np.isin(np.arange(len(seen.taps)), list(seen.manual_taps)), rows)
+        fractions = np.tile(seen.capacitor_fractions, rows)
+        for state, configuration in enumerate(configurations):
             for index, ratio in configuration.taps:
                 taps[state, index] = ratio
                 held[state, index] = True
             for index, fraction in configuration.capacitors:
                 fractions[state, index] = fraction
-        capacitor_kva = (self._capacitor_kva @ fractions.T).T.reshape(-1, 3).take(trees.vertex, axis=0)
-        load_kva, steady_kva = (
-            one.reshape(-1, 3).take(rows * self.sites + trees.site, axis=0)
-            for one in (loading.load_kva, loading.der_kva)
-        )
-        if loading.unit_kva.any():
-            steady_kva += self._unit_output(trees, loading.unit_kva[trees.site], load_kva + steady_kva)
-        return sweep.solve(trees, load_kva, steady_kva, capacitor_kva, taps, held, near), rows
+        return taps, held, fractions
 
     def _unit_output(self, trees: Trees, unit_kva: Complexes, other_kva: Complexes) -> Complexes:
         """In an island, the stores and renewables turn down to its demand."""
         source = trees.nearest_above(trees.depth == 1)
-        given_kw, drawn_kw = (trees.below(kva.real.sum(axis=1))[source] for kva in (-unit_kva, other_kva))
+        given_kw = trees.below(-unit_kva.real.sum(axis=1))[source]
+        drawn_kw = trees.below(other_kva.real.sum(axis=1))[source]
         used = np.clip(drawn_kw / np.maximum(given_kw, 1e-9), 0, 1)
         return unit_kva * np.where(self._starts_island[trees.arc[source]], used, 1)[:, None]
 
@@ -263,40 +302,107 @@ class Screen:
         """
         flows, rows = self._solve(configurations, loading, renewed, near)
         trees = flows.trees
-        switches = self.switches
-        site = trees.site
         is_live = trees.place_of >= 0
+        moved_kw = trees.by_state(self._served_kw[trees.site] * (rows > 0))
         excess = loading.ceilings.excess(flows, self._margins_of(flows, rows) if loading.has_margins else 0)
-        worth = trees.by_state(self.firm_worth[site])
-        shortfall = self._excess_kva(trees, excess) * self.worth_per_kva[0]
-        doubt = np.zeros(trees.count)
+        excess_kva = np.maximum(self._overload_kva(trees, excess), self._off_voltage_kva(trees, excess))
+        shortfall = _worst_of_each_area(trees, excess_kva) * self.worth_per_firm_kva
+        worth = trees.by_state(self.firm_worth[trees.site]) - self._worth_without_energy(flows)
         if loading.filled:
-            filled_excess = loading.filled.ceilings.excess(self._solve(configurations, loading.filled, renewed)[0])
-            no_room = self._excess_kva(trees, filled_excess) * self.worth_per_kva[1] * _WITHOUT_LOSSES - shortfall
-            no_room = np.clip(no_room, 0, flexible_worth := trees.by_state(self.flexible_worth[site]))
-            worth = worth + flexible_worth - no_room
-            doubt = no_room * _ESTIMATE_ERROR
+            filled_flows, _ = self._solve(configurations, loading.filled, renewed)
+            filled_excess = loading.filled.ceilings.excess(filled_flows)
+            firm_excess = loading.filled.ceilings.excess(flows)
+            worth += self._flexible_served(configurations, trees, firm_excess, filled_excess, moved_kw > 0)
             excess = np.where((shortfall > 0)[trees.state, None], excess, filled_excess)
-        is_sound = trees.by_state(lacks_a_phase(switches.sweep, trees, self._needs.reshape(-1, 3)) & (rows > 0)) == 0
-        is_sound &= ~is_live[:, self._is_faulted].any(axis=1)
-        moved_kw = trees.by_state(self._served_kw[site] * (rows > 0))
-        is_sound &= self.aims.moves_live_load | (moved_kw == 0)
-        operations = trees.by_state(self._starts_island[trees.arc]) * self._island_operations
-        operations += trees.by_state(self._is_new_tie[trees.arc]) * self.aims.tie_operations
-        operations += [(len(one.taps) + len(one.capacitors)) * _SETTING_OPERATIONS for one in configurations]
-        cost = operations * self.cost_kw + _TIE_BREAK * (moved_kw + trees.by_state(flows.loss_kva.real.sum(axis=1)))
-        cost += doubt * (moved_kw > 0)
-        renewed = np.zeros(is_live.shape, dtype=np.intp) if renewed is None else renewed.copy()
-        renewed[trees.state, site] = rows
-        return Evaluation(flows, excess, renewed, is_sound, self.must_be_on & ~is_live, worth, cost, shortfall)
 
-    def _excess_kva(self, trees: Trees, excess: Floats) -> Floats:
-        """By state. Limits broken one below another can be mended by the same load, so the worst of them counts."""
-        voltage_pu = np.maximum(largest(excess[:, LOW]), largest(excess[:, HIGH]))
+        is_sound = trees.by_state(lacks_a_phase(self.switches.sweep, trees, self._needs_phase) & (rows > 0)) == 0
+        is_sound &= ~is_live[:, self._is_faulted].any(axis=1)
+        is_sound &= self.aims.moves_live_load | (moved_kw == 0)
+        loss_kw = trees.by_state(flows.loss_kva.real.sum(axis=1))
+        cost_kwh = self._other_operations(configurations, trees) * self.costs.operation_kwh
+        cost_kwh += _TIE_BREAK * (moved_kw + loss_kw) * self.costs.step_hours
+        renewed = np.zeros(is_live.shape, dtype=np.intp) if renewed is None else renewed.copy()
+        renewed[trees.state, trees.site] = rows
+        return Evaluation(flows, excess, renewed, is_sound, self.must_be_on & ~is_live, worth, cost_kwh, shortfall)
+
+    def least_cost_kwh(self, configuration: Configuration) -> float:
+        """Of the operations that lead there, and of those that will lead back."""
+        operations = self.switches.operations(configuration.closed ^ self.present.closed)
+        return (operations + self._operations_back(configuration)) * self.costs.operation_kwh
+
+    def _operations_back(self, configuration: Configuration) -> float:
+        if not self.aims.counts_the_way_back:
+            return 0.0
+        return self.switches.operations(configuration.closed ^ self._normal.closed) * _WAY_BACK_SHARE
+
+    def _other_operations(self, configurations: Sequence[Configuration], trees: Trees) -> Floats:
+        """By configuration, what it costs to stop there, counted in operations."""
+        operations = trees.by_state(self._starts_island[trees.arc]) * self.seen.network.island_operations
+        operations += [(len(one.taps) + len(one.capacitors)) * _SETTING_OPERATIONS for one in configurations]
+        operations += [self._operations_back(one) for one in configurations]
+        if self._back_early_worth.any():
+            # A closing for load that is back after a third of the counted time must be worth three times its cost.
+            back_early = trees.below(self._back_early_worth[trees.site])
+            lasting = np.maximum(trees.below(self._dark_worth[trees.site]) - back_early, 1e-9)
+            there_and_back = 1 + self.aims.counts_the_way_back
+            operations += trees.by_state(~self._was_closed[trees.arc] * back_early / lasting) * there_and_back
+        return operations
+
+    def _worth_without_energy(self, flows: Flows) -> Floats | float:
+        """By state. An island whose unit runs empty after half the outage serves only half its firm worth."""
+        if not self._formers:
+            return 0.0
+        trees = flows.trees
+        short_kw = np.maximum(flows.kva.real.sum(axis=1) - self._lasting_kw[trees.arc], 0)
+        drawn_kw = trees.below(np.maximum(flows.own_kva.real.sum(axis=1), 0))
+        short_share = np.minimum(short_kw / np.maximum(drawn_kw, 1e-9), 1)
+        return trees.by_state(trees.below(self.firm_worth[trees.site]) * short_share)
+
+    def _overload_kva(self, trees: Trees, excess: Floats) -> Floats:
+        """By place, the load that would have to go for its currents and powers."""
         currents, powers = np.hsplit(excess[:, FLOWS], 2)
-        kva = np.maximum(largest(currents) * self._phase_count[trees.arc], largest(powers))
-        kva = np.maximum(kva, voltage_pu / np.maximum(trees.above(self.drop_per_kva[trees.arc]), 1e-9))
-        is_past = kva > 0
-        past = np.flatnonzero(is_past)
-        tops = np.flatnonzero(trees.above(is_past.astype(np.intp))[past] == 1)
-        return np.bincount(trees.state[past[tops]], np.maximum.reduceat(kva[past], tops), trees.count).astype(float)
+        return np.maximum(largest(currents) * self._phase_count[trees.arc], largest(powers))
+
+    def _off_voltage_kva(self, trees: Trees, excess: Floats) -> Floats:
+        """By place, the load that would have to go there for its voltages."""
+        voltage_pu = np.maximum(largest(excess[:, LOW]), largest(excess[:, HIGH]))
+        return voltage_pu / np.maximum(trees.above(self.drop_per_kva[trees.arc]), 1e-9)
+
+    def _flexible_served(
+        self,
+        configurations: Sequence[Configuration],
+        trees: Trees,
+        firm_excess: Floats,
+        filled_excess: Floats,
+        moves_load: Flags,
+    ) -> Floats:
+        """By state, the flexible worth that has room, less what is in doubt where a change rests on that estimate."""
+        by_place = self._without_room(trees, firm_excess, filled_excess)
+        flexible_worth = trees.by_state(self.flexible_worth[trees.site])
+        no_room = np.minimum(_worst_of_each_area(trees, by_place), flexible_worth)
+        in_full_areas = _worst_of_each_area(trees, trees.below(self._worth_to_shed[trees.site]) * (by_place > 0))
+        operations = np.array([self.switches.operations(one.closed ^ self.present.closed) for one in configurations])
+        in_doubt = np.maximum(in_full_areas - no_room, 0) * operations + no_room * moves_load
+        return flexible_worth - no_room - in_doubt * _ESTIMATE_ERROR
+
+    def _without_room(self, trees: Trees, firm_excess: Floats, filled_excess: Floats) -> Floats:
+        """By place, the worth that meters must shed for its limits, from its readings without that load and with it."""
+        past = np.maximum(filled_excess[:, FLOWS], 0)
+        # A flow that is a third of the way past its limit, from where it is without them, costs a third of them.
+        room = np.clip(-firm_excess[:, FLOWS], 1e-9, 1e12)
+        shares = past / (past + room)
+        to_shed = self._worth_to_shed[trees.site]
+        # The first of the flows is the site's own current, and the others are of all that it feeds.
+        for_flows = np.maximum(shares[:, 0] * to_shed, shares[:, 1:].max(axis=1) * trees.below(to_shed))
+        firm_kva = np.maximum(self._off_voltage_kva(trees, firm_excess), 0)
+        flexible_kva = self._off_voltage_kva(trees, filled_excess) - firm_kva
+        for_voltages = flexible_kva * self._worth_per_flexible_kva * _WITHOUT_LOSSES
+        return np.maximum(for_flows, for_voltages)
+
+
+def _worst_of_each_area(trees: Trees, by_place: Floats) -> Floats:
+    """Summed by state. Limits broken one below another can be mended by the same load, so the worst of them counts."""
+    is_past = by_place > 0
+    past = np.flatnonzero(is_past)
+    tops = np.flatnonzero(trees.above(is_past.astype(np.intp))[past] == 1)
+    return np.bincount(trees.state[past[tops]], np.maximum.reduceat(by_place[past], tops), trees.count).astype(float)

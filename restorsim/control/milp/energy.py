@@ -342,5 +342,5 @@ def most_energy_served(model: DispatchModel, cost_kw: float) -> Term:
     weights, terms = zip(*model.gains, strict=True)
     starts = island_starts(model.routes, model.network.formers)
     islands_running = total([on[route] for on in model.on for route in starts])
-    costs = dot((-cost_kw, -cost_kw * model.graph.island_cost), (total(model.operations), islands_running))
+    costs = dot((-cost_kw, -cost_kw * model.network.island_operations), (total(model.operations), islands_running))
     return total([dot(weights, terms), costs])

@@ -107,7 +107,7 @@ def add_switching(model: RoutingModel) -> None:
                 # The poles of one switch may always be operated together, as a step's only operation.
                 operations.append(min(poles, operations_per_step))
                 starts_island = edge.forms_island and not edge.closed
-                costs.append(poles + (graph.island_cost if starts_island else 0))
+                costs.append(poles + (graph.network.island_operations if starts_island else 0))
             if closed[index] is not used:
                 model.at_most(used, closed[index])
                 for zone in edge.zones:

@@ -183,7 +183,8 @@ class Solver:
         now = predicted.served_worth(predicted.present)
         for before, after in pairwise((predicted.present, *states)):
             started = (before.open_elements - after.open_elements) & predicted.network.formers.keys()
-            operations += len(before.open_elements ^ after.open_elements) + predicted.graph.island_cost * len(started)
+            operations += len(before.open_elements ^ after.open_elements)
+            operations += predicted.network.island_operations * len(started)
             rewards.append(predicted.served_worth(after) - now - self.cost_kw * operations)
         return Plan(self, tuple(states), tuple(rewards))
 

@@ -10,6 +10,7 @@ from restorsim.control.flows.screen import Screen
 from restorsim.control.flows.switches import Configuration, Switches
 from restorsim.control.state import State
 from restorsim.control.task.bounds import Bounds
+from restorsim.control.task.costs import Costs
 from restorsim.control.task.task import Task
 from restorsim.network.data.elements import Floats
 from restorsim.network.limits.monitors import LOADING_TOLERANCE_FRACTION
@@ -32,7 +33,8 @@ class Anchor:
     def screen_for(self, task: Task, switches: Switches) -> Screen:
         seen = task.horizon.seen
         bounds = Bounds.of(seen).starting_from(self.ac_values)
-        screen = Screen(switches, task.horizon, task.aims, bounds.in_the_sweep())
+        costs = Costs.until_repaired(task.horizon, task.aims.operation_kwh)
+        screen = Screen(switches, task.horizon, task.aims, costs, bounds.in_the_sweep())
         if not self._still_holds(task, screen):
             self.hold(screen, screen.present, State.of(seen), task.read_present())
         if np.any(task.bounds.to_mend):
@@ -46,7 +48,7 @@ class Anchor:
         seen = screen.seen
         demand = screen.horizon.now
         if configuration != screen.present:
-            demand = demand.moved or demand
+            demand = demand.after_a_break
         self.ac_values = ac_values
         self._switches = screen.switches
         self._state = replace(state, taps=(), capacitors=())
@@ -66,5 +68,5 @@ class Anchor:
         most_kw = self._drawn_kw + np.abs(self._drawn_kw) * SAME_DEMAND + _SAME_KW
         if seen.network.resources or (screen.horizon.now.rated_kva.real > most_kw).any():
             return False
-        was_broken = (task.bounds.starting_from(self.ac_values).breaches() * ~task.excused > 1).any()
+        was_broken = (task.bounds.starting_from(self.ac_values).breaches() > 1).any()
         return not was_broken and not screen.shows_a_limit_broken()

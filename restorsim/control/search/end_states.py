@@ -50,9 +50,11 @@ class End:
     operations: int
     """The switch operations that lead to it from the present configuration."""
     worth: float
-    """Served, less the cost of all but its switch operations."""
+    """The weighted kW that it serves."""
+    cost_kwh: float
+    """Of all but those operations."""
     score: float
-    """Its worth, less the cost of its switch operations."""
+    """The weighted kWh that it would serve if it were reached at once, less all its costs."""
 
 
 @dataclass(frozen=True)
@@ -97,13 +99,13 @@ class _Candidate(NamedTuple):
 class _Queue:
     """Candidates by their score less their weighted shortfall: the best first, and of equals the earliest."""
 
-    def __init__(self, shortfall_weight: float) -> None:
-        self._shortfall_weight = shortfall_weight
+    def __init__(self, shortfall_weight: float, counted_hours: float) -> None:
+        self._shortfall_hours = shortfall_weight * counted_hours
         self._heap: list[tuple[float, int, _Candidate]] = []
         self._arrivals = itertools.count()
 
     def push(self, candidate: _Candidate) -> None:
-        rank = round(self._shortfall_weight * candidate.shortfall - candidate.end.score, SCORE_DIGITS)
+        rank = round(self._shortfall_hours * candidate.shortfall - candidate.end.score, SCORE_DIGITS)
         heapq.heappush(self._heap, (rank, next(self._arrivals), candidate))
 
     def take(self) -> Iterator[_Candidate]:
@@ -121,6 +123,7 @@ class EndSearch:
     ) -> None:
         """The search starts from the present configuration and from `seeds`."""
         self._screen = screen
+        self._costs = screen.costs
         self._loading = loading
         self._scope = scope
         self._effort = effort
@@ -128,8 +131,8 @@ class EndSearch:
         self._most_worth = _worth_with_all_closed(screen)
         self._rounds = 0
 
-        self._queues = [_Queue(weight) for weight in _SHORTFALL_WEIGHTS]
-        self._one_step_queue = _Queue(_ONE_STEP_WEIGHT)
+        self._queues = [_Queue(weight, self._costs.counted_hours) for weight in _SHORTFALL_WEIGHTS]
+        self._one_step_queue = _Queue(_ONE_STEP_WEIGHT, self._costs.counted_hours)
         self._parents = list(dict.fromkeys((screen.present, *seeds)))
         self._known = set(self._parents)
         self._expanded = set(self._parents)
@@ -169,11 +172,11 @@ class EndSearch:
         """The least by which demand would have to fall for some configuration seen to beat this score."""
         to_beat = self._clearly_above(score)
         shortfalls = (candidate.shortfall for candidate in self._estimated if candidate.end.score > to_beat)
-        return min(shortfalls, default=np.inf) / self._screen.worth_per_kva[0]
+        return min(shortfalls, default=np.inf) / self._screen.worth_per_firm_kva
 
     def _clearly_above(self, score: float) -> float:
         """A gain of less than half an operation's cost is only a tie-break."""
-        return score + self._screen.cost_kw / 2
+        return score + self._costs.operation_kwh / 2
 
     def _solve_exactly(self) -> Evaluation | None:
         """Solve the parents and then the best estimates, in that order, and confirm those that keep the limits."""
@@ -193,7 +196,9 @@ class EndSearch:
         """The sound configurations. One that is an operation too long is kept, since the next move may undo one."""
         screen = self._screen
         most_operations = self._scope.most_operations
-        worths = (found.worth - found.cost).tolist()
+        worths = found.worth.tolist()
+        costs_kwh = found.cost_kwh.tolist()
+        scores = (found.worth * self._costs.counted_hours - found.cost_kwh).tolist()
         shortfalls = np.maximum(found.shortfall, _DROPPED_SHORTFALL * found.dropped.any(axis=1)).tolist()
         for state in np.flatnonzero(found.is_sound).tolist():
             configuration = batch[state]
@@ -203,8 +208,8 @@ class EndSearch:
             shortfall = shortfalls[state]
             if operations > most_operations:
                 shortfall = max(shortfall, 1.0)
-            score = round(worths[state] - operations * screen.cost_kw, SCORE_DIGITS)
-            yield _Scored(state, End(configuration, operations, worths[state], score), shortfall)
+            score = round(scores[state] - operations * self._costs.operation_kwh, SCORE_DIGITS)
+            yield _Scored(state, End(configuration, operations, worths[state], costs_kwh[state], score), shortfall)
 
     def _expand(self, exact: Evaluation) -> bool:
         """Estimate and queue all that is one move from the parents. False if there is no effort left for that."""
@@ -262,7 +267,8 @@ class EndSearch:
         parents: list[Configuration] = []
         for end, _, likeness in queue.take():
             is_new = end.configuration not in self._expanded and likeness not in self._expanded_likenesses
-            can_win = self._most_worth - end.operations * self._screen.cost_kw > score_to_beat
+            most_kwh = self._most_worth * self._costs.counted_hours
+            can_win = most_kwh - self._screen.least_cost_kwh(end.configuration) > score_to_beat
             if not (is_new and can_win):
                 continue
             self._expanded.add(end.configuration)

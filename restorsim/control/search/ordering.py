@@ -33,10 +33,12 @@ class _Draft:
     earlier: tuple[Configuration, ...]
     """After each step but the last."""
     last: Configuration
-    energy: float
-    """What the earlier steps serve, in weighted kW for one step, less the cost of all operations."""
+    earned_kwh: float
+    """What the earlier steps serve, less the cost of all operations."""
     worth: float
-    """What the last step serves."""
+    """The weighted kW that the last step serves."""
+    cost_kwh: float
+    """Of stopping at the last step: see `Evaluation.cost_kwh`."""
     operations: int
     """In the last step."""
     renewed: Indices
@@ -54,12 +56,12 @@ class _Draft:
         ends_with_a_wait = bool(self.earlier) and self.earlier[-1] == self.last
         return not self.paused.any() and not ends_with_a_wait
 
-    def in_next_step(self) -> _Draft:
+    def in_next_step(self, step_hours: float) -> _Draft:
         """The same draft with one more step, in which nothing is operated yet."""
         return replace(
             self,
             earlier=(*self.earlier, self.last),
-            energy=self.energy + self.worth,
+            earned_kwh=self.earned_kwh + self.worth * step_hours,
             operations=0,
             paused_before=self.paused,
         )
@@ -86,19 +88,15 @@ class Ordering:
         screen: Screen,
         loading_at: Callable[[int], Loading],
         is_allowed: Callable[[Configuration], bool],
-        counted_steps: float,
         most_steps: int,
         not_first: int = 0,
     ) -> None:
-        """The last configuration of an order counts until `counted_steps` from now.
-
-        `not_first` is a mask of the switches that may be operated only once something else has been.
-        """
+        """`not_first` is a mask of the switches that may be operated only once something else has been."""
         self._screen = screen
         self._switches = screen.switches
         self._loading_at = loading_at
         self._is_allowed = is_allowed
-        self._counted_steps = counted_steps
+        self._costs = screen.costs
         self._most_steps = most_steps
         self._not_first = not_first
         self._operations_per_step = screen.seen.briefing.operations_per_step
@@ -112,7 +110,8 @@ class Ordering:
 
     def has_reached(self, end: End) -> bool:
         """Whether the best order ends on as much load, as near as an operation's cost."""
-        return bool(self._best and self._best.worth > end.worth - self._screen.cost_kw)
+        costs = self._costs
+        return bool(self._best and (end.worth - self._best.worth) * costs.counted_hours < costs.operation_kwh)
 
     def look_toward(self, ends: Sequence[End], waiting_steps: int, interrupts: bool) -> None:
         """Search the orders that lead toward these ends. One may wait `waiting_steps` for a surge to decay.
@@ -132,7 +131,7 @@ class Ordering:
         beam = [self._empty_draft()]
         for step in range(min(self._most_steps, needed_steps + spare_steps + waiting_steps)):
             drafts = self._fill_step(step, beam, most_rounds, interrupts)
-            beam = [draft.in_next_step() for draft in self._most_promising(drafts)]
+            beam = [draft.in_next_step(self._costs.step_hours) for draft in self._most_promising(drafts)]
 
     def _empty_draft(self) -> _Draft:
         screen = self._screen
@@ -141,8 +140,9 @@ class Ordering:
         return _Draft(
             earlier=(),
             last=screen.present,
-            energy=0,
+            earned_kwh=0,
             worth=0,
+            cost_kwh=0,
             operations=0,
             renewed=np.zeros(screen.sites, np.intp),
             has_load_on=screen.must_be_on,
@@ -172,9 +172,9 @@ class Ordering:
         return max(math.ceil(operations / per_step), 1)
 
     def _total(self, draft: _Draft) -> float:
-        """What a draft serves if nothing more is switched, less the cost of its operations."""
-        steps_in_last = max(self._counted_steps - len(draft.earlier), 1)
-        return round(draft.energy + draft.worth * steps_in_last, SCORE_DIGITS)
+        """What a draft serves if nothing more is switched, less all its costs."""
+        last_kwh = draft.worth * self._costs.hours_after(len(draft.earlier))
+        return round(draft.earned_kwh + last_kwh - draft.cost_kwh, SCORE_DIGITS)
 
     def _best_total(self) -> float:
         return self._total(self._best) if self._best else -math.inf
@@ -191,13 +191,13 @@ class Ordering:
             operations = self._switches.operations(draft.last.closed ^ end.configuration.closed)
             fits_in_this_step = 0 < operations <= operations_left
             steps_away = 0 if fits_in_this_step and has_another_round else self._steps_for(operations)
-            steps_there = max(self._counted_steps - len(draft.earlier) - steps_away, 1)
-            gains.append((end.worth - draft.worth) * steps_there - operations * self._screen.cost_kw)
+            gained_kwh = (end.worth - draft.worth) * self._costs.hours_after(len(draft.earlier) + steps_away)
+            gains.append(gained_kwh - operations * self._costs.operation_kwh - (end.cost_kwh - draft.cost_kwh))
         return round(self._total(draft) + max(gains), SCORE_DIGITS)
 
     def _most_promising(self, drafts: list[_Draft]) -> list[_Draft]:
         """A beam of the drafts that could yet beat the best order, with one for each configuration."""
-        to_beat = self._best_total() + self._screen.cost_kw * _LATENESS
+        to_beat = self._best_total() + self._costs.operation_kwh * _LATENESS
         promise_of = {draft: self._promise(draft) for draft in drafts}
         beam: dict[Configuration, _Draft] = {}
         for draft in sorted(drafts, key=lambda draft: (-promise_of[draft], -self._total(draft))):
@@ -227,7 +227,7 @@ class Ordering:
     def _extended(self, step: int, extensions: list[_Extension], interrupts: bool) -> list[_Draft]:
         """The drafts that these extensions make, of those that need no power flow to be ruled out.
 
-        Each is given the worth of all its live sites, which solving it can only lower.
+        Each is given the worth of all its live sites and no cost of its own, so solving it can only lower its total.
         """
         screen = self._screen
         is_live, is_radial = screen.reach([after for _, after in extensions])
@@ -247,8 +247,9 @@ class Ordering:
             extended = _Draft(
                 earlier=draft.earlier,
                 last=after,
-                energy=draft.energy - operations * screen.cost_kw * (1 + _LATENESS * step),
+                earned_kwh=draft.earned_kwh - operations * self._costs.operation_kwh * (1 + _LATENESS * step),
                 worth=float(site_worths @ live),
+                cost_kwh=0,
                 operations=draft.operations + operations,
                 renewed=draft.renewed,
                 has_load_on=has_load_on,
@@ -301,5 +302,6 @@ class Ordering:
         renewed = np.array([draft.renewed for draft in batch])
         found = self._screen.evaluate([draft.last for draft in batch], self._loading_at(step), renewed)
         for state in np.flatnonzero(found.is_sound & (found.shortfall == 0)).tolist():
-            worth = float(found.worth[state] - found.cost[state])
-            yield replace(batch[state], worth=worth, renewed=found.renewed[state])
+            worth = float(found.worth[state])
+            cost_kwh = float(found.cost_kwh[state])
+            yield replace(batch[state], worth=worth, cost_kwh=cost_kwh, renewed=found.renewed[state])

@@ -21,8 +21,6 @@ from restorsim.control.state import State
 from restorsim.network.topology.tiers import tier
 from restorsim.scenario.keys.schema import Controller as Settings
 
-_STEPS_BEYOND = 5
-"""Load counts for so long after the run's end, or after the repair that would bring it back anyway."""
 _LEAST_PATIENCE = 3
 """The search's patience is halved each time that it is asked again in a step, down to so many rounds."""
 _MOST_TARGETS = 4
@@ -123,8 +121,7 @@ class SearchProposer:
         # The end is sought for the window's last step, so that switches are ready when a surge has decayed.
         lead = min(self._settings.window, seen.steps_left) - 1
         search = self._search(screen.loading(screen.horizon.lightest((0, lead))))
-        counted_steps = min(seen.steps_left, screen.horizon.steps_to_last_repair) + _STEPS_BEYOND
-        ordering = Ordering(screen, loading_at, self._is_allowed, counted_steps, seen.steps_left, self._not_first)
+        ordering = Ordering(screen, loading_at, self._is_allowed, seen.steps_left, self._not_first)
         for _ in range(_MOST_TARGETS):
             ends = self._ends(search)
             if not ends or ends[-1].configuration == screen.present:

@@ -9,23 +9,20 @@ import numpy as np
 from restorsim.control.belief.changes import NETWORK, SITUATION, Change
 from restorsim.control.flows.pickup_schedule import PickupSchedule
 from restorsim.control.flows.screen import Screen
-from restorsim.control.flows.switches import Configuration, Switches, worth_operating
+from restorsim.control.flows.switches import Switches, worth_operating
 from restorsim.control.interface import Command, Observation
 from restorsim.control.loop.effort import Effort
 from restorsim.control.loop.proposer import Candidates
 from restorsim.control.loop.settle import Settled
-from restorsim.control.order import commands_between
 from restorsim.control.search.anchor import SAME_DEMAND, Anchor
+from restorsim.control.search.doubted import doubted_steps
 from restorsim.control.search.end_states import EndSearch, Scope
 from restorsim.control.search.proposer import Leads, Proposal, SearchProposer
 from restorsim.control.search.set_points import SetPoints
-from restorsim.control.state import State
 from restorsim.control.task.task import Purpose, Task
 from restorsim.network.data.elements import Complexes, Flags, Floats
 from restorsim.scenario.keys.schema import Controller as Settings
 
-_MOST_DOUBTED_SHARE = 0.3
-"""Of a closing's load: how far the sweep may put it past a limit for the twin still to be asked."""
 _REACH_OPERATIONS = 16
 """The most in an end state, unless the window allows more. The next search goes on from there."""
 # The rounds with no better end state after which a search stops. It starts from the ends of the search before,
@@ -42,6 +39,8 @@ class _Searched:
     step: int
     worth: Floats
     demand_kva: Complexes
+    miss_kva: float = 0.0
+    """The least by which demand would have to fall for it to have found more."""
 
     def is_asked_again(self, task: Task, *kinds: Change) -> bool:
         """Whether this task differs only in demand. Stores and renewables never stand still."""
@@ -67,8 +66,6 @@ class Search:
         """The open elements that the plan of that step leads to."""
         self._idle: _Searched | None = None
         self._missed: _Searched | None = None
-        self._miss_kva = 0.0
-        """The least by which demand would have to fall for the last restoration to have found more."""
         self._latest_miss_kva = 0.0
         self._doubted_step = 0
 
@@ -97,11 +94,10 @@ class Search:
             return False
         if self._missed is None or not self._missed.is_asked_again(task, *NETWORK) or seen.briefing.sheddable.any():
             return True
-        return bool(np.abs(self._lightest_kva(task) - self._missed.demand_kva).sum() >= self._miss_kva / 2)
+        return bool(np.abs(self._lightest_kva(task) - self._missed.demand_kva).sum() >= self._missed.miss_kva / 2)
 
     def remember_miss(self, task: Task) -> None:
-        self._missed = _Searched(task.seen.step, task.aims.worth, self._lightest_kva(task))
-        self._miss_kva = self._latest_miss_kva
+        self._missed = _Searched(task.seen.step, task.aims.worth, self._lightest_kva(task), self._latest_miss_kva)
 
     def _lightest_kva(self, task: Task) -> Complexes:
         return task.horizon.lightest((0, self._settings.window - 1))[0].rated_kva
@@ -141,18 +137,12 @@ class Search:
         if settled.end_state and not proposer.had_set_points:
             self._anchor.hold(proposer.screen, plan.course[0], plan.state, settled.end_state.values)
 
-    def nearest_miss(self, task: Task) -> Candidates:
-        """The sweep may fail a closing that would pass in AC. So the one that it comes nearest to passing is tried."""
-        screen = self._screen
-        is_tried = not task.changes.since(self._doubted_step, *NETWORK)
-        if screen is None or is_tried or screen.flexible_worth.any():
+    def doubted(self, task: Task) -> Candidates:
+        """What the sweep has failed most narrowly. It is offered once, until the network changes."""
+        if self._screen is None or not task.changes.since(self._doubted_step, *NETWORK):
             return Candidates([])
         self._doubted_step = task.seen.step
-        closing = _nearest_closing(screen) if task.seen.load_forecast is None else None
-        if closing is None or screen.feeds_wrong_phases(closing):
-            return Candidates([])
-        seen = screen.seen
-        return Candidates([commands_between(seen, State.of(seen), screen.switches.state(seen, closing))])
+        return Candidates(doubted_steps(self._screen))
 
     def gains_later(self, task: Task, was_off: Flags, steps: list[int]) -> bool:
         """Whether the lightest demand of these steps would let more load back than that of this one."""
@@ -166,7 +156,7 @@ class Search:
 
         now = best_score([0])
         later = best_score(steps)
-        return now is not None and later is not None and later > now + screen.cost_kw
+        return now is not None and later is not None and later > now + screen.costs.operation_kwh
 
     def _scope(self, seen: Observation) -> Scope:
         per_step = max(seen.briefing.operations_per_step, seen.network.most_poles)
@@ -191,17 +181,3 @@ class Search:
         self._screened_step = seen.step
         self._screen = self._anchor.screen_for(task, self._switches)
         return self._screen
-
-
-def _nearest_closing(screen: Screen) -> Configuration | None:
-    """Of the single closings onto dark load that the sweep fails, the one that it fails by the least share."""
-    switches = screen.switches
-    present = screen.present
-    is_live = screen.reach([present])[0][0][switches.reduced.ends[: switches.count]]
-    onto_dark = np.flatnonzero(is_live.sum(axis=1) == 1).tolist()
-    closings = [present, *(Configuration(present.closed | 1 << switch) for switch in onto_dark)]
-    found = screen.evaluate(closings, screen.loading_at(0))
-    gains = found.worth - found.cost - found.worth[0] - screen.cost_kw * switches.most_poles
-    is_miss = found.is_sound & (gains > 0) & (found.shortfall > 0)
-    misfits = np.divide(found.shortfall, gains, out=np.full(len(gains), np.inf), where=is_miss)
-    return closings[misfits.argmin()] if misfits.min() <= _MOST_DOUBTED_SHARE else None

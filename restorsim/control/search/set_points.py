@@ -16,6 +16,7 @@ from restorsim.control.interface import Command
 from restorsim.control.loop.effort import Effort
 from restorsim.control.search.dispatch_program import Dispatch, DispatchProgram, ShuntLimit
 from restorsim.control.state import State, meter_settings
+from restorsim.control.task.bounds import SET_POINT_ACCURACY, after_an_objection, for_set_points
 from restorsim.network.data.elements import Flags, Floats, Resource
 from restorsim.scenario.keys.schema import Controller as Settings
 
@@ -23,8 +24,8 @@ _MOST_ROUNDS = 12
 """Of solving the linear program, and mending its rows by the power flow."""
 _MOST_MARGINS = 3
 """How often set points are moved back from a limit, before the twin's objection is laid on the switching."""
-_NEAR = 0.2
-"""In tolerances: how close to its bound the power flow must put a limit that binds."""
+_ROUNDING = 1e-4
+"""In tolerances: a row that is passed by less is kept, as far as the solver can tell."""
 _HOPED_FOR_WEIGHT = 0.05
 """Of the least priority: cold load that waits may call on the stores, but takes no room from load that is on."""
 
@@ -64,7 +65,7 @@ class SetPoints:
         values = self._values_now()
         predicted = PredictedFlow(self._seen, self._horizon.now, corrected, Freedoms(shed_below=0.0))
         error = 0 if values is None else np.nan_to_num(values - predicted.values(predicted.present))
-        predicted.bounds = self._screen.bounds - predicted.monitors.tolerances * _NEAR - error
+        predicted.bounds = for_set_points(self._screen.bounds, error, predicted.monitors)
         return predicted
 
     def make_room(self, excesses: Sequence[tuple[int, float, float]]) -> bool:
@@ -72,8 +73,8 @@ class SetPoints:
         self._rejections += 1
         if not self.had_choices or self._rejections % (_MOST_MARGINS + 1) == 0:
             return False
-        for monitor, value, bound in excesses:
-            self._predicted.bounds[monitor] -= value - bound + self._predicted.monitors.tolerances[monitor] * _NEAR
+        predicted = self._predicted
+        predicted.bounds = after_an_objection(predicted.bounds, excesses, predicted.monitors)
         return True
 
     def for_steps(self, states: Sequence[State]) -> tuple[State, tuple[Command, ...]]:
@@ -127,7 +128,7 @@ class SetPoints:
         hopes = weights[weights > 0].min(initial=1) * _HOPED_FOR_WEIGHT * (1 + weights / weights.max(initial=1e-9))
         bounds = lowest, np.where(is_free, 1, lowest), np.zeros_like(live)
         first = self._solve(program, state, demand, np.where(hoped_for, hopes, weights), *bounds)
-        is_broken = bool((first.room < -_NEAR).any())
+        is_broken = bool((first.room < -SET_POINT_ACCURACY).any())
         is_short = live & (weights > 0) & ((first.shares < 1) | is_broken & ~seen.served)
         is_top = is_short & (priorities == priorities[is_short].max(initial=0))
         is_lower = live & (priorities < priorities[is_short].max(initial=0)) & (first.shares > 0) & ~hoped_for
@@ -180,14 +181,21 @@ class SetPoints:
             excesses = np.nan_to_num([(view.values(state) - view.bounds) / monitors.tolerances for view in views])
             worst = excesses.max(axis=0)
             before = dict(rows)
-            hopeless = {monitor for (monitor, _), room in zip(before, dispatch.room, strict=True) if room < -_NEAR}
-            for key, room in zip(before, dispatch.room, strict=True):
-                if room < _NEAR and worst[key[0]] + room < -_NEAR:
-                    rows[key] = replace(rows[key], limit=rows[key].limit - worst[key[0]] - room)
+            hopeless = set[int]()
+            for (key, row), room in zip(before.items(), dispatch.room, strict=True):
+                monitor, _ = key
+                is_kept = worst[monitor] <= SET_POINT_ACCURACY
+                spare = -worst[monitor] - room
+                if room < SET_POINT_ACCURACY and spare > SET_POINT_ACCURACY:
+                    rows[key] = replace(row, limit=row.limit + spare)
+                elif room < -_ROUNDING and is_kept:
+                    # A source may hold a voltage at its very limit. No load is shed just to aim inside that.
+                    rows[key] = replace(row, limit=row.limit + spare + SET_POINT_ACCURACY)
+                elif room < -SET_POINT_ACCURACY:
+                    hopeless.add(monitor)
             for view, excess in zip(views, excesses, strict=True):
-                broken = [
-                    one for one in view.broken(state) if excess[one] == worst[one] > _NEAR and one not in hopeless
-                ]
+                is_past = (excess == worst) & (worst > SET_POINT_ACCURACY)
+                broken = [one for one in view.broken(state) if is_past[one] and one not in hopeless]
                 rows |= _rows_for(view, state, broken, excess)
             if rows == before:
                 break

@@ -13,7 +13,9 @@ from restorsim.control.loop.settle import best_in_planning_flow
 from restorsim.control.search.end_states import EndSearch, Scope
 from restorsim.control.search.ordering import Ordering
 from restorsim.control.state import State
+from restorsim.control.task.costs import Costs, operation_cost_kwh
 from restorsim.control.task.task import Aims
+from restorsim.network.data.elements import MINUTES_PER_HOUR
 from restorsim.scenario.keys.schema import Controller as Settings
 
 _PATIENCE = 5
@@ -36,10 +38,13 @@ class _WindowSearch:
         self._ruled_out = set[Configuration]()
         self._effort = effort
         self._switches = Switches(seen, worth_operating(seen, ~seen.served), predicted.corrected)
-        aims = Aims.by_switching_alone(seen, predicted.worth, settings.switching_cost_kw, settings.max_tier is None)
+        operation_kwh = operation_cost_kwh(settings, seen.briefing.step_minutes)
+        aims = Aims.by_switching_alone(seen, predicted.worth, operation_kwh, settings.max_tier is None)
+        step_hours = seen.briefing.step_minutes / MINUTES_PER_HOUR
+        costs = Costs(step_hours, _END_FIRST_STEPS, operation_kwh * _END_FIRST_STEPS)
         horizon = Horizon.of(seen, predicted.demand, 1)
         values = predicted.values(predicted.present)
-        self._screen = Screen(self._switches, horizon, aims, predicted.bounds)
+        self._screen = Screen(self._switches, horizon, aims, costs, predicted.bounds)
         self._screen.anchor(self._screen.present, seen.shares, values)
 
     def state(self, configuration: Configuration) -> State:
@@ -53,7 +58,7 @@ class _WindowSearch:
         is_allowed = self._is_allowed
         loading = screen.loading([self._predicted.demand] * 2)
         scope = Scope(self._steps * screen.seen.briefing.operations_per_step, False, is_allowed)
-        ordering = Ordering(screen, lambda step: loading, is_allowed, _END_FIRST_STEPS, self._steps)
+        ordering = Ordering(screen, lambda step: loading, is_allowed, self._steps)
         if ends := EndSearch(screen, loading, scope, self._effort).go_on(_PATIENCE):
             ordering.look_toward(ends, 0, interrupts=False)
         return ordering.best or None

@@ -7,14 +7,19 @@ only may not get worse, unless the task is to mend it.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from restorsim.control.interface import Observation
 from restorsim.network.data.elements import Flags, Floats
+from restorsim.network.flows.site_limits import SWEEP_ERROR, Ceilings, readings_of
+from restorsim.network.flows.sweep import Flows
 from restorsim.network.limits.monitors import Monitors
 
+SET_POINT_ACCURACY = 0.2
+"""In tolerances: how close to its bound the set points must put a limit that binds."""
 _SWEEP_ROUNDING = 0.02
 """Of a tolerance, allowed for the sweep's arithmetic, so that a load that just fits does fit."""
 _LINEAR_ROUNDING = 1e-3
@@ -34,6 +39,8 @@ class Bounds:
     """What each monitor reads before the step. None if nothing is to be eased for that."""
     to_mend: Flags | bool = False
     """The limits that must be kept, even though they are broken now."""
+    excused: Flags | bool = False
+    """The limits that a step was allowed to break, and that need no relief."""
 
     @classmethod
     def of(cls, seen: Observation) -> Bounds:
@@ -44,6 +51,9 @@ class Bounds:
 
     def mending(self, limits: Flags | bool) -> Bounds:
         return replace(self, to_mend=limits)
+
+    def excusing(self, limits: Flags) -> Bounds:
+        return replace(self, excused=limits)
 
     def _is_violated(self, values: Floats) -> Flags:
         return values > self.allowed + self.monitors.tolerances
@@ -86,14 +96,14 @@ class Bounds:
         return np.where(is_tolerated, eased, bounds) + tolerances * _LINEAR_ROUNDING
 
     def breaches(self) -> Floats:
-        """How far each limit is passed before the step, in tolerances. Over 1 calls for relief."""
+        """How far each limit is passed before the step, in tolerances. Over 1 calls for relief; an excused one is 0."""
         if self.standing is None:
             return np.zeros(len(self.allowed))
         # Within a tap's step of its limit, a voltage is as near as its regulator's own band can hold it.
         tap_pu = max((regulator.tap_step for regulator in self.monitors.network.regulators), default=0)
         is_voltage = np.arange(len(self.allowed)) < self.monitors.flows.start
         tolerances = np.maximum(self.monitors.tolerances, tap_pu * is_voltage)
-        return np.nan_to_num((self.standing - self.allowed) / tolerances)
+        return np.where(self.excused, 0, np.nan_to_num((self.standing - self.allowed) / tolerances))
 
 
 def no_worse_than(bounds: Floats, now: Floats, monitors: Monitors, only: Flags | bool = True) -> Floats:
@@ -104,6 +114,25 @@ def no_worse_than(bounds: Floats, now: Floats, monitors: Monitors, only: Flags |
 def less_margins(bounds: Floats, margins: Floats, now: Floats) -> Floats:
     """A planning flow's bounds with room kept in hand, but never so much that the present state breaks one."""
     return np.fmax(bounds - margins, np.fmin(now, bounds))
+
+
+def kept_by(ceilings: Ceilings, flows: Flows, margins: Floats | float) -> Ceilings:
+    """The sweep's ceilings, raised just so far that this one state keeps them, with its margins."""
+    readings = readings_of(flows)
+    return ceilings.at_least(flows.trees, readings + np.abs(readings) * SWEEP_ERROR + margins)
+
+
+def for_set_points(bounds: Floats, flow_error: Floats | float, monitors: Monitors) -> Floats:
+    """Where meters and units aim in a planning flow that reads `flow_error` under AC: just inside the bounds."""
+    return bounds - flow_error - monitors.tolerances * SET_POINT_ACCURACY
+
+
+def after_an_objection(bounds: Floats, excesses: Iterable[tuple[int, float, float]], monitors: Monitors) -> Floats:
+    """Set points keep further from each limit that the twin found broken, by as much as it was and a little more."""
+    tighter = bounds.copy()
+    for monitor, value, bound in excesses:
+        tighter[monitor] -= value - bound + monitors.tolerances[monitor] * SET_POINT_ACCURACY
+    return tighter
 
 
 def for_a_plan_under_way(bounds: Floats, monitors: Monitors) -> Floats:

@@ -63,18 +63,19 @@ class Aims:
     """Loads that have been off, and may be again at their meters."""
     may_give_way: Flags
     """Healthy loads that may be shed at their meters, for a higher priority."""
-    switching_cost_kw: float
+    operation_kwh: float
+    """What one switch operation costs, in weighted kWh."""
     moves_live_load: bool = True
-    tie_operations: int = 0
-    """Counted for each tie that is closed, if it would have to be opened again at once."""
+    counts_the_way_back: bool = False
+    """Whether a switch that a plan leaves off its normal state costs the operation that will put it back."""
 
     @classmethod
     def by_switching_alone(
-        cls, seen: Observation, worth: Floats, switching_cost_kw: float, moves_live_load: bool = True
+        cls, seen: Observation, worth: Floats, operation_kwh: float, moves_live_load: bool = True
     ) -> Aims:
         """All that is on stays on, and no meter is used."""
         nobody = np.zeros_like(seen.served)
-        return cls(worth, seen.served | seen.in_transfer, nobody, nobody, nobody, switching_cost_kw, moves_live_load)
+        return cls(worth, seen.served | seen.in_transfer, nobody, nobody, nobody, operation_kwh, moves_live_load)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +90,6 @@ class Task:
     bounds: Bounds
     owed: Flags
     """The loads that are off although their normal route is repaired."""
-    excused: Flags
-    """By monitor, the limits that a step was allowed to break, and that need no relief."""
     purpose: Purpose = Purpose.RESTORE
     verdict: Verdict = Verdict.STEP
     twin_demand: Demand | None = None

@@ -69,7 +69,7 @@ class NormalState:
                 return ()
             opened -= {name}
         supply = seen.network.supply(opened)
-        is_cut_off = seen.served & ~supply.load_live
+        is_cut_off = seen.supply.load_live & ~supply.load_live
         loses_a_phase = supply.load_half_live & ~seen.supply.load_half_live
         if is_cut_off.any() or loses_a_phase.any():
             return ()

@@ -40,7 +40,7 @@ _ARC_READINGS = READING_COUNT - _SITE_READINGS
 """How many of them are its arc's."""
 _ARC_COLUMN = {"amps": 0, "kw": 1, "kvar": 2, "kva": 3}
 """Where each kind of monitor is among an arc's own readings."""
-_SWEEP_ERROR = np.r_[[2e-5] * 6, [2e-4] * 6]
+SWEEP_ERROR = np.r_[[2e-5] * 6, [2e-4] * 6]
 """As a share of each voltage, then of each flow: how much it can depend on the states that are solved beside it."""
 
 
@@ -83,11 +83,8 @@ class Ceilings:
         found[:, _SITE_READINGS:] -= self.by_arc.take(flows.trees.arc, axis=0)
         return found
 
-    def eased_to(self, flows: Flows, margins: Floats | float = 0) -> Ceilings:
-        """The ceilings, raised just so far that this one state keeps them."""
-        trees = flows.trees
-        readings = readings_of(flows)
-        readings += np.abs(readings) * _SWEEP_ERROR + margins
+    def at_least(self, trees: Trees, readings: Floats) -> Ceilings:
+        """The higher of each ceiling and its reading, which is by place of one state."""
         by_site = self.by_site.copy()
         by_arc = self.by_arc.copy()
         by_site[trees.site] = np.maximum(by_site[trees.site], readings[:, :_SITE_READINGS])

@@ -96,6 +96,15 @@ class Network(Equipment):
         ]
         return tuple(dict.fromkeys([*feeding, *leaving, *(limit.element for limit in self.power_limits)]))
 
+    @property
+    def island_operations(self) -> int:
+        """What an island costs on top of its own closing: more than opening and closing at every tie.
+
+        Poudel and Dubey, eq. (3).
+        """
+        tie_count = len(self.normally_open) - len(self.formers)
+        return 2 * tie_count + 2
+
     @cached_property
     def most_poles(self) -> int:
         """The most single-phase switches that lie side by side."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restorsim.network.data.elements import GROUND, Flags, Indices, read_only
+from restorsim.network.data.elements import GROUND, Flags, Floats, Indices, read_only
 from restorsim.network.data.equipment import Equipment
 from restorsim.network.data.graphs import components, search_tree
 from restorsim.network.topology.forest import ends_of_chains
@@ -69,6 +69,16 @@ class Supply:
         while parents[path[-1]] >= 0:
             path.append(int(parents[path[-1]]))
         return path
+
+    def largest_on_the_way(self, by_bus: Floats) -> Floats:
+        """For each bus, the largest of these values between it and its source, its own included."""
+        above = np.where(self.parents < 0, np.arange(len(self.parents)), self.parents)
+        largest = np.maximum(by_bus, by_bus[above])
+        # Each round doubles the stretch that is covered.
+        while (above != above[above]).any():
+            largest = np.maximum(largest, largest[above])
+            above = above[above]
+        return largest
 
     def fed_from(self, element: str) -> int | None:
         """The terminal of a closed element, from 0, that is nearest to the source; None if it is dead."""

@@ -86,11 +86,6 @@ class ZoneGraph:
         self.feeding_now = self.feeding(opened)
         self.live = [edge != NO_EDGE or zone == self.root for zone, edge in enumerate(self.feeding_now)]
 
-        # Poudel and Dubey, eq. (3): an island costs more than opening and closing at every tie.
-        tie_count = len(network.normally_open) - len(network.formers)
-        self.island_cost = 2 * tie_count + 2
-        """In switch operations, on top of its own."""
-
     def _is_closed(self, poles: Poles) -> bool:
         return poles[0].name not in self._opened
 

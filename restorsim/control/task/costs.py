@@ -1,0 +1,59 @@
+"""What a plan costs, in weighted kWh. Its end state and its order are judged by this one measure.
+
+That is the energy not served until the load is expected back by its own route, plus its operations.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from restorsim.control.belief.horizon import Horizon
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats
+from restorsim.scenario.keys.schema import Controller as Settings
+
+_LEAST_SWITCHING_COST_KW = 0.02
+"""Even a free operation is not made for nothing."""
+_STEPS_BEYOND = 5
+"""The last state of a plan counts for so many more steps, since load that is still off then is not back at once."""
+
+
+def operation_cost_kwh(settings: Settings, step_minutes: float) -> float:
+    return max(settings.switching_cost_kw, _LEAST_SWITCHING_COST_KW) * step_minutes / MINUTES_PER_HOUR
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    step_hours: float
+    counted_steps: float
+    """For how long a plan's last state counts, from now."""
+    operation_kwh: float
+    outage_shares: Floats | float = 1.0
+    """By load, the share of that time for which it would stay off if nothing were done."""
+
+    @classmethod
+    def until_repaired(cls, horizon: Horizon, operation_kwh: float) -> Costs:
+        seen = horizon.seen
+        steps_to_run_end = max(seen.steps_left - 1, 1)
+        outage_steps = np.minimum(horizon.steps_to_own_route(), steps_to_run_end)
+        # Load that is off although its route is sound waits for room, and no one knows for how long.
+        outage_steps[outage_steps == 0] = steps_to_run_end
+        is_off = ~seen.served | (seen.shares < 1)
+        longest_steps = float(outage_steps[is_off].max(initial=1)) if is_off.any() else steps_to_run_end
+        counted_steps = longest_steps + _STEPS_BEYOND
+        return cls(
+            step_hours=seen.briefing.step_minutes / MINUTES_PER_HOUR,
+            counted_steps=counted_steps,
+            # The steps beyond rank the plans, but do not pay for their operations.
+            operation_kwh=operation_kwh * counted_steps / longest_steps,
+            outage_shares=np.minimum(outage_steps / longest_steps, 1),
+        )
+
+    @property
+    def counted_hours(self) -> float:
+        return self.counted_steps * self.step_hours
+
+    def hours_after(self, steps: int) -> float:
+        """For how long a state counts if it is reached so many steps from now."""
+        return max(self.counted_steps - steps, 1) * self.step_hours
