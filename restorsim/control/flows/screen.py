@@ -20,8 +20,10 @@ from restorsim.network.flows.margins import Margins
 from restorsim.network.flows.site_limits import FLOWS, HIGH, LOW, Ceilings, lacks_a_phase, largest
 from restorsim.network.flows.sweep import Flows, Trees
 
-_SETTING_OPERATIONS = 3
-"""A tap or a capacitor set by hand must be given back too, and does not follow the load meanwhile."""
+_SETTING_OPERATIONS = 2
+"""A tap or a capacitor that is set by hand must be given back too."""
+_HELD_SETTING_KW = 3
+"""It does not follow the load meanwhile. That counts as so much load lost, for as long as it is held."""
 _WAY_BACK_SHARE = 0.9
 """Of an operation's cost, counted for one that is still to come. It is less than 1 so that none is brought forward."""
 _WITHOUT_LOSSES = 0.9
@@ -308,6 +310,7 @@ class Screen:
         excess_kva = np.maximum(self._overload_kva(trees, excess), self._off_voltage_kva(trees, excess))
         shortfall = _worst_of_each_area(trees, excess_kva) * self.worth_per_firm_kva
         worth = trees.by_state(self.firm_worth[trees.site]) - self._worth_without_energy(flows)
+        worth -= _settings_by_hand(configurations) * _HELD_SETTING_KW
         if loading.filled:
             filled_flows, _ = self._solve(configurations, loading.filled, renewed)
             filled_excess = loading.filled.ceilings.excess(filled_flows)
@@ -338,7 +341,7 @@ class Screen:
     def _other_operations(self, configurations: Sequence[Configuration], trees: Trees) -> Floats:
         """By configuration, what it costs to stop there, counted in operations."""
         operations = trees.by_state(self._starts_island[trees.arc]) * self.seen.network.island_operations
-        operations += [(len(one.taps) + len(one.capacitors)) * _SETTING_OPERATIONS for one in configurations]
+        operations += _settings_by_hand(configurations) * _SETTING_OPERATIONS
         operations += [self._operations_back(one) for one in configurations]
         if self._back_early_worth.any():
             # A closing for load that is back after a third of the counted time must be worth three times its cost.
@@ -382,8 +385,9 @@ class Screen:
         no_room = np.minimum(_worst_of_each_area(trees, by_place), flexible_worth)
         in_full_areas = _worst_of_each_area(trees, trees.below(self._worth_to_shed[trees.site]) * (by_place > 0))
         operations = np.array([self.switches.operations(one.closed ^ self.present.closed) for one in configurations])
-        in_doubt = np.maximum(in_full_areas - no_room, 0) * operations + no_room * moves_load
-        return flexible_worth - no_room - in_doubt * _ESTIMATE_ERROR
+        served = flexible_worth - no_room
+        in_doubt_by_operation = np.maximum(in_full_areas - no_room, np.minimum(no_room, served))
+        return served - (in_doubt_by_operation * operations + no_room * moves_load) * _ESTIMATE_ERROR
 
     def _without_room(self, trees: Trees, firm_excess: Floats, filled_excess: Floats) -> Floats:
         """By place, the worth that meters must shed for its limits, from its readings without that load and with it."""
@@ -398,6 +402,10 @@ class Screen:
         flexible_kva = self._off_voltage_kva(trees, filled_excess) - firm_kva
         for_voltages = flexible_kva * self._worth_per_flexible_kva * _WITHOUT_LOSSES
         return np.maximum(for_flows, for_voltages)
+
+
+def _settings_by_hand(configurations: Sequence[Configuration]) -> Indices:
+    return np.array([len(one.taps) + len(one.capacitors) for one in configurations], dtype=np.intp)
 
 
 def _worst_of_each_area(trees: Trees, by_place: Floats) -> Floats:

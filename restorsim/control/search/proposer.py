@@ -148,7 +148,13 @@ class SearchProposer:
         return list(course)
 
     def _may_be_an_end(self, configuration: Configuration) -> bool:
-        is_barred = self._is_relief and (configuration.closed ^ self.screen.present.closed) & self._not_first
+        present = self.screen.present
+        operated = configuration.closed ^ present.closed
+        if self._is_relief:
+            is_barred = bool(operated & self._not_first)
+        else:
+            # Openings alone restore nothing. Where they seem to, the estimate of what meters can shed is at fault.
+            is_barred = bool(operated) and not operated & configuration.closed
         return not is_barred and configuration not in self._out_of_reach and self._is_allowed(configuration)
 
     def _is_allowed(self, configuration: Configuration) -> bool:
