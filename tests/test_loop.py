@@ -8,7 +8,8 @@ import pytest
 import restorsim
 from feeders import Script, study
 from restorsim import Command
-from restorsim.control.belief.changes import Change, ChangeWatch
+from restorsim.control.belief.change_watch import ChangeWatch
+from restorsim.control.belief.changes import Change
 from restorsim.control.interface import Journal
 from restorsim.control.loop.proposer import Candidates, TwinState
 from restorsim.control.loop.settle import Loop

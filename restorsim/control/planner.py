@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from restorsim.control.belief.changes import ChangeWatch
+from restorsim.control.belief.change_watch import ChangeWatch
 from restorsim.control.belief.demand import Demand, MeterHistory
 from restorsim.control.belief.estimator import Estimator
 from restorsim.control.belief.horizon import Horizon

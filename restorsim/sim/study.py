@@ -14,6 +14,7 @@ from restorsim.dispatch.registry import DispatcherFactory, dispatcher_factory
 from restorsim.errors import InputError, InputProblem, counted, some_of
 from restorsim.network.data.elements import Complexes, read_only
 from restorsim.network.data.shapes import ShapedDers, ShapedPower
+from restorsim.network.limits.easing import eased
 from restorsim.network.limits.monitors import Monitors
 from restorsim.network.topology.network import Network
 from restorsim.network.topology.travel import Distances
@@ -173,7 +174,7 @@ def prepare(
         min_outage_minutes=scenario.min_outage_minutes,
         planning_der_kva=read_only(der_kva),
         monitors=monitors,
-        allowed=read_only(monitors.allowed(values)),
+        allowed=read_only(eased(monitors.limits, values)),
         load_shapes=ShapedPower(network.shunts.planning_kva[: len(network.loads)]),
         der_shapes=ShapedDers(der_kva),
         distributions=Distributions.of(scenario),

@@ -15,6 +15,7 @@ from restorsim.control.interface import METERING, Command, KnownFault
 from restorsim.errors import some_of
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Floats, read_only
 from restorsim.network.data.shapes import ShapedDers, ShapedPower
+from restorsim.network.limits.easing import eased
 from restorsim.network.limits.monitors import Violation
 from restorsim.plant.operating.solving import Solution
 from restorsim.plant.plant import Plant
@@ -84,7 +85,7 @@ class World:
         )
         self.ders.on_return = lambda: self.solve_soon("DER returned", "der")
         self._healthy_values.append(self.monitors.read(self.solution.readings))
-        self.allowed = self.monitors.allowed(self.briefing.allowed, self._healthy_values[-1])
+        self.allowed = eased(self.monitors.limits, self.briefing.allowed, self._healthy_values[-1])
         self._note_what_is_tolerated()
         self._violations: list[Violation] = []
         self._is_stale = self._solve_is_due = False
@@ -153,9 +154,9 @@ class World:
         """Judge by the season's ratings from now on. What the healthy case carried is still allowed."""
         if self.network.season_at(hour) != self.monitors.season:
             self.monitors = monitors_for(self.network, self._study.file.scenario.limits, hour)
-        allowed = read_only(self.monitors.allowed(self._healthy_values[0]))
+        allowed = read_only(eased(self.monitors.limits, self._healthy_values[0]))
         self.briefing = replace(self.briefing, monitors=self.monitors, allowed=allowed)
-        self.allowed = self.monitors.allowed(*self._healthy_values)
+        self.allowed = eased(self.monitors.limits, *self._healthy_values)
 
     def _follow_season(self) -> bool:
         """Whether another season has begun."""

@@ -16,6 +16,7 @@ from restorsim.control.interface import Observation
 from restorsim.network.data.elements import Flags, Floats
 from restorsim.network.flows.site_limits import SWEEP_ERROR, Ceilings, readings_of
 from restorsim.network.flows.sweep import Flows
+from restorsim.network.limits.easing import eased
 from restorsim.network.limits.monitors import Monitors
 
 SET_POINT_ACCURACY = 0.2
@@ -61,7 +62,7 @@ class Bounds:
     def in_ac(self) -> Floats:
         """How far a step may take each monitor on the twin: half a tolerance past its limit, or past its reading."""
         tolerances = self.monitors.tolerances
-        start = self.allowed if self.standing is None else np.fmax(self.allowed, self.standing)
+        start = self.allowed if self.standing is None else eased(self.allowed, self.standing)
         short_of_violation = np.maximum(self.allowed + tolerances * _PLANT_TOLERANCE_USED, start)
         return np.minimum(start + tolerances / 2, np.where(self._is_violated(start), np.inf, short_of_violation))
 
@@ -81,10 +82,10 @@ class Bounds:
         is_passed = self.allowed > self.monitors.limits
         if self.standing is not None:
             is_passed = is_passed | (self.standing > self.allowed)
-        eased = np.where(is_passed, self.in_ac(), self.allowed + self.monitors.tolerances * _SWEEP_ROUNDING)
+        with_room = np.where(is_passed, self.in_ac(), self.allowed + self.monitors.tolerances * _SWEEP_ROUNDING)
         if not np.any(self.to_mend):
-            return eased
-        return np.where(self.to_mend, Bounds(self.monitors, self.allowed).in_the_sweep(), eased)
+            return with_room
+        return np.where(self.to_mend, Bounds(self.monitors, self.allowed).in_the_sweep(), with_room)
 
     def in_the_linear_flow(self, linear_now: Floats) -> Floats:
         """The limits, eased within their tolerance where the healthy or the present state is already past them."""
@@ -92,8 +93,8 @@ class Bounds:
         tolerances = self.monitors.tolerances
         bounds = np.where(allowed > self.monitors.limits, allowed + tolerances / 2, allowed)
         is_tolerated = (linear_now > bounds) & ~self._is_violated(linear_now)
-        eased = np.minimum(linear_now + tolerances / 2, allowed + tolerances)
-        return np.where(is_tolerated, eased, bounds) + tolerances * _LINEAR_ROUNDING
+        with_room = np.minimum(linear_now + tolerances / 2, allowed + tolerances)
+        return np.where(is_tolerated, with_room, bounds) + tolerances * _LINEAR_ROUNDING
 
     def breaches(self) -> Floats:
         """How far each limit is passed before the step, in tolerances. Over 1 calls for relief; an excused one is 0."""

@@ -139,10 +139,6 @@ class Monitors:
         """Each flow monitor against its rating or stated limit."""
         return 100 * values[self.flows] / self.ratings
 
-    def allowed(self, *base_cases: Floats) -> Floats:
-        """The limits, eased to the base case where that is already past them."""
-        return np.fmax.reduce([self.limits, *base_cases])
-
     def violation(self, monitor: int, value: float, limit: float) -> Violation:
         kind = str(self.kinds[monitor])
         name = kind if monitor < self.flows.start else "overload"
