@@ -24,6 +24,7 @@ from restorsim.plant.operating import solving
 from restorsim.plant.plant import operate
 from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.loading import load_feeder, open_document
+from restorsim.sim.twin import OpenDssTwin
 from restorsim.studies.playback import play_back
 
 
@@ -106,3 +107,20 @@ def test_a_fork_that_fails_takes_its_worker_the_same_way(work, code, said):
     script = f"import os; from restorsim.campaigns.forking import in_a_fork; in_a_fork(lambda: {work})"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
     assert done.returncode == code and said in done.stderr
+
+
+@pytest.mark.parametrize(("offset_fraction", "has_own_element"), [(0.002, False), (0.2, True)])
+def test_the_twin_takes_a_trace_of_der_off_its_load(monkeypatch, offset_fraction, has_own_element):
+    found = []
+    play = OpenDssTwin.play
+
+    def watched(twin, horizon, commands):
+        states = play(twin, horizon, commands)
+        if not commands:
+            found.append((twin._plant().has_rooftops, twin._plant().console.power_kva("Line.B").real))
+        return states
+
+    monkeypatch.setattr(OpenDssTwin, "play", watched)
+    der = {"buses": ["b1"], "offset_fraction": offset_fraction}
+    restorsim.run(study("Edit Load.b1 kW=100 kvar=50", btm_der=der, steps=1), strategy="farsighted")
+    assert found[0] == (has_own_element, pytest.approx(100 * (1 - offset_fraction), abs=0.01))
