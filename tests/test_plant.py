@@ -182,7 +182,20 @@ def test_a_generator_that_a_remedy_holds_is_not_left_at_its_nominal_kvar(monkeyp
         assert plant.console.power_kva("Generator.g") == pytest.approx(complex(-1000, drawn_kvar), rel=1e-3)
 
 
-@pytest.mark.parametrize("setting", ["pf=0.9", "kvar=-40 %Pmpp=80", "conn=delta kvar=90 kvarMax=30"])
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "pf=0.9",
+        "kvar=-40 %Pmpp=80",
+        "conn=delta kvar=90 kvarMax=30",
+        "limitcurrent=yes",
+        "balanced=yes",
+        "model=2",
+        "vminpu=0",
+        "pf=0.9 PFPriority=yes VarFollowInverter=yes",
+        "kvar=50 WattPriority=yes %PminNoVars=10 %PminkvarMax=30",
+    ],
+)
 def test_a_pv_system_that_is_off_gives_nothing_and_comes_back_as_it_was(setting):
     master = two_feeders(f"New PVSystem.pv bus1=a2 kV=12.47 Pmpp=200 kVA=250 {setting}")
     with operate(Model(load_feeder(master)), ["Line.A"]) as plant:
@@ -192,6 +205,10 @@ def test_a_pv_system_that_is_off_gives_nothing_and_comes_back_as_it_was(setting)
         plant.set_der(0, False)
         plant.solve()
         assert plant.console.power_kva("Line.A") == pytest.approx(300, abs=0.01)
+        plant.switch("Line.A12", closed=False)
+        assert plant.solve().converged
+        assert plant.solve().converged
+        plant.switch("Line.A12", closed=True)
         plant.set_der(0, True)
         plant.solve()
         assert plant.console.power_kva("Line.A") == pytest.approx(before_kva, abs=0.01)

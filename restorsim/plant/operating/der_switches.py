@@ -45,6 +45,10 @@ class DerSwitches:
         """Not if a control sets its limits, or if it has a node of its own, which would be left floating."""
         if not der.name.startswith("PVSystem.") or self._has_inverter_controls:
             return False
+        self._engine.Circuit.SetActiveElement(der.name)
+        # A limit on its current makes OpenDSS divide by its voltage, which gives NaN on a dead bus.
+        if property_of(self._engine, "LimitCurrent").lower() in ("yes", "true"):
+            return False
         return all(node in self._wired_nodes for leg in der.legs for node in leg)
 
     @cached_property
