@@ -117,7 +117,7 @@ class Screen:
         self._worth_to_shed = by_site(network.load_kw * aims.is_flexible) * least_weight
         """Of all its flexible load, taken to be of the least priority, since that is shed first."""
         self.must_be_on: Flags = by_site(aims.stays_on) > 0
-        self._served_kw = by_site(network.load_kw * seen.served)
+        self._served_kw = by_site(network.load_kw * seen.served * seen.shares)
         self._dark_worth = by_site(aims.worth * ~seen.served)
         self._back_early_worth = by_site(aims.worth * ~seen.served * (1 - self.costs.outage_shares))
         """The part of the dark worth that an earlier repair will bring back in any case."""
@@ -321,6 +321,7 @@ class Screen:
         is_sound = trees.by_state(lacks_a_phase(self.switches.sweep, trees, self._needs_phase) & (rows > 0)) == 0
         is_sound &= ~is_live[:, self._is_faulted].any(axis=1)
         is_sound &= self.aims.moves_live_load | (moved_kw == 0)
+        is_sound &= ~self._strands_load_in_an_island(trees, rows)
         loss_kw = trees.by_state(flows.loss_kva.real.sum(axis=1))
         cost_kwh = self._other_operations(configurations, trees) * self.costs.operation_kwh
         cost_kwh += _TIE_BREAK * (moved_kw + loss_kw) * self.costs.step_hours
@@ -350,6 +351,13 @@ class Screen:
             there_and_back = 1 + self.aims.counts_the_way_back
             operations += trees.by_state(~self._was_closed[trees.arc] * back_early / lasting) * there_and_back
         return operations
+
+    def _strands_load_in_an_island(self, trees: Trees, rows: Indices) -> Flags:
+        """By state: whether it moves more live load to a unit than that can carry until the grid is back."""
+        if not self._formers:
+            return np.zeros(trees.count, dtype=bool)
+        moved_kw = trees.below(self._served_kw[trees.site] * (rows > 0))
+        return trees.by_state(moved_kw > self._lasting_kw[trees.arc]) > 0
 
     def _worth_without_energy(self, flows: Flows) -> Floats | float:
         """By state. An island whose unit runs empty after half the outage serves only half its firm worth."""
