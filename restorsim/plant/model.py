@@ -35,6 +35,7 @@ from restorsim.plant.reading.compiling import ITERATION_LIMITS, compile_model, e
 from restorsim.plant.reading.healthy_state import keep_supplied
 from restorsim.plant.reading.network_reader import Reader
 from restorsim.plant.reading.option_lists import dropped_notes
+from restorsim.plant.reading.pickups import pickups_of, read_pickups
 from restorsim.plant.reading.property_lists import REFUSED_CLASSES
 from restorsim.plant.reading.property_notes import unplayed_property_notes
 from restorsim.plant.reading.seasons import with_seasons
@@ -137,6 +138,7 @@ class Model:
         self._refuse_unsupported(engine)
         spell = Speller(engine, clean.spellings)
         self.notes += unplayed_property_notes(engine, spell)
+        own_pickups = read_pickups(engine, spell)
         switches = find_switches(engine, spell, self.feeder)
         self.notes += switches.notes
         self._apply(engine, [*switches.commands, *_SOLVER_SETTINGS])
@@ -187,6 +189,8 @@ class Model:
             network,
             failure_probabilities=self._failure_probabilities(network),
             power_limits=self._stated_limits(network),
+            pickups=pickups_of(network, own_pickups, self.feeder, self.notes),
+            trips_on_load=self.feeder.merged().trip_on_load is not False,
             manual=manual_switches(self.feeder, network),
         )
         self.profiles |= {unit.name: FLAT for unit in inverters.units}

@@ -20,6 +20,7 @@ from restorsim.scenario.bundled import bundled, find, not_found
 from restorsim.scenario.checking import check, raise_if_any, split_number_problems
 from restorsim.scenario.document import Document, Key, key_text, read_document, with_nets_as_files
 from restorsim.scenario.keys.feeder_keys import FeederFile, NetworkKeys
+from restorsim.scenario.keys.practice import PRACTICES
 from restorsim.scenario.keys.profile_keys import ProfileKeys
 from restorsim.scenario.keys.schema import Scenario
 from restorsim.scenario.profile_reader.files import read_profile
@@ -70,9 +71,15 @@ class FeederSpec:
         return [entry for layer in self.layers for entry in layer.at(key).items()]
 
     def merged(self) -> NetworkKeys:
-        listed = [key for key in NetworkKeys.model_fields if key != "balanced"]
+        """Lists are joined. Of a single value, the scenario's wins."""
+        listed = [key for key, field in NetworkKeys.model_fields.items() if field.default == ()]
         merged: Any = {key: tuple(entry.value for entry in self.entries(key)) for key in listed}
-        return NetworkKeys.model_construct(**merged, balanced=any(layer.value.balanced for layer in self.layers))
+        trips = [layer.value.trip_on_load for layer in self.layers if layer.value.trip_on_load is not None]
+        return NetworkKeys.model_construct(
+            **merged,
+            balanced=any(layer.value.balanced for layer in self.layers),
+            trip_on_load=trips[-1] if trips else None,
+        )
 
 
 @dataclass(frozen=True)
@@ -242,8 +249,14 @@ def class_keys(file: ScenarioFile) -> list[Written]:
 
 
 def scenario_data(file: ScenarioFile) -> dict[str, Any]:
-    """The scenario as plain data with every default filled in, and the file of a user's class by its full path."""
+    """The scenario as plain data with every default filled in, and the file of a user's class by its full path.
+
+    A key whose default follows `practice` is there only if it was given, so that a change of practice changes it.
+    """
     data = file.scenario.model_dump()
+    for section, name in (key.split(".") for key in PRACTICES[file.scenario.practice]):
+        if data[section][name] is None:
+            del data[section][name]
     data["clpu"]["min_outage_minutes"] = file.scenario.min_outage_minutes
     for named in class_keys(file):
         section, key = map(str, named.key)

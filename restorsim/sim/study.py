@@ -38,7 +38,8 @@ NO_SWITCHES_FIX = (
 
 
 def monitors_for(network: Network, limits: Limits, hour: float = 0.0) -> Monitors:
-    return Monitors(network, hour=hour, **limits.model_dump(exclude={"operations_per_step"}))
+    not_watched = {"operations_per_step", "emergency_minutes", "min_fault_to_pickup"}
+    return Monitors(network, hour=hour, **limits.model_dump(exclude=not_watched))
 
 
 def limit_notes(monitors: Monitors) -> Iterator[str]:
@@ -165,6 +166,7 @@ def prepare(
         steps=scenario.most_steps,
         is_open_ended=scenario.steps == "auto",
         step_minutes=scenario.step_minutes,
+        emergency_minutes=scenario.in_practice("limits.emergency_minutes"),
         operations_per_step=scenario.limits.operations_per_step,
         priorities=places.priorities,
         sheddable=places.sheddable,

@@ -197,6 +197,7 @@ def worst_by_place(predicted: PredictedFlow, supply: Supply, broken: list[int]) 
         if monitor < monitors.flows.start:
             place = (supply.bank[bus], monitors.names[monitor].rpartition(".")[2])
         else:
-            place = (predicted.graph.of_bus[bus], "" if monitors.kinds[monitor] == "amps" else monitors.names[monitor])
+            is_a_rating = monitors.kinds[monitor] == "amps" and monitor < monitors.pickups.start
+            place = (predicted.graph.of_bus[bus], "" if is_a_rating else monitors.names[monitor])
         worst.setdefault((monitors.kinds[monitor], place), monitor)
     return list(worst.values())[:_MOST_PLACES]

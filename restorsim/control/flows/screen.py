@@ -17,7 +17,17 @@ from restorsim.control.task.costs import Costs
 from restorsim.control.task.task import Aims
 from restorsim.network.data.elements import Complexes, Flags, Floats, Indices
 from restorsim.network.flows.margins import Margins
-from restorsim.network.flows.site_limits import FLOWS, HIGH, LOW, Ceilings, lacks_a_phase, largest
+from restorsim.network.flows.site_limits import (
+    ARC_GROUND,
+    ARC_POWERS,
+    FLOWS,
+    HIGH,
+    LOW,
+    PHASE_CURRENTS,
+    Ceilings,
+    lacks_a_phase,
+    largest,
+)
 from restorsim.network.flows.sweep import Flows, Trees
 
 _SETTING_OPERATIONS = 2
@@ -371,8 +381,8 @@ class Screen:
 
     def _overload_kva(self, trees: Trees, excess: Floats) -> Floats:
         """By place, the load that would have to go for its currents and powers."""
-        currents, powers = np.hsplit(excess[:, FLOWS], 2)
-        return np.maximum(largest(currents) * self._phase_count[trees.arc], largest(powers))
+        currents_kva = largest(excess[:, PHASE_CURRENTS]) * self._phase_count[trees.arc]
+        return np.maximum(np.maximum(currents_kva, largest(excess[:, ARC_POWERS])), excess[:, ARC_GROUND])
 
     def _off_voltage_kva(self, trees: Trees, excess: Floats) -> Floats:
         """By place, the load that would have to go there for its voltages."""

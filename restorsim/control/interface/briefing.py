@@ -57,6 +57,8 @@ class Briefing:
     healthy_capacitor_fractions: Floats
     is_open_ended: bool = False
     """Whether the scenario has `steps: auto`."""
+    emergency_minutes: float = 0.0
+    """For how long at a stretch each monitor may be between its limit and its emergency limit."""
 
     @property
     def settling_steps(self) -> int:

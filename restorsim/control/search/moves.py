@@ -17,7 +17,7 @@ from restorsim.control.flows.screen import Evaluation, Screen
 from restorsim.control.flows.switches import Configuration, bits_of
 from restorsim.control.state import Settings
 from restorsim.network.data.elements import Flags, Floats, Indices
-from restorsim.network.flows.site_limits import FLOWS, HIGH, LOW, largest
+from restorsim.network.flows.site_limits import ARC_POWERS, FLOWS, HIGH, LOW, largest
 
 EXCHANGE_OPERATIONS = 2
 """A branch exchange closes one switch and opens another."""
@@ -29,7 +29,7 @@ _NEGLIGIBLE_BEARING = 0.01
 """A site that bears less than this on a broken limit would have to shed a hundred times the excess to mend it."""
 _NO_LOAD_KVA = 1e-6
 """An area that draws less than this has no load: the rest is arithmetic noise."""
-_KVAR_AND_KVA = slice(-2, None)
+_KVAR_AND_KVA = slice(ARC_POWERS.start + 1, ARC_POWERS.stop)
 """The readings of a place that a capacitor can relieve, besides its voltages."""
 _NO_SWITCH = -1
 """For a place that is fed through a line or a transformer."""

@@ -23,6 +23,7 @@ from restorsim.network.data.elements import (
     read_only,
 )
 from restorsim.network.data.graphs import components
+from restorsim.network.data.protection import Pickup, Sensor
 from restorsim.network.data.seasons import SeasonSignal
 from restorsim.network.data.shunts import ShuntTable
 from restorsim.network.data.wiring import Wiring
@@ -40,6 +41,8 @@ class Equipment:
     capacitors: tuple[Shunt, ...] = ()
     regulators: tuple[Regulator, ...] = ()
     power_limits: tuple[PowerLimit, ...] = ()
+    pickups: tuple[Pickup, ...] = ()
+    trips_on_load: bool = True
     resources: tuple[Resource, ...] = ()
     failure_probabilities: Mapping[str, float] = field(default_factory=dict)
     manual: frozenset[str] = frozenset()
@@ -74,6 +77,12 @@ class Equipment:
         """The full name of each element."""
         others = (one.name for group in (self.ders, self.capacitors, self.regulators) for one in group)
         return MappingProxyType({name.lower(): name for name in (*self.load_index, *self.branch, *others)})
+
+    @cached_property
+    def own_sensors(self) -> tuple[Sensor, ...]:
+        """Those that do not read what every branch is read for, which is the largest phase at its first terminal."""
+        sensors = dict.fromkeys(pickup.sensor for pickup in self.pickups)
+        return tuple(sensor for sensor in sensors if sensor.is_ground or sensor.terminal)
 
     @cached_property
     def regulator_index(self) -> Mapping[str, int]:

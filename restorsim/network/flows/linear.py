@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse.linalg import SuperLU, splu
 
 from restorsim.network.data.elements import GROUND, VA_PER_KVA, Complexes, Floats
+from restorsim.network.data.protection import Sensor
 from restorsim.network.flows.admittance import admittance_of
 from restorsim.network.limits.monitors import Monitors, Readings
 from restorsim.network.topology.network import Network
@@ -110,11 +111,15 @@ class LinearFlow:
         branch_starts = admittance.first_conductor[:-1]
         amps = np.maximum.reduceat(np.abs(self.conductor_amps) * admittance.is_metered_phase, branch_starts)
         power_kva = np.add.reduceat(self.conductor_kva * admittance.is_first_terminal, branch_starts)
-        return Readings(voltage_pu, amps, power_kva)
+        sensor_amps = np.array([self._sensor_amps(sensor) for sensor in self.network.own_sensors])
+        return Readings(voltage_pu, amps, power_kva, sensor_amps)
 
-    def phase_amps(self, element: str) -> Floats:
-        """At its first terminal."""
-        amps = self.conductor_amps[self.admittance.conductors(element, 0)]
+    def _sensor_amps(self, sensor: Sensor) -> float:
+        first = self.admittance.conductors(sensor.element, 0).start
+        return sensor.reading(self.network.branch[sensor.element], self.conductor_amps[first:])
+
+    def phase_amps(self, element: str, terminal: int = 0) -> Floats:
+        amps = self.conductor_amps[self.admittance.conductors(element, terminal)]
         return np.abs(amps[: self.network.branch[element].phases])
 
     def _at_points(self, volts: Complexes) -> Complexes:
@@ -130,7 +135,8 @@ class LinearFlow:
         if monitor < monitors.flows.start:
             gradient = self._voltage_gradient(monitors.points[monitor % len(monitors.points)], kind)
         else:
-            gradient = self._flow_gradient(monitors.branches[monitor - monitors.flows.start], kind, direction)
+            flow = monitor - monitors.flows.start
+            gradient = self._flow_gradient(monitors.branches[flow], monitors.terminals[flow], kind, direction)
         is_on_live_bus = np.append(self.supply.bus_live[self.network.wiring.node_bus], 0)
         # The matrix is symmetric, so one solve gives the effect of a current drawn at every node.
         return Sensitivity(self, -self._solve(gradient) * is_on_live_bus)
@@ -142,14 +148,17 @@ class LinearFlow:
         signs = np.array([-1, 1] if kind == "undervoltage" else [1, -1])
         return self.admittance.at_nodes(points.nodes[point], slope * signs)
 
-    def _flow_gradient(self, branch: int, kind: str, direction: complex | None) -> Complexes:
-        """How a branch's worst phase current, or its power along `direction`, changes with each node's voltage."""
+    def _flow_gradient(self, branch: int, terminal: int, kind: str, direction: complex | None) -> Complexes:
+        """How a branch's worst phase, its ground current, or its power along `direction` changes with each voltage."""
         element = self.network.branches[branch].name
-        conductors = self.admittance.conductors(element, 0)
+        conductors = self.admittance.conductors(element, terminal)
         weights = np.zeros(len(self.admittance.nodes), dtype=complex)
         if kind == "amps":
-            worst = conductors.start + int(self.phase_amps(element).argmax())
+            worst = conductors.start + int(self.phase_amps(element, terminal).argmax())
             weights[worst] = np.exp(-1j * np.angle(self.conductor_amps[worst]))
+        elif kind == "ground_amps":
+            phases = slice(conductors.start, conductors.start + self.network.branches[branch].phases)
+            weights[phases] = np.exp(-1j * np.angle(self.conductor_amps[phases].sum()))
         else:
             if direction is None:
                 power_kva = self.readings.power_kva[branch]

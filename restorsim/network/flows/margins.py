@@ -11,6 +11,7 @@ from restorsim.network.data.elements import Floats, Indices
 from restorsim.network.flows.reduced import ReducedNetwork
 from restorsim.network.flows.site_limits import (
     ARC_AMPS,
+    ARC_GROUND,
     ARC_POWERS,
     FLOWS,
     LOW,
@@ -72,6 +73,8 @@ class Margins:
         margins[:, LOW] = self._margin(self._voltage_errors(trees, carried, voltage_pu))
         margins[:, THROUGH_AMPS] = margin_amps
         margins[:, ARC_AMPS] = margin_amps
+        # The errors of balanced load cancel in the ground current. This counts the error of the worst phase whole.
+        margins[:, ARC_GROUND] = margin_amps * trees.watches_ground
         margins[:, ARC_POWERS] = margin_kva[:, _IN_TOTAL] / voltage_pu.min(axis=1, keepdims=True) * self._powers_per_kva
         # A violation begins a tolerance past the limit, and so much of the margin is there already.
         margins[:, LOW] -= VOLTAGE_TOLERANCE_PU

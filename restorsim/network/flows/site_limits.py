@@ -14,7 +14,7 @@ import numpy as np
 from restorsim.network.data.elements import Flags, Floats, Indices
 from restorsim.network.flows.reduced import ReducedNetwork
 from restorsim.network.flows.sweep import Flows, Sweep, Trees
-from restorsim.network.limits.monitors import Monitors
+from restorsim.network.limits.monitors import CURRENTS, Monitors
 from restorsim.network.topology.zones import NO_EDGE
 
 # The readings of a place, as columns. Those before `_SITE_READINGS` are its site's, and the rest are its arc's.
@@ -30,18 +30,23 @@ THROUGH_AMPS = 7
 """The current that reaches the site, by which a branch in a mesh is judged."""
 ARC_AMPS = 8
 """The same current, by which the branches of the arc are judged."""
+PHASE_CURRENTS = slice(_OWN_AMPS, ARC_AMPS + 1)
 ARC_POWERS = slice(9, 12)
 """The kW, kvar and kVA through the arc."""
-READING_COUNT = ARC_POWERS.stop
+ARC_GROUND = 12
+"""The sum of the phases' currents through the arc."""
+READING_COUNT = ARC_GROUND + 1
 """How many readings a place has."""
 _SITE_READINGS = ARC_AMPS
 """How many of them are its site's."""
 _ARC_READINGS = READING_COUNT - _SITE_READINGS
 """How many of them are its arc's."""
-_ARC_COLUMN = {"amps": 0, "kw": 1, "kvar": 2, "kva": 3}
+_ARC_COLUMN = {"amps": 0, "kw": 1, "kvar": 2, "kva": 3, "ground_amps": 4}
 """Where each kind of monitor is among an arc's own readings."""
-SWEEP_ERROR = np.r_[[2e-5] * 6, [2e-4] * 6]
+SWEEP_ERROR = np.r_[[2e-5] * 6, [2e-4] * 7]
 """As a share of each voltage, then of each flow: how much it can depend on the states that are solved beside it."""
+_PHASE_TURNS = np.exp(2j * np.pi / 3 * np.arange(3))
+"""The sweep turns each phase to lie along the first. This turns the conjugates of their currents back."""
 
 
 def readings_of(flows: Flows) -> Floats:
@@ -59,6 +64,8 @@ def readings_of(flows: Flows) -> Floats:
     of_arc[:, _ARC_COLUMN["kw"]] = np.abs(total_kva.real)
     of_arc[:, _ARC_COLUMN["kvar"]] = np.abs(total_kva.imag)
     of_arc[:, _ARC_COLUMN["kva"]] = np.abs(total_kva)
+    watches_ground = flows.trees.watches_ground
+    readings[:, ARC_GROUND] = np.abs((flows.kva / flows.volts) @ _PHASE_TURNS) if watches_ground else 0
     return readings
 
 
@@ -113,7 +120,8 @@ class SiteLimits:
         self._slot_count = self._site_slot_count + len(sweep.phases) * _ARC_READINGS
         self._slots: Indices = np.r_[_voltage_slots(reduced, monitors), _flow_slots(reduced, monitors)]
         """By monitor, its two slots."""
-        self._scale: Floats = np.where(monitors.kinds == "amps", reduced.impedances.kva_per_amp[monitors.buses], 1)
+        is_current = np.isin(monitors.kinds, CURRENTS)
+        self._scale: Floats = np.where(is_current, reduced.impedances.kva_per_amp[monitors.buses], 1)
         """From each monitor's unit to its slots'."""
 
         edges = reduced.edge_of_branch[monitors.branches]

@@ -38,6 +38,7 @@ class Trees(Forest):
         """`closed` is by state and edge."""
         self.count = len(closed)
         """How many states there are."""
+        self.watches_ground = sweep.watches_ground
         site_count = sweep.reduced.site_count
         state, position = np.nonzero(closed[:, sweep.arcs_by_tail // 2])
         closed_arcs = sweep.arcs_by_tail[position]
@@ -99,6 +100,8 @@ class Sweep:
         """Unless `corrected`, it is LinDistFlow: no losses, no line charging, and power does not follow voltage."""
         self.reduced = reduced
         self.regulators = RegulatorTable(reduced)
+        self.watches_ground = any(sensor.is_ground for sensor in reduced.network.own_sensors)
+        """Whether ground currents are worth working out."""
         self._corrected = corrected
         self._hopeless_pu = lowest_limit_pu - _HOPELESS_PU
         self._response = _response_table(reduced)

@@ -73,7 +73,8 @@ class Envelope:
         """The most real power through each element that has a limit on it, either way. A kvar limit is none."""
         monitors = self._monitors
         found: dict[str, float] = {}
-        for monitor in range(monitors.flows.start, len(self._ceilings)):
+        # A pickup may be left out or blocked, so no bound rests on one.
+        for monitor in range(monitors.flows.start, monitors.pickups.start):
             name = monitors.names[monitor]
             kind = monitors.kinds[monitor]
             most = float(self._ceilings[monitor])

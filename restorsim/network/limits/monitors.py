@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from restorsim.network.data.elements import Complexes, Flags, Floats, Indices
+from restorsim.network.data.protection import Pickup
 from restorsim.network.topology.network import Network
 
 VOLTAGE_TOLERANCE_PU = 0.001
 """A violation begins this far past a voltage limit, so that a state held at the limit is not judged by solver noise."""
 LOADING_TOLERANCE_FRACTION = 0.005
 """The same for a flow, as a share of its rating or stated limit."""
-UNITS = {"undervoltage": "pu", "overvoltage": "pu", "amps": "A", "kw": "kW", "kvar": "kvar", "kva": "kVA"}
-"""The kinds of monitor, and the unit of each."""
+UNITS = {
+    "undervoltage": "pu",
+    "overvoltage": "pu",
+    "amps": "A",
+    "ground_amps": "A to ground",
+    "kw": "kW",
+    "kvar": "kvar",
+    "kva": "kVA",
+}
+"""The kinds of monitor, by what they read, and the unit of each."""
+CURRENTS = ("amps", "ground_amps")
+ASSUMED_EMERGENCY_FACTOR = 1.5
+"""Over its normal rating, an element that was given no emergency rating counts as in an emergency. As in OpenDSS."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,8 @@ class Readings:
     """For each branch, the largest phase current at its first terminal."""
     power_kva: Complexes
     """For each branch, the power into its first terminal. AC readings hold only `Monitors.metered`."""
+    sensor_amps: Floats = field(default_factory=lambda: np.zeros(0))
+    """At each of `network.own_sensors`."""
 
 
 @dataclass(frozen=True)
@@ -46,10 +60,15 @@ class _FlowLimit(NamedTuple):
     rating: float
     """What its loading is measured against."""
     limit: float
+    emergency_rating: float | None = None
+    terminal: int = 0
 
 
 class Monitors:
-    """Every limit of a study as one vector of `value <= limit`: low voltages (negated), high voltages, then flows."""
+    """Every limit of a study as one vector of `value <= limit`: low voltages (negated), high voltages, then flows.
+
+    The flows are stated limits, ratings, and last the pickups of protective devices.
+    """
 
     def __init__(
         self,
@@ -61,6 +80,9 @@ class Monitors:
         judge_secondaries: bool,
         unrated_amps: float | None,
         ratings: str,
+        emergency_min_voltage_pu: float,
+        emergency_max_voltage_pu: float,
+        max_pickup_pct: float,
         hour: float = 0.0,
     ) -> None:
         """`hour` picks the season's ratings. The same things are watched, in the same order, at any hour."""
@@ -73,12 +95,17 @@ class Monitors:
         """Elements held to their normal rating, though emergency ratings were asked for."""
         flows = [_FlowLimit(one.element, one.quantity, one.limit, one.limit) for one in network.power_limits]
         flows += self._current_limits(max_loading_pct, judge_secondaries, unrated_amps, ratings)
+        rated_count = len(flows)
+        flows += [_pickup_limit(pickup, max_pickup_pct) for pickup in network.pickups]
 
         point_count = len(self.points)
         self.flows = slice(2 * point_count, None)
         """The monitors of flows, which follow those of voltages."""
+        self.pickups = slice(2 * point_count + rated_count, None)
+        """The last of those, which follow `network.pickups`."""
+        self.terminals: Indices = np.array([flow.terminal for flow in flows], dtype=np.intp)
         self.branches: Indices = np.array([network.branch_index[flow.element] for flow in flows], dtype=np.intp)
-        """By monitor of a flow, as is `ratings`."""
+        """By monitor of a flow, as are `terminals` and `ratings`."""
         self.ratings: Floats = np.array([flow.rating for flow in flows], dtype=float)
 
         # These are by monitor.
@@ -90,14 +117,32 @@ class Monitors:
         self.limits: Floats = np.r_[voltage_limits, [flow.limit for flow in flows]]
         voltage_tolerances = [VOLTAGE_TOLERANCE_PU] * 2 * point_count
         self.tolerances: Floats = np.r_[voltage_tolerances, self.ratings * LOADING_TOLERANCE_FRACTION]
-        first_buses = [network.branches[index].buses[0] for index in self.branches]
-        self.buses: Indices = np.r_[np.tile(network.wiring.points.bus[self.points], 2), first_buses].astype(np.intp)
+        flow_buses = [network.branch[flow.element].buses[flow.terminal] for flow in flows]
+        self.buses: Indices = np.r_[np.tile(network.wiring.points.bus[self.points], 2), flow_buses].astype(np.intp)
+
+        emergency_band = np.repeat([-emergency_min_voltage_pu, emergency_max_voltage_pu], point_count)
+        emergency_flows = [(flow.emergency_rating or 0) * max_loading_pct / 100 for flow in flows]
+        self.emergency_limits: Floats = np.fmax(self.limits, np.r_[emergency_band, emergency_flows])
+        """What may be used for a while. A stated limit, a pickup, and an element with no such rating have no more."""
+        self.emergencies: Floats = np.full(len(self.limits), np.inf)
+        """Past this, an element is in an emergency, which must be ended even at the cost of healthy load."""
+        if math.isfinite(max_loading_pct):
+            levels = [flow.emergency_rating or flow.rating * ASSUMED_EMERGENCY_FACTOR for flow in flows[:rated_count]]
+            rated = slice(self.flows.start, self.pickups.start)
+            self.emergencies[rated] = np.maximum(levels, self.emergency_limits[rated])
+        self.pickup_amps: Floats = np.full(len(self.limits), np.inf)
+        """Infinite for any other monitor."""
+        self.pickup_amps[self.pickups] = [pickup.amps for pickup in network.pickups]
 
         sources = [branch.name for branch in network.branches if branch.kind == "source"]
         limited = [limit.element for limit in network.power_limits]
         self.metered = tuple(dict.fromkeys([*sources, *network.substation_transformers, *limited]))
         """Sources, substation transformers and elements with stated limits."""
         self._of_kind: list[Flags] = [self.kinds[self.flows] == kind for kind in ("kw", "kvar", "kva")]
+        sensor_index = {sensor: index for index, sensor in enumerate(network.own_sensors)}
+        sensors = np.array([sensor_index.get(pickup.sensor, -1) for pickup in network.pickups], dtype=np.intp)
+        self._with_own_sensor = rated_count + np.flatnonzero(sensors >= 0)
+        self._own_sensors = sensors[sensors >= 0]
 
     def _current_limits(
         self, max_loading_pct: float, judge_secondaries: bool, unrated_amps: float | None, ratings: str
@@ -117,7 +162,7 @@ class Monitors:
             elif ratings == "emergency" and normal_amps:
                 self.without_emergency_rating.append(branch.name)
             if rating:
-                limits.append(_FlowLimit(branch.name, "amps", rating, rating * max_loading_pct / 100))
+                limits.append(_FlowLimit(branch.name, "amps", rating, rating * max_loading_pct / 100, emergency_amps))
             elif branch.kind == "line" and not branch.is_switch and math.isfinite(max_loading_pct):
                 self.unrated_lines.append(branch.name)
         return limits
@@ -129,6 +174,7 @@ class Monitors:
         flows = readings.amps[self.branches]
         for chosen, part in zip(self._of_kind, (power.real, power.imag, power), strict=True):
             flows[chosen] = np.abs(part[chosen])
+        flows[self._with_own_sensor] = readings.sensor_amps[self._own_sensors]
         return np.concatenate([-voltages, voltages, flows])
 
     def linear(self, monitor: int, value: float) -> float:
@@ -136,14 +182,26 @@ class Monitors:
         return value * abs(value) if monitor < self.flows.start else value
 
     def loading_pct(self, values: Floats) -> Floats:
-        """Each flow monitor against its rating or stated limit."""
-        return 100 * values[self.flows] / self.ratings
+        """Each flow monitor against its rating or stated limit. A pickup is neither, and has NaN."""
+        loading_pct = 100 * values[self.flows] / self.ratings
+        loading_pct[self.pickups.start - self.flows.start :] = np.nan
+        return loading_pct
+
+    def violation_kind(self, monitor: int) -> str:
+        if monitor < self.flows.start:
+            return str(self.kinds[monitor])
+        return "overload" if monitor < self.pickups.start else "pickup"
 
     def violation(self, monitor: int, value: float, limit: float) -> Violation:
-        kind = str(self.kinds[monitor])
-        name = kind if monitor < self.flows.start else "overload"
-        return Violation(name, self.names[monitor], abs(float(value)), abs(float(limit)), UNITS[kind])
+        unit = UNITS[self.kinds[monitor]]
+        return Violation(self.violation_kind(monitor), self.names[monitor], abs(float(value)), abs(float(limit)), unit)
 
     def judge(self, values: Floats, allowed: Floats) -> list[Violation]:
         broken = np.flatnonzero(values > allowed + self.tolerances)
         return [self.violation(monitor, values[monitor], allowed[monitor]) for monitor in broken.tolist()]
+
+
+def _pickup_limit(pickup: Pickup, max_pickup_pct: float) -> _FlowLimit:
+    sensor = pickup.sensor
+    kind = "ground_amps" if sensor.is_ground else "amps"
+    return _FlowLimit(sensor.element, kind, pickup.amps, pickup.amps * max_pickup_pct / 100, terminal=sensor.terminal)

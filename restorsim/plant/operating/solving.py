@@ -310,7 +310,10 @@ class AcSolver:
         points = len(network.wiring.points.names)
         branches = len(network.branches)
         readings = Readings(
-            np.full(points, np.nan), np.full(branches, np.nan), np.full(branches, np.nan, dtype=complex)
+            voltage_pu=np.full(points, np.nan),
+            amps=np.full(branches, np.nan),
+            power_kva=np.full(branches, np.nan, dtype=complex),
+            sensor_amps=np.full(len(network.own_sensors), np.nan),
         )
         return Solution(False, readings, np.full(len(self._node_names) + 1, np.nan, dtype=complex), flaw=flaw)
 
@@ -329,7 +332,12 @@ class AcSolver:
         power_kva = np.full(len(amps), np.nan, dtype=complex)
         for branch, index in self._metered:
             power_kva[index] = self._console.inlet_kva(branch)
-        return Readings(np.where(supply.point_live, voltage_pu, np.nan), amps, power_kva)
+        network = self._network
+        sensor_amps = [
+            sensor.reading(network.branch[sensor.element], self._console.conductor_amps(network.branch[sensor.element]))
+            for sensor in network.own_sensors
+        ]
+        return Readings(np.where(supply.point_live, voltage_pu, np.nan), amps, power_kva, np.array(sensor_amps))
 
 
 def _places(names: Sequence[str]) -> dict[str, int]:

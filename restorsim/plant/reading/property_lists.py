@@ -65,9 +65,8 @@ _INVERTER_DYNAMICS = "kVDC Kp PITol SafeVoltage SafeMode DynamicEq DynOut AmpLim
 _DER_LABELS = "Class UserData DebugTrace Spectrum"
 _SWITCHED = "SwitchedObj SwitchedTerm Action Normal State"
 
-_TRIPS = (
-    "Protection settings are not played: a device trips for any fault behind the element that it switches, "
-    "and never on load"
+_OTHER_RELAYS = (
+    "Only overcurrent relays trip on load. One of another type trips for any fault behind the element that it switches"
 )
 _NO_MEMORY = "Inverter controls settle within each solve, with no memory of earlier voltages and no ramp"
 _GRID_FORMING_LIMIT = Unplayed("An inverter's current limit is not played; its kVA is judged", "AmpLimit", ("-1",))
@@ -233,29 +232,22 @@ PROPERTIES: Mapping[str, Properties] = {
         noted=(Unplayed(_NO_MEMORY, "VRegTau TResponse", ("0",), even_by_default=True),),
     ),
     "SwtControl": Properties(played=f"{_SWITCHED} Lock Reset {_ELEMENT}", harmless="Delay"),
-    "Fuse": Properties(
-        played=f"MonitoredObj MonitoredTerm {_SWITCHED} {_ELEMENT}",
-        noted=(Unplayed(_TRIPS, "FuseCurve RatedCurrent Delay"),),
-    ),
+    "Fuse": Properties(played=f"MonitoredObj MonitoredTerm FuseCurve RatedCurrent Delay {_SWITCHED} {_ELEMENT}"),
     "Recloser": Properties(
-        played=f"MonitoredObj MonitoredTerm {_SWITCHED} Shots RecloseIntervals {_ELEMENT}",
-        noted=(
-            Unplayed(
-                _TRIPS,
-                "NumFast PhaseFast PhaseDelayed GroundFast GroundDelayed PhaseTrip GroundTrip PhaseInst GroundInst "
-                "Reset Delay TDPhFast TDGrFast TDPhDelayed TDGrDelayed",
-            ),
-        ),
+        played=f"MonitoredObj MonitoredTerm {_SWITCHED} Shots RecloseIntervals NumFast PhaseFast PhaseDelayed "
+        "GroundFast GroundDelayed PhaseTrip GroundTrip PhaseInst GroundInst Delay TDPhFast TDGrFast TDPhDelayed "
+        f"TDGrDelayed {_ELEMENT}",
+        harmless="Reset",
     ),
     "Relay": Properties(
-        played=f"MonitoredObj MonitoredTerm {_SWITCHED} Shots RecloseIntervals {_ELEMENT}",
-        harmless="EventLog DebugTrace",
+        played=f"MonitoredObj MonitoredTerm {_SWITCHED} Shots RecloseIntervals PhaseCurve GroundCurve PhaseTrip "
+        f"GroundTrip TDPhase TDGround PhaseInst GroundInst Delay BreakerTime {_ELEMENT}",
+        harmless="EventLog DebugTrace Reset",
         noted=(
             Unplayed(
-                _TRIPS,
-                "Type PhaseCurve GroundCurve PhaseTrip GroundTrip TDPhase TDGround PhaseInst GroundInst Reset Delay "
-                "OvervoltCurve UndervoltCurve kVBase 47%Pickup 46BaseAmps 46%Pickup 46isqt Variable Overtrip "
-                "Undertrip BreakerTime Z1Mag Z1Ang Z0Mag Z0Ang MPhase MGround DistReverse DOC_TiltAngleLow "
+                _OTHER_RELAYS,
+                "Type OvervoltCurve UndervoltCurve kVBase 47%Pickup 46BaseAmps 46%Pickup 46isqt Variable Overtrip "
+                "Undertrip Z1Mag Z1Ang Z0Mag Z0Ang MPhase MGround DistReverse DOC_TiltAngleLow "
                 "DOC_TiltAngleHigh DOC_TripSettingLow DOC_TripSettingHigh DOC_TripSettingMag DOC_DelayInner "
                 "DOC_PhaseCurveInner DOC_PhaseTripInner DOC_TDPhaseInner DOC_P1Blocking",
                 ("current",),

@@ -50,6 +50,23 @@ class StatedLimit(Section):
         return self
 
 
+class StatedPickup(Section):
+    """The least currents at which a protective device trips."""
+
+    element: Name
+    """A line or a transformer with a fuse, recloser or relay, or one that is listed under `protection` or `fuses`."""
+    amps: Positive | None = None
+    """In any one phase."""
+    ground_amps: Positive | None = None
+    """In the sum of the phases."""
+
+    @model_validator(mode="after")
+    def _has_a_pickup(self) -> Self:
+        if not (self.amps or self.ground_amps):
+            raise ValueError("states no pickup. Add amps or ground_amps.")
+        return self
+
+
 def _plain_name(name: str) -> str:
     if not re.fullmatch(r"[\w-]+", name):
         raise ValueError("cannot be an OpenDSS name. Use letters, digits, _ and - only.")
@@ -200,6 +217,10 @@ class NetworkKeys(Section):
     """Lines that trip as breakers, besides those with a fuse, recloser or relay in the model."""
     fuses: Names = ()
     """Lines and transformers that have a fuse at their first terminal, besides those with one in the model."""
+    pickups: Annotated[tuple[StatedPickup, ...], OneOrMore] = ()
+    """Pickups of protective devices, in place of the model's. A later entry wins."""
+    trip_on_load: bool | None = None
+    """Whether a device trips when load reaches its pickup, or only a violation is recorded. Default: true."""
     manual: Names = ()
     """Switches that someone must drive to: `all`, `fuses`, or names. Default: none."""
     remote: Names = ()

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, mod
 from restorsim.scenario.checking import Name, Names, OneOrMore, Section
 from restorsim.scenario.document import typed
 from restorsim.scenario.keys.feeder_keys import FORMAT_VERSION, BusPair, FormatVersion, NetworkKeys
+from restorsim.scenario.keys.practice import PRACTICES, Practice
 from restorsim.scenario.keys.profile_keys import ProfileKey
 from restorsim.scenario.keys.quantities import MAX_MINUTES, Distribution, Number, Positive, Uncertain, expected
 from restorsim.scenario.keys.storm_keys import Crews, Storm
@@ -102,6 +103,8 @@ class ColdLoad(Section):
     """The peak that controllers plan with, and take as certain; 1 makes them ignore cold load. Default: as `peak`."""
     correlation: Annotated[float, Number(high=1)] = 0.0
     """How far the blocks' peaks go together, as in one day's weather; 1 gives them all the same."""
+    build_up_minutes: Annotated[float, Number(high=MAX_MINUTES)] | None = None
+    """Time constant with which the surge grows while a load is off. Default: 0, or 60 in `utility` practice."""
 
 
 class BtmDer(Section):
@@ -189,11 +192,23 @@ class Limits(Section):
     """Also judge nodes and branches at 1 kV and below."""
     unrated_amps: Positive | None = None
     """Rating for lines that the model gives none. Default: no limit."""
+    emergency_minutes: Annotated[float, Number(high=MAX_MINUTES)] | None = None
+    """For how long at a stretch the emergency limits may be used. Default: 0, or 120 in `utility` practice."""
+    emergency_min_voltage_pu: Annotated[float, Number(high=2)] = 0.917
+    """Lowest voltage allowed for that long. It is never tighter than `min_voltage_pu`."""
+    emergency_max_voltage_pu: Annotated[float, Number(high=2, above_low=True, endless=True)] = 1.058
+    """Highest voltage allowed for that long. It is never tighter than `max_voltage_pu`."""
+    max_pickup_pct: Annotated[float, Number(above_low=True, high=1000)] = 90.0
+    """The most current through a protective device, as a share of its pickup."""
+    min_fault_to_pickup: Annotated[float, Number(high=1e6)] = 1.0
+    """The least fault current in a newly fed section, over the pickup that must clear it. 0 turns this off."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.min_voltage_pu >= self.max_voltage_pu:
             raise ValueError("has min_voltage_pu at or above max_voltage_pu. Lower the one or raise the other.")
+        if self.emergency_min_voltage_pu >= self.emergency_max_voltage_pu:
+            raise ValueError("has emergency_min_voltage_pu at or above emergency_max_voltage_pu. Swap or widen them.")
         return self
 
 
@@ -302,6 +317,8 @@ class Scenario(Section):
     """One line about the scenario."""
     feeder: Name
     """A bundled name, a feeder.yaml, an OpenDSS master file, a pandapower network or a MATPOWER case."""
+    practice: Practice = "research"
+    """`utility` changes some defaults to what a control room would assume. A key that is given wins."""
     steps: StepsOrAuto = 20
     """Steps after step 0, or `auto`: until all is repaired and normal. With `storm` or `crews`, that is the default."""
     step_minutes: Annotated[float, Number(low=0.01, high=MAX_MINUTES)] = 5.0
@@ -364,6 +381,12 @@ class Scenario(Section):
     def outages(self) -> list[Outage | Storm]:
         """Each fault, and each other key that brings faults."""
         return [*self.faults, *(one for one in (self.random_faults, self.second_strike, self.storm) if one)]
+
+    def in_practice(self, key: str) -> Any:
+        """The value of a key whose default follows `practice`, such as `limits.emergency_minutes`."""
+        section, name = key.split(".")
+        given = getattr(getattr(self, section), name)
+        return PRACTICES[self.practice][key] if given is None else given
 
     @property
     def most_steps(self) -> int:
