@@ -47,6 +47,7 @@ nav:
       - storms.md
       - uncertainty.md
       - islands.md
+      - protection.md
       - controllers.md
   - Methods:
       - methods.md
