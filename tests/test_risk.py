@@ -291,8 +291,8 @@ def play(setup, trial, monkeypatch):
         steps.append((read, list(predictions), commands))
         return commands
 
-    def noted_play(twin, horizon, commands):
-        states = play_on_twin(twin, horizon, commands)
+    def noted_play(twin, horizon, commands, only_the_end=False):
+        states = play_on_twin(twin, horizon, commands, only_the_end)
         predictions.extend(np.nan_to_num(state.values).round(6).tolist() for state in states)
         return states
 

@@ -6,15 +6,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from restorsim.control import rules
 from restorsim.control.belief.changes import SITUATION, Change
 from restorsim.control.belief.outage_record import OutageRecord
+from restorsim.control.emergencies import Emergencies, blocks_for, releases_for
 from restorsim.control.interface import SWITCHING, Command, Observation
 from restorsim.control.loop.proposer import Candidates, PlanT, Proposer
 from restorsim.control.loop.settle import Settled
 from restorsim.control.order import in_two_halves
 from restorsim.control.planner import Planner
 from restorsim.control.search.search import Search
+from restorsim.control.state import open_after, shares_after
+from restorsim.control.task.bounds import AcValues
 from restorsim.control.task.task import Task
 from restorsim.control.way_back.normal_state import NormalState
 from restorsim.control.way_back.proposer import MOVES_TRIED, WayBack, with_one_more_move
@@ -63,16 +68,21 @@ class Operator(Planner):
 
     def begin(self, seen: Observation) -> None:
         self._record = OutageRecord(seen)
+        self._emergencies = Emergencies(self.loop)
 
     def decide(self, seen: Observation) -> list[Command]:
         return super().decide(replace(seen, stuck_switches=seen.stuck_switches | self._given_up))
 
     def only_waits(self, seen: Observation) -> bool:
         is_off = ~seen.served | (seen.shares < 1)
-        is_busy = self._closes_next or self._search.has_steps_to_come(seen) or seen.network.resources
+        is_busy = self._closes_next or self._search.has_steps_to_come(seen) or seen.network.resources or seen.blocked
         return bool(seen.faults) and not is_busy and not (is_off & NormalState(seen).within_reach).any()
 
     def take_step(self, task: Task) -> list[Command]:
+        commands = self._by_the_rules(task)
+        return [*releases_for(task, commands), *commands]
+
+    def _by_the_rules(self, task: Task) -> list[Command]:
         seen = task.seen
         commands, poles = whole_phases(seen)
         if commands:
@@ -125,11 +135,20 @@ class Operator(Planner):
 
     def _own_step(self, task: Task) -> list[Command]:
         commands = self.plan_step(task)
-        is_healthy = task.seen.served & ~self._record.was_off
+        is_healthy = task.seen.served & ~self._record.was_off & ~self._record.cut_off_in_emergency
         shed = [command.element for command in commands if command.action == "shed"]
         if healthy := [name for name in shed if is_healthy[task.seen.network.load_index[name]]]:
             self.journal.note("healthy_load_shed", f"{some_of(healthy)}: the room goes to load that counts for more")
-        return commands
+        if self.searches_itself or commands or not self._emergencies.may_need_relief(task):
+            return commands
+        return self._relieve_after_own_step(rules.lose_the_least(task, self._record, counted=False))
+
+    def _relieve_after_own_step(self, task: Task) -> list[Command]:
+        """Rule 3, for a method that cannot drop load: only where a clock runs, or in an emergency."""
+        clocks = task.seen.clocks
+        if clocks and clocks.is_running.any():
+            return self._relieve(task)
+        return self._end_any_emergency(task, self._search.anchor(task, self._record.was_off))
 
     def searched_step(self, task: Task, counted: Flags | bool = True) -> list[Command]:
         """Rules 3 and 4, by the search. Of the load that is off, only that `counted` is worth picking up."""
@@ -145,7 +164,26 @@ class Operator(Planner):
         for relief in rules.keep_the_limits(task, self._record, present):
             if commands := self._by_the_search(relief):
                 return commands
-        return []
+        return self._end_any_emergency(task, present)
+
+    def _end_any_emergency(self, task: Task, present: AcValues | None) -> list[Command]:
+        seen = task.seen
+        record = self._record
+        if present and not (present.read > task.bounds.allowed)[record.emergency_limits].any():
+            record.end_the_emergency()
+        emergency = self._emergencies.standing(task, present)
+        if emergency is None:
+            return []
+        # Any switch may now be worth opening, not only those that feed load which has been off.
+        commands = self._by_the_search(rules.end_the_emergency(task, record, emergency), may_be_off=~record.must_stay)
+        shares = shares_after(seen, commands)
+        record.take_emergency(emergency.monitors, meters=shares < seen.shares)
+        is_live = seen.network.supply(open_after(seen, commands)).load_live
+        cut_kw = float(seen.network.load_kw @ np.maximum(seen.served * seen.shares - is_live * shares, 0))
+        if cut_kw:
+            names = some_of([task.bounds.monitors.names[one] for one in np.flatnonzero(emergency.monitors)])
+            self.journal.note("emergency_load_shed", f"{cut_kw:.1f} kW is cut off to end the emergency at {names}")
+        return commands
 
     def _restore(self, task: Task) -> list[Command]:
         seen = task.seen
@@ -164,8 +202,8 @@ class Operator(Planner):
                 return with_shedding
         return commands
 
-    def _by_the_search(self, task: Task) -> list[Command]:
-        proposer = self._search.proposer(task, self._record.was_off)
+    def _by_the_search(self, task: Task, may_be_off: Flags | None = None) -> list[Command]:
+        proposer = self._search.proposer(task, self._record.was_off if may_be_off is None else may_be_off)
         settled = self.loop.settle(task, proposer)
         self._search.follow(proposer, settled)
         return settled.commands if settled else []
@@ -178,8 +216,22 @@ class Operator(Planner):
             return []
         if commands := self._by_the_way_back([rules.make_room(task)], normal):
             return commands
-        self._record.keep_on()
-        return self._by_the_way_back([*rules.back_whatever_it_breaks(task, is_due)], normal)
+        for forced in rules.back_whatever_it_breaks(task, is_due):
+            settled = self.loop.settle(forced, self._way_back.proposer(forced, normal))
+            if settled is None:
+                continue
+            if self._is_put_off(forced, settled, is_due):
+                return []
+            self._record.keep_on()
+            return self._sent(forced, settled)
+        return []
+
+    def _is_put_off(self, task: Task, forced: Settled[Any], is_due: bool) -> bool:
+        """A grave breach waits for the repair of a fault that causes it, and for demand to make it clearly smaller."""
+        if self._emergencies.is_caused_by_a_fault(task, forced):
+            return True
+        lighter_steps = [] if is_due else task.horizon.lighter_steps(self._record.steps_to_wait(task.seen))
+        return self._emergencies.would_be_smaller(task, forced, lighter_steps)
 
     def _waiting_helps(self, task: Task, normal: NormalState) -> bool:
         steps = self._record.steps_to_wait(task.seen)
@@ -247,16 +299,19 @@ class Operator(Planner):
         return []
 
     def _carried_out(self, task: Task, proposer: Proposer[PlanT]) -> list[Command]:
-        """What to send of the settled move. A transfer that does not fit in one step closes in the next."""
         settled = self.loop.settle(task, proposer)
-        if settled is None:
+        return self._sent(task, settled) if settled else []
+
+    def _sent(self, task: Task, settled: Settled[Any]) -> list[Command]:
+        """What to send of the settled move. A transfer that does not fit in one step closes in the next."""
+        blocks = blocks_for(task, settled)
+        if blocks and not task.may_block and settled.breach and task.bounds.is_at_pickup(settled.breach.highest).any():
             return []
         commands, self._closes_next = in_two_halves(task.seen, settled.commands)
-        first_half = None
         if task.breach_reason and self._closes_next:
-            first_half = self.loop.settle(task, Candidates([commands]))
-        self._own_up_to_a_breach(task, first_half or settled)
-        return commands
+            settled = self.loop.settle(task, Candidates([commands])) or settled
+        self._own_up_to_a_breach(task, settled)
+        return [*blocks_for(task, settled), *commands] if task.may_block else commands
 
     def _own_up_to_a_breach(self, task: Task, settled: Settled[Any]) -> None:
         if settled.breach is None:
@@ -264,8 +319,8 @@ class Operator(Planner):
         listed = ", ".join(map(str, settled.commands[:MOVES_TRIED]))
         self.journal.note("limit_accepted", f"{listed}: {settled.breach.text}; {task.breach_reason}")
         self.loop.let_through(task.seen, settled.commands)
-        if (values := settled.breach.state.values) is not None:
-            self._record.accepted_limits |= values > task.bounds.in_ac()
+        if values := settled.breach.state.ac_values:
+            self._record.accepted_limits |= values.counted > task.bounds.in_ac()
 
 
 def _operates_a_switch(commands: list[Command]) -> bool:

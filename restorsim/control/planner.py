@@ -87,13 +87,14 @@ class Planner:
         worth = seen.briefing.priorities * seen.network.load_kw
         twin_demand = self.twin_demand(seen)
         operation_kwh = operation_cost_kwh(self.settings, seen.briefing.step_minutes)
+        bounds = Bounds.of(seen)
         return Task(
             seen=seen,
-            changes=self._watch.take(seen),
+            changes=self._watch.take(seen, bounds.in_force()),
             foresee=cache(partial(self.horizon, seen)),
             read_present=partial(self.loop.read_present, seen, twin_demand),
             aims=Aims.by_switching_alone(seen, worth, operation_kwh, self.settings.max_tier != 1),
-            bounds=Bounds.of(seen),
+            bounds=bounds,
             owed=np.zeros_like(seen.served),
             twin_demand=twin_demand,
         )

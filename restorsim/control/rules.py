@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from restorsim.control.belief.outage_record import OutageRecord
+from restorsim.control.task.bounds import AcValues, Emergency
 from restorsim.control.task.task import Purpose, Task, Verdict
 from restorsim.control.way_back.normal_state import NormalState
 from restorsim.network.data.elements import Flags, Floats
@@ -28,7 +29,7 @@ def leave_no_phase_dead(task: Task) -> Task:
 
 def finish_the_transfer(task: Task) -> Task:
     """A transfer that has opened closes at the next step, whatever that breaks."""
-    return _on_the_way_back(task, Purpose.MOVE_BACK, "a transfer is under way")
+    return replace(_on_the_way_back(task, Purpose.MOVE_BACK, "a transfer is under way"), may_block=True)
 
 
 def all_back_at_once(task: Task) -> Task | None:
@@ -55,7 +56,7 @@ def back_whatever_it_breaks(task: Task, is_due: bool) -> Iterator[Task]:
     """Rule 2, when all else has failed. If no pickup is possible yet, a transfer must open the way."""
     why = "its wait after the repair is over" if is_due else "waiting can no longer help to keep the limits"
     for purpose in (Purpose.PICK_UP_NOW if is_due else Purpose.PICK_UP, Purpose.MOVE_BACK):
-        yield _on_the_way_back(task, purpose, f"load is picked up, since {why}")
+        yield replace(_on_the_way_back(task, purpose, f"load is picked up, since {why}"), may_block=True)
 
 
 def repair_would_make_room(task: Task, normal: NormalState, steps: int) -> bool:
@@ -86,22 +87,41 @@ def owed_load_alone(task: Task, record: OutageRecord) -> Task:
     return _serving(task, record, task.seen.network.load_kw * (task.seen.served | task.owed))
 
 
-def keep_the_limits(task: Task, record: OutageRecord, present: Floats | None) -> Iterator[Task]:
+def keep_the_limits(task: Task, record: OutageRecord, present: AcValues | None) -> Iterator[Task]:
     """Rule 3: end all violations in one step, or else those of the worst one's kind, or else the worst alone.
 
     `present` is what each monitor reads in AC. Only load that has been off may go.
     """
-    breaches = task.bounds.starting_from(present).breaches()
+    breaches = task.bounds.starting_from(_counted(present)).breaches()
     is_broken = breaches > 1
     if not is_broken.any():
         return
     aims = task.aims
-    stays_on = aims.stays_on & (~record.was_off | record.must_stay)
+    stays_on = aims.stays_on & (~record.was_off | record.must_stay | record.cut_off_in_emergency)
     aims = replace(aims, stays_on=stays_on, is_flexible=aims.is_flexible | aims.may_curtail)
     kinds = task.bounds.monitors.kinds
     choices = (is_broken, is_broken & (kinds == kinds[breaches.argmax()]), breaches == breaches.max())
     for limits in {one.tobytes(): one for one in choices}.values():
         yield replace(task, purpose=Purpose.RELIEVE, aims=aims, bounds=task.bounds.mending(limits))
+
+
+def _counted(values: AcValues | None) -> Floats | None:
+    return values.counted if values else None
+
+
+def end_the_emergency(task: Task, record: OutageRecord, emergency: Emergency) -> Task:
+    """Rule 3: bring an element back to its emergency rating, by a transfer or by cutting off the least load."""
+    seen = task.seen
+    may_curtail = seen.briefing.sheddable & seen.served & ~record.must_stay
+    aims = replace(
+        task.aims,
+        # Load with no priority is cut off first, but no more of it than need be.
+        worth=np.maximum(task.aims.worth, seen.served * seen.network.load_kw * record.least_weight(seen) / 2),
+        stays_on=task.aims.stays_on & record.must_stay,
+        is_flexible=may_curtail,
+        may_curtail=may_curtail,
+    )
+    return replace(task, purpose=Purpose.RELIEVE, aims=aims, bounds=emergency.bounds)
 
 
 def lose_the_least(task: Task, record: OutageRecord, counted: Flags | bool = True) -> Task:
@@ -114,13 +134,14 @@ def _serving(task: Task, record: OutageRecord, worth: Floats) -> Task:
     """Load that has been off may be curtailed again. It makes room for other load only if it would return warm."""
     seen = task.seen
     is_on = seen.served | seen.in_transfer
-    is_on_meter = seen.briefing.sheddable & seen.served & ~record.must_stay
+    has_meter = seen.briefing.sheddable & ~record.cut_off_in_emergency
+    is_on_meter = has_meter & seen.served & ~record.must_stay
     returns_warm = (seen.briefing.planning_peak == 1) | (seen.shares < 1)
     may_curtail = is_on_meter & record.was_off
     aims = replace(
         task.aims,
         worth=worth,
-        is_flexible=(seen.briefing.sheddable & ~is_on) | (may_curtail & returns_warm),
+        is_flexible=(has_meter & ~is_on) | (may_curtail & returns_warm),
         may_curtail=may_curtail,
         may_give_way=is_on_meter & ~record.was_off,
         counts_the_way_back=bool(task.owed.any()) or _expects_a_repair(task),
@@ -162,6 +183,6 @@ def end_as_before_whatever_it_breaks(task: Task) -> Task:
 
 def normal_state_is_no_worse(task: Task, normal: NormalState) -> Task:
     """Rule 5's question: would the normal state keep every limit that the present one does?"""
-    bounds = task.bounds.starting_from(task.read_present())
+    bounds = task.bounds.starting_from(_counted(task.read_present()))
     asked = _on_the_way_back(task, Purpose.NORMALISE)
     return replace(asked, seen=normal.as_seen(), bounds=bounds, verdict=Verdict.END_STATE)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.control.interface import Observation
+from restorsim.control.interface import METERING, SWITCHING, Command, Observation
 from restorsim.network.data.elements import Floats
 
 Settings = tuple[tuple[int, float], ...]
@@ -48,6 +49,23 @@ class State:
 def shares_rounded_down(shares: Floats) -> Floats:
     """A solver's shares as meters take them. No load gets more than was planned, so rounding breaks no limit."""
     return np.floor(np.clip(shares, 0, 1) * _SHARE_PARTS + _SOLVER_NOISE_PARTS) / _SHARE_PARTS
+
+
+def open_after(seen: Observation, commands: Iterable[Command]) -> frozenset[str]:
+    opened = seen.open_elements
+    for command in commands:
+        if command.action in SWITCHING:
+            opened ^= {command.element}
+    return opened
+
+
+def shares_after(seen: Observation, commands: Iterable[Command]) -> Floats:
+    """What each meter lets through."""
+    shares = seen.shares
+    for command in commands:
+        if command.action in METERING:
+            shares[seen.network.load_index[command.element]] = command.share
+    return shares
 
 
 def meter_settings(shares: Floats) -> tuple[frozenset[int], Settings]:

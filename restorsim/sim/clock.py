@@ -48,6 +48,10 @@ class Clock:
     def at(self, minutes: float) -> simpy.Event:
         return self.environment.timeout(max(_ticks(minutes) - self.environment.now, 0))
 
+    def just_after(self, minutes: float) -> simpy.Event:
+        """As `at`, but the least time later. An endless time never comes."""
+        return self.environment.event() if minutes == float("inf") else self.at(minutes + 1 / _TICKS_PER_MINUTE)
+
     def awaited(self, minutes: float) -> simpy.Event:
         """As `at`, for a fault, an isolation, a repair or the like. An endless time never comes."""
         if minutes == float("inf"):

@@ -131,6 +131,12 @@ class Customers:
             self._outage[load]["cause"] = "fault"
             self.in_transfer[load] = False
 
+    def blame_a_trip(self, cut_off: Flags) -> None:
+        """A trip on load is an outage like a fault's."""
+        for load in np.flatnonzero(cut_off & ~self.served).tolist():
+            self._outage[load]["cause"] = "fault"
+            self.in_transfer[load] = False
+
     def close_books(self, minutes: float) -> None:
         self.blame_faults(faulted=False, undecided=False)
         for outage in (*self._outage.values(), *(row for _, row in self._parts.values())):

@@ -120,8 +120,9 @@ class Simulation:
                 world.faults,
                 world.customers.shares,
                 world.known_stuck,
-                world.waiting_switches,
+                world.switches_out_of_reach,
                 operated,
+                world.overcurrent.blocked,
             )
             reason = interlock.refusal(command)
             reason = "follows a switch that stuck" if self._has_stuck else reason

@@ -76,7 +76,10 @@ class Meters:
             head_kva=dict(zip(self._heads, head_kva.tolist(), strict=True)),
             load_swings=self._swings(world.load_profile, step),
             manual_capacitors=world.plant.controls.manual_capacitors,
-            waiting_switches=world.waiting_switches,
+            waiting_switches=world.switches_out_of_reach,
+            blocked=world.overcurrent.blocked,
+            blown_fuses=dict(world.overcurrent.blown_fuses),
+            clocks=world.emergency_clocks.as_read() if world.emergency_clocks else None,
             manual_at_minutes=world.manual_at_minutes,
             last_step=world.last_step if world.briefing.is_open_ended else None,
         )

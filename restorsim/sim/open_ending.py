@@ -14,6 +14,8 @@ from restorsim.sim.world import World
 
 _RESTLESS_HOURS = 24
 """How long a controller that never falls idle may go on after the last event."""
+_STEPS_OF_ROUNDING = 3
+"""A planner rounds the clock down and the repair up to whole steps, and keeps one more for moving load back."""
 
 
 class OpenEnding:
@@ -44,7 +46,8 @@ class OpenEnding:
         """Those after this one in which nothing happens, and no surge moves by as much as a limit's tolerance."""
         world = self._world
         clock = world.clock
-        if not (only_waits or self._has_been_idle()):
+        has_running_clock = world.emergency_clocks and world.emergency_clocks.are_running
+        if has_running_clock or not (only_waits or self._has_been_idle()):
             return
         customers = world.customers
         length = world.briefing.step_minutes
@@ -54,18 +57,32 @@ class OpenEnding:
         for later in range(step + 1, world.briefing.steps):
             if later * length >= end_minutes or not clock.is_quiet_until(later * length):
                 return
+            if not only_waits and self._brings_a_repair_within_the_clock(later):
+                return
             if may_move and not np.allclose(
                 customers.surge_factors(later * length)[customers.served], surge, LOADING_TOLERANCE_FRACTION
             ):
                 return
             yield later
 
+    def _brings_a_repair_within_the_clock(self, step: int) -> bool:
+        """Whether an emergency limit may have just become of use, since it would now last until the repair."""
+        world = self._world
+        if not (world.emergency_clocks and world.faults):
+            return False
+        briefing = world.briefing
+        repair_minutes = max(fault.expected_repair_at_minutes for fault in world.faults)
+        spare_minutes = step * briefing.step_minutes + briefing.emergency_minutes - repair_minutes
+        return 0 <= spare_minutes < _STEPS_OF_ROUNDING * briefing.step_minutes
+
     def _is_normal(self) -> bool:
         world = self._world
         controls = world.plant.controls
         return (
             world.clock.minutes >= self._last_fault_minutes
-            and not (world.known_faults or controls.manual_taps or controls.manual_capacitors)
+            and not (
+                world.known_faults or controls.manual_taps or controls.manual_capacitors or world.overcurrent.blocked
+            )
             and world.plant.open_elements == world.network.normally_open
             and bool((world.customers.served_shares == 1).all())
         )

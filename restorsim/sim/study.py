@@ -12,9 +12,9 @@ import numpy as np
 from restorsim.control.interface import Briefing
 from restorsim.dispatch.registry import DispatcherFactory, dispatcher_factory
 from restorsim.errors import InputError, InputProblem, counted, some_of
-from restorsim.network.data.elements import Complexes, read_only
+from restorsim.network.data.elements import Complexes, Floats, read_only
 from restorsim.network.data.shapes import ShapedDers, ShapedPower
-from restorsim.network.limits.easing import eased
+from restorsim.network.limits.easing import eased_to_healthy
 from restorsim.network.limits.monitors import Monitors
 from restorsim.network.topology.network import Network
 from restorsim.network.topology.travel import Distances
@@ -73,6 +73,24 @@ def remedy_note(remedy: str) -> str:
 
 def out_of_limits_note(elements: list[str]) -> str:
     return f"Out of limits when healthy, so judged only on getting worse: {some_of(elements)}."
+
+
+def left_out_note(devices: list[str]) -> str:
+    return f"Pickups that the healthy case would trip are taken as bad data, and left out: {some_of(devices)}."
+
+
+def healthy_case_notes(monitors: Monitors, allowed: Floats, noted: set[str]) -> list[str]:
+    """Name each place that is allowed past its limit, since no violation will. Each joins `noted`, to be named once."""
+    is_left_out = np.isinf(allowed) & np.isfinite(monitors.pickup_amps)
+    pickups = monitors.network.pickups
+    left_out = [pickups[index].device for index in np.flatnonzero(is_left_out[monitors.pickups]).tolist()]
+    past = [one.element for one in monitors.judge(np.where(is_left_out, np.nan, allowed), monitors.limits)]
+    notes = []
+    for note, names in ((left_out_note, left_out), (out_of_limits_note, past)):
+        if new_names := [name for name in dict.fromkeys(names) if name not in noted]:
+            notes.append(note(new_names))
+    noted.update(left_out, past)
+    return notes
 
 
 def _scenario_notes(scenario: Scenario, model: Model) -> Iterator[str]:
@@ -176,7 +194,7 @@ def prepare(
         min_outage_minutes=scenario.min_outage_minutes,
         planning_der_kva=read_only(der_kva),
         monitors=monitors,
-        allowed=read_only(eased(monitors.limits, values)),
+        allowed=read_only(eased_to_healthy(monitors, values)),
         load_shapes=ShapedPower(network.shunts.planning_kva[: len(network.loads)]),
         der_shapes=ShapedDers(der_kva),
         distributions=Distributions.of(scenario),
@@ -186,11 +204,10 @@ def prepare(
     warnings = [*file.notes, *model.notes, *limit_notes(monitors), *misfit_notes(network, load_kva)]
     warnings += _scenario_notes(scenario, model)
     warnings += [remedy_note(remedy) for remedy in remedies.notes]
-    past = [violation.element for violation in monitors.judge(values, monitors.limits)]
     # With a start hour, the nominal case is never played. Each run then names its own.
-    noted = tuple(past) if scenario.start_hour is None else ()
-    if noted:
-        warnings.append(out_of_limits_note(past))
+    noted = set[str]()
+    if scenario.start_hour is None:
+        warnings += healthy_case_notes(monitors, briefing.allowed, noted)
     return Study(
-        file, model, places, briefing, tuple(warnings), noted, base_case, remedies, make_dispatcher, shape_player
+        file, model, places, briefing, tuple(warnings), tuple(noted), base_case, remedies, make_dispatcher, shape_player
     )

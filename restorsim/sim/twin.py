@@ -21,7 +21,7 @@ class OpenDssTwin:
         """`plant` compiles it when it is first asked for."""
         self._plant = plant
 
-    def play(self, horizon: Horizon, commands: Sequence[Command]) -> list[TwinState]:
+    def play(self, horizon: Horizon, commands: Sequence[Command], only_the_end: bool = False) -> list[TwinState]:
         seen = horizon.seen
         plant = self._plant()
         network = seen.network
@@ -39,7 +39,6 @@ class OpenDssTwin:
         picked_up_step = np.zeros(len(demand.kva))
 
         def solve(step: float, after: Command | None = None) -> TwinState:
-            der_kw[(shares == 0) | ~plant.supply.load_live] = 0
             kva = gross.rated_kva[:loads] * (horizon.decayed(step, picked_up_step) if step else 1)
             plant.set_loads((kva - der_kw * is_slight).round(3) * shares, where=plant.supply.load_live)
             plant.set_rooftops(der_kw * ~is_slight * shares)
@@ -53,6 +52,11 @@ class OpenDssTwin:
             half_live = int(np.count_nonzero(plant.supply.load_half_live & (shares > 0)))
             return TwinState(monitors.read(solution.readings) if solution.converged else None, half_live, after)
 
+        def trip_rooftops() -> None:
+            der_kw[(shares == 0) | ~plant.supply.load_live] = 0
+
+        if not commands:
+            trip_rooftops()
         states = [] if commands else [solve(0)]
         for command, following in zip_longest(commands, commands[1:]):
             step = command.after_minutes / seen.briefing.step_minutes
@@ -65,7 +69,9 @@ class OpenDssTwin:
             else:
                 plant.obey(command.action, command.element, command.value)
             if needs_solve(network, command, following):
-                states.append(solve(step, command))
+                trip_rooftops()
+                if following is None or not only_the_end:
+                    states.append(solve(step, command))
         plant.console.commands.clear()
         return states
 

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from restorsim.network.data.elements import Flags, Floats
-from restorsim.network.limits.monitors import Monitors, Violation
+from restorsim.network.limits.monitors import UNITS, Monitors, Violation
 from restorsim.network.topology.supply import Supply
 from restorsim.plant.operating.solving import Solution
 from restorsim.records.tables import Log, Row
@@ -48,9 +48,10 @@ class Verdicts:
 
     def __init__(self, monitors: Monitors, log: Log) -> None:
         self._log = log
-        self._tolerance = dict.fromkeys(("", "circuit"), 0.0) | dict(
-            zip(monitors.names, monitors.tolerances, strict=True)
-        )
+        self._tolerance = {
+            (monitors.violation_kind(monitor), name, UNITS[monitors.kinds[monitor]]): monitors.tolerances[monitor]
+            for monitor, name in enumerate(monitors.names)
+        }
         self._standing: dict[_Key, _Standing] = {}
         self._solved_at_minutes = 0.0
         self.minutes_in_violation = 0.0
@@ -66,7 +67,7 @@ class Verdicts:
             before = self._standing.get(key)
             first_level = before.level if before else level
             cause = before.cause if before else by
-            if by == "controller" and level > first_level + self._tolerance.get(violation.element, 0):
+            if by == "controller" and level > first_level + self._tolerance.get(key, 0):
                 cause = by
             if key not in self._rows:
                 row = self._log.add("violations", step=step, caused_by=cause, duration_minutes=0.0, last_step=step)

@@ -12,10 +12,11 @@ from functools import lru_cache
 import numpy as np
 
 from restorsim.control.interface import METERING, Command, KnownFault
+from restorsim.control.interface.interlock import is_to_protection
 from restorsim.errors import some_of
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Floats, read_only
 from restorsim.network.data.shapes import ShapedDers, ShapedPower
-from restorsim.network.limits.easing import eased
+from restorsim.network.limits.easing import eased, eased_to_healthy
 from restorsim.network.limits.monitors import Violation
 from restorsim.plant.operating.solving import Solution
 from restorsim.plant.plant import Plant
@@ -26,10 +27,12 @@ from restorsim.sim.base_case import solve_base_case
 from restorsim.sim.clock import Clock, Process
 from restorsim.sim.customers import Customers
 from restorsim.sim.ders import Ders
+from restorsim.sim.emergency_clocks import EmergencyClocks
 from restorsim.sim.extremes import Extremes
 from restorsim.sim.model_storage import ModelStorage
+from restorsim.sim.overcurrent import Overcurrent, Trip
 from restorsim.sim.resources import Resources
-from restorsim.sim.study import Study, monitors_for, out_of_limits_note
+from restorsim.sim.study import Study, healthy_case_notes, monitors_for
 from restorsim.sim.verdicts import Verdicts, violations_of
 
 
@@ -57,6 +60,12 @@ class World:
         self.load_profile = profile_of(study.file.scenario.loads.profile)
         self.resources = Resources(plant, study.model.profiles, self.clock, self.log)
         self.verdicts = Verdicts(self.monitors, self.log)
+        self.overcurrent = Overcurrent(self.network)
+        self.emergency_clocks: EmergencyClocks | None = None
+        if self.briefing.emergency_minutes:
+            count = len(self.monitors.names)
+            self.emergency_clocks = EmergencyClocks(self.briefing.emergency_minutes, count, self.report)
+        self._clock_ends_at_minutes = math.inf
         self._healthy_values: list[Floats] = []
         """What the monitors read before any fault: on the values that the control room knows, then on the true ones."""
         self.extremes = Extremes()
@@ -85,7 +94,7 @@ class World:
         )
         self.ders.on_return = lambda: self.solve_soon("DER returned", "der")
         self._healthy_values.append(self.monitors.read(self.solution.readings))
-        self.allowed = eased(self.monitors.limits, self.briefing.allowed, self._healthy_values[-1])
+        self.allowed = eased(eased_to_healthy(self.monitors, self._healthy_values[-1]), self.briefing.allowed)
         self._note_what_is_tolerated()
         self._violations: list[Violation] = []
         self._is_stale = self._solve_is_due = False
@@ -99,6 +108,11 @@ class World:
     @property
     def faults(self) -> list[KnownFault]:
         return list(self.known_faults.values())
+
+    @property
+    def switches_out_of_reach(self) -> frozenset[str]:
+        """The manual switches and the blown fuses that no one has reached yet."""
+        return self.waiting_switches.union(self.overcurrent.blown_fuses)
 
     @property
     def last_step(self) -> int:
@@ -154,9 +168,9 @@ class World:
         """Judge by the season's ratings from now on. What the healthy case carried is still allowed."""
         if self.network.season_at(hour) != self.monitors.season:
             self.monitors = monitors_for(self.network, self._study.file.scenario.limits, hour)
-        allowed = read_only(eased(self.monitors.limits, self._healthy_values[0]))
+        allowed = read_only(eased_to_healthy(self.monitors, self._healthy_values[0]))
         self.briefing = replace(self.briefing, monitors=self.monitors, allowed=allowed)
-        self.allowed = eased(self.monitors.limits, *self._healthy_values)
+        self.allowed = eased_to_healthy(self.monitors, *self._healthy_values)
 
     def _follow_season(self) -> bool:
         """Whether another season has begun."""
@@ -170,11 +184,7 @@ class World:
         return has_changed
 
     def _note_what_is_tolerated(self) -> None:
-        """Name each place that is allowed past its limit, since no violation will. Each is named once."""
-        past = self.monitors.judge(self.allowed, self.monitors.limits)
-        if names := [one.element for one in past if one.element not in self._noted_past_limits]:
-            self._noted_past_limits.update(names)
-            self.warnings.append(out_of_limits_note(names))
+        self.warnings += healthy_case_notes(self.monitors, self.allowed, self._noted_past_limits)
 
     def _normal_kva(self, minutes: float) -> Complexes:
         """Each load's true demand, with no surge."""
@@ -224,6 +234,10 @@ class World:
 
     def carry_out(self, command: Command, by: str, reason: str = "", fault: str = "") -> None:
         """Loads and DER follow at once; the caller decides when to solve."""
+        if is_to_protection(self.network, command):
+            self.overcurrent.blocked ^= {command.element}
+            self.log_action(command, by, "done", reason)
+            return
         with self.in_plant():
             if command.action in METERING:
                 self.customers.shares[self.network.load_index[command.element]] = command.share
@@ -237,7 +251,54 @@ class World:
         self._is_stale = True
 
     def solve(self, after: str, by: str) -> None:
-        """Bring the AC state up to now, and judge it."""
+        """Bring the AC state up to now and judge it, and again after each device that this trips."""
+        self._solve_and_judge(after, by)
+        while self.network.pickups and (trip := self._first_to_trip()):
+            self._trip(trip)
+            self._solve_and_judge(f"trip of {trip.pickup.opens}", "fault")
+
+    def _first_to_trip(self) -> Trip | None:
+        values = self.monitors.read(self.solution.readings)
+        return self.overcurrent.first_to_trip(self.monitors, self.allowed, values, self.plant.supply)
+
+    def _trip(self, trip: Trip) -> None:
+        element = trip.pickup.opens
+        was_live = self.plant.supply.load_live
+        served_shares = self.customers.served_shares
+        event = self.report("overload_trip", element, detail=str(trip))
+        self.carry_out(Command("open", element), "protection", "overload")
+        cut_off = was_live & ~self.plant.supply.load_live
+        event["kw"] = float(self.network.load_kw @ (served_shares * cut_off))
+        self.customers.blame_a_trip(cut_off)
+        now = self.clock.minutes
+        self.clock.awaited(now)
+        if self.network.branch[element].device == "fuse" or element in self.network.manual:
+            self.overcurrent.blown_fuses[element] = now + self.briefing.distributions.manual_minutes.mean
+            self.clock.start(self._reach_blown_fuse(element, now + self.trial.manual_minutes))
+
+    def _reach_blown_fuse(self, element: str, minutes: float) -> Process:
+        yield self.clock.awaited(minutes)
+        del self.overcurrent.blown_fuses[element]
+
+    def _limits_in_force(self) -> Floats:
+        clocks = self.emergency_clocks
+        if clocks is None:
+            return self.allowed
+        now = self.clock.minutes
+        in_force = clocks.limits_in_force(self.monitors, self.allowed, self.monitors.read(self.solution.readings), now)
+        ends_at_minutes = round(now + clocks.minutes_to_next_end(), 5)
+        if ends_at_minutes != self._clock_ends_at_minutes:
+            self._clock_ends_at_minutes = ends_at_minutes
+            self.clock.start(self._judge_when_a_clock_ends(ends_at_minutes))
+        return in_force
+
+    def _judge_when_a_clock_ends(self, minutes: float) -> Process:
+        """Just after, so that a controller whose step falls on that minute can still act in time."""
+        yield self.clock.just_after(minutes)
+        if minutes == self._clock_ends_at_minutes:
+            self.solve("the emergency time ran out", "load")
+
+    def _solve_and_judge(self, after: str, by: str) -> None:
         customers = self.customers
         minutes = self.clock.minutes
         supply = self.plant.supply
@@ -249,11 +310,11 @@ class World:
                 self.resources.advance(),
                 self._follow_season(),
             )
-            if any(changes) or self._is_stale:
+            is_new = any(changes) or self._is_stale
+            if is_new:
                 self.model_storage.advance()
                 self.solution = self.resources.solve()
                 self._is_stale = False
-                self._violations = violations_of(self.monitors, self.allowed, self.solution, supply, customers.shed)
                 self.ders.follow_voltage(customers.served, self.solution.readings.voltage_pu)
                 self.model_storage.follow_power()
                 self.ders.follow_power(self.solution.converged)
@@ -261,6 +322,9 @@ class World:
                     self.report("solver", detail=remedy)
                 if self.solution.flaw:
                     self.report("solver", detail=f"no solution: {self.solution.flaw}")
+        if is_new or self.emergency_clocks:
+            in_force = self._limits_in_force()
+            self._violations = violations_of(self.monitors, in_force, self.solution, supply, customers.shed)
         self.verdicts.record(self._violations, self.clock.step, minutes, after, by)
         self.extremes = self.extremes.including(Extremes.of(self.monitors, self.solution.readings))
         if self.network.resources:

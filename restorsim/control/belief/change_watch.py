@@ -19,12 +19,13 @@ class ChangeWatch:
         self._left_open: frozenset[str] | None = None
         """The open elements as the last commands should have left them."""
 
-    def take(self, seen: Observation) -> Changes:
+    def take(self, seen: Observation, limits_in_force: object = None) -> Changes:
+        """`limits_in_force` is anything that differs whenever they do."""
         readings: dict[Change, object] = {
             Change.FAULTS: seen.faults,
             Change.LOCKS: seen.locked_switches,
             Change.MANUAL_SWITCHES: seen.waiting_switches,
-            Change.RATINGS: seen.briefing.monitors.season,
+            Change.RATINGS: (seen.briefing.monitors.season, limits_in_force),
             Change.SWITCHES: seen.open_elements,
             Change.METERS: seen.shares.tobytes(),
             Change.SOURCES: seen.spent_sources,

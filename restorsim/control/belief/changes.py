@@ -17,7 +17,7 @@ class Change(Enum):
     MANUAL_SWITCHES = auto()
     """Staff have reached the manual switches, or are needed there again."""
     RATINGS = auto()
-    """Another season has begun."""
+    """Another season has begun, or an emergency limit has become usable or has ceased to be."""
     SWITCHES = auto()
     METERS = auto()
     """A load has been shed or picked up at its meter."""

@@ -56,6 +56,15 @@ def lighter_of(one: Demand, other: Demand) -> Demand:
     return _either(other.rated_kva.real < one.rated_kva.real, other, one)
 
 
+def with_lighter_loads(demand: Demand, other: Demand, loads: int) -> Demand:
+    """This demand, with each load as in the other where it draws less there."""
+    is_load = np.arange(len(demand.kva)) < loads
+    staying = _either(is_load, lighter_of(demand, other), demand)
+    if demand.moved is None:
+        return staying
+    return replace(staying, moved=_either(is_load, lighter_of(demand.moved, other.after_a_break), demand.moved))
+
+
 class SurgeCurve(NamedTuple):
     """Cold-load pickup: demand holds at a multiple of normal, and then decays."""
 

@@ -84,7 +84,7 @@ class Horizon:
             return math.inf
         ready_at_minutes = [fault.expected_repair_at_minutes for fault in seen.faults if fault.element == element]
         if element in seen.waiting_switches:
-            ready_at_minutes.append(seen.manual_at_minutes)
+            ready_at_minutes.append(seen.blown_fuses.get(element, seen.manual_at_minutes))
         is_overdue = any(minutes <= seen.minutes for minutes in ready_at_minutes)
         if is_overdue:
             return math.inf
@@ -147,6 +147,19 @@ class Horizon:
     def at_rest(self) -> Demand:
         """At the end of the run, if all that is dark were picked up now."""
         return self._by_supply(self.at, step=self.seen.steps_left - 1, renewed_step=0).staying
+
+    @cached_property
+    def without_surge(self) -> Demand:
+        factors = np.ones(len(self.demand.kva))
+        surges = cold_load_factor(self.since_pickup_minutes, self.peak, self.hold_minutes, self.decay_minutes)
+        factors[: len(surges)] = 1 / surges
+        return self.demand.times(factors)
+
+    def after(self, steps: int) -> Demand:
+        """`demand` so many steps on, by surges and profiles, if all that is dark were picked up now."""
+        factors = profile_factors(self.seen, (steps,))
+        factors[: len(self.der_kw)] *= self.decayed(steps, np.zeros(len(factors)))
+        return self.demand.times(factors)
 
     def _by_supply(self, demand_at: Callable[[int, Floats], Demand], step: int, renewed_step: int) -> _BySupply:
         shunts = len(self.demand.kva)

@@ -20,6 +20,10 @@ class OutageRecord:
         self.was_off, self.must_stay, self.owed, self._route_failed = np.zeros((4, len(seen.served)), dtype=bool)
         self.accepted_limits: Flags = np.zeros(len(seen.briefing.allowed), dtype=bool)
         """The monitors that a step was allowed to break, since the last fault."""
+        self.emergency_limits: Flags = np.zeros(len(seen.briefing.allowed), dtype=bool)
+        """The monitors for which load has been cut off, and that are still past their limits."""
+        self.cut_off_in_emergency: Flags = np.zeros(len(seen.served), dtype=bool)
+        """The meters that were set for those. They stay so, neither lower nor higher, until there is room."""
         self._repaired_minutes = np.full(len(seen.served), np.nan)
         self.last_repair_minutes = seen.minutes - seen.briefing.step_minutes
         """Until there is one, the start of the run."""
@@ -37,6 +41,8 @@ class OutageRecord:
         elif not faults:
             self.last_repair_minutes = minutes
         self.accepted_limits &= faults <= self._faults
+        if faults != self._faults:
+            self.end_the_emergency()
         self._route_failed = self._route_failed | tripped | ~has_route
         self._faults = faults
         is_repaired = has_route & (self._route_failed | (not faults))
@@ -47,6 +53,18 @@ class OutageRecord:
         is_off = (~seen.served | (seen.shares < 1)) & ~seen.in_transfer
         self.was_off = self.was_off | is_off
         self.owed = is_off & ~np.isnan(self._repaired_minutes)
+
+    def take_emergency(self, limits: Flags, meters: Flags) -> None:
+        self.emergency_limits = self.emergency_limits | limits
+        self.cut_off_in_emergency = self.cut_off_in_emergency | meters
+
+    def end_the_emergency(self) -> None:
+        self.emergency_limits = np.zeros_like(self.emergency_limits)
+        self.cut_off_in_emergency = np.zeros_like(self.cut_off_in_emergency)
+
+    def least_weight(self, seen: Observation) -> float:
+        priorities = seen.briefing.priorities
+        return float(priorities[priorities > 0].min(initial=1))
 
     def keep_on(self) -> None:
         """Once a limit is accepted for the load that is owed, none of it is dropped again for a limit."""
@@ -66,6 +84,6 @@ class OutageRecord:
         """The priorities. Owed load always counts, and near the end of its wait it comes before load that is not."""
         priorities = seen.briefing.priorities
         waited_minutes = seen.minutes - self._repaired_minutes
-        least = np.where(np.isnan(waited_minutes), 0, priorities[priorities > 0].min(initial=1))
+        least = np.where(np.isnan(waited_minutes), 0, self.least_weight(seen))
         is_due = waited_minutes + _DUE_STEPS * seen.briefing.step_minutes >= LONGEST_WAIT_MINUTES
         return np.maximum(priorities, least) * np.where(is_due & self.was_off & bool(seen.faults), _DUE_WEIGHT, 1)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restorsim.control.belief.demand import Demand
+from restorsim.control.belief.demand import Demand, with_lighter_loads
+from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import faulted_blocks
 from restorsim.control.order import commands_between
@@ -28,7 +29,8 @@ _MOST_PLACES = 12
 
 class _Solved(NamedTuple):
     values: Floats
-    """What each monitor reads."""
+    """What counts against the bounds: see `SurgeRoom.counted`."""
+    readings: Floats
     taps: Floats
 
 
@@ -67,6 +69,9 @@ class PredictedFlow:
         if freedoms.shed_below is not None:
             self.worth[is_lower & ~seen.served] = 0
         self._flows: dict[State, _Solved] = {}
+        self._surge_room = Bounds.of(seen).surge_room
+        self._later = Horizon.of(seen, demand, 1).after(self._surge_room.steps) if self._surge_room else demand
+        """The demand once the room for a surge has run out. It stays the same `under` another demand."""
 
     @cached_property
     def graph(self) -> ZoneGraph:
@@ -139,19 +144,32 @@ class PredictedFlow:
 
     def _solved(self, state: State) -> _Solved:
         if state not in self._flows:
-            kva = self.drawn(state, rated=self.corrected)
-            taps = self.seen.taps.copy()
-            manual = self.seen.manual_taps | dict(state.taps).keys()
-            for index, ratio in state.taps:
-                taps[index] = ratio
-            flow = regulated_flow(
-                self.network, self.network.supply(state.open_elements), kva, taps, self.corrected, manual
-            )
-            self._flows[state] = _Solved(self.monitors.read(flow.readings), flow.taps)
+            flow = self._flow(state)
+            readings = self.monitors.read(flow.readings)
+            self._flows[state] = _Solved(self._counted(state, readings), readings, flow.taps)
         return self._flows[state]
 
-    def values(self, state: State) -> Floats:
+    def _flow(self, state: State) -> LinearFlow:
+        kva = self.drawn(state, rated=self.corrected)
+        taps = self.seen.taps.copy()
+        manual = self.seen.manual_taps | dict(state.taps).keys()
+        for index, ratio in state.taps:
+            taps[index] = ratio
+        return regulated_flow(self.network, self.network.supply(state.open_elements), kva, taps, self.corrected, manual)
+
+    def _counted(self, state: State, readings: Floats) -> Floats:
+        if self._surge_room is None:
+            return readings
+        later = copy.copy(self)
+        later.demand = with_lighter_loads(self.demand, self._later, len(self.seen.served))
+        return self._surge_room.counted(readings, self.monitors.read(later._flow(state).readings))
+
+    def readings(self, state: State) -> Floats:
         """What each monitor would read."""
+        return self._solved(state).readings
+
+    def values(self, state: State) -> Floats:
+        """The same, less any room for a surge that will have passed in time. These are held against the bounds."""
         return self._solved(state).values
 
     def taps(self, state: State) -> Floats:

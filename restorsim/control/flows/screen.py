@@ -12,7 +12,7 @@ from restorsim.control.belief.demand import Demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.switches import Configuration, Switches
 from restorsim.control.interface.interlock import faulted_blocks
-from restorsim.control.task.bounds import kept_by
+from restorsim.control.task.bounds import SurgeRoom, kept_by
 from restorsim.control.task.costs import Costs
 from restorsim.control.task.task import Aims
 from restorsim.network.data.elements import Complexes, Flags, Floats, Indices
@@ -58,6 +58,9 @@ class Loading:
     has_margins: bool = False
     filled: Loading | None = None
     """The same with every flexible load on and at rest, if there is any."""
+    surge_ceilings: Ceilings | None = None
+    """If there is room for a surge, the ceilings with it. A state may use it if it keeps `ceilings` under `later`."""
+    later: Loading | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +87,16 @@ class Evaluation:
 class Screen:
     """One step's view. `bounds` are what each monitor may reach."""
 
-    def __init__(self, switches: Switches, horizon: Horizon, aims: Aims, costs: Costs, bounds: Floats) -> None:
+    def __init__(
+        self,
+        switches: Switches,
+        horizon: Horizon,
+        aims: Aims,
+        costs: Costs,
+        bounds: Floats,
+        surge_room: SurgeRoom | None = None,
+    ) -> None:
+        self._surge_room = surge_room
         self.switches = switches
         self.horizon = horizon
         self.aims = aims
@@ -205,10 +217,10 @@ class Screen:
         horizon = self.horizon
         demands = [horizon.with_units_at_best(demand) for demand in demands]
         firm = self._lumped(demands, self._firm_shares, self.switches.limits.ceilings(self.bounds))
+        if self._surge_room:
+            firm = self._with_surge_room(firm, self._surge_room)
         if is_eased:
-            flows, rows = self._solve([self.present], firm)
-            eased = kept_by(firm.ceilings, flows, self._margins_of(flows, rows))
-            firm = replace(firm, ceilings=eased, has_margins=True)
+            firm = self._kept_by_the_present(firm)
         if not self.flexible_worth.any():
             return firm
         has_meter = np.r_[self.seen.briefing.sheddable, np.zeros(np.count_nonzero(~self._is_load), dtype=bool)]
@@ -217,6 +229,27 @@ class Screen:
         for switch in self._formers:
             ceilings = ceilings.with_kw(switch, self._lasting_kw[2 * switch])
         return replace(firm, filled=self._lumped(at_rest, self._firm_shares + self.aims.is_flexible, ceilings))
+
+    def _with_surge_room(self, firm: Loading, surge_room: SurgeRoom) -> Loading:
+        later = self.horizon.after(surge_room.steps)
+        demands = [later, *[later.after_a_break] * (len(firm.load_kva) - 1)]
+        demands = [self.horizon.with_units_at_best(demand) for demand in demands]
+        return replace(
+            firm,
+            surge_ceilings=self.switches.limits.ceilings(self.bounds + surge_room.room),
+            later=self._lumped(demands, self._firm_shares, firm.ceilings),
+        )
+
+    def _kept_by_the_present(self, firm: Loading) -> Loading:
+        flows, rows = self._solve([self.present], firm)
+        margins = self._margins_of(flows, rows)
+        if firm.later is None or firm.surge_ceilings is None:
+            return replace(firm, ceilings=kept_by(firm.ceilings, flows, margins), has_margins=True)
+        # The present state keeps its ceilings by whichever reads less, now or later.
+        later_flows, _ = self._solve([self.present], firm.later)
+        ceilings = kept_by(firm.ceilings, flows, margins).lower_of(kept_by(firm.ceilings, later_flows, margins))
+        surge_ceilings = kept_by(firm.surge_ceilings, flows, margins)
+        return replace(firm, ceilings=ceilings, surge_ceilings=surge_ceilings, has_margins=True)
 
     def loading_at(self, step: int, is_eased: bool = True) -> Loading:
         return self.loading(self.horizon.by_renewal(step), is_eased)
@@ -316,7 +349,8 @@ class Screen:
         trees = flows.trees
         is_live = trees.place_of >= 0
         moved_kw = trees.by_state(self._served_kw[trees.site] * (rows > 0))
-        excess = loading.ceilings.excess(flows, self._margins_of(flows, rows) if loading.has_margins else 0)
+        margins = self._margins_of(flows, rows) if loading.has_margins else 0
+        excess = self._excess(configurations, loading, flows, margins)
         excess_kva = np.maximum(self._overload_kva(trees, excess), self._off_voltage_kva(trees, excess))
         shortfall = _worst_of_each_area(trees, excess_kva) * self.worth_per_firm_kva
         worth = trees.by_state(self.firm_worth[trees.site]) - self._worth_without_energy(flows)
@@ -338,6 +372,19 @@ class Screen:
         renewed = np.zeros(is_live.shape, dtype=np.intp) if renewed is None else renewed.copy()
         renewed[trees.state, trees.site] = rows
         return Evaluation(flows, excess, renewed, is_sound, self.must_be_on & ~is_live, worth, cost_kwh, shortfall)
+
+    def _excess(
+        self, configurations: Sequence[Configuration], loading: Loading, flows: Flows, margins: Floats | float
+    ) -> Floats:
+        """By place, of what counts against each ceiling: see `SurgeRoom.counted`."""
+        excess = loading.ceilings.excess(flows, margins)
+        if loading.later is None or loading.surge_ceilings is None or not (excess > 0).any():
+            return excess
+        past_surge_room = loading.surge_ceilings.excess(flows, margins)
+        if not ((excess > 0) & (past_surge_room <= 0)).any():
+            return past_surge_room
+        later_flows, _ = self._solve(configurations, loading.later)
+        return np.maximum(past_surge_room, np.minimum(excess, loading.ceilings.excess(later_flows, margins)))
 
     def least_cost_kwh(self, configuration: Configuration) -> float:
         """Of the operations that lead there, and of those that will lead back."""

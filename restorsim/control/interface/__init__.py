@@ -3,6 +3,7 @@
 from restorsim.control.interface.briefing import LONGEST_WAIT_MINUTES, Briefing, KnownFault
 from restorsim.control.interface.commands import METERING, SWITCHING, Action, Command, Refusal
 from restorsim.control.interface.journal import Journal
+from restorsim.control.interface.limits import Clocks
 from restorsim.control.interface.observation import Controller, Estimates, Exposure, Observation, UnitReading
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "SWITCHING",
     "Action",
     "Briefing",
+    "Clocks",
     "Command",
     "Controller",
     "Estimates",

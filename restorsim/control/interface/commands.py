@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-Action = Literal["open", "close", "shed", "pick_up", "dispatch", "set_tap", "set_capacitor", "release"]
+Action = Literal["open", "close", "shed", "pick_up", "dispatch", "set_tap", "set_capacitor", "block", "release"]
 SWITCHING = ("open", "close")
 METERING = ("shed", "pick_up")
 

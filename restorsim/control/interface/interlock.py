@@ -18,7 +18,8 @@ _KINDS = {
     "dispatch": ("generator",),
     "set_tap": ("regcontrol",),
     "set_capacitor": ("capacitor",),
-    "release": ("regcontrol", "capacitor"),
+    "block": ("line", "transformer"),
+    "release": ("regcontrol", "capacitor", "line", "transformer"),
 }
 """The classes in which each action's element is sought when its name has none."""
 
@@ -83,7 +84,7 @@ def _refuse_setting(briefing: Briefing, command: Command, shares: Floats) -> str
         return "" if 0 <= number <= 1 else "needs a share from 0 to 1"
     if command.action == "release":
         has_control = element in network.regulator_index or element in network.capacitor_index
-        return "" if has_control else "is not a regulator or a capacitor"
+        return "" if has_control else "is not a regulator, a capacitor or a protective device"
     if element not in network.load_index or not briefing.sheddable[network.load_index[element]]:
         return "is not a sheddable load"
     if command.action == "pick_up" and value is not None and not 0 < number <= 1:
@@ -104,6 +105,7 @@ class Interlock:
     waiting_switches: Collection[str]
     operated: Sequence[str] = ()
     """The switches that have been operated in this step."""
+    blocked: frozenset[str] = frozenset()
 
     def refusal(self, command: Command) -> str:
         """Why a command is refused, or nothing. Its element must be spelt."""
@@ -112,6 +114,11 @@ class Interlock:
             return "cannot be put off that long"
         if command.action in SWITCHING:
             return self._refusal_to_switch(command)
+        if is_to_protection(self.briefing.network, command):
+            is_blocked = command.element in self.blocked
+            return "is already in that state" if is_blocked == (command.action == "block") else ""
+        if command.action == "block":
+            return "is not a protective device"
         if command.action in _KINDS:
             return _refuse_setting(self.briefing, command, self.shares)
         return "is not an action"
@@ -143,6 +150,8 @@ class Interlock:
             shares = self.shares.copy()
             shares[self.briefing.network.load_index[command.element]] = command.share
             return replace(self, shares=shares)
+        if is_to_protection(self.briefing.network, command):
+            return replace(self, blocked=self.blocked ^ {command.element})
         return self
 
     def screen(self, commands: Iterable[Command]) -> list[tuple[Command, str]]:
@@ -155,6 +164,12 @@ class Interlock:
                 interlock = interlock._after(command)
             found.append((command, reason))
         return found
+
+
+def is_to_protection(network: Network, command: Command) -> bool:
+    """Whether a command blocks or releases a protective device, which changes no flow."""
+    branch = network.branch.get(command.element)
+    return command.action in ("block", "release") and branch is not None and branch.is_protective
 
 
 def _has_room(briefing: Briefing, operated: Sequence[str], element: str) -> bool:
@@ -189,6 +204,8 @@ def spelt(network: Network, command: Command) -> Command:
     if not isinstance(command.value, Complex | None) or not isinstance(command.after_minutes, Real):
         raise TypeError(f"the value and after_minutes of a Command must be numbers: {command!r}")
     name = str(command.element)
+    if command.action in ("block", "release"):
+        name = next((one.opens for one in network.pickups if one.device.lower() == name.lower()), name)
     guesses = (name, *(f"{kind}.{name}" for kind in _KINDS.get(command.action, ())))
     return replace(
         command, element=next(filter(None, (network.by_lower_name.get(one.lower()) for one in guesses)), name)

@@ -12,6 +12,7 @@ import numpy as np
 from restorsim.control.interface.briefing import Briefing, KnownFault
 from restorsim.control.interface.commands import Command, Refusal
 from restorsim.control.interface.interlock import Interlock
+from restorsim.control.interface.limits import Clocks, Limit, limits_of
 from restorsim.network.data.elements import Complexes, Flags, Floats, Resource
 from restorsim.network.flows.margins import bounded_margin
 from restorsim.network.topology.network import Network
@@ -129,6 +130,16 @@ class Observation:
     """When they are expected to be usable."""
     last_step: int | None = None
     """With `steps: auto`, the step at which the run is expected to end."""
+    blocked: frozenset[str] = frozenset()
+    """The elements whose protective devices do not trip on load."""
+    blown_fuses: Mapping[str, float] = field(default_factory=dict)
+    """The fuses and manual devices that have tripped on load, each with the minute at which staff are expected."""
+    clocks: Clocks | None = None
+    """None if the emergency limits may not be used."""
+
+    def limits(self) -> list[Limit]:
+        """Every limit, with its clock."""
+        return limits_of(self.briefing, self.clocks)
 
     @property
     def locked_switches(self) -> frozenset[str]:
@@ -191,7 +202,13 @@ class Observation:
     def screened(self, commands: Iterable[Command]) -> list[tuple[Command, str]]:
         """Each command as the network spells it, with why the interlock would refuse it, or nothing."""
         interlock = Interlock(
-            self.briefing, self.open_elements, self.faults, self.shares, self.stuck_switches, self.waiting_switches
+            self.briefing,
+            self.open_elements,
+            self.faults,
+            self.shares,
+            self.stuck_switches,
+            self.waiting_switches,
+            blocked=self.blocked,
         )
         return interlock.screen(commands)
 

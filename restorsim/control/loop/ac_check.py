@@ -11,13 +11,14 @@ import numpy as np
 from restorsim.control.belief.demand import Demand, MeterHistory, profile_factors
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
+from restorsim.control.interface.interlock import is_to_protection
 from restorsim.control.loop.proposer import Objection, TwinState
-from restorsim.control.task.bounds import Bounds
+from restorsim.control.task.bounds import AcValues, Bounds
 from restorsim.network.data.elements import Floats
 
 
 class Twin(Protocol):
-    def play(self, horizon: Horizon, commands: Sequence[Command]) -> list[TwinState]:
+    def play(self, horizon: Horizon, commands: Sequence[Command], only_the_end: bool = False) -> list[TwinState]:
         """The state after each switch operation and at the end or, with no commands, the state now."""
         ...
 
@@ -45,14 +46,41 @@ class AcCheck:
             self._present = None
         return self._horizon
 
-    def _play(self, seen: Observation, commands: Sequence[Command], demand: Demand | None) -> list[TwinState]:
-        return self._twin.play(Horizon.of(seen, demand, 1) if demand else self.horizon(seen), commands)
+    def _play(
+        self, seen: Observation, commands: Sequence[Command], demand: Demand | None, only_the_end: bool = False
+    ) -> list[TwinState]:
+        """Each state with what counts of it. The last must be within its bounds once any room for a surge is gone."""
+        horizon = Horizon.of(seen, demand, 1) if demand else self.horizon(seen)
+        *on_the_way, end = self._twin.play(horizon, commands, only_the_end)
+        bounds = Bounds.of(seen)
+        surge_room = bounds.surge_room
+        if surge_room is None:
+            return [*on_the_way, end]
+        counted = [
+            one if one.values is None else replace(one, with_surge_room=surge_room.counted(one.values, None))
+            for one in on_the_way
+        ]
+        may_use_room = surge_room.room > 0
+        if end.values is not None and (end.values > bounds.in_ac())[may_use_room].any():
+            later = self.end_values(seen, commands, horizon.after(surge_room.steps))
+            if later is not None:
+                end = replace(end, with_surge_room=surge_room.counted(end.values, later))
+        return [*counted, end]
 
-    def values_now(self, seen: Observation, demand: Demand | None = None) -> Floats | None:
+    def end_values(self, seen: Observation, commands: Sequence[Command], demand: Demand) -> Floats | None:
+        return self._twin.play(Horizon.of(seen, demand, 1), _with_an_effect(seen, commands), only_the_end=True)[
+            -1
+        ].values
+
+    def values_now(self, seen: Observation, demand: Demand | None = None) -> AcValues | None:
         """What each monitor reads with nothing changed."""
         self.horizon(seen)
         self._present = self._present or self._play(seen, [], demand)[0]
-        return self._present.values
+        return self._present.ac_values
+
+    def _from_now(self, seen: Observation, demand: Demand | None = None) -> Bounds:
+        now = self.values_now(seen, demand)
+        return Bounds.of(seen).starting_from(now.counted if now else None)
 
     def end_state_of(self, commands: Sequence[Command]) -> TwinState | None:
         return self._last_end_state if tuple(commands) == self._last_played else None
@@ -60,14 +88,14 @@ class AcCheck:
     def accept(self, seen: Observation, commands: Sequence[Command]) -> None:
         """Let a step through whatever it breaks."""
         self.horizon(seen)
-        self._verdicts[tuple(commands)] = None
+        self._verdicts[_with_an_effect(seen, commands)] = None
 
     def to_end_state(
         self, seen: Observation, commands: Sequence[Command], demand: Demand | None, bounds: Bounds
     ) -> Objection | None:
         """`seen` may be a state that is only supposed."""
-        state = self._play(seen, commands, demand or self.horizon(seen).demand)[-1]
-        return None if bounds.are_kept_by(state.values) else Objection("it would end past a limit", np.inf, state)
+        state = self._play(seen, commands, demand or self.horizon(seen).demand, only_the_end=True)[-1]
+        return None if bounds.are_kept_by(state.ac_values) else Objection("it would end past a limit", np.inf, state)
 
     def a_step_later(self, seen: Observation, commands: Sequence[Command]) -> Objection | None:
         """To a step's end state, once the profiles have moved on a step."""
@@ -75,13 +103,12 @@ class AcCheck:
             return None
         units = {name: replace(one, forecast_kw=np.array([one.available_kw(1)])) for name, one in seen.units.items()}
         demand = self.horizon(seen).demand.times(profile_factors(seen, (1,)))
-        bounds = Bounds.of(seen).starting_from(self.values_now(seen))
-        return self.to_end_state(replace(seen, units=units), commands, demand, bounds)
+        return self.to_end_state(replace(seen, units=units), commands, demand, self._from_now(seen))
 
     def to_step(self, seen: Observation, commands: Sequence[Command], demand: Demand | None = None) -> Objection | None:
         """To the last solve of the step that gives cause for one."""
         self.horizon(seen)
-        step = tuple(commands)
+        step = _with_an_effect(seen, commands)
         if step and step not in self._verdicts:
             states = self._play(seen, step, demand)
             self._last_played = step
@@ -93,25 +120,45 @@ class AcCheck:
         bounds = Bounds.of(seen)
         has_solution_now = True
         # The present state needs a solve only to tell whether a limit that is broken was so before.
-        if not all(bounds.are_kept_by(state.values) for state in states):
-            bounds = bounds.starting_from(self.values_now(seen, demand))
+        if not all(bounds.are_kept_by(state.ac_values) for state in states):
+            bounds = self._from_now(seen, demand)
             has_solution_now = bounds.standing is not None
         half_live_now = np.count_nonzero(seen.supply.load_half_live & ~seen.shed)
         found = None
         for state in states:
-            if state.values is None:
+            values = state.ac_values
+            if values is None:
                 if has_solution_now:
                     found = Objection("the AC power flow would have no solution", np.inf, state)
                 continue
             if state.half_live_loads > half_live_now:
                 found = Objection("a load would be left without one of its phases", np.inf, state)
             else:
-                found = _past_bounds(state, state.values, bounds, is_last=state is states[-1]) or found
-            bounds = bounds.after_reading(state.values)
-        return found
+                found = _past_bounds(state, values, bounds, is_last=state is states[-1]) or found
+            bounds = bounds.after_reading(values.counted)
+        solved = [state.values for state in states if state.values is not None]
+        return replace(found, highest=np.fmax.reduce(solved)) if found and solved else found
 
 
-def _past_bounds(state: TwinState, values: Floats, bounds: Bounds, is_last: bool) -> Objection | None:
+def _with_an_effect(seen: Observation, commands: Sequence[Command]) -> tuple[Command, ...]:
+    """Nothing trips on the twin, so it has no use for commands to protective devices."""
+    return tuple(command for command in commands if not is_to_protection(seen.network, command))
+
+
+def _in_words(bounds: Bounds, monitor: int, values: AcValues) -> str:
+    read = values.read[monitor]
+    counted = values.counted[monitor]
+    momentary_limit = bounds.for_a_moment().allowed[monitor]
+    if bounds.surge_room and read <= momentary_limit:
+        late = bounds.monitors.violation(monitor, counted, bounds.allowed[monitor])
+        reading = f"{late.value:.5g} {late.unit} (limit {late.limit:.5g})"
+        return f"{late.element} would still be at {reading} when its emergency time runs out"
+    past = bounds.monitors.violation(monitor, read, momentary_limit)
+    return f"{past.element} would reach {past.value:.5g} {past.unit} (limit {past.limit:.5g})"
+
+
+def _past_bounds(state: TwinState, ac_values: AcValues, bounds: Bounds, is_last: bool) -> Objection | None:
+    values = ac_values.counted
     ceilings = bounds.in_ac()
     past = np.flatnonzero(values > ceilings)
     if not len(past):
@@ -119,7 +166,6 @@ def _past_bounds(state: TwinState, values: Floats, bounds: Bounds, is_last: bool
     breaches = (values - ceilings) / bounds.monitors.tolerances
     worst_first = past[np.argsort(-breaches[past].round(6), kind="stable")].tolist()
     worst = worst_first[0]
-    violation = bounds.monitors.violation(worst, values[worst], bounds.allowed[worst])
-    text = f"{violation.element} would reach {violation.value:.5g} {violation.unit} (limit {violation.limit:.5g})"
+    text = _in_words(bounds, worst, ac_values)
     excesses = tuple((monitor, values[monitor], ceilings[monitor]) for monitor in worst_first)
     return Objection(text, float(breaches[worst]), state, excesses if is_last else ())

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
+import numpy as np
+
 from restorsim.control.interface import Command
+from restorsim.control.task.bounds import AcValues
 from restorsim.network.data.elements import Floats
 
 PlanT = TypeVar("PlanT")
@@ -20,6 +23,14 @@ class TwinState:
     """What each monitor reads; None if the solve failed."""
     half_live_loads: int
     after: Command | None = None
+    with_surge_room: Floats | None = None
+    """What counts against the bounds, if that is less: see `SurgeRoom.counted`."""
+
+    @property
+    def ac_values(self) -> AcValues | None:
+        if self.values is None:
+            return None
+        return AcValues(self.values, self.values if self.with_surge_room is None else self.with_surge_room)
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,8 @@ class Objection:
     """The solve that was objected to."""
     excesses: tuple[tuple[int, float, float], ...] = ()
     """Each monitor that the step's end state breaks, with its value and its bound."""
+    highest: Floats = field(default_factory=lambda: np.array(np.nan))
+    """The most that each monitor reads in any solve of the step; NaN if none had a solution."""
 
 
 class Proposer(Protocol[PlanT]):

@@ -10,6 +10,7 @@ from restorsim.control.belief.demand import Demand
 from restorsim.control.interface import Command, Journal, Observation
 from restorsim.control.loop.ac_check import AcCheck, Twin
 from restorsim.control.loop.proposer import Objection, PlanT, Proposer, TwinState
+from restorsim.control.task.bounds import AcValues
 from restorsim.control.task.task import Task, Verdict
 from restorsim.network.data.elements import Floats
 
@@ -80,9 +81,13 @@ class Loop:
         """Keep this step's readings, for when a meter drops out."""
         self._check.horizon(seen)
 
-    def read_present(self, seen: Observation, demand: Demand | None) -> Floats | None:
+    def read_present(self, seen: Observation, demand: Demand | None) -> AcValues | None:
         """What each monitor reads with nothing changed."""
         return self._check.values_now(seen, demand)
+
+    def read(self, seen: Observation, commands: Sequence[Command], demand: Demand) -> Floats | None:
+        """What each monitor would read after these commands. The state and the demand may be only supposed."""
+        return self._check.end_values(seen, commands, demand)
 
     def let_through(self, seen: Observation, commands: Sequence[Command]) -> None:
         """A breach has been accepted for these commands, so the last check is not to hold them back."""

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from restorsim.control.belief.changes import Change
 from restorsim.control.flows.screen import Screen
 from restorsim.control.flows.switches import Configuration, Switches
 from restorsim.control.state import State
-from restorsim.control.task.bounds import Bounds
+from restorsim.control.task.bounds import AcValues, Bounds
 from restorsim.control.task.costs import Costs
 from restorsim.control.task.task import Task
 from restorsim.network.data.elements import Floats
@@ -22,7 +23,7 @@ _SAME_KW = 1e-3
 
 class Anchor:
     def __init__(self) -> None:
-        self.ac_values: Floats | None = None
+        self.ac_values: AcValues | None = None
         """What each monitor read in the solve; None if it had no solution."""
         self._switches: Switches | None = None
         self._state: State | None = None
@@ -32,18 +33,21 @@ class Anchor:
 
     def screen_for(self, task: Task, switches: Switches) -> Screen:
         seen = task.horizon.seen
-        bounds = Bounds.of(seen).starting_from(self.ac_values)
+        bounds = self._from_the_solve(Bounds.of(seen))
         costs = Costs.until_repaired(task.horizon, task.aims.operation_kwh)
-        screen = Screen(switches, task.horizon, task.aims, costs, bounds.in_the_sweep())
+        screen = Screen(switches, task.horizon, task.aims, costs, bounds.in_the_sweep(), bounds.surge_room)
         if not self._still_holds(task, screen):
             self.hold(screen, screen.present, State.of(seen), task.read_present())
         if np.any(task.bounds.to_mend):
-            screen.bounds = task.bounds.starting_from(self.ac_values).in_the_sweep()
+            screen.bounds = self._from_the_solve(task.bounds).in_the_sweep()
             if self.ac_values is not None:
-                screen.anchor(screen.present, seen.shares, self.ac_values)
+                screen.anchor(screen.present, seen.shares, self.ac_values.read)
         return screen
 
-    def hold(self, screen: Screen, configuration: Configuration, state: State, ac_values: Floats | None) -> None:
+    def _from_the_solve(self, bounds: Bounds) -> Bounds:
+        return bounds.starting_from(self.ac_values.counted if self.ac_values else None)
+
+    def hold(self, screen: Screen, configuration: Configuration, state: State, ac_values: AcValues | None) -> None:
         """To the solve of a state that is the present one, or is about to be."""
         seen = screen.seen
         demand = screen.horizon.now
@@ -54,9 +58,9 @@ class Anchor:
         self._state = replace(state, taps=(), capacitors=())
         self._step = seen.step
         self._drawn_kw = demand.rated_kva.real
-        screen.bounds = Bounds.of(seen).starting_from(ac_values).in_the_sweep()
+        screen.bounds = self._from_the_solve(Bounds.of(seen)).in_the_sweep()
         if ac_values is not None:
-            screen.anchor(configuration, state.meter_shares(len(seen.served)), ac_values)
+            screen.anchor(configuration, state.meter_shares(len(seen.served)), ac_values.read)
 
     def _still_holds(self, task: Task, screen: Screen) -> bool:
         """The twin need not solve the present state again while demand only falls and the sweep shows no breach."""
@@ -68,5 +72,8 @@ class Anchor:
         most_kw = self._drawn_kw + np.abs(self._drawn_kw) * SAME_DEMAND + _SAME_KW
         if seen.network.resources or (screen.horizon.now.rated_kva.real > most_kw).any():
             return False
-        was_broken = (task.bounds.starting_from(self.ac_values).breaches() > 1).any()
+        # What counts of a reading changes as its clock runs.
+        if (seen.clocks and seen.clocks.is_running.any()) or task.changes.since(self._step, Change.RATINGS):
+            return False
+        was_broken = (self._from_the_solve(task.bounds).breaches() > 1).any()
         return not was_broken and not screen.shows_a_limit_broken()

@@ -19,6 +19,7 @@ from restorsim.control.search.doubted import doubted_steps
 from restorsim.control.search.end_states import EndSearch, Scope
 from restorsim.control.search.proposer import Leads, Proposal, SearchProposer
 from restorsim.control.search.set_points import SetPoints
+from restorsim.control.task.bounds import AcValues
 from restorsim.control.task.task import Purpose, Task
 from restorsim.network.data.elements import Complexes, Flags, Floats
 from restorsim.scenario.keys.schema import Controller as Settings
@@ -43,9 +44,10 @@ class _Searched:
     """The least by which demand would have to fall for it to have found more."""
 
     def is_asked_again(self, task: Task, *kinds: Change) -> bool:
-        """Whether this task differs only in demand. Stores and renewables never stand still."""
+        """Whether this task differs only in demand. Stores, renewables and running clocks never stand still."""
         is_same = not task.changes.since(self.step, *kinds) and np.array_equal(task.aims.worth, self.worth)
-        return is_same and not task.seen.network.resources
+        clocks = task.seen.clocks
+        return is_same and not task.seen.network.resources and not (clocks and clocks.is_running.any())
 
 
 class Search:
@@ -106,7 +108,7 @@ class Search:
         """Before a task with other aims, for which the ends found so far are a poor start."""
         self._patience = _PATIENCE_AFTER_SWITCHING
 
-    def anchor(self, task: Task, was_off: Flags) -> Floats | None:
+    def anchor(self, task: Task, was_off: Flags) -> AcValues | None:
         """Hold the sweep to the present state, and return what each monitor reads there in AC."""
         self._screen_for(task, was_off)
         return self._anchor.ac_values
@@ -135,7 +137,7 @@ class Search:
         self._planned_open = plan.state.open_elements
         # The twin has just solved the state that the next step starts from, which saves a solve then.
         if settled.end_state and not proposer.had_set_points:
-            self._anchor.hold(proposer.screen, plan.course[0], plan.state, settled.end_state.values)
+            self._anchor.hold(proposer.screen, plan.course[0], plan.state, settled.end_state.ac_values)
 
     def doubted(self, task: Task) -> Candidates:
         """What the sweep has failed most narrowly. It is offered once, until the network changes."""

@@ -16,7 +16,7 @@ from restorsim.control.interface import Command
 from restorsim.control.loop.effort import Effort
 from restorsim.control.search.dispatch_program import Dispatch, DispatchProgram, ShuntLimit
 from restorsim.control.state import State, meter_settings
-from restorsim.control.task.bounds import SET_POINT_ACCURACY, after_an_objection, for_set_points
+from restorsim.control.task.bounds import SET_POINT_ACCURACY, AcValues, after_an_objection, for_set_points
 from restorsim.network.data.elements import Flags, Floats, Resource
 from restorsim.scenario.keys.schema import Controller as Settings
 
@@ -38,7 +38,7 @@ class SetPoints:
         screen: Screen,
         schedule: PickupSchedule,
         settings: Settings,
-        values_now: Callable[[], Floats | None],
+        values_now: Callable[[], AcValues | None],
         effort: Effort,
     ) -> None:
         self._effort = effort
@@ -64,7 +64,7 @@ class SetPoints:
         corrected = self._settings.power_flow == "corrected"
         values = self._values_now()
         predicted = PredictedFlow(self._seen, self._horizon.now, corrected, Freedoms(shed_below=0.0))
-        error = 0 if values is None else np.nan_to_num(values - predicted.values(predicted.present))
+        error = 0 if values is None else np.nan_to_num(values.read - predicted.readings(predicted.present))
         predicted.bounds = for_set_points(self._screen.bounds, error, predicted.monitors)
         return predicted
 

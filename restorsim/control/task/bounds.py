@@ -3,16 +3,22 @@
 Each monitor has a limit, and a tolerance past it within which the plant records no violation. A limit that the
 healthy model passes is eased to that value before a controller is told of it. Here, a limit that is broken already
 only may not get worse, unless the task is to mend it.
+
+An emergency limit is used in two ways. Where a repair will come before its clock runs out, it is the limit. Elsewhere
+it gives room for a surge: a state then counts by what it will read once the clock has run out, as long as it is
+within the emergency limit now.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from restorsim.control.interface import Observation
+from restorsim.control.task.clock import TimeInHand
 from restorsim.network.data.elements import Flags, Floats
 from restorsim.network.flows.site_limits import SWEEP_ERROR, Ceilings, readings_of
 from restorsim.network.flows.sweep import Flows
@@ -29,6 +35,32 @@ _PLANT_TOLERANCE_USED = 0.99
 """The twin's readings are rounded, so a step stops a little short of what the plant would record as a violation."""
 
 
+class AcValues(NamedTuple):
+    """One solve on the twin, by monitor."""
+
+    read: Floats
+    counted: Floats
+    """What is held against the bounds: see `SurgeRoom.counted`."""
+
+
+class SurgeRoom(NamedTuple):
+    """How far each monitor may be past its bound, if it is back within it after so many steps."""
+
+    room: Floats
+    steps: int
+
+    def counted(self, now: Floats, later: Floats | None) -> Floats:
+        """With no `later`, the state lasts only a moment."""
+        return now - self.room if later is None else np.clip(later, now - self.room, now)
+
+
+class Emergency(NamedTuple):
+    """Some monitors that are past their emergency ratings, and the bounds that would end that."""
+
+    monitors: Flags
+    bounds: Bounds
+
+
 @dataclass(frozen=True, eq=False)
 class Bounds:
     """Arrays follow the monitors."""
@@ -42,10 +74,56 @@ class Bounds:
     """The limits that must be kept, even though they are broken now."""
     excused: Flags | bool = False
     """The limits that a step was allowed to break, and that need no relief."""
+    surge_room: SurgeRoom | None = None
 
     @classmethod
     def of(cls, seen: Observation) -> Bounds:
-        return cls(seen.briefing.monitors, seen.briefing.allowed)
+        monitors = seen.briefing.monitors
+        allowed = seen.briefing.allowed
+        if seen.network.pickups and seen.network.trips_on_load:
+            # Whatever `max_pickup_pct` is, no plan comes within a tolerance of a trip.
+            allowed = np.where(
+                np.isinf(allowed), allowed, np.minimum(allowed, monitors.pickup_amps - monitors.tolerances)
+            )
+        time = TimeInHand.of(seen)
+        if time is None:
+            return cls(monitors, allowed)
+        has_room = monitors.emergency_limits > seen.briefing.allowed
+        room = np.subtract(monitors.emergency_limits, allowed, out=np.zeros(len(allowed)), where=has_room)
+        has_surge_room = has_room & time.until_demand_falls
+        surge_room = SurgeRoom(np.where(has_surge_room, room, 0), time.steps) if has_surge_room.any() else None
+        return cls(
+            monitors, np.where(has_room & time.until_repair, monitors.emergency_limits, allowed), surge_room=surge_room
+        )
+
+    def in_force(self) -> tuple[bytes, bytes]:
+        """Equal for two steps that have the same limits."""
+        return self.allowed.tobytes(), self.surge_room.room.tobytes() if self.surge_room else b""
+
+    def for_a_moment(self) -> Bounds:
+        """With all the room that a surge may use."""
+        return replace(self, allowed=self.allowed + self.surge_room.room, surge_room=None) if self.surge_room else self
+
+    def emergencies(self, healthy: Floats | None = None) -> Floats:
+        """Past these, load is cut off. What an element would carry with no fault is not the fault's doing."""
+        levels = eased(self.monitors.emergencies, self.allowed)
+        return levels if healthy is None else eased(levels, healthy)
+
+    def is_emergency(self, values: Floats, healthy: Floats | None = None) -> Flags:
+        return values > self.emergencies(healthy) + self.monitors.tolerances
+
+    def emergency(self, now: Floats, without_surge: Floats, healthy: Floats | None) -> Emergency | None:
+        """No load is cut off for the part of an excess that is a surge."""
+        is_past = self.is_emergency(without_surge, healthy)
+        if not is_past.any():
+            return None
+        # The sweep uses half a tolerance past any limit that has been eased.
+        ended = self.emergencies(healthy) + np.maximum(now - without_surge, 0) - self.monitors.tolerances / 2
+        return Emergency(is_past, replace(self, allowed=np.where(is_past, ended, self.allowed), to_mend=is_past))
+
+    def is_at_pickup(self, values: Floats) -> Flags:
+        """Those that are left out never are."""
+        return (values >= self.monitors.pickup_amps) & np.isfinite(self.allowed)
 
     def starting_from(self, standing: Floats | None) -> Bounds:
         return replace(self, standing=standing)
@@ -66,9 +144,9 @@ class Bounds:
         short_of_violation = np.maximum(self.allowed + tolerances * _PLANT_TOLERANCE_USED, start)
         return np.minimum(start + tolerances / 2, np.where(self._is_violated(start), np.inf, short_of_violation))
 
-    def are_kept_by(self, ac_values: Floats | None) -> bool:
+    def are_kept_by(self, ac_values: AcValues | None) -> bool:
         """None stands for a power flow with no solution."""
-        return ac_values is not None and not (ac_values > self.in_ac()).any()
+        return ac_values is not None and not (ac_values.counted > self.in_ac()).any()
 
     def after_reading(self, ac_values: Floats) -> Bounds:
         """For the next operation of a step. A violation that one ends, and a later one brings back, is a new one."""

@@ -12,7 +12,7 @@ from restorsim.control.belief.changes import Changes
 from restorsim.control.belief.demand import Demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Observation
-from restorsim.control.task.bounds import Bounds
+from restorsim.control.task.bounds import AcValues, Bounds
 from restorsim.network.data.elements import Flags, Floats
 
 
@@ -84,7 +84,7 @@ class Task:
     changes: Changes
     foresee: Callable[[], Horizon]
     """Gives `horizon`, which many steps never need."""
-    read_present: Callable[[], Floats | None]
+    read_present: Callable[[], AcValues | None]
     """What each monitor reads in AC with nothing changed; None if that has no solution. It takes a solve."""
     aims: Aims
     bounds: Bounds
@@ -100,6 +100,8 @@ class Task:
     """Whether each step that the twin rejects is an event. It is not where the rules only try what fits."""
     breach_reason: str = ""
     """Why the least breach is accepted if no step keeps the limits. With no reason, none is."""
+    may_block: bool = False
+    """Whether protective devices may be blocked for such a breach."""
 
     @property
     def horizon(self) -> Horizon:

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from restorsim.control.flows.predicted_flow import PredictedFlow
-from restorsim.control.interface import METERING, SWITCHING
-from restorsim.control.state import State, meter_settings
+from restorsim.control.state import State, meter_settings, open_after, shares_after
 from restorsim.control.task.task import Task
 from restorsim.control.way_back.moves import Operations
 from restorsim.network.data.elements import Complexes, Floats
@@ -37,9 +36,11 @@ class Overloads:
         state = self._state_after(operations)
         real_kva = self._predicted.drawn(state).real.astype(complex)
         sure = self._flows(state, real_kva) * _SURE_SHARE
+        # The phases' reactive currents may cancel some of a ground current.
+        sure[self._monitors.kinds == "ground_amps"] = 0
         flows = self._monitors.flows
         # The present state needs a solve only to tell whether a limit that is broken was so before.
-        if not (sure > self._task.bounds.in_ac())[flows].any():
+        if not (sure > self._task.bounds.for_a_moment().in_ac())[flows].any():
             return 0.0
         excess = (sure - self._eased_bounds) / self._monitors.tolerances
         return float(np.nanmax(excess[flows], initial=0))
@@ -52,7 +53,7 @@ class Overloads:
     def _eased_bounds(self) -> Floats:
         present = State.of(self._seen)
         now = self._flows(present, self._predicted.drawn(present))
-        return self._task.bounds.starting_from(now).in_ac()
+        return self._task.bounds.for_a_moment().starting_from(now).in_ac()
 
     def _flows(self, state: State, drawn_kva: Complexes) -> Floats:
         network = self._seen.network
@@ -61,13 +62,7 @@ class Overloads:
         return self._monitors.read(flow.readings)
 
     def _state_after(self, operations: Operations) -> State:
-        seen = self._seen
-        operated = {command.element for command in operations if command.action in SWITCHING}
-        shares = seen.shares.copy()
-        for command in operations:
-            if command.action in METERING:
-                shares[seen.network.load_index[command.element]] = command.share
-        return State(seen.open_elements ^ operated, *meter_settings(shares))
+        return State(open_after(self._seen, operations), *meter_settings(shares_after(self._seen, operations)))
 
 
 def _may_be_screened(operations: Operations) -> bool:

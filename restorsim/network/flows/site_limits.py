@@ -98,6 +98,9 @@ class Ceilings:
         by_arc[trees.arc] = np.maximum(by_arc[trees.arc], readings[:, _SITE_READINGS:])
         return Ceilings(by_site, by_arc)
 
+    def lower_of(self, other: Ceilings) -> Ceilings:
+        return Ceilings(np.minimum(self.by_site, other.by_site), np.minimum(self.by_arc, other.by_arc))
+
     def with_kw(self, edge: int, kw: float) -> Ceilings:
         """The ceilings, with at most this many kW forward along an edge."""
         slot = (2 * edge, _ARC_COLUMN["kw"])

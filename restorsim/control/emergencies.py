@@ -1,0 +1,127 @@
+"""The rules' questions about what is far past its limit: must load be cut off, and may a pickup be forced?"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from restorsim.control.belief.changes import NETWORK, Change
+from restorsim.control.belief.demand import Demand
+from restorsim.control.flows.predicted_flow import PredictedFlow
+from restorsim.control.interface import Command, Observation
+from restorsim.control.loop.settle import Loop, Settled
+from restorsim.control.task.bounds import AcValues, Emergency
+from restorsim.control.task.task import Task
+from restorsim.network.data.elements import Floats
+
+_CLEARLY_SMALLER = 0.95
+"""A breach is worth waiting for if it would be under this share of what it is now."""
+_NEAR = 0.9
+"""Of an emergency. Past this in the linear flow, the twin is asked."""
+
+
+class Emergencies:
+    def __init__(self, loop: Loop) -> None:
+        self._loop = loop
+        self._clear_step = 0
+        """The last step at which the linear flow showed none near."""
+
+    def may_need_relief(self, task: Task) -> bool:
+        """For a strategy that does not solve the present state on the twin in any case."""
+        seen = task.seen
+        if seen.clocks and seen.clocks.is_running.any():
+            return True
+        is_steady = seen.load_forecast is None and not seen.network.ders
+        is_known = is_steady and not task.changes.since(self._clear_step, Change.METERS, *NETWORK)
+        if not seen.faults or is_known or np.isinf(seen.briefing.monitors.emergencies).all():
+            return False
+        predicted = PredictedFlow(seen, task.horizon.without_surge, corrected=False)
+        if (predicted.readings(predicted.present) > task.bounds.emergencies() * _NEAR).any():
+            return True
+        self._clear_step = seen.step
+        return False
+
+    def standing(self, task: Task, present: AcValues | None) -> Emergency | None:
+        """What a fault leaves past its emergency rating even with no surge."""
+        seen = task.seen
+        if present is None or not seen.faults or not task.bounds.is_emergency(present.read).any():
+            return None
+        at_rest = task.horizon.without_surge
+        now_at_rest = self._loop.read(seen, [], at_rest)
+        if now_at_rest is None:
+            return None
+        return task.bounds.emergency(present.read, now_at_rest, self._healthy(seen, at_rest))
+
+    def is_caused_by_a_fault(self, task: Task, forced: Settled[Any]) -> bool:
+        """Whether a forced step would take something past its emergency rating, and would not if no fault stood."""
+        seen = task.seen
+        if not (seen.faults and forced.breach and task.bounds.is_emergency(forced.breach.highest).any()):
+            return False
+        healthy = self._healthy(seen, task.horizon.now)
+        is_worse = forced.breach.highest > task.bounds.starting_from(_read(task.read_present())).in_ac()
+        return bool((task.bounds.is_emergency(forced.breach.highest, healthy) & is_worse).any())
+
+    def would_be_smaller(self, task: Task, forced: Settled[Any], steps: list[int]) -> bool:
+        """Whether a breach past an emergency rating or a pickup would be clearly smaller at one of these steps."""
+        if not (steps and forced.breach):
+            return False
+        now = forced.breach.highest
+        is_grave = task.bounds.is_emergency(now) | task.bounds.is_at_pickup(now)
+        if not is_grave.any():
+            return False
+        staying, renewed = task.horizon.lightest(steps)
+        later = self._loop.read(task.seen, forced.commands, replace(staying, moved=renewed))
+        if later is None:
+            return False
+        limits = task.bounds.monitors.limits[is_grave]
+        return bool((later[is_grave] / limits).max() < (now[is_grave] / limits).max() * _CLEARLY_SMALLER)
+
+    def _healthy(self, seen: Observation, demand: Demand) -> Floats | None:
+        """What each monitor would read under this demand with every switch and meter as normal."""
+        briefing = seen.briefing
+        healthy = replace(
+            seen,
+            open_elements=seen.network.normally_open,
+            shed=np.zeros_like(seen.shed),
+            part_shares={},
+            taps=briefing.healthy_taps,
+            capacitor_fractions=briefing.healthy_capacitor_fractions,
+            manual_taps=frozenset(),
+            manual_capacitors=frozenset(),
+        )
+        return self._loop.read(healthy, [], demand)
+
+
+def _read(values: AcValues | None) -> Floats | None:
+    return values.read if values else None
+
+
+def blocks_for(task: Task, forced: Settled[Any]) -> list[Command]:
+    """For each device that a forced step takes past its limit, and that could trip."""
+    seen = task.seen
+    if not (forced.breach and seen.network.trips_on_load):
+        return []
+    return [
+        Command("block", name) for name in _past_their_limits(task, forced.breach.highest) if name not in seen.blocked
+    ]
+
+
+def releases_for(task: Task, commands: list[Command]) -> list[Command]:
+    """For each blocked device whose current is back under its limit, unless this step adds load."""
+    seen = task.seen
+    adds_load = any(command.action in ("close", "pick_up") for command in commands)
+    present = task.read_present() if seen.blocked and not adds_load else None
+    if present is None:
+        return []
+    return [
+        Command("release", name) for name in sorted(seen.blocked.difference(_past_their_limits(task, present.read)))
+    ]
+
+
+def _past_their_limits(task: Task, values: Floats) -> list[str]:
+    """The elements whose devices are."""
+    is_past = (values > task.bounds.in_the_sweep())[task.bounds.monitors.pickups]
+    pickups = task.seen.network.pickups
+    return sorted({pickups[index].opens for index in np.flatnonzero(is_past).tolist()})

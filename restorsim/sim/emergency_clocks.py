@@ -1,0 +1,89 @@
+"""For how long each element and each voltage has been between its limit and its emergency limit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from restorsim.control.interface import Clocks
+from restorsim.errors import counted
+from restorsim.network.data.elements import Flags, Floats, read_only
+from restorsim.network.limits.easing import eased
+from restorsim.network.limits.monitors import Monitors
+from restorsim.records.wording import duration
+
+_ROUNDING_MINUTES = 1e-6
+"""Well under the simulation's millisecond."""
+
+
+class EmergencyClocks:
+    """What a solve reads holds until the next one. Arrays follow the monitors."""
+
+    def __init__(self, emergency_minutes: float, count: int, report: Callable[..., object]) -> None:
+        self._emergency_minutes = emergency_minutes
+        self._report = report
+        self._used_minutes = np.zeros(count)
+        self._rested_minutes = np.zeros(count)
+        """Within its limit, since it was last past it."""
+        self._is_running: Flags = np.zeros(count, dtype=bool)
+        self._minutes = 0.0
+        self._told_at_minutes: dict[int, float] = {}
+        """The running clocks that have had an event."""
+
+    @property
+    def are_running(self) -> bool:
+        """Whether any is using up time that it still has."""
+        return bool((self._is_running & ~self._is_spent).any())
+
+    @property
+    def _is_spent(self) -> Flags:
+        return self._used_minutes > self._emergency_minutes + _ROUNDING_MINUTES
+
+    def minutes_to_next_end(self) -> float:
+        left = self._emergency_minutes - self._used_minutes[self._is_running & ~self._is_spent]
+        return float(left.min(initial=np.inf))
+
+    def as_read(self) -> Clocks:
+        minutes_left = np.maximum(self._emergency_minutes - self._used_minutes, 0)
+        return Clocks(read_only(minutes_left), read_only(self._is_running))
+
+    def limits_in_force(self, monitors: Monitors, allowed: Floats, values: Floats, minutes: float) -> Floats:
+        """Take in a solve, and return what it is to be judged by."""
+        self._run_until(minutes)
+        emergency = eased(monitors.emergency_limits, allowed)
+        is_running = (values > allowed + monitors.tolerances) & (emergency > allowed)
+        is_within_emergency = values <= emergency + monitors.tolerances
+        self._tell_of_ends(monitors, is_running)
+        self._tell_of_starts(monitors, allowed, values, is_running & ~self._is_running & is_within_emergency)
+        self._is_running = is_running
+        return np.where(self._is_spent, allowed, emergency)
+
+    def _run_until(self, minutes: float) -> None:
+        elapsed_minutes = minutes - self._minutes
+        self._minutes = minutes
+        self._used_minutes += elapsed_minutes * self._is_running
+        self._rested_minutes = np.where(self._is_running, 0, self._rested_minutes + elapsed_minutes)
+        self._used_minutes[self._rested_minutes >= self._emergency_minutes - _ROUNDING_MINUTES] = 0
+
+    def _tell_of_starts(self, monitors: Monitors, allowed: Floats, values: Floats, has_started: Flags) -> None:
+        """One event for the voltages that pass their limits together, and one for the elements, by the worst."""
+        is_voltage = np.arange(len(values)) < monitors.flows.start
+        for is_of_kind in (is_voltage, ~is_voltage):
+            started = np.flatnonzero(has_started & is_of_kind & ~self._is_spent)
+            if not len(started):
+                continue
+            worst = int(started[np.argmax((values[started] - allowed[started]) / monitors.tolerances[started])])
+            past = monitors.violation(worst, values[worst], allowed[worst])
+            left = duration(self._emergency_minutes - self._used_minutes[worst])
+            detail = f"{past.value:.4g} {past.unit} (limit {past.limit:.4g}), which is allowed for {left}"
+            if len(started) > 1:
+                detail += f"; so too at {counted(len(started) - 1, 'other place')}"
+            self._report("emergency_rating", past.element, detail=detail)
+            self._told_at_minutes[worst] = self._minutes
+
+    def _tell_of_ends(self, monitors: Monitors, is_running: Flags) -> None:
+        for monitor in [one for one in self._told_at_minutes if not is_running[one]]:
+            lasted_minutes = self._minutes - self._told_at_minutes.pop(monitor)
+            detail = f"back within its limit after {duration(lasted_minutes)}"
+            self._report("emergency_ended", monitors.names[monitor], detail=detail)
