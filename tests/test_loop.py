@@ -36,7 +36,7 @@ class GivenTwin:
     def __init__(self, now_kw):
         self.now_kw = now_kw
 
-    def play(self, horizon, commands):
+    def play(self, horizon, commands, only_the_end=False):
         return [TwinState(readings(horizon.seen, commands[0].value if commands else self.now_kw), 0)]
 
 

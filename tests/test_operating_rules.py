@@ -106,7 +106,7 @@ def test_a_released_regulator_goes_back_into_its_band():
     orders = Orders([Command("set_tap", "reg", 5)], [Command("release", "reg")], [Command("release", "a1")])
     run = restorsim.run(study(GANGED, steps=3), strategy=orders)
     assert run.steps.max_voltage_pu[1] > 1.03 and run.steps.max_voltage_pu[2] <= 121 / 120 + 1e-3
-    assert run.actions.reason.iloc[-1] == "is not a regulator or a capacitor"
+    assert run.actions.reason.iloc[-1] == "is not a regulator, a capacitor or a protective device"
 
 
 MESH = f"New Line.M1 bus1=a1 bus2=m {SWITCH}\nNew Line.M2 bus1=m bus2=a3 {SWITCH}"

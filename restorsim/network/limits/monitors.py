@@ -125,10 +125,11 @@ class Monitors:
         self.emergency_limits: Floats = np.fmax(self.limits, np.r_[emergency_band, emergency_flows])
         """What may be used for a while. A stated limit, a pickup, and an element with no such rating have no more."""
         self.emergencies: Floats = np.full(len(self.limits), np.inf)
-        """Past this, an element is in an emergency, which must be ended even at the cost of healthy load."""
+        """Past this, a rated element is in an emergency, which must be ended even at the cost of healthy load."""
         if math.isfinite(max_loading_pct):
-            levels = [flow.emergency_rating or flow.rating * ASSUMED_EMERGENCY_FACTOR for flow in flows[:rated_count]]
-            rated = slice(self.flows.start, self.pickups.start)
+            ratings_only = flows[len(network.power_limits) : rated_count]
+            levels = [flow.emergency_rating or flow.rating * ASSUMED_EMERGENCY_FACTOR for flow in ratings_only]
+            rated = slice(self.pickups.start - len(ratings_only), self.pickups.start)
             self.emergencies[rated] = np.maximum(levels, self.emergency_limits[rated])
         self.pickup_amps: Floats = np.full(len(self.limits), np.inf)
         """Infinite for any other monitor."""
