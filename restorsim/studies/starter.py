@@ -27,6 +27,7 @@ _FAULTS_TRIED = 4
 _WANTED_SHARE = 0.05
 """Of the feeder's load: enough to be worth watching, and little enough for a neighbour to carry."""
 _REPAIR_MINUTES = 60
+_PRACTICE = "utility"
 
 
 class _Attempt(NamedTuple):
@@ -51,6 +52,9 @@ def starter_text(model: Model, feeder: str) -> str:
 # yaml-language-server: $schema={SCENARIO_SCHEMA.as_uri()}
 # Only `feeder` and a fault are needed. The other values here are the defaults, unless marked.
 feeder: {_scalar(feeder)}
+
+# What a control room would assume, such as emergency ratings. The default, `research`, is closer to the papers.
+practice: {_PRACTICE}
 
 faults:
   # This one cuts off {cut_off_kw:,.0f} kW, of which {early} is back before the repair.
@@ -105,7 +109,7 @@ def _best_attempt(model: Model, default_peak: float) -> _Attempt:
 def _play(model: Model, element: str, peak: float) -> _Attempt:
     """The very scenario that would be written."""
     fault = {"element": element, "repair_minutes": _REPAIR_MINUTES}
-    keys = {"feeder": model.feeder.file, "faults": [fault], "clpu": {"peak": peak}}
+    keys = {"feeder": model.feeder.file, "practice": _PRACTICE, "faults": [fault], "clpu": {"peak": peak}}
     file = load_scenario(open_document(keys, "scenario"))
     study = prepare(file, model)
     trial = draw_trial(file.scenario, study.places, model.network)
