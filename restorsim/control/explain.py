@@ -100,6 +100,9 @@ def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int]) -> _Ob
         opened, switches = routes.switching_to(route, seen.open_elements)
         state = State(opened, others)
         entry = f"through {switches[0][0]}" if switches else "at its meter"
+        if sections := seen.briefing.reach.newly_unprotected(seen.open_elements, opened):
+            obstacles[f"{entry}, it would be unprotected: {sections[0]}"] = f"unprotected at {sections[0].fault.bus}"
+            continue
         if not (broken := predicted.broken(state)):
             return _Obstacle("not_attempted", f"it could be picked up {entry}, but the strategy did not")
         worst = broken[0]

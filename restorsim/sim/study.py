@@ -38,7 +38,7 @@ NO_SWITCHES_FIX = (
 
 
 def monitors_for(network: Network, limits: Limits, hour: float = 0.0) -> Monitors:
-    not_watched = {"operations_per_step", "emergency_minutes", "min_fault_to_pickup"}
+    not_watched = {"operations_per_step", "emergency_minutes"}
     return Monitors(network, hour=hour, **limits.model_dump(exclude=not_watched))
 
 

@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 from restorsim.network.data.elements import Flags, Floats
+from restorsim.network.flows.reach import reach_of
 from restorsim.network.limits.monitors import UNITS, Monitors, Violation
 from restorsim.network.topology.supply import Supply
 from restorsim.plant.operating.solving import Solution
@@ -19,6 +20,7 @@ def violations_of(
 ) -> list[Violation]:
     half_live = (supply.load_half_live & ~shed).nonzero()[0]
     found = [Violation("dead_phase", monitors.network.loads[load].name, math.nan, math.nan, "") for load in half_live]
+    found += [section.violation for section in reach_of(monitors, allowed).findings(supply.open_elements).unprotected]
     if not solution.converged:
         return [*found, Violation("no_solution", "circuit", math.nan, math.nan, "")]
     return found + monitors.judge(monitors.read(solution.readings), allowed)
@@ -26,7 +28,7 @@ def violations_of(
 
 def severity(violation: Violation) -> float:
     """Larger is worse."""
-    return -violation.value if violation.kind == "undervoltage" else violation.value
+    return -violation.value if violation.kind in ("undervoltage", "unprotected") else violation.value
 
 
 class _Standing(NamedTuple):

@@ -16,6 +16,7 @@ from restorsim.control.interface.interlock import is_to_protection
 from restorsim.errors import some_of
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Floats, read_only
 from restorsim.network.data.shapes import ShapedDers, ShapedPower
+from restorsim.network.flows.reach import reach_of
 from restorsim.network.limits.easing import eased, eased_to_healthy
 from restorsim.network.limits.monitors import Violation
 from restorsim.plant.operating.solving import Solution
@@ -31,6 +32,7 @@ from restorsim.sim.emergency_clocks import EmergencyClocks
 from restorsim.sim.extremes import Extremes
 from restorsim.sim.model_storage import ModelStorage
 from restorsim.sim.overcurrent import Overcurrent, Trip
+from restorsim.sim.reach_notes import ReachNotes
 from restorsim.sim.resources import Resources
 from restorsim.sim.study import Study, healthy_case_notes, monitors_for
 from restorsim.sim.verdicts import Verdicts, violations_of
@@ -73,6 +75,7 @@ class World:
         self.warnings: list[str] = []
         self._noted_past_limits = set(study.noted_past_limits)
         """Those that depend on the trial."""
+        self._reach_notes = ReachNotes()
         self._study = study
         # Many loads lose supply together, and get it back together.
         self._mean_demand_kva = lru_cache(maxsize=64)(
@@ -325,6 +328,7 @@ class World:
         if is_new or self.emergency_clocks:
             in_force = self._limits_in_force()
             self._violations = violations_of(self.monitors, in_force, self.solution, supply, customers.shed)
+        self.warnings += self._reach_notes.new_in(reach_of(self.monitors, self.allowed).findings(supply.open_elements))
         self.verdicts.record(self._violations, self.clock.step, minutes, after, by)
         self.extremes = self.extremes.including(Extremes.of(self.monitors, self.solution.readings))
         if self.network.resources:

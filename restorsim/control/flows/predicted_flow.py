@@ -83,7 +83,8 @@ class PredictedFlow:
         )
         frozen |= {fault.element for fault in faults}
         faulted = faulted_blocks(self.network, seen.open_elements, faults)
-        pooled_loads = seen.briefing.sheddable if freedoms.pooled else None
+        # No meter can do what a switch does for a section that protection does not reach.
+        pooled_loads = seen.briefing.sheddable if freedoms.pooled and not seen.briefing.reach.is_judged else None
         return ZoneGraph(self.network, seen.open_elements, faulted, frozen, pooled_loads, not freedoms.sparing)
 
     def load_groups(self) -> LoadGroups:

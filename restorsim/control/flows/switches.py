@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restorsim.control.flows.unprotected_routes import UnprotectedRoutes
 from restorsim.control.interface import Observation
 from restorsim.control.interface.interlock import faulted_blocks
 from restorsim.control.state import Settings, State
@@ -62,6 +63,8 @@ def worth_operating(seen: Observation, may_be_off: Flags) -> list[tuple[Link, ..
     gives_reason_to_open[blocks.of_load[may_be_off]] = True
     gives_reason_to_open[ends[~is_closed].ravel()] = True
     gives_reason_to_open[faulted] = True
+    if seen.briefing.reach.is_judged:  # A dark section may have to be left off, even if it has no load.
+        gives_reason_to_open[blocks.of_bus[:-1][~seen.supply.bus_live]] = True
     is_wanted = ~is_closed
     closed = np.flatnonzero(is_closed)
     is_wanted[closed[_radial_edges_feeding(gives_reason_to_open, ends[closed], blocks.grid)]] = True
@@ -119,6 +122,7 @@ class Switches:
         lowest_limit_pu = -briefing.allowed[: len(briefing.monitors.points)].max(initial=-1)
         self.sweep = Sweep(self.reduced, corrected, lowest_limit_pu)
         self.limits = SiteLimits(self.sweep, briefing.monitors, briefing.planning_peak)
+        self.unprotected = UnprotectedRoutes(self.names)
         self.around_site = _switches_around_sites(self.reduced, self.count)
         """By site, the mask of the switches at the edge of its zone."""
 

@@ -8,6 +8,7 @@ from typing import Literal
 
 from restorsim.network.data.elements import Complexes, Flags, Floats
 from restorsim.network.data.shapes import ShapedDers, ShapedPower
+from restorsim.network.flows.reach import Reach, reach_of
 from restorsim.network.limits.monitors import Monitors
 from restorsim.network.topology.network import Network
 from restorsim.scenario.distributions import Distributions
@@ -59,6 +60,10 @@ class Briefing:
     """Whether the scenario has `steps: auto`."""
     emergency_minutes: float = 0.0
     """For how long at a stretch each monitor may be between its limit and its emergency limit."""
+
+    @property
+    def reach(self) -> Reach:
+        return reach_of(self.monitors, self.allowed)
 
     @property
     def settling_steps(self) -> int:

@@ -15,6 +15,7 @@ from restorsim.control.interface.interlock import Interlock
 from restorsim.control.interface.limits import Clocks, Limit, limits_of
 from restorsim.network.data.elements import Complexes, Flags, Floats, Resource
 from restorsim.network.flows.margins import bounded_margin
+from restorsim.network.limits.monitors import Violation
 from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
 from restorsim.network.topology.tiers import Transfer
@@ -215,6 +216,15 @@ class Observation:
     def allows(self, *commands: Command) -> bool:
         """Whether the interlock would pass these commands, in this order."""
         return not any(reason for _, reason in self.screened(commands))
+
+    def unprotected(self, open_elements: Iterable[str]) -> list[Violation]:
+        """With just these elements open, the least fault of each section that no device would clear."""
+        opened = set()
+        for name in open_elements:
+            if (spelt := self.network.by_lower_name.get(name.lower())) not in self.network.branch:
+                raise ValueError(f"{name!r} is no element that can be open. Give full names, such as Line.Sw1.")
+            opened.add(str(spelt))
+        return [section.violation for section in self.briefing.reach.findings(frozenset(opened)).unprotected]
 
 
 class Controller(Protocol):

@@ -13,6 +13,7 @@ from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import is_to_protection
 from restorsim.control.loop.proposer import Objection, TwinState
+from restorsim.control.loop.reach_check import beyond_reach
 from restorsim.control.task.bounds import AcValues, Bounds
 from restorsim.network.data.elements import Floats
 
@@ -113,7 +114,7 @@ class AcCheck:
             states = self._play(seen, step, demand)
             self._last_played = step
             self._last_end_state = states[-1]
-            self._verdicts[step] = self._judged(seen, states, demand)
+            self._verdicts[step] = beyond_reach(seen, step, states) or self._judged(seen, states, demand)
         return self._verdicts.get(step)
 
     def _judged(self, seen: Observation, states: list[TwinState], demand: Demand | None) -> Objection | None:

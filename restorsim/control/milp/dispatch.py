@@ -177,7 +177,7 @@ class EnergySolver(Solver):
             partial(energy.add_modes, wear=self._wear, of_every_store=self._has_modes),
             partial(energy.add_limits, limits=[*self._limits, *self._twin_limits]),
         ]
-        choices = Choices(self._routes, self.predicted.graph.operable)
+        choices = Choices(self._routes.avoiding(self._unprotected_ways), self.predicted.graph.operable)
         budget = _TUNING_OPERATIONS if self._is_tuning else math.inf
         model = energy.DispatchModel(self.predicted, choices, self._forecasts, budget)
         model.build(families, partial(energy.most_energy_served, cost_kw=self.cost_kw))
@@ -188,6 +188,8 @@ class EnergySolver(Solver):
         return self.plan(model.states())
 
     def rules_out(self, plan: Plan) -> bool:
+        if self._leaves_unprotected(plan):
+            return True
         self._rounds += 1
         if self._rounds == _FREE_ROUNDS:
             self._routes = self._routes.only_in(state.open_elements for state in plan.states)

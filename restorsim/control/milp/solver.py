@@ -113,6 +113,8 @@ class Solver:
         """Whether a state that breaks a limit is first offered other taps and capacitor states."""
         self.limits_met: set[int] = set()
         """The monitors that have ruled a state out."""
+        self._unprotected_ways: set[frozenset[str]] = set()
+        """The elements of each route that has been found to leave a section unprotected."""
         self.was_cut_short = False
         """Whether some solve has stopped for want of effort, so that a better plan may exist."""
 
@@ -168,7 +170,19 @@ class Solver:
         self._latest = [state.open_elements for state in plan.states]
         failures = [self.cuts.learn(view, state, firmness) for view, state in dict.fromkeys(self._checks)]
         self.limits_met.update(cut.limit.monitor for cut in self.cuts.learnt)
-        return any(failures)
+        return self._leaves_unprotected(plan) or any(failures)
+
+    def _leaves_unprotected(self, plan: Plan) -> bool:
+        """If so, the routes to those sections are left out from here on."""
+        seen = self.predicted.seen
+        reach = seen.briefing.reach
+        ways = {
+            frozenset(section.fault.route)
+            for state in plan.states
+            for section in reach.newly_unprotected(seen.open_elements, state.open_elements)
+        }
+        self._unprotected_ways |= ways
+        return bool(ways)
 
     def first_step(self, plan: Plan) -> list[Command]:
         return plan.steps[0]
@@ -203,6 +217,7 @@ class Solver:
         if routes.truncated:
             text = "there are too many routes; those with the most ties were left out"
             self.effort.journal.note("routes_truncated", text)
+        routes = routes.avoiding(self._unprotected_ways)
         return routes.only_to_worth() if self.predicted.freedoms.sparing else routes
 
     def _choices(self) -> Choices:

@@ -107,7 +107,11 @@ class Moves:
             masks += self._pickups(start, np.flatnonzero(is_open & (live_sides == 1)).tolist())
         else:
             masks += self._cuts(start, shortfall)
-        yield from (configuration._replace(closed=mask) for mask in masks)
+        # The configuration itself may have been found before its route was known to be unprotected.
+        for mask in (*masks, configuration.closed):
+            closed = switches.unprotected.cut_short(mask, self._screen.present.closed)
+            if closed != configuration.closed:
+                yield configuration._replace(closed=closed)
         if self._sets_controls and self._controls_may_help(start):
             yield from self._tap_changes(start)
             yield from self._capacitor_changes(start)

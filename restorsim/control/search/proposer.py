@@ -163,6 +163,8 @@ class SearchProposer:
             return not self._is_relief or configuration not in self._bad_steps
         if (configuration.closed ^ present.closed) & self._bad_operations or configuration in self._bad_steps:
             return False
+        if not self.screen.switches.unprotected.are_avoided(configuration.closed, present.closed):
+            return False
         return not self._settings.max_tier or self._is_within_tier(configuration, self._settings.max_tier)
 
     def _is_within_tier(self, configuration: Configuration, max_tier: int) -> bool:
@@ -176,7 +178,20 @@ class SearchProposer:
         return not moved or tier(seen.transfers | moved) <= max(max_tier, tier(seen.transfers))
 
     def rules_out(self, plan: Proposal) -> bool:
-        """The sweep has passed the plan already, but cannot tell whether its ties join the right phases."""
+        """The sweep has passed the plan already, but knows nothing of faults, or of which phases a tie joins."""
+        return self._feeds_wrong_phases(plan) or self._leaves_unprotected(plan)
+
+    def _leaves_unprotected(self, plan: Proposal) -> bool:
+        seen = self.screen.seen
+        switches = self.screen.switches
+        if not switches.unprotected.learn(seen, (switches.state(seen, one).open_elements for one in plan.course)):
+            return False
+        self._leads.course = ()
+        # The twin has not had its first plan yet, so the next is tried whatever its search costs.
+        self._has_proposed = False
+        return True
+
+    def _feeds_wrong_phases(self, plan: Proposal) -> bool:
         screen = self.screen
         switches = screen.switches
         if (wrong := next(filter(screen.feeds_wrong_phases, plan.course), None)) is None:

@@ -51,7 +51,8 @@ class _WindowSearch:
         return self._switches.state(self._screen.seen, configuration)
 
     def _is_allowed(self, configuration: Configuration) -> bool:
-        return configuration not in self._ruled_out
+        is_protected = self._switches.unprotected.are_avoided(configuration.closed, self._screen.present.closed)
+        return is_protected and configuration not in self._ruled_out
 
     def propose(self) -> list[Configuration] | None:
         screen = self._screen
@@ -71,7 +72,8 @@ class _WindowSearch:
             self._switches.limits.learn(flows, predicted.values(self.state(configuration)), predicted.bounds)
             self._ruled_out.add(configuration)
         self._ruled_out.update(filter(screen.feeds_wrong_phases, plan))
-        return not self._ruled_out.isdisjoint(plan)
+        is_unprotected = self._switches.unprotected.learn(screen.seen, (self.state(one).open_elements for one in plan))
+        return is_unprotected or not self._ruled_out.isdisjoint(plan)
 
     def first_step(self, plan: list[Configuration]) -> list[Command]:
         return self._predicted.commands(self._predicted.present, self.state(plan[0]))

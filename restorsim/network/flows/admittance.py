@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
+from scipy.sparse.linalg import SuperLU, splu
 
 from restorsim.network.data.elements import GROUND, Branch, Complexes, Floats, Indices
 from restorsim.network.topology.network import Network
@@ -126,6 +127,11 @@ def _primitive(branch: Branch, line_charging: bool) -> Complexes:
     series[:width, width:] = series[width:, :width] = mutual
     series[:width, :width] = series[width:, width:] = -mutual
     return series
+
+
+def factorised(matrix: csc_array) -> SuperLU:
+    """These options suit a symmetric matrix that is nearly a tree."""
+    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
 
 
 @lru_cache(maxsize=4)

@@ -11,11 +11,11 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import SuperLU
 
 from restorsim.network.data.elements import GROUND, VA_PER_KVA, Complexes, Floats
 from restorsim.network.data.protection import Sensor
-from restorsim.network.flows.admittance import admittance_of
+from restorsim.network.flows.admittance import admittance_of, factorised
 from restorsim.network.limits.monitors import Monitors, Readings
 from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
@@ -66,9 +66,7 @@ class LinearFlow:
         # The plain model's matrix holds no demand, so it depends only on the switches and the taps.
         if before and not self.corrected and before.supply is self.supply and np.array_equal(before.taps, self.taps):
             return before._factors
-        matrix = self.admittance.matrix(self.supply, self._scale, siemens)
-        # These options suit a symmetric matrix that is nearly a tree.
-        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
+        return factorised(self.admittance.matrix(self.supply, self._scale, siemens))
 
     def _with_demand(
         self, volts: Complexes, source_amps: Complexes, leg_kva: Complexes, siemens: Complexes

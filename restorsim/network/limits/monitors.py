@@ -83,10 +83,13 @@ class Monitors:
         emergency_min_voltage_pu: float,
         emergency_max_voltage_pu: float,
         max_pickup_pct: float,
+        min_fault_to_pickup: float,
         hour: float = 0.0,
     ) -> None:
         """`hour` picks the season's ratings. The same things are watched, in the same order, at any hour."""
         self.network = network
+        self.min_fault_to_pickup = min_fault_to_pickup
+        """It is no monitor, since no load bears on it: see `flows/reach.py`."""
         self.season = network.season_at(hour)
         self.points: Indices = np.flatnonzero(network.bus_is_primary[network.wiring.points.bus] | judge_secondaries)
         """The voltage points that are judged."""

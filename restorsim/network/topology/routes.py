@@ -96,6 +96,19 @@ class Routes:
         used = [self.along(graph.feeding(opened), graph.root).is_used for opened in configurations]
         return self.keep(np.any([self.arrays.is_present, *used], axis=0).tolist())
 
+    def avoiding(self, ways: Iterable[Collection[str]]) -> Routes:
+        """Without the new routes that pass every edge of one of these ways, each of which is given by its elements."""
+        edges = self.groups.graph.edges
+        wanted = [True] * len(self)
+        for way in ways:
+            on_the_way = {index for index, edge in enumerate(edges) if any(name in way for name in edge.names)}
+            passed = [0]
+            for route in range(1, len(self)):
+                passed.append(passed[self.parent[route]] + (self.edge[route] in on_the_way))
+                if passed[route] == len(on_the_way) and not self.is_present[route]:
+                    wanted[route] = False
+        return self if all(wanted) else self.keep(wanted)
+
     def along(self, feeding: list[int], start: int) -> Following:
         """Which routes follow a configuration from the zone `start` on and, for the others, where they leave it."""
         is_used = [self.zone[0] == start]
