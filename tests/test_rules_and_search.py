@@ -10,7 +10,6 @@ from restorsim.control.strategies.farsighted import Farsighted
 from restorsim.scenario.keys.schema import Controller
 from test_farsighted import chain, done
 from test_islands import GANGED, WEAK
-from test_operating_rules import POLES
 from test_planner_mechanisms import FOREVER, fault, lateral, minutes_of
 
 
@@ -42,13 +41,28 @@ def test_load_does_not_wait_for_a_repair_that_takes_nothing_off_its_feeder():
     assert minutes_of(run, "limit_accepted") == [20]
 
 
-def test_the_poles_that_have_followed_a_stuck_one_are_not_closed_again():
-    """Each pole would bring back a load of its own phase, and leave a2 and a3 on some of theirs."""
-    by_phase = "".join(f"New Load.p{n} phases=1 bus1=a3.{n} kV=7.2 kW=50 kvar=0\n" for n in (1, 2, 3))
-    scenario = study(POLES + by_phase, network={"leave_out": "Tie"}, field={"stuck_switch_fraction": 0.3}, steps=6)
-    runs = (restorsim.run(scenario, seed=seed, strategy="greedy") for seed in range(40))
-    run = next(run for run in runs if run.actions.query("status == 'failed'").element.tolist() == ["Line.P2"])
-    assert done(run) == ["1 close P1", "2 open P1"]
+LATERAL_BEHIND_POLES = f"""New Line.P1 phases=1 bus1=a1.1 bus2=c.1 {SWITCH}
+New Line.P2 phases=1 bus1=a1.2 bus2=c.2 {SWITCH}
+New Line.P3 phases=1 bus1=a1.3 bus2=c.3 {SWITCH}
+New Line.street bus1=c bus2=d length=0.01
+New Load.three bus1=d kV=12.47 kW=30 kvar=0
+New Load.one phases=1 bus1=d.1 kV=7.2 kW=10 kvar=0"""
+
+
+def test_load_behind_a_stuck_poles_neighbour_does_not_hold_up_the_return_to_normal():
+    """P1 alone could supply 10 kW of the lateral's 40, but must stay open with P2. So that load is not owed."""
+    run = farsighted(
+        WEAK + GANGED + LATERAL_BEHIND_POLES,
+        kw=(100, 150, 150, 100),
+        faults=[{"element": "Line.street", "repair_minutes": 10}, fault("Line.A12", 35)],
+        network={"ties": "Tie"},
+        field={"stuck_switch_fraction": 0.15},
+        seed=8,
+        steps=11,
+    )
+    assert run.actions.query("status == 'failed'").element.tolist() == ["Line.P2"]
+    assert run.summary["unserved_kw"] == pytest.approx(30 + 10)
+    assert done(run)[-3:] == ["7 open Tie", "7 close A12", "8 release reg"]
 
 
 def test_a_load_that_is_served_in_part_is_owed_the_rest():
