@@ -177,3 +177,84 @@ def test_a_course_for_which_the_readings_leave_no_room_is_given_up_before_the_tw
     run = restorsim.run(study(limit_kw=210, steps=5, **keys), strategy=HasNoForecast(Controller()))
     assert done(run) == ["1 open A23"]
     assert not minutes_of(run, "rejected")
+
+
+@pytest.mark.parametrize(("repair_minutes", "is_returned"), [(FOREVER, False), (60, True)])
+def test_a_return_to_normal_is_not_forced_while_a_fault_stands(repair_minutes, is_returned):
+    """Demand has risen by a fifth, so A's 310 kW no longer hold its 360. C is forced on, at twice its 60 kW."""
+    run = farsighted(
+        lateral("C", "b1", kw=50) + lateral("D", "b1", kw=10),
+        faults=[fault("Line.A12", 120), fault("Line.C", 60), fault("Line.D", repair_minutes)],
+        network={"limits": limits_kw(A=310, C=70)},
+        loads={"profile": [1] + [1.2] * 13},
+        clpu={"peak": 2},
+        step_minutes=30,
+        steps=13,
+    )
+    assert minutes_of(run, "limit_accepted")
+    assert ("Line.A12" in set(run.actions.query("action == 'close'").element)) == is_returned
+
+
+def test_a_limit_is_accepted_only_until_the_next_fault():
+    """At minute 70, a2 draws 200 (1 + exp(-1)) = 274 kW. A has room for 210, and B for 320."""
+    run = farsighted(
+        lateral("C", "a1", kw=1),
+        kw=(100, 200, 0, 100),
+        faults=[fault("Line.A12", 20), fault("Line.C", FOREVER) | {"at_minutes": 70}],
+        network={"limits": limits_kw(A=310, B=420)},
+        clpu={"peak": 2},
+        steps=16,
+    )
+    assert done(run) == ["4 close A12", "14 open A12", "14 close Tie"]
+
+
+def test_a_closing_that_the_sweep_fails_for_the_coming_demand_is_not_left_to_the_twin():
+    """B's 320 kW hold the 300 of this step, which is all that the twin sees, but not the 330 of the next."""
+    run = farsighted(kw=(100, 0, 200, 100), limit_kw=320, loads={"profile": [1, 1, 1.1, 1.1, 1.1]}, steps=4)
+    assert not done(run)
+    assert run.violations.empty
+
+
+def test_an_islands_energy_is_not_kept_for_after_the_repair():
+    """Both loads need 150 kWh until the repair. The store has 200, and a3 alone would need 400 to the run's end."""
+    store = {"name": "store", "bus": "a3", "kw": 300, "capacity_kwh": 200}
+    run = farsighted(
+        faults=[fault("Line.A12", 60)],
+        network={"leave_out": "Tie", "storage": [store]},
+        loads={"sheddable": "all", "priorities": {"a3": 10}},
+        step_minutes=15,
+        steps=17,
+    )
+    assert run.steps.query("15 <= minutes < 60").served_kw.tolist() == pytest.approx([400] * 3)
+
+
+FAR_LOAD_BEHIND_POLES = f"""New Line.P1 phases=1 bus1=b1.1 bus2=far.1 {SWITCH}
+New Line.P2 phases=1 bus1=b1.2 bus2=far.2 {SWITCH}
+New Line.P3 phases=1 bus1=b1.3 bus2=far.3 {SWITCH}
+New Load.far bus1=far kV=12.47 kW=200 kvar=0
+New Vsource.third bus1=sc {STIFF}
+New Line.Spare bus1=sc bus2=far {SWITCH}
+Open Line.Spare 1"""
+
+
+def test_when_a_pole_sticks_closed_the_one_that_has_opened_closes_again():
+    """B has no room for the dark 200 kW unless the far load is moved. Only those 200 kW stay off."""
+    run = farsighted(FAR_LOAD_BEHIND_POLES, limit_kw=310, field={"stuck_switch_fraction": 0.15}, seed=8, steps=4)
+    assert run.actions.query("status == 'failed'").element.tolist() == ["Line.B", "Line.P2"]
+    assert done(run) == ["2 open P1", "3 close P1"]
+    assert run.summary["unserved_kw"] == pytest.approx(200)
+
+
+@pytest.mark.parametrize(("max_tier", "unserved_kw"), [(2, 200), (3, 0)])
+def test_the_search_makes_a_chain_of_transfers_as_long_as_max_tier_and_no_longer(max_tier, unserved_kw):
+    """The dark 200 kW need B and two more feeders."""
+    run = restorsim.run(chain(links=2) | {"controller": {"strategy": "farsighted", "max_tier": max_tier}, "steps": 6})
+    assert run.summary["unserved_kw"] == pytest.approx(unserved_kw)
+
+
+def test_the_one_lateral_that_has_no_room_is_cut_off_from_an_area_of_many():
+    """B's 510 kW hold b1, a2, a3 and twenty laterals of 10 kW, but not the lateral of 300 kW too."""
+    laterals = "".join(lateral(f"c{number}", "a3", kw=10) for number in range(20)) + lateral("large", "a3", kw=300)
+    run = farsighted(laterals, limit_kw=510, steps=2)
+    assert done(run) == ["1 open large", "1 close Tie"]
+    assert run.summary["unserved_kw"] == pytest.approx(300)
