@@ -120,7 +120,7 @@ class ReadsItsAnchor(Farsighted):
 
     def plan_step(self, task):
         values = self._search.anchor(task, ~task.seen.served)
-        self.anchored_kw[task.seen.step] = values[task.bounds.monitors.kinds == "kw"].max()
+        self.anchored_kw[task.seen.step] = values.read[task.bounds.monitors.kinds == "kw"].max()
         return []
 
 
