@@ -1,14 +1,19 @@
 """Protection must reach the sections that a tie feeds."""
 
 import math
+import random
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import restorsim
-from feeders import SWITCH, Script
+from brute_force import best_reward, graph_of, keeps_linear_limits
+from feeders import OHMS_PER_KM, SWITCH, Script
 from restorsim.network.flows.reach import Unjudged, reach_of
 from restorsim.scenario.keys.strategies import STRATEGIES
+from seeds import some_slow
+from test_optimum import first_plan, healthy_system
 
 SOURCE = "basekV=12.47 pu=1 R1=0.1 X1=1 R0=0.1 X0=1"
 WIRE = "r1=0.3 x1=0.6 r0=0.7 x0=1.9 c1=0 c0=0 units=km"
@@ -225,3 +230,46 @@ def test_a_section_with_no_load_is_cut_off_too(strategy):
     run = restorsim.run(long_tie(far_kw=0, controller={"strategy": strategy}))
     assert run.violations.empty
     assert run.steps.unserved_kw.iloc[-1] == 0
+
+
+def km_from_heads(system, graph):
+    """For each bus with supply, its feeder's head and its distance."""
+    found = {}
+    for bus, (_, *path) in nx.single_source_shortest_path(graph, "grid").items():
+        if bus in system.kva:
+            lines = [next(iter(graph[upper][lower])) for upper, lower in nx.utils.pairwise(path)]
+            found[bus] = lines[0], sum(system.km[line] for line in lines)
+    return found
+
+
+def system_with_settings(number):
+    """Each head reaches a little past its own feeder's end. Also the scenario, and a judge for the brute force."""
+    system = healthy_system(number, ties=4)
+    chance = random.Random(number)
+    healthy = km_from_heads(system, graph_of(system, system.ties)).values()
+    reach_km = {one: max(km for head, km in healthy if head == one) * chance.uniform(1.1, 2) for one in system.limit_kw}
+    # The sources are stiff, and a fault to ground draws least on this wire.
+    amp_km = 12470 / 3**0.5 / abs(OHMS_PER_KM[0, 0])
+    scenario = system.scenario()
+    scenario["network"]["protection"] = list(reach_km)
+    scenario["network"]["pickups"] = [{"element": head, "amps": amp_km / km} for head, km in reach_km.items()]
+
+    def keeps_limits(system, graph, kva):
+        is_reached = all(km <= reach_km[head] for head, km in km_from_heads(system, graph).values())
+        return is_reached and keeps_linear_limits(system, graph, kva)
+
+    return system, scenario, keeps_limits
+
+
+@pytest.mark.parametrize("number", some_slow(range(30), quick=4))
+def test_the_milps_optimum_within_reach_equals_brute_force(number):
+    system, scenario, keeps_limits = system_with_settings(number)
+    best = best_reward(system, 2, 2, keeps_limits=keeps_limits)
+    assert first_plan(scenario, steps=2).reward == pytest.approx(best, abs=1e-6)
+
+
+@pytest.mark.parametrize("number", some_slow(range(10), quick=1))
+def test_no_strategy_leaves_a_section_of_a_random_system_unprotected(number):
+    _, scenario, _ = system_with_settings(number)
+    for strategy in PLANNERS:
+        assert unprotected(restorsim.run(scenario | {"steps": 6}, strategy=strategy)).empty, strategy

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import lru_cache
-from itertools import pairwise
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,8 @@ _FURTHEST_TRIED = 2
 class Place(NamedTuple):
     """Where a bus lies, seen from its source."""
 
+    route: tuple[str, ...] = ()
+    """The elements that lead to it, from the source on."""
     devices: tuple[str, ...] = ()
     """The nearest protective device on the way, or its poles."""
     ground_ohms: float = 0.0
@@ -28,12 +29,30 @@ class Place(NamedTuple):
     """The same for one that returns by another phase."""
 
 
-class _Span(NamedTuple):
+class _Ohms(NamedTuple):
+    """As in `Place`."""
+
+    ground: float
+    phase: float
+
+
+class _Span:
     """A branch between two neighbouring buses."""
 
-    branch: Branch
-    ground_ohms: float
-    phase_ohms: float
+    def __init__(self, branch: Branch) -> None:
+        self.branch = branch
+
+    @cached_property
+    def ohms(self) -> _Ohms:
+        """Only lines and reactors count. The buses that are compared lie behind the same transformers."""
+        branch = self.branch
+        if branch.kind not in ("line", "reactor"):
+            return _Ohms(0, 0)
+        width = len(branch.terminals[0])
+        ohms = np.linalg.pinv(-branch.admittance[:width, width:])
+        own_ohms = ohms.trace() / width
+        mutual_ohms = (ohms.sum() - ohms.trace()) / max(width * (width - 1), 1)
+        return _Ohms(abs(own_ohms), abs(own_ohms - mutual_ohms))
 
 
 class FaultPlaces:
@@ -50,11 +69,6 @@ class FaultPlaces:
         spans = self._spans[min(one, other), max(one, other)]
         return [span for span in spans if span.branch.name not in self._supply.open_elements]
 
-    def route(self, bus: int) -> tuple[str, ...]:
-        """The elements that lead to a bus, from its source on."""
-        buses = reversed(self._supply.path_to_source(bus))
-        return tuple(span.branch.name for ends in pairwise(buses) for span in self._between(*ends))
-
     def of(self, bus: int) -> Place:
         """The bus must have supply."""
         unknown = []
@@ -66,9 +80,10 @@ class FaultPlaces:
             above = self._places[self._parents[lower]]
             spans = self._between(self._parents[lower], lower)
             self._places[lower] = Place(
+                above.route + tuple(span.branch.name for span in spans),
                 tuple(span.branch.name for span in spans if span.branch.is_protective) or above.devices,
-                above.ground_ohms + spans[0].ground_ohms,
-                above.phase_ohms + spans[0].phase_ohms,
+                above.ground_ohms + spans[0].ohms.ground,
+                above.phase_ohms + spans[0].ohms.phase,
             )
         return self._places[bus]
 
@@ -91,16 +106,5 @@ def _spans_of(network: Network) -> dict[tuple[int, int], list[_Span]]:
     """By their two buses, the lower number first."""
     spans: dict[tuple[int, int], list[_Span]] = {}
     for one, other, index in network.wiring.links.tolist():
-        spans.setdefault((min(one, other), max(one, other)), []).append(_span(network.branches[index]))
+        spans.setdefault((min(one, other), max(one, other)), []).append(_Span(network.branches[index]))
     return spans
-
-
-def _span(branch: Branch) -> _Span:
-    """Only lines and reactors count. The buses that are compared lie behind the same transformers."""
-    if branch.kind not in ("line", "reactor"):
-        return _Span(branch, 0, 0)
-    width = len(branch.terminals[0])
-    ohms = np.linalg.pinv(-branch.admittance[:width, width:])
-    own_ohms = ohms.trace() / width
-    mutual_ohms = (ohms.sum() - ohms.trace()) / max(width * (width - 1), 1)
-    return _Span(branch, abs(own_ohms), abs(own_ohms - mutual_ohms))

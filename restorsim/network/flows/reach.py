@@ -95,8 +95,8 @@ class _Faults:
         return min(faults, key=lambda fault: fault.pickup_multiple, default=None)
 
     def _at(self, bus: int) -> Iterator[LeastFault]:
-        route = self._places.route(bus)
-        on_the_way = [pickup for element in route for pickup in self._pickups.get(element, ())]
+        route = self._places.of(bus).route
+        on_the_way = [pickup for element in route if element in self._pickups for pickup in self._pickups[element]]
         nearest = [pickup for device in self._places.of(bus).devices for pickup in self._pickups[device]]
         # A phase element that has no setting may clear a fault between phases, which no ground element sees.
         has_phase_setting = not all(pickup.sensor.is_ground for pickup in nearest)
