@@ -106,7 +106,16 @@ def _changed_keys(was: Inputs, now: Inputs) -> list[str]:
         mistake = error.errors()[0]
         return [f"{'.'.join(map(str, mistake['loc'])) or 'the scenario'} had a value that this release refuses"]
     after = _with_new_keys_as_before(_read(now["scenario"]), before, was["scenario"], _read(now["scenario_as_written"]))
+    if _stored_the_default_outage(before, now["scenario"]):
+        before["clpu"]["min_outage_minutes"] = None
     return [text for key in after for text in _differences(key, before[key], after[key])]
+
+
+def _stored_the_default_outage(before: dict[str, Any], now: dict[str, Any]) -> bool:
+    """Earlier releases filled in `min_outage_minutes` as one step. That is still its default if no surge builds up."""
+    scenario = Scenario.model_validate(now)
+    is_one_step = scenario.clpu.min_outage_minutes is None and not any(scenario.cold_load_values("build_up_minutes"))
+    return is_one_step and before["clpu"]["min_outage_minutes"] == before["step_minutes"]
 
 
 def _read(scenario: dict[str, Any]) -> dict[str, Any]:

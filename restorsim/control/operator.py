@@ -242,6 +242,9 @@ class Operator(Planner):
             return False
         if rules.meters_follow_any_room(task):
             return True
+        return any(self._fits_later(task, normal, steps) for steps in task.horizon.taken_together(lighter_steps))
+
+    def _fits_later(self, task: Task, normal: NormalState, lighter_steps: list[int]) -> bool:
         one_load = rules.one_load_at_lighter_demand(task, lighter_steps)
         if self.loop.settle(one_load, self._way_back.proposer(one_load, normal)):
             return True

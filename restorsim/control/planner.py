@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from typing import ClassVar
@@ -19,6 +20,7 @@ from restorsim.control.loop.settle import Loop
 from restorsim.control.task.bounds import Bounds
 from restorsim.control.task.costs import operation_cost_kwh
 from restorsim.control.task.task import Aims, Task, Verdict
+from restorsim.network.data.cold_load import Surges
 from restorsim.scenario.keys.schema import Controller as Settings
 from restorsim.scenario.trial import Trial
 
@@ -35,6 +37,8 @@ class Planner:
     default_risk: ClassVar[float] = 0.5
     loop: Loop
     trial: Trial
+    true_surges: Callable[[], Surges]
+    """The cold pickups so far, on the curves that were drawn. It comes with `trial`."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

@@ -71,8 +71,9 @@ def repair_would_make_room(task: Task, normal: NormalState, steps: int) -> bool:
 def meters_follow_any_room(task: Task) -> bool:
     """Whether owed load waits at meters that can let a part of it through, so that any fall in demand helps."""
     seen = task.seen
-    waits_at_meters = (task.owed & seen.supply.load_live).any()
-    return bool(waits_at_meters and (seen.briefing.planning_peak == 1 or seen.part_shares))
+    waits_at_meter = task.owed & seen.supply.load_live
+    may_come_in_part = (seen.briefing.cold_load.peak == 1) | bool(seen.part_shares)
+    return bool((waits_at_meter & may_come_in_part).any())
 
 
 def one_load_at_lighter_demand(task: Task, steps: list[int]) -> Task:
@@ -136,7 +137,7 @@ def _serving(task: Task, record: OutageRecord, worth: Floats) -> Task:
     is_on = seen.served | seen.in_transfer
     has_meter = seen.briefing.sheddable & ~record.cut_off_in_emergency
     is_on_meter = has_meter & seen.served & ~record.must_stay
-    returns_warm = (seen.briefing.planning_peak == 1) | (seen.shares < 1)
+    returns_warm = (seen.briefing.cold_load.peak == 1) | (seen.shares < 1)
     may_curtail = is_on_meter & record.was_off
     aims = replace(
         task.aims,

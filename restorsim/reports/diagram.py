@@ -15,6 +15,8 @@ from restorsim.reports.feeder_map import FeederMap
 from restorsim.reports.style import COLOURS, UPSTREAM
 from restorsim.scenario.keys.quantities import expected
 from restorsim.scenario.keys.schema import ColdLoad
+from restorsim.scenario.load_curves import curve_entries
+from restorsim.scenario.names import NameIndex
 
 _DARK = -1
 _MOST_VIOLATIONS = 200
@@ -31,14 +33,12 @@ class Diagram:
         self._blocks = network.blocks(frozenset(self._switching["element"]))
         self._map = FeederMap(network, self._blocks)
         outages = run.outages
-        curve = ColdLoad.model_validate(run.scenario["clpu"])
         self._outage_loads = outages["load"].map(network.load_index).to_numpy(dtype=int)
         self._off_from, self._off_kw = (outages[name].to_numpy(dtype=float) for name in ("from_minutes", "kw"))
         self._off_until = np.where(
             outages["restored"].to_numpy(dtype=bool), outages["to_minutes"].to_numpy(float), np.inf
         )
-        # A load counts as cold until two time constants after the end of its peak.
-        cold_minutes = expected(curve.hold_minutes) + 2 * expected(curve.decay_minutes)
+        cold_minutes = _cold_minutes(ColdLoad.model_validate(run.scenario["clpu"]), network)[self._outage_loads]
         self._cold_until = self._off_until + np.where(outages["pickup_factor"].to_numpy(float) > 1, cold_minutes, 0)
         self._sources: dict[int, int] = {}
 
@@ -177,3 +177,15 @@ def unit_colours(network: Network) -> dict[str, str]:
 def describe_violation(row: Any) -> str:
     size = f": {row.value:.5g} {row.unit}, limit {row.limit:.5g}" if row.unit else ""
     return f"{row.kind.replace('_', ' ').capitalize()} at {row.element}{size}"
+
+
+def _cold_minutes(clpu: ColdLoad, network: Network) -> Floats:
+    """By load. It counts as cold until two time constants after the end of its peak."""
+    names = NameIndex(network.load_index, "load", [])
+    matches = [[name for text in entry.loads for name in names.like(text)] for entry in clpu.by_load]
+    entries = curve_entries(clpu, matches, network)
+
+    def by_load(key: str) -> Floats:
+        return np.array([expected(getattr(curve, key) or 0) for curve in (clpu, *clpu.by_load)])[entries[key]]
+
+    return by_load("hold_minutes") + 2 * by_load("decay_minutes")

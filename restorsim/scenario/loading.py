@@ -257,7 +257,6 @@ def scenario_data(file: ScenarioFile) -> dict[str, Any]:
     for section, name in (key.split(".") for key in PRACTICES[file.scenario.practice]):
         if data[section][name] is None:
             del data[section][name]
-    data["clpu"]["min_outage_minutes"] = file.scenario.min_outage_minutes
     for named in class_keys(file):
         section, key = map(str, named.key)
         path = class_file(named)

@@ -36,12 +36,16 @@ class NameIndex:
             if "*" not in written.value:
                 found.append(self.one(written))
                 continue
-            pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", written.value.lower()))))
-            matches = [name for key, names in self._by_key.items() if pattern.fullmatch(key) for name in names]
+            matches = self.like(written.value)
             if not matches:
                 self._note_missing(written)
             found += matches
         return list(dict.fromkeys(filter(None, found)))
+
+    def like(self, text: str) -> list[str]:
+        """The names that a text matches, with no note if there is none."""
+        pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", text.lower()))))
+        return [name for key, names in self._by_key.items() if pattern.fullmatch(key) for name in names]
 
     def _note_missing(self, written: Written) -> None:
         typed = written.value

@@ -18,6 +18,7 @@ from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.keys.fragility import span_chance
 from restorsim.scenario.keys.quantities import Distribution, Uncertain, draw, expected
 from restorsim.scenario.keys.schema import IEEE_1547_DELAY_MINUTES, Isolate, Outage, Scenario
+from restorsim.scenario.load_curves import CurveEntries, curve_entries
 from restorsim.scenario.loading import ScenarioFile, Written
 from restorsim.scenario.names import NameIndex
 
@@ -32,6 +33,7 @@ class Places:
     sheddable: Flags
     priorities: Floats
     customers: Floats
+    cold_load_entries: CurveEntries
     overhead_lines: tuple[str, ...] = ()
     """Those that a storm can break."""
     depot: str = ""
@@ -66,6 +68,7 @@ class Trial:
     peak: Floats
     hold_minutes: Floats
     decay_minutes: Floats
+    build_up_minutes: Floats
     added_ders: tuple[AddedDer, ...]
     model_der_delay_minutes: Floats
     demand_factor: Floats
@@ -112,6 +115,7 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
         problems.append(file.document.problem(("second_strike",), None, "has no line that could fail", fix))
     priorities = by_load("priorities", [1.0] * len(network.loads))
     customers = by_load("customers", [load.customers for load in network.loads])
+    with_own_curve = [loads.matching(entry.at("loads").items()) for entry in file.at("clpu").at("by_load").items()]
     storm = file.scenario.storm
     crews = file.scenario.crews
     all_lines = NameIndex((one.name for one in network.branches if storm and one.kind == "line"), "line", problems)
@@ -131,6 +135,7 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
         read_only(sheddable),
         priorities,
         customers,
+        curve_entries(file.scenario.clpu, with_own_curve, network),
         overhead,
         depot,
     )
@@ -191,15 +196,19 @@ def draw_trial(scenario: Scenario, places: Places, network: Network) -> Trial:
     def by_block(name: str, quantity: Uncertain) -> Floats:
         return _draw_many(scenario, name, quantity, blocks.count)
 
+    def cold_load(key: str) -> Floats:
+        return _draw_cold_load(scenario, key, blocks.count)[places.cold_load_entries[key], blocks.of_load]
+
     stuck_draws = stream(scenario, "field.stuck_switch_fraction").random(len(network.switches))
     model_delay = scenario.btm_der.model_delay_minutes if scenario.btm_der else IEEE_1547_DELAY_MINUTES
     wind_m_s = draw(scenario.storm.wind_m_s, stream(scenario, "storm.wind_m_s")) if scenario.storm else None
     return Trial(
         faults=_draw_faults(scenario, places, network, wind_m_s),
         wind_m_s=wind_m_s,
-        peak=_draw_peaks(scenario, blocks.count)[blocks.of_load],
-        hold_minutes=by_block("clpu.hold_minutes", scenario.clpu.hold_minutes)[blocks.of_load],
-        decay_minutes=by_block("clpu.decay_minutes", scenario.clpu.decay_minutes)[blocks.of_load],
+        peak=cold_load("peak"),
+        hold_minutes=cold_load("hold_minutes"),
+        decay_minutes=cold_load("decay_minutes"),
+        build_up_minutes=cold_load("build_up_minutes"),
         demand_factor=by_block("field.demand_factor", scenario.field.demand_factor)[blocks.of_load],
         kvar_shift=_draw_kvar_shifts(scenario, network),
         stuck_switches=frozenset(
@@ -218,13 +227,26 @@ def _draw_many(scenario: Scenario, name: str, quantity: Uncertain, count: int) -
     return np.array([draw(quantity, generator) for _ in range(count)], dtype=float)
 
 
-def _draw_peaks(scenario: Scenario, count: int) -> Floats:
+def _draw_cold_load(scenario: Scenario, key: str, count: int) -> Floats:
+    """By place in `Scenario.cold_load_values`, and then by block. Each entry has a source of chance of its own."""
+    draw_each = _draw_peaks if key == "peak" else _draw_many
+    values = scenario.cold_load_values(key)
+    drawn = np.full((len(values), count), np.nan)
+    for place, quantity in enumerate(values):
+        name = f"clpu.by_load[{place - 1}].{key}" if place else f"clpu.{key}"
+        if quantity is not None:
+            drawn[place] = draw_each(scenario, name, quantity, count)
+    return drawn
+
+
+def _draw_peaks(scenario: Scenario, name: str, peak: Uncertain, count: int) -> Floats:
     """Correlated peaks keep their distribution: each is the quantile of a normal draw that has a common part."""
-    peak = scenario.clpu.peak
     related = scenario.clpu.correlation
     if not (related and isinstance(peak, Distribution)):
-        return _draw_many(scenario, "clpu.peak", peak, count)
-    common, *own = stream(scenario, "clpu.peak").normal(size=count + 1).tolist()
+        return _draw_many(scenario, name, peak, count)
+    # The first draw of `clpu.peak` is the common part for every class of load, since they have the same weather.
+    common = stream(scenario, "clpu.peak").normal()
+    own = stream(scenario, name).normal(size=count + 1)[1:].tolist()
     return np.array(
         [peak.quantile(NormalDist().cdf(related**0.5 * common + (1 - related) ** 0.5 * one)) for one in own]
     )

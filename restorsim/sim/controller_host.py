@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from restorsim.control.belief.estimator import Estimator
@@ -11,6 +11,7 @@ from restorsim.control.interface import Command, Controller, Journal, Observatio
 from restorsim.control.loop.settle import Loop
 from restorsim.control.planner import Planner
 from restorsim.garbage import TimedCollector
+from restorsim.network.data.cold_load import Surges
 from restorsim.plant.plant import Plant
 from restorsim.scenario.trial import Trial
 from restorsim.sim.study import Study
@@ -20,7 +21,9 @@ _SECONDS_BETWEEN_COLLECTIONS = 10
 
 
 @contextmanager
-def host(controller: Controller, study: Study, trial: Trial) -> Iterator[ControllerHost]:
+def host(
+    controller: Controller, study: Study, trial: Trial, true_surges: Callable[[], Surges]
+) -> Iterator[ControllerHost]:
     with ExitStack() as stack:
         second_plant = _SecondPlant(study, stack)
         verifies = study.file.scenario.controller.verify_ac
@@ -30,6 +33,7 @@ def host(controller: Controller, study: Study, trial: Trial) -> Iterator[Control
             controller.verifies = verifies = verifies or controller.verifies
             if controller.needs_trial:
                 controller.trial = trial
+                controller.true_surges = true_surges
         if verifies:
             second_plant()
         yield ControllerHost(controller, loop, verifies, second_plant)

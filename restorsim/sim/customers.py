@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from restorsim.network.data.cold_load import cold_load_factor
+from restorsim.network.data.cold_load import ColdLoadCurves, Surges
 from restorsim.network.data.elements import Flags, Floats
 from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
@@ -21,10 +23,10 @@ class Customers:
     has rows of its own, as `curtailed`.
     """
 
-    def __init__(self, network: Network, counts: Floats, trial: Trial, min_outage_minutes: float, log: Log) -> None:
+    def __init__(
+        self, network: Network, counts: Floats, trial: Trial, planning_curves: ColdLoadCurves, log: Log
+    ) -> None:
         self._network = network
-        self._trial = trial
-        self._min_outage_minutes = min_outage_minutes
         self._log = log
         self.counts = counts
         count = len(network.loads)
@@ -34,7 +36,16 @@ class Customers:
         self._parts: dict[int, tuple[float, Row]] = {}
         self.in_transfer: Flags = np.zeros(count, dtype=bool)
         """Cut off by a switch of the controller's, and still in time to count as moved."""
-        self.cold_pickup_minutes: Floats = np.full(count, np.nan)
+        true_curves = replace(
+            planning_curves,
+            peak=trial.peak,
+            hold_minutes=trial.hold_minutes,
+            decay_minutes=trial.decay_minutes,
+            build_up_minutes=trial.build_up_minutes,
+        )
+        self.surges = Surges.before_any(true_curves)
+        self.planning_surges = Surges.before_any(planning_curves)
+        """The same pickups as the control room works them out, which knows their times but no drawn value."""
         self.transfers: set[Transfer] = set()
         """Those that count toward the tier, which a move back to a load's normal route does not."""
         self._dark_since: Floats = np.zeros(count)
@@ -72,8 +83,8 @@ class Customers:
         returning = served & ~self.served
         if (moved := returning & self.in_transfer).any():
             self._count_transfers(moved, supply)
-        for load in np.flatnonzero(returning).tolist():
-            self._restore(load, minutes)
+        if returning.any():
+            self._restore(returning, minutes)
         self._cut_by_protection &= ~supply.load_live
         if by == "protection":
             self._cut_by_protection |= self._supply.load_live & ~supply.load_live
@@ -103,23 +114,19 @@ class Customers:
         for load in np.flatnonzero(moved & ~on_normal_route).tolist():
             self.transfers.add((self._bank_before[load], int(supply.bank[network.loads[load].bus])))
 
-    def _restore(self, load: int, minutes: float) -> None:
-        outage = self._outage.pop(load)
-        dark_minutes = minutes - self._dark_since[load]
-        is_cold = (
-            self._network.loads[load].kw >= 0
-            and not self.in_transfer[load]
-            and dark_minutes > 0
-            and dark_minutes >= self._min_outage_minutes - 1e-6
-        )
-        if self.in_transfer[load]:
-            outage["cause"] = "transfer"
-            self.in_transfer[load] = False
-        if is_cold:
-            self.cold_pickup_minutes[load] = minutes
-        outage.update(
-            to_minutes=minutes, restored=True, pickup_factor=float(self._trial.peak[load]) if is_cold else 1.0
-        )
+    def _restore(self, returning: Flags, minutes: float) -> None:
+        dark_minutes = minutes - self._dark_since
+        is_long_enough = (dark_minutes > 0) & (dark_minutes >= self.surges.curves.min_outage_minutes - 1e-6)
+        is_cold = returning & is_long_enough & ~self.in_transfer & (self._network.load_kw >= 0)
+        self.surges = self.surges.after_pickup(is_cold, self._dark_since, minutes)
+        self.planning_surges = self.planning_surges.after_pickup(is_cold, self._dark_since, minutes)
+        pickup_factors = np.where(is_cold, self.surges.peaks, 1)
+        for load in np.flatnonzero(returning).tolist():
+            outage = self._outage.pop(load)
+            if self.in_transfer[load]:
+                outage["cause"] = "transfer"
+            outage.update(to_minutes=minutes, restored=True, pickup_factor=float(pickup_factors[load]))
+        self.in_transfer &= ~returning
 
     def end_transfers(self, begun_before_minutes: float) -> None:
         """Loads cut off before this time and still dark were dropped, not moved."""
@@ -146,5 +153,4 @@ class Customers:
         return np.where(self.served, 0, minutes - self._dark_since)
 
     def surge_factors(self, minutes: float) -> Floats:
-        trial = self._trial
-        return cold_load_factor(minutes - self.cold_pickup_minutes, trial.peak, trial.hold_minutes, trial.decay_minutes)
+        return self.surges.factors(minutes)

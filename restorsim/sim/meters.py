@@ -65,7 +65,7 @@ class Meters:
             leg_volts=read_only(leg_volts),
             outage_minutes=read_only(customers.outage_minutes(world.clock.minutes)),
             in_transfer=read_only(customers.in_transfer),
-            cold_pickup_minutes=read_only(customers.cold_pickup_minutes),
+            surges=customers.planning_surges,
             transfers=frozenset(customers.transfers),
             taps=read_only(world.plant.controls.taps()),
             capacitor_fractions=read_only(world.plant.controls.capacitor_fractions()),

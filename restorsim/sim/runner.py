@@ -41,7 +41,10 @@ def run_trial(
     for_report: bool = False,
     before_repair: Callable[[Observation], None] | None = None,
 ) -> TrialResult:
-    with simulate(study, trial, for_report) as simulation, host(controller, study, trial) as hosted:
+    with (
+        simulate(study, trial, for_report) as simulation,
+        host(controller, study, trial, lambda: simulation.world.customers.surges) as hosted,
+    ):
         if before_repair:
             simulation.world.before_repair = lambda: before_repair(simulation.look())
         of_all = "" if study.briefing.is_open_ended else f" of {study.briefing.steps}"

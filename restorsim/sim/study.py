@@ -21,7 +21,7 @@ from restorsim.network.topology.travel import Distances
 from restorsim.plant.model import Model
 from restorsim.plant.operating.shape_player import ShapePlayer
 from restorsim.plant.operating.solving import Remedies
-from restorsim.scenario.distributions import Distributions
+from restorsim.scenario.distributions import Distributions, planning_curves
 from restorsim.scenario.keys.profile_keys import profile_of
 from restorsim.scenario.keys.quantities import expected
 from restorsim.scenario.keys.schema import Limits, Scenario
@@ -179,6 +179,7 @@ def prepare(
     capacitor_fractions = plant.controls.capacitor_fractions()
     remedies = plant.solver.remedies
     values = monitors.read(base.readings)
+    distributions = Distributions.of(scenario, places.cold_load_entries)
     briefing = Briefing(
         network=network,
         steps=scenario.most_steps,
@@ -191,13 +192,13 @@ def prepare(
         planning_peak=scenario.clpu.planning_peak or expected(scenario.clpu.peak),
         planning_hold_minutes=expected(scenario.clpu.hold_minutes),
         planning_decay_minutes=expected(scenario.clpu.decay_minutes),
-        min_outage_minutes=scenario.min_outage_minutes,
+        cold_load=planning_curves(scenario, distributions.cold_load),
         planning_der_kva=read_only(der_kva),
         monitors=monitors,
         allowed=read_only(eased_to_healthy(monitors, values)),
         load_shapes=ShapedPower(network.shunts.planning_kva[: len(network.loads)]),
         der_shapes=ShapedDers(der_kva),
-        distributions=Distributions.of(scenario),
+        distributions=distributions,
         healthy_taps=read_only(taps),
         healthy_capacitor_fractions=read_only(capacitor_fractions),
     )

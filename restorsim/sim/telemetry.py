@@ -33,7 +33,7 @@ class Telemetry:
         # The control room knows what has no supply, and which readings date from before a pickup.
         is_late = field.meter_delay_steps > 0
         customers = world.customers
-        is_stale = ~customers.served | (is_late & (customers.cold_pickup_minutes >= minutes))
+        is_stale = ~customers.served | (is_late & (customers.surges.pickup_minutes >= minutes))
         is_live = world.plant.supply.shunt_live
         volts = np.where((volts == 0) & is_late, np.nan, volts.real)
         ders = np.where(is_live[len(loads) :][: len(ders)], ders, 0)

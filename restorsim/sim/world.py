@@ -56,9 +56,7 @@ class World:
         self.manual_at_minutes = math.inf
         self.before_repair: Callable[[], None] = lambda: None
         self.plant_seconds = 0.0
-        self.customers = Customers(
-            self.network, study.places.customers, trial, self.briefing.min_outage_minutes, self.log
-        )
+        self.customers = Customers(self.network, study.places.customers, trial, self.briefing.cold_load, self.log)
         self.load_profile = profile_of(study.file.scenario.loads.profile)
         self.resources = Resources(plant, study.model.profiles, self.clock, self.log)
         self.verdicts = Verdicts(self.monitors, self.log)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from restorsim.control.interface import Observation
-from restorsim.network.data.cold_load import cold_load_factor
+from restorsim.network.data.cold_load import Surges
 from restorsim.network.data.elements import Complexes, Flags, Floats
+from restorsim.network.limits.monitors import LOADING_TOLERANCE_FRACTION
 
 LEAST_KVAR_PER_KW = 0.02
 """A load with less kvar for each kW than this shows nothing of its size by it."""
@@ -18,6 +18,8 @@ LEAST_LOAD_FACTOR = 1e-3
 """Later demand is found by scaling this step's, so a profile at zero counts as this."""
 _LEAST_AVAILABLE_KW = 1e-3
 """Later output is found by scaling what is available now, so none counts as a watt."""
+_NEGLIGIBLE_GROWTH = LOADING_TOLERANCE_FRACTION / 10
+"""A surge never quite reaches its peak. With less than this share to go, far less than any limit can tell, it has."""
 _ROUNDING_MINUTES = 1e-6
 """Taken off the time left, so that a load that turns cold exactly at a step counts as cold there."""
 
@@ -65,26 +67,20 @@ def with_lighter_loads(demand: Demand, other: Demand, loads: int) -> Demand:
     return replace(staying, moved=_either(is_load, lighter_of(demand.moved, other.after_a_break), demand.moved))
 
 
-class SurgeCurve(NamedTuple):
-    """Cold-load pickup: demand holds at a multiple of normal, and then decays."""
-
-    peak: float
-    hold_minutes: float
-    decay_minutes: float
-
-
 def warm_steps(seen: Observation) -> Floats:
     """For each dark load, the steps from this one at which it would still come back warm."""
-    left_minutes = seen.briefing.min_outage_minutes - seen.outage_minutes - _ROUNDING_MINUTES
+    curves = seen.briefing.cold_load
+    left_minutes = curves.min_outage_minutes - seen.outage_minutes - _ROUNDING_MINUTES
     steps = np.ceil(left_minutes / seen.briefing.step_minutes)
-    has_just_gone_dark = seen.outage_minutes == 0  # Such a load is warm for this step at least.
+    # A load that has just gone dark is warm for this step at least. A surge that builds up says so by itself.
+    has_just_gone_dark = (seen.outage_minutes == 0) & (curves.build_up_minutes == 0)
     return np.maximum(steps, has_just_gone_dark)
 
 
 def steps_while_warm(seen: Observation) -> float:
     """The steps until the next dark load turns cold; infinite if none will."""
-    steps = warm_steps(seen)[~seen.served & ~seen.in_transfer]
-    return float(steps[steps > 0].min(initial=np.inf)) if seen.briefing.planning_peak > 1 else np.inf
+    steps = warm_steps(seen)[~seen.served & ~seen.in_transfer & (seen.briefing.cold_load.peak > 1)]
+    return float(steps[steps > 0].min(initial=np.inf))
 
 
 def returns_cold(seen: Observation, steps: int) -> Flags:
@@ -92,15 +88,25 @@ def returns_cold(seen: Observation, steps: int) -> Flags:
     return ~seen.served & ~seen.in_transfer & (warm_steps(seen) < steps) & (seen.network.load_kw > 0)
 
 
-def planning_curve(seen: Observation) -> SurgeCurve:
-    briefing = seen.briefing
-    return SurgeCurve(briefing.planning_peak, briefing.planning_hold_minutes, briefing.planning_decay_minutes)
-
-
 def planning_surge(seen: Observation, minutes: Floats | None = None) -> Floats:
     """Where each load should be by now, or by then, on the planning curve of its last cold pickup."""
-    at_minutes = seen.minutes if minutes is None else minutes
-    return cold_load_factor(at_minutes - seen.cold_pickup_minutes, *planning_curve(seen))
+    return seen.surges.factors(seen.minutes if minutes is None else minutes)
+
+
+def surge_on_supply(seen: Observation, steps: int, pickup_step: int = 0) -> Floats:
+    """The planning surge of each load. One that will be cold within `steps` has its peak as of `pickup_step`."""
+    return np.where(returns_cold(seen, steps), seen.cold_load_peaks(pickup_step), planning_surge(seen))
+
+
+def builds_up(seen: Observation, steps: int, surges: Surges) -> Flags:
+    """The dark loads that will be cold within these steps, and whose surge is the larger the longer they wait."""
+    peaks = seen.cold_load_peaks(0, surges)
+    return returns_cold(seen, steps) & (surges.curves.peak > peaks * (1 + _NEGLIGIBLE_GROWTH))
+
+
+def doubling_steps(steps: int) -> list[int]:
+    """1, 2, 4 and so on, under `steps`. They lie closest at first, when a surge builds up fastest."""
+    return [2**power for power in range((steps - 1).bit_length())]
 
 
 def planning_load_kva(seen: Observation) -> Complexes:
@@ -111,15 +117,15 @@ def planning_load_kva(seen: Observation) -> Complexes:
     return seen.network.shunts.planning_kva[: len(seen.served)] * LEAST_LOAD_FACTOR
 
 
-def planning_demand(seen: Observation, steps: int) -> Demand:
-    """Planning values alone, with the peak surge on dark load."""
+def planning_demand(seen: Observation, steps: int, pickup_step: int = 0) -> Demand:
+    """Planning values alone, with the peak surge on dark load, as it will have built up by `pickup_step`."""
     briefing = seen.briefing
     network = seen.network
     loads = len(network.loads)
     ders = _der_shunts(seen)
     kva = network.shunts.planning_kva.copy()
     kva[:loads] = planning_load_kva(seen)
-    kva[:loads] *= np.where(returns_cold(seen, steps), briefing.planning_peak, planning_surge(seen))
+    kva[:loads] *= surge_on_supply(seen, steps, pickup_step)
     kva[:loads] *= seen.estimates.dark_factors if seen.estimates else 1
     kva[ders] = briefing.der_shapes.kva(seen.minutes) * (seen.der_kva != 0)
     for unit in network.dispatchable.values():
@@ -191,10 +197,10 @@ class MeterHistory:
         self._last = _either(is_missing, self._last or fresh, fresh)
         return self._last
 
-    def demand(self, seen: Observation, steps: int) -> Demand:
+    def demand(self, seen: Observation, steps: int, pickup_step: int = 0) -> Demand:
         """Readings where there are any, else planning values. Shi, Zheng and Wang, eq. (37)."""
         read = self._latest_readings(seen)
-        planned = planning_demand(seen, steps)
+        planned = planning_demand(seen, steps, pickup_step)
         loads = len(seen.served)
         read_minutes = self._read_minutes[:loads]
         if seen.in_transfer.any():  # Such a load's surge has gone on decaying since it was read.

@@ -7,13 +7,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from restorsim.control.belief.demand import planning_load_kva, planning_surge, returns_cold
+from restorsim.control.belief.demand import planning_load_kva, surge_on_supply
 from restorsim.control.belief.forecasts import Forecasts
 from restorsim.control.belief.load_filter import KVAR, KW, TINY, Estimate, LoadFilter
+from restorsim.control.belief.peak_doubt import PeakDoubt, peak_doubt, widened_deviation
 from restorsim.control.belief.rooftops import Rooftops, estimate_rooftops
 from restorsim.control.interface import Estimates, Exposure, Observation
 from restorsim.network.data.elements import Flags, Floats
-from restorsim.scenario.distributions import Spread
 
 _LEAST_RISK = 1e-9
 """A normal error has no highest value, so a risk of 0 counts as this, which is six deviations."""
@@ -39,7 +39,7 @@ class Estimator:
         self._last: Observation | None = None
         self._forecasts = Forecasts()
         self._surges: dict[int, Estimate] = {}
-        """For each block that was read at its peak, that peak over the planning one."""
+        """For each block that was read at its peak, that peak's share above the planning one, over its weight."""
 
     def believed(self, seen: Observation) -> Observation:
         """The same observation, with estimates for readings. Call it once a step."""
@@ -66,20 +66,20 @@ class Estimator:
     def _filtered(self, seen: Observation, unbroken: Flags) -> Observation:
         seen, forecast_error = self._forecasts.filtered(seen, self._loads)
         loads = self._loads
-        peak = seen.briefing.planning_peak
-        surge = np.where(returns_cold(seen, seen.steps_left), peak, planning_surge(seen))
+        surge = surge_on_supply(seen, seen.steps_left)
+        doubt = peak_doubt(seen, self._confidence, self._sigmas)
         size_kva = np.maximum(np.abs(planning_load_kva(seen)) * surge, TINY)
-        is_surging = surge > 1 + (peak - 1) / 2  # Nearer its peak than its normal demand.
+        is_surging = surge > 1 + (seen.cold_load_peaks() - 1) / 2  # Nearer its peak than its normal demand.
 
-        factors, unmetered = self._unmetered(seen, is_surging, size_kva, forecast_error)
+        factors, unmetered = self._unmetered(seen, doubt, is_surging, size_kva, forecast_error)
         factor_deviations = np.hypot(unmetered.shared, unmetered.common) / size_kva
         load_kva = loads.update(seen, unbroken, factors, factor_deviations)
         rooftops = estimate_rooftops(seen, loads, size_kva, self._confidence, self._sigmas)
         gross_kw_ratio = loads.ratios[KW] + rooftops.expected_kw / size_kva
         loads.gross_kw_ratio[loads.is_read] = gross_kw_ratio[loads.is_read]
         if seen.briefing.distributions.peak_correlation:  # The surges just read then tell of those still to come.
-            self._note_surges(seen)
-            factors, unmetered = self._unmetered(seen, is_surging, size_kva, forecast_error)
+            self._note_surges(seen, doubt)
+            factors, unmetered = self._unmetered(seen, doubt, is_surging, size_kva, forecast_error)
 
         staying = self._staying(seen, size_kva, forecast_error)
         is_on = seen.served | seen.in_transfer
@@ -102,25 +102,22 @@ class Estimator:
         common = 2**0.5 * forecast_error * size_kva * are_readings_late
         return Exposure(own, shared, common, _MOST_DEVIATIONS * (shared + common))
 
-    def _deviation(self, spread: Spread) -> float:
-        """Widened where the distribution's tail is longer than a normal one's."""
-        return max(spread.deviation, (spread.quantile(self._confidence) - spread.mean) / max(self._sigmas, 1))
-
     def _unmetered(
-        self, seen: Observation, is_surging: Flags, size_kva: Floats, forecast_error: float
+        self, seen: Observation, doubt: PeakDoubt, is_surging: Flags, size_kva: Floats, forecast_error: float
     ) -> tuple[Floats, Exposure]:
         """What each load is expected to draw by the distributions alone, over its planning value, and its exposure."""
         told = seen.briefing.distributions
-        peak = told.peak
         demand = told.demand_factor
-        peak_variance = (self._deviation(peak) / peak.mean) ** 2
+        peak_variance = doubt.deviation**2
         block_variance = (1 - told.peak_correlation) * peak_variance
         shift, common_variance = self._common_surge(told.peak_correlation * peak_variance, block_variance)
 
-        factors = demand.mean * (1 + shift * is_surging)
-        shared = np.hypot(self._deviation(demand), demand.mean * block_variance**0.5 * is_surging)
-        common = demand.mean * np.hypot(forecast_error, common_variance**0.5 * is_surging)
-        highest_surge = np.where(is_surging, peak.quantile(1) / peak.mean, 1)
+        weights = doubt.weights * is_surging
+        factors = demand.mean * (1 + shift * weights)
+        of_surge = np.hypot(block_variance**0.5 * weights, doubt.build_up_deviations * is_surging)
+        shared = np.hypot(widened_deviation(demand, self._confidence, self._sigmas), demand.mean * of_surge)
+        common = demand.mean * np.hypot(forecast_error, common_variance**0.5 * weights)
+        highest_surge = np.where(is_surging, doubt.highest, 1)
         highest = demand.quantile(1) * highest_surge * (1 + _MOST_DEVIATIONS * forecast_error)
         worst = np.clip(highest - factors, 0, _MOST_DEVIATIONS * (shared + common))
         own = self._loads.kvar_deviation * factors
@@ -130,19 +127,19 @@ class Estimator:
         """The part that all blocks' peaks share, over the mean peak, given the pickups so far; and its variance."""
         if not prior_variance:
             return 0.0, 0.0
-        ratios, reading_variances = np.reshape(list(self._surges.values()), (-1, 2)).T
+        excesses, reading_variances = np.reshape(list(self._surges.values()), (-1, 2)).T
         weights = 1 / np.maximum(block_variance + reading_variances, TINY)
         variance = float(1 / (1 / prior_variance + weights.sum()))
-        return variance * float(weights @ (ratios - 1)), variance
+        return variance * float(weights @ excesses), variance
 
-    def _note_surges(self, seen: Observation) -> None:
+    def _note_surges(self, seen: Observation, doubt: PeakDoubt) -> None:
         """Record the peak of each block whose loads are being read before their surge can have begun to decay."""
         told = seen.briefing.distributions
         demand = told.demand_factor
         loads = self._loads
         blocks = seen.network.blocks().of_load
-        is_at_peak = seen.minutes - seen.cold_pickup_minutes <= told.hold_minutes.quantile(0)
-        is_telling = is_at_peak & loads.is_read & seen.served & (seen.network.load_kw > 0)
+        is_at_peak = seen.minutes - seen.cold_pickup_minutes <= told.cold_load.hold_minutes.quantile(0)
+        is_telling = is_at_peak & loads.is_read & seen.served & (seen.network.load_kw > 0) & (doubt.weights > 0)
         for block in np.unique(blocks[is_telling]).tolist():
             inside = is_telling & (blocks == block)
             planned = max(loads.direction[KW, inside].sum() * demand.mean, TINY)
@@ -150,7 +147,9 @@ class Estimator:
             demand_variance = (demand.deviation / max(demand.mean, TINY)) ** 2
             meter_variance = loads.variances[KW, inside].sum() / planned**2
             ratio = loads.gross_kw_ratio[inside].sum() / planned
-            self._surges[block] = Estimate(float(ratio), float(demand_variance + meter_variance))
+            weight = doubt.weights[inside].mean()
+            variance = demand_variance + meter_variance + doubt.build_up_deviations[inside].mean() ** 2
+            self._surges[block] = Estimate(float((ratio - 1) / weight), float(variance / weight**2))
 
 
 def _after_a_break(staying: Exposure, rooftops: Rooftops) -> Exposure:

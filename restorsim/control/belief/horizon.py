@@ -12,15 +12,16 @@ import numpy as np
 
 from restorsim.control.belief.demand import (
     Demand,
+    builds_up,
+    doubling_steps,
     lighter_of,
-    planning_curve,
     profile_factors,
     returns_cold,
     warm_steps,
 )
 from restorsim.control.interface import Estimates, Observation
 from restorsim.control.interface.interlock import faulted_blocks
-from restorsim.network.data.cold_load import cold_load_factor
+from restorsim.network.data.cold_load import Surges, cold_load_factor
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Flags, Floats, Resource
 from restorsim.network.limits.monitors import LOADING_TOLERANCE_FRACTION
 
@@ -50,9 +51,11 @@ class Horizon:
     """Now, with the peak surge on the dark load that will come back cold."""
     since_pickup_minutes: Floats
     """NaN for warm load. A dark load's curve starts when it is picked up."""
-    peak: Floats | float
-    hold_minutes: Floats | float
-    decay_minutes: Floats | float
+    peak: Floats
+    """That which each load came back at or, if it is dark, would come back at now."""
+    surges: Surges
+    is_building_up: Flags
+    """The dark loads whose peak is the higher the later they are picked up."""
     der_kw: Floats
     """What the DER behind each meter produces while it is in service."""
     der_back_minutes: Floats
@@ -69,7 +72,35 @@ class Horizon:
         since_minutes = np.where(returns_cold(seen, steps), 0, np.nan)
         since_minutes[is_on] = (seen.minutes - seen.cold_pickup_minutes)[is_on]
         der_kw = (demand.after_a_break.kva - demand.kva)[:loads].real
-        return cls(seen, demand, since_minutes, *planning_curve(seen), der_kw, np.zeros(loads))
+        is_building_up = builds_up(seen, steps, seen.surges)
+        peak = seen.cold_load_peaks()
+        return cls(seen, demand, since_minutes, peak, seen.surges, is_building_up, der_kw, np.zeros(loads))
+
+    @property
+    def hold_minutes(self) -> Floats:
+        return self.surges.curves.hold_minutes
+
+    @property
+    def decay_minutes(self) -> Floats:
+        return self.surges.curves.decay_minutes
+
+    def _peak_if_picked_up(self, step: Floats | float) -> Floats:
+        if not self.is_building_up.any():
+            return self.peak
+        return np.where(self.is_building_up, self.seen.cold_load_peaks(step, self.surges), self.peak)
+
+    def built_up_to(self, step: float) -> Horizon:
+        """The same forecast, with `demand` and `peak` as for a pickup at this step. No earlier one draws more."""
+        if not self.is_building_up.any():
+            return self
+        peak = self._peak_if_picked_up(step)
+        factors = np.ones(len(self.demand.kva))
+        factors[: len(peak)] = peak / self.peak
+        return replace(self, demand=self.demand.times(factors), peak=peak)
+
+    def fully_built_up(self) -> Horizon:
+        """As if each dark load had been off for long, so that its waiting shows as no change of demand."""
+        return replace(self.built_up_to(math.inf), is_building_up=np.zeros_like(self.is_building_up))
 
     def over(self, periods: Iterable[Period]) -> Horizon:
         return replace(self, periods=tuple(periods))
@@ -96,14 +127,15 @@ class Horizon:
         return frozenset(fault.element for fault in self.seen.faults if self.usable_from(fault.element) > step)
 
     def decayed(self, step: float, renewed_step: Floats) -> Floats:
-        """Each load's demand `step` steps from now over what it is now or, if it is dark, at its pickup."""
+        """Each load's demand `step` steps from now over what it is now or, if it is dark, would be if picked up now."""
         seen = self.seen
-        curve = (self.peak, self.hold_minutes, self.decay_minutes)
+        timing = (self.hold_minutes, self.decay_minutes)
         renewed_step = renewed_step[: len(seen.served)]
         passed_steps = np.where(seen.served, step, np.nan_to_num(step - renewed_step))
-        later = cold_load_factor(self.since_pickup_minutes + passed_steps * seen.briefing.step_minutes, *curve)
+        since_minutes = self.since_pickup_minutes + passed_steps * seen.briefing.step_minutes
+        later = cold_load_factor(since_minutes, self._peak_if_picked_up(np.nan_to_num(renewed_step)), *timing)
         is_still_warm = ~seen.served & ~seen.in_transfer & (renewed_step < warm_steps(seen))
-        return np.where(is_still_warm, 1, later) / cold_load_factor(self.since_pickup_minutes, *curve)
+        return np.where(is_still_warm, 1, later) / cold_load_factor(self.since_pickup_minutes, self.peak, *timing)
 
     def at(self, step: float, renewed_step: Floats) -> Demand:
         """Demand `step` steps from now by surge and DER alone, given when each shunt got a new supply, or NaN."""
@@ -183,10 +215,16 @@ class Horizon:
         if steps < 1:
             return []
         least_forecast = min(range(1, steps + 1), key=self.seen.load_factor)
+        candidates = {least_forecast, steps}
+        if self.is_building_up.any():  # The best moment may then lie between, when one surge is over and another small.
+            candidates.update(doubling_steps(steps))
         now_kw = self._staying_kw(0)
         least_fall_kw = np.maximum(np.abs(now_kw) * LOADING_TOLERANCE_FRACTION, _NEGLIGIBLE_KVA)
-        candidates = sorted({least_forecast, steps})
-        return [step for step in candidates if (now_kw - self._staying_kw(step) > least_fall_kw).any()]
+        return [step for step in sorted(candidates) if (now_kw - self._staying_kw(step) > least_fall_kw).any()]
+
+    def taken_together(self, steps: list[int]) -> list[list[int]]:
+        """These steps in groups, for `lightest`. No moment has both a later step's room and an earlier one's surge."""
+        return [[step] for step in steps] if self.is_building_up.any() else [steps]
 
     def _staying_kw(self, step: int) -> Floats:
         return self._by_supply(self.during, step, renewed_step=step).staying.rated_kva.real

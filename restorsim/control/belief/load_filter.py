@@ -131,9 +131,10 @@ class LoadFilter:
 
     def _allow_for_drift(self, seen: Observation, came_cold: Flags) -> None:
         """A true surge parts from the planned one by a share of each step's fall: all of it, if its timing is drawn."""
-        told = seen.briefing.distributions
-        is_timing_drawn = told.hold_minutes.deviation or told.decay_minutes.deviation
-        doubt = 1 if is_timing_drawn else min(told.peak.deviation / max(told.peak.mean - 1, TINY), 1)
+        told = seen.briefing.distributions.cold_load
+        timings = (told.hold_minutes, told.decay_minutes, told.build_up_minutes)
+        is_timing_drawn = np.any([one.deviation > 0 for one in timings], axis=0)
+        doubt = np.where(is_timing_drawn, 1, np.minimum(told.peak.deviation / np.maximum(told.peak.mean - 1, TINY), 1))
         surge = planning_surge(seen)
         fall = np.abs(surge - self._last_surge) / surge * ~came_cold
         self.variances += (doubt * fall) ** 2 + _DRIFT**2

@@ -87,7 +87,9 @@ def _gross_kw(seen: Observation, loads: LoadFilter) -> tuple[Floats, Floats]:
 
     by_plan = cosine * told.demand_factor.mean
     surge = planning_surge(seen)
-    surge_error = (surge - 1) / surge * (told.peak.deviation + bool(told.hold_minutes.deviation))
+    curves = told.cold_load
+    is_timing_drawn = (curves.hold_minutes.deviation > 0) | (curves.build_up_minutes.deviation > 0)
+    surge_error = (surge - 1) / surge * (curves.peak.deviation + is_timing_drawn)
     plan_weight = 1 / (told.demand_factor.deviation**2 + surge_error**2 + _LEAST_PLAN_ERROR**2)
     weight = kvar_weight + plan_weight
     return (kvar_weight * by_kvar + plan_weight * by_plan) / weight, 1 / weight

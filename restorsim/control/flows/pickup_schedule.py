@@ -2,6 +2,7 @@
 
 A load needs room for its surge at its pickup, so a large one that is left until late may never fit. Loads therefore
 go by priority and then by size, and a smaller one goes early only if it leaves room for all those ahead of it.
+A surge that builds up may fit now and never again. Such a load has its last chance, and waits behind no other.
 
 Throughout, `times` gives by shunt the step at which a waiting load is picked up, counted from now, or NaN for never.
 """
@@ -110,6 +111,8 @@ class _Scheduler:
         self._monitors = predicted.monitors
         self._is_waiting = predicted.waiting
         self._never = np.full(len(predicted.demand.kva), np.nan)
+        self._has_last_chance = np.zeros_like(self._is_waiting)
+        """The queued loads that fit only with the surge that they have now."""
         self._is_in_doubt = _is_in_doubt(predicted, forecast)
         self._waiting_in_turn: list[int] = sorted(
             np.flatnonzero(self._is_waiting).tolist(),
@@ -233,12 +236,29 @@ class _Scheduler:
         room = self._room(final, self._never)
         at_peak = self._added_by_load(final, final.step)
         at_rest = self._added_by_load(final, 0)
+        fits_now = self._fitting_now()
         queue = []
         for load in self._waiting_in_turn:
-            if final.is_live[load] and _fits(at_peak[:, load], room):
+            can_wait = _fits(at_peak[:, load], room)
+            self._has_last_chance[load] = fits_now[load] and not can_wait and _fits(at_rest[:, load], room)
+            if final.is_live[load] and (can_wait or self._has_last_chance[load]):
                 queue.append(load)
                 room = room - at_rest[:, load]
         return queue
+
+    def _fitting_now(self) -> Flags:
+        """The loads whose surge builds up, and that the final state could take in their turn with the demand of now."""
+        fits = np.zeros_like(self._is_waiting)
+        if not self._forecast.is_building_up.any():
+            return fits
+        now = replace(self._final, step=0)
+        room = self._room(now, self._never)
+        added = self._added_by_load(now, 0)
+        for load in self._waiting_in_turn:
+            if now.is_live[load] and _fits(added[:, load], room):
+                fits[load] = True
+                room = room - added[:, load]
+        return fits & self._forecast.is_building_up
 
     def _add_pickups(self, moment: _Moment, later: list[_Moment], queue: list[int], times: Floats) -> None:
         """Enter in `times` each queued load that can be picked up at this moment, and stay on in the later ones."""
@@ -258,11 +278,12 @@ class _Scheduler:
             if not _fits(needed, room):
                 # With no switching to come, only a surge holds this load up. Smaller loads must then wait behind it,
                 # or it would never have its turn.
-                if not later:
+                if not later and not self._has_last_chance[load]:
                     is_blocked |= needed > room
                 continue
             leaves_room_for_those_ahead = _fits(at_rest[:, turn], spare[:, :turn].min(axis=1, initial=np.inf))
-            if leaves_room_for_those_ahead and not (is_blocked & (needed > negligible)).any():
+            must_wait = (is_blocked & (needed > negligible)).any() and not self._has_last_chance[load]
+            if leaves_room_for_those_ahead and not must_wait:
                 times[load] = moment.step
                 room = room - needed
                 spare[:, :turn] -= at_rest[:, [turn]]
@@ -276,6 +297,7 @@ class _Scheduler:
         spare = self._room(final, times)[:, None] - ahead_at_rest - at_peak
         needs_no_room = at_peak <= _NEGLIGIBLE * at_peak.max(axis=1, initial=0)[:, None]
         spare[needs_no_room] = np.inf
+        spare[:, self._has_last_chance[queue]] = np.inf  # No room that is kept until later is of use to it.
         return spare
 
     def _stays_on(self, moment: _Moment, later: list[_Moment]) -> Flags:

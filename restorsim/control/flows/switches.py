@@ -121,7 +121,7 @@ class Switches:
         # The first monitors are the low voltages, negated.
         lowest_limit_pu = -briefing.allowed[: len(briefing.monitors.points)].max(initial=-1)
         self.sweep = Sweep(self.reduced, corrected, lowest_limit_pu)
-        self.limits = SiteLimits(self.sweep, briefing.monitors, briefing.planning_peak)
+        self.limits = SiteLimits(self.sweep, briefing.monitors, float(briefing.cold_load.peak.max(initial=1)))
         self.unprotected = UnprotectedRoutes(self.names)
         self.around_site = _switches_around_sites(self.reduced, self.count)
         """By site, the mask of the switches at the edge of its zone."""

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+from restorsim.network.data.cold_load import ColdLoadCurves
 from restorsim.network.data.elements import Complexes, Flags, Floats
 from restorsim.network.data.shapes import ShapedDers, ShapedPower
 from restorsim.network.flows.reach import Reach, reach_of
@@ -42,7 +43,8 @@ class Briefing:
     planning_peak: float
     planning_hold_minutes: float
     planning_decay_minutes: float
-    min_outage_minutes: float
+    cold_load: ColdLoadCurves
+    """Each load's own planning curve. The three fields above are for a load that `clpu.by_load` does not name."""
     planning_der_kva: Complexes
     """What each of `network.ders` draws in the healthy model, at the start hour if there is one."""
     monitors: Monitors

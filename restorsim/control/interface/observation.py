@@ -13,6 +13,7 @@ from restorsim.control.interface.briefing import Briefing, KnownFault
 from restorsim.control.interface.commands import Command, Refusal
 from restorsim.control.interface.interlock import Interlock
 from restorsim.control.interface.limits import Clocks, Limit, limits_of
+from restorsim.network.data.cold_load import Surges
 from restorsim.network.data.elements import Complexes, Flags, Floats, Resource
 from restorsim.network.flows.margins import bounded_margin
 from restorsim.network.limits.monitors import Violation
@@ -101,8 +102,8 @@ class Observation:
     """How long each load has been without supply."""
     in_transfer: Flags
     """Loads that the step before cut off, where transfers pause. They stay warm if supplied again now."""
-    cold_pickup_minutes: Floats
-    """When each load last came back cold; NaN if never."""
+    surges: Surges
+    """Each load's last cold pickup, on its planning curve."""
     transfers: frozenset[Transfer]
     taps: Floats
     """The ratio of each of `network.regulators`."""
@@ -146,6 +147,18 @@ class Observation:
     def locked_switches(self) -> frozenset[str]:
         """Those that cannot be operated now."""
         return self.stuck_switches | self.waiting_switches | self.network.locked_open
+
+    @property
+    def cold_pickup_minutes(self) -> Floats:
+        """When each load last came back cold; NaN if never."""
+        return self.surges.pickup_minutes
+
+    def cold_load_peaks(self, steps_ahead: Floats | float = 0, surges: Surges | None = None) -> Floats:
+        """By the planning curves, the peak that each load last came back at or, if dark, would come back cold at."""
+        surges = surges or self.surges
+        pickup_minutes = self.minutes + steps_ahead * self.briefing.step_minutes
+        on_return = surges.peaks_on_return(self.minutes - self.outage_minutes, pickup_minutes)
+        return np.where(self.served | self.in_transfer, surges.peaks, on_return)
 
     def surest_kw(self, unit: str, steps_ahead: int) -> float:
         """The least that a renewable can be counted on for at any moment of a step."""

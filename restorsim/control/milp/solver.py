@@ -281,7 +281,8 @@ class Solver:
                 if horizon:
                     first, last = horizon.periods[period]
                     renewed_step[predicted.renewed(state) & np.isnan(renewed_step)] = first
-                    view = predicted.under(horizon.at(last, renewed_step)) if last else predicted
+                    is_as_in_the_rows = last == 0 and not horizon.is_building_up.any()
+                    view = predicted if is_as_in_the_rows else predicted.under(horizon.at(last, renewed_step))
                 bare = state if self._goal.checks_meters else predicted.without_pickups(state)
                 checked = replace(bare, taps=checked.taps, capacitors=checked.capacitors)
                 checked = mended(view, checked, self.effort) if self.uses_controls else checked

@@ -126,7 +126,8 @@ class Stages:
         self._plans.append(replace(staged, reached_worth=worth))
         if worth >= staged.planned_worth - max(SAME_KW, self._near_kw(staged) if target.shares else 0):
             return False
-        if self._demand is self._at_rest and self.leaves_dark(target, last) and self._seen.briefing.planning_peak > 1:
+        has_surges = (self._seen.briefing.cold_load.peak > 1).any()
+        if self._demand is self._at_rest and self.leaves_dark(target, last) and has_surges:
             self._demand = self._with_firm_load_at_its_peak()
         elif unclosed := last.open_elements - target.open_elements:
             self._not_together.append(unclosed)
@@ -184,16 +185,17 @@ class Stages:
         per_step = briefing.operations_per_step
         if not wanted:
             return []
-        view = self._view(self.horizon.demand, frozenset(seen.network.branch) - wanted)
-        view.bounds = self.predicted.bounds
-        solver = Solver(self._settings, self._effort, view)
-        solver.uses_controls = self._settings.voltage_controls
-        solver.cuts.watch(view.under(self._at_rest), target, staged.limits_met)
         switching_steps = max(math.ceil(len(wanted) / per_step), 1)
         count = min(switching_steps + self._spare_steps(target), seen.steps_left)
         single_steps = [(step, step) for step in range(count)]
         rest_of_run = (count, max(count, seen.steps_left - 1))
-        horizon = self.horizon.over([*single_steps, rest_of_run])
+        # The rows hold the most that a load can draw. An earlier pickup then eases them, as a decay does.
+        horizon = self.horizon.built_up_to(count).over([*single_steps, rest_of_run])
+        view = self._view(horizon.demand, frozenset(seen.network.branch) - wanted)
+        view.bounds = self.predicted.bounds
+        solver = Solver(self._settings, self._effort, view)
+        solver.uses_controls = self._settings.voltage_controls
+        solver.cuts.watch(view.under(self._at_rest), target, staged.limits_met)
 
         def goal(last_steps: float) -> Goal:
             objective = partial(most_energy, steps=[*[1] * count, last_steps], cost_kw=solver.cost_kw)
@@ -212,11 +214,12 @@ class Stages:
         # With several operations a step, the best order may leave some of a step's unused.
         least = 1 if briefing.operations_per_step > 1 else 0
         # After three time constants, 5 % of a surge is left.
-        surge_minutes = briefing.planning_hold_minutes + 3 * briefing.planning_decay_minutes
-        surge_decays = briefing.planning_peak > 1 and math.isfinite(surge_minutes)
-        if not (surge_decays and self.leaves_dark(target, self.predicted.present)):
+        curves = briefing.cold_load
+        surge_minutes = curves.hold_minutes + 3 * curves.decay_minutes
+        decays = (curves.peak > 1) & np.isfinite(surge_minutes)
+        if not (decays.any() and self.leaves_dark(target, self.predicted.present)):
             return least
-        return max(least, min(math.ceil(surge_minutes / briefing.step_minutes), _MOST_WAITING_STEPS))
+        return max(least, min(math.ceil(surge_minutes[decays].max() / briefing.step_minutes), _MOST_WAITING_STEPS))
 
 
 def _up_to_the_last_operation(present: State, states: list[State]) -> list[State]:

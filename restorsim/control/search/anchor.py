@@ -70,7 +70,9 @@ class Anchor:
         if self._step == seen.step:
             return True
         most_kw = self._drawn_kw + np.abs(self._drawn_kw) * SAME_DEMAND + _SAME_KW
-        if seen.network.resources or (screen.horizon.now.rated_kva.real > most_kw).any():
+        has_risen = screen.horizon.now.rated_kva.real > most_kw
+        has_risen[: len(seen.served)] &= ~screen.horizon.is_building_up  # A dark load draws nothing meanwhile.
+        if seen.network.resources or has_risen.any():
             return False
         # What counts of a reading changes as its clock runs.
         if (seen.clocks and seen.clocks.is_running.any()) or task.changes.since(self._step, Change.RATINGS):

@@ -86,8 +86,9 @@ class Search:
 
     def _demand_in_view(self, task: Task) -> Complexes:
         """Now, and at the window's first and last step, each with the supply left alone and with a new one."""
-        ahead = [one for step in (0, self._settings.window - 1) for one in task.horizon.lightest([step])]
-        return np.array([one.rated_kva for one in (task.horizon.demand, *ahead)])
+        horizon = task.horizon.fully_built_up()
+        ahead = [one for step in (0, self._settings.window - 1) for one in horizon.lightest([step])]
+        return np.array([one.rated_kva for one in (horizon.demand, *ahead)])
 
     def may_gain(self, task: Task) -> bool:
         """A search that found nothing is not made again until demand has fallen by half of its nearest miss."""
@@ -102,7 +103,7 @@ class Search:
         self._missed = _Searched(task.seen.step, task.aims.worth, self._lightest_kva(task), self._latest_miss_kva)
 
     def _lightest_kva(self, task: Task) -> Complexes:
-        return task.horizon.lightest((0, self._settings.window - 1))[0].rated_kva
+        return task.horizon.fully_built_up().lightest((0, self._settings.window - 1))[0].rated_kva
 
     def expect_other_ends(self) -> None:
         """Before a task with other aims, for which the ends found so far are a poor start."""

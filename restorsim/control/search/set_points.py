@@ -50,7 +50,7 @@ class SetPoints:
         self._seen = screen.seen
         self._aims = screen.aims
         self._waiting = self._aims.is_flexible & ~self._seen.served
-        self._is_cold = self._waiting & returns_cold(self._seen, 1) & (np.asarray(self._horizon.peak) > 1)
+        self._is_cold = self._waiting & returns_cold(self._seen, 1) & (self._horizon.peak > 1)
         self._adjustable = self._aims.may_curtail | self._waiting & ~self._is_cold
         self._rejections = 0
         self.had_choices = False

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from restorsim.control.belief.demand import Demand, planning_demand, returns_cold
+from restorsim.control.belief.demand import Demand, builds_up, planning_demand, returns_cold
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
 from restorsim.control.milp.bound import bound_restored_kw
@@ -57,7 +57,9 @@ class Clairvoyant(Operator):
         network = seen.network
         loads = len(seen.served)
         cold = returns_cold(seen, steps)
-        curve = (trial.peak, trial.hold_minutes, trial.decay_minutes)
+        surges = self.true_surges()
+        peak = seen.cold_load_peaks(0, surges)
+        curve = (peak, trial.hold_minutes, trial.decay_minutes)
         since_minutes = np.where(cold, 0, np.where(seen.served, seen.minutes - seen.cold_pickup_minutes, np.nan))
         der_kw = np.zeros(loads)
         delay_minutes = np.full(loads, np.inf)
@@ -73,4 +75,5 @@ class Clairvoyant(Operator):
         net[:loads] -= der_kw * (seen.served & (back_minutes <= 0))
         demand = Demand(net, net, Demand(gross, gross))
         told = replace(seen, stuck_switches=trial.stuck_switches)
-        return Horizon(told, demand, since_minutes, *curve, der_kw, back_minutes, delay_minutes)
+        is_building_up = builds_up(seen, steps, surges)
+        return Horizon(told, demand, since_minutes, peak, surges, is_building_up, der_kw, back_minutes, delay_minutes)

@@ -41,7 +41,10 @@ class CriticalLoad(Operator):
             self._planned_step = 0
             self._unsent = ()
             return []
-        demand = with_rise(seen, self.meters.demand(seen, 1), seen.steps_left)
+        # A surge builds up until the plan's last closing, and a plan operates no switch twice.
+        switching_steps = math.ceil(len(seen.network.switches) / seen.briefing.operations_per_step)
+        last_step = min(switching_steps, seen.steps_left - 1)
+        demand = with_rise(seen, self.meters.demand(seen, 1, pickup_step=last_step), seen.steps_left)
         # With the grid lost, another DER that took over an empty one's loads would only fail its own sooner.
         events = (*SITUATION, Change.SOURCES) if has_grid(seen) else SITUATION
         is_outdated = task.changes.since(self._planned_step, *events) or seen.refused

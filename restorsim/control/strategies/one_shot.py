@@ -39,7 +39,8 @@ class OneShot(Planner):
         seen = task.seen
         self.effort.extend_for_the_whole_run()
         steps = seen.briefing.settling_steps if seen.briefing.is_open_ended else seen.steps_left
-        predicted = PredictedFlow(seen, planning_demand(seen, steps), self.settings.power_flow == "corrected")
+        demand = planning_demand(seen, steps, pickup_step=steps - 1)  # It has one demand, which must hold at any step.
+        predicted = PredictedFlow(seen, demand, self.settings.power_flow == "corrected")
         window = Window(self.settings, self.effort, predicted, starting_plan)
         ask = partial(window.best, steps, self.settings.picks_up_early)
         plan = self.verified(task, window.proposer(ask))

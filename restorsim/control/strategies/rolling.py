@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from restorsim.control.belief.changes import EQUIPMENT
-from restorsim.control.belief.demand import Demand, steps_while_warm
+from restorsim.control.belief.demand import Demand, builds_up, doubling_steps, steps_while_warm
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface import Command, Observation
 from restorsim.control.milp.solver import Plan
@@ -52,7 +52,7 @@ class Rolling(Operator):
         self._windows = {}
         by_length = {}
         for steps in _window_lengths(seen, self.settings.window):
-            demand = self.meters.demand(seen, steps)
+            demand = self.meters.demand(seen, steps, pickup_step=steps - 1)
             key = (demand.kva.tobytes(), demand.rated_kva.tobytes(), self.accepted_limits.tobytes())
             window = self._windows.get(key) or kept.get(key) or self._new_window(seen, demand)
             self._windows[key] = window
@@ -66,10 +66,16 @@ class Rolling(Operator):
 
 
 def _window_lengths(seen: Observation, most_steps: int) -> list[int]:
-    """A window has one demand, that of its end. So one also ends just before the next dark load turns cold."""
+    """A window has one demand, that of its end. So one also ends just before the next dark load turns cold.
+
+    While a surge builds up, every shorter window meets less of it, so some of those are tried too.
+    """
     full_steps = min(most_steps, seen.steps_left)
     warm_steps = steps_while_warm(seen)
-    return [full_steps, int(warm_steps)] if warm_steps < full_steps else [full_steps]
+    shorter = {int(warm_steps)} if warm_steps < full_steps else set()
+    if builds_up(seen, full_steps, seen.surges).any():
+        shorter.update(doubling_steps(full_steps))
+    return [full_steps, *sorted(shorter)]
 
 
 class Greedy(Rolling):

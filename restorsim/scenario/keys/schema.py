@@ -21,6 +21,7 @@ MAX_STEPS = 10_000
 MAX_AUTO_STEPS = 100_000
 MAX_TRIALS = 1_000_000
 IEEE_1547_DELAY_MINUTES = 5.0
+CURVE_KEYS = ("peak", "hold_minutes", "decay_minutes", "build_up_minutes")
 
 Minutes = Annotated[Uncertain, Number(high=MAX_MINUTES, uncertain=True)]
 EndlessMinutes = Annotated[Uncertain, Number(high=MAX_MINUTES, endless=True, uncertain=True)]
@@ -88,23 +89,46 @@ class SecondStrike(Outage):
     """One moment at which each line fails with its chance in `network.failure_probabilities`."""
 
 
+class LoadCurve(Section):
+    """A cold-load curve for some loads. What it leaves out stays as it was."""
+
+    loads: Names
+    """Their names, with `*` wildcards."""
+    peak: Annotated[Uncertain | None, Number(low=1, high=100, uncertain=True)] = None
+    """As `clpu.peak`."""
+    hold_minutes: Annotated[Uncertain | None, Number(high=MAX_MINUTES, endless=True, uncertain=True)] = None
+    """As `clpu.hold_minutes`."""
+    decay_minutes: Annotated[Uncertain | None, Number(high=MAX_MINUTES, endless=True, uncertain=True)] = None
+    """As `clpu.decay_minutes`."""
+    build_up_minutes: Annotated[Uncertain | None, Number(high=MAX_MINUTES, uncertain=True)] = None
+    """As `clpu.build_up_minutes`."""
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if not self.loads or all(getattr(self, key) is None for key in CURVE_KEYS):
+            raise ValueError("needs loads and a part of their curve. Write, for example, {loads: 'ind*', peak: 1.2}.")
+        return self
+
+
 class ColdLoad(Section):
     """Cold-load pickup. A distribution is drawn once for each block, and controllers are told the distribution."""
 
     peak: Annotated[Uncertain, Number(low=1, high=100, uncertain=True)] = 2.0
-    """Demand at pickup over normal demand; 1 means no surge."""
+    """Demand at pickup after a long outage, over normal demand; 1 means no surge."""
     hold_minutes: EndlessMinutes = 30.0
     """How long the peak lasts; `.inf` never decays."""
     decay_minutes: EndlessMinutes = 20.0
     """Time constant of the decay that follows."""
     min_outage_minutes: Annotated[float, Number(endless=True)] | None = None
-    """A load dead at least this long returns cold. Default: one step."""
+    """A load dead at least this long returns cold. Default: one step, or 0 for a load whose surge builds up."""
     planning_peak: Annotated[float, Number(low=1, high=100)] | None = None
-    """The peak that controllers plan with, and take as certain; 1 makes them ignore cold load. Default: as `peak`."""
+    """The peak that controllers take as certain for every load; 1 makes them ignore cold load. Default: as `peak`."""
     correlation: Annotated[float, Number(high=1)] = 0.0
     """How far the blocks' peaks go together, as in one day's weather; 1 gives them all the same."""
-    build_up_minutes: Annotated[float, Number(high=MAX_MINUTES)] | None = None
+    build_up_minutes: Annotated[Uncertain | None, Number(high=MAX_MINUTES, uncertain=True)] = None
     """Time constant with which the surge grows while a load is off. Default: 0, or 60 in `utility` practice."""
+    by_load: Annotated[tuple[LoadCurve, ...], OneOrMore] = ()
+    """Curves for classes of load, such as `[{loads: 'ind*', peak: 1.2}]`. A later entry wins."""
 
 
 class BtmDer(Section):
@@ -392,6 +416,7 @@ class Scenario(Section):
     def most_steps(self) -> int:
         return MAX_AUTO_STEPS if self.steps == "auto" else int(self.steps)
 
-    @property
-    def min_outage_minutes(self) -> float:
-        return self.step_minutes if self.clpu.min_outage_minutes is None else self.clpu.min_outage_minutes
+    def cold_load_values(self, key: str) -> list[Uncertain | None]:
+        """One of `CURVE_KEYS`: as `clpu` has it, and then as each entry of `clpu.by_load` does."""
+        common = self.in_practice(f"clpu.{key}")
+        return [common, *(getattr(entry, key) for entry in self.clpu.by_load)]
