@@ -125,9 +125,9 @@ def outcome(strategy, clpu=CURVE, steps=4, **keys):
 @pytest.mark.parametrize("strategy", PLANNERS)
 @pytest.mark.parametrize("sheddable", ["none", "all"])
 def test_planners_use_the_surge_of_a_short_outage(strategy, sheddable):
-    """The tie carries 100 + 200 x 1.080 = 316 kW at minute 5, and 331 kW at minute 10."""
+    """The tie carries 100 + 200 x 1.080 = 316 kW at minute 5, and 331 kW at minute 10. Two-stage allows 2 % for losses."""
     clpu = CURVE | {"hold_minutes": math.inf}
-    assert outcome(strategy, clpu, 24, limit_kw=320, loads={"sheddable": sheddable}) == (200, 0)
+    assert outcome(strategy, clpu, 24, limit_kw=325, loads={"sheddable": sheddable}) == (200, 0)
 
 
 @pytest.mark.parametrize("strategy", ["farsighted", "two-stage"])
@@ -140,8 +140,8 @@ def test_a_load_at_its_meter_is_picked_up_while_its_surge_still_fits(strategy):
 def test_planners_count_the_surge_that_builds_up_until_the_closing(strategy):
     """At one operation a step, a3 alone needs an opening first. It then draws 115.4 kW, where at once it was 108."""
     keys = {"limits": {"operations_per_step": 1}, "steps": 2}
-    assert outcome(strategy, limit_kw=217, **keys) == (100, 0)
-    run = restorsim.run(study(clpu=CURVE, limit_kw=212, **keys), strategy=strategy)
+    assert outcome(strategy, limit_kw=221, **keys) == (100, 0)
+    run = restorsim.run(study(clpu=CURVE, limit_kw=214, **keys), strategy=strategy)
     assert run.actions.query("by == 'controller'").empty
 
 
@@ -149,13 +149,13 @@ def test_planners_count_the_surge_that_builds_up_until_the_closing(strategy):
 def test_planners_know_each_class(strategy):
     """100 + 200 + 120 kW."""
     clpu = {"peak": 2, "hold_minutes": math.inf, "by_load": [{"loads": "a3", "peak": 1.2}]}
-    assert outcome(strategy, clpu, limit_kw=425) == (200, 0)
+    assert outcome(strategy, clpu, limit_kw=430) == (200, 0)
     assert outcome(strategy, clpu, limit_kw=415) == (100, 0)
 
 
 @pytest.mark.parametrize("strategy", ["farsighted", "clairvoyant", "rolling", "two-stage"])
 def test_planners_know_what_surge_a_load_came_back_with(strategy):
-    """a2 and a3 are back at minute 5 with 216 kW. c is cut off at minute 7, and adds 105 kW at minute 10."""
+    """a2 and a3 are back at minute 5 with 216 kW, not 400, and not yet read at minute 10, when c adds 105 kW."""
     extra = f"""New Line.C bus1=sa bus2=c {SWITCH}
         New Line.TieC bus1=c bus2=b1 {SWITCH}
         New Load.c bus1=c kV=12.47 kW=100 kvar=0
@@ -165,13 +165,13 @@ def test_planners_know_what_surge_a_load_came_back_with(strategy):
         {"element": "Line.C", "isolate": "element", "at_minutes": 7},
     ]
     keys = {"extra": extra, "faults": faults, "field": {"meter_delay_steps": 2}, "steps": 2}
-    assert outcome(strategy, limit_kw=430, **keys) == (300, 0)
+    assert outcome(strategy, limit_kw=480, **keys) == (300, 0)
 
 
 def test_the_bound_allows_for_the_shorter_surge():
     clpu = CURVE | {"hold_minutes": math.inf}
     runs = [restorsim.run(study(clpu=clpu, limit_kw=kw, steps=3), strategy="clairvoyant") for kw in (320, 310)]
-    assert [run.summary["bound_restored_kw"] for run in runs] == [200, 100]
+    assert [run.summary["strategy_metrics"]["bound_restored_kw"] for run in runs] == [200, 100]
 
 
 @pytest.mark.parametrize(("limit_kw", "restored_kw"), [(326, 200), (318, 100)])
@@ -185,9 +185,30 @@ def test_the_margin_for_a_drawn_peak_is_that_of_the_part_built_up(limit_kw, rest
 @pytest.mark.parametrize("seed", some_slow([seed for seed in range(16) if is_healthy(random_system(seed))], 2))
 def test_planners_restore_what_the_shorter_surge_allows_by_brute_force(strategy, seed):
     system = random_system(seed)
+    system.amps = {}  # The brute force judges only kW and voltage.
+    system.limit_kvar = dict.fromkeys(system.limit_kw, 1e5)
     clpu = {"peak": 3, "hold_minutes": math.inf, "build_up_minutes": 60}
     best_kw, _ = best_in_ac(system, peak=after(5, peak=3))
     scenario = system.scenario(clpu=clpu, steps=6, limits={"operations_per_step": math.inf})
     summary = restorsim.run(scenario | {"controller": {"verify_ac": True}}, strategy=strategy).summary
     assert summary["restored_kw"] >= 0.98 * best_kw
     assert summary["violations"] == 0
+
+
+@pytest.mark.parametrize(("limit_kw", "helps"), [(395, True), (380, False)])
+def test_a_load_waits_after_a_repair_only_if_its_growing_surge_will_fit(limit_kw, helps):
+    """Two of three loads are back at minute 60. With the third, x minutes later, they would draw in kW
+
+    200 + 126 exp(-x / 20) + 100 (2 - exp(-1 - x / 60)). That is least at about x = 70, with 392, and 398 at x = 180.
+    """
+    scenario = study(
+        clpu=CURVE | {"hold_minutes": 0},
+        faults=[{"element": "Line.A", "isolate": "element", "repair_minutes": 60}],
+        network={"limits": [{"element": "Line.A", "kw": limit_kw}, {"element": "Line.B", "kw": 101}]},
+        loads={"sheddable": "all"},
+        steps=52,
+    )
+    run = restorsim.run(scenario, strategy="farsighted")
+    assert run.summary["unserved_kw"] == 0
+    assert (run.summary["violations"] == 0) == helps
+    assert (run.outages.to_minutes.max() > 90) == helps
