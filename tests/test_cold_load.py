@@ -125,7 +125,7 @@ def outcome(strategy, clpu=CURVE, steps=4, **keys):
 @pytest.mark.parametrize("strategy", PLANNERS)
 @pytest.mark.parametrize("sheddable", ["none", "all"])
 def test_planners_use_the_surge_of_a_short_outage(strategy, sheddable):
-    """The tie carries 100 + 200 x 1.080 = 316 kW at minute 5, and 331 kW at minute 10. Two-stage allows 2 % for losses."""
+    """The tie carries 100 + 200 x 1.080 = 316 kW at minute 5, and 331 kW at minute 10."""
     clpu = CURVE | {"hold_minutes": math.inf}
     assert outcome(strategy, clpu, 24, limit_kw=325, loads={"sheddable": sheddable}) == (200, 0)
 
@@ -188,7 +188,8 @@ def test_planners_restore_what_the_shorter_surge_allows_by_brute_force(strategy,
     system.amps = {}  # The brute force judges only kW and voltage.
     system.limit_kvar = dict.fromkeys(system.limit_kw, 1e5)
     clpu = {"peak": 3, "hold_minutes": math.inf, "build_up_minutes": 60}
-    best_kw, _ = best_in_ac(system, peak=after(5, peak=3))
+    kept_for_losses = 0.02 if strategy == "two-stage" else 0  # Its first stage keeps this of a limit, surge or none.
+    best_kw, _ = best_in_ac(system, peak=after(5, peak=3), tolerance=-kept_for_losses)
     scenario = system.scenario(clpu=clpu, steps=6, limits={"operations_per_step": math.inf})
     summary = restorsim.run(scenario | {"controller": {"verify_ac": True}}, strategy=strategy).summary
     assert summary["restored_kw"] >= 0.98 * best_kw
