@@ -1,6 +1,5 @@
 """Protection must reach the sections that a tie feeds."""
 
-import math
 import random
 from pathlib import Path
 
@@ -9,8 +8,7 @@ import pytest
 
 import restorsim
 from brute_force import best_reward, graph_of, keeps_linear_limits
-from feeders import OHMS_PER_KM, SWITCH, Script
-from restorsim.network.flows.reach import Unjudged, reach_of
+from feeders import OHMS_PER_KM, SWITCH, Script, congested_system
 from restorsim.scenario.keys.strategies import STRATEGIES
 from seeds import some_slow
 from test_optimum import first_plan, healthy_system
@@ -120,9 +118,10 @@ def test_a_device_reads_a_fault_at_its_own_voltage_level():
     [
         (lambda: with_device_on("A23"), "has no setting"),
         (lambda: long_tie(b={}), "has no setting"),
+        (lambda: long_tie(b={"amps": 2}), "has no setting"),
         (lambda: long_tie(a={"amps": 1200}), "no better when healthy"),
     ],
-    ids=["nearest unset", "head unset", "as when healthy"],
+    ids=["nearest unset", "head unset", "bad data", "as when healthy"],
 )
 def test_what_is_not_judged_has_one_note(scenario, reason):
     run = closing_the_tie(scenario())
@@ -130,17 +129,6 @@ def test_what_is_not_judged_has_one_note(scenario, reason):
     assert reason in note
     assert note.endswith((" m.", " m, a2."))
     assert unprotected(run).empty
-
-
-def test_a_pickup_that_is_left_out_as_bad_data_is_no_setting():
-    script = Script()
-    restorsim.run(long_tie(), strategy=script)
-    briefing = script.seen[0].briefing
-    allowed = briefing.allowed.copy()
-    allowed[-1] = math.inf
-    findings = reach_of(briefing.monitors, allowed).findings(frozenset({"Line.A12"}))
-    assert not findings.unprotected
-    assert {reason for reason, _ in findings.unjudged} == {Unjudged.NO_SETTING}
 
 
 def test_an_island_is_not_judged():
@@ -166,25 +154,20 @@ def test_the_twin_holds_back_a_users_step():
     assert run.actions.reason.str.contains("a fault at a3 would draw 591.. A, and protection needs 650").any()
 
 
-def test_the_twin_passes_a_step_that_leaves_a_section_as_unprotected_as_it_was():
-    class AfterABreach(Script):
-        def decide(self, seen):
-            reach = seen.briefing.reach
-            closed = seen.open_elements - {"Line.Tie"}
-            self.verdicts = reach.newly_unprotected(seen.open_elements, closed), reach.newly_unprotected(closed, closed)
-            return []
-
-    controller = AfterABreach()
-    restorsim.run(long_tie(), strategy=controller)
-    assert [len(sections) for sections in controller.verdicts] == [1, 0]
-
-
 def test_the_twin_does_not_hold_back_a_return_to_the_normal_route():
     """The tie is closed while B is open. Closing B gives b1 its normal route, and feeds a3 too."""
     script = Script(step1=["open Line.B"], step2=["close Line.Tie"], step3=["close Line.B"])
     run = restorsim.run(long_tie(controller={"verify_ac": True}), strategy=script)
     assert run.steps.unserved_kw.iloc[-1] == 0
     assert set(unprotected(run).element) == {"a3"}
+
+
+def test_the_twin_passes_a_step_that_leaves_a_section_as_unprotected_as_it_was():
+    steps = {"step1": ["open Line.B"], "step2": ["close Line.Tie"], "step3": ["close Line.B"]}
+    script = Script(**steps, step4=["open Line.Tie", "close Line.Tie"])
+    run = restorsim.run(long_tie(controller={"verify_ac": True}), strategy=script)
+    assert run.actions.query("step == 4").status.tolist() == ["done", "done"]
+    assert run.steps.unserved_kw.iloc[-1] == 0
 
 
 def test_a_controller_can_ask_of_a_state():
@@ -242,12 +225,10 @@ def km_from_heads(system, graph):
     return found
 
 
-def system_with_settings(number):
-    """Each head reaches a little past its own feeder's end. Also the scenario, and a judge for the brute force."""
-    system = healthy_system(number, ties=4)
-    chance = random.Random(number)
+def system_with_settings(system, chance, spare=(1.1, 2)):
+    """Each head reaches a little past its own feeder's end. Gives the scenario, and a judge for the brute force."""
     healthy = km_from_heads(system, graph_of(system, system.ties)).values()
-    reach_km = {one: max(km for head, km in healthy if head == one) * chance.uniform(1.1, 2) for one in system.limit_kw}
+    reach_km = {one: max(km for head, km in healthy if head == one) * chance.uniform(*spare) for one in system.limit_kw}
     # The sources are stiff, and a fault to ground draws least on this wire.
     amp_km = 12470 / 3**0.5 / abs(OHMS_PER_KM[0, 0])
     scenario = system.scenario()
@@ -258,18 +239,29 @@ def system_with_settings(number):
         is_reached = all(km <= reach_km[head] for head, km in km_from_heads(system, graph).values())
         return is_reached and keeps_linear_limits(system, graph, kva)
 
-    return system, scenario, keeps_limits
+    return scenario, keeps_limits
 
 
 @pytest.mark.parametrize("number", some_slow(range(30), quick=4))
 def test_the_milps_optimum_within_reach_equals_brute_force(number):
-    system, scenario, keeps_limits = system_with_settings(number)
+    system = healthy_system(number, ties=4)
+    scenario, keeps_limits = system_with_settings(system, random.Random(number))
     best = best_reward(system, 2, 2, keeps_limits=keeps_limits)
     assert first_plan(scenario, steps=2).reward == pytest.approx(best, abs=1e-6)
 
 
 @pytest.mark.parametrize("number", some_slow(range(10), quick=1))
 def test_no_strategy_leaves_a_section_of_a_random_system_unprotected(number):
-    _, scenario, _ = system_with_settings(number)
+    scenario, _ = system_with_settings(healthy_system(number, ties=4), random.Random(number))
     for strategy in PLANNERS:
         assert unprotected(restorsim.run(scenario | {"steps": 6}, strategy=strategy)).empty, strategy
+
+
+@pytest.mark.parametrize("seed", some_slow([17, 20, *range(10)], quick=2))
+def test_the_way_back_takes_an_order_that_keeps_every_section_within_reach(seed):
+    scenario, _ = system_with_settings(congested_system(seed), random.Random(seed), spare=(1.01, 1.25))
+    scenario["faults"][0]["repair_minutes"] = 60
+    run = restorsim.run(scenario | {"steps": "auto", "clpu": {"peak": 1.5, "hold_minutes": 60}})
+    assert unprotected(run).empty
+    operations = run.actions.element.value_counts()
+    assert (operations % 2 == 0).all()

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from restorsim.control.interface import SWITCHING, Command
+from restorsim.control.interface import SWITCHING, Command, Observation
 from restorsim.control.loop.proposer import Objection
 from restorsim.control.task.task import Purpose, Task
 from restorsim.control.way_back.moves import Move, Operations
@@ -29,7 +29,7 @@ class MoveProposer:
 
     def __init__(self, task: Task, moves: Sequence[Move]) -> None:
         self._moves = moves
-        self._to_come = iter(moves)
+        self._to_come = _protected_first(task.seen, moves)
         self._accepts_a_breach = bool(task.breach_reason)
         self._overloads = Overloads(task)
 
@@ -124,7 +124,23 @@ def with_one_more_move(task: Task, commands: list[Command]) -> MoveProposer:
         return MoveProposer(task, [])
     moves = NormalState(replace(seen, open_elements=seen.open_elements ^ operated)).returns()
     longer = [Move((*commands, *move)) for move in moves if seen.allows(*commands, *move)]
-    return MoveProposer(task, longer[:MOVES_TRIED])
+    return MoveProposer(task, [move for move in longer[:MOVES_TRIED] if not _leaves_unprotected(seen, move)])
+
+
+def _protected_first(seen: Observation, moves: Sequence[Move]) -> Iterator[Move]:
+    """A return can take a section along through a tie, and beyond protection's reach. Such a move comes last."""
+    put_off = []
+    for move in moves:
+        if _leaves_unprotected(seen, move):
+            put_off.append(move)
+        else:
+            yield move
+    yield from put_off
+
+
+def _leaves_unprotected(seen: Observation, move: Move) -> bool:
+    operated = {command.element for command in move.operations if command.action in SWITCHING}
+    return bool(seen.briefing.reach.newly_unprotected(seen.open_elements, seen.open_elements ^ operated))
 
 
 def _smallest_of_each_block(task: Task) -> list[Operations]:
