@@ -102,10 +102,22 @@ def inputs(**overrides):
     return json.loads(json.dumps(pack_campaign(file).inputs))
 
 
+def test_a_stored_least_outage_of_one_step_is_the_default_until_a_surge_builds_up():
+    def as_earlier_releases_stored(**overrides):
+        stored = inputs(**overrides)
+        for one in stored:
+            one["scenario"]["clpu"]["min_outage_minutes"] = one["scenario"]["step_minutes"]
+        return stored
+
+    assert changed_inputs(as_earlier_releases_stored(), inputs()) == []
+    builds_up = {"clpu.build_up_minutes": 60}
+    (change,) = changed_inputs(as_earlier_releases_stored(**builds_up), inputs(**builds_up))
+    assert change.startswith("clpu.min_outage_minutes was")
+
+
 def test_keys_that_a_stored_scenario_lacks_are_changes_only_if_the_user_sets_them():
     stored = copy.deepcopy(inputs())
     for one in stored:
-        # The second has a default that is worked out from step_minutes and filled in.
         del one["scenario"]["field"], one["scenario"]["clpu"]["min_outage_minutes"]
     assert changed_inputs(stored, inputs()) == []
     assert changed_inputs(stored, inputs(**{"field.meter_noise_pct": 2, "clpu.min_outage_minutes": 9})) == [
