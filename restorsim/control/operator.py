@@ -319,7 +319,8 @@ class Operator(Planner):
     def _own_up_to_a_breach(self, task: Task, settled: Settled[Any]) -> None:
         if settled.breach is None:
             return
-        listed = ", ".join(map(str, settled.commands[:MOVES_TRIED]))
+        switching = [command for command in settled.commands if command.action in SWITCHING]
+        listed = ", ".join(map(str, (switching or settled.commands)[:MOVES_TRIED]))
         self.journal.note("limit_accepted", f"{listed}: {settled.breach.text}; {task.breach_reason}")
         self.loop.let_through(task.seen, settled.commands)
         if values := settled.breach.state.ac_values:

@@ -28,7 +28,7 @@ class OpenEnding:
         world = self._world
         clock = world.clock
         if self._is_normal():
-            return True
+            return step == world.briefing.steps or self._has_been_idle() or not self._surge_is_past_a_limit()
         if step == world.briefing.steps:
             why = f"at its limit of {step:,} steps"
         elif clock.minutes >= clock.last_awaited_minutes and self._has_been_idle():
@@ -74,6 +74,15 @@ class OpenEnding:
         repair_minutes = max(fault.expected_repair_at_minutes for fault in world.faults)
         spare_minutes = step * briefing.step_minutes + briefing.emergency_minutes - repair_minutes
         return 0 <= spare_minutes < _STEPS_OF_ROUNDING * briefing.step_minutes
+
+    def _surge_is_past_a_limit(self) -> bool:
+        """Then the run goes on, so that its figures count all the time for which that lasts."""
+        world = self._world
+        has_running_clock = bool(world.emergency_clocks and world.emergency_clocks.are_running)
+        surges = world.customers.surge_factors(world.clock.minutes)
+        return (world.verdicts.has_standing or has_running_clock) and bool(
+            (surges > 1 + LOADING_TOLERANCE_FRACTION).any()
+        )
 
     def _is_normal(self) -> bool:
         world = self._world

@@ -84,6 +84,10 @@ class Verdicts:
                 row["caused_by"] = cause
         self._standing = standing
 
+    @property
+    def has_standing(self) -> bool:
+        return bool(self._standing)
+
     def _count_time_until(self, minutes: float) -> None:
         elapsed_minutes = minutes - self._solved_at_minutes
         self._solved_at_minutes = minutes

@@ -31,10 +31,10 @@ class Anchor:
         self._drawn_kw: Floats = np.zeros(0)
         """The most that each shunt drew in the solve."""
 
-    def screen_for(self, task: Task, switches: Switches) -> Screen:
+    def screen_for(self, task: Task, switches: Switches, costs: Costs) -> Screen:
+        """Its bounds are eased to the solve, except for the limits that the task is to mend."""
         seen = task.horizon.seen
         bounds = self._from_the_solve(Bounds.of(seen))
-        costs = Costs.until_repaired(task.horizon, task.aims.operation_kwh)
         screen = Screen(switches, task.horizon, task.aims, costs, bounds.in_the_sweep(), bounds.surge_room)
         if not self._still_holds(task, screen):
             self.hold(screen, screen.present, State.of(seen), task.read_present())

@@ -97,6 +97,25 @@ class SearchProposer:
         states = [self.screen.switches.state(self.screen.seen, configuration) for configuration in course]
         return Proposal(tuple(course), *self._set_points.for_steps(states))
 
+    def _that_serve_more(self, ends: list[End]) -> list[End]:
+        """Without the best ones, for as long as they would serve no more than the present state."""
+        while ends and self._serves_no_more(ends[-1].configuration):
+            self._out_of_reach.add(ends[-1].configuration)
+            ends = ends[:-1]
+        return ends
+
+    def _serves_no_more(self, end: Configuration) -> bool:
+        """Whether meters would let no more through. The sweep has them fill any room, but cold load comes whole."""
+        screen = self.screen
+        seen = screen.seen
+        if end.closed == screen.present.closed or not screen.flexible_worth.any() or seen.in_transfer.any():
+            return False
+        state, later = self._set_points.for_steps([screen.switches.state(seen, end)])
+        shares = seen.network.supply(state.open_elements).load_live * state.meter_shares(len(seen.served))
+        stops_an_island = bool((state.open_elements - seen.open_elements) & seen.network.formers.keys())
+        gain = float(screen.aims.worth @ (shares - seen.served * seen.shares))
+        return gain <= 0 and not (later or stops_an_island)
+
     def _relief(self) -> list[Configuration]:
         """One step, to the best state within the limits."""
         ends = self._ends(self._search(self.screen.loading_at(0, is_eased=False)))
@@ -123,7 +142,7 @@ class SearchProposer:
         search = self._search(screen.loading(screen.horizon.lightest((0, lead))))
         ordering = Ordering(screen, loading_at, self._is_allowed, seen.steps_left, self._not_first)
         for _ in range(_MOST_TARGETS):
-            ends = self._ends(search)
+            ends = self._that_serve_more(self._ends(search))
             if not ends or ends[-1].configuration == screen.present:
                 self.nearest_miss_kva = search.nearest_miss_kva(ends[-1].score) if ends else 0
                 break

@@ -14,12 +14,14 @@ from restorsim.control.interface import Command, Observation
 from restorsim.control.loop.effort import Effort
 from restorsim.control.loop.proposer import Candidates
 from restorsim.control.loop.settle import Settled
+from restorsim.control.search.after_repair import steps_after_repair
 from restorsim.control.search.anchor import SAME_DEMAND, Anchor
 from restorsim.control.search.doubted import doubted_steps
 from restorsim.control.search.end_states import EndSearch, Scope
 from restorsim.control.search.proposer import Leads, Proposal, SearchProposer
 from restorsim.control.search.set_points import SetPoints
 from restorsim.control.task.bounds import AcValues
+from restorsim.control.task.costs import Costs
 from restorsim.control.task.task import Purpose, Task
 from restorsim.network.data.elements import Complexes, Flags, Floats
 from restorsim.scenario.keys.schema import Controller as Settings
@@ -70,6 +72,7 @@ class Search:
         self._missed: _Searched | None = None
         self._latest_miss_kva = 0.0
         self._doubted_step = 0
+        self._steps_after_repair = 0.0
 
     def has_steps_to_come(self, seen: Observation, steps_ago: int = 0) -> bool:
         return self._planned_step == seen.step - steps_ago and bool(self._leads.course)
@@ -181,6 +184,9 @@ class Search:
         is_on_course = self._planned_step == seen.step - 1 and self._planned_open == seen.open_elements
         if not is_on_course:
             self._leads.course = ()
+        if task.changes.since(self._screened_step, Change.FAULTS):
+            self._steps_after_repair = steps_after_repair(task)
         self._screened_step = seen.step
-        self._screen = self._anchor.screen_for(task, self._switches)
+        costs = Costs.until_repaired(task.horizon, task.aims.operation_kwh, self._steps_after_repair)
+        self._screen = self._anchor.screen_for(task, self._switches, costs)
         return self._screen

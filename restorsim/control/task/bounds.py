@@ -75,6 +75,8 @@ class Bounds:
     excused: Flags | bool = False
     """The limits that a step was allowed to break, and that need no relief."""
     surge_room: SurgeRoom | None = None
+    has_held_taps: bool = False
+    """Whether some tap is set by hand, so that no band can be left to hold a voltage."""
 
     @classmethod
     def of(cls, seen: Observation) -> Bounds:
@@ -85,16 +87,16 @@ class Bounds:
             allowed = np.where(
                 np.isinf(allowed), allowed, np.minimum(allowed, monitors.pickup_amps - monitors.tolerances)
             )
+        normal = cls(monitors, allowed, has_held_taps=bool(seen.manual_taps))
         time = TimeInHand.of(seen)
         if time is None:
-            return cls(monitors, allowed)
+            return normal
         has_room = monitors.emergency_limits > seen.briefing.allowed
         room = np.subtract(monitors.emergency_limits, allowed, out=np.zeros(len(allowed)), where=has_room)
         has_surge_room = has_room & time.until_demand_falls
         surge_room = SurgeRoom(np.where(has_surge_room, room, 0), time.steps) if has_surge_room.any() else None
-        return cls(
-            monitors, np.where(has_room & time.until_repair, monitors.emergency_limits, allowed), surge_room=surge_room
-        )
+        until_repair = np.where(has_room & time.until_repair, monitors.emergency_limits, allowed)
+        return replace(normal, allowed=until_repair, surge_room=surge_room)
 
     def in_force(self) -> tuple[bytes, bytes]:
         """Equal for two steps that have the same limits."""
@@ -141,8 +143,10 @@ class Bounds:
         """How far a step may take each monitor on the twin: half a tolerance past its limit, or past its reading."""
         tolerances = self.monitors.tolerances
         start = self.allowed if self.standing is None else eased(self.allowed, self.standing)
+        with_slack = start + tolerances / 2
+        # The slack must not turn a reading that is still tolerated into a violation.
         short_of_violation = np.maximum(self.allowed + tolerances * _PLANT_TOLERANCE_USED, start)
-        return np.minimum(start + tolerances / 2, np.where(self._is_violated(start), np.inf, short_of_violation))
+        return np.where(self._is_violated(start), with_slack, np.minimum(with_slack, short_of_violation))
 
     def are_kept_by(self, ac_values: AcValues | None) -> bool:
         """None stands for a power flow with no solution."""
@@ -180,6 +184,8 @@ class Bounds:
             return np.zeros(len(self.allowed))
         # Within a tap's step of its limit, a voltage is as near as its regulator's own band can hold it.
         tap_pu = max((regulator.tap_step for regulator in self.monitors.network.regulators), default=0)
+        if self.has_held_taps:
+            tap_pu = 0
         is_voltage = np.arange(len(self.allowed)) < self.monitors.flows.start
         tolerances = np.maximum(self.monitors.tolerances, tap_pu * is_voltage)
         return np.where(self.excused, 0, np.nan_to_num((self.standing - self.allowed) / tolerances))

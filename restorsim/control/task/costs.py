@@ -16,7 +16,7 @@ from restorsim.scenario.keys.schema import Controller as Settings
 _LEAST_SWITCHING_COST_KW = 0.02
 """Even a free operation is not made for nothing."""
 _STEPS_BEYOND = 5
-"""The last state of a plan counts for so many more steps, since load that is still off then is not back at once."""
+"""Load that will still be off when the run ends counts for so many more steps, so that a plan's end state matters."""
 
 
 def operation_cost_kwh(settings: Settings, step_minutes: float) -> float:
@@ -33,19 +33,22 @@ class Costs:
     """By load, the share of that time for which it would stay off if nothing were done."""
 
     @classmethod
-    def until_repaired(cls, horizon: Horizon, operation_kwh: float) -> Costs:
+    def until_repaired(cls, horizon: Horizon, operation_kwh: float, steps_after_repair: float) -> Costs:
+        """`steps_after_repair` is how long load is expected to wait for room once its own route is repaired."""
         seen = horizon.seen
         steps_to_run_end = max(seen.steps_left - 1, 1)
-        outage_steps = np.minimum(horizon.steps_to_own_route(), steps_to_run_end)
+        to_own_route = horizon.steps_to_own_route()
         # Load that is off although its route is sound waits for room, and no one knows for how long.
-        outage_steps[outage_steps == 0] = steps_to_run_end
+        outage_steps = np.where(to_own_route > 0, to_own_route + steps_after_repair, np.inf)
         is_off = ~seen.served | (seen.shares < 1)
-        longest_steps = float(outage_steps[is_off].max(initial=1)) if is_off.any() else steps_to_run_end
-        counted_steps = longest_steps + _STEPS_BEYOND
+        longest_steps = float(outage_steps[is_off].max()) if is_off.any() else np.inf
+        counted_steps = min(longest_steps, steps_to_run_end + _STEPS_BEYOND)
+        longest_steps = min(longest_steps, steps_to_run_end)
         return cls(
             step_hours=seen.briefing.step_minutes / MINUTES_PER_HOUR,
             counted_steps=counted_steps,
-            # The steps beyond rank the plans, but do not pay for their operations.
+            # The steps beyond swell what each plan gains. An operation's cost swells alike, so that it pays for itself
+            # only by the energy that is really saved.
             operation_kwh=operation_kwh * counted_steps / longest_steps,
             outage_shares=np.minimum(outage_steps / longest_steps, 1),
         )

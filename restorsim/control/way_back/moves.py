@@ -16,6 +16,8 @@ class Move:
     """One closing or one transfer, with all its poles, and what is done at meters."""
     controls: Operations = ()
     """How taps and capacitors are set for it."""
+    releases: Operations = ()
+    """The taps that are given back to their own controls first."""
 
     @property
     def commands(self) -> list[Command]:
@@ -23,4 +25,4 @@ class Move:
         actions = [command.action for command in self.operations]
         first_closing = actions.index("close") if "close" in actions else len(actions)
         before = [command for command in self.operations[:first_closing] if command not in self.controls]
-        return [*before, *self.controls, *self.operations[first_closing:]]
+        return [*self.releases, *before, *self.controls, *self.operations[first_closing:]]

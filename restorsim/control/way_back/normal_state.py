@@ -205,9 +205,11 @@ class NormalState:
         """Once the switches are normal, for each tap and capacitor that was set by hand."""
         if self._to_open or self._to_close:
             return ()
+        return (*self._resets(frozenset(), self._seen.manual_capacitors), *self.tap_releases())
+
+    def tap_releases(self) -> Operations:
         seen = self._seen
-        taps = [Command("release", seen.network.regulators[index].name) for index in sorted(seen.manual_taps)]
-        return (*self._resets(frozenset(), seen.manual_capacitors), *taps)
+        return tuple(Command("release", seen.network.regulators[index].name) for index in sorted(seen.manual_taps))
 
     def healthy_controls(self) -> Operations:
         """What puts every tap and capacitor where it is when healthy, and under its own control."""

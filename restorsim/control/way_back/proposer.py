@@ -95,14 +95,16 @@ class WayBack:
     def proposer(self, task: Task, normal: NormalState, first: Sequence[Command] = ()) -> MoveProposer:
         """Each step begins with the commands `first`."""
         choices = [(*first, *operations) for operations in self.moves(task, normal)]
-        settings = self._settings_of_controls(task, normal)
-        return MoveProposer(task, [Move(operations, controls) for controls in settings for operations in choices])
-
-    def _settings_of_controls(self, task: Task, normal: NormalState) -> list[Operations]:
-        """Taps and capacitors as they are, and then as when healthy, since they drift while load is off."""
-        may_reset = self._sets_controls and task.purpose is not Purpose.PICK_UP_ONE
-        resets = normal.healthy_controls() if may_reset else ()
-        return [(), resets] if resets else [()]
+        moves = [Move(operations) for operations in choices]
+        if not self._sets_controls or task.purpose is Purpose.PICK_UP_ONE:
+            return MoveProposer(task, moves)
+        switching = [one for one in choices if any(command.action in SWITCHING for command in one)]
+        # A tap that was set for other flows is given back first, if need be. Taps also drift while load is off.
+        if releases := normal.tap_releases():
+            moves += [Move(operations, releases=releases) for operations in switching]
+        if resets := normal.healthy_controls():
+            moves += [Move(operations, controls=resets) for operations in choices]
+        return MoveProposer(task, moves)
 
     def _toward_normal(self, task: Task, normal: NormalState) -> list[Operations]:
         """Switches first. Taps and capacitors are given back once no fault stands."""
