@@ -117,3 +117,12 @@ def test_an_island_whose_unit_holds_the_lowest_allowed_voltage_is_started_once_a
     run = restorsim.run(scenario)
     assert operated(run, before_minutes=70) == ["close Vsource.unit"]
     assert run.steps.query("10 <= minutes < 70").served_kw.min() >= 300
+
+
+def test_the_wait_for_room_after_a_repair_counts_too():
+    """Their own feeder cannot take both loads cold, so they would be off for 70 more minutes: 417 kWh in all."""
+    network = {"limits": [{"element": "Line.A", "kw": 350}]}
+    controller = FARSIGHTED | {"switching_cost_kw": 2000}
+    scenario = study(faults=[fault("Line.A12", 60)], steps="auto", clpu={"peak": 2}, controller=controller)
+    assert operated(restorsim.run(scenario | {"network": network}), before_minutes=60) == ["close Line.Tie"]
+    assert not operated(restorsim.run(scenario), before_minutes=60)

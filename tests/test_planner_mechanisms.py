@@ -149,3 +149,31 @@ def test_a_step_whose_opening_fails_twice_gives_way_to_another():
     run = restorsim.run(scenario)
     assert done(run)[:2] == ["1 open A23", "1 close Tie"] and run.violations.empty
     assert not minutes_of(run, "round_limit")
+
+
+def test_a_run_goes_on_while_a_surge_keeps_a_limit_broken():
+    """A carries 100 kW and a surge of 400 that holds for 30 minutes. It is under 350 kW 28 minutes after that."""
+    network = {"leave_out": "Tie", "limits": [{"element": "Line.A", "kw": 350}]}
+    scenario = study(kw=(100, 200, 0, 0), network=network, clpu={"peak": 2}, steps="auto", controller=FARSIGHTED)
+    run = restorsim.run(scenario | {"faults": [fault("Line.A12", 20)]})
+    assert run.summary["minutes_in_violation"] == 60 and run.steps.minutes.iloc[-1] == 80
+
+
+TIE_BEHIND_A_REGULATOR = f"""Edit Line.B bus2=head
+New Line.first bus1=head bus2=mid r1=2 r0=2 x1=0 x0=0 {NO_CHARGING}
+New Transformer.reg buses=[mid b1] kVs=[12.47 12.47] kVAs=[20000 20000] XHL=0.01 %loadloss=0
+New RegControl.reg transformer=reg winding=2 vreg=120 band=2 ptratio=60
+Edit Line.Tie switch=no r1=6 r0=6 x1=0 x0=0 length=1 {NO_CHARGING}"""
+
+
+def test_a_tap_that_was_set_for_a_tie_is_given_back_before_the_tie_is_opened():
+    """2000 kW drop 0.08 pu along the tie, which needs b1 near 1.04 pu. Without that load, the same tap gives 1.07."""
+    scenario = study(TIE_BEHIND_A_REGULATOR, kw=(0, 2000, 0, 10), steps="auto", controller=FARSIGHTED)
+    run = restorsim.run(scenario | {"faults": [fault("Line.A12", 30)]})
+    assert done(run)[-3:] == ["6 release reg", "6 open Tie", "6 close A12"] and run.violations.empty
+
+
+def test_no_tie_is_closed_for_cold_load_that_does_not_fit_whole():
+    faults = [fault("Line.A12", FOREVER)]
+    keys = {"loads": {"sheddable": "all"}, "clpu": {"peak": 2}, "controller": FARSIGHTED}
+    assert not done(restorsim.run(study(limit_kw=250, faults=faults, steps=3, **keys)))

@@ -114,7 +114,7 @@ def test_the_twin_takes_a_trace_of_der_off_its_load(monkeypatch, offset_fraction
     found = []
     play = OpenDssTwin.play
 
-    def watched(twin, horizon, commands):
+    def watched(twin, horizon, commands, only_the_end=False):
         states = play(twin, horizon, commands)
         if not commands:
             found.append((twin._plant().has_rooftops, twin._plant().console.power_kva("Line.B").real))
