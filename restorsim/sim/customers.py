@@ -117,7 +117,8 @@ class Customers:
     def _restore(self, returning: Flags, minutes: float) -> None:
         dark_minutes = minutes - self._dark_since
         is_long_enough = (dark_minutes > 0) & (dark_minutes >= self.surges.curves.min_outage_minutes - 1e-6)
-        is_cold = returning & is_long_enough & ~self.in_transfer & (self._network.load_kw >= 0)
+        is_generation = self._network.shunts.planning_kva[: len(returning)].real < 0
+        is_cold = returning & is_long_enough & ~self.in_transfer & ~is_generation
         self.surges = self.surges.after_pickup(is_cold, self._dark_since, minutes)
         self.planning_surges = self.planning_surges.after_pickup(is_cold, self._dark_since, minutes)
         pickup_factors = np.where(is_cold, self.surges.peaks, 1)
