@@ -45,7 +45,7 @@ def test_a_violation_that_stands_through_idle_steps_is_told_by_its_whole_time():
     assert run.summary["minutes_in_violation"] == run.violations.duration_minutes.sum() == 1440
     account, page = told(run)
     assert "for 24 hours between steps 1 and 289" in account and "for 24 hours between steps 1 and 289" in page
-    assert "limits were broken in AC for 24 hours" in page
+    assert "Limits were broken in AC for 24 hours, with Line.B at up to 120.0 %" in page
 
 
 def test_passing_over_idle_steps_changes_neither_the_time_nor_the_steps_nor_the_diagram():

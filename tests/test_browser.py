@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import restorsim
+from feeders import Script
+from test_limits_shown import tripping
 from test_reports import NASTY, nasty_study
 from test_storage import GUSTY, island
 
@@ -121,6 +123,17 @@ def test_a_contingency_report_opens_with_the_year_and_the_worst_failures(browser
             page.get_by_text("What cannot be restored").click()
             assert page.inner_html("#diagram") != before and "Does not fail" in page.inner_html("#diagram")
             assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_player_tells_a_trip_that_follows_many_operations(browser):
+    commands = ["open A23", "close A23", "open A23", "close A23", "close Tie", "close nothing"]
+    restorsim.run(tripping(limits={"operations_per_step": 9}), strategy=Script(step1=commands), out="out")
+    with opened(browser) as page:
+        assert page.locator("[data-caution]").count() == 0
+        page.focus("#step")
+        page.keyboard.press("ArrowRight")
+        assert page.inner_text("#doing").endswith("Close Line.A23; Trip on load of Line.B and 2 more.")
+        assert page.locator("[data-caution=tripped]").count() == 1 and page.evaluate(STATES)["Line.B"] == "open"
 
 
 def test_crews_move_on_the_diagram_to_their_faults(browser):

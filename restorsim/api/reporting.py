@@ -94,7 +94,7 @@ class _RunFigures(_Figures):
         playback = _played[run] = _played.get(run) or play_back(run, model)
         self._run = run
         self._network = playback.network
-        self.charts = run_charts(run, playback.network, playback.linear)
+        self.charts = run_charts(run, playback.network, playback.linear, playback.pickup_amps)
 
     def page(self) -> str:
         return run_page(self._run, self._network, self.charts)

@@ -26,7 +26,7 @@ from restorsim.sim.checking import check_scenario
 from restorsim.sim.packing import pack
 from restorsim.sim.runner import run_trial
 from restorsim.sim.study import prepare
-from restorsim.studies.playback import linear_voltages
+from restorsim.studies.playback import linear_voltages, with_pickups_noted
 from restorsim.text import locate
 
 if TYPE_CHECKING:
@@ -96,6 +96,8 @@ def play(
     start_stage("gathering the results")
     linear = linear_voltages(study.briefing.monitors, outcome.set_points) if outcome.set_points else None
     result = pack(study, drawn, outcome, label or str(file.scenario.controller.strategy), linear)
+    if outcome.set_points and model.network.pickups:
+        result = with_pickups_noted(result, study.briefing.monitors, outcome.set_points)
     if out is None:
         return result, None
     folder = out(file.name) if callable(out) else Path(out)

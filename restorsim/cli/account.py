@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import re
 import textwrap
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,24 @@ import pandas as pd
 
 from restorsim.cli.layout import capped
 from restorsim.errors import counted
-from restorsim.records.breaches import Breach, breaches, extremes_line
+from restorsim.records.breaches import ac_verdict, breaches, extremes_line, is_trip_on_load, trips_on_load
+from restorsim.records.emergency_time import emergency_uses, stretches
 from restorsim.records.run import Run
-from restorsim.records.wording import deepest_outage_line, duration, kw, number, storm_lines
+from restorsim.records.wording import deepest_outage_line, duration, first_upper, kw, number, storm_lines
 from restorsim.shell import shown_path
 
-_WORLD_EVENTS = ("fault", "repair", "der_trip", "der_return", "depleted")
+_WORLD_EVENTS = (
+    *("fault", "repair", "der_trip", "der_return", "depleted"),
+    *("overload_trip", "emergency_rating", "emergency_ended"),
+)
+"""These have words of their own. Any other is a note, which is told by its name and its detail."""
+_SWITCHED = {
+    "open": ("switch", "switches"),
+    "close": ("switch", "switches"),
+    "block": ("device", "devices"),
+    "release": ("device", "devices"),
+}
+"""The actions that are told in their order, and what they are done to."""
 _MOST_NAMED = 12
 
 
@@ -46,7 +60,8 @@ def describe_run(run: Run, folder: Path) -> str:
         proven = "" if bound is None else f" In LinDistFlow, no plan restores over {kw(bound)}."
         lines.append(f"This is a bound, not a strategy: it was told every drawn value.{proven}")
     lines += storm_lines(summary, run.scenario)
-    lines += [*_islands(summary["strategy_metrics"]), extremes_line(run), *_still_off(run), *_violations(run)]
+    lines += [*_islands(summary["strategy_metrics"]), extremes_line(run), *_still_off(run)]
+    lines += [*_violations(run), *_emergency_time(run)]
     lines += [f"Note: {warning}" for warning in summary["warnings"]]
     return "\n".join([*lines, f"Results are in {shown_path(folder)}"]) + "\n"
 
@@ -55,13 +70,16 @@ def _timeline(run: Run) -> Iterator[str]:
     # What the controller put off until later in a step is told with that step.
     earlier = run.steps["minutes"].to_numpy()[run.steps["minutes"].searchsorted(run.actions["minutes"] + 1e-6) - 1]
     told = run.actions.assign(minutes=run.actions["minutes"].where(run.actions["by"] != "controller", earlier))
+    trip_rows = [row.Index for row in run.actions.itertuples() if is_trip_on_load(row)]
+    trips = dict(zip(trip_rows, trips_on_load(run).itertuples(), strict=True))
+    clocks = _clocks(run)
     said = set[str]()
     repeats = 0
     for minutes in sorted({*run.events["minutes"], *told["minutes"]}):
         events, actions = (table[table["minutes"] == minutes] for table in (run.events, told))
         parts = [f"{row.event} on {row.element}" for row in events.itertuples() if row.event in ("fault", "repair")]
         parts += [f"{name} has run out of energy" for name in events["element"][events["event"] == "depleted"]]
-        if len(own := actions[actions["by"] == "protection"]):
+        if len(own := actions[(actions["by"] == "protection") & ~actions.index.isin(trip_rows)]):
             parts.append(f"protection: {_operations(own)} ({_change(own)})")
         if returned_kw := events["kw"][events["event"] == "der_return"].sum():
             parts.append(f"DER returns: {kw(returned_kw)}")
@@ -70,16 +88,8 @@ def _timeline(run: Run) -> Iterator[str]:
             for row in events.itertuples()
             if row.event not in _WORLD_EVENTS
         ]
-        own = actions[actions["by"] == "controller"]
-        if len(done := own[own["status"] == "done"]):
-            state = run.steps[run.steps["minutes"] == minutes].iloc[0]
-            tightest = f"; {state.max_loading_element} at {state.max_loading_pct:.0f} %" * bool(
-                state.max_loading_element
-            )
-            parts.append(f"step {state.step}: {_operations(done)} ({_change(done)}{tightest})")
-        parts += [
-            f"{row.status}: {row.action} {row.element} {row.reason}" for row in own.itertuples() if row.status != "done"
-        ]
+        parts += _steps_and_trips(run, actions, trips)
+        parts += clocks.get(minutes, [])
         new = [part for part in parts if _gist(part) not in said]
         said = said | set(filter(None, map(_gist, parts)))
         repeats = repeats + len(parts) - len(new)
@@ -89,17 +99,45 @@ def _timeline(run: Run) -> Iterator[str]:
         yield f"{'':>10}  Rejected or refused {counted(repeats, 'more time')} like that; see events.csv."
 
 
+def _steps_and_trips(run: Run, actions: pd.DataFrame, trips: Mapping[int, Any]) -> Iterator[str]:
+    """Of one moment, in their order, so that a trip follows its cause. `trips` are events by their actions' rows."""
+    is_trip = actions.index.isin(list(trips))
+    for trips_so_far, rows in actions.groupby(is_trip.cumsum()):
+        if trip := trips.get(rows.index[0]):
+            yield f"{trip.element} trips on load ({kw(trip.kw)} off): {trip.detail}"
+        own = rows[rows["by"] == "controller"]
+        if len(done := own[own["status"] == "done"]):
+            state = run.steps[run.steps["minutes"] == done["minutes"].iloc[0]].iloc[0]
+            # The step's row is of its end, and says nothing of a state that a trip ended.
+            has_loading = state.max_loading_element and trips_so_far == is_trip.sum()
+            tightest = f"; {state.max_loading_element} at {state.max_loading_pct:.0f} %" if has_loading else ""
+            yield f"step {state.step}: {_operations(done)} ({_change(done)}{tightest})"
+        for row in own[own["status"] != "done"].itertuples():
+            yield f"{row.status}: {row.action} {row.element} {row.reason}"
+
+
+def _clocks(run: Run) -> dict[float, list[str]]:
+    """By minute."""
+    parts = defaultdict(list)
+    for one in stretches(run):
+        parts[one.from_minutes].append(f"emergency clock starts at {one.element}: {one.detail}")
+        if one.to_minutes < math.inf:
+            lasted = duration(one.to_minutes - one.from_minutes)
+            parts[one.to_minutes].append(f"{one.element} is back within its normal limit after {lasted}")
+    return parts
+
+
 def _gist(part: str) -> str:
     """Of a rejection or a refusal, without its figures; nothing for any other part."""
     return re.sub(r"(?<= )-?[\d.]+(?=[ )]|$)", "", part) if part.startswith(("rejected", "refused")) else ""
 
 
 def _operations(actions: pd.DataFrame) -> str:
-    switching = actions[actions["action"].isin(["open", "close"])]
+    switching = actions[actions["action"].isin(list(_SWITCHED))]
     parts = [f"{row.action} {row.element}" for row in switching.itertuples()]
     if len(parts) > _MOST_NAMED:
         counts = switching["action"].value_counts()
-        parts = [f"{action} {counted(count, 'switch', 'switches')}" for action, count in counts.items()]
+        parts = [f"{action} {counted(count, *_SWITCHED[action])}" for action, count in counts.items()]
     parts += [f"set {row.element} to {row.value:g}" for row in actions.itertuples() if row.action.startswith("set_")]
     for action, noun in (("shed", "loads"), ("pick_up", "loads"), ("dispatch", "units")):
         loads = actions["element"][actions["action"] == action].tolist()
@@ -144,16 +182,18 @@ def _still_off(run: Run) -> list[str]:
 
 
 def _violations(run: Run) -> list[str]:
-    if run.violations.empty:
+    if run.violations.empty and trips_on_load(run).empty:
         return ["No AC violation."]
-    heading = f"AC violations: {len(run.violations)}"
-    if minutes := run.summary.get("minutes_in_violation"):
-        heading += f", for {duration(minutes)} in all"
-    return [f"{heading}. At their worst:", *capped(list(map(_breach, breaches(run))), "violations.csv")]
+    lines = [f"  {one.what}, {one.when}, caused by {one.worst.caused_by}" for one in breaches(run)]
+    heading = f"{first_upper(ac_verdict(run))}." + " At their worst:" * bool(lines)
+    return [heading, *capped(lines, "violations.csv")]
 
 
-def _breach(breach: Breach) -> str:
-    worst = breach.worst
-    size = f" {worst['value']:.5g} {worst['unit']} (limit {worst['limit']:.5g})" if worst["unit"] else ""
-    what = f"{worst['kind'].replace('_', ' ')} at {worst['element']}{size}"
-    return f"  {what}, {breach.when}, caused by {worst['caused_by']}"
+def _emergency_time(run: Run) -> list[str]:
+    lines = [
+        f"  {use.first.element} for {duration(use.minutes)}"
+        + f" in {use.count} stretches" * (use.count > 1)
+        + f", from minute {use.first.from_minutes:g} at {use.first.detail}"
+        for use in emergency_uses(run)
+    ]
+    return ["Past normal limits, but within emergency ones:", *capped(lines, "events.csv")] if lines else []

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from restorsim.cli.layout import capped, table
-from restorsim.errors import counted
+from restorsim.errors import counted, some_of
+from restorsim.records.breaches import describe_violation
 from restorsim.records.wording import kw
 from restorsim.shell import shown_path
 from restorsim.studies.inspection import Inspection
 from restorsim.studies.validation import Validation
 
 _NAMES_SHOWN = 24
+_PICKUPS_SHOWN = 16
+_LEFT_OUT_SHOWN = 8
 
 
 def _listed(title: str, names: Iterable[str]) -> str:
@@ -31,10 +35,7 @@ def describe_inspection(inspection: Inspection) -> str:
     )
     violations = inspection.violations
     violations = violations.iloc[(-(violations["value"] / violations["limit"] - 1).abs()).argsort(kind="stable")]
-    past = [
-        f"  {row.kind} at {row.element}: {row.value:.4g} {row.unit} (limit {row.limit:.4g})"
-        for row in violations.itertuples()
-    ]
+    past = [f"  {describe_violation(row)}" for row in violations.itertuples()]
     lines = [
         f"{found['feeder']}: {counted(found['buses'], 'bus', 'buses')}, {counted(found['loads'], 'load')}, "
         f"{kw(found['load_kw'])} and {found['load_kvar']:,.0f} kvar",
@@ -55,6 +56,7 @@ def describe_inspection(inspection: Inspection) -> str:
         f"Regulators: {len(found['regulators'])}. Capacitors: {len(found['capacitors'])}. "
         f"DER: {len(found['ders'])}, producing {kw(sum(found['ders'].values()))}.",
         "",
+        *_pickups(found),
         f"Base case: {found['min_voltage_pu']:.3f} to {found['max_voltage_pu']:.3f} pu, "
         + (
             f"{len(past)} past the default limits, and so judged only on getting worse:"
@@ -67,6 +69,33 @@ def describe_inspection(inspection: Inspection) -> str:
         *(textwrap.fill(text, 110, initial_indent="- ", subsequent_indent="  ") for text in found["assumptions"]),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _pickups(found: dict[str, Any]) -> Iterator[str]:
+    """Those left out and those that hold are cut short apart, so that neither crowds the other out."""
+    devices = found["protective_devices"]
+    if not devices:
+        return
+    left_out = [one for one in found["pickups"] if one["left_out"]]
+    holding = [one for one in found["pickups"] if not one["left_out"]]
+    if shown := left_out[:_LEFT_OUT_SHOWN] + holding[:_PICKUPS_SHOWN]:
+        rows = [["Pickups, most loaded first", "opens", "kind", "pickup A", "healthy A", "% of pickup"]]
+        for one in shown:
+            figures = (f"{one[key]:,.1f}" for key in ("pickup_amps", "healthy_amps", "healthy_pct"))
+            rows.append([f"  {one['device']}", one["element"], one["kind"], *figures])
+        header, *lines = table(rows)
+        yield header
+        yield from (line + "  left out as bad data" * one["left_out"] for line, one in zip(lines, shown, strict=True))
+    if more := len(found["pickups"]) - len(shown):
+        more_left_out = len(left_out[_LEFT_OUT_SHOWN:])
+        yield f"  and {more:,} more in --json" + f", {more_left_out:,} of them left out" * bool(more_left_out)
+    if without := found["devices_without_pickup"]:
+        subject = f"{len(without):,} of {counted(len(devices), 'protective device')}"
+        text = f"With no pickup, and so no trip on load: {subject} ({some_of(without)}). Give them in `pickups`."
+        yield textwrap.fill(text, 110, subsequent_indent="  ", break_on_hyphens=False)
+    else:
+        yield "Every protective device has a pickup."
+    yield ""
 
 
 def describe_validation(validation: Validation, folder: Path) -> str:

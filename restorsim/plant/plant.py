@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from restorsim.network.data.elements import Complexes, Flags, Floats
+from restorsim.network.limits.monitors import Readings
 from restorsim.network.topology.supply import Supply
 from restorsim.plant.model import Model
 from restorsim.plant.opendss.console import Console
@@ -38,11 +39,12 @@ def operate(
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
-    """All that a linear model is given of one state."""
+    """One state: all that a linear model is given of it, and what AC made of it."""
 
     open_elements: frozenset[str]
     demand_kva: Complexes
     taps: Floats
+    readings: Readings
 
 
 class Plant:
@@ -64,6 +66,7 @@ class Plant:
         self._rooftop_kw: dict[int, float] = {}
         self._rooftop_names: dict[int, str] = {}
         self._logged_states: dict[str, str] = {}
+        self._latest: Solution | None = None
         self._voltage_controlling = [
             name for name in enabled_of(engine, "Generator") if property_of(engine, "Model") == str(VOLTAGE_CONTROL)
         ]
@@ -153,6 +156,7 @@ class Plant:
             earlier = solution.remedies
             solution = self.solver.solve(supply)
             solution = replace(solution, remedies=tuple(dict.fromkeys(earlier + solution.remedies)))
+        self._latest = solution
         return solution
 
     def conductor_kva(self) -> Complexes:
@@ -164,7 +168,10 @@ class Plant:
         return bool(self._rooftop_names)
 
     def set_points(self, loads_were_edited: bool) -> OperatingPoint:
-        return OperatingPoint(self.open_elements, self.set_points_kva(loads_were_edited), self.controls.taps())
+        """Of the state that was solved last."""
+        assert self._latest
+        demand_kva = self.set_points_kva(loads_were_edited)
+        return OperatingPoint(self.open_elements, demand_kva, self.controls.taps(), self._latest.readings)
 
     def set_points_kva(self, loads_were_edited: bool = True) -> Complexes:
         """What each of `network.shunts` is set to draw at rated voltage, as opposed to what it draws in AC.

@@ -25,6 +25,7 @@ REPLAY = "replay.dss"
 MODEL_FOLDER = "model"
 FEEDER = "feeder.yaml"
 LINEAR = f"{MODEL_FOLDER}/linear_voltages.csv"
+PICKUP_AMPS = f"{MODEL_FOLDER}/pickup_amps.csv"
 _OURS = (SUMMARY, REPORT, SCENARIO, REPLAY, MODEL_FOLDER, *(f"{table}.csv" for table in COLUMNS))
 
 
@@ -67,9 +68,9 @@ class Run:
         """The keys of its scenario, with every default filled in."""
         return dict(yaml.safe_load(self._files[SCENARIO]))
 
-    def _linear_voltages(self) -> pd.DataFrame | None:
-        """What the run noted for its report, if it did."""
-        return pd.read_csv(io.BytesIO(self._files[LINEAR]), index_col="step") if LINEAR in self._files else None
+    def _noted(self, file: str) -> pd.DataFrame | None:
+        """A table by step that the run noted for its report, if it did."""
+        return pd.read_csv(io.BytesIO(self._files[file]), index_col="step") if file in self._files else None
 
     def write_model(self, folder: str | Path) -> Path:
         """Write only the scenario, the model and the replay."""

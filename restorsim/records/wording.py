@@ -93,6 +93,11 @@ def significant(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else np.format_float_positional(value, 3, fractional=False, trim="-")
 
 
+def first_upper(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves the names in a sentence as they are."""
+    return text[:1].upper() + text[1:]
+
+
 def listed(names: Sequence[str]) -> str:
     """As in "a, b and c"."""
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)

@@ -76,6 +76,11 @@ class Chart:
         object.__setattr__(self, "series", widened)
 
 
+def over_time(name: str, title: str, y_label: str, series: list[Series], **more: Any) -> Chart:
+    """A chart of a run, whose cursor follows the player."""
+    return Chart(name, title, "Time (min)", y_label, series, follows_slider=True, **more)
+
+
 def style_of(index: int) -> dict[str, Any]:
     """Past the last colour, dashes tell series apart."""
     return {"colour": COLOURS[index % len(COLOURS)], "dash": ("solid", "dashed", "dotted")[index // len(COLOURS) % 3]}

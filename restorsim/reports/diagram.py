@@ -10,7 +10,10 @@ import pandas as pd
 
 from restorsim.network.data.elements import Flags, Floats
 from restorsim.network.topology.network import Network
+from restorsim.records.breaches import describe_violation
 from restorsim.records.run import Run
+from restorsim.records.wording import first_upper
+from restorsim.reports.cautions import CAUTION_LABELS, cautions_by_step
 from restorsim.reports.feeder_map import FeederMap
 from restorsim.reports.style import COLOURS, UPSTREAM
 from restorsim.scenario.keys.quantities import expected
@@ -84,6 +87,7 @@ class Diagram:
             ],
             "sources": sources,
             "crews": self._crew_routes(),
+            "caution_labels": CAUTION_LABELS,
             "frames": [
                 frame if frame != before else None for before, frame in zip((None, *frames), frames, strict=False)
             ],
@@ -119,7 +123,9 @@ class Diagram:
         buses = [network.bus_index[name] for name in blocks.names]
         changes = np.unique(np.r_[self._off_from, self._off_until, self._cold_until])
         eras = np.searchsorted(changes, run.steps["minutes"].to_numpy() + 1e-6)
-        busy_steps = {0, *operations, *events}
+        cautions = cautions_by_step(run, network)
+        standing = cautions[0]
+        busy_steps = {*operations, *events, *cautions}
         busy_steps.update(step for step in run.steps["step"] if violations.get(step) is not violations.get(step - 1))
         frame: dict[str, Any] = {}
         for step, minutes in zip(run.steps["step"], run.steps["minutes"], strict=True):
@@ -130,6 +136,7 @@ class Diagram:
                 (opened.add if row.action == "open" else opened.discard)(row.element)
             for row in events[step].itertuples() if step in events else ():
                 (faults.append if row.event == "fault" else faults.remove)(row.element)
+            standing = cautions.get(step, standing)
             supply = network.supply(frozenset(opened))
             off_kw, is_cold = self._loads_at(minutes)
             banks = np.where(supply.bus_live[buses], supply.bank[buses], _DARK).tolist()
@@ -143,7 +150,11 @@ class Diagram:
                 "open": sorted(opened),
                 "faults": [{"name": name, "at": self._map.place_of(name)} for name in faults],
                 "violations": [
-                    {"text": describe_violation(row), "at": self._map.place_of(row.element)} for row in broken
+                    {"text": first_upper(describe_violation(row)), "at": self._map.place_of(row.element)}
+                    for row in broken
+                ],
+                "cautions": [
+                    {"kind": one.kind, "text": one.text, "at": self._map.place_of(one.element)} for one in standing
                 ],
             }
             yield frame
@@ -172,11 +183,6 @@ def unit_colours(network: Network) -> dict[str, str]:
     """Each unit that holds energy or forms islands has one colour in every figure. The first is left to the grid."""
     units = (unit for unit in network.resources if unit.kind != "renewable")
     return {unit.name: _SOURCE_COLOURS[1 + index % (len(_SOURCE_COLOURS) - 1)] for index, unit in enumerate(units)}
-
-
-def describe_violation(row: Any) -> str:
-    size = f": {row.value:.5g} {row.unit}, limit {row.limit:.5g}" if row.unit else ""
-    return f"{row.kind.replace('_', ' ').capitalize()} at {row.element}{size}"
 
 
 def _cold_minutes(clpu: ColdLoad, network: Network) -> Floats:

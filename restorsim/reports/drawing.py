@@ -12,6 +12,8 @@ from matplotlib.lines import Line2D
 from restorsim.reports.charts import Chart
 from restorsim.reports.style import ALARM, DEAD, INK, UPSTREAM, literal
 
+_CAUTION_MARKERS = {"tripped": "s", "blocked": "D", "clock": "o"}
+
 
 def draw_chart(chart: Chart, axis: Axes) -> None:
     for series in chart.series:
@@ -78,7 +80,12 @@ def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
         legend.append(Line2D([], [], color=UPSTREAM, linewidth=1, label="Supply to the substations"))
     legend += [Line2D([], [], color=DEAD, label="No supply")]
     units = [unit for unit in data["units"] if unit["source"] and unit["source"] not in frame["open"]]
+    cautions = [
+        (label, [one for one in frame["cautions"] if one["kind"] == kind and one["at"]], _CAUTION_MARKERS[kind])
+        for kind, label in data["caution_labels"].items()
+    ]
     for label, items, marker, face, edge, size in (
+        *((*caution, "none", ALARM, 190) for caution in cautions),
         ("Cold load", [data["blocks"][block] for block in frame["cold"]], "o", "none", INK, 45),
         ("Open switch", opened, "s", "white", INK, 22),
         ("Island's source", units, "D", INK, "white", 60),

@@ -15,7 +15,8 @@ from markupsafe import Markup
 from restorsim.errors import counted
 from restorsim.network.topology.network import Network
 from restorsim.plant.failure_notes import DEFAULT_RATE
-from restorsim.records.breaches import breaches, extremes_line
+from restorsim.records.breaches import ac_verdict, breaches, extremes, extremes_line, trips_on_load
+from restorsim.records.emergency_time import emergency_uses
 from restorsim.records.files import finite
 from restorsim.records.run import Run
 from restorsim.records.wording import (
@@ -25,6 +26,7 @@ from restorsim.records.wording import (
     duration,
     failure_caveat,
     failure_name,
+    first_upper,
     kw,
     mean_with_margin,
     number,
@@ -37,10 +39,10 @@ from restorsim.records.wording import (
 )
 from restorsim.reports.campaign_charts import Compared
 from restorsim.reports.charts import Chart
-from restorsim.reports.diagram import Diagram, describe_violation
+from restorsim.reports.diagram import Diagram
 from restorsim.reports.reliability_figures import Assessed, binding_limits
 from restorsim.reports.style import ALARM, DEAD, INK, UPSTREAM
-from restorsim.reports.switching_order import switching_order
+from restorsim.reports.switching_order import IN_THE_ORDER, switching_order
 from restorsim.scenario.document import as_override
 from restorsim.shell import run_command
 from restorsim.version import __version__
@@ -67,7 +69,8 @@ def _page(template: str, charts: Sequence[Chart], diagram: Any = None, **values:
         "curve": curve_name,
         "failure_name": failure_name,
         "why_it_waits": why_it_waits,
-        "first_upper": lambda text: text[:1].upper() + text[1:],
+        "first_upper": first_upper,
+        "duration": duration,
         "point": lambda entry: point_name(point_of(entry)),
     }
     data = {
@@ -107,7 +110,7 @@ def version_note(summary: Any) -> str:
 
 def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
     off = [
-        {"blocks": list(rows["block"]), "kw": rows["unserved_kw"].sum(), "why": detail[:1].upper() + detail[1:]}
+        {"blocks": list(rows["block"]), "kw": rows["unserved_kw"].sum(), "why": first_upper(detail)}
         for detail, rows in run.unserved.groupby("detail", sort=False)
     ]
     return _page(
@@ -124,8 +127,11 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
         order=switching_order(run, network),
         dispatches=int((run.actions["action"] == "dispatch").sum()),
         off=sorted(off, key=lambda one: -one["kw"]),
-        violations=[(describe_violation(one.worst), one.worst, one.when) for one in breaches(run)],
-        notes=[row for row in run.events.itertuples() if row.detail],
+        worst=extremes(run),
+        trips=list(trips_on_load(run).itertuples()),
+        violations=breaches(run),
+        emergency_uses=emergency_uses(run),
+        notes=[row for row in run.events.itertuples() if row.detail and row.event not in IN_THE_ORDER],
         last_step=len(run.steps) - 1,
     )
 
@@ -134,23 +140,17 @@ def _outcome(run: Run) -> str:
     found = run.summary
     faults = int((run.events["event"] == "fault").sum())
     cause = f"{faults} faults" if faults != 1 else "One fault"
+    if trips := len(trips_on_load(run)):
+        cause += f" and {counted(trips, 'trip')} on load"
     outage = f"{cause} cut off {kw(found['interrupted_kw'])}, counted after isolation"
-    verdict = _ac_verdict(run)
+    verdict = first_upper(ac_verdict(run))
     if found["restored_kw"] < -1e-6:
-        return f"{outage}; {found['strategy']} left {kw(found['unserved_kw'])} off in the end, and {verdict}."
+        return f"{outage}; {found['strategy']} left {kw(found['unserved_kw'])} off in the end. {verdict}."
     if not found["interrupted_kw"]:
-        return f"{cause} left no load without supply after isolation, and {verdict}."
+        return f"{cause} left no load without supply after isolation. {verdict}."
     share = "all of it" if found["unserved_kw"] < 1e-6 else kw(found["restored_kw"])
     effort = counted(found["switch_operations"], "switch operation")
-    return f"{outage}; {found['strategy']} restored {share} with {effort}, and {verdict}."
-
-
-def _ac_verdict(run: Run) -> str:
-    if run.violations.empty:
-        return "no limit was broken in AC"
-    if minutes := run.summary.get("minutes_in_violation"):
-        return f"limits were broken in AC for {duration(minutes)}"
-    return f"limits were broken in AC in {counted(int((run.steps['violations'] > 0).sum()), 'step')}"
+    return f"{outage}; {found['strategy']} restored {share} with {effort}. {verdict}."
 
 
 def campaign_page(found: Compared, charts: Sequence[Chart], verdicts: Sequence[str]) -> str:

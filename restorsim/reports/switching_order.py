@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
@@ -9,8 +10,13 @@ from typing import Any
 import numpy as np
 
 from restorsim.network.topology.network import Network
+from restorsim.records.breaches import is_trip_on_load, trips_on_load
+from restorsim.records.emergency_time import stretches
 from restorsim.records.run import Run
-from restorsim.records.wording import kw
+from restorsim.records.wording import duration, first_upper, kw
+
+IN_THE_ORDER = ("fault", "repair", "overload_trip", "emergency_load_shed", "emergency_rating", "emergency_ended")
+"""The events that the order tells of."""
 
 _OF_PROTECTION = {
     "trip": "Clears {fault}",
@@ -23,19 +29,35 @@ _MOST_NAMED = 3
 
 
 def switching_order(run: Run, network: Network) -> list[dict[str, Any]]:
-    """With the faults and repairs. Dispatch that was carried out would swamp the rest, and is left out."""
-    events = [
-        {
-            "step": row.step,
-            "minutes": row.minutes,
-            "by": "",
-            "action": "Fault on" if row.event == "fault" else "Repair of",
-            "element": row.element,
-            "purpose": "" if row.event == "fault" else "It can be used again",
-        }
-        for row in run.events[run.events["event"].isin(["fault", "repair"])].itertuples()
-    ]
-    return sorted([*events, *_operations(run, network)], key=lambda row: row["minutes"])
+    """With what led to its operations, and the clocks that they started and stopped.
+
+    Dispatch that was carried out would swamp the rest, and is left out.
+    """
+    return sorted([*_causes(run), *_operations(run, network), *_clocks(run)], key=lambda row: row["minutes"])
+
+
+def _happening(step: float, minutes: float, action: str, element: str, purpose: str) -> dict[str, Any]:
+    """A row that is no one's operation."""
+    told = {"action": action, "element": element, "purpose": purpose}
+    return {"step": int(step), "minutes": minutes, "by": "", "status": "done", **told}
+
+
+def _causes(run: Run) -> Iterator[dict[str, Any]]:
+    for row in run.events.itertuples():
+        if row.event == "fault":
+            yield _happening(row.step, row.minutes, "Fault on", row.element, "")
+        elif row.event == "repair":
+            yield _happening(row.step, row.minutes, "Repair of", row.element, "It can be used again")
+        elif row.event == "emergency_load_shed":
+            yield _happening(row.step, row.minutes, "Emergency", "load shedding", row.detail)
+
+
+def _clocks(run: Run) -> Iterator[dict[str, Any]]:
+    for one in stretches(run):
+        yield _happening(one.from_step, one.from_minutes, "Emergency clock starts at", one.element, one.detail)
+        if one.to_minutes < math.inf:
+            purpose = f"Back within its normal limit after {duration(one.to_minutes - one.from_minutes)}"
+            yield _happening(one.to_step, one.to_minutes, "Emergency clock stops at", one.element, purpose)
 
 
 def _operations(run: Run, network: Network) -> Iterator[dict[str, Any]]:
@@ -50,6 +72,7 @@ def _operations(run: Run, network: Network) -> Iterator[dict[str, Any]]:
         ["stretch", "adds", "action"], kind="stable"
     )
     opened = network.normally_open
+    trips = trips_on_load(run).itertuples()
     for _, group in groupby(
         actions.itertuples(),
         lambda row: (row.minutes, row.by, row.action, row.status, row.action in _GROUPED or row.Index),
@@ -60,8 +83,15 @@ def _operations(run: Run, network: Network) -> Iterator[dict[str, Any]]:
         before = opened
         if first.status == "done" and first.action in ("open", "close"):
             opened ^= {first.element}
+        action = first.action.replace("_", " ").capitalize()
         if first.status != "done":
             purpose = f"{first.status.capitalize()}: {first.reason}"
+        elif is_trip_on_load(first):
+            trip = next(trips)
+            action = "Trip on load of"
+            purpose = f"Cuts off {kw(trip.kw)}: {trip.detail}"
+        elif first.action in ("block", "release") and first.element in network.branch:
+            purpose = "Keeps it from tripping on load" if first.action == "block" else "Lets it trip on load again"
         elif first.by == "protection":
             purpose = _of_protection(first)
         elif opened != before:
@@ -69,11 +99,11 @@ def _operations(run: Run, network: Network) -> Iterator[dict[str, Any]]:
         else:
             purpose = _of_setting(first, change_kw)
         element = ", ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} {_GROUPED[first.action]}"
-        action = first.action.replace("_", " ").capitalize()
         yield {
             "step": first.step,
             "minutes": first.minutes,
             "by": first.by,
+            "status": first.status,
             "action": action,
             "element": element,
             "purpose": purpose,
@@ -122,8 +152,7 @@ def _of_switch(run: Run, network: Network, row: Any, before: frozenset[str], aft
         otherwise = (
             f"energises a section from {source}, with no load on yet" if source else "prepares a path while it is dead"
         )
-    text = " and ".join(parts) or otherwise
-    return text[0].upper() + text[1:]
+    return first_upper(" and ".join(parts) or otherwise)
 
 
 def _of_setting(row: Any, change_kw: float) -> str:

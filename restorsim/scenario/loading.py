@@ -22,7 +22,7 @@ from restorsim.scenario.document import Document, Key, key_text, read_document, 
 from restorsim.scenario.keys.feeder_keys import FeederFile, NetworkKeys
 from restorsim.scenario.keys.practice import PRACTICES
 from restorsim.scenario.keys.profile_keys import ProfileKeys
-from restorsim.scenario.keys.schema import Scenario
+from restorsim.scenario.keys.schema import Limits, Scenario
 from restorsim.scenario.profile_reader.files import read_profile
 from restorsim.scenario.profile_reader.scale import large_factor_notes, too_large_factor
 from restorsim.text import locate
@@ -131,6 +131,7 @@ def load_scenario(document: Document) -> ScenarioFile:
     notes: list[str] = []
     try:
         scenario = check(document, Scenario)
+        problems += _emergency_band_problems(Written(scenario.limits, document, ("limits",)))
         profile = _timed(Written(scenario.loads.profile, document, ("loads", "profile")), scenario.step_minutes, notes)
         network = _with_timed_profiles(Written(scenario.network, document, ("network",)), scenario.step_minutes, notes)
         loads = scenario.loads.model_copy(update={"profile": profile})
@@ -153,6 +154,17 @@ def load_scenario(document: Document) -> ScenarioFile:
         )
     distinct_notes = tuple(merged_notes([*feeder.notes, *notes]))
     return ScenarioFile(Path(document.file).stem, scenario, document, replace(feeder, layers=layers), distinct_notes)
+
+
+def _emergency_band_problems(limits: Written) -> Iterator[InputProblem]:
+    """A default that a wide normal band has passed is no mistake: that band then holds in an emergency too."""
+    for key, side, inward in (("min_voltage_pu", "above", 1), ("max_voltage_pu", "below", -1)):
+        normal_pu = limits.at(key).value
+        emergency = limits.at(f"emergency_{key}")
+        is_default = emergency.value == Limits.model_fields[f"emergency_{key}"].default
+        if inward * emergency.value > inward * normal_pu and not is_default:
+            fix = "The emergency band lies outside the normal one: widen it, or leave this key out."
+            yield emergency.problem(f"is {side} {key} ({normal_pu:g})", fix)
 
 
 def _timed(written: Written, step_minutes: float | None, notes: list[str]) -> ProfileKeys | None:

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from restorsim.network.data.elements import Flags, Floats
+from restorsim.network.limits.easing import eased_to_healthy
+from restorsim.network.limits.monitors import Monitors
 from restorsim.network.topology.network import Network
 from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
 from restorsim.records.wording import as_table, notebook_tables
 from restorsim.scenario.keys.schema import Limits
 from restorsim.sim.base_case import solve_base_case
-from restorsim.sim.study import NO_SWITCHES_FIX, limit_notes, misfit_notes, monitors_for, remedy_note
+from restorsim.sim.study import NO_SWITCHES_FIX, left_out_note, limit_notes, misfit_notes, monitors_for, remedy_note
+
+_PICKUP_COLUMNS = ["device", "element", "kind", "pickup_amps", "healthy_amps", "healthy_pct", "left_out"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +31,7 @@ class Inspection:
     blocks: pd.DataFrame
     switches: pd.DataFrame
     violations: pd.DataFrame
+    pickups: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_PICKUP_COLUMNS))
 
     def __repr__(self) -> str:
         return f"Inspection({', '.join(f'{name}={self.summary[name]!r}' for name in ('feeder', 'buses', 'blocks'))})"
@@ -36,6 +43,7 @@ class Inspection:
                 "blocks": self.blocks,
                 "switches": self.switches,
                 "violations": self.violations,
+                "pickups": self.pickups,
             }
         )
 
@@ -49,7 +57,13 @@ def inspect_model(model: Model) -> Inspection:
         load_kva, _, der_kva = plant.drawn_kva()
     der_kw = (-der_kva.real).tolist()
     voltages = base.readings.voltage_pu[monitors.points]
-    violations = [asdict(violation) for violation in monitors.judge(monitors.read(base.readings), monitors.limits)]
+    values = monitors.read(base.readings)
+    is_unjudged = np.isinf(eased_to_healthy(monitors, values))
+    violations = [asdict(one) for one in monitors.judge(np.where(is_unjudged, np.nan, values), monitors.limits)]
+    pickups = _pickups(monitors, values, is_unjudged)
+    left_out = list(dict.fromkeys(one["device"] for one in pickups if one["left_out"]))
+    devices = [branch.name for branch in network.branches if branch.is_protective]
+    with_pickup = {pickup.opens for pickup in network.pickups}
     sources = [
         {
             "name": branch.name,
@@ -72,7 +86,9 @@ def inspect_model(model: Model) -> Inspection:
         "substation_transformers": list(network.substation_transformers),
         "switches": list(network.switches),
         "open_switches": [name for name in network.switches if name in network.normally_open],
-        "protective_devices": [branch.name for branch in network.branches if branch.is_protective],
+        "protective_devices": devices,
+        "pickups": pickups,
+        "devices_without_pickup": [name for name in devices if name not in with_pickup],
         "regulators": [regulator.name for regulator in network.regulators],
         "capacitors": [capacitor.name for capacitor in network.capacitors],
         "ders": {der.name: kw + 0 for der, kw in zip(network.ders, der_kw, strict=True)},
@@ -86,12 +102,38 @@ def inspect_model(model: Model) -> Inspection:
             *model.notes,
             *map(remedy_note, base.remedies),
             *limit_notes(monitors),
+            *([left_out_note(left_out)] if left_out else []),
             *misfit_notes(network, load_kva),
             *_assumptions(model),
         ],
     }
     columns = ["kind", "element", "value", "limit", "unit"]
-    return Inspection(summary, _block_table(network), _switch_table(network), pd.DataFrame(violations, columns=columns))
+    return Inspection(
+        summary,
+        _block_table(network),
+        _switch_table(network),
+        pd.DataFrame(violations, columns=columns),
+        pd.DataFrame(pickups, columns=_PICKUP_COLUMNS),
+    )
+
+
+def _pickups(monitors: Monitors, healthy_values: Floats, is_unjudged: Flags) -> list[dict[str, Any]]:
+    """The nearest to its pickup comes first. Both arrays are by monitor."""
+    own = monitors.pickups
+    readings = zip(monitors.network.pickups, healthy_values[own].tolist(), is_unjudged[own].tolist(), strict=True)
+    rows = [
+        {
+            "device": pickup.device,
+            "element": pickup.opens,
+            "kind": "ground" if pickup.sensor.is_ground else "phase",
+            "pickup_amps": round(pickup.amps, 6),
+            "healthy_amps": round(amps, 6),
+            "healthy_pct": round(100 * amps / pickup.amps, 6),
+            "left_out": is_left_out,
+        }
+        for pickup, amps, is_left_out in readings
+    ]
+    return sorted(rows, key=itemgetter("healthy_pct"), reverse=True)
 
 
 def _assumptions(model: Model) -> list[str]:

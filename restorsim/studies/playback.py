@@ -1,10 +1,10 @@
-"""A finished run's network and the linear models' voltages, from what it noted or else by playing it again."""
+"""What a report needs of a finished run beyond its tables, from what it noted or else by playing it again."""
 
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,11 @@ from restorsim.network.topology.network import Network
 from restorsim.plant.model import Model
 from restorsim.plant.plant import OperatingPoint, operate
 from restorsim.plant.replay import Replay
-from restorsim.records.run import FEEDER, MODEL_FOLDER, REPLAY, Run
+from restorsim.records.run import FEEDER, LINEAR, MODEL_FOLDER, PICKUP_AMPS, REPLAY, Run
 from restorsim.scenario.keys.schema import Limits
 from restorsim.scenario.loading import load_feeder
 from restorsim.sim.study import monitors_for
+from restorsim.studies.pickup_loading import pickup_loading
 from restorsim.studies.validation import MODELS
 
 
@@ -27,21 +28,43 @@ class Playback:
     network: Network
     linear: pd.DataFrame
     """By step, the lowest and highest judged voltage of each linear model."""
+    pickup_amps: pd.DataFrame
+    """As `pickup_loading` gives it. It has no column if the run had no pickup."""
 
 
 def play_back(run: Run, model: Model | None = None) -> Playback:
     """`model` is the run's own, if it is still at hand."""
-    noted = run._linear_voltages()
-    if noted is not None and model:
-        return Playback(model.network, noted)
+    if model and (noted := _as_noted(run, model.network)):
+        return noted
     with tempfile.TemporaryDirectory() as scratch:
         folder = run.write_model(scratch)
         feeder = load_feeder(folder / MODEL_FOLDER / FEEDER)
-        if noted is not None:
-            return Playback(Model(feeder).network, noted)
+        if LINEAR in run._files and (noted := _as_noted(run, Model(feeder).network)):
+            return noted
         replay = Replay(folder / REPLAY, feeder, model)
-    monitors = monitors_for(replay.model.network, Limits.model_validate(run.scenario["limits"]))
-    return Playback(replay.model.network, linear_voltages(monitors, list(_played(replay))))
+    network = replay.model.network
+    monitors = monitors_for(network, Limits.model_validate(run.scenario["limits"]))
+    states = list(_played(replay))
+    pickup_amps = pickup_loading(monitors, states, run.violations) if _had_pickups(run, network) else pd.DataFrame()
+    return Playback(network, linear_voltages(monitors, states), pickup_amps)
+
+
+def _had_pickups(run: Run, network: Network) -> bool:
+    """A release that read no settings wrote no such key, and its run was not held to them."""
+    return bool(network.pickups) and "max_pickup_pct" in run.scenario["limits"]
+
+
+def _as_noted(run: Run, network: Network) -> Playback | None:
+    linear = run._noted(LINEAR)
+    pickup_amps = run._noted(PICKUP_AMPS) if _had_pickups(run, network) else pd.DataFrame()
+    return None if linear is None or pickup_amps is None else Playback(network, linear, pickup_amps)
+
+
+def with_pickups_noted(run: Run, monitors: Monitors, states: Sequence[OperatingPoint]) -> Run:
+    """So that its report need not play it again."""
+    table = pickup_loading(monitors, states, run.violations)
+    text = table.to_csv(index_label="step", float_format="%.10g", lineterminator="\n")
+    return replace(run, _files={**run._files, PICKUP_AMPS: text.encode()})
 
 
 def _played(replay: Replay) -> Iterator[OperatingPoint]:

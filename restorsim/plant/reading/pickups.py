@@ -129,7 +129,11 @@ def pickups_of(network: Network, models_own: list[Pickup], feeder: FeederSpec, n
 
     problems: list[InputProblem] = []
     names = NameIndex(network.branch, "line or transformer", problems)
+    opened_by = {one.device.lower(): one.opens for one in found}
     for entry in feeder.entries("pickups"):
+        if opens := opened_by.get(entry.value.element.lower()):
+            problems.append(entry.at("element").problem("is a device", f"Name the element that it opens: {opens}."))
+            continue
         named = names.matching([entry.at("element")])
         tripping = [name for name in named if network.branch[name].is_protective]
         if named and not tripping:

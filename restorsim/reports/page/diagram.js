@@ -75,6 +75,10 @@ function show(step) {
   });
   alarms.replaceChildren();
   for (const one of frame.violations) if (one.at) SIGNS.violation(sign(alarms, one.at, () => one.text));
+  frame.cautions.forEach((one, index) => {
+    const below = frame.cautions.slice(0, index).filter((other) => `${other.at}` === `${one.at}`).length;
+    if (one.at) SIGNS[one.kind](set(sign(alarms, one.at, () => one.text, 17 + 15 * below), { "data-caution": one.kind }));
+  });
   for (const one of frame.faults) SIGNS.fault(sign(alarms, one.at, () => `Fault on ${one.name}`));
   plan.crews.forEach((route, index) => {
     const at = crewPlace(route, plan.minutes[step]), beside = [...alarms.querySelectorAll("[data-crew]")].filter((one) => `${one.at}` === `${at}`);
@@ -93,11 +97,15 @@ function tell(step) {
   slider.setAttribute("aria-valuetext", when);
   const done = [];
   for (const row of document.querySelectorAll("[data-step]")) {
-    if (row.classList.toggle("now", +row.dataset.step === step)) done.push(row.querySelector(".operation").textContent);
+    const outcome = row.dataset.status === "done" ? "" : ` (${row.dataset.status})`;
+    if (row.classList.toggle("now", +row.dataset.step === step)) done.push(row.querySelector(".operation").textContent + outcome);
   }
-  done.sort((one, other) => /^(Open|Close)/.test(other) - /^(Open|Close)/.test(one));
-  const more = done.length > 4 ? ` and ${done.length - 4} more` : "";
-  document.getElementById("doing").textContent = done.length ? `${done.slice(0, 4).join("; ")}${more}.` : "No operation in this step.";
+  const isSwitching = (text) => /^(Open|Close|Trip|Block)/.test(text);
+  done.sort((one, other) => isSwitching(other) - isSwitching(one));
+  // A trip is told however many operations came before it.
+  const told = done.filter((text, index) => index < 4 || text.startsWith("Trip"));
+  const more = done.length > told.length ? ` and ${done.length - told.length} more` : "";
+  document.getElementById("doing").textContent = done.length ? `${told.join("; ")}${more}.` : "No operation in this step.";
   moveCursors(plan.minutes[step]);
 }
 
@@ -119,6 +127,7 @@ startMap(() => {
     ever("cold") && ["Cold load", SIGNS.cold],
     ever("faults") && ["Fault", SIGNS.fault],
     ever("violations") && ["Violation", SIGNS.violation],
+    ...Object.entries(plan.caution_labels).map(([kind, label]) => frames.some((one) => one.cautions.some((caution) => caution.kind === kind)) && [label, SIGNS[kind]]),
   ];
 });
 

@@ -11,6 +11,9 @@ let keyEntries = () => [];
 const SIGNS = {
   fault: (group) => add(group, "path", { d: "M-8-5l3-3 5 5 5-5 3 3-5 5 5 5-3 3-5-5-5 5-3-3 5-5z", fill: ALARM, stroke: "#fff" }),
   violation: (group) => add(group, "path", { d: "M0-8l8 14h-16z", fill: ALARM, stroke: "#fff" }),
+  tripped: (group) => add(group, "path", { d: "M3-9l-9 10h5l-2 8 9-10h-5z", fill: ALARM, stroke: "#fff" }),
+  blocked: (group) => add(group, "path", { d: "M-6 0a6 6 0 1 0 12 0a6 6 0 1 0-12 0M-4 4l8-8", fill: "#fff", stroke: ALARM, "stroke-width": 1.8 }),
+  clock: (group) => add(group, "path", { d: "M-6 0a6 6 0 1 0 12 0a6 6 0 1 0-12 0M0-4v4h3.5", fill: "#fff", stroke: ALARM, "stroke-width": 1.5 }),
   switch: (group, half = 4) => add(group, "rect", { x: -half, y: -half, width: 2 * half, height: 2 * half, stroke: INK, "stroke-width": 1.3 }),
   source: (group) => add(group, "path", { d: "M-7 0a7 7 0 1 0 14 0a7 7 0 1 0-14 0M-4 0q2-5 4 0t4 0", fill: "#fff", stroke: INK, "stroke-width": 1.3 }),
   unit: (group) => add(group, "path", { d: "M0-8l8 8-8 8-8-8z", fill: "#fff", stroke: INK, "stroke-width": 1.3 }),

@@ -17,3 +17,8 @@ PRACTICES: Mapping[Practice, Mapping[str, Any]] = {
         "limits.emergency_minutes": 120.0,
     },
 }
+
+
+def in_practice(practice: Practice, key: str, given: Any) -> Any:
+    """The value of one of those keys. `given` is None if the scenario leaves it out."""
+    return PRACTICES[practice][key] if given is None else given

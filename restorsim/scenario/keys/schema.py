@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, mod
 from restorsim.scenario.checking import Name, Names, OneOrMore, Section
 from restorsim.scenario.document import typed
 from restorsim.scenario.keys.feeder_keys import FORMAT_VERSION, BusPair, FormatVersion, NetworkKeys
-from restorsim.scenario.keys.practice import PRACTICES, Practice
+from restorsim.scenario.keys.practice import Practice, in_practice
 from restorsim.scenario.keys.profile_keys import ProfileKey
 from restorsim.scenario.keys.quantities import MAX_MINUTES, Distribution, Number, Positive, Uncertain, expected
 from restorsim.scenario.keys.storm_keys import Crews, Storm
@@ -219,9 +219,9 @@ class Limits(Section):
     emergency_minutes: Annotated[float, Number(high=MAX_MINUTES)] | None = None
     """For how long at a stretch the emergency limits may be used. Default: 0, or 120 in `utility` practice."""
     emergency_min_voltage_pu: Annotated[float, Number(high=2)] = 0.917
-    """Lowest voltage allowed for that long. It is never tighter than `min_voltage_pu`."""
+    """Lowest voltage allowed for that long. At most `min_voltage_pu`, to which the default gives way."""
     emergency_max_voltage_pu: Annotated[float, Number(high=2, above_low=True, endless=True)] = 1.058
-    """Highest voltage allowed for that long. It is never tighter than `max_voltage_pu`."""
+    """Highest voltage allowed for that long. At least `max_voltage_pu`, to which the default gives way."""
     max_pickup_pct: Annotated[float, Number(above_low=True, high=1000)] = 90.0
     """The most current through a protective device, as a share of its pickup."""
     min_fault_to_pickup: Annotated[float, Number(high=1e6)] = 1.0
@@ -409,8 +409,7 @@ class Scenario(Section):
     def in_practice(self, key: str) -> Any:
         """The value of a key whose default follows `practice`, such as `limits.emergency_minutes`."""
         section, name = key.split(".")
-        given = getattr(getattr(self, section), name)
-        return PRACTICES[self.practice][key] if given is None else given
+        return in_practice(self.practice, key, getattr(getattr(self, section), name))
 
     @property
     def most_steps(self) -> int:
