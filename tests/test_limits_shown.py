@@ -116,9 +116,9 @@ def test_the_time_on_the_clock_is_told_apart_from_the_time_in_violation():
     verdict = "Limits were broken in AC for 20 minutes, with Line.B at up to 138.9 % and a lowest voltage of 1.000 pu."
     assert verdict in account and verdict in headline(page)
     assert "Line.B for 60 minutes in 2 stretches, from minute 5" in account
-    assert "Line.B is back within its normal limit after 30 minutes" in account
+    assert "Line.B is no longer past its normal limit, after 30 minutes" in account
     assert 'data-label="In all">60 minutes<' in page and page.count("<td>Overload at Line.B") == 1
-    assert ("Emergency clock stops at Line.B", "Back within its normal limit after 30 minutes") in order(page)
+    assert ("Emergency clock stops at Line.B", "No longer past its normal limit, after 30 minutes") in order(page)
     assert [cautions()[step] for step in (0, 1, 7, 10)] == [[], ["clock"], [], ["clock"]]
     assert lines_of("highest")["Emergency rating"] == [150] * 21
     assert [one["y"][0] for one in chart("voltage")["series"][-2:]] == [0.917, 1.058]

@@ -123,7 +123,7 @@ def _clocks(run: Run) -> dict[float, list[str]]:
         parts[one.from_minutes].append(f"emergency clock starts at {one.element}: {one.detail}")
         if one.to_minutes < math.inf:
             lasted = duration(one.to_minutes - one.from_minutes)
-            parts[one.to_minutes].append(f"{one.element} is back within its normal limit after {lasted}")
+            parts[one.to_minutes].append(f"{one.element} is no longer past its normal limit, after {lasted}")
     return parts
 
 

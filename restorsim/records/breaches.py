@@ -108,7 +108,7 @@ def _time_in_violation(run: Run) -> str:
 
 
 def _how_far(run: Run) -> str:
-    found = extremes(run)
+    found = _extremes(run)
     parts = []
     if found["worst_element"]:
         parts.append(f"{found['worst_element']} at up to {found['worst_loading_pct']:.1f} %")
@@ -117,7 +117,7 @@ def _how_far(run: Run) -> str:
     return f", with {listed(parts)}" if parts else ""
 
 
-def extremes(run: Run) -> dict[str, Any]:
+def _extremes(run: Run) -> dict[str, Any]:
     """Over every solve. A run of release 0.2 kept only the state after each step."""
     if "lowest_voltage_pu" in run.summary:
         return run.summary
@@ -132,7 +132,7 @@ def extremes(run: Run) -> dict[str, Any]:
 
 
 def extremes_line(run: Run) -> str:
-    found = extremes(run)
+    found = _extremes(run)
     if pd.isna(found["lowest_voltage_pu"]):
         return "Nothing was energised at any step."
     scope = "over every solve" if "lowest_voltage_pu" in run.summary else "at the ends of steps"

@@ -15,7 +15,7 @@ from markupsafe import Markup
 from restorsim.errors import counted
 from restorsim.network.topology.network import Network
 from restorsim.plant.failure_notes import DEFAULT_RATE
-from restorsim.records.breaches import ac_verdict, breaches, extremes, extremes_line, trips_on_load
+from restorsim.records.breaches import ac_verdict, breaches, extremes_line, trips_on_load
 from restorsim.records.emergency_time import emergency_uses
 from restorsim.records.files import finite
 from restorsim.records.run import Run
@@ -127,7 +127,6 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
         order=switching_order(run, network),
         dispatches=int((run.actions["action"] == "dispatch").sum()),
         off=sorted(off, key=lambda one: -one["kw"]),
-        worst=extremes(run),
         trips=list(trips_on_load(run).itertuples()),
         violations=breaches(run),
         emergency_uses=emergency_uses(run),
@@ -141,7 +140,7 @@ def _outcome(run: Run) -> str:
     faults = int((run.events["event"] == "fault").sum())
     cause = f"{faults} faults" if faults != 1 else "One fault"
     if trips := len(trips_on_load(run)):
-        cause += f" and {counted(trips, 'trip')} on load"
+        cause += f" and {trips} trips on load" if trips != 1 else " and a trip on load"
     outage = f"{cause} cut off {kw(found['interrupted_kw'])}, counted after isolation"
     verdict = first_upper(ac_verdict(run))
     if found["restored_kw"] < -1e-6:

@@ -56,7 +56,7 @@ def _clocks(run: Run) -> Iterator[dict[str, Any]]:
     for one in stretches(run):
         yield _happening(one.from_step, one.from_minutes, "Emergency clock starts at", one.element, one.detail)
         if one.to_minutes < math.inf:
-            purpose = f"Back within its normal limit after {duration(one.to_minutes - one.from_minutes)}"
+            purpose = f"No longer past its normal limit, after {duration(one.to_minutes - one.from_minutes)}"
             yield _happening(one.to_step, one.to_minutes, "Emergency clock stops at", one.element, purpose)
 
 
