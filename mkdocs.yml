@@ -48,6 +48,7 @@ nav:
       - uncertainty.md
       - islands.md
       - protection.md
+      - heat.md
       - controllers.md
   - Methods:
       - methods.md

@@ -16,6 +16,7 @@ import multi_tier_cases
 import picture
 import reliability
 import risk
+import static_verdict
 import storage
 import storage_sweep
 import storms
@@ -38,6 +39,7 @@ STUDIES = {
     "risk-cases": risk.remake_cases,
     "risk-islands": risk.remake_islands,
     "reliability": reliability.remake,
+    "static-verdict": static_verdict.remake,
     "storms-rules": storms.remake_rules,
     "storms-crews": storms.remake_crews,
     "storms-switching": storms.remake_switching,

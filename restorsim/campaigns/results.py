@@ -32,7 +32,7 @@ from restorsim.scenario.document import as_yaml
 
 SUMMARY_FORMAT_VERSION = 1
 _TABLES = ("trials", "statistics", "differences")
-_TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", *TEXT_FIGURES)
+_TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", "element", *TEXT_FIGURES)
 
 
 def check_campaign_folder(folder: Path) -> None:

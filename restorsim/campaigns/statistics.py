@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from restorsim.records.recovery import RECOVERY_FIGURES
+from restorsim.records.severity import EXTREMES_BY_TOTAL, known_totals
 
 HIGHER_IS_BETTER = {
     "restored_kw": True,
@@ -123,11 +124,31 @@ def describe(trials: pd.DataFrame, steps: int) -> dict[str, Any]:
     flags = (done["last_action_step"] == steps, done["violations"] > 0, done["controller_violations"] > 0)
     found |= {name: share_with_interval(flag.to_numpy()) for name, flag in zip(SHARES, flags, strict=True)}
     for figure in LOADINGS:
-        values = done[figure].dropna().to_numpy(dtype=float)
-        points = np.percentile(values, [5, 50, 95, 100]).tolist() if len(values) else [math.nan] * 4
-        found[figure] = mean_with_interval(values, least=0) | dict(
-            zip(("p5", "median", "p95", "max"), points, strict=True)
-        )
+        found[figure] = _spread(done[figure])
+    return found | _severity(done)
+
+
+def _spread(figures: pd.Series) -> dict[str, float]:
+    values = figures.dropna().to_numpy(dtype=float)
+    points = np.percentile(values, [5, 50, 95, 100]).tolist() if len(values) else [math.nan] * 4
+    least = -math.inf if (values < 0).any() else 0
+    return mean_with_interval(values, least) | dict(zip(("p5", "median", "p95", "max"), points, strict=True))
+
+
+def _severity(done: pd.DataFrame) -> dict[str, Any]:
+    """Time and life have a mean. An extreme has its `worst`, with the trial and the place in which that was."""
+    found: dict[str, Any] = {}
+    for total in known_totals(done):
+        values = done[total].to_numpy(dtype=float)
+        found[total] = mean_with_interval(values, least=0) | {"worst_5pct_mean": worst_mean(values, False)}
+        for extreme in EXTREMES_BY_TOTAL[total]:
+            if (run := extreme.worst_run(done)) is None:
+                continue
+            worst = {"worst": float(run[extreme.figure]), "worst_trial": int(run["trial"])}
+            found[extreme.figure] = _spread(done[extreme.figure]) | worst
+            if extreme.place:
+                found[extreme.figure]["element"] = run[extreme.place]
+                found[extreme.place] = run[extreme.place]
     return found
 
 
@@ -150,7 +171,8 @@ def paired_differences(by_strategy: dict[str, pd.DataFrame]) -> list[dict[str, A
     found = []
     for baseline, strategy in itertools.combinations(done, 2):
         ours, theirs = done[strategy].align(done[baseline], join="inner", axis="index")
-        for figure in HIGHER_IS_BETTER:
+        totals = [total for total in known_totals(ours) if total in known_totals(theirs)]
+        for figure in (*HIGHER_IS_BETTER, *totals):
             pair: dict[str, Any] = {"strategy": strategy, "baseline": baseline, "figure": figure}
             if figure == _CAIDI:
                 found.append(pair | {"trials": len(ours)} | _paired_caidi(ours, theirs))

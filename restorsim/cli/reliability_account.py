@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from restorsim.cli.layout import capped, table
+from restorsim.cli.severity import severity_table
 from restorsim.errors import counted
 from restorsim.records.wording import (
     ANNUAL_FIGURES,
@@ -33,6 +34,8 @@ def describe_study(study: ContingencyStudy, folder: Path) -> str:
         for one in summary["points"]
     ]
     lines += table([["", *(label for label, _ in ANNUAL_FIGURES.values())], *years])
+    named = [(point_name(point_of(one)) or "A year", one["annual"]) for one in summary["points"]]
+    lines += severity_table("Times a year, worst extremes", named)
     worst = list(study.worst().itertuples())
     rows = [
         [

@@ -7,6 +7,7 @@ from typing import Any
 
 from restorsim.network.data.elements import MINUTES_PER_HOUR, MOMENTARY_MINUTES
 from restorsim.records.recovery import CREW_FIGURES, RECOVERY_FIGURES, recovery_figures
+from restorsim.records.severity import HEAT_FIGURES, heat_figures
 from restorsim.records.tables import Row
 
 NominalMinutes = Callable[[str, float, float], float]
@@ -19,12 +20,13 @@ FIGURES = (
     *("customer_minutes_lost", "saidi_minutes", "saifi", "caidi_minutes", "momentary_interruptions"),
     *(*RECOVERY_FIGURES, "wind_m_s", *CREW_FIGURES),
     *("minutes_in_violation", "lowest_voltage_pu", "highest_voltage_pu", "worst_loading_pct", "worst_element"),
+    *HEAT_FIGURES,
     *("controller_seconds", "plant_seconds", "strategy_metrics"),
 )
-"""The figures of a run. The simulation adds the tier, and those from `wind_m_s` on."""
+"""The figures of a run. The simulation adds the tier, and those from `wind_m_s` on but for the heat."""
 NESTED_FIGURES = ("crews", "strategy_metrics")
 """Those that are no single value."""
-TEXT_FIGURES = ("worst_element", *NESTED_FIGURES)
+TEXT_FIGURES = ("worst_element", "hottest_transformer", *NESTED_FIGURES)
 """Those that a table holds as text."""
 
 
@@ -59,6 +61,7 @@ def figures(rows: Mapping[str, list[Row]], customers: float, nominal_minutes: No
         "peak_feeder_loading_pct": _peak(rows["loadings"], "feeder"),
         **_reliability(rows["outages"], customers),
         **recovery_figures(rows["outages"]),
+        **heat_figures(rows["heat"]),
     }
     return {name: round(value, _DIGITS) + 0 if isinstance(value, float) else value for name, value in found.items()}
 
@@ -106,12 +109,7 @@ def _unbroken_outages(outages: list[Row]) -> list[list[Row]]:
     latest: dict[str, list[Row]] = {}
     for row in outages:
         group = latest.get(row["load"])
-        # Where two rows of a wholly dark load meet, it had supply between them, however briefly.
-        if (
-            group
-            and group[-1]["to_minutes"] == row["from_minutes"]
-            and "curtailed" in (group[-1]["cause"], row["cause"])
-        ):
+        if group and _continues(group[-1], row):
             # A share that is replaced by another in the same instant was never in force.
             if group[-1]["cause"] == row["cause"] and group[-1]["from_minutes"] == row["from_minutes"]:
                 group.pop()
@@ -120,6 +118,15 @@ def _unbroken_outages(outages: list[Row]) -> list[list[Row]]:
             latest[row["load"]] = [row]
             groups.append(latest[row["load"]])
     return groups
+
+
+def _continues(before: Row, row: Row) -> bool:
+    """Where two rows of a wholly dark load meet, it had supply between them, however briefly.
+
+    But a pickup that trips at once has failed, as a reclosing does that ends in a lockout.
+    """
+    is_in_part = "curtailed" in (before["cause"], row["cause"])
+    return before["to_minutes"] == row["from_minutes"] and (is_in_part or "tripped_on_load" in row)
 
 
 def _interruptions(rows: list[Row], size: str) -> Iterator[tuple[float, float]]:

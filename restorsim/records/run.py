@@ -26,6 +26,8 @@ MODEL_FOLDER = "model"
 FEEDER = "feeder.yaml"
 LINEAR = f"{MODEL_FOLDER}/linear_voltages.csv"
 PICKUP_AMPS = f"{MODEL_FOLDER}/pickup_amps.csv"
+_NEWER_TABLES = ("units", "crews", "heat")
+"""A folder from an earlier release may lack these."""
 _OURS = (SUMMARY, REPORT, SCENARIO, REPLAY, MODEL_FOLDER, *(f"{table}.csv" for table in COLUMNS))
 
 
@@ -54,6 +56,7 @@ class Run:
     _files: Mapping[str, bytes] = field(default_factory=dict)
     units: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["units"]))
     crews: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["crews"]))
+    heat: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["heat"]))
 
     def __repr__(self) -> str:
         shown = ("scenario", "strategy", "interrupted_kw", "restored_kw", "violations")
@@ -98,7 +101,7 @@ class Run:
             tables = {
                 table: read_csv(folder / f"{table}.csv", TEXT_COLUMNS)
                 for table in COLUMNS
-                if table not in ("units", "crews") or (folder / f"{table}.csv").exists()
+                if table not in _NEWER_TABLES or (folder / f"{table}.csv").exists()
             }
             paths = [folder / REPLAY, folder / SCENARIO, *sorted((folder / MODEL_FOLDER).iterdir())]
             files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if path.is_file()}

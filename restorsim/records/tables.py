@@ -32,6 +32,7 @@ COLUMNS = {
     "unserved": ("block", "unserved_kw", "cause", "detail"),
     "units": ("step", "minutes", "unit", "kind", "forming", "kw", "kvar", "stored_kwh", "capacity_kwh"),
     "crews": ("crew", "element", "left_minutes", "arrived_minutes", "done_minutes"),
+    "heat": ("element", "peak_hot_spot_c", "life_lost_hours", "healthy_hot_spot_c", "peak_nameplate_pct"),
 }
 TEXT_COLUMNS = {
     *("max_loading_element", "by", "action", "element", "status", "reason", "event", "detail", "kind", "unit"),

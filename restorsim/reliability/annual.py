@@ -16,6 +16,7 @@ from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats
 from restorsim.network.topology.network import Network
 from restorsim.records.metrics import FIGURES, NESTED_FIGURES
 from restorsim.records.recovery import CREW_FIGURES
+from restorsim.records.severity import EXTREMES_BY_TOTAL, known_totals
 from restorsim.records.wording import duration
 from restorsim.reliability.failures import Contingency
 from restorsim.sim.single_failure import WAITING_FIGURES
@@ -70,7 +71,22 @@ class Year:
             "customer_minutes_lost": minutes,
             "failures_per_year": failures_per_year,
             "failures_per_year_left_out": failures_per_year - sum(one.failures_per_year for one, _ in self.finished),
+            **self._severity(),
         }
+
+    def _severity(self) -> dict[str, Any]:
+        """Time and life add up by each failure's rate. An extreme is that of the worst failure, however rare."""
+        runs = pd.DataFrame([figures for _, figures in self.finished])
+        known = set(known_totals(runs))
+        found: dict[str, Any] = {}
+        for total, extremes in EXTREMES_BY_TOTAL.items():
+            found[total] = self._total(total) if total in known else np.nan
+            for extreme in extremes:
+                worst = extreme.worst_run(runs) if total in known else None
+                found[extreme.figure] = np.nan if worst is None else float(worst[extreme.figure])
+                if extreme.place:
+                    found[extreme.place] = "" if worst is None else worst[extreme.place]
+        return found
 
     def load_points(self) -> pd.DataFrame:
         return pd.DataFrame(

@@ -15,6 +15,7 @@ from restorsim.campaigns.store import STORE
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
 from restorsim.records.files import REPORT, SUMMARY, check_free, finite, read_csv, to_csv, write_results
+from restorsim.records.metrics import TEXT_FIGURES
 from restorsim.records.replacing import replace_files
 from restorsim.records.run import FEEDER, MODEL_FOLDER, SCENARIO
 from restorsim.records.wording import as_table, notebook_notes, notebook_tables
@@ -30,7 +31,7 @@ CONTINGENCIES = "contingencies.csv"
 TEMPORARY = ":temporary"
 """After an element's name in `--failure`, it picks the run of its temporary faults."""
 _TABLES = ("contingencies", "load_points")
-_TEXT_COLUMNS = ("element", "status", "binding_limit", "worst_element", "elements", "error", "replay", "load")
+_TEXT_COLUMNS = ("element", "status", "binding_limit", "elements", "error", "replay", "load", *TEXT_FIGURES)
 _POINTS_FOLDER = "points"
 
 

@@ -142,6 +142,7 @@ class Customers:
     def blame_a_trip(self, cut_off: Flags) -> None:
         """A trip on load is an outage like a fault's."""
         for load in np.flatnonzero(cut_off & ~self.served).tolist():
+            self._outage[load]["tripped_on_load"] = True
             self._outage[load]["cause"] = "fault"
             self.in_transfer[load] = False
 

@@ -62,6 +62,7 @@ def run_trial(
 
 def result_of(simulation: Simulation, controller_seconds: float, strategy_metrics: dict[str, Any]) -> TrialResult:
     world = simulation.world
+    world.log.rows["heat"] = world.heat.rows_until(world.clock.minutes)
     found = figures(world.log.rows, float(world.customers.counts.sum()), world.nominal_minutes)
     picked_up = any(outage["cause"] == "fault" and outage["restored"] for outage in world.log.rows["outages"])
     found["tier"] = tier(world.customers.transfers) if picked_up or world.customers.transfers else 0

@@ -30,6 +30,7 @@ from restorsim.sim.customers import Customers
 from restorsim.sim.ders import Ders
 from restorsim.sim.emergency_clocks import EmergencyClocks
 from restorsim.sim.extremes import Extremes
+from restorsim.sim.heat import Heat
 from restorsim.sim.model_storage import ModelStorage
 from restorsim.sim.overcurrent import Overcurrent, Trip
 from restorsim.sim.reach_notes import ReachNotes
@@ -87,6 +88,7 @@ class World:
             self.ders = Ders(plant, trial, self._der_kw, self.clock, self.report)
             plant.set_loads(self._normal_kva(0))
             self.solution = solution or solve_base_case(study.model, plant)
+            self.heat = Heat(plant, self.field.ambient_c)
         self.model_storage = ModelStorage(
             plant,
             self.clock,
@@ -316,6 +318,8 @@ class World:
                 self.model_storage.advance()
                 self.solution = self.resources.solve()
                 self._is_stale = False
+                if self.solution.converged:
+                    self.heat.follow_solve(minutes)
                 self.ders.follow_voltage(customers.served, self.solution.readings.voltage_pu)
                 self.model_storage.follow_power()
                 self.ders.follow_power(self.solution.converged)

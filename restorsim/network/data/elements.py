@@ -101,6 +101,10 @@ class Branch:
     is_cable: bool = False
     engine_conductors: tuple[tuple[int, ...], ...] = ()
     """Only if its conductors are not OpenDSS's own: for each, those of OpenDSS whose currents it gathers."""
+    nameplate_amps: tuple[float, ...] = ()
+    """For a transformer, the line current at each terminal's own kVA. OpenDSS's normal rating is 110 % by default."""
+    loss_ratio: float | None = None
+    """A transformer's load loss over its no-load loss, if the model gives both."""
 
     def ratings_in(self, season: int) -> tuple[float | None, float | None]:
         """Normal and emergency amps. As in OpenDSS, a season's rating stands for both."""

@@ -131,14 +131,21 @@ class Reader:
             terminals = (terminals[0][:phases] + terminals[1][phases:], *terminals[1:])
         is_delta = [one == "delta" for one in re.findall(r"\w+", property_of(self._engine, "Conns").lower())]
         rated_kv = numbers_in(property_of(self._engine, "kVs"))
+        leg_kv = [kv if delta or phases == 1 else kv / 3**0.5 for kv, delta in zip(rated_kv, is_delta, strict=True)]
+        rated_kva = numbers_in(property_of(self._engine, "kVAs"))
+        leg_amps = [kva / phases / kv for kva, kv in zip(rated_kva, leg_kv, strict=True)]
+        load_loss_pct = float(property_of(self._engine, "%LoadLoss"))
+        no_load_loss_pct = float(property_of(self._engine, "%NoLoadLoss"))
         return replace(
             branch,
             rating_amps=self._element.NormalAmps() or None,
             emergency_amps=self._element.EmergAmps() or None,
             windings=tuple(legs_of(nodes, phases, delta) for nodes, delta in zip(terminals, is_delta, strict=True)),
-            leg_kv=tuple(
-                kv if delta or phases == 1 else kv / 3**0.5 for kv, delta in zip(rated_kv, is_delta, strict=True)
+            leg_kv=tuple(leg_kv),
+            nameplate_amps=tuple(
+                amps * 3**0.5 if delta and phases > 1 else amps for amps, delta in zip(leg_amps, is_delta, strict=True)
             ),
+            loss_ratio=load_loss_pct / no_load_loss_pct if min(load_loss_pct, no_load_loss_pct) > 0 else None,
         )
 
     def _source(self, name: str) -> Branch:

@@ -151,6 +151,7 @@ def _as_two_windings(engine: Engine, unit: Branch, connection: _Connection) -> B
         unit,
         rating_amps=unit.rating_amps and unit.rating_amps * rating_factor,
         emergency_amps=unit.emergency_amps and unit.emergency_amps * rating_factor,
+        nameplate_amps=tuple(unit.nameplate_amps[series] * leg_kv[series] / kv for kv in leg_kv),
         engine_conductors=tuple(tuple(np.flatnonzero(np.equal(gathered_at, own)).tolist()) for own in range(4)),
         terminals=tuple(legs),
         windings=tuple((leg,) for leg in legs),

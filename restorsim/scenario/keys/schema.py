@@ -189,6 +189,8 @@ class FieldErrors(Section):
     """Standard deviation of the forecast of each profile for each step, drawn anew at every step."""
     manual_minutes: Minutes = 60.0
     """Time from a fault until the switches of `network.manual` can be operated."""
+    ambient_c: Annotated[float, Number(low=-60, high=60)] = 30.0
+    """The air round the substation transformers, in °C. It bears only on their reported [heat](heat.md)."""
 
     @property
     def kvar_noise_pct(self) -> float:
