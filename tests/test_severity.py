@@ -60,7 +60,8 @@ def test_a_pickup_that_trips_at_once_does_not_split_an_interruption():
     assert (run.events.event == "overload_trip").sum() == 12
     assert set(run.outages.query("from_minutes > 0").cause) == {"fault"}
     figures = [run.summary[name] for name in ("saifi", "saidi_minutes", "momentary_interruptions")]
-    assert figures == pytest.approx([3 / 4, (60 + 60 + 55) / 4, 0])
+    # The one momentary interruption is a1's, while the fault itself is cleared.
+    assert figures == pytest.approx([3 / 4, (60 + 60 + 55) / 4, 1])
 
 
 @pytest.mark.slow
