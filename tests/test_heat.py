@@ -138,14 +138,21 @@ AUTO = """New AutoTrans.T phases=3 windings=2 buses=[h l] conns=[s w] kVs=[69 12
         (f"{THREE_PHASE} NormHkVA=2000\n{BALANCED}", 60),
         (f"{THREE_PHASE.replace('wye', 'delta')}\n{BALANCED} conn=delta", 60),
         (f"{THREE_PHASE}\nNew Load.own bus1=l.2 phases=1 kV=7.19956 kW=300 kvar=0", 90),
+        (f"{THREE_PHASE} kVAs=[1000 0]\n{BALANCED}", 60),
         (TERTIARY, 80),
         (f"{AUTO}\n{BALANCED}", 60),
     ],
-    ids=["normal rating", "delta", "one phase behind a delta", "tertiary", "autotransformer"],
+    ids=["normal rating", "delta", "one phase behind a delta", "one kVA", "tertiary", "autotransformer"],
 )
 def test_the_load_is_that_of_the_most_loaded_winding_over_its_nameplate(equipment, nameplate_pct):
     run = restorsim.run(substation(equipment), strategy="none")
     assert run.heat.peak_nameplate_pct[0] == pytest.approx(nameplate_pct, abs=0.2)
+
+
+@pytest.mark.parametrize("keys", ["kVs=[69 0]", "kVAs=[0 0]"])
+def test_a_transformer_with_no_nameplate_is_refused(keys):
+    with pytest.raises(restorsim.InputError, match="T has a winding of 0 kV or 0 kVA"):
+        restorsim.run(substation(f"{THREE_PHASE} {keys}\n{BALANCED}"))
 
 
 def test_the_ambient_and_the_models_losses_are_used():

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from restorsim.errors import InputError, InputProblem
 from restorsim.network.data.elements import GROUND, VA_PER_KVA, Branch, Bus
 from restorsim.network.data.phases import with_phases
 from restorsim.network.topology.network import Network
@@ -133,6 +134,11 @@ class Reader:
         rated_kv = numbers_in(property_of(self._engine, "kVs"))
         leg_kv = [kv if delta or phases == 1 else kv / 3**0.5 for kv, delta in zip(rated_kv, is_delta, strict=True)]
         rated_kva = numbers_in(property_of(self._engine, "kVAs"))
+        if not (all(rated_kv) and rated_kva[0]):
+            reason = f"{branch.name} has a winding of 0 kV or 0 kVA"
+            raise InputError(InputProblem(reason=reason, fix="Give it the kVs and kVAs of its nameplate."))
+        # OpenDSS needs only the first winding's kVA, which then stands for any that is left at 0.
+        rated_kva = [kva or rated_kva[0] for kva in rated_kva]
         leg_amps = [kva / phases / kv for kva, kv in zip(rated_kva, leg_kv, strict=True)]
         load_loss_pct = float(property_of(self._engine, "%LoadLoss"))
         no_load_loss_pct = float(property_of(self._engine, "%NoLoadLoss"))
