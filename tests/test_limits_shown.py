@@ -15,8 +15,10 @@ from restorsim.cli.feeder_account import describe_inspection
 from restorsim.records.files import to_json
 from restorsim.studies.playback import play_back
 from test_emergency import CLOCK, HEAVY, KW, KW_PER_AMP, RATED, parallel_lines
+from test_heat import after_step_c, life_hours, substation
 from test_protection import relay
 from test_reports import data_of
+from test_severity import two_transformers
 
 AMPS = 1000 / KW_PER_AMP
 """Of each load. Line.B feeds one when healthy, and three with the tie closed."""
@@ -163,6 +165,35 @@ def test_load_that_is_cut_off_in_an_emergency_has_its_reason_in_the_order():
     account, page = told(parallel_lines(HEAVY) | {"steps": 2})
     (reason,) = (purpose for operation, purpose in order(page) if operation == "Emergency load shedding")
     assert reason.startswith("700.0 kW is cut off to end the emergency") and reason in account
+
+
+def cells(page, section):
+    """Those of a table's first row, by their labels."""
+    row = page.partition(f'id="{section}"')[2].partition("<tbody>")[2].partition("</tr>")[0]
+    return dict(re.findall(r'data-label="(.*?)">(.*?)<', row))
+
+
+def test_a_transformers_heat_and_its_emergency_rating_are_told():
+    """It goes from 60 % of its nameplate to 150 % for two hours. OpenDSS's ratings are 110 % and 150 %."""
+    account, page = told(substation(steps=25), step1=["close Tie"])
+    hot_spot_c = after_step_c(120, 0.6, 1.5)
+    lost_hours = life_hours(lambda minutes: after_step_c(max(minutes - 5, 0), 0.6, 1.5), 125)
+    for text in (account, page):
+        assert f"Hottest: Transformer.T, with a hot spot of {hot_spot_c:.0f} degrees C" in text
+    assert float(cells(page, "heat")["Life lost (h)"]) == pytest.approx(lost_hours, rel=0.01)
+    assert lines_of("transformers")["Emergency rating"] == pytest.approx([100 * 150 / 110] * 26, abs=0.01)
+
+
+@pytest.mark.slow
+def test_the_reports_of_a_study_and_a_campaign_say_how_bad_it_was():
+    """The transformer that is left carries 2000 kW. T1 is rated at 1100 kVA."""
+    restorsim.contingencies(two_transformers(controller={"strategy": "none"}, steps=6), workers=1, out="study")
+    year = cells(Path("study/report.html").read_text(encoding="utf-8"), "severity")
+    assert (year["On"], float(year["Worst loading (%)"])) == ("Transformer.T1", pytest.approx(2000 / 11, abs=0.2))
+    scenario = two_transformers(faults=["Transformer.T1"], steps=6, controller={"strategy": "none"})
+    restorsim.campaign({"scenario": scenario, "trials": 1}, workers=1, out="trials")
+    trials = cells(Path("trials/report.html").read_text(encoding="utf-8"), "severity")
+    assert (trials["On"], trials["In violation (min)"]) == ("Transformer.T2", "30.0")
 
 
 def test_inspect_sets_each_pickup_against_its_healthy_load():

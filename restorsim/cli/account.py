@@ -17,7 +17,7 @@ from restorsim.errors import counted
 from restorsim.records.breaches import ac_verdict, breaches, extremes_line, is_trip_on_load, trips_on_load
 from restorsim.records.emergency_time import emergency_uses, stretches
 from restorsim.records.run import Run
-from restorsim.records.wording import deepest_outage_line, duration, first_upper, kw, number, storm_lines
+from restorsim.records.wording import deepest_outage_line, duration, first_upper, heat_line, kw, number, storm_lines
 from restorsim.shell import shown_path
 
 _WORLD_EVENTS = (
@@ -60,8 +60,10 @@ def describe_run(run: Run, folder: Path) -> str:
         proven = "" if bound is None else f" In LinDistFlow, no plan restores over {kw(bound)}."
         lines.append(f"This is a bound, not a strategy: it was told every drawn value.{proven}")
     lines += storm_lines(summary, run.scenario)
-    lines += [*_islands(summary["strategy_metrics"]), extremes_line(run), *_still_off(run)]
-    lines += [*_violations(run), *_emergency_time(run)]
+    lines += [*_islands(summary["strategy_metrics"]), extremes_line(run)]
+    if heat := heat_line(summary):
+        lines.append(heat)
+    lines += [*_still_off(run), *_violations(run), *_emergency_time(run)]
     lines += [f"Note: {warning}" for warning in summary["warnings"]]
     return "\n".join([*lines, f"Results are in {shown_path(folder)}"]) + "\n"
 

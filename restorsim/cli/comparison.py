@@ -36,7 +36,7 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
     lines += table(rows)
     if caveat := failure_caveat(summary["strategies"]):
         lines.append(caveat)
-    named = [(_named(entry["strategy"], entry["point"]), _worst_or_mean(entry)) for entry in summary["strategies"]]
+    named = [(_named(entry["strategy"], entry["point"]), entry) for entry in summary["strategies"]]
     lines += severity_table("Mean times, worst extremes", named)
     if any("crew_work_minutes" in entry for entry in summary["strategies"]) or summary.get("fragility"):
         rows = [["Customers back, minutes", *(f"{pct} %" for pct in BACK_FIGURES.values())]]
@@ -64,10 +64,6 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
         lines += ["", f"{counted(len(failed), 'run')} failed, with no figures:", *capped(failures, "trials.csv")]
     lines += ["", *(f"Note: {warning}" for warning in summary["warnings"]), f"Results are in {shown_path(folder)}"]
     return "\n".join(lines) + "\n"
-
-
-def _worst_or_mean(entry: dict[str, Any]) -> dict[str, Any]:
-    return {name: one.get("worst", one.get("mean")) if isinstance(one, dict) else one for name, one in entry.items()}
 
 
 def _named(name: str, point: dict[str, Any]) -> str:

@@ -5,31 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import pandas as pd
-
 from restorsim.cli.layout import table
-from restorsim.records.wording import number
-
-_COLUMNS = {
-    "minutes_in_violation": ("min in violation", ",.1f"),
-    "worst_loading_pct": ("worst loading %", ",.1f"),
-    "worst_element": ("on", ""),
-    "lowest_voltage_pu": ("lowest pu", ".3f"),
-    "peak_hot_spot_c": ("hot spot C", ",.0f"),
-    "life_lost_hours": ("life lost h", ",.2f"),
-}
+from restorsim.records.severity_table import severity_columns
 
 
 def severity_table(title: str, named_figures: Sequence[tuple[str, Mapping[str, Any]]]) -> list[str]:
-    """After an empty line. A figure that no row has gets no column."""
-    shown = [name for name in _COLUMNS if any(_has_value(figures.get(name)) for _, figures in named_figures)]
-    if not shown:
+    """After an empty line."""
+    columns = severity_columns([figures for _, figures in named_figures])
+    if not columns:
         return []
-    rows = [[title, *(_COLUMNS[name][0] for name in shown)]]
-    for label, figures in named_figures:
-        rows.append([label, *(number(figures.get(name), _COLUMNS[name][1]) or "-" for name in shown)])
+    rows = [[title, *(column.short_label for column in columns)]]
+    rows += [[label, *(column.cell(figures) for column in columns)] for label, figures in named_figures]
     return ["", *table(rows)]
-
-
-def _has_value(figure: Any) -> bool:
-    return pd.notna(figure) and figure != ""

@@ -71,6 +71,14 @@ def deepest_outage_line(summary: Mapping[str, Any]) -> str:
     return f"At worst {kw(peak_kw)} was off at once, counting the time before isolation and any load that was shed."
 
 
+def heat_line(summary: Mapping[str, Any]) -> str:
+    """Nothing without a substation transformer. It spells the degrees out, since not every terminal has the sign."""
+    if not summary.get("hottest_transformer"):
+        return ""
+    hottest = f"{summary['hottest_transformer']}, with a hot spot of {summary['peak_hot_spot_c']:,.0f} degrees C"
+    return f"Hottest: {hottest}. Transformer life lost in all: {summary['life_lost_hours']:,.2f} h."
+
+
 def duration(minutes: float) -> str:
     """In minutes up to two hours, and in hours from there."""
     if minutes < 2 * MINUTES_PER_HOUR:

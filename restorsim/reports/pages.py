@@ -19,6 +19,7 @@ from restorsim.records.breaches import ac_verdict, breaches, extremes_line, trip
 from restorsim.records.emergency_time import emergency_uses
 from restorsim.records.files import finite
 from restorsim.records.run import Run
+from restorsim.records.severity_table import severity_columns
 from restorsim.records.wording import (
     ANNUAL_FIGURES,
     curve_name,
@@ -27,6 +28,7 @@ from restorsim.records.wording import (
     failure_caveat,
     failure_name,
     first_upper,
+    heat_line,
     kw,
     mean_with_margin,
     number,
@@ -71,6 +73,7 @@ def _page(template: str, charts: Sequence[Chart], diagram: Any = None, **values:
         "why_it_waits": why_it_waits,
         "first_upper": first_upper,
         "duration": duration,
+        "severity_columns": severity_columns,
         "point": lambda entry: point_name(point_of(entry)),
     }
     data = {
@@ -123,6 +126,8 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
         storm=" ".join(storm_lines(run.summary, run.scenario)),
         deepest_outage=deepest_outage_line(run.summary),
         extremes=extremes_line(run),
+        heat_line=heat_line(run.summary),
+        heat=list(run.heat.sort_values("peak_hot_spot_c", ascending=False, kind="stable").itertuples()),
         jobs=run.crews,
         order=switching_order(run, network),
         dispatches=int((run.actions["action"] == "dispatch").sum()),
