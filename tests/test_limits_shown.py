@@ -165,6 +165,7 @@ def test_load_that_is_cut_off_in_an_emergency_has_its_reason_in_the_order():
     account, page = told(parallel_lines(HEAVY) | {"steps": 2})
     (reason,) = (purpose for operation, purpose in order(page) if operation == "Emergency load shedding")
     assert reason.startswith("700.0 kW is cut off to end the emergency") and reason in account
+    assert "Healthy load was cut off to end an emergency." in headline(page)
 
 
 def cells(page, section):

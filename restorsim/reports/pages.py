@@ -148,6 +148,8 @@ def _outcome(run: Run) -> str:
         cause += f" and {trips} trips on load" if trips != 1 else " and a trip on load"
     outage = f"{cause} cut off {kw(found['interrupted_kw'])}, counted after isolation"
     verdict = first_upper(ac_verdict(run))
+    if (run.events["event"] == "emergency_load_shed").any():
+        verdict = f"Healthy load was cut off to end an emergency. {verdict}"
     if found["restored_kw"] < -1e-6:
         return f"{outage}; {found['strategy']} left {kw(found['unserved_kw'])} off in the end. {verdict}."
     if not found["interrupted_kw"]:
