@@ -119,7 +119,11 @@ def _stored_the_default_outage(before: dict[str, Any], now: dict[str, Any]) -> b
 
 
 def _read(scenario: dict[str, Any]) -> dict[str, Any]:
-    return Scenario.model_validate(scenario).model_dump()
+    """The cost of an operation is filled in, since it depends on whether `switching_cost_kw` was given at all."""
+    read = Scenario.model_validate(scenario)
+    data = read.model_dump()
+    data["controller"]["operation_cost_kwh"] = read.operation_cost_kwh
+    return data
 
 
 def _with_new_keys_as_before(

@@ -10,7 +10,7 @@ import numpy as np
 from restorsim.control.belief.demand import MeterHistory
 from restorsim.control.belief.estimator import Estimator
 from restorsim.control.flows.predicted_flow import PredictedFlow
-from restorsim.control.interface import Observation
+from restorsim.control.interface import KnownFault, Observation
 from restorsim.control.interface.interlock import faulted_blocks, live_faults
 from restorsim.control.state import State
 from restorsim.control.way_back.normal_state import NormalState
@@ -46,15 +46,15 @@ def explain_unserved(seen: Observation) -> list[dict[str, Any]]:
         predicted.tolerate_present()
         return predicted, find_routes(predicted.load_groups(), (), predicted.graph.operable, np.inf, _ROUTES_FOUND)
 
-    faults: dict[int, list[str]] = {}
+    faults: dict[int, list[KnownFault]] = {}
     for fault in seen.faults:
         for block in faulted_blocks(network, seen.open_elements, [fault]):
-            faults.setdefault(block, []).append(fault.element)
+            faults.setdefault(block, []).append(fault)
     rows = []
     for block in np.unique(blocks.of_load[~seen.served]).tolist():
         loads = np.flatnonzero((blocks.of_load == block) & ~seen.served)
         if block in faults:
-            why = _Obstacle("fault", f"faulted: {', '.join(faults[block])}")
+            why = _out_of_service(faults[block])
         elif not seen.supply.bus_live.any() and len(ways()[1]) == 1:
             why = _Obstacle("no_source", "no source is in service")
         elif not within_reach[loads].any() and not seen.supply.bus_live[network.loads[loads[0]].bus]:
@@ -68,6 +68,19 @@ def explain_unserved(seen: Observation) -> list[dict[str, Any]]:
         detail = "the strategy picked it up only in part"
         rows.append({"block": blocks.names[block], "unserved_kw": kw, **_Obstacle("curtailed", detail)._asdict()})
     return rows
+
+
+def obstacles_by_load(seen: Observation) -> dict[int, dict[str, Any]]:
+    """For each load that is dark, the row of its block."""
+    blocks = seen.network.blocks(seen.open_elements)
+    rows = {row["block"]: row for row in reversed(explain_unserved(seen))}
+    return {load: rows[blocks.names[blocks.of_load[load]]] for load in np.flatnonzero(~seen.served).tolist()}
+
+
+def _out_of_service(faults: list[KnownFault]) -> _Obstacle:
+    if faulted := [fault.element for fault in faults if not fault.is_planned]:
+        return _Obstacle("fault", f"faulted: {', '.join(faulted)}")
+    return _Obstacle("planned", f"in the section that is out for work on {', '.join(one.element for one in faults)}")
 
 
 def _locked_route(seen: Observation, load: int) -> _Obstacle | None:

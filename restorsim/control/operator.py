@@ -15,7 +15,7 @@ from restorsim.control.emergencies import Emergencies, blocks_for, releases_for
 from restorsim.control.interface import SWITCHING, Command, Observation
 from restorsim.control.loop.proposer import Candidates, PlanT, Proposer
 from restorsim.control.loop.settle import Settled
-from restorsim.control.order import in_two_halves
+from restorsim.control.order.writing import fits, in_two_halves
 from restorsim.control.planner import Planner
 from restorsim.control.search.search import Search
 from restorsim.control.state import open_after, shares_after
@@ -92,13 +92,30 @@ class Operator(Planner):
         task = self._with_the_record(task, is_event)
         closes = self._closes_next
         self._closes_next = []
-        if closes and seen.allows(*closes):
+        if closes and fits(seen, closes):
             return self._carried_out(rules.finish_the_transfer(task), Candidates([closes]))
+        if seen.near_outages:
+            return self._before_planned_work(task)
         if seen.faults and (self.waits_for_all_repairs or not self._record.has_had_a_repair):
             return self._own_step(task)
         normal = NormalState(seen)
         at_once = rules.all_back_at_once(task) if is_event else None
         return (self._by_the_way_back([at_once], normal) if at_once else []) or self._after_a_repair(task, normal)
+
+    def _before_planned_work(self, task: Task) -> list[Command]:
+        """Load that is off comes first. Nothing goes back to normal meanwhile, since that could undo a move."""
+        seen = task.seen
+        commands = self._own_step(task) if seen.faults or not seen.served.all() else []
+        if task.owed.any() and not commands:
+            commands = self._bring_back(task, NormalState(seen), is_due=self._record.steps_to_wait(seen) < 1)
+        if commands or self._search.has_steps_to_come(seen):
+            return commands
+        clearing = rules.clear_for_work(task)
+        if self._search.is_idle_for(clearing):
+            return []
+        commands = self._by_the_search(clearing)
+        self._search.remember_outcome(clearing, commands)
+        return commands
 
     def _with_the_record(self, task: Task, is_event: bool) -> Task:
         """Bring the record of outages up to this step, and the task with it."""
@@ -203,9 +220,14 @@ class Operator(Planner):
         return commands
 
     def _by_the_search(self, task: Task, may_be_off: Flags | None = None) -> list[Command]:
-        proposer = self._search.proposer(task, self._record.was_off if may_be_off is None else may_be_off)
-        settled = self.loop.settle(task, proposer)
-        self._search.follow(proposer, settled)
+        """A parallel that fails on the twin makes its transfer cost a blink, so the search is asked again."""
+        known = None
+        while (failed := self.loop.failed_parallels(task.seen)) != known:
+            known = failed
+            task = replace(task, aims=replace(task.aims, failed_parallels=failed))
+            proposer = self._search.proposer(task, self._record.was_off if may_be_off is None else may_be_off)
+            settled = self.loop.settle(task, proposer)
+            self._search.follow(proposer, settled if self.loop.failed_parallels(task.seen) == known else None)
         return settled.commands if settled else []
 
     def _bring_back(self, task: Task, normal: NormalState, is_due: bool) -> list[Command]:
@@ -267,7 +289,7 @@ class Operator(Planner):
         if not commands and self._must_return_now(task, normal):
             commands = self._by_the_way_back([rules.end_as_before_whatever_it_breaks(task)], normal, own)
         while commands and not self._closes_next:
-            longer = self.loop.settle(lasting, with_one_more_move(lasting, commands))
+            longer = self.loop.settle(lasting, with_one_more_move(lasting, commands, self.loop.failed_parallels(seen)))
             if longer is None:
                 break
             commands = longer.commands
@@ -310,7 +332,7 @@ class Operator(Planner):
         blocks = blocks_for(task, settled)
         if blocks and not task.may_block and settled.breach and task.bounds.is_at_pickup(settled.breach.highest).any():
             return []
-        commands, self._closes_next = in_two_halves(task.seen, settled.commands)
+        commands, self._closes_next = in_two_halves(task.seen, settled.commands, self.loop.failed_parallels(task.seen))
         if task.breach_reason and self._closes_next:
             settled = self.loop.settle(task, Candidates([commands])) or settled
         self._own_up_to_a_breach(task, settled)

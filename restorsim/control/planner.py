@@ -56,7 +56,7 @@ class Planner:
             self._has_begun = True
             self.begin(seen)
         self.effort.renew()
-        commands = self.take_step(self._first_task(seen))
+        commands = self.loop.order_for(seen, self.take_step(self._first_task(seen)))
         self._watch.take_commands(seen, commands)
         return commands
 
@@ -90,7 +90,7 @@ class Planner:
         """Restore all load by its priority, within the limits. The rules make their own tasks from this one."""
         worth = seen.briefing.priorities * seen.network.load_kw
         twin_demand = self.twin_demand(seen)
-        operation_kwh = operation_cost_kwh(self.settings, seen.briefing.step_minutes)
+        operation_kwh = operation_cost_kwh(self.settings, seen.briefing)
         bounds = Bounds.of(seen)
         return Task(
             seen=seen,

@@ -12,14 +12,19 @@ import numpy as np
 
 from restorsim.control.belief.outage_record import OutageRecord
 from restorsim.control.task.bounds import AcValues, Emergency
-from restorsim.control.task.task import Purpose, Task, Verdict
+from restorsim.control.task.task import Aims, Purpose, Task, Verdict
+from restorsim.control.task.costs import least_operation_kwh
 from restorsim.control.way_back.normal_state import NormalState
 from restorsim.network.data.elements import Flags, Floats
+
+_LEAST_PRIORITY = 0.01
+"""Load with no priority still counts for so much, where no other load competes with it."""
 
 
 def _on_the_way_back(task: Task, purpose: Purpose, breach_reason: str = "") -> Task:
     """The way back keeps no margins of its own, and most of what it tries does not fit yet."""
-    return replace(task, purpose=purpose, is_cautious=True, tells_rejections=False, breach_reason=breach_reason)
+    asked = replace(task, purpose=purpose, is_cautious=True, tells_rejections=False, breach_reason=breach_reason)
+    return replace(asked, prefers_no_blink=task.seen.briefing.switching_rules.blink_minutes > 0)
 
 
 def leave_no_phase_dead(task: Task) -> Task:
@@ -154,6 +159,14 @@ def _expects_a_repair(task: Task) -> bool:
     seen = task.seen
     end_minutes = seen.minutes + (seen.steps_left - 1) * seen.briefing.step_minutes
     return any(fault.expected_repair_at_minutes <= end_minutes for fault in seen.faults)
+
+
+def clear_for_work(task: Task) -> Task:
+    """Before a planned outage: move all the load that can be moved, whatever its priority and however many operations."""
+    seen = task.seen
+    worth = seen.network.load_kw * seen.served * np.maximum(seen.briefing.priorities, _LEAST_PRIORITY)
+    aims = Aims.by_switching_alone(seen, worth, least_operation_kwh(seen.briefing))
+    return replace(task, aims=replace(aims, outages_to_clear=seen.near_outages))
 
 
 def doubt_the_planning_flow(task: Task) -> Task:

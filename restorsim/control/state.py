@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.control.interface import METERING, SWITCHING, Command, Observation
+from restorsim.control.interface import METERING, Command, Observation
+from restorsim.control.interface.sequences import after
 from restorsim.network.data.elements import Floats
 
 Settings = tuple[tuple[int, float], ...]
@@ -52,11 +53,7 @@ def shares_rounded_down(shares: Floats) -> Floats:
 
 
 def open_after(seen: Observation, commands: Iterable[Command]) -> frozenset[str]:
-    opened = seen.open_elements
-    for command in commands:
-        if command.action in SWITCHING:
-            opened ^= {command.element}
-    return opened
+    return after(seen.open_elements, commands)
 
 
 def shares_after(seen: Observation, commands: Iterable[Command]) -> Floats:

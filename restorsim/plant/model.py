@@ -40,7 +40,7 @@ from restorsim.plant.reading.property_lists import REFUSED_CLASSES
 from restorsim.plant.reading.property_notes import unplayed_property_notes
 from restorsim.plant.reading.seasons import with_seasons
 from restorsim.plant.reading.shapes import shape_notes
-from restorsim.plant.reading.switches import Switches, find_switches, manual_switches, part_open_conductors
+from restorsim.plant.reading.switches import Switches, disconnects_of, find_switches, manual_switches, part_open_conductors
 from restorsim.plant.reading.voltage_bases import voltage_bases, with_bases
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.keys.profile_keys import profile_of
@@ -192,6 +192,7 @@ class Model:
             pickups=pickups_of(network, own_pickups, self.feeder, self.notes),
             trips_on_load=self.feeder.merged().trip_on_load is not False,
             manual=manual_switches(self.feeder, network),
+            disconnects=disconnects_of(self.feeder, network),
         )
         self.profiles |= {unit.name: FLAT for unit in inverters.units}
         return with_resources(network, units, inverters.units)

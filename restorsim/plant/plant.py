@@ -55,6 +55,8 @@ class Plant:
         self.controls = Controls(network, self.console)
         self.solver = AcSolver(network, self.console, metered)
         self.open_elements = network.normally_open
+        self.paralleled: tuple[str, ...] = ()
+        """The switches that are closed in parallel, or are about to be. That is over too soon for any control to act."""
         self._set_kva: Complexes = np.array([complex(load.kw, load.kvar) for load in network.loads], dtype=complex)
         self._multipliers = np.array([load.multipliers for load in network.loads], dtype=float).reshape(-1, 2)
         self._load_setter = LoadSetter([load.name for load in network.loads], self.console)
@@ -81,6 +83,15 @@ class Plant:
         for terminal in range(1 if branch.is_switch else len(branch.buses)):
             self.console.send(f"{'Close' if closed else 'Open'} {quoted(element)} {terminal + 1}")
         self.open_elements = self.open_elements - {element} if closed else self.open_elements | {element}
+        if self.paralleled and not closed:
+            self.paralleled = self.network.still_parallel(self.open_elements, self.paralleled)
+
+    def get_ready_to_parallel(self, element: str, open_afterwards: frozenset[str]) -> bool:
+        """Put the regulators that the transfer will back-feed to neutral, and say whether any tap has moved."""
+        taps = self.controls.taps()
+        self.controls.tend(self.network.supply(open_afterwards))
+        self.paralleled += (element,)
+        return bool((self.controls.taps() != taps).any())
 
     def set_loads(self, kva: Complexes, where: Flags | bool = True) -> bool:
         """Set what loads draw at rated voltage, and say whether anything changed."""
@@ -143,11 +154,13 @@ class Plant:
         self.console.send(f"New {quoted(name)} {wiring} model=1 status=fixed vminpu=0.8 vmaxpu=1.2 numcust=0")
         self._rooftop_names[load] = name
 
-    def solve(self) -> Solution:
+    def solve(self, holds_controls: bool = False) -> Solution:
         """Solve the present state. DER without supply must be off by now: it leaves false voltages in an island."""
         supply = self.supply
         for index in np.flatnonzero(~supply.shunt_live[len(self.network.loads) :][: len(self._der_on)]).tolist():
             self.set_der(index, False)
+        if holds_controls or self.paralleled:
+            return self.solver.solve(supply, holds_controls=True)
         self.controls.tend(supply)
         solution = self.solver.solve(supply)
         for _ in range(_MOST_RETUNINGS):

@@ -13,6 +13,8 @@ from restorsim.records.tables import Row
 NominalMinutes = Callable[[str, float, float], float]
 """For a load and two times, the energy that it would have used between them over its nominal kW."""
 _DIGITS = 6
+INTERRUPTIONS = ("fault", "planned")
+"""The causes of an outage that the controller is there to mend."""
 FIGURES = (
     *("interrupted_kw", "unserved_kw", "restored_kw", "picked_up_kw", "served_kw", "energy_not_served_kwh"),
     *("switch_operations", "last_action_step", "transferred_kw", "tier", "violations", "controller_violations"),
@@ -34,8 +36,8 @@ def figures(rows: Mapping[str, list[Row]], customers: float, nominal_minutes: No
     outages = [outage for outage in rows["outages"] if outage["cause"] != "curtailed"]
     last_step = rows["steps"][-1]
     curtailed = [outage for outage in rows["outages"] if outage["cause"] == "curtailed"]
-    interrupted = {outage["load"]: outage["kw"] for outage in outages if outage["cause"] == "fault"}
-    latest = {outage["load"]: outage for outage in outages if outage["cause"] == "fault" or not outage["restored"]}
+    interrupted = {outage["load"]: outage["kw"] for outage in outages if outage["cause"] in INTERRUPTIONS}
+    latest = {one["load"]: one for one in outages if one["cause"] in INTERRUPTIONS or not one["restored"]}
     dark = {outage["load"] for outage in outages if not outage["restored"]}
     # Load that the controller left off counts against the pickup, as it does against the restored load.
     picked_up_kw = sum(
@@ -45,6 +47,8 @@ def figures(rows: Mapping[str, list[Row]], customers: float, nominal_minutes: No
     for part in (part for part in curtailed if not part["restored"]):
         picked_up_kw -= part["kw"] * latest.get(part["load"], {}).get("pickup_factor", 1)
     done = [action for action in rows["actions"] if action["by"] == "controller" and action["status"] == "done"]
+    moves = [outage for outage in outages if outage["cause"] == "transfer"]
+    moves += [event for event in rows["events"] if event["event"] == "closed_transition"]
     found = {
         "interrupted_kw": float(sum(interrupted.values())),
         "unserved_kw": last_step["unserved_kw"],
@@ -54,7 +58,7 @@ def figures(rows: Mapping[str, list[Row]], customers: float, nominal_minutes: No
         "energy_not_served_kwh": energy_lost_kwh(rows["outages"], last_step["minutes"], nominal_minutes),
         "switch_operations": sum(action["action"] in ("open", "close") for action in done),
         "last_action_step": max((action["step"] for action in done), default=0),
-        "transferred_kw": float(sum(outage["kw"] for outage in outages if outage["cause"] == "transfer")),
+        "transferred_kw": float(sum(move["kw"] for move in moves)),
         "violations": len(rows["violations"]),
         "controller_violations": sum(violation["caused_by"] == "controller" for violation in rows["violations"]),
         "peak_transformer_loading_pct": _peak(rows["loadings"], "transformer"),

@@ -26,7 +26,7 @@ MODEL_FOLDER = "model"
 FEEDER = "feeder.yaml"
 LINEAR = f"{MODEL_FOLDER}/linear_voltages.csv"
 PICKUP_AMPS = f"{MODEL_FOLDER}/pickup_amps.csv"
-_NEWER_TABLES = ("units", "crews", "heat")
+_NEWER_TABLES = ("units", "crews", "heat", "not_moved")
 """A folder from an earlier release may lack these."""
 _OURS = (SUMMARY, REPORT, SCENARIO, REPLAY, MODEL_FOLDER, *(f"{table}.csv" for table in COLUMNS))
 
@@ -57,6 +57,7 @@ class Run:
     units: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["units"]))
     crews: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["crews"]))
     heat: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["heat"]))
+    not_moved: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["not_moved"]))
 
     def __repr__(self) -> str:
         shown = ("scenario", "strategy", "interrupted_kw", "restored_kw", "violations")

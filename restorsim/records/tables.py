@@ -21,6 +21,7 @@ COLUMNS = {
         "value",
         "kvar",
         "fault",
+        "amps",
     ),
     "events": ("step", "minutes", "event", "element", "kw", "detail"),
     "violations": (
@@ -30,6 +31,7 @@ COLUMNS = {
     "loadings": ("step", "minutes", "kind", "element", "kw", "kvar", "loading_pct"),
     "outages": ("load", "kw", "from_minutes", "to_minutes", "cause", "restored", "pickup_factor", "customers"),
     "unserved": ("block", "unserved_kw", "cause", "detail"),
+    "not_moved": ("element", "load", "kw", "customers", "cause", "detail"),
     "units": ("step", "minutes", "unit", "kind", "forming", "kw", "kvar", "stored_kwh", "capacity_kwh"),
     "crews": ("crew", "element", "left_minutes", "arrived_minutes", "done_minutes"),
     "heat": ("element", "peak_hot_spot_c", "life_lost_hours", "healthy_hot_spot_c", "peak_nameplate_pct"),

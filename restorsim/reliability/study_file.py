@@ -17,6 +17,7 @@ from restorsim.scenario.loading import Source, kind_of_model, load_feeder, open_
 OWN_KEYS = {
     "faults": None,
     "random_faults": {"count": 0},
+    "planned_outages": None,
     "second_strike": None,
     "storm": None,
     "crews": None,

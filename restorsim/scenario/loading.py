@@ -74,12 +74,13 @@ class FeederSpec:
         """Lists are joined. Of a single value, the scenario's wins."""
         listed = [key for key, field in NetworkKeys.model_fields.items() if field.default == ()]
         merged: Any = {key: tuple(entry.value for entry in self.entries(key)) for key in listed}
-        trips = [layer.value.trip_on_load for layer in self.layers if layer.value.trip_on_load is not None]
-        return NetworkKeys.model_construct(
-            **merged,
-            balanced=any(layer.value.balanced for layer in self.layers),
-            trip_on_load=trips[-1] if trips else None,
-        )
+        for key in ("trip_on_load", "closed_transition"):
+            merged[key] = last.value if (last := self.last_given(key)) else None
+        return NetworkKeys.model_construct(**merged, balanced=any(layer.value.balanced for layer in self.layers))
+
+    def last_given(self, key: str) -> Written | None:
+        given = [layer.at(key) for layer in self.layers if getattr(layer.value, key) is not None]
+        return given[-1] if given else None
 
 
 @dataclass(frozen=True)
@@ -269,6 +270,8 @@ def scenario_data(file: ScenarioFile) -> dict[str, Any]:
     for section, name in (key.split(".") for key in PRACTICES[file.scenario.practice]):
         if data[section][name] is None:
             del data[section][name]
+    if not file.scenario.controller.gives_switching_cost_kw:
+        del data["controller"]["switching_cost_kw"]
     for named in class_keys(file):
         section, key = map(str, named.key)
         path = class_file(named)

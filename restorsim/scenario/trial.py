@@ -22,6 +22,8 @@ from restorsim.scenario.load_curves import CurveEntries, curve_entries
 from restorsim.scenario.loading import ScenarioFile, Written
 from restorsim.scenario.names import NameIndex
 
+_CLOSED_TRANSITION = "network.closed_transition"
+
 
 @dataclass(frozen=True)
 class Places:
@@ -37,6 +39,9 @@ class Places:
     overhead_lines: tuple[str, ...] = ()
     """Those that a storm can break."""
     depot: str = ""
+    planned_outages: tuple[str, ...] = ()
+    parallel_ties: frozenset[str] = frozenset()
+    """Those across which the two sides may be paralleled."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,8 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
         branches.one(fault.at("element")) if fault.value.element else _between(fault, network, buses, problems)
         for fault in file.at("faults").items()
     ]
+    planned = [branches.one(outage.at("element")) for outage in file.at("planned_outages").items()]
+    parallel_ties = _parallel_ties(file, network, problems)
     candidates = _candidates(file.at("random_faults"), network, branches, problems)
     der_buses = buses.matching(file.at("btm_der").at("buses").items()) if file.scenario.btm_der else []
 
@@ -138,7 +145,18 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
         curve_entries(file.scenario.clpu, with_own_curve, network),
         overhead,
         depot,
+        tuple(filter(None, planned)),
+        parallel_ties,
     )
+
+
+def _parallel_ties(file: ScenarioFile, network: Network, problems: list[InputProblem]) -> frozenset[str]:
+    ties = network.normally_open.difference(network.formers)
+    written = file.feeder.last_given("closed_transition")
+    words = [name.lower() for name in written.value] if written else [*file.scenario.in_practice(_CLOSED_TRANSITION)]
+    if written is None or words in (["all"], ["none"]):
+        return ties if words == ["all"] else frozenset()
+    return network.with_all_poles(NameIndex(sorted(ties), "tie", problems).matching(written.items()))
 
 
 def _between(fault: Written, network: Network, buses: NameIndex, problems: list[InputProblem]) -> str | None:

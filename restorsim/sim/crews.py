@@ -125,7 +125,8 @@ class Crews:
         self._is_outdated = False
         for number, known in world.known_faults.items():
             minutes = self._expected_minutes.get(known.element, math.inf)
-            world.known_faults[number] = replace(known, expected_repair_at_minutes=minutes)
+            if not known.is_planned:
+                world.known_faults[number] = replace(known, expected_repair_at_minutes=minutes)
         for crew, own in zip(self._crews, lists, strict=True):
             crew.jobs = own
             if crew.job:

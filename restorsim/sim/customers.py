@@ -18,9 +18,9 @@ from restorsim.scenario.trial import Trial
 class Customers:
     """Keeps a row of the outages table for each time a load loses supply.
 
-    Its cause starts as `protection` or `controller`. It becomes `fault` if the load is still out once the fault is
-    isolated, and `transfer` if the controller only moved it. The part of a supplied load that its meter holds back
-    has rows of its own, as `curtailed`.
+    Its cause starts as `protection`, `field` or `controller`. It becomes `fault` or `planned` if the load is still out
+    once the section is isolated, and `transfer` if the controller only moved it. The part of a supplied load that its
+    meter holds back has rows of its own, as `curtailed`.
     """
 
     def __init__(
@@ -108,6 +108,16 @@ class Customers:
                 self._log.add("outages", load=name, from_minutes=minutes, cause="curtailed", share=share, **size),
             )
 
+    def follow_a_closed_transition(self, before: Supply) -> float:
+        """Count the load that has changed its route since, and return its nominal kW."""
+        network = self._network
+        keeps_its_route = network.supply(before.open_elements | self._supply.open_elements).load_live
+        moved = self.served & before.load_live & ~keeps_its_route
+        for load in np.flatnonzero(moved).tolist():
+            self._bank_before[load] = int(before.bank[network.loads[load].bus])
+        self._count_transfers(moved, self._supply)
+        return float(network.load_kw @ (self.served_shares * moved))
+
     def _count_transfers(self, moved: Flags, supply: Supply) -> None:
         network = self._network
         on_normal_route = network.supply(supply.open_elements | network.normally_open).load_live
@@ -135,15 +145,19 @@ class Customers:
 
     def blame_faults(self, faulted: Flags | bool, undecided: Flags | bool) -> None:
         """Whoever protection cut off and is still out, even if shed before, and any dark load in a faulted block."""
-        for load in np.flatnonzero((self._cut_by_protection | faulted) & ~(self.served | undecided)).tolist():
-            self._outage[load]["cause"] = "fault"
-            self.in_transfer[load] = False
+        is_blamed = (self._cut_by_protection | faulted) & ~(self.served | undecided)
+        is_blamed[[load for load, outage in self._outage.items() if outage["cause"] == "planned"]] = False
+        self.blame(is_blamed, "fault")
 
     def blame_a_trip(self, cut_off: Flags) -> None:
         """A trip on load is an outage like a fault's."""
+        self.blame(cut_off, "fault")
         for load in np.flatnonzero(cut_off & ~self.served).tolist():
             self._outage[load]["tripped_on_load"] = True
-            self._outage[load]["cause"] = "fault"
+
+    def blame(self, cut_off: Flags, cause: str) -> None:
+        for load in np.flatnonzero(cut_off & ~self.served).tolist():
+            self._outage[load]["cause"] = cause
             self.in_transfer[load] = False
 
     def close_books(self, minutes: float) -> None:

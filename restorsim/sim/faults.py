@@ -15,6 +15,7 @@ from restorsim.network.topology.supply import Supply
 from restorsim.scenario.trial import DrawnFault
 from restorsim.sim.clock import Process
 from restorsim.sim.crews import Crews
+from restorsim.sim.isolation import points_of_isolation, with_dead_switching
 from restorsim.sim.world import World
 
 
@@ -44,7 +45,7 @@ class Protection:
         world.known_faults[number] = fault
         world.report("fault", fault.element)
         repaired = self._crews.repair(drawn) if self._crews else clock.awaited(now + drawn.repair_minutes)
-        manual_at = now + world.trial.manual_minutes
+        manual_at = now if world.has_staff_on_site else now + world.trial.manual_minutes
         if world.waiting_switches and world.manual_at_minutes == np.inf:
             world.manual_at_minutes = now + world.briefing.distributions.manual_minutes.mean
             clock.start(self._reach_manual_switches(manual_at))
@@ -69,6 +70,7 @@ class Protection:
             self._blame_faults()
         # Whoever repairs a fault can also close what it blew.
         world.waiting_switches -= {fault.element, *tripped}
+        world.operations_left = np.inf
         world.report("repair", fault.element)
 
     def _reach_manual_switches(self, minutes: float) -> Process:
@@ -88,7 +90,8 @@ class Protection:
             self._to_reclose[name] = _Reclosing(minutes, fed_buses)
 
     def _operate(self, action: Action, element: str, reason: str, fault: KnownFault) -> None:
-        self._world.carry_out(Command(action, element), "protection", reason, fault.element)
+        for command, why in with_dead_switching(self._world, [Command(action, element)], reason):
+            self._world.carry_out(command, "protection", why, fault.element)
 
     def _trip(self, fault: KnownFault) -> list[str]:
         """A faulted tie, or a fault in a mesh, is fed from more than one side, and each side trips."""
@@ -116,7 +119,7 @@ class Protection:
         return None
 
     def _device_above(self, bus: int, fault: KnownFault, cuts: frozenset[str]) -> list[str]:
-        """The nearest protective device toward the source, else the nearest remote switch, else the source itself."""
+        """The nearest protective device toward the source, else a remote switch that can break load, else the source."""
         network = self._network
         plant = self._world.plant
         blocks = network.blocks(plant.open_elements | cuts)
@@ -128,7 +131,8 @@ class Protection:
                 links = dict.fromkeys(link.name for link in blocks.links_at[lower] if upper in link.blocks)
                 crossings.append([name for name in links if name not in plant.open_elements and name not in failed])
         protective = [names for names in crossings if any(network.branch[name].is_protective for name in names)]
-        return next(names for names in (*protective, *filter(network.manual.isdisjoint, crossings)) if names)
+        remote_breaks = filter((network.manual | network.disconnects).isdisjoint, crossings)
+        return next(names for names in (*protective, *remote_breaks) if names)
 
     def _area_around(self, fault: KnownFault) -> frozenset[int]:
         """The buses still joined to a fault after its trip."""
@@ -167,19 +171,8 @@ class Protection:
         if fault.isolate == "element" and not wider_buses:
             around = [fault.element]
         else:
-            blocks = network.blocks(plant.open_elements)
-            faulted = faulted_blocks(network, plant.open_elements, [fault])
-            edges = [link for link in blocks.links if (link.blocks[0] in faulted) != (link.blocks[1] in faulted)]
-            # No one pulls the fuse of a lateral that nothing else could feed, nor opens its recloser.
-            others = [link.blocks for link in blocks.links if faulted.isdisjoint(link.blocks)]
-            area = components(blocks.count + 1, edge_array(others))
-            around = [
-                link.name
-                for link in edges
-                if area[blocks.grid] in area[list(link.blocks)] or not network.branch[link.name].is_protective
-            ]
-            # A switch that has failed itself cannot be opened; the fault on it has taken out the block beyond.
-            around = [name for name in around if name == fault.element or not self._has_failed(name)]
+            failed = {known.element for known in self._world.faults}
+            around = points_of_isolation(network, plant.open_elements, fault, failed)
         for element in around:
             if element not in plant.open_elements:
                 self._operate("open", element, "isolate", fault)
@@ -195,7 +188,12 @@ class Protection:
         world = self._world
         plant = world.plant
         due = [name for name, one in self._to_reclose.items() if one.from_minutes <= world.clock.minutes + 1e-4]
-        for name in sorted(due, key=lambda name: plant.supply.bus_live[list(self._network.branch[name].buses)].any()):
+
+        def turn(name: str) -> tuple[bool, bool]:
+            is_beside_supply = bool(plant.supply.bus_live[list(self._network.branch[name].buses)].any())
+            return is_beside_supply, name not in self._network.disconnects
+
+        for name in sorted(due, key=turn):
             if name not in plant.open_elements or plant.supply.bus_live[self._to_reclose[name].fed_buses].any():
                 del self._to_reclose[name]
             elif not self._has_failed(name) and not self._cannot_reclose(name):

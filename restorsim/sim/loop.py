@@ -15,6 +15,8 @@ from restorsim.sim.crews import Crews
 from restorsim.sim.faults import Protection
 from restorsim.sim.meters import Meters
 from restorsim.sim.open_ending import OpenEnding
+from restorsim.sim.planned_work import PlannedWork
+from restorsim.sim.sending import Sending
 from restorsim.sim.study import Study
 from restorsim.sim.world import World
 
@@ -44,12 +46,15 @@ class Simulation:
         self.set_points: list[OperatingPoint] | None = [] if for_report else None
         """Those of each step on record. None unless they were asked for and tell the whole state."""
         self._meters = Meters(world)
-        self._refused: list[Refusal] = []
-        self._has_stuck = self._has_settled = False
+        self._sending = Sending(world, [])
+        self._has_settled = False
         self._ending = OpenEnding(world) if world.briefing.is_open_ended else None
         protection = Protection(world, crews)
         for number, fault in enumerate(trial.faults):
             world.clock.start(protection.fault(number, fault))
+        work = PlannedWork(world, self.look)
+        for number, outage in enumerate(world.briefing.planned_outages, start=len(trial.faults)):
+            world.clock.start(work.outage(number, outage))
         self._run_to_step()
         self._record()
 
@@ -66,18 +71,14 @@ class Simulation:
         return self.look()
 
     def look(self) -> Observation:
-        return self._meters.observe(self.step, tuple(self._refused))
+        return self._meters.observe(self.step, tuple(self._sending.refused))
 
     def act(self, commands: Iterable[Command], rejected: Iterable[Refusal] = ()) -> None:
-        """Pass each command through the interlock, solve after each switch operation, and record the step.
-
-        A switch that sticks ends the step: the commands after it counted on it.
-        """
+        """Pass each command through the interlock, solve after each switch operation, and record the step."""
         world = self.world
-        self._refused = list(rejected)
-        self._has_stuck = False
-        for refusal in self._refused:
-            world.log_action(refusal.command, "controller", "rejected", refusal.reason)
+        self._sending = Sending(world, list(rejected))
+        for refusal in self._sending.refused:
+            world.actions.add(refusal.command, "controller", "rejected", refusal.reason)
         order = in_order(world.network, commands)
         now_commands = list[Command]()
         for after_minutes, group in groupby(order, lambda command: command.after_minutes):
@@ -87,7 +88,7 @@ class Simulation:
                 now_commands += group
         if self.crews and not any(command.action in SWITCHING for command in order):
             self.crews.note_idle_controller()
-        self._send(now_commands, is_later=False)
+        self._sending.send(now_commands, is_later=False)
         now = world.clock.minutes
         world.customers.end_transfers(now if world.briefing.transfers_pause else now + 1)
         self._run_to_step()
@@ -107,46 +108,7 @@ class Simulation:
 
     def _send_later(self, commands: list[Command], after_minutes: float) -> Process:
         yield self.world.clock.after(after_minutes)
-        self._send(commands, is_later=True)
-
-    def _send(self, order: list[Command], is_later: bool) -> None:
-        world = self.world
-        operated = list[str]()
-        unsolved = ""
-        for command, following in zip_longest(order, order[1:]):
-            interlock = Interlock(
-                world.briefing,
-                world.plant.open_elements,
-                world.faults,
-                world.customers.shares,
-                world.known_stuck,
-                world.switches_out_of_reach,
-                operated,
-                world.overcurrent.blocked,
-            )
-            reason = interlock.refusal(command)
-            reason = "follows a switch that stuck" if self._has_stuck else reason
-            status = "refused"
-            if not reason and command.after_minutes and not is_later:
-                reason = "comes after the last step"
-            if not reason and command.element in world.trial.stuck_switches:
-                status = "failed"
-                reason = "stuck"
-                self._has_stuck = True
-                world.known_stuck.add(command.element)
-            if reason:
-                self._refused.append(Refusal(command, reason))
-                world.log_action(command, "controller", status, reason)
-                continue
-            world.carry_out(command, "controller")
-            unsolved = str(command)
-            if command.action in SWITCHING:
-                operated.append(command.element)
-            if needs_solve(world.network, command, following):
-                world.solve(str(command), "controller")
-                unsolved = ""
-        if unsolved:
-            world.solve(unsolved, "controller")
+        self._sending.send(commands, is_later=True)
 
     def _run_to_step(self) -> None:
         clock = self.world.clock

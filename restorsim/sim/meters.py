@@ -81,6 +81,7 @@ class Meters:
             blown_fuses=dict(world.overcurrent.blown_fuses),
             clocks=world.emergency_clocks.as_read() if world.emergency_clocks else None,
             manual_at_minutes=world.manual_at_minutes,
+            operations_left=world.operations_left,
             last_step=world.last_step if world.briefing.is_open_ended else None,
         )
 

@@ -21,7 +21,9 @@ _STEPS_OF_ROUNDING = 3
 class OpenEnding:
     def __init__(self, world: World) -> None:
         self._world = world
-        self._last_fault_minutes = max((fault.at_minutes for fault in world.trial.faults), default=0)
+        starts = [fault.at_minutes for fault in world.trial.faults]
+        starts += [outage.at_minutes for outage in world.briefing.planned_outages]
+        self._last_fault_minutes = max(starts, default=0)
 
     def has_come(self, step: int) -> bool:
         """Ask after each step that is played. If the end is short of normal, the run's warnings say so."""
@@ -56,6 +58,8 @@ class OpenEnding:
         end_minutes = max(clock.last_awaited_minutes, self._active_minutes() + LONGEST_WAIT_MINUTES)
         for later in range(step + 1, world.briefing.steps):
             if later * length >= end_minutes or not clock.is_quiet_until(later * length):
+                return
+            if any(outage.is_near(later * length, length) for outage in world.briefing.planned_outages):
                 return
             if not only_waits and self._brings_a_repair_within_the_clock(later):
                 return

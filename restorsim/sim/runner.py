@@ -10,7 +10,7 @@ from restorsim.control.interface import Controller, Observation
 from restorsim.network.topology.tiers import tier
 from restorsim.plant.plant import OperatingPoint
 from restorsim.progress import reach
-from restorsim.records.metrics import figures
+from restorsim.records.metrics import INTERRUPTIONS, figures
 from restorsim.records.recovery import crew_figures
 from restorsim.records.tables import Log
 from restorsim.scenario.trial import Trial
@@ -64,7 +64,7 @@ def result_of(simulation: Simulation, controller_seconds: float, strategy_metric
     world = simulation.world
     world.log.rows["heat"] = world.heat.rows_until(world.clock.minutes)
     found = figures(world.log.rows, float(world.customers.counts.sum()), world.nominal_minutes)
-    picked_up = any(outage["cause"] == "fault" and outage["restored"] for outage in world.log.rows["outages"])
+    picked_up = any(outage["cause"] in INTERRUPTIONS and outage["restored"] for outage in world.log.rows["outages"])
     found["tier"] = tier(world.customers.transfers) if picked_up or world.customers.transfers else 0
     found["minutes_in_violation"] = round(world.verdicts.minutes_in_violation, 6)
     found |= world.extremes.as_figures()

@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from restorsim.control.interface import Briefing
+from restorsim.control.interface import Briefing, PlannedOutage
+from restorsim.control.interface.switching_rules import SwitchingRules
 from restorsim.dispatch.registry import DispatcherFactory, dispatcher_factory
 from restorsim.errors import InputError, InputProblem, counted, some_of
 from restorsim.network.data.elements import Complexes, Floats, read_only
@@ -38,7 +39,7 @@ NO_SWITCHES_FIX = (
 
 
 def monitors_for(network: Network, limits: Limits, hour: float = 0.0) -> Monitors:
-    not_watched = {"operations_per_step", "emergency_minutes"}
+    not_watched = {"operations_per_step", "emergency_minutes", "max_tie_angle_deg", "max_operations"}
     return Monitors(network, hour=hour, **limits.model_dump(exclude=not_watched))
 
 
@@ -150,6 +151,17 @@ class Study:
         return self.base_case.for_runs(self.remedies) if is_nominal else None
 
 
+def _switching_rules(scenario: Scenario, places: Places) -> SwitchingRules:
+    return SwitchingRules(
+        parallel_ties=places.parallel_ties,
+        max_tie_angle_deg=scenario.limits.max_tie_angle_deg,
+        max_operations=scenario.limits.max_operations,
+        switch_fuses=scenario.in_practice("controller.switch_fuses"),
+        operation_cost_kwh=scenario.operation_cost_kwh,
+        blink_minutes=scenario.in_practice("controller.blink_minutes"),
+    )
+
+
 def require_switches(model: Model) -> None:
     if not model.network.switches:
         reason = "has no switches, so nothing can be isolated or restored"
@@ -201,6 +213,11 @@ def prepare(
         distributions=distributions,
         healthy_taps=read_only(taps),
         healthy_capacitor_fractions=read_only(capacitor_fractions),
+        switching_rules=_switching_rules(scenario, places),
+        planned_outages=tuple(
+            PlannedOutage(element, outage.at_minutes, outage.minutes)
+            for element, outage in zip(places.planned_outages, scenario.planned_outages, strict=True)
+        ),
     )
     warnings = [*file.notes, *model.notes, *limit_notes(monitors), *misfit_notes(network, load_kva)]
     warnings += _scenario_notes(scenario, model)

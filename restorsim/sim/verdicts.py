@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from restorsim.network.data.elements import Flags, Floats
-from restorsim.network.flows.reach import reach_of
+from restorsim.network.flows.reach import Findings
 from restorsim.network.limits.monitors import UNITS, Monitors, Violation
 from restorsim.network.topology.supply import Supply
 from restorsim.plant.operating.solving import Solution
@@ -16,11 +16,11 @@ _Key = tuple[str, str, str]
 
 
 def violations_of(
-    monitors: Monitors, allowed: Floats, solution: Solution, supply: Supply, shed: Flags
+    monitors: Monitors, allowed: Floats, solution: Solution, supply: Supply, shed: Flags, reach: Findings
 ) -> list[Violation]:
     half_live = (supply.load_half_live & ~shed).nonzero()[0]
     found = [Violation("dead_phase", monitors.network.loads[load].name, math.nan, math.nan, "") for load in half_live]
-    found += [section.violation for section in reach_of(monitors, allowed).findings(supply.open_elements).unprotected]
+    found += [section.violation for section in reach.unprotected]
     if not solution.converged:
         return [*found, Violation("no_solution", "circuit", math.nan, math.nan, "")]
     return found + monitors.judge(monitors.read(solution.readings), allowed)

@@ -19,11 +19,14 @@ from restorsim.network.data.shapes import ShapedDers, ShapedPower
 from restorsim.network.flows.reach import reach_of
 from restorsim.network.limits.easing import eased, eased_to_healthy
 from restorsim.network.limits.monitors import Violation
+from restorsim.network.topology.supply import Supply
 from restorsim.plant.operating.solving import Solution
 from restorsim.plant.plant import Plant
 from restorsim.records.tables import Log, Row
 from restorsim.scenario.keys.profile_keys import profile_of
 from restorsim.scenario.trial import Trial
+from restorsim.sim.action_log import ActionLog
+from restorsim.sim.back_feeding import WHY_NEUTRAL, WHY_RELEASED, BackFedRegulators
 from restorsim.sim.base_case import solve_base_case
 from restorsim.sim.clock import Clock, Process
 from restorsim.sim.customers import Customers
@@ -53,7 +56,14 @@ class World:
         self.known_stuck: set[str] = set()
         self.known_faults: dict[int, KnownFault] = {}
         """Those that stand, by their places in the trial."""
-        self.waiting_switches = self.network.manual
+        self.has_staff_on_site = bool(self.briefing.planned_outages)
+        """For planned work, they are at the manual switches from minute 0."""
+        self.waiting_switches = frozenset() if self.has_staff_on_site else self.network.manual
+        self.operations_left = self.briefing.switching_rules.max_operations
+        self.actions = ActionLog(self.network, self.log, self.clock)
+        self._back_fed = BackFedRegulators(self.network)
+        self._before_the_parallel: Supply | None = None
+        self._last_command: Command | None = None
         self.manual_at_minutes = math.inf
         self.before_repair: Callable[[], None] = lambda: None
         self.plant_seconds = 0.0
@@ -100,6 +110,9 @@ class World:
         self.allowed = eased(eased_to_healthy(self.monitors, self._healthy_values[-1]), self.briefing.allowed)
         self._note_what_is_tolerated()
         self._violations: list[Violation] = []
+        self._radial_limits = self.allowed
+        self._radial_readings = self.solution.readings
+        """Both are of the last solve with no parallel."""
         self._is_stale = self._solve_is_due = False
         self._watch = object()
         self.model_storage.follow_power()
@@ -225,33 +238,71 @@ class World:
     def now(self) -> dict[str, float]:
         return {"step": self.clock.step, "minutes": self.clock.minutes}
 
-    def log_action(
-        self, command: Command, by: str, status: str, reason: str, served_change_kw: float = 0.0, fault: str = ""
-    ) -> None:
-        value = complex(np.nan if command.value is None else command.value)
-        outcome = {"status": status, "reason": reason, "served_change_kw": served_change_kw, "fault": fault}
-        setting = {"value": value.real, "kvar": value.imag if command.action == "dispatch" else np.nan}
-        self.log.add(
-            "actions", **self.now(), by=by, action=command.action, element=command.element, **outcome, **setting
-        )
-
     def carry_out(self, command: Command, by: str, reason: str = "", fault: str = "") -> None:
         """Loads and DER follow at once; the caller decides when to solve."""
         if is_to_protection(self.network, command):
             self.overcurrent.blocked ^= {command.element}
-            self.log_action(command, by, "done", reason)
+            self.actions.add(command, by, "done", reason)
             return
+        if command.action == "close" and not self.plant.paralleled:
+            self._set_back_fed_regulators(self.plant.open_elements - {command.element})
+        row = self.actions.add(command, by, "done", reason, fault)
+        if command.action == "open" and reason != "trip":  # A trip breaks the fault's own current.
+            row["amps"] = self._amps_to_break(command.element)
         with self.in_plant():
-            if command.action in METERING:
-                self.customers.shares[self.network.load_index[command.element]] = command.share
-            elif command.action == "dispatch":
-                self.resources.orders[self.network.dispatchable[command.element].name] = command.value
-            else:
-                self.plant.obey(command.action, command.element, command.value)
-            change_kw = self.customers.follow(self.plant.supply, self.clock.minutes, by)
+            self._obey(command)
+            row["served_change_kw"] = self.customers.follow(self.plant.supply, self.clock.minutes, by)
             self.ders.follow_supply(self.customers.served_shares)
-        self.log_action(command, by, "done", reason, change_kw, fault)
+        if command.action == "close" and self.plant.supply.fed_from(command.element) is None:
+            row["amps"] = 0.0
+        elif command.action == "close":
+            self.actions.await_current(row)
         self._is_stale = True
+        self._last_command = command
+        if not self.plant.paralleled and command.action not in METERING:
+            self._end_any_parallel(command.element)
+            self._set_back_fed_regulators(self.plant.open_elements)
+            for release in self._back_fed.to_release(self.plant.open_elements, self.plant.controls.manual_taps):
+                self.actions.add(release, "field", "done", WHY_RELEASED)
+
+    def _obey(self, command: Command) -> None:
+        if command.action in METERING:
+            self.customers.shares[self.network.load_index[command.element]] = command.share
+        elif command.action == "dispatch":
+            self.resources.orders[self.network.dispatchable[command.element].name] = command.value
+        else:
+            self.plant.obey(command.action, command.element, command.value)
+
+    def _amps_to_break(self, element: str) -> float:
+        """The poles of one switch part together, so the solve before the first holds for all."""
+        if self.plant.supply.fed_from(element) is None:
+            return 0.0
+        solution = self.solution
+        is_next_pole = self._last_command and self.network.are_poles(self._last_command.element, element)
+        if self._is_stale and not is_next_pole:
+            with self.in_plant():
+                self._set_loads()
+                solution = self.plant.solve(holds_controls=True)
+        return float(solution.readings.amps[self.network.branch_index[element]])
+
+    def _set_back_fed_regulators(self, open_elements: frozenset[str]) -> None:
+        for setting in self._back_fed.to_neutral(open_elements, self.plant.controls.manual_taps):
+            self.actions.add(setting, "field", "done", WHY_NEUTRAL)
+
+    def begin_parallel(self, element: str, open_afterwards: frozenset[str]) -> None:
+        """Just before the close."""
+        self._before_the_parallel = self._before_the_parallel or self.plant.supply
+        self._set_back_fed_regulators(open_afterwards)
+        if self.plant.get_ready_to_parallel(element, open_afterwards):
+            self._is_stale = True
+            self.solve(f"regulators went to neutral for {element}", "controller")
+
+    def _end_any_parallel(self, opened: str) -> None:
+        before = self._before_the_parallel
+        self._before_the_parallel = None
+        if before and (moved_kw := self.customers.follow_a_closed_transition(before)):
+            closed = ", ".join(sorted(before.open_elements - self.plant.open_elements))
+            self.report("closed_transition", opened, moved_kw, f"moved to {closed} with no break")
 
     def solve(self, after: str, by: str) -> None:
         """Bring the AC state up to now and judge it, and again after each device that this trips."""
@@ -284,6 +335,15 @@ class World:
         del self.overcurrent.blown_fuses[element]
 
     def _limits_in_force(self) -> Floats:
+        """A parallel lasts a moment, so it runs no clock. It may use each emergency limit that was kept before it."""
+        if not self.plant.paralleled:
+            self._radial_limits = self._limits_by_the_clocks()
+            self._radial_readings = self.solution.readings
+            return self._radial_limits
+        was_kept = ~(self.monitors.read(self._radial_readings) > self._radial_limits + self.monitors.tolerances)
+        return np.where(was_kept, np.maximum(self.allowed, self.monitors.emergency_limits), self._radial_limits)
+
+    def _limits_by_the_clocks(self) -> Floats:
         clocks = self.emergency_clocks
         if clocks is None:
             return self.allowed
@@ -301,14 +361,21 @@ class World:
         if minutes == self._clock_ends_at_minutes:
             self.solve("the emergency time ran out", "load")
 
+    def _set_loads(self) -> bool:
+        """To what they draw now, and say whether any has changed."""
+        customers = self.customers
+        minutes = self.clock.minutes
+        factors = np.where(customers.served, customers.surge_factors(minutes), 1) * customers.shares
+        is_set = self.plant.supply.load_live | customers.shed
+        return self.plant.set_loads(self._normal_kva(minutes) * factors, where=is_set)
+
     def _solve_and_judge(self, after: str, by: str) -> None:
         customers = self.customers
         minutes = self.clock.minutes
         supply = self.plant.supply
         with self.in_plant():
-            factors = np.where(customers.served, customers.surge_factors(minutes), 1) * customers.shares
             changes = (
-                self.plant.set_loads(self._normal_kva(minutes) * factors, where=supply.load_live | customers.shed),
+                self._set_loads(),
                 self.plant.der_settings.play(self.briefing.der_shapes, minutes),
                 self.resources.advance(),
                 self._follow_season(),
@@ -327,10 +394,12 @@ class World:
                     self.report("solver", detail=remedy)
                 if self.solution.flaw:
                     self.report("solver", detail=f"no solution: {self.solution.flaw}")
+        self.actions.take_currents(self.solution.readings.amps)
+        reach = reach_of(self.monitors, self.allowed).findings((self._before_the_parallel or supply).open_elements)
         if is_new or self.emergency_clocks:
             in_force = self._limits_in_force()
-            self._violations = violations_of(self.monitors, in_force, self.solution, supply, customers.shed)
-        self.warnings += self._reach_notes.new_in(reach_of(self.monitors, self.allowed).findings(supply.open_elements))
+            self._violations = violations_of(self.monitors, in_force, self.solution, supply, customers.shed, reach)
+        self.warnings += self._reach_notes.new_in(reach)
         self.verdicts.record(self._violations, self.clock.step, minutes, after, by)
         self.extremes = self.extremes.including(Extremes.of(self.monitors, self.solution.readings))
         if self.network.resources:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from restorsim.control.belief.changes import Change, Changes
-from restorsim.control.interface import SWITCHING, Command, Observation
+from restorsim.control.interface import Command, Observation
+from restorsim.control.interface.sequences import after
 from restorsim.network.data.elements import Flags
 
 
@@ -22,8 +23,8 @@ class ChangeWatch:
     def take(self, seen: Observation, limits_in_force: object = None) -> Changes:
         """`limits_in_force` is anything that differs whenever they do."""
         readings: dict[Change, object] = {
-            Change.FAULTS: seen.faults,
-            Change.LOCKS: seen.locked_switches,
+            Change.FAULTS: (seen.faults, seen.near_outages),
+            Change.LOCKS: seen.stuck_switches | seen.waiting_switches,
             Change.MANUAL_SWITCHES: seen.waiting_switches,
             Change.RATINGS: (seen.briefing.monitors.season, limits_in_force),
             Change.SWITCHES: seen.open_elements,
@@ -40,7 +41,7 @@ class ChangeWatch:
         return Changes(seen.step, dict(self._last_steps), self._tripped(seen), self._open_by_step)
 
     def take_commands(self, seen: Observation, commands: Sequence[Command]) -> None:
-        self._left_open = seen.open_elements ^ {one.element for one in commands if one.action in SWITCHING}
+        self._left_open = after(seen.open_elements, commands)
 
     def _tripped(self, seen: Observation) -> Flags:
         """A fault can strike and be repaired between two steps. Then only the load that it cut off shows it."""

@@ -11,7 +11,7 @@ from restorsim.network.data.elements import Flags
 
 class Change(Enum):
     FAULTS = auto()
-    """A fault has struck, been isolated or been repaired."""
+    """A fault has struck, been isolated or been repaired, or a planned outage has come near."""
     LOCKS = auto()
     """A switch has stuck, or has become usable."""
     MANUAL_SWITCHES = auto()

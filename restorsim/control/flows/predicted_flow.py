@@ -13,7 +13,7 @@ from restorsim.control.belief.demand import Demand, with_lighter_loads
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import faulted_blocks
-from restorsim.control.order import commands_between
+from restorsim.control.order.changes import commands_between
 from restorsim.control.state import State
 from restorsim.control.task.bounds import Bounds, no_worse_than
 from restorsim.network.data.elements import Complexes, Flags, Floats

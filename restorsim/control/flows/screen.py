@@ -11,7 +11,8 @@ import numpy as np
 from restorsim.control.belief.demand import Demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.switches import Configuration, Switches
-from restorsim.control.interface.interlock import faulted_blocks
+from restorsim.control.interface.interlock import blocks_to_work_on, faulted_blocks
+from restorsim.control.flows.transitions import Transitions
 from restorsim.control.task.bounds import SurgeRoom, kept_by
 from restorsim.control.task.costs import Costs
 from restorsim.control.task.task import Aims
@@ -79,7 +80,7 @@ class Evaluation:
     worth: Floats
     """The weighted kW served, less the flexible load for which there is no room, and any for which no energy."""
     cost_kwh: Floats
-    """Of stopping there, apart from the operations that lead there: islands, settings by hand, and the way back."""
+    """Apart from the switches that change: blinks, dead switching, islands, settings by hand, and the way back."""
     shortfall: Floats
     """An estimate of the least worth that would have to go for the limits to hold; 0 if they do."""
 
@@ -106,6 +107,7 @@ class Screen:
         self.sites = switches.reduced.site_count
         self.present = switches.configuration(self.seen.open_elements)
         self._normal = switches.configuration(self.seen.network.normally_open)
+        self.transitions = Transitions(switches, self.seen, aims.failed_parallels)
         self._sort_shunts()
         self._sum_by_site()
         self._describe_arcs()
@@ -144,9 +146,12 @@ class Screen:
         self._back_early_worth = by_site(aims.worth * ~seen.served * (1 - self.costs.outage_shares))
         """The part of the dark worth that an earlier repair will bring back in any case."""
         self._needs_phase = (np.abs(reduced.lumping) @ self._is_load.astype(float) > 1e-9).reshape(-1, 3)
-        faulted = list(faulted_blocks(network, seen.open_elements, seen.faults))
-        is_faulted_bus = np.isin(network.blocks(seen.open_elements).of_bus[:-1], faulted)
-        self._is_faulted = np.isin(np.arange(self.sites), reduced.site_of_bus[:-1][is_faulted_bus])
+        self._is_faulted = self._sites_in(faulted_blocks(network, seen.open_elements, seen.faults))
+        self.is_to_be_worked_on = self._sites_in(blocks_to_work_on(network, seen.open_elements, aims.outages_to_clear))
+
+    def _sites_in(self, blocks: set[int]) -> Flags:
+        is_inside = np.isin(self.seen.network.blocks(self.seen.open_elements).of_bus[:-1], list(blocks))
+        return np.isin(np.arange(self.sites), self.switches.reduced.site_of_bus[:-1][is_inside])
 
     def _describe_arcs(self) -> None:
         network = self.seen.network
@@ -355,6 +360,9 @@ class Screen:
         shortfall = _worst_of_each_area(trees, excess_kva) * self.worth_per_firm_kva
         worth = trees.by_state(self.firm_worth[trees.site]) - self._worth_without_energy(flows)
         worth -= _settings_by_hand(configurations) * _HELD_SETTING_KW
+        if self.is_to_be_worked_on.any():
+            is_fed_through_it = trees.above(self.is_to_be_worked_on[trees.site].astype(np.intp)) > 0
+            worth -= trees.by_state(self.firm_worth[trees.site] * is_fed_through_it)
         if loading.filled:
             filled_flows, _ = self._solve(configurations, loading.filled, renewed)
             filled_excess = loading.filled.ceilings.excess(filled_flows)
@@ -369,6 +377,9 @@ class Screen:
         loss_kw = trees.by_state(flows.loss_kva.real.sum(axis=1))
         cost_kwh = self._other_operations(configurations, trees) * self.costs.operation_kwh
         cost_kwh += _TIE_BREAK * (moved_kw + loss_kw) * self.costs.step_hours
+        cost_kwh += self.transitions.blinks_kwh(trees, _WAY_BACK_SHARE * self.aims.counts_the_way_back)
+        cost_kwh += self.transitions.dead_switching_kwh(configurations, self.costs.operation_kwh)
+        is_sound &= ~np.isinf(cost_kwh)
         renewed = np.zeros(is_live.shape, dtype=np.intp) if renewed is None else renewed.copy()
         renewed[trees.state, trees.site] = rows
         return Evaluation(flows, excess, renewed, is_sound, self.must_be_on & ~is_live, worth, cost_kwh, shortfall)

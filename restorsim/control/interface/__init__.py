@@ -1,6 +1,6 @@
 """What passes between the simulation and a controller. Nothing here reaches the plant's hidden state."""
 
-from restorsim.control.interface.briefing import LONGEST_WAIT_MINUTES, Briefing, KnownFault
+from restorsim.control.interface.briefing import LONGEST_WAIT_MINUTES, Briefing, KnownFault, PlannedOutage
 from restorsim.control.interface.commands import METERING, SWITCHING, Action, Command, Refusal
 from restorsim.control.interface.journal import Journal
 from restorsim.control.interface.limits import Clocks
@@ -20,6 +20,7 @@ __all__ = [
     "Journal",
     "KnownFault",
     "Observation",
+    "PlannedOutage",
     "Refusal",
     "UnitReading",
 ]

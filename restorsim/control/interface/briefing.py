@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+from restorsim.control.interface.switching_rules import SwitchingRules
 from restorsim.network.data.cold_load import ColdLoadCurves
 from restorsim.network.data.elements import Complexes, Flags, Floats
 from restorsim.network.data.shapes import ShapedDers, ShapedPower
@@ -16,6 +17,8 @@ from restorsim.scenario.distributions import Distributions
 
 LONGEST_WAIT_MINUTES = 180
 """From the repair of a load's normal route until it is picked up whatever the limits."""
+LEAD_STEPS = 12
+"""How long before a planned outage its load begins to be moved. The search's longest plan fits in it."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,26 @@ class KnownFault:
     """Crews revise it often, and that makes it no other fault."""
     suspect_buses: frozenset[int] = frozenset()
     """Until the fault is isolated, the area that its trip cut off. None of it may be energised."""
+    is_planned: bool = False
+    """Whether it is no fault, but a planned outage that has begun."""
+
+
+@dataclass(frozen=True)
+class PlannedOutage:
+    element: str
+    at_minutes: float
+    minutes: float
+
+    def as_fault(self) -> KnownFault:
+        """Once it has begun, the section is kept dead as a faulted one is."""
+        return KnownFault(self.element, "block", self.at_minutes, self.at_minutes + self.minutes, is_planned=True)
+
+    def own_devices(self, network: Network) -> frozenset[str]:
+        """Its element, if a device of its own can open that. The section then lies behind the device."""
+        return frozenset([self.element] * network.branch[self.element].is_protective)
+
+    def is_near(self, minutes: float, step_minutes: float) -> bool:
+        return 0 < self.at_minutes - minutes <= LEAD_STEPS * step_minutes + 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +85,8 @@ class Briefing:
     """Whether the scenario has `steps: auto`."""
     emergency_minutes: float = 0.0
     """For how long at a stretch each monitor may be between its limit and its emergency limit."""
+    switching_rules: SwitchingRules = field(default_factory=SwitchingRules)
+    planned_outages: tuple[PlannedOutage, ...] = ()
 
     @property
     def reach(self) -> Reach:

@@ -7,8 +7,12 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Complex, Real
 
-from restorsim.control.interface.briefing import Briefing, KnownFault
+import numpy as np
+
+from restorsim.control.interface.briefing import Briefing, KnownFault, PlannedOutage
 from restorsim.control.interface.commands import METERING, SWITCHING, Command
+from restorsim.control.interface.disconnects import changes_load
+from restorsim.control.interface.sequences import bound_sequence, is_one_change, operations_until_safe, switching_in
 from restorsim.network.data.elements import Floats
 from restorsim.network.topology.network import Network
 
@@ -22,6 +26,8 @@ _KINDS = {
     "release": ("regcontrol", "capacitor", "line", "transformer"),
 }
 """The classes in which each action's element is sought when its name has none."""
+TOO_MANY_IN_A_STEP = "exceeds operations_per_step"
+_LOOP = "would close a loop or join two sources"
 
 
 def faulted_blocks(network: Network, open_elements: frozenset[str], faults: Iterable[KnownFault]) -> set[int]:
@@ -35,6 +41,17 @@ def faulted_blocks(network: Network, open_elements: frozenset[str], faults: Iter
         elif fault.isolate == "block":
             found |= blocks.behind_devices(fault.element)
     return found
+
+
+def blocks_to_work_on(network: Network, open_elements: frozenset[str], outages: Iterable[PlannedOutage]) -> set[int]:
+    """The blocks, as numbered by `network.blocks(open_elements)`, that these outages will take out whole."""
+    of_bus = network.blocks(open_elements).of_bus
+    is_worked_on = np.zeros(len(of_bus), dtype=bool)
+    for outage in outages:
+        opened = open_elements | outage.own_devices(network)
+        section = faulted_blocks(network, opened, [outage.as_fault()])
+        is_worked_on |= np.isin(network.blocks(opened).of_bus, list(section))
+    return set(of_bus[is_worked_on].tolist()) - set(of_bus[~is_worked_on].tolist())
 
 
 def live_faults(network: Network, open_elements: frozenset[str], faults: Iterable[KnownFault]) -> list[int]:
@@ -51,14 +68,7 @@ def refuse_closing(network: Network, open_elements: frozenset[str], faults: Iter
     """Why this open element may not be closed, or nothing."""
     if live_faults(network, open_elements - {element}, faults):
         return "would energise a fault"
-    if network.would_loop(open_elements, element) and not _is_healthy_mesh(network, open_elements, element):
-        return "would close a loop or join two sources"
-    return ""
-
-
-def _is_healthy_mesh(network: Network, open_elements: frozenset[str], element: str) -> bool:
-    """Whether the loop that an element closes has no tie in it."""
-    return element not in network.normally_open and network.would_loop(open_elements | network.normally_open, element)
+    return _LOOP if network.would_parallel(open_elements, element) else ""
 
 
 def _refuse_setting(briefing: Briefing, command: Command, shares: Floats) -> str:
@@ -106,14 +116,20 @@ class Interlock:
     operated: Sequence[str] = ()
     """The switches that have been operated in this step."""
     blocked: frozenset[str] = frozenset()
+    operations_left: float = math.inf
+    """Of `max_operations`."""
+    operations_begun: int = 0
+    """Those of this step so far, with all of any sequence that is under way."""
+    trusts_loops: bool = False
+    """While it looks ahead to see whether a loop is opened again."""
 
-    def refusal(self, command: Command) -> str:
-        """Why a command is refused, or nothing. Its element must be spelt."""
+    def refusal(self, command: Command, following: Sequence[Command] = ()) -> str:
+        """Why a command is refused, or nothing. Its element must be spelt, as must those of the rest of the step."""
         is_within_step = 0 < command.after_minutes < self.briefing.step_minutes
         if command.after_minutes and (command.action in SWITCHING or not is_within_step):
             return "cannot be put off that long"
         if command.action in SWITCHING:
-            return self._refusal_to_switch(command)
+            return self._refusal_by_the_switch(command) or self._refusal_by_the_step(command, following)
         if is_to_protection(self.briefing.network, command):
             is_blocked = command.element in self.blocked
             return "is already in that state" if is_blocked == (command.action == "block") else ""
@@ -123,7 +139,7 @@ class Interlock:
             return _refuse_setting(self.briefing, command, self.shares)
         return "is not an action"
 
-    def _refusal_to_switch(self, command: Command) -> str:
+    def _refusal_by_the_switch(self, command: Command) -> str:
         network = self.briefing.network
         element = command.element
         closes = command.action == "close"
@@ -138,14 +154,62 @@ class Interlock:
             return "has failed"
         if element in self.waiting_switches:
             return "is manual, and no one can be there yet"
-        if not _has_room(self.briefing, self.operated, element):
-            return "exceeds operations_per_step"
-        return refuse_closing(network, self.open_elements, self.faults, element) if closes else ""
+        if not closes and element in self.briefing.switching_rules.fuses_to_leave(network):
+            return "is a fuse, and switch_fuses is false"
+        return ""
 
-    def _after(self, command: Command) -> Interlock:
+    def _refusal_by_the_step(self, command: Command, following: Sequence[Command]) -> str:
+        network = self.briefing.network
+        element = command.element
+        closes = command.action == "close"
+        if not self._has_room_for(command, following):
+            return TOO_MANY_IN_A_STEP
+        if math.isfinite(self.operations_left):
+            switching = switching_in(network, [command, *following])
+            if operations_until_safe(network, self.open_elements, switching) > self.operations_left:
+                return "exceeds max_operations"
+        reason = refuse_closing(network, self.open_elements, self.faults, element) if closes else ""
+        if reason == _LOOP and self.briefing.switching_rules.may_parallel(network, self.open_elements, element):
+            reason = "" if self._is_opened_again(command, following) else "would close a loop that the step leaves"
+        is_disconnect = element in network.disconnects
+        if not reason and is_disconnect and changes_load(network, self.open_elements, [element], self.shares):
+            return f"is a disconnect, and would {'make' if closes else 'break'} load"
+        return reason
+
+    def _sequence_from(self, command: Command, following: Sequence[Command]) -> list[Command]:
+        network = self.briefing.network
+        if not (network.disconnects or self.briefing.switching_rules.parallel_ties):
+            return []
+        return bound_sequence(network, self.open_elements, switching_in(network, [command, *following]))
+
+    def _has_room_for(self, command: Command, following: Sequence[Command]) -> bool:
+        """A close and its open, or a disconnect's sequence, may always be a step's only operation."""
+        if len(self.operated) < self.operations_begun:
+            return True
+        sequence = self._sequence_from(command, following)
+        if not sequence:
+            return _has_room(self.briefing, self.operated, command.element)
+        if not self.operated and is_one_change(self.briefing.network, self.open_elements, sequence):
+            return True
+        return len(self.operated) + len(sequence) <= self.briefing.operations_per_step
+
+    def _is_opened_again(self, command: Command, following: Sequence[Command]) -> bool:
+        """Whether the commands that would pass after this close leave its loop open."""
+        if self.trusts_loops:
+            return True
+        _, at_the_end = replace(self, trusts_loops=True)._play([command, *following])
+        return not self.briefing.network.still_parallel(at_the_end.open_elements, (command.element,))
+
+    def after(self, command: Command, following: Sequence[Command] = ()) -> Interlock:
         if command.action in SWITCHING:
-            opened = self.open_elements ^ {command.element}
-            return replace(self, open_elements=opened, operated=(*self.operated, command.element))
+            begun = len(self.operated) + len(self._sequence_from(command, following))
+            return replace(
+                self,
+                open_elements=self.open_elements ^ {command.element},
+                operated=(*self.operated, command.element),
+                operations_left=self.operations_left - 1,
+                operations_begun=self.operations_begun if len(self.operated) < self.operations_begun else begun,
+            )
         if command.action in METERING:
             shares = self.shares.copy()
             shares[self.briefing.network.load_index[command.element]] = command.share
@@ -156,14 +220,19 @@ class Interlock:
 
     def screen(self, commands: Iterable[Command]) -> list[tuple[Command, str]]:
         """Each command as the network spells it, with why it would be refused after those before it, or nothing."""
+        found, _ = self._play(in_order(self.briefing.network, commands))
+        return found
+
+    def _play(self, order: list[Command]) -> tuple[list[tuple[Command, str]], Interlock]:
         interlock = self
         found = []
-        for command in in_order(self.briefing.network, commands):
-            reason = interlock.refusal(command)
+        for place, command in enumerate(order):
+            following = order[place + 1 :] if command.action in SWITCHING else []
+            reason = interlock.refusal(command, following)
             if not reason:
-                interlock = interlock._after(command)
+                interlock = interlock.after(command, following)
             found.append((command, reason))
-        return found
+        return found, interlock
 
 
 def is_to_protection(network: Network, command: Command) -> bool:

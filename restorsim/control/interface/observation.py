@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from restorsim.control.interface.briefing import Briefing, KnownFault
+from restorsim.control.interface.briefing import Briefing, KnownFault, PlannedOutage
 from restorsim.control.interface.commands import Command, Refusal
 from restorsim.control.interface.interlock import Interlock
 from restorsim.control.interface.limits import Clocks, Limit, limits_of
@@ -138,6 +138,18 @@ class Observation:
     """The fuses and manual devices that have tripped on load, each with the minute at which staff are expected."""
     clocks: Clocks | None = None
     """None if the emergency limits may not be used."""
+    operations_left: float = math.inf
+    """Of `limits.max_operations`."""
+
+    @property
+    def planned_outages(self) -> tuple[PlannedOutage, ...]:
+        """Those that have not begun. One that has is among `faults`."""
+        return tuple(outage for outage in self.briefing.planned_outages if outage.at_minutes > self.minutes)
+
+    @property
+    def near_outages(self) -> tuple[PlannedOutage, ...]:
+        """The planned outages for which it is time to move load."""
+        return tuple(one for one in self.planned_outages if one.is_near(self.minutes, self.briefing.step_minutes))
 
     def limits(self) -> list[Limit]:
         """Every limit, with its clock."""
@@ -146,7 +158,8 @@ class Observation:
     @property
     def locked_switches(self) -> frozenset[str]:
         """Those that cannot be operated now."""
-        return self.stuck_switches | self.waiting_switches | self.network.locked_open
+        closed_fuses = self.briefing.switching_rules.fuses_to_leave(self.network) - self.open_elements
+        return self.stuck_switches | self.waiting_switches | self.network.locked_open | closed_fuses
 
     @property
     def cold_pickup_minutes(self) -> Floats:
@@ -223,6 +236,7 @@ class Observation:
             self.stuck_switches,
             self.waiting_switches,
             blocked=self.blocked,
+            operations_left=self.operations_left,
         )
         return interlock.screen(commands)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import Protocol
 
 import numpy as np
@@ -16,6 +17,7 @@ from restorsim.control.loop.proposer import Objection, TwinState
 from restorsim.control.loop.reach_check import beyond_reach
 from restorsim.control.task.bounds import AcValues, Bounds
 from restorsim.network.data.elements import Floats
+from restorsim.network.limits.angles import out_of_step
 
 
 class Twin(Protocol):
@@ -55,12 +57,9 @@ class AcCheck:
         *on_the_way, end = self._twin.play(horizon, commands, only_the_end)
         bounds = Bounds.of(seen)
         surge_room = bounds.surge_room
+        counted = [self._for_a_moment(seen, state, demand) for state in on_the_way]
         if surge_room is None:
-            return [*on_the_way, end]
-        counted = [
-            one if one.values is None else replace(one, with_surge_room=surge_room.counted(one.values, None))
-            for one in on_the_way
-        ]
+            return [*counted, end]
         may_use_room = surge_room.room > 0
         if end.values is not None and (end.values > bounds.in_ac())[may_use_room].any():
             later = self.end_values(seen, commands, horizon.after(surge_room.steps))
@@ -68,10 +67,18 @@ class AcCheck:
                 end = replace(end, with_surge_room=surge_room.counted(end.values, later))
         return [*counted, end]
 
+    def _for_a_moment(self, seen: Observation, state: TwinState, demand: Demand | None) -> TwinState:
+        """A state on the way through a step, with what counts of it."""
+        if state.values is None:
+            return state
+        if state.paralleled:
+            return replace(state, with_surge_room=self._from_now(seen, demand).counted_in_a_parallel(state.values))
+        surge_room = Bounds.of(seen).surge_room
+        return replace(state, with_surge_room=surge_room.counted(state.values, None)) if surge_room else state
+
     def end_values(self, seen: Observation, commands: Sequence[Command], demand: Demand) -> Floats | None:
-        return self._twin.play(Horizon.of(seen, demand, 1), _with_an_effect(seen, commands), only_the_end=True)[
-            -1
-        ].values
+        states = self._twin.play(Horizon.of(seen, demand, 1), _with_an_effect(seen, commands), only_the_end=True)
+        return states[-1].values
 
     def values_now(self, seen: Observation, demand: Demand | None = None) -> AcValues | None:
         """What each monitor reads with nothing changed."""
@@ -114,8 +121,17 @@ class AcCheck:
             states = self._play(seen, step, demand)
             self._last_played = step
             self._last_end_state = states[-1]
-            self._verdicts[step] = beyond_reach(seen, step, states) or self._judged(seen, states, demand)
+            self._verdicts[step] = self._verdict(seen, step, states, demand)
         return self._verdicts.get(step)
+
+    def _verdict(
+        self, seen: Observation, step: Sequence[Command], states: list[TwinState], demand: Demand | None
+    ) -> Objection | None:
+        unprotected = beyond_reach(seen, step, states)
+        if unprotected and not any(state.paralleled for state in states):
+            return unprotected
+        judged = self._judged(seen, states, demand)
+        return judged if judged and judged.failed_parallel else unprotected or judged
 
     def _judged(self, seen: Observation, states: list[TwinState], demand: Demand | None) -> Objection | None:
         bounds = Bounds.of(seen)
@@ -125,20 +141,36 @@ class AcCheck:
             bounds = self._from_now(seen, demand)
             has_solution_now = bounds.standing is not None
         half_live_now = np.count_nonzero(seen.supply.load_half_live & ~seen.shed)
-        found = None
+        objections: list[Objection] = []
         for state in states:
             values = state.ac_values
+            if why := out_of_step(state.angle_deg, seen.briefing.switching_rules.max_tie_angle_deg):
+                objections.append(Objection(why, np.inf, state))
             if values is None:
                 if has_solution_now:
-                    found = Objection("the AC power flow would have no solution", np.inf, state)
+                    objections.append(Objection("the AC power flow would have no solution", np.inf, state))
                 continue
             if state.half_live_loads > half_live_now:
-                found = Objection("a load would be left without one of its phases", np.inf, state)
-            else:
-                found = _past_bounds(state, values, bounds, is_last=state is states[-1]) or found
+                objections.append(Objection("a load would be left without one of its phases", np.inf, state))
+            elif past := _past_bounds(state, values, bounds, is_last=state is states[-1]):
+                objections.append(past)
             bounds = bounds.after_reading(values.counted)
+        if not objections:
+            return None
+        found = replace(objections[-1], failed_parallel=_failed_parallel(states, objections))
         solved = [state.values for state in states if state.values is not None]
-        return replace(found, highest=np.fmax.reduce(solved)) if found and solved else found
+        return replace(found, highest=np.fmax.reduce(solved)) if solved else found
+
+
+def _failed_parallel(states: list[TwinState], objections: list[Objection]) -> tuple[str, str] | None:
+    """One whose loop is objected to. If only a state between two operations is, the parallel before that led to it."""
+    if in_a_loop := next((one for one in objections if one.state.paralleled), None):
+        return in_a_loop.state.paralleled, in_a_loop.text
+    if objections[-1].state is states[-1]:
+        return None
+    before = takewhile(lambda state: state is not objections[0].state, states)
+    paralleled = [state.paralleled for state in before if state.paralleled]
+    return (paralleled[-1], objections[0].text) if paralleled else None
 
 
 def _with_an_effect(seen: Observation, commands: Sequence[Command]) -> tuple[Command, ...]:
@@ -146,11 +178,13 @@ def _with_an_effect(seen: Observation, commands: Sequence[Command]) -> tuple[Com
     return tuple(command for command in commands if not is_to_protection(seen.network, command))
 
 
-def _in_words(bounds: Bounds, monitor: int, values: AcValues) -> str:
+def _in_words(bounds: Bounds, monitor: int, values: AcValues, is_in_a_parallel: bool) -> str:
     read = values.read[monitor]
     counted = values.counted[monitor]
     momentary_limit = bounds.for_a_moment().allowed[monitor]
-    if bounds.surge_room and read <= momentary_limit:
+    if is_in_a_parallel and read > bounds.monitors.emergency_limits[monitor]:
+        momentary_limit = max(momentary_limit, bounds.monitors.emergency_limits[monitor])
+    if bounds.surge_room and read <= momentary_limit and not is_in_a_parallel:
         late = bounds.monitors.violation(monitor, counted, bounds.allowed[monitor])
         reading = f"{late.value:.5g} {late.unit} (limit {late.limit:.5g})"
         return f"{late.element} would still be at {reading} when its emergency time runs out"
@@ -167,6 +201,6 @@ def _past_bounds(state: TwinState, ac_values: AcValues, bounds: Bounds, is_last:
     breaches = (values - ceilings) / bounds.monitors.tolerances
     worst_first = past[np.argsort(-breaches[past].round(6), kind="stable")].tolist()
     worst = worst_first[0]
-    text = _in_words(bounds, worst, ac_values)
+    text = _in_words(bounds, worst, ac_values, bool(state.paralleled))
     excesses = tuple((monitor, values[monitor], ceilings[monitor]) for monitor in worst_first)
     return Objection(text, float(breaches[worst]), state, excesses if is_last else ())

@@ -25,6 +25,10 @@ class TwinState:
     after: Command | None = None
     with_surge_room: Floats | None = None
     """What counts against the bounds, if that is less: see `SurgeRoom.counted`."""
+    paralleled: str = ""
+    """The switch that is closed in parallel, or is about to be."""
+    angle_deg: float = 0.0
+    """Across that switch, just before it was closed."""
 
     @property
     def ac_values(self) -> AcValues | None:
@@ -46,6 +50,8 @@ class Objection:
     """Each monitor that the step's end state breaks, with its value and its bound."""
     highest: Floats = field(default_factory=lambda: np.array(np.nan))
     """The most that each monitor reads in any solve of the step; NaN if none had a solution."""
+    failed_parallel: tuple[str, str] | None = None
+    """The first switch that may not be closed in parallel, and why."""
 
 
 class Proposer(Protocol[PlanT]):

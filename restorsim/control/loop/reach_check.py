@@ -20,7 +20,7 @@ def beyond_reach(seen: Observation, commands: Sequence[Command], states: Sequenc
             opened |= {command.element}
         elif command.action == "close":
             opened -= {command.element}
-        if command not in solve_after:
+        if command not in solve_after or solve_after[command].paralleled:
             continue
         for section in reach.newly_unprotected(before, opened):
             if not reach.follows_a_return(section, before, opened):

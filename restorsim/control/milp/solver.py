@@ -23,6 +23,7 @@ from restorsim.control.milp.cuts import CutPool
 from restorsim.control.milp.objectives import LEAST_SWITCHING_COST_KW
 from restorsim.control.milp.routing import Choices, RoutingModel
 from restorsim.control.milp.voltage_controls import could_help, mended
+from restorsim.control.task.costs import operation_cost_kw
 from restorsim.control.state import State
 from restorsim.network.data.elements import Floats
 from restorsim.network.flows.route_limits import pressed_zones, routes_that_fit
@@ -103,7 +104,7 @@ class Solver:
         self.effort = effort
         self.predicted = predicted
         self.groups = predicted.load_groups()
-        self.cost_kw = max(settings.switching_cost_kw, LEAST_SWITCHING_COST_KW)
+        self.cost_kw = max(operation_cost_kw(settings, predicted.seen), LEAST_SWITCHING_COST_KW)
         self.cuts = CutPool(predicted, self.groups)
         graph = predicted.graph
         in_transfer = set(graph.of_shunt[np.flatnonzero(predicted.seen.in_transfer)].tolist())

@@ -11,7 +11,7 @@ import numpy as np
 from restorsim.control.flows.screen import Screen
 from restorsim.control.flows.switches import Configuration
 from restorsim.control.interface import Command
-from restorsim.control.order import commands_between
+from restorsim.control.order.changes import commands_between
 from restorsim.control.state import State
 
 _MOST_DOUBTED_SHARE = 0.3

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +75,9 @@ class Moves:
         # Loops are walked one place at a time, for which lists are quicker than arrays.
         self._feeding_switch_list: list[int] = self._feeding_switch.tolist()
         self._area_kva_list: list[float] = self._area_kva.round(3).tolist()
-        self._is_overloaded_list: list[bool] = is_overloaded.tolist()
+        is_to_be_worked_on = screen.is_to_be_worked_on[trees.site]
+        self._needs_relief_list: list[bool] = (is_overloaded | is_to_be_worked_on).tolist()
+        self._is_to_be_worked_on_list: list[bool] = is_to_be_worked_on.tolist()
 
     def _any_below(self, is_marked: Flags) -> Flags:
         return self._trees.below(is_marked.astype(np.intp)) > 0
@@ -143,7 +146,7 @@ class Moves:
         """
         feeding_switch = self._feeding_switch_list
         needs_relief = bool(side) and (
-            self._feeds_bad_voltage[side[-1]] or any(self._is_overloaded_list[place] for place in side)
+            self._feeds_bad_voltage[side[-1]] or any(self._needs_relief_list[place] for place in side)
         )
         tie_was_operated = (operated >> tie) & 1
         if not (needs_relief or tie_was_operated):
@@ -155,6 +158,9 @@ class Moves:
             place_by_kva = {self._area_kva_list[place]: place for place in reversed(switched)}
             distinct = list(reversed(place_by_kva.values()))
             chosen += [distinct[index] for index in _spread(len(distinct))]
+            # At the edge of a section that is to be worked on, the switch must open in any case.
+            at_the_edge = (lower for lower, upper in pairwise(side) if self._is_to_be_worked_on_list[upper])
+            chosen += [place for place in at_the_edge if feeding_switch[place] != _NO_SWITCH]
         return chosen
 
     def _cuts(self, start: _Start, shortfall: float) -> Iterator[int]:

@@ -88,6 +88,7 @@ class Ordering:
         screen: Screen,
         loading_at: Callable[[int], Loading],
         is_allowed: Callable[[Configuration], bool],
+        fits_now: Callable[[Configuration], bool],
         most_steps: int,
         not_first: int = 0,
     ) -> None:
@@ -96,6 +97,7 @@ class Ordering:
         self._switches = screen.switches
         self._loading_at = loading_at
         self._is_allowed = is_allowed
+        self._fits_now = fits_now
         self._costs = screen.costs
         self._most_steps = most_steps
         self._not_first = not_first
@@ -216,13 +218,18 @@ class Ordering:
             singles = [1 << switch for switch in bits_of(differing)]
             pairs = map(sum, combinations(singles, 2))
             for operated in (0, differing, *singles, *pairs):
-                # A step can always operate one switch, however many poles it has.
-                is_only_switch = not draft.operations and operated in singles
-                if is_only_switch or self._switches.operations(operated) <= operations_left:
+                # A step can always operate one switch, however many poles it has, or make one closed transition.
+                is_one_operation = operated in singles or self._is_closed_transition(last, operated)
+                if (is_one_operation and not draft.operations) or self._switches.operations(operated) <= operations_left:
                     found[last._replace(closed=last.closed ^ operated)] = None
                     found[end._replace(closed=last.closed ^ operated)] = None
         barred = self._not_first if last == self._screen.present else 0
         return (after for after in found if after != last and not (after.closed ^ last.closed) & barred)
+
+    def _is_closed_transition(self, before: Configuration, operated: int) -> bool:
+        closing = operated & ~before.closed
+        is_exchange = operated.bit_count() == EXCHANGE_OPERATIONS and closing.bit_count() == 1
+        return is_exchange and bool(closing & self._screen.transitions.parallels)
 
     def _extended(self, step: int, extensions: list[_Extension], interrupts: bool) -> list[_Draft]:
         """The drafts that these extensions make, of those that need no power flow to be ruled out.
@@ -239,7 +246,7 @@ class Ordering:
         drafts = []
         for index in np.flatnonzero(is_possible).tolist():
             draft, after = extensions[index]
-            if not self._is_allowed(after):
+            if not self._is_allowed(after) or not (step or self._fits_now(after)):
                 continue
             live = is_live[index]
             operations = self._switches.operations(after.closed ^ draft.last.closed)
@@ -282,8 +289,9 @@ class Ordering:
         """
         hope_of = {draft: max(self._promise(draft), self._total(draft)) for draft in drafts}
         waiting = sorted(drafts, key=lambda draft: -hope_of[draft])
-        # Only a power flow tells how much flexible load has room. Where there is any, the ranking cannot be trusted.
-        solves_all = self._screen.flexible_worth.any()
+        # Only a solve tells how much flexible load has room, or is still fed through a section that is to be worked
+        # on. Where there is any, the ranking cannot be trusted.
+        solves_all = self._screen.flexible_worth.any() or self._screen.is_to_be_worked_on.any()
         solved: list[_Draft] = []
         batch_size = _FIRST_BATCH
         while waiting and (solves_all or len({draft.last for draft in solved}) < _ENOUGH_SOLVED):

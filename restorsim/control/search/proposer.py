@@ -13,7 +13,8 @@ from restorsim.control.flows.switches import Configuration, bits_of
 from restorsim.control.interface import Command
 from restorsim.control.loop.effort import Effort
 from restorsim.control.loop.proposer import Objection
-from restorsim.control.order import commands_between
+from restorsim.control.order.changes import commands_between
+from restorsim.control.order.writing import fits
 from restorsim.control.search.end_states import End, EndSearch, Scope
 from restorsim.control.search.ordering import Ordering
 from restorsim.control.search.set_points import SetPoints
@@ -140,7 +141,7 @@ class SearchProposer:
         # The end is sought for the window's last step, so that switches are ready when a surge has decayed.
         lead = min(self._settings.window, seen.steps_left) - 1
         search = self._search(screen.loading(screen.horizon.lightest((0, lead))))
-        ordering = Ordering(screen, loading_at, self._is_allowed, seen.steps_left, self._not_first)
+        ordering = Ordering(screen, loading_at, self._is_allowed, self._fits_now, seen.steps_left, self._not_first)
         for _ in range(_MOST_TARGETS):
             ends = self._that_serve_more(self._ends(search))
             if not ends or ends[-1].configuration == screen.present:
@@ -161,7 +162,7 @@ class SearchProposer:
         renewed = None
         for step, configuration in enumerate(course):
             found = self.screen.evaluate([configuration], loading_at(step), renewed)
-            if found.shortfall[0] or not self._is_allowed(course[0]):
+            if found.shortfall[0] or not (self._is_allowed(course[0]) and self._fits_now(course[0])):
                 return []
             renewed = found.renewed
         return list(course)
@@ -170,11 +171,22 @@ class SearchProposer:
         present = self.screen.present
         operated = configuration.closed ^ present.closed
         if self._is_relief:
-            is_barred = bool(operated & self._not_first)
+            is_barred = bool(operated & self._not_first) or not self._fits_now(configuration)
         else:
             # Openings alone restore nothing. Where they seem to, the estimate of what meters can shed is at fault.
             is_barred = bool(operated) and not operated & configuration.closed
         return not is_barred and configuration not in self._out_of_reach and self._is_allowed(configuration)
+
+    def _fits_now(self, configuration: Configuration) -> bool:
+        """Whether this step has the operations to get there, once disconnects and parallels are written out."""
+        screen = self.screen
+        seen = screen.seen
+        operated = configuration.closed ^ screen.present.closed
+        is_short = screen.switches.operations(operated) <= seen.briefing.operations_per_step
+        if not operated & screen.transitions.disconnects and (is_short or operated.bit_count() == 1):
+            return True
+        state = State(screen.switches.state(seen, configuration).open_elements)
+        return fits(seen, commands_between(seen, State(seen.open_elements), state), screen.aims.failed_parallels)
 
     def _is_allowed(self, configuration: Configuration) -> bool:
         present = self.screen.present

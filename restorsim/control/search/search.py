@@ -123,7 +123,8 @@ class Search:
         scope = self._scope(task.seen)
         patience = self._patience
         if is_relief:
-            scope = replace(scope, most_operations=task.seen.briefing.operations_per_step)
+            in_one_step = min(task.seen.briefing.operations_per_step, task.seen.operations_left)
+            scope = replace(scope, most_operations=in_one_step)
         elif not self._leads.course:
             self._patience = _PATIENCE_OTHERWISE
         set_points = SetPoints(screen, self._schedule, self._settings, task.read_present, self._effort)
@@ -167,7 +168,7 @@ class Search:
     def _scope(self, seen: Observation) -> Scope:
         per_step = max(seen.briefing.operations_per_step, seen.network.most_poles)
         reach = min(max(_REACH_OPERATIONS, per_step * self._settings.window), per_step * seen.steps_left)
-        return Scope(reach, self._settings.voltage_controls)
+        return Scope(min(reach, seen.operations_left), self._settings.voltage_controls)
 
     def _screen_for(self, task: Task, was_off: Flags) -> Screen:
         seen = task.horizon.seen
@@ -187,6 +188,9 @@ class Search:
         if task.changes.since(self._screened_step, Change.FAULTS):
             self._steps_after_repair = steps_after_repair(task)
         self._screened_step = seen.step
-        costs = Costs.until_repaired(task.horizon, task.aims.operation_kwh, self._steps_after_repair)
+        if task.aims.outages_to_clear:
+            costs = Costs.through(task.aims.outages_to_clear, seen, task.aims.operation_kwh)
+        else:
+            costs = Costs.until_repaired(task.horizon, task.aims.operation_kwh, self._steps_after_repair)
         self._screen = self._anchor.screen_for(task, self._switches, costs)
         return self._screen

@@ -10,7 +10,7 @@ from restorsim.control.interface import Command, Observation
 from restorsim.control.milp.dispatch import EnergySolver
 from restorsim.control.milp.solver import Plan, Proposals
 from restorsim.control.operator import Operator
-from restorsim.control.order import commands_with_islands
+from restorsim.control.order.changes import commands_with_islands
 from restorsim.control.state import State
 from restorsim.control.task.task import Task
 from restorsim.network.data.wear import Wear

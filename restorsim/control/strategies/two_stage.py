@@ -16,7 +16,7 @@ from restorsim.control.loop.proposer import Objection
 from restorsim.control.milp.solver import Proposals
 from restorsim.control.milp.stages import SAME_KW, StagedPlan, Stages
 from restorsim.control.operator import Operator
-from restorsim.control.order import later_pickups
+from restorsim.control.order.changes import later_pickups
 from restorsim.control.state import State
 from restorsim.control.task.bounds import for_a_plan_under_way
 from restorsim.control.task.task import Task

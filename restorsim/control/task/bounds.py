@@ -106,6 +106,14 @@ class Bounds:
         """With all the room that a surge may use."""
         return replace(self, allowed=self.allowed + self.surge_room.room, surge_room=None) if self.surge_room else self
 
+    def counted_in_a_parallel(self, values: Floats) -> Floats:
+        """Anything within its emergency limit counts as within its bound, unless it was past that before."""
+        emergency_limits = self.monitors.emergency_limits
+        has_room = (emergency_limits > self.monitors.limits) & (values <= emergency_limits)
+        if self.standing is not None:
+            has_room &= ~self._is_violated(self.standing)
+        return np.where(has_room, np.minimum(values, self.allowed), values)
+
     def emergencies(self, healthy: Floats | None = None) -> Floats:
         """Past these, load is cut off. What an element would carry with no fault is not the fault's doing."""
         levels = eased(self.monitors.emergencies, self.allowed)

@@ -33,7 +33,7 @@ class TimeInHand:
         step_minutes = seen.briefing.step_minutes
         steps_left = np.floor(clocks.minutes_left / step_minutes + _ROUNDING_STEPS)
         has_time = steps_left >= 1
-        if seen.faults:
+        if seen.faults or seen.near_outages:
             until_repair = steps_left >= _steps_to_last_repair(seen) + _STEPS_TO_MOVE_BACK
         else:
             is_returning = seen.open_elements != seen.network.normally_open
@@ -46,7 +46,8 @@ class TimeInHand:
 
 def _steps_to_last_repair(seen: Observation) -> float:
     """A repair that is overdue is not counted on."""
-    waits_minutes = [fault.expected_repair_at_minutes - seen.minutes for fault in seen.faults]
+    faults = [*seen.faults, *(outage.as_fault() for outage in seen.near_outages)]
+    waits_minutes = [fault.expected_repair_at_minutes - seen.minutes for fault in faults]
     if min(waits_minutes) <= 0 or math.isinf(max(waits_minutes)):
         return math.inf
     return math.ceil(max(waits_minutes) / seen.briefing.step_minutes - _ROUNDING_STEPS)

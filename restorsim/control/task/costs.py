@@ -5,11 +5,14 @@ That is the energy not served until the load is expected back by its own route, 
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.interface import Briefing, Observation, PlannedOutage
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats
 from restorsim.scenario.keys.schema import Controller as Settings
 
@@ -19,8 +22,26 @@ _STEPS_BEYOND = 5
 """Load that will still be off when the run ends counts for so many more steps, so that a plan's end state matters."""
 
 
-def operation_cost_kwh(settings: Settings, step_minutes: float) -> float:
-    return max(settings.switching_cost_kw, _LEAST_SWITCHING_COST_KW) * step_minutes / MINUTES_PER_HOUR
+def operation_cost_kwh(settings: Settings, briefing: Briefing) -> float:
+    stated_kwh = briefing.switching_rules.operation_cost_kwh
+    if stated_kwh is None:
+        stated_kwh = settings.switching_cost_kw * briefing.step_minutes / MINUTES_PER_HOUR
+    return max(stated_kwh, least_operation_kwh(briefing))
+
+
+def least_operation_kwh(briefing: Briefing) -> float:
+    return _LEAST_SWITCHING_COST_KW * briefing.step_minutes / MINUTES_PER_HOUR
+
+
+def operation_cost_kw(settings: Settings, seen: Observation) -> float:
+    """For a paper's model, which weighs an operation against the kW that it restores. Those are off until repaired."""
+    stated_kwh = seen.briefing.switching_rules.operation_cost_kwh
+    if stated_kwh is None:
+        return settings.switching_cost_kw
+    step_minutes = seen.briefing.step_minutes
+    waits_minutes = [fault.expected_repair_at_minutes - seen.minutes for fault in seen.faults]
+    outage_minutes = min(max(waits_minutes, default=math.inf), seen.steps_left * step_minutes)
+    return stated_kwh * MINUTES_PER_HOUR / max(outage_minutes, step_minutes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +73,13 @@ class Costs:
             operation_kwh=operation_kwh * counted_steps / longest_steps,
             outage_shares=np.minimum(outage_steps / longest_steps, 1),
         )
+
+    @classmethod
+    def through(cls, outages: Sequence[PlannedOutage], seen: Observation, operation_kwh: float) -> Costs:
+        """Until planned outages end. The time before they begin counts too, so that no move is left to the last."""
+        step_minutes = seen.briefing.step_minutes
+        end_minutes = max(outage.at_minutes + outage.minutes for outage in outages)
+        return cls(step_minutes / MINUTES_PER_HOUR, (end_minutes - seen.minutes) / step_minutes, operation_kwh)
 
     @property
     def counted_hours(self) -> float:

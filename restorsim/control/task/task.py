@@ -11,7 +11,7 @@ import numpy as np
 from restorsim.control.belief.changes import Changes
 from restorsim.control.belief.demand import Demand
 from restorsim.control.belief.horizon import Horizon
-from restorsim.control.interface import Observation
+from restorsim.control.interface import Observation, PlannedOutage
 from restorsim.control.task.bounds import AcValues, Bounds
 from restorsim.network.data.elements import Flags, Floats
 
@@ -68,6 +68,10 @@ class Aims:
     moves_live_load: bool = True
     counts_the_way_back: bool = False
     """Whether a switch that a plan leaves off its normal state costs the operation that will put it back."""
+    failed_parallels: frozenset[str] = frozenset()
+    """The switches that the twin has found may not be closed in parallel in this step."""
+    outages_to_clear: tuple[PlannedOutage, ...] = ()
+    """Load that is fed through the section of one of these counts as lost."""
 
     @classmethod
     def by_switching_alone(
@@ -100,6 +104,8 @@ class Task:
     """Whether each step that the twin rejects is an event. It is not where the rules only try what fits."""
     breach_reason: str = ""
     """Why the least breach is accepted if no step keeps the limits. With no reason, none is."""
+    prefers_no_blink: bool = False
+    """Whether a plan whose parallel fails is taken only if no later one passes. The search counts that cost itself."""
     may_block: bool = False
     """Whether protective devices may be blocked for such a breach."""
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from restorsim.control.interface import Action, Command, Observation
 from restorsim.control.interface.interlock import faulted_blocks, refuse_closing
+from restorsim.control.order.writing import fits
 from restorsim.control.way_back.moves import Operations
 from restorsim.network.data.elements import Flags, Indices
 from restorsim.network.topology.supply import Supply
@@ -122,7 +123,7 @@ class NormalState:
             switching = self._switching(tuple(chain(*to_open)), tuple(chain(*far_first)))
             stays_dark = loads & ~seen.supply.load_live & ~self._brought_back(switching)
             step = (*switching, *at_meters)
-            if step and not stays_dark.any() and step not in found and seen.allows(*step):
+            if step and not stays_dark.any() and step not in found and fits(seen, step):
                 found.append(step)
         return found
 
@@ -157,7 +158,7 @@ class NormalState:
         for other in on_route:
             is_another_feed = self._live_ends(other, supply) == _BOTH_ENDS
             longer = (*closing, *(Command("close", name) for name in other))
-            if (is_urgent or is_another_feed) and self._seen.allows(*longer):
+            if (is_urgent or is_another_feed) and fits(self._seen, longer):
                 closing = longer
         return closing
 
@@ -198,7 +199,7 @@ class NormalState:
         switching = self._switching(opens, closes)
         if not switching or self._brought_back(switching).any():
             return ()
-        can_be_finished = seen.steps_left > 1 or seen.allows(*switching)
+        can_be_finished = seen.steps_left > 1 or fits(seen, switching)
         return switching if can_be_finished else ()
 
     def releases(self) -> Operations:

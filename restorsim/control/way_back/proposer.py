@@ -11,6 +11,7 @@ import numpy as np
 
 from restorsim.control.interface import SWITCHING, Command, Observation
 from restorsim.control.loop.proposer import Objection
+from restorsim.control.order.writing import fits
 from restorsim.control.task.task import Purpose, Task
 from restorsim.control.way_back.moves import Move, Operations
 from restorsim.control.way_back.normal_state import NormalState
@@ -118,14 +119,14 @@ class WayBack:
         return any(self._times_put_back[command.element] >= _MOST_TIMES_PUT_BACK for command in move)
 
 
-def with_one_more_move(task: Task, commands: list[Command]) -> MoveProposer:
+def with_one_more_move(task: Task, commands: list[Command], failed_parallels: frozenset[str]) -> MoveProposer:
     """The same step with each further move toward normal that it has the operations for."""
     seen = task.seen
     operated = {command.element for command in commands if command.action in SWITCHING}
     if not 0 < len(operated) < seen.briefing.operations_per_step:
         return MoveProposer(task, [])
     moves = NormalState(replace(seen, open_elements=seen.open_elements ^ operated)).returns()
-    longer = [Move((*commands, *move)) for move in moves if seen.allows(*commands, *move)]
+    longer = [Move((*commands, *move)) for move in moves if fits(seen, [*commands, *move], failed_parallels)]
     return MoveProposer(task, [move for move in longer[:MOVES_TRIED] if not _leaves_unprotected(seen, move)])
 
 

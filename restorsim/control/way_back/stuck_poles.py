@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from restorsim.control.interface import Command, Observation
+from restorsim.control.order.writing import fits
 
 
 def whole_phases(seen: Observation) -> tuple[list[Command], frozenset[str]]:
@@ -16,6 +17,6 @@ def whole_phases(seen: Observation) -> tuple[list[Command], frozenset[str]]:
             commands = [Command("open", name) for name in sorted(names - seen.open_elements)]
         else:
             commands = [Command("close", name) for name in sorted(names & seen.open_elements)]
-        if stuck and commands and seen.allows(*commands):
+        if stuck and commands and fits(seen, commands):
             return commands, names
     return [], frozenset()

@@ -49,6 +49,10 @@ class Equipment:
     """The switches and fuses that someone must drive to."""
     locked: frozenset[str] = frozenset()
     """The lines whose switch may not be moved from its normal state. One that is closed is read as a plain line."""
+    disconnects: frozenset[str] = frozenset()
+    """The switches that can neither break nor make load."""
+    dropped_shifts_deg: Mapping[str, float] = field(default_factory=dict)
+    """By transformer: how far its second bus lags its first in the field, over what the model has."""
     season_signal: SeasonSignal | None = None
     power_scale: int = 1
     """3 in a positive-sequence model, whose one phase stands for three. Powers are always totals."""
@@ -128,6 +132,11 @@ class Equipment:
     @cached_property
     def locked_open(self) -> frozenset[str]:
         return self.locked & self.normally_open
+
+    @cached_property
+    def fuses(self) -> frozenset[str]:
+        """The elements that a fuse opens, and that are normally closed."""
+        return frozenset(branch.name for branch in self.branches if branch.device == "fuse") - self.normally_open
 
     @cached_property
     def wiring(self) -> Wiring:

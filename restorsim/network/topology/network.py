@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property, lru_cache, partial
 
 from restorsim.network.data.elements import GROUND, PHASES
@@ -47,6 +47,12 @@ class Network(Equipment):
             return False
         return self._phases_of(one).isdisjoint(self._phases_of(other)) and self._ends(one) == self._ends(other)
 
+    def with_all_poles(self, names: Collection[str]) -> frozenset[str]:
+        """The poles of a switch are operated together, so naming one names them all."""
+        switches = self.blocks().side_by_side(self.normally_open) if names else []
+        all_poles = ({link.name for link in poles} for poles in switches)
+        return frozenset(names).union(*(poles for poles in all_poles if not poles.isdisjoint(names)))
+
     def poles_together(self, element: str) -> tuple[list[int], str]:
         """A sort key that puts the poles of one switch next to each other."""
         return self._ends(element), element
@@ -74,6 +80,17 @@ class Network(Equipment):
         area_of_block = components(blocks.count + 1, edge_array(closed))
         is_joined = any(area_of_block[link.blocks[0]] == area_of_block[link.blocks[1]] for link in own)
         return is_joined and self._overlaps(open_elements, element)
+
+    def would_parallel(self, open_elements: frozenset[str], element: str) -> bool:
+        """Whether closing this element would make a loop that the healthy model lacks, which has a tie in it."""
+        if not self.would_loop(open_elements, element):
+            return False
+        return element in self.normally_open or not self.would_loop(open_elements | self.normally_open, element)
+
+    def still_parallel(self, open_elements: frozenset[str], closed_in_parallel: tuple[str, ...]) -> tuple[str, ...]:
+        """Those of these whose loops have not been opened since."""
+        closed = (name for name in closed_in_parallel if name not in open_elements)
+        return tuple(name for name in closed if self.would_parallel(open_elements | {name}, name))
 
     def _overlaps(self, open_elements: frozenset[str], element: str) -> bool:
         """False for one transformer of a bank whose others, on other phases, already join its buses."""

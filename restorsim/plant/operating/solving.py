@@ -106,11 +106,11 @@ class AcSolver:
     def load_kva(self) -> Complexes:
         return self._element_kva[self._load_order]
 
-    def solve(self, supply: Supply) -> Solution:
+    def solve(self, supply: Supply, holds_controls: bool = False) -> Solution:
         remedies: list[str] = []
         attempts = self._remedies(supply)
         first_flaw = ""
-        while isinstance(solution := self._attempt(supply, remedies), str):
+        while isinstance(solution := self._attempt(supply, remedies, holds_controls), str):
             self._needs_init = True
             first_flaw = first_flaw or solution
             if (remedy := next(attempts, None)) is None:
@@ -261,7 +261,7 @@ class AcSolver:
         self._branch_order = np.array([branches.get(branch.name.lower(), -1) for branch in network.branches])
         self._load_order = np.array([self._element_places[load.name.lower()] for load in network.loads], dtype=np.intp)
 
-    def _attempt(self, supply: Supply, remedies: list[str]) -> Solution | str:
+    def _attempt(self, supply: Supply, remedies: list[str], holds_controls: bool) -> Solution | str:
         """The solution, or why there is none."""
         engine = self._engine
         notes = remedies[-1:]
@@ -272,7 +272,9 @@ class AcSolver:
         self.is_hunting = False
         try:
             try:
-                if len(self._node_names) < _MANY_NODES:
+                if holds_controls:
+                    engine.Solution.SolveNoControl()
+                elif len(self._node_names) < _MANY_NODES:
                     engine.Solution.Solve()
                 else:
                     solve_unless_stalled(engine, has_hunted)

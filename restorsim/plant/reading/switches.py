@@ -48,7 +48,7 @@ class Switches:
     """For each element with a recloser or relay of the model's, whether any of them recloses."""
     normally_open: set[str] = field(default_factory=set)
     locked: set[str] = field(default_factory=set)
-    """The lines of each SwtControl with `Lock=yes`."""
+    """The lines of each SwtControl with `Lock=yes`, and those that the feeder's keys lock."""
     open_conductors: dict[str, list[int]] = field(default_factory=dict)
     """For each line that is open on only some phases, those conductors, from 0."""
     commands: list[str] = field(default_factory=list)
@@ -73,19 +73,16 @@ def find_switches(engine: Engine, spell: Speller, feeder: FeederSpec) -> Switche
     _rejoin_dummy_buses(engine, found)
     for tie in feeder.entries("add_ties"):
         _add_tie(engine, spell, tie, found, problems)
-    raise_if_any(problems)
-    _keep_locks(found)
-    return found
-
-
-def _keep_locks(found: Switches) -> None:
-    """No one may open a switch that is locked closed, so it is a plain line, and faults are isolated further out."""
-    found.names -= found.locked - found.normally_open
     if found.locked:
         found.notes.append(
             f"Switches with Lock=yes are not operated: {some_of(sorted(found.locked))}. "
             "To unlock one, list it under `switches`."
         )
+    found.locked.update(NameIndex(sorted(found.names), "switch", problems).matching(feeder.entries("locked")))
+    raise_if_any(problems)
+    # No one may open a switch that is locked closed, so it is a plain line, and faults are isolated further out.
+    found.names -= found.locked - found.normally_open
+    return found
 
 
 def _add_fuses(
@@ -107,17 +104,29 @@ def manual_switches(feeder: FeederSpec, network: Network) -> frozenset[str]:
     names = NameIndex([*operable_names, *sorted(network.locked.difference(operable_names))], "switch", problems)
     groups = {"none": [], "all": operable, "fuses": [branch for branch in operable if branch.device == "fuse"]}
 
-    def listed(key: str) -> set[str]:
+    def listed(key: str) -> frozenset[str]:
         entries = feeder.entries(key)
         in_groups = {branch.name for entry in entries for branch in groups.get(entry.value.lower(), ())}
         named = in_groups.union(names.matching(entry for entry in entries if entry.value.lower() not in groups))
-        # The poles of a switch are operated together, so naming one names them all.
-        poles = network.blocks().side_by_side(network.normally_open) if named else []
-        return named.union(*(own for one in poles if named & (own := {link.name for link in one})))
+        return network.with_all_poles(named)
 
     manual = listed("manual") - listed("remote")
     raise_if_any(problems)
     return frozenset(manual.intersection(operable_names) - network.locked_open)
+
+
+def disconnects_of(feeder: FeederSpec, network: Network) -> frozenset[str]:
+    problems: list[InputProblem] = []
+    names = NameIndex(sorted({*network.switches, *network.locked}), "switch", problems)
+    found = set[str]()
+    for entry in feeder.entries("disconnects"):
+        matches = names.matching([entry])
+        found.update(matches)
+        if devices := [name for name in matches if name in network.branch and network.branch[name].is_protective]:
+            reason = f"names what has a protective device, and so breaks current: {some_of(devices)}"
+            problems.append(entry.problem(reason, "List only switches with no fuse, recloser or relay."))
+    raise_if_any(problems)
+    return network.with_all_poles(found.intersection(network.switches))
 
 
 def _find_devices(engine: Engine, spell: Speller, found: Switches) -> None:

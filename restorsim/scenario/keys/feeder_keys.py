@@ -225,6 +225,12 @@ class NetworkKeys(Section):
     """Switches that someone must drive to: `all`, `fuses`, or names. Default: none."""
     remote: Names = ()
     """Exceptions to `manual`."""
+    locked: Names = ()
+    """Switches that no one may operate, besides those with `Lock=yes` in the model."""
+    disconnects: Names = ()
+    """Switches that can neither break nor make load. Default: none."""
+    closed_transition: Names | None = None
+    """Ties across which the two sides may be paralleled: `none`, `all`, or names. Default: by `practice`."""
     reliability: Annotated[tuple[FailureData, ...], OneOrMore] = ()
     """For `contingencies`, in place of the model's `faultrate`, `pctperm` and `repair`. A later entry wins."""
     add_ties: Annotated[tuple[NewTie, ...], OneOrMore] = ()

@@ -11,10 +11,18 @@ PRACTICES: Mapping[Practice, Mapping[str, Any]] = {
     "research": {
         "clpu.build_up_minutes": 0.0,
         "limits.emergency_minutes": 0.0,
+        "network.closed_transition": ("none",),
+        "controller.operation_cost_kwh": None,
+        "controller.blink_minutes": 0.0,
+        "controller.switch_fuses": True,
     },
     "utility": {
         "clpu.build_up_minutes": 60.0,
         "limits.emergency_minutes": 120.0,
+        "network.closed_transition": ("all",),
+        "controller.operation_cost_kwh": 20.0,
+        "controller.blink_minutes": 15.0,
+        "controller.switch_fuses": False,
     },
 }
 

@@ -70,6 +70,17 @@ class Fault(Outage):
         return self
 
 
+class PlannedOutage(Section):
+    """A section that is taken out for work. The control room knows of it from minute 0."""
+
+    element: Name
+    """The line, transformer or source to be worked on."""
+    at_minutes: Annotated[float, Number(high=MAX_MINUTES)]
+    """When its section is isolated."""
+    minutes: Annotated[float, Number(high=MAX_MINUTES, above_low=True)]
+    """How long the work takes."""
+
+
 class RandomFaults(Outage):
     """Faults at places drawn without replacement."""
 
@@ -228,6 +239,10 @@ class Limits(Section):
     """The most current through a protective device, as a share of its pickup."""
     min_fault_to_pickup: Annotated[float, Number(high=1e6)] = 1.0
     """The least fault current in a newly fed section, over the pickup that must clear it. 0 turns this off."""
+    max_tie_angle_deg: Annotated[float, Number(high=180)] = 10.0
+    """The most that the voltages across an open switch may be apart, for it to be closed in parallel."""
+    max_operations: Annotated[float, Number(whole=True, endless=True)] = math.inf
+    """Switch operations the controller may make until the first repair."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -282,7 +297,13 @@ class Controller(Section):
     prefer_early: bool | None = None
     """Among equally good orders, pick load up earliest. Default: false for `safeguarded`, else true."""
     switching_cost_kw: Annotated[float, Number(high=1e6)] = 1.0
-    """What one switch operation costs in the objective."""
+    """What one switch operation costs, as so much load for one step. Unless it is given, `utility` practice has its own."""
+    operation_cost_kwh: Annotated[float, Number(high=1e6)] | None = None
+    """The same in kWh, which wins. Default: from `switching_cost_kw`, or 20 in `utility` practice."""
+    blink_minutes: Annotated[float, Number(high=MAX_MINUTES)] | None = None
+    """A blink of a live load costs as much as so long without supply. Default: 0, or 15 in `utility` practice."""
+    switch_fuses: bool | None = None
+    """Whether the controller may pull a fuse. Default: true, or false in `utility` practice."""
     epsilon: Epsilon = 0.05
     """Share of a segment's best reward that `safeguarded` may give up, or `theorem` for its paper's own bound."""
     max_tier: Annotated[int, Number(low=1, high=1000, whole=True)] | None = None
@@ -326,6 +347,10 @@ class Controller(Section):
         return [key for key in is_set if key not in honoured]
 
     @property
+    def gives_switching_cost_kw(self) -> bool:
+        return "switching_cost_kw" in self.model_fields_set
+
+    @property
     def picks_up_early(self) -> bool:
         return self.strategy != "safeguarded" if self.prefer_early is None else self.prefer_early
 
@@ -346,7 +371,7 @@ class Scenario(Section):
     practice: Practice = "research"
     """`utility` changes some defaults to what a control room would assume. A key that is given wins."""
     steps: StepsOrAuto = 20
-    """Steps after step 0, or `auto`: until all is repaired and normal. With `storm` or `crews`, that is the default."""
+    """Steps after step 0, or `auto`: until all is repaired and normal. The default with a storm, crews or planned work."""
     step_minutes: Annotated[float, Number(low=0.01, high=MAX_MINUTES)] = 5.0
     """Length of a step."""
     start_hour: Annotated[Uncertain, Number(high=1e6, uncertain=True)] | None = None
@@ -361,6 +386,8 @@ class Scenario(Section):
     """Faults at given places."""
     random_faults: RandomFaults | None = None
     """Faults at random places. Default: none."""
+    planned_outages: Annotated[tuple[PlannedOutage, ...], OneOrMore] = ()
+    """Sections that are taken out for work."""
     second_strike: SecondStrike | None = None
     """Faults on lines by their own failure probabilities. Default: none."""
     storm: Storm | None = None
@@ -389,16 +416,19 @@ class Scenario(Section):
     @model_validator(mode="before")
     @classmethod
     def _until_repaired(cls, data: Any) -> Any:
-        is_long = isinstance(data, dict) and (data.get("storm") is not None or data.get("crews") is not None)
+        if not isinstance(data, dict):
+            return data
+        is_long = data.get("storm") is not None or data.get("crews") is not None or data.get("planned_outages")
         return data | {"steps": "auto"} if is_long and data.get("steps") is None else data
 
     @model_validator(mode="after")
     def _has_a_fault(self) -> Self:
-        if not self.outages:
-            raise ValueError("has no fault. Add faults, random_faults or storm.")
+        if not (self.outages or self.planned_outages):
+            raise ValueError("has no fault. Add faults, random_faults, storm or planned_outages.")
         if self.steps != "auto" and self.start_hour is not None and self.steps * self.step_minutes > MAX_MINUTES:
             raise ValueError(f"plays shapes for over {MAX_MINUTES:,} minutes. Use fewer or shorter steps.")
         ends = [expected(one.at_minutes) + expected(one.repair_minutes) for one in self.outages]
+        ends += [one.at_minutes + one.minutes for one in self.planned_outages]
         if self.steps == "auto" and any(self.most_steps * self.step_minutes < end < math.inf for end in ends):
             raise ValueError(f"needs over {self.most_steps:,} steps to reach its last repair. Raise step_minutes.")
         return self
@@ -412,6 +442,14 @@ class Scenario(Section):
         """The value of a key whose default follows `practice`, such as `limits.emergency_minutes`."""
         section, name = key.split(".")
         return in_practice(self.practice, key, getattr(getattr(self, section), name))
+
+    @property
+    def operation_cost_kwh(self) -> float | None:
+        """None if it follows from `switching_cost_kw`."""
+        controller = self.controller
+        if controller.gives_switching_cost_kw:
+            return controller.operation_cost_kwh
+        return self.in_practice("controller.operation_cost_kwh")
 
     @property
     def most_steps(self) -> int:

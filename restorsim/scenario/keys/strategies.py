@@ -17,11 +17,12 @@ class BuiltIn:
     """Where they differ from those of the other strategies."""
 
 
-OWN_CLASS_KEYS = ("verify_ac", "options")
-_PLANS = ("verify_ac", "power_flow", "time_limit_seconds", "risk")
+OWN_CLASS_KEYS = ("verify_ac", "switch_fuses", "options")
+_PLANS = ("verify_ac", "switch_fuses", "power_flow", "time_limit_seconds", "risk")
 _REPLANS = (*_PLANS, "after_repair", "voltage_controls")
 """The operator's rules use the last two, whatever the strategy's own method does."""
-_TRANSFERS = ("switching_cost_kw", "max_tier")
+_COSTS = ("switching_cost_kw", "operation_cost_kwh")
+_TRANSFERS = (*_COSTS, "max_tier")
 _STAGES = ("substeps", "interrupt_for_swaps")
 
 STRATEGIES = {
@@ -53,17 +54,17 @@ STRATEGIES = {
     "multi-period": BuiltIn(
         "multi_period:MultiPeriod",
         "Rolling dispatch of storage, wind and solar in islands that merge as lines are repaired",
-        (*_REPLANS, "switching_cost_kw", "window", "keep_restored"),
+        (*_REPLANS, *_COSTS, "window", "keep_restored"),
         {"window": 5},
     ),
     "farsighted": BuiltIn(
         "farsighted:Farsighted",
         "The default: the best end state by the way that loses least energy, every step verified in AC",
-        (*_REPLANS, *_TRANSFERS, *_STAGES, "window"),
+        (*_REPLANS, *_TRANSFERS, *_STAGES, "window", "blink_minutes"),
     ),
     "clairvoyant": BuiltIn(
         "clairvoyant:Clairvoyant",
         "For comparison only: `farsighted`, told every drawn value",
-        tuple(key for key in (*_REPLANS, *_TRANSFERS, *_STAGES, "window") if key != "risk"),
+        tuple(key for key in (*_REPLANS, *_TRANSFERS, *_STAGES, "window", "blink_minutes") if key != "risk"),
     ),
 }

@@ -1,4 +1,4 @@
-"""Writing a change of state as commands. Every strategy's switching order comes from here."""
+"""A change of state as a planned step: each switch and setting that changes, with the opens first."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import fit_in_a_step
+from restorsim.control.order.writing import fits
 from restorsim.control.state import State, meter_settings
 from restorsim.network.data.elements import Floats
 
@@ -115,15 +116,7 @@ def _first_operations(seen: Observation, switching: list[Command]) -> list[Comma
     for command in switching:
         open_after = open_elements ^ {command.element}
         is_quiet = (seen.network.supply(open_after).load_live == seen.supply.load_live).all()
-        if is_quiet and seen.allows(*quiet, command):
+        if is_quiet and fits(seen, [*quiet, command]):
             quiet.append(command)
             open_elements = open_after
     return quiet or switching[: fit_in_a_step(seen.briefing, switching)]
-
-
-def in_two_halves(seen: Observation, commands: list[Command]) -> tuple[list[Command], list[Command]]:
-    """For this step and the next. A transfer that does not fit in one step opens now, and closes then."""
-    opens = [command for command in commands if command.action == "open"]
-    if not opens or seen.allows(*commands):
-        return commands, []
-    return opens, [command for command in commands if command.action != "open"]

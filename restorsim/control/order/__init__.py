@@ -1,0 +1,1 @@
+"""Writing a change of state as commands. Every strategy's switching order comes from here."""

@@ -1,0 +1,41 @@
+"""The angle across an open switch, which must be small for it to be closed in parallel."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from restorsim.network.data.elements import Complexes
+from restorsim.network.topology.network import Network
+from restorsim.network.topology.supply import Supply
+
+
+def angle_across_deg(network: Network, supply: Supply, volts: Complexes, element: str) -> float:
+    """The largest on any phase that has supply on both sides. It is NaN if the voltages are unknown."""
+    branch = network.branch[element]
+    near, far = (np.array(nodes) for nodes in branch.terminals[:2])
+    is_live = network.wiring.is_phase[near] & supply.node_live[near] & supply.node_live[far]
+    sides = [volts[near[is_live]], volts[far[is_live]]]
+    if not network.wiring.grounded[list(branch.buses)].all() and is_live.sum() > 1:
+        sides = [side - np.roll(side, 1) for side in sides]  # With no ground, only voltages between phases tell.
+    near_lag, far_lag = (_dropped_lag_deg(network, supply, bus) for bus in branch.buses[:2])
+    turned = sides[0] * sides[1].conj() * np.exp(1j * np.radians(far_lag - near_lag))
+    return float(np.abs(np.angle(turned, deg=True)).max(initial=0))
+
+
+def _dropped_lag_deg(network: Network, supply: Supply, bus: int) -> float:
+    """How far a bus lags in the field by the phase shifts that the model leaves out."""
+    lags_deg: dict[tuple[int, int], float] = {}
+    for name, shift_deg in network.dropped_shifts_deg.items():
+        if name not in supply.open_elements:
+            first, second = network.branch[name].buses[:2]
+            lags_deg |= {(second, first): shift_deg, (first, second): -shift_deg}
+    return sum(lags_deg.get(lower_and_upper, 0.0) for lower_and_upper in pairwise(supply.path_to_source(bus)))
+
+
+def out_of_step(angle_deg: float, limit_deg: float) -> str:
+    """Why two sides may not be paralleled, or nothing."""
+    if np.isnan(angle_deg):
+        return "the angle across it is not known"
+    return f"the angle across it is {angle_deg:.1f}° (limit {limit_deg:g}°)" if angle_deg > limit_deg else ""
