@@ -12,8 +12,8 @@ import numpy as np
 
 from restorsim.control.belief.outage_record import OutageRecord
 from restorsim.control.task.bounds import AcValues, Emergency
-from restorsim.control.task.task import Aims, Purpose, Task, Verdict
 from restorsim.control.task.costs import least_operation_kwh
+from restorsim.control.task.task import Aims, Purpose, Task, Verdict
 from restorsim.control.way_back.normal_state import NormalState
 from restorsim.network.data.elements import Flags, Floats
 
@@ -162,7 +162,7 @@ def _expects_a_repair(task: Task) -> bool:
 
 
 def clear_for_work(task: Task) -> Task:
-    """Before a planned outage: move all the load that can be moved, whatever its priority and however many operations."""
+    """Before a planned outage: move all the load that can be moved, whatever its priority or the operations."""
     seen = task.seen
     worth = seen.network.load_kw * seen.served * np.maximum(seen.briefing.priorities, _LEAST_PRIORITY)
     aims = Aims.by_switching_alone(seen, worth, least_operation_kwh(seen.briefing))

@@ -40,7 +40,13 @@ from restorsim.plant.reading.property_lists import REFUSED_CLASSES
 from restorsim.plant.reading.property_notes import unplayed_property_notes
 from restorsim.plant.reading.seasons import with_seasons
 from restorsim.plant.reading.shapes import shape_notes
-from restorsim.plant.reading.switches import Switches, disconnects_of, find_switches, manual_switches, part_open_conductors
+from restorsim.plant.reading.switches import (
+    Switches,
+    disconnects_of,
+    find_switches,
+    manual_switches,
+    part_open_conductors,
+)
 from restorsim.plant.reading.voltage_bases import voltage_bases, with_bases
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.keys.profile_keys import profile_of

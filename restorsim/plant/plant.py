@@ -56,7 +56,7 @@ class Plant:
         self.solver = AcSolver(network, self.console, metered)
         self.open_elements = network.normally_open
         self.paralleled: tuple[str, ...] = ()
-        """The switches that are closed in parallel, or are about to be. That is over too soon for any control to act."""
+        """The switches that are closed in parallel, or are about to be. That is too brief for any control to act."""
         self._set_kva: Complexes = np.array([complex(load.kw, load.kvar) for load in network.loads], dtype=complex)
         self._multipliers = np.array([load.multipliers for load in network.loads], dtype=float).reshape(-1, 2)
         self._load_setter = LoadSetter([load.name for load in network.loads], self.console)

@@ -119,7 +119,7 @@ class Protection:
         return None
 
     def _device_above(self, bus: int, fault: KnownFault, cuts: frozenset[str]) -> list[str]:
-        """The nearest protective device toward the source, else a remote switch that can break load, else the source."""
+        """The nearest protective device toward the source, else a remote load-break switch, else the source."""
         network = self._network
         plant = self._world.plant
         blocks = network.blocks(plant.open_elements | cuts)

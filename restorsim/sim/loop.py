@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import groupby, zip_longest
+from itertools import groupby
 
 from restorsim.control.interface import SWITCHING, Command, Observation, Refusal
-from restorsim.control.interface.interlock import Interlock, in_order, needs_solve
+from restorsim.control.interface.interlock import in_order
 from restorsim.plant.plant import OperatingPoint, operate
 from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Process

@@ -10,10 +10,8 @@ import numpy as np
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import METERING, Command, Observation
 from restorsim.control.interface.interlock import needs_solve
-from restorsim.control.interface.sequences import after, bound_sequence, by_switch, switching_in
 from restorsim.control.loop.proposer import TwinState
 from restorsim.network.data.elements import Complexes
-from restorsim.network.limits.angles import angle_across_deg
 from restorsim.network.limits.monitors import LOADING_TOLERANCE_FRACTION
 from restorsim.plant.plant import Plant
 from restorsim.sim.curtailment import solve_with_curtailment

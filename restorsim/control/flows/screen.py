@@ -11,8 +11,8 @@ import numpy as np
 from restorsim.control.belief.demand import Demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.switches import Configuration, Switches
-from restorsim.control.interface.interlock import blocks_to_work_on, faulted_blocks
 from restorsim.control.flows.transitions import Transitions
+from restorsim.control.interface.interlock import blocks_to_work_on, faulted_blocks
 from restorsim.control.task.bounds import SurgeRoom, kept_by
 from restorsim.control.task.costs import Costs
 from restorsim.control.task.task import Aims

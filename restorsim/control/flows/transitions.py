@@ -104,7 +104,7 @@ class Transitions:
     def _onto_live_load(self) -> int:
         """The mask of those `parallels` that have supply on both sides."""
         network = self._seen.network
-        is_live = [self._seen.supply.bus_live[list(network.branch[name].buses)].all() for name in self._names]
+        is_live = [all(self._seen.supply.bus_live[list(network.branch[name].buses)]) for name in self._names]
         return self.parallels & self._mask(is_live)
 
     def _sequence(self, switch: int) -> tuple[float, float]:

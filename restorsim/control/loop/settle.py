@@ -9,9 +9,9 @@ from typing import Generic
 
 from restorsim.control.belief.demand import Demand
 from restorsim.control.interface import Command, Journal, Observation
+from restorsim.control.interface.interlock import TOO_MANY_IN_A_STEP, is_to_protection
 from restorsim.control.loop.ac_check import AcCheck, Twin
 from restorsim.control.loop.proposer import Objection, PlanT, Proposer, TwinState
-from restorsim.control.interface.interlock import TOO_MANY_IN_A_STEP, is_to_protection
 from restorsim.control.order.parallels import parallels_in
 from restorsim.control.order.writing import as_far_as_allowed, written
 from restorsim.control.task.bounds import AcValues
@@ -153,7 +153,7 @@ class Loop:
 
 
 def _refused_order(seen: Observation, order: list[Command]) -> Objection | None:
-    """A disconnect that nothing can relieve, or the cap on operations. A step that is only too long is sent in parts."""
+    """A disconnect that nothing can relieve, or the cap on operations. A step that is too long is sent in parts."""
     if not (seen.network.disconnects or math.isfinite(seen.operations_left)):
         return None
     command, reason = next((one for one in seen.screened(order) if one[1]), (None, ""))

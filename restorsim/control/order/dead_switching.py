@@ -8,7 +8,9 @@ from restorsim.control.interface.sequences import after, by_switch
 from restorsim.network.data.elements import Floats
 
 
-def breakers_for(seen: Observation, open_elements: frozenset[str], poles: list[str], shares: Floats) -> list[str] | None:
+def breakers_for(
+    seen: Observation, open_elements: frozenset[str], poles: list[str], shares: Floats
+) -> list[str] | None:
     """Of the switches that the controller can use now: see `switches_to_open_for`."""
     out_of_use = seen.locked_switches | {fault.element for fault in seen.faults}
 

@@ -88,11 +88,14 @@ class Ordering:
         screen: Screen,
         loading_at: Callable[[int], Loading],
         is_allowed: Callable[[Configuration], bool],
-        fits_now: Callable[[Configuration], bool],
         most_steps: int,
         not_first: int = 0,
+        fits_now: Callable[[Configuration], bool] = lambda _: True,
     ) -> None:
-        """`not_first` is a mask of the switches that may be operated only once something else has been."""
+        """`not_first` is a mask of the switches that may be operated only once something else has been.
+
+        `fits_now` says whether the first step has the operations that a configuration really takes.
+        """
         self._screen = screen
         self._switches = screen.switches
         self._loading_at = loading_at
@@ -220,7 +223,9 @@ class Ordering:
             for operated in (0, differing, *singles, *pairs):
                 # A step can always operate one switch, however many poles it has, or make one closed transition.
                 is_one_operation = operated in singles or self._is_closed_transition(last, operated)
-                if (is_one_operation and not draft.operations) or self._switches.operations(operated) <= operations_left:
+                if (is_one_operation and not draft.operations) or self._switches.operations(
+                    operated
+                ) <= operations_left:
                     found[last._replace(closed=last.closed ^ operated)] = None
                     found[end._replace(closed=last.closed ^ operated)] = None
         barred = self._not_first if last == self._screen.present else 0

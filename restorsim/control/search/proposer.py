@@ -141,7 +141,7 @@ class SearchProposer:
         # The end is sought for the window's last step, so that switches are ready when a surge has decayed.
         lead = min(self._settings.window, seen.steps_left) - 1
         search = self._search(screen.loading(screen.horizon.lightest((0, lead))))
-        ordering = Ordering(screen, loading_at, self._is_allowed, self._fits_now, seen.steps_left, self._not_first)
+        ordering = Ordering(screen, loading_at, self._is_allowed, seen.steps_left, self._not_first, self._fits_now)
         for _ in range(_MOST_TARGETS):
             ends = self._that_serve_more(self._ends(search))
             if not ends or ends[-1].configuration == screen.present:

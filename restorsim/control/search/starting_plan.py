@@ -13,7 +13,7 @@ from restorsim.control.loop.settle import best_in_planning_flow
 from restorsim.control.search.end_states import EndSearch, Scope
 from restorsim.control.search.ordering import Ordering
 from restorsim.control.state import State
-from restorsim.control.task.costs import Costs, operation_cost_kwh
+from restorsim.control.task.costs import Costs, least_operation_kwh, operation_cost_kw
 from restorsim.control.task.task import Aims
 from restorsim.network.data.elements import MINUTES_PER_HOUR
 from restorsim.scenario.keys.schema import Controller as Settings
@@ -38,9 +38,9 @@ class _WindowSearch:
         self._ruled_out = set[Configuration]()
         self._effort = effort
         self._switches = Switches(seen, worth_operating(seen, ~seen.served), predicted.corrected)
-        operation_kwh = operation_cost_kwh(settings, seen.briefing.step_minutes)
-        aims = Aims.by_switching_alone(seen, predicted.worth, operation_kwh, settings.max_tier is None)
         step_hours = seen.briefing.step_minutes / MINUTES_PER_HOUR
+        operation_kwh = max(operation_cost_kw(settings, seen) * step_hours, least_operation_kwh(seen.briefing))
+        aims = Aims.by_switching_alone(seen, predicted.worth, operation_kwh, settings.max_tier is None)
         costs = Costs(step_hours, _END_FIRST_STEPS, operation_kwh * _END_FIRST_STEPS)
         horizon = Horizon.of(seen, predicted.demand, 1)
         values = predicted.values(predicted.present)

@@ -297,7 +297,7 @@ class Controller(Section):
     prefer_early: bool | None = None
     """Among equally good orders, pick load up earliest. Default: false for `safeguarded`, else true."""
     switching_cost_kw: Annotated[float, Number(high=1e6)] = 1.0
-    """What one switch operation costs, as so much load for one step. Unless it is given, `utility` practice has its own."""
+    """What one switch operation costs, as so much load for one step. If not given, `utility` practice has its own."""
     operation_cost_kwh: Annotated[float, Number(high=1e6)] | None = None
     """The same in kWh, which wins. Default: from `switching_cost_kw`, or 20 in `utility` practice."""
     blink_minutes: Annotated[float, Number(high=MAX_MINUTES)] | None = None
@@ -371,7 +371,7 @@ class Scenario(Section):
     practice: Practice = "research"
     """`utility` changes some defaults to what a control room would assume. A key that is given wins."""
     steps: StepsOrAuto = 20
-    """Steps after step 0, or `auto`: until all is repaired and normal. The default with a storm, crews or planned work."""
+    """Steps after step 0, or `auto`: until all is normal again. That is the default with a storm, crews or work."""
     step_minutes: Annotated[float, Number(low=0.01, high=MAX_MINUTES)] = 5.0
     """Length of a step."""
     start_hour: Annotated[Uncertain, Number(high=1e6, uncertain=True)] | None = None
