@@ -4,6 +4,7 @@ import random
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 
 SWITCH = "switch=yes r1=0.001 r0=0.001 x1=0 x0=0 c1=0 c0=0"
@@ -60,6 +61,10 @@ class RandomSystem:
     amps: dict = field(default_factory=dict)
     faults: list = field(default_factory=list)
     min_voltage_pu: float = 0.9
+
+    def are_joined(self, one, other, opened):
+        graph = nx.Graph(ends for name, ends in self.lines.items() if name not in opened)
+        return one in graph and other in graph and nx.has_path(graph, one, other)
 
     def scenario(self, **keys):
         text = ["Clear", f"New Circuit.random bus1={self.sources[0]} {STIFF}"]
