@@ -58,7 +58,10 @@ def play_each_section(name: str, keys: dict, every: int) -> None:
         outages = run.outages[run.outages.load.isin(movable_loads(network, block))]
         if len(outages) or run.summary["violations"] or run.summary["unserved_kw"]:
             failed += 1
-            why = {*run.not_moved.query("cause != 'planned'").detail, *run.events.query("event == 'opened_first'").detail}
+            why = {
+                *run.not_moved.query("cause != 'planned'").detail,
+                *run.events.query("event == 'opened_first'").detail,
+            }
             kw_by_cause = outages.groupby("cause").kw.sum().round().to_dict()
             print(f"  {line}: {kw_by_cause} kW, {run.summary['violations']} violations; {sorted(why)[:2]}", flush=True)
     show(f"{name}: of {len(chosen)} sections, those that interrupt other load", failed, "")

@@ -1,4 +1,4 @@
-"""Closing before opening: the interlock, the plant's check of the angle, and the order that built-in strategies write."""
+"""Closing before opening: the interlock, the plant's check of the angle, and the order that strategies write."""
 
 import random
 from pathlib import Path
@@ -23,7 +23,9 @@ def scripted(commands, extra="", network=(), **keys):
 
 
 def sent(run):
-    return [(f"{row.action} {row.element[5:]}", row.status) for row in run.actions.query("by == 'controller'").itertuples()]
+    return [
+        (f"{row.action} {row.element[5:]}", row.status) for row in run.actions.query("by == 'controller'").itertuples()
+    ]
 
 
 def blinks(run):
@@ -103,7 +105,8 @@ def test_the_plant_refuses_a_parallel_across_too_wide_an_angle_and_its_open_too(
 
 
 @pytest.mark.parametrize(
-    ("rating", "violations"), [("normamps=100 emergamps=125", 0), ("normamps=100 emergamps=110", 1), ("normamps=100", 1)]
+    ("rating", "violations"),
+    [("normamps=100 emergamps=125", 0), ("normamps=100 emergamps=110", 1), ("normamps=100", 1)],
 )
 def test_a_loop_is_judged_against_emergency_ratings(rating, violations):
     assert scripted(MOVE, feeder=two_sources(5, rating=rating)).summary["controller_violations"] == violations

@@ -103,6 +103,23 @@ def switching_cost_kw(strategy):
     return Case(study(steps=1), (1, 1e5))
 
 
+def operation_cost_kwh(strategy):
+    return Case(study(steps=1), (1, 1e5))
+
+
+def blink_minutes(strategy):
+    """The dark load fits only if live load is moved first, and it blinks on its way."""
+    return Case(chain(1) | {"steps": 2, "limits": {"operations_per_step": 3}}, (0, 600))
+
+
+def switch_fuses(strategy):
+    """B has room for a3 alone, and a fuse lies between that and a2."""
+    network = {"fuses": "A23", "limits": [{"element": "Line.B", "kw": 250}]}
+    if strategy == "critical-load":
+        network = {"fuses": "A23", "leave_out": "Tie", "grid_forming": [{"name": "unit", "bus": "a3", "kw": 150}]}
+    return Case(study(network=network, steps=2), (True, False))
+
+
 def max_tier(strategy):
     """The dark load fits only if live load is moved first."""
     return Case(chain(1) | {"steps": 1, "limits": {"operations_per_step": 3}}, (None, 1))
@@ -191,6 +208,9 @@ CASES = {
         after_repair,
         risk,
         switching_cost_kw,
+        operation_cost_kwh,
+        blink_minutes,
+        switch_fuses,
         max_tier,
         voltage_controls,
         time_limit_seconds,
@@ -234,7 +254,8 @@ class Closer:
 """
 
 
-@pytest.mark.parametrize("key", OWN_CLASS_KEYS)
+# What `switch_fuses` does to a class of your own is in test_switching_rules.py.
+@pytest.mark.parametrize("key", [key for key in OWN_CLASS_KEYS if key != "switch_fuses"])
 def test_a_key_changes_what_your_own_class_does(key):
     """Left alone it closes the tie. The twin rejects that closing, and the interlock refuses the faulted line's."""
     Path("own.py").write_text(OWN_CLASS, encoding="utf-8")

@@ -137,6 +137,14 @@ def test_a_cost_that_is_given_wins_and_a_saved_scenario_keeps_it_so(keys, is_clo
         assert "close Tie" not in done(restorsim.run(folder / "scenario.yaml", overrides={"practice": "utility"}))
 
 
+@pytest.mark.parametrize("strategy", ["farsighted", "rolling"])
+@pytest.mark.parametrize("repair_minutes", [120, float("inf")])
+def test_in_utility_practice_an_operation_may_pay_for_itself_after_the_runs_end(strategy, repair_minutes):
+    scenario = study(faults=[FAULT | {"repair_minutes": repair_minutes}], steps=1)
+    assert done(restorsim.run(scenario | {"practice": "utility"}, strategy=strategy)) == ["close Tie"]
+    assert not done(restorsim.run(scenario | {"controller": {"strategy": strategy, "operation_cost_kwh": 20}}))
+
+
 def random_case(seed):
     chance = random.Random(seed)
     system = random_system(seed, buses=4)

@@ -159,6 +159,7 @@ def _switching_rules(scenario: Scenario, places: Places) -> SwitchingRules:
         switch_fuses=scenario.in_practice("controller.switch_fuses"),
         operation_cost_kwh=scenario.operation_cost_kwh,
         blink_minutes=scenario.in_practice("controller.blink_minutes"),
+        looks_past_the_run=scenario.practice == "utility",
     )
 
 

@@ -107,7 +107,7 @@ class Screen:
         self.sites = switches.reduced.site_count
         self.present = switches.configuration(self.seen.open_elements)
         self._normal = switches.configuration(self.seen.network.normally_open)
-        self.transitions = Transitions(switches, self.seen, aims.failed_parallels)
+        self.transitions = Transitions(switches, self.seen, costs, aims.failed_parallels)
         self._sort_shunts()
         self._sum_by_site()
         self._describe_arcs()
@@ -378,7 +378,7 @@ class Screen:
         cost_kwh = self._other_operations(configurations, trees) * self.costs.operation_kwh
         cost_kwh += _TIE_BREAK * (moved_kw + loss_kw) * self.costs.step_hours
         cost_kwh += self.transitions.blinks_kwh(trees, _WAY_BACK_SHARE * self.aims.counts_the_way_back)
-        cost_kwh += self.transitions.dead_switching_kwh(configurations, self.costs.operation_kwh)
+        cost_kwh += self.transitions.dead_switching_kwh(configurations)
         is_sound &= ~np.isinf(cost_kwh)
         renewed = np.zeros(is_live.shape, dtype=np.intp) if renewed is None else renewed.copy()
         renewed[trees.state, trees.site] = rows

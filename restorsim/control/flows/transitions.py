@@ -10,6 +10,7 @@ import numpy as np
 from restorsim.control.flows.switches import Configuration, Switches, bits_of
 from restorsim.control.interface import Observation
 from restorsim.control.order.dead_switching import breakers_for
+from restorsim.control.task.costs import Costs
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Flags, Floats
 from restorsim.network.flows.sweep import Trees
 
@@ -19,12 +20,13 @@ _OPEN_AND_CLOSE = 2
 class Transitions:
     """It is an estimate, since each switch is judged as if it were the only one to be operated."""
 
-    def __init__(self, switches: Switches, seen: Observation, failed_parallels: Collection[str]) -> None:
+    def __init__(self, switches: Switches, seen: Observation, costs: Costs, failed_parallels: Collection[str]) -> None:
         self._switches = switches
         self._seen = seen
         self._failed_parallels = failed_parallels
         self._rules = seen.briefing.switching_rules
-        self._blink_hours = self._rules.blink_minutes / MINUTES_PER_HOUR
+        self._blink_hours = self._rules.blink_minutes / MINUTES_PER_HOUR * costs.swell
+        self._operation_kwh = costs.operation_kwh
         self._present = switches.configuration(seen.open_elements).closed
         self._names = [poles[0].name for poles in switches.poles]
         self.disconnects = self._mask([name in seen.network.disconnects for name in self._names])
@@ -85,7 +87,7 @@ class Transitions:
             worth += worth_behind(self._blinks_on_return, self._load_worth) * return_share
         return worth * self._blink_hours
 
-    def dead_switching_kwh(self, configurations: Sequence[Configuration], operation_kwh: float) -> Floats | float:
+    def dead_switching_kwh(self, configurations: Sequence[Configuration]) -> Floats | float:
         """By configuration. It is endless where a disconnect would have to break or make load."""
         if not self.disconnects:
             return 0.0
@@ -97,7 +99,7 @@ class Transitions:
                 needs_a_sequence &= ~self._present
             for switch in bits_of(needs_a_sequence):
                 operations, blinked_worth = self._sequence(switch)
-                costs_kwh[state] += operations * operation_kwh + blinked_worth * self._blink_hours
+                costs_kwh[state] += operations * self._operation_kwh + blinked_worth * self._blink_hours
         return costs_kwh
 
     @cached_property

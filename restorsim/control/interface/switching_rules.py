@@ -19,6 +19,8 @@ class SwitchingRules:
     operation_cost_kwh: float | None = None
     """None if it follows from the controller's `switching_cost_kw`."""
     blink_minutes: float = 0.0
+    looks_past_the_run: bool = False
+    """Whether an operation may pay for itself after the run's last step, of which a control room knows nothing."""
 
     def may_parallel(self, network: Network, open_elements: frozenset[str], element: str) -> bool:
         """Whether the loop that this element would close has only ties that may be paralleled."""

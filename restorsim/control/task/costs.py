@@ -40,8 +40,16 @@ def operation_cost_kw(settings: Settings, seen: Observation) -> float:
         return settings.switching_cost_kw
     step_minutes = seen.briefing.step_minutes
     waits_minutes = [fault.expected_repair_at_minutes - seen.minutes for fault in seen.faults]
-    outage_minutes = min(max(waits_minutes, default=math.inf), seen.steps_left * step_minutes)
-    return stated_kwh * MINUTES_PER_HOUR / max(outage_minutes, step_minutes)
+    steps = _paying_steps(seen, max(waits_minutes, default=math.inf) / step_minutes)
+    return stated_kwh * MINUTES_PER_HOUR / (max(steps, 1) * step_minutes)
+
+
+def _paying_steps(seen: Observation, outage_steps: float) -> float:
+    """Of an outage, the steps in which an operation can pay for itself."""
+    steps_to_run_end = max(seen.steps_left - 1, 1)
+    if not seen.briefing.switching_rules.looks_past_the_run:
+        return min(outage_steps, steps_to_run_end)
+    return outage_steps if math.isfinite(outage_steps) else max(steps_to_run_end, seen.briefing.settling_steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +60,8 @@ class Costs:
     operation_kwh: float
     outage_shares: Floats | float = 1.0
     """By load, the share of that time for which it would stay off if nothing were done."""
+    swell: float = 1.0
+    """The counted time over that in which a plan really saves energy. Costs swell alike; `operation_kwh` has."""
 
     @classmethod
     def until_repaired(cls, horizon: Horizon, operation_kwh: float, steps_after_repair: float) -> Costs:
@@ -64,14 +74,14 @@ class Costs:
         is_off = ~seen.served | (seen.shares < 1)
         longest_steps = float(outage_steps[is_off].max()) if is_off.any() else np.inf
         counted_steps = min(longest_steps, steps_to_run_end + _STEPS_BEYOND)
-        longest_steps = min(longest_steps, steps_to_run_end)
+        paying_steps = _paying_steps(seen, longest_steps)
+        swell = counted_steps / paying_steps
         return cls(
             step_hours=seen.briefing.step_minutes / MINUTES_PER_HOUR,
             counted_steps=counted_steps,
-            # The steps beyond swell what each plan gains. An operation's cost swells alike, so that it pays for itself
-            # only by the energy that is really saved.
-            operation_kwh=operation_kwh * counted_steps / longest_steps,
-            outage_shares=np.minimum(outage_steps / longest_steps, 1),
+            operation_kwh=operation_kwh * counted_steps / paying_steps,
+            outage_shares=np.minimum(outage_steps / paying_steps, 1),
+            swell=swell,
         )
 
     @classmethod
