@@ -47,6 +47,7 @@ nav:
       - storms.md
       - uncertainty.md
       - islands.md
+      - switching.md
       - protection.md
       - heat.md
       - controllers.md

@@ -119,9 +119,9 @@ def random_system(seed, feeders=3, buses=3, ties=3):
     return system
 
 
-def congested_system(seed):
-    """Three feeders with six ties and little headroom, the first of them faulted at its head."""
-    chance, system = random.Random(seed), random_system(seed, buses=5, ties=6)
+def congested_system(seed, buses=5, ties=6):
+    """Three feeders with many ties and little headroom, the first of them faulted at its head."""
+    chance, system = random.Random(seed), random_system(seed, buses=buses, ties=ties)
     system.faults, system.amps, system.min_voltage_pu = [next(iter(system.limit_kw))], {}, 0.9
     for feeder, head in enumerate(system.limit_kw):
         own_kw = sum(kva.sum().real for bus, kva in system.kva.items() if bus.startswith(f"f{feeder}"))

@@ -152,6 +152,23 @@ def test_where_a_parallel_fails_the_transfer_opens_first_and_the_order_says_why(
     assert sorted(blinks(run)) == ["Load.a2", "Load.a3"] and not run.summary["violations"]
 
 
+BEHIND_A_TRANSFORMER = """Edit Vsource.source bus1=high basekV=69 angle={angle}
+New Transformer.t buses=[high sa] conns=[delta wye] kVs=[69 12.47] kVAs=[5000 5000]"""
+
+
+@pytest.mark.parametrize("element", ["Transformer.t", "Vsource.source"])
+@pytest.mark.parametrize(("angle", "is_paralleled"), [(30, True), (0, False)])
+def test_a_repaired_transformer_or_source_is_paralleled_if_it_would_be_in_step(element, angle, is_paralleled):
+    """The low side of a delta-wye transformer lags by 30 degrees."""
+    extra = BEHIND_A_TRANSFORMER.format(angle=angle)
+    if element.startswith("Vsource"):
+        extra = f"Edit Vsource.source angle={angle - 30}"
+    fault = {"element": element, "isolate": "element", "repair_minutes": 120}
+    run = restorsim.run(repaired(extra, faults=[fault], network={"locked": ["A", "A12", "A23"]}))
+    assert (not blinks(run)) == is_paralleled and run.summary["unserved_kw"] == 0
+    assert all("30.0°" in why for why in run.events.query("event == 'opened_first'").detail)
+
+
 def test_three_poles_close_and_open_in_one_step():
     poles = [f"New Line.T{n} phases=1 bus1=a3.{n} bus2=b1.{n} switch=yes\nOpen Line.T{n} 1" for n in (1, 2, 3)]
     run = restorsim.run(repaired("\n".join(["Edit Line.Tie bus1=b1 bus2=spare", *poles])))

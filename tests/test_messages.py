@@ -104,8 +104,8 @@ def test_a_count_agrees_with_its_noun_and_verb(count, words):
 def test_a_remedy_says_what_was_changed_and_why(monkeypatch):
     attempt = AcSolver._attempt
 
-    def fails_until_remedied(solver, supply, remedies):
-        return attempt(solver, supply, remedies) if solver.remedies.commands else "it does not converge"
+    def fails_until_remedied(solver, *arguments):
+        return attempt(solver, *arguments) if solver.remedies.commands else "it does not converge"
 
     monkeypatch.setattr(AcSolver, "_attempt", fails_until_remedied)
     ungrounded = (

@@ -173,9 +173,9 @@ def test_a_generator_that_a_remedy_holds_is_not_left_at_its_nominal_kvar(monkeyp
             plant.solve()
         attempt, engine = plant.solver._attempt, plant.console.engine
 
-        def fails_unless_held(supply, remedies):
+        def fails_unless_held(*arguments):
             engine.Generators.Name("g")
-            return attempt(supply, remedies) if engine.Generators.Model() == 1 else "it does not converge"
+            return attempt(*arguments) if engine.Generators.Model() == 1 else "it does not converge"
 
         monkeypatch.setattr(plant.solver, "_attempt", fails_unless_held)
         assert "constant power" in plant.solve().remedies[0]

@@ -151,8 +151,9 @@ def test_init_faults_a_line_with_load_and_drops_a_surge_that_it_cannot_carry(amp
 
 def test_init_counts_on_a_tie_of_three_single_poles():
     poles = [f"New Line.pole{n} phases=1 bus1=a3.{n} bus2=b1.{n} {SWITCH}\nOpen Line.pole{n} 1" for n in (1, 2, 3)]
-    text = restorsim.init(two_feeders("\n".join([*poles, "Edit Line.Tie bus2=nowhere", "Open Line.Tie 1"]))).read_text()
-    assert "of which 100 kW is back before the repair" in text
+    extra = "\n".join([*poles, "Edit Line.Tie bus2=nowhere", "Open Line.Tie 1"])
+    text = restorsim.init(two_feeders(extra, kw=(400, 400, 400, 400))).read_text()
+    assert "of which 400 kW is back before the repair" in text
 
 
 @pytest.mark.slow

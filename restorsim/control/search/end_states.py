@@ -297,6 +297,6 @@ class EndSearch:
 
 def _worth_with_all_closed(screen: Screen) -> float:
     """The worth of every site that any switching could reach, which no configuration can exceed."""
-    all_closed = np.ones((1, len(screen.switches.reduced.ends)), dtype=bool)
-    reached = Trees(screen.switches.sweep, all_closed).site
+    avoids_the_work = ~screen.is_to_be_worked_on[screen.switches.reduced.ends].any(axis=1)
+    reached = Trees(screen.switches.sweep, avoids_the_work[None]).site
     return float((screen.firm_worth + screen.flexible_worth)[reached].sum())

@@ -125,6 +125,8 @@ class Search:
         if is_relief:
             in_one_step = min(task.seen.briefing.operations_per_step, task.seen.operations_left)
             scope = replace(scope, most_operations=in_one_step)
+        elif task.aims.outages_to_clear:  # There is time, and a load that is missed now will be interrupted.
+            patience = _PATIENCE_AFTER_EVENT
         elif not self._leads.course:
             self._patience = _PATIENCE_OTHERWISE
         set_points = SetPoints(screen, self._schedule, self._settings, task.read_present, self._effort)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from restorsim.network.data.elements import Complexes
+from restorsim.network.data.elements import GROUND, Branch, Complexes, Flags
 from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
 
@@ -14,14 +14,33 @@ from restorsim.network.topology.supply import Supply
 def angle_across_deg(network: Network, supply: Supply, volts: Complexes, element: str) -> float:
     """The largest on any phase that has supply on both sides. It is NaN if the voltages are unknown."""
     branch = network.branch[element]
-    near, far = (np.array(nodes) for nodes in branch.terminals[:2])
-    is_live = network.wiring.is_phase[near] & supply.node_live[near] & supply.node_live[far]
-    sides = [volts[near[is_live]], volts[far[is_live]]]
+    far_nodes = np.array(branch.terminals[0 if branch.kind == "source" else 1])
+    near_volts, is_live = _brought_across(branch, supply, volts)
+    is_live &= network.wiring.is_phase[far_nodes] & supply.node_live[far_nodes]
+    sides = [near_volts[is_live], volts[far_nodes[is_live]]]
     if not network.wiring.grounded[list(branch.buses)].all() and is_live.sum() > 1:
         sides = [side - np.roll(side, 1) for side in sides]  # With no ground, only voltages between phases tell.
-    near_lag, far_lag = (_dropped_lag_deg(network, supply, bus) for bus in branch.buses[:2])
+    far_lag = _dropped_lag_deg(network, supply, branch.buses[:2][-1])
+    near_lag = 0.0 if branch.kind == "source" else _dropped_lag_deg(network, supply, branch.buses[0])
+    near_lag += network.dropped_shifts_deg.get(element, 0.0)
     turned = sides[0] * sides[1].conj() * np.exp(1j * np.radians(far_lag - near_lag))
     return float(np.abs(np.angle(turned, deg=True)).max(initial=0))
+
+
+def _brought_across(branch: Branch, supply: Supply, volts: Complexes) -> tuple[Complexes, Flags]:
+    """The voltages that it would put on the conductors of its far terminal with no load, and which of them are live."""
+    if branch.kind == "source":
+        return np.array(branch.source_volts), np.ones(branch.phases, dtype=bool)
+    near = np.array(branch.terminals[0])
+    if branch.kind != "transformer":
+        return volts[near], supply.node_live[near]
+    is_free = np.concatenate(branch.terminals) != GROUND
+    is_free[: len(near)] = False
+    driven = -branch.admittance[is_free, : len(near)] @ volts[near]
+    open_circuit = np.zeros(len(is_free), dtype=complex)
+    open_circuit[is_free] = np.linalg.pinv(branch.admittance[np.ix_(is_free, is_free)]) @ driven
+    far = open_circuit[len(near) :][: len(branch.terminals[1])]
+    return far, np.full(len(far), supply.node_live[near].any())
 
 
 def _dropped_lag_deg(network: Network, supply: Supply, bus: int) -> float:
