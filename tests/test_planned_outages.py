@@ -82,6 +82,13 @@ def test_load_that_cannot_be_moved_is_listed_with_its_customers_and_the_reason(n
     assert why in listed.detail["Load.a3"]
 
 
+def test_load_that_fits_only_with_its_der_is_moved_by_a_closed_transition():
+    extra = f"{WORK_ON_A2}\nNew Generator.g bus1=a3 kV=12.47 kW=80 kvar=0"
+    network = {"limits": [{"element": "Line.B", "kw": 170}]}
+    run = restorsim.run(on_a2(feeder=study(extra)["feeder"], network=network))
+    assert list(run.outages.load) == ["Load.a2"] and not run.summary["violations"]
+
+
 def test_a_second_outage_is_prepared_for_after_the_first():
     outages = [*work(minutes=60)["planned_outages"], *work(at_minutes=900, minutes=60)["planned_outages"]]
     run = restorsim.run(on_a2(planned_outages=outages))

@@ -301,8 +301,7 @@ class Screen:
         """The flows, and by place its row of the loading."""
         sweep = self.switches.sweep
         trees = Trees(sweep, self.switches.closed_edges([one.closed for one in configurations]))
-        has_new_supply = trees.above((~self._was_closed[trees.arc]).astype(np.intp)) > 0
-        rows = has_new_supply * (len(loading.load_kva) - 1)
+        rows = self.transitions.comes_after_a_break(trees) * (len(loading.load_kva) - 1)
         if renewed is not None:
             earlier_rows = renewed[trees.state, trees.site]
             rows = np.where(earlier_rows, earlier_rows, rows)
@@ -353,7 +352,8 @@ class Screen:
         flows, rows = self._solve(configurations, loading, renewed, near)
         trees = flows.trees
         is_live = trees.place_of >= 0
-        moved_kw = trees.by_state(self._served_kw[trees.site] * (rows > 0))
+        is_moved = (rows > 0) | (trees.above((~self._was_closed[trees.arc]).astype(np.intp)) > 0)
+        moved_kw = trees.by_state(self._served_kw[trees.site] * is_moved)
         margins = self._margins_of(flows, rows) if loading.has_margins else 0
         excess = self._excess(configurations, loading, flows, margins)
         excess_kva = np.maximum(self._overload_kva(trees, excess), self._off_voltage_kva(trees, excess))
@@ -370,10 +370,10 @@ class Screen:
             worth += self._flexible_served(configurations, trees, firm_excess, filled_excess, moved_kw > 0)
             excess = np.where((shortfall > 0)[trees.state, None], excess, filled_excess)
 
-        is_sound = trees.by_state(lacks_a_phase(self.switches.sweep, trees, self._needs_phase) & (rows > 0)) == 0
+        is_sound = trees.by_state(lacks_a_phase(self.switches.sweep, trees, self._needs_phase) & is_moved) == 0
         is_sound &= ~is_live[:, self._is_faulted].any(axis=1)
         is_sound &= self.aims.moves_live_load | (moved_kw == 0)
-        is_sound &= ~self._strands_load_in_an_island(trees, rows)
+        is_sound &= ~self._strands_load_in_an_island(trees, is_moved)
         loss_kw = trees.by_state(flows.loss_kva.real.sum(axis=1))
         cost_kwh = self._other_operations(configurations, trees) * self.costs.operation_kwh
         cost_kwh += _TIE_BREAK * (moved_kw + loss_kw) * self.costs.step_hours
@@ -420,11 +420,11 @@ class Screen:
             operations += trees.by_state(~self._was_closed[trees.arc] * back_early / lasting) * there_and_back
         return operations
 
-    def _strands_load_in_an_island(self, trees: Trees, rows: Indices) -> Flags:
+    def _strands_load_in_an_island(self, trees: Trees, is_moved: Flags) -> Flags:
         """By state: whether it moves more live load to a unit than that can carry until the grid is back."""
         if not self._formers:
             return np.zeros(trees.count, dtype=bool)
-        moved_kw = trees.below(self._served_kw[trees.site] * (rows > 0))
+        moved_kw = trees.below(self._served_kw[trees.site] * is_moved)
         return trees.by_state(moved_kw > self._lasting_kw[trees.arc]) > 0
 
     def _worth_without_energy(self, flows: Flows) -> Floats | float:

@@ -68,6 +68,16 @@ class Transitions:
         return self._by_arc([not (without_a_blink >> switch) & 1 for switch in range(len(self._names))])
 
     @cached_property
+    def _is_dark(self) -> Flags:
+        """By site, as it is now."""
+        return Trees(self._switches.sweep, self._switches.closed_edges([self._present])).place_of[0] < 0
+
+    def comes_after_a_break(self, trees: Trees) -> Flags:
+        """By place: whether it is dark now or will blink, so that it has its supply without its DER."""
+        blinks = trees.above(self._opens_first[trees.arc].astype(np.intp)) > 0
+        return blinks | self._is_dark[trees.site] if self.parallels else blinks
+
+    @cached_property
     def _blinks_on_return(self) -> Flags:
         """By arc: whether what it feeds will blink when the network goes back to normal."""
         ties = self._rules.parallel_ties.difference(self._failed_parallels)
