@@ -20,8 +20,8 @@ def work(element="Line.x", at_minutes=120, minutes=240):
     return {"planned_outages": [{"element": element, "at_minutes": at_minutes, "minutes": minutes}]}
 
 
-def on_a2(**keys):
-    return study(WORK_ON_A2, faults=None, practice="utility", controller={}) | work() | keys
+def on_a2(extra="", kw=(100, 100, 100, 100), **keys):
+    return study(f"{WORK_ON_A2}\n{extra}", kw, faults=None, practice="utility", controller={}) | work() | keys
 
 
 def order(run):
@@ -64,7 +64,7 @@ def test_staff_are_at_the_manual_switches_from_the_start():
 
 
 def test_a_small_load_is_moved_whatever_the_operations_cost():
-    run = restorsim.run(on_a2(feeder=study(WORK_ON_A2, kw=(100, 100, 1, 100))["feeder"]))
+    run = restorsim.run(on_a2(kw=(100, 100, 1, 100)))
     assert list(run.outages.load) == ["Load.a2"]
 
 
@@ -83,9 +83,9 @@ def test_load_that_cannot_be_moved_is_listed_with_its_customers_and_the_reason(n
 
 
 def test_load_that_fits_only_with_its_der_is_moved_by_a_closed_transition():
-    extra = f"{WORK_ON_A2}\nNew Generator.g bus1=a3 kV=12.47 kW=80 kvar=0"
+    extra = "New Generator.g bus1=a3 kV=12.47 kW=80 kvar=0"
     network = {"limits": [{"element": "Line.B", "kw": 170}]}
-    run = restorsim.run(on_a2(feeder=study(extra)["feeder"], network=network))
+    run = restorsim.run(on_a2(extra, network=network))
     assert list(run.outages.load) == ["Load.a2"] and not run.summary["violations"]
 
 

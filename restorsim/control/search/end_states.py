@@ -298,5 +298,5 @@ class EndSearch:
 def _worth_with_all_closed(screen: Screen) -> float:
     """The worth of every site that any switching could reach, which no configuration can exceed."""
     avoids_the_work = ~screen.is_to_be_worked_on[screen.switches.reduced.ends].any(axis=1)
-    reached = Trees(screen.switches.sweep, avoids_the_work[None]).site
+    reached = Trees(screen.switches.sweep, np.atleast_2d(avoids_the_work)).site
     return float((screen.firm_worth + screen.flexible_worth)[reached].sum())
