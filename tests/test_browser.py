@@ -12,6 +12,7 @@ from feeders import Script
 from test_limits_shown import tripping
 from test_reports import NASTY, nasty_study
 from test_storage import GUSTY, island
+from test_switching_order import moving, planned
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 pytestmark = [pytest.mark.skipif(not CHROMIUM, reason="no Chromium on the PATH"), pytest.mark.xdist_group("browser")]
@@ -170,3 +171,26 @@ def test_no_label_overlaps_or_is_cut_off(browser, kind, width):
     with opened(browser, width) as page:
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate(OVERLAPS) == [] and page.locator(".chart svg").count() >= 2
+
+
+def test_the_printed_order_stands_alone(browser):
+    run = restorsim.run(planned(description="Reconductoring"), strategy=moving(), out="out")
+    with opened(browser, width=720) as page:
+        assert page.locator("[data-work]").count() == 0 and page.locator(".tick:visible").count() == 0
+        page.focus("#step")
+        page.keyboard.press("ArrowRight")
+        assert page.inner_text("#doing") == "Close Line.Tie; Open Line.A23. 400 kW moved in parallel, with no blink."
+        page.fill("#step", "4")
+        assert page.locator("[data-work='Line.spur']").count() == 1 and "Work begins on" in page.inner_text("#doing")
+        page.evaluate("window.print = () => {}")
+        page.click("#print-order")
+        page.emulate_media(media="print")
+        printed = page.inner_text("body")
+        assert printed.startswith("Switching order") and not page.locator("h1").is_visible()
+        assert all(text in printed for text in ("Reconductoring", run.summary["feeder"], "Line.A12 and Line.A23"))
+        assert page.locator("#not-moved tbody td").all_inner_texts()[:3] == ["Load.a2", "200 kW", "7"]
+        numbers = page.locator("#instructions tbody td:first-child").all_inner_texts()
+        assert numbers == ["1", "2", "3", "", "", "4", "5", "6"] and page.locator(".tick span:visible").count() == 6
+        assert page.evaluate("document.documentElement.scrollWidth") <= 720
+        page.evaluate("dispatchEvent(new Event('afterprint'))")
+        assert page.locator("h1").is_visible()

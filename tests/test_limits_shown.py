@@ -106,8 +106,8 @@ def test_the_pickups_chart_is_the_same_from_the_replay_and_leaves_out_bad_data()
 def test_a_block_and_its_release_are_told():
     account, page = told(tripping(), step1=["block B", "close Tie"], step2=["open Tie"], step3=["release B"])
     assert "step 1: block Line.B, close Line.Tie" in account and "step 3: release Line.B" in account
-    assert ("Block Line.B", "Keeps it from tripping on load") in order(page)
-    assert ("Release Line.B", "Lets it trip on load again") in order(page)
+    assert ("Block Line.B", "Keep it from tripping on load") in order(page)
+    assert ("Release Line.B", "Let it trip on load again") in order(page)
     assert [cautions()[step] for step in range(4)] == [[], ["blocked"], ["blocked"], []]
 
 

@@ -64,10 +64,10 @@ def test_the_switching_order_gives_each_operation_its_purpose():
         Path("out/report.html").read_text(encoding="utf-8"),
     )
     assert rows == [
-        ("Close Line.Sw4", "Restores 390 kW from Transformer.T4"),
-        ("Open Line.L13", "Breaks supply to 80 kW, to transfer it"),
-        ("Close Line.L19", "Completes the transfer of 80 kW to Transformer.T2"),
-        ("Close Line.Sw2", "Restores 80 kW from Transformer.T1"),
+        ("Close Line.Sw4", "Restore 390 kW from Transformer.T4"),
+        ("Open Line.L13", "Move load (blinks 80 kW)"),
+        ("Close Line.L19", "Complete the move of 80 kW to Transformer.T2"),
+        ("Close Line.Sw2", "Restore 80 kW from Transformer.T1"),
     ]
 
 

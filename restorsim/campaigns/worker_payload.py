@@ -69,7 +69,7 @@ def pack_campaign(file: CampaignFile) -> Packed:
                 models[name] = study.model
                 warnings |= dict.fromkeys(study.warnings)
             warnings |= dict.fromkeys(variant.file.notes)
-            find_places(variant.file, models[name].network)
+            places = find_places(variant.file, models[name].network)
             controllers.append(
                 cloudpickle.dumps((controller_factory(settings), dispatcher_factory(variant.file.at("crews"))))
             )
@@ -78,6 +78,8 @@ def pack_campaign(file: CampaignFile) -> Packed:
             continue
         # A user's class travels as its factory, and counts by its name and its source, not its path.
         sources = dict(models[name].digests)
+        if places.parallel_ties and (shifts_deg := models[name].network.dropped_shifts_deg):
+            sources["a phase shift"] = _digest(repr(sorted(shifts_deg.items())).encode())
         for named, (owner, method) in zip(class_keys(variant.file), _OWNERS.items(), strict=False):
             section, key = map(str, named.key)
             data[section][key] = data[section][key].replace("\\", "/").rpartition("/")[2]

@@ -13,19 +13,25 @@ from typing import Any
 import pandas as pd
 
 from restorsim.cli.layout import capped
-from restorsim.errors import counted
+from restorsim.errors import counted, some_of
 from restorsim.records.breaches import ac_verdict, breaches, extremes_line, is_trip_on_load, trips_on_load
 from restorsim.records.emergency_time import emergency_uses, stretches
+from restorsim.records.order.entries import is_in_part, operation, whole_actions
+from restorsim.records.order.happenings import not_moved, planned_work
 from restorsim.records.run import Run
+from restorsim.records.tables import FOR_A_DISCONNECT
 from restorsim.records.wording import deepest_outage_line, duration, first_upper, heat_line, kw, number, storm_lines
 from restorsim.shell import shown_path
 
 _WORLD_EVENTS = (
     *("fault", "repair", "der_trip", "der_return", "depleted"),
     *("overload_trip", "emergency_rating", "emergency_ended"),
+    *("planned_outage", "work_done", "closed_transition"),
 )
 """These have words of their own. Any other is a note, which is told by its name and its detail."""
-_SWITCHED = {
+_DONE_TO = {
+    "set_tap": ("regulator", "regulators"),
+    "set_capacitor": ("capacitor", "capacitors"),
     "open": ("switch", "switches"),
     "close": ("switch", "switches"),
     "block": ("device", "devices"),
@@ -33,11 +39,13 @@ _SWITCHED = {
 }
 """The actions that are told in their order, and what they are done to."""
 _MOST_NAMED = 12
+_MOST_NAMED_TOGETHER = 3
 
 
 def describe_run(run: Run, folder: Path) -> str:
     summary = run.summary
     lines = [f"{summary['scenario']}: {summary['strategy']} on {summary['feeder']}", "", *_timeline(run), ""]
+    lines += _order(run)
     lines.append(
         f"Interrupted {kw(summary['interrupted_kw'])} after isolation, restored {kw(summary['restored_kw'])} "
         f"({kw(summary['picked_up_kw'])} with its surge), still off {kw(summary['unserved_kw'])}."
@@ -63,7 +71,7 @@ def describe_run(run: Run, folder: Path) -> str:
     lines += [*_islands(summary["strategy_metrics"]), extremes_line(run)]
     if heat := heat_line(summary):
         lines.append(heat)
-    lines += [*_still_off(run), *_violations(run), *_emergency_time(run)]
+    lines += [*_not_moved(run), *_still_off(run), *_violations(run), *_emergency_time(run)]
     lines += [f"Note: {warning}" for warning in summary["warnings"]]
     return "\n".join([*lines, f"Results are in {shown_path(folder)}"]) + "\n"
 
@@ -71,7 +79,9 @@ def describe_run(run: Run, folder: Path) -> str:
 def _timeline(run: Run) -> Iterator[str]:
     # What the controller put off until later in a step is told with that step.
     earlier = run.steps["minutes"].to_numpy()[run.steps["minutes"].searchsorted(run.actions["minutes"] + 1e-6) - 1]
-    told = run.actions.assign(minutes=run.actions["minutes"].where(run.actions["by"] != "controller", earlier))
+    told = whole_actions(run)
+    told = told.assign(minutes=told["minutes"].where(told["by"] != "controller", earlier), teller=_tellers(told))
+    work = planned_work(run)
     trip_rows = [row.Index for row in run.actions.itertuples() if is_trip_on_load(row)]
     trips = dict(zip(trip_rows, trips_on_load(run).itertuples(), strict=True))
     clocks = _clocks(run)
@@ -80,9 +90,12 @@ def _timeline(run: Run) -> Iterator[str]:
     for minutes in sorted({*run.events["minutes"], *told["minutes"]}):
         events, actions = (table[table["minutes"] == minutes] for table in (run.events, told))
         parts = [f"{row.event} on {row.element}" for row in events.itertuples() if row.event in ("fault", "repair")]
+        parts += [f"work ends on {one.element}" for one in work if one.to_minutes == minutes]
         parts += [f"{name} has run out of energy" for name in events["element"][events["event"] == "depleted"]]
-        if len(own := actions[(actions["by"] == "protection") & ~actions.index.isin(trip_rows)]):
-            parts.append(f"protection: {_operations(own)} ({_change(own)})")
+        for teller in ("protection", "field"):
+            if len(own := actions[(actions["teller"] == teller) & ~actions.index.isin(trip_rows)]):
+                parts.append(f"{teller}: {_operations(own)} ({_change(own)})")
+        parts += [f"work begins on {one.element}, {one.isolation}" for one in work if one.from_minutes == minutes]
         if returned_kw := events["kw"][events["event"] == "der_return"].sum():
             parts.append(f"DER returns: {kw(returned_kw)}")
         parts += [
@@ -101,19 +114,31 @@ def _timeline(run: Run) -> Iterator[str]:
         yield f"{'':>10}  Rejected or refused {counted(repeats, 'more time')} like that; see events.csv."
 
 
+def _tellers(actions: pd.DataFrame) -> pd.Series:
+    """Who each operation is told under. A regulator goes to neutral for the next close, and is released after one."""
+    is_to_a_regulator = (actions["by"] == "field") & ~actions["action"].isin(["open", "close"])
+    others = actions["by"].mask(is_to_a_regulator)
+    by_minute = others.groupby(actions["minutes"])
+    return by_minute.bfill().where(actions["action"] != "release", by_minute.ffill()).fillna("field")
+
+
 def _steps_and_trips(run: Run, actions: pd.DataFrame, trips: Mapping[int, Any]) -> Iterator[str]:
     """Of one moment, in their order, so that a trip follows its cause. `trips` are events by their actions' rows."""
     is_trip = actions.index.isin(list(trips))
     for trips_so_far, rows in actions.groupby(is_trip.cumsum()):
         if trip := trips.get(rows.index[0]):
             yield f"{trip.element} trips on load ({kw(trip.kw)} off): {trip.detail}"
-        own = rows[rows["by"] == "controller"]
+        own = rows[rows["teller"] == "controller"]
         if len(done := own[own["status"] == "done"]):
-            state = run.steps[run.steps["minutes"] == done["minutes"].iloc[0]].iloc[0]
+            state = run.steps[run.steps["minutes"] <= done["minutes"].iloc[0]].iloc[-1]
             # The step's row is of its end, and says nothing of a state that a trip ended.
             has_loading = state.max_loading_element and trips_so_far == is_trip.sum()
             tightest = f"; {state.max_loading_element} at {state.max_loading_pct:.0f} %" if has_loading else ""
-            yield f"step {state.step}: {_operations(done)} ({_change(done)}{tightest})"
+            events = run.events[run.events["minutes"] == state.minutes]
+            in_parallel_kw = events["kw"][
+                (events["event"] == "closed_transition") & events["element"].isin(done["element"])
+            ]
+            yield f"step {state.step}: {_operations(done)} ({_change(done, in_parallel_kw.sum())}{tightest})"
         for row in own[own["status"] != "done"].itertuples():
             yield f"{row.status}: {row.action} {row.element} {row.reason}"
 
@@ -135,26 +160,49 @@ def _gist(part: str) -> str:
 
 
 def _operations(actions: pd.DataFrame) -> str:
-    switching = actions[actions["action"].isin(list(_SWITCHED))]
-    parts = [f"{row.action} {row.element}" for row in switching.itertuples()]
+    in_turn = actions[~actions["action"].isin(["shed", "pick_up", "dispatch"])]
+    parts = [operation(row) for row in in_turn.itertuples()]
     if len(parts) > _MOST_NAMED:
-        counts = switching["action"].value_counts()
-        parts = [f"{action} {counted(count, *_SWITCHED[action])}" for action, count in counts.items()]
-    parts += [f"set {row.element} to {row.value:g}" for row in actions.itertuples() if row.action.startswith("set_")]
-    for action, noun in (("shed", "loads"), ("pick_up", "loads"), ("dispatch", "units")):
-        loads = actions["element"][actions["action"] == action].tolist()
-        parts += [
-            f"{action.replace('_', ' ')} {', '.join(loads) if len(loads) < 4 else f'{len(loads)} {noun}'}"
-        ] * bool(loads)
+        counts = in_turn["action"].value_counts()
+        parts = [f"{action.partition('_')[0]} {counted(count, *_DONE_TO[action])}" for action, count in counts.items()]
+    by_verb = defaultdict(list)
+    for row in actions.drop(in_turn.index).itertuples():
+        by_verb["limit" if is_in_part(row) else row.action.replace("_", " ")].append(row)
+    for verb, noun in (("shed", "loads"), ("limit", "loads"), ("pick up", "loads"), ("dispatch", "units")):
+        rows = by_verb[verb]
+        if len(rows) > _MOST_NAMED_TOGETHER:
+            parts.append(f"{verb} {len(rows)} {noun}")
+        elif verb == "limit":
+            parts += map(operation, rows)
+        elif rows:
+            parts.append(f"{verb} {', '.join(row.element for row in rows)}")
     return ", ".join(parts)
 
 
-def _change(actions: pd.DataFrame) -> str:
+def _change(actions: pd.DataFrame, in_parallel_kw: float = 0) -> str:
     net = actions["served_change_kw"].sum()
     lost = -actions["served_change_kw"].clip(upper=0).sum()
+    parts = [f"{kw(in_parallel_kw)} moved with no blink"] * bool(in_parallel_kw)
     if abs(net) > 1e-6:
-        return f"{kw(abs(net))} {'back' if net > 0 else 'off'}"
-    return f"{kw(lost)} moved" if lost and actions["by"].iloc[0] == "controller" else "no load changes"
+        parts.append(f"{kw(abs(net))} {'back' if net > 0 else 'off'}")
+    elif lost and (actions["reason"] == FOR_A_DISCONNECT).any():
+        parts.append(f"{kw(lost)} blinked")
+    elif lost and (actions["by"] == "controller").any():
+        parts.append(f"{kw(lost)} moved")
+    return ", ".join(parts) or "no load changes"
+
+
+def _order(run: Run) -> list[str]:
+    lines = [
+        f"  {row.number}. {row.instruction}{f' ({row.amps:,.0f} A)' * (row.amps >= 0.5)}. {row.purpose}."
+        for row in run.switching_order.itertuples()
+    ]
+    return ["Switching order:", *capped(lines, "switching_order.csv"), ""] if lines else []
+
+
+def _not_moved(run: Run) -> list[str]:
+    lines = [f"  {one.size} ({some_of(one.loads)}): {one.why}" for one in not_moved(run)]
+    return ["Not moved before the planned work:", *capped(lines, "not_moved.csv")] if lines else []
 
 
 def _islands(metrics: dict[str, Any]) -> Iterator[str]:

@@ -45,6 +45,8 @@ def describe_inspection(inspection: Inspection) -> str:
         _listed("Blocks, largest first", (f"{row.block} ({kw(row.load_kw)})" for row in blocks.itertuples())),
         _listed("Closed switches", (name for name in found["switches"] if name not in found["open_switches"])),
         _listed("Ties", found["open_switches"]),
+        *[_listed("Locked switches", found["locked_switches"])] * bool(found["locked_switches"]),
+        *[_listed("Disconnects", found["disconnects"])] * bool(found["disconnects"]),
         *[
             _listed(
                 "Units",

@@ -51,6 +51,7 @@ class Converted:
     """What was assumed or left out."""
     check: ImportCheck
     held_voltages: list[HeldVoltage]
+    dropped_shifts_deg: dict[str, float]
 
     def findings(self, solved: Mapping[str, Phasors] | None) -> list[str]:
         with _pandapower(self.master):
@@ -69,7 +70,7 @@ def write_script(path: Path, folder: Path) -> Converted:
         (folder / name).write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
     master = folder / next(iter(script.files))
     check = ImportCheck(source, script.supplied_buses)
-    return Converted(master, [*source.notes, *script.notes], check, script.held_voltages)
+    return Converted(master, [*source.notes, *script.notes], check, script.held_voltages, script.dropped_shifts_deg)
 
 
 def _read_matpower(text: str, path: Path) -> Source:

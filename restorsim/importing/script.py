@@ -43,6 +43,7 @@ class Script:
             master.append("BusCoords buses.csv")
         self.files = {"converted.dss": master, "buses.csv": coordinates}
         self.notes += circuit.notes
+        self.dropped_shifts_deg = {name: lag for name, lag in circuit.dropped_shifts_deg.items() if lag}
         self.supplied_buses = {
             bus: ConvertedBus(circuit.bus_names[bus], lag) for bus, lag in supply.lags.items() if bus in circuit.kv
         }

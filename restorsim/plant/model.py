@@ -32,6 +32,7 @@ from restorsim.plant.preparing.inverters import island_sources
 from restorsim.plant.preparing.opened import opened_elements
 from restorsim.plant.reading.cleaning import CleanModel, clean_model
 from restorsim.plant.reading.compiling import ITERATION_LIMITS, compile_model, engine_problem
+from restorsim.plant.reading.dropped_shifts import dropped_shifts_deg
 from restorsim.plant.reading.healthy_state import keep_supplied
 from restorsim.plant.reading.network_reader import Reader
 from restorsim.plant.reading.option_lists import dropped_notes
@@ -199,6 +200,7 @@ class Model:
             trips_on_load=self.feeder.merged().trip_on_load is not False,
             manual=manual_switches(self.feeder, network),
             disconnects=disconnects_of(self.feeder, network),
+            dropped_shifts_deg=dropped_shifts_deg(clean.lines, network),
         )
         self.profiles |= {unit.name: FLAT for unit in inverters.units}
         return with_resources(network, units, inverters.units)

@@ -26,7 +26,7 @@ MODEL_FOLDER = "model"
 FEEDER = "feeder.yaml"
 LINEAR = f"{MODEL_FOLDER}/linear_voltages.csv"
 PICKUP_AMPS = f"{MODEL_FOLDER}/pickup_amps.csv"
-_NEWER_TABLES = ("units", "crews", "heat", "not_moved")
+_NEWER_TABLES = ("units", "crews", "heat", "not_moved", "switching_order")
 """A folder from an earlier release may lack these."""
 _OURS = (SUMMARY, REPORT, SCENARIO, REPLAY, MODEL_FOLDER, *(f"{table}.csv" for table in COLUMNS))
 
@@ -58,6 +58,7 @@ class Run:
     crews: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["crews"]))
     heat: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["heat"]))
     not_moved: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["not_moved"]))
+    switching_order: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS["switching_order"]))
 
     def __repr__(self) -> str:
         shown = ("scenario", "strategy", "interrupted_kw", "restored_kw", "violations")

@@ -23,6 +23,10 @@ COLUMNS = {
         "fault",
         "amps",
     ),
+    "switching_order": (
+        *("number", "step", "minutes", "by", "action", "element", "value", "kvar"),
+        *("instruction", "purpose", "amps"),
+    ),
     "events": ("step", "minutes", "event", "element", "kw", "detail"),
     "violations": (
         *("step", "minutes", "kind", "element", "value", "limit", "unit", "after", "caused_by"),
@@ -38,8 +42,11 @@ COLUMNS = {
 }
 TEXT_COLUMNS = {
     *("max_loading_element", "by", "action", "element", "status", "reason", "event", "detail", "kind", "unit"),
-    *("after", "caused_by", "load", "cause", "block", "fault"),
+    *("after", "caused_by", "load", "cause", "block", "fault", "instruction", "purpose"),
 }
+
+FOR_A_DISCONNECT = "for a disconnect"
+"""The `reason` of a switch that is opened, and closed again, so that a disconnect can be operated."""
 
 Row = dict[str, Any]
 

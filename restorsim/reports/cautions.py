@@ -1,4 +1,4 @@
-"""What the diagram marks besides faults and violations: tripped and blocked devices, and clocks that run."""
+"""What the diagram marks besides faults and violations: tripped and blocked devices, regulators at neutral, clocks."""
 
 from __future__ import annotations
 
@@ -11,7 +11,12 @@ from restorsim.records.breaches import is_trip_on_load
 from restorsim.records.emergency_time import stretches
 from restorsim.records.run import Run
 
-CAUTION_LABELS = {"tripped": "Tripped on load", "blocked": "Trip on load blocked", "clock": "Past its normal limit"}
+CAUTION_LABELS = {
+    "tripped": "Tripped on load",
+    "blocked": "Trip on load blocked",
+    "clock": "Past its normal limit",
+    "neutral": "Regulator held at neutral",
+}
 
 
 class Caution(NamedTuple):
@@ -46,6 +51,9 @@ def _changes(run: Run, network: Network) -> Iterator[_Change]:
             yield _Change(row.step, Caution("tripped", row.element), row.action == "open")
         elif row.action in ("block", "release") and row.element in network.branch:
             yield _Change(row.step, Caution("blocked", row.element), row.action == "block")
+        elif row.element in network.regulator_index:
+            transformer = network.regulators[network.regulator_index[row.element]].transformer
+            yield _Change(row.step, Caution("neutral", transformer), row.action == "set_tap" and row.by == "field")
     for stretch in stretches(run):
         clock = Caution("clock", stretch.element)
         yield _Change(stretch.from_step, clock, True)

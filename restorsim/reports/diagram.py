@@ -21,6 +21,9 @@ from restorsim.scenario.keys.schema import ColdLoad
 from restorsim.scenario.load_curves import curve_entries
 from restorsim.scenario.names import NameIndex
 
+_STARTS = {"fault": "faults", "planned_outage": "work"}
+_ENDS = {"repair": "faults", "work_done": "work"}
+"""By event, the list of a frame that its element joins or leaves."""
 _DARK = -1
 _MOST_VIOLATIONS = 200
 _SOURCE_COLOURS = COLOURS[:-1]
@@ -70,10 +73,13 @@ class Diagram:
             named += feeds_load and name not in network.formers
         operated = set(self._switching["element"])
         shapes = self._map.data()
+        events = self._run.events
+        moved_kw = events[events["event"] == "closed_transition"].groupby("step")["kw"].sum()
         return {
             **shapes,
             "minutes": self._run.steps["minutes"].tolist(),
             "served_kw": self._run.steps["served_kw"].tolist(),
+            "moved_in_parallel_kw": {str(step): float(kw) for step, kw in moved_kw.items()},
             "switches": [one | {"operated": one["name"] in operated} for one in shapes["switches"]],
             "units": [
                 {
@@ -114,10 +120,10 @@ class Diagram:
         network = self._network
         blocks = self._blocks
         opened = set(network.normally_open)
-        faults = list[str]()
+        out_of_service: dict[str, list[str]] = {kind: [] for kind in _STARTS.values()}
         operations, events = (
             dict(list(table.groupby("step")))
-            for table in (self._switching, run.events[run.events["event"].isin(["fault", "repair"])])
+            for table in (self._switching, run.events[run.events["event"].isin([*_STARTS, *_ENDS])])
         )
         violations = self._violations_by_step()
         buses = [network.bus_index[name] for name in blocks.names]
@@ -135,7 +141,10 @@ class Diagram:
             for row in operations[step].itertuples() if step in operations else ():
                 (opened.add if row.action == "open" else opened.discard)(row.element)
             for row in events[step].itertuples() if step in events else ():
-                (faults.append if row.event == "fault" else faults.remove)(row.element)
+                if row.event in _STARTS:
+                    out_of_service[_STARTS[row.event]].append(row.element)
+                else:
+                    out_of_service[_ENDS[row.event]].remove(row.element)
             standing = cautions.get(step, standing)
             supply = network.supply(frozenset(opened))
             off_kw, is_cold = self._loads_at(minutes)
@@ -148,7 +157,10 @@ class Diagram:
                 "kw": (np.bincount(blocks.of_load, network.load_kw - off_kw, blocks.count).round(1) + 0).tolist(),
                 "cold": np.unique(blocks.of_load[is_cold]).tolist(),
                 "open": sorted(opened),
-                "faults": [{"name": name, "at": self._map.place_of(name)} for name in faults],
+                **{
+                    kind: [{"name": name, "at": self._map.place_of(name)} for name in names]
+                    for kind, names in out_of_service.items()
+                },
                 "violations": [
                     {"text": first_upper(describe_violation(row)), "at": self._map.place_of(row.element)}
                     for row in broken

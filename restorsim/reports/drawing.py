@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from restorsim.reports.charts import Chart
 from restorsim.reports.style import ALARM, DEAD, INK, UPSTREAM, literal
 
-_CAUTION_MARKERS = {"tripped": "s", "blocked": "D", "clock": "o"}
+_CAUTION_MARKERS = {"tripped": "s", "blocked": "D", "clock": "o", "neutral": "h"}
 
 
 def draw_chart(chart: Chart, axis: Axes) -> None:
@@ -91,6 +91,7 @@ def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
         ("Island's source", units, "D", INK, "white", 60),
         ("Violation", [one for one in frame["violations"] if one["at"]], "^", ALARM, "white", 60),
         ("Crew", [{"at": crew_place(route, data["minutes"][step])} for route in data["crews"]], "P", "white", INK, 90),
+        ("Planned work", frame["work"], "D", "#f0c419", INK, 90),
         ("Fault", frame["faults"], "X", ALARM, "white", 130),
     ):
         if items:

@@ -18,6 +18,8 @@ from restorsim.plant.failure_notes import DEFAULT_RATE
 from restorsim.records.breaches import ac_verdict, breaches, extremes_line, trips_on_load
 from restorsim.records.emergency_time import emergency_uses
 from restorsim.records.files import finite
+from restorsim.records.order.happenings import IN_THE_ORDER, not_moved, planned_work
+from restorsim.records.order.writing import order_entries
 from restorsim.records.run import Run
 from restorsim.records.severity_table import severity_columns
 from restorsim.records.wording import (
@@ -30,6 +32,7 @@ from restorsim.records.wording import (
     first_upper,
     heat_line,
     kw,
+    listed,
     mean_with_margin,
     number,
     percent,
@@ -44,7 +47,6 @@ from restorsim.reports.charts import Chart
 from restorsim.reports.diagram import Diagram
 from restorsim.reports.reliability_figures import Assessed, binding_limits
 from restorsim.reports.style import ALARM, DEAD, INK, UPSTREAM
-from restorsim.reports.switching_order import IN_THE_ORDER, switching_order
 from restorsim.scenario.document import as_override
 from restorsim.shell import run_command
 from restorsim.version import __version__
@@ -73,6 +75,7 @@ def _page(template: str, charts: Sequence[Chart], diagram: Any = None, **values:
         "why_it_waits": why_it_waits,
         "first_upper": first_upper,
         "duration": duration,
+        "listed": listed,
         "severity_columns": severity_columns,
         "point": lambda entry: point_name(point_of(entry)),
     }
@@ -129,8 +132,13 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
         heat_line=heat_line(run.summary),
         heat=list(run.heat.sort_values("peak_hot_spot_c", ascending=False, kind="stable").itertuples()),
         jobs=run.crews,
-        order=switching_order(run, network),
-        dispatches=int((run.actions["action"] == "dispatch").sum()),
+        order=order_entries(run, network),
+        manual=network.manual,
+        disconnects=network.disconnects,
+        locked=sorted(network.locked),
+        work=planned_work(run),
+        not_moved=not_moved(run),
+        verdict=first_upper(ac_verdict(run)),
         off=sorted(off, key=lambda one: -one["kw"]),
         trips=list(trips_on_load(run).itertuples()),
         violations=breaches(run),
@@ -140,23 +148,44 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
     )
 
 
+def _cause(run: Run) -> str:
+    faults = int((run.events["event"] == "fault").sum())
+    trips = len(trips_on_load(run))
+    work = [one.element for one in planned_work(run)]
+    causes = ["one fault" if faults == 1 else f"{faults} faults"] * bool(faults)
+    causes += [f"planned work on {work[0]}" if len(work) == 1 else f"{len(work)} planned outages"] * bool(work)
+    causes += ["a trip on load" if trips == 1 else f"{trips} trips on load"] * bool(trips)
+    return first_upper(listed(causes))
+
+
 def _outcome(run: Run) -> str:
     found = run.summary
-    faults = int((run.events["event"] == "fault").sum())
-    cause = f"{faults} faults" if faults != 1 else "One fault"
-    if trips := len(trips_on_load(run)):
-        cause += f" and {trips} trips on load" if trips != 1 else " and a trip on load"
+    cause = _cause(run)
     outage = f"{cause} cut off {kw(found['interrupted_kw'])}, counted after isolation"
     verdict = first_upper(ac_verdict(run))
     if (run.events["event"] == "emergency_load_shed").any():
         verdict = f"Healthy load was cut off to end an emergency. {verdict}"
+    effort = counted(found["switch_operations"], "switch operation")
+    if not cause:
+        return f"The run ended before any outage began, with {kw(found['unserved_kw'])} off. {verdict}."
+    if planned_work(run) and not run.events["event"].isin(["fault", "overload_trip"]).any():
+        return f"{cause} {_of_planned_work(run, effort)}. {verdict}."
     if found["restored_kw"] < -1e-6:
         return f"{outage}; {found['strategy']} left {kw(found['unserved_kw'])} off in the end. {verdict}."
     if not found["interrupted_kw"]:
         return f"{cause} left no load without supply after isolation. {verdict}."
     share = "all of it" if found["unserved_kw"] < 1e-6 else kw(found["restored_kw"])
-    effort = counted(found["switch_operations"], "switch operation")
     return f"{outage}; {found['strategy']} restored {share} with {effort}. {verdict}."
+
+
+def _of_planned_work(run: Run, effort: str) -> str:
+    found = run.summary
+    outage = f"cut off {kw(found['interrupted_kw'])}" if found["interrupted_kw"] else "cut off no load"
+    blinks = run.outages["load"][run.outages["cause"] == "transfer"].nunique()
+    blinked = f"blinked {counted(blinks, 'load')}" if blinks else "moved load with no blink"
+    moved = f" and {blinked}" * bool(found["transferred_kw"])
+    left_off = f", and {kw(found['unserved_kw'])} is still off at the end" * (found["unserved_kw"] > 1e-6)
+    return f"{outage}; {found['strategy']} made {effort}{moved}{left_off}"
 
 
 def campaign_page(found: Compared, charts: Sequence[Chart], verdicts: Sequence[str]) -> str:

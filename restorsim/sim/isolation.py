@@ -9,9 +9,8 @@ from restorsim.control.interface.disconnects import switches_to_open_for
 from restorsim.control.interface.interlock import faulted_blocks
 from restorsim.network.data.graphs import components, edge_array
 from restorsim.network.topology.network import Network
+from restorsim.records.tables import FOR_A_DISCONNECT
 from restorsim.sim.world import World
-
-FOR_A_DISCONNECT = "for a disconnect"
 
 
 def points_of_isolation(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -12,6 +13,7 @@ from restorsim.control.explain import explain_unserved
 from restorsim.notes import element_note, merged_notes
 from restorsim.plant.model import MASTER, SETUP, Model
 from restorsim.plant.opendss.engine import engine_version
+from restorsim.records.order.writing import order_table
 from restorsim.records.run import FEEDER, FORMAT_VERSION, LINEAR, MODEL_FOLDER, REPLAY, SCENARIO, Run
 from restorsim.records.tables import COLUMNS
 from restorsim.scenario.loading import ScenarioFile, scenario_data
@@ -47,7 +49,8 @@ def pack(study: Study, trial: Trial, outcome: TrialResult, strategy: str, linear
     if linear is not None:
         files[LINEAR] = linear.to_csv(index_label="step", float_format="%.10g", lineterminator="\n").encode()
     tables = {table: pd.DataFrame(rows[table], columns=list(columns)) for table, columns in COLUMNS.items()}
-    return Run(summary, **tables, _files=files)
+    run = Run(summary, **tables, _files=files)
+    return replace(run, switching_order=order_table(run, study.model.network))
 
 
 def _late_note(element: str) -> str:

@@ -15,6 +15,7 @@ from restorsim.dispatch.registry import DispatcherFactory, dispatcher_factory
 from restorsim.errors import InputError, InputProblem, counted, some_of
 from restorsim.network.data.elements import Complexes, Floats, read_only
 from restorsim.network.data.shapes import ShapedDers, ShapedPower
+from restorsim.network.limits.angles import sources_at_one_angle
 from restorsim.network.limits.easing import eased_to_healthy
 from restorsim.network.limits.monitors import Monitors
 from restorsim.network.topology.network import Network
@@ -66,6 +67,13 @@ def misfit_notes(network: Network, drawn_kva: Complexes) -> Iterator[str]:
     if len(misfits := np.flatnonzero(np.maximum(drawn, nominal) > _MOST_MISFIT * np.minimum(drawn, nominal))):
         names = some_of([network.loads[load].name for load in misfits])
         yield f"Loads draw far from their nominal power when healthy, so check their kV and connection: {names}."
+
+
+def one_angle_note(sources: list[str]) -> str:
+    return (
+        f"Closed transitions are allowed, and all sources have the same angle ({some_of(sources)}). Models of separate "
+        "substations often give each source the angle 0, which hides the current that a parallel between them carries."
+    )
 
 
 def remedy_note(remedy: str) -> str:
@@ -222,6 +230,8 @@ def prepare(
     )
     warnings = [*file.notes, *model.notes, *limit_notes(monitors), *misfit_notes(network, load_kva)]
     warnings += _scenario_notes(scenario, model)
+    if places.parallel_ties and (sources := sources_at_one_angle(network)):
+        warnings.append(one_angle_note(sources))
     warnings += [remedy_note(remedy) for remedy in remedies.notes]
     # With a start hour, the nominal case is never played. Each run then names its own.
     noted = set[str]()

@@ -86,6 +86,8 @@ def inspect_model(model: Model) -> Inspection:
         "substation_transformers": list(network.substation_transformers),
         "switches": list(network.switches),
         "open_switches": [name for name in network.switches if name in network.normally_open],
+        "locked_switches": sorted(network.locked),
+        "disconnects": [name for name in network.switches if name in network.disconnects],
         "protective_devices": devices,
         "pickups": pickups,
         "devices_without_pickup": [name for name in devices if name not in with_pickup],
@@ -174,6 +176,10 @@ def _block_table(network: Network) -> pd.DataFrame:
 def _switch_table(network: Network) -> pd.DataFrame:
     rows = [
         (branch.name, *(network.buses[bus].name for bus in branch.buses), branch.phases, branch.normally_open)
-        for branch in map(network.branch.__getitem__, network.switches)
+        for branch in network.branches
+        if branch.is_switch or branch.name in network.locked
     ]
-    return pd.DataFrame(rows, columns=["switch", "bus1", "bus2", "phases", "normally_open"])
+    table = pd.DataFrame(rows, columns=["switch", "bus1", "bus2", "phases", "normally_open"])
+    return table.assign(
+        locked=table["switch"].isin(network.locked), disconnect=table["switch"].isin(network.disconnects)
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
+import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +29,9 @@ _WANTED_SHARE = 0.05
 """Of the feeder's load: enough to be worth watching, and little enough for a neighbour to carry."""
 _REPAIR_MINUTES = 60
 _PRACTICE = "utility"
+_DISCONNECT_NAME = re.compile(
+    r"disconn|isolator|disswitch|(?<![a-z])(dis|disc|dsc|ds|iso|blade|knife)(sw)?(?![a-z])", re.I
+)
 
 
 class _Attempt(NamedTuple):
@@ -55,7 +59,7 @@ feeder: {_scalar(feeder)}
 
 # What a control room would assume, such as emergency ratings. The default, `research`, is closer to the papers.
 practice: {_PRACTICE}
-
+{_likely_disconnects(model.network)}
 faults:
   # This one cuts off {cut_off_kw:,.0f} kW, of which {early} is back before the repair.
   # Without repair_minutes it lasts the whole run.
@@ -76,6 +80,25 @@ limits:
 
 # `restorsim list` shows the strategies.
 controller: {{strategy: {defaults.controller.strategy}}}
+"""
+
+
+def _likely_disconnects(network: Network) -> str:
+    """A comment that holds the key for them. A name is too little to go by unasked."""
+    plain = (
+        name for name in network.switches if name not in network.disconnects and not network.branch[name].is_protective
+    )
+    names = [_scalar(name) for name in plain if _DISCONNECT_NAME.search(name.partition(".")[2])]
+    if not names:
+        return ""
+    lines = textwrap.wrap(", ".join(names), 110, break_long_words=False, break_on_hyphens=False)
+    listed = "\n".join(f"#     {line}" for line in lines)
+    return f"""
+# These switches have names like disconnects, which neither break nor make load. They are taken as load-break switches
+# until you uncomment this.
+# network:
+#   disconnects: [
+{listed}]
 """
 
 

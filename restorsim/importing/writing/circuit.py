@@ -41,6 +41,8 @@ class Circuit:
             self._switches_at.setdefault((row.et, row.element, row.bus), []).append(row)
         self.joined = networkx.MultiDiGraph()
         """The closed branches, each with the `degrees` of lag at its second bus that the script leaves out."""
+        self.dropped_shifts_deg: dict[str, float] = {}
+        """By transformer or source: how far the field lags the script behind it, over what it does before it."""
         self.busbars = networkx.utils.UnionFind()
         """Buses that closed switches with no impedance join. pandapower solves each such group as one bus."""
         for row in self._bus_switches():

@@ -45,6 +45,7 @@ def sources(circuit: Circuit) -> Sources:
         if kind == "gen":
             circuit.note("A slack generator is a stiff source, with no limit to its power", f"Vsource.{name}")
         degrees = (row.va_degree if kind == "ext_grid" else 0) + lags[row.bus]
+        circuit.dropped_shifts_deg[f"Vsource.{name}"] = lags[row.bus]
         voltage = f"basekV={circuit.kv[row.bus]:.12g} pu={row.vm_pu:.12g} angle={degrees:.12g}"
         commands.append(
             f"New {element} bus1={circuit.bus_names[row.bus]} {voltage} {_impedance_keys(circuit, kind, row)}"

@@ -55,6 +55,7 @@ def transformers(circuit: Circuit) -> Iterator[str]:
                 high += phases
                 connections = f"conns=[delta wye] LeadLag={lead_or_lag}"
                 lag_degrees -= played
+        circuit.dropped_shifts_deg[f"Transformer.{name}"] = lag_degrees
         circuit.join(*buses, all(one.closed for one in circuit.switches_of("t", row.Index, buses)), lag_degrees)
         keys = f"{_winding_keys(row, taps)} {connections} ppm_antifloat=0 {_rating_keys(row, taps)}"
         yield f"New Transformer.{name} buses=[{high} {low}] {keys}"

@@ -52,7 +52,10 @@ class Equipment:
     disconnects: frozenset[str] = frozenset()
     """The switches that can neither break nor make load."""
     dropped_shifts_deg: Mapping[str, float] = field(default_factory=dict)
-    """By transformer: how far its second bus lags its first in the field, over what the model has."""
+    """By transformer: how far its second bus lags its first in the field, over what the model has.
+
+    For a source, it is how far its bus lags the angle that the model gives it.
+    """
     season_signal: SeasonSignal | None = None
     power_scale: int = 1
     """3 in a positive-sequence model, whose one phase stands for three. Powers are always totals."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -10,21 +11,41 @@ from restorsim.network.data.elements import GROUND, Branch, Complexes, Flags
 from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
 
+_SAME_DEG = 1e-4
+
 
 def angle_across_deg(network: Network, supply: Supply, volts: Complexes, element: str) -> float:
-    """The largest on any phase that has supply on both sides. It is NaN if the voltages are unknown."""
+    """The largest on any phase that has supply on both sides. It is NaN if the voltages are unknown.
+
+    It is infinite if the sides differ in the phase shifts that the model leaves out, since the model then has the wrong
+    current for the loop, however small the angle.
+    """
     branch = network.branch[element]
+    far_lag = _dropped_lag_deg(network, supply, branch.buses[:2][-1])
+    near_lag = 0.0 if branch.kind == "source" else _dropped_lag_deg(network, supply, branch.buses[0])
+    near_lag += network.dropped_shifts_deg.get(element, 0.0)
+    if not _are_alike([near_lag, far_lag]):
+        return math.inf
     far_nodes = np.array(branch.terminals[0 if branch.kind == "source" else 1])
     near_volts, is_live = _brought_across(branch, supply, volts)
     is_live &= network.wiring.is_phase[far_nodes] & supply.node_live[far_nodes]
     sides = [near_volts[is_live], volts[far_nodes[is_live]]]
     if not network.wiring.grounded[list(branch.buses)].all() and is_live.sum() > 1:
         sides = [side - np.roll(side, 1) for side in sides]  # With no ground, only voltages between phases tell.
-    far_lag = _dropped_lag_deg(network, supply, branch.buses[:2][-1])
-    near_lag = 0.0 if branch.kind == "source" else _dropped_lag_deg(network, supply, branch.buses[0])
-    near_lag += network.dropped_shifts_deg.get(element, 0.0)
-    turned = sides[0] * sides[1].conj() * np.exp(1j * np.radians(far_lag - near_lag))
-    return float(np.abs(np.angle(turned, deg=True)).max(initial=0))
+    return float(np.abs(np.angle(sides[0] * sides[1].conj(), deg=True)).max(initial=0))
+
+
+def _are_alike(angles_deg: list[float]) -> bool:
+    return all(abs(math.remainder(angle - angles_deg[0], 360)) < _SAME_DEG for angle in angles_deg)
+
+
+def sources_at_one_angle(network: Network) -> list[str]:
+    """The model's sources, if it has several and gives them all the same angle. Else nothing."""
+    sources = [one for one in network.branches if one.kind == "source" and one.name not in network.formers]
+    angles_deg = [
+        float(np.angle(one.source_volts[0], deg=True)) - network.dropped_shifts_deg.get(one.name, 0) for one in sources
+    ]
+    return [one.name for one in sources] if len(sources) > 1 and _are_alike(angles_deg) else []
 
 
 def _brought_across(branch: Branch, supply: Supply, volts: Complexes) -> tuple[Complexes, Flags]:
@@ -48,7 +69,8 @@ def _dropped_lag_deg(network: Network, supply: Supply, bus: int) -> float:
     lags_deg: dict[tuple[int, int], float] = {}
     for name, shift_deg in network.dropped_shifts_deg.items():
         if name not in supply.open_elements:
-            first, second = network.branch[name].buses[:2]
+            branch = network.branch[name]
+            first, second = (network.wiring.grid_bus, *branch.buses) if branch.kind == "source" else branch.buses[:2]
             lags_deg |= {(second, first): shift_deg, (first, second): -shift_deg}
     return sum(lags_deg.get(lower_and_upper, 0.0) for lower_and_upper in pairwise(supply.path_to_source(bus)))
 
@@ -57,4 +79,6 @@ def out_of_step(angle_deg: float, limit_deg: float) -> str:
     """Why two sides may not be paralleled, or nothing."""
     if np.isnan(angle_deg):
         return "the angle across it is not known"
+    if np.isinf(angle_deg):
+        return "its two sides differ in the phase angle by which their transformers shift"
     return f"the angle across it is {angle_deg:.1f}° (limit {limit_deg:g}°)" if angle_deg > limit_deg else ""

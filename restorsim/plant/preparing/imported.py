@@ -16,6 +16,7 @@ from restorsim.plant.opendss.queries import as_complex
 from restorsim.plant.opendss.syntax import quoted
 from restorsim.plant.preparing.voltage_holding import holding_commands
 from restorsim.plant.reading.cleaning import CleanModel, clean_model
+from restorsim.plant.reading.dropped_shifts import as_comments
 
 
 def import_model(path: Path, solver_settings: list[str]) -> CleanModel:
@@ -29,7 +30,8 @@ def import_model(path: Path, solver_settings: list[str]) -> CleanModel:
             _hold_voltages(converted)
         clean = clean_model(converted.master)
         findings = converted.findings(_healthy_voltages(converted.master, solver_settings))
-    return replace(clean, notes=[*findings, *converted.notes, *clean.notes], origins=[])
+    lines = [*clean.lines, *as_comments(converted.dropped_shifts_deg)]
+    return replace(clean, lines=lines, notes=[*findings, *converted.notes, *clean.notes], origins=[])
 
 
 def _hold_voltages(converted: Converted) -> None:

@@ -19,6 +19,7 @@ from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.notes import element_note
 from restorsim.plant.opendss.engine import EngineError, borrow_engine
 from restorsim.plant.opendss.syntax import Parameter, Vocabulary, parameters, quoted, statements, with_variables
+from restorsim.plant.reading.dropped_shifts import SHIFT_COMMENT
 from restorsim.plant.reading.option_lists import PLAYED_OPTIONS
 from restorsim.text import BYTES_PER_MB, locate, read_bytes, read_text
 
@@ -166,6 +167,8 @@ class _Cleaner:
     def _statement(self, line: str, parents: tuple[Path, ...]) -> None:
         found = parameters(line)
         if not found:
+            if SHIFT_COMMENT.fullmatch(line):
+                self._keep(line)
             return
         line = line[: found[-1].end]
         head = found[0]

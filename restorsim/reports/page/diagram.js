@@ -80,6 +80,7 @@ function show(step) {
     if (one.at) SIGNS[one.kind](set(sign(alarms, one.at, () => one.text, 17 + 15 * below), { "data-caution": one.kind }));
   });
   for (const one of frame.faults) SIGNS.fault(sign(alarms, one.at, () => `Fault on ${one.name}`));
+  for (const one of frame.work) SIGNS.work(set(sign(alarms, one.at, () => `Planned work on ${one.name}`), { "data-work": one.name }));
   plan.crews.forEach((route, index) => {
     const at = crewPlace(route, plan.minutes[step]), beside = [...alarms.querySelectorAll("[data-crew]")].filter((one) => `${one.at}` === `${at}`);
     const group = set(sign(alarms, at, () => `Crew ${index + 1}`, 17), { "data-crew": index + 1 });
@@ -100,12 +101,13 @@ function tell(step) {
     const outcome = row.dataset.status === "done" ? "" : ` (${row.dataset.status})`;
     if (row.classList.toggle("now", +row.dataset.step === step)) done.push(row.querySelector(".operation").textContent + outcome);
   }
-  const isSwitching = (text) => /^(Open|Close|Trip|Block)/.test(text);
+  const isSwitching = (text) => /^(Open|Close|Trip|Block|Work)| (tripped|opened|closed)$/.test(text);
   done.sort((one, other) => isSwitching(other) - isSwitching(one));
   // A trip is told however many operations came before it.
   const told = done.filter((text, index) => index < 4 || text.startsWith("Trip"));
   const more = done.length > told.length ? ` and ${done.length - told.length} more` : "";
-  document.getElementById("doing").textContent = done.length ? `${told.join("; ")}${more}.` : "No operation in this step.";
+  const moved = plan.moved_in_parallel_kw[step] ? ` ${number(plan.moved_in_parallel_kw[step])} kW moved in parallel, with no blink.` : "";
+  document.getElementById("doing").textContent = done.length ? `${told.join("; ")}${more}.${moved}` : "No operation in this step.";
   moveCursors(plan.minutes[step]);
 }
 
@@ -126,6 +128,7 @@ startMap(() => {
     plan.crews.length && ["Crew", crewSign],
     ever("cold") && ["Cold load", SIGNS.cold],
     ever("faults") && ["Fault", SIGNS.fault],
+    ever("work") && ["Planned work", SIGNS.work],
     ever("violations") && ["Violation", SIGNS.violation],
     ...Object.entries(plan.caution_labels).map(([kind, label]) => frames.some((one) => one.cautions.some((caution) => caution.kind === kind)) && [label, SIGNS[kind]]),
   ];
@@ -157,4 +160,9 @@ slider.oninput = () => {
   pause();
   go(slider.value);
 };
+document.getElementById("print-order").onclick = () => {
+  document.body.classList.add("order-alone");
+  print();
+};
+addEventListener("afterprint", () => document.body.classList.remove("order-alone"));
 go(0);

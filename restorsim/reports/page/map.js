@@ -10,6 +10,8 @@ let keyEntries = () => [];
 
 const SIGNS = {
   fault: (group) => add(group, "path", { d: "M-8-5l3-3 5 5 5-5 3 3-5 5 5 5-3 3-5-5-5 5-3-3 5-5z", fill: ALARM, stroke: "#fff" }),
+  work: (group) => add(group, "path", { d: "M0-9l9 9-9 9-9-9zM-4 0h8", fill: "#f0c419", stroke: INK, "stroke-width": 1.5 }),
+  neutral: (group) => add(group, "path", { d: "M-6 0a6 6 0 1 0 12 0a6 6 0 1 0-12 0M-2.5 3v-6l5 6v-6", fill: "#fff", stroke: INK, "stroke-width": 1.2 }),
   violation: (group) => add(group, "path", { d: "M0-8l8 14h-16z", fill: ALARM, stroke: "#fff" }),
   tripped: (group) => add(group, "path", { d: "M3-9l-9 10h5l-2 8 9-10h-5z", fill: ALARM, stroke: "#fff" }),
   blocked: (group) => add(group, "path", { d: "M-6 0a6 6 0 1 0 12 0a6 6 0 1 0-12 0M-4 4l8-8", fill: "#fff", stroke: ALARM, "stroke-width": 1.8 }),

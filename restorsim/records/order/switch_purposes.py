@@ -1,0 +1,211 @@
+"""The purpose of operating a switch, read from what it did to the network. So any controller's order has them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from restorsim.network.topology.network import Network
+from restorsim.network.topology.supply import Supply
+from restorsim.records.order.entries import Entry
+from restorsim.records.order.happenings import planned_work
+from restorsim.records.order.progress import Change, Progress, after
+from restorsim.records.run import Run
+from restorsim.records.tables import FOR_A_DISCONNECT
+from restorsim.records.wording import first_upper, kw, listed
+
+
+class SwitchPurposes:
+    """It is given the instructions in their order. A later one can add to the purpose of one that led up to it."""
+
+    def __init__(self, run: Run, network: Network, progress: Progress) -> None:
+        self._network = network
+        self._progress = progress
+        self._ahead_of_work = _ahead_of_work(run)
+        self._opened_first = list(run.events[run.events["event"] == "opened_first"].itertuples())
+        self._emergency_minutes = set(run.events["minutes"][run.events["event"] == "emergency_load_shed"])
+        self._paralleled: tuple[str, ...] = ()
+        self._open_before_the_parallel = frozenset[str]()
+        self._sectionalised: dict[str, Entry] = {}
+        """The switches that were opened dead, until supply reaches them."""
+        self._disconnects_of: dict[str, str] = {}
+        """For each switch that is open for disconnects, their names."""
+        self._last_blink: Entry | None = None
+
+    def explain(self, entry: Entry, change: Change, following: Sequence[Any]) -> None:
+        """`following` are the rows of actions.csv that switch later in the same minute."""
+        action = entry.action
+        self._sectionalised.pop(action.element, None)
+        self._paralleled = self._network.still_parallel(change.before.open_elements, self._paralleled)
+        if action.reason == FOR_A_DISCONNECT:
+            purpose = self._for_a_disconnect(action, change, following)
+        elif action.reason == "isolate":
+            purpose = self._isolating(action, change)
+        else:
+            purpose = self._opening(entry, change) if action.action == "open" else self._closing(action, change)
+            purpose = f"{self._aim(action, change, following)}{purpose}"
+        entry.purpose = first_upper(purpose)
+        if action.action == "close":
+            self._say_why_it_opened_first(entry)
+            self._say_why_they_were_sectionalised(action.element, change.after)
+        elif change.blink_kw:
+            self._last_blink = entry
+
+    def _aim(self, action: Any, change: Change, following: Sequence[Any]) -> str:
+        """The job that an operation is part of, if it is one that can be told."""
+        network = self._network
+        if action.reason == "reclose":
+            return f"{the_fault(action)} is isolated: "
+        if action.Index in self._ahead_of_work:
+            return f"for work on {self._ahead_of_work[action.Index]}: "
+        opened = change.after.open_elements
+        for later in following:
+            opened = after(opened, later)
+        is_tie = action.element in network.normally_open
+        stays_in_its_normal_state = is_tie == (action.action == "open") == (action.element in opened)
+        if not stays_in_its_normal_state or action.reason:
+            return ""
+        on_normal_route = network.supply(opened | network.normally_open).bus_live
+        return "back to normal: " * bool(on_normal_route[self._buses(action.element)].all())
+
+    def _isolating(self, action: Any, change: Change) -> str:
+        what = f"{action.fault} for work" if action.by == "field" else the_fault(action)
+        if change.before.fed_from(action.element) is None:
+            return f"isolate {what} (dead)"
+        return f"isolate {what}{_load_lost(change)}"
+
+    def _for_a_disconnect(self, action: Any, change: Change, following: Sequence[Any]) -> str:
+        if action.action == "close":
+            back = [f"ends the blink of {kw(change.blink_kw)}"] * bool(change.blink_kw)
+            back += [f"restores {kw(change.lasting_kw)}"] * bool(change.lasting_kw)
+            return f"close again after disconnect {self._disconnects_of.pop(action.element)}{_aside(back)}"
+        disconnects: list[str] = []
+        opened = change.after.open_elements
+        stays_live = False
+        for later in following:
+            if later.element == action.element:
+                break
+            if later.element in self._network.disconnects:
+                disconnects.append(later.element)
+                stays_live |= bool(self._network.supply(opened).bus_live[self._buses(later.element)].any())
+            opened = after(opened, later)
+        names = self._disconnects_of[action.element] = listed(disconnects) or "that was not operated"
+        return f"{'take the load off' if stays_live else 'de-energise for'} disconnect {names}{_load_lost(change)}"
+
+    def _opening(self, entry: Entry, change: Change) -> str:
+        action = entry.action
+        network = self._network
+        if network.still_parallel(change.after.open_elements, self._paralleled) != self._paralleled:
+            return self._breaking_a_parallel(action, change)
+        if action.element in network.formers:
+            return f"stop the island{_load_lost(change)}"
+        if change.blink_kw:
+            return f"move load{_load_lost(change)}"
+        if change.lasting_kw:
+            is_an_emergency = action.minutes in self._emergency_minutes
+            return f"cut off {kw(change.lasting_kw)}" + " to end the emergency" * is_an_emergency
+        if change.before.fed_from(action.element) is None:
+            self._sectionalised[action.element] = entry
+            return "sectionalise (dead)"
+        if (change.before.node_live == change.after.node_live).all():
+            return "open a mesh of the healthy network"
+        return "de-energise a section with no load on"
+
+    def _breaking_a_parallel(self, action: Any, change: Change) -> str:
+        if action.element in self._paralleled:
+            return "break parallel where it was made" + f": {action.reason}" * bool(action.reason)
+        keeps_its_route = self._network.supply(self._open_before_the_parallel | change.after.open_elements)
+        moved_kw = float(self._progress.served_kw @ ~keeps_its_route.load_live)
+        if not moved_kw:
+            return "break parallel"
+        ends = sorted(self._buses(action.element), key=lambda bus: keeps_its_route.bus_live[bus])
+        moved_to = self._sides(change.after, ends)[0]
+        return f"break parallel, moving {kw(moved_kw)} to {moved_to} with no blink"
+
+    def _closing(self, action: Any, change: Change) -> str:
+        network = self._network
+        before = change.before
+        buses = self._buses(action.element)
+        if change.after.fed_from(action.element) is None:
+            return "prepare a path (dead)"
+        if (before.node_live == change.after.node_live).all():
+            if not network.would_parallel(before.open_elements, action.element):
+                return "close a mesh of the healthy network"
+            if not self._paralleled:
+                self._open_before_the_parallel = before.open_elements
+            self._paralleled += (action.element,)
+            sides = list(dict.fromkeys(self._sides(before, buses)))
+            return f"make parallel {'between' if len(sides) > 1 else 'under'} {listed(sides)}"
+        is_unit = action.element in network.formers
+        # The end that had supply, since a transformer beyond it is fed and does not feed.
+        feeding_end = max(buses, key=lambda bus: before.bus_live[bus])
+        source = network.branches[change.after.bank[feeding_end]].name
+        parts = ["start an island"] * is_unit
+        parts += [f"complete the move of {kw(change.blink_kw)} to {source}"] * bool(change.blink_kw)
+        parts += [f"restore {kw(change.lasting_kw)}" + f" from {source}" * (not is_unit)] * bool(change.lasting_kw)
+        return " and ".join(parts) or f"energise a section from {source}, with no load on yet"
+
+    def _say_why_it_opened_first(self, closing: Entry) -> None:
+        for note in self._opened_first:
+            if note.minutes == closing.minutes and note.detail.startswith(f"{closing.action.element} "):
+                blink = self._last_blink
+                entry = blink if blink and blink.minutes == closing.minutes else closing
+                entry.purpose += f". The transfer opens first: {note.detail}"
+
+    def _say_why_they_were_sectionalised(self, closed: str, supply: Supply) -> None:
+        network = self._network
+        for name in list(self._sectionalised):
+            live_ends = supply.bus_live[self._buses(name)]
+            if not live_ends.any():
+                continue
+            beyond = network.supply(supply.open_elements - {name}).load_live & ~supply.load_live
+            kept_off_kw = float(network.load_kw @ (self._progress.shares * beyond))
+            if live_ends.all():
+                why = f"so that {closed} closes no loop"
+            else:
+                why = f"to keep {kw(kept_off_kw) if kept_off_kw else 'the section beyond'} off when {closed} closes"
+            self._sectionalised.pop(name).purpose += f", {why}"
+
+    def _buses(self, element: str) -> list[int]:
+        return list(self._network.branch[element].buses)
+
+    def _sides(self, supply: Supply, ends: list[int]) -> list[str]:
+        """What feeds each end of an open switch: its substation transformer or source or, under one, its feeder."""
+        network = self._network
+        banks = [network.branches[supply.bank[bus]].name for bus in ends]
+        if len(set(banks)) > 1:
+            return banks
+        closed = (link for link in network.blocks().links if link.name not in supply.open_elements)
+        switch_between = {frozenset(link.buses): link.name for link in closed}
+        ways = [list(map(frozenset, pairwise(supply.path_to_source(bus)))) for bus in ends]
+        shared = set(ways[0]).intersection(ways[-1])
+        own_switches = [
+            [switch_between[pair] for pair in way if pair in switch_between and pair not in shared] for way in ways
+        ]
+        return [f"the feeder of {names[-1]}" if names else banks[0] for names in own_switches]
+
+
+def _ahead_of_work(run: Run) -> dict[int, str]:
+    """The element to be worked on, by each row of actions.csv that opened a point of isolation for good beforehand."""
+    switching = run.actions[(run.actions["status"] == "done") & run.actions["action"].isin(["open", "close"])]
+    found: dict[int, str] = {}
+    for work in planned_work(run):
+        last = switching[switching["minutes"] < work.from_minutes].drop_duplicates("element", keep="last")
+        opened = last[(last["action"] == "open") & last["element"].isin(work.points_of_isolation)]
+        found |= dict.fromkeys(opened.index, work.element)
+    return found
+
+
+def the_fault(action: Any) -> str:
+    return "the fault" + f" on {action.fault}" * bool(action.fault)
+
+
+def _load_lost(change: Change) -> str:
+    parts = [f"blinks {kw(change.blink_kw)}"] * bool(change.blink_kw)
+    parts += [f"cuts off {kw(change.lasting_kw)}"] * bool(change.lasting_kw)
+    return _aside(parts)
+
+
+def _aside(parts: list[str]) -> str:
+    return f" ({', '.join(parts)})" if parts else ""
