@@ -63,9 +63,8 @@ def random_feeders(seed):
         place = f"{feeder}{chance.randint(2, 4)}"
         text.append(f"New Capacitor.{feeder} bus1={place} kV=12.47 kvar={chance.choice([300, 600])}")
         if chance.random() < 0.5:
-            text.append(
-                f"New CapControl.{feeder} capacitor={feeder} element=Line.{place} type=voltage ptratio=60 on=119 off=125"
-            )
+            setting = "type=voltage ptratio=60 on=119 off=125"
+            text.append(f"New CapControl.{feeder} capacitor={feeder} element=Line.{place} {setting}")
     ties += switch("tie1", "a4", "b4")
     ties += switch("tie2", f"a{chance.randint(1, 3)}", f"b{chance.randint(1, 3)}")
     text += ["Set VoltageBases=[69 12.47]", "CalcVoltageBases", *(f"Open Line.{tie} 1" for tie in ties)]
@@ -92,8 +91,10 @@ def to_the_letter(master, run, leave_out=()):
     """Yield the engine at the end of each step. The trips and automatic isolation come from actions.csv."""
     dss = solved(master)
     order = run.switching_order[~run.switching_order.action.isin(leave_out)]
-    by_protection = run.actions.query("by == 'protection'")
-    automatic = by_protection[~by_protection.minutes.isin(order.query("by == 'field' and action == 'open'").minutes)]
+    automatic = run.actions.query("by == 'protection'")
+    # Isolation that needs people is in the order, and only its trip is not.
+    by_people = automatic.minutes.isin(order.query("by == 'field' and action == 'open'").minutes)
+    automatic = automatic[(automatic.reason == "trip") | ~by_people]
     for step in run.steps.step:
         for table in (automatic, order):
             for row in table[table.step == step].itertuples():
@@ -123,6 +124,8 @@ def test_the_order_gives_each_steps_voltages_to_within_a_tap(seed, practice):
     if seed % 2:
         outage = {"planned_outages": [{"element": element, "at_minutes": 15, "minutes": 15}]}
     keys = {"feeder": "random.dss", "practice": practice, "steps": 12, "clpu": {"peak": 1}}
+    if seed % 3 == 0:
+        keys["network"] = {"disconnects": ["sw_a2*", "sw_b2*", "sw_a4*", "sw_b4*"]}
     run = restorsim.run(keys | outage | {"limits": {"min_voltage_pu": 0.9}}, out="out", report=False)
     assert len(run.switching_order) >= 2
     reported = [voltages(dss) for dss in replayed(Path("out"))]

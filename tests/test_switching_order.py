@@ -121,7 +121,7 @@ def test_each_meter_and_store_is_named_and_a_refusal_has_no_number():
             meters = [Command("shed", "a2"), Command("shed", "a3"), Command("pick_up", "b1", 0.75)]
             return [*meters, Command("close", "nothing"), Command("dispatch", "S", 30 + 10j)]
 
-    store = {"storage": [{"name": "S", "bus": "b1", "kw": 50, "capacity_kwh": 100}]}
+    store = {"storage": [{"name": "S", "bus": "b1", "kw": 50, "kvar": 20, "capacity_kwh": 100}]}
     run = restorsim.run(study(kw=KW, steps=1, loads={"sheddable": "all"}, network=store), strategy=Orders(), out="out")
     *meters, (dispatch, purpose) = instructions(run)
     assert meters == [

@@ -30,7 +30,7 @@ class SwitchPurposes:
         self._sectionalised: dict[str, Entry] = {}
         """The switches that were opened dead, until supply reaches them."""
         self._disconnects_of: dict[str, str] = {}
-        """For each switch that is open for disconnects, their names."""
+        """For each pole that has been opened for disconnects, their names."""
         self._last_blink: Entry | None = None
 
     def explain(self, entry: Entry, change: Change, following: Sequence[Any]) -> None:
@@ -79,7 +79,7 @@ class SwitchPurposes:
         if action.action == "close":
             back = [f"ends the blink of {kw(change.blink_kw)}"] * bool(change.blink_kw)
             back += [f"restores {kw(change.lasting_kw)}"] * bool(change.lasting_kw)
-            return f"close again after disconnect {self._disconnects_of.pop(action.element)}{_aside(back)}"
+            return f"close again after disconnect {self._disconnects_of[action.element]}{_aside(back)}"
         disconnects: list[str] = []
         opened = change.after.open_elements
         stays_live = False
@@ -90,7 +90,8 @@ class SwitchPurposes:
                 disconnects.append(later.element)
                 stays_live |= bool(self._network.supply(opened).bus_live[self._buses(later.element)].any())
             opened = after(opened, later)
-        names = self._disconnects_of[action.element] = listed(disconnects) or "that was not operated"
+        names = listed(disconnects) or "that was not operated"
+        self._disconnects_of |= dict.fromkeys(self._network.with_all_poles([action.element]), names)
         return f"{'take the load off' if stays_live else 'de-energise for'} disconnect {names}{_load_lost(change)}"
 
     def _opening(self, entry: Entry, change: Change) -> str:
@@ -135,7 +136,8 @@ class SwitchPurposes:
             if not self._paralleled:
                 self._open_before_the_parallel = before.open_elements
             self._paralleled += (action.element,)
-            sides = list(dict.fromkeys(self._sides(before, buses)))
+            own_side = [action.element] * (network.branch[action.element].kind == "source")
+            sides = list(dict.fromkeys([*own_side, *self._sides(before, buses)]))
             return f"make parallel {'between' if len(sides) > 1 else 'under'} {listed(sides)}"
         is_unit = action.element in network.formers
         # The end that had supply, since a transformer beyond it is fed and does not feed.
