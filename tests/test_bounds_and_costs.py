@@ -20,6 +20,7 @@ from moments import (
     reading,
     repaired,
     ruled,
+    screen_of,
     task_for,
     with_clocks,
 )
@@ -29,6 +30,7 @@ from restorsim.control.task import bounds as limits
 from restorsim.control.task.bounds import Bounds, SurgeRoom
 from restorsim.control.task.clock import TimeInHand
 from restorsim.control.task.costs import Costs, operation_cost_kw, operation_cost_kwh
+from restorsim.network.flows.site_limits import ARC_POWERS
 from restorsim.scenario.keys.schema import Controller
 
 
@@ -290,3 +292,14 @@ def test_no_wait_is_expected_if_all_fits_or_has_no_surge_or_no_repair():
     assert wait_after_repair(limit_kw=510) == 0
     assert wait_after_repair(peak=1) == 0
     assert wait_after_repair(vary=lambda seen: seen) == 0
+
+
+def test_the_sweeps_ceilings_are_raised_to_a_states_own_readings_and_margins_and_its_error():
+    screen = screen_of(task_for(observed(limit_kw=300)))
+    flows = screen.flows_as_sent(screen.present, screen.seen.shares)
+    raised = limits.kept_by(Stub(at_least=lambda trees, readings: readings), flows, 3)
+    assert raised[1:, ARC_POWERS.start].max() == approx(3 + 100 * 1.0002, abs=0.005)
+
+
+def test_with_no_load_off_a_plan_counts_to_the_end_of_the_run_and_five_steps_more():
+    assert costs_until(repaired(observed(), "Tie"), [3, 3, 3, 3]).counted_steps == 47 + 5

@@ -425,3 +425,38 @@ def test_a_device_is_blocked_once_for_a_breach_of_its_own_limit():
 def test_a_device_is_released_once_it_is_under_its_limit_unless_the_step_adds_load(amps, step, expected):
     task = task_for(replace(rated(), blocked=lines("A")), present=ac_reading(rated(), A=amps))
     assert in_words(releases_for(task, commands(step))) == expected
+
+
+def test_a_repair_makes_no_room_on_a_substation_that_carries_only_its_own_load_or_guests_that_are_shed():
+    for fault, opened, shed, owed in (("A23", "A23 Tie", "a2", "a2"), ("A12", "A12", "a2 a3 b1", "b1")):
+        seen = switched(faulted(observed(), **{fault: 35}), opened, shed)
+        assert not rules.repair_would_make_room(task_for(seen, owed=owed), NormalState(seen), 6)
+
+
+def test_where_a_voltage_is_the_worst_violation_the_currents_are_left_out_of_the_second_try():
+    _, voltages = reliefs(B=100.6, A23=0)
+    assert np.flatnonzero(voltages.bounds.to_mend).tolist() == [0]
+
+
+def test_relief_need_not_bring_back_forced_load_that_is_off_and_an_emergency_sheds_only_at_meters():
+    task = task_for(rated())
+    record = record_of(rated(), was_off="a2 a3", must_stay="a2")
+    (relief,) = rules.keep_the_limits(task, record, ac_reading(rated(), B=110))
+    assert named(rated(), relief.aims.stays_on) == "a1 b1"
+    assert not rules.end_the_emergency(task, record, Stub(bounds=None)).aims.may_curtail.any()
+
+
+def test_only_load_that_has_been_off_becomes_due():
+    seen = switched(faulted(rated(), A23=NEVER), "A23")
+    record = tell(OutageRecord(rated()), switched(rated(), "A12"))
+    assert tell(record, seen).weights(at_step(seen, 40)).tolist() == [1, 1, 1, 1]
+
+
+def test_no_device_is_blocked_where_none_trips_on_load():
+    seen = observed("New Recloser.A MonitoredObj=Line.A PhaseTrip=200", network={"trip_on_load": False})
+    breach = Objection("too much", 1, TwinState(None, 0), highest=reading(seen, A=300))
+    assert not blocks_for(task_for(seen), Settled(None, [], breach=breach))
+
+
+def test_the_twin_is_not_asked_what_to_release_while_nothing_is_blocked():
+    assert not releases_for(task_for(rated(), read_present=lambda: pytest.fail("it takes a solve")), [])

@@ -357,3 +357,39 @@ def test_the_other_poles_go_where_a_stuck_one_is_if_load_is_left_on_some_phases(
 def test_a_stuck_pole_is_left_if_the_load_behind_it_is_shed():
     seen = switched(with_poles("Tie"), "P1 Tie", shed="c")
     assert whole_phases(replace(seen, stuck_switches=lines("P1"))) == ([], frozenset())
+
+
+def test_a_load_that_lacks_a_phase_already_holds_up_no_other_move():
+    seen = replace(with_poles("A12 P1"), stuck_switches=lines("P1"))
+    assert words(NormalState(seen).returns()) == [RETURN]
+
+
+def test_only_the_loads_that_are_asked_for_are_led_to_and_picked_up():
+    seen = with_meters(branched("A12 d Tie Spare", shed="b1"), "b1")
+    assert words(NormalState(seen).all_back_at_once(flags(seen, "a1 d"))) == ["close A12, close d", "close d"]
+    assert words(NormalState(seen).pickups(flags(seen, "a1 d"), False)) == ["close d"]
+
+
+def test_a_step_that_adds_no_load_is_not_screened():
+    task = task_for(switched(observed(network=limits_kw(B=200)), "A12"))
+    task = replace(task, foresee=lambda: pytest.fail("it takes a power flow"))
+    assert Overloads(task).after(tuple(commands("open A, shed a1"))) == 0
+
+
+def test_a_ground_current_is_never_sure_since_reactive_currents_may_cancel_it():
+    """720 kW on one phase are 100 A to ground, and B's device picks up at 20 A of that."""
+    extra = "New Load.one phases=1 bus1=a3.1 kV=7.2 kW=720 kvar=0\n"
+    seen = observed(extra + "New Recloser.B MonitoredObj=Line.B PhaseTrip=400 GroundTrip=20")
+    assert Overloads(task_for(seen)).after(tuple(commands("close Tie"))) == 0
+
+
+def test_a_further_move_may_be_one_that_only_the_first_makes_possible():
+    task = task_for(
+        briefed(repaired(observed(lateral("m", "a1") + lateral("e", "m")), "m e Tie"), operations_per_step=2)
+    )
+    assert words(all_of(with_one_more_move(task, commands("close m"), frozenset()))) == ["close m, close e"]
+
+
+def test_a_tap_is_released_for_a_closing_that_sheds_load_too():
+    seen = replace(with_meters(repaired(observed(REGULATED)), "a2"), manual_taps=BY_HAND)
+    assert "release reg, shed a2, close A12" in offers(seen, Purpose.PICK_UP, "a2 a3")

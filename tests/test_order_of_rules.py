@@ -16,6 +16,7 @@ from moments import (
     faulted,
     flags,
     in_words,
+    lateral,
     lines,
     marked,
     observed,
@@ -391,7 +392,6 @@ def test_a_return_that_breaks_a_limit_on_its_way_is_made_only_if_the_normal_stat
     assert not after_repair(on_the_tie()).turn(on_the_tie(), 3, answers={"normalise!": RETURN})
     assert not after_repair(on_the_tie()).turn(falling(on_the_tie()), 3, answers=answers)
     assert not after_repair(on_the_tie(), after_repair="keep_limits").turn(on_the_tie(), 3, answers=answers)
-    assert not after_repair(on_the_tie()).turn(faulted(on_the_tie(), A=NEVER), 3, answers=answers)
 
 
 @pytest.mark.parametrize(("accepted", "step", "sent"), [("B", 38, RETURN), ("B", 37, ""), ("", 38, "")])
@@ -572,3 +572,71 @@ def test_an_operator_only_waits_under_a_fault_when_no_load_that_is_off_has_a_rou
     assert not desk.only_waits(replace(all_on, blocked=lines("A")))
     desk.search.planned_step = 1
     assert not desk.only_waits(all_on)
+
+
+def test_while_a_fault_stands_a_return_waits_for_the_first_repair_and_is_never_forced():
+    seen = observed(lateral("e", "a1"), limit_kw=100)
+    one_left = switched(faulted(seen, e=NEVER), "A12 e")
+    desk = Desk(one_left)
+    assert (desk.turn(one_left, 2), desk.asked) == ("", "")
+    desk = Desk(faulted(one_left, e=NEVER, A12=10))
+    assert desk.turn(one_left, 2, Change.FAULTS, answers={"normalise!": RETURN, "normalise?": ""}) == ""
+    assert desk.asked == "normalise"
+
+
+def test_the_second_half_of_a_transfer_that_could_not_be_sent_is_forgotten():
+    desk = Desk()
+    desk._closes_next = commands("close A12")
+    desk.turn(rated(), 2)
+    assert desk.turn(owed(), 3, Change.FAULTS, answers={"all_back": "open A23", "move_back!": ""}) == "open A23"
+
+
+def test_load_that_needs_several_steps_is_due_so_many_steps_early_and_then_waits_for_no_lighter_demand():
+    seen = briefed(repaired(rated(), "A A12 A23 Tie"), operations_per_step=1)
+    desk = after_repair(seen)
+    desk.search.would_gain_later = True
+    desk.loop.amps = {"B": 200}
+    assert desk.turn(falling(seen), 34, answers={"pick_up_now!": "close A"}) == ""
+    assert desk.turn(falling(seen), 35, answers={"pick_up_now!": "close A"}) == "close A"
+
+
+def test_a_forced_pickup_is_made_even_at_a_devices_pickup_since_that_is_blocked():
+    desk = after_repair()
+    desk.loop.amps = {"A": 250}
+    assert desk.turn(owed(), 3, answers={"pick_up!": "close A12"}) == "block A, close A12"
+
+
+def test_a_return_that_has_fitted_or_has_nothing_left_to_do_ends_the_pauses():
+    for seen, answers in ((on_the_tie(), {"normalise": [RETURN]}), (repaired(rated(), "Tie"), {})):
+        desk = after_repair(on_the_tie())
+        desk.turn(on_the_tie(), 4)
+        desk.turn(seen, 6, answers=answers)
+        desk.turn(on_the_tie(), 7)
+        desk.turn(on_the_tie(), 8)
+        assert desk.asked
+
+
+def test_relief_for_a_method_that_cannot_drop_load_picks_nothing_up_and_is_sought_only_near_an_emergency():
+    desk = Desk()
+    desk.search.present = ac_reading(rated(), B=150)
+    desk.loop.supposed_amps = {"B": 150}
+    assert (desk.turn(rated(), 2), desk.asked) == ("", "")
+    desk._emergencies.may_need_relief = lambda _: True
+    desk.turn(rated(), 3)
+    assert desk.loop.tasks[0].aims.worth.tolist() == [100, 0, 0, 100]
+
+
+def test_an_emergency_counts_only_the_part_of_a_load_that_was_on_and_lasts_while_any_of_its_lines_is_over():
+    desk = searching()
+    desk.search.present = ac_reading(rated(), B=150, A23=70)
+    desk.loop.supposed_amps = {"B": 150, "A23": 70}
+    desk.turn(replace(rated(), part_shares={3: 0.4}), 2, answers={"relieve": [None, None, "shed b1"]})
+    assert desk.notes("emergency_load_shed")[0].startswith("40.0 kW")
+    desk.search.present = ac_reading(rated(), B=90, A23=50)
+    desk.turn(rated(), 3)
+    assert desk._record.cut_off_in_emergency.any()
+
+
+def test_an_operator_with_a_store_never_only_waits():
+    seen = observed(network={"storage": [{"name": "s", "bus": "b1", "kw": 1, "capacity_kwh": 1}]})
+    assert not Desk().only_waits(switched(seen, "A12"))

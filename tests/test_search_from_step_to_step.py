@@ -1,12 +1,14 @@
 """What the search proposes, what it learns from the twin, and when it need not look again. Flows are sums of kW."""
 
 from dataclasses import replace
+from unittest.mock import Mock, patch
 
 import numpy as np
 import pytest
 
 from moments import (
     NEVER,
+    Stub,
     ac_reading,
     aimed,
     at_step,
@@ -35,11 +37,15 @@ from moments import (
     with_meters,
 )
 from restorsim.control.belief.changes import Change
+from restorsim.control.flows.switches import Switches
 from restorsim.control.interface import PlannedOutage, Refusal
 from restorsim.control.loop.proposer import Objection, TwinState
 from restorsim.control.loop.settle import Settled
+from restorsim.control.search.anchor import Anchor
 from restorsim.control.search.doubted import doubted_steps
+from restorsim.control.search.end_states import End
 from restorsim.control.search.proposer import Proposal
+from restorsim.control.state import State
 from restorsim.control.task.task import Purpose
 
 
@@ -197,6 +203,8 @@ def test_the_patience_of_a_search_is_the_less_the_less_has_changed():
         14,
         3,
     ]
+    clearing = replace(task_for(limited(150)).aims, outages_to_clear=(PlannedOutage("Line.A23", 50, 45),))
+    assert patience(6, aims=clearing) == 14
     search.expect_other_ends()
     assert patience(6) == 6
     proposer = proposer_for(task_for(limited(150)))
@@ -206,8 +214,8 @@ def test_the_patience_of_a_search_is_the_less_the_less_has_changed():
 
 @pytest.mark.parametrize(
     ("per_step", "steps", "left", "purpose", "most"),
-    [(2, 48, NEVER, "RESTORE", 16), (10, 48, NEVER, "RESTORE", 30), (2, 3, NEVER, "RESTORE", 6), (2, 48, 5, "RESTORE", 5),
-     (4, 48, NEVER, "RELIEVE", 4), (4, 48, 3, "RELIEVE", 3)],
+    [(2, 48, NEVER, "RESTORE", 16), (10, 48, NEVER, "RESTORE", 30), (2, 3, NEVER, "RESTORE", 6),
+     (2, 48, 5, "RESTORE", 5), (4, 48, NEVER, "RELIEVE", 4), (4, 48, 3, "RELIEVE", 3)],
 )  # fmt: skip
 def test_an_end_state_has_sixteen_operations_or_a_windows_and_a_relief_one_steps(per_step, steps, left, purpose, most):
     seen = replace(briefed(limited(150), operations_per_step=per_step, steps=steps), operations_left=left)
@@ -488,3 +496,144 @@ def test_a_plan_that_leaves_a_load_without_its_phases_is_ruled_out_with_the_tie_
     assert proposer.rules_out(plan)
     assert not proposer._leads.course
     assert course_of(proposer)[0] == "A23"
+
+
+def test_a_tie_that_would_carry_nothing_in_such_a_plan_is_not_operated_again_but_the_others_are():
+    proposer = proposer_for(task_for(switched(limited(310), "A12 A23 Tie")))
+    proposer.screen.feeds_wrong_phases = lambda _: True
+    assert proposer.rules_out(plan_through(proposer, "Tie"))
+    assert [proposer._is_allowed(configuration(proposer.screen, opened)) for opened in ("", "A23")] == [False, True]
+
+
+def test_no_closing_is_doubted_that_leaves_a_load_without_its_phases_or_is_unsound():
+    screen = screen_of(task_for(limited(290)))
+    screen.feeds_wrong_phases = lambda _: True
+    assert not doubted_steps(screen)
+    screen = screen_of(task_for(limited(290)))
+    evaluate = screen.evaluate
+    screen.evaluate = lambda *given: replace(evaluate(*given), is_sound=np.array([True, False]))
+    assert not doubted_steps(screen)
+
+
+@pytest.mark.parametrize(("power_flow", "is_corrected"), [("corrected", True), ("plain", False)])
+def test_the_sweep_is_corrected_as_the_settings_say(power_flow, is_corrected):
+    with patch("restorsim.control.search.search.Switches", wraps=Switches) as made:
+        proposer_for(task_for(limited(310)), power_flow=power_flow)
+    assert made.call_args.args[-1] == is_corrected
+
+
+def test_the_sweep_forgets_where_it_was_anchored_only_when_switches_have_moved():
+    search = new_search()
+    limits = proposer_for(task_for(limited(310)), search).screen.switches.limits
+    limits.forget_where_anchored = Mock()
+    for step, just_now in ((2, Change.METERS), (3, Change.SWITCHES)):
+        proposer_for(task_for(at_step(limited(310), step), just_now), search)
+        assert limits.forget_where_anchored.called == (just_now is Change.SWITCHES)
+
+
+def test_the_sweep_is_anchored_again_to_the_tighter_bounds_of_a_relief():
+    search = new_search()
+    task = relief_task(switched(limited(210), "A12"))
+    limits = proposer_for(task, search).screen.switches.limits
+    limits.anchor = Mock()
+    proposer_for(task, search)
+    _, values, bounds = limits.anchor.call_args.args
+    assert (values[-1], bounds[-1]) == pytest.approx((300, 210), abs=0.05)
+
+
+def test_the_present_state_is_solved_again_if_the_sweep_shows_a_limit_broken():
+    network = {"limits": [{"element": "Line.B", "kvar": 100}]}
+    seen = observed("New Capacitor.bank bus1=b1 kV=12.47 kvar=400 states=[0]", network=network)
+    assert solves_again(lambda seen: replace(seen, capacitor_fractions=np.ones(1)), seen=seen, kw=1)
+
+
+def test_the_solve_of_a_coming_state_is_for_demand_without_its_der_and_holds_once_its_controls_are_set():
+    twin = CountingTwin()
+    task = twin.task(observed(network=limits_kw(B=310), btm_der={"buses": ["b1"], "offset_fraction": 0.5}))
+    screen = screen_of(replace(task, read_present=lambda: None))
+    anchor = Anchor()
+    with_controls = replace(State.of(task.seen), taps=((0, 1.0),), capacitors=((0, 1.0),))
+    for opened, b1_kw in (("Tie", 50), ("", 100)):
+        anchor.hold(screen, configuration(screen, opened), with_controls, None)
+        assert anchor._drawn_kw[3] == pytest.approx(b1_kw, abs=0.1)
+    anchor.screen_for(task, screen.switches, screen.costs)
+    assert twin.solves == 0
+
+
+def test_where_load_that_must_stay_on_has_no_room_there_is_no_plan_and_no_later_gain():
+    task = aimed(
+        task_for(replace(limited(150), load_forecast=np.array([1, 1, 1, 1, 0.4]))), stays_on=np.ones(4, dtype=bool)
+    )
+    assert course_of(proposer_for(task)) is None
+    assert not new_search().gains_later(task, ~task.seen.served, [4])
+
+
+@pytest.mark.parametrize(
+    ("interrupts", "rejected", "expected"),
+    [(False, "Tie far", ["Spare Tie"]), (True, "Tie far", ["Spare Tie far", "Spare far", "far"]),
+     (True, "Spare", ["Spare Tie far", "Tie far", "far"])],
+)  # fmt: skip
+def test_load_is_interrupted_for_a_swap_only_if_that_is_allowed_and_no_other_order_gets_there(
+    interrupts, rejected, expected
+):
+    seen = replace(briefed(chained(), operations_per_step=1), stuck_switches=lines("A23"))
+    proposer = proposer_for(task_for(seen), interrupt_for_swaps=interrupts)
+    proposer.learn(plan_through(proposer, rejected), objection_after())
+    assert course_of(proposer) == expected
+    assert proposer._may_be_an_end(configuration(proposer.screen, "far")) == interrupts
+
+
+def test_the_search_is_asked_for_other_ends_only_if_no_order_reaches_the_first():
+    for limit_kw in (150, 310):
+        proposer = proposer_for(task_for(limited(limit_kw)))
+        proposer._ends = Mock(wraps=proposer._ends)
+        proposer.propose()
+        assert proposer._ends.call_count == 1
+
+
+def test_a_course_whose_next_step_has_been_rejected_is_not_followed():
+    proposer = proposer_for(task_for(limited(310)))
+    plan = plan_through(proposer, "A23", "")
+    proposer.learn(plan, objection_after())
+    proposer._leads.course = plan.course
+    assert course_of(proposer) == [""]
+
+
+def test_a_relief_must_fit_in_this_step_and_a_restoration_need_not():
+    seen = briefed(limited(310), operations_per_step=1)
+    for task, may_end in ((task_for(seen), True), (relief_task(seen), False)):
+        proposer = proposer_for(task)
+        assert proposer._may_be_an_end(configuration(proposer.screen, "A23")) == may_end
+
+
+@pytest.mark.parametrize(("earlier", "is_allowed"), [("into B", False), ("a longer chain elsewhere", True)])
+def test_a_transfer_may_not_lengthen_the_chain_past_the_tier_but_may_leave_a_longer_one(earlier, is_allowed):
+    seen = chained()
+    bank_b = int(seen.supply.bank[seen.network.shunts.bus[3]])
+    transfers = {(90, bank_b)} if earlier == "into B" else {(90, 91), (91, 92)}
+    proposer = proposer_for(task_for(replace(seen, transfers=frozenset(transfers))), max_tier=2)
+    assert proposer._is_allowed(configuration(proposer.screen, "far")) == is_allowed
+
+
+def serves_no_more(seen, later=(), flexible="a2 a3", **meters):
+    """If the tie alone fed a2 and a3, and the meters were set so."""
+    proposer = proposer_for(aimed(task_for(seen), is_flexible=flags(seen, flexible)))
+    opened = lines("A12").union(seen.network.formers)
+    proposer._set_points = Stub(for_steps=lambda _: (State(opened, **meters), later))
+    end = End(proposer.screen.switches.configuration(opened), 1, 0, 0, 0)
+    is_dropped = not proposer._that_serve_more([end])
+    assert proposer._may_be_an_end(end.configuration) != is_dropped
+    return is_dropped
+
+
+def test_an_end_that_lets_no_more_through_now_is_kept_for_a_later_pickup_a_transfer_or_to_stop_an_island():
+    seen = limited(150)
+    both = frozenset({1, 2})
+    assert serves_no_more(seen, shed=both)
+    assert not serves_no_more(seen, shed=both, later=commands("pick_up a2"))
+    assert not serves_no_more(seen, shed=both, flexible="")
+    assert not serves_no_more(replace(seen, in_transfer=flags(seen, "a2")), shed=both)
+    assert not serves_no_more(replace(seen, part_shares={3: 0.5}), shed=both)
+    with_a_unit = observed(network={"grid_forming": [{"name": "unit", "bus": "a3", "kw": 300}]})
+    assert serves_no_more(with_a_unit, shed=both)
+    assert not serves_no_more(replace(with_a_unit, open_elements=lines("A12 Tie")), shed=both)

@@ -5,7 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from moments import Stub, at_step, briefed, commands, in_words, lines, rated, reading, repaired, ruled, task_for
+from moments import (
+    Stub,
+    at_step,
+    briefed,
+    commands,
+    in_words,
+    limits_kw,
+    lines,
+    observed,
+    rated,
+    reading,
+    repaired,
+    ruled,
+    task_for,
+    with_meters,
+)
 from restorsim import Command
 from restorsim.control.interface import Estimates, Journal
 from restorsim.control.interface.observation import Exposure
@@ -28,7 +43,7 @@ class ToldTwin:
         seen = horizon.seen
         self.demands_kw.append(horizon.demand.kva.real[0])
         states = [TwinState(reading(seen, B=self.amps.get(in_words([one]), 0)), 0, one) for one in step]
-        if in_words(step) == "close A12, open Tie":
+        if in_words(step).startswith("close A12, open Tie"):
             states[0] = replace(states[0], paralleled="Line.A12", angle_deg=self.angle_deg)
         states = states or [TwinState(reading(seen), 0)]
         return states[-1:] if only_the_end else states
@@ -76,9 +91,9 @@ def test_of_breaches_within_a_tenth_of_a_tolerance_the_first_is_taken():
 
 @pytest.mark.parametrize(
     ("verdict", "too_much_after", "passes"),
-    [(Verdict.NOTHING, "close Tie", True), (Verdict.END_STATE, "close Tie", False), (Verdict.END_STATE, "open A23", True),
-     (Verdict.STEP, "open A23", False), (Verdict.LASTING_STEP, "open A23", False)],
-)  # fmt: skip
+    [(Verdict.NOTHING, "close Tie", True), (Verdict.END_STATE, "close Tie", False),
+     (Verdict.END_STATE, "open A23", True), (Verdict.STEP, "open A23", False), (Verdict.LASTING_STEP, "open A23", False)],
+)
 def test_the_twin_judges_what_the_task_asks_it_to(verdict, too_much_after, passes):
     loop = Loop(ToldTwin({too_much_after: 110}), Journal())
     assert bool(settle(loop, "open A23, close Tie", verdict=verdict)) == passes
@@ -154,3 +169,30 @@ def test_the_last_check_holds_a_breach_back_until_it_is_let_through():
 def test_a_step_past_the_cap_on_operations_is_rejected_but_not_one_that_can_be_sent_in_parts(left, per_step, passes):
     seen = replace(briefed(ruled(rated(), max_operations=5), operations_per_step=per_step), operations_left=left)
     assert bool(settle(Loop(ToldTwin(), Journal()), "open A23, close Tie", seen=seen)) == passes
+
+
+def test_a_parallel_is_not_blamed_for_an_end_state_that_fails():
+    loop = Loop(ToldTwin({"open Tie": 140}), Journal())
+    assert settle(loop, RETURN, seen=with_a_parallel_tie()) is None
+    assert not loop.failed_parallels(with_a_parallel_tie())
+
+
+def test_of_plans_that_blink_the_first_that_keeps_the_limits_is_taken():
+    steps = [f"{RETURN}, shed a1", f"{RETURN}, shed a2", f"{RETURN}, shed a3"]
+    loop = Loop(ToldTwin({"shed a1": 110}, angle_deg=30), Journal())
+    seen = with_meters(with_a_parallel_tie(), "a1 a2 a3")
+    assert settle(loop, *steps, seen=seen, prefers_no_blink=True) == steps[1]
+
+
+def test_a_disconnect_that_nothing_can_relieve_is_not_operated():
+    seen = observed(network=limits_kw(B=500) | {"disconnects": ["Tie"]})
+    assert settle(Loop(ToldTwin(), Journal()), "close Tie", seen=seen)
+    assert not settle(Loop(ToldTwin(), Journal()), "close Tie", seen=replace(seen, stuck_switches=lines("B")))
+
+
+def test_a_meter_that_drops_out_is_taken_at_its_last_reading():
+    twin = ToldTwin()
+    loop = Loop(twin, Journal())
+    loop.take_readings(replace(rated(), load_kva=rated().load_kva * 1.5))
+    loop.read_present(replace(at_step(rated(), 2), load_kva=rated().load_kva * [np.nan, 1, 1, 1]), None)
+    assert twin.demands_kw == pytest.approx([150], abs=0.1)
