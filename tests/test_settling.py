@@ -91,8 +91,13 @@ def test_of_breaches_within_a_tenth_of_a_tolerance_the_first_is_taken():
 
 @pytest.mark.parametrize(
     ("verdict", "too_much_after", "passes"),
-    [(Verdict.NOTHING, "close Tie", True), (Verdict.END_STATE, "close Tie", False),
-     (Verdict.END_STATE, "open A23", True), (Verdict.STEP, "open A23", False), (Verdict.LASTING_STEP, "open A23", False)],
+    [
+        (Verdict.NOTHING, "close Tie", True),
+        (Verdict.END_STATE, "close Tie", False),
+        (Verdict.END_STATE, "open A23", True),
+        (Verdict.STEP, "open A23", False),
+        (Verdict.LASTING_STEP, "open A23", False),
+    ],
 )
 def test_the_twin_judges_what_the_task_asks_it_to(verdict, too_much_after, passes):
     loop = Loop(ToldTwin({too_much_after: 110}), Journal())
