@@ -32,8 +32,7 @@ def order(run):
 def test_load_is_moved_first_and_all_goes_back_to_normal(strategy):
     run = restorsim.run(on_a2(), strategy=strategy)
     moves = ["controller close Tie", "controller open A23", "field open A12"]
-    assert order(run)[:3] == moves and order(run)[5:] == ["controller open Tie"]
-    assert sorted(order(run)[3:5]) == ["controller close A12", "controller close A23"]
+    assert order(run) == [*moves, "controller close A12", "controller close A23", "controller open Tie"]
     (outage,) = run.outages.itertuples()
     assert (outage.load, outage.cause, outage.from_minutes, outage.to_minutes) == ("Load.a2", "planned", 120, 360)
     assert (run.summary["interrupted_kw"], run.summary["energy_not_served_kwh"]) == (100, 400)

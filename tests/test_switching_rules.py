@@ -49,6 +49,12 @@ def test_a_switch_beyond_the_disconnect_is_used_if_that_blinks_no_one():
     assert done(run) == ["open A23", "close Tie", "close A23"] and "transfer" not in set(run.outages.cause)
 
 
+def test_a_transfer_back_through_a_disconnect_takes_one_step():
+    run = restorsim.run(study(network={"disconnects": "A12"}, faults=[FAULT | {"repair_minutes": 60}], steps="auto"))
+    assert done(run)[1:] == ["open Tie", "open A", "close A12", "close A"]
+    assert (run.outages.query("cause != 'fault'").eval("to_minutes - from_minutes") == 0).all()
+
+
 def test_a_disconnect_that_no_switch_can_relieve_is_left_alone():
     run = restorsim.run(study(network={"disconnects": ["Tie", "B", "A23"]}, controller={}, steps=2))
     assert run.actions.query("by == 'controller'").empty

@@ -15,6 +15,7 @@ from restorsim.network.data.elements import MINUTES_PER_HOUR, Flags, Floats
 from restorsim.network.flows.sweep import Trees
 
 _OPEN_AND_CLOSE = 2
+_TIE_BREAK_HOURS = 1e-5
 
 
 class Transitions:
@@ -95,7 +96,12 @@ class Transitions:
         worth = worth_behind(self._opens_first, self._live_worth)
         if return_share:
             worth += worth_behind(self._blinks_on_return, self._load_worth) * return_share
-        return worth * self._blink_hours
+        # Of two routes that cost the same, load takes its own.
+        return worth * self._blink_hours + worth_behind(self._is_tie, self._load_worth) * _TIE_BREAK_HOURS
+
+    @cached_property
+    def _is_tie(self) -> Flags:
+        return self._by_arc([name in self._seen.network.normally_open for name in self._names])
 
     def dead_switching_kwh(self, configurations: Sequence[Configuration]) -> Floats | float:
         """By configuration. It is endless where a disconnect would have to break or make load."""

@@ -35,7 +35,20 @@ def by_switch(network: Network, commands: Iterable[Command]) -> list[list[Comman
 
 
 def bound_sequence(network: Network, open_elements: frozenset[str], switching: Sequence[Command]) -> list[Command]:
-    """The closed transition or the disconnect's sequence that these commands begin with, or else nothing."""
+    """The closed transition or the disconnect's sequence that these commands begin with, or else nothing.
+
+    An open belongs to a disconnect's sequence that follows it, if that only closes: together they are one transfer.
+    """
+    if (sequence := _until_whole(network, open_elements, switching)) or switching[0].action != "open":
+        return sequence
+    opening = by_switch(network, switching)[0]
+    opened = after(open_elements, opening)
+    closing = _until_whole(network, opened, switching[len(opening) :])
+    return [*opening, *closing] if after(opened, closing) < opened else []
+
+
+def _until_whole(network: Network, open_elements: frozenset[str], switching: Sequence[Command]) -> list[Command]:
+    """Until the loop that the first switch closes is open again, or that switch is closed again after a disconnect."""
     paralleled: tuple[str, ...] = ()
     sequence: list[Command] = []
     is_bound = False
