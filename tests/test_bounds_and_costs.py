@@ -303,3 +303,8 @@ def test_the_sweeps_ceilings_are_raised_to_a_states_own_readings_and_margins_and
 
 def test_with_no_load_off_a_plan_counts_to_the_end_of_the_run_and_five_steps_more():
     assert costs_until(repaired(observed(), "Tie"), [3, 3, 3, 3]).counted_steps == 47 + 5
+
+
+def test_a_clock_that_has_run_out_does_not_take_the_others_room_for_a_surge():
+    is_b = marked(rated(), "B")
+    assert TimeInHand.of(with_clocks(rated(), 60 * ~is_b, is_b)).steps == 12

@@ -460,3 +460,23 @@ def test_no_device_is_blocked_where_none_trips_on_load():
 
 def test_the_twin_is_not_asked_what_to_release_while_nothing_is_blocked():
     assert not releases_for(task_for(rated(), read_present=lambda: pytest.fail("it takes a solve")), [])
+
+
+def with_der():
+    """b1 draws 100 kW, of which its own DER gives half until a break in supply."""
+    return observed("Edit Line.B normamps=100 emergamps=130", btm_der={"buses": ["b1"], "offset_fraction": 0.5})
+
+
+def test_a_forced_step_is_supposed_later_without_the_der_that_it_trips():
+    demands = []
+    breach = Objection("too much", 1, TwinState(None, 0), highest=reading(with_der(), B=200))
+    watch = Emergencies(Stub(read=lambda seen, step, demand: demands.append(demand)))
+    watch.would_be_smaller(task_for(with_der()), Settled(None, [], breach=breach), [3])
+    assert (demands[0].kva[3].real, demands[0].after_a_break.kva[3].real) == pytest.approx((50, 100), abs=0.1)
+
+
+def test_with_a_generator_a_state_that_was_clear_is_looked_at_again_in_every_step():
+    seen = observed("Edit Line.B normamps=100 emergamps=130\nNew Generator.g bus1=a1 kV=12.47 kW=10")
+    watch = emergencies()
+    assert not watch.may_need_relief(task_for(seen))
+    assert watch.may_need_relief(task_for(replace(at_step(seen, 2), load_kva=seen.load_kva * 30)))

@@ -8,6 +8,7 @@ import pytest
 from feeders import SWITCH
 from moments import (
     NEVER,
+    Stub,
     ac_reading,
     at_step,
     briefed,
@@ -35,6 +36,7 @@ from restorsim.control.loop.proposer import Candidates, Objection, TwinState
 from restorsim.control.loop.settle import Settled
 from restorsim.control.operator import Operator
 from restorsim.control.task.task import Verdict
+from restorsim.control.way_back.normal_state import NormalState
 from restorsim.scenario.keys.schema import Controller
 
 
@@ -640,3 +642,10 @@ def test_an_emergency_counts_only_the_part_of_a_load_that_was_on_and_lasts_while
 def test_an_operator_with_a_store_never_only_waits():
     seen = observed(network={"storage": [{"name": "s", "bus": "b1", "kw": 1, "capacity_kwh": 1}]})
     assert not Desk().only_waits(switched(seen, "A12"))
+
+
+def test_owed_load_waits_if_it_would_fit_at_any_one_of_the_lighter_moments():
+    desk = after_repair()
+    horizon = Stub(lighter_steps=lambda _: [1, 2], taken_together=lambda steps: [[step] for step in steps])
+    desk._fits_later = lambda task, normal, steps: steps == [2]
+    assert desk._waiting_helps(task_for(owed(), owed="a2", foresee=lambda: horizon), NormalState(owed()))

@@ -44,6 +44,7 @@ from restorsim.control.loop.settle import Settled
 from restorsim.control.search.anchor import Anchor
 from restorsim.control.search.doubted import doubted_steps
 from restorsim.control.search.end_states import End
+from restorsim.control.search.ordering import Ordering
 from restorsim.control.search.proposer import Proposal
 from restorsim.control.state import State
 from restorsim.control.task.task import Purpose
@@ -637,3 +638,17 @@ def test_an_end_that_lets_no_more_through_now_is_kept_for_a_later_pickup_a_trans
     with_a_unit = observed(network={"grid_forming": [{"name": "unit", "bus": "a3", "kw": 300}]})
     assert serves_no_more(with_a_unit, shed=both)
     assert not serves_no_more(replace(with_a_unit, open_elements=lines("A12 Tie")), shed=both)
+
+
+def test_no_order_that_interrupts_load_is_sought_once_the_best_end_is_reached():
+    with patch.object(Ordering, "look_toward", autospec=True, side_effect=Ordering.look_toward) as looked:
+        assert course_of(proposer_for(task_for(limited(310)), interrupt_for_swaps=True)) == [""]
+    assert looked.call_count == 1
+
+
+def test_meters_are_not_asked_to_make_room_for_a_failure_on_the_way():
+    seen = with_meters(limited(250), "a2 a3")
+    proposer = proposer_for(aimed(task_for(seen), is_flexible=flags(seen, "a2 a3")))
+    plan = proposer.propose()
+    proposer.learn(plan, objection_after("close Tie", seen))
+    assert not proposer._is_allowed(plan.course[0])

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from feeders import SWITCH
 from moments import (
     NEVER,
     REGULATED,
@@ -524,9 +525,9 @@ def test_a_search_that_finds_nothing_better_has_as_many_rounds_as_its_patience(p
 
 
 def test_a_search_ends_as_soon_as_its_effort_does():
-    effort = Stub(work_left=0, spend=Mock(return_value=False))
-    assert ends_of(view(chained()), effort=effort) == ["Spare Tie"]
-    assert effort.spend.call_count == 1
+    effort = Stub(work_left=0, spend=Mock(side_effect=[True, False]))
+    assert ends_of(with_laterals(101, 12, 30, 40, 74), effort=effort) == ["Tie"]
+    assert effort.spend.call_count == 2
 
 
 def test_the_nearest_miss_is_in_kva_whatever_the_priority():
@@ -655,3 +656,25 @@ def test_all_drafts_are_solved_where_only_a_solve_tells_their_worth():
 
 def test_no_order_passes_through_a_state_that_moves_live_load_where_none_may_be_moved():
     assert order_toward(view(chained(), moves_live_load=False), "far") == ["Spare Tie"]
+
+
+def test_all_the_load_on_the_way_to_an_overload_bears_on_it():
+    screen = view(observed(network=limits_kw(Tie=150)), stays_on=np.zeros(4, dtype=bool))
+    assert neighbours(screen, "") == {"A23", "Tie", "B Tie"}
+
+
+def test_a_tie_to_a_bus_on_its_own_path_has_only_one_side_to_open():
+    extra = f"New Line.Back bus1=b1 bus2=a2 {SWITCH}\nOpen Line.Back 1"
+    assert "A23" in neighbours(view(observed(extra, network=limits_kw(Tie=150))), "Back")
+
+
+def test_an_operation_inside_one_of_several_areas_that_are_cut_together_is_taken_back():
+    extra = lateral("outer", "a3", 10) + lateral("inner", "outer", 20) + lateral("other", "a3", 25)
+    screen = view(switched(observed(extra, network=limits_kw(B=275)), "A12 Tie inner"))
+    assert cuts_in_order(screen)[-1] == "inner other outer"
+
+
+def test_the_last_two_operations_of_a_step_are_promised_only_for_the_next():
+    screen = view(three_ties(), 2)
+    search = aiming_at(screen, *ends_at(screen, "T10 Tie"))
+    assert search._promise(replace(search._empty_draft(), worth=400)) == approx(4000 + 50 * 9 - 2, abs=0.01)
