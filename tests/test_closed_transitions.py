@@ -55,6 +55,18 @@ def test_the_interlock_refuses_a_loop_that_is_not_allowed_or_not_opened_again(co
     assert list(zip(refused.status, refused.reason, strict=True)) == [("refused", reason)]
 
 
+@pytest.mark.parametrize("keys", [{"limits": {"max_operations": 1}}, {"network": {"locked": "Tie"}}])
+def test_an_open_is_refused_with_the_close_that_was_to_go_before_it(keys):
+    run = scripted(MOVE, **keys)
+    assert [status for _, status in sent(run)] == ["refused", "refused"] and run.outages.empty
+
+
+@pytest.mark.parametrize(("phases", "is_noted"), [("1.3.2", True), ("2.3.1", False), ("1.2.3", False)])
+def test_a_tie_that_reverses_the_order_of_the_phases_gets_a_note(phases, is_noted):
+    warnings = scripted([], f"Edit Line.Tie bus2=b1.{phases}\nOpen Line.Tie 1").summary["warnings"]
+    assert any("run backwards: Line.Tie" in note for note in warnings) == is_noted
+
+
 def test_an_island_is_never_paralleled():
     unit = {"grid_forming": [{"name": "unit", "bus": "a3", "kw": 500}]}
     assert sent(scripted(["close Vsource.unit", "open A23"], network=unit))[0][1] == "refused"

@@ -57,6 +57,18 @@ def test_the_field_keeps_the_rule_for_disconnects():
     assert order(run)[:4] == ["field open A23", "field open A", "field open A12", "field close A"]
 
 
+def test_a_section_behind_a_disconnect_is_moved_too_so_that_its_isolation_blinks_no_one():
+    run = restorsim.run(on_a2(network={"disconnects": "A12"}))
+    assert order(run)[:3] == ["controller close Tie", "controller open A12", "field open A23"]
+    assert list(run.outages.load) == ["Load.a2"]
+
+
+def test_load_is_moved_first_where_locks_take_the_section_up_to_the_source():
+    run = restorsim.run(on_a2(network={"locked": ["A", "A12"]}))
+    assert sorted(run.outages.load) == ["Load.a1", "Load.a2"]
+    assert list(run.actions.query("by == 'field'").amps) == pytest.approx([200 / 12.47 / 3**0.5], rel=1e-3)
+
+
 def test_staff_are_at_the_manual_switches_from_the_start():
     run = restorsim.run(on_a2(network={"manual": "all"}) | work(at_minutes=10))
     assert list(run.outages.load) == ["Load.a2"]

@@ -105,7 +105,8 @@ class Operator(Planner):
     def _before_planned_work(self, task: Task) -> list[Command]:
         """Load that is off comes first. Nothing goes back to normal meanwhile, since that could undo a move."""
         seen = task.seen
-        commands = self._own_step(task) if seen.faults or not seen.served.all() else []
+        is_all_on = (seen.served & (seen.shares == 1)).all()
+        commands = self._own_step(task) if seen.faults or not is_all_on else []
         if task.owed.any() and not commands:
             commands = self._bring_back(task, NormalState(seen), is_due=self._record.steps_to_wait(seen) < 1)
         if commands or self._search.has_steps_to_come(seen):

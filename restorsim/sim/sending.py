@@ -33,6 +33,7 @@ class Sending:
             reason = self._refusal(interlock, command, following, is_later)
             if reason:
                 self._turn_down(command, "refused", reason)
+                interlock = interlock.after_refusing(command, following)
             elif command.element in world.trial.stuck_switches:
                 world.known_stuck.add(command.element)
                 self._turn_down(command, "failed", "stuck")
@@ -66,8 +67,7 @@ class Sending:
             return reason
         if command.after_minutes and not is_later:
             return "comes after the last step"
-        world = self._world
-        if begins_a_parallel(world.briefing, world.plant, command):
+        if begins_a_parallel(self._world.briefing, self._world.plant, command):
             reason = self._synchronism_check([command, *following])
         if reason:
             self._why_ended = "follows a parallel that could not be made"

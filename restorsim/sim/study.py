@@ -15,7 +15,7 @@ from restorsim.dispatch.registry import DispatcherFactory, dispatcher_factory
 from restorsim.errors import InputError, InputProblem, counted, some_of
 from restorsim.network.data.elements import Complexes, Floats, read_only
 from restorsim.network.data.shapes import ShapedDers, ShapedPower
-from restorsim.network.limits.angles import sources_at_one_angle
+from restorsim.network.limits.angles import sources_at_one_angle, ties_with_reversed_phases
 from restorsim.network.limits.easing import eased_to_healthy
 from restorsim.network.limits.monitors import Monitors
 from restorsim.network.topology.network import Network
@@ -230,6 +230,11 @@ def prepare(
     )
     warnings = [*file.notes, *model.notes, *limit_notes(monitors), *misfit_notes(network, load_kva)]
     warnings += _scenario_notes(scenario, model)
+    if ties := ties_with_reversed_phases(network, base.volts):
+        warnings.append(
+            f"These ties join the phases in reversed order, so motors fed through them would run backwards: "
+            f"{some_of(ties)}. That is not judged. Mend the model, or list them under network.locked."
+        )
     if places.parallel_ties and (sources := sources_at_one_angle(network)):
         warnings.append(one_angle_note(sources))
     warnings += [remedy_note(remedy) for remedy in remedies.notes]

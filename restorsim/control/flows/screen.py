@@ -148,6 +148,7 @@ class Screen:
         self._needs_phase = (np.abs(reduced.lumping) @ self._is_load.astype(float) > 1e-9).reshape(-1, 3)
         self._is_faulted = self._sites_in(faulted_blocks(network, seen.open_elements, seen.faults))
         self.is_to_be_worked_on = self._sites_in(blocks_to_work_on(network, seen.open_elements, aims.outages_to_clear))
+        self.is_to_be_worked_on[0] = False  # The wider grid, which is the nearest site to a source's own bus.
 
     def _sites_in(self, blocks: set[int]) -> Flags:
         is_inside = np.isin(self.seen.network.blocks(self.seen.open_elements).of_bus[:-1], list(blocks))
@@ -379,6 +380,7 @@ class Screen:
         cost_kwh += _TIE_BREAK * (moved_kw + loss_kw) * self.costs.step_hours
         cost_kwh += self.transitions.blinks_kwh(trees, _WAY_BACK_SHARE * self.aims.counts_the_way_back)
         cost_kwh += self.transitions.dead_switching_kwh(configurations)
+        cost_kwh += self.transitions.isolation_kwh(trees, self.is_to_be_worked_on)
         is_sound &= ~np.isinf(cost_kwh)
         renewed = np.zeros(is_live.shape, dtype=np.intp) if renewed is None else renewed.copy()
         renewed[trees.state, trees.site] = rows

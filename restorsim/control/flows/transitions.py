@@ -103,6 +103,18 @@ class Transitions:
     def _is_tie(self) -> Flags:
         return self._by_arc([name in self._seen.network.normally_open for name in self._names])
 
+    def isolation_kwh(self, trees: Trees, is_to_be_worked_on: Flags) -> Floats | float:
+        """By state: the blinks when staff isolate a section that has its load's supply through a disconnect."""
+        if not (self.disconnects and is_to_be_worked_on.any()):
+            return 0.0
+        is_disconnect = [name in self._seen.network.disconnects for name in self._names]
+        is_inside = is_to_be_worked_on[trees.site]
+        worth = self._by_site(self._live_worth)[trees.site]
+        is_inlet = is_inside & ~is_inside[trees.parent] & self._by_arc(is_disconnect)[trees.arc]
+        breaker = trees.nearest_above(self._by_arc([not one for one in is_disconnect])[trees.arc])
+        blinked = trees.below(worth)[breaker] - trees.below(worth)
+        return trees.by_state(blinked * (is_inlet & (trees.below(worth * is_inside) > 0))) * self._blink_hours
+
     def dead_switching_kwh(self, configurations: Sequence[Configuration]) -> Floats | float:
         """By configuration. It is endless where a disconnect would have to break or make load."""
         if not self.disconnects:

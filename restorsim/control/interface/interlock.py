@@ -12,7 +12,13 @@ import numpy as np
 from restorsim.control.interface.briefing import Briefing, KnownFault, PlannedOutage
 from restorsim.control.interface.commands import METERING, SWITCHING, Command
 from restorsim.control.interface.disconnects import changes_load
-from restorsim.control.interface.sequences import bound_sequence, is_one_change, operations_until_safe, switching_in
+from restorsim.control.interface.sequences import (
+    after,
+    bound_sequence,
+    is_one_change,
+    operations_until_safe,
+    switching_in,
+)
 from restorsim.network.data.elements import Floats
 from restorsim.network.topology.network import Network
 
@@ -120,6 +126,8 @@ class Interlock:
     """Of `max_operations`."""
     operations_begun: int = 0
     """Those of this step so far, with all of any sequence that is under way."""
+    without_their_close: frozenset[str] = frozenset()
+    """The switches that were to open in a parallel whose close has been refused."""
     trusts_loops: bool = False
     """While it looks ahead to see whether a loop is opened again."""
 
@@ -162,6 +170,8 @@ class Interlock:
         network = self.briefing.network
         element = command.element
         closes = command.action == "close"
+        if not closes and element in self.without_their_close:
+            return "follows a parallel that could not be made"
         if not self._has_room_for(command, following):
             return TOO_MANY_IN_A_STEP
         if math.isfinite(self.operations_left):
@@ -200,6 +210,18 @@ class Interlock:
         _, at_the_end = replace(self, trusts_loops=True)._play([command, *following])
         return not self.briefing.network.still_parallel(at_the_end.open_elements, (command.element,))
 
+    def after_refusing(self, command: Command, following: Sequence[Command]) -> Interlock:
+        """An open that was to end a parallel would now cut load off."""
+        is_switch_to_close = command.action == "close" and command.element in self.open_elements
+        if not (is_switch_to_close and self.briefing.switching_rules.parallel_ties):
+            return self
+        sequence = self._sequence_from(command, following)
+        network = self.briefing.network
+        if network.still_parallel(after(self.open_elements, sequence), (command.element,)):
+            return self
+        opens = {one.element for one in sequence if one.action == "open"}
+        return replace(self, without_their_close=self.without_their_close | opens)
+
     def after(self, command: Command, following: Sequence[Command] = ()) -> Interlock:
         if command.action in SWITCHING:
             begun = len(self.operated) + len(self._sequence_from(command, following))
@@ -229,8 +251,7 @@ class Interlock:
         for place, command in enumerate(order):
             following = order[place + 1 :] if command.action in SWITCHING else []
             reason = interlock.refusal(command, following)
-            if not reason:
-                interlock = interlock.after(command, following)
+            interlock = (interlock.after_refusing if reason else interlock.after)(command, following)
             found.append((command, reason))
         return found, interlock
 

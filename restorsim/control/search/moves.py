@@ -159,7 +159,8 @@ class Moves:
             distinct = list(reversed(place_by_kva.values()))
             chosen += [distinct[index] for index in _spread(len(distinct))]
             # At the edge of a section that is to be worked on, the switch must open in any case.
-            at_the_edge = (lower for lower, upper in pairwise(side) if self._is_to_be_worked_on_list[upper])
+            is_inside = self._is_to_be_worked_on_list
+            at_the_edge = (lower for lower, upper in pairwise(side) if is_inside[lower] != is_inside[upper])
             chosen += [place for place in at_the_edge if feeding_switch[place] != _NO_SWITCH]
         return chosen
 

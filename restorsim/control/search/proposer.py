@@ -206,7 +206,7 @@ class SearchProposer:
         keeps_its_route = seen.network.supply(opened | seen.open_elements).load_live
         buses = seen.network.shunts.bus[np.flatnonzero(seen.served & supply.load_live & ~keeps_its_route)]
         moved = set(zip(seen.supply.bank[buses].tolist(), supply.bank[buses].tolist(), strict=True))
-        return not moved or tier(seen.transfers | moved) <= max(max_tier, tier(seen.transfers))
+        return tier(seen.transfers | moved) <= max(max_tier, tier(seen.transfers))
 
     def rules_out(self, plan: Proposal) -> bool:
         """The sweep has passed the plan already, but knows nothing of faults, or of which phases a tie joins."""

@@ -13,8 +13,10 @@ import numpy as np
 from restorsim.control.interface import Action, Command, Observation
 from restorsim.control.interface.interlock import faulted_blocks, refuse_closing
 from restorsim.control.order.writing import fits
+from restorsim.control.state import open_after
 from restorsim.control.way_back.moves import Operations
 from restorsim.network.data.elements import Flags, Indices
+from restorsim.network.flows.regulation import NEUTRAL_TAP
 from restorsim.network.topology.supply import Supply
 
 Poles = tuple[str, ...]
@@ -211,6 +213,18 @@ class NormalState:
     def tap_releases(self) -> Operations:
         seen = self._seen
         return tuple(Command("release", seen.network.regulators[index].name) for index in sorted(seen.manual_taps))
+
+    def with_turned_regulators(self, operations: Operations) -> Operations:
+        """A tap that was set by hand for flow one way goes to neutral before the flow turns, and is then released."""
+        seen = self._seen
+        afterwards = seen.network.supply(open_after(seen, operations))
+        turned = []
+        for regulator in (seen.network.regulators[index] for index in sorted(seen.manual_taps)):
+            inlets = {supply.fed_from(regulator.transformer) for supply in (seen.supply, afterwards)}
+            if None not in inlets and len(inlets) > 1:
+                turned.append(regulator)
+        to_neutral = (Command("set_tap", one.name, one.position(NEUTRAL_TAP)) for one in turned)
+        return (*to_neutral, *operations, *(Command("release", one.name) for one in turned))
 
     def healthy_controls(self) -> Operations:
         """What puts every tap and capacitor where it is when healthy, and under its own control."""

@@ -95,14 +95,14 @@ class WayBack:
 
     def proposer(self, task: Task, normal: NormalState, first: Sequence[Command] = ()) -> MoveProposer:
         """Each step begins with the commands `first`."""
-        choices = [(*first, *operations) for operations in self.moves(task, normal)]
+        choices = [(*first, *normal.with_turned_regulators(operations)) for operations in self.moves(task, normal)]
         moves = [Move(operations) for operations in choices]
         if not self._sets_controls or task.purpose is Purpose.PICK_UP_ONE:
             return MoveProposer(task, moves)
         switching = [one for one in choices if any(command.action in SWITCHING for command in one)]
         # A tap that was set for other flows is given back first, if need be. Taps also drift while load is off.
         if releases := normal.tap_releases():
-            moves += [Move(operations, releases=releases) for operations in switching]
+            moves += [Move(one, releases=tuple(other for other in releases if other not in one)) for one in switching]
         if resets := normal.healthy_controls():
             moves += [Move(operations, controls=resets) for operations in choices]
         return MoveProposer(task, moves)

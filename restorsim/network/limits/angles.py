@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from restorsim.network.data.elements import GROUND, Branch, Complexes, Flags
+from restorsim.network.data.elements import GROUND, PHASES, Branch, Complexes, Flags
 from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
 
@@ -37,6 +37,22 @@ def angle_across_deg(network: Network, supply: Supply, volts: Complexes, element
 
 def _are_alike(angles_deg: list[float]) -> bool:
     return all(abs(math.remainder(angle - angles_deg[0], 360)) < _SAME_DEG for angle in angles_deg)
+
+
+def ties_with_reversed_phases(network: Network, volts: Complexes) -> list[str]:
+    """The three-phase ties on whose two sides the phases follow each other in opposite orders, in the healthy model."""
+    found = []
+    for name in sorted(network.normally_open.difference(network.formers)):
+        sides = [np.array(nodes)[network.wiring.is_phase[list(nodes)]] for nodes in network.branch[name].terminals]
+        if all(len(nodes) == len(PHASES) and network.normal_supply.node_live[nodes].all() for nodes in sides):
+            one, other = (_turns_forward(volts[nodes]) for nodes in sides)
+            found += [name] * (one != other)
+    return found
+
+
+def _turns_forward(volts: Complexes) -> bool:
+    between_phases = volts - np.roll(volts, -1)
+    return bool(np.angle(between_phases[0] * between_phases[1].conjugate()) > 0)
 
 
 def sources_at_one_angle(network: Network) -> list[str]:

@@ -71,6 +71,7 @@ class AcSolver:
         }
         self._node_names = [names[node] for node in range(len(names))]
         self._gathering = [(one, index) for index, one in enumerate(network.branches) if one.engine_conductors]
+        self._sources = [(one, index) for index, one in enumerate(network.branches) if one.kind == "source"]
         self._node_order: Indices = np.zeros(0, dtype=np.intp)
         self._engine_nodes: list[str] = []
         self._remedy_commands: list[str] = []
@@ -331,6 +332,8 @@ class AcSolver:
         amps = np.append(self._engine.PDElements.AllMaxCurrents(), 0)[self._branch_order]
         for branch, index in self._gathering:
             amps[index] = abs(self._console.conductor_amps(branch)[0])
+        for branch, index in self._sources:
+            amps[index] = np.abs(self._console.conductor_amps(branch)[: branch.phases]).max()
         power_kva = np.full(len(amps), np.nan, dtype=complex)
         for branch, index in self._metered:
             power_kva[index] = self._console.inlet_kva(branch)
