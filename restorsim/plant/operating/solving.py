@@ -33,8 +33,6 @@ _ITERATIONS_TO_SHARE_KVAR = 3000
 """Generators that hold voltages near each other work against one another, so their kvar settle slowly."""
 _MANY_NODES = 1000
 """With fewer, a solve that runs out of iterations costs too little to be worth cutting short."""
-_REUSE_SYMBOLIC_FACTORISATION = 2
-"""OpenDSS then changes its matrix in place for a switch or a tap. The numbers are still factorised afresh."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +62,6 @@ class AcSolver:
         self._network = network
         self._console = console
         self._engine = console.engine
-        self._engine.YMatrix.SolverOptions(_REUSE_SYMBOLIC_FACTORISATION)
         self._metered = [(network.branch[name], network.branch_index[name]) for name in metered]
         names = {
             node: bus.node_name(one) for bus in network.buses for node, one in zip(bus.nodes, bus.numbers, strict=True)
