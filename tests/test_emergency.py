@@ -37,8 +37,8 @@ def scripted(extra=RATED, limits=CLOCK, steps=20, **commands):
 
 def test_an_emergency_rating_holds_until_its_clock_runs_out():
     run, script = scripted(step1=["close Tie"])
-    assert run.violations.minutes.min() == pytest.approx(65, abs=1e-3) and set(run.violations.limit) == {100}
-    assert run.summary["minutes_in_violation"] == pytest.approx(100 - 65, abs=1e-3)
+    assert run.violations.minutes.min() == 65 and set(run.violations.limit) == {100}
+    assert run.summary["minutes_in_violation"] == 100 - 65 and set(run.violations.caused_by) == {"controller"}
     limits = [next(one for one in seen.limits() if one.element == "Line.B") for seen in script.seen]
     assert [(one.minutes_left, one.is_running, one.in_force) for one in (limits[0], limits[3], limits[13])] == [
         (60, False, 150),
@@ -196,11 +196,42 @@ def test_an_emergency_is_ended_by_cutting_off_the_least_load_until_there_is_room
     assert "700.0 kW" in run.events.query("event == 'emergency_load_shed'").detail.item()
 
 
-def test_meters_cut_off_no_more_than_the_emergency_needs():
-    run = restorsim.run(parallel_lines(HEAVY, loads={"sheddable": "all"}))
+def test_a_clock_that_a_fault_started_is_not_the_controllers():
+    scenario = parallel_lines((2000, 700, 400), "Edit Line.two emergamps=150", limits=CLOCK, steps=14)
+    violations = restorsim.run(scenario, strategy="none").violations
+    assert violations.minutes.min() == 60 and "controller" not in set(violations.caused_by)
+
+
+@pytest.mark.parametrize(("normal_amps", "last"), [(137, ["70 open Tie", "70 close A23"]), (110, ["70 open Tie"])])
+def test_after_the_repair_a_clock_ends_with_the_smaller_breach_or_with_a_drop(normal_amps, last):
+    """With a3, B carries 16 % too much. A would carry 139 A with it, once its own load has doubled at minute 30."""
+    shape = "New LoadShape.up npts=4 interval=1 mult=[2 2 2 1]\nEdit Load.a1 daily=up"
+    extra = f"Edit Line.B normamps=80 emergamps=150\nEdit Line.A normamps={normal_amps}\n{shape}"
+    keys = {"limits": {"emergency_minutes": 60}, "faults": [fault("Line.A23", 40)], "controller": {}}
+    run = restorsim.run(study(extra, kw=(1000, 0, 1000, 1000), start_hour=0, step_minutes=10, steps=7, **keys))
+    assert done(run) == ["10 close Tie", *last] and "Line.B" not in set(run.violations.element)
+    assert ("limit_accepted" in set(run.events.event)) == (len(last) == 2)
+
+
+def test_a_clock_that_nothing_can_stop_after_a_repair_is_owned_up_to_once():
+    faults = [fault("Line.one", 600), fault("Line.c", 10)]
+    scenario = parallel_lines((2700, 0, 0), "Edit Line.two emergamps=150", limits=CLOCK, faults=faults, steps=15)
+    accepted = restorsim.run(scenario).events.query("event == 'limit_accepted'")
+    assert accepted.minutes.tolist() == [60] and accepted.detail.item().startswith("Line.two stays past its limit")
+
+
+@pytest.mark.parametrize("strategy", ["farsighted", "rolling", "greedy", "multi-period"])
+def test_meters_cut_off_no_more_than_the_emergency_needs(strategy):
+    run = restorsim.run(parallel_lines(HEAVY, loads={"sheddable": "all"}, step_minutes=30), strategy=strategy)
+    assert {"emergency_load_shed"} == set(run.events.event) & {"emergency_load_shed", "healthy_load_shed"}
     during = run.steps.query("5 <= minutes < 240")
     assert during.served_kw.tolist() == pytest.approx([150 * KW_PER_AMP] * len(during), rel=0.004)
     assert run.summary["unserved_kw"] == 0
+
+
+def test_a_method_that_sheds_for_a_limit_does_not_say_that_other_load_gets_the_room():
+    run = restorsim.run(parallel_lines((2000, 400, 100), loads={"sheddable": "all"}, steps=1), strategy="greedy")
+    assert run.events.query("event == 'healthy_load_shed'").detail.item() == "Load.b: a limit would be broken"
 
 
 @pytest.mark.parametrize(

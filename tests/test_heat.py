@@ -103,6 +103,13 @@ def test_an_overload_heats_through_idle_steps_as_arithmetic_says():
     assert [run.summary["peak_hot_spot_c"], run.summary["life_lost_hours"]] == pytest.approx(expected[:2], rel=1e-3)
 
 
+@pytest.mark.parametrize("minutes", [20, 600])
+def test_a_hot_spot_past_that_of_a_long_emergency_gets_a_warning(minutes):
+    run = restorsim.run(substation(steps=2, step_minutes=minutes), strategy=Script(step1=["close Tie"]))
+    is_warned = any("140 C" in note and "Transformer.T" in note for note in run.summary["warnings"])
+    assert is_warned == (after_step_c(minutes, 0.6, 1.5) > 140) == (minutes == 600)
+
+
 def test_a_load_that_comes_and_goes_within_a_step_counts():
     faults = [{"element": "Line.B", "isolate": "element"}, {"element": "Line.Tie", "at_minutes": 80}]
     run = restorsim.run(substation(faults=faults, steps=2, step_minutes=60), strategy=Script(step1=["close Tie"]))

@@ -115,7 +115,7 @@ def test_the_time_on_the_clock_is_told_apart_from_the_time_in_violation():
     """Line.B carries 139 A from minute 5 to 35, and again from 50 to 100. Its hour is used up at minute 80."""
     scenario = study(RATED, kw=KW, limits=CLOCK, steps=20)
     account, page = told(scenario, step1=["close Tie"], step7=["open Tie"], step10=["close Tie"])
-    verdict = "Limits were broken in AC for 20 minutes, with Line.B at up to 138.9 % and a lowest voltage of 1.000 pu."
+    verdict = "Limits were broken in AC for 20 minutes, with Line.B at up to 138.9 %."
     assert verdict in account and verdict in headline(page)
     assert "Line.B for 60 minutes in 2 stretches, from minute 5" in account
     assert "Line.B is no longer past its normal limit, after 30 minutes" in account

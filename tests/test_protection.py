@@ -10,6 +10,7 @@ import pytest
 import plain_opendss
 import restorsim
 from feeders import STIFF, SWITCH, Script, study
+from restorsim.records.breaches import ac_verdict
 from seeds import some_slow
 
 AMPS_PER_KW = 1 / (12.47 * 3**0.5)
@@ -97,6 +98,44 @@ def test_a_setting_that_the_healthy_case_would_trip_is_left_out():
     run = restorsim.run(study(relay("PhaseTrip=40"), kw=KW, steps=2, controller={}))
     assert done(run) == ["5 close Tie"] and run.violations.empty and events(run, "overload_trip").empty
     assert any("left out: Relay.B" in note for note in run.summary["warnings"])
+
+
+def test_the_note_says_when_only_the_ground_pickup_is_left_out():
+    single_phase = "New Load.one bus1=b1.1 phases=1 kV=7.2 kW=300 kvar=0"
+    scenario = study(f"{relay('PhaseTrip=400 GroundTrip=30')}\n{single_phase}", kw=KW, steps=1)
+    assert "left out: Relay.B (only its ground pickup)." in " ".join(restorsim.run(scenario).summary["warnings"])
+
+
+@pytest.mark.parametrize("start_hour", [None, 3])
+def test_a_stated_pickup_that_the_healthy_case_would_trip_does_not_replace_a_sound_one(start_hour):
+    network = {"pickups": [{"element": "B", "amps": 40}]}
+    with pytest.raises(restorsim.InputError, match=r"40 A, which its healthy 46.3 A would trip.*model's 100 A"):
+        restorsim.run(study(relay("PhaseTrip=100"), kw=KW, network=network, start_hour=start_hour))
+
+
+def test_a_fraction_given_as_a_percentage_gets_a_note():
+    run = restorsim.run(study(relay("PhaseTrip=100"), steps=1, limits={"max_pickup_pct": 0.9}))
+    assert "limits.max_pickup_pct is a percentage, so 0.9 means 0.9 %. For 90 %, write 90." in run.summary["warnings"]
+
+
+def test_where_the_trip_binds_before_the_limit_the_reason_names_the_trip():
+    run = restorsim.run(study(relay("PhaseTrip=120"), kw=KW, steps=2, limits={"max_pickup_pct": 200}))
+    assert run.unserved.detail.item().endswith("(it trips at 120)")
+
+
+def test_a_blown_fuse_is_named_with_the_time_at_which_staff_are_due():
+    script = Script(step2=["open Tie", "close B"], **PICKS_UP_ALL)
+    scenario = study("New Fuse.B MonitoredObj=Line.B RatedCurrent=50", kw=KW, steps=2, field={"manual_minutes": 30})
+    run = restorsim.run(scenario, strategy=script)
+    why = "is a fuse that has blown, and staff are due at minute 35"
+    assert run.actions.query("status == 'refused'").reason.item() == why
+    assert set(run.unserved.detail) == {f"Line.B {why}"}
+
+
+def test_the_verdict_on_a_trip_names_no_element_that_kept_its_limit():
+    scenario = study(f"{relay('PhaseTrip=100')}\nEdit Line.B normamps=400", kw=KW, steps=1)
+    run = restorsim.run(scenario, strategy=Script(**PICKS_UP_ALL))
+    assert ac_verdict(run) == "Line.B tripped on load and limits were broken in AC for a moment"
 
 
 def test_a_blocked_device_trips_only_once_it_is_released():

@@ -9,12 +9,14 @@ import numpy as np
 
 from restorsim.control.belief.changes import NETWORK, Change
 from restorsim.control.belief.demand import Demand
+from restorsim.control.belief.next_moments import next_moments
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface import Command, Observation
 from restorsim.control.loop.settle import Loop, Settled
 from restorsim.control.task.bounds import AcValues, Emergency
+from restorsim.control.task.clock import out_of_time
 from restorsim.control.task.task import Task
-from restorsim.network.data.elements import Floats
+from restorsim.network.data.elements import Flags, Floats
 
 _CLEARLY_SMALLER = 0.95
 """A breach is worth waiting for if it would be under this share of what it is now."""
@@ -27,6 +29,7 @@ class Emergencies:
         self._loop = loop
         self._clear_step = 0
         """The last step at which the linear flow showed none near."""
+        self._was_out_of_time: Flags | bool = False
 
     def may_need_relief(self, task: Task) -> bool:
         """For a strategy that does not solve the present state on the twin in any case."""
@@ -53,6 +56,28 @@ class Emergencies:
         if now_at_rest is None:
             return None
         return task.bounds.emergency(present.read, now_at_rest, self._healthy(seen, at_rest))
+
+    def leads_to_a_trip(self, task: Task, commands: list[Command]) -> bool:
+        """Whether these commands would have a device reach its pickup by the next step."""
+        after = self._loop.read_after(task, commands) if next_moments(task.seen) else None
+        return after is not None and bool((_unblocked(task, after.will_trip) & ~trips_ahead(task)).any())
+
+    def newly_out_of_time(self, task: Task) -> list[str]:
+        """The places whose clocks run out, unless they did when this was last asked."""
+        running_out = out_of_time(task.seen)
+        is_new = running_out & np.logical_not(self._was_out_of_time)
+        self._was_out_of_time = running_out
+        return list(dict.fromkeys(task.bounds.monitors.names[one] for one in np.flatnonzero(is_new)))
+
+    def is_smaller_than_staying(self, task: Task, move: Settled[Any], running_out: Flags) -> bool:
+        """Whether what a move breaks, with what it leaves of these breaches, is clearly less than they are now."""
+        present = task.read_present()
+        after = self._loop.read_after(task, move.commands)
+        if not (move.breach and present and after):
+            return False
+        excesses = (np.array([present.read, after.read]) - task.bounds.in_ac()) / task.bounds.monitors.tolerances
+        staying, left = np.fmax.reduce(excesses[:, running_out], axis=1, initial=0)
+        return bool(max(move.breach.breach, left) < staying * _CLEARLY_SMALLER)
 
     def is_caused_by_a_fault(self, task: Task, forced: Settled[Any]) -> bool:
         """Whether a forced step would take something past its emergency rating, and would not if no fault stood."""
@@ -98,6 +123,30 @@ def _read(values: AcValues | None) -> Floats | None:
     return values.read if values else None
 
 
+def _unblocked(task: Task, monitors: Flags) -> Flags:
+    seen = task.seen
+    is_blocked = np.zeros_like(monitors)
+    is_blocked[task.bounds.monitors.pickups] = [pickup.opens in seen.blocked for pickup in seen.network.pickups]
+    return monitors & ~is_blocked
+
+
+def trips_ahead(task: Task) -> Flags:
+    """The pickups at which a device is forecast to trip by the next step, if nothing is done."""
+    present = task.read_present() if next_moments(task.seen) else None
+    return _unblocked(task, present.will_trip) if present else np.zeros(len(task.bounds.allowed), dtype=bool)
+
+
+def blocks_ahead(task: Task, must_stay: Flags) -> list[Command]:
+    """For each device that is forecast to trip, and would cut off load that has been forced on."""
+    seen = task.seen
+    tripping = np.flatnonzero(trips_ahead(task)[task.bounds.monitors.pickups]).tolist()
+    return [
+        Command("block", name)
+        for name in sorted({seen.network.pickups[index].opens for index in tripping})
+        if (must_stay & seen.served & ~seen.network.supply(seen.open_elements | {name}).load_live).any()
+    ]
+
+
 def blocks_for(task: Task, forced: Settled[Any]) -> list[Command]:
     """For each device that a forced step takes past its limit, and that could trip."""
     seen = task.seen
@@ -116,7 +165,7 @@ def releases_for(task: Task, commands: list[Command]) -> list[Command]:
     if present is None:
         return []
     return [
-        Command("release", name) for name in sorted(seen.blocked.difference(_past_their_limits(task, present.read)))
+        Command("release", name) for name in sorted(seen.blocked.difference(_past_their_limits(task, present.highest)))
     ]
 
 

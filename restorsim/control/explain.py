@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from restorsim.control.belief.demand import MeterHistory
 from restorsim.control.belief.estimator import Estimator
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface import KnownFault, Observation
-from restorsim.control.interface.interlock import faulted_blocks, live_faults
+from restorsim.control.interface.interlock import awaits_staff, faulted_blocks, live_faults
 from restorsim.control.state import State
 from restorsim.control.way_back.normal_state import NormalState
 from restorsim.network.topology.routes import Routes, find_routes
@@ -58,7 +59,7 @@ def explain_unserved(seen: Observation) -> list[dict[str, Any]]:
         elif not seen.supply.bus_live.any() and len(ways()[1]) == 1:
             why = _Obstacle("no_source", "no source is in service")
         elif not within_reach[loads].any() and not seen.supply.bus_live[network.loads[loads[0]].bus]:
-            why = _locked_route(seen, int(loads[0])) or _NO_ROUTE
+            why = _blown_route(seen, int(loads[0])) or _locked_route(seen, int(loads[0])) or _NO_ROUTE
         else:
             why = _obstacle(*ways(), loads.tolist())
         kw = float(network.load_kw[loads].sum())
@@ -81,6 +82,20 @@ def _out_of_service(faults: list[KnownFault]) -> _Obstacle:
     if faulted := [fault.element for fault in faults if not fault.is_planned]:
         return _Obstacle("fault", f"faulted: {', '.join(faulted)}")
     return _Obstacle("planned", f"in the section that is out for work on {', '.join(one.element for one in faults)}")
+
+
+def _blown_route(seen: Observation, load: int) -> _Obstacle | None:
+    """The blown fuses without which this load has no route."""
+    out_of_use = NormalState(
+        replace(seen, waiting_switches=seen.waiting_switches.difference(seen.blown_fuses))
+    ).out_of_use
+    if not seen.network.supply(out_of_use).load_live[load]:
+        return None
+    needed = [name for name in seen.blown_fuses if not seen.network.supply(out_of_use | {name}).load_live[load]]
+    waits = [
+        f"{name} {awaits_staff(seen.network, name, seen.blown_fuses[name])}" for name in needed or seen.blown_fuses
+    ]
+    return _Obstacle("no_route", "; ".join(waits)) if waits else None
 
 
 def _locked_route(seen: Observation, load: int) -> _Obstacle | None:
@@ -120,6 +135,9 @@ def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int]) -> _Ob
             return _Obstacle("not_attempted", f"it could be picked up {entry}, but the strategy did not")
         worst = broken[0]
         found = predicted.monitors.violation(worst, predicted.values(state)[worst], seen.briefing.allowed[worst])
-        reading = f"{found.value:.4g} {found.unit} (limit {found.limit:.4g})"
+        pickup_amps = predicted.monitors.pickup_amps[worst]
+        trips_first = seen.network.trips_on_load and pickup_amps < found.limit
+        limit = f"it trips at {pickup_amps:.4g}" if trips_first else f"limit {found.limit:.4g}"
+        reading = f"{found.value:.4g} {found.unit} ({limit})"
         obstacles[f"{entry}, {found.element} would reach {reading}"] = f"{found.kind} at {found.element}"
     return _Obstacle("limit", "; ".join(obstacles), next(iter(obstacles.values())))

@@ -11,7 +11,13 @@ import numpy as np
 from restorsim.control import rules
 from restorsim.control.belief.changes import SITUATION, Change
 from restorsim.control.belief.outage_record import OutageRecord
-from restorsim.control.emergencies import Emergencies, blocks_for, releases_for
+from restorsim.control.emergencies import (
+    Emergencies,
+    blocks_ahead,
+    blocks_for,
+    releases_for,
+    trips_ahead,
+)
 from restorsim.control.interface import SWITCHING, Command, Observation
 from restorsim.control.loop.proposer import Candidates, PlanT, Proposer
 from restorsim.control.loop.settle import Settled
@@ -20,6 +26,7 @@ from restorsim.control.planner import Planner
 from restorsim.control.search.search import Search
 from restorsim.control.state import open_after, shares_after
 from restorsim.control.task.bounds import AcValues
+from restorsim.control.task.clock import out_of_time
 from restorsim.control.task.task import Task
 from restorsim.control.way_back.normal_state import NormalState
 from restorsim.control.way_back.proposer import MOVES_TRIED, WayBack, with_one_more_move
@@ -63,8 +70,9 @@ class Operator(Planner):
         self._failed_return: _FailedReturn | None = None
 
     @property
-    def accepted_limits(self) -> Flags:
-        return self._record.accepted_limits
+    def tolerated_limits(self) -> Flags:
+        """Those that the rules leave broken. The strategy's own plan only may not make them worse."""
+        return self._record.accepted_limits | self._record.emergency_limits
 
     def begin(self, seen: Observation) -> None:
         self._record = OutageRecord(seen)
@@ -94,13 +102,42 @@ class Operator(Planner):
         self._closes_next = []
         if closes and fits(seen, closes):
             return self._carried_out(rules.finish_the_transfer(task), Candidates([closes]))
+        if relief := self._before_a_trip(task):
+            return relief
         if seen.near_outages:
             return self._before_planned_work(task)
         if seen.faults and (self.waits_for_all_repairs or not self._record.has_had_a_repair):
             return self._own_step(task)
         normal = NormalState(seen)
         at_once = rules.all_back_at_once(task) if is_event else None
-        return (self._by_the_way_back([at_once], normal) if at_once else []) or self._after_a_repair(task, normal)
+        commands = (self._by_the_way_back([at_once], normal) if at_once else []) or self._after_a_repair(task, normal)
+        if not commands and (names := self._emergencies.newly_out_of_time(task)):
+            why = "its emergency time is over, and no move back or drop would break less"
+            self.journal.note("limit_accepted", f"{some_of(names)} stays past its limit: {why}")
+        return commands
+
+    def _before_a_trip(self, task: Task) -> list[Command]:
+        """Rule 3, where demand is forecast to reach a pickup. Load that was forced on stays on, behind a block."""
+        pickups = trips_ahead(task)
+        if not pickups.any():
+            return []
+        for relief in rules.forestall_a_trip(task, self._record, pickups):
+            if commands := self._by_the_search(relief):
+                return commands
+        if blocks := blocks_ahead(task, self._record.must_stay):
+            listed = ", ".join(map(str, blocks))
+            self.journal.note("limit_accepted", f"{listed}: demand is to reach the pickup; forced load stays on")
+        return blocks
+
+    def _before_a_clock_ends(self, task: Task, normal: NormalState) -> list[Command]:
+        """A move back that keeps every limit is left to the other rules."""
+        running_out = out_of_time(task.seen)
+        if not (self._must_restore and running_out.any()):
+            return []
+        back = rules.back_before_a_clock_ends(task)
+        move = self.loop.settle(back, self._way_back.proposer(back, normal))
+        is_better = move and self._emergencies.is_smaller_than_staying(back, move, running_out)
+        return self._sent(back, move) if move and is_better else []
 
     def _before_planned_work(self, task: Task) -> list[Command]:
         """Load that is off comes first. Nothing goes back to normal meanwhile, since that could undo a move."""
@@ -130,6 +167,8 @@ class Operator(Planner):
 
     def _after_a_repair(self, task: Task, normal: NormalState) -> list[Command]:
         seen = task.seen
+        if moved_back := self._before_a_clock_ends(task, normal):
+            return moved_back
         # A course that the rules have begun is not left half made.
         if not self.searches_itself and self._search.has_steps_to_come(seen, steps_ago=1):
             commands = self.searched_step(task, counted=task.owed)
@@ -153,13 +192,35 @@ class Operator(Planner):
 
     def _own_step(self, task: Task) -> list[Command]:
         commands = self.plan_step(task)
-        is_healthy = task.seen.served & ~self._record.was_off & ~self._record.cut_off_in_emergency
-        shed = [command.element for command in commands if command.action == "shed"]
-        if healthy := [name for name in shed if is_healthy[task.seen.network.load_index[name]]]:
-            self.journal.note("healthy_load_shed", f"{some_of(healthy)}: the room goes to load that counts for more")
+        if commands and not self.searches_itself:
+            commands = self._within_rule_3(task, commands)
+        self._tell_of_healthy_load_shed(task, commands)
         if self.searches_itself or commands or not self._emergencies.may_need_relief(task):
             return commands
         return self._relieve_after_own_step(rules.lose_the_least(task, self._record, counted=False))
+
+    def _within_rule_3(self, task: Task, commands: list[Command]) -> list[Command]:
+        """A method's own step is not sent into a trip. In an emergency, the rule says which load is cut off."""
+        seen = task.seen
+        if self._emergencies.leads_to_a_trip(task, commands):
+            return []
+        cuts_healthy_load = ((shares_after(seen, commands) < seen.shares) & self._is_healthy(seen)).any()
+        if not (cuts_healthy_load and self._emergencies.may_need_relief(task)):
+            return commands
+        task = rules.lose_the_least(task, self._record, counted=False)
+        return self._end_any_emergency(task, self._search.anchor(task, self._record.was_off)) or commands
+
+    def _is_healthy(self, seen: Observation) -> Flags:
+        return seen.served & ~self._record.was_off & ~self._record.cut_off_in_emergency
+
+    def _tell_of_healthy_load_shed(self, task: Task, commands: list[Command]) -> None:
+        seen = task.seen
+        is_healthy = self._is_healthy(seen)
+        shed = [command.element for command in commands if command.action == "shed"]
+        if healthy := [name for name in shed if is_healthy[seen.network.load_index[name]]]:
+            is_waiting = (~seen.served | (seen.shares < 1)) & NormalState(seen).within_reach
+            why = "the room goes to load that counts for more" if is_waiting.any() else "a limit would be broken"
+            self.journal.note("healthy_load_shed", f"{some_of(healthy)}: {why}")
 
     def _relieve_after_own_step(self, task: Task) -> list[Command]:
         """Rule 3, for a method that cannot drop load: only where a clock runs, or in an emergency."""
@@ -309,9 +370,9 @@ class Operator(Planner):
         if task.seen.faults or not self._must_restore:
             return False
         steps_to_wait = self._record.steps_to_wait(task.seen)
-        if self.accepted_limits.any() and steps_to_wait < 0:
+        if self._record.accepted_limits.any() and steps_to_wait < 0:
             return True
-        if task.horizon.lighter_steps(steps_to_wait):
+        if task.horizon.lighter_steps(steps_to_wait) and not out_of_time(task.seen).any():
             return False
         return self.loop.settle(rules.normal_state_is_no_worse(task, normal), Candidates([[]])) is not None
 

@@ -102,13 +102,30 @@ def keep_the_limits(task: Task, record: OutageRecord, present: AcValues | None) 
     is_broken = breaches > 1
     if not is_broken.any():
         return
-    aims = task.aims
-    stays_on = aims.stays_on & (~record.was_off | record.must_stay | record.cut_off_in_emergency)
-    aims = replace(aims, stays_on=stays_on, is_flexible=aims.is_flexible | aims.may_curtail)
+    aims = _with_restored_load_free(task.aims, record)
     kinds = task.bounds.monitors.kinds
     choices = (is_broken, is_broken & (kinds == kinds[breaches.argmax()]), breaches == breaches.max())
     for limits in {one.tobytes(): one for one in choices}.values():
         yield replace(task, purpose=Purpose.RELIEVE, aims=aims, bounds=task.bounds.mending(limits))
+
+
+def _with_restored_load_free(aims: Aims, record: OutageRecord) -> Aims:
+    stays_on = aims.stays_on & (~record.was_off | record.must_stay | record.cut_off_in_emergency)
+    return replace(aims, stays_on=stays_on, is_flexible=aims.is_flexible | aims.may_curtail)
+
+
+def forestall_a_trip(task: Task, record: OutageRecord, pickups: Flags) -> Iterator[Task]:
+    """Rule 3, a step ahead of a rise. If the rise breaks other limits too, restored load goes for these alone."""
+    task = lose_the_least(task, record, counted=False)
+    aims = _with_restored_load_free(task.aims, record)
+    relief = replace(task, purpose=Purpose.RELIEVE, aims=aims, bounds=task.bounds.mending(pickups))
+    yield relief
+    yield replace(relief, aims=replace(aims, moves_live_load=False), bounds=relief.bounds.with_only(pickups))
+
+
+def back_before_a_clock_ends(task: Task) -> Task:
+    """Rule 3, after a repair: the move back may break a limit, if to stay would break one by more."""
+    return _on_the_way_back(task, Purpose.NORMALISE, "load is moved back, since its emergency time is over")
 
 
 def _counted(values: AcValues | None) -> Floats | None:

@@ -108,11 +108,13 @@ def _time_in_violation(run: Run) -> str:
 
 
 def _how_far(run: Run) -> str:
+    """Only the extremes that broke a limit."""
     found = _extremes(run)
+    violations = run.violations
     parts = []
-    if found["worst_element"]:
+    if found["worst_element"] in set(violations["element"][violations["kind"] == "overload"]):
         parts.append(f"{found['worst_element']} at up to {found['worst_loading_pct']:.1f} %")
-    if not pd.isna(found["lowest_voltage_pu"]):
+    if (violations["kind"] == "undervoltage").any():
         parts.append(f"a lowest voltage of {found['lowest_voltage_pu']:.3f} pu")
     return f", with {listed(parts)}" if parts else ""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator
 from typing import Any
 
@@ -23,7 +24,7 @@ class Clock:
 
     @property
     def minutes(self) -> float:
-        return self.environment.now / _TICKS_PER_MINUTE
+        return math.floor(self.environment.now) / _TICKS_PER_MINUTE
 
     @property
     def step(self) -> int:
@@ -37,7 +38,7 @@ class Clock:
     def after(self, minutes: float) -> simpy.Event:
         if minutes == float("inf"):
             return self.environment.event()
-        return self.environment.timeout(_ticks(minutes))
+        return self._at_tick(math.floor(self.environment.now) + _ticks(minutes))
 
     def not_before(self, minutes: float) -> simpy.Event:
         """As `after`, but rounded up."""
@@ -46,11 +47,14 @@ class Clock:
         )
 
     def at(self, minutes: float) -> simpy.Event:
-        return self.environment.timeout(max(_ticks(minutes) - self.environment.now, 0))
+        return self._at_tick(_ticks(minutes))
+
+    def _at_tick(self, tick: float) -> simpy.Event:
+        return self.environment.timeout(max(tick - self.environment.now, 0))
 
     def just_after(self, minutes: float) -> simpy.Event:
-        """As `at`, but the least time later. An endless time never comes."""
-        return self.environment.event() if minutes == float("inf") else self.at(minutes + 1 / _TICKS_PER_MINUTE)
+        """As `at`, but after all else of that time, its step included. The clock still reads that time."""
+        return self.environment.event() if minutes == float("inf") else self._at_tick(_ticks(minutes) + 0.5)
 
     def awaited(self, minutes: float) -> simpy.Event:
         """As `at`, for a fault, an isolation, a repair or the like. An endless time never comes."""

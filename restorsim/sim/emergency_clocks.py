@@ -9,6 +9,7 @@ import numpy as np
 from restorsim.control.interface import Clocks
 from restorsim.errors import counted
 from restorsim.network.data.elements import Flags, Floats, read_only
+from restorsim.network.data.profile import SAME_TIME_MINUTES
 from restorsim.network.limits.easing import eased
 from restorsim.network.limits.monitors import Monitors
 from restorsim.records.wording import duration
@@ -27,6 +28,9 @@ class EmergencyClocks:
         self._rested_minutes = np.zeros(count)
         """Within its limit, since it was last past it."""
         self._is_running: Flags = np.zeros(count, dtype=bool)
+        self._is_spent: Flags = np.zeros(count, dtype=bool)
+        self._is_controllers: Flags = np.zeros(count, dtype=bool)
+        """Whether a controller's command started it."""
         self._minutes = 0.0
         self._told_at_minutes: dict[int, float] = {}
         """The running clocks that have had an event."""
@@ -37,8 +41,13 @@ class EmergencyClocks:
         return bool((self._is_running & ~self._is_spent).any())
 
     @property
-    def _is_spent(self) -> Flags:
-        return self._used_minutes > self._emergency_minutes + _ROUNDING_MINUTES
+    def run_out_by_the_controller(self) -> Flags:
+        return self._is_running & self._is_spent & self._is_controllers
+
+    def end_those_due(self, minutes: float) -> None:
+        """Until this is called, a clock with no time left still allows its emergency limit in that same minute."""
+        self._run_until(minutes)
+        self._is_spent |= self._is_running & (self._used_minutes > self._emergency_minutes - SAME_TIME_MINUTES)
 
     def minutes_to_next_end(self) -> float:
         left = self._emergency_minutes - self._used_minutes[self._is_running & ~self._is_spent]
@@ -48,14 +57,15 @@ class EmergencyClocks:
         minutes_left = np.maximum(self._emergency_minutes - self._used_minutes, 0)
         return Clocks(read_only(minutes_left), read_only(self._is_running))
 
-    def limits_in_force(self, monitors: Monitors, allowed: Floats, values: Floats, minutes: float) -> Floats:
-        """Take in a solve, and return what it is to be judged by."""
+    def limits_in_force(self, monitors: Monitors, allowed: Floats, values: Floats, minutes: float, by: str) -> Floats:
+        """Take in a solve and whose doing it is, and return what it is to be judged by."""
         self._run_until(minutes)
         emergency = eased(monitors.emergency_limits, allowed)
         is_running = (values > allowed + monitors.tolerances) & (emergency > allowed)
         is_within_emergency = values <= emergency + monitors.tolerances
         self._tell_of_ends(monitors, is_running)
         self._tell_of_starts(monitors, allowed, values, is_running & ~self._is_running & is_within_emergency)
+        self._is_controllers = np.where(self._is_running, self._is_controllers, by == "controller")
         self._is_running = is_running
         return np.where(self._is_spent, allowed, emergency)
 
@@ -64,7 +74,10 @@ class EmergencyClocks:
         self._minutes = minutes
         self._used_minutes += elapsed_minutes * self._is_running
         self._rested_minutes = np.where(self._is_running, 0, self._rested_minutes + elapsed_minutes)
-        self._used_minutes[self._rested_minutes >= self._emergency_minutes - _ROUNDING_MINUTES] = 0
+        self._is_spent |= self._used_minutes > self._emergency_minutes + _ROUNDING_MINUTES
+        has_rested = self._rested_minutes >= self._emergency_minutes - _ROUNDING_MINUTES
+        self._used_minutes[has_rested] = 0
+        self._is_spent[has_rested] = False
 
     def _tell_of_starts(self, monitors: Monitors, allowed: Floats, values: Floats, has_started: Flags) -> None:
         """One event for the voltages that pass their limits together, and one for the elements, by the worst."""

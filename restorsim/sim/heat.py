@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from restorsim.errors import some_of
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Branch, Flags, Floats
 from restorsim.plant.plant import Plant
 from restorsim.records.tables import Row
 
 ASSUMED_LOSS_RATIO = 6.0
 """Load loss over no-load loss, for a transformer whose model lacks either."""
+LONG_EMERGENCY_HOT_SPOT_C = 140
 _ZERO_C_KELVIN = 273
 _NORMAL_AGEING_KELVIN = 383
 _AGEING_CONSTANT_KELVIN = 15_000
@@ -54,6 +56,13 @@ POWER_ONAN = Cooling(
 def ageing_rate(hot_spot_c: Floats) -> Floats:
     """Hours of life used in an hour, for thermally upgraded paper. It is 1 at 110 °C."""
     return np.exp(_AGEING_CONSTANT_KELVIN * (1 / _NORMAL_AGEING_KELVIN - 1 / (hot_spot_c + _ZERO_C_KELVIN)))
+
+
+def heat_notes(heat: list[Row]) -> list[str]:
+    """From the rows of heat.csv."""
+    hot = [row["element"] for row in heat if row["peak_hot_spot_c"] > LONG_EMERGENCY_HOT_SPOT_C]
+    note = f"The hot spot passed the {LONG_EMERGENCY_HOT_SPOT_C} C that IEC 60076-7 allows in a long emergency"
+    return [f"{note}: {some_of(hot)}."] if hot else []
 
 
 class Temperatures:

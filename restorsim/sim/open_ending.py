@@ -59,6 +59,9 @@ class OpenEnding:
         for later in range(step + 1, world.briefing.steps):
             if later * length >= end_minutes or not clock.is_quiet_until(later * length):
                 return
+            # The step before a change is the last chance to keep that change from tripping a device.
+            if world.network.pickups and not clock.is_quiet_until((later + 1) * length):
+                return
             if any(outage.is_near(later * length, length) for outage in world.briefing.planned_outages):
                 return
             if not only_waits and self._brings_a_repair_within_the_clock(later):

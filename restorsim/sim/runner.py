@@ -15,6 +15,7 @@ from restorsim.records.recovery import crew_figures
 from restorsim.records.tables import Log
 from restorsim.scenario.trial import Trial
 from restorsim.sim.controller_host import host
+from restorsim.sim.heat import heat_notes
 from restorsim.sim.loop import Simulation, simulate
 from restorsim.sim.study import Study
 
@@ -75,4 +76,5 @@ def result_of(simulation: Simulation, controller_seconds: float, strategy_metric
     found["controller_seconds"] = round(controller_seconds, 6)
     found["plant_seconds"] = round(world.plant_seconds, 6)
     found["strategy_metrics"] = dict(strategy_metrics)
-    return TrialResult(found, world.log, simulation.replay, simulation.look(), world.warnings, simulation.set_points)
+    warnings = [*world.warnings, *heat_notes(world.log.rows["heat"])]
+    return TrialResult(found, world.log, simulation.replay, simulation.look(), warnings, simulation.set_points)

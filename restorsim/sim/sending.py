@@ -56,6 +56,7 @@ class Sending:
             stuck_switches=world.known_stuck,
             waiting_switches=world.switches_out_of_reach,
             blocked=world.overcurrent.blocked,
+            blown_fuses=world.overcurrent.blown_fuses,
             operations_left=world.operations_left,
         )
 

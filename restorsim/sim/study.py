@@ -13,7 +13,7 @@ from restorsim.control.interface import Briefing, PlannedOutage
 from restorsim.control.interface.switching_rules import SwitchingRules
 from restorsim.dispatch.registry import DispatcherFactory, dispatcher_factory
 from restorsim.errors import InputError, InputProblem, counted, some_of
-from restorsim.network.data.elements import Complexes, Floats, read_only
+from restorsim.network.data.elements import Complexes, Flags, Floats, read_only
 from restorsim.network.data.shapes import ShapedDers, ShapedPower
 from restorsim.network.limits.angles import sources_at_one_angle, ties_with_reversed_phases
 from restorsim.network.limits.easing import eased_to_healthy
@@ -33,6 +33,8 @@ from restorsim.sim.base_case import BaseCase
 
 _MOST_MISFIT = 1.5
 """A load whose kV is wrong by the root of three draws under half its power, or over twice as much."""
+_LIKE_A_FRACTION_PCT = 2
+"""No one means a limit of so few percent."""
 NO_SWITCHES_FIX = (
     "List the lines to operate under `switches`, and any ties to add under `add_ties`: "
     "in a feeder.yaml that names this file as `master`, or under `network` in a scenario."
@@ -88,11 +90,39 @@ def left_out_note(devices: list[str]) -> str:
     return f"Pickups that the healthy case would trip are taken as bad data, and left out: {some_of(devices)}."
 
 
+def left_out_pickups(monitors: Monitors, is_left_out: Flags) -> list[str]:
+    """Each device by name, with the kind of pickup if it keeps another."""
+    flagged = list(zip(monitors.network.pickups, is_left_out[monitors.pickups].tolist(), strict=True))
+    keeps_one = {pickup.device for pickup, is_out in flagged if not is_out}
+    names = [
+        pickup.device + f" (only its {pickup.sensor.kind} pickup)" * (pickup.device in keeps_one)
+        for pickup, is_out in flagged
+        if is_out
+    ]
+    return list(dict.fromkeys(names))
+
+
+def refuse_tripped_replacements(file: ScenarioFile, monitors: Monitors, healthy_values: Floats) -> None:
+    """To leave out a stated pickup would rob its device of the model's own, which is sound."""
+    problems = [
+        InputProblem(
+            file=file.document.file,
+            key="network.pickups",
+            reason=f"gives {pickup.opens} a {pickup.sensor.kind} pickup of {pickup.amps:.4g} A, "
+            f"which its healthy {amps:.4g} A would trip",
+            fix=f"Raise it, or remove it to keep the model's {pickup.replaced_amps:.4g} A.",
+        )
+        for pickup, amps in zip(monitors.network.pickups, healthy_values[monitors.pickups].tolist(), strict=True)
+        if pickup.amps <= amps < pickup.replaced_amps
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
 def healthy_case_notes(monitors: Monitors, allowed: Floats, noted: set[str]) -> list[str]:
     """Name each place that is allowed past its limit, since no violation will. Each joins `noted`, to be named once."""
     is_left_out = np.isinf(allowed) & np.isfinite(monitors.pickup_amps)
-    pickups = monitors.network.pickups
-    left_out = [pickups[index].device for index in np.flatnonzero(is_left_out[monitors.pickups]).tolist()]
+    left_out = left_out_pickups(monitors, is_left_out)
     past = [one.element for one in monitors.judge(np.where(is_left_out, np.nan, allowed), monitors.limits)]
     notes = []
     for note, names in ((left_out_note, left_out), (out_of_limits_note, past)):
@@ -104,6 +134,9 @@ def healthy_case_notes(monitors: Monitors, allowed: Floats, noted: set[str]) -> 
 
 def _scenario_notes(scenario: Scenario, model: Model) -> Iterator[str]:
     network = model.network
+    for key in ("max_loading_pct", "max_pickup_pct"):
+        if (pct := getattr(scenario.limits, key)) <= _LIKE_A_FRACTION_PCT:
+            yield f"limits.{key} is a percentage, so {pct:g} means {pct:g} %. For {100 * pct:g} %, write {100 * pct:g}."
     by_length = (
         scenario.storm or scenario.crews or (scenario.random_faults and scenario.random_faults.weight == "length")
     )
@@ -241,6 +274,7 @@ def prepare(
     # With a start hour, the nominal case is never played. Each run then names its own.
     noted = set[str]()
     if scenario.start_hour is None:
+        refuse_tripped_replacements(file, monitors, values)
         warnings += healthy_case_notes(monitors, briefing.allowed, noted)
     return Study(
         file, model, places, briefing, tuple(warnings), tuple(noted), base_case, remedies, make_dispatcher, shape_player

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from restorsim.network.data.elements import Flags, Floats
 from restorsim.network.flows.reach import Findings
 from restorsim.network.limits.monitors import UNITS, Monitors, Violation
@@ -44,24 +46,29 @@ class Verdicts:
     """One row for each violated limit in each step, with its worst value in any of that step's solves.
 
     A row is `caused_by` the controller if one of its commands brought the violation about or made it worse by more
-    than the tolerance, and stays so for as long as the violation lasts.
+    than the tolerance, or started the emergency clock that has run out. It stays so for as long as the violation lasts.
     What a solve finds holds until the next solve, so a row also covers the idle steps that follow its own.
     """
 
     def __init__(self, monitors: Monitors, log: Log) -> None:
         self._log = log
-        self._tolerance = {
-            (monitors.violation_kind(monitor), name, UNITS[monitors.kinds[monitor]]): monitors.tolerances[monitor]
+        self._keys = [
+            (monitors.violation_kind(monitor), name, UNITS[monitors.kinds[monitor]])
             for monitor, name in enumerate(monitors.names)
-        }
+        ]
+        self._tolerance = dict(zip(self._keys, monitors.tolerances.tolist(), strict=True))
         self._standing: dict[_Key, _Standing] = {}
         self._solved_at_minutes = 0.0
         self.minutes_in_violation = 0.0
         """The time up to the latest solve in which any limit was broken."""
         self._rows: dict[_Key, tuple[float, Row]] = {}
 
-    def record(self, violations: list[Violation], step: int, minutes: float, after: str, by: str) -> None:
+    def record(
+        self, violations: list[Violation], step: int, minutes: float, after: str, by: str, run_out: Flags | bool = False
+    ) -> None:
+        """`run_out` marks the monitors whose clocks the controller started, and that have no time left."""
         self._count_time_until(minutes)
+        left_too_long = {self._keys[monitor] for monitor in np.flatnonzero(run_out).tolist()}
         standing = {}
         for violation in violations:
             key = (violation.kind, violation.element, violation.unit)
@@ -71,6 +78,8 @@ class Verdicts:
             cause = before.cause if before else by
             if by == "controller" and level > first_level + self._tolerance.get(key, 0):
                 cause = by
+            if key in left_too_long:
+                cause = "controller"
             if key not in self._rows:
                 row = self._log.add("violations", step=step, caused_by=cause, duration_minutes=0.0, last_step=step)
                 self._rows[key] = -math.inf, row

@@ -38,7 +38,7 @@ from restorsim.sim.model_storage import ModelStorage
 from restorsim.sim.overcurrent import Overcurrent, Trip
 from restorsim.sim.reach_notes import ReachNotes
 from restorsim.sim.resources import Resources
-from restorsim.sim.study import Study, healthy_case_notes, monitors_for
+from restorsim.sim.study import Study, healthy_case_notes, monitors_for, refuse_tripped_replacements
 from restorsim.sim.verdicts import Verdicts, violations_of
 
 
@@ -163,6 +163,7 @@ class World:
         self.plant.set_loads(loads.kva(0))
         self.plant.der_settings.play(ders, 0)
         values = self.monitors.read(solve_base_case(self._study.model, self.plant).readings)
+        refuse_tripped_replacements(self._study.file, self.monitors, values)
         der_kva = read_only(self.plant.drawn_kva()[2])
         self._healthy_values.append(values)
         self._take_ratings_of(hour)
@@ -334,31 +335,33 @@ class World:
         yield self.clock.awaited(minutes)
         del self.overcurrent.blown_fuses[element]
 
-    def _limits_in_force(self) -> Floats:
+    def _limits_in_force(self, by: str) -> Floats:
         """A parallel lasts a moment, so it runs no clock. It may use each emergency limit that was kept before it."""
         if not self.plant.paralleled:
-            self._radial_limits = self._limits_by_the_clocks()
+            self._radial_limits = self._limits_by_the_clocks(by)
             self._radial_readings = self.solution.readings
             return self._radial_limits
         was_kept = ~(self.monitors.read(self._radial_readings) > self._radial_limits + self.monitors.tolerances)
         return np.where(was_kept, np.maximum(self.allowed, self.monitors.emergency_limits), self._radial_limits)
 
-    def _limits_by_the_clocks(self) -> Floats:
+    def _limits_by_the_clocks(self, by: str) -> Floats:
         clocks = self.emergency_clocks
         if clocks is None:
             return self.allowed
         now = self.clock.minutes
-        in_force = clocks.limits_in_force(self.monitors, self.allowed, self.monitors.read(self.solution.readings), now)
+        values = self.monitors.read(self.solution.readings)
+        in_force = clocks.limits_in_force(self.monitors, self.allowed, values, now, by)
         ends_at_minutes = round(now + clocks.minutes_to_next_end(), 5)
         if ends_at_minutes != self._clock_ends_at_minutes:
             self._clock_ends_at_minutes = ends_at_minutes
-            self.clock.start(self._judge_when_a_clock_ends(ends_at_minutes))
+            self.clock.start(self._judge_when_a_clock_ends(clocks, ends_at_minutes))
         return in_force
 
-    def _judge_when_a_clock_ends(self, minutes: float) -> Process:
+    def _judge_when_a_clock_ends(self, clocks: EmergencyClocks, minutes: float) -> Process:
         """Just after, so that a controller whose step falls on that minute can still act in time."""
         yield self.clock.just_after(minutes)
         if minutes == self._clock_ends_at_minutes:
+            clocks.end_those_due(self.clock.minutes)
             self.solve("the emergency time ran out", "load")
 
     def _set_loads(self) -> bool:
@@ -397,10 +400,11 @@ class World:
         self.actions.take_currents(self.solution.readings.amps)
         reach = reach_of(self.monitors, self.allowed).findings((self._before_the_parallel or supply).open_elements)
         if is_new or self.emergency_clocks:
-            in_force = self._limits_in_force()
+            in_force = self._limits_in_force(by)
             self._violations = violations_of(self.monitors, in_force, self.solution, supply, customers.shed, reach)
         self.warnings += self._reach_notes.new_in(reach)
-        self.verdicts.record(self._violations, self.clock.step, minutes, after, by)
+        run_out = self.emergency_clocks.run_out_by_the_controller if self.emergency_clocks else False
+        self.verdicts.record(self._violations, self.clock.step, minutes, after, by, run_out)
         self.extremes = self.extremes.including(Extremes.of(self.monitors, self.solution.readings))
         if self.network.resources:
             self.resources.record()

@@ -18,7 +18,15 @@ from restorsim.plant.plant import operate
 from restorsim.records.wording import as_table, notebook_tables
 from restorsim.scenario.keys.schema import Limits
 from restorsim.sim.base_case import solve_base_case
-from restorsim.sim.study import NO_SWITCHES_FIX, left_out_note, limit_notes, misfit_notes, monitors_for, remedy_note
+from restorsim.sim.study import (
+    NO_SWITCHES_FIX,
+    left_out_note,
+    left_out_pickups,
+    limit_notes,
+    misfit_notes,
+    monitors_for,
+    remedy_note,
+)
 
 _PICKUP_COLUMNS = ["device", "element", "kind", "pickup_amps", "healthy_amps", "healthy_pct", "left_out"]
 
@@ -61,7 +69,7 @@ def inspect_model(model: Model) -> Inspection:
     is_unjudged = np.isinf(eased_to_healthy(monitors, values))
     violations = [asdict(one) for one in monitors.judge(np.where(is_unjudged, np.nan, values), monitors.limits)]
     pickups = _pickups(monitors, values, is_unjudged)
-    left_out = list(dict.fromkeys(one["device"] for one in pickups if one["left_out"]))
+    left_out = left_out_pickups(monitors, is_unjudged)
     devices = [branch.name for branch in network.branches if branch.is_protective]
     with_pickup = {pickup.opens for pickup in network.pickups}
     sources = [
@@ -127,7 +135,7 @@ def _pickups(monitors: Monitors, healthy_values: Floats, is_unjudged: Flags) -> 
         {
             "device": pickup.device,
             "element": pickup.opens,
-            "kind": "ground" if pickup.sensor.is_ground else "phase",
+            "kind": pickup.sensor.kind,
             "pickup_amps": round(pickup.amps, 6),
             "healthy_amps": round(amps, 6),
             "healthy_pct": round(100 * amps / pickup.amps, 6),

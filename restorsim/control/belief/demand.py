@@ -113,8 +113,16 @@ def planning_load_kva(seen: Observation) -> Complexes:
     """Each load's forecast for this moment, with no surge."""
     swing = 1 if seen.load_swings is None else seen.load_swings[0, 0]
     if seen.load_factor() * swing > LEAST_LOAD_FACTOR:
-        return seen.forecast_kva() * swing
+        return seen.opening_kva() + _rising_from_zero_kva(seen) * LEAST_LOAD_FACTOR
     return seen.network.shunts.planning_kva[: len(seen.served)] * LEAST_LOAD_FACTOR
+
+
+def _rising_from_zero_kva(seen: Observation) -> Complexes | float:
+    """For each load whose shape is at zero now, the most that it draws in this step and the next."""
+    if seen.briefing.load_shapes.is_flat:
+        return 0.0
+    end_minutes = seen.minutes + 2 * seen.briefing.step_minutes
+    return seen.briefing.load_shapes.highest_kva(seen.minutes, end_minutes) * (seen.opening_kva() == 0)
 
 
 def planning_demand(seen: Observation, steps: int, pickup_step: int = 0) -> Demand:
@@ -154,7 +162,7 @@ def profile_factors(seen: Observation, steps: Iterable[int], at_worst: bool = Tr
     factors = np.ones(network.shunts.count)
     if seen.load_forecast is not None:
         now_kva = np.abs(planning_load_kva(seen))
-        later_kva = [np.abs(seen.forecast_kva(step)) * (_worst_rise(seen, step) if at_worst else 1) for step in steps]
+        later_kva = [np.abs(_worst_kva(seen, step) if at_worst else seen.forecast_kva(step)) for step in steps]
         np.divide(np.max(later_kva, axis=0), now_kva, out=factors[:loads], where=now_kva > 0)
     if not briefing.der_shapes.is_flat:
         now_kw = -briefing.der_shapes.kva(seen.minutes).real
@@ -167,11 +175,10 @@ def profile_factors(seen: Observation, steps: Iterable[int], at_worst: bool = Tr
     return factors
 
 
-def _worst_rise(seen: Observation, step: int) -> float:
-    """The highest load within a step over the forecast for it, with the forecast's margin if the step is to come."""
-    peak = 1.0 if seen.load_swings is None else seen.load_swings[:, 2].take(step, mode="clip")
+def _worst_kva(seen: Observation, step: int) -> Complexes:
+    """The highest load within a step, with the forecast's margin if the step is to come."""
     margin = seen.forecast_margin if step > 0 else 0
-    return peak * (1 + margin)
+    return seen.highest_kva(step) * (1 + margin)
 
 
 def with_rise(seen: Observation, demand: Demand, steps: int = 1) -> Demand:
@@ -210,7 +217,7 @@ class MeterHistory:
 
         uses_reading = ~np.isnan(read.kva)
         # A reading of nothing cannot be scaled to a later step.
-        is_scalable = seen.load_factor() > LEAST_LOAD_FACTOR
+        is_scalable = (seen.load_factor() > LEAST_LOAD_FACTOR) & (_rising_from_zero_kva(seen) == 0)
         came_cold_since = seen.cold_pickup_minutes >= read_minutes
         uses_reading[:loads] &= is_scalable & seen.served & ~came_cold_since
         # A load that drew more than planned before it went dark will do so again.

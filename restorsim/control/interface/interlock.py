@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Complex, Real
 
 import numpy as np
@@ -77,6 +77,12 @@ def refuse_closing(network: Network, open_elements: frozenset[str], faults: Iter
     return _LOOP if network.would_parallel(open_elements, element) else ""
 
 
+def awaits_staff(network: Network, element: str, due_at_minutes: float) -> str:
+    """Why a fuse or a manual device that has tripped on load cannot be closed yet."""
+    what = "is a fuse that has blown" if network.branch[element].device == "fuse" else "has tripped on load"
+    return f"{what}, and staff are due at minute {due_at_minutes:g}"
+
+
 def _refuse_setting(briefing: Briefing, command: Command, shares: Floats) -> str:
     network = briefing.network
     element = command.element
@@ -130,6 +136,8 @@ class Interlock:
     """The switches that were to open in a parallel whose close has been refused."""
     trusts_loops: bool = False
     """While it looks ahead to see whether a loop is opened again."""
+    blown_fuses: Mapping[str, float] = field(default_factory=dict)
+    """As `Observation.blown_fuses`."""
 
     def refusal(self, command: Command, following: Sequence[Command] = ()) -> str:
         """Why a command is refused, or nothing. Its element must be spelt, as must those of the rest of the step."""
@@ -160,6 +168,8 @@ class Interlock:
             return "is already in that state"
         if element in self.stuck_switches or any(fault.element == element for fault in self.faults):
             return "has failed"
+        if element in self.blown_fuses:
+            return awaits_staff(network, element, self.blown_fuses[element])
         if element in self.waiting_switches:
             return "is manual, and no one can be there yet"
         if not closes and element in self.briefing.switching_rules.fuses_to_leave(network):

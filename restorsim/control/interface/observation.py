@@ -21,6 +21,10 @@ from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
 from restorsim.network.topology.tiers import Transfer
 
+# Columns of `Observation.load_swings`.
+_FIRST = 0
+_HIGHEST = 2
+
 
 @dataclass(frozen=True, eq=False)
 class UnitReading:
@@ -195,6 +199,23 @@ class Observation:
         factor = 1.0 if self.load_forecast is None else _ahead(self.load_forecast, steps_ahead)
         return self.briefing.load_shapes.mean_kva(start, start + length) * factor
 
+    def opening_kva(self, steps_ahead: int = 0) -> Complexes:
+        """The same at the instant at which that step begins."""
+        start = (self.step + min(steps_ahead, self.steps_left)) * self.briefing.step_minutes
+        return self.briefing.load_shapes.kva(start) * self._profile_factor(steps_ahead, _FIRST)
+
+    def highest_kva(self, steps_ahead: int = 0) -> Complexes:
+        """The same at its highest within that step."""
+        length = self.briefing.step_minutes
+        start = (self.step + min(steps_ahead, self.steps_left)) * length
+        return self.briefing.load_shapes.highest_kva(start, start + length) * self._profile_factor(
+            steps_ahead, _HIGHEST
+        )
+
+    def _profile_factor(self, steps_ahead: int, swing: int) -> float:
+        mean = 1.0 if self.load_forecast is None else _ahead(self.load_forecast, steps_ahead)
+        return mean if self.load_swings is None else mean * _ahead(self.load_swings[:, swing], steps_ahead)
+
     def load_factor(self, steps_ahead: int = 0) -> float:
         """The forecast of the whole demand over its nominal kW."""
         nominal_kw = self.network.load_kw
@@ -236,6 +257,7 @@ class Observation:
             self.stuck_switches,
             self.waiting_switches,
             blocked=self.blocked,
+            blown_fuses=self.blown_fuses,
             operations_left=self.operations_left,
         )
         return interlock.screen(commands)

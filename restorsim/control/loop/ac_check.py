@@ -11,6 +11,7 @@ import numpy as np
 
 from restorsim.control.belief.demand import Demand, MeterHistory, profile_factors
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.belief.next_moments import next_moments
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import is_to_protection
 from restorsim.control.loop.proposer import Objection, TwinState
@@ -57,6 +58,7 @@ class AcCheck:
         *on_the_way, end = self._twin.play(horizon, commands, only_the_end)
         bounds = Bounds.of(seen)
         surge_room = bounds.surge_room
+        end = self._with_trips_ahead(end, horizon, commands, bounds)
         counted = [self._for_a_moment(seen, state, demand) for state in on_the_way]
         if surge_room is None:
             return [*counted, end]
@@ -66,6 +68,22 @@ class AcCheck:
             if later is not None:
                 end = replace(end, with_surge_room=surge_room.counted(end.values, later))
         return [*counted, end]
+
+    def _with_trips_ahead(
+        self, end: TwinState, horizon: Horizon, commands: Sequence[Command], bounds: Bounds
+    ) -> TwinState:
+        """A trip cannot be taken back, so a pickup is also judged until the controller can act again."""
+        moments = next_moments(horizon.seen)
+        later = [self.end_values(seen, commands, horizon.demand.times(factors)) for seen, factors in moments]
+        solved = [values for values in later if values is not None]
+        if end.values is None or not solved:
+            return end
+        highest = np.fmax.reduce(solved)
+        will_trip = bounds.is_at_pickup(highest + bounds.monitors.tolerances / 2)
+        return replace(end, tripping_amps=np.where(will_trip, highest, np.nan))
+
+    def values_after(self, seen: Observation, commands: Sequence[Command], demand: Demand | None) -> AcValues | None:
+        return self._play(seen, _with_an_effect(seen, commands), demand, only_the_end=True)[-1].ac_values
 
     def _for_a_moment(self, seen: Observation, state: TwinState, demand: Demand | None) -> TwinState:
         """A state on the way through a step, with what counts of it."""
@@ -158,7 +176,7 @@ class AcCheck:
         if not objections:
             return None
         found = replace(objections[-1], failed_parallel=_failed_parallel(states, objections))
-        solved = [state.values for state in states if state.values is not None]
+        solved = [state.ac_values.highest for state in states if state.ac_values]
         return replace(found, highest=np.fmax.reduce(solved)) if solved else found
 
 
@@ -181,6 +199,9 @@ def _with_an_effect(seen: Observation, commands: Sequence[Command]) -> tuple[Com
 def _in_words(bounds: Bounds, monitor: int, values: AcValues, is_in_a_parallel: bool) -> str:
     read = values.read[monitor]
     counted = values.counted[monitor]
+    if values.will_trip[monitor]:
+        ahead = bounds.monitors.violation(monitor, counted, bounds.monitors.pickup_amps[monitor])
+        return f"{ahead.element} would reach {ahead.value:.5g} {ahead.unit} by the next step (pickup {ahead.limit:.5g})"
     momentary_limit = bounds.for_a_moment().allowed[monitor]
     if is_in_a_parallel and read > bounds.monitors.emergency_limits[monitor]:
         momentary_limit = max(momentary_limit, bounds.monitors.emergency_limits[monitor])

@@ -29,12 +29,15 @@ class TwinState:
     """The switch that is closed in parallel, or is about to be."""
     angle_deg: float = 0.0
     """Across that switch, just before it was closed."""
+    tripping_amps: Floats | float = np.nan
+    """For each pickup that is forecast to be reached by the next step, the current then. NaN for all else."""
 
     @property
     def ac_values(self) -> AcValues | None:
         if self.values is None:
             return None
-        return AcValues(self.values, self.values if self.with_surge_room is None else self.with_surge_room)
+        counted = self.values if self.with_surge_room is None else self.with_surge_room
+        return AcValues(self.values, np.fmax(counted, self.tripping_amps))
 
 
 @dataclass(frozen=True)

@@ -139,6 +139,10 @@ class Loop:
         """What each monitor reads with nothing changed."""
         return self._check.values_now(seen, demand)
 
+    def read_after(self, task: Task, commands: Sequence[Command]) -> AcValues | None:
+        """The same once these commands are carried out."""
+        return self._check.values_after(task.seen, commands, task.twin_demand)
+
     def read(self, seen: Observation, commands: Sequence[Command], demand: Demand) -> Floats | None:
         """What each monitor would read after these commands. The state and the demand may be only supposed."""
         return self._check.end_values(seen, commands, demand)

@@ -69,6 +69,8 @@ class Anchor:
             return False
         if self._step == seen.step:
             return True
+        if self.ac_values and self.ac_values.will_trip.any():  # That forecast was for the step before.
+            return False
         most_kw = self._drawn_kw + np.abs(self._drawn_kw) * SAME_DEMAND + _SAME_KW
         has_risen = screen.horizon.now.rated_kva.real > most_kw
         has_risen[: len(seen.served)] &= ~screen.horizon.is_building_up  # A dark load draws nothing meanwhile.

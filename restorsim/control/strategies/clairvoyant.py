@@ -69,7 +69,7 @@ class Clairvoyant(Operator):
         off_minutes = np.nan_to_num(self._off_minutes)
         back_minutes = np.where(np.isinf(self._off_minutes), 0, off_minutes + delay_minutes - seen.minutes)
         net = planning_demand(seen, steps).kva
-        net[:loads] = seen.forecast_kva() * trial.demand_factor * cold_load_factor(since_minutes, *curve)
+        net[:loads] = seen.opening_kva() * trial.demand_factor * cold_load_factor(since_minutes, *curve)
         gross = net.copy()
         gross[loads : loads + len(network.ders)] = 0
         net[:loads] -= der_kw * (seen.served & (back_minutes <= 0))

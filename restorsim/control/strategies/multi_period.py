@@ -34,7 +34,7 @@ class MultiPeriod(Operator):
         horizon = Horizon.of(seen, self._demand(seen, steps), steps).step_by_step(steps)
         solver = EnergySolver(self.settings, self.effort, horizon, self._wear)
         tried = list[State]()
-        solver.ease(self.accepted_limits)
+        solver.ease(self.tolerated_limits)
 
         def propose() -> Plan | None:
             plan = self._plan(solver, horizon)

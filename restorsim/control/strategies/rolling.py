@@ -53,7 +53,7 @@ class Rolling(Operator):
         by_length = {}
         for steps in _window_lengths(seen, self.settings.window):
             demand = self.meters.demand(seen, steps, pickup_step=steps - 1)
-            key = (demand.kva.tobytes(), demand.rated_kva.tobytes(), self.accepted_limits.tobytes())
+            key = (demand.kva.tobytes(), demand.rated_kva.tobytes(), self.tolerated_limits.tobytes())
             window = self._windows.get(key) or kept.get(key) or self._new_window(seen, demand)
             self._windows[key] = window
             by_length[steps] = window
@@ -61,7 +61,7 @@ class Rolling(Operator):
 
     def _new_window(self, seen: Observation, demand: Demand) -> Window:
         predicted = PredictedFlow(seen, demand, self.settings.power_flow == "corrected")
-        predicted.tolerate_present(self.accepted_limits)
+        predicted.tolerate_present(self.tolerated_limits)
         return Window(self.settings, self.effort, predicted, starting_plan)
 
 

@@ -40,7 +40,16 @@ class AcValues(NamedTuple):
 
     read: Floats
     counted: Floats
-    """What is held against the bounds: see `SurgeRoom.counted`."""
+    """What is held against the bounds: see `SurgeRoom.counted` and `TwinState.tripping_amps`."""
+
+    @property
+    def will_trip(self) -> Flags:
+        """The pickups that are forecast to be reached by the next step. Nothing else counts for more than it reads."""
+        return self.counted > self.read
+
+    @property
+    def highest(self) -> Floats:
+        return np.fmax(self.read, self.counted)
 
 
 class SurgeRoom(NamedTuple):
@@ -140,6 +149,9 @@ class Bounds:
 
     def mending(self, limits: Flags | bool) -> Bounds:
         return replace(self, to_mend=limits)
+
+    def with_only(self, limits: Flags) -> Bounds:
+        return replace(self, allowed=np.where(limits, self.allowed, np.inf))
 
     def excusing(self, limits: Flags) -> Bounds:
         return replace(self, excused=limits)

@@ -44,6 +44,13 @@ class TimeInHand:
         return cls(until_repair, others & (steps_left >= steps), steps)
 
 
+def out_of_time(seen: Observation) -> Flags:
+    """The monitors whose clocks are running, and will not last until the next step."""
+    if seen.clocks is None:
+        return np.zeros(len(seen.briefing.allowed), dtype=bool)
+    return seen.clocks.is_running & (seen.clocks.minutes_left / seen.briefing.step_minutes + _ROUNDING_STEPS < 1)
+
+
 def _steps_to_last_repair(seen: Observation) -> float:
     """A repair that is overdue is not counted on."""
     faults = [*seen.faults, *(outage.as_fault() for outage in seen.near_outages)]

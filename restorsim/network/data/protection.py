@@ -23,6 +23,10 @@ class Sensor(NamedTuple):
     is_ground: bool
     """Whether it reads the sum of the phases. Otherwise it reads the largest of them."""
 
+    @property
+    def kind(self) -> str:
+        return "ground" if self.is_ground else "phase"
+
     def reading(self, branch: Branch, conductor_amps: Complexes) -> float:
         """From the current into each conductor of each terminal of its element."""
         first = self.terminal * len(branch.terminals[0])
@@ -46,6 +50,8 @@ class Pickup:
     instant_amps: float = math.inf
     delay_seconds: float = 0.0
     """Added to every time."""
+    replaced_amps: float = 0.0
+    """The model's own pickup, if a stated one has taken its place."""
 
     def seconds_at(self, amps: float) -> float | None:
         """How long it takes to open under a steady current past its pickup; None if it has no curve."""

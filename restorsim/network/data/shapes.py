@@ -40,6 +40,15 @@ class ShapedPower:
         kva[self.shaped] = self.shaped_kva[self.row_at(minutes)]
         return kva
 
+    def highest_kva(self, from_minutes: float, to_minutes: float) -> Complexes:
+        """Each one's largest power from one time until just before the other."""
+        first = self.row_at(from_minutes)
+        last = self.row_at(to_minutes - 2 * SAME_TIME_MINUTES)
+        rows = self.shaped_kva[first : max(first, last) + 1]
+        kva = self.usual_kva.copy()
+        kva[self.shaped] = rows[np.abs(rows).argmax(axis=0), np.arange(len(self.shaped))]
+        return kva
+
     def mean_kva(self, from_minutes: float, to_minutes: float, profile: Profile = FLAT) -> Complexes:
         """The mean of each one's power times a profile."""
         first = self.row_at(from_minutes)

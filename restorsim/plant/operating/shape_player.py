@@ -98,10 +98,10 @@ class ShapePlayer:
         engine.Text.Command("Init")
         snapshot_kva = self._solved_kva()
         engine.Text.Command(f"Set Mode={self._mode} Number=1 StepSize=0")
-        minutes = change_minutes(self._spacings, start_hour, end_minutes)
+        minutes, read_at_minutes = change_minutes(self._spacings, start_hour, end_minutes)
         kva = np.zeros((len(minutes), len(self._places)), dtype=complex)
         settings = np.zeros((len(minutes), len(self._ders)), dtype=complex)
-        for row, hour in enumerate((start_hour + minutes / MINUTES_PER_HOUR).tolist()):
+        for row, hour in enumerate((start_hour + read_at_minutes / MINUTES_PER_HOUR).tolist()):
             engine.Solution.DblHour(hour)
             kva[row] = self._solved_kva()
             settings[row] = [

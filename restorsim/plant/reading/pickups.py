@@ -144,7 +144,11 @@ def pickups_of(network: Network, models_own: list[Pickup], feeder: FeederSpec, n
                 if amps:
                     found = _with_stated(network, found, Pickup(name, name, Sensor(name, 0, is_ground), amps))
     raise_if_any(problems)
-    return tuple(found)
+    own_amps = {(one.device, one.sensor): one.amps for one in models_own}
+    return tuple(
+        one if one in models_own else replace(one, replaced_amps=own_amps.get((one.device, one.sensor), 0.0))
+        for one in found
+    )
 
 
 def _with_stated(network: Network, pickups: list[Pickup], stated: Pickup) -> list[Pickup]:

@@ -26,6 +26,7 @@ _NEVER_PLAYED = {
     "Load": ("CVRCurve",),
 }
 _TIMED_MODES = ("time", "schedule", "follow", "loadshape")
+_AN_INSTANT_MINUTES = 2 * SAME_TIME_MINUTES
 
 
 @dataclass(frozen=True)
@@ -116,19 +117,24 @@ def _spacing(engine: Engine, kind: str, shape: str) -> Spacing:
     return Spacing(float(property_of(engine, "Interval")) * MINUTES_PER_HOUR, holds)
 
 
-def change_minutes(spacings: set[Spacing], start_hour: float, end_minutes: float) -> Floats:
-    """Minute 0, and each later time of a run at which such shapes can change. None is read more than once a minute."""
-    found = [np.zeros(1)]
+def change_minutes(spacings: set[Spacing], start_hour: float, end_minutes: float) -> tuple[Floats, Floats]:
+    """Minute 0 and each later time at which such shapes can change, and the time at which to read each new value.
+
+    On the edge between two points OpenDSS may take either, so it is asked an instant later.
+    No shape is read more than once a minute.
+    """
+    whole_minutes = np.zeros(1)
+    edges = np.zeros(0)
     for spacing in spacings:
         if spacing.interval_minutes < 1:
-            found.append(np.arange(math.floor(end_minutes) + 1, dtype=float))
+            whole_minutes = np.arange(math.floor(end_minutes) + 1, dtype=float)
             continue
         first_edge = 0 if spacing.holds_to_next_point else spacing.interval_minutes / 2
         next_edge = (first_edge - start_hour * MINUTES_PER_HOUR + SAME_TIME_MINUTES) % spacing.interval_minutes
-        edges = np.arange(next_edge - SAME_TIME_MINUTES, end_minutes, spacing.interval_minutes).clip(min=0)
-        # On the edge itself OpenDSS may take either point, so it is asked again an instant later.
-        found += [edges, edges + 2 * SAME_TIME_MINUTES]
-    return np.unique(np.concatenate(found).round(8))
+        own = np.arange(next_edge - SAME_TIME_MINUTES, end_minutes, spacing.interval_minutes)
+        edges = np.r_[edges, own.clip(min=0).round(8)]
+    minutes = np.union1d(whole_minutes, edges)
+    return minutes, minutes + _AN_INSTANT_MINUTES * np.isin(minutes, edges)
 
 
 def _shaped_and_dispatchable(engine: Engine) -> list[str]:
