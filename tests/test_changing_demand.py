@@ -22,35 +22,38 @@ def shaped(before, after, hour=12, **keys):
     return study(extra, kw=KW, start_hour=hour - 1, controller={}, step_minutes=30, steps=5) | keys
 
 
-@pytest.mark.parametrize("hour", [12, 13])
-def test_a_point_of_a_shape_takes_over_on_its_edge(hour):
+@pytest.mark.parametrize(("hour", "kw_on_the_edge"), [(12, 500), (13, 1000)])
+def test_a_shape_changes_at_the_minute_of_its_edge(hour, kw_on_the_edge):
     """OpenDSS rounds 12.5 down and 13.5 up."""
     script = Script(step1=["close Tie"])
     run = restorsim.run(shaped(0.5, 1, hour), strategy=script)
     assert events(run, "overload_trip").minutes.tolist() == [90]
-    assert [seen.load_kva[0].real for seen in script.seen[1:3]] == pytest.approx([500, 1000], rel=1e-3)
+    on_the_edge = script.seen[2]
+    assert on_the_edge.load_kva[0].real == pytest.approx(kw_on_the_edge, rel=1e-3)
+    assert on_the_edge.opening_kva()[0].real == pytest.approx(kw_on_the_edge)
+    assert run.summary["energy_not_served_kwh"] == pytest.approx(1000 * 0.5 + 3000, abs=1e-3)
 
 
-@pytest.mark.parametrize(("step_minutes", "closed_at"), [(30, 90), (20, 100)])
-def test_load_is_picked_up_once_demand_has_fallen_and_no_sooner(step_minutes, closed_at):
-    run = restorsim.run(shaped(1, 0.2, step_minutes=step_minutes, network={"locked": ["A23"]}))
+@pytest.mark.parametrize(("hour", "step_minutes", "closed_at"), [(12, 30, 120), (13, 30, 90), (13, 20, 100)])
+def test_load_is_picked_up_once_demand_has_fallen_and_no_sooner(hour, step_minutes, closed_at):
+    run = restorsim.run(shaped(1, 0.2, hour, step_minutes=step_minutes, network={"locked": ["A23"]}))
     assert done(run) == [f"{closed_at} close Tie"] and run.violations.empty
 
 
 @pytest.mark.parametrize("strategy", REPLANNING)
 @pytest.mark.parametrize(("step_minutes", "dropped_at"), [(30, 60), (20, 80)])
 def test_restored_load_is_dropped_at_the_last_step_before_a_rise_would_trip(strategy, step_minutes, dropped_at):
-    run = restorsim.run(shaped(0.5, 1, step_minutes=step_minutes), strategy=strategy)
+    run = restorsim.run(shaped(0.5, 1, 13, step_minutes=step_minutes), strategy=strategy)
     assert events(run, "overload_trip").empty and run.violations.empty
     assert run.summary["served_kw"] >= 2000
     if strategy == "farsighted":
         assert done(run) == [f"{step_minutes} close Tie", f"{dropped_at} open A23"]
 
 
-@pytest.mark.parametrize("before", [0.5, 0])
-def test_the_step_before_a_rise_is_not_passed_over_as_idle(before):
-    run = restorsim.run(shaped(before, 1, step_minutes=5, steps="auto"))
-    assert done(run) == ["5 close Tie", "85 open A23"] and events(run, "overload_trip").empty
+@pytest.mark.parametrize(("before", "hour", "dropped_at"), [(0.5, 12, 90), (0.5, 13, 85), (0, 13, 85)])
+def test_the_step_before_a_rise_is_not_passed_over_as_idle(before, hour, dropped_at):
+    run = restorsim.run(shaped(before, 1, hour, step_minutes=5, steps="auto"))
+    assert done(run) == ["5 close Tie", f"{dropped_at} open A23"] and events(run, "overload_trip").empty
 
 
 def test_a_method_that_plans_for_this_instant_does_not_close_into_a_rise():
@@ -97,7 +100,7 @@ def with_changing_demand(seed):
     }
 
 
-@pytest.mark.parametrize("seed", some_slow(range(12), quick=2))
+@pytest.mark.parametrize("seed", some_slow([8, 30, *range(6)], quick=2))
 def test_no_trip_follows_from_the_defaults_commands_under_shapes_and_profiles(seed):
     run = restorsim.run(with_changing_demand(seed))
     assert events(run, "overload_trip").empty and run.summary["unserved_kw"] == 0

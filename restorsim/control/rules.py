@@ -115,12 +115,12 @@ def _with_restored_load_free(aims: Aims, record: OutageRecord) -> Aims:
 
 
 def forestall_a_trip(task: Task, record: OutageRecord, pickups: Flags) -> Iterator[Task]:
-    """Rule 3, a step ahead of a rise. If the rise breaks other limits too, restored load goes for these alone."""
+    """Rule 3, a step ahead of a rise. If no step keeps every limit through it, the trip alone is avoided."""
     task = lose_the_least(task, record, counted=False)
     aims = _with_restored_load_free(task.aims, record)
     relief = replace(task, purpose=Purpose.RELIEVE, aims=aims, bounds=task.bounds.mending(pickups))
     yield relief
-    yield replace(relief, aims=replace(aims, moves_live_load=False), bounds=relief.bounds.with_only(pickups))
+    yield replace(relief, aims=replace(aims, moves_live_load=False), bounds=relief.bounds.short_of_a_trip(pickups))
 
 
 def back_before_a_clock_ends(task: Task) -> Task:

@@ -27,6 +27,11 @@ class Clock:
         return math.floor(self.environment.now) / _TICKS_PER_MINUTE
 
     @property
+    def is_just_after(self) -> bool:
+        """Whether `minutes` has passed, by less than the clock can show."""
+        return bool(self.environment.now % 1)
+
+    @property
     def step(self) -> int:
         """The first step at or after now: the row of steps.csv that will show what happens now."""
         step = int(self.minutes / self._step_minutes)

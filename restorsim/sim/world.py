@@ -15,6 +15,7 @@ from restorsim.control.interface import METERING, Command, KnownFault
 from restorsim.control.interface.interlock import is_to_protection
 from restorsim.errors import some_of
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Floats, read_only
+from restorsim.network.data.profile import AN_INSTANT_MINUTES
 from restorsim.network.data.shapes import ShapedDers, ShapedPower
 from restorsim.network.flows.reach import reach_of
 from restorsim.network.limits.easing import eased, eased_to_healthy
@@ -118,7 +119,7 @@ class World:
         self.model_storage.follow_power()
         self.ders.follow_power(self.solution.converged)
         profiles = (self.load_profile, *self.resources.profiles.values())
-        changes = {minutes for profile in profiles for minutes in profile.minutes[1:]}
+        changes = {(minutes, False) for profile in profiles for minutes in profile.minutes[1:]}
         self.clock.start(self._solve_at(changes | self._shape_changes()))
 
     @property
@@ -148,7 +149,7 @@ class World:
             loads, ders = self._shapes(old.start_hour, 2 * end_minutes)
             ders = ders.starting_from(self.briefing.planning_der_kva)
             self.briefing = replace(self.briefing, load_shapes=loads, der_shapes=ders)
-            self.clock.start(self._solve_at({one for one in self._shape_changes() if one > old.end_minutes}))
+            self.clock.start(self._solve_at({one for one in self._shape_changes() if one > (old.end_minutes, False)}))
 
     def _shapes(self, hour: float, end_minutes: float) -> tuple[ShapedPower, ShapedDers]:
         usual = self._study.briefing
@@ -208,8 +209,13 @@ class World:
         kva = self.briefing.load_shapes.kva(minutes) * (self.trial.demand_factor * self.load_profile.at(minutes))
         return kva + 1j * kva.real * self.trial.kvar_shift
 
+    @property
+    def _shape_minutes(self) -> float:
+        """The time at which to look a shape up."""
+        return self.clock.minutes + AN_INSTANT_MINUTES * self.clock.is_just_after
+
     def _der_kw(self, der: int) -> float:
-        return float(-self.briefing.der_shapes.kva(self.clock.minutes)[der].real)
+        return float(-self.briefing.der_shapes.kva(self._shape_minutes)[der].real)
 
     def nominal_minutes(self, load: str, from_minutes: float, to_minutes: float) -> float:
         """The minutes in which a load's nominal kW give the energy that it would have used between these times."""
@@ -370,7 +376,7 @@ class World:
         minutes = self.clock.minutes
         factors = np.where(customers.served, customers.surge_factors(minutes), 1) * customers.shares
         is_set = self.plant.supply.load_live | customers.shed
-        return self.plant.set_loads(self._normal_kva(minutes) * factors, where=is_set)
+        return self.plant.set_loads(self._normal_kva(self._shape_minutes) * factors, where=is_set)
 
     def _solve_and_judge(self, after: str, by: str) -> None:
         customers = self.customers
@@ -379,7 +385,7 @@ class World:
         with self.in_plant():
             changes = (
                 self._set_loads(),
-                self.plant.der_settings.play(self.briefing.der_shapes, minutes),
+                self.plant.der_settings.play(self.briefing.der_shapes, self._shape_minutes),
                 self.resources.advance(),
                 self._follow_season(),
             )
@@ -421,7 +427,8 @@ class World:
                 self.carry_out(Command("open", source), "protection", "out of energy")
             self.solve_soon("a unit ran empty or full", "der")
 
-    def _shape_changes(self) -> set[float]:
+    def _shape_changes(self) -> set[tuple[float, bool]]:
+        """As `ShapedPower.changes`."""
         loads = self.briefing.load_shapes
         ders = self.briefing.der_shapes
         if loads.start_hour is None:
@@ -429,11 +436,11 @@ class World:
         timers = self.plant.der_settings.timers.change_minutes(loads.start_hour, ders.end_minutes)
         signal = self.network.season_signal
         seasons = signal.change_minutes(loads.start_hour, loads.end_minutes) if signal else set()
-        return timers | seasons | loads.change_minutes | ders.change_minutes
+        return {(minutes, False) for minutes in timers | seasons} | loads.changes | ders.changes
 
-    def _solve_at(self, changes: set[float]) -> Process:
-        for minutes in sorted(changes):
-            yield self.clock.at(minutes)
+    def _solve_at(self, changes: set[tuple[float, bool]]) -> Process:
+        for minutes, is_just_after in sorted(changes):
+            yield self.clock.just_after(minutes) if is_just_after else self.clock.at(minutes)
             self.solve_soon("a profile changed", "load")
 
     def solve_soon(self, after: str, by: str) -> None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from restorsim.control.belief.changes import Change
+from restorsim.control.belief.next_moments import next_moments
 from restorsim.control.flows.screen import Screen
 from restorsim.control.flows.switches import Configuration, Switches
 from restorsim.control.state import State
@@ -69,7 +70,7 @@ class Anchor:
             return False
         if self._step == seen.step:
             return True
-        if self.ac_values and self.ac_values.will_trip.any():  # That forecast was for the step before.
+        if next_moments(seen):  # A solve then also tells of trips before the next step.
             return False
         most_kw = self._drawn_kw + np.abs(self._drawn_kw) * SAME_DEMAND + _SAME_KW
         has_risen = screen.horizon.now.rated_kva.real > most_kw

@@ -150,8 +150,9 @@ class Bounds:
     def mending(self, limits: Flags | bool) -> Bounds:
         return replace(self, to_mend=limits)
 
-    def with_only(self, limits: Flags) -> Bounds:
-        return replace(self, allowed=np.where(limits, self.allowed, np.inf))
+    def short_of_a_trip(self, pickups: Flags) -> Bounds:
+        """No limit but that these devices do not trip."""
+        return replace(self, allowed=np.where(pickups, self.monitors.pickup_amps - self.monitors.tolerances, np.inf))
 
     def excusing(self, limits: Flags) -> Bounds:
         return replace(self, excused=limits)

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 SAME_TIME_MINUTES = 1e-4
 """Times that lie closer together than this count as one."""
+AN_INSTANT_MINUTES = 2 * SAME_TIME_MINUTES
+"""What makes a time count as later. It is for looking values up, and no result shows it."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Profile:
 
     def swing(self, from_minutes: float, to_minutes: float) -> tuple[float, float, float]:
         """The first, the lowest and the highest value from one time until just before the other, over their mean."""
-        just_before_end = to_minutes - 2 * SAME_TIME_MINUTES
+        just_before_end = to_minutes - AN_INSTANT_MINUTES
         values = self.values[self._index(from_minutes) : self._index(just_before_end) + 1]
         mean = self.mean(from_minutes, to_minutes)
         if len(values) <= 1 or not mean:

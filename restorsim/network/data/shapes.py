@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from restorsim.network.data.elements import Complexes, Floats, Indices
-from restorsim.network.data.profile import FLAT, SAME_TIME_MINUTES, Profile
+from restorsim.network.data.elements import Complexes, Flags, Floats, Indices
+from restorsim.network.data.profile import AN_INSTANT_MINUTES, FLAT, SAME_TIME_MINUTES, Profile
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,17 +24,24 @@ class ShapedPower:
     minutes: Floats = field(default_factory=lambda: np.zeros(1))
     """When each row of `shaped_kva` takes over from the last. The first time is 0."""
     shaped_kva: Complexes = field(default_factory=lambda: np.zeros((1, 0), dtype=complex))
+    is_just_after: Flags = field(default_factory=lambda: np.zeros(1, dtype=bool))
+    """The rows that take over only once their time has passed, since OpenDSS holds the last point on that edge."""
 
     @property
     def is_flat(self) -> bool:
         return not len(self.shaped)
 
     @property
-    def change_minutes(self) -> set[float]:
-        return set(self.minutes[1:].tolist())
+    def changes(self) -> set[tuple[float, bool]]:
+        """The time of each, and whether it comes just after that."""
+        return set(zip(self.minutes[1:].tolist(), self.is_just_after[1:].tolist(), strict=True))
+
+    @cached_property
+    def _from_minutes(self) -> Floats:
+        return self.minutes + AN_INSTANT_MINUTES * self.is_just_after
 
     def row_at(self, minutes: float) -> int:
-        return int(np.searchsorted(self.minutes, minutes + SAME_TIME_MINUTES, side="right")) - 1
+        return int(np.searchsorted(self._from_minutes, minutes + SAME_TIME_MINUTES, side="right")) - 1
 
     def kva(self, minutes: float) -> Complexes:
         kva = self.usual_kva.copy()
@@ -43,7 +51,7 @@ class ShapedPower:
     def highest_kva(self, from_minutes: float, to_minutes: float) -> Complexes:
         """Each one's largest power from one time until just before the other."""
         first = self.row_at(from_minutes)
-        last = self.row_at(to_minutes - 2 * SAME_TIME_MINUTES)
+        last = self.row_at(to_minutes - AN_INSTANT_MINUTES)
         rows = self.shaped_kva[first : max(first, last) + 1]
         kva = self.usual_kva.copy()
         kva[self.shaped] = rows[np.abs(rows).argmax(axis=0), np.arange(len(self.shaped))]

@@ -7,7 +7,8 @@ from contextlib import AbstractContextManager, ExitStack
 
 import numpy as np
 
-from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Floats, Shunt
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Shunt
+from restorsim.network.data.profile import AN_INSTANT_MINUTES
 from restorsim.network.data.shapes import ShapedDers, ShapedPower, changing_rows
 from restorsim.network.topology.network import Network
 from restorsim.plant.opendss.engine import Engine
@@ -98,7 +99,8 @@ class ShapePlayer:
         engine.Text.Command("Init")
         snapshot_kva = self._solved_kva()
         engine.Text.Command(f"Set Mode={self._mode} Number=1 StepSize=0")
-        minutes, read_at_minutes = change_minutes(self._spacings, start_hour, end_minutes)
+        minutes, is_just_after = change_minutes(self._spacings, start_hour, end_minutes)
+        read_at_minutes = (minutes + AN_INSTANT_MINUTES * is_just_after).round(8)
         kva = np.zeros((len(minutes), len(self._places)), dtype=complex)
         settings = np.zeros((len(minutes), len(self._ders)), dtype=complex)
         for row, hour in enumerate((start_hour + read_at_minutes / MINUTES_PER_HOUR).tolist()):
@@ -115,17 +117,23 @@ class ShapePlayer:
                 kva[:, column] *= healthy_der_kva[self._shaped[column - loads]] / snapshot_kva[column]
         rows = changing_rows(np.c_[kva[:, loads:], settings])
         ders = ShapedDers(
-            healthy_der_kva, start_hour, end_minutes, self._shaped, minutes[rows], kva[rows, loads:], settings[rows]
+            healthy_der_kva,
+            start_hour,
+            end_minutes,
+            self._shaped,
+            minutes[rows],
+            kva[rows, loads:],
+            is_just_after[rows],
+            settings[rows],
         )
-        return self._loads(start_hour, end_minutes, minutes, kva[:, :loads], snapshot_kva[:loads]), ders
-
-    def _loads(
-        self, start_hour: float, end_minutes: float, minutes: Floats, kva: Complexes, snapshot_kva: Complexes
-    ) -> ShapedPower:
-        shaped = np.flatnonzero((kva != snapshot_kva).any(axis=0))
-        rows = changing_rows(kva)
-        nominal_kva = self._network.shunts.planning_kva[: len(snapshot_kva)]
-        return ShapedPower(nominal_kva, start_hour, end_minutes, shaped, minutes[rows], kva[np.ix_(rows, shaped)])
+        shaped = np.flatnonzero((kva != snapshot_kva)[:, :loads].any(axis=0))
+        rows = changing_rows(kva[:, :loads])
+        nominal_kva = self._network.shunts.planning_kva[:loads]
+        shaped_kva = kva[np.ix_(rows, shaped)]
+        load_shapes = ShapedPower(
+            nominal_kva, start_hour, end_minutes, shaped, minutes[rows], shaped_kva, is_just_after[rows]
+        )
+        return load_shapes, ders
 
     def _cut_in(self, name: str) -> float:
         """Switch an inverter on, so that no run depends on the last. Returns its panels' kW at an irradiance of 1."""

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from restorsim.errors import some_of
-from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Flags, Floats
 from restorsim.network.data.profile import SAME_TIME_MINUTES
 from restorsim.plant.opendss.engine import Engine
 from restorsim.plant.opendss.queries import Speller, enabled_of, property_of, stated_properties
@@ -26,7 +27,6 @@ _NEVER_PLAYED = {
     "Load": ("CVRCurve",),
 }
 _TIMED_MODES = ("time", "schedule", "follow", "loadshape")
-_AN_INSTANT_MINUTES = 2 * SAME_TIME_MINUTES
 
 
 @dataclass(frozen=True)
@@ -117,24 +117,23 @@ def _spacing(engine: Engine, kind: str, shape: str) -> Spacing:
     return Spacing(float(property_of(engine, "Interval")) * MINUTES_PER_HOUR, holds)
 
 
-def change_minutes(spacings: set[Spacing], start_hour: float, end_minutes: float) -> tuple[Floats, Floats]:
-    """Minute 0 and each later time at which such shapes can change, and the time at which to read each new value.
+def change_minutes(spacings: set[Spacing], start_hour: float, end_minutes: float) -> tuple[Floats, Flags]:
+    """Minute 0 and each later time at which such shapes can change, and whether that is just after the time given.
 
-    On the edge between two points OpenDSS may take either, so it is asked an instant later.
+    On the edge between two points OpenDSS may take either, so each edge comes twice.
     No shape is read more than once a minute.
     """
-    whole_minutes = np.zeros(1)
-    edges = np.zeros(0)
+    found = {(0.0, False)}
     for spacing in spacings:
         if spacing.interval_minutes < 1:
-            whole_minutes = np.arange(math.floor(end_minutes) + 1, dtype=float)
+            found |= {(float(minute), False) for minute in range(math.floor(end_minutes) + 1)}
             continue
         first_edge = 0 if spacing.holds_to_next_point else spacing.interval_minutes / 2
         next_edge = (first_edge - start_hour * MINUTES_PER_HOUR + SAME_TIME_MINUTES) % spacing.interval_minutes
-        own = np.arange(next_edge - SAME_TIME_MINUTES, end_minutes, spacing.interval_minutes)
-        edges = np.r_[edges, own.clip(min=0).round(8)]
-    minutes = np.union1d(whole_minutes, edges)
-    return minutes, minutes + _AN_INSTANT_MINUTES * np.isin(minutes, edges)
+        edges = np.arange(next_edge - SAME_TIME_MINUTES, end_minutes, spacing.interval_minutes).clip(min=0)
+        found.update(product(edges.round(8).tolist(), (False, True)))
+    minutes, is_just_after = zip(*sorted(found), strict=True)
+    return np.array(minutes), np.array(is_just_after)
 
 
 def _shaped_and_dispatchable(engine: Engine) -> list[str]:
