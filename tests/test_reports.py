@@ -63,10 +63,11 @@ def test_the_switching_order_gives_each_operation_its_purpose():
         r'controller</td><th class="operation">(.*?)</th><td>(.*?)</td>',
         Path("out/report.html").read_text(encoding="utf-8"),
     )
+    room = "This makes room for the load of instruction 4"
     assert rows == [
         ("Close Line.Sw4", "Restore 390 kW from Transformer.T4"),
-        ("Open Line.L13", "Move load (blinks 80 kW)"),
-        ("Close Line.L19", "Complete the move of 80 kW to Transformer.T2"),
+        ("Open Line.L13", f"Move load (blinks 80 kW). {room}"),
+        ("Close Line.L19", f"Complete the move of 80 kW to Transformer.T2. {room}"),
         ("Close Line.Sw2", "Restore 80 kW from Transformer.T1"),
     ]
 

@@ -56,8 +56,9 @@ def test_a_planned_outage_is_numbered_and_told_as_one():
     assert table.number.tolist() == [1, 2, 3, 4, 5, 6] and table.by[2] == "field"
     assert table.amps[2] == pytest.approx(200 / KW_PER_AMP, rel=1e-3)
     assert instructions(restorsim.Run.load("out")) == instructions(run)
-    assert [text for text, _ in order(page())][2:5] == [
+    assert [text for text, _ in order(page())][2:6] == [
         "Open Line.A12",
+        "Check open Line.A23",
         "Work begins on Line.spur",
         "Work ends on Line.spur",
     ]

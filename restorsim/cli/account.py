@@ -25,7 +25,7 @@ from restorsim.shell import shown_path
 
 _WORLD_EVENTS = (
     *("fault", "repair", "der_trip", "der_return", "depleted"),
-    *("overload_trip", "emergency_rating", "emergency_ended"),
+    *("overload_trip", "emergency_rating", "emergency_ended", "emergency_expired"),
     *("planned_outage", "work_done", "closed_transition"),
 )
 """These have words of their own. Any other is a note, which is told by its name and its detail."""
@@ -95,7 +95,6 @@ def _timeline(run: Run) -> Iterator[str]:
         for teller in ("protection", "field"):
             if len(own := actions[(actions["teller"] == teller) & ~actions.index.isin(trip_rows)]):
                 parts.append(f"{teller}: {_operations(own)} ({_change(own)})")
-        parts += [f"work begins on {one.element}, {one.isolation}" for one in work if one.from_minutes == minutes]
         if returned_kw := events["kw"][events["event"] == "der_return"].sum():
             parts.append(f"DER returns: {kw(returned_kw)}")
         parts += [
@@ -104,6 +103,7 @@ def _timeline(run: Run) -> Iterator[str]:
             if row.event not in _WORLD_EVENTS
         ]
         parts += _steps_and_trips(run, actions, trips)
+        parts += [f"work begins on {one.element}, {one.isolation}" for one in work if one.from_minutes == minutes]
         parts += clocks.get(minutes, [])
         new = [part for part in parts if _gist(part) not in said]
         said = said | set(filter(None, map(_gist, parts)))
@@ -151,6 +151,8 @@ def _clocks(run: Run) -> dict[float, list[str]]:
         if one.to_minutes < math.inf:
             lasted = duration(one.to_minutes - one.from_minutes)
             parts[one.to_minutes].append(f"{one.element} is no longer past its normal limit, after {lasted}")
+    for row in run.events[run.events["event"] == "emergency_expired"].itertuples():
+        parts[row.minutes].append(f"emergency clock runs out at {row.element}: {row.detail}")
     return parts
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from restorsim.control.interface import KnownFault, Observation
 from restorsim.control.interface.interlock import awaits_staff, faulted_blocks, live_faults
 from restorsim.control.state import State
 from restorsim.control.way_back.normal_state import NormalState
+from restorsim.errors import counted
 from restorsim.network.topology.routes import Routes, find_routes
 
 _ROUTES_FOUND = 20_000
@@ -31,8 +33,11 @@ class _Obstacle(NamedTuple):
 _NO_ROUTE = _Obstacle("no_route", "no healthy route of switches reaches it on all its phases")
 
 
-def explain_unserved(seen: Observation) -> list[dict[str, Any]]:
-    """A row for each block with load off: its name, that kW, a cause, and the cause in words."""
+def explain_unserved(seen: Observation, was_to_be_moved: bool = False) -> list[dict[str, Any]]:
+    """A row for each block with load off: its name, that kW, a cause, and the cause in words.
+
+    `was_to_be_moved` is for load that planned work has only just cut off.
+    """
     seen = Estimator(risk=0.5, filters=False, has_margins=False).believed(seen)
     held_kw = seen.network.load_kw * seen.served * (1 - seen.shares)
     if seen.served.all() and not held_kw.any():
@@ -61,7 +66,7 @@ def explain_unserved(seen: Observation) -> list[dict[str, Any]]:
         elif not within_reach[loads].any() and not seen.supply.bus_live[network.loads[loads[0]].bus]:
             why = _blown_route(seen, int(loads[0])) or _locked_route(seen, int(loads[0])) or _NO_ROUTE
         else:
-            why = _obstacle(*ways(), loads.tolist())
+            why = _obstacle(*ways(), loads.tolist(), was_to_be_moved)
         kw = float(network.load_kw[loads].sum())
         rows.append({"block": blocks.names[block], "unserved_kw": kw, **why._asdict()})
     for block in np.unique(blocks.of_load[held_kw > 0]).tolist():
@@ -72,9 +77,9 @@ def explain_unserved(seen: Observation) -> list[dict[str, Any]]:
 
 
 def obstacles_by_load(seen: Observation) -> dict[int, dict[str, Any]]:
-    """For each load that is dark, the row of its block."""
+    """For each load that is dark as planned work begins, the row of its block."""
     blocks = seen.network.blocks(seen.open_elements)
-    rows = {row["block"]: row for row in reversed(explain_unserved(seen))}
+    rows = {row["block"]: row for row in reversed(explain_unserved(seen, was_to_be_moved=True))}
     return {load: rows[blocks.names[blocks.of_load[load]]] for load in np.flatnonzero(~seen.served).tolist()}
 
 
@@ -113,7 +118,21 @@ def _locked_route(seen: Observation, load: int) -> _Obstacle | None:
     )
 
 
-def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int]) -> _Obstacle:
+def _why_not_attempted(seen: Observation, operations: int, was_to_be_moved: bool) -> str:
+    """`operations` would pick the load up now. Moving it while live also takes the opening of its old route."""
+    briefing = seen.briefing
+    if was_to_be_moved:
+        operations += 1
+        steps_before = math.ceil(round(seen.minutes / briefing.step_minutes, 6)) - 1
+        if steps_before < 1 or steps_before * briefing.operations_per_step < operations:
+            return "there was no time to move it before the work"
+    if operations > seen.operations_left:
+        needed = f"{'moving it' if was_to_be_moved else 'that'} takes {counted(operations, 'operation')}"
+        return f"{needed}, and max_operations leaves {max(seen.operations_left, 0):g}"
+    return "the strategy did not"
+
+
+def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int], was_to_be_moved: bool) -> _Obstacle:
     """Try these loads along their shortest routes, with nothing else picked up that need not be."""
     seen = predicted.seen
     zone = predicted.graph.of_shunt[loads[0]]
@@ -132,7 +151,8 @@ def _obstacle(predicted: PredictedFlow, routes: Routes, loads: list[int]) -> _Ob
             obstacles[f"{entry}, it would be unprotected: {sections[0]}"] = f"unprotected at {sections[0].fault.bus}"
             continue
         if not (broken := predicted.broken(state)):
-            return _Obstacle("not_attempted", f"it could be picked up {entry}, but the strategy did not")
+            why = _why_not_attempted(seen, len(opened ^ seen.open_elements), was_to_be_moved)
+            return _Obstacle("not_attempted", f"it could be picked up {entry}, but {why}")
         worst = broken[0]
         found = predicted.monitors.violation(worst, predicted.values(state)[worst], seen.briefing.allowed[worst])
         pickup_amps = predicted.monitors.pickup_amps[worst]

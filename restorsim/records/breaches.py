@@ -14,6 +14,12 @@ from restorsim.records.wording import duration, listed
 
 _TOO_LOW = ("undervoltage", "unprotected")
 """The kinds whose value lies under its limit."""
+WITHOUT_A_READING = {
+    "dead_phase": "a dead phase at {}",
+    "unprotected": "an unprotected section at bus {}",
+    "no_solution": "a state with no AC solution",
+}
+"""The kinds that are no loading and no voltage, each with words for its places."""
 
 
 @dataclass(frozen=True)
@@ -108,14 +114,21 @@ def _time_in_violation(run: Run) -> str:
 
 
 def _how_far(run: Run) -> str:
-    """Only the extremes that broke a limit."""
+    """Only the extremes that broke a limit, and the violations that have no reading."""
     found = _extremes(run)
     violations = run.violations
+    kinds = set(violations["kind"])
     parts = []
     if found["worst_element"] in set(violations["element"][violations["kind"] == "overload"]):
         parts.append(f"{found['worst_element']} at up to {found['worst_loading_pct']:.1f} %")
-    if (violations["kind"] == "undervoltage").any():
+    if "undervoltage" in kinds:
         parts.append(f"a lowest voltage of {found['lowest_voltage_pu']:.3f} pu")
+    if "overvoltage" in kinds and not pd.isna(found["highest_voltage_pu"]):
+        parts.append(f"a highest voltage of {found['highest_voltage_pu']:.3f} pu")
+    for kind, words in WITHOUT_A_READING.items():
+        if kind in kinds:
+            places = run.violations["element"][run.violations["kind"] == kind]
+            parts.append(words.format(some_of(list(places.unique()))))
     return f", with {listed(parts)}" if parts else ""
 
 

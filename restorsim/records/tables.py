@@ -22,6 +22,7 @@ COLUMNS = {
         "kvar",
         "fault",
         "amps",
+        "limits",
     ),
     "switching_order": (
         *("number", "step", "minutes", "by", "action", "element", "value", "kvar"),
@@ -42,11 +43,13 @@ COLUMNS = {
 }
 TEXT_COLUMNS = {
     *("max_loading_element", "by", "action", "element", "status", "reason", "event", "detail", "kind", "unit"),
-    *("after", "caused_by", "load", "cause", "block", "fault", "instruction", "purpose"),
+    *("after", "caused_by", "load", "cause", "block", "fault", "instruction", "purpose", "limits"),
 }
 
 FOR_A_DISCONNECT = "for a disconnect"
 """The `reason` of a switch that is opened, and closed again, so that a disconnect can be operated."""
+NOTHING_IS_PAST = "nothing is past a limit any more"
+"""The `limits` of the operation that ends the last violation or use of an emergency limit."""
 
 Row = dict[str, Any]
 

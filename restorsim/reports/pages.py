@@ -19,6 +19,7 @@ from restorsim.records.breaches import ac_verdict, breaches, extremes_line, trip
 from restorsim.records.emergency_time import emergency_uses
 from restorsim.records.files import finite
 from restorsim.records.order.happenings import IN_THE_ORDER, not_moved, planned_work
+from restorsim.records.order.left_abnormal import left_abnormal
 from restorsim.records.order.writing import order_entries
 from restorsim.records.run import Run
 from restorsim.records.severity_table import severity_columns
@@ -133,6 +134,7 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
         heat=list(run.heat.sort_values("peak_hot_spot_c", ascending=False, kind="stable").itertuples()),
         jobs=run.crews,
         order=order_entries(run, network),
+        left_abnormal=left_abnormal(run, network),
         manual=network.manual,
         disconnects=network.disconnects,
         locked=sorted(network.locked),

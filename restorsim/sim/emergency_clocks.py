@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from restorsim.network.data.profile import SAME_TIME_MINUTES
 from restorsim.network.limits.easing import eased
 from restorsim.network.limits.monitors import Monitors
 from restorsim.records.wording import duration
+from restorsim.sim.limits_passed import worst_of_each_kind
 
 _ROUNDING_MINUTES = 1e-6
 """Well under the simulation's millisecond."""
@@ -29,6 +30,8 @@ class EmergencyClocks:
         """Within its limit, since it was last past it."""
         self._is_running: Flags = np.zeros(count, dtype=bool)
         self._is_spent: Flags = np.zeros(count, dtype=bool)
+        self._was_spent: Flags = np.zeros(count, dtype=bool)
+        """At the latest solve."""
         self._is_controllers: Flags = np.zeros(count, dtype=bool)
         """Whether a controller's command started it."""
         self._minutes = 0.0
@@ -64,7 +67,17 @@ class EmergencyClocks:
         is_running = (values > allowed + monitors.tolerances) & (emergency > allowed)
         is_within_emergency = values <= emergency + monitors.tolerances
         self._tell_of_ends(monitors, is_running)
-        self._tell_of_starts(monitors, allowed, values, is_running & ~self._is_running & is_within_emergency)
+        has_started = is_running & ~self._is_running & is_within_emergency & ~self._is_spent
+        for worst, reading, others in _worst_of_each_kind(monitors, allowed, values, has_started):
+            left = duration(self._emergency_minutes - self._used_minutes[worst])
+            detail = f"{reading}, which is allowed for {left}{others}"
+            self._report("emergency_rating", monitors.names[worst], detail=detail)
+            self._told_at_minutes[worst] = self._minutes
+        has_run_out = is_running & self._is_spent & ~self._was_spent
+        for worst, reading, others in _worst_of_each_kind(monitors, allowed, values, has_run_out):
+            detail = f"{reading}, which is a violation from now on{others}"
+            self._report("emergency_expired", monitors.names[worst], detail=detail)
+        self._was_spent = self._is_spent.copy()
         self._is_controllers = np.where(self._is_running, self._is_controllers, by == "controller")
         self._is_running = is_running
         return np.where(self._is_spent, allowed, emergency)
@@ -79,24 +92,18 @@ class EmergencyClocks:
         self._used_minutes[has_rested] = 0
         self._is_spent[has_rested] = False
 
-    def _tell_of_starts(self, monitors: Monitors, allowed: Floats, values: Floats, has_started: Flags) -> None:
-        """One event for the voltages that pass their limits together, and one for the elements, by the worst."""
-        is_voltage = np.arange(len(values)) < monitors.flows.start
-        for is_of_kind in (is_voltage, ~is_voltage):
-            started = np.flatnonzero(has_started & is_of_kind & ~self._is_spent)
-            if not len(started):
-                continue
-            worst = int(started[np.argmax((values[started] - allowed[started]) / monitors.tolerances[started])])
-            past = monitors.violation(worst, values[worst], allowed[worst])
-            left = duration(self._emergency_minutes - self._used_minutes[worst])
-            detail = f"{past.value:.4g} {past.unit} (limit {past.limit:.4g}), which is allowed for {left}"
-            if len(started) > 1:
-                detail += f"; so too at {counted(len(started) - 1, 'other place')}"
-            self._report("emergency_rating", past.element, detail=detail)
-            self._told_at_minutes[worst] = self._minutes
-
     def _tell_of_ends(self, monitors: Monitors, is_running: Flags) -> None:
         for monitor in [one for one in self._told_at_minutes if not is_running[one]]:
             lasted_minutes = self._minutes - self._told_at_minutes.pop(monitor)
             detail = f"back within its limit after {duration(lasted_minutes)}"
             self._report("emergency_ended", monitors.names[monitor], detail=detail)
+
+
+def _worst_of_each_kind(
+    monitors: Monitors, allowed: Floats, values: Floats, is_chosen: Flags
+) -> Iterator[tuple[int, str, str]]:
+    """The monitor, its reading, and a clause that counts the others."""
+    for worst, others in worst_of_each_kind(monitors, allowed, values, is_chosen):
+        past = monitors.violation(worst, values[worst], allowed[worst])
+        reading = f"{past.value:.4g} {past.unit} (limit {past.limit:.4g})"
+        yield worst, reading, f"; so too at {counted(others, 'other place')}" if others else ""

@@ -40,7 +40,7 @@ class OpenEnding:
         else:
             return False
         off_kw = float(world.network.load_kw @ (1 - world.customers.served_shares))
-        left = f"{kw(off_kw)} is still off" if off_kw else "all load is on, but not all is as before the fault"
+        left = f"{kw(off_kw)} is still off" if off_kw else "all load is on, but not all is back to normal"
         world.warnings.append(f"The run ended {why}; {left}.")
         return True
 

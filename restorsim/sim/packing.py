@@ -32,7 +32,9 @@ def pack(study: Study, trial: Trial, outcome: TrialResult, strategy: str, linear
     scenario = study.file.scenario
     rows = outcome.log.rows | {"unserved": explain_unserved(outcome.last_seen)}
     end_minutes = outcome.last_seen.minutes
-    late = [_late_note(fault.element) for fault in trial.faults if fault.at_minutes > end_minutes]
+    late = [_late_note("fault", one.element) for one in trial.faults if one.at_minutes > end_minutes]
+    work = study.briefing.planned_outages
+    late += [_late_note("planned outage", one.element) for one in work if one.at_minutes > end_minutes]
     summary = {
         "format_version": FORMAT_VERSION,
         "versions": versions(),
@@ -53,9 +55,9 @@ def pack(study: Study, trial: Trial, outcome: TrialResult, strategy: str, linear
     return replace(run, switching_order=order_table(run, study.model.network))
 
 
-def _late_note(element: str) -> str:
-    text = f"The fault on {element} comes after the last step."
-    return element_note(text, element, "faults come after the last step")
+def _late_note(kind: str, element: str) -> str:
+    text = f"The {kind} on {element} comes after the last step."
+    return element_note(text, element, f"{kind}s come after the last step")
 
 
 def _replay(steps: list[list[str]]) -> str:

@@ -35,10 +35,12 @@ from restorsim.sim.ders import Ders
 from restorsim.sim.emergency_clocks import EmergencyClocks
 from restorsim.sim.extremes import Extremes
 from restorsim.sim.heat import Heat
+from restorsim.sim.limits_passed import LimitsPassed
 from restorsim.sim.model_storage import ModelStorage
 from restorsim.sim.overcurrent import Overcurrent, Trip
 from restorsim.sim.reach_notes import ReachNotes
 from restorsim.sim.resources import Resources
+from restorsim.sim.setting_effects import effect_of_setting
 from restorsim.sim.study import Study, healthy_case_notes, monitors_for, refuse_tripped_replacements
 from restorsim.sim.verdicts import Verdicts, violations_of
 
@@ -72,6 +74,7 @@ class World:
         self.load_profile = profile_of(study.file.scenario.loads.profile)
         self.resources = Resources(plant, study.model.profiles, self.clock, self.log)
         self.verdicts = Verdicts(self.monitors, self.log)
+        self._limits_passed = LimitsPassed(len(self.monitors.names))
         self.overcurrent = Overcurrent(self.network)
         self.emergency_clocks: EmergencyClocks | None = None
         if self.briefing.emergency_minutes:
@@ -253,6 +256,7 @@ class World:
             return
         if command.action == "close" and not self.plant.paralleled:
             self._set_back_fed_regulators(self.plant.open_elements - {command.element})
+        reason = reason or effect_of_setting(self.briefing, self.plant, command)
         row = self.actions.add(command, by, "done", reason, fault)
         if command.action == "open" and reason != "trip":  # A trip breaks the fault's own current.
             row["amps"] = self._amps_to_break(command.element)
@@ -408,6 +412,9 @@ class World:
         if is_new or self.emergency_clocks:
             in_force = self._limits_in_force(by)
             self._violations = violations_of(self.monitors, in_force, self.solution, supply, customers.shed, reach)
+            values = self.monitors.read(self.solution.readings)
+            passed = self._limits_passed.follow(self.monitors, values, self.allowed, in_force, self._violations)
+            self.actions.take_limits(passed)
         self.warnings += self._reach_notes.new_in(reach)
         run_out = self.emergency_clocks.run_out_by_the_controller if self.emergency_clocks else False
         self.verdicts.record(self._violations, self.clock.step, minutes, after, by, run_out)

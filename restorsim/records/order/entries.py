@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -26,6 +26,16 @@ class Entry:
     """Its row of actions.csv, if it has one."""
     number: int | None = None
     """Only an instruction has one."""
+    is_check: bool = False
+    """A check operates nothing and has no number, but is ticked."""
+    remarks: list[str] = field(default_factory=list)
+
+    def remark(self, sentence: str) -> None:
+        self.remarks.append(sentence)
+
+    @property
+    def whole_purpose(self) -> str:
+        return ". ".join(filter(None, [self.purpose, *self.remarks]))
 
     @property
     def status(self) -> str:

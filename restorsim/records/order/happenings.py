@@ -14,7 +14,7 @@ from restorsim.records.wording import duration, kw, listed
 
 IN_THE_ORDER = (
     *("fault", "repair", "overload_trip", "planned_outage", "work_done", "closed_transition"),
-    *("emergency_load_shed", "emergency_rating", "emergency_ended"),
+    *("emergency_load_shed", "emergency_rating", "emergency_ended", "emergency_expired"),
 )
 
 
@@ -27,7 +27,7 @@ class Work:
     from_minutes: float
     to_minutes: float
     """Infinite if the run ended first."""
-    points_of_isolation: list[str]
+    points_of_isolation: tuple[str, ...]
     cut_off_kw: float
 
     @property
@@ -44,7 +44,7 @@ def planned_work(run: Run) -> list[Work]:
     found = []
     for start in run.events[run.events["event"] == "planned_outage"].itertuples():
         own_ends = (end.minutes for end in ends if end.element == start.element and end.Index > start.Index)
-        points = start.detail.removeprefix("isolated at ").split(", ")
+        points = tuple(start.detail.removeprefix("isolated at ").split(", "))
         found.append(Work(start.element, start.step, start.minutes, next(own_ends, math.inf), points, start.kw))
     return found
 
@@ -84,11 +84,6 @@ def causes(run: Run) -> Iterator[Entry]:
             yield Entry(row.step, row.minutes, "Emergency load shedding", row.detail)
 
 
-def start_of(work: Work) -> Entry:
-    off = f"{kw(work.cut_off_kw)} is off" if work.cut_off_kw else "no load is cut off"
-    return Entry(work.step, work.from_minutes, f"Work begins on {work.element}", f"It is {work.isolation}, and {off}")
-
-
 def clocks(run: Run) -> Iterator[Entry]:
     """Each comes after the operations of its minute."""
     for one in stretches(run):
@@ -96,3 +91,5 @@ def clocks(run: Run) -> Iterator[Entry]:
         if one.to_minutes < math.inf:
             purpose = f"No longer past its normal limit, after {duration(one.to_minutes - one.from_minutes)}"
             yield Entry(int(one.to_step), one.to_minutes, f"Emergency clock stops at {one.element}", purpose)
+    for row in run.events[run.events["event"] == "emergency_expired"].itertuples():
+        yield Entry(row.step, row.minutes, f"Emergency clock runs out at {row.element}", row.detail)

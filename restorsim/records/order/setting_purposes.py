@@ -21,7 +21,7 @@ def purpose_of_setting(network: Network, action: Any) -> str:
         return f"{kind} back to its own control{why}"
     if action.by == "field":
         return f"Regulator to neutral, and off its own control{why}"
-    return f"{kind} off its own control, to hold this setting"
+    return f"{kind} off its own control, to {action.reason or 'hold this setting'}"
 
 
 def purpose_of_meter(action: Any, setting_change_kw: float) -> str:

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from itertools import pairwise, takewhile
 from typing import Any
 
+from restorsim.network.data.elements import Flags
 from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
 from restorsim.records.order.entries import Entry
 from restorsim.records.order.happenings import planned_work
 from restorsim.records.order.progress import Change, Progress, after
+from restorsim.records.order.transfers import TransferAims
 from restorsim.records.run import Run
 from restorsim.records.tables import FOR_A_DISCONNECT
 from restorsim.records.wording import first_upper, kw, listed
@@ -32,23 +36,29 @@ class SwitchPurposes:
         self._disconnects_of: dict[str, str] = {}
         """For each pole that has been opened for disconnects, their names."""
         self._last_blink: Entry | None = None
+        self._transfers = TransferAims(run, network)
+        self._events = run.events
 
     def explain(self, entry: Entry, change: Change, following: Sequence[Any]) -> None:
         """`following` are the rows of actions.csv that switch later in the same minute."""
         action = entry.action
         self._sectionalised.pop(action.element, None)
         self._paralleled = self._network.still_parallel(change.before.open_elements, self._paralleled)
+        aim = ""
         if action.reason == FOR_A_DISCONNECT:
             purpose = self._for_a_disconnect(action, change, following)
         elif action.reason == "isolate":
             purpose = self._isolating(action, change)
         else:
             purpose = self._opening(entry, change) if action.action == "open" else self._closing(action, change)
-            purpose = f"{self._aim(action, change, following)}{purpose}"
-        entry.purpose = first_upper(purpose)
+            aim = self._aim(action, change, following)
+        entry.purpose = first_upper(f"{aim}{purpose}")
+        is_parallel = bool(self._network.still_parallel(change.after.open_elements, self._paralleled))
+        is_half_made = is_parallel or bool(self._progress.in_a_blink.any())
+        self._transfers.follow(entry, change, bool(aim or action.fault), is_half_made)
         if action.action == "close":
             self._say_why_it_opened_first(entry)
-            self._say_why_they_were_sectionalised(action.element, change.after)
+            self._say_why_they_were_sectionalised(action.element, change.after, following)
         elif change.blink_kw:
             self._last_blink = entry
 
@@ -59,15 +69,27 @@ class SwitchPurposes:
             return f"{the_fault(action)} is isolated: "
         if action.Index in self._ahead_of_work:
             return f"for work on {self._ahead_of_work[action.Index]}: "
-        opened = change.after.open_elements
-        for later in following:
-            opened = after(opened, later)
+        opened = reduce(after, following, change.after.open_elements)
         is_tie = action.element in network.normally_open
         stays_in_its_normal_state = is_tie == (action.action == "open") == (action.element in opened)
         if not stays_in_its_normal_state or action.reason:
             return ""
         on_normal_route = network.supply(opened | network.normally_open).bus_live
-        return "back to normal: " * bool(on_normal_route[self._buses(action.element)].all())
+        is_on_its_normal_route = bool(on_normal_route[self._buses(action.element)].all())
+        return "back to normal: " * (is_on_its_normal_route or self._outages_are_over(action))
+
+    def _outages_are_over(self, action: Any) -> bool:
+        """Whether all that have begun have ended, or those beside this switch have while others stand."""
+        network = self._network
+        events = self._events[self._events["minutes"] <= action.minutes]
+        begun = Counter(events["element"][events["event"].isin(["fault", "planned_outage"])])
+        ended = Counter(events["element"][events["event"].isin(["repair", "work_done"])])
+        standing = begun - ended
+        if not standing:
+            return bool(ended)
+        blocks = network.blocks()
+        beside = [name for name in begun if blocks.touching(name) & blocks.touching(action.element)]
+        return bool(beside) and standing.keys().isdisjoint(beside)
 
     def _isolating(self, action: Any, change: Change) -> str:
         what = f"{action.fault} for work" if action.by == "field" else the_fault(action)
@@ -80,19 +102,36 @@ class SwitchPurposes:
             back = [f"ends the blink of {kw(change.blink_kw)}"] * bool(change.blink_kw)
             back += [f"restores {kw(change.lasting_kw)}"] * bool(change.lasting_kw)
             return f"close again after disconnect {self._disconnects_of[action.element]}{_aside(back)}"
-        disconnects: list[str] = []
-        opened = change.after.open_elements
-        stays_live = False
-        for later in following:
-            if later.element == action.element:
-                break
-            if later.element in self._network.disconnects:
-                disconnects.append(later.element)
-                stays_live |= bool(self._network.supply(opened).bus_live[self._buses(later.element)].any())
-            opened = after(opened, later)
-        names = listed(disconnects) or "that was not operated"
-        self._disconnects_of |= dict.fromkeys(self._network.with_all_poles([action.element]), names)
+        poles = self._network.with_all_poles([action.element])
+        operated = list(self._disconnects_until(action.element, change.after.open_elements, following))
+        # Of two switches in series, neither is needed while the other is open.
+        needed = [(later, opened) for later, opened in operated if self._depends_on(later, opened, poles)] or operated
+        stays_live = any(self._live_ends(later.element, opened).any() for later, opened in needed)
+        names = listed([later.element for later, _ in needed]) or "that was not operated"
+        self._disconnects_of |= dict.fromkeys(poles, names)
         return f"{'take the load off' if stays_live else 'de-energise for'} disconnect {names}{_load_lost(change)}"
+
+    def _disconnects_until(
+        self, switch: str, opened: frozenset[str], following: Sequence[Any]
+    ) -> Iterator[tuple[Any, frozenset[str]]]:
+        """Each operation of a disconnect before this switch's next, with what is open just before it."""
+        for later in takewhile(lambda later: later.element != switch, following):
+            if later.element in self._network.disconnects:
+                yield later, opened
+            opened = after(opened, later)
+
+    def _depends_on(self, action: Any, opened: frozenset[str], poles: frozenset[str]) -> bool:
+        """Whether a disconnect would have other ends live, or switch something else, if these were closed."""
+        supply = self._network.supply
+
+        def duty(before: frozenset[str]) -> list[bool]:
+            switched = supply(before).node_live != supply(after(before, action)).node_live
+            return [*self._live_ends(action.element, before), *switched]
+
+        return duty(opened) != duty(opened - poles)
+
+    def _live_ends(self, element: str, opened: frozenset[str]) -> Flags:
+        return self._network.supply(opened).bus_live[self._buses(element)]
 
     def _opening(self, entry: Entry, change: Change) -> str:
         action = entry.action
@@ -155,19 +194,31 @@ class SwitchPurposes:
                 entry = blink if blink and blink.minutes == closing.minutes else closing
                 entry.purpose += f". The transfer opens first: {note.detail}"
 
-    def _say_why_they_were_sectionalised(self, closed: str, supply: Supply) -> None:
-        network = self._network
+    def _say_why_they_were_sectionalised(self, closed: str, supply: Supply, following: Sequence[Any]) -> None:
         for name in list(self._sectionalised):
-            live_ends = supply.bus_live[self._buses(name)]
-            if not live_ends.any():
-                continue
-            beyond = network.supply(supply.open_elements - {name}).load_live & ~supply.load_live
-            kept_off_kw = float(network.load_kw @ (self._progress.shares * beyond))
-            if live_ends.all():
-                why = f"so that {closed} closes no loop"
-            else:
-                why = f"to keep {kw(kept_off_kw) if kept_off_kw else 'the section beyond'} off when {closed} closes"
-            self._sectionalised.pop(name).purpose += f", {why}"
+            if supply.bus_live[self._buses(name)].any():
+                self._sectionalised.pop(name).purpose += f", {self._why_open(name, closed, supply, following)}"
+
+    def _why_open(self, name: str, closed: str, supply: Supply, following: Sequence[Any]) -> str:
+        """Of an open switch that `closed` has just brought supply to. It goes by how that minute ends."""
+        network = self._network
+        ends = self._buses(name)
+        if supply.bus_live[ends].all():
+            return f"so that {closed} closes no loop"
+        at_last = network.supply(reduce(after, following, supply.open_elements))
+        if name in at_last.open_elements and at_last.bus_live[ends].all():
+            sides = list(dict.fromkeys(self._sides(at_last, ends)))
+            return f"to keep {listed(sides)} apart" if len(sides) > 1 else "so that no loop is closed"
+        beyond = network.supply(supply.open_elements - {name}).load_live & ~supply.load_live
+        let_through_kw = network.load_kw * self._progress.shares
+        if kept_off_kw := float(let_through_kw @ (beyond & ~at_last.load_live)):
+            return f"to keep {kw(kept_off_kw)} off when {closed} closes"
+        operated = self._disconnects_until(name, supply.open_elements, following)
+        if dead := [one.element for one, opened in operated if self._depends_on(one, opened, frozenset([name]))]:
+            return f"to leave disconnect {listed(dead)} dead when {closed} closes"
+        if later_kw := float(let_through_kw @ beyond):
+            return f"so that {kw(later_kw)} is picked up on its own, after {closed} closes"
+        return f"to keep the section beyond off when {closed} closes"
 
     def _buses(self, element: str) -> list[int]:
         return list(self._network.branch[element].buses)

@@ -11,10 +11,12 @@ import pandas as pd
 from restorsim.network.topology.network import Network
 from restorsim.records.breaches import is_trip_on_load, trips_on_load
 from restorsim.records.order.entries import Entry, operation, whole_actions
-from restorsim.records.order.happenings import causes, clocks, planned_work, start_of
+from restorsim.records.order.happenings import causes, clocks, planned_work
 from restorsim.records.order.progress import Progress
+from restorsim.records.order.remarks import add_remarks
 from restorsim.records.order.setting_purposes import purpose_of_meter, purpose_of_setting
 from restorsim.records.order.switch_purposes import SwitchPurposes, the_fault
+from restorsim.records.order.work_lines import start_of
 from restorsim.records.run import Run
 from restorsim.records.tables import COLUMNS, FOR_A_DISCONNECT
 from restorsim.records.wording import first_upper, kw
@@ -25,32 +27,23 @@ _OF_PROTECTION = {
     "reclose": "Recloses, now that {fault} is isolated",
     "out of energy": "The unit has no energy left",
 }
+_OF_A_FUSE = {"tripped": "blew", "opened": "was pulled", "closed": "was refitted", "open": "Pull", "close": "Refit"}
 _ISOLATION = ("isolate", "reclose", FOR_A_DISCONNECT)
 """The reasons for the operations that follow a fault's trip."""
 
 
 def order_entries(run: Run, network: Network) -> list[Entry]:
-    """The instructions, numbered from 1, with the events between them."""
-    entries = sorted([*causes(run), *_Operations(run, network).entries(), *clocks(run)], key=lambda one: one.minutes)
-    for work in planned_work(run):
-        # Work begins once its section is isolated, and before the controller's step of that minute.
-        earlier = (
-            place + 1
-            for place, one in enumerate(entries)
-            if one.minutes < work.from_minutes or (one.minutes == work.from_minutes and _isolates(one, work.element))
-        )
-        entries.insert(max(earlier, default=0), start_of(work))
-    return entries
-
-
-def _isolates(entry: Entry, element: str) -> bool:
-    return entry.by == "field" and entry.action.fault == element
+    """The instructions, numbered from 1, with the checks and events between them."""
+    starts = [line for work in planned_work(run) for line in start_of(run, network, work)]
+    entries = [*causes(run), *_Operations(run, network).entries(), *starts, *clocks(run)]
+    return sorted(entries, key=lambda one: one.minutes)
 
 
 def order_table(run: Run, network: Network) -> pd.DataFrame:
     """switching_order.csv."""
     rows = [
-        one.action._asdict() | {"number": one.number, "by": one.by, "instruction": one.text, "purpose": one.purpose}
+        one.action._asdict()
+        | {"number": one.number, "by": one.by, "instruction": one.text, "purpose": one.whole_purpose}
         for one in _Operations(run, network).entries()
         if one.number
     ]
@@ -70,7 +63,9 @@ class _Operations:
     def entries(self) -> list[Entry]:
         """One for each row of actions.csv."""
         minutes = groupby(whole_actions(self._run).itertuples(), lambda action: action.minutes)
-        return [entry for _, actions in minutes for entry in self._of_one_minute(list(actions))]
+        entries = [entry for _, actions in minutes for entry in self._of_one_minute(list(actions))]
+        add_remarks(self._run, entries)
+        return entries
 
     def _of_one_minute(self, actions: list[Any]) -> Iterator[Entry]:
         switching = [action for action in actions if _switches(action)]
@@ -79,7 +74,7 @@ class _Operations:
             first = poles[0]
             is_by_people = first.reason in _ISOLATION and first.fault in isolated_by_people
             if first.status != "done":
-                yield _entry(first, first.by, f"{first.status.capitalize()}: {first.reason}")
+                yield self._entry(first, first.by, f"{first.status.capitalize()}: {first.reason}")
             elif first.by == "protection" and not is_by_people:
                 self._progress.take(poles, is_instruction=False)
                 yield from map(self._automatic, poles)
@@ -117,14 +112,17 @@ class _Operations:
             return Entry(action.step, action.minutes, text, f"Cuts off {kw(trip.kw)}: {trip.detail}", action.by, action)
         # In the past tense, so that no one takes it for an instruction.
         verb = "tripped" if action.reason == "trip" else "opened" if action.action == "open" else "closed"
+        text = f"{action.element} {verb}"
+        if action.element in self._network.fuses:
+            text = f"The fuse of {action.element} {_OF_A_FUSE[verb]}"
         purpose = _OF_PROTECTION.get(action.reason, "").format(fault=the_fault(action)) or action.reason
-        return Entry(action.step, action.minutes, f"{action.element} {verb}", purpose, action.by, action)
+        return Entry(action.step, action.minutes, text, purpose, action.by, action)
 
     def _instructions(self, poles: list[Any], switching: list[Any]) -> list[Entry]:
         network = self._network
         action = poles[0]
         by = "controller" if action.by == "controller" else "field"
-        entries = [_entry(pole, by, f"Another pole, together with {action.element}") for pole in poles]
+        entries = [self._entry(pole, by, f"Another pole, together with {action.element}") for pole in poles]
         for entry in entries:
             entry.number = next(self._numbers)
         let_through_kw = float(network.load_kw @ self._progress.shares)
@@ -139,9 +137,11 @@ class _Operations:
             entries[0].purpose = purpose_of_setting(network, action)
         return entries
 
-
-def _entry(action: Any, by: str, purpose: str) -> Entry:
-    return Entry(action.step, action.minutes, first_upper(operation(action)), purpose, by, action)
+    def _entry(self, action: Any, by: str, purpose: str) -> Entry:
+        text = first_upper(operation(action))
+        if action.element in self._network.fuses and action.action in ("open", "close"):
+            text = f"{_OF_A_FUSE[action.action]} the fuse of {action.element}"
+        return Entry(action.step, action.minutes, text, purpose, by, action)
 
 
 def _switches(action: Any) -> bool:
