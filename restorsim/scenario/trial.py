@@ -8,13 +8,15 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
-from restorsim.errors import InputProblem
+from restorsim.errors import InputProblem, counted, some_of, suggest
 from restorsim.network.data.elements import Flags, Floats, read_only
 from restorsim.network.topology.network import Network
 from restorsim.scenario.checking import raise_if_any
+from restorsim.scenario.keys.cost_keys import DEFAULT_SECTOR, sector_key
 from restorsim.scenario.keys.fragility import span_chance
 from restorsim.scenario.keys.quantities import Distribution, Uncertain, draw, expected
 from restorsim.scenario.keys.schema import IEEE_1547_DELAY_MINUTES, Isolate, Outage, Scenario
@@ -42,6 +44,8 @@ class Places:
     planned_outages: tuple[str, ...] = ()
     parallel_ties: frozenset[str] = frozenset()
     """Those across which the two sides may be paralleled."""
+    sectors: tuple[str, ...] = ()
+    """As the table of costs spells them. A load that was given none has an empty one."""
 
 
 @dataclass(frozen=True)
@@ -111,10 +115,8 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
 
     def by_load(key: str, defaults: list[float]) -> Floats:
         values = np.array(defaults, dtype=float)
-        # Patterns go first, so that a load's own entry wins whatever the order of the mapping.
-        for name, value in sorted(getattr(file.scenario.loads, key).items(), key=lambda entry: "*" not in entry[0]):
-            matches = loads.matching([Written(name, file.document, ("loads", key, name))])
-            values[[network.load_index[match] for match in matches]] = value
+        for _, value, matches in _entries_by_load(file, key, network, loads):
+            values[matches] = value
         return read_only(values)
 
     if file.scenario.second_strike and not network.failure_probabilities:
@@ -122,6 +124,7 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
         problems.append(file.document.problem(("second_strike",), None, "has no line that could fail", fix))
     priorities = by_load("priorities", [1.0] * len(network.loads))
     customers = by_load("customers", [load.customers for load in network.loads])
+    sectors = _sectors(file, network, loads, problems)
     with_own_curve = [loads.matching(entry.at("loads").items()) for entry in file.at("clpu").at("by_load").items()]
     storm = file.scenario.storm
     crews = file.scenario.crews
@@ -147,7 +150,34 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
         depot,
         tuple(filter(None, planned)),
         parallel_ties,
+        sectors,
     )
+
+
+def _entries_by_load(
+    file: ScenarioFile, key: str, network: Network, loads: NameIndex
+) -> Iterator[tuple[str, Any, list[int]]]:
+    """Each name and value of a mapping under `loads`, and the loads that it matches."""
+    # Patterns go first, so that a load's own entry wins whatever the order of the mapping.
+    for name, value in sorted(getattr(file.scenario.loads, key).items(), key=lambda entry: "*" not in entry[0]):
+        matches = loads.matching([Written(name, file.document, ("loads", key, name))])
+        yield name, value, [network.load_index[match] for match in matches]
+
+
+def _sectors(file: ScenarioFile, network: Network, loads: NameIndex, problems: list[InputProblem]) -> tuple[str, ...]:
+    known = list(file.scenario.costs_or_default.table["sectors"])
+    sectors = np.full(len(network.loads), "", dtype=object)
+    for name, sector, matches in _entries_by_load(file, "sectors", network, loads):
+        sectors[matches] = sector_key(sector)
+        if sector_key(sector) not in known:
+            reason = "is not a sector of costs.interruptions"
+            problems.append(file.document.problem(("loads", "sectors", name), sector, reason, suggest(sector, known)))
+    without = [name for name, sector in zip(network.load_index, sectors, strict=True) if not sector]
+    if without and DEFAULT_SECTOR not in known:
+        reason = f"has no {DEFAULT_SECTOR} sector for {counted(len(without), 'load')} with none: {some_of(without)}"
+        fix = "Add that sector, or give each load one under loads.sectors."
+        problems.append(file.document.problem(("costs", "interruptions"), None, reason, fix))
+    return tuple(sectors)
 
 
 def _parallel_ties(file: ScenarioFile, network: Network, problems: list[InputProblem]) -> frozenset[str]:

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, mod
 
 from restorsim.scenario.checking import Name, Names, OneOrMore, Section
 from restorsim.scenario.document import typed
+from restorsim.scenario.keys.cost_keys import Calibrate, Costs
 from restorsim.scenario.keys.feeder_keys import FORMAT_VERSION, BusPair, FormatVersion, NetworkKeys
 from restorsim.scenario.keys.practice import Practice, in_practice
 from restorsim.scenario.keys.profile_keys import ProfileKey
@@ -173,6 +174,8 @@ class Loads(Section):
     """Weight of a load's kW in the objective, by name; others have 1."""
     customers: dict[str, Annotated[float, Number(high=1e9)]] = Field(default_factory=dict)
     """Customers on each load, by name, for the reliability indices. Default: the model's `NumCust`."""
+    sectors: dict[str, Name] = Field(default_factory=dict)
+    """Each load's sector in `costs.interruptions`, by name. Default: `residential`."""
     profile: ProfileKey | None = None
     """Demand over nominal demand through the run, for all loads. Default: 1."""
 
@@ -410,6 +413,10 @@ class Scenario(Section):
     """The strategy."""
     network: NetworkKeys = Field(default_factory=NetworkKeys)
     """The keys of a feeder.yaml, added to those of the feeder."""
+    costs: Costs | None = None
+    """What interruptions and capital cost, in a contingency study. Default: none, unless loads have sectors."""
+    calibrate: Calibrate | None = None
+    """The recorded indices that a year's study is to meet. Default: rates and repair times are taken as given."""
     sweep: dict[str, Any] = Field(default_factory=dict, exclude=True)
     """Keys, each with a list of values, for `restorsim contingencies`. A run does not use it, and says so."""
 
@@ -437,6 +444,10 @@ class Scenario(Section):
     def outages(self) -> list[Outage | Storm]:
         """Each fault, and each other key that brings faults."""
         return [*self.faults, *(one for one in (self.random_faults, self.second_strike, self.storm) if one)]
+
+    @property
+    def costs_or_default(self) -> Costs:
+        return self.costs or Costs()
 
     def in_practice(self, key: str) -> Any:
         """The value of a key whose default follows `practice`, such as `limits.emergency_minutes`."""
