@@ -8,7 +8,7 @@ faults:
   - {between: [762, 770], isolate: element}
 network:
   switches: '*'
-  add_ties: {name: tie, between: [618, 881]}
+  add_ties: {name: tie, between: [618, 881], km: 0}
   grid_forming:
     - {name: DER125, bus: 125, kw: 442.65, kvar: 170.25}
     - {name: DER569, bus: 569, kw: 321.52, kvar: 93.25}

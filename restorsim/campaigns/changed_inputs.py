@@ -108,6 +108,11 @@ def _changed_keys(was: Inputs, now: Inputs) -> list[str]:
     after = _with_new_keys_as_before(_read(now["scenario"]), before, was["scenario"], _read(now["scenario_as_written"]))
     if _stored_the_default_outage(before, now["scenario"]):
         before["clpu"]["min_outage_minutes"] = None
+    stored_ties = was["scenario"].get("network", {}).get("add_ties", ())
+    for stored_tie, tie in zip(stored_ties, after["network"]["add_ties"], strict=False):
+        # Releases before 0.4 had no `km`, and gave every new tie the length of 0.
+        if "km" not in stored_tie and tie["km"] == 0:
+            tie["km"] = None
     return [text for key in after for text in _differences(key, before[key], after[key])]
 
 

@@ -30,6 +30,7 @@ from restorsim.plant.preparing.balancing import balancing_commands
 from restorsim.plant.preparing.imported import import_model
 from restorsim.plant.preparing.inverters import island_sources
 from restorsim.plant.preparing.opened import opened_elements
+from restorsim.plant.preparing.tie_lines import tie_line_commands
 from restorsim.plant.reading.cleaning import CleanModel, clean_model
 from restorsim.plant.reading.compiling import ITERATION_LIMITS, compile_model, engine_problem
 from restorsim.plant.reading.dropped_shifts import dropped_shifts_deg
@@ -175,6 +176,8 @@ class Model:
             network = read()
         network = self._with_voltage_bases(engine, network, clean)
         commands_before = len(self._setup)
+        new_ties = self.feeder.entries("add_ties")
+        self._apply(engine, tie_line_commands(engine, network, new_ties, self.usual_length_unit, self.notes))
         units = self._add_to_model(engine, spell, switches)
         if len(self._setup) > commands_before:
             network = with_bases(read(), {bus.name: bus.base_ll_kv for bus in network.buses})

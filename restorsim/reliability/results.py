@@ -22,7 +22,7 @@ from restorsim.records.wording import as_table, notebook_notes, notebook_tables
 from restorsim.reliability.running import AUTOMATION_FOLDER, Studied
 from restorsim.scenario.campaign import CampaignFile
 from restorsim.scenario.document import as_yaml
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.loading import load_saved_feeder
 from restorsim.shell import run_command
 from restorsim.sim.packing import scenario_files
 
@@ -70,7 +70,7 @@ class ContingencyStudy:
         """That of the first point."""
         with tempfile.TemporaryDirectory() as scratch:
             replace_files(Path(scratch), self._files)
-            return Model(load_feeder(Path(scratch) / MODEL_FOLDER / FEEDER))
+            return Model(load_saved_feeder(Path(scratch) / MODEL_FOLDER / FEEDER))
 
     @classmethod
     def load(cls, folder: str | Path) -> ContingencyStudy:

@@ -124,6 +124,15 @@ def load_feeder(source: FeederSource) -> FeederSpec:
     return _feeder_at(_find(str(with_nets_as_files(source)), "feeder"))
 
 
+def load_saved_feeder(path: Path) -> FeederSpec:
+    """The feeder.yaml in a folder of results. Releases before 0.4 wrote no `km`, and gave a new tie no length."""
+    feeder = load_feeder(path)
+    (layer,) = feeder.layers
+    as_written = zip(layer.value.add_ties, layer.document.data.get("add_ties") or (), strict=False)
+    ties = [tie if "km" in keys else tie.model_copy(update={"km": 0}) for tie, keys in as_written]
+    return replace(feeder, layers=(replace(layer, value=layer.value.model_copy(update={"add_ties": tuple(ties)})),))
+
+
 def load_scenario(document: Document) -> ScenarioFile:
     """Check a scenario document and find its feeder."""
     controller = document.data.get("controller")

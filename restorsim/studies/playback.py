@@ -17,7 +17,7 @@ from restorsim.plant.plant import OperatingPoint, operate
 from restorsim.plant.replay import Replay
 from restorsim.records.run import FEEDER, LINEAR, MODEL_FOLDER, PICKUP_AMPS, REPLAY, Run
 from restorsim.scenario.keys.schema import Limits
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.loading import load_saved_feeder
 from restorsim.sim.study import monitors_for
 from restorsim.studies.pickup_loading import pickup_loading
 from restorsim.studies.validation import MODELS
@@ -38,7 +38,7 @@ def play_back(run: Run, model: Model | None = None) -> Playback:
         return noted
     with tempfile.TemporaryDirectory() as scratch:
         folder = run.write_model(scratch)
-        feeder = load_feeder(folder / MODEL_FOLDER / FEEDER)
+        feeder = load_saved_feeder(folder / MODEL_FOLDER / FEEDER)
         if LINEAR in run._files and (noted := _as_noted(run, Model(feeder).network)):
             return noted
         replay = Replay(folder / REPLAY, feeder, model)

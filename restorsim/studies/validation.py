@@ -16,7 +16,7 @@ from restorsim.plant.plant import Plant, operate
 from restorsim.plant.replay import Replay
 from restorsim.records.run import FEEDER, MODEL_FOLDER, REPLAY
 from restorsim.records.wording import notebook_tables
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.loading import load_saved_feeder
 from restorsim.sim.base_case import solve_base_case
 
 FORMAT_VERSION = 1
@@ -55,7 +55,7 @@ def at_loadings(model: Model, loadings: Sequence[float]) -> Iterator[Compared]:
 
 
 def over_run(folder: Path) -> Iterator[Compared]:
-    replay = Replay(folder / REPLAY, load_feeder(folder / MODEL_FOLDER / FEEDER))
+    replay = Replay(folder / REPLAY, load_saved_feeder(folder / MODEL_FOLDER / FEEDER))
     with operate(replay.model, ()) as plant:
         for step in replay.steps(plant):
             yield _compare(plant, f"step {step}")

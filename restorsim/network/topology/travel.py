@@ -40,6 +40,36 @@ def km_per_unit(network: Network, xy: Floats) -> float:
     return float(np.median(km[drawn > 0] / drawn[drawn > 0])) if (drawn > 0).any() else math.nan
 
 
+def is_in_degrees(network: Network) -> bool:
+    """Whether the coordinates, taken as longitude and latitude, give the lines about their lengths."""
+    xy = coordinates_of(network)
+    if np.isnan(xy).all() or np.nanmax(np.abs(xy[:, 1])) > 90:
+        return False
+    return 0.5 < km_per_unit(network, xy * _stretch(xy)) / _KM_PER_DEGREE < 2
+
+
+def _stretch(degrees: Floats) -> tuple[float, float]:
+    """What makes both axes alike, since a degree of longitude is shorter than one of latitude."""
+    return math.cos(math.radians(np.nanmean(degrees[:, 1]))), 1
+
+
+def places_of(network: Network) -> Floats:
+    """The coordinates. While most buses have them, each of the rest is put on its neighbour; else it has NaN."""
+    xy = coordinates_of(network)
+    if not has_coordinates(network):
+        return xy
+    grid = network.wiring.grid_bus
+    order, parents = search_tree(grid + 1, network.wiring.links[:, :2], grid)
+    return filled_in(xy, order[1:].tolist(), parents.tolist())
+
+
+def places_km(network: Network) -> Floats:
+    """`places_of`, on a flat map in km. All are NaN if no line gives the scale."""
+    own = coordinates_of(network)
+    stretch = _stretch(own) if is_in_degrees(network) else (1, 1)
+    return places_of(network) * stretch * km_per_unit(network, own * stretch)
+
+
 def filled_in(xy: Floats, order: list[int], parents: list[int]) -> Floats:
     """With each bus that has no place put on its neighbour. `order` goes outward along the tree of `parents`."""
     xy = xy.copy()
@@ -93,13 +123,5 @@ class Distances:
         return csr_array((list(shortest_km.values()), tuple(ends)), shape=(size, size))
 
     def _coordinates_km(self) -> Floats | None:
-        network = self._network
-        xy = coordinates_of(network)
-        is_in_degrees = np.nanmax(np.abs(xy[:, 1])) <= 90 and 0.5 < km_per_unit(network, xy) / _KM_PER_DEGREE < 2
-        if is_in_degrees:
-            # A degree of longitude is shorter than one of latitude.
-            xy[:, 0] *= math.cos(math.radians(np.nanmean(xy[:, 1])))
-        grid = network.wiring.grid_bus
-        order, parents = search_tree(grid + 1, network.wiring.links[:, :2], grid)
-        xy = filled_in(xy * km_per_unit(network, xy), order[1:].tolist(), parents.tolist())
+        xy = places_km(self._network)
         return None if np.isnan(xy).all() else np.where(np.isnan(xy), np.nanmean(xy, axis=0), xy)

@@ -14,8 +14,8 @@ from restorsim.plant.opendss.queries import property_of, stated_properties
 from restorsim.plant.reading.switches import has_tiny_impedance
 
 _DEFAULT_AMPS = {"normamps": 400.0, "emergamps": 600.0}
-_UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
-_KM_PER_UNIT = dict(zip(_UNITS[1:], (1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6), strict=True))
+UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
+KM_PER_UNIT = dict(zip(UNITS[1:], (1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6), strict=True))
 _SWITCH_LENGTH = 1e-3
 """What `switch=yes` makes a line's length, with no unit. It is taken in km."""
 _SWITCH_OHMS_PER_LENGTH = 1 + 1j
@@ -58,7 +58,7 @@ class LineReader:
     def in_km(self, lines: list[Branch]) -> list[Branch]:
         """Call it once every line has been `completed`."""
         units = self._length_units
-        if known := Counter(unit for unit in units.values() if unit in _KM_PER_UNIT):
+        if known := Counter(unit for unit in units.values() if unit in KM_PER_UNIT):
             self.usual_unit = known.most_common(1)[0][0]
             unknown = [line for line in lines if not units[line.name]]
             self.lines_without_unit = [line.name for line in unknown if line.has_length or not line.is_switch]
@@ -66,7 +66,7 @@ class LineReader:
         def km(line: Branch) -> float:
             if units[line.name] == "switch":
                 return min(line.length_km, _SWITCH_LENGTH)
-            return line.length_km * _KM_PER_UNIT[units[line.name] or self.usual_unit or "km"]
+            return line.length_km * KM_PER_UNIT[units[line.name] or self.usual_unit or "km"]
 
         return [line if km(line) == line.length_km else replace(line, length_km=km(line)) for line in lines]
 
@@ -76,15 +76,15 @@ class LineReader:
         return amps if is_given and amps > 0 else None
 
     def _length_unit(self, written: Mapping[str, str], code: str) -> str:
-        """One of `_KM_PER_UNIT`; "switch" if the length only scales a made-up impedance; or "" if it is not known."""
+        """One of `KM_PER_UNIT`; "switch" if the length only scales a made-up impedance; or "" if it is not known."""
         lines = self._lines
         if lines.Units():
-            return _UNITS[lines.Units()]
+            return UNITS[lines.Units()]
         if lines.IsSwitch() and lines.Length() == _SWITCH_LENGTH:
             return "switch"
         # OpenDSS drops a line's unit when impedances follow it. With none, a length is in the unit of its data.
         for unit in map(_unit_named, (written.get("units", ""), self._of_code(code, "units"))):
-            if unit in _KM_PER_UNIT:
+            if unit in KM_PER_UNIT:
                 return unit
         if self._has_conductor_data():
             return "m"

@@ -13,6 +13,7 @@ from restorsim.scenario.keys.profile_keys import ProfileKey
 from restorsim.scenario.keys.quantities import MAX_MINUTES, Number, Positive
 
 FORMAT_VERSION = 1
+_LONGEST_TIE_KM = 1000
 
 
 def _readable_version(version: int) -> int:
@@ -87,6 +88,10 @@ class NewTie(Section):
     """It becomes `Line.<name>`."""
     between: BusPair
     """Its two buses."""
+    km: Annotated[float, Number(high=_LONGEST_TIE_KM)] | None = None
+    """Its length; 0 for a bare switch. Default: [the straight line](feeders.md#new-ties) between its buses."""
+    linecode: Name | None = None
+    """The model's line code that gives its impedance and rating. Default: those of the line at its first bus."""
 
 
 class AtBus(Section):
