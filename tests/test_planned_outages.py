@@ -69,6 +69,11 @@ def test_load_is_moved_first_where_locks_take_the_section_up_to_the_source():
     assert list(run.actions.query("by == 'field'").amps) == pytest.approx([200 / 12.47 / 3**0.5], rel=1e-3)
 
 
+def test_nothing_is_moved_for_work_on_a_fused_lateral():
+    run = restorsim.run(on_a2("New Load.x bus1=x kV=12.47 kW=10", network={"fuses": "x"}))
+    assert order(run) == ["field open x", "controller close x"]
+
+
 def test_staff_are_at_the_manual_switches_from_the_start():
     run = restorsim.run(on_a2(network={"manual": "all"}) | work(at_minutes=10))
     assert list(run.outages.load) == ["Load.a2"]

@@ -147,8 +147,20 @@ class Screen:
         """The part of the dark worth that an earlier repair will bring back in any case."""
         self._needs_phase = (np.abs(reduced.lumping) @ self._is_load.astype(float) > 1e-9).reshape(-1, 3)
         self._is_faulted = self._sites_in(faulted_blocks(network, seen.open_elements, seen.faults))
-        self.is_to_be_worked_on = self._sites_in(blocks_to_work_on(network, seen.open_elements, aims.outages_to_clear))
-        self.is_to_be_worked_on[0] = False  # The wider grid, which is the nearest site to a source's own bus.
+        self.is_to_be_worked_on = self._sites_to_work_on()
+
+    def _sites_to_work_on(self) -> Flags:
+        """Those in or beside a section that its isolation cuts off. The site that a mere lateral hangs on is none."""
+        seen = self.seen
+        reduced = self.switches.reduced
+        section = blocks_to_work_on(seen.network, seen.open_elements, self.aims.outages_to_clear)
+        if not section:
+            return np.zeros(self.sites, dtype=bool)
+        blocks = seen.network.blocks(seen.open_elements)
+        around = {link.name for block in section for link in blocks.links_at[block]}
+        keeps_supply = np.append(seen.network.supply(seen.open_elements | around).bus_live, True)
+        beside = reduced.sites_around_bus[np.isin(blocks.of_bus, list(section))]
+        return np.isin(np.arange(self.sites), beside) & ~keeps_supply[reduced.site_bus]
 
     def _sites_in(self, blocks: set[int]) -> Flags:
         is_inside = np.isin(self.seen.network.blocks(self.seen.open_elements).of_bus[:-1], list(blocks))
