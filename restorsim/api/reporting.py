@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import importlib
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
+from restorsim.api.exporting import checked_crs, export_files
 from restorsim.campaigns.results import Campaign, verdicts
 from restorsim.campaigns.store import STORE
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.plant.model import Model
-from restorsim.records.files import REPORT, file_stem, write_file
+from restorsim.records.files import EXPORTS, REPORT, file_stem, write_file
 from restorsim.records.replacing import replace_files
 from restorsim.records.run import Run
 from restorsim.reliability.results import CONTINGENCIES, ContingencyStudy
@@ -136,13 +138,14 @@ class _StudyFigures(_Figures):
         draw_heat_map(self._heat_map, self._heat_map["layers"][self.maps.index(name)], axis)
 
 
+def _load(folder: Path) -> Result:
+    kind = ContingencyStudy if (folder / CONTINGENCIES).is_file() else Campaign if (folder / STORE).is_file() else Run
+    return kind.load(folder)
+
+
 def _figures(subject: Result | str | Path, model: Model | None = None) -> _Figures:
     if not isinstance(subject, Result):
-        folder = Path(subject)
-        kind = (
-            ContingencyStudy if (folder / CONTINGENCIES).is_file() else Campaign if (folder / STORE).is_file() else Run
-        )
-        return _figures(kind.load(folder))
+        return _figures(_load(Path(subject)))
     if isinstance(subject, Campaign):
         return _CampaignFigures(subject)
     return _RunFigures(subject, model) if isinstance(subject, Run) else _StudyFigures(subject, model)
@@ -152,18 +155,41 @@ def write_report(result: Result, folder: Path, model: Model | None = None) -> No
     write_file(folder / REPORT, _figures(result, model).page())
 
 
-def report(folder: str | Path, *, figures: str | Sequence[str] = ()) -> Path:
+def report(
+    folder: str | Path, *, figures: str | Sequence[str] = (), export: str | Sequence[str] = (), crs: str | None = None
+) -> Path:
     """Write `report.html` in the folder of a run, a campaign or a study, from that folder alone, and return its path.
 
     With `figures`, any of `svg` and `png`, each figure is also saved under `figures/` there.
+    With `export`, any of `xlsx` and `geojson`, the results are also written as `report.xlsx` and `report.geojson`.
+    `crs` names the system of the model's coordinates, in place of `network.crs`. Notes on an export are warnings.
     """
-    kinds = [kind.strip().lower() for kind in (figures.split(",") if isinstance(figures, str) else figures) if kind]
-    if not set(kinds) <= set(_FORMATS):
-        raise InputError(
-            InputProblem(key="--figures", value=figures, reason="is not a format", fix="Use svg, png or svg,png.")
-        )
-    folder, found = Path(folder), _figures(folder)
-    files: dict[str, str | bytes] = {REPORT: found.page()}
+    paths, notes = write_reports(Path(folder), figures, export, crs)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return paths["report"]
+
+
+def _formats(option: str, given: str | Sequence[str], known: Sequence[str]) -> list[str]:
+    kinds = [kind.strip().lower() for kind in (given.split(",") if isinstance(given, str) else given) if kind]
+    if not set(kinds) <= set(known):
+        fix = f"Use {', '.join(known)} or {','.join(known)}."
+        raise InputError(InputProblem(key=option, value=given, reason="is not a format", fix=fix))
+    return kinds
+
+
+def write_reports(
+    folder: Path, figures: str | Sequence[str], export: str | Sequence[str], crs: str | None
+) -> tuple[dict[str, Path], list[str]]:
+    """The paths of the report and of each export that was written, and the notes on those."""
+    kinds = _formats("--figures", figures, _FORMATS)
+    formats = _formats("--export", export, list(EXPORTS))
+    crs = checked_crs(crs, formats)
+    result = _load(folder)
+    notes: list[str] = []
+    files = export_files(result, folder, formats, crs, notes)
+    found = _figures(result)
+    files[REPORT] = found.page()
     for name in found.names if kinds else ():
         from restorsim.reports.style import render
 
@@ -171,7 +197,7 @@ def report(folder: str | Path, *, figures: str | Sequence[str] = ()) -> Path:
         for kind in kinds:
             files[f"figures/{file_stem(name)}.{kind}"] = render(figure, kind)
     replace_files(folder, files)
-    return folder / REPORT
+    return {kind: folder / name for kind, name in {"report": REPORT, **EXPORTS}.items() if name in files}, notes
 
 
 def plot(

@@ -126,7 +126,8 @@ def _stored_the_default_outage(before: dict[str, Any], now: dict[str, Any]) -> b
 def _read(scenario: dict[str, Any]) -> dict[str, Any]:
     """The cost of an operation is filled in, since it depends on whether `switching_cost_kw` was given at all."""
     read = Scenario.model_validate(scenario)
-    data = read.model_dump()
+    # The system of the coordinates is for maps, and no run depends on it.
+    data = read.model_dump(exclude={"network": {"crs"}})
     data["controller"]["operation_cost_kwh"] = read.operation_cost_kwh
     return data
 

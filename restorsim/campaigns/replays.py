@@ -46,11 +46,21 @@ def _scenario_path(variant: int) -> str:
     return f"{REPLAY_FOLDER}/scenario-{variant + 1}.yaml"
 
 
-def stored_trial(folder: Path, trial: int | None, label: str | None, point: int | None) -> StoredRun:
+def first_scenario(folder: Path) -> Document:
+    """That of the first strategy, at the first point of a sweep."""
+    _check_replayable(folder)
+    return read_document(folder / _scenario_path(0))
+
+
+def _check_replayable(folder: Path) -> None:
     if not (folder / _scenario_path(0)).is_file() or not (folder / SUMMARY).is_file():
         reason = "is unfinished, or is from a release that kept nothing to replay"
         fix = "Run the command that made it again. That repeats no finished run."
         raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix))
+
+
+def stored_trial(folder: Path, trial: int | None, label: str | None, point: int | None) -> StoredRun:
+    _check_replayable(folder)
     if trial is None:
         fix = "Add --trial N and --strategy NAME to run one of its trials."
         raise InputError(InputProblem(file=str(folder), reason="is the folder of a campaign", fix=fix))

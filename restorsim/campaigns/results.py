@@ -17,7 +17,7 @@ from restorsim.campaigns.run_notes import run_notes
 from restorsim.campaigns.statistics import describe, paired_differences, restoration_curves
 from restorsim.campaigns.store import STORE, Store, read_store
 from restorsim.errors import InputError, InputProblem
-from restorsim.records.files import REPORT, SUMMARY, check_free, read_csv, to_csv, write_results
+from restorsim.records.files import REPORT, REPORTS, SUMMARY, check_free, read_csv, to_csv, write_results
 from restorsim.records.metrics import FIGURES, TEXT_FIGURES
 from restorsim.records.wording import (
     failure_caveat,
@@ -161,7 +161,7 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
 
 def write_campaign(campaign: Campaign, folder: Path, replay_files: dict[str, bytes]) -> None:
     tables = {f"{table}.csv": to_csv(getattr(campaign, table)) for table in _TABLES}
-    write_results(folder, {**replay_files, **tables}, campaign.summary, outdated=[REPORT])
+    write_results(folder, {**replay_files, **tables}, campaign.summary, outdated=[*REPORTS])
 
 
 def _cell(value: Any) -> Any:

@@ -211,14 +211,24 @@ def validate(
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a campaign or a study.")],
     figures: Annotated[str, typer.Option(metavar="svg,png", help="Also save each figure under DIR/figures/.")] = "",
+    export: Annotated[
+        str, typer.Option(metavar="xlsx,geojson", help="Also write the results as a workbook, or as map features.")
+    ] = "",
+    crs: Annotated[
+        str | None, typer.Option(metavar="EPSG:N", help="The system of the model's coordinates, for geojson.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Write a folder's report.html again, from that folder alone."""
+    from restorsim.api.reporting import write_reports
     from restorsim.records.files import to_json
 
     with status_shown("writing the report"):
-        path = restorsim.report(folder, figures=figures)
-    print(to_json({"report": str(path)}) if json else f"Wrote {path}\n", end="")
+        paths, notes = write_reports(folder, figures, export, crs)
+    if json:
+        print(to_json(paths | ({"warnings": notes} if export else {})), end="")
+    else:
+        print(*(f"Note: {note}" for note in notes), *(f"Wrote {path}" for path in paths.values()), sep="\n")
 
 
 @app.command("list")

@@ -15,6 +15,9 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.records.replacing import check_not_in_use, replace_files
 
 REPORT = "report.html"
+EXPORTS = {"xlsx": "report.xlsx", "geojson": "report.geojson"}
+REPORTS = (REPORT, *EXPORTS.values())
+"""What is made from a folder's results, and so is out of date when those are replaced."""
 SUMMARY = "summary.json"
 _FORMULA_START = re.compile(r"^(?='*[=+\-@\t\r])")
 _ESCAPED_START = re.compile(r"^'(?='*[=+\-@\t\r])")

@@ -14,7 +14,7 @@ import pandas as pd
 import yaml
 
 from restorsim.errors import InputError, InputProblem
-from restorsim.records.files import REPORT, SUMMARY, check_free, read_csv, to_csv, write_results
+from restorsim.records.files import REPORT, REPORTS, SUMMARY, check_free, read_csv, to_csv, write_results
 from restorsim.records.replacing import replace_files
 from restorsim.records.tables import COLUMNS, TEXT_COLUMNS
 from restorsim.records.wording import as_table, notebook_tables
@@ -87,7 +87,7 @@ class Run:
         folder = Path(folder)
         check_run_folder(folder, overwrite)
         tables = {f"{table}.csv": to_csv(getattr(self, table)) for table in COLUMNS}
-        write_results(folder, {**self._files, **tables}, self.summary, outdated=[REPORT, *_model_files(folder)])
+        write_results(folder, {**self._files, **tables}, self.summary, outdated=[*REPORTS, *_model_files(folder)])
         return folder
 
     @classmethod

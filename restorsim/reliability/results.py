@@ -14,7 +14,7 @@ import pandas as pd
 from restorsim.campaigns.store import STORE
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
-from restorsim.records.files import REPORT, SUMMARY, check_free, finite, read_csv, to_csv, write_results
+from restorsim.records.files import REPORT, REPORTS, SUMMARY, check_free, finite, read_csv, to_csv, write_results
 from restorsim.records.metrics import TEXT_FIGURES
 from restorsim.records.replacing import replace_files
 from restorsim.records.run import FEEDER, MODEL_FOLDER, SCENARIO
@@ -140,4 +140,4 @@ def gather(file: CampaignFile, studied: Studied, folder: Path, about: dict[str, 
 
 def write_study(study: ContingencyStudy, folder: Path) -> None:
     tables = {f"{table}.csv": to_csv(getattr(study, table)) for table in _TABLES}
-    write_results(folder, {**study._files, **tables}, study.summary, outdated=[REPORT])
+    write_results(folder, {**study._files, **tables}, study.summary, outdated=[*REPORTS])

@@ -74,7 +74,7 @@ class FeederSpec:
         """Lists are joined. Of a single value, the scenario's wins."""
         listed = [key for key, field in NetworkKeys.model_fields.items() if field.default == ()]
         merged: Any = {key: tuple(entry.value for entry in self.entries(key)) for key in listed}
-        for key in ("trip_on_load", "closed_transition"):
+        for key in ("trip_on_load", "closed_transition", "crs"):
             merged[key] = last.value if (last := self.last_given(key)) else None
         return NetworkKeys.model_construct(**merged, balanced=any(layer.value.balanced for layer in self.layers))
 

@@ -74,6 +74,14 @@ def _plain_name(name: str) -> str:
     return name
 
 
+def crs_code(written: str) -> str:
+    """As AUTHORITY:NUMBER. A number alone is EPSG's."""
+    found = re.fullmatch(r"(?:(EPSG|ESRI)[: ]+)?([0-9]+)", written.strip().upper())
+    if not found:
+        raise ValueError("is not the code of a coordinate system. Write, for example, EPSG:2263 or ESRI:102718.")
+    return f"{found[1] or 'EPSG'}:{found[2]}"
+
+
 PlainName = Annotated[Name, AfterValidator(_plain_name)]
 Amount = Annotated[float, Number(high=1e9)]
 Size = Annotated[float, Number(high=1e9, above_low=True)]
@@ -254,6 +262,8 @@ class NetworkKeys(Section):
     """Ties, and units of the three keys above, that this study does without."""
     failure_probabilities: Annotated[tuple[FailureProbability, ...], OneOrMore] = ()
     """Lines' own chances of failing. A later entry wins; a line with none never fails."""
+    crs: Annotated[Name, AfterValidator(crs_code)] | None = None
+    """The system of the model's coordinates, such as `EPSG:2263`, for [GeoJSON](reports.md#workbooks-and-geojson)."""
     balanced: bool = False
     """Study a balanced equivalent: every line, load and capacitor on three phases, and no regulators."""
 
