@@ -41,6 +41,7 @@ nav:
   - Studies:
       - feeders.md
       - importing.md
+      - tables.md
       - scenarios.md
       - campaigns.md
       - contingencies.md

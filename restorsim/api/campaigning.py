@@ -20,6 +20,7 @@ from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.document import as_yaml, with_nets_as_files
 from restorsim.scenario.loading import Source, open_document
 from restorsim.sim.packing import versions
+from restorsim.sim.tables.resolving import reading_tables
 
 
 def campaign(
@@ -48,7 +49,7 @@ def campaign(
     if trials is not None:
         overrides.pop("trials", None)
         document = document.with_values({"trials": trials}, ("--trials", None))
-    file = load_campaign(document, overrides)
+    file = load_campaign(reading_tables(document), overrides)
     with ExitStack() as stack:
         folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))
         check_campaign_folder(folder)

@@ -43,7 +43,8 @@ def contingencies(
         fix = f"Use 1 to {MAX_AUTOMATED}."
         raise InputError(InputProblem(key="--automate", value=automate, reason="is out of range", fix=fix))
     file = load_study(scenario, overrides or {})
-    if automate and not file.variants[0].file.feeder.entries("manual"):
+    keys = file.variants[0].file.feeder.merged()
+    if automate and not (keys.manual or any(entry.control == "manual" for entry in keys.equipment)):
         reason = "has no manual switch to choose from"
         fix = "List them under network.manual, or write all there."
         raise InputError(InputProblem(key="--automate", value=automate, reason=reason, fix=fix))

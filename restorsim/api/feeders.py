@@ -10,16 +10,23 @@ from restorsim.plant.model import Model
 from restorsim.records.replacing import replace_files
 from restorsim.scenario.loading import FeederSource, load_feeder
 from restorsim.sim.study import require_switches
+from restorsim.studies.asset_table import check_table_path, write_table
 from restorsim.studies.inspection import Inspection, inspect_model
 
 
-def inspect(feeder: FeederSource) -> Inspection:
+def inspect(feeder: FeederSource, *, table: str | Path | None = None, overwrite: bool = False) -> Inspection:
     """Read a feeder and solve its base case.
 
     A feeder is a bundled name, a feeder.yaml, an OpenDSS master file, a MATPOWER case, or a pandapower network or its
-    `.json` file.
+    `.json` file. `table` names a .csv or .xlsx file to fill with what was read, for a scenario's `tables`. One that
+    exists is replaced only with `overwrite`.
     """
-    return inspect_model(Model(load_feeder(feeder)))
+    if table is not None:
+        check_table_path(Path(table), overwrite)
+    found = inspect_model(Model(load_feeder(feeder)))
+    if table is not None:
+        write_table(found.table, Path(table))
+    return found
 
 
 def init(feeder: FeederSource, *, out: str | Path = "scenario.yaml", overwrite: bool = False) -> Path:

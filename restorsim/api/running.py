@@ -26,6 +26,7 @@ from restorsim.sim.checking import check_scenario
 from restorsim.sim.packing import pack
 from restorsim.sim.runner import run_trial
 from restorsim.sim.study import prepare
+from restorsim.sim.tables.resolving import reading_tables
 from restorsim.studies.playback import linear_voltages, with_pickups_noted
 from restorsim.text import locate
 
@@ -148,7 +149,7 @@ def _trial_of_campaign(
     if trial is None:
         fix = "Add --trial N and --strategy NAME to run one of its trials, or use `restorsim campaign`."
         raise InputError(InputProblem(file=document.file, reason="is a campaign", fix=fix))
-    campaign = load_campaign(document, overrides)
+    campaign = load_campaign(reading_tables(document), overrides)
     variant = pick_variant(campaign, None if strategy is None else str(strategy))
     return replace(variant.file, name=f"{campaign.name}-trial-{trial}"), variant.label
 

@@ -164,15 +164,24 @@ def contingencies(
 
 
 @app.command()
-def inspect(feeder: Feeder, json: Json = False) -> None:
+def inspect(
+    feeder: Feeder,
+    json: Json = False,
+    table: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write what was read as a .csv or .xlsx table, to edit.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file if it exists.")] = False,
+) -> None:
     """Show what RestorSim reads in a feeder, and everything it assumed."""
     from restorsim.api.feeders import inspect as inspect_feeder
     from restorsim.cli.feeder_account import describe_inspection
     from restorsim.records.files import to_json
 
     with status_shown(_READING):
-        found = inspect_feeder(feeder)
+        found = inspect_feeder(feeder, table=table, overwrite=overwrite)
     print(to_json(found.summary) if json else describe_inspection(found), end="")
+    if table and not json:
+        print(f"\nWrote {table}. Edit it, and name it under `tables` in a scenario.")
 
 
 @app.command()

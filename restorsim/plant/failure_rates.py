@@ -50,7 +50,7 @@ class FailureRates:
     on_unsupplied: list[str]
 
 
-def failure_rates(model: Model) -> FailureRates:
+def failure_rates(model: Model, refuse_unrepaired: bool = True) -> FailureRates:
     network = model.network
     shunts = {one.name for one in network.capacitors}
     shunts.update(one.name for one in network.branches if one.kind == "reactor" and len(set(one.buses)) == 1)
@@ -67,7 +67,8 @@ def failure_rates(model: Model) -> FailureRates:
             problems.append(entry.at("elements").problem(f"includes what has no length: {some_of(others)}", fix))
         rates |= {branch.name: _as_stated(rates[branch.name], entry, branch) for branch in matches}
     unsupplied = {name: rates.pop(name) for name in list(rates) if network.normal_supply.fed_from(name) is None}
-    if unrepaired := [name for name, rate in rates.items() if rate.per_year and rate.repair_minutes <= 0]:
+    unrepaired = [name for name, rate in rates.items() if rate.per_year and rate.repair_minutes <= 0]
+    if unrepaired and refuse_unrepaired:
         reason = f"has elements that fail, but have no repair time: {some_of(unrepaired)}"
         fix = "Give them repair_minutes under network.reliability, or `repair` in hours in the model."
         problems.append(InputProblem(file=str(model.feeder.master), reason=reason, fix=fix))

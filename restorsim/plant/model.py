@@ -34,6 +34,7 @@ from restorsim.plant.preparing.tie_lines import tie_line_commands
 from restorsim.plant.reading.cleaning import CleanModel, clean_model
 from restorsim.plant.reading.compiling import ITERATION_LIMITS, compile_model, engine_problem
 from restorsim.plant.reading.dropped_shifts import dropped_shifts_deg
+from restorsim.plant.reading.equipment_keys import with_stated_equipment
 from restorsim.plant.reading.healthy_state import keep_supplied
 from restorsim.plant.reading.network_reader import Reader
 from restorsim.plant.reading.option_lists import dropped_notes
@@ -181,7 +182,7 @@ class Model:
         units = self._add_to_model(engine, spell, switches)
         if len(self._setup) > commands_before:
             network = with_bases(read(), {bus.name: bus.base_ll_kv for bus in network.buses})
-        network = with_seasons(engine, network, self.notes)
+        network = with_stated_equipment(with_seasons(engine, network, self.notes), self.feeder)
         if network.season_signal:  # The engine's clock stands at hour 0, so its stores would keep that season's target.
             self._apply(engine, ["Set SeasonRating=no"])
         self._apply(engine, [f"Open {quoted(name)} 1" for name in sorted(network.normally_open)])
@@ -201,8 +202,8 @@ class Model:
             power_limits=self._stated_limits(network),
             pickups=pickups_of(network, own_pickups, self.feeder, self.notes),
             trips_on_load=self.feeder.merged().trip_on_load is not False,
-            manual=manual_switches(self.feeder, network),
-            disconnects=disconnects_of(self.feeder, network),
+            manual=manual_switches(self.feeder, network, switches),
+            disconnects=disconnects_of(self.feeder, network, switches),
             dropped_shifts_deg=dropped_shifts_deg(clean.lines, network),
         )
         self.profiles |= {unit.name: FLAT for unit in inverters.units}

@@ -13,6 +13,7 @@ from restorsim.scenario.bundled import find
 from restorsim.scenario.campaign import CampaignFile, is_campaign, load_campaign
 from restorsim.scenario.document import Document, read_document, with_nets_as_files
 from restorsim.scenario.loading import Source, kind_of_model, load_feeder, open_document
+from restorsim.sim.tables.resolving import reading_tables
 
 OWN_KEYS = {
     "faults": None,
@@ -36,7 +37,7 @@ def load_study(subject: Source, overrides: Mapping[str, Any]) -> CampaignFile:
             key if key[0] in outer else ("scenario", *key): place for key, place in document.places.items() if key
         }
         document = replace(document, data=outer | {"scenario": inner}, places=places)
-    file = load_campaign(document, overrides, fixed=OWN_KEYS)
+    file = load_campaign(reading_tables(document), overrides, fixed=OWN_KEYS)
     if len({variant.label for variant in file.variants}) > 1:
         fix = "Keep one, and make a study for each."
         raise InputError(document.problem(("strategies",), None, "lists several, but a study has one strategy", fix))

@@ -174,7 +174,7 @@ def _scenario_document(document: Document) -> Document:
     folder = document.folder_of(("scenario",))
     if (path := find(str(named), folder, "scenario")) is None:
         raise InputError(document.problem(("scenario",), str(named), *not_found(str(named), folder, "scenario")))
-    return read_document(path)
+    return replace(read_document(path), resolve_tables=document.resolve_tables)
 
 
 def _leaves(data: Mapping[str, Any], key: Key, into_mappings: bool) -> Iterator[tuple[str, Key, Any]]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import copy
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ import yaml
 from restorsim.errors import InputError, InputProblem
 from restorsim.importing.reading import is_net, net_as_file
 from restorsim.scenario.decimal_commas import doubtful_items, rejoined_pairs
+from restorsim.scenario.sheet_reader.sheets import Frame, is_frame
 from restorsim.text import read_text
 
 MAX_FILE_MB = 1
@@ -99,6 +100,8 @@ class Document:
     folder: Path
     places: Mapping[Key, tuple[str, int | None]] = field(default_factory=dict)
     problems: tuple[InputProblem, ...] = ()
+    resolve_tables: Callable[[Any], Any] | None = None
+    """From a loaded scenario to one whose tables have become keys. That takes its model, so `sim` supplies it."""
 
     def place(self, key: Key) -> tuple[str, int | None]:
         """Where a key was written or, if it was not, its nearest parent."""
@@ -136,7 +139,11 @@ class Document:
 
 
 def with_nets_as_files(value: Any) -> Any:
-    """A document holds plain data, so each pandapower network in it is put in a file."""
+    """A document holds plain data, so each pandapower network in it is put in a file, and each DataFrame named."""
+    if is_frame(value):
+        return Frame.of(value)
+    if type(value) is tuple:
+        return tuple(map(with_nets_as_files, value))
     if is_net(value):
         return str(net_as_file(value))
     if type(value) is dict:

@@ -163,7 +163,12 @@ def load_scenario(document: Document) -> ScenarioFile:
             "It is played only when the scenario itself is given to `restorsim contingencies`."
         )
     distinct_notes = tuple(merged_notes([*feeder.notes, *notes]))
-    return ScenarioFile(Path(document.file).stem, scenario, document, replace(feeder, layers=layers), distinct_notes)
+    file = ScenarioFile(Path(document.file).stem, scenario, document, replace(feeder, layers=layers), distinct_notes)
+    if not scenario.tables:
+        return file
+    assert document.resolve_tables, "A document with tables must come from reading_tables."
+    resolved: ScenarioFile = document.resolve_tables(file)
+    return resolved
 
 
 def _emergency_band_problems(limits: Written) -> Iterator[InputProblem]:

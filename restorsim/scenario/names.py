@@ -44,6 +44,8 @@ class NameIndex:
 
     def like(self, text: str) -> list[str]:
         """The names that a text matches, with no note if there is none."""
+        if "*" not in text:
+            return list(self._by_key.get(text.lower(), ()))
         pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", text.lower()))))
         return [name for key, names in self._by_key.items() if pattern.fullmatch(key) for name in names]
 

@@ -14,6 +14,7 @@ from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.document import Document
 from restorsim.scenario.loading import FeederSpec, ScenarioFile, load_scenario, without_mistakes
 from restorsim.scenario.trial import find_places
+from restorsim.sim.tables.resolving import reading_tables
 
 
 def check_scenario(document: Document) -> tuple[ScenarioFile, Model]:
@@ -27,6 +28,7 @@ def check_scenario(document: Document) -> tuple[ScenarioFile, Model]:
         except InputError as error:
             problems.extend(error.problems)
 
+    document = reading_tables(document)
     file = model = None
     with noting():
         file = load_scenario(document)

@@ -27,6 +27,7 @@ from restorsim.sim.study import (
     monitors_for,
     remedy_note,
 )
+from restorsim.studies.asset_table import asset_table
 
 _PICKUP_COLUMNS = ["device", "element", "kind", "pickup_amps", "healthy_amps", "healthy_pct", "left_out"]
 
@@ -40,6 +41,8 @@ class Inspection:
     switches: pd.DataFrame
     violations: pd.DataFrame
     pickups: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_PICKUP_COLUMNS))
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """What was read, as a scenario's `tables` takes it."""
 
     def __repr__(self) -> str:
         return f"Inspection({', '.join(f'{name}={self.summary[name]!r}' for name in ('feeder', 'buses', 'blocks'))})"
@@ -124,6 +127,7 @@ def inspect_model(model: Model) -> Inspection:
         _switch_table(network),
         pd.DataFrame(violations, columns=columns),
         pd.DataFrame(pickups, columns=_PICKUP_COLUMNS),
+        asset_table(model),
     )
 
 

@@ -99,6 +99,8 @@ class Branch:
     """The rated voltage over one leg of each winding, or of a source."""
     source_volts: tuple[complex, ...] = ()
     is_cable: bool = False
+    line_code: str = ""
+    """A line's line code or, if it has none, its geometry."""
     engine_conductors: tuple[tuple[int, ...], ...] = ()
     """Only if its conductors are not OpenDSS's own: for each, those of OpenDSS whose currents it gathers."""
     nameplate_amps: tuple[float, ...] = ()

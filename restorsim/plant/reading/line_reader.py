@@ -52,6 +52,7 @@ class LineReader:
             rating_amps=rating_amps,
             emergency_amps=emergency_amps,
             length_km=self._lines.Length(),
+            line_code=code or self._lines.Geometry(),
             is_cable=line_type.lower().startswith("ug") or has_cable_conductors,
         )
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from restorsim.errors import InputProblem, some_of
+from restorsim.errors import InputError, InputProblem, some_of
 from restorsim.network.data.elements import MOMENTARY_MINUTES, Device
 from restorsim.network.topology.network import Network
 from restorsim.notes import element_note
@@ -23,6 +23,7 @@ from restorsim.plant.opendss.queries import (
     property_of,
 )
 from restorsim.plant.opendss.syntax import quoted
+from restorsim.plant.reading.equipment_keys import stated_equipment
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.loading import FeederSpec, Written
 from restorsim.scenario.names import NameIndex
@@ -34,6 +35,7 @@ _SPARE_NODES = 100
 _SECONDS_PER_MINUTE = 60
 TRANSFORMER_KINDS = ("Transformer", "AutoTrans")
 PROTECTIVE_KINDS: dict[str, Device] = {"Fuse": "fuse", "Relay": "relay", "Recloser": "recloser"}
+_DEVICE_OF_KIND: dict[str, Device] = {"fuse": "fuse", "breaker": "relay", "recloser": "recloser"}
 
 
 @dataclass
@@ -51,6 +53,9 @@ class Switches:
     """The lines of each SwtControl with `Lock=yes`, and those that the feeder's keys lock."""
     open_conductors: dict[str, list[int]] = field(default_factory=dict)
     """For each line that is open on only some phases, those conductors, from 0."""
+    stated_kinds: dict[str, str] = field(default_factory=dict)
+    stated_controls: dict[str, str] = field(default_factory=dict)
+    """Both as `network.equipment` has them."""
     commands: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -73,6 +78,10 @@ def find_switches(engine: Engine, spell: Speller, feeder: FeederSpec) -> Switche
     _rejoin_dummy_buses(engine, found)
     for tie in feeder.entries("add_ties"):
         _add_tie(engine, spell, tie, found, problems)
+    _set_stated_kinds(engine, spell, feeder, found)
+    operable = sorted({*found.names, *found.devices})
+    found.stated_controls = stated_equipment(feeder, "control", operable, "switch")
+    found.locked.difference_update(found.stated_controls)
     if found.locked:
         found.notes.append(
             f"Switches with Lock=yes are not operated: {some_of(sorted(found.locked))}. "
@@ -80,9 +89,44 @@ def find_switches(engine: Engine, spell: Speller, feeder: FeederSpec) -> Switche
         )
     found.locked.update(NameIndex(sorted(found.names), "switch", problems).matching(feeder.entries("locked")))
     raise_if_any(problems)
+    found.locked.difference_update(found.stated_controls)
+    found.locked.update(name for name in found.names if found.stated_controls.get(name) == "locked")
     # No one may open a switch that is locked closed, so it is a plain line, and faults are isolated further out.
     found.names -= found.locked - found.normally_open
     return found
+
+
+def _set_stated_kinds(engine: Engine, spell: Speller, feeder: FeederSpec, found: Switches) -> None:
+    """A tie keeps any device that it has, and stays open as any kind but `switch`."""
+    if not feeder.entries("equipment"):
+        return
+    names = {spell(name) for kind in ("Line", *TRANSFORMER_KINDS) for name in enabled_of(engine, kind)}
+    found.stated_kinds = stated_equipment(feeder, "kind", sorted(names | found.names), "line or transformer")
+    for name, kind in found.stated_kinds.items():
+        if name.startswith("Line."):
+            found.names.add(name)
+        elif kind not in _DEVICE_OF_KIND:
+            reason = f"is no line, so it cannot be a {kind}"
+            fix = "Make it a breaker, recloser or fuse, or choose a line beside it."
+            raise InputError(InputProblem(key="network.equipment", value=name, reason=reason, fix=fix))
+        if kind == "tie":
+            found.normally_open.add(name)
+            found.open_conductors.pop(name, None)
+            continue
+        found.recloses.pop(name, None)
+        if kind in _DEVICE_OF_KIND:
+            found.devices[name] = _DEVICE_OF_KIND[kind]
+            if kind == "fuse" or name not in found.names:
+                found.device_terminals.setdefault(name, {0})
+            continue
+        found.devices.pop(name, None)
+        found.device_terminals.pop(name, None)
+        if kind == "switch" and name not in found.open_conductors:
+            found.normally_open.discard(name)
+
+
+def _stated_as(stated: dict[str, str], word: str) -> list[str]:
+    return [name for name, value in stated.items() if value == word]
 
 
 def _add_fuses(
@@ -97,7 +141,7 @@ def _add_fuses(
                 found.names.add(name)
 
 
-def manual_switches(feeder: FeederSpec, network: Network) -> frozenset[str]:
+def manual_switches(feeder: FeederSpec, network: Network, switches: Switches) -> frozenset[str]:
     problems: list[InputProblem] = []
     operable = [branch for branch in network.branches if branch.is_switch or branch.is_protective]
     operable_names = [branch.name for branch in operable]
@@ -110,17 +154,21 @@ def manual_switches(feeder: FeederSpec, network: Network) -> frozenset[str]:
         named = in_groups.union(names.matching(entry for entry in entries if entry.value.lower() not in groups))
         return network.with_all_poles(named)
 
-    manual = listed("manual") - listed("remote")
+    def stated(control: str) -> frozenset[str]:
+        return network.with_all_poles(_stated_as(switches.stated_controls, control))
+
+    manual = ((listed("manual") - listed("remote")) | stated("manual")) - stated("remote")
     raise_if_any(problems)
     return frozenset(manual.intersection(operable_names) - network.locked_open)
 
 
-def disconnects_of(feeder: FeederSpec, network: Network) -> frozenset[str]:
+def disconnects_of(feeder: FeederSpec, network: Network, switches: Switches) -> frozenset[str]:
     problems: list[InputProblem] = []
     names = NameIndex(sorted({*network.switches, *network.locked}), "switch", problems)
-    found = set[str]()
+    found = set(_stated_as(switches.stated_kinds, "disconnect"))
+    of_another_kind = {name for name, kind in switches.stated_kinds.items() if kind != "tie"}
     for entry in feeder.entries("disconnects"):
-        matches = names.matching([entry])
+        matches = [name for name in names.matching([entry]) if name not in of_another_kind]
         found.update(matches)
         if devices := [name for name in matches if name in network.branch and network.branch[name].is_protective]:
             reason = f"names what has a protective device, and so breaks current: {some_of(devices)}"

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from restorsim.scenario.checking import Name, Names, OneOrMore, Section
 from restorsim.scenario.keys.profile_keys import ProfileKey
@@ -196,7 +196,15 @@ class FailureProbability(Section):
     """The chance, for each."""
 
 
-class FailureData(Section):
+class Sparse(Section):
+    """An entry that is saved without its empty keys, since a table may make thousands of them."""
+
+    @model_serializer(mode="wrap")
+    def _without_empty_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if value is not None}
+
+
+class FailureData(Sparse):
     """How often some elements fail, and for how long. What is left out stays as the model has it."""
 
     elements: Names
@@ -216,6 +224,31 @@ class FailureData(Section):
             raise ValueError("has two rates. Keep failures_per_km_year or failures_per_year.")
         if len(self.model_dump(exclude_none=True)) == 1:
             raise ValueError("states nothing. Add failures_per_km_year, failures_per_year or repair_minutes.")
+        return self
+
+
+SwitchKind = Literal["switch", "tie", "breaker", "recloser", "fuse", "disconnect"]
+Control = Literal["remote", "manual", "locked"]
+
+
+class Equipment(Sparse):
+    """What some elements are, as the [columns of a table](tables.md#columns) say it. What is left out stays."""
+
+    elements: Names
+    """Their names."""
+    kind: SwitchKind | None = None
+    """Their kind of switch or protective device."""
+    control: Control | None = None
+    """How they are operated."""
+    underground: bool | None = None
+    """Whether they are cables, which no storm breaks."""
+    rating_amps: Positive | None = None
+    """Their normal rating. Their other ratings keep their ratio to it."""
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if len(self.model_dump(exclude_none=True)) == 1:
+            raise ValueError("states nothing. Add kind, control, underground or rating_amps.")
         return self
 
 
@@ -242,6 +275,8 @@ class NetworkKeys(Section):
     """Switches that no one may operate, besides those with `Lock=yes` in the model."""
     disconnects: Names = ()
     """Switches that can neither break nor make load. Default: none."""
+    equipment: Annotated[tuple[Equipment, ...], OneOrMore] = ()
+    """Kinds, controls, cables and ratings, in place of the model's and of the lists above. A later entry wins."""
     closed_transition: Names | None = None
     """Ties across which the two sides may be paralleled: `none`, `all`, or names. Default: by `practice`."""
     reliability: Annotated[tuple[FailureData, ...], OneOrMore] = ()

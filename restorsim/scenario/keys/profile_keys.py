@@ -24,7 +24,9 @@ class ProfileKeys(Section):
     every_minutes: Annotated[float, Number(low=0.01, high=MAX_MINUTES)] | None = None
     """The time between values that have no times of their own. Default in a scenario: one step."""
     file: Name | None = None
-    """A CSV file to read instead."""
+    """A CSV file or an .xlsx workbook to read instead."""
+    sheet: Annotated[Name | None, Field(exclude=True)] = None
+    """The sheet of that workbook, if several hold numbers."""
     column: Name | None = None
     """The column of that file, if it has several besides the time."""
     # Loading divides the values, so a saved profile has no use for this key.
@@ -33,7 +35,7 @@ class ProfileKeys(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if bool(self.values) == bool(self.file) or (self.column and not self.file):
+        if bool(self.values) == bool(self.file) or ((self.column or self.sheet) and not self.file):
             raise ValueError("needs either values or a file. Write, for example, [1, 0.8] or {file: day.csv}.")
         if self.minutes and (len(self.minutes) != len(self.values) or self.every_minutes):
             raise ValueError("has minutes that do not fit. Give one for each of values, and no every_minutes.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
@@ -17,6 +18,7 @@ from restorsim.scenario.keys.quantities import MAX_MINUTES, Distribution, Number
 from restorsim.scenario.keys.storm_keys import Crews, Storm
 from restorsim.scenario.keys.strategies import OWN_CLASS_KEYS, STRATEGIES
 from restorsim.scenario.keys.supplied import DECIDE, name_or_class
+from restorsim.scenario.sheet_reader.sheets import Frame
 
 MAX_STEPS = 10_000
 MAX_AUTO_STEPS = 100_000
@@ -358,6 +360,17 @@ class Controller(Section):
         return self.strategy != "safeguarded" if self.prefer_early is None else self.prefer_early
 
 
+def _table(written: Any) -> str:
+    if isinstance(written, Frame):
+        return written
+    if not isinstance(written, str | PurePath) or not str(written).strip():
+        raise ValueError("is not a table. Name a .csv or .xlsx file or, in Python, give a DataFrame.")
+    return str(written)
+
+
+Table = Annotated[str, PlainValidator(_table), WithJsonSchema({"type": "string"})]
+
+
 def _fault_by_name(value: Any) -> Any:
     return {"element": value} if isinstance(value, str) else value
 
@@ -413,6 +426,9 @@ class Scenario(Section):
     """The strategy."""
     network: NetworkKeys = Field(default_factory=NetworkKeys)
     """The keys of a feeder.yaml, added to those of the feeder."""
+    # Loading turns them into other keys, so a saved scenario has no use for this one.
+    tables: Annotated[tuple[Table, ...], OneOrMore] = Field(default=(), exclude=True)
+    """CSV or Excel [tables](tables.md) of customers, switches, ratings and failure rates. The other keys win."""
     costs: Costs | None = None
     """What interruptions and capital cost, in a contingency study. Default: none, unless loads have sectors."""
     calibrate: Calibrate | None = None

@@ -1,4 +1,4 @@
-"""Reading a profile from a CSV file as people and their programs save it."""
+"""Reading a profile from a CSV file or a workbook as people and their programs save it."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _SMALLEST_PEAK_PCT = 2
 
 def read_profile(path: Path, keys: ProfileKeys, notes: list[str]) -> tuple[list[float], list[float]]:
     """The minutes, if the file gives times, and the factors. What is skipped or assumed is added to `notes`."""
-    table = read_table(path)
+    table = read_table(path, keys.sheet)
     notes += table.notes
     column = _value_column(path, table.columns, keys.column)
     timed = time_columns(table.columns, column)

@@ -1,20 +1,20 @@
-"""Finding the table in a profile's CSV file: its separator, header and rows, among titles and footers."""
+"""Finding the table in a profile's file: its separator, header and rows, among titles and footers."""
 
 from __future__ import annotations
 
-import csv
 import re
-import unicodedata
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+from restorsim.errors import suggest
 from restorsim.notes import element_note, merged_notes
 from restorsim.scenario.profile_reader.cells import is_data, is_gap, is_number, moment_in
 from restorsim.scenario.profile_reader.columns import Column, refusal
+from restorsim.scenario.sheet_reader.sheets import SEPARATORS, Row, plain_text, split_rows
+from restorsim.scenario.sheet_reader.workbooks import MAX_FILE_MB, is_workbook, read_workbook
 from restorsim.text import read_text
 
-MAX_PROFILE_MB = 5
 _SAMPLE_LINES = 200
 _UNIT = re.compile(
     r"[\[(]?(-?|%|pct|per ?cent|p\.?u\.?|per.unit|factor|fraction|[kmg]?(w|wh|va|var)|k?[av]"
@@ -35,15 +35,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class _Row:
-    line: int
-    cells: list[str]
-    """Up to the last that is filled."""
-
-    @property
-    def filled(self) -> list[str]:
-        return [cell for cell in self.cells if cell]
-
+class _Row(Row):
     @property
     def has_data(self) -> bool:
         return any(map(is_data, self.cells))
@@ -57,9 +49,9 @@ class _Row:
         return is_data(first) or bool(re.match(r"[-+~<>=']?[.,]?\d", first) and not re.search(r"[^\W\d]{3}", first))
 
 
-def read_table(path: Path) -> Table:
-    lines = _lines(path)
-    separator = _separator(lines)
+def read_table(path: Path, sheet: str | None = None) -> Table:
+    lines = _lines_of_sheet(path, sheet) if is_workbook(path) else _lines(path)
+    separator = "\t" if is_workbook(path) else _separator(lines)
     split = [_Row(number, _cells(line, separator)) for number, line in enumerate(lines, start=1)]
     rows = [row for row in split if row.cells and not _is_comment(row)]
     first = _first_data_row(rows)
@@ -105,10 +97,26 @@ def _at(cells: list[str], index: int) -> str:
     return cells[index] if index < len(cells) else ""
 
 
+def _lines_of_sheet(path: Path, wanted: str | None) -> list[str]:
+    """As the lines of the CSV file that a spreadsheet would save it as."""
+    sheets = read_workbook(path)
+    if wanted:
+        chosen = [one for one in sheets if one.name.lower() == wanted.lower()]
+        if not chosen:
+            raise refusal(path, None, None, f"has no sheet {wanted}", suggest(wanted, [one.name for one in sheets]))
+    else:
+        shown = (one for one in sheets if not one.is_hidden)
+        chosen = [one for one in shown if any(is_number(cell) for row in one.rows for cell in row.cells)]
+    if len(chosen) > 1:
+        fix = f"Name one of {', '.join(one.name for one in chosen)} as `sheet`."
+        raise refusal(path, None, None, "has several sheets with numbers", fix)
+    rows = chosen[0].rows if chosen else []
+    return ["\t".join('"' + cell.replace('"', '""') + '"' for cell in row.cells) or "\t" for row in rows]
+
+
 def _lines(path: Path) -> list[str]:
-    """With typographic spaces, dashes and digits made plain, and a header cell that wraps put on one line."""
-    text = unicodedata.normalize("NFKC", read_text(path, MAX_PROFILE_MB))
-    lines = re.sub("[\u2010-\u2015\u2212]", "-", re.sub("[\u200b-\u200f\u2060]", "", text)).split("\n")
+    """With a header cell that wraps put on one line."""
+    lines = plain_text(read_text(path, MAX_FILE_MB)).split("\n")
     for index in range(min(len(lines) - 1, _SAMPLE_LINES)):
         opens_quote = lines[index].count('"') % 2 and not re.match(r'#|[\s"]*\d', lines[index])
         if opens_quote and re.match(r'[^"\d,;\t][^",;\t]*"', lines[index + 1]):
@@ -123,7 +131,7 @@ def _separator(lines: list[str]) -> str:
     def data_cells(separator: str) -> int:
         return sum(is_data(cell) for line in sample for cell in _cells(line, separator))
 
-    present = [mark for mark in "\t;|," if any(mark in line for line in lines)]
+    present = [mark for mark in SEPARATORS if any(mark in line for line in lines)]
     best = max(present or ",", key=data_cells)
     is_spaced = not data_cells(best) and any(re.match(r"\s*\d[\d.:/-]* +[\d.]+(\s|$)", line) for line in sample)
     return " " if is_spaced else best
@@ -131,11 +139,7 @@ def _separator(lines: list[str]) -> str:
 
 def _cells(line: str, separator: str) -> list[str]:
     line = line.strip() if separator == " " else line
-    reader = csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True)
-    cells = [" ".join(cell.split()) for cell in next(reader, [])]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    return next(split_rows([line], separator)).cells
 
 
 def _is_comment(row: _Row) -> bool:

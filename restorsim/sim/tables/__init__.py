@@ -1,0 +1,1 @@
+"""Turning a scenario's tables into its ordinary keys, which takes its model."""
