@@ -107,6 +107,13 @@ def test_a_tie_with_no_length_is_a_bare_switch(keys, is_noted):
     assert ["has no length" in note for note in model.notes if "new tie" in note] == [True] * is_noted
 
 
+def test_a_model_with_no_unit_of_length_gets_a_note():
+    keys = scenario(km=2)
+    assert not any("unit of length" in note for note in model_of(keys).notes)
+    Path("model.dss").write_text(re.sub(r"units=(km|mi|kft)|(?<=3000 )units=m|geometry=g", "", MODEL))
+    assert any("No line states a unit of length" in note for note in model_of(keys).notes)
+
+
 def test_a_balanced_equivalent_keeps_the_ties_impedance():
     keys = scenario(km=2, linecode="thick")
     keys["network"]["balanced"] = True

@@ -52,6 +52,11 @@ def tie_line_commands(
         km = _length_km(existing, xy_km, branch, notes) if tie.value.km is None else tie.value.km
         if km and conductor is None:
             conductor = _of_nearest_line(engine, existing, tie, branch, notes)
+        if km and not usual_unit:
+            notes.append(
+                "No line states a unit of length, so a new tie's `km` is taken as the unit that the lines are in. "
+                "If theirs is another, give `km` in that."
+            )
         if conductor:
             commands.append(f"Edit {quoted(branch.name)} {' '.join(_properties(conductor, km))}")
     return commands
