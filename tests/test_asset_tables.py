@@ -189,6 +189,8 @@ def test_a_workbook_as_people_save_it():
         ([["element", "customers"], [], ["Load.1e4", 1]], 3, "Did you mean Load.1e3?"),
         ([["element", "customers"], [7, 1]], 2, "Did you mean 007?"),
         ([["linecode", "rating_amps"], ["ugg", 1]], 2, "Did you mean ug?"),
+        ([["007", 2], ["element", "customers"], ["1e3", 1]], 1, "stands above the header"),
+        ([["element", "customers"], ["#N/A", 1]], 2, "is not a load"),
         ([["element", "customers"], ["007", -1]], 2, "is out of range"),
         ([["element", "customers"], ["007", "1.250"]], 2, "thousands separator"),
         ([["element", "customers"], ["007", "=1+1"]], 2, "saved without its value"),
@@ -207,6 +209,11 @@ def test_a_mistake_names_its_file_sheet_and_row(rows, row, words):
     assert problem.file.endswith("t.xlsx, sheet Assets")
     assert problem.line == row
     assert words in str(problem)
+
+
+def test_only_a_hash_before_the_name_takes_a_row_out():
+    assert customers(csv("# From billing\nelement,customers\n#007,3\n1e3,4\n")) == [10, 4, 1]
+    assert customers(csv("# id,element,customers\n#12,007,3\n# the end\n")) == [3, 20, 1]
 
 
 def test_an_open_quote_swallows_no_rows():

@@ -12,7 +12,7 @@ from typing import Any
 
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.scenario.loading import Written
-from restorsim.scenario.profile_reader.cells import is_number
+from restorsim.scenario.profile_reader.cells import is_gap, is_number
 from restorsim.scenario.profile_reader.columns import Column
 from restorsim.scenario.sheet_reader.sheets import SEPARATORS, Frame, Row, Sheet, plain_text, split_rows
 from restorsim.scenario.sheet_reader.workbooks import MAX_FILE_MB, is_workbook, read_workbook
@@ -36,6 +36,7 @@ class TableRow:
     linecode: str
     values: dict[str, Any] = field(default_factory=dict)
     """Of the other cells that are filled, by column."""
+    is_above_header: bool = False
 
     def problem(self, column: str, value: object, reason: str, fix: str = "") -> InputProblem:
         return InputProblem(file=self.file, line=self.line, key=column, value=value, reason=reason, fix=fix)
@@ -60,6 +61,8 @@ def read_rows(table: Written, problems: list[InputProblem], notes: list[str]) ->
     if not has_table:
         file = sheets[0].file if sheets else table.value
         problems.append(InputProblem(file=file, reason="has no header that names a column of a table", fix=_HEADER_FIX))
+    elif not rows:
+        notes.append(f"{Path(sheets[0].file).name} has no rows under its header.")
     return rows
 
 
@@ -75,7 +78,6 @@ def _sheets(table: Written) -> list[Sheet]:
 def _csv_sheet(path: Path) -> Sheet:
     """Its separator is the one that gives the best header."""
     lines = plain_text(read_text(path, MAX_FILE_MB)).split("\n")
-    lines = ["" if _is_comment(line) else line for line in lines]
 
     def best_header(separator: str) -> int:
         sample = islice(filter(None, lines), _SAMPLE_LINES)
@@ -97,11 +99,10 @@ def _csv_sheet(path: Path) -> Sheet:
     return Sheet(str(path), rows, separator=separator)
 
 
-def _is_comment(line: str) -> bool:
-    """A column of row numbers may be headed #, and a spreadsheet's errors start with it."""
-    return bool(re.match(rf"sep=|#(?![{SEPARATORS}]|\S+[!?]|N/A)", line)) and not re.search(
-        rf"[{SEPARATORS}]\s*element\b", line, re.I
-    )
+def _is_comment(row: Row, header: Row) -> bool:
+    """Outside the column of names, # may start a remark on the row. A spreadsheet's errors start with it too."""
+    is_marked = row.at(0).startswith("#") and not is_gap(row.at(0))
+    return is_marked and (len(row.filled) == 1 or column_named(header.at(0)) in NAMING)
 
 
 def _header_score(row: Row) -> int:
@@ -114,15 +115,15 @@ def _rows_of(sheet: Sheet, problems: list[InputProblem]) -> list[TableRow]:
     rows = [row for row in sheet.rows if row.cells]
     starts = [index for index, row in enumerate(rows) if _header_score(row) > 1]
     starts = starts or [max(range(len(rows)), key=lambda index: _header_score(rows[index]))]
-    for row in rows[: starts[0]]:
-        # Such a row is no title. It may be a header with a misspelt column, or a row that was sorted above it.
-        if len(row.filled) > 1 and (_header_score(row) or re.match(r"(?i)(load|line|transformer)\.\S", row.filled[0])):
-            reason = f"stands above the header, which is in row {rows[starts[0]].line}"
-            fix = "Move it under the header, or remove it."
-            problems.append(InputProblem(file=sheet.place, line=row.line, value=row.filled[0], reason=reason, fix=fix))
     found = []
+    first_header = rows[starts[0]]
+    for row in rows[: starts[0]]:
+        # Such a row is a title, unless it names an element. Then sorting has moved it, or its own header is misspelt.
+        names = [row.at(index) for index, cell in enumerate(first_header.cells) if column_named(cell) == "element"]
+        if len(row.filled) > 1 and names:
+            found.append(TableRow(sheet.place, row.line, names[0], "", is_above_header=True))
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
-        body = rows[start + 1 : end]
+        body = [row for row in rows[start + 1 : end] if not _is_comment(row, rows[start])]
         if header_problems := list(_header_problems(sheet, rows[start], body)):
             problems += header_problems
         else:

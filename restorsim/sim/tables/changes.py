@@ -79,6 +79,11 @@ class Matcher:
         return [cell for cell in self._chosen.values() if not self._is_as_read(cell)]
 
     def _elements(self, row: TableRow) -> list[str]:
+        if row.is_above_header:
+            if self._names.like(row.element):
+                fix = "Move it under the header. If it has a header of its own, check that one's spelling."
+                self._problems.append(row.problem("element", row.element, "stands above the header", fix))
+            return []
         with_code = [line for code in self._line_codes.like(row.linecode) for line in self._lines_of[code]]
         if not row.element:
             return with_code or self._missing(row, "linecode", row.linecode)
