@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ def contingencies(
     scenario: Source,
     *,
     automate: int | None = None,
+    only: str | Sequence[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -35,13 +36,19 @@ def contingencies(
 
     `scenario` is a scenario or a feeder, by bundled name or path, or a mapping with a scenario's keys. It may have a
     `sweep`. With `automate`, it also names so many manual switches whose remote control saves most customer minutes.
-    The other arguments are those of `campaign`.
+    With `only`, it runs just the failures of those elements, or of `heads` or `substation`, so its figures are a part
+    of the year. The other arguments are those of `campaign`.
     Raises `InputError` on bad input.
     """
     execution = Execution(workers, scheduler, retry_failed, progress)
     if automate is not None and automate not in range(MAX_AUTOMATED + 1):
         fix = f"Use 1 to {MAX_AUTOMATED}."
         raise InputError(InputProblem(key="--automate", value=automate, reason="is out of range", fix=fix))
+    entries = [only] if isinstance(only, str) else only or ()
+    names = None if only is None else [name.strip() for entry in entries for name in entry.split(",") if name.strip()]
+    if automate and names is not None:
+        reason = "needs the whole year"
+        raise InputError(InputProblem(key="--automate", value=automate, reason=reason, fix="Leave out --only."))
     file = load_study(scenario, overrides or {})
     keys = file.variants[0].file.feeder.merged()
     if automate and not (keys.manual or any(entry.control == "manual" for entry in keys.equipment)):
@@ -51,11 +58,11 @@ def contingencies(
     with ExitStack() as stack:
         folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))
         check_study_folder(folder)
-        studied = running.run_study(file, folder, execution)
+        studied = running.run_study(file, folder, execution, names)
         chosen, warnings = (
             running.automate(file, studied.years[0], automate, folder, execution) if automate else ([], [])
         )
-        about = {"automation": chosen, "warnings": [*warnings, *studied.warnings]}
+        about = {"only": names, "automation": chosen, "warnings": [*warnings, *studied.warnings]}
         study = gather(file, studied, Path("OUT") if out is None else folder, about)
         if out is not None:
             write_study(study, folder)

@@ -11,6 +11,13 @@ from restorsim.errors import some_of
 from restorsim.scenario.keys.schema import Scenario
 
 _VALUES_SHOWN = 5
+_NOT_IN_A_RUN: dict[str, Any] = {
+    "costs": True,
+    "calibrate": True,
+    "loads": {"sectors"},
+    "network": {"reliability", "crs"},
+}
+"""The keys that say which runs a study needs, what each counts for, or where a map lies. They change no run."""
 
 Inputs = dict[str, Any]
 """What one variant's results depend on: `strategy`, `point`, `scenario` and the hashes of its `files`.
@@ -126,8 +133,7 @@ def _stored_the_default_outage(before: dict[str, Any], now: dict[str, Any]) -> b
 def _read(scenario: dict[str, Any]) -> dict[str, Any]:
     """The cost of an operation is filled in, since it depends on whether `switching_cost_kw` was given at all."""
     read = Scenario.model_validate(scenario)
-    # The system of the coordinates is for maps, and no run depends on it.
-    data = read.model_dump(exclude={"network": {"crs"}})
+    data = read.model_dump(exclude=_NOT_IN_A_RUN)
     data["controller"]["operation_cost_kwh"] = read.operation_cost_kwh
     return data
 

@@ -34,9 +34,13 @@ class Execution:
 
     def complete(self, store: Store, payload: WorkerPayload, trials: Sequence[int], limit_seconds: float) -> None:
         """`trials` is the number of them in each variant."""
-        is_wanted = np.arange(max(trials))[:, None] < np.array(trials)
-        missing = is_wanted & ~store.finished(max(trials), len(trials), count_failed=not self.retry_failed)
-        total = sum(trials)
+        self.complete_some(store, payload, np.arange(max(trials))[:, None] < np.array(trials), limit_seconds)
+
+    def complete_some(self, store: Store, payload: WorkerPayload, is_wanted: np.ndarray, limit_seconds: float) -> None:
+        """`is_wanted` is by trial and variant."""
+        trials, variants = is_wanted.shape
+        missing = is_wanted & ~store.finished(trials, variants, count_failed=not self.retry_failed)
+        total = int(is_wanted.sum())
         failed = 0
         tell = self.progress or (lambda *counts: None)
         done = total - int(missing.sum())

@@ -112,9 +112,24 @@ class Store:
         with self._connection:
             self._connection.execute("INSERT OR REPLACE INTO about VALUES (?, ?)", (name, json.dumps(value)))
 
+    def _is_empty(self) -> bool:
+        return self._connection.execute("SELECT 1 FROM results LIMIT 1").fetchone() is None
+
+    def inputs(self) -> list[Inputs]:
+        """Those that its results were made from."""
+        return [] if self._is_empty() else list(self._about("inputs", []))
+
+    def failures(self) -> list[list[tuple[str, float]]]:
+        """In a contingency study, for each variant: the element and the repair minutes that each trial stands for."""
+        listed = [] if self._is_empty() else self._about("failures", [])
+        return [[(element, minutes) for element, minutes in own] for own in listed]
+
+    def set_failures(self, failures: list[list[tuple[str, float]]]) -> None:
+        self._set_about("failures", failures)
+
     def claim(self, inputs: list[Inputs]) -> None:
         """Tie an empty store to these inputs, or check that a used one was made from them."""
-        if self._connection.execute("SELECT 1 FROM results LIMIT 1").fetchone() is None:
+        if self._is_empty():
             kept = [{name: one[name] for name in ("strategy", "point", "scenario", "files")} for one in inputs]
             self._set_about("inputs", kept)
         elif differences := changed_inputs(self._about("inputs", []), json.loads(json.dumps(inputs))):

@@ -137,6 +137,10 @@ def contingencies(
     automate: Annotated[
         int | None, typer.Option(metavar="N", help="Name the N manual switches whose remote control saves most.")
     ] = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Run only these failures: elements, heads or substation, with commas."),
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     overrides: Overrides = None,
@@ -155,7 +159,14 @@ def contingencies(
     executor: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "retry_failed": retry_failed}
     with _resumable(folder) as progress:
         result = restorsim.contingencies(
-            scenario, automate=automate, overrides=values, out=folder, progress=progress, report=report, **executor
+            scenario,
+            automate=automate,
+            only=only or None,
+            overrides=values,
+            out=folder,
+            progress=progress,
+            report=report,
+            **executor,
         )
     print(to_json(result.summary | {"folder": str(folder)}) if json else describe_study(result, folder), end="")
     if result.summary["failed"] == result.summary["runs"]:

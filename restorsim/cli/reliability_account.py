@@ -7,15 +7,8 @@ from pathlib import Path
 from restorsim.cli.layout import capped, table
 from restorsim.cli.severity import severity_table
 from restorsim.errors import counted
-from restorsim.records.wording import (
-    ANNUAL_FIGURES,
-    failure_name,
-    number,
-    point_name,
-    point_of,
-    significant,
-    why_it_waits,
-)
+from restorsim.records import study_wording as words
+from restorsim.records.wording import failure_name, number, point_name, point_of, significant, why_it_waits
 from restorsim.reliability.results import CONTINGENCIES, ContingencyStudy
 from restorsim.shell import shown_path
 
@@ -26,15 +19,20 @@ def describe_study(study: ContingencyStudy, folder: Path) -> str:
         f"{summary['study']}: {counted(summary['runs'], 'run')} of {summary['strategy']} on {summary['feeder']}",
         "",
     ]
-    years = [
-        [
-            point_name(point_of(one)) or "A year",
-            *(number(one["annual"][key], spec) for key, (_, spec) in ANNUAL_FIGURES.items()),
-        ]
-        for one in summary["points"]
-    ]
-    lines += table([["", *(label for label, _ in ANNUAL_FIGURES.values())], *years])
-    named = [(point_name(point_of(one)) or "A year", one["annual"]) for one in summary["points"]]
+    unnamed = words.PART_OF_A_YEAR if summary.get("only") else "A year"
+    named = [(point_name(point_of(one)) or unnamed, one["annual"]) for one in summary["points"]]
+    figures = words.annual_figures(summary)
+    labels = [label for label, _ in figures.values()]
+    years = [[name, *(number(year.get(key), spec) for key, (_, spec) in figures.items())] for name, year in named]
+    lines += table([[words.PART_OF_A_YEAR if summary.get("only") and len(named) > 1 else "", *labels], *years])
+    if len(named) > 1:
+        lines += ["", *table([[f"Against {named[0][0]}", *labels], *words.difference_rows(summary)])]
+    if sentences := list(filter(None, (words.calibration_line(summary), words.passing_line(summary)))):
+        lines += ["", *sentences]
+    if heads := words.head_rows(summary):
+        lines += ["", *table([[words.HEADS_TITLE, *words.HEAD_COLUMNS], *heads])]
+    if note := words.unrun_heads_line(summary):
+        lines.append(note)
     lines += severity_table("Times a year, worst extremes", named)
     worst = list(study.worst().itertuples())
     rows = [

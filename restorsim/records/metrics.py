@@ -94,7 +94,20 @@ def _reliability(outages: list[Row], customers: float) -> dict[str, float | None
 
 
 def _sustained(spells: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
-    return [(count, minutes) for count, minutes in spells if minutes > MOMENTARY_MINUTES + 1e-9]
+    return [(count, minutes) for count, minutes in spells if is_sustained(minutes)]
+
+
+def is_sustained(minutes: float) -> bool:
+    return minutes > MOMENTARY_MINUTES + 1e-9
+
+
+def each_interruption(outages: list[Row]) -> list[tuple[float, float, list[str]]]:
+    """Momentary ones too: a share of a load's customers, their minutes off, and each load that this befell."""
+    found: dict[tuple[float, float], list[str]] = {}
+    for rows in _unbroken_outages(outages):
+        for spell in _interruptions(rows, "share"):
+            found.setdefault(spell, []).append(rows[0]["load"])
+    return [(share, minutes, loads) for (share, minutes), loads in found.items()]
 
 
 def sustained_by_load(outages: list[Row]) -> dict[str, list[float]]:

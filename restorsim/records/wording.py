@@ -12,6 +12,7 @@ import pandas as pd
 from restorsim.errors import counted
 from restorsim.network.data.elements import MINUTES_PER_HOUR
 from restorsim.records.recovery import BACK_FIGURES
+from restorsim.scenario.campaign import CASE
 from restorsim.scenario.document import as_yaml
 
 ANNUAL_FIGURES = {
@@ -129,7 +130,7 @@ def point_of(entry: Mapping[str, Any]) -> dict[str, str]:
 
 
 def point_name(point: Mapping[str, str]) -> str:
-    return ", ".join(f"{key} = {without_quotes(value)}" for key, value in point.items())
+    return ", ".join(("" if key == CASE else f"{key} = ") + without_quotes(value) for key, value in point.items())
 
 
 def without_quotes(text: str) -> str:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,13 +12,16 @@ import pandas as pd
 
 from restorsim.campaigns.jobs import Result
 from restorsim.errors import counted, some_of
-from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats, Indices
 from restorsim.network.topology.network import Network
-from restorsim.records.metrics import FIGURES, NESTED_FIGURES
+from restorsim.plant.failure_rates import FailureRate
+from restorsim.records.metrics import FIGURES, NESTED_FIGURES, is_sustained
 from restorsim.records.recovery import CREW_FIGURES
 from restorsim.records.severity import EXTREMES_BY_TOTAL, known_totals
 from restorsim.records.wording import duration
+from restorsim.reliability.calibration import Calibration
 from restorsim.reliability.failures import Contingency
+from restorsim.reliability.interruption_costs import InterruptionCosts
 from restorsim.sim.single_failure import WAITING_FIGURES
 
 MINUTES_PER_YEAR = 8760 * MINUTES_PER_HOUR
@@ -33,8 +36,15 @@ class Year:
     customers: Floats
     contingencies: Sequence[Contingency]
     results: Sequence[Result]
-    temporary_interruptions: float
-    """Customers times momentary events, by the temporary faults that reclosing clears."""
+    temporary_events: Floats
+    """For each load, its momentary events by the temporary faults that reclosing clears."""
+    costs: InterruptionCosts | None = None
+    """None if the scenario prices nothing."""
+    rates: Mapping[str, FailureRate] = field(default_factory=dict)
+    """Each element's rates and repair time, as calibrated."""
+    calibration: Calibration | None = None
+    unasked_per_year: float = 0.0
+    """The rate of the failures that were left out, because only some were asked for."""
 
     @property
     def finished(self) -> Iterator[tuple[Contingency, dict[str, Any]]]:
@@ -49,26 +59,76 @@ class Year:
         return found.T
 
     @cached_property
-    def _by_load(self) -> Floats:
+    def by_load(self) -> Floats:
+        """As `sustained`, for the year."""
         runs = (one.failures_per_year * self.sustained(figures) for one, figures in self.finished)
         return sum(runs, np.zeros((2, len(self.customers))))
+
+    def interruptions(self, figures: dict[str, Any]) -> Iterator[tuple[float, float, Indices]]:
+        """One run's, as `each_interruption` has them. A load can be there twice."""
+        for share, minutes, loads in figures["interruptions"]:
+            yield share, minutes, np.array([self.network.load_index[load] for load in loads])
+
+    def cost_of(self, figures: dict[str, Any]) -> Floats:
+        """What one run costs each load. NaN if nothing is priced, or if an earlier release stored only its totals."""
+        if self.costs is None or "interruptions" not in figures:
+            return np.full(len(self.customers), np.nan)
+        found = np.zeros(len(self.customers))
+        for share, minutes, loads in self.interruptions(figures):
+            np.add.at(found, loads, share * self.costs.of(minutes, loads))
+        return found
+
+    @cached_property
+    def cost_by_load(self) -> Floats:
+        of_reclosing = self.temporary_events * (self.costs.of(0.0) if self.costs else np.nan)
+        return sum((one.failures_per_year * self.cost_of(figures) for one, figures in self.finished), of_reclosing)
+
+    @cached_property
+    def momentary_by_load(self) -> Floats:
+        """NaN if an earlier release stored only the totals of some run."""
+        found = self.temporary_events.copy()
+        for one, figures in self.finished:
+            if "interruptions" not in figures:
+                return found * np.nan
+            for share, minutes, loads in self.interruptions(figures):
+                if not is_sustained(minutes):
+                    np.add.at(found, loads, one.failures_per_year * share)
+        return found
+
+    @cached_property
+    def _block_kw(self) -> Floats:
+        blocks = self.network.protection_blocks
+        return np.bincount(blocks.of_load, self.network.load_kw, blocks.count).astype(float)
+
+    def not_picked_up_kw(self, failure: Contingency, figures: dict[str, Any]) -> float:
+        """The load outside a failure's own section that waits for the repair.
+
+        `faulted_kw` can be more than that section's, if the repair comes before manual switches have narrowed it.
+        """
+        own_kw = min(figures["faulted_kw"], self._block_kw[list(failure.blocks)].sum())
+        return round(float(figures["waiting_kw"] - own_kw), 6) + 0
+
+    def passes(self, failure: Contingency, figures: dict[str, Any]) -> bool:
+        return self.not_picked_up_kw(failure, figures) <= 0 and not figures["violations"]
 
     def _total(self, figure: str) -> float:
         return float(sum(one.failures_per_year * figures[figure] for one, figures in self.finished))
 
     def annual(self) -> dict[str, Any]:
         """An index for each customer has no value where there are none."""
-        interruptions, minutes = (self._by_load @ self.customers).tolist()
+        interruptions, minutes = (self.by_load @ self.customers).tolist()
         customers = float(self.customers.sum()) or np.nan
-        failures_per_year = sum(one.failures_per_year for one in self.contingencies)
+        failures_per_year = sum(one.failures_per_year for one in self.contingencies) + self.unasked_per_year
+        momentary = float(self.temporary_events @ self.customers) + self._total("momentary_interruptions")
         return {
             "saifi": interruptions / customers,
             "saidi_minutes": minutes / customers,
             "caidi_minutes": minutes / interruptions if interruptions else np.nan,
-            "maifi": (self.temporary_interruptions + self._total("momentary_interruptions")) / customers,
+            "maifi": momentary / customers,
             "asai": 1 - minutes / customers / MINUTES_PER_YEAR,
             "energy_not_served_kwh": self._total("energy_not_served_kwh"),
             "customer_minutes_lost": minutes,
+            "interruption_cost": float(self.cost_by_load.sum()) if self.costs else np.nan,
             "failures_per_year": failures_per_year,
             "failures_per_year_left_out": failures_per_year - sum(one.failures_per_year for one, _ in self.finished),
             **self._severity(),
@@ -88,20 +148,11 @@ class Year:
                     found[extreme.place] = "" if worst is None else worst[extreme.place]
         return found
 
-    def load_points(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {
-                "load": list(self.network.load_index),
-                "kw": self.network.load_kw,
-                "customers": self.customers,
-                "failures_per_year": self._by_load[0],
-                "outage_minutes_per_year": self._by_load[1],
-            }
-        )
-
     def rows(self) -> Iterator[dict[str, Any]]:
         for one, result in zip(self.contingencies, self.results, strict=True):
             figures = {name: result.figures.get(name, np.nan) for name in _FIGURES}
+            is_finished = result.status == "ok"
+            cost = float(self.cost_of(result.figures).sum())
             yield {
                 "element": one.elements[0],
                 "status": result.status,
@@ -110,6 +161,10 @@ class Year:
                 "temporary": one.is_temporary,
                 "customer_minutes_per_year": one.failures_per_year * figures["customer_minutes_lost"],
                 "energy_kwh_per_year": one.failures_per_year * figures["energy_not_served_kwh"],
+                "interruption_cost": cost,
+                "interruption_cost_per_year": one.failures_per_year * cost,
+                "passes": self.passes(one, figures) if is_finished else np.nan,
+                "not_picked_up_kw": self.not_picked_up_kw(one, figures),
                 **figures,
                 "binding_limit": result.figures.get("binding_limit", ""),
                 "element_count": len(one.elements),
@@ -136,5 +191,10 @@ class Year:
             minutes = max(figures.get("minutes_in_violation", 0) for _, figures in self.finished)
             longest = f", for up to {duration(minutes)}" if minutes else ""
             yield f"Limits were broken in AC in {counted(len(broken), 'run')}{longest}: {some_of(broken)}."
+        if old := sum("interruptions" not in figures for _, figures in self.finished):
+            yield (
+                f"An earlier release stored {counted(old, 'run')} without the length of each interruption, so there is "
+                "no interruption cost, and no MAIFI_E by feeder. For those, choose another --out."
+            )
         if not self.customers.any():
             yield "No load has customers, so there are no indices. Give NumCust in the model, or loads.customers."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +18,12 @@ from restorsim.records.files import REPORT, REPORTS, SUMMARY, check_free, finite
 from restorsim.records.metrics import TEXT_FIGURES
 from restorsim.records.replacing import replace_files
 from restorsim.records.run import FEEDER, MODEL_FOLDER, SCENARIO
+from restorsim.records.study_wording import HEADS_TITLE, PART_OF_A_YEAR
 from restorsim.records.wording import as_table, notebook_notes, notebook_tables
+from restorsim.reliability import by_feeder
+from restorsim.reliability.heads import head_rows
 from restorsim.reliability.running import AUTOMATION_FOLDER, Studied
-from restorsim.scenario.campaign import CampaignFile
+from restorsim.scenario.campaign import CASE, CampaignFile
 from restorsim.scenario.document import as_yaml
 from restorsim.scenario.loading import load_saved_feeder
 from restorsim.shell import run_command
@@ -30,8 +33,11 @@ FORMAT_VERSION = 1
 CONTINGENCIES = "contingencies.csv"
 TEMPORARY = ":temporary"
 """After an element's name in `--failure`, it picks the run of its temporary faults."""
-_TABLES = ("contingencies", "load_points")
-_TEXT_COLUMNS = ("element", "status", "binding_limit", "elements", "error", "replay", "load", *TEXT_FIGURES)
+_TABLES = ("contingencies", "load_points", "feeders")
+_TEXT_COLUMNS = (
+    *("element", "status", "binding_limit", "elements", "error", "replay", "load", "bus", "feeder_head", CASE),
+    *TEXT_FIGURES,
+)
 _POINTS_FOLDER = "points"
 
 
@@ -49,6 +55,8 @@ class ContingencyStudy:
     load_points: pd.DataFrame
     _files: Mapping[str, bytes] = field(default_factory=dict)
     """The scenario and model of each point, by their paths in the study's folder."""
+    feeders: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Empty in a study that an earlier release wrote."""
 
     def __repr__(self) -> str:
         return (
@@ -57,7 +65,11 @@ class ContingencyStudy:
 
     def _repr_html_(self) -> str:
         worst = self.worst().drop(columns=["elements", "replay"])
-        tables = {"A year": as_table(self.summary["annual"]), "The failures that cost most": worst}
+        tables = {
+            PART_OF_A_YEAR if self.summary.get("only") else "A year": as_table(self.summary["annual"]),
+            HEADS_TITLE: pd.DataFrame(self.summary.get("heads", [])),
+            "The failures that cost most": worst,
+        }
         return notebook_tables(tables) + notebook_notes(self.summary["warnings"])
 
     def worst(self, count: int = 10) -> pd.DataFrame:
@@ -79,7 +91,8 @@ class ContingencyStudy:
         try:
             summary = json.loads((folder / SUMMARY).read_bytes())
             is_newer = summary["format_version"] > FORMAT_VERSION
-            tables = [read_csv(folder / f"{table}.csv", _TEXT_COLUMNS) for table in _TABLES]
+            written = (table for table in _TABLES if table != "feeders" or "heads" in summary)
+            tables = {table: read_csv(folder / f"{table}.csv", _TEXT_COLUMNS) for table in written}
             files = {f"{MODEL_FOLDER}/{path.name}": path.read_bytes() for path in (folder / MODEL_FOLDER).iterdir()}
         except (OSError, ValueError, KeyError, TypeError) as error:
             reason = f"is not a finished contingency study ({error})"
@@ -87,7 +100,7 @@ class ContingencyStudy:
             raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
         if is_newer:
             raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
-        return cls(summary, tables[0], tables[1], files)
+        return cls(summary, **tables, _files=files)
 
 
 def folder_of_point(folder: Path, point: int) -> Path:
@@ -99,6 +112,7 @@ def gather(file: CampaignFile, studied: Studied, folder: Path, about: dict[str, 
     """`folder` is what the commands that replay the runs name."""
     rows = []
     load_points = []
+    feeders = []
     points = []
     for index, (variant, year) in enumerate(zip(file.variants, studied.years, strict=True)):
         cells = {key: as_yaml(one) if isinstance(one, dict | list) else one for key, one in variant.point.items()}
@@ -107,11 +121,20 @@ def gather(file: CampaignFile, studied: Studied, folder: Path, about: dict[str, 
             failure = row["element"] + (TEMPORARY if row["temporary"] else "")
             command = run_command(folder, [("--failure", failure), ("--point", point)])
             rows.append(cells | row | {"replay": command})
-        table = year.load_points()
-        load_points.append(table.assign(**cells)[[*cells, *table.columns]])
-        as_set = {key: as_yaml(value) for key, value in variant.point.items()}
+        loads = by_feeder.load_points(year)
+        load_points.append(_at_point(loads, cells))
+        feeders.append(_at_point(by_feeder.feeders(year, loads), cells))
         points.append(
-            {"point": variant.point, "point_as_set": as_set, "runs": len(year.results), "annual": year.annual()}
+            {
+                "point": variant.point,
+                "point_as_set": {key: as_yaml(value) for key, value in variant.point.items()},
+                "runs": len(year.results),
+                "passing": sum(year.passes(*run) for run in year.finished),
+                "not_passing": sum(not year.passes(*run) for run in year.finished),
+                "annual": year.annual(),
+                "calibration": asdict(year.calibration) if year.calibration else None,
+                "heads": list(head_rows(year)),
+            }
         )
     first = file.variants[0].file
     summary = {
@@ -124,7 +147,7 @@ def gather(file: CampaignFile, studied: Studied, folder: Path, about: dict[str, 
         "customers": float(studied.years[0].customers.sum()),
         "runs": len(rows),
         "failed": sum(row["status"] != "ok" for row in rows),
-        "annual": points[0]["annual"],
+        **{key: points[0][key] for key in ("annual", "calibration", "heads")},
         "points": points,
         "caveats": studied.caveats,
         **studied.versions,
@@ -135,7 +158,14 @@ def gather(file: CampaignFile, studied: Studied, folder: Path, about: dict[str, 
         for index, (variant, model) in enumerate(zip(file.variants, studied.models, strict=True))
         for name, content in scenario_files(variant.file, model, random_faults=None).items()
     }
-    return ContingencyStudy(finite(summary), pd.DataFrame(rows), pd.concat(load_points, ignore_index=True), files)
+    all_loads = pd.concat(load_points, ignore_index=True)
+    return ContingencyStudy(
+        finite(summary), pd.DataFrame(rows), all_loads, files, pd.concat(feeders, ignore_index=True)
+    )
+
+
+def _at_point(table: pd.DataFrame, cells: Mapping[str, Any]) -> pd.DataFrame:
+    return table.assign(**cells)[[*cells, *table.columns]]
 
 
 def write_study(study: ContingencyStudy, folder: Path) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -44,13 +44,14 @@ class TemporaryFaults:
     def _per_year(self, elements: list[str]) -> float:
         return sum(self._rates[name].temporary_per_year for name in elements)
 
-    def momentary_events(self, customers: Floats) -> float:
-        """Customers times events, in a year."""
+    def momentary_events(self, among: Container[str] | None = None) -> Floats:
+        """For each load, in a year, from the faults of all elements or only of those `among`."""
         network = self._network
-        events = 0.0
+        events = np.zeros(len(network.loads))
         for device in self._reclosing:
             is_behind = ~network.supply(network.normally_open | {device}).load_live
-            events += self._per_year(self._faults_behind[device]) * float(customers @ is_behind)
+            faults = [name for name in self._faults_behind[device] if among is None or name in among]
+            events += self._per_year(faults) * is_behind
         return events
 
     def contingencies(self) -> list[Contingency]:

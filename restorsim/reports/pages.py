@@ -15,6 +15,7 @@ from markupsafe import Markup
 from restorsim.errors import counted
 from restorsim.network.topology.network import Network
 from restorsim.plant.failure_notes import DEFAULT_RATE
+from restorsim.records import study_wording
 from restorsim.records.breaches import ac_verdict, breaches, extremes_line, trips_on_load
 from restorsim.records.emergency_time import emergency_uses
 from restorsim.records.files import finite
@@ -24,7 +25,6 @@ from restorsim.records.order.writing import order_entries
 from restorsim.records.run import Run
 from restorsim.records.severity_table import severity_columns
 from restorsim.records.wording import (
-    ANNUAL_FIGURES,
     curve_name,
     deepest_outage_line,
     duration,
@@ -219,13 +219,16 @@ def study_page(found: Assessed, heat_map: dict[str, Any], charts: Sequence[Chart
     if year["saifi"] is not None:
         effect = f"{year['saidi_minutes']:,.1f} minutes, in {significant(year['saifi'])} interruptions"
         headline = f"{cause} leave the average customer without supply for {effect}."
+    if found.summary.get("only"):
+        headline = f"Only some failures were run. {study_wording.passing_line(found.summary)}"
     return _page(
         "contingencies.html",
         charts,
         heat_map,
         summary=found.summary,
         headline=headline,
-        annual_figures=ANNUAL_FIGURES,
+        annual_figures=study_wording.annual_figures(found.summary),
+        words=study_wording,
         worst=list(found.worst.itertuples()),
         limits=list(binding_limits(found.contingencies).head(_WORST_TRIALS).itertuples()),
         failed=list(found.contingencies.query("status != 'ok'").itertuples()),

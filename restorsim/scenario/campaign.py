@@ -9,20 +9,31 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.scenario.bundled import find, not_found
-from restorsim.scenario.checking import Section, check, raise_if_any, split_number_problems
+from restorsim.scenario.checking import Name, Section, check, raise_if_any, section_in, split_number_problems
 from restorsim.scenario.document import OVERRIDE, Document, Key, as_override, as_yaml, read_document, typed
 from restorsim.scenario.keys.feeder_keys import FORMAT_VERSION, FormatVersion
 from restorsim.scenario.keys.quantities import Number, Positive
-from restorsim.scenario.keys.schema import MAX_TRIALS, Controller, Seed
+from restorsim.scenario.keys.schema import MAX_TRIALS, Controller, Scenario, Seed
 from restorsim.scenario.keys.strategies import STRATEGIES
 from restorsim.scenario.loading import ScenarioFile, load_scenario
 from restorsim.shell import argument
 
+CASE = "case"
+"""The key of a sweep whose values are named sets of scenario keys."""
+
 MAX_VARIANTS = 1000
+_NEVER_SWEPT = ("trial", "controller.strategy")
+
+
+class NamedPoint(Section):
+    """One entry of a sweep's `case`."""
+
+    name: Name
+    set: dict[str, Any] = Field(default_factory=dict)
 
 
 class Campaign(Section):
@@ -43,7 +54,7 @@ class Campaign(Section):
     strategies: Any = None
     """Names, or `{label: ..., strategy: ...}` with any keys of `controller`. Default: the scenario's."""
     sweep: dict[str, Any] = Field(default_factory=dict)
-    """Scenario keys, each with a list of values. Every combination is run."""
+    """Scenario keys, each with a list of values. Every combination is run. `case` lists named points."""
     trial_limit_seconds: Positive = 900.0
     """A run that takes longer is stopped and recorded as failed."""
 
@@ -84,6 +95,7 @@ def load_campaign(
     own = {key: value for key, value in overrides.items() if _is_campaign_key(key)}
     for_scenario = {key.removeprefix("scenario."): value for key, value in overrides.items() if key not in own}
     for_scenario = {key: value for key, value in for_scenario.items() if not _lies_in(fixed, key)}
+    pinned_case = for_scenario.pop(CASE, None)
     document = document.with_values(own)
     try:
         campaign = check(document, Campaign)
@@ -95,10 +107,13 @@ def load_campaign(
     if campaign.seed is not None:
         base = base.with_values({"seed": campaign.seed}, document.place(("seed",)))
     base = base.with_values(for_scenario).with_values(fixed)
-    written_sweep = _sweep(document, campaign)
-    unused_sweep = tuple(dotted for dotted, _, _ in written_sweep if _lies_in(fixed, dotted))
-    sweep = [entry for entry in written_sweep if entry[0] not in (*for_scenario, *unused_sweep)]
-    strategies = _strategies(document, base, swept=[entry[0] for entry in written_sweep])
+    cases = _cases(document, campaign, pinned_case)
+    written_sweep = _sweep(document, campaign, list(cases))
+    swept = [*(entry[0] for entry in written_sweep), *(dotted for keys in cases.values() for dotted, _, _ in keys)]
+    unused_sweep = tuple(dotted for dotted in dict.fromkeys(swept) if _lies_in(fixed, dotted))
+    left_out = (*for_scenario, *unused_sweep)
+    sweep = [entry for entry in written_sweep if entry[0] not in left_out]
+    strategies = _strategies(document, base, swept)
     if (count := len(strategies) * math.prod(len(values) for _, _, values in sweep)) > MAX_VARIANTS:
         reason = f"makes {count} combinations with the strategies, past the limit of {MAX_VARIANTS}"
         raise InputError(document.problem(("sweep",), None, reason, "Split the campaign."))
@@ -107,7 +122,9 @@ def load_campaign(
     for values in itertools.product(*(values for _, _, values in sweep)):
         for label, labelled in strategies.items():
             for (dotted, key, _), value in zip(sweep, values, strict=True):
-                labelled = labelled.with_values({dotted: value}, document.place(key))
+                for name, at, setting in cases[value] if dotted == CASE else [(dotted, key, value)]:
+                    if name not in left_out:
+                        labelled = labelled.with_values({name: setting}, document.place(at))
             point = {dotted: typed(value) for (dotted, _, _), value in zip(sweep, values, strict=True)}
             try:
                 variants.append(Variant(label, point, load_scenario(labelled)))
@@ -186,9 +203,51 @@ def _leaves(data: Mapping[str, Any], key: Key, into_mappings: bool) -> Iterator[
             yield str(name), (*key, name), value
 
 
-def _sweep(document: Document, campaign: Campaign) -> list[tuple[str, Key, list[Any]]]:
+def _cases(document: Document, campaign: Campaign, pinned: Any) -> dict[str, list[tuple[str, Key, Any]]]:
+    """The keys that each named point sets."""
+    key = ("sweep", CASE)
+    written = campaign.sweep.get(CASE, [])
+    example = "Write, for example, [{name: Today}, {name: Evening, set: {start_hour: 18}}]."
+    if not isinstance(written, list | tuple):
+        raise InputError(document.problem(key, None, "is not a list of named points", example))
+    cases: dict[str, list[tuple[str, Key, Any]]] = {}
+    for index, entry in enumerate(written):
+        try:
+            point = NamedPoint.model_validate(entry)
+        except ValidationError:
+            raise InputError(
+                document.problem((*key, index), None, "needs a name, and its keys under set", example)
+            ) from None
+        if point.name in cases:
+            raise InputError(document.problem((*key, index), point.name, "repeats a name", "Give each its own."))
+        cases[point.name] = list(_settings(point.set, (*key, index, "set")))
+        for dotted, at, _ in cases[point.name]:
+            if dotted in campaign.sweep or dotted in _NEVER_SWEPT:
+                reason = "is also swept" if dotted in campaign.sweep else "cannot be swept"
+                raise InputError(document.problem(at, None, reason, "Leave it out here."))
+    if pinned is None:
+        return cases
+    if str(pinned) not in cases:
+        fix = suggest(str(pinned), list(cases), "There is no case under sweep.")
+        raise InputError(InputProblem(file=OVERRIDE, key=CASE, value=pinned, reason="is not a named point", fix=fix))
+    return {str(pinned): cases[str(pinned)]}
+
+
+def _settings(values: Mapping[str, Any], key: Key) -> Iterator[tuple[str, Key, Any]]:
+    """A section that is written as a mapping changes only the keys that it gives."""
+    for name, at, value in _leaves(values, key, into_mappings=False):
+        is_section = name in Scenario.model_fields and section_in(Scenario.model_fields[name].annotation)
+        if is_section and value and isinstance(value, Mapping):
+            yield from ((f"{name}.{inner}", (*at, inner), leaf) for inner, leaf in value.items())
+        else:
+            yield name, at, value
+
+
+def _sweep(document: Document, campaign: Campaign, cases: list[str]) -> list[tuple[str, Key, list[Any]]]:
     # An override reaches a dotted key as nested mappings, and comes later, so it wins here.
     entries = {dotted: (key, values) for dotted, key, values in _leaves(campaign.sweep, ("sweep",), into_mappings=True)}
+    if CASE in entries:
+        entries[CASE] = entries[CASE][0], cases
     problems = []
     for dotted, (key, values) in entries.items():
         if not isinstance(values, list | tuple) or not values:
@@ -200,7 +259,7 @@ def _sweep(document: Document, campaign: Campaign) -> list[tuple[str, Key, list[
                 key, str(typed(values)), "repeats a value", "List each once, with decimal points."
             )
             problems += split_number_problems(document, key, values) or [repeat]
-        elif dotted in ("trial", "controller.strategy"):
+        elif dotted in _NEVER_SWEPT:
             problems.append(document.problem(key, None, "cannot be swept", "Use trials and strategies."))
     raise_if_any(problems)
     return [(dotted, key, list(values)) for dotted, (key, values) in entries.items()]

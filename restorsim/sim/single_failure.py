@@ -7,7 +7,7 @@ from typing import Any
 
 from restorsim.control.explain import explain_unserved
 from restorsim.control.interface import Controller
-from restorsim.records.metrics import sustained_by_load
+from restorsim.records.metrics import each_interruption, sustained_by_load
 from restorsim.scenario.keys.schema import Fault
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.runner import run_trial
@@ -18,7 +18,7 @@ WAITING_FIGURES = ("waiting_kw", *_WAITS_BY_CAUSE, "binding_limit")
 
 
 def run_failure(study: Study, element: str, repair_minutes: float, controller: Controller) -> dict[str, Any]:
-    """A run's figures, what waits for the repair and why, and under `loads` each load's sustained interruptions."""
+    """A run's figures, what waits for the repair and why, each load's sustained totals, and every interruption."""
     scenario = study.file.scenario.model_copy(
         update={"faults": (Fault(element=element, repair_minutes=repair_minutes),)}
     )
@@ -30,4 +30,6 @@ def run_failure(study: Study, element: str, repair_minutes: float, controller: C
         found[figure] = float(sum(row["unserved_kw"] for row in waiting if row["cause"] in causes))
     limited = [(row["unserved_kw"], row["limit"]) for row in waiting if row["limit"]]
     found["binding_limit"] = max(limited, default=(0, ""))[1]
-    return outcome.to_store | found | {"loads": sustained_by_load(outcome.log.rows["outages"])}
+    found["loads"] = sustained_by_load(outcome.log.rows["outages"])
+    found["interruptions"] = each_interruption(outcome.log.rows["outages"])
+    return outcome.to_store | found
