@@ -20,6 +20,7 @@ _AIM_FRACTION = 0.01
 _ACCEPTED_FRACTION = 0.03
 """Switching takes whole steps, so SAIDI can jump past the aim."""
 _MOST_STUDIES = 12
+_SHORTEST_SUSTAINED_MINUTES = MOMENTARY_MINUTES + 0.01
 
 
 @dataclass(frozen=True)
@@ -89,12 +90,12 @@ def calibrate(file: ScenarioFile, year_with: Callable[[Calibration], Year]) -> C
 
 
 def _repair_factor_range(file: ScenarioFile, year: Year) -> tuple[float, float]:
-    """From where even the longest repair is momentary, to where it leaves a run as long again to finish in."""
+    """From where only the longest repair is sustained, to where it leaves a run as long again to finish in."""
     longest = max((one.repair_minutes for one in year.contingencies if not one.is_temporary), default=0.0)
     if not longest:
         return 1.0, 1.0
     run_minutes = min(MAX_MINUTES, file.scenario.most_steps * file.scenario.step_minutes)
-    return min(MOMENTARY_MINUTES / longest, 1), max(run_minutes / 2 / longest, 1)
+    return min(_SHORTEST_SUSTAINED_MINUTES / longest, 1), max(run_minutes / 2 / longest, 1)
 
 
 def _saidi_in_repairs(year: Year) -> float:
