@@ -88,6 +88,7 @@ def test_a_contingency_study_is_exported_at_its_first_point():
     assert has(features["Load.end"], customers=7, failures_per_year=0.5, outage_minutes_per_year=30)
     for line in ("Line.far", "Line.on and on"):
         assert has(features[line], failure_failures_per_year=0.5, failure_element_count=2)
+    assert has(features["Line.A"], feeder_saidi_minutes=8 * 30 / 10, head_kind="feeder")
     assert "failure_status" not in features["Line.B"] and "first point" in notes
     assert assert_workbook_has_the_tables()["points"].max_row == 3
 

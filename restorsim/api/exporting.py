@@ -83,4 +83,4 @@ def _figures_of(result: Any, network: Network, notes: list[str]) -> pd.DataFrame
         return campaign_figures(result.trials[result.variants == 0], network)
     if len(result.summary.get("points", ())) > 1:
         notes.append("The figures in the GeoJSON are those of the first point of the sweep.")
-    return study_figures(result.summary, tables_of(result))
+    return study_figures(result.summary, sheets_of(result.summary, tables_of(result)))

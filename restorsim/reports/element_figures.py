@@ -14,7 +14,7 @@ from restorsim.records.run import Run
 
 _NAME_COLUMNS = ("elements", "element", "load", "feeder_head")
 """The first of these that a table has says what its rows are about."""
-_PREFIXES = {"load_points": "", "contingencies": "failure_", "feeders": "feeder_"}
+_PREFIXES = {"load_points": "", "contingencies": "failure_", "feeders": "feeder_", "heads": "head_"}
 """Any other table's columns start with its name."""
 _NOT_FIGURES = ("elements", "replay", "x", "y")
 _LISTED_NAME = re.compile(r'"([^"]+)"|(\S+)')
