@@ -188,6 +188,9 @@ def test_a_feeder_starts_at_its_own_breaker():
     heads = FeederHeads(Model(load_feeder("station.dss")).network)
     assert heads.of_load == ["Line.brk1", "Line.brk1", "Line.brk2"]
     assert heads.first_line == {"Line.brk1": "Line.a", "Line.brk2": "Line.c"}
+    Path("station.dss").write_text(Path("station.dss").read_text().replace("length=0.1", "length=0.0001"))
+    without_lengths = FeederHeads(Model(load_feeder("station.dss")).network)
+    assert (without_lengths.of_load, without_lengths.first_line) == (heads.of_load, heads.first_line)
 
 
 @pytest.mark.slow
@@ -198,7 +201,9 @@ def test_a_transformer_passes_only_if_the_other_carries_the_load(load_kw, is_fir
     assert list(heads) == ["Transformer.T1", "Transformer.T2", "Line.brk1", "Line.brk2"]
     lost = heads["Transformer.T1"]
     assert (lost["passes"], lost["worst_element"]) == (is_firm, "Transformer.T2")
-    assert lost["not_picked_up_kw"] == (0 if is_firm else load_kw)
+    # No load waits either way. Against a rating of 11 MVA, 13.5 MW is a standing overload.
+    assert lost["not_picked_up_kw"] == 0
+    assert lost["worst_loading_pct"] == pytest.approx(100 * 3 * load_kw / 11000, rel=0.01)
     assert (heads["Line.brk1"]["passes"], heads["Line.brk1"]["in_section_kw"]) == (True, 2 * load_kw)
 
 

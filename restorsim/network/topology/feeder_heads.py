@@ -34,15 +34,19 @@ class FeederHeads:
         branch_between = {frozenset(ends): network.branches[index] for *ends, index in closed}
         ways: dict[int, _Way] = {}
         first_lines: dict[str, str] = {}
+        lines_without_length: dict[str, str] = {}
         for bus in supply.bus_order.tolist():
             parent = int(supply.parents[bus])
             branch = branch_between[frozenset((bus, parent))]
             way = _Way(branch.name) if branch.name in banks else _onward(ways[parent], branch)
             if way.has_left_the_station:
                 first_lines.setdefault(way.head, branch.name)
+            elif branch.kind == "line" and not branch.is_switch:
+                lines_without_length.setdefault(way.head, branch.name)
             ways[bus] = replace(way, has_passed_load=True) if bus in loaded and way.rank != _BANK else way
         self.of_load = [ways[load.bus].head if load.bus in ways else "" for load in network.loads]
         """A load on the station's own bus has its transformer or source, and one with no supply has an empty name."""
+        first_lines = lines_without_length | first_lines
         serving = set(self.of_load) - banks
         self.first_line = {name: first_lines.get(name, name) for name in network.branch if name in serving}
         """For each head that serves load, the line whose failure is the loss of that head."""
