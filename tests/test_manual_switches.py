@@ -139,7 +139,9 @@ def test_auto_gives_what_playing_every_step_gives(keys):
 
 def test_a_rise_that_was_foreseen_is_relieved_as_soon_as_it_comes():
     run = outage(f"{SPUR}\n{SHAPED}", start_hour=1, limit_kw=170, steps=20)
-    assert set(run.violations.step) <= {6} and run.actions.iloc[-1][["minutes", "element"]].tolist() == [30, "Line.Tie"]
+    # B carries 100 kW until minute 30, would then carry 200 kW, and 140 kW once the shape has fallen at minute 90.
+    assert set(run.violations.step) <= {6}
+    assert list(run.actions.query("element == 'Line.Tie'").minutes) == [5, 30, 95]
 
 
 def test_a_long_repair_is_solved_no_more_often_than_a_short_one():
