@@ -16,6 +16,7 @@ from restorsim.plant.failure_rates import failure_rates
 from restorsim.scenario.loading import load_scenario, open_document, scenario_data
 from restorsim.scenario.trial import find_places
 from restorsim.sim.checking import check_scenario
+from restorsim.sim.packing import scenario_files
 
 MODEL = """
 New Circuit.c basekv=12.47 bus1=s
@@ -276,13 +277,33 @@ def test_a_dataframe_is_a_table_and_a_run_folder_needs_none():
 
 
 @pytest.mark.slow
+def test_a_saved_scenario_may_be_larger_than_a_typed_one(tmp_path):
+    saved = scenario_files(*loaded(description="x" * 1_100_000))["scenario.yaml"]
+    (tmp_path / "saved.yaml").write_bytes(saved)
+    assert len(open_document("saved.yaml", "scenario").data["description"]) == 1_100_000
+
+
+@pytest.mark.slow
 def test_a_study_counts_by_its_table():
     rates = pd.DataFrame({"element": ["Line.*", "Lat"], "failures_per_year": [0, 0.5], "repair_minutes": [None, 60]})
     people = pd.DataFrame({"element": ["École"], "customers": [30]})
-    study = restorsim.contingencies({"feeder": "m.dss", "tables": [rates, people]}, workers=1)
+    study = restorsim.contingencies(
+        {"feeder": "m.dss", "tables": [rates, people]}, workers=1, out="study", report=False
+    )
     # The fuse puts out 30 of the 60 customers, for an hour every other year.
     assert study.summary["annual"]["saifi"] == pytest.approx(0.25)
     assert study.summary["annual"]["saidi_minutes"] == pytest.approx(15)
+
+    def again():
+        return restorsim.contingencies(
+            {"feeder": "m.dss", "tables": [rates, people]}, workers=1, out="study", report=False
+        )
+
+    rates.loc[1, "failures_per_year"] = 1
+    assert again().summary["annual"]["saifi"] == pytest.approx(0.5)
+    people.loc[0, "customers"] = 31
+    with pytest.raises(InputError, match="École was 30 and is now 31"):
+        again()
 
 
 def test_a_profile_may_be_a_sheet():

@@ -5,6 +5,7 @@ Scalars stay text until the schema says what they are, so `013`, `1_4`, `1e3` an
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import json
 import re
@@ -23,6 +24,9 @@ from restorsim.text import read_text
 
 MAX_FILE_MB = 1
 MAX_VALUES = 100_000
+SAVED_MARK = "# Saved by RestorSim.\n"
+_SAVED_ALLOWANCE = 20
+"""A file that starts with the mark may be so many times larger, since it spells out every cell of the tables."""
 MAX_DEPTH = 30
 OVERRIDE = "--set"
 
@@ -163,12 +167,22 @@ def _assign(data: Any, key: Key, value: Any) -> None:
 
 def read_document(path: Path) -> Document:
     """Parse a file whose top level is a mapping."""
-    reader = _Reader(str(path))
-    data = reader.parse(read_text(path, MAX_FILE_MB))
+    allowance = _SAVED_ALLOWANCE if _is_saved(path) else 1
+    reader = _Reader(str(path), allowance * MAX_VALUES)
+    data = reader.parse(read_text(path, allowance * MAX_FILE_MB))
     if not isinstance(data, dict):
         reason = "is empty" if data is None else "does not hold keys and values"
         raise InputError(InputProblem(file=str(path), reason=reason, fix="Write one `key: value` on each line."))
     return Document(data, str(path), path.parent, reader.places, tuple(reader.problems))
+
+
+def _is_saved(path: Path) -> bool:
+    mark = SAVED_MARK.strip().encode()
+    with contextlib.suppress(OSError):  # Reading the file says what is wrong with it.
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(mark)) == mark
+    return False
 
 
 def parse_overrides(assignments: list[str]) -> dict[str, Any]:
@@ -187,8 +201,9 @@ def parse_overrides(assignments: list[str]) -> dict[str, Any]:
 
 
 class _Reader:
-    def __init__(self, file: str) -> None:
+    def __init__(self, file: str, max_values: int = MAX_VALUES) -> None:
         self.file = file
+        self._max_values = max_values
         self.places: dict[Key, tuple[str, int | None]] = {}
         self.problems: list[InputProblem] = []
         self._values = 0
@@ -210,6 +225,8 @@ class _Reader:
     def _check_depth(self, text: str) -> None:
         depth = 0
         for event in yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
+            if isinstance(event, yaml.AliasEvent):  # Aliases could make a short file take long to refuse.
+                self._max_values = MAX_VALUES
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_DEPTH:
                 raise self._too_deep(event.start_mark.line + 1 if event.start_mark else None)
@@ -223,8 +240,8 @@ class _Reader:
     def _convert(self, node: yaml.Node, key: Key, depth: int) -> Any:
         line = node.start_mark.line + 1
         self._values += 1
-        if self._values > MAX_VALUES:
-            raise self._refusal(line, f"expands past the limit of {MAX_VALUES} values", "Use fewer aliases.")
+        if self._values > self._max_values:
+            raise self._refusal(line, f"expands past the limit of {self._max_values} values", "Use fewer aliases.")
         if depth > MAX_DEPTH:
             raise self._too_deep(line)
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:

@@ -16,6 +16,7 @@ from restorsim.plant.opendss.engine import engine_version
 from restorsim.records.order.writing import order_table
 from restorsim.records.run import FEEDER, FORMAT_VERSION, LINEAR, MODEL_FOLDER, REPLAY, SCENARIO, Run
 from restorsim.records.tables import COLUMNS
+from restorsim.scenario.document import SAVED_MARK
 from restorsim.scenario.loading import ScenarioFile, scenario_data
 from restorsim.scenario.trial import Trial
 from restorsim.sim.runner import TrialResult
@@ -81,4 +82,5 @@ def scenario_files(
 
 
 def _yaml(data: dict[str, Any]) -> str:
-    return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
+    text = yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
+    return SAVED_MARK + text
