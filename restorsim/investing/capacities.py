@@ -37,7 +37,9 @@ def capacities_kw(estimate: Estimate, studied: Iterable[tuple[Plan, Year]]) -> F
                     while node != isolated and node not in fault:
                         seen.append((tree.kw_below[node], waiting[node] > 0.5))
                         node = switch_above[tree.forest.parent[node]]
-    found = [[min(tie.rating_kw, _halfway(seen)) for seen in sides] for tie, sides in zip(tree.ties, pieces, strict=True)]
+    found = [
+        [min(tie.rating_kw, _halfway(seen)) for seen in sides] for tie, sides in zip(tree.ties, pieces, strict=True)
+    ]
     return np.array(found).reshape(-1, 2)
 
 

@@ -71,7 +71,11 @@ def devices_of(file: ScenarioFile, network: Network, problems: list[InputProblem
     found = {}
     for entry in file.at("investments").items():
         if kind := entry.value.kind:
-            names = _switches(entry, file, network, problems) if kind == AUTOMATE else _lines(entry, file, network, problems)
+            names = (
+                _switches(entry, file, network, problems)
+                if kind == AUTOMATE
+                else _lines(entry, file, network, problems)
+            )
             found |= {(kind, name): Project(kind, name, entry.value.cost) for name in names}
     return list(found.values())
 
@@ -107,7 +111,9 @@ def _lines(entry: Written, file: ScenarioFile, network: Network, problems: list[
     free = [name for name in found if name not in taken and network.normal_supply.fed_from(name) is not None]
     if found and not free:
         reason = "has no line to go on: each is open, dead or already under network.add_devices"
-        problems.append(entry.at("kind").problem(reason, "Name other lines. To give a tie remote control, use automate."))
+        problems.append(
+            entry.at("kind").problem(reason, "Name other lines. To give a tie remote control, use automate.")
+        )
     return free
 
 

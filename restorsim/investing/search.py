@@ -129,7 +129,9 @@ class _Search:
         is_new_low = all_values[order] < np.append(np.inf, np.minimum.accumulate(all_values[order])[:-1])
         known = len(self._front)
         self._front = [
-            self._front[row] if row < known else (float(all_costs[row]), float(all_values[row]), tuple(plans[row - known].tolist()))
+            self._front[row]
+            if row < known
+            else (float(all_costs[row]), float(all_values[row]), tuple(plans[row - known].tolist()))
             for row in order[is_new_low].tolist()
         ]
         return values

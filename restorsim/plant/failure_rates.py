@@ -66,6 +66,7 @@ def failure_rates(model: Model, refuse_unrepaired: bool = True) -> FailureRates:
             fix = "Give them failures_per_year in an entry of their own, or write Line.* for all lines."
             problems.append(entry.at("elements").problem(f"includes what has no length: {some_of(others)}", fix))
         rates |= {branch.name: _as_stated(rates[branch.name], entry, branch) for branch in matches}
+    rates |= dict.fromkeys(model.devices.kinds, FailureRate())
     unsupplied = {name: rates.pop(name) for name in list(rates) if network.normal_supply.fed_from(name) is None}
     unrepaired = [name for name, rate in rates.items() if rate.per_year and rate.repair_minutes <= 0]
     if unrepaired and refuse_unrepaired:

@@ -27,6 +27,7 @@ from restorsim.plant.operating.batteries import reserve_commands
 from restorsim.plant.operating.shape_player import ShapePlayer
 from restorsim.plant.preparing.additions import addition_commands, with_resources
 from restorsim.plant.preparing.balancing import balancing_commands
+from restorsim.plant.preparing.devices import add_devices
 from restorsim.plant.preparing.imported import import_model
 from restorsim.plant.preparing.inverters import island_sources
 from restorsim.plant.preparing.opened import opened_elements
@@ -179,9 +180,11 @@ class Model:
         commands_before = len(self._setup)
         new_ties = self.feeder.entries("add_ties")
         self._apply(engine, tie_line_commands(engine, network, new_ties, self.usual_length_unit, self.notes))
+        self.devices = add_devices(engine, spell, switches, self.feeder, network)
+        self._apply(engine, self.devices.commands)
         units = self._add_to_model(engine, spell, switches)
         if len(self._setup) > commands_before:
-            network = with_bases(read(), {bus.name: bus.base_ll_kv for bus in network.buses})
+            network = with_bases(read(), {bus.name: bus.base_ll_kv for bus in network.buses} | self.devices.bases_kv)
         network = with_stated_equipment(with_seasons(engine, network, self.notes), self.feeder)
         if network.season_signal:  # The engine's clock stands at hour 0, so its stores would keep that season's target.
             self._apply(engine, ["Set SeasonRating=no"])
@@ -202,7 +205,7 @@ class Model:
             power_limits=self._stated_limits(network),
             pickups=pickups_of(network, own_pickups, self.feeder, self.notes),
             trips_on_load=self.feeder.merged().trip_on_load is not False,
-            manual=manual_switches(self.feeder, network, switches),
+            manual=self.devices.manual(manual_switches(self.feeder, network, switches)),
             disconnects=disconnects_of(self.feeder, network, switches),
             dropped_shifts_deg=dropped_shifts_deg(clean.lines, network),
         )

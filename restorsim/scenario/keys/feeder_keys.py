@@ -102,6 +102,18 @@ class NewTie(Section):
     """The model's line code that gives its impedance and rating. Default: those of the line at its first bus."""
 
 
+DeviceKind = Literal["remote_switch", "manual_switch", "recloser", "fuse"]
+
+
+class NewDevice(Section):
+    """A device at the source end of a line, as the short line `Line.<kind>_<line>`, which never fails."""
+
+    kind: DeviceKind
+    """A recloser has remote control, and a fuse is replaced by hand."""
+    line: Name
+    """The line. A fault on it is behind the device."""
+
+
 class AtBus(Section):
     """What everything added at a bus has."""
 
@@ -283,6 +295,8 @@ class NetworkKeys(Section):
     """For `contingencies`, in place of the model's `faultrate`, `pctperm` and `repair`. A later entry wins."""
     add_ties: Annotated[tuple[NewTie, ...], OneOrMore] = ()
     """Ties that the model lacks."""
+    add_devices: Annotated[tuple[NewDevice, ...], OneOrMore] = ()
+    """Switches, reclosers and fuses that the model lacks."""
     limits: Annotated[tuple[StatedLimit, ...], OneOrMore] = ()
     """Limits of transformers and feeders. A later entry for an element replaces an earlier one."""
     add_loads: Annotated[tuple[NewLoad, ...], OneOrMore] = ()

@@ -12,6 +12,7 @@ from restorsim.scenario.checking import Name, Names, OneOrMore, Section
 from restorsim.scenario.document import typed
 from restorsim.scenario.keys.cost_keys import Calibrate, Costs
 from restorsim.scenario.keys.feeder_keys import FORMAT_VERSION, BusPair, FormatVersion, NetworkKeys
+from restorsim.scenario.keys.investment_keys import Investment
 from restorsim.scenario.keys.practice import Practice, in_practice
 from restorsim.scenario.keys.profile_keys import ProfileKey
 from restorsim.scenario.keys.quantities import MAX_MINUTES, Distribution, Number, Positive, Uncertain, expected
@@ -433,6 +434,8 @@ class Scenario(Section):
     """What interruptions and capital cost, in a contingency study. Default: none, unless loads have sectors."""
     calibrate: Calibrate | None = None
     """The recorded indices that a year's study is to meet. Default: rates and repair times are taken as given."""
+    investments: Annotated[tuple[Investment, ...], OneOrMore] = Field(default=(), exclude=True)
+    """What `restorsim invest` may choose from. No other command builds any of it."""
     sweep: dict[str, Any] = Field(default_factory=dict, exclude=True)
     """Keys, each with a list of values, for `restorsim contingencies`. A run does not use it, and says so."""
 

@@ -1,0 +1,149 @@
+"""From the search's best plans to the one that the closed loop finds best."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from restorsim.investing.capacities import capacities_kw
+from restorsim.investing.confirming import NOTHING_BUILT, ClosedLoop, changes_in
+from restorsim.investing.estimate import Estimate
+from restorsim.investing.goals import Goal
+from restorsim.investing.projects import Plan, Project, built, clash, cost_of, devices_of
+from restorsim.investing.search import ROUNDING, WORK, Found, search
+from restorsim.investing.tree import Tree
+from restorsim.plant.failure_rates import failure_rates
+from restorsim.plant.model import Model
+
+_BUDGETS = 5
+_RUNNERS_UP = 2
+_FURTHER_SEARCHES = 3
+_COMBINATIONS_KEPT = 4
+
+
+def estimate_for(loop: ClosedLoop, changes: Plan, goal: Goal, projects: Sequence[Project] | None = None) -> Estimate:
+    """On the network as these changes of keys leave it. By default, for all the devices that the scenario offers."""
+    file = built(loop.scenario, changes)
+    model = loop.models.get(changes) or Model(file.feeder)
+    network = model.network
+    if projects is None:
+        projects = devices_of(file, network, [])
+    tree = Tree(network, [project.element for project in projects if project.is_device])
+    rates = {
+        name: rate for name, rate in failure_rates(model).of_element.items() if rate.per_year or rate.temporary_per_year
+    }
+    estimate = Estimate(tree, rates, file.scenario, goal.harm(file, network), projects)
+    learn(estimate, loop, changes)
+    return estimate
+
+
+def learn(estimate: Estimate, loop: ClosedLoop, changes: Plan) -> bool:
+    """Take the ties' capacities from the plans confirmed on this network. Returns whether they have changed."""
+    before_kw = estimate.capacity_kw
+    studied = [(plan, year) for plan, year in loop.years.items() if changes_in(plan) == changes]
+    estimate.capacity_kw = capacities_kw(estimate, studied)
+    return not np.array_equal(before_kw, estimate.capacity_kw)
+
+
+@dataclass(frozen=True)
+class Choice:
+    frontier: list[Plan]
+    """The confirmed plans that no cheaper one beats, from nothing to the best."""
+    estimated: dict[Plan, float]
+    """The goal's figure for each confirmed plan, as it was estimated beforehand."""
+    unfinished: list[Plan]
+    """Those that were set aside, since more of their runs failed than with nothing built."""
+    candidates: int
+
+
+class Chooser:
+    """Each change of keys is measured alone in the closed loop. Devices are then searched on each changed network."""
+
+    def __init__(self, loop: ClosedLoop, goal: Goal, changes: Sequence[Project], budget: float) -> None:
+        self._loop = loop
+        self._goal = goal
+        self._budget = budget
+        self._changes = [change for change in changes if self._affords([change])]
+        self._estimates: dict[Plan, Estimate] = {}
+        self._found: dict[Plan, list[Found]] = {}
+        """By the changes of keys that they share, the best first."""
+        self._estimated: dict[Plan, float] = {}
+
+    def _affords(self, projects: Sequence[Project] | Plan) -> bool:
+        return cost_of(projects) <= self._budget * (1 + ROUNDING)
+
+    def choose(self) -> Choice:
+        self._loop.confirm([frozenset({change}) for change in self._changes])
+        self._search_each_network()
+        ranked = self._ranked()
+        budgets = np.linspace(0, ranked[0].cost, _BUDGETS + 1)[1:] * (1 + ROUNDING)
+        self._confirm([*(next(one for one in ranked if one.cost <= budget) for budget in budgets), *_leaders(ranked)])
+        for _ in range(_FURTHER_SEARCHES):
+            relearnt = [changes for changes, one in self._estimates.items() if learn(one, self._loop, changes)]
+            if not relearnt:
+                break
+            for changes in relearnt:
+                self._search(changes, [self._budget])
+            self._confirm(self._ranked()[:1])
+        return self._choice()
+
+    def _search_each_network(self) -> None:
+        """Combinations of changes grow one at a time, from the few best of the size before."""
+        combinations = [NOTHING_BUILT]
+        while combinations:
+            for changes in combinations:
+                self._estimates[changes] = estimate_for(self._loop, changes, self._goal)
+                self._search(changes, np.linspace(0, self._budget, _BUDGETS + 1)[1:].tolist())
+            best = sorted(combinations, key=lambda changes: self._found[changes][0].value)[:_COMBINATIONS_KEPT]
+            grown = (
+                changes | {more} for changes, more in itertools.product(best, self._changes) if more not in changes
+            )
+            combinations = [one for one in dict.fromkeys(grown) if self._affords(one) and not clash(one)]
+
+    def _search(self, changes: Plan, budgets: Sequence[float]) -> None:
+        spent = cost_of(changes)
+        left = [max(budget - spent, 0) for budget in budgets]
+        rest = self._unestimated(changes) + self._goal.yearly_fraction * spent
+        found = search(self._estimates[changes], left, self._goal.yearly_fraction, WORK / (1 + len(self._changes)))
+        self._found[changes] = [Found(one.value + rest, one.cost + spent, one.plan | changes) for one in found]
+
+    def _unestimated(self, changes: Plan) -> float:
+        """What the closed loop finds beyond the estimate, with no new device. For several changes, the sum of theirs."""
+        if len(changes) <= 1:
+            measured = self._loop.years[changes].annual()[self._goal.figure]
+            return float(measured - self._estimates[changes].of(NOTHING_BUILT))
+        base = self._unestimated(NOTHING_BUILT)
+        return base + sum(self._unestimated(frozenset({change})) - base for change in sorted(changes))
+
+    def _ranked(self) -> list[Found]:
+        return sorted(itertools.chain(*self._found.values()), key=lambda one: (one.value, one.cost, len(one.plan)))
+
+    def _confirm(self, found: Sequence[Found]) -> None:
+        for one in found:
+            if one.plan not in self._loop.years:
+                self._estimated[one.plan] = one.value - self._goal.yearly_fraction * one.cost
+        self._loop.confirm([one.plan for one in found])
+
+    def _choice(self) -> Choice:
+        annual = {plan: year.annual() for plan, year in self._loop.years.items()}
+        most_left_out = annual[NOTHING_BUILT]["failures_per_year_left_out"] + ROUNDING
+        unfinished = [plan for plan, one in annual.items() if one["failures_per_year_left_out"] > most_left_out]
+        values = {plan: self._goal.value(one, cost_of(plan)) for plan, one in annual.items() if plan not in unfinished}
+        frontier = [NOTHING_BUILT]
+        for plan in sorted(values, key=lambda plan: (cost_of(plan), values[plan], len(plan))):
+            if values[plan] < values[frontier[-1]] - ROUNDING * values[NOTHING_BUILT]:
+                frontier.append(plan)
+        candidates = len(self._changes) + len(self._estimates[NOTHING_BUILT].projects)
+        return Choice(frontier, self._estimated, unfinished, candidates)
+
+
+def _leaders(ranked: Sequence[Found]) -> list[Found]:
+    """The best plan and its closest rivals. One that only adds to a better plan is no rival."""
+    leaders: list[Found] = []
+    for one in ranked:
+        if len(leaders) <= _RUNNERS_UP and not any(better.plan <= one.plan for better in leaders):
+            leaders.append(one)
+    return leaders

@@ -1,0 +1,39 @@
+"""The map and the curve of an investment study."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from restorsim.network.topology.network import Network
+from restorsim.records.investment_wording import SAVINGS, project_name
+from restorsim.reports.charts import Chart, Series, numbers
+from restorsim.reports.feeder_map import FeederMap
+from restorsim.reports.style import COLOURS
+
+
+def plan_map(summary: Mapping[str, Any], network: Network) -> dict[str, Any]:
+    """The chosen network's shapes, and where each thing to build is, by its number in the table."""
+    shapes = FeederMap(network, network.protection_blocks)
+    built = [
+        {"number": number, "name": project_name(entry), "at": at}
+        for number, entry in enumerate(summary["chosen"], start=1)
+        for at in filter(None, map(shapes.place_of, entry["in_model"]))
+    ]
+    return shapes.data() | {"built": built, "colour": COLOURS[0]}
+
+
+def frontier_chart(summary: Mapping[str, Any], frontier: pd.DataFrame) -> Chart:
+    spent = numbers(frontier["cost"])
+    series = [
+        Series("Closed loop", spent, numbers(frontier["saving"]), shape="points"),
+        Series("Estimate", spent, numbers(frontier["estimated_saving"]), colour=COLOURS[1], shape="dots"),
+    ]
+    if summary["minimise"] == "cost":
+        series.append(Series("Yearly cost", spent, numbers(frontier["yearly_cost"]), colour=COLOURS[2], dash="dashed"))
+    note = "Each point is the best plan found for that money. A larger plan need not include a smaller one."
+    return Chart(
+        "frontier", "Saving against spending", "Capital cost", SAVINGS[summary["minimise"]][0], series, note=note
+    )

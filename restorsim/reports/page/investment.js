@@ -1,0 +1,25 @@
+// The chosen network of reports/investment_figures.py, with a number on each thing to build.
+const paint = (line, name) => Object.assign(set(line, { stroke: DEAD, "stroke-width": plan.thin ? 1.5 : 2.5 }), { details: () => name });
+for (const block of plan.blocks.filter((one) => one.lines.length)) {
+  paint(wire(block.lines), `Block ${block.name}, ${number(block.kw)} kW`);
+}
+for (const one of plan.switches) {
+  set(paint(wire([one.line]), one.name), { "stroke-dasharray": one.is_tie ? "2 5" : "none" });
+  if (one.is_tie || one.is_source) {
+    const group = set(sign(signs, one.at, () => one.name), { fill: "#fff" });
+    one.is_source ? SIGNS.source(group) : SIGNS.switch(group);
+  }
+}
+const badge = (group) => add(group, "circle", { r: 9, fill: plan.colour, stroke: "#fff", "stroke-width": 1.5 });
+plan.built.forEach((one, index) => {
+  const below = plan.built.slice(0, index).filter((other) => `${other.at}` === `${one.at}`).length;
+  const group = set(sign(alarms, one.at, () => one.name, 18 * below), { class: "built" });
+  badge(group);
+  add(group, "text", { y: 4, "text-anchor": "middle", "font-size": 11, style: "fill:#fff" }, one.number);
+});
+
+startMap(() => [
+  ["To build, at the source end of its line", badge],
+  ["Tie", (group) => set(SIGNS.switch(group), { fill: "#fff" })],
+  ["Source", SIGNS.source],
+]);
