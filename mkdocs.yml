@@ -45,6 +45,7 @@ nav:
       - scenarios.md
       - campaigns.md
       - contingencies.md
+      - investing.md
       - storms.md
       - uncertainty.md
       - islands.md

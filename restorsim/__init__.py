@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from restorsim.api.campaigning import campaign
     from restorsim.api.contingency_study import contingencies
     from restorsim.api.feeders import init, inspect
+    from restorsim.api.investment_study import invest
     from restorsim.api.listing import list_bundled as list  # noqa: F401
     from restorsim.api.reporting import plot, report
     from restorsim.api.running import run
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from restorsim.campaigns.results import Campaign
     from restorsim.control.interface import Command, Controller, Observation
     from restorsim.dispatch.board import Board, Dispatcher
+    from restorsim.investing.results import InvestmentStudy
     from restorsim.records.run import Run
     from restorsim.reliability.results import ContingencyStudy
     from restorsim.studies.inspection import Inspection
@@ -38,6 +40,7 @@ __all__ = [
     "InputError",
     "InputProblem",
     "Inspection",
+    "InvestmentStudy",
     "Observation",
     "Run",
     "Validation",
@@ -46,6 +49,7 @@ __all__ = [
     "contingencies",
     "init",
     "inspect",
+    "invest",
     "plot",
     "report",
     "run",
@@ -57,6 +61,8 @@ _HOMES = {
     "campaign": "api.campaigning:campaign",
     "ContingencyStudy": "reliability.results:ContingencyStudy",
     "contingencies": "api.contingency_study:contingencies",
+    "InvestmentStudy": "investing.results:InvestmentStudy",
+    "invest": "api.investment_study:invest",
     "Board": "dispatch.board:Board",
     "Dispatcher": "dispatch.board:Dispatcher",
     "Command": "control.interface:Command",

@@ -175,6 +175,36 @@ def contingencies(
 
 
 @app.command()
+def invest(
+    scenario: Annotated[str, typer.Argument(help="A scenario with the key `investments`.")],
+    budget: Annotated[float, typer.Option(metavar="MONEY", help="The most capital to spend.")],
+    minimise: Annotated[
+        str | None, typer.Option(metavar="cost|saidi|energy", help="Default: cost if `costs` is given, else saidi.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overrides: Overrides = None,
+    out: Out = None,
+    retry_failed: RetryFailed = False,
+    report: Report = True,
+    json: Json = False,
+) -> None:
+    """Choose what to build for a budget, and confirm it in the closed loop. The same command resumes."""
+    from restorsim.cli.investment_account import describe_investment
+    from restorsim.records.files import default_folder, to_json
+    from restorsim.scenario.document import parse_overrides
+
+    values = parse_overrides(overrides or [])
+    folder = out or default_folder(f"{Path(scenario).stem}-investment")
+    options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "retry_failed": retry_failed, "report": report}
+    with _resumable(folder) as progress:
+        result = restorsim.invest(
+            scenario, budget=budget, minimise=minimise, overrides=values, out=folder, progress=progress, **options
+        )
+    print(to_json(result.summary | {"folder": str(folder)}) if json else describe_investment(result, folder), end="")
+
+
+@app.command()
 def inspect(
     feeder: Feeder,
     json: Json = False,

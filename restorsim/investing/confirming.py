@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +17,10 @@ from restorsim.plant.model import Model
 from restorsim.reliability.annual import Year
 from restorsim.reliability.failures import Contingency
 from restorsim.reliability.running import Studied, run_study
+from restorsim.reliability.stored_runs import digest
+from restorsim.reliability.temporary_faults import TemporaryFaults
 from restorsim.scenario.campaign import CampaignFile
+from restorsim.scenario.keys.quantities import expected
 
 NOTHING_BUILT: Plan = frozenset()
 
@@ -33,7 +35,8 @@ class ClosedLoop:
     def __init__(self, file: CampaignFile, base: Studied, folder: Path, execution: Execution) -> None:
         """`base` is the study of `file`, whose first variant is what the plans are built on."""
         self._file = file
-        self._base = base
+        self.calibration = base.years[0].calibration
+        """Found with nothing built, and held for every plan."""
         self._folder = folder
         self._execution = execution
         self.scenario = file.variants[0].file
@@ -52,17 +55,26 @@ class ClosedLoop:
         )
         untouched = [self._untouched(plan) for plan in plans]
         content = [[(one.kind, one.element, one.keys) for one in sorted(plan)] for plan in plans]
-        folder = self._folder / hashlib.sha256(repr(content).encode()).hexdigest()[:12]
-        studied = run_study(
-            replace(self._file, variants=variants),
-            folder,
-            self._execution,
-            known=lambda variant, failure: untouched[variant].get(_identity(failure)),
-        )
-        for plan, year, model, known in zip(plans, studied.years, studied.models, untouched, strict=True):
-            self.years[plan] = year
-            self.models[plan] = model
-            self.runs += sum(_identity(failure) not in known for failure in year.contingencies)
+        whole_years: dict[int, list[Contingency]] = {}
+
+        def touched(variant: int, failures: list[Contingency]) -> list[Contingency]:
+            whole_years[variant] = failures
+            return [one for one in failures if _identity(one) not in untouched[variant]]
+
+        folder = self._folder / digest(content)[:12]
+        studied = run_study(replace(self._file, variants=variants), folder, self._execution, touched, self.calibration)
+        for index, (plan, part) in enumerate(zip(plans, studied.years, strict=True)):
+            results = untouched[index] | dict(zip(map(_identity, part.contingencies), part.results, strict=True))
+            patrol_minutes = expected(variants[index].file.scenario.field.manual_minutes)
+            self.years[plan] = replace(
+                part,
+                contingencies=whole_years[index],
+                results=[results[_identity(one)] for one in whole_years[index]],
+                temporary_events=TemporaryFaults(part.network, part.rates, patrol_minutes).momentary_events(),
+                unasked_per_year=0.0,
+            )
+            self.models[plan] = studied.models[index]
+            self.runs += len(part.results)
 
     def _untouched(self, plan: Plan) -> dict[tuple[Any, ...], Result]:
         """The runs without this plan's devices that stand with them too. A change of keys can touch any."""

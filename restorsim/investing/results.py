@@ -27,7 +27,7 @@ from restorsim.records.wording import notebook_notes, notebook_tables
 from restorsim.reliability.results import CONTINGENCIES
 from restorsim.reliability.running import Studied
 from restorsim.scenario.campaign import CampaignFile
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.loading import load_saved_feeder
 from restorsim.sim.packing import scenario_files
 
 FORMAT_VERSION = 1
@@ -68,7 +68,7 @@ class InvestmentStudy:
         """That of the chosen network."""
         with tempfile.TemporaryDirectory() as scratch:
             replace_files(Path(scratch), self._files)
-            return Model(load_feeder(Path(scratch) / MODEL_FOLDER / FEEDER))
+            return Model(load_saved_feeder(Path(scratch) / MODEL_FOLDER / FEEDER))
 
     @classmethod
     def load(cls, folder: str | Path) -> InvestmentStudy:

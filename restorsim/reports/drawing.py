@@ -127,6 +127,17 @@ def draw_heat_map(data: dict[str, Any], layer: dict[str, Any], axis: Axes) -> No
     _finish_map(axis, legend, f"{layer['title']} ({layer['unit']})")
 
 
+def draw_plan_map(data: dict[str, Any], axis: Axes) -> None:
+    lines = [(line, DEAD, "solid") for block in data["blocks"] for line in block["lines"]]
+    lines += [(one["line"], DEAD, "dotted" if one["is_tie"] else "solid") for one in data["switches"]]
+    _draw_lines(lines, axis)
+    badge = {"boxstyle": "circle", "color": data["colour"]}
+    for one in data["built"]:
+        axis.text(*one["at"], str(one["number"]), color="white", ha="center", va="center", size="small", bbox=badge)
+    labels = dict.fromkeys(f"{one['number']}. {one['name']}" for one in data["built"])
+    _finish_map(axis, [Line2D([], [], linestyle="", label=label) for label in labels], "What to build")
+
+
 def _draw_lines(lines: list[Any], axis: Axes) -> None:
     """Each is its corners, a colour and a dash. What only supplies the substations is thin, and under the rest."""
     lines = sorted(lines, key=lambda line: line[1] != UPSTREAM)

@@ -16,6 +16,7 @@ from restorsim.errors import counted
 from restorsim.network.topology.network import Network
 from restorsim.plant.failure_notes import DEFAULT_RATE
 from restorsim.records import study_wording
+from restorsim.records import investment_wording
 from restorsim.records.breaches import ac_verdict, breaches, extremes_line, trips_on_load
 from restorsim.records.emergency_time import emergency_uses
 from restorsim.records.files import finite
@@ -232,6 +233,23 @@ def study_page(found: Assessed, heat_map: dict[str, Any], charts: Sequence[Chart
         worst=list(found.worst.itertuples()),
         limits=list(binding_limits(found.contingencies).head(_WORST_TRIALS).itertuples()),
         failed=list(found.contingencies.query("status != 'ok'").itertuples()),
+    )
+
+
+def investment_page(summary: Any, frontier: pd.DataFrame, plan_map: dict[str, Any], charts: Sequence[Chart]) -> str:
+    saving_label, saving_spec = investment_wording.SAVINGS[summary["minimise"]]
+    return _page(
+        "investment.html",
+        charts,
+        plan_map,
+        summary=summary,
+        headline=investment_wording.answer(summary),
+        saving_label=saving_label,
+        saving_spec=saving_spec,
+        chosen=[(investment_wording.project_name(entry), entry["cost"]) for entry in summary["chosen"]],
+        year=investment_wording.before_and_after(summary),
+        frontier=list(frontier.itertuples()),
+        method=investment_wording.method_line(summary),
     )
 
 
