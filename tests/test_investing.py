@@ -9,7 +9,7 @@ import pytest
 
 import restorsim
 from feeders import STIFF, SWITCH
-from plain_opendss import solved
+from plain_opendss import solved, voltages
 from restorsim.investing.estimate import Estimate
 from restorsim.investing.goals import Goal
 from restorsim.investing.projects import built, changes_of, clash, devices_of
@@ -39,9 +39,9 @@ def names(plan):
 def bus_33(*kinds, **network):
     """The bundled feeder with a breaker at its head, and no other switch or tie."""
     text = (Path(__file__).parents[1] / "feeders" / "baran-wu-33" / "master.dss").read_text()
-    ties = ("8-21", "21-8", "9-15", "12-22", "18-33", "25-29")
+    ties = ("21-8", "9-15", "12-22", "18-33", "25-29")
     kept = [line for line in text.splitlines() if not any(tie in line for tie in ties) and "coord" not in line.lower()]
-    Path("bus33.dss").write_text("\n".join(kept))
+    Path("bus33.dss").write_text("\n".join([*kept, "New Relay.head monitoredobj=Line.L1-2"]))
     rates = {"elements": "Line.*", "failures_per_year": 0.2, "repair_minutes": 180}
     return TEXTBOOK | {
         "feeder": "bus33.dss",
@@ -273,8 +273,7 @@ def test_a_new_device_is_a_line_of_its_own_at_the_source_end_and_changes_no_volt
         (tmp_path / name).write_bytes(content)
     volts = []
     for master in (Path("chain.dss").resolve(), tmp_path / "setup.dss"):
-        engine = solved(master)
-        volts.append(dict(zip(engine.Circuit.AllNodeNames(), engine.Circuit.AllBusMagPu(), strict=True)))
+        volts.append(voltages(solved(master, "Set ControlMode=off", "Close Line.head 1")))
     assert volts[1].pop("fuse_spur.2") == pytest.approx(volts[0]["b2.2"], abs=1e-5)
     assert volts[1] == pytest.approx(volts[0], abs=1e-5)
 

@@ -14,6 +14,7 @@ from restorsim.api.exporting import checked_crs, export_files
 from restorsim.campaigns.results import Campaign, verdicts
 from restorsim.campaigns.store import STORE
 from restorsim.errors import InputError, InputProblem, suggest
+from restorsim.investing.results import FRONTIER, InvestmentStudy
 from restorsim.plant.model import Model
 from restorsim.records.files import EXPORTS, REPORT, file_stem, write_file
 from restorsim.records.replacing import replace_files
@@ -22,7 +23,8 @@ from restorsim.reliability.results import CONTINGENCIES, ContingencyStudy
 from restorsim.reports.campaign_charts import Compared, campaign_charts
 from restorsim.reports.charts import Chart
 from restorsim.reports.diagram import Diagram
-from restorsim.reports.pages import campaign_page, run_page, study_page
+from restorsim.reports.investment_figures import frontier_chart, plan_map
+from restorsim.reports.pages import campaign_page, investment_page, run_page, study_page
 from restorsim.reports.reliability_figures import Assessed, heat_map, reliability_charts
 from restorsim.reports.run_charts import run_charts
 from restorsim.studies.playback import Playback, play_back
@@ -46,7 +48,7 @@ if TYPE_CHECKING:
 else:
     axes = _ImportedOnUse("matplotlib.axes")
 
-Result = Run | Campaign | ContingencyStudy
+Result = Run | Campaign | ContingencyStudy | InvestmentStudy
 _FORMATS = ("svg", "png")
 _played: WeakKeyDictionary[Run, Playback] = WeakKeyDictionary()
 
@@ -138,7 +140,26 @@ class _StudyFigures(_Figures):
         draw_heat_map(self._heat_map, self._heat_map["layers"][self.maps.index(name)], axis)
 
 
+class _InvestmentFigures(_Figures):
+    maps = ("plan-map",)
+
+    def __init__(self, study: InvestmentStudy, model: Model | None) -> None:
+        self._study = study
+        self._plan_map = plan_map(study.summary, (model or study._model()).network)
+        self.charts = [frontier_chart(study.summary, study.frontier)]
+
+    def page(self) -> str:
+        return investment_page(self._study.summary, self._study.frontier, self._plan_map, self.charts)
+
+    def draw_map(self, name: str, axis: axes.Axes, step: int | None) -> None:
+        from restorsim.reports.drawing import draw_plan_map
+
+        draw_plan_map(self._plan_map, axis)
+
+
 def _load(folder: Path) -> Result:
+    if (folder / FRONTIER).is_file():
+        return InvestmentStudy.load(folder)
     kind = ContingencyStudy if (folder / CONTINGENCIES).is_file() else Campaign if (folder / STORE).is_file() else Run
     return kind.load(folder)
 
@@ -148,6 +169,8 @@ def _figures(subject: Result | str | Path, model: Model | None = None) -> _Figur
         return _figures(_load(Path(subject)))
     if isinstance(subject, Campaign):
         return _CampaignFigures(subject)
+    if isinstance(subject, InvestmentStudy):
+        return _InvestmentFigures(subject, model)
     return _RunFigures(subject, model) if isinstance(subject, Run) else _StudyFigures(subject, model)
 
 

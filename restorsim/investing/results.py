@@ -20,7 +20,7 @@ from restorsim.investing.goals import FIGURE_OF_GOAL
 from restorsim.investing.projects import CHANGE, Plan, Project, built, cost_of
 from restorsim.plant.model import Model
 from restorsim.plant.preparing.devices import device_name
-from restorsim.records.files import REPORT, SUMMARY, check_free, finite, read_csv, to_csv, write_results
+from restorsim.records.files import REPORT, REPORTS, SUMMARY, check_free, finite, read_csv, to_csv, write_results
 from restorsim.records.replacing import replace_files
 from restorsim.records.run import FEEDER, MODEL_FOLDER, SCENARIO
 from restorsim.records.wording import notebook_notes, notebook_tables
@@ -171,4 +171,4 @@ def _caveats(loop: ClosedLoop, choice: Choice) -> list[str]:
 
 
 def write_study(study: InvestmentStudy, folder: Path) -> None:
-    write_results(folder, {**study._files, FRONTIER: to_csv(study.frontier)}, study.summary, outdated=[REPORT])
+    write_results(folder, {**study._files, FRONTIER: to_csv(study.frontier)}, study.summary, outdated=[*REPORTS])
