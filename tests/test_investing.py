@@ -89,7 +89,7 @@ def test_the_best_one_two_and_three_switches_are_found():
 
 
 def test_exchanges_mend_the_greedy_choice_of_the_narrowest_beam():
-    best = search(estimate_of(bus_33("remote_switch"), ENERGY), [3], 0, work=700)[0]
+    best = search(estimate_of(bus_33("remote_switch"), ENERGY), [3], 0, work=1)[0]
     assert best.value == pytest.approx(31_976, rel=1e-3)
 
 

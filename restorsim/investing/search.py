@@ -12,9 +12,10 @@ from restorsim.investing.estimate import Estimate
 from restorsim.investing.projects import Plan
 from restorsim.network.data.elements import Floats, Indices
 
-WORK = 12_000_000
+WORK = 24_000_000
 """The zones that one pass of the beam may count. It sets the beam's width, so a small case is tried in full."""
 _PASSES_OF_EXCHANGES = 3
+_NARROWEST_BEAM = 3
 _WIDEST_BEAM = 2000
 _BANDS = 10
 """The beam is shared between so many bands of spending, so that cheap plans are not crowded out."""
@@ -83,7 +84,7 @@ class _Search:
         if not affordable:
             return
         work_to_widen = min(sizes, affordable) * count * (self._estimate.zone_count + plans.shape[1] + 1)
-        width = int(np.clip(work // work_to_widen, 1, _WIDEST_BEAM))
+        width = int(np.clip(work // work_to_widen, _NARROWEST_BEAM, _WIDEST_BEAM))
         idle = 0
         beam = self._beam(plans, self._judge(plans), budget, width)
         while len(beam) and idle < _IDLE_SIZES:
