@@ -31,7 +31,12 @@ if __name__ == "__main__":
             arguments = "--budget=5", "--workers=2", "--json", f"--out={Path(scratch) / 'out'}"
             whole = measure(*RESTORSIM, "invest", str(scenario), *arguments)
         summary = json.loads(whole.output)
-        show(f"{name}: {summary['candidates']} candidates, {summary['runs']} runs", whole.seconds, "s", at_most=most_seconds)
+        show(
+            f"{name}: {summary['candidates']} candidates, {summary['runs']} runs",
+            whole.seconds,
+            "s",
+            at_most=most_seconds,
+        )
         show("  SAIDI saved", summary["saving"], "min")
         show("  as estimated", summary["estimated_saving"], "min")
         show("  largest process", whole.peak_mb, "MB")

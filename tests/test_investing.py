@@ -260,7 +260,10 @@ def test_the_estimate_prices_the_blinks_that_a_recloser_spares():
 
 def test_a_new_device_is_a_line_of_its_own_at_the_source_end_and_changes_no_voltage(tmp_path):
     spur = "New Line.spur phases=1 bus1=x.2 bus2=b2.2 length=2 units=km\nNew Load.x phases=1 bus1=x.2 kV=7.2 kW=50"
-    keys = {"add_devices": [{"kind": "fuse", "line": "spur"}], "reliability": {"elements": "Line.*", "failures_per_year": 1}}
+    keys = {
+        "add_devices": [{"kind": "fuse", "line": "spur"}],
+        "reliability": {"elements": "Line.*", "failures_per_year": 1},
+    }
     model = Model(load_study(chain(spur, network=keys), {}).variants[0].file.feeder)
     network = model.network
     fuse = network.branch["Line.fuse_spur"]

@@ -11,6 +11,8 @@ from typing import Any
 from restorsim.api.reporting import write_report
 from restorsim.campaigns.resuming import Execution
 from restorsim.errors import InputError, InputProblem
+from restorsim.investing import automation
+from restorsim.investing.confirming import ClosedLoop
 from restorsim.reliability import running
 from restorsim.reliability.results import ContingencyStudy, check_study_folder, gather, write_study
 from restorsim.reliability.study_file import load_study
@@ -59,9 +61,8 @@ def contingencies(
         folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))
         check_study_folder(folder)
         studied = running.run_study(file, folder, execution, names)
-        chosen, warnings = (
-            running.automate(file, studied.years[0], automate, folder, execution) if automate else ([], [])
-        )
+        loop = ClosedLoop(file, studied, folder / running.AUTOMATION_FOLDER, execution)
+        chosen, warnings = automation.automate(loop, automate) if automate else ([], [])
         about = {"only": names, "automation": chosen, "warnings": [*warnings, *studied.warnings]}
         study = gather(file, studied, Path("OUT") if out is None else folder, about)
         if out is not None:

@@ -48,6 +48,9 @@ class Execution:
         if done == total:
             return
         jobs = (Job(trial, int(variant)) for trial, row in enumerate(missing) for variant in row.nonzero()[0])
+        if payload.failures:
+            # A worker keeps the engines of one variant, and a study has no use for an even start on them all.
+            jobs = (Job(int(trial), int(variant)) for variant, trial in np.argwhere(missing.T))
         if self.scheduler:
             results = run_on_dask(payload, jobs, limit_seconds, self.scheduler)
         else:

@@ -196,7 +196,12 @@ def invest(
 
     values = parse_overrides(overrides or [])
     folder = out or default_folder(f"{Path(scenario).stem}-investment")
-    options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "retry_failed": retry_failed, "report": report}
+    options: dict[str, Any] = {
+        "workers": workers,
+        "scheduler": scheduler,
+        "retry_failed": retry_failed,
+        "report": report,
+    }
     with _resumable(folder) as progress:
         result = restorsim.invest(
             scenario, budget=budget, minimise=minimise, overrides=values, out=folder, progress=progress, **options

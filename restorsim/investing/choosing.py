@@ -32,7 +32,9 @@ def estimate_for(loop: ClosedLoop, changes: Plan, goal: Goal, projects: Sequence
     if projects is None:
         projects = devices_of(file, network, [])
     tree = Tree(network, [project.element for project in projects if project.is_device])
-    rates = {name: one for name, one in failure_rates(model).of_element.items() if one.per_year or one.temporary_per_year}
+    rates = {
+        name: one for name, one in failure_rates(model).of_element.items() if one.per_year or one.temporary_per_year
+    }
     if loop.calibration:
         rates = loop.calibration.applied_to(rates)
     estimate = Estimate(tree, rates, file.scenario, goal.harm(file, network), projects)

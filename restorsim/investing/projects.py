@@ -137,7 +137,9 @@ def built(file: ScenarioFile, plan: Collection[Project]) -> ScenarioFile:
             document = document.with_values({key: value}, change.place)
     additions = {
         "network.add_devices": [{"kind": one.kind, "line": one.element} for one in sorted(plan) if one.is_device],
-        "network.equipment": [{"elements": one.element, "control": "remote"} for one in sorted(plan) if one.kind == AUTOMATE],
+        "network.equipment": [
+            {"elements": one.element, "control": "remote"} for one in sorted(plan) if one.kind == AUTOMATE
+        ],
     }
     values = {key: [*_listed(document.data, key), *more] for key, more in additions.items() if more}
     return load_scenario(document.with_values(values, ("investments", None)))

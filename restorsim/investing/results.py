@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -114,6 +114,7 @@ def gather(
             }
         )
     chosen = choice.frontier[-1]
+    factors = finite(asdict(loop.calibration)) if loop.calibration else None
     caveats = [*base.caveats, *_caveats(loop, choice)]
     summary = {
         "format_version": FORMAT_VERSION,
@@ -128,6 +129,7 @@ def gather(
         **{name: rows[-1][name] for name in ("cost", "yearly_cost", "saving", "estimated_saving", "net_saving")},
         "before": before,
         "after": loop.years[chosen].annual(),
+        "calibration": factors,
         "candidates": choice.candidates,
         "plans_confirmed": len(loop.years) - 1,
         "runs": loop.runs,
@@ -135,7 +137,8 @@ def gather(
         **base.versions,
         "warnings": list(dict.fromkeys([*caveats, *base.warnings])),
     }
-    files = scenario_files(built(loop.scenario, chosen), loop.models[chosen], random_faults=None)
+    # To meet the recorded indices again would undo what the plan saves, so the chosen scenario holds the factors.
+    files = scenario_files(built(loop.scenario, chosen), loop.models[chosen], random_faults=None, calibrate=factors)
     return InvestmentStudy(finite(summary), pd.DataFrame(rows), files)
 
 

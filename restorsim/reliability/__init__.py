@@ -1,1 +1,1 @@
-"""The contingency study: each failure in turn, the annual indices, and which switches to automate."""
+"""The contingency study: each failure in turn, and the annual indices."""

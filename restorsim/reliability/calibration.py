@@ -52,6 +52,8 @@ def calibrate(file: ScenarioFile, year_with: Callable[[Calibration], Year]) -> C
     """
     target = file.scenario.calibrate
     assert target is not None
+    if target.gives_factors:
+        return Calibration(target.rate_factor or 1.0, target.repair_factor or 1.0)
     year = year_with(Calibration())
     saifi = year.annual()["saifi"]
     if not saifi > 0:

@@ -17,22 +17,19 @@ from restorsim.campaigns.store import open_store
 from restorsim.campaigns.worker_payload import pack_campaign
 from restorsim.errors import InputError, InputProblem, counted, some_of
 from restorsim.network.data.elements import MOMENTARY_MINUTES
-from restorsim.notes import element_note, merged_notes
 from restorsim.plant.failure_notes import failure_notes
 from restorsim.plant.failure_rates import FailureRate, failure_rates
 from restorsim.plant.model import Model
 from restorsim.reliability.annual import Year
-from restorsim.reliability.automation import Poles, SavingEstimate, best_switches
 from restorsim.reliability.calibration import Calibration, calibrate
 from restorsim.reliability.failures import Contingency, contingencies_of
 from restorsim.reliability.heads import named_failures, only_those
 from restorsim.reliability.interruption_costs import InterruptionCosts
-from restorsim.reliability.stored_runs import StoredRuns, digest
+from restorsim.reliability.stored_runs import StoredRuns
 from restorsim.reliability.study_file import sweep_notes
 from restorsim.reliability.temporary_faults import TemporaryFaults
 from restorsim.scenario.campaign import CampaignFile, Variant
 from restorsim.scenario.keys.quantities import expected
-from restorsim.scenario.loading import load_scenario
 from restorsim.scenario.trial import find_places
 from restorsim.sim.packing import versions
 
@@ -229,49 +226,3 @@ def _layout_notes(model: Model, rates: Mapping[str, FailureRate]) -> list[str]:
             f"{subject} takes out a primary block. Name the transformers under network.fuses, or give them no rate."
         )
     return notes
-
-
-def automate(
-    file: CampaignFile, base: Year, count: int, folder: Path, execution: Execution
-) -> tuple[list[dict[str, Any]], list[str]]:
-    """For the first variant: each switch with the closed loop's saving up to and with it, and any warnings."""
-    variant = file.variants[0]
-    chosen = best_switches(SavingEstimate(base, variant.file.scenario), count)
-    warnings = []
-    if len(chosen) < count:
-        warnings.append(
-            f"By the estimate, no {'other ' * bool(chosen)}manual switch saves any customer minutes by remote control."
-        )
-    if not chosen:
-        return [], warnings
-    remote = list(variant.file.scenario.network.remote)
-    variants = []
-    for poles, _ in chosen:
-        remote += poles
-        document = variant.file.document.with_values({"network.remote": list(remote)})
-        variants.append(replace(variant, point={"remote": len(remote)}, file=load_scenario(document)))
-    switches: list[Poles] = [poles for poles, _ in chosen]
-    own_folder = folder / AUTOMATION_FOLDER / digest(switches)[:12]
-    studied = run_study(replace(file, variants=tuple(variants)), own_folder, execution, calibration=base.calibration)
-    rows = []
-    for (poles, estimated), year in zip(chosen, studied.years, strict=True):
-        rows.append(
-            {
-                "switch": " ".join(poles),
-                "saved_customer_minutes": _saving(base, year),
-                "estimated_customer_minutes": estimated,
-                "annual": year.annual(),
-            }
-        )
-        for note in year.caveats():
-            if note not in list(base.caveats()):
-                of_many = f"of the studies with automation have this note. {note} The switch that each adds"
-                warnings.append(element_note(f"With {poles[0]} automated: {note}", poles[0], of_many))
-    return rows, merged_notes(warnings)
-
-
-def _saving(base: Year, automated: Year) -> float:
-    """Over the failures that finished in both, so that a run which failed is not taken for a saving."""
-    before = {one: figures["customer_minutes_lost"] for one, figures in base.finished}
-    pairs = ((one, figures["customer_minutes_lost"]) for one, figures in automated.finished if one in before)
-    return float(sum(one.failures_per_year * (before[one] - minutes) for one, minutes in pairs))

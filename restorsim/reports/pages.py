@@ -15,8 +15,7 @@ from markupsafe import Markup
 from restorsim.errors import counted
 from restorsim.network.topology.network import Network
 from restorsim.plant.failure_notes import DEFAULT_RATE
-from restorsim.records import study_wording
-from restorsim.records import investment_wording
+from restorsim.records import investment_wording, study_wording
 from restorsim.records.breaches import ac_verdict, breaches, extremes_line, trips_on_load
 from restorsim.records.emergency_time import emergency_uses
 from restorsim.records.files import finite

@@ -137,10 +137,21 @@ class Calibrate(Section):
     """All failure rates are scaled by one factor to meet it. Default: they stay."""
     saidi_minutes: Annotated[float | None, Number(above_low=True, high=MAX_MINUTES)] = None
     """All repair times are scaled by one factor to meet it. Default: they stay."""
+    rate_factor: Annotated[float | None, Number(above_low=True, high=1e12)] = None
+    """In place of the two above: the factor of the rates, as an earlier study found it. Default: 1."""
+    repair_factor: Annotated[float | None, Number(above_low=True, high=1e12)] = None
+    """Likewise, that of the repair times. Default: 1."""
+
+    @property
+    def gives_factors(self) -> bool:
+        return bool(self.rate_factor or self.repair_factor)
 
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:
-        if self.saifi is None and self.saidi_minutes is None:
+        has_target = bool(self.saifi or self.saidi_minutes)
+        if has_target and self.gives_factors:
+            raise ValueError("has both indices to meet and factors. Keep the indices, or the factors.")
+        if not (has_target or self.gives_factors):
             raise ValueError("has nothing to meet. Write, for example, {saifi: 1.3, saidi_minutes: 140}.")
         if self.saifi and self.saidi_minutes and self.saidi_minutes <= MOMENTARY_MINUTES * self.saifi:
             raise ValueError(
