@@ -113,7 +113,7 @@ class Chooser:
         self._found[changes] = [Found(one.value + rest, one.cost + spent, one.plan | changes) for one in found]
 
     def _unestimated(self, changes: Plan) -> float:
-        """What the closed loop finds beyond the estimate, with no new device. For several changes, the sum of theirs."""
+        """What the closed loop finds beyond the estimate, with no new device. Those of several changes add up."""
         if len(changes) <= 1:
             measured = self._loop.years[changes].annual()[self._goal.figure]
             return float(measured - self._estimates[changes].of(NOTHING_BUILT))

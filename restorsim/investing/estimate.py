@@ -23,7 +23,7 @@ _ZONES_AT_ONCE = 50_000
 
 
 class _Rates(NamedTuple):
-    """By stage, node and term: each fault's rate, times what that stage adds to the harm of a load that is still off."""
+    """By stage, node and term: each fault's rate, times the harm that the stage adds for a load that is still off."""
 
     below: Floats
     """Of the faults at and below each node."""
@@ -129,7 +129,7 @@ class Estimate:
             if more_if_switch_fails is not None:
                 total += np.einsum("ij,ij->i", self._permanent.of_switch[stage][zones.node], more_if_switch_fails)
         add(self._blinks, self._loads_below[zones.node[breaker]] * gear.recloses[breaker][:, None])
-        return np.bincount(zones.plan, total * ~zones.is_root, len(plans))
+        return np.bincount(zones.plan, total * ~zones.is_root, len(plans)).astype(float)
 
     def _stages(self, zones: Zones, plans: Indices) -> Iterator[tuple[Floats, Floats | None]]:
         """For each stage: the loads that a fault in each zone keeps off, and those that one on its switch adds."""

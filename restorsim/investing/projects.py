@@ -68,7 +68,7 @@ def changes_of(file: ScenarioFile) -> list[Project]:
 
 def devices_of(file: ScenarioFile, network: Network, problems: list[InputProblem]) -> list[Project]:
     """Each kind on each line that it may go on. Of two entries for the same, the later gives the cost."""
-    found = {}
+    found: dict[tuple[str, str], Project] = {}
     for entry in file.at("investments").items():
         if kind := entry.value.kind:
             names = (

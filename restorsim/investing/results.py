@@ -58,7 +58,7 @@ class InvestmentStudy:
         return pd.DataFrame(self.summary["chosen"], columns=["kind", "element", "cost"])
 
     def __repr__(self) -> str:
-        return f"InvestmentStudy(study={self.summary['study']!r}, chosen={len(self.chosen)}, cost={self.summary['cost']!r})"
+        return f"InvestmentStudy(study={self.summary['study']!r}, chosen={len(self.chosen)})"
 
     def _repr_html_(self) -> str:
         tables = {"What to build": self.chosen, "The best plan at each cost": self.frontier}
@@ -98,18 +98,16 @@ def gather(
     rows = []
     for plan in choice.frontier:
         annual = loop.years[plan].annual()
-        money = {
-            name: year.get("interruption_cost") if scenario.costs else np.nan
-            for name, year in (("before", before), ("after", annual))
-        }
         rows.append(
             {
                 "cost": cost_of(plan),
                 "yearly_cost": yearly_fraction * cost_of(plan),
                 "saving": before[figure] - annual[figure],
                 "estimated_saving": before[figure] - choice.estimated.get(plan, np.nan) if plan else 0.0,
-                "net_saving": money["before"] - money["after"] - yearly_fraction * cost_of(plan),
-                **{name: annual.get(name, np.nan) for name in _YEAR_COLUMNS},
+                "net_saving": before["interruption_cost"]
+                - annual["interruption_cost"]
+                - yearly_fraction * cost_of(plan),
+                **{name: annual[name] for name in _YEAR_COLUMNS},
                 "plan": _plan_name(plan),
             }
         )

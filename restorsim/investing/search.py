@@ -14,7 +14,7 @@ from restorsim.network.data.elements import Floats, Indices
 
 WORK = 24_000_000
 """The zones that one pass of the beam may count. It sets the beam's width, so a small case is tried in full."""
-_PASSES_OF_EXCHANGES = 3
+_MOST_EXCHANGES = 8
 _NARROWEST_BEAM = 3
 _WIDEST_BEAM = 2000
 _BANDS = 10
@@ -42,14 +42,14 @@ def search(estimate: Estimate, budgets: Sequence[float], yearly_fraction: float,
     state.grow(np.zeros((1, 0), dtype=np.intp), max(budgets), work)
     for budget in sorted(budgets, reverse=True):
         share = 1 if budget == max(budgets) else 1 / len(budgets)
-        enough = state.work_done + work * share * _PASSES_OF_EXCHANGES
-        tried = None
-        while (best := state.best(budget)) != tried and state.work_done < enough:
-            tried = best
+        for _ in range(_MOST_EXCHANGES):
+            best = state.best(budget)
             for dropped in (1, 2):
                 if len(best) > dropped:
                     rest = np.array(list(itertools.combinations(best, len(best) - dropped)))
                     state.grow(rest, budget, work * share / 2, sizes=dropped + 1)
+            if state.best(budget) == best:
+                break
     return state.found()
 
 
@@ -65,7 +65,6 @@ class _Search:
         self._front: list[tuple[float, float, tuple[int, ...]]] = []
         """Cost, value and projects of each plan that no cheaper one beats, the cheapest first."""
         self._runners_up: dict[tuple[int, ...], tuple[float, float]] = {}
-        self.work_done = 0
         self._judge(np.zeros((1, 0), dtype=np.intp))
 
     def best(self, budget: float) -> tuple[int, ...]:
@@ -105,7 +104,7 @@ class _Search:
         return np.sort(grown[np.sort(distinct)], axis=1)
 
     def _beam(self, plans: Indices, values: Floats, budget: float, width: int) -> Indices:
-        """The best of each band of spending, then the second best, and so on. Saving for money decides between bands."""
+        """The best of each band of spending, then the second best, and so on. Saving for money orders the bands."""
         costs = self._costs[plans].sum(axis=1)
         can_grow = costs + self._costs.min() <= budget * (1 + ROUNDING)
         plans, costs, values = (one[can_grow] for one in (plans, costs, values))
@@ -117,7 +116,6 @@ class _Search:
 
     def _judge(self, plans: Indices) -> Floats:
         """The value of each plan. The good ones are noted."""
-        self.work_done += len(plans) * (self._estimate.zone_count + plans.shape[1])
         costs = self._costs[plans].sum(axis=1)
         values = self._estimate.of_many(plans) + self._yearly_fraction * costs
         values = np.round((values - self._nothing) / self._grain) * self._grain + self._nothing

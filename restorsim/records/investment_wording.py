@@ -51,10 +51,12 @@ def _effect(summary: Mapping[str, Any]) -> str:
     before = summary["before"]
     after = summary["after"]
     if summary["minimise"] == "cost":
-        return f"That saves {summary['saving']:,.0f} a year in interruptions, and costs {summary['yearly_cost']:,.0f} a year."
+        saving = f"{summary['saving']:,.0f} a year in interruptions"
+        return f"That saves {saving}, and costs {summary['yearly_cost']:,.0f} a year."
     if summary["minimise"] == "saidi":
         return f"SAIDI falls from {before['saidi_minutes']:,.1f} to {after['saidi_minutes']:,.1f} minutes."
-    return f"Energy not served falls from {before['energy_not_served_kwh']:,.0f} to {after['energy_not_served_kwh']:,.0f} kWh a year."
+    fall = f"from {before['energy_not_served_kwh']:,.0f} to {after['energy_not_served_kwh']:,.0f}"
+    return f"Energy not served falls {fall} kWh a year."
 
 
 def before_and_after(summary: Mapping[str, Any]) -> list[list[str]]:

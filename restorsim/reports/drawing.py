@@ -133,7 +133,8 @@ def draw_plan_map(data: dict[str, Any], axis: Axes) -> None:
     _draw_lines(lines, axis)
     badge = {"boxstyle": "circle", "color": data["colour"]}
     for one in data["built"]:
-        axis.text(*one["at"], str(one["number"]), color="white", ha="center", va="center", size="small", bbox=badge)
+        x, y = one["at"]
+        axis.text(x, y, str(one["number"]), color="white", ha="center", va="center", size="small", bbox=badge)
     labels = dict.fromkeys(f"{one['number']}. {one['name']}" for one in data["built"])
     _finish_map(axis, [Line2D([], [], linestyle="", label=label) for label in labels], "What to build")
 
