@@ -103,9 +103,10 @@ def test_the_command_writes_a_folder_that_resumes_and_stands_alone(cli):
     }
     study = restorsim.InvestmentStudy.load("out")
     assert list(study.frontier.energy_not_served_kwh / 1000) == pytest.approx([71.328, 50.795, 39.805, 31.976], 1e-3)
-    stores = {path: path.read_bytes() for path in Path("out").rglob("store.sqlite")}
     assert "Build 3 remote switches for 3." in cli(*arguments).stdout
-    assert {path: path.read_bytes() for path in Path("out").rglob("store.sqlite")} == stores
+    counts = []
+    restorsim.invest("plan.yaml", budget=3, minimise="energy", out="out", progress=lambda *told: counts.append(told))
+    assert [done == total > 0 for done, total, _ in counts] == [True, True]
     Path("bus33.dss").unlink()
     again = restorsim.contingencies("out/scenario.yaml", workers=1).summary["annual"]
     assert again["energy_not_served_kwh"] == pytest.approx(summary["after"]["energy_not_served_kwh"])
@@ -194,7 +195,12 @@ def reached(start, edges):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_search_is_within_one_per_cent_of_trying_them_all(seed):
     case = RandomCase(seed)
-    best = search(estimate_of(case.scenario, Goal("saidi_minutes")), [9], 0)[0]
+    estimate = estimate_of(case.scenario, Goal("saidi_minutes"))
+    chance = random.Random(seed)
+    for _ in range(40):
+        plan = frozenset({one.element: one for one in chance.sample(estimate.projects, 7)}.values())
+        assert estimate.of(plan) == pytest.approx(case.saidi(names(plan)))
+    best = search(estimate, [9], 0)[0]
     assert best.cost <= 9
     assert case.saidi(names(best.plan)) <= 1.01 * case.least_saidi(9)
 

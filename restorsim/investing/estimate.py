@@ -148,30 +148,21 @@ class Estimate:
         is_remote_tie = np.tile([tie.is_remote for tie in self.tree.ties], (len(plans), 1))
         on_tie = self.is_on_tie[plans]
         is_remote_tie[np.nonzero(on_tie)[0], self._ties[plans][on_tie]] = True
-        bound = zones.nearest(gear.is_remote | gear.is_protective)
-        picked_up, more = self._picked_up(zones, gear.is_remote, bound, is_remote_tie)
-        yield below[left_open] - picked_up[bound], more
-        every = np.ones(len(zones.node), dtype=bool)
-        picked_up, more = self._picked_up(zones, every, np.arange(len(every)), np.ones_like(is_remote_tie))
+        picked_up, more = self._picked_up(zones, remote, is_remote_tie)
+        picked_up = picked_up[remote] * gear.is_remote[tripped][:, None]
+        faults, upper, lower = zones.picked_up_behind(tripped, remote, is_remote_tie, self.capacity_kw)
+        picked_up[faults] = (self._loads_below[upper] - self._loads_below[lower]).sum(axis=1)
+        yield below[left_open] - picked_up, more * gear.is_remote[tripped[zones.parent]][:, None]
+        picked_up, more = self._picked_up(zones, np.arange(len(zones.node)), np.ones_like(is_remote_tie))
         yield below - picked_up, more
 
-    def _picked_up(self, zones: Zones, can_open: Flags, bound: Indices, can_close: Flags) -> tuple[Floats, Floats]:
-        """What ties pick up after a fault below each bound, and what less if each switch is itself the fault.
-
-        A bound is a switch that can be opened, or a device that trips.
-        """
-        pieces = zones.picked_up(zones.nearest(can_open), can_close, self.capacity_kw)
+    def _picked_up(self, zones: Zones, switch_above: Indices, can_close: Flags) -> tuple[Floats, Floats]:
+        """What ties pick up after a fault below each switch, and what less if that switch is itself the fault."""
+        pieces = zones.picked_up(switch_above, can_close, self.capacity_kw)
         fed = np.flatnonzero(pieces >= 0)
         loads = self._loads_below[pieces[fed]]
         picked_up, lost = np.zeros((2, len(pieces), loads.shape[1]))
-        above = fed
-        passing = loads
-        while len(above):
-            above = bound[zones.parent[above]]
-            np.add.at(picked_up, above, passing)
-            goes_on = ~(can_open | zones.is_root)[above]
-            above = above[goes_on]
-            passing = passing[goes_on]
+        np.add.at(picked_up, switch_above[zones.parent[fed]], loads)
         lost[fed] = loads - picked_up[fed]
         return picked_up, lost
 

@@ -91,3 +91,49 @@ class Zones:
         while (grows := (node_of_rank[best[feeding]] == self.node[feeding]) & (pieces > best[fed])).any():
             np.maximum.at(best, fed[grows], pieces[grows])
         return node_of_rank[best]
+
+    def picked_up_behind(
+        self, tripped: Indices, remote: Indices, can_close: Flags, capacity_kw: Floats
+    ) -> tuple[Indices, Indices, Indices]:
+        """What remote ties pick up while a device that has tripped waits for someone to close it.
+
+        The part between that device and the fault's remote switch is then dark too, and only a tie can feed it.
+        Returns the zones whose faults this holds for and, by those zones and tie end, the node from which down a
+        piece is picked up, and the node below it from which down it is not.
+        """
+        tree = self._tree
+        ends = np.array([tie.ends for tie in tree.ties]).ravel()
+        sides = np.arange(len(ends))
+
+        def holds_ends(zones: Indices) -> Flags:
+            return (self.node[zones][:, None] <= ends) & (ends <= self._last[zones][:, None])
+
+        faults = np.flatnonzero(~self.gear.is_remote[tripped] & can_close.any(axis=1)[self.plan])
+        faults = faults[holds_ends(tripped[faults]).any(axis=1)]
+        device = tripped[faults]
+        top = np.maximum(device, remote[faults])
+        is_dark = holds_ends(device)
+        is_below = holds_ends(top)
+        is_between = is_dark & ~is_below
+        # Each dark end lies in an island, named by its highest zone, or else in the faulted area.
+        island = np.where(is_between, device[:, None], NOTHING)
+        between_kw = tree.kw_below[self.node[device]] - tree.kw_below[self.node[top]]
+        piece = np.where(is_between & (between_kw[:, None] <= capacity_kw.ravel()), self.node[island], NOTHING)
+        zones = remote[self.holding(ends)[self.plan[faults]]]
+        while (is_parted := is_below & (zones > top[:, None])).any():
+            island = np.where(is_parted, zones, island)
+            fits = tree.kw_below[self.node[zones]] <= capacity_kw.ravel()
+            piece = np.where(is_parted & fits, self.node[zones], piece)
+            zones = np.where(is_parted, remote[self.parent[zones]], zones)
+        can_feed = np.repeat(can_close, 2, axis=1)[self.plan[faults]] & (piece != NOTHING)
+        shares_island = island[:, :, None] == island[:, None, :]
+        is_whole = piece == self.node[island]
+        feeds = np.zeros_like(can_feed)
+        while True:
+            is_live = ~is_dark | (shares_island & (feeds & is_whole)[:, None, :]).any(axis=2)
+            if np.array_equal(feeds, feeds := can_feed & is_live[:, sides ^ 1]):
+                break
+        # Of several ties into one island, that with the largest piece counts.
+        size = np.where(feeds, tree.kw_below[piece], -1)
+        counts = feeds & (np.where(shares_island, size[:, None, :], -1).argmax(axis=2) == sides)
+        return faults, np.where(counts, piece, NOTHING), np.where(counts & is_between, self.node[top][:, None], NOTHING)
