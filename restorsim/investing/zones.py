@@ -108,7 +108,7 @@ class Zones:
         def holds_ends(zones: Indices) -> Flags:
             return (self.node[zones][:, None] <= ends) & (ends <= self._last[zones][:, None])
 
-        faults = np.flatnonzero(~self.gear.is_remote[tripped] & can_close.any(axis=1)[self.plan])
+        faults = np.flatnonzero(~self.gear.is_remote[tripped] & (can_close.sum(axis=1) > 0)[self.plan])
         faults = faults[holds_ends(tripped[faults]).any(axis=1)]
         device = tripped[faults]
         top = np.maximum(device, remote[faults])
