@@ -213,6 +213,8 @@ def test_the_chosen_plan_has_the_counted_figures_though_few_failures_are_run_aga
     assert study.summary["before"]["saidi_minutes"] == pytest.approx(case.saidi([]))
     assert study.summary["after"]["saidi_minutes"] == pytest.approx(case.saidi(plan))
     assert case.saidi(plan) <= 1.01 * case.least_saidi(9)
+    plans = [{tuple(one.split()) for one in text.split("; ") if one} for text in study.frontier.plan]
+    assert list(study.frontier.saidi_minutes) == pytest.approx(list(map(case.saidi, plans)))
 
 
 def chain(extra="", **keys):

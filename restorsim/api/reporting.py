@@ -146,7 +146,7 @@ class _InvestmentFigures(_Figures):
     def __init__(self, study: InvestmentStudy, model: Model | None) -> None:
         self._study = study
         self._plan_map = plan_map(study.summary, (model or study._model()).network)
-        self.charts = [frontier_chart(study.summary, study.frontier)]
+        self.charts = [frontier_chart(study.summary, study.frontier)] if study.summary["chosen"] else []
 
     def page(self) -> str:
         return investment_page(self._study.summary, self._study.frontier, self._plan_map, self.charts)

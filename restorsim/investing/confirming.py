@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from restorsim.campaigns.jobs import Result
 from restorsim.campaigns.resuming import Execution
 from restorsim.investing.projects import CHANGE, Plan, built
-from restorsim.investing.tree import Tree
+from restorsim.investing.touching import Touching
 from restorsim.plant.model import Model
 from restorsim.reliability.annual import Year
 from restorsim.reliability.failures import Contingency
@@ -23,6 +21,8 @@ from restorsim.scenario.campaign import CampaignFile
 from restorsim.scenario.keys.quantities import expected
 
 NOTHING_BUILT: Plan = frozenset()
+_RunKey = tuple[Plan, frozenset[str], float, bool]
+"""A failure, and the projects that bear on it. Plans share the runs whose keys are the same."""
 
 
 def changes_in(plan: Plan) -> Plan:
@@ -42,8 +42,8 @@ class ClosedLoop:
         self.scenario = file.variants[0].file
         self.years: dict[Plan, Year] = {NOTHING_BUILT: base.years[0]}
         self.models: dict[Plan, Model] = {NOTHING_BUILT: base.models[0]}
-        self.runs = len(base.years[0].results)
-        """How many failures have been played, in this call or an earlier one."""
+        runs = zip(base.years[0].contingencies, base.years[0].results, strict=True)
+        self._results: dict[_RunKey, Result] = {_run_key(NOTHING_BUILT, one): result for one, result in runs}
 
     def confirm(self, plans: Sequence[Plan]) -> None:
         plans = [plan for plan in dict.fromkeys(plans) if plan not in self.years]
@@ -53,63 +53,45 @@ class ClosedLoop:
             replace(self._file.variants[0], point={"plan": number}, file=built(self.scenario, plan))
             for number, plan in enumerate(plans, start=1)
         )
-        untouched = [self._untouched(plan) for plan in plans]
-        content = [[(one.kind, one.element, one.keys) for one in sorted(plan)] for plan in plans]
+        keys = [self._run_keys(plan) for plan in plans]
         whole_years: dict[int, list[Contingency]] = {}
+        claimed = set(self._results)
 
-        def touched(variant: int, failures: list[Contingency]) -> list[Contingency]:
+        def not_yet_run(variant: int, failures: list[Contingency]) -> list[Contingency]:
             whole_years[variant] = failures
-            return [one for one in failures if _identity(one) not in untouched[variant]]
+            wanted = [one for one in failures if keys[variant](one) not in claimed]
+            claimed.update(map(keys[variant], wanted))
+            return wanted
 
+        content = [[(one.kind, one.element, one.keys) for one in sorted(plan)] for plan in plans]
         folder = self._folder / digest(content)[:12]
-        studied = run_study(replace(self._file, variants=variants), folder, self._execution, touched, self.calibration)
+        file = replace(self._file, variants=variants)
+        studied = run_study(file, folder, self._execution, not_yet_run, self.calibration)
         for index, (plan, part) in enumerate(zip(plans, studied.years, strict=True)):
-            results = untouched[index] | dict(zip(map(_identity, part.contingencies), part.results, strict=True))
+            self._results |= zip(map(keys[index], part.contingencies), part.results, strict=True)
             patrol_minutes = expected(variants[index].file.scenario.field.manual_minutes)
             self.years[plan] = replace(
                 part,
                 contingencies=whole_years[index],
-                results=[results[_identity(one)] for one in whole_years[index]],
+                results=[self._results[keys[index](one)] for one in whole_years[index]],
                 temporary_events=TemporaryFaults(part.network, part.rates, patrol_minutes).momentary_events(),
                 unasked_per_year=0.0,
             )
             self.models[plan] = studied.models[index]
-            self.runs += len(part.results)
 
-    def _untouched(self, plan: Plan) -> dict[tuple[Any, ...], Result]:
-        """The runs without this plan's devices that stand with them too. A change of keys can touch any."""
-        year = self.years.get(changes_in(plan))
-        if year is None:
-            return {}
-        network = year.network
-        tree = Tree(network, [project.element for project in plan if project.is_device])
-        buses = [bus for project in plan - changes_in(plan) for bus in _buses(tree, project.element, project.is_device)]
-        has_project = _any_below(tree, tree.node_of_bus[buses])
-        has_tie = _any_below(tree, np.array([end for tie in tree.ties for end in tie.ends], dtype=np.intp))
-        protective = tree.forest.nearest_above(tree.gear.is_protective)
-        found = {}
-        for failure, result in zip(year.contingencies, year.results, strict=True):
-            # With no protective device above it, a fault is taken to reach the whole network.
-            area = protective[tree.nodes_of_fault(failure.elements[0])[0]]
-            if result.status == "ok" and not has_project[area] and not (has_tie[area] and _spreads(result.figures)):
-                found[_identity(failure)] = result
-        return found
+    @property
+    def runs(self) -> int:
+        """How many failures have been played, in this call or an earlier one."""
+        return len(self._results)
+
+    def _run_keys(self, plan: Plan) -> Callable[[Contingency], _RunKey]:
+        """A change of keys can touch any failure."""
+        changes = changes_in(plan)
+        if plan == changes or changes not in self.years:
+            return partial(_run_key, plan)
+        touching = Touching(self.years[changes], plan - changes, self.scenario.scenario.step_minutes)
+        return lambda one: _run_key(changes | touching.projects(one.elements[0], one.is_temporary), one)
 
 
-def _buses(tree: Tree, element: str, is_new_device: bool) -> Sequence[int]:
-    """Where a project acts: a new device at the source end of its line, and remote control at both ends of a switch."""
-    buses = tree.network.branch[element].buses
-    return [buses[tree.network.normal_supply.fed_from(element) or 0]] if is_new_device else buses
-
-
-def _any_below(tree: Tree, nodes: np.ndarray) -> np.ndarray:
-    return tree.forest.below(np.bincount(nodes[nodes >= 0], minlength=tree.size)) > 0
-
-
-def _spreads(figures: Mapping[str, Any]) -> bool:
-    """Whether a run met a limit or moved healthy load, so that a switch outside its own area could matter."""
-    return any(figures[name] > 0 for name in ("limited_kw", "transferred_kw", "violations"))
-
-
-def _identity(failure: Contingency) -> tuple[Any, ...]:
-    return frozenset(failure.elements), failure.repair_minutes, failure.is_temporary
+def _run_key(touching: Plan, failure: Contingency) -> _RunKey:
+    return touching, frozenset(failure.elements), failure.repair_minutes, failure.is_temporary

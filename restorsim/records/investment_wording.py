@@ -36,7 +36,7 @@ def project_name(entry: Mapping[str, Any]) -> str:
 def answer(summary: Mapping[str, Any]) -> str:
     if not summary["chosen"]:
         gain = {"cost": "saves more a year than it costs", "saidi": "lowers SAIDI", "energy": "saves any energy"}
-        return f"Build nothing: no plan for up to {summary['budget']:,.0f} {gain[summary['minimise']]}."
+        return f"Build nothing: no plan was found for up to {summary['budget']:,.0f} that {gain[summary['minimise']]}."
     counts = Counter(entry["kind"] for entry in summary["chosen"])
     things = [counted(count, *KIND_NAMES[kind]) for kind, count in counts.items() if kind not in ("set", "automate")]
     things += [entry["element"] for entry in summary["chosen"] if entry["kind"] == "set"]
