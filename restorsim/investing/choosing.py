@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,7 +19,8 @@ from restorsim.investing.tree import Tree
 from restorsim.plant.failure_rates import failure_rates
 from restorsim.plant.model import Model
 
-_BUDGETS = 5
+_BUDGETS = 3
+_AGREEMENT = 0.01
 _RUNNERS_UP = 2
 _FURTHER_SEARCHES = 3
 _COMBINATIONS_KEPT = 4
@@ -82,7 +84,9 @@ class Chooser:
         self._search_each_network()
         ranked = self._ranked()
         budgets = np.linspace(0, ranked[0].cost, _BUDGETS + 1)[1:] * (1 + ROUNDING)
-        self._confirm([*(next(one for one in ranked if one.cost <= budget) for budget in budgets), *_leaders(ranked)])
+        self._confirm([next(one for one in ranked if one.cost <= budget) for budget in budgets])
+        if not self._is_borne_out(ranked[0]):
+            self._confirm(_leaders(ranked))
         for _ in range(_FURTHER_SEARCHES):
             relearnt = [changes for changes, one in self._estimates.items() if learn(one, self._loop, changes)]
             if not relearnt:
@@ -91,6 +95,11 @@ class Chooser:
                 self._search(changes, [self._budget])
             self._confirm(self._ranked()[:1])
         return self._choice()
+
+    def _is_borne_out(self, found: Found) -> bool:
+        """Whether the closed loop agrees so well with a plan's estimate that its rivals are not worth their runs."""
+        annual = self._loop.years[found.plan].annual()
+        return math.isclose(self._goal.value(annual, found.cost), found.value, rel_tol=_AGREEMENT)
 
     def _search_each_network(self) -> None:
         """Combinations of changes grow one at a time, from the few best of the size before."""

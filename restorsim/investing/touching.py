@@ -48,7 +48,8 @@ class Touching:
         figures = result.figures
         longest_minutes = max((minutes for _, minutes in figures["loads"].values()), default=0)
         came_back_late = longest_minutes > failure.repair_minutes + self._step_minutes
-        is_strained = came_back_late or any(figures[name] for name in ("limited_kw", "transferred_kw", "violations"))
+        made_room = figures["tier"] > 1
+        is_strained = came_back_late or made_room or figures["limited_kw"] > 0 or figures["violations"] > 0
         if not is_strained and figures.get("interruptions") == []:
             return frozenset()
         node = tree.nodes_of_fault(element)[0]
