@@ -299,6 +299,18 @@ def test_changes_add_named_things_and_exclude_each_other_on_one_key():
     assert (clash(changes[:3]), clash(changes[2:])) == (False, True)
 
 
+def test_neither_study_writes_over_the_other():
+    scenario = chain(investments=FUSES)
+    for folder, table in (("plan", "frontier.csv"), ("year", "contingencies.csv")):
+        Path(folder).mkdir()
+        for name in (table, "store.sqlite"):
+            Path(folder, name).touch()
+    with pytest.raises(restorsim.InputError, match="holds an investment study"):
+        restorsim.contingencies(scenario, out="plan")
+    with pytest.raises(restorsim.InputError, match="holds a contingency study"):
+        restorsim.invest(scenario, budget=1, out="year")
+
+
 FUSES = [{"kind": "fuse", "cost": 1}]
 
 

@@ -13,6 +13,7 @@ from restorsim.campaigns.resuming import Execution
 from restorsim.errors import InputError, InputProblem
 from restorsim.investing import automation
 from restorsim.investing.confirming import ClosedLoop
+from restorsim.investing.results import FRONTIER
 from restorsim.reliability import running
 from restorsim.reliability.results import ContingencyStudy, check_study_folder, gather, write_study
 from restorsim.reliability.study_file import load_study
@@ -60,6 +61,9 @@ def contingencies(
     with ExitStack() as stack:
         folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))
         check_study_folder(folder)
+        if (folder / FRONTIER).exists():
+            reason = "holds an investment study, which these results would replace"
+            raise InputError(InputProblem(key="--out", value=folder, reason=reason, fix="Choose another folder."))
         studied = running.run_study(file, folder, execution, names)
         loop = ClosedLoop(file, studied, folder / running.AUTOMATION_FOLDER, execution)
         chosen, warnings = automation.automate(loop, automate) if automate else ([], [])
