@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -97,9 +96,9 @@ class Chooser:
         return self._choice()
 
     def _is_borne_out(self, found: Found) -> bool:
-        """Whether the closed loop agrees so well with a plan's estimate that its rivals are not worth their runs."""
+        """Whether a plan does as well as was estimated, so that its rivals are not worth their runs."""
         annual = self._loop.years[found.plan].annual()
-        return math.isclose(self._goal.value(annual, found.cost), found.value, rel_tol=_AGREEMENT)
+        return self._goal.value(annual, found.cost) <= found.value * (1 + _AGREEMENT)
 
     def _search_each_network(self) -> None:
         """Combinations of changes grow one at a time, from the few best of the size before."""

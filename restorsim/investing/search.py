@@ -12,7 +12,7 @@ from restorsim.investing.estimate import Estimate
 from restorsim.investing.projects import Plan
 from restorsim.network.data.elements import Floats, Indices
 
-WORK = 24_000_000
+WORK = 12_000_000
 """The zones that one pass of the beam may count. It sets the beam's width, so a small case is tried in full."""
 _MOST_EXCHANGES = 8
 _NARROWEST_BEAM = 3
