@@ -67,6 +67,7 @@ nav:
       - Farsighted: results/farsighted.md
       - Risk: results/risk.md
       - Reliability: results/reliability.md
+      - Static verdict: results/static-verdict.md
       - Storms: results/storms.md
       - Two-stage: results/two-stage.md
       - Critical loads: results/critical-load.md

@@ -190,7 +190,8 @@ def test_the_printed_order_stands_alone(browser):
         assert all(text in printed for text in ("Reconductoring", run.summary["feeder"], "Line.A12 and Line.A23"))
         assert page.locator("#not-moved tbody td").all_inner_texts()[:3] == ["Load.a2", "200 kW", "7"]
         numbers = page.locator("#instructions tbody td:first-child").all_inner_texts()
-        assert numbers == ["1", "2", "3", "", "", "4", "5", "6"] and page.locator(".tick span:visible").count() == 6
+        # A check that the other point of isolation is open has a box to tick, and no number. Two events follow it.
+        assert numbers == ["1", "2", "3", "", "", "", "4", "5", "6"] and page.locator(".tick span:visible").count() == 7
         assert page.evaluate("document.documentElement.scrollWidth") <= 720
         page.evaluate("dispatchEvent(new Event('afterprint'))")
         assert page.locator("h1").is_visible()

@@ -313,12 +313,12 @@ def test_a_forced_step_is_owned_up_to_and_its_limit_excused_from_then_on():
     (note,) = desk.notes("limit_accepted")
     assert note.startswith("close Line.A12: too much; load is picked up")
     assert desk.loop.let_through_steps == ["shed a3, close A12"]
-    assert (desk.accepted_limits == marked(rated(), "B")).all()
+    assert (desk.tolerated_limits == marked(rated(), "B")).all()
     desk.loop.amps = {"A23": 45, "B": 100.25}
     desk.turn(owed(), 4, answers={"pick_up!": "pick_up a3"})
     assert desk.notes("limit_accepted")[1].startswith("pick_up Load.a3:")
     assert (desk.loop.tasks[0].bounds.excused == marked(rated(), "B")).all()
-    assert (desk.accepted_limits == marked(rated(), "B A23")).all()
+    assert (desk.tolerated_limits == marked(rated(), "B A23")).all()
 
 
 def test_a_forced_pickup_blocks_the_device_and_a_later_step_releases_it():

@@ -199,6 +199,8 @@ OTHER_VALUES = {
     **dict.fromkeys(("verify_ac", "interrupt_for_swaps", "keep_restored"), True),
     **dict.fromkeys(("prefer_early", "voltage_controls", "use_failure_probabilities"), False),
     **dict.fromkeys(("window", "switching_cost_kw", "max_tier", "substeps", "supply_time_tolerance_hours"), 2),
+    **dict.fromkeys(("operation_cost_kwh", "blink_minutes"), 2),
+    "switch_fuses": False,
     "epsilon": 0.5,
     "power_flow": "plain",
     "after_repair": "keep_limits",
