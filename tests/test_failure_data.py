@@ -189,7 +189,7 @@ def test_a_recloser_below_such_a_relay_keeps_its_own_faults_momentary():
     network, rates = read("Edit Relay.head Shots=1\nNew Recloser.r MonitoredObj=Line.fuse")
     faults = TemporaryFaults(network, rates.of_element, 60)
     assert [(one.elements, one.failures_per_year) for one in faults.contingencies()] == [(("Line.main",), 1.5)]
-    assert faults.momentary_events(np.array([30, 10])) == pytest.approx(0.3 * 10)
+    assert faults.momentary_events() @ np.array([30, 10]) == pytest.approx(0.3 * 10)
 
 
 @pytest.mark.slow
