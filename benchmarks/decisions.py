@@ -18,7 +18,7 @@ from restorsim.control.milp.window import Window
 from restorsim.control.planner import Planner
 from restorsim.control.search.starting_plan import starting_plan
 from restorsim.control.strategies.rolling import Rolling
-from restorsim.scenario.keys.schema import Controller
+from restorsim.scenario.keys.controller_keys import Controller
 
 WINDOW = 3
 

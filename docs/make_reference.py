@@ -13,8 +13,9 @@ from pydantic.json_schema import GenerateJsonSchema
 from restorsim.scenario.bundled import SCENARIO_SCHEMA
 from restorsim.scenario.campaign import Campaign
 from restorsim.scenario.checking import Section, section_in
+from restorsim.scenario.keys.controller_keys import Controller
 from restorsim.scenario.keys.quantities import Number, as_written
-from restorsim.scenario.keys.schema import Controller, Scenario
+from restorsim.scenario.keys.schema import Scenario
 from restorsim.scenario.keys.strategies import OWN_CLASS_KEYS, STRATEGIES
 
 PAGES: dict[str, type[Section] | None] = {"scenarios.md": Scenario, "campaigns.md": Campaign, "strategies.md": None}

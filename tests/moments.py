@@ -19,7 +19,7 @@ from restorsim.control.loop.effort import Effort
 from restorsim.control.planner import Planner
 from restorsim.control.search.search import Search
 from restorsim.control.task.bounds import AcValues
-from restorsim.scenario.keys.schema import Controller
+from restorsim.scenario.keys.controller_keys import Controller
 
 NEVER = math.inf
 REGULATED = """Edit Line.B bus1=sbr

@@ -31,7 +31,7 @@ from restorsim.control.task.bounds import Bounds, SurgeRoom
 from restorsim.control.task.clock import TimeInHand
 from restorsim.control.task.costs import Costs, operation_cost_kw, operation_cost_kwh
 from restorsim.network.flows.site_limits import ARC_POWERS
-from restorsim.scenario.keys.schema import Controller
+from restorsim.scenario.keys.controller_keys import Controller
 
 
 def at_b(values):

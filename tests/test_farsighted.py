@@ -8,7 +8,7 @@ from brute_force import best_in_ac
 from feeders import STIFF, SWITCH, Script, congested_system, study
 from restorsim.control.strategies.farsighted import Farsighted
 from restorsim.scenario.bundled import bundled
-from restorsim.scenario.keys.schema import Controller
+from restorsim.scenario.keys.controller_keys import Controller
 
 FOREVER = float("inf")
 

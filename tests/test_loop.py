@@ -15,7 +15,7 @@ from restorsim.control.loop.proposer import Candidates, TwinState
 from restorsim.control.loop.settle import Loop
 from restorsim.control.planner import Planner
 from restorsim.control.task.bounds import Bounds
-from restorsim.scenario.keys.schema import Controller
+from restorsim.scenario.keys.controller_keys import Controller
 
 
 def observations(**commands):

@@ -37,7 +37,7 @@ from restorsim.control.loop.settle import Settled
 from restorsim.control.operator import Operator
 from restorsim.control.task.task import Verdict
 from restorsim.control.way_back.normal_state import NormalState
-from restorsim.scenario.keys.schema import Controller
+from restorsim.scenario.keys.controller_keys import Controller
 
 
 def question_in(task):

@@ -7,7 +7,7 @@ import pytest
 import restorsim
 from feeders import STIFF, SWITCH, study
 from restorsim.control.strategies.farsighted import Farsighted
-from restorsim.scenario.keys.schema import Controller
+from restorsim.scenario.keys.controller_keys import Controller
 from test_farsighted import chain, done
 from test_islands import GANGED, WEAK
 from test_planner_mechanisms import FOREVER, fault, lateral, minutes_of

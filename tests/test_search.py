@@ -12,7 +12,7 @@ import restorsim
 from feeders import SWITCH, Script, congested_system, random_system, study
 from restorsim.control.flows.switches import Switches, worth_operating
 from restorsim.network.flows.sweep import Trees
-from restorsim.scenario.keys.schema import Controller
+from restorsim.scenario.keys.controller_keys import Controller
 from restorsim.scenario.keys.strategies import STRATEGIES
 from test_farsighted import chain
 from voltage_bound import summary_of

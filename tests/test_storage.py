@@ -16,7 +16,7 @@ from restorsim.control.loop.effort import WORK_PER_STEP, Effort
 from restorsim.control.search.linear_program import LinearProgram
 from restorsim.control.strategies.farsighted import Farsighted
 from restorsim.scenario.bundled import bundled
-from restorsim.scenario.keys.schema import Controller
+from restorsim.scenario.keys.controller_keys import Controller
 from test_islands import Orders
 
 STORE = {

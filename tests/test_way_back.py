@@ -12,7 +12,7 @@ from restorsim.control.loop.settle import Loop
 from restorsim.control.planner import Planner
 from restorsim.control.way_back.moves import Move
 from restorsim.control.way_back.proposer import MoveProposer
-from restorsim.scenario.keys.schema import Controller
+from restorsim.scenario.keys.controller_keys import Controller
 
 CLOSE_TIE = Command("close", "Line.Tie")
 

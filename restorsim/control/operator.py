@@ -33,7 +33,7 @@ from restorsim.control.way_back.proposer import MOVES_TRIED, WayBack, with_one_m
 from restorsim.control.way_back.stuck_poles import whole_phases
 from restorsim.errors import some_of
 from restorsim.network.data.elements import Flags
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 _MOST_PAUSE_STEPS = 4
 """Between two tries of a return to normal that has not fitted."""

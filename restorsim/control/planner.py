@@ -21,7 +21,7 @@ from restorsim.control.task.bounds import Bounds
 from restorsim.control.task.costs import operation_cost_kwh
 from restorsim.control.task.task import Aims, Task, Verdict
 from restorsim.network.data.cold_load import Surges
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 from restorsim.scenario.trial import Trial
 
 

@@ -15,9 +15,10 @@ from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.scenario.bundled import find, not_found
 from restorsim.scenario.checking import Name, Section, check, raise_if_any, section_in, split_number_problems
 from restorsim.scenario.document import OVERRIDE, Document, Key, as_override, as_yaml, read_document, typed
+from restorsim.scenario.keys.controller_keys import Controller
 from restorsim.scenario.keys.feeder_keys import FORMAT_VERSION, FormatVersion
 from restorsim.scenario.keys.quantities import Number, Positive
-from restorsim.scenario.keys.schema import MAX_TRIALS, Controller, Scenario, Seed
+from restorsim.scenario.keys.schema import MAX_TRIALS, Scenario, Seed
 from restorsim.scenario.keys.strategies import STRATEGIES
 from restorsim.scenario.loading import ScenarioFile, load_scenario
 from restorsim.shell import argument

@@ -91,7 +91,7 @@ class Protection:
 
     def _operate(self, action: Action, element: str, reason: str, fault: KnownFault) -> None:
         for command, why in with_dead_switching(self._world, [Command(action, element)], reason):
-            self._world.carry_out(command, "protection", why, fault.element)
+            self._world.operations.carry_out(command, "protection", why, fault.element)
 
     def _trip(self, fault: KnownFault) -> list[str]:
         """A faulted tie, or a fault in a mesh, is fed from more than one side, and each side trips."""

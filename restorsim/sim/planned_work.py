@@ -67,7 +67,7 @@ class PlannedWork:
         for poles in by_switch(network, (Command("open", name) for name in closed)):
             steps = with_dead_switching(world, poles, "isolate")
             for (command, reason), following in zip_longest(steps, (command for command, _ in steps[1:])):
-                world.carry_out(command, "field", reason, outage.element)
+                world.operations.carry_out(command, "field", reason, outage.element)
                 if needs_solve(network, command, following):
                     world.solve(f"isolation of {outage.element} for work", "fault")
 

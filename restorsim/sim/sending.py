@@ -85,7 +85,7 @@ class Sending:
         network = world.network
         commands = [command, *following]
         if begins_a_parallel(world.briefing, world.plant, command):
-            world.begin_parallel(command.element, open_once_it_is_over(world.plant, commands))
+            world.operations.begin_parallel(command.element, open_once_it_is_over(world.plant, commands))
         elif command.action == "open" and network.disconnects:
             sequence = bound_sequence(network, world.plant.open_elements, switching_in(network, commands))
             if Command("close", command.element) in sequence:
@@ -93,7 +93,9 @@ class Sending:
 
     def _carry_out(self, command: Command, following: Command | None) -> None:
         world = self._world
-        world.carry_out(command, "controller", FOR_A_DISCONNECT * (command.element in self._opened_for_disconnects))
+        world.operations.carry_out(
+            command, "controller", FOR_A_DISCONNECT * (command.element in self._opened_for_disconnects)
+        )
         if command.action == "close":
             self._opened_for_disconnects.discard(command.element)
         self._unsolved = str(command)
@@ -122,6 +124,8 @@ class Sending:
             for pole in sorted(world.network.with_all_poles(world.plant.paralleled[-1:])):
                 if pole not in world.plant.open_elements:
                     self._unsolved = f"open {pole}"
-                    world.carry_out(Command("open", pole), "controller", "its parallel could not be broken elsewhere")
+                    world.operations.carry_out(
+                        Command("open", pole), "controller", "its parallel could not be broken elsewhere"
+                    )
                     world.operations_left -= 1
             self._solve_if_due()

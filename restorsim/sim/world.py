@@ -11,8 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from restorsim.control.interface import METERING, Command, KnownFault
-from restorsim.control.interface.interlock import is_to_protection
+from restorsim.control.interface import Command, KnownFault
 from restorsim.errors import some_of
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Floats, read_only
 from restorsim.network.data.profile import AN_INSTANT_MINUTES
@@ -20,14 +19,12 @@ from restorsim.network.data.shapes import ShapedDers, ShapedPower
 from restorsim.network.flows.reach import reach_of
 from restorsim.network.limits.easing import eased, eased_to_healthy
 from restorsim.network.limits.monitors import Violation
-from restorsim.network.topology.supply import Supply
 from restorsim.plant.operating.solving import Solution
 from restorsim.plant.plant import Plant
 from restorsim.records.tables import Log, Row
 from restorsim.scenario.keys.profile_keys import profile_of
 from restorsim.scenario.trial import Trial
 from restorsim.sim.action_log import ActionLog
-from restorsim.sim.back_feeding import WHY_NEUTRAL, WHY_RELEASED, BackFedRegulators
 from restorsim.sim.base_case import solve_base_case
 from restorsim.sim.clock import Clock, Process
 from restorsim.sim.customers import Customers
@@ -37,10 +34,10 @@ from restorsim.sim.extremes import Extremes
 from restorsim.sim.heat import Heat
 from restorsim.sim.limits_passed import LimitsPassed
 from restorsim.sim.model_storage import ModelStorage
+from restorsim.sim.operations import Operations
 from restorsim.sim.overcurrent import Overcurrent, Trip
 from restorsim.sim.reach_notes import ReachNotes
 from restorsim.sim.resources import Resources
-from restorsim.sim.setting_effects import effect_of_setting
 from restorsim.sim.study import Study, healthy_case_notes, monitors_for, refuse_tripped_replacements
 from restorsim.sim.verdicts import Verdicts, violations_of
 
@@ -64,9 +61,7 @@ class World:
         self.waiting_switches = frozenset() if self.has_staff_on_site else self.network.manual
         self.operations_left = self.briefing.switching_rules.max_operations
         self.actions = ActionLog(self.network, self.log, self.clock)
-        self._back_fed = BackFedRegulators(self.network)
-        self._before_the_parallel: Supply | None = None
-        self._last_command: Command | None = None
+        self.operations = Operations(self)
         self.manual_at_minutes = math.inf
         self.before_repair: Callable[[], None] = lambda: None
         self.plant_seconds = 0.0
@@ -248,72 +243,17 @@ class World:
     def now(self) -> dict[str, float]:
         return {"step": self.clock.step, "minutes": self.clock.minutes}
 
-    def carry_out(self, command: Command, by: str, reason: str = "", fault: str = "") -> None:
-        """Loads and DER follow at once; the caller decides when to solve."""
-        if is_to_protection(self.network, command):
-            self.overcurrent.blocked ^= {command.element}
-            self.actions.add(command, by, "done", reason)
-            return
-        if command.action == "close" and not self.plant.paralleled:
-            self._set_back_fed_regulators(self.plant.open_elements - {command.element})
-        reason = reason or effect_of_setting(self.briefing, self.plant, command)
-        row = self.actions.add(command, by, "done", reason, fault)
-        if command.action == "open" and reason != "trip":  # A trip breaks the fault's own current.
-            row["amps"] = self._amps_to_break(command.element)
-        with self.in_plant():
-            self._obey(command)
-            row["served_change_kw"] = self.customers.follow(self.plant.supply, self.clock.minutes, by)
-            self.ders.follow_supply(self.customers.served_shares)
-        if command.action == "close" and self.plant.supply.fed_from(command.element) is None:
-            row["amps"] = 0.0
-        elif command.action == "close":
-            self.actions.await_current(row)
+    def mark_changed(self) -> None:
+        """Something has been operated, so the last solve no longer holds."""
         self._is_stale = True
-        self._last_command = command
-        if not self.plant.paralleled and command.action not in METERING:
-            self._end_any_parallel(command.element)
-            self._set_back_fed_regulators(self.plant.open_elements)
-            for release in self._back_fed.to_release(self.plant.open_elements, self.plant.controls.manual_taps):
-                self.actions.add(release, "field", "done", WHY_RELEASED)
 
-    def _obey(self, command: Command) -> None:
-        if command.action in METERING:
-            self.customers.shares[self.network.load_index[command.element]] = command.share
-        elif command.action == "dispatch":
-            self.resources.orders[self.network.dispatchable[command.element].name] = command.value
-        else:
-            self.plant.obey(command.action, command.element, command.value)
-
-    def _amps_to_break(self, element: str) -> float:
-        """The poles of one switch part together, so the solve before the first holds for all."""
-        if self.plant.supply.fed_from(element) is None:
-            return 0.0
-        solution = self.solution
-        is_next_pole = self._last_command and self.network.are_poles(self._last_command.element, element)
-        if self._is_stale and not is_next_pole:
-            with self.in_plant():
-                self._set_loads()
-                solution = self.plant.solve(holds_controls=True)
-        return float(solution.readings.amps[self.network.branch_index[element]])
-
-    def _set_back_fed_regulators(self, open_elements: frozenset[str]) -> None:
-        for setting in self._back_fed.to_neutral(open_elements, self.plant.controls.manual_taps):
-            self.actions.add(setting, "field", "done", WHY_NEUTRAL)
-
-    def begin_parallel(self, element: str, open_afterwards: frozenset[str]) -> None:
-        """Just before the close."""
-        self._before_the_parallel = self._before_the_parallel or self.plant.supply
-        self._set_back_fed_regulators(open_afterwards)
-        if self.plant.get_ready_to_parallel(element, open_afterwards):
-            self._is_stale = True
-            self.solve(f"regulators went to neutral for {element}", "controller")
-
-    def _end_any_parallel(self, opened: str) -> None:
-        before = self._before_the_parallel
-        self._before_the_parallel = None
-        if before and (moved_kw := self.customers.follow_a_closed_transition(before)):
-            closed = ", ".join(sorted(before.open_elements - self.plant.open_elements))
-            self.report("closed_transition", opened, moved_kw, f"moved to {closed} with no break")
+    def glance(self) -> Solution:
+        """The state just now, for a reading between two operations. No control acts, and nothing is judged."""
+        if not self._is_stale:
+            return self.solution
+        with self.in_plant():
+            self._set_loads()
+            return self.plant.solve(holds_controls=True)
 
     def solve(self, after: str, by: str) -> None:
         """Bring the AC state up to now and judge it, and again after each device that this trips."""
@@ -331,7 +271,7 @@ class World:
         was_live = self.plant.supply.load_live
         served_shares = self.customers.served_shares
         event = self.report("overload_trip", element, detail=str(trip))
-        self.carry_out(Command("open", element), "protection", "overload")
+        self.operations.carry_out(Command("open", element), "protection", "overload")
         cut_off = was_live & ~self.plant.supply.load_live
         event["kw"] = float(self.network.load_kw @ (served_shares * cut_off))
         self.customers.blame_a_trip(cut_off)
@@ -408,7 +348,8 @@ class World:
                 if self.solution.flaw:
                     self.report("solver", detail=f"no solution: {self.solution.flaw}")
         self.actions.take_currents(self.solution.readings.amps)
-        reach = reach_of(self.monitors, self.allowed).findings((self._before_the_parallel or supply).open_elements)
+        radial_supply = self.operations.before_the_parallel or supply
+        reach = reach_of(self.monitors, self.allowed).findings(radial_supply.open_elements)
         if is_new or self.emergency_clocks:
             in_force = self._limits_in_force(by)
             self._violations = violations_of(self.monitors, in_force, self.solution, supply, customers.shed, reach)
@@ -431,7 +372,7 @@ class World:
             self._is_stale |= self.resources.advance()
             for source in self.resources.exhausted():
                 self.report("depleted", source)
-                self.carry_out(Command("open", source), "protection", "out of energy")
+                self.operations.carry_out(Command("open", source), "protection", "out of energy")
             self.solve_soon("a unit ran empty or full", "der")
 
     def _shape_changes(self) -> set[tuple[float, bool]]:

@@ -28,7 +28,7 @@ from restorsim.network.data.elements import Flags
 from restorsim.network.data.wear import Wear
 from restorsim.network.flows.route_limits import RouteLimit
 from restorsim.network.topology.routes import Routes
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 _GAP = 0.001
 """Of the objective: far less than the error of any forecast."""

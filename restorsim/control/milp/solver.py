@@ -28,7 +28,7 @@ from restorsim.control.task.costs import operation_cost_kw
 from restorsim.network.data.elements import Floats
 from restorsim.network.flows.route_limits import pressed_zones, routes_that_fit
 from restorsim.network.topology.routes import Routes, find_routes
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 Family = Callable[[RoutingModel], None]
 _PATIENT_ROUNDS = 12

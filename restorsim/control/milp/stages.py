@@ -20,7 +20,7 @@ from restorsim.control.milp.objectives import most_energy, most_reward
 from restorsim.control.milp.solver import Goal, Proposals, Solver
 from restorsim.control.state import State
 from restorsim.control.task.bounds import less_margins
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 _MOST_STAGED_PLANS = 4
 """How often stage 1 is asked for a configuration. Each answer takes both MILPs."""

@@ -23,7 +23,7 @@ from restorsim.control.milp.families import add_reward_floors
 from restorsim.control.milp.objectives import LEAST_SWITCHING_COST_KW, any_order, earliest_order, most_reward
 from restorsim.control.milp.solver import Goal, Plan, Proposals, Solver
 from restorsim.control.state import State
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 _SAME_KW = 1e-4
 """Rewards that differ by less are equal, to the solver's tolerance."""

@@ -20,7 +20,7 @@ from restorsim.control.search.ordering import Ordering
 from restorsim.control.search.set_points import SetPoints
 from restorsim.control.state import State
 from restorsim.network.topology.tiers import tier
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 _LEAST_PATIENCE = 3
 """The search's patience is halved each time that it is asked again in a step, down to so many rounds."""

@@ -24,7 +24,7 @@ from restorsim.control.task.bounds import AcValues
 from restorsim.control.task.costs import Costs
 from restorsim.control.task.task import Purpose, Task
 from restorsim.network.data.elements import Complexes, Flags, Floats
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 _REACH_OPERATIONS = 16
 """The most in an end state, unless the window allows more. The next search goes on from there."""

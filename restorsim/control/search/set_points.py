@@ -18,7 +18,7 @@ from restorsim.control.search.dispatch_program import Dispatch, DispatchProgram,
 from restorsim.control.state import State, meter_settings
 from restorsim.control.task.bounds import SET_POINT_ACCURACY, AcValues, after_an_objection, for_set_points
 from restorsim.network.data.elements import Flags, Floats, Resource
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 _MOST_ROUNDS = 12
 """Of solving the linear program, and mending its rows by the power flow."""

@@ -16,7 +16,7 @@ from restorsim.control.state import State
 from restorsim.control.task.costs import Costs, least_operation_kwh, operation_cost_kw
 from restorsim.control.task.task import Aims
 from restorsim.network.data.elements import MINUTES_PER_HOUR
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 _PATIENCE = 5
 """The rounds with no better end after which the search stops."""

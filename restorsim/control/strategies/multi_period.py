@@ -14,7 +14,7 @@ from restorsim.control.order.changes import commands_with_islands
 from restorsim.control.state import State
 from restorsim.control.task.task import Task
 from restorsim.network.data.wear import Wear
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 
 class MultiPeriod(Operator):

@@ -11,7 +11,7 @@ from restorsim.control.milp.window import Window
 from restorsim.control.operator import Operator
 from restorsim.control.search.starting_plan import starting_plan
 from restorsim.control.task.task import Task
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 
 class Rolling(Operator):

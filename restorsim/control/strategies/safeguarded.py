@@ -8,7 +8,7 @@ from restorsim.control.milp.solver import Plan
 from restorsim.control.milp.window import Floor, Window
 from restorsim.control.strategies.rolling import Rolling
 from restorsim.control.task.task import Task
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 
 class Safeguarded(Rolling):

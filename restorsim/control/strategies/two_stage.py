@@ -21,7 +21,7 @@ from restorsim.control.state import State
 from restorsim.control.task.bounds import for_a_plan_under_way
 from restorsim.control.task.task import Task
 from restorsim.network.flows.regulation import SAME_TAP
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 _RETRY_STEPS = 3
 """How often it plans again for load with no meter switch, for which decaying surges may have made room."""

@@ -14,7 +14,7 @@ import numpy as np
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Briefing, Observation, PlannedOutage
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats
-from restorsim.scenario.keys.schema import Controller as Settings
+from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 _LEAST_SWITCHING_COST_KW = 0.02
 """Even a free operation is not made for nothing."""

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
 from restorsim.scenario.checking import Name, Names, OneOrMore, Section
-from restorsim.scenario.document import typed
+from restorsim.scenario.keys.controller_keys import MAX_STEPS, Controller
 from restorsim.scenario.keys.cost_keys import Calibrate, Costs
 from restorsim.scenario.keys.feeder_keys import FORMAT_VERSION, BusPair, FormatVersion, NetworkKeys
 from restorsim.scenario.keys.investment_keys import Investment
@@ -17,11 +17,8 @@ from restorsim.scenario.keys.practice import Practice, in_practice
 from restorsim.scenario.keys.profile_keys import ProfileKey
 from restorsim.scenario.keys.quantities import MAX_MINUTES, Distribution, Number, Positive, Uncertain, expected
 from restorsim.scenario.keys.storm_keys import Crews, Storm
-from restorsim.scenario.keys.strategies import OWN_CLASS_KEYS, STRATEGIES
-from restorsim.scenario.keys.supplied import DECIDE, name_or_class
 from restorsim.scenario.sheet_reader.sheets import Frame
 
-MAX_STEPS = 10_000
 MAX_AUTO_STEPS = 100_000
 MAX_TRIALS = 1_000_000
 IEEE_1547_DELAY_MINUTES = 5.0
@@ -30,7 +27,6 @@ CURVE_KEYS = ("peak", "hold_minutes", "decay_minutes", "build_up_minutes")
 Minutes = Annotated[Uncertain, Number(high=MAX_MINUTES, uncertain=True)]
 EndlessMinutes = Annotated[Uncertain, Number(high=MAX_MINUTES, endless=True, uncertain=True)]
 Share = Annotated[Uncertain, Number(high=1, uncertain=True)]
-Steps = Annotated[int, Number(low=1, high=MAX_STEPS, whole=True)]
 
 
 def _steps_or_auto(written: Any) -> int | str:
@@ -257,108 +253,6 @@ class Limits(Section):
         if self.emergency_min_voltage_pu >= self.emergency_max_voltage_pu:
             raise ValueError("has emergency_min_voltage_pu at or above emergency_max_voltage_pu. Swap or widen them.")
         return self
-
-
-_STRATEGY_CHECK, _STRATEGY_FORMS = name_or_class(STRATEGIES, "strategy", DECIDE)
-Strategy = Annotated[str, _STRATEGY_CHECK, _STRATEGY_FORMS]
-
-
-def _tolerance(written: Any) -> float | str:
-    try:
-        return "smallest" if str(written).strip().lower() == "smallest" else Number(high=1e6).parse(written)
-    except ValueError:
-        raise ValueError("is not a tolerance. Write hours, 0 or more, or smallest.") from None
-
-
-_TOLERANCE_FORMS = {"anyOf": [{"type": "number", "minimum": 0}, {"const": "smallest"}]}
-Tolerance = Annotated[Any, PlainValidator(_tolerance), WithJsonSchema(_TOLERANCE_FORMS)]
-
-
-def _epsilon(written: Any) -> float | str:
-    if str(written).strip().lower() == "theorem":
-        return "theorem"
-    try:
-        return Number(high=1).parse(written)
-    except ValueError as error:
-        raise ValueError(f"{error} Or write theorem.") from None
-
-
-_EPSILON_FORMS = {"anyOf": [{"type": "number", "minimum": 0, "maximum": 1}, {"const": "theorem"}]}
-Epsilon = Annotated[Any, PlainValidator(_epsilon), WithJsonSchema(_EPSILON_FORMS)]
-
-
-class Controller(Section):
-    """The restoration strategy and its options. One that the strategy does not honour gets a warning."""
-
-    strategy: Strategy = "farsighted"
-    """A name from `restorsim list`, or your own class as `package.module:Class` or `file.py:Class`."""
-    verify_ac: bool = False
-    """Try each step on the controller's own OpenDSS twin first. `farsighted` and `clairvoyant` always do."""
-    after_repair: Literal["restore", "keep_limits"] = "restore"
-    """Whether load that does not fit once its normal route is repaired is picked up anyway, or left off."""
-    risk: Annotated[float, Number(high=0.5)] | None = None
-    """Accepted chance of breaking a limit in a run. Default: 0.01 for `farsighted`, else 0.5, which is the means."""
-    window: Steps = 3
-    """Steps of look-ahead. Default for `multi-period`: 5."""
-    prefer_early: bool | None = None
-    """Among equally good orders, pick load up earliest. Default: false for `safeguarded`, else true."""
-    switching_cost_kw: Annotated[float, Number(high=1e6)] = 1.0
-    """What one switch operation costs, as so much load for one step. If not given, `utility` practice has its own."""
-    operation_cost_kwh: Annotated[float, Number(high=1e6)] | None = None
-    """The same in kWh, which wins. Default: from `switching_cost_kw`, or 20 in `utility` practice."""
-    blink_minutes: Annotated[float, Number(high=MAX_MINUTES)] | None = None
-    """A blink of a live load costs as much as so long without supply. Default: 0, or 15 in `utility` practice."""
-    switch_fuses: bool | None = None
-    """Whether the controller may pull a fuse. Default: true, or false in `utility` practice."""
-    epsilon: Epsilon = 0.05
-    """Share of a segment's best reward that `safeguarded` may give up, or `theorem` for its paper's own bound."""
-    max_tier: Annotated[int, Number(low=1, high=1000, whole=True)] | None = None
-    """Longest chain of transfers; 1 moves no live load. Default: no limit."""
-    power_flow: Literal["corrected", "plain"] = "corrected"
-    """The linear model that plans must satisfy: ours, or the papers' lossless LinDistFlow."""
-    voltage_controls: bool = True
-    """Set regulator taps and capacitors where that serves load which a limit would keep off."""
-    substeps: Annotated[int, Number(low=1, high=60, whole=True)] = 5
-    """The moments in each step at which load may be picked up at its meter."""
-    interrupt_for_swaps: bool = False
-    """Cut healthy load off for some steps, where no other order reaches as good an end state."""
-    supply_time_tolerance_hours: Tolerance | None = None
-    """For `critical-load`: how far an island's supply time may be from the common one, or `smallest`. Default: any."""
-    use_failure_probabilities: bool = True
-    """Whether `critical-load` weighs each line by its own chance of failing, or counts all alike as its paper does."""
-    keep_restored: bool = False
-    """Whether `multi-period` must not plan to shed load that it has restored."""
-    time_limit_seconds: Positive = 60.0
-    """A backstop on the time for one step. Past it, the best plan found is used and the fact recorded."""
-    options: Annotated[dict[str, Any], BeforeValidator(typed)] = Field(default_factory=dict)
-    """Keyword arguments for your own class."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _own_defaults(cls, data: Any) -> Any:
-        built_in = isinstance(data, dict) and STRATEGIES.get(str(data.get("strategy")).strip().lower())
-        return data | {key: one for key, one in built_in.defaults.items() if not data.get(key)} if built_in else data
-
-    @property
-    def unused_keys(self) -> list[str]:
-        """Those that are set to other than their default, and that the strategy does not honour."""
-        built_in = STRATEGIES.get(self.strategy)
-        honoured = ("strategy", *(built_in.keys if built_in else OWN_CLASS_KEYS))
-        fields = type(self).model_fields.items()
-        is_set = (
-            key
-            for key, one in fields
-            if getattr(self, key) != one.get_default(call_default_factory=True, validated_data={})
-        )
-        return [key for key in is_set if key not in honoured]
-
-    @property
-    def gives_switching_cost_kw(self) -> bool:
-        return "switching_cost_kw" in self.model_fields_set
-
-    @property
-    def picks_up_early(self) -> bool:
-        return self.strategy != "safeguarded" if self.prefer_early is None else self.prefer_early
 
 
 def _table(written: Any) -> str:
