@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 _LONGEST_VALUE = 80
 _NAMES_SHOWN = 5
+_LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +47,10 @@ class InputError(ValueError):
 def suggest(typed: str, known: Iterable[str], otherwise: str = "") -> str:
     """Offer the known name nearest to a misspelt one or, when none is near, `otherwise` or the choices."""
     by_lower = {name.lower(): name for name in known}
-    nearest = difflib.get_close_matches(typed.lower(), by_lower, n=1)
+    # A spreadsheet drops leading zeros, so 07 is nearer to 007 than to 107.
+    unpadded = _LEADING_ZEROS.sub("", typed.lower())
+    but_for_zeros = [name for name in by_lower if _LEADING_ZEROS.sub("", name) == unpadded]
+    nearest = difflib.get_close_matches(typed.lower(), but_for_zeros or by_lower, n=1) or but_for_zeros
     if nearest:
         return f"Did you mean {by_lower[nearest[0]]}?"
     return otherwise or f"Use one of: {', '.join(by_lower.values())}."

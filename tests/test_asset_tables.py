@@ -312,3 +312,9 @@ def test_a_profile_may_be_a_sheet():
     profile = loaded(loads={"profile": {"file": name, "sheet": "day"}})[0].scenario.loads.profile
     assert (profile.minutes, profile.values) == ((0, 15), (0.5, 1.125))
     assert "Name one of Day, Other as `sheet`" in str(problems(loads={"profile": name}))
+
+
+def test_a_later_row_that_undoes_a_wildcard_is_told():
+    table = csv("element,customers\nLoad.*,50\nLoad.007,10\n")
+    told = "Load.007 does not take the customers in t.csv, row 2, since a later row gives the model's own value."
+    assert told in " ".join(restorsim.run(scenario(table, steps=1), report=False).summary["warnings"])

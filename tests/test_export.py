@@ -117,6 +117,24 @@ def test_only_degrees_go_without_a_system(place, crs, is_local):
     assert ("crs" in collection, "cannot place it" in notes) == (is_local, is_local)
 
 
+@pytest.mark.slow
+def test_what_is_chosen_is_marked_and_a_stated_system_is_not_vouched_for():
+    tie = {"network.add_ties": [{"name": "T", "between": ["end", "b1"]}]}
+    store = {"network.storage": [{"name": "S", "bus": "007", "kw": 10, "capacity_kwh": 10}]}
+    # The quicker repair makes the change pay, whatever its tie and its store do.
+    quicker = {"network.reliability": [RATES[0], RATES[1] | {"repair_minutes": 30}]}
+    offers = [
+        {"name": "Works", "cost": 5, "set": tie | store | quicker},
+        {"kind": "recloser", "lines": "far", "cost": 2},
+    ]
+    keys = scenario(network={"reliability": RATES}, investments=offers)
+    restorsim.invest(keys, budget=7, out="out", workers=1, report=False)
+    _, features, notes = exported(crs="EPSG:999999")
+    marked = {name: (one["chosen_kind"], one["chosen_cost"]) for name, one in features.items() if "chosen_kind" in one}
+    assert marked == {"Line.T": ("set", 5), "007": ("set", 5), "Line.recloser_far": ("recloser", 2)}
+    assert "EPSG:999999 is written as stated, and is not looked up" in notes
+
+
 def test_with_few_coordinates_the_rest_is_left_out():
     restorsim.run(scenario(buses=["a3", "007"]), out="out", report=False)
     _, features, notes = exported()

@@ -10,6 +10,9 @@ import pytest
 import restorsim
 from feeders import STIFF, SWITCH
 from plain_opendss import solved, voltages
+from restorsim.cli import commands
+from restorsim.cli.investment_account import describe_investment
+from restorsim.errors import suggest
 from restorsim.investing.estimate import Estimate
 from restorsim.investing.goals import Goal
 from restorsim.investing.projects import built, changes_of, clash, devices_of
@@ -245,6 +248,18 @@ def test_a_tie_and_a_switch_that_pay_together_are_chosen_within_what_the_tie_can
 
 
 @pytest.mark.slow
+def test_a_smaller_sum_whose_estimate_falls_short_is_searched_again():
+    # The tie carries one load. So a switch on l4 spares 3 loads in its own line's failure, and 1 in the 3 + 9 others.
+    # One on l3 looks better until the limit is learnt. The dear fuse makes a switch alone one of the smaller sums.
+    spur = "New Line.spur bus1=b0 bus2=x length=1 units=km faultrate=9 pctperm=100 repair=4"
+    network = {"add_ties": TIE["set"]["network.add_ties"], "limits": [{"element": "Line.far", "kw": 150}]}
+    offers = [{"kind": "remote_switch", "lines": ["l3", "l4"], "cost": 1}, {"kind": "fuse", "lines": "spur", "cost": 9}]
+    study = restorsim.invest(chain(spur, investments=offers, network=network), budget=11, workers=1)
+    assert study.frontier.plan[1] == "remote_switch Line.l4"
+    assert study.frontier.saving[1] == pytest.approx((3 + 3 + 9) * 240 / 4)
+
+
+@pytest.mark.slow
 def test_only_what_saves_more_than_its_yearly_cost_is_built_and_calibration_is_held():
     # At twice the rates, one recloser spares 8 of 32 interruptions of 10 customers at 4 each, and a second 2 more.
     table = {"per": "customer", "minutes": [0, 60], "sectors": {"residential": [0, 1]}}
@@ -332,3 +347,27 @@ FUSES = [{"kind": "fuse", "cost": 1}]
 def test_bad_input_says_what_to_do(keys, options, message):
     with pytest.raises(restorsim.InputError, match=message):
         restorsim.invest(chain(**keys), **{"budget": 1} | options)
+
+
+def test_what_is_left_out_or_doubtful_is_told_with_the_calibration():
+    offers = [
+        {"kind": "fuse", "lines": ["T", "l2", "l*"], "cost": 1},
+        {"kind": "automate", "lines": ["T", "l3"], "cost": 1},
+    ]
+    network = {"add_ties": TIE["set"]["network.add_ties"], "manual": "T"}
+    scenario = chain(investments=offers, network=network, costs={"discount_pct": 0.08}, calibrate={"saifi": 8})
+    study = restorsim.invest(scenario, budget=0, workers=1, out="out", report=False)
+    told = describe_investment(study, Path("out"))
+    assert "fuse on Line.T is left out" in told and "automate on Line.l3 is left out" in told
+    assert "For 8 %, write 8." in told and "upkeep_pct" not in told
+    assert "failure rates are scaled by 2," in told
+
+
+def test_a_budget_with_a_comma_is_told_what_to_write():
+    with pytest.raises(restorsim.InputError, match=r"--budget = 100,000 .* Write 100000 or"):
+        commands.invest("plan.yaml", "100,000")
+
+
+@pytest.mark.parametrize("typed", ["Load.07", "load.7", "Load.0007"])
+def test_a_name_that_lost_its_zeros_is_the_nearest(typed):
+    assert suggest(typed, ["Load.107", "Load.007", "Load.70"]) == "Did you mean Load.007?"

@@ -41,7 +41,7 @@ def sweep(text):
         ("loads: {profile: [60%, 80%]}", "per cent sign"),
         ("loads:\n  profile: 0.6, 0.8", "no brackets"),
         ("clpu: {peak: 1,5, hold_minutes: 2,5}", "clpu.peak = 1,5 .*decimal comma.*Write 1.5"),
-        ("clpu: {hold_minutes: 1,000}", "1.000 or 1000"),
+        ("clpu: {hold_minutes: 1,000}", "1000 or 1.000"),
         ("clpu: {peak: {uniform: [1,5, 2]}}", "decimal comma"),
         ("clpu: {peak: {choice: [1,5, 2]}}", "decimal comma"),
         ("controller: {strategy: 'a.b:C', options: {gains: [1,5, 2]}}", "decimal comma"),

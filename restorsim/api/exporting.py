@@ -17,7 +17,7 @@ from restorsim.plant.model import Model
 from restorsim.records.files import EXPORTS
 from restorsim.records.run import FEEDER, MODEL_FOLDER, Run
 from restorsim.records.workbook import to_workbook
-from restorsim.reports.element_figures import campaign_figures, run_figures, study_figures
+from restorsim.reports.element_figures import campaign_figures, chosen_figures, run_figures, study_figures
 from restorsim.reports.geojson import to_geojson
 from restorsim.reports.sheets import sheets_of, tables_of
 from restorsim.scenario.keys.feeder_keys import crs_code
@@ -81,6 +81,8 @@ def _figures_of(result: Any, network: Network, notes: list[str]) -> pd.DataFrame
             at_point = ", at the first point of the sweep" * bool(first["point"])
             notes.append(f"The figures in the GeoJSON are those of {first['strategy']}{at_point}.")
         return campaign_figures(result.trials[result.variants == 0], network)
+    if "chosen" in result.summary:
+        return chosen_figures(result.summary["chosen"])
     if len(result.summary.get("points", ())) > 1:
         notes.append("The figures in the GeoJSON are those of the first point of the sweep.")
     return study_figures(result.summary, sheets_of(result.summary, tables_of(result)))

@@ -177,7 +177,7 @@ def contingencies(
 @app.command()
 def invest(
     scenario: Annotated[str, typer.Argument(help="A scenario with the key `investments`.")],
-    budget: Annotated[float, typer.Option(metavar="MONEY", help="The most capital to spend.")],
+    budget: Annotated[str, typer.Option(metavar="MONEY", help="The most capital to spend.")],
     minimise: Annotated[
         str | None, typer.Option(metavar="cost|saidi|energy", help="Default: cost if `costs` is given, else saidi.")
     ] = None,
@@ -195,6 +195,7 @@ def invest(
     from restorsim.scenario.document import parse_overrides
 
     values = parse_overrides(overrides or [])
+    money = _money("--budget", budget)
     folder = out or default_folder(f"{Path(scenario).stem}-investment")
     options: dict[str, Any] = {
         "workers": workers,
@@ -204,9 +205,21 @@ def invest(
     }
     with _resumable(folder) as progress:
         result = restorsim.invest(
-            scenario, budget=budget, minimise=minimise, overrides=values, out=folder, progress=progress, **options
+            scenario, budget=money, minimise=minimise, overrides=values, out=folder, progress=progress, **options
         )
     print(to_json(result.summary | {"folder": str(folder)}) if json else describe_investment(result, folder), end="")
+
+
+def _money(option: str, typed: str) -> float:
+    """Read as a scenario's numbers are, with the same advice."""
+    from restorsim.errors import InputError, InputProblem
+    from restorsim.scenario.keys.investment_keys import MAX_MONEY
+    from restorsim.scenario.keys.quantities import Number
+
+    try:
+        return float(Number(high=MAX_MONEY).parse(typed))
+    except ValueError as error:
+        raise InputError(InputProblem(key=option, value=typed, reason=str(error).removesuffix("."))) from None
 
 
 @app.command()

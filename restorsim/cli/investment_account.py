@@ -8,6 +8,7 @@ from restorsim.cli.layout import table
 from restorsim.investing.results import InvestmentStudy
 from restorsim.records.investment_wording import SAVINGS, answer, before_and_after, method_line, project_name
 from restorsim.records.run import SCENARIO
+from restorsim.records.study_wording import calibration_line
 from restorsim.records.wording import number
 from restorsim.shell import shown_path
 
@@ -25,6 +26,8 @@ def describe_investment(study: InvestmentStudy, folder: Path) -> str:
         lines += ["", *table([["What to build", "cost"], *chosen])]
         lines += ["", *table([["A year", "before", "after"], *before_and_after(summary)])]
         lines += ["", *table([["The best plan for", label, "estimated"], *plans])]
+    if calibrated := calibration_line(summary):
+        lines += ["", calibrated]
     lines += ["", method_line(summary), *(f"Note: {warning}" for warning in summary["warnings"])]
     lines.append(f"Results are in {shown_path(folder)}, with the chosen network as {SCENARIO}")
     return "\n".join(lines) + "\n"

@@ -59,7 +59,7 @@ class Choice:
     """The goal's figure for each confirmed plan, as it was estimated beforehand."""
     unfinished: list[Plan]
     """Those that were set aside, since more of their runs failed than with nothing built."""
-    candidates: int
+    candidates: list[Project]
 
 
 class Chooser:
@@ -82,17 +82,21 @@ class Chooser:
         self._loop.confirm([frozenset({change}) for change in self._changes])
         self._search_each_network()
         ranked = self._ranked()
-        budgets = np.linspace(0, ranked[0].cost, _BUDGETS + 1)[1:] * (1 + ROUNDING)
-        self._confirm([next(one for one in ranked if one.cost <= budget) for budget in budgets])
-        if not self._is_borne_out(ranked[0]):
-            self._confirm(_leaders(ranked))
+        smaller = np.linspace(0, ranked[0].cost, _BUDGETS + 1)[1:-1].tolist()
+        budgets = [*smaller, self._budget]
+        self._confirm([_within(ranked, budget)[0] for budget in budgets])
+        in_doubt = [budget for budget in budgets if not self._is_borne_out(_within(ranked, budget)[0])]
+        self._confirm([one for budget in in_doubt for one in _leaders(_within(ranked, budget))])
+        # The whole budget gives the answer, so what is learnt of the ties is always put to use there.
+        searched_again = sorted({*in_doubt, self._budget})
         for _ in range(_FURTHER_SEARCHES):
             relearnt = [changes for changes, one in self._estimates.items() if learn(one, self._loop, changes)]
             if not relearnt:
                 break
             for changes in relearnt:
-                self._search(changes, [self._budget])
-            self._confirm(self._ranked()[:1])
+                self._search(changes, searched_again)
+            ranked = self._ranked()
+            self._confirm([_within(ranked, budget)[0] for budget in searched_again])
         return self._choice()
 
     def _is_borne_out(self, found: Found) -> bool:
@@ -146,8 +150,12 @@ class Chooser:
         for plan in sorted(values, key=lambda plan: (cost_of(plan), values[plan], len(plan))):
             if values[plan] < values[frontier[-1]] - ROUNDING * values[NOTHING_BUILT]:
                 frontier.append(plan)
-        candidates = len(self._changes) + len(self._estimates[NOTHING_BUILT].projects)
+        candidates = [*self._changes, *self._estimates[NOTHING_BUILT].projects]
         return Choice(frontier, self._estimated, unfinished, candidates)
+
+
+def _within(ranked: Sequence[Found], budget: float) -> list[Found]:
+    return [one for one in ranked if one.cost <= budget * (1 + ROUNDING)]
 
 
 def _leaders(ranked: Sequence[Found]) -> list[Found]:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from restorsim.errors import InputProblem
+from restorsim.errors import InputProblem, some_of
 from restorsim.network.topology.network import Network
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.document import typed
@@ -18,6 +18,11 @@ AUTOMATE = "automate"
 CHANGE = "set"
 _MEASURES = ("costs", "calibrate", "investments", "sweep", "feeder")
 """Keys that no investment may set, since the figures before and after could then not be compared."""
+_CAN_BE_AUTOMATED = "Only a switch or tie of the model that is under network.manual can be automated, and no fuse."
+_CAN_TAKE_A_DEVICE = (
+    "A new device cannot go on a line that is open, dead, on a closed loop or already under network.add_devices. "
+    "To give a tie remote control, use automate."
+)
 
 
 @dataclass(frozen=True, order=True)
@@ -115,6 +120,25 @@ def _lines(entry: Written, file: ScenarioFile, network: Network, problems: list[
             entry.at("kind").problem(reason, "Name other lines. To give a tie remote control, use automate.")
         )
     return free
+
+
+def passed_over(file: ScenarioFile, network: Network, candidates: Iterable[Project]) -> list[str]:
+    """Notes on the lines that are offered by their own names, and yet are no candidates."""
+    lines = NameIndex((one.name for one in network.branches if one.kind == "line"), "line", [])
+    searched = {(project.kind, project.element) for project in candidates}
+    notes = []
+    for entry in file.at("investments").items():
+        kind = entry.value.kind
+        by_name = [written for written in entry.at("lines").items() if "*" not in written.value]
+        left_out = []
+        for name in lines.matching(by_name):
+            poles = network.with_all_poles([name]) if kind == AUTOMATE else [name]
+            if searched.isdisjoint((kind, pole) for pole in poles):
+                left_out.append(name)
+        if left_out:
+            rule = _CAN_BE_AUTOMATED if kind == AUTOMATE else _CAN_TAKE_A_DEVICE
+            notes.append(f"The offer of {kind} on {some_of(left_out)} is left out. {rule}")
+    return notes
 
 
 def clash(changes: Collection[Project]) -> bool:

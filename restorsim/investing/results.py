@@ -17,7 +17,7 @@ from restorsim.errors import InputError, InputProblem, counted
 from restorsim.investing.choosing import Choice
 from restorsim.investing.confirming import NOTHING_BUILT, ClosedLoop
 from restorsim.investing.goals import FIGURE_OF_GOAL
-from restorsim.investing.projects import CHANGE, Plan, Project, built, cost_of
+from restorsim.investing.projects import CHANGE, Plan, Project, built, cost_of, passed_over
 from restorsim.plant.model import Model
 from restorsim.plant.preparing.devices import device_name
 from restorsim.records.files import REPORT, REPORTS, SUMMARY, check_free, finite, read_csv, to_csv, write_results
@@ -128,7 +128,7 @@ def gather(
         "before": before,
         "after": loop.years[chosen].annual(),
         "calibration": factors,
-        "candidates": choice.candidates,
+        "candidates": len(choice.candidates),
         "plans_confirmed": len(loop.years) - 1,
         "runs": loop.runs,
         "caveats": caveats,
@@ -159,6 +159,13 @@ def _entry(project: Project, loop: ClosedLoop) -> dict[str, Any]:
 def _caveats(loop: ClosedLoop, choice: Choice) -> list[str]:
     known = set(loop.years[NOTHING_BUILT].caveats())
     notes = [f"With the plan built: {note}" for note in loop.years[choice.frontier[-1]].caveats() if note not in known]
+    notes += passed_over(loop.scenario, loop.years[NOTHING_BUILT].network, choice.candidates)
+    if costs := loop.scenario.scenario.costs:
+        notes += [
+            f"costs.{key} is in per cent, so {pct:g} is taken as {pct:g} %. For {100 * pct:g} %, write {100 * pct:g}."
+            for key, pct in (("discount_pct", costs.discount_pct), ("upkeep_pct", costs.upkeep_pct))
+            if 0 < pct < 1
+        ]
     if choice.unfinished:
         first = choice.unfinished[0]
         error = next(result.error for result in loop.years[first].results if result.status != "ok")

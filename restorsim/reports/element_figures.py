@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -49,6 +49,14 @@ def campaign_figures(trials: pd.DataFrame, network: Network) -> pd.DataFrame:
         "mean_energy_not_served_kwh": by_element["energy_not_served_kwh"].mean(),
     }
     return pd.DataFrame({name: figure.astype(object) for name, figure in figures.items()})
+
+
+def chosen_figures(chosen: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """What an investment study builds, on the elements and buses that it is in the chosen network."""
+    projects = pd.DataFrame(chosen, columns=["kind", "element", "cost", "in_model"])
+    by_place = projects.explode("in_model").drop_duplicates().groupby("in_model")
+    figures = by_place.agg({"kind": "first", "element": "; ".join, "cost": "sum"})
+    return figures.astype(object).add_prefix("chosen_")
 
 
 def study_figures(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

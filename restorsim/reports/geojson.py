@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,8 @@ def to_geojson(network: Network, figures: pd.DataFrame, crs: str | None, notes: 
     by_name = figures.to_dict("index")
     features = []
     left_out = []
-    for buses, properties in _elements(network):
+    built_on = set(figures.index) if "chosen_kind" in figures else set()
+    for buses, properties in (*_elements(network), *_buses(network, built_on)):
         places = xy[buses]
         if np.isnan(places).any():
             left_out.append(properties["name"])
@@ -69,6 +70,13 @@ def _elements(network: Network) -> Iterator[tuple[list[int], Properties]]:
         yield [load.bus], {"name": load.name, "kind": "load", "bus": network.buses[load.bus].name, "kw": kw}
 
 
+def _buses(network: Network, names: Collection[str]) -> Iterator[tuple[list[int], Properties]]:
+    """A new store or generator is no feature, so its bus stands for it."""
+    for index, bus in enumerate(network.buses):
+        if bus.name in names:
+            yield [index], {"name": bus.name, "kind": "bus", "bus": bus.name}
+
+
 def _geometry(places: list[list[float]]) -> Properties:
     if places[0] == places[-1]:
         return {"type": "Point", "coordinates": places[0]}
@@ -78,6 +86,10 @@ def _geometry(places: list[list[float]]) -> Properties:
 def _system(network: Network, crs: str | None, notes: list[str]) -> str | None:
     """The name for the `crs` member of GeoJSON 2008. RFC 7946 has no such member, and allows only WGS 84."""
     if crs and crs != _WGS_84:
+        notes.append(
+            f"{crs} is written as stated, and is not looked up. GDAL and QGIS silently read a code that they do not "
+            "know as WGS 84, so check that the layer shows this system."
+        )
         return "urn:ogc:def:crs:" + crs.replace(":", "::")
     is_in_range = all(abs(bus.xy[0]) <= 180 and abs(bus.xy[1]) <= 90 for bus in network.buses if bus.xy)
     if is_in_range and (crs or is_in_degrees(network)):

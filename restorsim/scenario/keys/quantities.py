@@ -205,7 +205,7 @@ def _refuse_split_numbers(values: Iterable[Any]) -> None:
 def _without_comma(written: str) -> str:
     """What a number with a comma may have meant."""
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", written):
-        return f"{written.replace(',', '.')} or {written.replace(',', '')}"
+        return f"{written.replace(',', '')} or {written.replace(',', '.')}"
     return written.replace(",", "" if written.count(",") > 1 or "." in written else ".")
 
 
