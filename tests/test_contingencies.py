@@ -13,12 +13,14 @@ import pytest
 import restorsim
 from feeders import STIFF, SWITCH, study
 from plain_opendss import solved
+from seeds import exhaustive
 
 TEXTBOOK = {"clpu": {"peak": 1}, "limits": {"operations_per_step": float("inf")}}
 RBTS = [
-    pytest.param(system, case, marks=[] if (system, case) == ("bus2", "E") else pytest.mark.slow)
-    for system in ("bus2", "bus4")
-    for case in "ABCDEF"
+    ("bus2", "E"),
+    *(pytest.param("bus2", case, marks=pytest.mark.slow) for case in "ABCDF"),
+    pytest.param("bus4", "A", marks=pytest.mark.slow),
+    *(exhaustive("bus4", case) for case in "BCDEF"),
 ]
 
 
@@ -178,7 +180,7 @@ def bus_2(data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("count", [1, 2, 3])
+@pytest.mark.parametrize("count", [exhaustive(1), 2, exhaustive(3)])
 def test_automation_on_bus_2(data, count):
     feeder, breakers = bus_2(data), [f"Line.BrkF{number}" for number in range(1, 5)]
     manual = [*feeder.ties, *(one["name"] for *_, one in feeder.graph.edges(data=True) if one["kind"] == "switch")]

@@ -6,7 +6,7 @@ import pytest
 
 import restorsim
 from feeders import SWITCH, random_system, study, two_feeders
-from seeds import some_slow
+from seeds import exhaustive, some_slow
 
 STEP_MINUTES = 5
 FARSIGHTED = {"strategy": "farsighted"}
@@ -42,7 +42,7 @@ def test_a_plan_is_no_worse_by_its_own_cost_than_one_chosen_at_a_lower_cost(seed
         assert all(own <= 1.02 * other for other in at_lower_costs), (cost_kw, own, at_lower_costs)
 
 
-@pytest.mark.parametrize("seed", some_slow(range(20), quick=2))
+@pytest.mark.parametrize("seed", [*some_slow(range(10), quick=2), *map(exhaustive, range(10, 20))])
 def test_a_store_or_a_generator_never_makes_a_run_worse(seed):
     chance = random.Random(seed)
     switching_cost_kw = chance.choice([1, 100])

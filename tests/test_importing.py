@@ -7,6 +7,7 @@ import pytest
 
 import restorsim
 from plain_opendss import solved
+from seeds import exhaustive
 
 pandapower = pytest.importorskip("pandapower")
 networks = pytest.importorskip("pandapower.networks")
@@ -82,7 +83,7 @@ def test_it_agrees_with_pandapowers_power_flow(case):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("case", "ties"), [("case33bw", 5), ("oberrhein", 6), ("cigre", 3), ("odd", 2)])
+@pytest.mark.parametrize(("case", "ties"), [exhaustive("case33bw", 5), ("oberrhein", 6), ("cigre", 3), ("odd", 2)])
 def test_init_run_and_contingencies(cli, case, ties):
     pandapower.to_json(NETS[case](), "net.json")
     assert len(restorsim.inspect("net.json").summary["open_switches"]) == ties

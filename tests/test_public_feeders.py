@@ -11,6 +11,7 @@ import restorsim
 from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
 from restorsim.scenario.loading import load_feeder
+from seeds import exhaustive
 
 # The lines to name as switches in each model that has none.
 MASTERS = {
@@ -62,7 +63,7 @@ def each_model_read_once():
         yield
 
 
-@pytest.mark.parametrize("name", MASTERS)
+@pytest.mark.parametrize("name", [exhaustive(name) if name.startswith(("J1", "ckt7")) else name for name in MASTERS])
 @pytest.mark.slow
 def test_inspect_validate_init_and_run_with_nothing_written_beside_the_model(copied, name):
     folder, before = copied

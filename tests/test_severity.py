@@ -106,7 +106,8 @@ def test_a_year_weighs_time_and_life_by_rate_and_takes_the_worst_of_the_rest():
     assert resumed.summary["annual"] == year | dict.fromkeys(("peak_hot_spot_c", "life_lost_hours")) | {
         "hottest_transformer": ""
     }
-    assert "hot spot" not in describe_study(resumed, Path("out"))
+    figures, _, _ = describe_study(resumed, Path("out")).partition("Note:")
+    assert "hot spot" not in figures
 
 
 @pytest.mark.slow

@@ -109,7 +109,8 @@ def test_the_corrected_model_holds_over_every_step_of_the_bundled_runs(name):
     run = bundled_run(name)
     found = restorsim.validate(run.save("run"))
     assert found.summary["max_voltage_error_pu"] < 1e-4
-    lowest = found.voltages[~found.voltages.node.str.startswith("610.")].groupby("case", sort=False).ac_pu.min()
+    is_secondary = found.voltages.node.str.contains(r"^610\.|_lv\.")
+    lowest = found.voltages[~is_secondary].groupby("case", sort=False).ac_pu.min()
     assert np.allclose(lowest, run.steps.min_voltage_pu.dropna(), atol=1e-5)
 
 

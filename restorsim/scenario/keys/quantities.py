@@ -126,7 +126,8 @@ class Number:
         number: dict[str, Any] = {"type": "integer" if self.whole else "number"}
         number["exclusiveMinimum" if self.above_low else "minimum"] = self.low
         if self.high < math.inf:
-            number["maximum"] = self.high
+            # Python shares equal annotations, so 1e6 and 1_000_000 would come out by the order of imports.
+            number["maximum"] = int(self.high) if self.high % 1 == 0 else self.high
         forms = [number]
         if self.endless:
             forms.append({"const": ".inf"})
