@@ -16,7 +16,7 @@ from feeders import Script, random_system, study
 from restorsim.control.loop.effort import WORK_PER_STEP
 from restorsim.control.search.starting_plan import starting_plan
 from restorsim.control.state import State
-from restorsim.scenario.keys.schema import STRATEGIES
+from restorsim.scenario.keys.strategies import STRATEGIES
 from seeds import some_slow
 from test_farsighted import chain
 

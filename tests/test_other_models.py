@@ -1,5 +1,6 @@
 """Models as other people write them, held to plain OpenDSS or to arithmetic."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,8 @@ def rewritten(master, old, new):
 def test_the_healthy_case_is_plain_opendss_on_the_unedited_script(seed):
     master, kv = write_model(seed)
     dss = plain_opendss.solved(master, "Set Tolerance=0.000001", "Solve")
-    if not dss.Solution.Converged():  # PV that is joined to nothing makes OpenDSS itself diverge.
+    # PV that is joined to nothing makes OpenDSS itself diverge, or now and then call NaN converged.
+    if not dss.Solution.Converged() or math.isnan(sum(dss.Circuit.AllBusVMag())):
         dss = plain_opendss.solved(master, "Disable PVSystem.lost", "Init", "Set Tolerance=0.000001", "Solve")
     their_kw = -plain_opendss.drawn_kw(dss, dss.Vsources)
     their_load_kw = plain_opendss.drawn_kw(dss, dss.Loads)
