@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -21,13 +20,11 @@ from restorsim.investing.projects import CHANGE, Plan, Project, built, cost_of, 
 from restorsim.plant.model import Model
 from restorsim.plant.preparing.devices import device_name
 from restorsim.records.files import REPORT, REPORTS, SUMMARY, check_free, finite, read_csv, to_csv, write_results
-from restorsim.records.replacing import replace_files
-from restorsim.records.run import FEEDER, MODEL_FOLDER, SCENARIO
+from restorsim.records.run import MODEL_FOLDER, SCENARIO
 from restorsim.records.wording import notebook_notes, notebook_tables
-from restorsim.reliability.results import CONTINGENCIES
+from restorsim.reliability.results import CONTINGENCIES, model_in
 from restorsim.reliability.running import Studied
 from restorsim.scenario.campaign import CampaignFile
-from restorsim.scenario.loading import load_saved_feeder
 from restorsim.sim.packing import scenario_files
 
 FORMAT_VERSION = 1
@@ -66,9 +63,7 @@ class InvestmentStudy:
 
     def _model(self) -> Model:
         """That of the chosen network."""
-        with tempfile.TemporaryDirectory() as scratch:
-            replace_files(Path(scratch), self._files)
-            return Model(load_saved_feeder(Path(scratch) / MODEL_FOLDER / FEEDER))
+        return model_in(self._files)
 
     @classmethod
     def load(cls, folder: str | Path) -> InvestmentStudy:

@@ -80,9 +80,7 @@ class ContingencyStudy:
 
     def _model(self) -> Model:
         """That of the first point."""
-        with tempfile.TemporaryDirectory() as scratch:
-            replace_files(Path(scratch), self._files)
-            return Model(load_saved_feeder(Path(scratch) / MODEL_FOLDER / FEEDER))
+        return model_in(self._files)
 
     @classmethod
     def load(cls, folder: str | Path) -> ContingencyStudy:
@@ -101,6 +99,13 @@ class ContingencyStudy:
         if is_newer:
             raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
         return cls(summary, **tables, _files=files)
+
+
+def model_in(files: Mapping[str, bytes]) -> Model:
+    """From a study's files, by their paths in its folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        replace_files(Path(scratch), files)
+        return Model(load_saved_feeder(Path(scratch) / MODEL_FOLDER / FEEDER))
 
 
 def folder_of_point(folder: Path, point: int) -> Path:

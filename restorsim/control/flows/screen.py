@@ -365,7 +365,9 @@ class Screen:
         flows, rows = self._solve(configurations, loading, renewed, near)
         trees = flows.trees
         is_live = trees.place_of >= 0
-        is_moved = (rows > 0) | (trees.above((~self._was_closed[trees.arc]).astype(np.intp)) > 0)
+        is_moved = rows > 0
+        if self.transitions.parallels:  # Load that a closed transition moves keeps its row.
+            is_moved |= trees.above((~self._was_closed[trees.arc]).astype(np.intp)) > 0
         moved_kw = trees.by_state(self._served_kw[trees.site] * is_moved)
         margins = self._margins_of(flows, rows) if loading.has_margins else 0
         excess = self._excess(configurations, loading, flows, margins)

@@ -16,7 +16,7 @@ from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import is_to_protection
 from restorsim.control.loop.proposer import Objection, TwinState
 from restorsim.control.loop.reach_check import beyond_reach
-from restorsim.control.task.bounds import AcValues, Bounds
+from restorsim.control.task.bounds import AcValues, Bounds, SurgeRoom
 from restorsim.network.data.elements import Floats
 from restorsim.network.limits.angles import out_of_step
 
@@ -59,7 +59,7 @@ class AcCheck:
         bounds = Bounds.of(seen)
         surge_room = bounds.surge_room
         end = self._with_trips_ahead(end, horizon, commands, bounds)
-        counted = [self._for_a_moment(seen, state, demand) for state in on_the_way]
+        counted = [self._for_a_moment(seen, state, demand, surge_room) for state in on_the_way]
         if surge_room is None:
             return [*counted, end]
         may_use_room = surge_room.room > 0
@@ -85,13 +85,14 @@ class AcCheck:
     def values_after(self, seen: Observation, commands: Sequence[Command], demand: Demand | None) -> AcValues | None:
         return self._play(seen, _with_an_effect(seen, commands), demand, only_the_end=True)[-1].ac_values
 
-    def _for_a_moment(self, seen: Observation, state: TwinState, demand: Demand | None) -> TwinState:
+    def _for_a_moment(
+        self, seen: Observation, state: TwinState, demand: Demand | None, surge_room: SurgeRoom | None
+    ) -> TwinState:
         """A state on the way through a step, with what counts of it."""
         if state.values is None:
             return state
         if state.paralleled:
             return replace(state, with_surge_room=self._from_now(seen, demand).counted_in_a_parallel(state.values))
-        surge_room = Bounds.of(seen).surge_room
         return replace(state, with_surge_room=surge_room.counted(state.values, None)) if surge_room else state
 
     def end_values(self, seen: Observation, commands: Sequence[Command], demand: Demand) -> Floats | None:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 from restorsim.control.interface import Command, Observation
+from restorsim.control.interface.sequences import after
 from restorsim.control.loop.proposer import Objection, TwinState
 
 
@@ -16,10 +17,7 @@ def beyond_reach(seen: Observation, commands: Sequence[Command], states: Sequenc
     opened = before
     solve_after = {state.after: state for state in states}
     for command in commands:
-        if command.action == "open":
-            opened |= {command.element}
-        elif command.action == "close":
-            opened -= {command.element}
+        opened = after(opened, [command])
         if command not in solve_after or solve_after[command].paralleled:
             continue
         for section in reach.newly_unprotected(before, opened):

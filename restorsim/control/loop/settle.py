@@ -120,7 +120,10 @@ class Loop:
 
     def _opened_first(self, seen: Observation, planned: Sequence[Command]) -> list[str]:
         """The switches that this step would have closed in parallel, if the twin had let it."""
-        made = parallels_in(seen, self._order(seen, planned, None))
+        order = self._order(seen, planned, None)
+        if not self._failed_parallels:
+            return []
+        made = parallels_in(seen, order)
         wanted = parallels_in(seen, written(seen, planned))
         return [name for name in wanted if name in self._failed_parallels and name not in made]
 
