@@ -32,8 +32,11 @@ def rewritten(master, old, new):
 def test_the_healthy_case_is_plain_opendss_on_the_unedited_script(seed):
     master, kv = write_model(seed)
     dss = plain_opendss.solved(master, "Set Tolerance=0.000001", "Solve")
-    # PV that is joined to nothing makes OpenDSS itself diverge, or now and then call NaN converged.
-    if not dss.Solution.Converged() or math.isnan(sum(dss.Circuit.AllBusVMag())):
+    # PV that is joined to nothing makes OpenDSS itself diverge. A floating node makes it give NaN, but not every time.
+    for _ in range(20):
+        readings = [*dss.Circuit.AllBusVMag(), plain_opendss.drawn_kw(dss, dss.Vsources, dss.Loads)]
+        if dss.Solution.Converged() and math.isfinite(sum(readings)):
+            break
         dss = plain_opendss.solved(master, "Disable PVSystem.lost", "Init", "Set Tolerance=0.000001", "Solve")
     their_kw = -plain_opendss.drawn_kw(dss, dss.Vsources)
     their_load_kw = plain_opendss.drawn_kw(dss, dss.Loads)
