@@ -13,10 +13,11 @@ from plain_opendss import solved, voltages
 from restorsim.cli import commands
 from restorsim.cli.investment_account import describe_investment
 from restorsim.errors import suggest
+from restorsim.investing.choosing import leaders
 from restorsim.investing.estimate import Estimate
 from restorsim.investing.goals import Goal
-from restorsim.investing.projects import built, changes_of, clash, devices_of
-from restorsim.investing.search import search
+from restorsim.investing.projects import Project, built, changes_of, clash, devices_of
+from restorsim.investing.search import Found, search
 from restorsim.investing.tree import Tree
 from restorsim.plant.failure_rates import failure_rates
 from restorsim.plant.model import Model
@@ -109,7 +110,7 @@ def test_the_command_writes_a_folder_that_resumes_and_stands_alone(cli):
     assert "Build 3 remote switches for 3." in cli(*arguments).stdout
     counts = []
     restorsim.invest("plan.yaml", budget=3, minimise="energy", out="out", progress=lambda *told: counts.append(told))
-    assert [done == total > 0 for done, total, _ in counts] == [True, True]
+    assert counts and all(done == total > 0 for done, total, _ in counts)
     Path("bus33.dss").unlink()
     again = restorsim.contingencies("out/scenario.yaml", workers=1).summary["annual"]
     assert again["energy_not_served_kwh"] == pytest.approx(summary["after"]["energy_not_served_kwh"])
@@ -248,13 +249,34 @@ def test_a_tie_and_a_switch_that_pay_together_are_chosen_within_what_the_tie_can
 
 
 @pytest.mark.slow
-def test_a_smaller_sum_whose_estimate_falls_short_is_searched_again():
+def test_a_slight_failure_is_run_again_only_for_the_chosen_plan():
+    # It costs each customer 0.18 minutes with nothing built, and a quarter of that behind a switch on l4.
+    stub = "New Line.stub bus1=b4 bus2=x length=1 units=km faultrate=0.001 pctperm=100 repair=3"
+    offers = [{"kind": "remote_switch", "lines": ["l2", "l3", "l4"], "cost": 1}]
+    study = restorsim.invest(chain(stub, investments=offers), budget=3, workers=1)
+    assert study.frontier.plan[1] == "remote_switch Line.l3"
+    assert study.frontier.saidi_minutes[1] == pytest.approx(240 + 240 + 120 + 120 + 0.18)
+    assert study.summary["after"]["saidi_minutes"] == pytest.approx(240 + 180 + 120 + 60 + 0.18 / 4)
+
+
+def test_a_rival_builds_somewhere_else():
+    def found(*projects):
+        return Found(0, 0, frozenset(Project(kind, line, 1) for kind, line in projects))
+
+    best = found(("remote_switch", "a"))
+    elsewhere = found(("remote_switch", "b"))
+    ranked = [best, found(("recloser", "a")), found(("remote_switch", "a"), ("fuse", "c")), elsewhere]
+    assert leaders(ranked) == [best, elsewhere]
+
+
+@pytest.mark.slow
+def test_the_plan_for_a_smaller_sum_keeps_to_what_the_tie_can_carry():
     # The tie carries one load. So a switch on l4 spares 3 loads in its own line's failure, and 1 in the 3 + 9 others.
     # One on l3 looks better until the limit is learnt. The dear fuse makes a switch alone one of the smaller sums.
     spur = "New Line.spur bus1=b0 bus2=x length=1 units=km faultrate=9 pctperm=100 repair=4"
     network = {"add_ties": TIE["set"]["network.add_ties"], "limits": [{"element": "Line.far", "kw": 150}]}
-    offers = [{"kind": "remote_switch", "lines": ["l3", "l4"], "cost": 1}, {"kind": "fuse", "lines": "spur", "cost": 9}]
-    study = restorsim.invest(chain(spur, investments=offers, network=network), budget=11, workers=1)
+    offers = [{"kind": "remote_switch", "lines": ["l3", "l4"], "cost": 3}, {"kind": "fuse", "lines": "spur", "cost": 4}]
+    study = restorsim.invest(chain(spur, investments=offers, network=network), budget=10, workers=1)
     assert study.frontier.plan[1] == "remote_switch Line.l4"
     assert study.frontier.saving[1] == pytest.approx((3 + 3 + 9) * 240 / 4)
 

@@ -46,7 +46,7 @@ def estimate_for(loop: ClosedLoop, changes: Plan, goal: Goal, projects: Sequence
 def learn(estimate: Estimate, loop: ClosedLoop, changes: Plan) -> bool:
     """Take the ties' capacities from the plans confirmed on this network. Returns whether they have changed."""
     before_kw = estimate.capacity_kw
-    studied = [(plan, year) for plan, year in loop.years.items() if changes_in(plan) == changes]
+    studied = [(plan, loop.played(plan)) for plan in loop.years if changes_in(plan) == changes]
     estimate.capacity_kw = capacities_kw(estimate, studied)
     return not np.array_equal(before_kw, estimate.capacity_kw)
 
@@ -69,40 +69,45 @@ class Chooser:
         self._loop = loop
         self._goal = goal
         self._budget = budget
-        self._changes = [change for change in changes if self._affords([change])]
+        self._changes = [change for change in changes if _affords(budget, change.cost)]
         self._estimates: dict[Plan, Estimate] = {}
         self._found: dict[Plan, list[Found]] = {}
         """By the changes of keys that they share, the best first."""
         self._estimated: dict[Plan, float] = {}
 
-    def _affords(self, projects: Sequence[Project] | Plan) -> bool:
-        return cost_of(projects) <= self._budget * (1 + ROUNDING)
-
     def choose(self) -> Choice:
         self._loop.confirm([frozenset({change}) for change in self._changes])
         self._search_each_network()
-        ranked = self._ranked()
-        smaller = np.linspace(0, ranked[0].cost, _BUDGETS + 1)[1:-1].tolist()
-        budgets = [*smaller, self._budget]
-        self._confirm([_within(ranked, budget)[0] for budget in budgets])
-        in_doubt = [budget for budget in budgets if not self._is_borne_out(_within(ranked, budget)[0])]
-        self._confirm([one for budget in in_doubt for one in _leaders(_within(ranked, budget))])
-        # The whole budget gives the answer, so what is learnt of the ties is always put to use there.
-        searched_again = sorted({*in_doubt, self._budget})
+        # The whole budget gives the answer. What its runs teach is known by the time that the smaller sums are chosen.
+        self._sketch([self._best(self._budget)])
+        self._search_again([self._budget])
+        smaller = _parts_of(self._best(self._budget).cost)
+        self._sketch([self._best(budget) for budget in smaller])
+        self._search_again([*(budget for budget in smaller if not self._is_borne_out(budget)), self._budget])
+        if not self._is_borne_out(self._budget):
+            self._sketch(leaders(_within(self._ranked(), self._budget)))
+        while not self._loop.is_whole(chosen := self._choice().frontier[-1]):
+            self._loop.confirm([chosen])
+        return self._choice()
+
+    def _best(self, budget: float) -> Found:
+        return _within(self._ranked(), budget)[0]
+
+    def _is_borne_out(self, budget: float) -> bool:
+        """Whether the best plan for a sum does as well as was estimated."""
+        found = self._best(budget)
+        annual = self._loop.years[found.plan].annual()
+        return self._goal.value(annual, found.cost) <= found.value * (1 + _AGREEMENT)
+
+    def _search_again(self, budgets: Sequence[float]) -> None:
+        """For as long as the runs teach something new of the ties."""
         for _ in range(_FURTHER_SEARCHES):
             relearnt = [changes for changes, one in self._estimates.items() if learn(one, self._loop, changes)]
             if not relearnt:
-                break
+                return
             for changes in relearnt:
-                self._search(changes, searched_again)
-            ranked = self._ranked()
-            self._confirm([_within(ranked, budget)[0] for budget in searched_again])
-        return self._choice()
-
-    def _is_borne_out(self, found: Found) -> bool:
-        """Whether a plan does as well as was estimated, so that its rivals are not worth their runs."""
-        annual = self._loop.years[found.plan].annual()
-        return self._goal.value(annual, found.cost) <= found.value * (1 + _AGREEMENT)
+                self._search(changes)
+            self._sketch([self._best(budget) for budget in budgets])
 
     def _search_each_network(self) -> None:
         """Combinations of changes grow one at a time, from the few best of the size before."""
@@ -110,14 +115,16 @@ class Chooser:
         while combinations:
             for changes in combinations:
                 self._estimates[changes] = estimate_for(self._loop, changes, self._goal)
-                self._search(changes, np.linspace(0, self._budget, _BUDGETS + 1)[1:].tolist())
+                self._search(changes)
             best = sorted(combinations, key=lambda changes: self._found[changes][0].value)[:_COMBINATIONS_KEPT]
             grown = (
                 changes | {more} for changes, more in itertools.product(best, self._changes) if more not in changes
             )
-            combinations = [one for one in dict.fromkeys(grown) if self._affords(one) and not clash(one)]
+            affordable = (one for one in dict.fromkeys(grown) if _affords(self._budget, cost_of(one)))
+            combinations = [one for one in affordable if not clash(one)]
 
-    def _search(self, changes: Plan, budgets: Sequence[float]) -> None:
+    def _search(self, changes: Plan) -> None:
+        budgets = [*_parts_of(self._budget), self._budget]
         spent = cost_of(changes)
         left = [max(budget - spent, 0) for budget in budgets]
         rest = self._unestimated(changes) + self._goal.yearly_fraction * spent
@@ -135,11 +142,11 @@ class Chooser:
     def _ranked(self) -> list[Found]:
         return sorted(itertools.chain(*self._found.values()), key=lambda one: (one.value, one.cost, len(one.plan)))
 
-    def _confirm(self, found: Sequence[Found]) -> None:
+    def _sketch(self, found: Sequence[Found]) -> None:
         for one in found:
             if one.plan not in self._loop.years:
                 self._estimated[one.plan] = one.value - self._goal.yearly_fraction * one.cost
-        self._loop.confirm([one.plan for one in found])
+        self._loop.sketch([one.plan for one in found])
 
     def _choice(self) -> Choice:
         annual = {plan: year.annual() for plan, year in self._loop.years.items()}
@@ -154,14 +161,27 @@ class Chooser:
         return Choice(frontier, self._estimated, unfinished, candidates)
 
 
+def _parts_of(budget: float) -> list[float]:
+    """The smaller sums at which the curve of saving against spending has its points."""
+    return [budget * part / _BUDGETS for part in range(1, _BUDGETS)]
+
+
+def _affords(budget: float, cost: float) -> bool:
+    return cost <= budget * (1 + ROUNDING)
+
+
 def _within(ranked: Sequence[Found], budget: float) -> list[Found]:
-    return [one for one in ranked if one.cost <= budget * (1 + ROUNDING)]
+    return [one for one in ranked if _affords(budget, one.cost)]
 
 
-def _leaders(ranked: Sequence[Found]) -> list[Found]:
-    """The best plan and its closest rivals. One that only adds to a better plan is no rival."""
-    leaders: list[Found] = []
+def leaders(ranked: Sequence[Found]) -> list[Found]:
+    """The best plan and its closest rivals. One that builds wherever a better plan does would fall short as it did."""
+    kept: list[Found] = []
     for one in ranked:
-        if len(leaders) <= _RUNNERS_UP and not any(better.plan <= one.plan for better in leaders):
-            leaders.append(one)
-    return leaders
+        if len(kept) <= _RUNNERS_UP and not any(_places(better) <= _places(one) for better in kept):
+            kept.append(one)
+    return kept
+
+
+def _places(found: Found) -> set[str]:
+    return {project.element for project in found.plan}
