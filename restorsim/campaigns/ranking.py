@@ -8,11 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from restorsim.campaigns.statistics import mean_with_interval
+from restorsim.campaigns.statistics import is_in_every_run, mean_with_interval
 from restorsim.errors import counted
+from restorsim.records.metrics import ENERGY, WEIGHTED_ENERGY
 from restorsim.records.wording import listed, mean_with_margin
 
-FIGURE = "energy_not_served_kwh"
+_WORDS = {ENERGY: "energy not served", WEIGHTED_ENERGY: "priority-weighted energy not served"}
+_UNWEIGHTED = (
+    "Priorities are not counted, since some runs are from a release that stored no weighted energy. "
+    "To count them, choose another --out."
+)
 _DIGITS_SHOWN = 1
 
 
@@ -20,12 +25,17 @@ def rank(strategies: Sequence[Mapping[str, Any]], trials: pd.DataFrame) -> list[
     """One ranking for each sweep point. The column `variant` of `trials` is a position in `strategies`."""
     labels = list(dict.fromkeys(entry["strategy"] for entry in strategies))
     finished = trials[trials["status"] == "ok"]
-    energy_kwh = finished.pivot(index="trial", columns="variant", values=FIGURE).reindex(columns=range(len(strategies)))
     rankings = []
     for first in range(0, len(strategies), len(labels)):
-        found = _rank_one_point(energy_kwh.iloc[:, first : first + len(labels)].set_axis(labels, axis="columns"))
-        is_all_failed = found["never_finished"] == labels
-        verdict = "No trial finished." if is_all_failed else _verdict(found, strategies[first]["trials"])
+        variants = range(first, first + len(labels))
+        runs = finished[finished["variant"].isin(variants)]
+        has_priorities = strategies[first].get("has_priorities", False)
+        figure = WEIGHTED_ENERGY if has_priorities and is_in_every_run(WEIGHTED_ENERGY, runs) else ENERGY
+        energy_kwh = runs.pivot(index="trial", columns="variant", values=figure).reindex(columns=variants)
+        found = {"figure": figure, **_rank_one_point(energy_kwh.set_axis(labels, axis="columns"))}
+        verdict = "No trial finished." if runs.empty else _verdict(found, strategies[first]["trials"])
+        if has_priorities and figure == ENERGY and found["order"]:
+            verdict += f" {_UNWEIGHTED}"
         rankings.append({"point": strategies[first]["point"], **found, "verdict": verdict})
     return rankings
 
@@ -39,7 +49,6 @@ def _rank_one_point(energy_kwh: pd.DataFrame) -> dict[str, Any]:
     shown = {entry["strategy"]: round(entry["mean"], _DIGITS_SHOWN) for entry in order}
     leaders = [label for label in shared if ranked and shown[label] == shown[ranked[0]]]
     return {
-        "figure": FIGURE,
         "trials": len(shared) if ranked else 0,
         "order": order,
         "leaders": leaders,
@@ -68,11 +77,12 @@ def _verdict(found: Mapping[str, Any], trials: int) -> str:
         who = "it" if len(order) == 1 else "every ranked strategy" if never_finished else "every strategy"
         over = f"Over the {found['trials']:,} of {trials:,} trials that {who} finished"
     least = f"{mean_with_margin(order[0])} kWh"
+    energy = _WORDS[found["figure"]]
     if len(order) == 1:
-        sentences = [f"{over}, {leaders[0]} had a mean energy not served of {least}."]
+        sentences = [f"{over}, {leaders[0]} had a mean {energy} of {least}."]
     else:
         verb = "tied for" if len(leaders) > 1 else "had"
-        sentences = [f"{over}, {listed(leaders)} {verb} the lowest mean energy not served: {least}."]
+        sentences = [f"{over}, {listed(leaders)} {verb} the lowest mean {energy}: {least}."]
     if found["within_chance"] and found["trials"] == 1:
         sentences.append("With one trial, any lead is within chance.")
     elif found["within_chance"]:

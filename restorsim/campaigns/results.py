@@ -18,9 +18,10 @@ from restorsim.campaigns.statistics import describe, paired_differences, restora
 from restorsim.campaigns.store import STORE, Store, read_store
 from restorsim.errors import InputError, InputProblem
 from restorsim.records.files import REPORT, REPORTS, SUMMARY, check_free, read_csv, to_csv, write_results
-from restorsim.records.metrics import FIGURES, TEXT_FIGURES
+from restorsim.records.metrics import ENERGY, FIGURES, TEXT_FIGURES, WEIGHTED_ENERGY
 from restorsim.records.wording import (
     failure_caveat,
+    is_ranked_by_priority,
     mean_with_margin,
     notebook_notes,
     notebook_tables,
@@ -53,12 +54,13 @@ class Campaign:
         return f"Campaign({', '.join(f'{name}={self.summary[name]!r}' for name in ('campaign', 'trials', 'failed'))})"
 
     def _repr_html_(self) -> str:
-        means = ("restored_kw", "picked_up_kw", "energy_not_served_kwh", "last_action_step")
+        energies = (ENERGY, WEIGHTED_ENERGY) if is_ranked_by_priority(self.summary) else (ENERGY,)
+        means = ("restored_kw", "picked_up_kw", *energies, "last_action_step")
         rows = [
             {
                 "strategy": one["strategy"],
                 **one["point"],
-                **{name: mean_with_margin(one[name]) for name in means},
+                **{name: mean_with_margin(one.get(name)) for name in means},
                 "failed": one["failed"],
             }
             for one in self.summary["strategies"]
@@ -128,7 +130,9 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
     for first in range(0, len(file.variants), per_point):
         rows = {file.variants[index].label: trials[variant_of == index] for index in range(first, first + per_point)}
         for label, own in rows.items():
-            found = describe(own, file.variants[first].file.scenario.most_steps)
+            scenario = file.variants[first].file.scenario
+            found = describe(own, scenario.most_steps)
+            found["has_priorities"] = any(priority != 1 for priority in scenario.loads.priorities.values())
             point = file.variants[first].point
             as_set = {key: as_yaml(value) for key, value in point.items()}
             strategies.append({"strategy": label, "point": point, "point_as_set": as_set, **found})

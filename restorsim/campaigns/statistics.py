@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from restorsim.records.metrics import TRUE_ENERGY, WEIGHTED_ENERGY
 from restorsim.records.recovery import RECOVERY_FIGURES
 from restorsim.records.severity import EXTREMES_BY_TOTAL, known_totals
 
@@ -27,6 +28,8 @@ HIGHER_IS_BETTER = {
 }
 RECOVERY = (*RECOVERY_FIGURES, "crew_travel_minutes", "crew_work_minutes")
 """These have a mean only if every trial has them: those in which not everyone came back are the worst."""
+OTHER_ENERGIES = (WEIGHTED_ENERGY, TRUE_ENERGY)
+"""Earlier releases stored neither, so these too have a mean only if every trial has them."""
 LOADINGS = ("peak_transformer_loading_pct", "peak_feeder_loading_pct")
 SHARES = ("acting_at_last_step", "with_violations", "with_controller_violations")
 _CAIDI = "caidi_minutes"
@@ -107,6 +110,10 @@ def _with_caidi_interval(contributions: np.ndarray, interrupted_trials: int) -> 
     return found if interrupted_trials > 1 else dict.fromkeys(found, math.nan) | {"mean": found["mean"]}
 
 
+def is_in_every_run(figure: str, done: pd.DataFrame) -> bool:
+    return len(done) > 0 and figure in done and bool(done[figure].notna().all())
+
+
 def describe(trials: pd.DataFrame, steps: int) -> dict[str, Any]:
     """One strategy at one sweep point. Failed trials are counted, and have no figures to average."""
     done = trials[trials["status"] == "ok"]
@@ -117,8 +124,8 @@ def describe(trials: pd.DataFrame, steps: int) -> dict[str, Any]:
         interval = mean_with_interval(values, least=-math.inf if higher_is_better and (values < 0).any() else 0)
         found[figure] = interval | {"worst_5pct_mean": worst_mean(values, higher_is_better)}
     found[_CAIDI] = pooled_caidi(done)
-    for figure in RECOVERY:
-        if len(done) and done[figure].notna().all():
+    for figure in (*OTHER_ENERGIES, *RECOVERY):
+        if is_in_every_run(figure, done):
             values = done[figure].to_numpy(dtype=float)
             found[figure] = mean_with_interval(values, least=0) | {"worst_5pct_mean": worst_mean(values, False)}
     flags = (done["last_action_step"] == steps, done["violations"] > 0, done["controller_violations"] > 0)
@@ -172,7 +179,8 @@ def paired_differences(by_strategy: dict[str, pd.DataFrame]) -> list[dict[str, A
     for baseline, strategy in itertools.combinations(done, 2):
         ours, theirs = done[strategy].align(done[baseline], join="inner", axis="index")
         totals = [total for total in known_totals(ours) if total in known_totals(theirs)]
-        for figure in (*HIGHER_IS_BETTER, *totals):
+        energies = [one for one in OTHER_ENERGIES if is_in_every_run(one, ours) and is_in_every_run(one, theirs)]
+        for figure in (*HIGHER_IS_BETTER, *energies, *totals):
             pair: dict[str, Any] = {"strategy": strategy, "baseline": baseline, "figure": figure}
             if figure == _CAIDI:
                 found.append(pair | {"trials": len(ours)} | _paired_caidi(ours, theirs))

@@ -20,7 +20,16 @@ from restorsim.records.order.entries import is_in_part, operation, whole_actions
 from restorsim.records.order.happenings import not_moved, planned_work
 from restorsim.records.run import Run
 from restorsim.records.tables import FOR_A_DISCONNECT
-from restorsim.records.wording import deepest_outage_line, duration, first_upper, heat_line, kw, number, storm_lines
+from restorsim.records.wording import (
+    deepest_outage_line,
+    duration,
+    first_upper,
+    heat_line,
+    kw,
+    number,
+    other_energies,
+    storm_lines,
+)
 from restorsim.shell import shown_path
 
 _WORLD_EVENTS = (
@@ -52,8 +61,9 @@ def describe_run(run: Run, folder: Path) -> str:
     )
     if deepest := deepest_outage_line(summary):
         lines.append(deepest)
+    others = "".join(f", or {size} {words}" for words, size in other_energies(summary).items())
     lines.append(
-        f"Energy not served {summary['energy_not_served_kwh']:,.1f} kWh. "
+        f"Energy not served {summary['energy_not_served_kwh']:,.1f} kWh{others}. "
         f"Switch operations {summary['switch_operations']}, "
         f"live load moved {kw(summary['transferred_kw'])}, tier {summary['tier']}."
     )

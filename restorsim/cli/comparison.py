@@ -9,14 +9,16 @@ from restorsim.campaigns.results import Campaign, verdicts
 from restorsim.cli.layout import capped, table
 from restorsim.cli.severity import severity_table
 from restorsim.errors import counted
+from restorsim.records.metrics import ENERGY, WEIGHTED_ENERGY
 from restorsim.records.recovery import BACK_FIGURES
-from restorsim.records.wording import failure_caveat, mean_with_margin, percent
+from restorsim.records.wording import failure_caveat, is_ranked_by_priority, mean_with_margin, percent
 from restorsim.shell import shown_path
 
 _MEANS = {
     "restored_kw": "restored kW",
     "picked_up_kw": "picked up kW",
-    "energy_not_served_kwh": "not served kWh",
+    ENERGY: "not served kWh",
+    WEIGHTED_ENERGY: "weighted kWh",
     "last_action_step": "steps",
 }
 
@@ -28,11 +30,14 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
         "means with 95 % intervals",
         "",
     ]
-    rows = [["", *_MEANS.values(), "still acting", "violations", "failed"]]
+    means = dict(_MEANS)
+    if not is_ranked_by_priority(summary):
+        del means[WEIGHTED_ENERGY]
+    rows = [["", *means.values(), "still acting", "violations", "failed"]]
     for entry in summary["strategies"]:
         shares = [percent(entry[name]["mean"]) for name in ("acting_at_last_step", "with_violations")]
         name = _named(entry["strategy"], entry["point"])
-        rows.append([name, *(mean_with_margin(entry[figure]) for figure in _MEANS), *shares, str(entry["failed"])])
+        rows.append([name, *(mean_with_margin(entry.get(figure)) for figure in means), *shares, str(entry["failed"])])
     lines += table(rows)
     if caveat := failure_caveat(summary["strategies"]):
         lines.append(caveat)
@@ -41,7 +46,7 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
     if any("crew_work_minutes" in entry for entry in summary["strategies"]) or summary.get("fragility"):
         rows = [["Customers back, minutes", *(f"{pct} %" for pct in BACK_FIGURES.values())]]
         for entry in summary["strategies"]:
-            times = (mean_with_margin(entry[figure]) if figure in entry else "-" for figure in BACK_FIGURES)
+            times = (mean_with_margin(entry.get(figure)) for figure in BACK_FIGURES)
             rows.append([_named(entry["strategy"], entry["point"]), *times])
         lines += ["", *table(rows)]
     swept = list(summary["strategies"][0]["point"])
@@ -52,8 +57,8 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
     if pairs:
         header, *body = table(
             [
-                ["Paired differences", *_MEANS.values()],
-                *([name, *map(row.__getitem__, _MEANS)] for name, row in pairs.items()),
+                ["Paired differences", *means.values()],
+                *([name, *(row.get(figure, "-") for figure in means)] for name, row in pairs.items()),
             ]
         )
         lines += ["", header, *capped(body, "differences.csv")]

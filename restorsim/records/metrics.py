@@ -15,8 +15,12 @@ NominalMinutes = Callable[[str, float, float], float]
 _DIGITS = 6
 INTERRUPTIONS = ("fault", "planned")
 """The causes of an outage that the controller is there to mend."""
+ENERGY = "energy_not_served_kwh"
+WEIGHTED_ENERGY = "weighted_energy_not_served_kwh"
+TRUE_ENERGY = "true_energy_not_served_kwh"
 FIGURES = (
-    *("interrupted_kw", "unserved_kw", "restored_kw", "picked_up_kw", "served_kw", "energy_not_served_kwh"),
+    *("interrupted_kw", "unserved_kw", "restored_kw", "picked_up_kw", "served_kw"),
+    *(ENERGY, WEIGHTED_ENERGY, TRUE_ENERGY),
     *("switch_operations", "last_action_step", "transferred_kw", "tier", "violations", "controller_violations"),
     *("peak_transformer_loading_pct", "peak_feeder_loading_pct"),
     *("customer_minutes_lost", "saidi_minutes", "saifi", "caidi_minutes", "momentary_interruptions"),
@@ -32,9 +36,17 @@ TEXT_FIGURES = ("worst_element", "hottest_transformer", *NESTED_FIGURES)
 """Those that a table holds as text."""
 
 
-def figures(rows: Mapping[str, list[Row]], customers: float, nominal_minutes: NominalMinutes) -> dict[str, Any]:
+def figures(
+    rows: Mapping[str, list[Row]],
+    customers: float,
+    nominal_minutes: NominalMinutes,
+    priorities: Mapping[str, float],
+    demand_factors: Mapping[str, float],
+) -> dict[str, Any]:
+    """The last two are by load. A demand factor is the trial's true demand over the planning one."""
     outages = [outage for outage in rows["outages"] if outage["cause"] != "curtailed"]
     last_step = rows["steps"][-1]
+    end_minutes = last_step["minutes"]
     curtailed = [outage for outage in rows["outages"] if outage["cause"] == "curtailed"]
     interrupted = {outage["load"]: outage["kw"] for outage in outages if outage["cause"] in INTERRUPTIONS}
     latest = {one["load"]: one for one in outages if one["cause"] in INTERRUPTIONS or not one["restored"]}
@@ -55,7 +67,9 @@ def figures(rows: Mapping[str, list[Row]], customers: float, nominal_minutes: No
         "restored_kw": sum(interrupted.values()) - last_step["unserved_kw"],
         "picked_up_kw": float(picked_up_kw),
         "served_kw": last_step["served_kw"],
-        "energy_not_served_kwh": energy_lost_kwh(rows["outages"], last_step["minutes"], nominal_minutes),
+        ENERGY: energy_lost_kwh(rows["outages"], end_minutes, nominal_minutes),
+        WEIGHTED_ENERGY: energy_lost_kwh(rows["outages"], end_minutes, nominal_minutes, priorities),
+        TRUE_ENERGY: energy_lost_kwh(rows["outages"], end_minutes, nominal_minutes, demand_factors),
         "switch_operations": sum(action["action"] in ("open", "close") for action in done),
         "last_action_step": max((action["step"] for action in done), default=0),
         "transferred_kw": float(sum(move["kw"] for move in moves)),
@@ -70,9 +84,14 @@ def figures(rows: Mapping[str, list[Row]], customers: float, nominal_minutes: No
     return {name: round(value, _DIGITS) + 0 if isinstance(value, float) else value for name, value in found.items()}
 
 
-def energy_lost_kwh(outages: list[Row], now_minutes: float, nominal_minutes: NominalMinutes) -> float:
+def energy_lost_kwh(
+    outages: list[Row], now_minutes: float, nominal_minutes: NominalMinutes, weights: Mapping[str, float] | None = None
+) -> float:
+    """With `weights`, such as the priorities, each load's energy counts so many times."""
     kw_minutes = sum(
-        one["kw"] * nominal_minutes(one["load"], one["from_minutes"], one.get("to_minutes", now_minutes))
+        (1 if weights is None else weights[one["load"]])
+        * one["kw"]
+        * nominal_minutes(one["load"], one["from_minutes"], one.get("to_minutes", now_minutes))
         for one in outages
     )
     return float(kw_minutes) / MINUTES_PER_HOUR

@@ -11,6 +11,7 @@ import pandas as pd
 
 from restorsim.errors import counted
 from restorsim.network.data.elements import MINUTES_PER_HOUR
+from restorsim.records.metrics import ENERGY, TRUE_ENERGY, WEIGHTED_ENERGY
 from restorsim.records.recovery import BACK_FIGURES
 from restorsim.scenario.campaign import CASE
 from restorsim.scenario.document import as_yaml
@@ -72,6 +73,19 @@ def deepest_outage_line(summary: Mapping[str, Any]) -> str:
     return f"At worst {kw(peak_kw)} was off at once, counting the time before isolation and any load that was shed."
 
 
+def other_energies(summary: Mapping[str, Any]) -> dict[str, str]:
+    """Each other measure of a run's energy not served that differs from the plain one, by what sets it apart."""
+    plain = f"{summary[ENERGY]:,.1f} kWh"
+    figures = {"weighted by priority": WEIGHTED_ENERGY, "at the true demand": TRUE_ENERGY}
+    shown = {words: f"{summary[figure]:,.1f} kWh" for words, figure in figures.items() if figure in summary}
+    return {words: size for words, size in shown.items() if size != plain}
+
+
+def is_ranked_by_priority(summary: Mapping[str, Any]) -> bool:
+    """Whether a campaign is, at any point of its sweep."""
+    return any(ranking["figure"] == WEIGHTED_ENERGY for ranking in summary.get("ranking", ()))
+
+
 def heat_line(summary: Mapping[str, Any]) -> str:
     """Nothing without a substation transformer. It spells the degrees out, since not every terminal has the sign."""
     if not summary.get("hottest_transformer"):
@@ -116,9 +130,9 @@ def percent(share: float | None) -> str:
     return "-" if share is None or pd.isna(share) else f"{100 * share:.1f} %"
 
 
-def mean_with_margin(found: Mapping[str, Any], sign: str = "") -> str:
+def mean_with_margin(found: Mapping[str, Any] | None, sign: str = "") -> str:
     """A mean, and half the width of its 95 % interval if it has one."""
-    if pd.isna(found["mean"]):
+    if not found or pd.isna(found["mean"]):
         return "-"
     margin = "" if pd.isna(found.get("ci95_high")) else f" ± {found['ci95_high'] - found['mean']:.1f}"
     return f"{found['mean']:{sign}.1f}{margin}"

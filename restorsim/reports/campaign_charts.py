@@ -10,12 +10,21 @@ from typing import Any
 import pandas as pd
 
 from restorsim.network.data.elements import MINUTES_PER_HOUR
+from restorsim.records.metrics import ENERGY, WEIGHTED_ENERGY
 from restorsim.records.recovery import BACK_FIGURES
-from restorsim.records.wording import failure_caveat, mean_with_margin, point_name, point_of, without_quotes
+from restorsim.records.wording import (
+    failure_caveat,
+    is_ranked_by_priority,
+    mean_with_margin,
+    point_name,
+    point_of,
+    without_quotes,
+)
 from restorsim.reports.charts import Chart, Series, Spread, cumulative, numbers, style_of
 
 _FIGURES = {
-    "energy_not_served_kwh": ("energy", "Energy not served", "kWh"),
+    WEIGHTED_ENERGY: ("weighted-energy", "Priority-weighted energy not served", "kWh"),
+    ENERGY: ("energy", "Energy not served", "kWh"),
     "restored_kw": ("restored", "Restored load", "kW"),
 }
 _LOADINGS = {"peak_transformer_loading_pct": "transformer", "peak_feeder_loading_pct": "feeder"}
@@ -31,6 +40,12 @@ class Compared:
     trials: pd.DataFrame
     curves: pd.DataFrame
 
+    @property
+    def figures(self) -> dict[str, tuple[str, str, str]]:
+        """Those that get charts, each with the name of its files, its title and its unit."""
+        is_weighted = is_ranked_by_priority(self.summary)
+        return {figure: words for figure, words in _FIGURES.items() if is_weighted or figure != WEIGHTED_ENERGY}
+
 
 def campaign_charts(found: Compared) -> list[Chart]:
     entries = found.summary["strategies"]
@@ -44,7 +59,7 @@ def campaign_charts(found: Compared) -> list[Chart]:
         *_differences(found, first, at),
         _curves(found, first, unpaired),
         *_spreads(first, unpaired),
-        *_sweeps(entries),
+        *_sweeps(found, entries),
         *_risk_trade(entries),
     ]
     return [chart for chart in charts if chart.spreads or any(len(series.x) for series in chart.series)]
@@ -71,7 +86,7 @@ def _curves(found: Compared, entries: list[Any], at: str) -> Chart:
 
 
 def _distributions(found: Compared, entries: list[Any], at: str) -> Iterator[Chart]:
-    for figure, (name, title, unit) in _FIGURES.items():
+    for figure, (name, title, unit) in found.figures.items():
         series = [
             cumulative(entry["strategy"], found.trials[figure][found.trials["variant"] == index], index)
             for index, entry in enumerate(entries)
@@ -88,7 +103,7 @@ def _distributions(found: Compared, entries: list[Any], at: str) -> Iterator[Cha
 
 def _differences(found: Compared, entries: list[Any], at: str) -> Iterator[Chart]:
     order = {entry["strategy"]: index for index, entry in enumerate(entries)}
-    for figure, (name, title, unit) in _FIGURES.items():
+    for figure, (name, title, unit) in found.figures.items():
         rows = [row for row in found.summary["differences"] if row["figure"] == figure][
             : len(order) * (len(order) - 1) // 2
         ]
@@ -203,16 +218,16 @@ def _interval_series(label: str, x: list[float], found: list[Any], index: int, s
     return Series(label, x, y, low, high, shape="points", **style_of(index))
 
 
-def _sweeps(entries: list[Any]) -> Iterator[Chart]:
+def _sweeps(found: Compared, entries: list[Any]) -> Iterator[Chart]:
     """Each swept key in turn, with the others at their first values."""
     for key in point_of(entries[0]):
         along, held = along_key(entries, key)
         labels = list(dict.fromkeys(entry["strategy"] for entry in along))
         order, x, names = sweep_axis([entry for entry in along if entry["strategy"] == labels[0]], key)
-        for figure, (name, title, unit) in _FIGURES.items():
+        for figure, (name, title, unit) in found.figures.items():
             series = []
             for index, label in enumerate(labels):
-                own = [entry[figure] for entry in along if entry["strategy"] == label]
+                own = [entry.get(figure) for entry in along if entry["strategy"] == label]
                 series.append(_interval_series(label, x, [own[at] for at in order], index))
             note = f"Means with 95 % intervals.{held} {failure_caveat(along)}".rstrip()
             yield Chart(

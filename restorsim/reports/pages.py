@@ -19,6 +19,7 @@ from restorsim.records import investment_wording, study_wording
 from restorsim.records.breaches import ac_verdict, breaches, extremes_line, trips_on_load
 from restorsim.records.emergency_time import emergency_uses
 from restorsim.records.files import finite
+from restorsim.records.metrics import ENERGY, WEIGHTED_ENERGY
 from restorsim.records.order.happenings import IN_THE_ORDER, not_moved, planned_work
 from restorsim.records.order.left_abnormal import left_abnormal
 from restorsim.records.order.writing import order_entries
@@ -32,10 +33,12 @@ from restorsim.records.wording import (
     failure_name,
     first_upper,
     heat_line,
+    is_ranked_by_priority,
     kw,
     listed,
     mean_with_margin,
     number,
+    other_energies,
     percent,
     point_name,
     point_of,
@@ -129,6 +132,7 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
         outcome=_outcome(run),
         storm=" ".join(storm_lines(run.summary, run.scenario)),
         deepest_outage=deepest_outage_line(run.summary),
+        other_energies=other_energies(run.summary),
         extremes=extremes_line(run),
         heat_line=heat_line(run.summary),
         heat=list(run.heat.sort_values("peak_hot_spot_c", ascending=False, kind="stable").itertuples()),
@@ -194,7 +198,8 @@ def campaign_page(found: Compared, charts: Sequence[Chart], verdicts: Sequence[s
     """`verdicts` says for each sweep point which strategy did best. The first is the headline."""
     summary = found.summary
     trials = found.trials
-    done = trials[trials["status"] == "ok"].sort_values("energy_not_served_kwh", ascending=False, kind="stable")
+    ranked_by = WEIGHTED_ENERGY if is_ranked_by_priority(summary) else ENERGY
+    done = trials[trials["status"] == "ok"].sort_values(ranked_by, ascending=False, kind="stable")
 
     def with_commands(rows: pd.DataFrame) -> list[tuple[Any, str]]:
         return [(row, _replay_command(summary, row)) for row in rows.head(_WORST_TRIALS).itertuples()]
@@ -204,6 +209,8 @@ def campaign_page(found: Compared, charts: Sequence[Chart], verdicts: Sequence[s
         charts,
         summary=summary,
         verdicts=verdicts,
+        ranked_by=ranked_by,
+        is_weighted=ranked_by == WEIGHTED_ENERGY,
         caveat=failure_caveat(summary["strategies"]),
         worst=with_commands(done.drop_duplicates("trial")),
         failed=with_commands(trials[trials["status"] != "ok"]),

@@ -64,7 +64,9 @@ def run_trial(
 def result_of(simulation: Simulation, controller_seconds: float, strategy_metrics: dict[str, Any]) -> TrialResult:
     world = simulation.world
     world.log.rows["heat"] = world.heat.rows_until(world.clock.minutes)
-    found = figures(world.log.rows, float(world.customers.counts.sum()), world.nominal_minutes)
+    customers = float(world.customers.counts.sum())
+    demand_factors = dict(zip(world.network.load_index, world.trial.demand_factor.tolist(), strict=True))
+    found = figures(world.log.rows, customers, world.nominal_minutes, world.priority_by_load, demand_factors)
     picked_up = any(outage["cause"] in INTERRUPTIONS and outage["restored"] for outage in world.log.rows["outages"])
     found["tier"] = tier(world.customers.transfers) if picked_up or world.customers.transfers else 0
     found["minutes_in_violation"] = round(world.verdicts.minutes_in_violation, 6)

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -123,6 +123,10 @@ class World:
     @property
     def faults(self) -> list[KnownFault]:
         return list(self.known_faults.values())
+
+    @cached_property
+    def priority_by_load(self) -> dict[str, float]:
+        return dict(zip(self.network.load_index, self.briefing.priorities.tolist(), strict=True))
 
     @property
     def switches_out_of_reach(self) -> frozenset[str]:
