@@ -588,7 +588,7 @@ def test_while_a_fault_stands_a_return_waits_for_the_first_repair_and_is_never_f
 
 def test_the_second_half_of_a_transfer_that_could_not_be_sent_is_forgotten():
     desk = Desk()
-    desk._closes_next = commands("close A12")
+    desk._sender.closes_next = commands("close A12")
     desk.turn(rated(), 2)
     assert desk.turn(owed(), 3, Change.FAULTS, answers={"all_back": "open A23", "move_back!": ""}) == "open A23"
 
@@ -647,5 +647,5 @@ def test_an_operator_with_a_store_never_only_waits():
 def test_owed_load_waits_if_it_would_fit_at_any_one_of_the_lighter_moments():
     desk = after_repair()
     horizon = Stub(lighter_steps=lambda _: [1, 2], taken_together=lambda steps: [[step] for step in steps])
-    desk._fits_later = lambda task, normal, steps: steps == [2]
-    assert desk._waiting_helps(task_for(owed(), owed="a2", foresee=lambda: horizon), NormalState(owed()))
+    desk._returning._fits_later = lambda task, normal, steps: steps == [2]
+    assert desk._returning._waiting_helps(task_for(owed(), owed="a2", foresee=lambda: horizon), NormalState(owed()))
