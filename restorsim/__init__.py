@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from restorsim.control.interface import Command, Controller, Observation
     from restorsim.dispatch.board import Board, Dispatcher
     from restorsim.investing.results import InvestmentStudy
-    from restorsim.records.run import Run
+    from restorsim.studies.playable_run import Run
     from restorsim.reliability.results import ContingencyStudy
     from restorsim.studies.inspection import Inspection
     from restorsim.studies.validation import Validation
@@ -68,7 +68,7 @@ _HOMES = {
     "Command": "control.interface:Command",
     "Controller": "control.interface:Controller",
     "Observation": "control.interface:Observation",
-    "Run": "records.run:Run",
+    "Run": "studies.playable_run:Run",
     "Inspection": "studies.inspection:Inspection",
     "Validation": "studies.validation:Validation",
     "init": "api.feeders:init",

@@ -15,7 +15,8 @@ from restorsim.garbage import collecting_rarely
 from restorsim.plant.model import Model
 from restorsim.progress import start_stage
 from restorsim.records.replacing import FileInUseError
-from restorsim.records.run import Run, check_run_folder
+from restorsim.records.run import check_run_folder
+from restorsim.studies.playable_run import Run
 from restorsim.scenario.bundled import find
 from restorsim.scenario.campaign import is_campaign, load_campaign, pick_variant
 from restorsim.scenario.document import Document
@@ -96,9 +97,10 @@ def play(
     outcome = run_trial(study, drawn, controller, for_report=report and out is not None)
     start_stage("gathering the results")
     linear = linear_voltages(study.briefing.monitors, outcome.set_points) if outcome.set_points else None
-    result = pack(study, drawn, outcome, label or str(file.scenario.controller.strategy), linear)
+    record = pack(study, drawn, outcome, label or str(file.scenario.controller.strategy), linear)
     if outcome.set_points and model.network.pickups:
-        result = with_pickups_noted(result, study.briefing.monitors, outcome.set_points)
+        record = with_pickups_noted(record, study.briefing.monitors, outcome.set_points)
+    result = Run._of(record)
     if out is None:
         return result, None
     folder = out(file.name) if callable(out) else Path(out)

@@ -278,7 +278,7 @@ def validate(
 @app.command()
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a campaign or a study.")],
-    figures: Annotated[str, typer.Option(metavar="svg,png", help="Also save each figure under DIR/figures/.")] = "",
+    figures: Annotated[str, typer.Option(metavar="svg,png,pdf", help="Also save each figure under DIR/figures/.")] = "",
     export: Annotated[
         str, typer.Option(metavar="xlsx,geojson", help="Also write the results as a workbook, or as map features.")
     ] = "",

@@ -63,6 +63,7 @@ class Plant:
         self._rooftop_scale = fixed_load_scale(engine)
         self.der_settings = DerSettings(network, self.console)
         self._der_switches = DerSwitches(network, self.console)
+        self.takes_dead_der_off = True
         self._der_on: Flags = np.ones(len(network.ders), dtype=bool)
         self._output_kva: dict[int, complex] = {}
         self._rooftop_kw: dict[int, float] = {}
@@ -157,7 +158,8 @@ class Plant:
     def solve(self, holds_controls: bool = False) -> Solution:
         """Solve the present state. DER without supply must be off by now: it leaves false voltages in an island."""
         supply = self.supply
-        for index in np.flatnonzero(~supply.shunt_live[len(self.network.loads) :][: len(self._der_on)]).tolist():
+        is_dead = ~supply.shunt_live[len(self.network.loads) :][: len(self._der_on)]
+        for index in np.flatnonzero(is_dead & self.takes_dead_der_off).tolist():
             self.set_der(index, False)
         if holds_controls or self.paralleled:
             return self.solver.solve(supply, holds_controls=True)

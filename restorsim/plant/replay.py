@@ -21,7 +21,8 @@ _GROUNDS_A_NODE = re.compile(r"New Reactor\.restorsim_ground_\w+ phases=1 bus1=[
 _SETTABLE = {
     *("kw", "kvar", "enabled", "vminpu", "vmaxpu", "wdg", "tap", "states", "model"),
     *("irradiance", "temperature", "state", "kwhstored", "conn", "amps"),
-    *("tolerance", "algorithm", "controlmode"),
+    *("%pmpp", "kvarmax", "kvarmaxabs", "status", "forceon", "maxkvar", "minkvar"),
+    *("tolerance", "algorithm", "controlmode", "maxiterations", "maxcontroliter"),
 }
 
 
@@ -48,6 +49,8 @@ class Replay:
         """Bring the plant to the state of each step in turn, ready to be solved."""
         # A control left running may settle elsewhere in its band than it did in the run.
         plant.controls.freeze()
+        # The replay takes dead DER off itself, and an earlier release's commands would not undo ours.
+        plant.takes_dead_der_off = False
         step = 0
         for number, line in self._lines:
             if not (found := parameters(line)):

@@ -7,8 +7,9 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 import yaml
@@ -43,7 +44,7 @@ def _model_files(folder: Path) -> list[str]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """The summary and tables of one run, as described in docs/outputs.md."""
+    """The record of one run. `restorsim.Run` adds to it what needs OpenDSS."""
 
     summary: dict[str, Any]
     steps: pd.DataFrame
@@ -77,6 +78,15 @@ class Run:
         """A table by step that the run noted for its report, if it did."""
         return pd.read_csv(io.BytesIO(self._files[file]), index_col="step") if file in self._files else None
 
+    def _checked_step(self, step: object) -> int:
+        """A step that a user has asked for. None is the last."""
+        last = len(self.steps) - 1
+        if step is None:
+            return last
+        if not isinstance(step, Real) or step not in range(last + 1):
+            raise InputError(InputProblem(key="step", value=step, reason="is out of range", fix=f"Use 0 to {last}."))
+        return int(float(step))
+
     def write_model(self, folder: str | Path) -> Path:
         """Write only the scenario, the model and the replay."""
         replace_files(Path(folder), self._files)
@@ -91,7 +101,7 @@ class Run:
         return folder
 
     @classmethod
-    def load(cls, folder: str | Path) -> Run:
+    def load(cls, folder: str | Path) -> Self:
         """Read a run's folder."""
         folder = Path(folder)
         try:

@@ -14,6 +14,8 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#7B4FC9", "#56B4E9", "#0B3C49", "#8
 ALARM, DEAD, INK, UPSTREAM = "#B2182B", "#B8BFC7", "#1D2733", "#D9C9A8"
 HEAT = ("#F2C94C", "#7AC47F", "#2A9D9F", "#2F62A8", "#3B1F6E")
 """From least to most."""
+_UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "png": {}, "pdf": {"CreationDate": None}}
+FORMATS = tuple(_UNDATED)
 
 
 def literal(text: object) -> str:
@@ -22,9 +24,11 @@ def literal(text: object) -> str:
 
 
 def render(figure: Figure, kind: str) -> bytes:
-    """The figure as `png` or `svg`."""
+    """The figure in one of `FORMATS`. The same figure gives the same bytes."""
+    import matplotlib  # It is slow to import, and a page does not need it.
+
     buffer = io.BytesIO()
-    figure.savefig(
-        buffer, format=kind, dpi=150, bbox_inches="tight", metadata={"Date": None} if kind == "svg" else None
-    )
+    # Journals refuse matplotlib's default fonts, of Type 3. Type 42 is TrueType.
+    with matplotlib.rc_context({"pdf.fonttype": 42, "pdf.use14corefonts": False, "svg.hashsalt": "restorsim"}):
+        figure.savefig(buffer, format=kind, dpi=150, bbox_inches="tight", metadata=_UNDATED[kind])
     return buffer.getvalue()

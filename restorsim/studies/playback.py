@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,7 @@ from restorsim.plant.plant import OperatingPoint, operate
 from restorsim.plant.replay import Replay
 from restorsim.records.run import FEEDER, LINEAR, MODEL_FOLDER, PICKUP_AMPS, REPLAY, Run
 from restorsim.scenario.keys.schema import Limits
-from restorsim.scenario.loading import load_saved_feeder
+from restorsim.scenario.loading import FeederSpec, load_saved_feeder
 from restorsim.sim.study import monitors_for
 from restorsim.studies.pickup_loading import pickup_loading
 from restorsim.studies.validation import MODELS
@@ -36,17 +38,29 @@ def play_back(run: Run, model: Model | None = None) -> Playback:
     """`model` is the run's own, if it is still at hand."""
     if model and (noted := _as_noted(run, model.network)):
         return noted
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = run.write_model(scratch)
-        feeder = load_saved_feeder(folder / MODEL_FOLDER / FEEDER)
-        if LINEAR in run._files and (noted := _as_noted(run, Model(feeder).network)):
-            return noted
-        replay = Replay(folder / REPLAY, feeder, model)
+    if LINEAR in run._files:
+        with _written(run) as (_, feeder):
+            if noted := _as_noted(run, Model(feeder).network):
+                return noted
+    replay = replay_of(run, model)
     network = replay.model.network
     monitors = monitors_for(network, Limits.model_validate(run.scenario["limits"]))
     states = list(_played(replay))
     pickup_amps = pickup_loading(monitors, states, run.violations) if _had_pickups(run, network) else pd.DataFrame()
     return Playback(network, linear_voltages(monitors, states), pickup_amps)
+
+
+def replay_of(run: Run, model: Model | None = None) -> Replay:
+    with _written(run) as (replay_file, feeder):
+        return Replay(replay_file, feeder, model)
+
+
+@contextmanager
+def _written(run: Run) -> Iterator[tuple[Path, FeederSpec]]:
+    """The run's replay and its own copy of the feeder, in a scratch folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = run.write_model(scratch)
+        yield folder / REPLAY, load_saved_feeder(folder / MODEL_FOLDER / FEEDER)
 
 
 def _had_pickups(run: Run, network: Network) -> bool:

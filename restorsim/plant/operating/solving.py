@@ -112,7 +112,7 @@ class AcSolver:
             self._needs_init = True
             first_flaw = first_flaw or solution
             if (remedy := next(attempts, None)) is None:
-                return self._failure(first_flaw)
+                return self.failure(first_flaw)
             if remedy:
                 remedies.append(remedy)
         self._remedy_notes += [one for one in remedies if not one.startswith(_UNDONE_IF_NO_HELP) or one == remedies[-1]]
@@ -305,7 +305,7 @@ class AcSolver:
         self._engine.Solution.SolveNoControl()
         self.is_hunting = True
 
-    def _failure(self, flaw: str) -> Solution:
+    def failure(self, flaw: str) -> Solution:
         network = self._network
         points = len(network.wiring.points.names)
         branches = len(network.branches)
