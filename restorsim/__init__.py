@@ -17,16 +17,17 @@ if TYPE_CHECKING:
     from restorsim.api.feeders import init, inspect
     from restorsim.api.investment_study import invest
     from restorsim.api.listing import list_bundled as list  # noqa: F401
-    from restorsim.api.reporting import plot, report
+    from restorsim.api.plotting import plot
+    from restorsim.api.reporting import report
     from restorsim.api.running import run
     from restorsim.api.validating import validate
     from restorsim.campaigns.results import Campaign
     from restorsim.control.interface import Command, Controller, Observation
     from restorsim.dispatch.board import Board, Dispatcher
     from restorsim.investing.results import InvestmentStudy
-    from restorsim.studies.playable_run import Run
     from restorsim.reliability.results import ContingencyStudy
     from restorsim.studies.inspection import Inspection
+    from restorsim.studies.playable_run import Run
     from restorsim.studies.validation import Validation
 
 # `list` is public too. It is left out here so that `import *` does not hide the built-in.
@@ -75,7 +76,7 @@ _HOMES = {
     "inspect": "api.feeders:inspect",
     "validate": "api.validating:validate",
     "list": "api.listing:list_bundled",
-    "plot": "api.reporting:plot",
+    "plot": "api.plotting:plot",
     "report": "api.reporting:report",
     "run": "api.running:run",
 }

@@ -78,15 +78,15 @@ def test_changed_inputs_are_told_in_words():
         assert not re.search(r"[{}]|None|'\W", str(refusal.value))
 
 
-@pytest.mark.parametrize("subject", [None, 3, {"feeder": "ieee123"}, pd.DataFrame({"kw": [1]})], ids=type)
+@pytest.mark.parametrize("subject", [None, 3, pd.DataFrame({"kw": [1]})], ids=type)
 def test_plot_says_what_it_takes(subject):
     with pytest.raises(restorsim.InputError, match="a Run, a Campaign or a ContingencyStudy, or the folder of one"):
         restorsim.plot(subject, "diagram")
 
 
 def test_plot_names_what_it_was_given_and_the_figures_that_there_are():
-    with pytest.raises(restorsim.InputError, match="Inspection cannot be drawn"):
-        restorsim.plot(restorsim.inspect(two_feeders()), "diagram")
+    with pytest.raises(restorsim.InputError, match="Validation cannot be drawn"):
+        restorsim.plot(restorsim.validate(two_feeders()), "diagram")
     run = restorsim.run(study(steps=1), strategy="none")
     for figure in (None, ["diagram"]):
         with pytest.raises(restorsim.InputError, match="Choose from diagram, "):

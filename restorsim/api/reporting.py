@@ -1,9 +1,8 @@
-"""`restorsim.report` and `restorsim.plot`."""
+"""`restorsim.report`, and the figures of each kind of result."""
 
 from __future__ import annotations
 
 import importlib
-import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +15,7 @@ from restorsim.campaigns.store import STORE
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.investing.results import FRONTIER, InvestmentStudy
 from restorsim.plant.model import Model
-from restorsim.records.files import EXPORTS, REPORT, file_stem, write_file
+from restorsim.records.files import EXPORTS, REPORT, SUMMARY, file_stem, write_file
 from restorsim.records.replacing import replace_files
 from restorsim.records.run import Run
 from restorsim.reliability.results import CONTINGENCIES, ContingencyStudy
@@ -25,8 +24,12 @@ from restorsim.reports.charts import Chart
 from restorsim.reports.diagram import Diagram
 from restorsim.reports.investment_figures import frontier_chart, plan_map
 from restorsim.reports.pages import campaign_page, investment_page, run_page, study_page
+from restorsim.reports.profile_chart import PROFILE, Profile, profile_chart
 from restorsim.reports.reliability_figures import Assessed, heat_map, reliability_charts
 from restorsim.reports.run_charts import run_charts
+from restorsim.reports.style import FORMATS, render
+from restorsim.scenario.keys.schema import Limits
+from restorsim.studies.ac_tables import solved_steps
 from restorsim.studies.playback import Playback, play_back
 
 
@@ -49,15 +52,15 @@ else:
     axes = _ImportedOnUse("matplotlib.axes")
 
 Result = Run | Campaign | ContingencyStudy | InvestmentStudy
-_FORMATS = ("svg", "png")
 _played: WeakKeyDictionary[Run, Playback] = WeakKeyDictionary()
 
 
-class _Figures:
+class Figures:
     """The page and the figures of one kind of result."""
 
-    charts: list[Chart]
+    charts: Sequence[Chart] = ()
     maps: Sequence[str] = ()
+    """The figures that are made only when they are drawn: maps, and the voltage profile."""
 
     def page(self) -> str:
         raise NotImplementedError
@@ -69,7 +72,11 @@ class _Figures:
     def names(self) -> list[str]:
         return [*self.maps, *(chart.name for chart in self.charts)]
 
-    def draw(self, name: str, axis: axes.Axes | None, step: int | None = None) -> axes.Axes:
+    def inches(self, name: str) -> tuple[float, float]:
+        is_map = name in self.maps and name != PROFILE
+        return 7, 5.5 if is_map else 4
+
+    def draw(self, name: str | None, axis: axes.Axes | None, step: int | None = None) -> axes.Axes:
         # matplotlib is slow to import, and the page does not need it.
         from matplotlib.axes import Axes
         from matplotlib.figure import Figure
@@ -83,7 +90,7 @@ class _Figures:
             choices = f"Choose from {', '.join(self.names)}."
             fix = suggest(name, self.names, choices) if isinstance(name, str) else choices
             raise InputError(InputProblem(key="figure", value=name, reason="is not one of this result's", fix=fix))
-        axis = axis or Figure(figsize=(7, 5.5 if name in self.maps else 4), layout="constrained").subplots()
+        axis = axis or Figure(figsize=self.inches(name), layout="constrained").subplots()
         if name in self.maps:
             self.draw_map(name, axis, step)
         else:
@@ -91,8 +98,8 @@ class _Figures:
         return axis
 
 
-class _RunFigures(_Figures):
-    maps = ("diagram",)
+class _RunFigures(Figures):
+    maps = ("diagram", PROFILE)
 
     def __init__(self, run: Run, model: Model | None) -> None:
         playback = _played[run] = _played.get(run) or play_back(run, model)
@@ -104,15 +111,26 @@ class _RunFigures(_Figures):
         return run_page(self._run, self._network, self.charts)
 
     def draw_map(self, name: str, axis: axes.Axes, step: int | None) -> None:
-        from restorsim.reports.drawing import draw_diagram
+        from restorsim.reports.drawing import draw_chart, draw_diagram
 
-        last = len(self._run.steps) - 1
-        if step is not None and step not in range(last + 1):
-            raise InputError(InputProblem(key="step", value=step, reason="is out of range", fix=f"Use 0 to {last}."))
-        draw_diagram(Diagram(self._run, self._network).data(), last if step is None else int(step), axis)
+        if name == PROFILE:
+            draw_chart(profile_chart(profile_at(self._run, step)), axis)
+        else:
+            draw_diagram(Diagram(self._run, self._network).data(), self._run._checked_step(step), axis)
 
 
-class _CampaignFigures(_Figures):
+def profile_at(run: Run, step: int | None) -> Profile:
+    step = run._checked_step(step)
+    with solved_steps(run, step) as (monitors, steps):
+        solved = next(steps)
+        supply = solved.plant.supply
+    when = f"step {step}, minute {run.steps['minutes'].iloc[step]:g}"
+    when += "" if solved.solution.converged else ": no AC solution"
+    limits = Limits.model_validate(run.scenario["limits"])
+    return Profile(monitors, limits, supply, solved.solution.readings.voltage_pu, when)
+
+
+class _CampaignFigures(Figures):
     def __init__(self, campaign: Campaign) -> None:
         self._campaign = campaign
         self._compared = Compared(campaign.summary, campaign.trials.assign(variant=campaign.variants), campaign.curves)
@@ -122,7 +140,7 @@ class _CampaignFigures(_Figures):
         return campaign_page(self._compared, self.charts, verdicts(self._campaign))
 
 
-class _StudyFigures(_Figures):
+class _StudyFigures(Figures):
     def __init__(self, study: ContingencyStudy, model: Model | None) -> None:
         network = (model or study._model()).network
         runs = study.contingencies.head(study.summary["points"][0]["runs"])
@@ -140,7 +158,7 @@ class _StudyFigures(_Figures):
         draw_heat_map(self._heat_map, self._heat_map["layers"][self.maps.index(name)], axis)
 
 
-class _InvestmentFigures(_Figures):
+class _InvestmentFigures(Figures):
     maps = ("plan-map",)
 
     def __init__(self, study: InvestmentStudy, model: Model | None) -> None:
@@ -157,16 +175,18 @@ class _InvestmentFigures(_Figures):
         draw_plan_map(self._plan_map, axis)
 
 
-def _load(folder: Path) -> Result:
+def is_result_folder(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in (SUMMARY, STORE))
+
+
+def load_result(folder: Path) -> Result:
     if (folder / FRONTIER).is_file():
         return InvestmentStudy.load(folder)
     kind = ContingencyStudy if (folder / CONTINGENCIES).is_file() else Campaign if (folder / STORE).is_file() else Run
     return kind.load(folder)
 
 
-def _figures(subject: Result | str | Path, model: Model | None = None) -> _Figures:
-    if not isinstance(subject, Result):
-        return _figures(_load(Path(subject)))
+def figures_of(subject: Result, model: Model | None = None) -> Figures:
     if isinstance(subject, Campaign):
         return _CampaignFigures(subject)
     if isinstance(subject, InvestmentStudy):
@@ -175,7 +195,7 @@ def _figures(subject: Result | str | Path, model: Model | None = None) -> _Figur
 
 
 def write_report(result: Result, folder: Path, model: Model | None = None) -> None:
-    write_file(folder / REPORT, _figures(result, model).page())
+    write_file(folder / REPORT, figures_of(result, model).page())
 
 
 def report(
@@ -183,7 +203,7 @@ def report(
 ) -> Path:
     """Write `report.html` in the folder of a run, a campaign or a study, from that folder alone, and return its path.
 
-    With `figures`, any of `svg` and `png`, each figure is also saved under `figures/` there.
+    With `figures`, any of `svg`, `png` and `pdf`, each figure is also saved under `figures/` there.
     With `export`, any of `xlsx` and `geojson`, the results are also written as `report.xlsx` and `report.geojson`.
     `crs` names the system of the model's coordinates, in place of `network.crs`. Notes on an export are warnings.
     """
@@ -193,11 +213,12 @@ def report(
     return paths["report"]
 
 
-def _formats(option: str, given: str | Sequence[str], known: Sequence[str]) -> list[str]:
-    kinds = [kind.strip().lower() for kind in (given.split(",") if isinstance(given, str) else given) if kind]
+def chosen(option: str, given: str | Sequence[str], known: Sequence[str], what: str = "a format") -> list[str]:
+    """Those of `known` that a list, or a text with commas, names."""
+    kinds = [str(kind).strip().lower() for kind in (given.split(",") if isinstance(given, str) else given) if kind]
     if not set(kinds) <= set(known):
         fix = f"Use {', '.join(known)} or {','.join(known)}."
-        raise InputError(InputProblem(key=option, value=given, reason="is not a format", fix=fix))
+        raise InputError(InputProblem(key=option, value=given, reason=f"is not {what}", fix=fix))
     return kinds
 
 
@@ -205,33 +226,17 @@ def write_reports(
     folder: Path, figures: str | Sequence[str], export: str | Sequence[str], crs: str | None
 ) -> tuple[dict[str, Path], list[str]]:
     """The paths of the report and of each export that was written, and the notes on those."""
-    kinds = _formats("--figures", figures, _FORMATS)
-    formats = _formats("--export", export, list(EXPORTS))
+    kinds = chosen("--figures", figures, FORMATS)
+    formats = chosen("--export", export, list(EXPORTS))
     crs = checked_crs(crs, formats)
-    result = _load(folder)
+    result = load_result(folder)
     notes: list[str] = []
     files = export_files(result, folder, formats, crs, notes)
-    found = _figures(result)
+    found = figures_of(result)
     files[REPORT] = found.page()
     for name in found.names if kinds else ():
-        from restorsim.reports.style import render
-
         figure: Any = found.draw(name, None).figure
         for kind in kinds:
             files[f"figures/{file_stem(name)}.{kind}"] = render(figure, kind)
     replace_files(folder, files)
     return {kind: folder / name for kind, name in {"report": REPORT, **EXPORTS}.items() if name in files}, notes
-
-
-def plot(
-    result: Result | str | Path, figure: str, *, ax: axes.Axes | None = None, step: int | None = None
-) -> axes.Axes:
-    """Draw one figure of a result or of its folder on a matplotlib axis, or on a new one, and return the axis.
-
-    The names are in docs/reports.md. `step` is for a run's `diagram`, and is the last by default.
-    """
-    if not isinstance(result, Result | str | os.PathLike):
-        given = f"An object of type {type(result).__name__}"
-        fix = "`plot` takes a Run, a Campaign or a ContingencyStudy, or the folder of one."
-        raise InputError(InputProblem(value=given, reason="cannot be drawn", fix=fix))
-    return _figures(result).draw(figure, ax, step)

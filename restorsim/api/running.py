@@ -16,7 +16,6 @@ from restorsim.plant.model import Model
 from restorsim.progress import start_stage
 from restorsim.records.replacing import FileInUseError
 from restorsim.records.run import check_run_folder
-from restorsim.studies.playable_run import Run
 from restorsim.scenario.bundled import find
 from restorsim.scenario.campaign import is_campaign, load_campaign, pick_variant
 from restorsim.scenario.document import Document
@@ -28,6 +27,7 @@ from restorsim.sim.packing import pack
 from restorsim.sim.runner import run_trial
 from restorsim.sim.study import prepare
 from restorsim.sim.tables.resolving import reading_tables
+from restorsim.studies.playable_run import Run
 from restorsim.studies.playback import linear_voltages, with_pickups_noted
 from restorsim.text import locate
 

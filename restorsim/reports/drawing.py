@@ -70,7 +70,7 @@ def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
         (one["line"], *((DEAD, "dotted") if one["name"] in frame["open"] else (colours[one["block"]], "solid")))
         for one in data["switches"]
     ]
-    _draw_lines(lines, axis)
+    draw_lines(lines, axis)
     legend: list[Any] = [
         Line2D([], [], color=one["colour"], label=literal(one["name"]))
         for index, one in enumerate(data["sources"])
@@ -101,9 +101,7 @@ def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
                     x, y, size, marker=marker, facecolors=face, edgecolors=edge, linewidths=0.9, zorder=3, label=label
                 )
             )
-    _finish_map(
-        axis, legend, f"Step {step}, minute {data['minutes'][step]:g}: {data['served_kw'][step]:,.0f} kW served"
-    )
+    finish_map(axis, legend, f"Step {step}, minute {data['minutes'][step]:g}: {data['served_kw'][step]:,.0f} kW served")
 
 
 def crew_place(route: list[list[float]], minutes: float) -> list[float]:
@@ -119,27 +117,27 @@ def draw_heat_map(data: dict[str, Any], layer: dict[str, Any], axis: Axes) -> No
         (one["line"], *((DEAD, "dotted") if one["is_tie"] else (colours[one["block"]], "solid")))
         for one in data["switches"]
     ]
-    _draw_lines(lines, axis)
+    draw_lines(lines, axis)
     if loaded := [(*block["at"], colour) for block, colour in blocks if block["kw"]]:
         x, y, faces = zip(*loaded, strict=True)
         axis.scatter(x, y, 20, faces, zorder=3)
     legend = [Line2D([], [], color=colour, label=label) for label, colour in (*layer["key"], (layer["without"], DEAD))]
-    _finish_map(axis, legend, f"{layer['title']} ({layer['unit']})")
+    finish_map(axis, legend, f"{layer['title']} ({layer['unit']})")
 
 
 def draw_plan_map(data: dict[str, Any], axis: Axes) -> None:
     lines = [(line, DEAD, "solid") for block in data["blocks"] for line in block["lines"]]
     lines += [(one["line"], DEAD, "dotted" if one["is_tie"] else "solid") for one in data["switches"]]
-    _draw_lines(lines, axis)
+    draw_lines(lines, axis)
     badge = {"boxstyle": "circle", "color": data["colour"]}
     for one in data["built"]:
         x, y = one["at"]
         axis.text(x, y, str(one["number"]), color="white", ha="center", va="center", size="small", bbox=badge)
     labels = dict.fromkeys(f"{one['number']}. {one['name']}" for one in data["built"])
-    _finish_map(axis, [Line2D([], [], linestyle="", label=label) for label in labels], "What to build")
+    finish_map(axis, [Line2D([], [], linestyle="", label=label) for label in labels], "What to build")
 
 
-def _draw_lines(lines: list[Any], axis: Axes) -> None:
+def draw_lines(lines: list[Any], axis: Axes) -> None:
     """Each is its corners, a colour and a dash. What only supplies the substations is thin, and under the rest."""
     lines = sorted(lines, key=lambda line: line[1] != UPSTREAM)
     corners = [np.reshape(line[0], (-1, 2)) for line in lines]
@@ -150,7 +148,7 @@ def _draw_lines(lines: list[Any], axis: Axes) -> None:
     )
 
 
-def _finish_map(axis: Axes, legend: list[Any], title: str) -> None:
+def finish_map(axis: Axes, legend: list[Any], title: str) -> None:
     axis.legend(handles=legend, frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
     axis.autoscale()
     axis.yaxis.set_inverted(True)

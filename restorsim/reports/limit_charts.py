@@ -156,7 +156,7 @@ class LimitCharts:
             for end in ("min", "max"):
                 y = numbers(linear[f"{model}_{end}_pu"])
                 series.append(Series(label * (end == "min"), self._minutes, y, colour=colour, dash=dash, shape="steps"))
-        marks = list(filter(_is_drawn, (limits.min_voltage_pu, limits.max_voltage_pu)))
+        marks = voltage_marks(limits)
         note = "At the end of each step, over the energised nodes that are judged. The red lines are the limits."
         if self._emergency_minutes and (band := self._emergency_band()):
             for index, edge_pu in enumerate(band):
@@ -170,6 +170,10 @@ class LimitCharts:
         low = [limits.emergency_min_voltage_pu] * (limits.emergency_min_voltage_pu < limits.min_voltage_pu)
         high = [limits.emergency_max_voltage_pu] * (limits.emergency_max_voltage_pu > limits.max_voltage_pu)
         return list(filter(_is_drawn, low + high))
+
+
+def voltage_marks(limits: Limits) -> list[float]:
+    return list(filter(_is_drawn, (limits.min_voltage_pu, limits.max_voltage_pu)))
 
 
 def _is_drawn(limit_pu: float) -> bool:

@@ -13,7 +13,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from restorsim.network.data.elements import GROUND, MINUTES_PER_HOUR, VA_PER_KVA, Complexes, Flags, Floats
+from restorsim.network.data.elements import (
+    GROUND,
+    MINUTES_PER_HOUR,
+    PHASE_LETTERS,
+    VA_PER_KVA,
+    Complexes,
+    Flags,
+    Floats,
+)
 from restorsim.network.limits.monitors import Monitors
 from restorsim.network.topology.feeding_paths import feeding_paths
 from restorsim.network.topology.network import Network
@@ -26,8 +34,6 @@ from restorsim.scenario.keys.schema import Limits
 from restorsim.sim.study import monitors_for
 from restorsim.studies.playback import replay_of
 
-_PHASE_LETTERS = "NABC"
-"""By the number of a phase, where 0 is a neutral."""
 _Columns = dict[str, Any]
 
 
@@ -96,16 +102,9 @@ def voltage_table(run: Run, step: int | None) -> pd.DataFrame:
         names = {
             "node": points.names,
             "bus": [network.buses[bus].node_name() for bus in points.bus],
-            "phase": point_phases(network),
+            "phase": network.wiring.point_phases,
         }
         return _table(run, names, steps, read)
-
-
-def point_phases(network: Network) -> list[str]:
-    """For each voltage point, a letter, or two where it is read from phase to phase."""
-    wiring = network.wiring
-    letters = [_PHASE_LETTERS[phase] for phase in wiring.node_phase]
-    return [letters[one] + letters[other] * (other != GROUND) for one, other in wiring.points.nodes.tolist()]
 
 
 def current_table(run: Run, step: int | None) -> pd.DataFrame:
@@ -155,7 +154,7 @@ class _Inlets:
         return {
             "element": [branch.name for branch in branches],
             "bus": [network.buses[branch.buses[0]].node_name() for branch in branches],
-            "phase": [_PHASE_LETTERS[phase] for phase in network.wiring.node_phase[self.nodes]],
+            "phase": [PHASE_LETTERS[phase] for phase in network.wiring.node_phase[self.nodes]],
         }
 
     def amps(self, solved: SolvedStep) -> Complexes:
@@ -236,7 +235,10 @@ def _table(
         by_step.append(by_step[-1] if is_alike else read(solved))
         numbers.append(solved.step)
     count = len(names["bus"])
-    columns = {"step": np.repeat(numbers, count), "minutes": np.repeat(run.steps["minutes"].to_numpy()[numbers], count)}
+    columns = {
+        "step": np.repeat(numbers, count),
+        "minutes": np.repeat(run.steps["minutes"].to_numpy(float)[numbers], count),
+    }
     for column, values in names.items():
         one_step = pd.Categorical(values)
         columns[column] = pd.Categorical.from_codes(np.tile(one_step.codes, len(numbers)), dtype=one_step.dtype)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from operator import itemgetter
 from typing import Any
 
@@ -43,6 +43,8 @@ class Inspection:
     pickups: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_PICKUP_COLUMNS))
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     """What was read, as a scenario's `tables` takes it."""
+    _healthy: tuple[Network, Floats] | None = None
+    """For drawing: the network, without the caches that could not be pickled, and the voltages of its base case."""
 
     def __repr__(self) -> str:
         return f"Inspection({', '.join(f'{name}={self.summary[name]!r}' for name in ('feeder', 'buses', 'blocks'))})"
@@ -128,6 +130,7 @@ def inspect_model(model: Model) -> Inspection:
         pd.DataFrame(violations, columns=columns),
         pd.DataFrame(pickups, columns=_PICKUP_COLUMNS),
         asset_table(model),
+        (replace(network), base.readings.voltage_pu),
     )
 
 

@@ -21,6 +21,8 @@ PHASES = (1, 2, 3)
 """Phases A, B and C, numbered as OpenDSS numbers their nodes."""
 NEUTRAL = 0
 """In place of a phase, for a node that is on none."""
+PHASE_LETTERS = "NABC"
+"""By the number of a phase, or `NEUTRAL`."""
 PRIMARY_LL_KV = 1.0
 """A bus above this is on the primary network. It is the usual boundary between low and medium voltage."""
 VA_PER_KVA = 1000.0

@@ -13,6 +13,7 @@ import numpy as np
 from restorsim.network.data.elements import (
     GROUND,
     NEUTRAL,
+    PHASE_LETTERS,
     PHASES,
     VA_PER_KVA,
     Branch,
@@ -114,6 +115,12 @@ class Wiring:
             owners += [index] * len(points)
             base_volts += [bus.base_ll_kv * VA_PER_KVA / (math.sqrt(3) if self.grounded[index] else 1)] * len(points)
         return VoltagePoints(tuple(names), np.array(owners, dtype=np.intp), edge_array(nodes), np.array(base_volts))
+
+    @cached_property
+    def point_phases(self) -> tuple[str, ...]:
+        """For each of `points`, a letter, or two where it is read from phase to phase."""
+        letters = [PHASE_LETTERS[phase] for phase in self.node_phase]
+        return tuple(letters[one] + letters[other] * (other != GROUND) for one, other in self.points.nodes.tolist())
 
     def energise(self, strand: Indices, seeds: Indices | list[int], closed: Flags) -> Flags:
         """Which strands (sets of nodes joined by conductors) have supply, from the seeds and through transformers."""
