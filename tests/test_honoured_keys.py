@@ -225,7 +225,14 @@ CASES = {
     )
 }
 ALWAYS_ON = [("verify_ac", strategy) for strategy in SEARCHES]
-HONOURED = [(key, name) for name, one in STRATEGIES.items() for key in one.keys if (key, name) not in ALWAYS_ON]
+CHANGE_NO_PLAN = ("solver", "write_models")
+"""They are in test_solvers.py and test_written_models.py."""
+HONOURED = [
+    (key, name)
+    for name, one in STRATEGIES.items()
+    for key in one.keys
+    if (key, name) not in ALWAYS_ON and key not in CHANGE_NO_PLAN
+]
 
 
 @pytest.mark.parametrize(("key", "strategy"), HONOURED)
@@ -254,8 +261,8 @@ class Closer:
 """
 
 
-# What `switch_fuses` does to a class of your own is in test_switching_rules.py.
-@pytest.mark.parametrize("key", [key for key in OWN_CLASS_KEYS if key != "switch_fuses"])
+# What `switch_fuses` does to a class of your own is in test_switching_rules.py, and the rules in test_own_controller.py.
+@pytest.mark.parametrize("key", [key for key in OWN_CLASS_KEYS if key not in ("switch_fuses", "operator_rules")])
 def test_a_key_changes_what_your_own_class_does(key):
     """Left alone it closes the tie. The twin rejects that closing, and the interlock refuses the faulted line's."""
     Path("own.py").write_text(OWN_CLASS, encoding="utf-8")

@@ -20,8 +20,12 @@ from typing import IO, Any
 from restorsim.campaigns.forking import can_fork, in_a_fork
 from restorsim.campaigns.jobs import Job, Result
 from restorsim.campaigns.worker_payload import WorkerPayload
+from restorsim.control.interface import Controller
+from restorsim.control.registry import check_solver, write_models_below
 from restorsim.garbage import OBJECTS_BETWEEN_COLLECTIONS, TimedCollector
 from restorsim.plant.model import MASTER, Model
+from restorsim.records.files import file_stem
+from restorsim.scenario.keys.controller_keys import DEFAULT_SOLVER
 from restorsim.scenario.loading import class_keys, load_scenario, open_document
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.base_case import BaseCase
@@ -57,6 +61,7 @@ class Bench:
         data = self._payload.scenarios[variant]
         position = data["feeder"]
         file = load_scenario(open_document(data | {"feeder": str(self._folders[position] / MASTER)}, "scenario"))
+        check_solver(file.at("controller").at("solver"))  # A cluster's machines may lack what ours has.
         study = prepare(file, self._models.get(position), self._dispatchers[variant], self._base_case)
         self._models[position] = study.model
         return study
@@ -80,21 +85,31 @@ class Bench:
         return in_a_fork(lambda: self._play(study, job)) if forks else self._play(study, job)
 
     def _suits_a_fork(self, study: Study) -> bool:
-        """Not with a user's class. It may keep a random generator, whose numbers each copy would repeat."""
+        """Not with a user's class. It may keep a random generator, whose numbers each copy would repeat.
+
+        Nor with another solver, whose licence may belong to one process.
+        """
         is_large = len(study.model.network.buses) >= _BUSES_WORTH_A_FORK
         is_ours = not any(":" in named.value for named in class_keys(study.file))
-        return self._has_run and is_large and is_ours and can_fork(own_threads=2)
+        has_our_solver = study.file.scenario.controller.solver == DEFAULT_SOLVER
+        return self._has_run and is_large and is_ours and has_our_solver and can_fork(own_threads=2)
+
+    def _controller(self, job: Job, run_name: str) -> Controller:
+        controller: Controller = self._factories[job.variant]()
+        write_models_below(controller, Path(self._payload.folder_names[job.variant], file_stem(run_name)))
+        return controller
 
     def _play(self, study: Study, job: Job) -> Result:
         faults = {}
         try:
             if self._payload.failures:
-                failure = self._payload.failures[job.variant][job.trial]
-                return Result(job, "ok", "", run_failure(study, *failure, self._factories[job.variant]()))
+                element, repair_minutes = self._payload.failures[job.variant][job.trial]
+                controller = self._controller(job, f"failure-{job.trial}-{element}")
+                return Result(job, "ok", "", run_failure(study, element, repair_minutes, controller))
             scenario = study.file.scenario.model_copy(update={"trial": job.trial})
             trial = draw_trial(scenario, study.places, study.model.network)
             faults = {"faults": " ".join(fault.element for fault in trial.faults)}
-            outcome = run_trial(study, trial, self._factories[job.variant]())
+            outcome = run_trial(study, trial, self._controller(job, f"trial-{job.trial}"))
         except (Exception, SystemExit) as error:
             return _failure(job, error, faults)
         curve = [round(step["unserved_kw"], 3) for step in outcome.log.rows["steps"]]

@@ -14,6 +14,7 @@ from restorsim.control.registry import controller_factory
 from restorsim.dispatch.registry import dispatcher_factory
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
+from restorsim.records.files import file_stem
 from restorsim.scenario.campaign import CampaignFile
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.keys.supplied import ASSIGN, DECIDE
@@ -32,6 +33,8 @@ class WorkerPayload:
     models: tuple[Mapping[str, bytes], ...]
     controllers: tuple[bytes, ...]
     """For each variant, the pickled factories of its controller and its dispatcher."""
+    folder_names: tuple[str, ...]
+    """For each variant, that of its folder under `controller.write_models`."""
     key: str
     """Differs between payloads that differ."""
     failures: tuple[tuple[tuple[str, float], ...], ...] = ()
@@ -91,9 +94,15 @@ def pack_campaign(file: CampaignFile) -> Packed:
         keys = {"scenario": data, "scenario_as_written": as_written}
         inputs.append({"strategy": variant.label, "point": variant.point, "files": sources, **keys})
     raise_if_any(problems)
-    contents = tuple(scenarios), tuple(model.files for model in models.values()), tuple(controllers)
+    model_files = tuple(model.files for model in models.values())
+    contents = tuple(scenarios), model_files, tuple(controllers), _folder_names(file)
     payload = WorkerPayload(*contents, key=_digest(cloudpickle.dumps(contents)))
     return Packed(payload, inputs, list(warnings), own_models)
+
+
+def _folder_names(file: CampaignFile) -> tuple[str, ...]:
+    """Numbered as the replay's scenarios are, since two labels may give one file name, and a sweep repeats each."""
+    return tuple(f"{number}-{file_stem(variant.label)}" for number, variant in enumerate(file.variants, start=1))
 
 
 def _digest(content: bytes) -> str:

@@ -78,7 +78,10 @@ def describe_run(run: Run, folder: Path) -> str:
         proven = "" if bound is None else f" In LinDistFlow, no plan restores over {kw(bound)}."
         lines.append(f"This is a bound, not a strategy: it was told every drawn value.{proven}")
     lines += storm_lines(summary, run.scenario)
-    lines += [*_islands(summary["strategy_metrics"]), extremes_line(run)]
+    # A user's controller may have metrics of the same names.
+    if "islands" in summary["strategy_metrics"] and run.scenario["controller"]["strategy"] == "critical-load":
+        lines += _islands(summary["strategy_metrics"])
+    lines.append(extremes_line(run))
     if heat := heat_line(summary):
         lines.append(heat)
     lines += [*_not_moved(run), *_still_off(run), *_violations(run), *_emergency_time(run)]
@@ -218,7 +221,7 @@ def _not_moved(run: Run) -> list[str]:
 
 
 def _islands(metrics: dict[str, Any]) -> Iterator[str]:
-    if "unavailability" not in metrics or "islands" not in metrics:
+    if "unavailability" not in metrics:
         return
     bias = metrics["average_bias_hours"]
     unserved = ", ".join(metrics["unserved_loads"]) or "none"

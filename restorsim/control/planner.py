@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from restorsim.control.belief.estimator import Estimator
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Journal, Observation
 from restorsim.control.loop.effort import Effort
+from restorsim.control.loop.model_files import ModelFiles
 from restorsim.control.loop.proposer import PlanT, Proposer
 from restorsim.control.loop.settle import Loop
 from restorsim.control.task.bounds import Bounds
@@ -43,7 +45,8 @@ class Planner:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.journal = Journal()
-        self.effort = Effort(self.journal, settings.time_limit_seconds)
+        model_files = ModelFiles(Path(settings.write_models)) if settings.write_models else None
+        self.effort = Effort(self.journal, settings.time_limit_seconds, settings.solver, model_files)
         self.meters = MeterHistory()
         self.verifies = self.always_verifies or settings.verify_ac
         risk = self.default_risk if settings.risk is None or self.needs_trial else settings.risk
@@ -56,7 +59,9 @@ class Planner:
             self._has_begun = True
             self.begin(seen)
         self.effort.renew()
-        commands = self.loop.order_for(seen, self.take_step(self._first_task(seen)))
+        if self.effort.model_files:
+            self.effort.model_files.begin_step(seen.step)
+        commands = self.order_for(seen, self.take_step(self._first_task(seen)))
         self._watch.take_commands(seen, commands)
         return commands
 
@@ -69,6 +74,10 @@ class Planner:
     def plan_step(self, task: Task) -> list[Command]:
         """The strategy's own commands for this step."""
         raise NotImplementedError
+
+    def order_for(self, seen: Observation, planned: list[Command]) -> list[Command]:
+        """What to send for the step that was taken."""
+        return self.loop.order_for(seen, planned)
 
     def only_waits(self, seen: Observation) -> bool:
         """After a step with no command: whether it will have none until something happens or demand moves."""

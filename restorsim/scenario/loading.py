@@ -155,8 +155,7 @@ def load_scenario(document: Document) -> ScenarioFile:
     raise_if_any(problems)
     assert feeder is not None
     layers = (*feeder.layers, Written(scenario.network, document, ("network",)))
-    if unused := scenario.controller.unused_keys:
-        notes.append(f"{scenario.controller.strategy} does not use {', '.join(f'controller.{key}' for key in unused)}.")
+    notes += scenario.controller.notes
     if scenario.sweep:
         notes.append(
             f"The scenario's sweep ({', '.join(scenario.sweep)}) is not used. "
@@ -279,8 +278,10 @@ def scenario_data(file: ScenarioFile) -> dict[str, Any]:
     """The scenario as plain data with every default filled in, and the file of a user's class by its full path.
 
     A key whose default follows `practice` is there only if it was given, so that a change of practice changes it.
+    `write_models` is left empty: it changes no result, and a replay must not write where its first run did.
     """
     data = file.scenario.model_dump()
+    data["controller"]["write_models"] = None
     for section, name in (key.split(".") for key in PRACTICES[file.scenario.practice]):
         if data[section][name] is None:
             del data[section][name]

@@ -5,15 +5,18 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 from restorsim.control.belief.estimator import Estimator
 from restorsim.control.interface import Command, Controller, Journal, Observation, Refusal
 from restorsim.control.loop.settle import Loop
+from restorsim.control.operator.own_controller import UnderTheRules
 from restorsim.control.planner import Planner
 from restorsim.garbage import TimedCollector
 from restorsim.network.data.cold_load import Surges
 from restorsim.plant.plant import Plant
 from restorsim.scenario.trial import Trial
+from restorsim.sim.own_metrics import own_metrics
 from restorsim.sim.study import Study
 from restorsim.sim.twin import OpenDssTwin
 
@@ -73,8 +76,14 @@ class ControllerHost:
     def only_waits(self, seen: Observation) -> bool:
         return isinstance(self._controller, Planner) and self._controller.only_waits(seen)
 
+    def metrics(self) -> tuple[dict[str, Any], list[str]]:
+        """The journal's and a user's own, with warnings of any that cannot be stored."""
+        controller = self._controller
+        own, warnings = own_metrics(controller.own if isinstance(controller, UnderTheRules) else controller)
+        return self.journal.metrics | own, warnings
+
     def decide(self, seen: Observation) -> tuple[list[Command], list[Refusal]]:
-        """The commands to send, and those that the AC check held back."""
+        """The commands to send, and those that the AC check or an operator's rule held back."""
         self._collector.collect_if_due()
         start = time.perf_counter() - self._second_plant.setup_seconds
         # A user's controller gets the readings as they come, and the twin gets estimates.
@@ -82,12 +91,14 @@ class ControllerHost:
         seen = self._estimator.believed(seen) if self._verifies or self._is_ours else seen
         if self._verifies:
             self._loop.take_readings(seen)
+        if isinstance(self._controller, UnderTheRules):
+            self._controller.as_read = as_read
         commands = list(self._controller.decide(seen if self._is_ours else as_read) or ())
-        held = []
+        held = list(self._controller.held) if isinstance(self._controller, UnderTheRules) else []
         if self._verifies:
             screened = seen.screened(commands)
             if objection := self._loop.last_check(seen, [command for command, reason in screened if not reason]):
                 commands = []
-                held = [Refusal(command, reason or objection.text) for command, reason in screened]
+                held += [Refusal(command, reason or objection.text) for command, reason in screened]
         self.seconds += time.perf_counter() - self._second_plant.setup_seconds - start
         return commands, held

@@ -58,7 +58,9 @@ def run_trial(
             simulation.act(commands, held)
             if seen.briefing.is_open_ended:
                 simulation.pass_idle_steps(not commands and not held and hosted.only_waits(seen))
-        return result_of(simulation, hosted.seconds, hosted.journal.metrics)
+        metrics, warnings = hosted.metrics()
+        simulation.world.warnings += warnings
+        return result_of(simulation, hosted.seconds, metrics)
 
 
 def result_of(simulation: Simulation, controller_seconds: float, strategy_metrics: dict[str, Any]) -> TrialResult:

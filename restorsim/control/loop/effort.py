@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from restorsim.control.interface import Journal
+from restorsim.control.loop.model_files import ModelFiles
+from restorsim.scenario.keys.controller_keys import DEFAULT_SOLVER
 
 WORK_PER_STEP = 1_000_000
 """One unit is one site of one state in the search's power flow. A MILP is charged about as much for the same time."""
@@ -16,8 +18,18 @@ _STEPS_FOR_A_WHOLE_RUN = 5
 class Effort:
     """It counts work and not seconds, so that results are the same on every machine."""
 
-    def __init__(self, journal: Journal, time_limit_seconds: float) -> None:
+    def __init__(
+        self,
+        journal: Journal,
+        time_limit_seconds: float,
+        solver: str = DEFAULT_SOLVER,
+        model_files: ModelFiles | None = None,
+    ) -> None:
         self.journal = journal
+        self.solver = solver
+        """The one that each MILP which is charged here goes to."""
+        self.model_files = model_files
+        """Where those are written, if anywhere."""
         self.work_left = 0.0
         self._time_limit_seconds = time_limit_seconds
         self._deadline = 0.0

@@ -1,1 +1,1 @@
-"""The one optimisation core: Pyomo constraint families, solved by HiGHS."""
+"""The one optimisation core: Pyomo constraint families, solved by HiGHS unless another solver is named."""

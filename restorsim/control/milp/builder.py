@@ -13,7 +13,8 @@ from pyomo import core
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from restorsim.control.loop.effort import Effort
-from restorsim.control.milp.highs import SolverResult, maximise
+from restorsim.control.milp.outcome import SolverResult
+from restorsim.control.milp.solving import maximise
 
 Term = Any
 """A number, a Pyomo variable or a linear expression."""
@@ -49,7 +50,11 @@ class Model:
     ) -> SolverResult:
         if self._is_infeasible:
             return SolverResult("infeasible")
-        return maximise(self.pyomo, effort, gap_fraction, is_knapsack, is_optional)
+        return maximise(self.pyomo, self.subject_of, effort, gap_fraction, is_knapsack, is_optional)
+
+    def subject_of(self, name: str, index: tuple[Any, ...]) -> str:
+        """The element that the variable `name[index]` is about, for its name in a written model."""
+        return ""
 
     def _variable(self, name: str, index: tuple[object, ...], domain: Any) -> Term:
         if name not in self._variables:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -92,6 +93,17 @@ class RoutingModel(Model):
             else:
                 on[column] = meter_variable("meter_on", period, column)
         return on
+
+    def subject_of(self, name: str, index: tuple[Any, ...]) -> str:
+        """A route goes by the switch that it ends with, and a pool of meters by its first load."""
+        if name in ("switch_closed", "switch_operated"):
+            return self.graph.edges[index[-1]].names[0]
+        if name == "route_used":
+            return self.graph.edges[self.routes.edge[index[-1]]].names[0]
+        if name == "meter_on":
+            meter = self.group_of[index[-1]] - self.graph.count
+            return self.graph.network.loads[self.groups.first_loads[meter]].name
+        return ""
 
     def served(self, period: int, group: int) -> Term:
         """Period -1 is the present."""

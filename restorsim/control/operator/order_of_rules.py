@@ -78,6 +78,10 @@ class Operator(Planner):
         """One step of the search, as `farsighted` takes it."""
         return self._searching.step(task, counted)
 
+    def leaves_relief_to_the_rules(self, task: Task, commands: list[Command]) -> bool:
+        """Whether an emergency or a running clock is to be seen to in place of the strategy's own `commands`."""
+        return not (self.searches_itself or commands)
+
     def _by_the_rules(self, task: Task) -> list[Command]:
         seen = task.seen
         commands, poles = whole_phases(seen)
@@ -157,9 +161,10 @@ class Operator(Planner):
         if commands and not self.searches_itself:
             commands = self._within_rule_3(task, commands)
         self._tell_of_healthy_load_shed(task, commands)
-        if self.searches_itself or commands or not self._emergencies.may_need_relief(task):
+        if not (self.leaves_relief_to_the_rules(task, commands) and self._emergencies.may_need_relief(task)):
             return commands
-        return self._searching.relieve_after_own_step(rules.lose_the_least(task, self._record, counted=False))
+        relief = self._searching.relieve_after_own_step(rules.lose_the_least(task, self._record, counted=False))
+        return relief or commands
 
     def _within_rule_3(self, task: Task, commands: list[Command]) -> list[Command]:
         """A method's own step is not sent into a trip. In an emergency, the rule says which load is cut off."""

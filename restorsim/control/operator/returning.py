@@ -123,9 +123,8 @@ class Returning:
         if not commands and self._must_return_now(task, normal):
             commands = self.settle([rules.end_as_before_whatever_it_breaks(task)], normal, own)
         while commands and not self._sender.closes_next:
-            longer = self._loop.settle(
-                lasting, with_one_more_move(lasting, commands, self._loop.failed_parallels(seen))
-            )
+            one_more = with_one_more_move(lasting, commands, self._loop.failed_parallels(seen))
+            longer = self._loop.settle(lasting, one_more)
             if longer is None:
                 break
             commands = longer.commands

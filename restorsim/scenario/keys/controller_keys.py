@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import os
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
-from restorsim.scenario.checking import Section
+from restorsim.scenario.checking import Name, Section
 from restorsim.scenario.document import typed
 from restorsim.scenario.keys.quantities import MAX_MINUTES, Number, Positive
-from restorsim.scenario.keys.strategies import OWN_CLASS_KEYS, STRATEGIES
+from restorsim.scenario.keys.strategies import OWN_CLASS_KEYS, OWN_CLASS_KEYS_WITH_RULES, STRATEGIES
 from restorsim.scenario.keys.supplied import DECIDE, name_or_class
 
+DEFAULT_SOLVER = "highs"
 MAX_STEPS = 10_000
 Steps = Annotated[int, Number(low=1, high=MAX_STEPS, whole=True)]
 
@@ -41,6 +43,14 @@ def _epsilon(written: Any) -> float | str:
 
 _EPSILON_FORMS = {"anyOf": [{"type": "number", "minimum": 0, "maximum": 1}, {"const": "theorem"}]}
 Epsilon = Annotated[Any, PlainValidator(_epsilon), WithJsonSchema(_EPSILON_FORMS)]
+
+
+def _folder(written: Any) -> str:
+    """Someone who writes `true` does not want a folder of that name."""
+    text = os.fspath(written).strip() if isinstance(written, str | os.PathLike) else ""
+    if text.lower() in ("", "true", "false", "yes", "no") or not text.isprintable():
+        raise ValueError("is not a folder. Write one such as models, or leave the key out.")
+    return str(text)
 
 
 class Controller(Section):
@@ -86,6 +96,12 @@ class Controller(Section):
     """Whether `multi-period` must not plan to shed load that it has restored."""
     time_limit_seconds: Positive = 60.0
     """A backstop on the time for one step. Past it, the best plan found is used and the fact recorded."""
+    solver: Annotated[Name, AfterValidator(str.lower)] = DEFAULT_SOLVER
+    """For the built-in MILPs: `scip`, `cbc`, `glpk`, `gurobi`, `cplex`, or any other name that Pyomo knows."""
+    write_models: Annotated[str, BeforeValidator(_folder)] | None = None
+    """A folder that gets each of those MILPs as an `.lp` file."""
+    operator_rules: bool | None = None
+    """Whether your own class is given the operator's rules. Default: false."""
     options: Annotated[dict[str, Any], BeforeValidator(typed)] = Field(default_factory=dict)
     """Keyword arguments for your own class."""
 
@@ -99,7 +115,8 @@ class Controller(Section):
     def unused_keys(self) -> list[str]:
         """Those that are set to other than their default, and that the strategy does not honour."""
         built_in = STRATEGIES.get(self.strategy)
-        honoured = ("strategy", *(built_in.keys if built_in else OWN_CLASS_KEYS))
+        own_class_keys = OWN_CLASS_KEYS_WITH_RULES if self.operator_rules else OWN_CLASS_KEYS
+        honoured = ("strategy", "operator_rules", *(built_in.keys if built_in else own_class_keys))
         fields = type(self).model_fields.items()
         is_set = (
             key
@@ -107,6 +124,18 @@ class Controller(Section):
             if getattr(self, key) != one.get_default(call_default_factory=True, validated_data={})
         )
         return [key for key in is_set if key not in honoured]
+
+    @property
+    def notes(self) -> list[str]:
+        """Of each key that is set in vain."""
+        notes = []
+        if unused := self.unused_keys:
+            notes.append(f"{self.strategy} does not use {', '.join(f'controller.{key}' for key in unused)}.")
+        built_in = STRATEGIES.get(self.strategy)
+        if built_in and self.operator_rules not in (None, built_in.follows_the_rules):
+            when = "always" if built_in.follows_the_rules else "never"
+            notes.append(f"{self.strategy} {when} follows the rules: controller.operator_rules is for your own class.")
+        return notes
 
     @property
     def gives_switching_cost_kw(self) -> bool:
