@@ -261,7 +261,7 @@ class Closer:
 """
 
 
-# What `switch_fuses` does to a class of your own is in test_switching_rules.py, and the rules in test_own_controller.py.
+# `switch_fuses` is in test_switching_rules.py, and `operator_rules` in test_own_controller.py.
 @pytest.mark.parametrize("key", [key for key in OWN_CLASS_KEYS if key not in ("switch_fuses", "operator_rules")])
 def test_a_key_changes_what_your_own_class_does(key):
     """Left alone it closes the tie. The twin rejects that closing, and the interlock refuses the faulted line's."""

@@ -19,7 +19,8 @@ from test_planner_mechanisms import fault
 
 class Always:
     def __init__(self, *commands):
-        self.commands = [Command(*text.split()) for text in commands]
+        words = map(str.split, commands)
+        self.commands = [Command(action, element, *map(float, value)) for action, element, *value in words]
 
     def decide(self, seen):
         return self.commands
@@ -74,10 +75,7 @@ def test_a_step_that_the_ac_check_holds_back_delays_no_rule():
 @pytest.mark.parametrize("own", [[], ["release Nowhere"], ["open spare"], ["set_capacitor small 1"]])
 def test_an_emergency_is_ended_whatever_else_it_does(own):
     spare = "New Line.spare bus1=bus bus2=spare switch=yes\nNew Capacitor.small bus1=bus kvar=1 kV=12.47"
-    commands = [Command(action, element, *map(float, value)) for action, element, *value in map(str.split, own)]
-    controller = Always()
-    controller.commands = commands
-    run = ruled(parallel_lines(HEAVY, spare, steps=2), controller)
+    run = ruled(parallel_lines(HEAVY, spare, steps=2), Always(*own))
     assert done(run)[0] == "1 open b" and "emergency_load_shed" in set(run.events.event)
     if own == ["open spare"]:
         assert statuses(run, "Line.spare")[0] == ["rejected", "gives way to an operator's rule"]
@@ -91,13 +89,13 @@ def test_a_transfer_of_its_own_that_ends_the_emergency_stands():
 
 def test_its_commands_are_sent_in_its_own_order():
     """A built-in's would be made to close first."""
-    scenario = study(faults=[fault("Line.A", 600)], steps=2, network={"closed_transition": True})
+    scenario = study(faults=[fault("Line.A", 600)], steps=2, network={"closed_transition": "Tie"})
     scenario["faults"][0]["at_minutes"] = 600
     assert done(ruled(scenario, Script(step1=["open A23", "close Tie"])))[:2] == ["1 open A23", "1 close Tie"]
 
 
 def test_it_sees_the_readings_as_they_come():
-    scenario = study(steps=2, telemetry={"noise_pct": 10})
+    scenario = study(steps=2, field={"meter_noise_pct": 10})
     alone = Script()
     restorsim.run(scenario, strategy=alone)
     with_rules = Script()

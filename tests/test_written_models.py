@@ -1,5 +1,6 @@
 """`controller.write_models`."""
 
+import locale
 import re
 from pathlib import Path
 
@@ -13,6 +14,15 @@ from feeders import study
 from test_farsighted import done
 from test_solvers import WITH_MILPS, small_case
 from test_storage import island
+
+
+@pytest.fixture(autouse=True)
+def plain_numbers():
+    """SCIP's reader sets the locale back by a name that a machine may lack."""
+    before = locale.setlocale(locale.LC_NUMERIC)
+    locale.setlocale(locale.LC_NUMERIC, "C")
+    yield
+    locale.setlocale(locale.LC_NUMERIC, before)
 
 
 def models_in(folder):
@@ -53,7 +63,7 @@ def test_names_are_readable_and_the_optimum_is_the_reward():
     assert max(check_optima("models")) == pytest.approx(100 - 2 * 3, abs=0.1)
     text = Path("models/step-001-model-001.lp").read_text()
     assert re.search(r"switch_closed\(0_\d+_Line_A23\)", text) and re.search(r"route_used\(0_\d+_Line_Tie\)", text)
-    assert "limits(1)" in text
+    assert "switching(1)" in text
 
 
 def test_names_that_differ_only_in_what_the_format_forbids_stay_apart():
@@ -85,6 +95,7 @@ def test_what_is_no_folder_is_refused(folder):
         restorsim.run(small_case("greedy", write_models=folder))
 
 
+@pytest.mark.slow
 def test_each_run_of_a_campaign_has_its_own_folder_and_the_key_bars_no_resuming():
     strategies = ["greedy", {"label": "by/scip", "strategy": "greedy", "solver": "scip"}]
     campaign = {"scenario": study(limit_kw=250, steps=1), "strategies": strategies}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from restorsim.control.interface import METERING, SWITCHING, Command, Controller, Journal, Observation, Refusal
 from restorsim.control.operator.order_of_rules import Operator
 from restorsim.control.task.task import Task
@@ -27,11 +29,22 @@ class UnderTheRules(Operator):
         """Its commands of this step, each with why the interlock would refuse it."""
         self._objection = ""
         """Why the AC check holds them back."""
+        self._planned: list[Command] = []
+        """The last step, as far as the rules know of it."""
 
     def decide(self, seen: Observation) -> list[Command]:
         self._screened = []
         self._objection = ""
-        return super().decide(seen)
+        refused = tuple(refusal for refusal in seen.refused if refusal.command in self._planned)
+        self._planned = planned = super().decide(replace(seen, refused=refused))
+        if self._is_its_own(seen, planned):
+            self.held = []
+            # What is wrong with its step is left for the interlock to refuse.
+            releases = [command for command in planned if command not in self._allowed]
+            return [*releases, *(command for command, _ in self._screened)]
+        unsent = [(command, reason) for command, reason in self._screened if command not in planned]
+        self.held = [Refusal(command, reason or self._objection or _OVERRULED) for command, reason in unsent]
+        return planned
 
     def only_waits(self, seen: Observation) -> bool:
         """It may act at any step, so none is skipped."""
@@ -52,17 +65,14 @@ class UnderTheRules(Operator):
         return after is not None and bool(task.bounds.is_emergency(after.read).any())
 
     def order_for(self, seen: Observation, planned: list[Command]) -> list[Command]:
-        """Its own step is sent as it was written, and what is wrong with it is left for the interlock to refuse."""
+        """Its own step is sent as it was written."""
+        return planned if self._is_its_own(seen, planned) else super().order_for(seen, planned)
+
+    def _is_its_own(self, seen: Observation, planned: list[Command]) -> bool:
+        """Whether the rules have left its step as it is. They may have released blocked devices ahead of it."""
+        releases = [Command("release", name) for name in seen.blocked]
         allowed = self._allowed
-        added = [command for command in planned if command not in allowed]
-        only_releases_added = all(command.action == "release" and command.element in seen.blocked for command in added)
-        if only_releases_added and planned[len(added) :] == allowed:
-            self.held = []
-            return [*added, *(command for command, _ in self._screened)]
-        order = super().order_for(seen, planned)
-        unsent = [(command, reason) for command, reason in self._screened if command not in order]
-        self.held = [Refusal(command, reason or self._objection or _OVERRULED) for command, reason in unsent]
-        return order
+        return [command for command in planned if command in allowed or command not in releases] == allowed
 
     @property
     def _allowed(self) -> list[Command]:
