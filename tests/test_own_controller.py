@@ -61,7 +61,8 @@ def test_after_repair_is_honoured(after_repair, unserved_kw):
 def test_commands_that_are_refused_are_told_and_delay_no_rule():
     run = ruled(repaired(), Always("open Nowhere", "close Nowhere", "shed nobody", "close B"))
     assert done(run) == ["4 close A12"]
-    assert statuses(run, "Nowhere")[0] == ["refused", "is not a switch"] and len(statuses(run, "Nowhere")) == 16
+    assert statuses(run, "Nowhere")[0] == ["refused", "is not a switch"]
+    assert len(statuses(run, "Nowhere")) == 2 * 7  # It is not asked in the step of the repair.
 
 
 def test_a_step_that_the_ac_check_holds_back_delays_no_rule():
@@ -100,7 +101,7 @@ def test_it_sees_the_readings_as_they_come():
     restorsim.run(scenario, strategy=alone)
     with_rules = Script()
     ruled(scenario, with_rules, risk=0.01)
-    assert np.array_equal([one.load_kva for one in alone.seen], [one.load_kva for one in with_rules.seen])
+    np.testing.assert_array_equal([one.load_kva for one in alone.seen], [one.load_kva for one in with_rules.seen])
 
 
 def test_it_is_asked_in_idle_steps_of_an_open_ended_run():
