@@ -53,6 +53,7 @@ nav:
       - protection.md
       - heat.md
       - controllers.md
+      - benchmark.md
   - Methods:
       - methods.md
       - power-flow.md
@@ -65,6 +66,7 @@ nav:
   - Results:
       - Rolling horizon: results/multi-tier.md
       - Farsighted: results/farsighted.md
+      - Benchmark: results/benchmark.md
       - Risk: results/risk.md
       - Reliability: results/reliability.md
       - Static verdict: results/static-verdict.md

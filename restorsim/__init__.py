@@ -12,6 +12,7 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.version import __version__
 
 if TYPE_CHECKING:
+    from restorsim.api.benchmarking import benchmark
     from restorsim.api.campaigning import campaign
     from restorsim.api.contingency_study import contingencies
     from restorsim.api.feeders import init, inspect
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from restorsim.api.reporting import report
     from restorsim.api.running import run
     from restorsim.api.validating import validate
+    from restorsim.benchmarking.results import Benchmark
     from restorsim.campaigns.results import Campaign
     from restorsim.control.interface import Command, Controller, Observation
     from restorsim.dispatch.board import Board, Dispatcher
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 
 # `list` is public too. It is left out here so that `import *` does not hide the built-in.
 __all__ = [
+    "Benchmark",
     "Board",
     "Campaign",
     "Command",
@@ -46,6 +49,7 @@ __all__ = [
     "Run",
     "Validation",
     "__version__",
+    "benchmark",
     "campaign",
     "contingencies",
     "init",
@@ -58,6 +62,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Benchmark": "benchmarking.results:Benchmark",
+    "benchmark": "api.benchmarking:benchmark",
     "Campaign": "campaigns.results:Campaign",
     "campaign": "api.campaigning:campaign",
     "ContingencyStudy": "reliability.results:ContingencyStudy",

@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+import benchmark
 import critical_load
 import farsighted
 import linear_power_flow
@@ -43,6 +44,7 @@ STUDIES = {
     "storms-rules": storms.remake_rules,
     "storms-crews": storms.remake_crews,
     "storms-switching": storms.remake_switching,
+    "benchmark": benchmark.remake,
     "picture": picture.remake,
 }
 

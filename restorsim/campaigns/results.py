@@ -33,7 +33,7 @@ from restorsim.scenario.document import as_yaml
 
 SUMMARY_FORMAT_VERSION = 1
 _TABLES = ("trials", "statistics", "differences")
-_TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", "element", *TEXT_FIGURES)
+TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", "element", *TEXT_FIGURES)
 
 
 def check_campaign_folder(folder: Path) -> None:
@@ -82,7 +82,7 @@ class Campaign:
             summary = json.loads((folder / SUMMARY).read_bytes())
             with read_store(folder) as store:
                 curves = restoration_curves(store.curves(summary["trials"]))
-            tables = (read_csv(folder / f"{table}.csv", _TEXT_COLUMNS) for table in _TABLES)
+            tables = (read_csv(folder / f"{table}.csv", TEXT_COLUMNS) for table in _TABLES)
             return cls(summary, *tables, curves=curves)  # type: ignore[misc]
         except InputError:
             raise

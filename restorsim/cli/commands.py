@@ -132,6 +132,37 @@ def campaign(
 
 
 @app.command()
+def benchmark(
+    strategy: Annotated[str, typer.Argument(help="A built-in name, file.py:Class or package.module:Class.")],
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the controller, such as controller.window=5."),
+    ] = None,
+    out: Out = None,
+    retry_failed: RetryFailed = False,
+    json: Json = False,
+) -> None:
+    """Score a strategy on a frozen suite, from none at 0 to farsighted at 100. The same command resumes."""
+    from restorsim.api.benchmarking import label_of
+    from restorsim.benchmarking.suite import VERSION
+    from restorsim.cli.benchmark_account import describe_benchmark
+    from restorsim.records.files import default_folder, to_json
+    from restorsim.scenario.document import parse_overrides
+
+    values = parse_overrides(overrides or [])
+    folder = out or default_folder(f"benchmark-v{VERSION}-{label_of(strategy)}")
+    executor: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "retry_failed": retry_failed}
+    with _resumable(folder) as progress:
+        result = restorsim.benchmark(strategy, overrides=values, out=folder, progress=progress, **executor)
+    print(to_json(result.summary | {"folder": str(folder)}) if json else describe_benchmark(result, folder), end="")
+    if result.summary["failed"] == result.summary["trials"]:
+        print(f"restorsim: no run finished. Their errors are in {folder / 'trials.csv'}.", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+@app.command()
 def contingencies(
     scenario: Annotated[str, typer.Argument(metavar="SCENARIO_OR_FEEDER", help="A bundled name or a file.")],
     automate: Annotated[

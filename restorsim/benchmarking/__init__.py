@@ -1,0 +1,1 @@
+"""The benchmark: its frozen suite, the scores, and its folder."""

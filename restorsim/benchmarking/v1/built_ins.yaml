@@ -1,0 +1,2 @@
+made_by: {}
+scores: []
