@@ -63,7 +63,8 @@ def benchmark(
         )
         played.trials.insert(0, "track", track.name)
         tables.append(with_anchors(played.trials, anchors[track.name]["trials"]))
-        warnings += [note for note in played.summary["warnings"] if note not in feeder_notes]
+        notes = (note for note in played.summary["warnings"] if note not in feeder_notes)
+        warnings += [f"({track.name}) {note}" for note in notes]
     if tally.resumed and label not in STRATEGIES:
         warnings.append(
             f"{counted(tally.resumed, 'run was', 'runs were')} in the folder already. A change to the controller's "
@@ -72,7 +73,7 @@ def benchmark(
     about = {
         "overrides": {key: as_yaml(value) for key, value in overrides.items()},
         "versions": versions(),
-        "warnings": list(dict.fromkeys(warnings)),
+        "warnings": warnings,
     }
     result = gather(label, pd.concat(tables, ignore_index=True), about)
     if out is not None:
