@@ -40,5 +40,5 @@ def _beside_the_built_ins(benchmark: Benchmark) -> list[str]:
     rows.sort(key=lambda row: -row[0])
     return [
         *table([["Score (clean score)", *tracks], *(shown for _, shown in rows)]),
-        "The built-ins' scores are stored, at their default keys. clairvoyant is told every drawn value.",
+        "The built-ins' scores are stored, at their default keys. clairvoyant is told hidden values.",
     ]
