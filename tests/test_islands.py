@@ -159,7 +159,7 @@ def test_a_run_is_validated_at_its_own_taps_after_a_regulator_lost_and_regained_
         (Command("set_tap", "reg", 1.5), "needs a whole position from -16 to 16"),
         (Command("set_tap", "a1", 1), "is not a regulator"),
         (Command("set_capacitor", "bank"), "needs a share from 0 to 1"),
-        (Command("dispatch", "DG", 10), "is not a store or a renewable"),
+        (Command("dispatch", "DG", 10), "is not a declared generator, store or renewable"),
         (Command("pick_up", "a2", 1.5), "needs a share over 0 and up to 1"),
         (Command("close", "Tie", after_minutes=1), "cannot be put off that long"),
         (Command("shed", "a2", after_minutes=5), "cannot be put off that long"),

@@ -36,7 +36,7 @@ class Emergencies:
         seen = task.seen
         if seen.clocks and seen.clocks.is_running.any():
             return True
-        is_steady = seen.load_forecast is None and not seen.network.ders
+        is_steady = seen.load_forecast is None and len(seen.network.ders) == len(seen.network.standby_generators)
         is_known = is_steady and not task.changes.since(self._clear_step, Change.METERS, *NETWORK)
         if not seen.faults or is_known or np.isinf(seen.briefing.monitors.emergencies).all():
             return False

@@ -14,6 +14,7 @@ from restorsim.control.belief.change_watch import ChangeWatch
 from restorsim.control.belief.demand import Demand, MeterHistory
 from restorsim.control.belief.estimator import Estimator
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.flows.sharing import without_following_generators
 from restorsim.control.interface import Command, Journal, Observation
 from restorsim.control.loop.effort import Effort
 from restorsim.control.loop.model_files import ModelFiles
@@ -36,6 +37,8 @@ class Planner:
     """Whether it is told every drawn value, which no control room knows."""
     keeps_margins: ClassVar[bool] = False
     """Whether it gives each limit the margin of its own exposure. Any other is given cautious values for its loads."""
+    shares_islands: ClassVar[bool] = True
+    """Whether it, or the rules for it, may order a generator to follow in another unit's island."""
     default_risk: ClassVar[float] = 0.5
     loop: Loop
     trial: Trial
@@ -61,6 +64,8 @@ class Planner:
         self.effort.renew()
         if self.effort.model_files:
             self.effort.model_files.begin_step(seen.step)
+        if not self.shares_islands:
+            seen = without_following_generators(seen)
         commands = self.order_for(seen, self.take_step(self._first_task(seen)))
         self._watch.take_commands(seen, commands)
         return commands

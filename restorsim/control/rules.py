@@ -123,6 +123,13 @@ def forestall_a_trip(task: Task, record: OutageRecord, pickups: Flags) -> Iterat
     yield replace(relief, aims=replace(aims, moves_live_load=False), bounds=relief.bounds.short_of_a_trip(pickups))
 
 
+def relieve_an_island(task: Task, record: OutageRecord, ratings: Flags) -> Task:
+    """Rule 3, in the step in which a follower runs out: its island keeps only the load that the others can carry."""
+    task = lose_the_least(task, record, counted=False)
+    aims = _with_restored_load_free(task.aims, record)
+    return replace(task, purpose=Purpose.RELIEVE, aims=aims, bounds=task.bounds.mending(ratings))
+
+
 def back_before_a_clock_ends(task: Task) -> Task:
     """Rule 3, after a repair: the move back may break a limit, if to stay would break one by more."""
     return _on_the_way_back(task, Purpose.NORMALISE, "load is moved back, since its emergency time is over")

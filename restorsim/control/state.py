@@ -32,7 +32,7 @@ class State:
     capacitors: Settings = ()
     """Capacitors to be set by hand, with the share that is in."""
     orders: tuple[tuple[str, complex | None], ...] = ()
-    """Stores and renewables to be dispatched, by their names in `network.dispatchable`."""
+    """Units to be dispatched, by their names in `network.dispatchable`."""
 
     @classmethod
     def of(cls, seen: Observation) -> State:

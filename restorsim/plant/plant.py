@@ -116,7 +116,7 @@ class Plant:
             self._der_switches.take_off(self.network.ders[index])
 
     def set_output(self, index: int, kva: complex) -> None:
-        """Set what a store or a renewable delivers."""
+        """Set what a unit delivers while it follows."""
         if kva != self._output_kva.get(index, 0):
             self._output_kva[index] = kva
             kva /= self.network.power_scale

@@ -1,4 +1,4 @@
-"""Solving with stores and renewables in place. The plant and the controller's twin share this."""
+"""Solving with the units that follow in place. The plant and the controller's twin share this."""
 
 from __future__ import annotations
 

@@ -54,11 +54,10 @@ class Resources:
         return before != self._wanted or any(self._surplus_kw(unit) for unit in self._all)
 
     def _output(self, unit: Resource) -> complex:
-        if self._is_forming(unit) or not self._plant.supply.shunt_live[self._network.shunt_of(unit)]:
+        if unit not in self._plant.supply.followers:
             return 0
         kva = unit.output_kva(self.orders[unit.name], unit.kw * self.profiles[unit.name].at(self._minutes))
-        is_at_its_end = self._is_empty(unit) if kva.real > 0 else self._is_full(unit)
-        return 1j * kva.imag if is_at_its_end else kva
+        return unit.within_energy(kva, self.stored_kwh[unit.name])
 
     def _surplus_kw(self, unit: Resource) -> float:
         """What an island pushes into a source that cannot store it."""

@@ -117,9 +117,7 @@ class _Rehearsal:
         plant.set_loads((kva - self._der_kw * self._is_slight).round(3) * shares, where=plant.supply.load_live)
         plant.set_rooftops(self._der_kw * ~self._is_slight * shares)
         outputs = {
-            unit: unit.output_kva(self._orders[name], seen.units[unit.name].available_kw())
-            if not unit.source or unit.source in plant.open_elements
-            else 0
+            unit: seen.output_kva(unit, self._orders[name]) if unit in plant.supply.followers else 0
             for name, unit in self._network.dispatchable.items()
         }
         solution = solve_with_curtailment(plant, outputs, seen.cannot_store)

@@ -106,7 +106,11 @@ def inspect_model(model: Model) -> Inspection:
         "devices_without_pickup": [name for name in devices if name not in with_pickup],
         "regulators": [regulator.name for regulator in network.regulators],
         "capacitors": [capacitor.name for capacitor in network.capacitors],
-        "ders": {der.name: kw + 0 for der, kw in zip(network.ders, der_kw, strict=True)},
+        "ders": {
+            der.name: kw + 0
+            for der, kw in zip(network.ders, der_kw, strict=True)
+            if der.name not in network.standby_generators
+        },
         "units": {
             one.name: {"kind": one.kind, "bus": network.buses[one.bus].name, "kw": one.kw} for one in network.resources
         },

@@ -137,9 +137,9 @@ def planning_demand(seen: Observation, steps: int, pickup_step: int = 0) -> Dema
     kva[:loads] *= seen.estimates.dark_factors if seen.estimates else 1
     kva[ders] = briefing.der_shapes.kva(seen.minutes) * (seen.der_kva != 0)
     for unit in network.dispatchable.values():
-        reading = seen.units[unit.name]
-        is_forming = unit.source and unit.source not in seen.open_elements
-        kva[network.shunt_of(unit)] = 0 if is_forming else -unit.output_kva(reading.order, reading.available_kw())
+        # A store or a renewable with no supply takes its order up again as soon as it has some.
+        may_follow = unit in seen.supply.followers if unit.kind == "generator" else unit not in seen.supply.islands
+        kva[network.shunt_of(unit)] = -seen.output_kva(unit, seen.units[unit.name].order) if may_follow else 0
     kva[ders.stop :] *= seen.capacitor_fractions
     return Demand(kva, kva)
 
@@ -222,8 +222,10 @@ class MeterHistory:
         uses_reading[:loads] &= is_scalable & seen.served & ~came_cold_since
         # A load that drew more than planned before it went dark will do so again.
         uses_reading[:loads] |= read.kva[:loads].real > planned.kva[:loads].real
-        for shunt in map(seen.network.shunt_of, seen.network.dispatchable.values()):
-            uses_reading[shunt] &= seen.supply.shunt_live[shunt]
+        for unit in seen.network.dispatchable.values():
+            # A generator gives its order, which is known better than a meter can read it.
+            shunt = seen.network.shunt_of(unit)
+            uses_reading[shunt] &= seen.supply.shunt_live[shunt] and unit.kind != "generator"
         return _either(uses_reading, read, planned)
 
     def demand_with_der(self, seen: Observation, steps: int) -> Demand:

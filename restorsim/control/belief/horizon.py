@@ -262,11 +262,16 @@ class Horizon:
         return min(unit.kw, usable_kwh * MINUTES_PER_HOUR / (steps * self.seen.briefing.step_minutes))
 
     def with_units_at_best(self, demand: Demand) -> Demand:
-        """With each renewable giving all that it will have through this step, and each store what will last."""
+        """With each renewable giving all that it will have through this step, and each store what will last.
+
+        A generator gives nothing, until an island calls on it.
+        """
         demand = demand.times(np.ones(len(demand.kva)))  # A copy, to be written to.
         for unit in self.seen.network.dispatchable.values():
             if unit.kind == "storage":
                 kw = self.lasting_kw(unit)
+            elif unit.kind == "generator":
+                kw = 0
             else:
                 kw = min(self.seen.surest_kw(unit.name, step) for step in (0, 1))
             shunt = self.seen.network.shunt_of(unit)

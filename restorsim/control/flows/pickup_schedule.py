@@ -334,6 +334,11 @@ class _Scheduler:
         rows.base = np.nan_to_num(self._in_row_units(values, rows)) - self._effects(moment, demand).sum(axis=1)
         if flow is not None:
             _lower_to_own_phase(rows, flow, monitors, values)
+        if (unused_kva := view.unused_kva(moment.state)).any():
+            # The units that follow an island's source can take more of its load, which is room under its ratings.
+            for row, monitor in enumerate(rows.monitors):
+                if monitors.names[monitor] in view.network.formers and monitor not in broken:
+                    rows.base[row] += min(rows.effects[row].of_shunts(-unused_kva).sum(), 0)
         rows.base += np.isin(rows.monitors, broken) * monitors.tolerances[rows.monitors] * _BROKEN_MARGIN
         return pickups_are_to_blame
 

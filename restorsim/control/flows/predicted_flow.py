@@ -11,12 +11,14 @@ import numpy as np
 
 from restorsim.control.belief.demand import Demand, with_lighter_loads
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.flows import sharing
+from restorsim.control.flows.stored_energy import kw_for_a_step
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import faulted_blocks
 from restorsim.control.order.changes import commands_between
 from restorsim.control.state import State
 from restorsim.control.task.bounds import Bounds, no_worse_than
-from restorsim.network.data.elements import Complexes, Flags, Floats
+from restorsim.network.data.elements import Complexes, Flags, Floats, Resource
 from restorsim.network.flows.linear import LinearFlow
 from restorsim.network.flows.regulation import regulated_flow
 from restorsim.network.topology.load_groups import LoadGroups
@@ -48,6 +50,8 @@ class Freedoms:
     """A zone is energised only on the way to load of some worth, and may be so on some of its phases."""
     repaired: frozenset[str] = frozenset()
     """Faults to plan as if mended, and units as if charged."""
+    shares_islands: bool = False
+    """In an island that is too much for its source, the other generators and stores take their shares of the load."""
 
 
 class PredictedFlow:
@@ -69,6 +73,8 @@ class PredictedFlow:
         if freedoms.shed_below is not None:
             self.worth[is_lower & ~seen.served] = 0
         self._flows: dict[State, _Solved] = {}
+        self._shared: dict[State, dict[Resource, complex]] = {}
+        self.capacities = sharing.Capacities(Horizon.of(seen, demand, 1)) if freedoms.shares_islands else None
         self._surge_room = Bounds.of(seen).surge_room
         self._later = Horizon.of(seen, demand, 1).after(self._surge_room.steps) if self._surge_room else demand
         """The demand once the room for a surge has run out. It stays the same `under` another demand."""
@@ -103,6 +109,7 @@ class PredictedFlow:
         other.bounds = self.bounds
         other.demand = demand
         other._flows = {}
+        other._shared = {}
         return other
 
     @cached_property
@@ -122,9 +129,45 @@ class PredictedFlow:
 
     def drawn(self, state: State, rated: bool = False) -> Complexes:
         """What each shunt draws in a state."""
+        return self._drawn_with(state, rated, self.shared_outputs(state))
+
+    def shared_outputs(self, state: State) -> dict[Resource, complex]:
+        """What each generator or store that follows in an island is to deliver, if islands are shared."""
+        if self.capacities is None:
+            return {}
+        if state not in self._shared:
+            islands = self.capacities.shared_islands(self.network.supply(state.open_elements))
+            outputs = {unit: 0j for followers in islands.values() for unit in followers}
+            if outputs:
+                alone = self._flow_of(state, self._drawn_with(state, self.corrected, outputs))
+                for holder, followers in islands.items():
+                    total_kva = -complex(alone.readings.power_kva[self.network.branch_index[str(holder.source)]])
+                    if not self.capacities.holding[holder].suffices_for(total_kva):
+                        outputs |= self.capacities.shared_out(total_kva, holder, followers)
+            self._shared[state] = outputs
+        return self._shared[state]
+
+    def full_outputs(self) -> dict[Resource, complex]:
+        """The most kW and the most kvar that each unit could give as a follower, if islands are shared."""
+        following = self.capacities.following if self.capacities else {}
+        return {unit: complex(capacity.kw, capacity.kvar) for unit, capacity in following.items()}
+
+    def unused_kva(self, state: State) -> Complexes:
+        """By shunt, how much more each of `shared_outputs` could deliver."""
+        unused = np.zeros(self.network.shunts.count, dtype=complex)
+        for unit, kva in self.shared_outputs(state).items():
+            unused[self.network.shunt_of(unit)] = self.full_outputs()[unit] - kva
+        return unused
+
+    def _drawn_with(self, state: State, rated: bool, outputs: dict[Resource, complex]) -> Complexes:
+        supply = self.network.supply(state.open_elements)
         demand = self.demand.where(self.renewed(state)) if self.demand.moved else self.demand
-        drawn = (demand.rated_kva if rated else demand.kva) * self.network.supply(state.open_elements).shunt_live
+        drawn = (demand.rated_kva if rated else demand.kva) * supply.shunt_live
         drawn *= state.meter_shares(len(drawn))
+        for unit in self.network.standby_generators.values():
+            drawn[self.network.shunt_of(unit)] *= unit in supply.followers
+        for unit, kva in outputs.items():
+            drawn[self.network.shunt_of(unit)] = -kva
         for index, fraction in state.capacitors:
             shunt = len(drawn) - len(self.network.capacitors) + index
             drawn[shunt] = self.network.shunts.planning_kva[shunt] * fraction
@@ -151,7 +194,9 @@ class PredictedFlow:
         return self._flows[state]
 
     def _flow(self, state: State) -> LinearFlow:
-        kva = self.drawn(state, rated=self.corrected)
+        return self._flow_of(state, self.drawn(state, rated=self.corrected))
+
+    def _flow_of(self, state: State, kva: Complexes) -> LinearFlow:
         taps = self.seen.taps.copy()
         manual = self.seen.manual_taps | dict(state.taps).keys()
         for index, ratio in state.taps:
@@ -162,6 +207,7 @@ class PredictedFlow:
         if self._surge_room is None:
             return readings
         later = copy.copy(self)
+        later._shared = {}
         later.demand = with_lighter_loads(self.demand, self._later, len(self.seen.served))
         return self._surge_room.counted(readings, self.monitors.read(later._flow(state).readings))
 
@@ -183,7 +229,18 @@ class PredictedFlow:
     @cached_property
     def bounds(self) -> Floats:
         """The limits, eased within their tolerance where the base case or the present state is already past them."""
-        return Bounds.of(self.seen).in_the_linear_flow(self.values(self.present))
+        bounds = Bounds.of(self.seen).in_the_linear_flow(self.values(self.present))
+        return self._with_energy_for_a_step(bounds) if self.full_outputs() else bounds
+
+    def _with_energy_for_a_step(self, bounds: Floats) -> Floats:
+        """Where units share islands, one may have all but used its energy up as a follower, and so can hold little."""
+        bounds = bounds.copy()
+        for monitor, stated in enumerate(self.network.power_limits, start=self.monitors.flows.start):
+            if stated.quantity == "kw" and (unit := self.network.formers.get(stated.element)):
+                most_kw = max(kw_for_a_step(self.seen, unit), self.monitors.tolerances[monitor])
+                if most_kw < unit.kw:
+                    bounds[monitor] = min(bounds[monitor], most_kw)
+        return bounds
 
     def broken(self, state: State) -> list[int]:
         """The monitors past their bounds, worst first."""

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from restorsim.control.belief.demand import Demand
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.flows.island_followers import Help, IslandFollowers
 from restorsim.control.flows.switches import Configuration, Switches
 from restorsim.control.flows.transitions import Transitions
 from restorsim.control.interface.interlock import blocks_to_work_on, faulted_blocks
@@ -62,6 +64,17 @@ class Loading:
     surge_ceilings: Ceilings | None = None
     """If there is room for a surge, the ceilings with it. A state may use it if it keeps `ceilings` under `later`."""
     later: Loading | None = None
+    calls_on_followers: bool = True
+    """Whether an island's other units help its source where need be. If not, they give just `unit_kva`."""
+    must_last: bool = False
+    """Whether they give only what lasts until the grid is back, and not all that lasts this step."""
+
+
+class _Solved(NamedTuple):
+    flows: Flows
+    rows: Indices
+    """By place, its row of the loading."""
+    help: Help
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,6 +194,8 @@ class Screen:
         for switch, unit in self._formers.items():
             self._lasting_kw[2 * switch] = self.horizon.lasting_kw(unit)
             self._starts_island[2 * switch] = True
+        holders = {2 * switch: unit for switch, unit in self._formers.items()}
+        self.followers = IslandFollowers(self.horizon, sweep, holders)
 
         self._phase_count = np.maximum(sweep.phases.sum(axis=1), 1)
         load_angle = np.exp(-1j * np.angle(network.shunts.planning_kva[: len(network.loads)].sum()))
@@ -246,7 +261,8 @@ class Screen:
         ceilings = firm.ceilings
         for switch in self._formers:
             ceilings = ceilings.with_kw(switch, self._lasting_kw[2 * switch])
-        return replace(firm, filled=self._lumped(at_rest, self._firm_shares + self.aims.is_flexible, ceilings))
+        filled = self._lumped(at_rest, self._firm_shares + self.aims.is_flexible, ceilings)
+        return replace(firm, filled=replace(filled, must_last=True))
 
     def _with_surge_room(self, firm: Loading, surge_room: SurgeRoom) -> Loading:
         later = self.horizon.after(surge_room.steps)
@@ -259,12 +275,12 @@ class Screen:
         )
 
     def _kept_by_the_present(self, firm: Loading) -> Loading:
-        flows, rows = self._solve([self.present], firm)
+        flows, rows, _ = self._solve([self.present], firm)
         margins = self._margins_of(flows, rows)
         if firm.later is None or firm.surge_ceilings is None:
             return replace(firm, ceilings=kept_by(firm.ceilings, flows, margins), has_margins=True)
         # The present state keeps its ceilings by whichever reads less, now or later.
-        later_flows, _ = self._solve([self.present], firm.later)
+        later_flows = self._solve([self.present], firm.later).flows
         ceilings = kept_by(firm.ceilings, flows, margins).lower_of(kept_by(firm.ceilings, later_flows, margins))
         surge_ceilings = kept_by(firm.surge_ceilings, flows, margins)
         return replace(firm, ceilings=ceilings, surge_ceilings=surge_ceilings, has_margins=True)
@@ -297,12 +313,19 @@ class Screen:
         flows = self.flows_as_sent(self.present, self.seen.shares)
         return bool((self.switches.limits.ceilings(self.bounds).excess(flows) > 0).any())
 
-    def flows_as_sent(self, configuration: Configuration, shares: Floats) -> Flows:
-        """For the demand that the twin is given."""
-        demand = self.horizon.now
+    def flows_as_sent(
+        self, configuration: Configuration, shares: Floats, orders: Sequence[tuple[str, complex | None]] = ()
+    ) -> Flows:
+        """For the demand that the twin is given, with these new orders to units."""
+        network = self.seen.network
+        now = self.horizon.now
+        rated_kva = now.rated_kva.copy()
+        for name, order in orders:
+            unit = network.dispatchable[name]
+            rated_kva[network.shunt_of(unit)] = -self.seen.output_kva(unit, order)
         no_ceilings = Ceilings(np.zeros(0), np.zeros(0))
-        flows, _ = self._solve([configuration], self._lumped([demand, demand.after_a_break], shares, no_ceilings))
-        return flows
+        loading = self._lumped([replace(now, rated_kva=rated_kva), now.after_a_break], shares, no_ceilings)
+        return self._solve([configuration], replace(loading, calls_on_followers=False)).flows
 
     def _solve(
         self,
@@ -310,8 +333,7 @@ class Screen:
         loading: Loading,
         renewed: Indices | None = None,
         near: tuple[Flows, Indices] | None = None,
-    ) -> tuple[Flows, Indices]:
-        """The flows, and by place its row of the loading."""
+    ) -> _Solved:
         sweep = self.switches.sweep
         trees = Trees(sweep, self.switches.closed_edges([one.closed for one in configurations]))
         rows = self.transitions.comes_after_a_break(trees) * (len(loading.load_kva) - 1)
@@ -323,10 +345,22 @@ class Screen:
         cells = rows * self.sites + trees.site
         load_kva = loading.load_kva.reshape(-1, 3).take(cells, axis=0)
         steady_kva = loading.der_kva.reshape(-1, 3).take(cells, axis=0)
+        used = np.ones(len(rows))
         if loading.unit_kva.any():
             unit_kva = loading.unit_kva[trees.site] - loading.forming_kva[trees.arc]
-            steady_kva += self._unit_output(trees, unit_kva, load_kva + steady_kva)
-        return sweep.solve(trees, load_kva, steady_kva, capacitor_kva, taps, held, near), rows
+            used = self._output_used(trees, unit_kva, load_kva + steady_kva)
+            steady_kva += unit_kva * used[:, None]
+        flows = sweep.solve(trees, load_kva, steady_kva, capacitor_kva, taps, held, near)
+
+        shared = self.followers.shared_islands(trees) if loading.calls_on_followers else {}
+        if not shared:
+            return _Solved(flows, rows, Help())
+        margins = self._margins_of(flows, rows) if loading.has_margins else 0
+        breaks_a_limit = loading.ceilings.excess(flows, margins).max(axis=1) > 0
+        help_, given_kva = self.followers.help(flows, shared, breaks_a_limit, used, loading.must_last)
+        if given_kva.any():
+            flows = sweep.solve(trees, load_kva, steady_kva - given_kva, capacitor_kva, taps, held, near)
+        return _Solved(flows, rows, help_)
 
     def _controls(self, configurations: Sequence[Configuration]) -> tuple[Floats, Flags, Floats]:
         """By configuration: where the taps start, which are held there, and the share of each capacitor that is in."""
@@ -343,13 +377,13 @@ class Screen:
                 fractions[state, index] = fraction
         return taps, held, fractions
 
-    def _unit_output(self, trees: Trees, unit_kva: Complexes, other_kva: Complexes) -> Complexes:
-        """In an island, the stores and renewables turn down to its demand."""
+    def _output_used(self, trees: Trees, unit_kva: Complexes, other_kva: Complexes) -> Floats:
+        """By place, the share of their output that stores and renewables give. In an island it falls to its demand."""
         source = trees.nearest_above(trees.depth == 1)
         given_kw = trees.below(-unit_kva.real.sum(axis=1))[source]
         drawn_kw = trees.below(other_kva.real.sum(axis=1))[source]
         used = np.clip(drawn_kw / np.maximum(given_kw, 1e-9), 0, 1)
-        return unit_kva * np.where(self._starts_island[trees.arc[source]], used, 1)[:, None]
+        return np.where(self._starts_island[trees.arc[source]], used, 1)
 
     def evaluate(
         self,
@@ -362,7 +396,7 @@ class Screen:
 
         With `near`, as `Sweep.solve` takes it, the answer is a quick estimate.
         """
-        flows, rows = self._solve(configurations, loading, renewed, near)
+        flows, rows, help_ = self._solve(configurations, loading, renewed, near)
         trees = flows.trees
         is_live = trees.place_of >= 0
         is_moved = rows > 0
@@ -373,15 +407,18 @@ class Screen:
         excess = self._excess(configurations, loading, flows, margins)
         excess_kva = np.maximum(self._overload_kva(trees, excess), self._off_voltage_kva(trees, excess))
         shortfall = _worst_of_each_area(trees, excess_kva) * self.worth_per_firm_kva
-        worth = trees.by_state(self.firm_worth[trees.site]) - self._worth_without_energy(flows)
+        worth = trees.by_state(self.firm_worth[trees.site]) - self._worth_without_energy(flows, help_)
         worth -= _settings_by_hand(configurations) * _HELD_SETTING_KW
         if self.is_to_be_worked_on.any():
             is_fed_through_it = trees.above(self.is_to_be_worked_on[trees.site].astype(np.intp)) > 0
             worth -= trees.by_state(self.firm_worth[trees.site] * is_fed_through_it)
         if loading.filled:
-            filled_flows, _ = self._solve(configurations, loading.filled, renewed)
-            filled_excess = loading.filled.ceilings.excess(filled_flows)
+            filled = self._solve(configurations, loading.filled, renewed)
+            filled_excess = loading.filled.ceilings.excess(filled.flows)
             firm_excess = loading.filled.ceilings.excess(flows)
+            # What followers give only to the flexible load is room for it too.
+            further_kva = filled.help.at_source_kva - help_.at_source_kva
+            firm_excess[:, ARC_POWERS] -= np.c_[further_kva.real, np.abs(further_kva.imag), np.abs(further_kva)]
             worth += self._flexible_served(configurations, trees, firm_excess, filled_excess, moved_kw > 0)
             excess = np.where((shortfall > 0)[trees.state, None], excess, filled_excess)
 
@@ -410,7 +447,7 @@ class Screen:
         past_surge_room = loading.surge_ceilings.excess(flows, margins)
         if not ((excess > 0) & (past_surge_room <= 0)).any():
             return past_surge_room
-        later_flows, _ = self._solve(configurations, loading.later)
+        later_flows = self._solve(configurations, loading.later).flows
         return np.maximum(past_surge_room, np.minimum(excess, loading.ceilings.excess(later_flows, margins)))
 
     def least_cost_kwh(self, configuration: Configuration) -> float:
@@ -443,14 +480,14 @@ class Screen:
         moved_kw = trees.below(self._served_kw[trees.site] * is_moved)
         return trees.by_state(moved_kw > self._lasting_kw[trees.arc]) > 0
 
-    def _worth_without_energy(self, flows: Flows) -> Floats | float:
-        """By state. An island whose unit runs empty after half the outage serves only half its firm worth."""
+    def _worth_without_energy(self, flows: Flows, help_: Help) -> Floats | float:
+        """By state. An island whose units run empty after half the outage serves only half its firm worth."""
         if not self._formers:
             return 0.0
         trees = flows.trees
         short_kw = np.maximum(flows.kva.real.sum(axis=1) - self._lasting_kw[trees.arc], 0)
-        drawn_kw = trees.below(np.maximum(flows.own_kva.real.sum(axis=1), 0))
-        short_share = np.minimum(short_kw / np.maximum(drawn_kw, 1e-9), 1)
+        drawn_kw = trees.below(np.maximum(flows.own_kva.real.sum(axis=1) + help_.by_place_kw, 0))
+        short_share = np.clip(short_kw / np.maximum(drawn_kw, 1e-9), help_.short_share, 1)
         return trees.by_state(trees.below(self.firm_worth[trees.site]) * short_share)
 
     def _overload_kva(self, trees: Trees, excess: Floats) -> Floats:

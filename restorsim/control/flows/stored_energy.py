@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from restorsim.network.data.elements import Resource
+from restorsim.control.interface import Observation
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Resource
 
 LOSS_FRACTION = 0.02
 """Of an island's load: usual for a short feeder. What is really lost shows in the next step's state of charge."""
@@ -23,6 +24,15 @@ def most_charging_kw(unit: Resource) -> float:
 def kwh_gained_per_kw(unit: Resource, hours: float) -> tuple[float, float]:
     """For a kW of charging over these hours, and for a kW of discharging. The second is negative."""
     return hours * unit.stored_kw(-1), hours * unit.stored_kw(1)
+
+
+def kw_for_a_step(seen: Observation, unit: Resource) -> float:
+    """The most that a generator or a store can deliver through the whole of this step."""
+    if not can_run_empty(unit):
+        return unit.kw
+    stored_kwh = seen.units[unit.name].stored_kwh
+    usable_kwh = (stored_kwh - least_kwh(unit, stored_kwh)) * unit.discharge_efficiency
+    return min(unit.kw, usable_kwh * MINUTES_PER_HOUR / seen.briefing.step_minutes)
 
 
 def least_kwh(unit: Resource, stored_kwh: float, to_make_up_kwh: float = 0.0) -> float:

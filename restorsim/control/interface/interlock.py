@@ -89,7 +89,7 @@ def _refuse_setting(briefing: Briefing, command: Command, shares: Floats) -> str
     value = command.value
     if command.action == "dispatch":
         if (unit := network.dispatchable.get(element)) is None:
-            return "is not a store or a renewable"
+            return "is not a declared generator, store or renewable"
         order = complex(value or 0)
         least_kw = -unit.kw * (unit.kind == "storage")
         fits = least_kw - 1e-6 <= order.real <= unit.kw + 1e-6 and abs(order.imag) <= (unit.kvar or 0) + 1e-6
@@ -306,10 +306,20 @@ def spelt(network: Network, command: Command) -> Command:
     name = str(command.element)
     if command.action in ("block", "release"):
         name = next((one.opens for one in network.pickups if one.device.lower() == name.lower()), name)
+    if command.action == "dispatch":
+        name = _der_of_unit(network, name)
     guesses = (name, *(f"{kind}.{name}" for kind in _KINDS.get(command.action, ())))
     return replace(
         command, element=next(filter(None, (network.by_lower_name.get(one.lower()) for one in guesses)), name)
     )
+
+
+def _der_of_unit(network: Network, name: str) -> str:
+    """A unit may also be named as it was declared, or by its source."""
+    for der, unit in network.dispatchable.items():
+        if name.lower() in (unit.name.lower(), (unit.source or der).lower()):
+            return der
+    return name
 
 
 def needs_solve(network: Network, command: Command, following: Command | None) -> bool:

@@ -177,6 +177,11 @@ class Observation:
         on_return = surges.peaks_on_return(self.minutes - self.outage_minutes, pickup_minutes)
         return np.where(self.served | self.in_transfer, surges.peaks, on_return)
 
+    def output_kva(self, unit: Resource, order: complex | None) -> complex:
+        """What a unit would deliver now under this order, if it followed."""
+        reading = self.units[unit.name]
+        return unit.within_energy(unit.output_kva(order, reading.available_kw()), reading.stored_kwh)
+
     def surest_kw(self, unit: str, steps_ahead: int) -> float:
         """The least that a renewable can be counted on for at any moment of a step."""
         reading = self.units[unit]

@@ -126,7 +126,8 @@ class AcCheck:
 
     def a_step_later(self, seen: Observation, commands: Sequence[Command]) -> Objection | None:
         """To a step's end state, once the profiles have moved on a step."""
-        if seen.load_forecast is None and not seen.network.dispatchable:
+        network = seen.network
+        if seen.load_forecast is None and len(network.dispatchable) == len(network.standby_generators):
             return None
         units = {name: replace(one, forecast_kw=np.array([one.available_kw(1)])) for name, one in seen.units.items()}
         demand = self.horizon(seen).demand.times(profile_factors(seen, (1,)))

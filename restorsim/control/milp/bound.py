@@ -119,7 +119,12 @@ def add_power_balance(model: EndState) -> None:
     for load, served in enumerate(model.served):
         surplus_kw[area_of_bus[network.loads[load].bus]].append(dot([-float(least_kw[load])], [served]))
 
-    generating_buses = [der.bus for der in network.ders] + [load.bus for load in network.loads if load.kw < 0]
+    has_another_to_follow = len(network.formers) > 1
+    for unit in network.standby_generators.values() if has_another_to_follow else ():
+        surplus_kw[area_of_bus[unit.bus]].append(unit.kw)
+
+    generating_buses = [der.bus for der in network.ders if der.name not in network.standby_generators]
+    generating_buses += [load.bus for load in network.loads if load.kw < 0]
     wider_grid = -1
     unlimited_areas = set(area_of_bus[[*generating_buses, wider_grid]].tolist())
     for area in sorted(set(area_of_bus.tolist()) - unlimited_areas):

@@ -65,7 +65,11 @@ class CutPool:
     def witness(self, view: PredictedFlow, state: State, taps: Floats | None = None) -> Witness:
         """A state's lossless flow, about which limits are linearised."""
         flow = view.plain_flow(state, view.taps(state) if taps is None else taps)
-        return Witness(flow, view.monitors, self._groups, view.drawn(replace(state, capacitors=())))
+        uncompensated = replace(state, capacitors=())
+        witness = Witness(flow, view.monitors, self._groups, view.drawn(uncompensated))
+        witness.shared_kva = view.shared_outputs(uncompensated)
+        witness.full_kva = view.full_outputs()
+        return witness
 
     @cached_property
     def _present(self) -> Witness:
@@ -88,7 +92,8 @@ class CutPool:
                     stated_cuts.append(self._stated_cut(monitor))
             elif stated.element in network.formers:  # Poudel and Dubey, eq. (14).
                 bound = predicted.bounds[monitor] * (1 - self._spare_share)
-                island_ratings.append(island_rating(routes, stated.element, stated.quantity, bound))
+                full_kva = predicted.full_outputs()
+                island_ratings.append(island_rating(routes, stated.element, stated.quantity, bound, full_kva))
         cut_rows = [self._row(cut, routes, broken_now) for cut in (*stated_cuts, *self.learnt)]
         return [row for row in (*cut_rows, *island_ratings) if row and row.most > row.limit]
 

@@ -43,7 +43,7 @@ _IDLE_KW = 1e-4
 
 
 class EnergySolver(Solver):
-    """The states of its plans have an order for each store and renewable."""
+    """The states of its plans have an order for each unit that can follow."""
 
     def __init__(self, settings: Settings, effort: Effort, horizon: Horizon, wear: Mapping[str, Wear]) -> None:
         """`horizon` goes step by step."""
@@ -100,7 +100,7 @@ class EnergySolver(Solver):
         names = ["", *(graph.edges[edge].names[0] for edge in routes.edge[1:])]
         faulted = self._horizon.faulted_at(0)
         on_grid = set(routes.keep([name not in formers and name not in faulted for name in names]).zone)
-        stores = {name for name, unit in formers.items() if unit.der is not None}
+        stores = {name for name, unit in formers.items() if unit.kind == "storage"}
         needless = [name in stores and zone in on_grid for name, zone in zip(names, routes.zone, strict=True)]
         return routes.keep((routes.arrays.is_present | ~np.array(needless)).tolist())
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restorsim.control.flows import stored_energy
+from restorsim.control.flows import sharing, stored_energy
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface.interlock import faulted_blocks
 from restorsim.control.milp.builder import COEFFICIENT_DECIMALS, Term, dot, total, value_of
@@ -28,7 +28,10 @@ _STORED_WORTH = 0.02
 _WEAR_COST = 0.005
 """Of a kWh through a store, on the scale of `_STORED_WORTH`. It is less, so charging pays but idle cycling does not."""
 _OUTPUT_WORTH = 0.004
-"""Of a renewable's output, on the scale of `_STORED_WORTH`. It is under `_WEAR_COST`, so no store cycles to take it."""
+"""Of a renewable's or a following generator's output, which leaves the unit that holds the voltage most room.
+
+It is on the scale of `_STORED_WORTH`, and under `_WEAR_COST`, so no store cycles to take it.
+"""
 _KVAR_COST = 0.0002
 """Of reactive output, on the scale of `_STORED_WORTH`. It is tiny, and only stops kvar that no limit needs."""
 _DELAY_COST = 0.001
@@ -174,17 +177,14 @@ def add_partial_pickup(model: DispatchModel, keeps_restored: bool) -> None:
 
 
 def add_outputs(model: DispatchModel) -> None:
-    """|output_kw| <= available * route_used, the same for kvar, and |kW| + |kvar| <= kVA. Eqs. (20)-(21), (33).
+    """|output_kw| <= available * route_used, the same for kvar, and both within the kVA. Eqs. (20)-(21), (33).
 
-    Units give reactive power only in an island, and a renewable gives all it can on the grid.
+    A generator follows only in an island, and no unit gives reactive power on the grid.
     """
-    routes = model.routes
-    # A unit follows on each route to its zone, except one that it feeds itself.
     followers = [
         (unit, route)
         for unit in model.network.dispatchable.values()
-        for route, zone in enumerate(routes.zone)
-        if zone == model.graph.of_bus[unit.bus] and routes.source[route] != unit.source
+        for route in model.routes.to_follower(unit, only_in_islands=unit.kind == "generator")
     ]
     for time, forecast in enumerate(model.forecasts):
         output_of = _new_output if forecast.steps else _held_output
@@ -200,7 +200,10 @@ def _new_output(model: DispatchModel, unit: Resource, route: int, time: int) -> 
     most_kw = _available_kw(unit, model.forecasts[time])
     most_charging_kw = stored_energy.most_charging_kw(unit)
     is_in_island = model.routes.source[route] in model.network.formers
-    most_kvar = (unit.kvar or 0) if is_in_island else 0
+    if is_in_island and time == 0:
+        # No shortage helps here: a follower that ran out within the step would leave its load on the source.
+        most_kw = min(most_kw, stored_energy.kw_for_a_step(model.predicted.seen, unit))
+    most_kvar = sharing.following_kvar(model.predicted.seen, unit) if is_in_island else 0
 
     index = (unit.name, route, time)
     kw = model.number("output_kw", *index, low=-most_charging_kw, high=most_kw)
@@ -214,11 +217,11 @@ def _new_output(model: DispatchModel, unit: Resource, route: int, time: int) -> 
         model.at_most(dot([-1], [kw]), dot([most_charging_kw], [route_used]))
     if most_kvar:
         model.at_most(total([kvar_given, kvar_taken]), dot([most_kvar], [route_used]))
-    if unit.kva:
-        for sign in (1, -1):
-            model.at_most_constant(dot((sign, 1, 1), (kw, kvar_given, kvar_taken)), unit.kva)
+    for per_kw, per_kvar, most_kva in sharing.sides_of_rating(unit):
+        for sign in (1, -1) if most_charging_kw else (1,):
+            model.at_most_constant(dot((sign * per_kw, per_kvar, per_kvar), (kw, kvar_given, kvar_taken)), most_kva)
 
-    worth = _OUTPUT_WORTH if unit.kind == "renewable" else 0
+    worth = 0 if unit.kind == "storage" else _OUTPUT_WORTH
     model.gains.append((model.least_worth, dot((worth, -_KVAR_COST, -_KVAR_COST), (kw, kvar_given, kvar_taken))))
     return Power(kw, dot((1, -1), (kvar_given, kvar_taken)))
 
@@ -246,6 +249,9 @@ def add_ratings(model: DispatchModel) -> None:
                 forming.kw,
                 unit.kw * (1 - stored_energy.LOSS_FRACTION),
             )
+            if time == 0 and unit.source in model.predicted.seen.open_elements and stored_energy.can_run_empty(unit):
+                # No shortage lets a unit take an island on that it cannot hold for a step.
+                model.at_most_constant(forming.kw, stored_energy.kw_for_a_step(model.predicted.seen, unit))
             if unit.kvar is not None:
                 model.between(-unit.kvar, forming.kvar, unit.kvar)
             if forecast.steps and stored_energy.can_run_empty(unit):

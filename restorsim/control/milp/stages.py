@@ -60,7 +60,7 @@ class Stages:
     def __init__(self, settings: Settings, effort: Effort, horizon: Horizon, schedule: PickupSchedule) -> None:
         self._settings = settings
         self._effort = effort
-        self.horizon = horizon
+        self.horizon = horizon = replace(horizon, demand=_without_shared_outputs(horizon))
         self._seen = horizon.seen
         self._schedule = schedule
         moved = horizon.at(horizon.seen.steps_left - 1, np.zeros(len(horizon.demand.kva)))
@@ -69,7 +69,7 @@ class Stages:
         self.predicted.tolerate_present()
 
     def _view(self, demand: Demand, frozen: frozenset[str]) -> PredictedFlow:
-        freedoms = Freedoms(frozen, shed_below=0.0, pooled=True)
+        freedoms = Freedoms(frozen, shed_below=0.0, pooled=True, shares_islands=True)
         return PredictedFlow(self._seen, demand, self._settings.power_flow == "corrected", freedoms)
 
     def best_plan(self, frozen: frozenset[str]) -> StagedPlans | None:
@@ -170,7 +170,7 @@ class Stages:
             horizon = Horizon.of(after, replace(demand, moved=demand), after.steps_left)
             stages = Stages(self._settings, self._effort, horizon, self._schedule)
             if order := stages.stage_2(staged, or_nearest=False):
-                worth, _ = self._schedule.reach(stages.predicted, horizon, order[-1])
+                worth, _ = self._schedule.reach(stages.predicted, stages.horizon, order[-1])
                 kw = seen.network.load_kw
                 order = [stages.predicted.present, *order]
                 return replace(staged, order=order, reached_worth=worth, interrupted_kw=float(kw @ lost[name]))
@@ -220,6 +220,14 @@ class Stages:
         if not (decays.any() and self.leaves_dark(target, self.predicted.present)):
             return least
         return max(least, min(math.ceil(surge_minutes[decays].max() / briefing.step_minutes), _MOST_WAITING_STEPS))
+
+
+def _without_shared_outputs(horizon: Horizon) -> Demand:
+    """What the generators and stores of an island deliver is worked out anew for each state."""
+    seen = horizon.seen
+    is_kept = np.ones(len(horizon.demand.kva), dtype=bool)
+    is_kept[[seen.network.shunt_of(unit) for unit in seen.supply.island_followers if unit.kind != "renewable"]] = False
+    return horizon.demand.times(is_kept)
 
 
 def _up_to_the_last_operation(present: State, states: list[State]) -> list[State]:

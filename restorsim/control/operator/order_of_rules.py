@@ -96,9 +96,15 @@ class Operator(Planner):
             return self._sender.carried_out(rules.finish_the_transfer(task), Candidates([closes]))
         if relief := self._searching.before_a_trip(task):
             return relief
+        is_left_to_the_method = bool(seen.faults) and self.waits_for_all_repairs
+        if not is_left_to_the_method and (relief := self._searching.before_a_follower_runs_out(task, [])):
+            return relief
         if seen.near_outages:
             return self._before_planned_work(task)
-        if seen.faults and (self.waits_for_all_repairs or not self._record.has_had_a_repair):
+        if is_left_to_the_method:
+            commands = self._own_step(task)
+            return self._searching.before_a_follower_runs_out(task, commands) or commands
+        if seen.faults and not self._record.has_had_a_repair:
             return self._own_step(task)
         normal = NormalState(seen)
         at_once = rules.all_back_at_once(task) if is_event else None

@@ -13,6 +13,7 @@ from restorsim.control.emergencies import (
     blocks_ahead,
     trips_ahead,
 )
+from restorsim.control.flows.sharing import stops_for_want_of_energy
 from restorsim.control.interface import SWITCHING, Command, Journal, Observation
 from restorsim.control.loop.settle import Loop
 from restorsim.control.search.search import Search
@@ -54,6 +55,18 @@ class Searching:
             listed = ", ".join(map(str, blocks))
             self._journal.note("limit_accepted", f"{listed}: demand is to reach the pickup; forced load stays on")
         return blocks
+
+    def before_a_follower_runs_out(self, task: Task, commands: list[Command]) -> list[Command]:
+        """Rule 3, if these commands would leave an island's source overloaded once a follower's energy has gone."""
+        seen = task.seen
+        if not (stops := stops_for_want_of_energy(seen, commands)):
+            return []
+        values = self._loop.read_after(task, [*commands, *stops])
+        if values is None:
+            return []
+        is_rating_of_a_unit = np.isin(task.bounds.monitors.names, list(seen.network.formers))
+        ratings = is_rating_of_a_unit & (values.read > task.bounds.in_ac())
+        return self.settle(rules.relieve_an_island(task, self._record, ratings)) if ratings.any() else []
 
     def relieve_after_own_step(self, task: Task) -> list[Command]:
         """Rule 3, for a method that cannot drop load: only where a clock runs, or in an emergency."""

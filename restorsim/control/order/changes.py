@@ -3,45 +3,69 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import fit_in_a_step
+from restorsim.control.interface.sequences import by_switch
 from restorsim.control.order.writing import fits
 from restorsim.control.state import State, meter_settings
-from restorsim.network.data.elements import Floats
+from restorsim.network.data.elements import Flags, Floats, Resource
+from restorsim.network.topology.network import Network
+from restorsim.network.topology.supply import Supply
 
 
 def commands_between(seen: Observation, before: State, after: State) -> list[Command]:
     """Shed, dispatch, open, set taps and capacitors, close from the far end inward, then pick up.
 
-    In that order no state on the way carries more load than the last.
+    In that order no state on the way carries more load than the last. An island with followers must stay in balance
+    too, since its source takes up any difference. So a follower is turned down only with the last opening, is reached
+    before any other load, and meters there are set with the last switch operation.
     """
     network = seen.network
     supply = network.supply(after.open_elements)
     old = before.meter_shares(len(network.loads))
     new = after.meter_shares(len(network.loads))
+    opening = sorted(after.open_elements - before.open_elements, key=network.poles_together)
     closing = before.open_elements - after.open_elements
+    shared = _shared_islands(supply)
+    on_the_way_to_followers = {
+        bus
+        for holder, followers in shared.items()
+        if holder.source not in before.open_elements
+        for unit in followers
+        for bus in supply.path_to_source(unit.bus)
+    }
+    is_in_a_shared_island = np.zeros(len(new), dtype=bool)
+    for holder in shared if opening or closing else ():
+        is_in_a_shared_island |= supply.island_of(str(holder.source))[network.shunts.bus[: len(new)]]
+
+    def meters(is_set: Flags) -> list[Command]:
+        return [meter(load) for load in np.flatnonzero(is_set).tolist()]
 
     def meter(load: int) -> Command:
         share = float(new[load])
         return Command("pick_up" if share else "shed", network.loads[load].name, share if 0 < share < 1 else None)
 
-    def far_end_first(name: str) -> tuple[int, list[int], str]:
+    def closing_turn(name: str) -> tuple[bool, int, list[int], str]:
         """The poles of one switch stay together."""
         poles = [name, *(other for other in closing if network.are_poles(name, other))]
-        depth = max(len(supply.path_to_source(bus)) for pole in poles for bus in network.branch[pole].buses)
-        return -depth, *network.poles_together(name)
+        buses = [bus for pole in poles for bus in network.branch[pole].buses]
+        leads_to_a_follower = on_the_way_to_followers.issuperset(buses)
+        depth = max(len(supply.path_to_source(bus)) for bus in buses)
+        return not leads_to_a_follower, -depth, *network.poles_together(name)
 
+    orders = [Command("dispatch", name, kva) for name, kva in after.orders if (name, kva) not in before.orders]
+    opens = [Command("open", name) for name in opening]
+    closes = [Command("close", name) for name in sorted(closing, key=closing_turn)]
+    turned_down = [order for order in orders if opens and _turns_a_follower_down(seen, order)]
+    picked_up_early = meters((new > old) & is_in_a_shared_island)
     return [
-        *map(meter, np.flatnonzero(new < old).tolist()),
-        *(Command("dispatch", name, kva) for name, kva in after.orders if (name, kva) not in before.orders),
-        *(
-            Command("open", name)
-            for name in sorted(after.open_elements - before.open_elements, key=network.poles_together)
-        ),
+        *meters(new < old),
+        *(order for order in orders if order not in turned_down),
+        *_with_the_last(network, opens, [*turned_down, *([] if closes else picked_up_early)]),
         *(
             Command("set_tap", network.regulators[index].name, network.regulators[index].position(ratio))
             for index, ratio in after.taps
@@ -52,9 +76,29 @@ def commands_between(seen: Observation, before: State, after: State) -> list[Com
             for index, share in after.capacitors
             if (index, share) not in before.capacitors
         ),
-        *(Command("close", name) for name in sorted(closing, key=far_end_first)),
-        *map(meter, np.flatnonzero(new > old).tolist()),
+        *_with_the_last(network, closes, picked_up_early),
+        *meters((new > old) & ~is_in_a_shared_island),
     ]
+
+
+def _shared_islands(supply: Supply) -> dict[Resource, list[Resource]]:
+    """Each unit that holds an island's voltage, with the generators and stores that follow it, if there are any."""
+    islands = {one: [unit for unit in units if unit.kind != "renewable"] for one, units in supply.islands.items()}
+    return {holder: followers for holder, followers in islands.items() if followers}
+
+
+def _turns_a_follower_down(seen: Observation, order: Command) -> bool:
+    unit = seen.network.dispatchable[order.element]
+    is_sharing = unit in seen.supply.island_followers and unit.kind != "renewable"
+    return is_sharing and seen.output_kva(unit, order.value).real < seen.units[unit.name].kva.real
+
+
+def _with_the_last(network: Network, switching: list[Command], settings: list[Command]) -> list[Command]:
+    """The switching, with these settings just before its last operation, so that no solve comes between them."""
+    if not (switching and settings):
+        return switching
+    *earlier, last = by_switch(network, switching)
+    return [*chain(*earlier), *settings, *last]
 
 
 def later_pickups(seen: Observation, times: Floats) -> list[Command]:
@@ -75,10 +119,14 @@ def commands_with_islands(seen: Observation, planned: State) -> list[Command]:
     after = _as_sent(seen, planned)
     with_islands_dead = open_now | _sources_to_stop(seen, planned, len(switching))
     all_opened = with_islands_dead | planned.open_elements
+    running_on = [str(one.source) for one in _shared_islands(seen.network.supply(with_islands_dead))]
+    once_opened = seen.network.supply(all_opened)
+    cuts_a_shared_island = any((seen.supply.island_of(one) != once_opened.island_of(one)).any() for one in running_on)
     way = [
         before,
         replace(before, open_elements=with_islands_dead),
-        replace(before, open_elements=all_opened),
+        # A shared island that runs on gets its new orders as it is cut, and not afterwards.
+        *([] if cuts_a_shared_island else [replace(before, open_elements=all_opened)]),
         replace(after, open_elements=all_opened),
         after,
     ]
@@ -103,7 +151,7 @@ def _as_sent(seen: Observation, planned: State) -> State:
         unit = network.dispatchable[name]
         if supply.bus_live[unit.bus]:
             kva = complex(np.round(output_kva or 0j, 3))
-            is_islanded = any(supply.island_of(source)[unit.bus] for source in network.formers)
+            is_islanded = unit in supply.island_followers
             orders.append((name, unit.order_for(kva, seen.units[unit.name].available_kw(), is_islanded)))
     shares = np.where(supply.load_live, planned.meter_shares(len(seen.served)), seen.shares)
     return State(planned.open_elements, *meter_settings(shares), orders=tuple(orders))

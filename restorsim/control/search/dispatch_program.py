@@ -1,4 +1,4 @@
-"""The linear program for meters, stores and renewables on one configuration, up to the end of the run.
+"""The linear program for meters and units on one configuration, up to the end of the run.
 
 A former is a unit that holds the voltage of an island. A follower is any other live unit that takes orders.
 """
@@ -15,15 +15,13 @@ import numpy as np
 
 from restorsim.control.belief.demand import profile_factors
 from restorsim.control.belief.horizon import Horizon
-from restorsim.control.flows import stored_energy
+from restorsim.control.flows import sharing, stored_energy
 from restorsim.control.interface import Observation
 from restorsim.control.loop.effort import Effort
 from restorsim.control.search.linear_program import LinearProgram, Term
 from restorsim.control.state import shares_rounded_down
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Flags, Floats, Indices, Resource
 
-_RATING_MARGIN_KVA = 0.01
-"""Kept under a unit's rating, so that an order is still within it when rounded."""
 _PENALTY_FACTOR = 10
 """A unit of slack costs this many times what all adjustable load could earn, so a limit gives way only if it must."""
 _PERIOD_STARTS = tuple(round(1.5**power) for power in range(24))
@@ -40,6 +38,8 @@ _OUTPUT_WORTH = 0.0004
 """Of a follower's output, so that none is curtailed for nothing. A former's output costs as much, so it goes last."""
 _KVAR_COST = 0.0001
 """Of reactive power, so that a unit gives it only where a limit needs it."""
+_EMPTIER_COST = 0.01
+"""Where energy is short, that of the unit which would empty first costs up to this share more, so all last alike."""
 _DELAY_COST = 0.0001
 """Load earns this fraction less in each later period, and more if it is on now, so that meters are not churned."""
 
@@ -105,9 +105,9 @@ class DispatchProgram:
         """By shunt, without the units, whose outputs are variables."""
         self.demand_kva[[network.shunt_of(unit) for unit in network.dispatchable.values()]] = 0
 
-        units = [unit for unit in network.resources if supply.bus_live[unit.bus]]
-        self.formers = [unit for unit in units if unit.source and unit.source not in open_elements]
-        self.followers = [unit for unit in units if unit.der is not None and unit not in self.formers]
+        self.formers = list(supply.islands)
+        self.followers = [unit for unit in supply.followers if sharing.may_be_ordered(self.seen, unit)]
+        self.island_followers = supply.island_followers
         self.islands: list[_Island] = []
         self.may_run_empty: Flags = np.zeros(network.shunts.count, dtype=bool)
         """By shunt: whether it is in an island whose former has only so much energy."""
@@ -118,7 +118,9 @@ class DispatchProgram:
             if stored_energy.can_run_empty(former):
                 self.may_run_empty |= holds_shunt
 
-        steps_ahead = self.seen.steps_left if any(map(stored_energy.can_run_empty, units)) else 1
+        steps_ahead = (
+            self.seen.steps_left if any(map(stored_energy.can_run_empty, [*self.formers, *self.followers])) else 1
+        )
         self.periods = _periods(steps_ahead, [island.steps_to_grid for island in self.islands])
 
     def solve(
@@ -200,20 +202,24 @@ class _Model:
             self._add_island_balance(island, period)
         return period
 
-    def _add_slack(self) -> Indices:
-        return self.program.add_variables(0, math.inf, -self._penalty)
+    def _add_slack(self, cost_factor: float = 1.0) -> Indices:
+        return self.program.add_variables(0, math.inf, -self._penalty * cost_factor)
 
     def _add_output(self, unit: Resource, steps: range) -> _Output:
-        """A unit's variables. A follower keeps to a square inside the circle of its rating:
+        """A unit's variables. A follower keeps to each side of a polygon inside the circle of its rating:
 
-        kw_out + kw_in + kvar_out + kvar_in <= rating
+        per_kw * (kw_out + kw_in) + per_kvar * (kvar_out + kvar_in) <= most kVA
         """
+        is_follower = unit in self._case.followers
         most_out_kw = unit.kw
         if unit.kind == "renewable":
             reading = self._seen.units[unit.name]
             most_out_kw = min(float(np.mean([reading.available_kw(step) for step in steps])), unit.kw)
+        elif steps.start == 0 and unit in self._case.island_followers:
+            # No slack helps here: a follower that ran out within the step would leave its load on the former.
+            most_out_kw = stored_energy.kw_for_a_step(self._seen, unit)
         most_in_kw = stored_energy.most_charging_kw(unit)
-        most_kvar = unit.kvar or 0
+        most_kvar = sharing.following_kvar(self._seen, unit)
 
         if unit.kind == "storage":
             gain_fraction = -_WEAR_COST
@@ -230,8 +236,10 @@ class _Model:
             kvar_out=self.program.add_variables(0, most_kvar, kvar_gain),
             kvar_in=self.program.add_variables(0, most_kvar, kvar_gain),
         )
-        if unit.kva and unit in self._case.followers:
-            self.program.add_constraint(0, [(variable, 1.0) for variable in output], unit.kva - _RATING_MARGIN_KVA)
+        for per_kw, per_kvar, most_kva in sharing.sides_of_rating(unit) if is_follower else ():
+            self.program.add_constraint(
+                0, list(zip(output, (per_kw, per_kw, per_kvar, per_kvar), strict=True)), most_kva
+            )
         return output
 
     def _add_island_balance(self, island: _Island, period: _Period) -> None:
@@ -284,7 +292,8 @@ class _Model:
         program = self.program
         stored_kwh = self._seen.units[unit.name].stored_kwh
         least_kwh = self._least_kwh(unit)
-        slack = self._add_slack()
+        hours_left = (stored_kwh - unit.min_kwh) * unit.discharge_efficiency / max(unit.kw, 1e-9)
+        slack = self._add_slack(1 + _EMPTIER_COST / (1 + hours_left))
         gained: list[Term] = []
         for period in periods:
             hours = len(period.steps) * self._step_hours

@@ -18,6 +18,7 @@ from restorsim.control.flows.screen import Evaluation, Screen
 from restorsim.control.flows.switches import Configuration, bits_of
 from restorsim.control.state import Settings
 from restorsim.network.data.elements import Flags, Floats, Indices
+from restorsim.network.data.graphs import components
 from restorsim.network.flows.site_limits import ARC_POWERS, FLOWS, HIGH, LOW, largest
 
 EXCHANGE_OPERATIONS = 2
@@ -106,10 +107,12 @@ class Moves:
 
         masks = list(self._exchanges(start, np.flatnonzero(is_open & (live_sides == 2)).tolist()))
         shortfall = float(self._evaluation.shortfall[state])
+        onto_dark = np.flatnonzero(is_open & (live_sides == 1)).tolist()
         if shortfall == 0:
-            masks += self._pickups(start, np.flatnonzero(is_open & (live_sides == 1)).tolist())
+            masks += self._pickups(start, onto_dark)
         else:
             masks += self._cuts(start, shortfall)
+            masks += self._pickups(start, self._toward_followers(start, onto_dark))
         # The configuration itself may have been found before its route was known to be unprotected.
         for mask in (*masks, configuration.closed):
             closed = switches.unprotected.cut_short(mask, self._screen.present.closed)
@@ -127,6 +130,24 @@ class Moves:
             sectionalised = closed & ~self._screen.switches.around_site[dark_site]
             yield closed | (1 << switch)
             yield sectionalised | (1 << switch)
+
+    def _toward_followers(self, start: _Start, onto_dark: list[int]) -> list[int]:
+        """Those of these switches by which an island that breaks a limit could reach one more unit."""
+        followers = self._screen.followers
+        has_dark_follower = (start.place_of[followers.sites] < 0).any()
+        if not has_dark_follower:
+            return []
+        trees = self._trees
+        is_in_island = trees.above(followers.starts_island[trees.arc].astype(np.intp)) > 0
+        live_places = start.place_of[self._switch_sites[onto_dark]].max(axis=1, initial=-1).tolist()
+        from_islands = [one for one, place in zip(onto_dark, live_places, strict=True) if is_in_island[place]]
+        if not from_islands:
+            return []
+        is_dark = start.place_of < 0
+        ends = self._screen.switches.reduced.ends
+        area = components(len(is_dark), ends[is_dark[ends].all(axis=1)])
+        has_follower = is_dark & np.isin(area, area[followers.sites])
+        return [switch for switch in from_islands if has_follower[self._switch_sites[switch]].any()]
 
     def _exchanges(self, start: _Start, ties: list[int]) -> Iterator[int]:
         """Close a tie and open a switch on its loop, so that the load between them changes sides."""

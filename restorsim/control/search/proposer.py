@@ -250,7 +250,7 @@ class SearchProposer:
         if not opened & ~self._not_first:
             self._bad_steps.add(first)
         if objection.excesses and values is not None:
-            flows = screen.flows_as_sent(first, plan.state.meter_shares(len(screen.seen.served)))
+            flows = screen.flows_as_sent(first, plan.state.meter_shares(len(screen.seen.served)), plan.state.orders)
             screen.switches.limits.learn(flows, values, screen.bounds)
         elif opened:
             self._not_first |= opened

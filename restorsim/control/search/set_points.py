@@ -1,4 +1,4 @@
-"""Meters, stores and renewables for a step whose switches are chosen."""
+"""Meters and units for a step whose switches are chosen."""
 
 from __future__ import annotations
 
@@ -82,8 +82,10 @@ class SetPoints:
         seen = self._seen
         network = seen.network
         state = states[0]
-        live = network.supply(state.open_elements).load_live
-        self.had_choices = not self.is_given_up and bool((self._aims.is_flexible & live).any() or network.dispatchable)
+        supply = network.supply(state.open_elements)
+        live = supply.load_live
+        has_units = bool(supply.followers) or len(network.dispatchable) > len(network.standby_generators)
+        self.had_choices = not self.is_given_up and bool((self._aims.is_flexible & live).any() or has_units)
         if not self.had_choices:
             return replace(state, shed=state.shed.union(np.flatnonzero(self._waiting & live).tolist())), ()
         bare = replace(state, shed=frozenset(), shares=())
@@ -110,9 +112,7 @@ class SetPoints:
         return replace(state, shed=shed, shares=parts, orders=orders), pickups
 
     def _order(self, unit: Resource, kva: complex, state: State) -> complex | None:
-        network = self._seen.network
-        supply = network.supply(state.open_elements)
-        is_islanded = any(supply.island_of(source)[unit.bus] for source in network.formers)
+        is_islanded = unit in self._seen.network.supply(state.open_elements).island_followers
         return unit.order_for(kva, self._seen.units[unit.name].available_kw(), is_islanded)
 
     def _by_priority(
@@ -172,7 +172,7 @@ class SetPoints:
         monitors = self._predicted.monitors
         # By monitor, and by which shunts raise it and which lower it.
         rows: dict[tuple[int, bytes], ShuntLimit] = {}
-        moments = [(0,), (0, 1)] if seen.load_forecast is not None or seen.network.dispatchable else [(0,)]
+        moments = [(0,), (0, 1)] if seen.load_forecast is not None or program.followers else [(0,)]
         for _ in range(_MOST_ROUNDS):
             dispatch = program.solve(weights, lowest, highest, is_whole, list(rows.values()))
             views = [

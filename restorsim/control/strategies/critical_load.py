@@ -29,6 +29,7 @@ class CriticalLoad(Operator):
     """Plans when load is first out, and again after each fault or repair. Its figures are those of the first plan."""
 
     waits_for_all_repairs = True
+    shares_islands = False
     _planned_step = 0
     _unsent: tuple[Command, ...] = ()
     """The plan's commands that have not fitted in a step yet."""

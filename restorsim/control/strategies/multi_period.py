@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from restorsim.control.belief.changes import Change
 from restorsim.control.belief.demand import LEAST_LOAD_FACTOR, Demand, planning_demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.interface import Command, Observation
@@ -30,6 +31,8 @@ class MultiPeriod(Operator):
     def plan_step(self, task: Task) -> list[Command]:
         seen = task.seen
         self._count_wear(seen)
+        if task.changes.just_now(Change.SOURCES) and seen.spent_sources & seen.open_elements:
+            self._topologies = {}
         steps = min(self.settings.window, seen.steps_left)
         horizon = Horizon.of(seen, self._demand(seen, steps), steps).step_by_step(steps)
         solver = EnergySolver(self.settings, self.effort, horizon, self._wear)
@@ -60,7 +63,7 @@ class MultiPeriod(Operator):
                 self._wear[unit.name] = wear.after(unit, seen.units[unit.name].stored_kwh)
 
     def _plan(self, solver: EnergySolver, horizon: Horizon) -> Plan | None:
-        """Topologies are chosen anew once a window, and when a fault or a repair comes into view.
+        """Topologies are chosen anew once a window, when a fault or a repair comes into view, or a source runs out.
 
         They are left as they are while the grid serves everything, which is when the operator's rules put them back.
         """

@@ -17,6 +17,8 @@ from restorsim.scenario.keys.controller_keys import Controller as Settings
 class Rolling(Operator):
     """Plan a window from the latest readings, and carry out its first step."""
 
+    shares_islands = False
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._windows: dict[tuple[bytes, ...], Window] = {}

@@ -11,15 +11,18 @@ from restorsim.control.belief.demand import with_rise
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.pickup_schedule import PickupSchedule
 from restorsim.control.flows.predicted_flow import PredictedFlow
+from restorsim.control.flows.sharing import is_worth_sending
 from restorsim.control.interface import SWITCHING, Command
 from restorsim.control.loop.proposer import Objection
 from restorsim.control.milp.solver import Proposals
 from restorsim.control.milp.stages import SAME_KW, StagedPlan, Stages
 from restorsim.control.operator import Operator
 from restorsim.control.order.changes import later_pickups
+from restorsim.control.order.writing import with_units_stood_down
 from restorsim.control.state import State
 from restorsim.control.task.bounds import for_a_plan_under_way
 from restorsim.control.task.task import Task
+from restorsim.network.data.elements import Floats
 from restorsim.network.flows.regulation import SAME_TAP
 from restorsim.scenario.keys.controller_keys import Controller as Settings
 
@@ -45,6 +48,16 @@ class TwoStage(Operator):
         self._last_opened = frozenset[str]()
         self._has_interrupted = False
         """Whether the last step cut healthy load off for a swap."""
+        self._island_stores = set[str]()
+        """The stores that have followed in an island since they last had no order."""
+
+    def take_step(self, task: Task) -> list[Command]:
+        """It has no use for a store on the grid, so one that leaves its island is stood down."""
+        seen = task.seen
+        stores = {name: unit for name, unit in seen.network.dispatchable.items() if unit.kind == "storage"}
+        self._island_stores = {name for name in self._island_stores if seen.units[stores[name].name].order}
+        self._island_stores |= {name for name, unit in stores.items() if unit in seen.supply.island_followers}
+        return with_units_stood_down(seen, super().take_step(task), sorted(self._island_stores))
 
     def plan_step(self, task: Task) -> list[Command]:
         seen = task.seen
@@ -52,9 +65,11 @@ class TwoStage(Operator):
             seen = replace(seen, in_transfer=np.zeros_like(seen.in_transfer))
             self._has_interrupted = False
         demand = with_rise(seen, self.meters.demand_with_der(seen, seen.steps_left))
-        if seen.served.all():
+        if seen.served.all() and not seen.supply.island_followers:
             return []
         stages = Stages(self.settings, self.effort, Horizon.of(seen, demand, seen.steps_left), self._schedule)
+        if seen.served.all():
+            return _with_orders(stages.predicted, stages.predicted.present)
         if self._is_outdated(task, stages):
             self.effort.extend_for_the_whole_run()
             self._plan(stages)
@@ -139,11 +154,11 @@ class TwoStage(Operator):
 
         def propose() -> list[Command] | None:
             with_pickups = self._step(predicted, stages.horizon)
-            switching_alone = []
-            if self._staged.order:
-                following = predicted.without_pickups(self._staged.order[0])
-                switching_alone = predicted.commands(predicted.present, following)
-            return next((step for step in (with_pickups, switching_alone) if step not in rejected), None)
+            following = predicted.without_pickups(self._staged.order[0]) if self._staged.order else predicted.present
+            steps = [with_pickups, _with_orders(predicted, following)]
+            if not self._staged.order:
+                steps.append([])
+            return next((step for step in steps if step not in rejected), None)
 
         def learn(commands: list[Command], objection: Objection) -> None:
             rejected.append(commands)
@@ -160,7 +175,38 @@ class TwoStage(Operator):
         times = self._schedule.pickups(predicted, horizon, states, self.settings.substeps)
         held = predicted.waiting & seen.network.supply(states[0].open_elements).load_live
         shed = present.shed.union(np.flatnonzero(held).tolist()).difference(np.flatnonzero(times == 0).tolist())
-        return [*predicted.commands(present, replace(states[0], shed=shed)), *later_pickups(seen, times)]
+        state = replace(states[0], shed=shed)
+        later = [*_later_orders(predicted, state, times), *later_pickups(seen, times)]
+        return [*_with_orders(predicted, state), *sorted(later, key=lambda command: command.after_minutes)]
+
+
+def _with_orders(predicted: PredictedFlow, state: State) -> list[Command]:
+    """The commands that lead to a state, with the orders that its islands' followers need in it."""
+    seen = predicted.seen
+    outputs = predicted.shared_outputs(state)
+    orders = tuple(
+        (name, outputs[unit] or None)
+        for name, unit in seen.network.dispatchable.items()
+        if unit in outputs and is_worth_sending(seen, unit, outputs[unit])
+    )
+    return predicted.commands(predicted.present, replace(state, orders=orders))
+
+
+def _later_orders(predicted: PredictedFlow, state: State, times: Floats) -> list[Command]:
+    """The followers take up their shares of each later pickup as it is made."""
+    seen = predicted.seen
+    before = predicted.shared_outputs(state)
+    commands = []
+    for time in np.unique(times[times > 0]).tolist() if before else ():
+        shed = state.shed.difference(np.flatnonzero(times <= time).tolist())
+        outputs = predicted.shared_outputs(replace(state, shed=shed))
+        commands += [
+            Command("dispatch", name, outputs[unit] or None, after_minutes=time * seen.briefing.step_minutes)
+            for name, unit in seen.network.dispatchable.items()
+            if outputs.get(unit) != before.get(unit)
+        ]
+        before = outputs
+    return commands
 
 
 def _with_controls(predicted: PredictedFlow, state: State, target: State) -> State:

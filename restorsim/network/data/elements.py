@@ -304,14 +304,21 @@ class Resource:
         return self.kind != "storage" or stored_kwh >= self.capacity_kwh - ROUNDING_KWH
 
     def output_kva(self, order: complex | None, available_kw: float) -> complex:
-        """What it delivers while it follows another source. With no order, a store idles and a renewable gives all."""
+        """What it delivers while it follows another source. With no order, a renewable gives all and others idle."""
         if self.kind == "renewable":
             return available_kw if order is None else complex(min(order.real, available_kw), order.imag)
         return order or 0
 
+    def within_energy(self, kva: complex, stored_kwh: float) -> complex:
+        """What is left of an output at the end of its energy. A store still gives kvar, but a dry generator stops."""
+        if self.kind == "generator" and self.is_empty(stored_kwh):
+            return 0
+        is_at_its_end = self.is_empty(stored_kwh) if kva.real > 0 else self.is_full(stored_kwh)
+        return 1j * kva.imag if is_at_its_end else kva
+
     def order_for(self, kva: complex, available_kw: float, is_islanded: bool) -> complex | None:
         """The dispatch for this output. In an island a renewable always has one, so that a gust is not passed on."""
-        if self.kind == "storage":
+        if self.kind != "renewable":
             return kva or None
         gives_all = not kva.imag and kva.real >= min(available_kw, self.kw) - _ROUNDING_KW
         return None if gives_all and not is_islanded else kva

@@ -101,8 +101,13 @@ class Equipment:
 
     @cached_property
     def dispatchable(self) -> Mapping[str, Resource]:
-        """Stores and renewables, by the name of their DER."""
+        """The declared generators, stores and renewables, by the name of their DER."""
         return {self.ders[one.der].name: one for one in self.resources if one.der is not None}
+
+    @cached_property
+    def standby_generators(self) -> Mapping[str, Resource]:
+        """Those of `dispatchable` that run only in an island: the grid-forming generators."""
+        return {name: unit for name, unit in self.dispatchable.items() if unit.kind == "generator"}
 
     @cached_property
     def formers(self) -> Mapping[str, Resource]:
@@ -223,7 +228,7 @@ class Equipment:
         return self.season_signal.season_at(hour) if self.season_signal else 0
 
     def shunt_of(self, unit: Resource) -> int:
-        """The place of a store or a renewable in `shunts`."""
+        """The place in `shunts` of a unit that can follow."""
         assert unit.der is not None
         return len(self.loads) + unit.der
 

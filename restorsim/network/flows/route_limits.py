@@ -7,11 +7,12 @@ a voltage holds on the witness's route to its zone.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from restorsim.network.data.elements import Complexes, Floats
+from restorsim.network.data.elements import Complexes, Floats, Resource
 from restorsim.network.flows.linear import LinearFlow
 from restorsim.network.limits.monitors import Monitors
 from restorsim.network.topology.load_groups import LoadGroups
@@ -48,6 +49,10 @@ class Witness:
         self.drawn_kva = drawn_kva
         self.feeding = groups.graph.feeding(flow.supply.open_elements)
         self.values = monitors.read(flow.readings)
+        self.shared_kva: Mapping[Resource, complex] = {}
+        """What the units that share islands deliver in it. That is no part of any load group."""
+        self.full_kva: Mapping[Resource, complex] = {}
+        """The most that each unit could deliver in another's island."""
         self._routes: Routes | None = None
         self._along: dict[int, Following] = {}
 
@@ -98,6 +103,9 @@ class RouteLimit:
         is_broken_with_no_load = self.limit < 0
         self.needs_its_route = is_voltage or is_broken_with_no_load
         """Whether it holds only while its zone is fed as in the witness."""
+        is_rating_of_a_unit = witness.monitors.names[monitor] in graph.network.formers
+        self.shared_kva = {**witness.full_kva, **witness.shared_kva} if is_rating_of_a_unit else witness.shared_kva
+        """What each unit is taken to deliver on any route on which it shares an island."""
 
     def _following(self, routes: Routes) -> Following:
         start = routes.groups.graph.root if self.needs_its_route else self._zone
@@ -131,6 +139,10 @@ class RouteLimit:
         if_staying = effects["staying"]
         if_moved = effects.get("moved", if_staying)
         coefficients = np.where(is_present[routes.columns.route], if_staying, if_moved)
+        for unit, kva in self.shared_kva.items():
+            sharing = routes.to_follower(unit, only_in_islands=True)
+            per_kva = self.of_output(routes, routes.groups.graph.network.shunt_of(unit))[sharing]
+            coefficients[sharing] += per_kva.real * kva.real + per_kva.imag * kva.imag
         coefficients[np.abs(coefficients) < _NEGLIGIBLE_KW] = 0
 
         route_matters = np.where(following.is_used, self._zone_matters[zone], self._bus_matters[following.leaves_at])
@@ -186,11 +198,16 @@ def stated_limit(witness: Witness, monitor: int, bound: float, spare: float) -> 
     direction = {"kw": forward, "kvar": 1j * forward, "kva": along_power}[monitors.kinds[monitor]]
     excess = (power_kva / direction).real - bound
     # The spare comes only out of room that the witness leaves, so it never calls for load to be dropped.
-    return RouteLimit(witness, monitor, min(excess + spare, max(excess, 0)), direction)
+    limit = RouteLimit(witness, monitor, min(excess + spare, max(excess, 0)), direction)
+    if element in flow.network.formers:
+        limit.shared_kva = witness.full_kva
+    return limit
 
 
-def island_rating(routes: Routes, source: str, quantity: str, bound: float) -> Row:
-    """The kW or kvar of all the load that a grid-forming unit feeds <= `bound`. Its kVA is followed by its kW."""
+def island_rating(
+    routes: Routes, source: str, quantity: str, bound: float, full_kva: Mapping[Resource, complex]
+) -> Row:
+    """The kW or kvar of an island's load, less the `full_kva` of its followers, <= `bound`. kVA is followed by kW."""
     is_in_island = routes.columns_fed_by(source)
     part = np.imag if quantity == "kvar" else np.real
     drawn = {
@@ -198,6 +215,9 @@ def island_rating(routes: Routes, source: str, quantity: str, bound: float) -> R
         for name, phase_kva in routes.groups.phase_kva.items()
     }
     coefficients = drawn.get("moved", drawn["staying"])
+    for unit, kva in full_kva.items():
+        sharing = routes.to_follower(unit, only_in_islands=True)
+        coefficients[sharing] -= part(kva) * is_in_island[sharing]
     most = float(np.maximum(coefficients, 0).sum())
     return Row(coefficients, bound, conditions=(), most=most, zones=frozenset(), per_kw=drawn.get("per_kw"))
 

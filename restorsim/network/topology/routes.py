@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restorsim.network.data.elements import PHASES, Flags, Indices
+from restorsim.network.data.elements import PHASES, Flags, Indices, Resource
 from restorsim.network.data.graphs import components, edge_array
 from restorsim.network.topology.load_groups import LoadGroups
 from restorsim.network.topology.zones import NO_EDGE
@@ -199,6 +199,19 @@ class Routes:
                 routes += [route] * len(meters)
                 groups += meters
         return Columns(np.array(routes), np.array(groups))
+
+    def to_follower(self, unit: Resource, only_in_islands: bool) -> list[int]:
+        """The routes on which a unit follows: those to its zone from another source, with all its phases."""
+        graph = self.groups.graph
+        network = graph.network
+        needs_phase = np.abs(network.shunts.phase_shares[network.shunt_of(unit)]) > 1e-9
+        return [
+            route
+            for route in np.flatnonzero(self.arrays.zone == graph.of_bus[unit.bus]).tolist()
+            if self.source[route] != unit.source
+            and (self.source[route] in network.formers or not only_in_islands)
+            and self.phases[route][needs_phase].all()
+        ]
 
     def columns_fed_by(self, source: str) -> Flags:
         return np.array([name == source for name in self.source])[self.columns.route]

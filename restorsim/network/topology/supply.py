@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restorsim.network.data.elements import GROUND, Flags, Floats, Indices, read_only
+from restorsim.network.data.elements import GROUND, Flags, Floats, Indices, Resource, read_only
 from restorsim.network.data.equipment import Equipment
 from restorsim.network.data.graphs import components, search_tree
 from restorsim.network.topology.forest import ends_of_chains
@@ -125,3 +125,28 @@ class Supply:
         own_area = self._area[self._network.branch[source].buses[0]]
         is_closed = source not in self.open_elements
         return (self._area == own_area) & self.bus_live & is_closed
+
+    @cached_property
+    def islands(self) -> dict[Resource, list[Resource]]:
+        """Each unit that holds the voltage of an island, with the other units that have all their phases live in it."""
+        network = self._network
+        holders = [unit for source, unit in network.formers.items() if source not in self.open_elements]
+        others = [unit for unit in network.dispatchable.values() if unit not in holders]
+        live = [unit for unit in others if self.shunt_live[network.shunt_of(unit)]]
+        return {one: [unit for unit in live if self._area[unit.bus] == self._area[one.bus]] for one in holders}
+
+    @cached_property
+    def island_followers(self) -> list[Resource]:
+        return [unit for followers in self.islands.values() for unit in followers]
+
+    @cached_property
+    def followers(self) -> list[Resource]:
+        """The units that deliver what they are ordered to. A generator does so only in an island, never on the grid."""
+        network = self._network
+
+        def follows(unit: Resource) -> bool:
+            if unit.kind == "generator":
+                return unit in self.island_followers
+            return unit not in self.islands and bool(self.shunt_live[network.shunt_of(unit)])
+
+        return [unit for unit in network.dispatchable.values() if follows(unit)]

@@ -20,18 +20,28 @@ from restorsim.scenario.names import NameIndex
 
 _SPARE_NODES = 10
 """A source always has three phases, 120 degrees apart. Those that its unit lacks end on nodes from 11 up."""
+_FOLLOWING = "_following"
 _CONSTANT_POWER = "model=1 vminpu=0.7 vmaxpu=1.3"
 
 
 def _kinds(entry: Any) -> list[str]:
     """The classes of the elements that stand for an entry."""
-    if isinstance(entry, Store):
-        return ["Generator", *["Vsource"] * entry.grid_forming]
-    return ["Load" if isinstance(entry, NewLoad) else "Generator" if isinstance(entry, Renewable) else "Vsource"]
+    if isinstance(entry, NewLoad):
+        return ["Load"]
+    forms_islands = isinstance(entry, GridFormingUnit) or (isinstance(entry, Store) and entry.grid_forming)
+    return ["Generator", "Vsource"] if forms_islands else ["Generator"]
+
+
+def _element_names(engine: Engine, entry: Any) -> list[str]:
+    """A grid-forming unit may have the name of a generator of the model's, which then keeps that name."""
+    names = [f"{kind}.{entry.name}" for kind in _kinds(entry)]
+    if isinstance(entry, GridFormingUnit) and engine.Circuit.SetActiveElement(names[0]) >= 0:
+        names[0] += _FOLLOWING
+    return names
 
 
 def addition_commands(engine: Engine, spell: Speller, switches: Switches, entries: Sequence[Written]) -> list[str]:
-    """Needs voltage bases. A grid-forming unit is a stiff source, which is noted as normally open."""
+    """Needs voltage bases. A grid-forming unit is a stiff source, normally open, and a generator to follow through."""
     if not entries:
         return []
     problems: list[InputProblem] = []
@@ -42,7 +52,7 @@ def addition_commands(engine: Engine, spell: Speller, switches: Switches, entrie
     for written in entries:
         entry = written.value
         bus = buses.one(written.at("bus"))
-        names = [f"{kind}.{entry.name}" for kind in _kinds(entry)]
+        names = _element_names(engine, entry)
         key = entry.name.lower(), isinstance(entry, NewLoad)
         if key in taken or any(engine.Circuit.SetActiveElement(name) >= 0 for name in names):
             problems.append(written.at("name").problem("is already in this feeder", "Choose another name."))
@@ -77,8 +87,10 @@ def with_resources(network: Network, units: Sequence[Written], models_own: Seque
     resources = list(models_own)
     for unit in (written.value for written in units):
         source = f"Vsource.{unit.name}" if "Vsource" in _kinds(unit) else None
-        der = ders[f"Generator.{unit.name}"] if "Generator" in _kinds(unit) else None
-        bus = network.branch[source].buses[0] if der is None and source else network.ders[der or 0].bus
+        der = ders[f"Generator.{unit.name}"]
+        if isinstance(unit, GridFormingUnit):
+            der = ders.get(f"Generator.{unit.name}{_FOLLOWING}", der)
+        bus = network.ders[der].bus
         found = Resource(unit.name, "renewable", bus, unit.kw, unit.kvar, source, der)
         if isinstance(unit, GridFormingUnit):
             found = replace(found, kind="generator", capacity_kwh=unit.energy_kwh, initial_kwh=unit.energy_kwh)

@@ -52,8 +52,8 @@ def _already_open(run: Run, work: Work) -> list[str]:
 
 
 def _generation_in(run: Run, network: Network, section: Flags) -> str:
-    names = [der.name for der in network.ders if section[der.bus]]
-    names += [unit.name for unit in network.resources if unit.der is None and section[unit.bus]]
+    names = [der.name for der in network.ders if section[der.bus] and der.name not in network.standby_generators]
+    names += [unit.name for unit in network.resources if unit.kind == "generator" and section[unit.bus]]
     loads = [load for load in network.loads if section[load.bus]]
     names += [load.name for load in loads if load.kw < 0]
     if loads and run.scenario.get("btm_der"):

@@ -155,10 +155,10 @@ class Former(Rated):
 
 
 class GridFormingUnit(Former):
-    """A generator that is off until `Vsource.<name>` is closed to start an island."""
+    """A generator: the source of an island as `Vsource.<name>`, or dispatched in another's as `Generator.<name>`."""
 
     energy_kwh: Annotated[float, Number(above_low=True, endless=True)] = math.inf
-    """Its reserve. When that is spent, its island goes dark."""
+    """Its reserve. When that is spent it stops, and an island whose voltage it holds goes dark."""
 
 
 class Store(Former):
