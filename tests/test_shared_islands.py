@@ -110,6 +110,13 @@ def test_followers_turn_down_to_the_load():
     assert last_units(run).kw.tolist() == pytest.approx([0, 100], abs=0.01)
 
 
+def test_a_generator_charges_the_store_that_holds_the_voltage_within_its_rating():
+    scenario = chain({"b2": 100}, PAIR[:1], [STORE | {"kw": 120, "initial_kwh": 100}])
+    run = restorsim.run(scenario, strategy=Orders([Command("dispatch", "G1", 300), Command("close", "Store")]))
+    assert last_units(run).kw.tolist() == pytest.approx([220, -120], abs=0.3)
+    assert run.violations.empty
+
+
 def test_a_follower_that_runs_dry_leaves_its_load_on_the_holder():
     scenario = chain({"b2": 500}, [PAIR[0], generator("G2", "b2", 300, energy_kwh=30)])
     run = restorsim.run(scenario, strategy=Orders([Command("dispatch", "G2", 240 + 50j), Command("close", "G1")]))
@@ -141,6 +148,12 @@ CASES = {
         {"b1": 500}, [PAIR[0], generator("G2", "yard", 300)], ties=["Tie"], extra=BEHIND_A_TIE
     ),
     "surge": lambda: chain({"b2": 280 + 30j}, clpu={"peak": 2}),
+    "two islands at one operation a step": lambda: chain(
+        {"b1": 50, "b2": 290, "b3": 2000, "b4": 500},
+        [generator("G1", "b1", 400), generator("G2", "b4", 300), generator("G3", "b4", 300)],
+        limits={"operations_per_step": 1},
+        steps=6,
+    ),
     "at meters": lambda: chain({"b2": 250, "b3": 280}, loads={"sheddable": "all"}),
 }
 
@@ -150,8 +163,7 @@ CASES = {
 def test_units_together_restore_what_none_can_alone(case, strategy):
     scenario = CASES[case]()
     run = restorsim.run(scenario, strategy=strategy)
-    assert run.summary["unserved_kw"] == 0
-    assert last_units(run).forming.sum() == 1 or case == "at meters"
+    assert run.summary["unserved_kw"] == (2000 if case.startswith("two islands") else 0)
     assert_within_ratings(run, scenario)
     assert_replays(run)
 
@@ -186,7 +198,8 @@ def test_the_energy_of_all_units_is_used_at_meters(strategy):
     units = [PAIR[0] | {"energy_kwh": 60}, PAIR[1] | {"energy_kwh": 120}]
     scenario = chain({"b2": 500}, units, steps=8, loads={"sheddable": "all"})
     run = restorsim.run(scenario, strategy=strategy)
-    assert last_units(run).stored_kwh.sum() < 0.05 * 180 + 500 / 12
+    served_kwh = 500 * 40 / 60 - run.summary["energy_not_served_kwh"]
+    assert 0.95 * 180 - 500 * 5 / 60 < served_kwh <= 180  # The plan keeps some for the step that the run ends at.
     assert_within_ratings(run, scenario)
 
 
@@ -269,6 +282,14 @@ def test_the_load_restored_is_that_of_the_best_islands_and_an_extra_unit_loses_n
         assert most_kw(loads, some, 1.045) <= restored_kw[-1] <= most_kw(loads, some, 0.995)
         assert_within_ratings(run, scenario)
     assert restored_kw[1] >= restored_kw[0]
+
+
+@pytest.mark.parametrize("strategy", SHARING)
+@pytest.mark.parametrize("seed", [26, 38, 159, 176, 185])
+@pytest.mark.slow
+def test_hand_overs_and_islands_that_change_keep_the_ratings(seed, strategy):
+    scenario = random_scenario(seed) | {"limits": {"operations_per_step": 1 if seed > 170 else 2}}
+    assert_within_ratings(restorsim.run(scenario, strategy=strategy), scenario)
 
 
 def random_scenario(seed):

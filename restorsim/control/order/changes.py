@@ -11,7 +11,7 @@ from restorsim.control.interface import Command, Observation
 from restorsim.control.interface.interlock import fit_in_a_step
 from restorsim.control.interface.sequences import by_switch
 from restorsim.control.order.writing import fits
-from restorsim.control.state import State, meter_settings
+from restorsim.control.state import State, meter_settings, open_after
 from restorsim.network.data.elements import Flags, Floats, Resource
 from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
@@ -113,7 +113,14 @@ def commands_with_islands(seen: Observation, planned: State) -> list[Command]:
     open_now = seen.open_elements
     switching = commands_between(seen, State(open_now), State(planned.open_elements))
     if fit_in_a_step(seen.briefing, switching) < len(switching):
-        return _first_operations(seen, switching)
+        first = _first_operations(seen, switching)
+        reached = seen.network.supply(open_after(seen, first))
+        brings_load_back = (reached.load_live & ~seen.supply.load_live).any()
+        if not (brings_load_back and _shared_islands(reached)):
+            return first
+        # Load cannot come onto an island that has followers without their orders.
+        planned = replace(planned, open_elements=reached.open_elements)
+        switching = first
     standing_orders = tuple((name, seen.units[unit.name].order) for name, unit in seen.network.dispatchable.items())
     before = replace(State.of(seen), orders=standing_orders)
     after = _as_sent(seen, planned)
@@ -162,9 +169,9 @@ def _first_operations(seen: Observation, switching: list[Command]) -> list[Comma
     quiet: list[Command] = []
     open_elements = seen.open_elements
     for command in switching:
-        open_after = open_elements ^ {command.element}
-        is_quiet = (seen.network.supply(open_after).load_live == seen.supply.load_live).all()
+        opened = open_elements ^ {command.element}
+        is_quiet = (seen.network.supply(opened).load_live == seen.supply.load_live).all()
         if is_quiet and fits(seen, [*quiet, command]):
             quiet.append(command)
-            open_elements = open_after
+            open_elements = opened
     return quiet or switching[: fit_in_a_step(seen.briefing, switching)]
