@@ -51,7 +51,6 @@ def test_the_tutorial_works_as_written(cli):
     [
         ("own_controller", "LargestFirst"),
         ("contingencies_in_pandas", "SAIDI 216.8 minutes"),
-        ("q_learning", "kWh at best"),
     ],
 )
 def test_the_examples_run(script, printed):

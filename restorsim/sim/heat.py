@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -145,8 +146,9 @@ class Heat:
         ]
 
     def _run_until(self, minutes: float) -> None:
-        self._temperatures.approach(self._targets, minutes - self._minutes)
-        self._minutes = minutes
+        if minutes > self._minutes:
+            self._temperatures.approach(self._targets, minutes - self._minutes)
+            self._minutes = minutes
 
     def _read_targets(self) -> Floats:
         load_factors = np.array([self._load_factor(one) for one in self._transformers])
@@ -156,10 +158,10 @@ class Heat:
 
     def _load_factor(self, transformer: Branch) -> float:
         """Of its most loaded phase on any side. A delta spreads one phase's load over two lines, and so hides it."""
-        amps = np.abs(self._plant.console.conductor_amps(transformer))
-        by_terminal = np.split(amps, np.cumsum([len(nodes) for nodes in transformer.terminals])[:-1])
-        sides = zip(by_terminal, transformer.nameplate_amps, strict=False)
-        return max(float(side[: transformer.phases].max()) / rated_amps for side, rated_amps in sides)
+        amps = np.abs(self._plant.console.conductor_amps(transformer)).tolist()
+        starts = accumulate(map(len, transformer.terminals), initial=0)
+        sides = zip(starts, transformer.nameplate_amps, strict=False)
+        return float(max(max(amps[start : start + transformer.phases]) / rated_amps for start, rated_amps in sides))
 
     def _is_energised(self, transformer: Branch) -> bool:
         """By its own nodes, since one unit of a bank can be dead on a bus that has supply."""

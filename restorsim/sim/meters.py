@@ -11,7 +11,7 @@ from restorsim.control.interface import Observation, Refusal, UnitReading
 from restorsim.network.data.elements import Complexes, Floats, Resource, read_only
 from restorsim.network.data.profile import FLAT, Profile
 from restorsim.plant.operating.solving import Solution
-from restorsim.sim.extremes import Extremes, highest
+from restorsim.sim.extremes import highest
 from restorsim.sim.telemetry import Telemetry
 from restorsim.sim.world import World
 
@@ -154,7 +154,7 @@ class Meters:
             served_kw=float(load_kw @ served),
             unserved_kw=float(load_kw @ (1 - served)),
             demand_kw=loads + rooftops + ders,
-            **vars(Extremes.of(monitors, readings)),
+            **vars(world.present_extremes),
             violations=world.verdicts.end_step(),
             surge_kw=world.surge_kw(),
             der_kw=0 - rooftops - ders,

@@ -14,7 +14,7 @@ from restorsim.records.metrics import INTERRUPTIONS, figures
 from restorsim.records.recovery import crew_figures
 from restorsim.records.tables import Log
 from restorsim.scenario.trial import Trial
-from restorsim.sim.controller_host import host
+from restorsim.sim.controller_host import ControllerHost, host
 from restorsim.sim.heat import heat_notes
 from restorsim.sim.loop import Simulation, simulate
 from restorsim.sim.study import Study
@@ -51,16 +51,20 @@ def run_trial(
         of_all = "" if study.briefing.is_open_ended else f" of {study.briefing.steps}"
         while not simulation.is_over:
             reach(f"step {simulation.step + 1}{of_all}")
-            commands, held = hosted.decide(seen := simulation.observe())
-            for kind, text in hosted.journal.notes:
-                simulation.world.report(kind, detail=text)
-            hosted.journal.notes.clear()
-            simulation.act(commands, held)
-            if seen.briefing.is_open_ended:
-                simulation.pass_idle_steps(not commands and not held and hosted.only_waits(seen))
+            play_step(simulation, hosted, simulation.observe())
         metrics, warnings = hosted.metrics()
         simulation.world.warnings += warnings
         return result_of(simulation, hosted.seconds, metrics)
+
+
+def play_step(simulation: Simulation, hosted: ControllerHost, seen: Observation) -> None:
+    commands, held = hosted.decide(seen)
+    for kind, text in hosted.journal.notes:
+        simulation.world.report(kind, detail=text)
+    hosted.journal.notes.clear()
+    simulation.act(commands, held)
+    if seen.briefing.is_open_ended:
+        simulation.pass_idle_steps(not commands and not held and hosted.only_waits(seen))
 
 
 def result_of(simulation: Simulation, controller_seconds: float, strategy_metrics: dict[str, Any]) -> TrialResult:

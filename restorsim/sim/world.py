@@ -80,14 +80,15 @@ class World:
         """What the monitors read before any fault: on the values that the control room knows, then on the true ones."""
         self.extremes = Extremes()
         """Over every solve so far."""
+        self._extremes_read: tuple[Solution, Extremes] | None = None
         self.warnings: list[str] = []
         self._noted_past_limits = set(study.noted_past_limits)
         """Those that depend on the trial."""
         self._reach_notes = ReachNotes()
         self._study = study
         # Many loads lose supply together, and get it back together.
-        self._mean_demand_kva = lru_cache(maxsize=64)(
-            lambda start, end: self.briefing.load_shapes.mean_kva(start, end, self.load_profile)
+        self._mean_demand_kw = lru_cache(maxsize=64)(
+            lambda start, end: self.briefing.load_shapes.mean_kva(start, end, self.load_profile).real
         )
         with self.in_plant():
             if trial.start_hour is not None:
@@ -123,6 +124,13 @@ class World:
     @property
     def faults(self) -> list[KnownFault]:
         return list(self.known_faults.values())
+
+    @property
+    def present_extremes(self) -> Extremes:
+        """Of the last solve."""
+        if self._extremes_read is None or self._extremes_read[0] is not self.solution:
+            self._extremes_read = self.solution, Extremes.of(self.monitors, self.solution.readings)
+        return self._extremes_read[1]
 
     @cached_property
     def priority_by_load(self) -> dict[str, float]:
@@ -222,10 +230,10 @@ class World:
     def nominal_minutes(self, load: str, from_minutes: float, to_minutes: float) -> float:
         """The minutes in which a load's nominal kW give the energy that it would have used between these times."""
         index = self.network.load_index[load]
-        nominal_kw = self.network.load_kw[index]
+        nominal_kw = self.network.load_kw.item(index)
         if not nominal_kw or to_minutes <= from_minutes:
             return 0
-        mean_kw = self._mean_demand_kva(from_minutes, to_minutes)[index].real
+        mean_kw = self._mean_demand_kw(from_minutes, to_minutes).item(index)
         return max(float(mean_kw / nominal_kw) * (to_minutes - from_minutes), 0)
 
     def surge_kw(self) -> float:
@@ -363,7 +371,7 @@ class World:
         self.warnings += self._reach_notes.new_in(reach)
         run_out = self.emergency_clocks.run_out_by_the_controller if self.emergency_clocks else False
         self.verdicts.record(self._violations, self.clock.step, minutes, after, by, run_out)
-        self.extremes = self.extremes.including(Extremes.of(self.monitors, self.solution.readings))
+        self.extremes = self.extremes.including(self.present_extremes)
         if self.network.resources:
             self.resources.record()
             self._watch = object()

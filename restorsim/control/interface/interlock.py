@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Complex, Real
 
 import numpy as np
@@ -41,7 +42,8 @@ def faulted_blocks(network: Network, open_elements: frozenset[str], faults: Iter
     blocks = network.blocks(open_elements)
     found = set()
     for fault in faults:
-        found |= set(blocks.of_bus[list(fault.suspect_buses)].tolist())
+        if fault.suspect_buses:
+            found |= set(blocks.of_bus[list(fault.suspect_buses)].tolist())
         if fault.element not in open_elements:
             found |= blocks.touching(fault.element)
         elif fault.isolate == "block":
@@ -70,11 +72,43 @@ def live_faults(network: Network, open_elements: frozenset[str], faults: Iterabl
     return [int(buses[0]) for buses in found if len(buses)]
 
 
-def refuse_closing(network: Network, open_elements: frozenset[str], faults: Iterable[KnownFault], element: str) -> str:
+class _Closing:
+    """Judges closes from one state. What they have in common is worked out once."""
+
+    def __init__(self, network: Network, open_elements: frozenset[str], faults: Sequence[KnownFault]) -> None:
+        self._network = network
+        self._open_elements = open_elements
+        self._faults = faults
+        self._failed = {fault.element for fault in faults}
+        self._blocks = network.blocks(open_elements)
+        self._areas = self._blocks.areas(open_elements)
+        self._faulted = faulted_blocks(network, open_elements, faults)
+
+    def refusal(self, element: str) -> str:
+        if self._would_energise_a_fault(element):
+            return "would energise a fault"
+        return _LOOP if self._network.would_parallel(self._open_elements, element) else ""
+
+    def _would_energise_a_fault(self, element: str) -> bool:
+        network = self._network
+        blocks = self._blocks
+        areas = self._areas
+        changes_the_faulted_blocks = element in self._failed or element not in network.boundaries
+        if changes_the_faulted_blocks:
+            return bool(live_faults(network, self._open_elements - {element}, self._faults))
+        # Only a block that is joined to the grid can be live, so most closes need no trace of the phases.
+        joined = {areas[block] for link in blocks.links_of.get(element, ()) for block in link.blocks}
+        fed = joined if areas[blocks.grid] in joined else {areas[blocks.grid]}
+        at_risk = {block for block in self._faulted if areas[block] in fed}
+        if not at_risk:
+            return False
+        is_live = network.supply(self._open_elements).bus_live_after_closing(element)
+        return not at_risk.isdisjoint(blocks.of_bus[:-1][is_live].tolist())
+
+
+def refuse_closing(network: Network, open_elements: frozenset[str], faults: Sequence[KnownFault], element: str) -> str:
     """Why this open element may not be closed, or nothing."""
-    if live_faults(network, open_elements - {element}, faults):
-        return "would energise a fault"
-    return _LOOP if network.would_parallel(open_elements, element) else ""
+    return _Closing(network, open_elements, faults).refusal(element)
 
 
 def awaits_staff(network: Network, element: str, due_at_minutes: float) -> str:
@@ -188,7 +222,7 @@ class Interlock:
             switching = switching_in(network, [command, *following])
             if operations_until_safe(network, self.open_elements, switching) > self.operations_left:
                 return "exceeds max_operations"
-        reason = refuse_closing(network, self.open_elements, self.faults, element) if closes else ""
+        reason = self._closing.refusal(element) if closes else ""
         if reason == _LOOP and self.briefing.switching_rules.may_parallel(network, self.open_elements, element):
             reason = "" if self._is_opened_again(command, following) else "would close a loop that the step leaves"
         is_disconnect = element in network.disconnects
@@ -196,9 +230,17 @@ class Interlock:
             return f"is a disconnect, and would {'make' if closes else 'break'} load"
         return reason
 
+    @cached_property
+    def _closing(self) -> _Closing:
+        return _Closing(self.briefing.network, self.open_elements, self.faults)
+
+    @property
+    def _has_sequences(self) -> bool:
+        return bool(self.briefing.network.disconnects or self.briefing.switching_rules.parallel_ties)
+
     def _sequence_from(self, command: Command, following: Sequence[Command]) -> list[Command]:
         network = self.briefing.network
-        if not (network.disconnects or self.briefing.switching_rules.parallel_ties):
+        if not self._has_sequences:
             return []
         return bound_sequence(network, self.open_elements, switching_in(network, [command, *following]))
 
@@ -255,6 +297,22 @@ class Interlock:
         found, _ = self._play(in_order(self.briefing.network, commands))
         return found
 
+    def passes(self, order: Sequence[Command]) -> bool:
+        """Whether none of these would be refused. They must be spelt and in order."""
+        interlock = self
+        for place, command in enumerate(order):
+            following = order[place + 1 :]
+            if interlock.refusal(command, following):
+                return False
+            if following:
+                interlock = interlock.after(command, following)
+        return True
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether the verdict on a switch can depend on the switching that follows it."""
+        return self._has_sequences or math.isfinite(self.operations_left)
+
     def _play(self, order: list[Command]) -> tuple[list[tuple[Command, str]], Interlock]:
         interlock = self
         found = []
@@ -274,8 +332,9 @@ def is_to_protection(network: Network, command: Command) -> bool:
 
 def _has_room(briefing: Briefing, operated: Sequence[str], element: str) -> bool:
     """The poles of one switch may always be operated together, as a step's only operation."""
-    is_next_pole = all(briefing.network.are_poles(element, other) for other in operated)
-    return is_next_pole or len(operated) < briefing.operations_per_step
+    if len(operated) < briefing.operations_per_step:
+        return True
+    return all(briefing.network.are_poles(element, other) for other in operated)
 
 
 def fit_in_a_step(briefing: Briefing, commands: Sequence[Command]) -> int:

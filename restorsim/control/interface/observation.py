@@ -252,9 +252,9 @@ class Observation:
         """This step and those to come."""
         return (self.last_step or self.briefing.steps) - self.step + 1
 
-    def screened(self, commands: Iterable[Command]) -> list[tuple[Command, str]]:
-        """Each command as the network spells it, with why the interlock would refuse it, or nothing."""
-        interlock = Interlock(
+    @property
+    def interlock(self) -> Interlock:
+        return Interlock(
             self.briefing,
             self.open_elements,
             self.faults,
@@ -265,7 +265,10 @@ class Observation:
             blown_fuses=self.blown_fuses,
             operations_left=self.operations_left,
         )
-        return interlock.screen(commands)
+
+    def screened(self, commands: Iterable[Command]) -> list[tuple[Command, str]]:
+        """Each command as the network spells it, with why the interlock would refuse it, or nothing."""
+        return self.interlock.screen(commands)
 
     def allows(self, *commands: Command) -> bool:
         """Whether the interlock would pass these commands, in this order."""

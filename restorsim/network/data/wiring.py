@@ -122,15 +122,28 @@ class Wiring:
         letters = [PHASE_LETTERS[phase] for phase in self.node_phase]
         return tuple(letters[one] + letters[other] * (other != GROUND) for one, other in self.points.nodes.tolist())
 
-    def energise(self, strand: Indices, seeds: Indices | list[int], closed: Flags) -> Flags:
-        """Which strands (sets of nodes joined by conductors) have supply, from the seeds and through transformers."""
+    def energise(self, strand: Indices, seeds: Indices, closed: Flags, joining: int | None = None) -> Flags:
+        """Which strands (sets of nodes joined by conductors) have supply, from the seeds and through transformers.
+
+        `joining` is a branch that has been closed since the strands were found.
+        """
         live = np.zeros(strand.max() + 1, dtype=bool)
         live[seeds] = True
         waiting = strand[self.couplings[closed[self.couplings[:, 4]], :4]]
+        if joining is not None:
+            # Each end of a conductor energises the other, as one winding does another.
+            ends = strand[self.conductors[self.conductors[:, 2] == joining, :2]].repeat(2, axis=1)
+            waiting = np.concatenate([waiting, ends, ends[:, ::-1]])
         while (ready := live[waiting[:, 0]] & live[waiting[:, 1]]).any():
             live[waiting[ready, 2:]] = True
             waiting = waiting[~ready]
         return live
+
+    def buses_with(self, node_flags: Flags) -> Flags:
+        """The buses that have any of these nodes. The last flag is that of the grid."""
+        found = np.zeros(self.grid_bus, dtype=bool)
+        found[self.node_bus[node_flags[:-1]]] = True
+        return found
 
     def strands(self, closed: Flags) -> Indices:
         """For each node, and last the grid, a label shared by nodes joined through closed conductors."""

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from restorsim.network.data.elements import NEUTRAL
 from restorsim.network.data.equipment import Equipment
-from restorsim.network.data.graphs import components
+from restorsim.network.data.graphs import components, groups
 from restorsim.network.topology.supply import Supply
+
+_REMEMBERED = 16
+"""For how many sets of open elements the areas are kept."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Blocks:
         # A closed switch with both ends in one block, such as a jumper beside a regulator, is part of its wiring.
         jumpers = [link.name for link in self.links if link.blocks[0] == link.blocks[1]]
         self._joined |= ~network.closed(set(jumpers) - network.normally_open - also_cut)
+        self._other_poles: dict[str, frozenset[str]] = {}
         self._feeds_whole: dict[tuple[tuple[str, ...], int], bool] = {}
 
     def _link(self, one_bus: int, other_bus: int, index: int) -> Link:
@@ -59,6 +64,33 @@ class Blocks:
             for block in set(link.blocks):
                 found[block].append(link)
         return found
+
+    @cached_property
+    def links_of(self) -> dict[str, list[Link]]:
+        """By element. Only a transformer with three windings has more than one."""
+        found: dict[str, list[Link]] = {}
+        for link in self.links:
+            found.setdefault(link.name, []).append(link)
+        return found
+
+    def other_poles(self, element: str) -> frozenset[str]:
+        """The links between the same two blocks as this one, on other phases."""
+        if element not in self._other_poles:
+            own = self.links_of[element][0]
+            beside = (link for link in self.links_at[own.blocks[0]] if set(link.blocks) == set(own.blocks))
+            poles = (link.name for link in beside if link.phases.isdisjoint(own.phases))
+            self._other_poles[element] = frozenset(() if self.grid in own.blocks else poles)
+        return self._other_poles[element]
+
+    @cached_property
+    def areas(self) -> Callable[[frozenset[str]], list[int]]:
+        """With these elements open: for each block and last the grid, a label shared by those that are joined."""
+
+        @lru_cache(_REMEMBERED)
+        def areas(open_elements: frozenset[str]) -> list[int]:
+            return groups(self.count + 1, (link.blocks for link in self.links if link.name not in open_elements))
+
+        return areas
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -82,7 +114,7 @@ class Blocks:
 
     def touching(self, element: str) -> set[int]:
         """The block an element lies in, or the blocks at the ends of a switch."""
-        return {int(self.of_bus[bus]) for bus in self._network.branch[element].buses}
+        return {self.of_bus.item(bus) for bus in self._network.branch[element].buses}
 
     def behind_devices(self, element: str) -> set[int]:
         """The blocks that an open element is still joined to: those at the ends with no protective device."""

@@ -7,8 +7,7 @@ from functools import cached_property, lru_cache, partial
 
 from restorsim.network.data.elements import GROUND, PHASES
 from restorsim.network.data.equipment import Equipment
-from restorsim.network.data.graphs import components, edge_array
-from restorsim.network.topology.blocks import Blocks, Link
+from restorsim.network.topology.blocks import Blocks
 from restorsim.network.topology.supply import Supply
 
 _REMEMBERED = 64
@@ -43,9 +42,9 @@ class Network(Equipment):
 
     def are_poles(self, one: str, other: str) -> bool:
         """Whether two elements are side by side, each on its own phases, and so operated as one."""
-        if one == other or not {one, other} <= self.branch.keys():
+        if one == other or one not in self.branch or other not in self.branch:
             return False
-        return self._phases_of(one).isdisjoint(self._phases_of(other)) and self._ends(one) == self._ends(other)
+        return self._ends(one) == self._ends(other) and self._phases_of(one).isdisjoint(self._phases_of(other))
 
     def with_all_poles(self, names: Collection[str]) -> frozenset[str]:
         """The poles of a switch are operated together, so naming one names them all."""
@@ -59,8 +58,11 @@ class Network(Equipment):
 
     def _ends(self, element: str) -> list[int]:
         """The blocks that a switch joins or, numbered below zero, the buses of any other element."""
-        branch = self.branch[element]
-        return sorted(self.blocks().touching(element) if branch.is_switch else {~bus for bus in branch.buses})
+        return self._switch_ends.get(element) or sorted({~bus for bus in self.branch[element].buses})
+
+    @cached_property
+    def _switch_ends(self) -> dict[str, list[int]]:
+        return {name: sorted(self.blocks().touching(name)) for name in self.switches}
 
     def _phases_of(self, element: str) -> set[int]:
         first_terminal = list(self.branch[element].terminals[0])
@@ -69,16 +71,12 @@ class Network(Equipment):
     def would_loop(self, open_elements: frozenset[str], element: str) -> bool:
         """Whether closing this element would close a loop or join two sources, dead or alive."""
         blocks = self.blocks(open_elements)
-        own = [link for link in blocks.links if link.name == element]
-
-        def is_another_pole(link: Link) -> bool:
-            """Single-phase switches side by side, each on its own phase, make one three-phase path and no loop."""
-            is_beside = set(link.blocks) == set(own[0].blocks)
-            return is_beside and link.phases.isdisjoint(own[0].phases) and blocks.grid not in link.blocks
-
-        closed = [link.blocks for link in blocks.links if link.name not in open_elements and not is_another_pole(link)]
-        area_of_block = components(blocks.count + 1, edge_array(closed))
-        is_joined = any(area_of_block[link.blocks[0]] == area_of_block[link.blocks[1]] for link in own)
+        if element not in blocks.links_of:
+            return False
+        # Single-phase switches side by side, each on its own phase, make one three-phase path and no loop.
+        other_poles = blocks.other_poles(element)
+        areas = blocks.areas(open_elements | other_poles if other_poles else open_elements)
+        is_joined = any(areas[link.blocks[0]] == areas[link.blocks[1]] for link in blocks.links_of[element])
         return is_joined and self._overlaps(open_elements, element)
 
     def would_parallel(self, open_elements: frozenset[str], element: str) -> bool:

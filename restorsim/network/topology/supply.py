@@ -29,18 +29,27 @@ class Supply:
         self.open_elements = open_elements
         self.closed = read_only(network.closed(open_elements))
         wiring = network.wiring
-        strands = wiring.strands(self.closed)
-        grid_strand = strands[-1]
-        live = wiring.energise(strands, [grid_strand], self.closed)[strands]
+        strands = self._strands = wiring.strands(self.closed)
+        self._strand_live = wiring.energise(strands, strands[-1:], self.closed)
+        live = self._strand_live[strands]
         live[GROUND] = False
         self.node_live = read_only(live)
-        self.bus_live: Flags = read_only(np.bincount(wiring.node_bus, live[:-1], wiring.grid_bus) > 0)
+        self.bus_live = read_only(wiring.buses_with(live))
         whole, some = network.shunts.supplied(live)
         self.shunt_live = read_only(whole)
         self.load_live = self.shunt_live[: len(network.loads)]
         self.load_half_live: Flags = read_only((some & ~whole)[: len(network.loads)])
         """Loads with supply on some of their phases only."""
         self.point_live: Flags = read_only((live[wiring.points.nodes] | (wiring.points.nodes == GROUND)).all(axis=1))
+
+    def bus_live_after_closing(self, element: str) -> Flags:
+        """The same as a new trace would give, but quicker, since it goes on from this one."""
+        wiring = self._network.wiring
+        branch = self._network.branch_index[element]
+        closed = self.closed.copy()
+        closed[branch] = True
+        live = wiring.energise(self._strands, np.flatnonzero(self._strand_live), closed, joining=branch)
+        return wiring.buses_with(live[self._strands])
 
     @cached_property
     def _closed_links(self) -> Indices:
@@ -83,9 +92,9 @@ class Supply:
     def fed_from(self, element: str) -> int | None:
         """The terminal of a closed element, from 0, that is nearest to the source; None if it is dead."""
         buses = self._network.branch[element].buses
-        if element in self.open_elements or not all(self.bus_live[bus] for bus in buses):
+        if element in self.open_elements or not all(map(self.bus_live.item, buses)):
             return None
-        return min(range(len(buses)), key=lambda terminal: self._rank[buses[terminal]])
+        return buses.index(min(buses, key=self._rank.item))
 
     @cached_property
     def _rank(self) -> Indices:
