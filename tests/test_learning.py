@@ -48,6 +48,7 @@ CASES = {
         "clpu": {"peak": 3, "hold_minutes": np.inf},
         "step_minutes": 60,
     },
+    "ruled": {"faults": REPAIRED, "controller": {"operator_rules": True}},
     "checked": {"limit_kw": 250, "controller": {"verify_ac": True}},
 }
 
@@ -179,7 +180,7 @@ def test_the_mask_is_what_the_interlock_passes(name):
         return 0 if chance.random() < 0.2 else chance.choice(np.flatnonzero(mask))
 
     play(env, checking)
-    if name != "checked":
+    if name not in ("checked", "ruled"):
         assert {row["status"] for row in env._simulation.world.log.rows["actions"]} == {"done"}
 
 
@@ -272,7 +273,7 @@ def test_asking_the_expert_changes_nothing():
     assert play(env, asking)[:2] == (rewards, costs)
 
 
-@pytest.mark.parametrize("name", ["parallels", "open ended", "store", "checked"])
+@pytest.mark.parametrize("name", ["parallels", "open ended", "store", "checked", "ruled"])
 def test_a_policy_has_the_same_figures_as_a_controller(name):
     scenario = case(name) | {"field": {"meter_noise_pct": 5, "meter_dropout_fraction": 0.2}}
     rewards, _, summary = play(make(scenario, levels=2), erratic, trial=5)

@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from restorsim.control.interface import Command, Observation
+from restorsim.control.operator.own_controller import UnderTheRules
 from restorsim.gym.actions import LEVELS, SEND, Menu, checked_levels
 from restorsim.gym.draft import Draft
 from restorsim.gym.episodes import Arrays, Episodes, Info
@@ -66,8 +67,10 @@ class RestorationV1(Episodes):
         trial = self._begin(options, self._trials)
         world = self._simulation.world
         self._relay = _Relay()
+        settings = self._study.file.scenario.controller
+        controller = UnderTheRules(settings, self._relay) if settings.operator_rules else self._relay
         self._host = self._open.enter_context(
-            host(self._relay, self._study, world.trial, lambda: world.customers.surges)
+            host(controller, self._study, world.trial, lambda: world.customers.surges)
         )
         self._expert = Expert(self._study, world)
         self._open.callback(self._expert.close)
