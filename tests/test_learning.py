@@ -290,6 +290,7 @@ def test_a_policy_travels_to_a_campaigns_workers():
     rewards = play(make(scenario), policy)[0]
     strategies = ["none", PolicyController(policy)]
     trials = restorsim.campaign({"scenario": scenario, "trials": 1, "strategies": strategies}, workers=1).trials
+    assert trials.strategy.tolist() == ["none", "PolicyController"]
     assert trials[WEIGHTED].tolist() == pytest.approx([500 * 30 / 60, -rewards]) and -rewards < 100
 
 
@@ -338,7 +339,7 @@ def test_a_vector_follows_its_experts_into_the_next_episode(mode):
 @pytest.mark.slow
 def test_the_example_trains_an_agent_that_beats_random_play_on_other_trials():
     example = runpy.run_path(str(Path(restorsim.__file__).parents[1] / "examples" / "train_agent.py"))
-    agent = example["train"](generations=2, candidates=6, trials_each=1)
+    agent = example["train"](generations=3, candidates=10, trials_each=1)
     env = make(example["SCENARIO"])
     own, at_random = (example["mean_loss"](env, one, range(1000, 1003)) for one in (agent, example["random_play"]))
     assert own < at_random / 2

@@ -29,6 +29,10 @@ class PolicyController:
         self.policy = policy
         self.levels = checked_levels(levels)
 
+    def __str__(self) -> str:
+        """Its label in a campaign. The default holds an address, under which no stored run would be found again."""
+        return type(self).__name__
+
     def decide(self, seen: Observation) -> list[Command]:
         # Nothing is kept from step to step, so one object can serve any runs, and be sent to workers.
         observer = Observer(seen.briefing)
