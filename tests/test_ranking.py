@@ -24,7 +24,7 @@ class Broken:
 """
 
 
-def ranking_of(**kwh_by_strategy):
+def ranking_of(violations=0, **kwh_by_strategy):
     """None stands for a failed run."""
     strategies = [{"strategy": label, "point": {}, "trials": len(kwh)} for label, kwh in kwh_by_strategy.items()]
     rows = [
@@ -32,7 +32,23 @@ def ranking_of(**kwh_by_strategy):
         for variant, by_trial in enumerate(kwh_by_strategy.values())
         for trial, kwh in enumerate(by_trial)
     ]
-    return rank(strategies, pd.DataFrame(rows, columns=["trial", "variant", "status", "energy_not_served_kwh"]))[0]
+    trials = pd.DataFrame(rows, columns=["trial", "variant", "status", "energy_not_served_kwh"])
+    return rank(strategies, trials.assign(controller_violations=violations))[0]
+
+
+def test_a_leader_that_breaks_limits_is_said_to():
+    verdict = ranking_of(violations=[1, 0, 0, 0, 2, 5], safe=[7, 8, 9], bold=[1, 2, 3])["verdict"]
+    assert verdict.endswith(" bold caused a violation in 2 of its 3 trials.")
+    assert "violation" not in ranking_of(violations=[1, 1, 0, 0], safe=[7, 8], bold=[1, 2])["verdict"]
+
+
+def test_progress_counts_the_failed_runs_of_an_earlier_call():
+    Path("mine.py").write_text(CONTROLLERS)
+    campaign = {"scenario": "multi-tier-single-fault", "trials": 2, "strategies": ["mine.py:Broken"]}
+    told = []
+    for _ in range(2):
+        restorsim.campaign(campaign, out="out", workers=1, report=False, progress=lambda *counts: told.append(counts))
+    assert told[-1] == (2, 2, 2)
 
 
 @pytest.mark.parametrize(

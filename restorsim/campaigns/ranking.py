@@ -34,6 +34,8 @@ def rank(strategies: Sequence[Mapping[str, Any]], trials: pd.DataFrame) -> list[
         energy_kwh = runs.pivot(index="trial", columns="variant", values=figure).reindex(columns=variants)
         found = {"figure": figure, **_rank_one_point(energy_kwh.set_axis(labels, axis="columns"))}
         verdict = "No trial finished." if runs.empty else _verdict(found, strategies[first]["trials"])
+        for leader in found["leaders"]:
+            verdict += _limits_broken_by(leader, runs[runs["variant"] == first + labels.index(leader)])
         if has_priorities and figure == ENERGY and found["order"]:
             verdict += f" {_UNWEIGHTED}"
         rankings.append({"point": strategies[first]["point"], **found, "verdict": verdict})
@@ -59,6 +61,12 @@ def _rank_one_point(energy_kwh: pd.DataFrame) -> dict[str, Any]:
         ],
         "never_finished": [label for label in energy_kwh if label not in shared],
     }
+
+
+def _limits_broken_by(leader: str, runs: pd.DataFrame) -> str:
+    """The plant serves load that is past a limit, so a lead in energy may have been bought with violations."""
+    broken = int((runs["controller_violations"] > 0).sum())
+    return f" {leader} caused a violation in {broken:,} of its {counted(len(runs), 'trial')}." if broken else ""
 
 
 def _may_be_chance(lead_kwh: pd.Series) -> bool:

@@ -41,7 +41,7 @@ class Execution:
         trials, variants = is_wanted.shape
         missing = is_wanted & ~store.finished(trials, variants, count_failed=not self.retry_failed)
         total = int(is_wanted.sum())
-        failed = 0
+        failed = int((is_wanted & ~missing & ~store.finished(trials, variants, count_failed=False)).sum())
         tell = self.progress or (lambda *counts: None)
         done = total - int(missing.sum())
         tell(done, total, failed)

@@ -187,7 +187,7 @@ def _operations(actions: pd.DataFrame) -> str:
         rows = by_verb[verb]
         if len(rows) > _MOST_NAMED_TOGETHER:
             parts.append(f"{verb} {len(rows)} {noun}")
-        elif verb == "limit":
+        elif verb in ("limit", "dispatch"):
             parts += map(operation, rows)
         elif rows:
             parts.append(f"{verb} {', '.join(row.element for row in rows)}")

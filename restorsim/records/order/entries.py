@@ -62,6 +62,8 @@ def operation(action: Any) -> str:
     element = action.element
     if is_in_part(action):
         return f"limit {element} to {100 * action.value:.4g} %"
+    if math.isnan(action.value) and action.action == "dispatch":
+        return f"end the dispatch of {element}"
     if math.isnan(action.value) or action.action == "pick_up":
         return f"{action.action.replace('_', ' ')} {element}"
     if action.action == "set_tap":

@@ -38,7 +38,7 @@ def _of_dispatch(network: Network, action: Any) -> str:
     kind = network.dispatchable[action.element].kind
     if kind == "generator":
         has_output = not math.isnan(action.value) and (action.value or action.kvar)
-        return "Share the load of its island, once it is live in one" if has_output else "Stand the generator down"
+        return "Share the load whenever it is in a live island" if has_output else "Stand the generator down"
     is_store = kind == "storage"
     if math.isnan(action.value):
         return "Let the store stand by" if is_store else "Take all the output that there is"
