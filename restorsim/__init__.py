@@ -12,6 +12,7 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.version import __version__
 
 if TYPE_CHECKING:
+    from restorsim import modelling  # noqa: F401
     from restorsim.api.benchmarking import benchmark
     from restorsim.api.campaigning import campaign
     from restorsim.api.contingency_study import contingencies
@@ -89,6 +90,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "modelling":
+        return importlib.import_module("restorsim.modelling")
     if name not in _HOMES:
         raise AttributeError(f"module 'restorsim' has no attribute {name!r}")
     module, attribute = _HOMES[name].split(":")
@@ -96,4 +99,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> Any:
-    return sorted({*__all__, *_HOMES})
+    return sorted({*__all__, *_HOMES, "modelling"})

@@ -1,0 +1,158 @@
+"""The families of limits. One that would be broken if nothing were done only may not get worse."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from restorsim.control.milp.kit.algebra import Model, Rows, Terms, add_family
+from restorsim.control.milp.kit.circuit import Circuit, Idle
+from restorsim.control.milp.kit.power_flow import FlowVariables
+from restorsim.control.task.bounds import Bounds, no_worse_than
+from restorsim.network.data.elements import MINUTES_PER_HOUR, VA_PER_KVA, Floats
+from restorsim.network.flows.conductors import Conductors, Weights
+from restorsim.network.limits.monitors import Monitors
+
+POLYGON_SIDES = 32
+"""An inscribed polygon then gives up under 0.5 % of a rating, which is the plant's own tolerance."""
+_SIDES = np.exp(-2j * np.pi * np.arange(POLYGON_SIDES) / POLYGON_SIDES).tolist()
+_TURNS = {"kw": [1, -1], "kvar": [-1j, 1j]}
+_ROUNDING_KWH = 1e-3
+
+
+class Limits:
+    """What each monitor reads in the model, and its bound at each step."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.monitors = circuit.seen.briefing.monitors
+        conductors = circuit.conductors
+        self.flows = {
+            monitor: _flows_read_by(conductors, self.monitors, monitor)
+            for monitor in range(self.monitors.flows.start, len(self.monitors.names))
+        }
+        self._points = conductors.by_node(conductors.point_voltages[point] for point in self.monitors.points)
+        self._is_live = circuit.seen.supply.point_live[self.monitors.points]
+        in_force = Bounds.of(circuit.seen)
+        readings = map(self._readings, circuit.idle)
+        self.bounds = [no_worse_than(in_force.in_the_linear_flow(now), now, self.monitors) for now in readings]
+
+    def _readings(self, idle: Idle) -> Floats:
+        squared_pu = np.maximum((self._points @ idle.voltages).real, 0)
+        voltage_pu = np.where(self._is_live, squared_pu**0.5, np.nan)
+        flows = []
+        for monitor, phases in self.flows.items():
+            values = np.array([_value(weights, idle) for weights in phases.values()], dtype=complex)
+            part = {"kw": values.real, "kvar": values.imag}.get(self.monitors.kinds[monitor], values)
+            flows.append(np.abs(part).max(initial=0))
+        return np.r_[-voltage_pu, voltage_pu, flows]
+
+
+def _value(weights: Weights, idle: Idle) -> complex:
+    return complex(sum(weight * idle.kva[conductor] for conductor, weight in weights.items()))
+
+
+def _flows_read_by(conductors: Conductors, monitors: Monitors, monitor: int) -> dict[int, Weights]:
+    """By phase, the sums of powers whose size a monitor reads, in its own unit. A total is under phase 0."""
+    network = conductors.network
+    name = monitors.names[monitor]
+    kind = monitors.kinds[monitor]
+    if kind in ("kw", "kvar", "kva"):
+        return {0: dict.fromkeys(conductors.of_branch[name], 1)}
+    branch = network.branch[name]
+    terminal = int(monitors.terminals[monitor - monitors.flows.start])
+    amps_per_va = VA_PER_KVA / network.power_scale
+    by_phase: dict[int, Weights] = defaultdict(lambda: defaultdict(complex))
+    for index in conductors.of_branch[name]:
+        conductor = conductors.all[index]
+        at_terminal = conductor.leaves if terminal == 0 and conductor.leaves else conductor.enters
+        for node, share in at_terminal.items():
+            if node not in branch.terminals[terminal][: branch.phases]:
+                continue
+            volts = complex(conductors.nominal_volts[node])
+            if kind == "ground_amps":
+                by_phase[0][index] += share * amps_per_va / volts
+            else:
+                by_phase[conductors.number_of_node[node]][index] += share * amps_per_va / abs(volts)
+    return by_phase
+
+
+def add_voltage_limits(model: Model, circuit: Circuit, flows: FlowVariables, limits: Limits) -> None:
+    """min^2 * energised[b, t] <= squared[node, t] <= max^2 * energised[b, t]. Poudel and Dubey, eq. (10).
+
+    On a system with no ground, it is the voltage between two phases.
+    """
+    family = add_family(model, "voltage_limits")
+    lowest = Rows(family, "lowest")
+    highest = Rows(family, "highest")
+    monitors = limits.monitors
+    count = len(monitors.points)
+    for low, point in enumerate(monitors.points.tolist()):
+        block = circuit.gear.block_of_bus(monitors.buses[low])
+        for step in model.steps:
+            index = (monitors.names[low], step)
+            squared = flows.voltage(circuit.conductors.point_voltages[point], step)
+            energised = model.block_energised[block, step]
+            least_pu = max(-float(limits.bounds[step][low]), 0)
+            most_pu = float(limits.bounds[step][low + count])
+            lowest.at_least(index, [*squared, (-(least_pu**2), energised)], 0)
+            if math.isfinite(most_pu):
+                highest.at_most(index, [*squared, (-(most_pu**2), energised)], 0)
+
+
+def add_flow_limits(model: Model, circuit: Circuit, flows: FlowVariables, limits: Limits) -> None:
+    """|sum of flow_kw| <= limit, and the same in kvar. Shi, Zheng and Wang, eqs. (21)-(23).
+
+    kVA and amps keep within a polygon of n sides: P cos(2 pi k / n) + Q sin(2 pi k / n) <= limit * cos(pi / n).
+    That is Poudel and Dubey's eqs. (11)-(12) and (14), whose hexagon passes the limit at its corners.
+    A limit that all the load beyond it could not reach has no row.
+    """
+    family = add_family(model, "flow_limits")
+    rows_of = {kind: Rows(family, kind) for kind in ("kw", "kvar", "kva", "amps", "ground_amps", "pickup_amps")}
+    monitors = limits.monitors
+    indices_taken: dict[tuple[object, ...], int] = defaultdict(int)
+    for monitor, phases in limits.flows.items():
+        name = monitors.names[monitor]
+        kind = str(monitors.kinds[monitor])
+        turns = _TURNS.get(kind, _SIDES)
+        inset = 1 if kind in _TURNS else math.cos(math.pi / POLYGON_SIDES)
+        rows = rows_of["pickup_amps" if kind == "amps" and monitor >= monitors.pickups.start else kind]
+        for phase, weights in phases.items():
+            most = circuit.most_kva[name] * max(map(abs, weights.values()), default=0)
+            # Two devices on one element each have their own sides.
+            first_side = indices_taken[rows, name, phase]
+            indices_taken[rows, name, phase] += len(turns)
+            for step in model.steps:
+                bound = float(limits.bounds[step][monitor]) * inset
+                if most <= bound:
+                    continue
+                idle = _value(weights, circuit.idle[step])
+                for side, turn in enumerate(turns, start=first_side):
+                    room = max(bound, (idle * turn).real + monitors.tolerances[monitor] / 100)
+                    rows.at_most((name, phase, side, step), flows.power(weights, step, turn), float(room))
+
+
+def add_unit_energy(model: Model, circuit: Circuit, flows: FlowVariables) -> None:
+    """For each grid-forming unit, its kW times hours over the steps so far <= the energy that it can deliver.
+
+    One that can store no more takes none back: its kW >= 0. Xin, Chen, Ma and Si, eq. (27), without the charging loss.
+    """
+    family = add_family(model, "unit_energy")
+    lasts = Rows(family, "lasts")
+    delivers = Rows(family, "delivers")
+    seen = circuit.seen
+    hours = seen.briefing.step_minutes / MINUTES_PER_HOUR
+    for source, unit in circuit.network.formers.items():
+        usable_kwh = max(seen.units[unit.name].stored_kwh - unit.min_kwh, 0) * unit.discharge_efficiency
+        phases: Weights = dict.fromkeys(circuit.conductors.of_branch[source], 1)
+        delivered_kwh: Terms = []
+        idle_kwh = 0.0
+        for step in model.steps:
+            idle_kw = _value(phases, circuit.idle[step]).real
+            idle_kwh += idle_kw * hours
+            delivered_kwh += flows.power(phases, step, hours)
+            if math.isfinite(usable_kwh):
+                lasts.at_most((source, step), delivered_kwh, max(usable_kwh, idle_kwh) + _ROUNDING_KWH)
+            if unit in seen.cannot_store:
+                delivers.at_least((source, step), flows.power(phases, step), min(idle_kw, 0) - _ROUNDING_KWH)

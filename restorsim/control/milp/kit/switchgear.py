@@ -1,0 +1,115 @@
+"""What may be switched at one step, and how the switches join the blocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+
+from restorsim.control.interface import Observation
+from restorsim.control.interface.interlock import faulted_blocks
+from restorsim.control.order.dead_switching import breakers_for
+from restorsim.network.topology.blocks import Link
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A switch, a source or an element that is out of service. Single-pole switches side by side are one edge."""
+
+    poles: tuple[str, ...]
+    ends: tuple[int, int]
+    """Its blocks."""
+
+    @property
+    def name(self) -> str:
+        return self.poles[0]
+
+
+class Switchgear:
+    def __init__(self, seen: Observation) -> None:
+        self.seen = seen
+        network = seen.network
+        self.blocks = network.blocks(seen.open_elements)
+        self.names = list(dict.fromkeys(link.name for link in self.blocks.links))
+        self.is_live = np.bincount(self.blocks.of_bus[:-1], seen.supply.bus_live, self.blocks.count) > 0
+        """By block."""
+        self.faulted = faulted_blocks(network, seen.open_elements, seen.faults)
+        self.edges = [_edge(poles) for poles in self.blocks.side_by_side(frozenset())]
+        self.gangs = list(dict.fromkeys(_edge(poles).poles for poles in self.blocks.side_by_side(seen.open_elements)))
+        """The poles that are in the same state, and so are operated together."""
+
+        closed = [edge for edge in self.edges if self.is_closed(edge)]
+        bridges = {frozenset(ends) for ends in nx.bridges(nx.MultiGraph([edge.ends for edge in closed]))}
+        meshed = [edge for edge in closed if frozenset(edge.ends) not in bridges]
+        self.meshed = {name for edge in meshed for name in edge.poles}
+        """The switches on a loop that is closed now."""
+        left_out = _closing_loops(meshed)
+        self.tree_edges = [edge for edge in self.edges if edge not in left_out and edge.ends[0] != edge.ends[1]]
+        """Those that radiality applies to: all but one on each such loop."""
+
+    def is_closed(self, edge: Edge) -> bool:
+        return not self.seen.open_elements.issuperset(edge.poles)
+
+    def block_of_bus(self, bus: int) -> str:
+        return self.blocks.names[self.blocks.of_bus[bus]]
+
+    @cached_property
+    def _out_of_use(self) -> frozenset[str]:
+        seen = self.seen
+        failed = {fault.element for fault in seen.faults}
+        unrelieved = {name for gang, count in self.breaker_counts.items() if count is None for name in gang}
+        return seen.locked_switches.union(failed, seen.blown_fuses, unrelieved)
+
+    def may_open(self, name: str) -> bool:
+        network = self.seen.network
+        if name in self._out_of_use or name in self.seen.briefing.switching_rules.fuses_to_leave(network):
+            return False
+        return network.branch[name].is_operable and name not in network.locked and name not in self.meshed
+
+    def may_close(self, name: str) -> bool:
+        seen = self.seen
+        if name in self._out_of_use or name in seen.spent_sources:
+            return False
+        # Radiality does not see a loop inside one block. The last unit of a bank makes none, and a tie does.
+        is_inside_a_block = any(link.name == name and len(set(link.blocks)) == 1 for link in self.blocks.links)
+        return not (is_inside_a_block and seen.network.would_parallel(seen.open_elements | {name}, name))
+
+    @cached_property
+    def breaker_counts(self) -> dict[tuple[str, ...], int | None]:
+        """For each disconnect, the most switches that must be open while it is operated. None if none will do."""
+        disconnects = self.seen.network.disconnects
+        return {gang: self._breaker_count(gang) for gang in self.gangs if not disconnects.isdisjoint(gang)}
+
+    def _breaker_count(self, poles: tuple[str, ...]) -> int | None:
+        seen = self.seen
+        states = [seen.open_elements]
+        if poles[0] in seen.open_elements:
+            # In a transfer, one side is cut off first.
+            states += [seen.open_elements | self._inlets(block) for block in self.blocks.touching(poles[0])]
+        all_drawing = np.ones(len(seen.served))
+        needed = [breakers_for(seen, state, list(poles), all_drawing) for state in states]
+        return None if None in needed else max(len(breakers or ()) for breakers in needed)
+
+    def _inlets(self, block: int) -> set[str]:
+        """The switches that feed a block now."""
+        supply = self.seen.supply
+        ends = {link: supply.fed_from(link.name) for link in self.blocks.links_at[block]}
+        inlets = (link.name for link, end in ends.items() if end is not None and link.blocks[end] != block)
+        return set(filter(self.seen.network.switches.__contains__, inlets))
+
+
+def _edge(poles: tuple[Link, ...]) -> Edge:
+    return Edge(tuple(link.name for link in poles), poles[0].blocks)
+
+
+def _closing_loops(edges: list[Edge]) -> set[Edge]:
+    """Those without which the rest are a forest."""
+    joined = nx.utils.UnionFind()
+    found = set()
+    for edge in edges:
+        if joined[edge.ends[0]] == joined[edge.ends[1]]:
+            found.add(edge)
+        joined.union(*edge.ends)
+    return found
