@@ -24,6 +24,17 @@ class Idle(NamedTuple):
     """By node."""
 
 
+class BlockRange(NamedTuple):
+    """kW by block, over all steps."""
+
+    drawn: Floats
+    """The most."""
+    delivered: Floats
+    """The most."""
+    firm: Floats
+    """The least that its loads draw while it has supply."""
+
+
 class Circuit:
     def __init__(self, gear: Switchgear, steps: int) -> None:
         self.gear = gear
@@ -58,6 +69,28 @@ class Circuit:
         idle_kva = np.abs([idle.kva for idle in self.idle]).max(axis=0)
         circulating_kva = float(idle_kva.max()) if self._meshed_buses else 0.0
         return {name: kva + circulating_kva for name, kva in most_kva.items()}
+
+    @cached_property
+    def block_kw(self) -> BlockRange:
+        network = self.network
+        blocks = self.gear.blocks
+        kw = np.real(self.demand_kva)
+        is_firm = np.zeros(network.shunts.count, dtype=bool)
+        is_whole = network.supply(frozenset()).load_live & (
+            self.seen.supply.load_live | ~self.gear.is_live[blocks.of_load]
+        )
+        is_firm[: len(network.loads)] = ~self.seen.briefing.sheddable & is_whole
+        capacitors = slice(network.shunts.count - len(network.capacitors), None)
+        most_kw = np.maximum(kw.max(axis=0), 0)
+        most_kw[capacitors] = np.abs(network.shunts.planning_kva[capacitors].real)
+        reactor_kw = np.bincount(
+            blocks.of_bus[network.wiring.node_bus], np.abs(self.conductors.reactor_kva), blocks.count
+        )
+        return BlockRange(
+            drawn=np.bincount(blocks.of_shunt, most_kw, blocks.count) + reactor_kw,
+            delivered=np.bincount(blocks.of_shunt, np.maximum(-kw.min(axis=0), 0), blocks.count) + reactor_kw,
+            firm=np.bincount(blocks.of_shunt, np.maximum(kw.min(axis=0), 0) * is_firm, blocks.count),
+        )
 
     @cached_property
     def highest_squared_pu(self) -> Floats:
@@ -102,10 +135,7 @@ class Circuit:
         leading_there = {name for name, count in layout.beyond(needs_angle * 1.0).items() if count}
 
         # A block with a source of its own is never fed through another.
-        blocks = self.gear.blocks
-        sources = [link for link in blocks.links_at[blocks.grid] if link.name not in network.formers]
-        stations = [link.blocks[1] for link in sources if link.name not in self.seen.open_elements]
-        is_in_a_station = np.isin(blocks.of_bus[:-1], stations)
+        is_in_a_station = np.isin(self.gear.blocks.of_bus[:-1], list(self.gear.stations))
         if self.gear.meshed or not is_in_a_station[needs_angle].all():
             return leading_there
         return {name for name in leading_there if is_in_a_station[list(network.branch[name].buses)].all()}

@@ -114,7 +114,10 @@ def _drawn(model: Model, circuit: Circuit, step: int) -> dict[int, list[tuple[co
 
 
 def add_switch_flows(model: Model, circuit: Circuit, flows: FlowVariables) -> None:
-    """|flow[s, phase, t]| <= M * closed[s, t], in kW and in kvar. Eq. (13). M is all the kVA that s could feed."""
+    """|flow[s, phase, t]| <= M * closed[s, t], in kW and in kvar. Eq. (13). M is all the kVA that s could feed.
+
+    Its total kW also lies between the least and the most that the side which it feeds can draw.
+    """
     family = add_family(model, "switch_flows")
     parts = {1: Rows(family, "kw"), -1j: Rows(family, "kvar")}
     for name in circuit.gear.names:
@@ -125,6 +128,30 @@ def add_switch_flows(model: Model, circuit: Circuit, flows: FlowVariables) -> No
                     for sign in (1, -1):
                         flow = flows.power({index: sign}, step, turn)
                         rows.at_most((*flows.conductor_names[index], sign, step), [*flow, room], 0)
+    _add_totals_by_direction(model, circuit, flows, Rows(family, "total_kw"))
+
+
+def _add_totals_by_direction(model: Model, circuit: Circuit, flows: FlowVariables, rows: Rows) -> None:
+    """These cut off no plan. Without them, a tie that is a tenth closed carries a whole feeder in the relaxation."""
+    gear = circuit.gear
+    block_kw = circuit.block_kw
+    for edge in gear.tree_edges:
+        has_two_blocks = len(set(circuit.network.branch[edge.name].buses)) == 2
+        if edge.name in gear.meshed or not has_two_blocks:
+            continue
+        ranges_kw = []
+        for sign, (near, far) in ((1, edge.ends), (-1, edge.ends[::-1])):
+            fed = gear.could_feed(near, far)
+            least_kw = block_kw.firm[fed[:1]].sum() - block_kw.delivered[fed].sum()
+            ranges_kw.append(sorted((sign * float(least_kw), sign * float(block_kw.drawn[fed].sum()))))
+        phases: Weights = {index: 1 for name in edge.poles for index in circuit.conductors.of_branch[name]}
+        for step in model.steps:
+            total = flows.power(phases, step)
+            feeds = [model.switch_feeds[*way, step] for way in gear.ways(edge)]
+            least = [(-low, way) for (low, _), way in zip(ranges_kw, feeds, strict=True)]
+            most = [(-high, way) for (_, high), way in zip(ranges_kw, feeds, strict=True)]
+            rows.at_least((edge.name, -1, step), total + least, 0)
+            rows.at_most((edge.name, 1, step), total + most, 0)
 
 
 def add_voltage_drop(model: Model, circuit: Circuit, flows: FlowVariables) -> None:

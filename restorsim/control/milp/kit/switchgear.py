@@ -36,7 +36,7 @@ class Switchgear:
         self.is_live = np.bincount(self.blocks.of_bus[:-1], seen.supply.bus_live, self.blocks.count) > 0
         """By block."""
         self.faulted = faulted_blocks(network, seen.open_elements, seen.faults)
-        self.edges = [_edge(poles) for poles in self.blocks.side_by_side(frozenset())]
+        self.edges = list(dict.fromkeys(map(_edge, self.blocks.side_by_side(frozenset()))))
         self.gangs = list(dict.fromkeys(_edge(poles).poles for poles in self.blocks.side_by_side(seen.open_elements)))
         """The poles that are in the same state, and so are operated together."""
 
@@ -51,6 +51,32 @@ class Switchgear:
 
     def is_closed(self, edge: Edge) -> bool:
         return not self.seen.open_elements.issuperset(edge.poles)
+
+    def key(self, edge: Edge) -> tuple[str, str, str]:
+        """Its name and those of its blocks. A source starts at "grid"."""
+        one, other = ("grid" if end == self.blocks.grid else self.blocks.names[end] for end in edge.ends)
+        return edge.name, one, other
+
+    def ways(self, edge: Edge) -> list[tuple[str, str, str]]:
+        """Its key, and the same from its other end. Nothing feeds the grid."""
+        name, one, other = self.key(edge)
+        return [(name, one, other)] if self.blocks.grid in edge.ends else [(name, one, other), (name, other, one)]
+
+    def could_feed(self, near: int, far: int) -> list[int]:
+        """The blocks that a switch from one block to the next could feed. None of them has a source in service."""
+        found = [] if far in self.stations else [far]
+        passed = {near, far, self.blocks.grid, *self.stations}
+        for block in found:
+            beyond = {end for link in self.blocks.links_at[block] for end in link.blocks} - passed
+            passed |= beyond
+            found += sorted(beyond)
+        return found
+
+    @cached_property
+    def stations(self) -> set[int]:
+        """The blocks that have a source in service, other than a grid-forming unit."""
+        not_in_service = self.seen.open_elements.union(self.seen.network.formers)
+        return {link.blocks[1] for link in self.blocks.links_at[self.blocks.grid] if link.name not in not_in_service}
 
     def block_of_bus(self, bus: int) -> str:
         return self.blocks.names[self.blocks.of_bus[bus]]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 import numpy as np
 import pyomo.environ as pyo
 
-from restorsim.control.milp.kit.algebra import Model, Rows, Terms, add_family, times
-from restorsim.control.milp.kit.switchgear import Edge, Switchgear
+from restorsim.control.milp.kit.algebra import Model, Rows, Terms, add_family
+from restorsim.control.milp.kit.switchgear import Switchgear
 
 
 def add_supply_variables(model: Model, gear: Switchgear) -> None:
@@ -15,6 +17,8 @@ def add_supply_variables(model: Model, gear: Switchgear) -> None:
     model.loads = pyo.Set(initialize=list(seen.network.load_index))
     model.block_energised = pyo.Var(model.blocks, model.steps, domain=pyo.Binary)
     model.load_served = pyo.Var(model.loads, model.steps, domain=pyo.Binary)
+    ways = [way for edge in gear.tree_edges for way in gear.ways(edge)]
+    model.switch_feeds = pyo.Var(ways, model.steps, domain=pyo.UnitInterval)
     for load in seen.part_shares:
         for step in model.steps:
             model.load_served[seen.network.loads[load].name, step].domain = pyo.UnitInterval
@@ -51,55 +55,77 @@ def add_fault_isolation(model: Model, gear: Switchgear) -> None:
 
 
 def add_radiality(model: Model, gear: Switchgear) -> None:
-    """The closed switches are a forest, by a single commodity. Eqs. (16)-(20), with dark blocks as further roots.
+    """The closed switches are a forest, by a single commodity. Eqs. (16)-(20), with a root in each dark area too.
 
-    A closed switch makes one of its n blocks the parent of the other: feeds[s, a, t] + feeds[s, b, t] = closed[s, t].
-    A block has one parent or is a root, and only a dark one may be: root[b, t] <= 1 - energised[b, t].
-    Each block takes one unit, 1 - n * root[b, t] <= inflow - outflow <= 1, and commodity[s, b, t] <= n * feeds[s, b, t].
+    Of n blocks, the sum of closed[s, t] = n - the sum of root[b, t], and root[b, t] <= 1 - energised[b, t].
+    Each block takes a unit: inflow - outflow >= 1 - n * root[b, t], and |commodity[s, t]| <= n * closed[s, t].
     """
     family = add_family(model, "radiality")
     blocks = gear.blocks
-    ways = [(edge.name, blocks.names[end]) for edge in gear.tree_edges for end in edge.ends if end != blocks.grid]
-    ways = list(dict.fromkeys(ways))
-    family.feeds = pyo.Var(ways, model.steps, domain=pyo.UnitInterval)
-    family.commodity = pyo.Var(ways, model.steps, domain=pyo.NonNegativeReals)
-    family.root = pyo.Var(model.blocks, model.steps, domain=pyo.UnitInterval)
-    direction = Rows(family, "direction")
+    edges = [gear.key(edge) for edge in gear.tree_edges]
+    family.joined = pyo.Var(edges, model.steps, domain=pyo.UnitInterval)
+    family.commodity = pyo.Var(edges, model.steps)
+    family.root = pyo.Var(model.blocks, model.steps, domain=pyo.Binary)
+    count = Rows(family, "count")
     capacity = Rows(family, "capacity")
-    parent = Rows(family, "parent")
-    dark_root = Rows(family, "dark_root")
     conservation = Rows(family, "conservation")
+    dark_root = Rows(family, "dark_root")
     for step in model.steps:
-        parents: dict[str, Terms] = {block: [] for block in blocks.names}
-        inflow: dict[str, Terms] = {block: [] for block in blocks.names}
-        for number, edge in enumerate(gear.tree_edges):
-            ends = [blocks.names[end] for end in edge.ends if end != blocks.grid]
-            either_way = [(1.0, family.feeds[edge.name, block, step]) for block in ends]
-            _join_if_any_pole_is_closed(model, direction, (edge.name, number, step), edge, either_way)
-            for block in ends:
-                way = (edge.name, block, step)
-                parents[block].append((1, family.feeds[way]))
-                capacity.at_most(way, [(1, family.commodity[way]), (-blocks.count, family.feeds[way])], 0)
-                for end in ends:
-                    inflow[end].append((1 if end == block else -1, family.commodity[way]))
-        for block in blocks.names:
-            root = family.root[block, step]
-            parent.equal((block, step), [*parents[block], (1, root)], 1)
-            dark_root.at_most((block, step), [(1, root), (1, model.block_energised[block, step])], 1)
-            conservation.at_least((block, step), [*inflow[block], (blocks.count, root)], 1)
+        inflow: dict[int, Terms] = defaultdict(list)
+        for edge, key in zip(gear.tree_edges, edges, strict=True):
+            commodity = family.commodity[*key, step]
+            for sign, block in zip((-1, 1), edge.ends, strict=True):
+                inflow[block].append((sign, commodity))
+                capacity.at_most((*key, sign, step), [(sign, commodity), (-blocks.count, family.joined[*key, step])], 0)
+        roots = [family.root[name, step] for name in blocks.names]
+        count.equal(step, [(1, one) for one in (*roots, *(family.joined[*key, step] for key in edges))], blocks.count)
+        for block, name in enumerate(blocks.names):
+            conservation.at_least((name, step), [*inflow[block], (blocks.count, roots[block])], 1)
+            dark_root.at_most((name, step), [(1, roots[block]), (1, model.block_energised[name, step])], 1)
+    _add_joining(model, gear, family)
+    _add_one_parent(model, gear, family)
 
 
-def _join_if_any_pole_is_closed(
-    model: Model, rows: Rows, index: tuple[str, int, int], edge: Edge, joined: Terms
-) -> None:
-    step = index[-1]
-    closed = [(-1.0, model.switch_closed[name, step]) for name in edge.poles]
-    if len(closed) == 1:
-        rows.equal(index, joined + closed, 0)
-        return
-    rows.at_most(index, joined + closed, 0)
-    for name, pole in zip(edge.poles, closed, strict=True):
-        rows.at_least((name, *index), [*joined, pole], 0)
+def _add_joining(model: Model, gear: Switchgear, family: pyo.Block) -> None:
+    """A switch joins its blocks if any of its poles is closed."""
+    by_some_pole = Rows(family, "by_some_pole")
+    by_each_pole = Rows(family, "by_each_pole")
+    for step in model.steps:
+        for edge in gear.tree_edges:
+            index = (*gear.key(edge), step)
+            joined = (1.0, family.joined[index])
+            closed = {name: (-1.0, model.switch_closed[name, step]) for name in edge.poles}
+            if len(closed) == 1:
+                by_some_pole.equal(index, [joined, *closed.values()], 0)
+                continue
+            by_some_pole.at_most(index, [joined, *closed.values()], 0)
+            for name, pole in closed.items():
+                by_each_pole.at_least((name, *index), [joined, pole], 0)
+
+
+def _add_one_parent(model: Model, gear: Switchgear, family: pyo.Block) -> None:
+    """Each live block is fed through one switch. That follows from the commodity, but makes the relaxation tighter.
+
+    The sum of feeds[s, a, b, t] over s and a = energised[b, t], and the two ways of s add up to closed * energised.
+    """
+    one_parent = Rows(family, "one_parent")
+    if_closed = Rows(family, "if_closed")
+    if_live = Rows(family, "if_live")
+    if_both = Rows(family, "if_both")
+    for step in model.steps:
+        parents: dict[str, Terms] = defaultdict(list)
+        for edge in gear.tree_edges:
+            key = gear.key(edge)
+            is_joined = (-1.0, family.joined[*key, step])
+            used = [(1.0, model.switch_feeds[*way, step]) for way in gear.ways(edge)]
+            if_closed.at_most((*key, step), [*used, is_joined], 0)
+            for (*_, block), feeds in zip(gear.ways(edge), used, strict=True):
+                is_live = (-1.0, model.block_energised[block, step])
+                parents[block].append(feeds)
+                if_live.at_most((*key, block, step), [*used, is_live], 0)
+                if_both.at_least((*key, block, step), [*used, is_joined, is_live], -1)
+        for name in model.blocks:
+            one_parent.equal((name, step), [*parents[name], (-1, model.block_energised[name, step])], 0)
 
 
 def add_load_pickup(model: Model, gear: Switchgear) -> None:
@@ -140,18 +166,41 @@ def _switches_at_dead_phases(gear: Switchgear) -> list[str]:
 
 
 def add_no_dropping(model: Model, gear: Switchgear) -> None:
-    """energised[b, t - 1] <= energised[b, t], so that no reward is earned twice. Replaces eqs. (5)-(6), (40)-(44).
+    """energised[b, t - 1] <= energised[b, t], and the same for served[l, t]. Poudel and Dubey, eq. (17a).
 
-    Where a step is too short for a transfer, a block may be dark for one: energised[b, t + 1] is added on the right.
+    It replaces eqs. (5)-(6) and (40)-(44), so that no reward is earned twice. A load that is on now may still be shed
+    for one that ranks higher. Without the rows `blocks`, a block may be dark for one step, as a transfer needs at one
+    operation a step: `for_two_steps` has energised[b, t + 1] added on the right.
     """
-    rows = Rows(add_family(model, "no_dropping"), "stays")
-    may_pause = gear.seen.briefing.transfers_pause
+    family = add_family(model, "no_dropping")
+    at_once = Rows(family, "blocks")
+    for_two_steps = Rows(family, "for_two_steps")
     for block, name in enumerate(gear.blocks.names):
         for step in model.steps:
-            now = [(1.0, model.block_energised[name, step])]
-            if may_pause and step + 1 in model.steps:
-                now.append((1, model.block_energised[name, step + 1]))
-            if step:
-                rows.at_least((name, step), [*now, *times(-1, [(1, model.block_energised[name, step - 1])])], 0)
-            elif gear.is_live[block] and block not in gear.faulted:
-                rows.at_least((name, step), now, 1)
+            energised = model.block_energised
+            gain: Terms = [(1, energised[name, step]), *([(-1, energised[name, step - 1])] if step else [])]
+            least = int(step == 0 and gear.is_live[block] and block not in gear.faulted)
+            at_once.at_least((name, step), gain, least)
+            comes_back: Terms = [(1, energised[name, step + 1])] if step + 1 in model.steps else []
+            for_two_steps.at_least((name, step), gain + comes_back, least)
+    _add_no_shedding(model, gear, Rows(family, "loads"))
+
+
+def _add_no_shedding(model: Model, gear: Switchgear, rows: Rows) -> None:
+    """Loads rank by priority. Of equal ones, that which is not sheddable ranks higher."""
+    seen = gear.seen
+    ranks = list(zip(seen.briefing.priorities.tolist(), (~seen.briefing.sheddable).tolist(), strict=True))
+    served_now = seen.served * seen.shares
+    is_waiting = (served_now < 1) & (seen.network.load_kw > 0) & ~np.isin(gear.blocks.of_load, list(gear.faulted))
+    highest_waiting = max((ranks[load] for load in np.flatnonzero(is_waiting)), default=None)
+    for load in np.flatnonzero(seen.briefing.sheddable).tolist():
+        if served_now[load] and highest_waiting and ranks[load] < highest_waiting:
+            continue
+        name = seen.network.loads[load].name
+        for step in model.steps:
+            served = (1.0, model.load_served[name, step])
+            energised = model.block_energised[gear.blocks.names[gear.blocks.of_load[load]], step]
+            if served_now[load]:
+                rows.at_least((name, step), [served, (-float(served_now[load]), energised)], 0)
+            elif step:
+                rows.at_least((name, step), [served, (-1, model.load_served[name, step - 1]), (-1, energised)], -1)
