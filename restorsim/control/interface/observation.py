@@ -11,7 +11,7 @@ import numpy as np
 
 from restorsim.control.interface.briefing import Briefing, KnownFault, PlannedOutage
 from restorsim.control.interface.commands import Command, Refusal
-from restorsim.control.interface.interlock import Interlock
+from restorsim.control.interface.interlock import Interlock, faulted_blocks
 from restorsim.control.interface.limits import Clocks, Limit, limits_of
 from restorsim.network.data.cold_load import Surges
 from restorsim.network.data.elements import Complexes, Flags, Floats, Resource
@@ -154,6 +154,13 @@ class Observation:
     def near_outages(self) -> tuple[PlannedOutage, ...]:
         """The planned outages for which it is time to move load."""
         return tuple(one for one in self.planned_outages if one.is_near(self.minutes, self.briefing.step_minutes))
+
+    @property
+    def faulted_buses(self) -> frozenset[str]:
+        """The names of the buses that must stay dead."""
+        of_bus = self.network.blocks(self.open_elements).of_bus.tolist()
+        faulted = faulted_blocks(self.network, self.open_elements, self.faults)
+        return frozenset(bus.name for bus, block in zip(self.network.buses, of_bus, strict=False) if block in faulted)
 
     def limits(self) -> list[Limit]:
         """Every limit, with its clock."""

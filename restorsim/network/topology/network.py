@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from functools import cached_property, lru_cache, partial
+from typing import TYPE_CHECKING
 
 from restorsim.network.data.elements import GROUND, PHASES
 from restorsim.network.data.equipment import Equipment
 from restorsim.network.topology.blocks import Blocks
 from restorsim.network.topology.supply import Supply
+from restorsim.network.topology.views import Tables, graph_of, tables_of
+
+if TYPE_CHECKING:
+    import networkx
 
 _REMEMBERED = 64
 """How many traces, and how many partitions into blocks, are kept. Each holds arrays as long as the network."""
@@ -26,6 +31,14 @@ class Network(Equipment):
     def blocks(self, open_elements: frozenset[str] = frozenset()) -> Blocks:
         """The blocks. An open element that is not a switch splits its block until it is closed again."""
         return self._partitions(open_elements - self.boundaries)
+
+    def tables(self) -> Tables:
+        """New DataFrames of the `buses`, `branches`, `loads` and `blocks`, each indexed by name."""
+        return tables_of(self, self.blocks())
+
+    def graph(self) -> networkx.MultiGraph:
+        """A new graph of the buses, with an edge for each branch, open or closed. An edge's key is its name."""
+        return graph_of(self, self.blocks())
 
     @property
     def protection_blocks(self) -> Blocks:

@@ -19,7 +19,8 @@ def add_supply_variables(model: Model, gear: Switchgear) -> None:
     model.load_served = pyo.Var(model.loads, model.steps, domain=pyo.Binary)
     ways = [way for edge in gear.tree_edges for way in gear.ways(edge)]
     model.switch_feeds = pyo.Var(ways, model.steps, domain=pyo.UnitInterval)
-    for load in seen.part_shares:
+    # A meter lets any share through. As binaries, a few dozen of them are a knapsack that solvers take minutes over.
+    for load in np.flatnonzero(seen.briefing.sheddable).tolist():
         for step in model.steps:
             model.load_served[seen.network.loads[load].name, step].domain = pyo.UnitInterval
 
