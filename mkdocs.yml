@@ -53,6 +53,7 @@ nav:
       - protection.md
       - heat.md
       - controllers.md
+      - modelling.md
       - learning.md
       - benchmark.md
   - Methods:

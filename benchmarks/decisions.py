@@ -11,7 +11,7 @@ import random
 import time
 
 import restorsim
-from bus_level import BusLevel
+from bus_level import best_reward
 from measure import show, show_machine
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.milp.window import Window
@@ -68,7 +68,7 @@ if __name__ == "__main__":
         window, ours, taken = decide(seen, "plain")
         seconds["plain"] += taken
         start = time.perf_counter()
-        theirs, is_proven = BusLevel(window.predicted, WINDOW).solve(options.baseline_limit_seconds)
+        theirs, is_proven = best_reward(seen, WINDOW, options.baseline_limit_seconds)
         seconds["baseline"] += (taken := time.perf_counter() - start)
         same, stopped = same + (theirs is not None and abs(ours - theirs) < 0.011), stopped + (not is_proven)
         print(f"trial {trial} step {seen.step}: reward {ours:.2f}, bus-level {theirs} in {taken:.1f} s", flush=True)

@@ -50,6 +50,7 @@ def test_the_tutorial_works_as_written(cli):
     ("script", "printed"),
     [
         ("own_controller", "LargestFirst"),
+        ("own_milp", "SpareSw4"),
         ("contingencies_in_pandas", "SAIDI 216.8 minutes"),
     ],
 )

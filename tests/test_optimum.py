@@ -7,10 +7,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
+import bus_level
 import plain_opendss
 import restorsim
 from brute_force import best_reward, graph_of, is_healthy
-from bus_level import BusLevel
 from decisions import decide, observations, window_of
 from feeders import Script, random_system, study
 from restorsim.control.loop.effort import WORK_PER_STEP
@@ -164,6 +164,6 @@ def _source_name(system, bus):
 @pytest.mark.slow
 def test_optimum_equals_the_bus_level_model_on_the_papers_system(trial, step):
     window, reward, _ = decide(observations(trial)[step - 1], "plain")
-    theirs, is_proven = BusLevel(window.predicted, 3).solve(300)
+    theirs, is_proven = bus_level.best_reward(window.predicted.seen, 3, 300)
     assert is_proven and reward > 100
     assert reward == pytest.approx(theirs, abs=0.011)

@@ -138,7 +138,7 @@ class Conductors:
             for node, share in self.power_shares(leg).items()
         }
 
-    def _drops(self, ohms: Complexes, volts: Complexes, base_volts: Floats) -> list[Weights]:
+    def _drops(self, ohms: np.ndarray, volts: np.ndarray, base_volts: Floats) -> list[Weights]:
         """For the next conductors: 2 * conj(Z[i, j]) * V[i] / V[j]. Poudel and Dubey, under eq. (14)."""
         drops = 2 * ohms.conj() * np.outer(volts / base_volts**2, 1 / volts) / self._kva_per_va
         for part in (drops.real, drops.imag):
@@ -189,7 +189,7 @@ class Conductors:
         if not leg_volts.all():
             raise ValueError(_cannot_represent(f"{branch.name}, which has a winding with no voltage across it"))
         turns, ohms = self._short_circuit_test(branch, leg_volts)
-        far_legs = [leg for legs in others for leg in legs]
+        far_legs = [leg for legs in others for leg in self._in_order_of_cores(branch, legs)]
         far_nodes = [next(node for node in leg if self._is_phase[node]) for leg in far_legs]
         base_volts = np.array([self._leg_base_volts(leg) for leg in far_legs])
         drops = self._drops(np.kron(ohms, np.eye(len(first))), np.repeat(leg_volts[1:], len(first)), base_volts)
@@ -209,6 +209,17 @@ class Conductors:
             )
             found.append(conductor)
         return found
+
+    def _in_order_of_cores(self, branch: Branch, legs: tuple[Leg, ...]) -> list[Leg]:
+        """The leg that each of the first winding's is wound with. Only the admittance shows how a delta is turned."""
+        nodes = np.array(sum(branch.terminals, ()))
+
+        def across(leg: Leg) -> Floats:
+            one, other = ((nodes == node) * float(self._is_phase[node]) for node in leg)
+            return np.asarray(one - other)
+
+        coupling = np.array([across(leg) for leg in branch.windings[0]]) @ branch.admittance
+        return [max(legs, key=lambda leg: abs(row @ across(leg))) for row in coupling]
 
     def _leg_base_volts(self, leg: Leg) -> float:
         nodes = [node for node in leg if self._is_phase[node]]

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from restorsim.network.flows.conductors import SMALLEST_COEFFICIENT
 
-Model = pyo.ConcreteModel
+Model: TypeAlias = pyo.ConcreteModel
 Terms = list[tuple[float, Any]]
 """Coefficients, each with its variable."""
 

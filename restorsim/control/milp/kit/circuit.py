@@ -52,7 +52,9 @@ class Circuit:
         shares = np.ones(self.network.shunts.count)
         shares[: len(seen.served)] = seen.shares
         distinct = {kva.tobytes(): kva * shares for kva in self.demand_kva}
-        flows = {key: Idle(*self.conductors.solved(seen.open_elements, seen.taps, kva)) for key, kva in distinct.items()}
+        flows = {
+            key: Idle(*self.conductors.solved(seen.open_elements, seen.taps, kva)) for key, kva in distinct.items()
+        }
         return [flows[kva.tobytes()] for kva in self.demand_kva]
 
     @cached_property
@@ -76,20 +78,21 @@ class Circuit:
         blocks = self.gear.blocks
         kw = np.real(self.demand_kva)
         is_firm = np.zeros(network.shunts.count, dtype=bool)
-        is_whole = network.supply(frozenset()).load_live & (
-            self.seen.supply.load_live | ~self.gear.is_live[blocks.of_load]
-        )
-        is_firm[: len(network.loads)] = ~self.seen.briefing.sheddable & is_whole
+        is_firm[: len(network.loads)] = ~self.seen.briefing.sheddable
+        is_firm &= ~self.gear.on_dead_phase
         capacitors = slice(network.shunts.count - len(network.capacitors), None)
         most_kw = np.maximum(kw.max(axis=0), 0)
         most_kw[capacitors] = np.abs(network.shunts.planning_kva[capacitors].real)
-        reactor_kw = np.bincount(
-            blocks.of_bus[network.wiring.node_bus], np.abs(self.conductors.reactor_kva), blocks.count
-        )
+        reactor_kva = np.abs(self.conductors.reactor_kva)
+        reactor_kw = np.bincount(blocks.of_bus[network.wiring.node_bus], reactor_kva, blocks.count)
+
+        def by_block(shunt_kw: Floats) -> Floats:
+            return np.bincount(blocks.of_shunt, shunt_kw, blocks.count).astype(float)
+
         return BlockRange(
-            drawn=np.bincount(blocks.of_shunt, most_kw, blocks.count) + reactor_kw,
-            delivered=np.bincount(blocks.of_shunt, np.maximum(-kw.min(axis=0), 0), blocks.count) + reactor_kw,
-            firm=np.bincount(blocks.of_shunt, np.maximum(kw.min(axis=0), 0) * is_firm, blocks.count),
+            drawn=by_block(most_kw) + reactor_kw,
+            delivered=by_block(np.maximum(-kw.min(axis=0), 0)) + reactor_kw,
+            firm=by_block(np.maximum(kw.min(axis=0), 0) * is_firm),
         )
 
     @cached_property
@@ -103,7 +106,7 @@ class Circuit:
             np.tile(monitors.kinds == "overvoltage", 2)
         ]
         nominal_squared_pu = np.abs(conductors.nominal_volts[:-1] / conductors.base_volts) ** 2
-        is_live = self.seen.supply.node_live[:-1]
+        is_live = self.gear.is_live[self.gear.blocks.of_bus[wiring.node_bus]] & wiring.is_phase[:-1]
         highest = max(
             *(one.source_squared_pu for one in conductors.all),
             limits_pu[np.isfinite(limits_pu)].max(initial=1) ** 2,
@@ -158,7 +161,7 @@ class _Layout:
         tree.add_node(root)
         self._downward: list[tuple[int, int]] = list(nx.bfs_edges(tree, root))
 
-    def beyond(self, by_bus: Floats) -> dict[str, float]:
+    def beyond(self, by_bus: np.ndarray) -> dict[str, float]:
         """For each branch, the sum over the buses that it could feed."""
         totals = np.bincount(self._part[:-1], by_bus, self._part.max() + 1).tolist()
         for upper, lower in reversed(self._downward):

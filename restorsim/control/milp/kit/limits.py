@@ -18,8 +18,9 @@ from restorsim.network.limits.monitors import Monitors
 POLYGON_SIDES = 32
 """An inscribed polygon then gives up under 0.5 % of a rating, which is the plant's own tolerance."""
 _SIDES = np.exp(-2j * np.pi * np.arange(POLYGON_SIDES) / POLYGON_SIDES).tolist()
-_TURNS = {"kw": [1, -1], "kvar": [-1j, 1j]}
-_ROUNDING_KWH = 1e-3
+_TURNS: dict[str, list[complex]] = {"kw": [1, -1], "kvar": [-1j, 1j]}
+_ROUNDING = 1e-3
+"""In kW or kWh. It is allowed past what doing nothing would take, so that rounding never makes that infeasible."""
 
 
 class Limits:
@@ -33,7 +34,9 @@ class Limits:
             for monitor in range(self.monitors.flows.start, len(self.monitors.names))
         }
         self._points = conductors.by_node(conductors.point_voltages[point] for point in self.monitors.points)
-        self._is_live = circuit.seen.supply.point_live[self.monitors.points]
+        self._is_live = circuit.gear.is_live[
+            circuit.gear.blocks.of_bus[self.monitors.buses[: len(self.monitors.points)]]
+        ]
         in_force = Bounds.of(circuit.seen)
         readings = map(self._readings, circuit.idle)
         self.bounds = [no_worse_than(in_force.in_the_linear_flow(now), now, self.monitors) for now in readings]
@@ -153,6 +156,6 @@ def add_unit_energy(model: Model, circuit: Circuit, flows: FlowVariables) -> Non
             idle_kwh += idle_kw * hours
             delivered_kwh += flows.power(phases, step, hours)
             if math.isfinite(usable_kwh):
-                lasts.at_most((source, step), delivered_kwh, max(usable_kwh, idle_kwh) + _ROUNDING_KWH)
+                lasts.at_most((source, step), delivered_kwh, max(usable_kwh, idle_kwh) + _ROUNDING)
             if unit in seen.cannot_store:
-                delivers.at_least((source, step), flows.power(phases, step), min(idle_kw, 0) - _ROUNDING_KWH)
+                delivers.at_least((source, step), flows.power(phases, step), min(idle_kw, 0) - _ROUNDING)

@@ -90,13 +90,12 @@ def _drawn(model: Model, circuit: Circuit, step: int) -> dict[int, list[tuple[co
     gear = circuit.gear
     seen = circuit.seen
     former_of = {network.shunt_of(unit): unit.source for unit in network.dispatchable.values() if unit.source}
-    can_be_fed = network.supply(frozenset()).shunt_live
     shunts = (*network.loads, *network.ders, *network.capacitors)
-    drawn = defaultdict(list)
+    drawn: dict[int, list[tuple[complex, Any]]] = defaultdict(list)
     for index, (shunt, kva) in enumerate(zip(shunts, circuit.demand_kva[step].tolist(), strict=True)):
         if index < len(network.loads):
             parts = [(kva, model.load_served[shunt.name, step])]
-        elif not can_be_fed[index] or (seen.supply.bus_live[shunt.bus] and not seen.supply.shunt_live[index]):
+        elif gear.on_dead_phase[index]:
             continue
         elif (shunt.name, step) in model.capacitor_on:
             parts = [(complex(shunt.kw, shunt.kvar), model.capacitor_on[shunt.name, step])]
@@ -107,8 +106,9 @@ def _drawn(model: Model, circuit: Circuit, step: int) -> dict[int, list[tuple[co
         for node, share in circuit.conductors.shunt_shares[index].items():
             drawn[node] += [(complex(share * part_kva), is_on) for part_kva, is_on in parts]
     for node in circuit.conductors.reactor_kva.nonzero()[0].tolist():
-        energised = model.block_energised[gear.block_of_bus(network.wiring.node_bus[node]), step]
-        if seen.supply.node_live[node] or not seen.supply.bus_live[network.wiring.node_bus[node]]:
+        block = gear.blocks.of_bus[network.wiring.node_bus[node]]
+        energised = model.block_energised[gear.blocks.names[block], step]
+        if seen.supply.node_live[node] or not gear.is_live[block]:
             drawn[node].append((complex(circuit.conductors.reactor_kva[node]), energised))
     return drawn
 

@@ -11,6 +11,7 @@ import numpy as np
 from restorsim.control.interface import Observation
 from restorsim.control.interface.interlock import faulted_blocks
 from restorsim.control.order.dead_switching import breakers_for
+from restorsim.network.data.elements import Flags
 from restorsim.network.topology.blocks import Link
 
 
@@ -33,8 +34,9 @@ class Switchgear:
         network = seen.network
         self.blocks = network.blocks(seen.open_elements)
         self.names = list(dict.fromkeys(link.name for link in self.blocks.links))
-        self.is_live = np.bincount(self.blocks.of_bus[:-1], seen.supply.bus_live, self.blocks.count) > 0
-        """By block."""
+        areas = np.array(self.blocks.areas(seen.open_elements))
+        self.is_live = areas[:-1] == areas[-1]
+        """By block, whether it is joined to a source. Behind an open pole, some or all of its phases may be dead."""
         self.faulted = faulted_blocks(network, seen.open_elements, seen.faults)
         self.edges = list(dict.fromkeys(map(_edge, self.blocks.side_by_side(frozenset()))))
         self.gangs = list(dict.fromkeys(_edge(poles).poles for poles in self.blocks.side_by_side(seen.open_elements)))
@@ -49,6 +51,12 @@ class Switchgear:
         self.tree_edges = [edge for edge in self.edges if edge not in left_out and edge.ends[0] != edge.ends[1]]
         """Those that radiality applies to: all but one on each such loop."""
 
+    @cached_property
+    def on_dead_phase(self) -> Flags:
+        """The shunts that have no supply though their block is live, or that nothing could ever supply."""
+        can_be_fed = self.seen.network.supply(frozenset()).shunt_live
+        return ~can_be_fed | (self.is_live[self.blocks.of_shunt] & ~self.seen.supply.shunt_live)
+
     def is_closed(self, edge: Edge) -> bool:
         return not self.seen.open_elements.issuperset(edge.poles)
 
@@ -61,6 +69,21 @@ class Switchgear:
         """Its key, and the same from its other end. Nothing feeds the grid."""
         name, one, other = self.key(edge)
         return [(name, one, other)] if self.blocks.grid in edge.ends else [(name, one, other), (name, other, one)]
+
+    @cached_property
+    def partial_ways(self) -> list[tuple[str, str, str]]:
+        """Those that would newly feed a block on only some of its phases."""
+        closed = nx.Graph([edge.ends for edge in self.tree_edges if self.is_closed(edge)])
+        closed.add_node(self.blocks.grid)
+        in_use = set(nx.bfs_edges(closed, self.blocks.grid))
+        return [
+            way
+            for edge in self.tree_edges
+            for way, (near, far) in zip(self.ways(edge), (edge.ends, edge.ends[::-1]), strict=False)
+            if not (self.is_closed(edge) and (near, far) in in_use)
+            and edge.name not in self.meshed
+            and not self.blocks.feeds_whole(edge.poles, far)
+        ]
 
     def could_feed(self, near: int, far: int) -> list[int]:
         """The blocks that a switch from one block to the next could feed. None of them has a source in service."""
@@ -99,7 +122,7 @@ class Switchgear:
         if name in self._out_of_use or name in seen.spent_sources:
             return False
         # Radiality does not see a loop inside one block. The last unit of a bank makes none, and a tie does.
-        is_inside_a_block = any(link.name == name and len(set(link.blocks)) == 1 for link in self.blocks.links)
+        is_inside_a_block = any(len(set(link.blocks)) == 1 for link in self.blocks.links_of[name])
         return not (is_inside_a_block and seen.network.would_parallel(seen.open_elements | {name}, name))
 
     @cached_property

@@ -36,7 +36,7 @@ def add_switch_actions(model: Model, gear: Switchgear) -> None:
         for name in gear.names:
             opens = model.switch_opens[name, step]
             closes = model.switch_closes[name, step]
-            change = [(1, closed[name, step]), (1, opens), (-1, closes)]
+            change: Terms = [(1, closed[name, step]), (1, opens), (-1, closes)]
             if step:
                 transition.equal((name, step), [*change, (-1, closed[name, step - 1])], 0)
             else:

@@ -29,10 +29,15 @@ def add_connectivity(model: Model, gear: Switchgear) -> None:
     """|energised[a, t] - energised[b, t]| <= 1 - closed[s, t], for a switch between two blocks. Eqs. (13)-(14).
 
     A closed source energises its block. Eq. (12) is left out, since it would close a tie between two live blocks.
+    No block is newly fed through a switch that lacks some of its phases: feeds[s, a, b, t] = 0.
     """
-    rows = Rows(add_family(model, "connectivity"), "across")
+    family = add_family(model, "connectivity")
+    rows = Rows(family, "across")
+    whole_phases = Rows(family, "whole_phases")
     names = gear.blocks.names
     for step in model.steps:
+        for way in gear.partial_ways:
+            whole_phases.equal((*way, step), [(1, model.switch_feeds[*way, step])], 0)
         for link in gear.blocks.links:
             closed = (1, model.switch_closed[link.name, step])
             one, other = link.blocks
@@ -142,7 +147,7 @@ def add_load_pickup(model: Model, gear: Switchgear) -> None:
     network = seen.network
     blocks = gear.blocks
     can_be_fed = network.supply(frozenset()).load_live
-    on_dead_phase = can_be_fed & gear.is_live[blocks.of_load] & ~seen.supply.load_live
+    on_dead_phase = can_be_fed & gear.on_dead_phase[: len(can_be_fed)]
     could_end_it = _switches_at_dead_phases(gear) if on_dead_phase.any() else []
     for load, name in enumerate(model.loads):
         is_sheddable = seen.briefing.sheddable[load]

@@ -16,7 +16,9 @@ def add_control_variables(model: Model, circuit: Circuit, taps: bool, capacitors
     regulators = network.regulators if taps else ()
     positions = [(one.name, position) for one in regulators for position in one.positions]
     model.tap_at = pyo.Var(pyo.Set(initialize=positions, dimen=2), model.steps, domain=pyo.Binary)
-    tapped = [conductors.all[index] for regulator in range(len(regulators)) for index in conductors.tapped_by(regulator)]
+    tapped = [
+        conductors.all[index] for regulator in range(len(regulators)) for index in conductors.tapped_by(regulator)
+    ]
     boosted = list(dict.fromkeys((one.branch, one.phase) for one in tapped))
     widest = float(circuit.highest_squared_pu.max())
     model.tap_boost_pu = pyo.Var(pyo.Set(initialize=boosted, dimen=2), model.steps, bounds=(-widest, widest))
@@ -26,7 +28,7 @@ def add_control_variables(model: Model, circuit: Circuit, taps: bool, capacitors
     switched = [
         one.name
         for one, shunt, share in zip(network.capacitors, shunts, seen.capacitor_fractions, strict=True)
-        if capacitors and share in (0, 1) and seen.supply.shunt_live[shunt] == seen.supply.bus_live[one.bus]
+        if capacitors and share in (0, 1) and not circuit.gear.on_dead_phase[shunt]
     ]
     model.capacitor_on = pyo.Var(switched, model.steps, domain=pyo.Binary)
 
