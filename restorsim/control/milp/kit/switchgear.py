@@ -142,11 +142,15 @@ class Switchgear:
         return None if None in needed else max(len(breakers or ()) for breakers in needed)
 
     def _inlets(self, block: int) -> set[str]:
-        """The switches that feed a block now."""
-        supply = self.seen.supply
-        ends = {link: supply.fed_from(link.name) for link in self.blocks.links_at[block]}
-        inlets = (link.name for link, end in ends.items() if end is not None and link.blocks[end] != block)
-        return set(filter(self.seen.network.switches.__contains__, inlets))
+        """The switches, or the grid-forming unit, that feed a block now."""
+        network = self.seen.network
+        found = set()
+        for link in self.blocks.links_at[block]:
+            end = self.seen.supply.fed_from(link.name)
+            is_inlet = end is not None and (link.name in network.formers or link.blocks[min(end, 1)] != block)
+            if is_inlet and network.branch[link.name].is_operable:
+                found.add(link.name)
+        return found
 
 
 def _edge(poles: tuple[Link, ...]) -> Edge:
