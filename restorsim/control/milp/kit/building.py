@@ -30,7 +30,7 @@ class Origin:
 
 
 def build(
-    seen: Observation, steps: int = 3, *, taps: bool = False, capacitors: bool = False, switching_cost_kw: float = 1.0
+    seen: Observation, steps: int = 1, *, taps: bool = False, capacitors: bool = False, switching_cost_kw: float = 1.0
 ) -> pyo.ConcreteModel:
     """The restoration MILP for what a controller sees, as a Pyomo model that is yours to change and to solve.
 
