@@ -52,6 +52,8 @@ class Freedoms:
     """Faults to plan as if mended, and units as if charged."""
     shares_islands: bool = False
     """In an island that is too much for its source, the other generators and stores take their shares of the load."""
+    drops_in_islands: bool = False
+    """In an island with load that no meter can shed, live zones may be switched off."""
 
 
 class PredictedFlow:
@@ -91,7 +93,9 @@ class PredictedFlow:
         faulted = faulted_blocks(self.network, seen.open_elements, faults)
         # No meter can do what a switch does for a section that protection does not reach.
         pooled_loads = seen.briefing.sheddable if freedoms.pooled and not seen.briefing.reach.is_judged else None
-        return ZoneGraph(self.network, seen.open_elements, faulted, frozen, pooled_loads, not freedoms.sparing)
+        droppable = _islands_with_firm_load(seen) if freedoms.drops_in_islands else None
+        whole_phases = not freedoms.sparing
+        return ZoneGraph(self.network, seen.open_elements, faulted, frozen, pooled_loads, whole_phases, droppable)
 
     def load_groups(self) -> LoadGroups:
         seen = self.seen
@@ -262,6 +266,17 @@ class PredictedFlow:
 
     def commands(self, before: State, after: State) -> list[Command]:
         return commands_between(self.seen, before, after)
+
+
+def _islands_with_firm_load(seen: Observation) -> Flags:
+    """By bus."""
+    firm_buses = seen.network.shunts.bus[: len(seen.served)][~seen.briefing.sheddable]
+    buses = np.zeros_like(seen.supply.bus_live)
+    for source in seen.network.formers.keys() - seen.open_elements:
+        island = seen.supply.island_of(source)[: len(buses)]
+        if island[firm_buses].any():
+            buses |= island
+    return buses
 
 
 def worst_by_place(predicted: PredictedFlow, supply: Supply, broken: list[int]) -> list[int]:

@@ -6,13 +6,15 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from restorsim.control.belief.demand import LEAST_LOAD_FACTOR, Demand, planning_demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.predicted_flow import Freedoms, PredictedFlow, worst_by_place
+from restorsim.control.flows.stored_energy import can_run_empty
+from restorsim.control.interface import Observation
 from restorsim.control.loop.effort import Effort
 from restorsim.control.loop.proposer import Objection
 from restorsim.control.loop.settle import best_in_planning_flow
@@ -24,7 +26,7 @@ from restorsim.control.milp.routing import Choices
 from restorsim.control.milp.solver import Plan, Solver
 from restorsim.control.state import State
 from restorsim.control.task.bounds import for_a_plan_under_way
-from restorsim.network.data.elements import Flags
+from restorsim.network.data.elements import Flags, Floats
 from restorsim.network.data.wear import Wear
 from restorsim.network.flows.route_limits import RouteLimit
 from restorsim.network.topology.routes import Routes
@@ -54,7 +56,8 @@ class EnergySolver(Solver):
         self._shunts = [network.shunt_of(unit) for unit in network.dispatchable.values()]
         repaired = {fault.element for fault in seen.faults} - horizon.faulted_at(horizon.periods[-1][1])
         stores = {name for name, unit in network.formers.items() if unit.kind == "storage"}
-        freedoms = Freedoms(pooled=True, repaired=frozenset(repaired | stores))
+        self._rations_by_switch = _firm_load_may_live_on_a_reserve(seen)
+        freedoms = Freedoms(pooled=True, repaired=frozenset(repaired | stores), drops_in_islands=True)
         self._as_it_is = PredictedFlow(seen, horizon.demand, settings.power_flow == "corrected", freedoms)
         without_units = horizon.demand.times(~np.isin(np.arange(network.shunts.count), self._shunts))
         super().__init__(settings, effort, self._as_it_is.under(without_units))
@@ -63,6 +66,8 @@ class EnergySolver(Solver):
         """Learnt from the planning flow."""
         self._twin_limits: list[energy.PeriodLimit] = []
         self._learns_by_period = False
+        self._fits_one_step = False
+        """Whether the first stage is this step alone, with no more operations than a step allows."""
         self.is_on_grid = bool(seen.supply.load_live.all()) and network.formers.keys() <= seen.open_elements
         graph = self.predicted.graph
         self._is_tuning = self.is_on_grid and all(live or zone in graph.faulted for zone, live in enumerate(graph.live))
@@ -79,14 +84,31 @@ class EnergySolver(Solver):
         return self._solve_on(self._all_routes.only_in(topologies), self._horizon, lasts=True)
 
     def anew(self) -> Plan | None:
-        """The topologies are first chosen on one period for each stage between repairs."""
-        stages = [[*steps] for _, steps in groupby(range(len(self._horizon.periods)), self._horizon.faulted_at)]
+        """The topologies are first chosen on one period for each stage."""
+        stages = [[*steps] for _, steps in groupby(range(len(self._horizon.periods)), self._stage_of)]
         by_stage = self._horizon.over((steps[0], steps[-1]) for steps in stages)
         coarse = self._solve_on(self._all_routes, by_stage, lasts=False)
         fine = self.on([state.open_elements for state in coarse.states]) if coarse else None
         if fine or not self.effort.spend(0):
             return fine
         return self._solve_on(self._all_routes, self._horizon, lasts=True)
+
+    def first_step_toward(self, plan: Plan) -> Plan | None:
+        """On the same routes, the best plan whose first topology can be reached in this step."""
+        self._fits_one_step = True
+        staged = self.on([state.open_elements for state in plan.states])
+        self._fits_one_step = False
+        return staged
+
+    def _stage_of(self, step: int) -> tuple[frozenset[str], int]:
+        """Steps with the same answer share a topology. It changes at each repair.
+
+        Where only switches can ration an island's energy, it may also change after 1, 2, 4, 8... steps.
+        """
+        faulted = self._horizon.faulted_at(step)
+        if self._rations_by_switch and faulted:
+            return faulted, step.bit_length()
+        return faulted, int(self._fits_one_step and step > 0)
 
     @cached_property
     def _all_routes(self) -> Routes:
@@ -106,9 +128,15 @@ class EnergySolver(Solver):
 
     def _solve_on(self, routes: Routes, horizon: Horizon, lasts: bool) -> Plan | None:
         """With `lasts`, the first period's settings must keep the limits as it ends too."""
-        self._forecasts = [self._forecast(range(first, last + 1)) for first, last in horizon.periods]
+        stages = list(dict.fromkeys(self._stage_of(first) for first, _ in horizon.periods))
+        self._forecasts = [
+            self._forecast(range(first, last + 1), stages.index(self._stage_of(first)))
+            for first, last in horizon.periods
+        ]
         if lasts:
-            self._forecasts.append(replace(self._forecast(range(1, 2)), steps=0, faulted=horizon.faulted_at(0)))
+            now = self._forecasts[0]
+            as_it_ends = self._forecast(range(1, 2), now.stage)
+            self._forecasts.append(replace(as_it_ends, steps=0, faulted=now.faulted, surge_factors=now.surge_factors))
         self._routes = routes
         self._lasts = lasts
         self._has_modes = False
@@ -154,7 +182,7 @@ class EnergySolver(Solver):
         can_compare = seen.load_forecast is not None and min(read_kw, planned_kw) > 0
         return max(seen.load_factor(), LEAST_LOAD_FACTOR) * (read_kw / planned_kw if can_compare else 1)
 
-    def _forecast(self, steps: range) -> energy.Forecast:
+    def _forecast(self, steps: range, stage: int) -> energy.Forecast:
         seen = self._horizon.seen
         factors = [seen.load_factor(step) / self._load_factor_now if step else 1 for step in steps]
         available_kw = {
@@ -162,14 +190,37 @@ class EnergySolver(Solver):
             for unit in seen.network.resources
             if unit.kind == "renewable"
         }
-        return energy.Forecast(len(steps), self._horizon.faulted_at(steps[0]), float(np.mean(factors)), available_kw)
+        faulted = self._horizon.faulted_at(steps[0])
+        load_factor = float(np.mean(factors))
+        return energy.Forecast(len(steps), faulted, load_factor, available_kw, stage, self._surge_factors(steps))
+
+    def _surge_factors(self, steps: range) -> Floats:
+        """By group. A surge that was held through the window would make firm load seem to empty a reserve too soon.
+
+        Load at a meter, or after a repair, may be picked up in any step, so it keeps its whole surge.
+        """
+        horizon = self._horizon
+        factors = np.ones(self.groups.count)
+        if not self._rations_by_switch or horizon.faulted_at(steps[0]) != horizon.faulted_at(0):
+            return factors
+        loads = len(horizon.seen.served)
+        groups = self.groups.of_shunt[:loads]
+        firm_kw = np.maximum(horizon.demand.kva[:loads].real, 0) * ~self.predicted.sheddable
+        decay = np.mean([horizon.decayed(step, np.zeros(loads)) for step in steps], axis=0)
+        now_kw = np.bincount(groups, firm_kw, self.groups.count)
+        later_kw = np.bincount(groups, firm_kw * np.minimum(decay, 1), self.groups.count)
+        return np.divide(later_kw, now_kw, out=factors, where=now_kw > 0)
 
     def propose(self) -> Plan | None:
         """At first a store may charge and discharge at once. That seldom pays, and is far quicker to solve."""
+        graph = self.predicted.graph
+        # Dark zones may have to wait for the operations of a later step.
+        started_now = [zone for zone, is_live in enumerate(graph.live) if is_live or not self._fits_one_step]
         families: list[Callable[[energy.DispatchModel], None]] = [
             add_assignment,
             add_switching,
             energy.add_repairs,
+            partial(energy.add_no_late_starts, zones=started_now),
             partial(energy.add_partial_pickup, keeps_restored=self.keeps_restored),
             energy.add_outputs,
             energy.add_ratings,
@@ -177,15 +228,22 @@ class EnergySolver(Solver):
             partial(energy.add_modes, wear=self._wear, of_every_store=self._has_modes),
             partial(energy.add_limits, limits=[*self._limits, *self._twin_limits]),
         ]
-        choices = Choices(self._routes.avoiding(self._unprotected_ways), self.predicted.graph.operable)
-        budget = _TUNING_OPERATIONS if self._is_tuning else math.inf
-        model = energy.DispatchModel(self.predicted, choices, self._forecasts, budget)
+        choices = Choices(self._routes.avoiding(self._unprotected_ways), graph.operable)
+        model = energy.DispatchModel(self.predicted, choices, self._forecasts, self._budgets())
         model.build(families, partial(energy.most_energy_served, cost_kw=self.cost_kw))
         if not model.solve(self.effort, _GAP).has_solution:
             return None
         flows = [flow for of_unit in model.flows.values() for flow in of_unit]
         self._charges_while_discharging = any(min(map(value_of, flow)) > _IDLE_KW for flow in flows)
         return self.plan(model.states())
+
+    def _budgets(self) -> list[float]:
+        """By stage. A change between two repairs is made in one step, or the load would go cold on its way."""
+        per_step = self._horizon.seen.briefing.operations_per_step
+        most = _TUNING_OPERATIONS if self._is_tuning else math.inf
+        faults_by_stage = {forecast.stage: forecast.faulted for forecast in self._forecasts}.values()
+        has_one_step = [self._fits_one_step, *(before == after for before, after in pairwise(faults_by_stage))]
+        return [min(most, per_step) if is_bounded else most for is_bounded in has_one_step]
 
     def rules_out(self, plan: Plan) -> bool:
         if self._leaves_unprotected(plan):
@@ -216,8 +274,9 @@ class EnergySolver(Solver):
         """The demand of one forecast, less the units' outputs. The first period's orders still stand as it ends."""
         forecast = self._forecasts[time]
         orders = plan.states[time if forecast.steps else 0].orders
-        kva = self.predicted.demand.kva * forecast.load_factor
-        rated_kva = self.predicted.demand.rated_kva * forecast.load_factor
+        factors = forecast.load_factor * forecast.surge_factors[self.groups.of_shunt]
+        kva = self.predicted.demand.kva * factors
+        rated_kva = self.predicted.demand.rated_kva * factors
         for shunt, (name, order) in zip(self._shunts, orders, strict=True):
             unit = self.predicted.network.dispatchable[name]
             kva[shunt] = rated_kva[shunt] = -unit.output_kva(order, forecast.available_kw.get(unit.name, 0))
@@ -236,3 +295,11 @@ class EnergySolver(Solver):
         worst = {round(excess[one], 7): one for one in worst_by_place(view, witness.flow.supply, list(excess))}
         limits = [RouteLimit(witness, one, excess[one] + monitors.tolerances[one] / 2) for one in worst.values()]
         return [energy.PeriodLimit(limit, time) for limit in limits]
+
+
+def _firm_load_may_live_on_a_reserve(seen: Observation) -> bool:
+    """Whether some load with no meter switch is off the grid, where an island's unit could run empty."""
+    network = seen.network
+    is_on_grid = network.supply(seen.open_elements.union(network.formers)).load_live
+    has_reserve = any(can_run_empty(unit) for unit in network.resources if unit.kind != "renewable")
+    return bool(network.formers) and has_reserve and bool((~is_on_grid & ~seen.briefing.sheddable).any())

@@ -6,9 +6,9 @@ Routes give radiality, eqs. (2)-(7), and rows the power flow, eqs. (8)-(9) and (
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +64,10 @@ class Forecast:
     """Demand over that of now."""
     available_kw: Mapping[str, float]
     """Of each renewable."""
+    stage: int
+    """The routes stay the same through a stage."""
+    surge_factors: Floats
+    """By load group, what the decay of its surge leaves of its demand."""
 
 
 class PeriodLimit(NamedTuple):
@@ -73,17 +77,19 @@ class PeriodLimit(NamedTuple):
 
 
 class DispatchModel(RoutingModel):
-    """Its routes hold from one repair to the next, while pickups and outputs follow each forecast."""
+    """Its routes hold through each stage, while pickups and outputs follow each forecast."""
 
     def __init__(
-        self, predicted: PredictedFlow, choices: Choices, forecasts: Sequence[Forecast], budget: float
+        self, predicted: PredictedFlow, choices: Choices, forecasts: Sequence[Forecast], budgets: Sequence[float]
     ) -> None:
-        self.stages = list(dict.fromkeys(forecast.faulted for forecast in forecasts))
-        """What is faulted in each period of the routing model. A new one starts at each repair."""
-        super().__init__(predicted, choices, (budget,) * len(self.stages))
+        """`budgets` gives the switch operations of each stage."""
+        self.stages = list({forecast.stage: forecast.faulted for forecast in forecasts}.values())
+        """What is faulted in each stage, which is a period of the routing model."""
+        super().__init__(predicted, choices, budgets)
+        self.may_pause = False  # A transfer takes place between two stages.
         self.forecasts = forecasts
         self.network = predicted.network
-        self.used = [self.on[self.stages.index(forecast.faulted)] for forecast in forecasts]
+        self.used = [self.on[forecast.stage] for forecast in forecasts]
         """By forecast and route."""
         self.picked_up: list[list[Term]] = []
         """By forecast and column. Set by `add_partial_pickup`."""
@@ -98,11 +104,11 @@ class DispatchModel(RoutingModel):
 
     def states(self) -> list[State]:
         """For each forecast. An order is what a unit delivers while it follows."""
-        opened = {faulted: self.state(stage).open_elements for stage, faulted in enumerate(self.stages)}
+        opened = [self.state(stage).open_elements for stage in self.periods]
         states = []
         for time, forecast in enumerate(self.forecasts):
             meters = meter_settings(self._meter_shares(time))
-            states.append(State(opened[forecast.faulted], *meters, orders=self._orders(time)))
+            states.append(State(opened[forecast.stage], *meters, orders=self._orders(time)))
         return states
 
     def _meter_shares(self, time: int) -> Floats:
@@ -118,9 +124,14 @@ class DispatchModel(RoutingModel):
             orders[unit] += complex(value_of(output.kw), value_of(output.kvar))
         return tuple(zip(self.network.dispatchable, orders.values(), strict=True))
 
+    def demand_factors(self, time: int) -> Floats:
+        """By column, its demand in one forecast over that of now."""
+        forecast = self.forecasts[time]
+        return forecast.load_factor * forecast.surge_factors[self.group_of]
+
     def island_power(self, source: str | None, time: int) -> Power:
         """What a source must deliver: its island's load and losses, less the output of the units that follow it."""
-        column_kva = self.groups.phase_kva["staying"].sum(axis=1)[self.group_of] * self.forecasts[time].load_factor
+        column_kva = self.groups.phase_kva["staying"].sum(axis=1)[self.group_of] * self.demand_factors(time)
         column_kva *= self.routes.columns_fed_by(source or "none") * (1 + stored_energy.LOSS_FRACTION)
         followers = [output for (_, route), output in self.outputs[time].items() if self.routes.source[route] == source]
 
@@ -151,11 +162,24 @@ def add_repairs(model: DispatchModel) -> None:
         model.at_most_constant(total(barred), 0)
 
 
+def add_no_late_starts(model: DispatchModel, zones: Iterable[int]) -> None:
+    """served[zone, stage + 1] <= served[zone, stage] for these zones, unless a repair comes between.
+
+    Surges are forecast as for a pickup now. A later one would seem to have none, and so would always be put off.
+    """
+    for zone, (stage, following) in product(zones, pairwise(model.periods)):
+        if zone in model.zones and model.stages[stage] == model.stages[following]:
+            model.at_most(model.served(following, zone), model.served(stage, zone))
+
+
 def add_partial_pickup(model: DispatchModel, keeps_restored: bool) -> None:
     """picked_up[column, t] <= route_used, and picked_up[t - 1] <= picked_up[t] if load is kept. Eqs. (10)-(12)."""
     seen = model.predicted.seen
     meter_columns = range(len(model.routes), len(model.route_of))
     share_before: list[Term] = (seen.shares * seen.served)[model.groups.first_loads].tolist()
+    for zone in sorted(model.graph.droppable) if keeps_restored else ():
+        for stage in model.periods:
+            model.between(1, model.served(stage, zone), None)
     for time, (forecast, used) in enumerate(zip(model.forecasts, model.used, strict=True)):
         if not forecast.steps:
             model.picked_up.append(model.picked_up[0])
@@ -334,7 +358,7 @@ def _add_limit(model: DispatchModel, limit: RouteLimit, times: Sequence[int]) ->
     for time in times:
         forecast = model.forecasts[time]
         big_m = float(max(max(row.most, 0) * forecast.load_factor + most_of_units - row.limit, 0))
-        weights = [big_m, *(row.coefficients * forecast.load_factor).tolist()]
+        weights = [big_m, *(row.coefficients * model.demand_factors(time)).tolist()]
         terms = [model.used[time][own_route], *model.picked_up[time]]
         for (unit, route), output in model.outputs[time].items():
             effect = complex(effects[unit][route])
@@ -347,6 +371,8 @@ def most_energy_served(model: DispatchModel, cost_kw: float) -> Term:
     """Eq. (34), less the operations. Running an island costs what starting one does, so that it rejoins the grid."""
     weights, terms = zip(*model.gains, strict=True)
     starts = island_starts(model.routes, model.network.formers)
-    islands_running = total([on[route] for on in model.on for route in starts])
+    # Stages with the same faults share the cost, so that it does not grow with their number.
+    shares = [1 / model.stages.count(faulted) for faulted in model.stages]
+    islands_running = dot(shares, [total([on[route] for route in starts]) for on in model.on])
     costs = dot((-cost_kw, -cost_kw * model.network.island_operations), (total(model.operations), islands_running))
     return total([dot(weights, terms), costs])

@@ -112,7 +112,7 @@ class RoutingModel(Model):
 
     def stays_live(self, period: int, zone: int) -> bool:
         may_be_dark = self.may_pause and period < self.periods[-1] and zone in self.columns_of
-        return self.graph.live[zone] and not may_be_dark
+        return self.graph.live[zone] and not may_be_dark and zone not in self.graph.droppable
 
     def worth_gained(self, period: int) -> Term:
         """Weighted kW served in a period, less that served now."""

@@ -108,11 +108,17 @@ def later_pickups(seen: Observation, times: Floats) -> list[Command]:
     return [Command("pick_up", seen.network.loads[load].name, after_minutes=minutes[load]) for load in later]
 
 
+def is_one_step_away(seen: Observation, planned: State) -> bool:
+    """Whether one step has the operations to put the switches as planned."""
+    switching = commands_between(seen, State(seen.open_elements), State(planned.open_elements))
+    return fit_in_a_step(seen.briefing, switching) == len(switching)
+
+
 def commands_with_islands(seen: Observation, planned: State) -> list[Command]:
     """Open, set meters and units, then close. An island that changes is dead meanwhile, so no half-made one runs."""
     open_now = seen.open_elements
     switching = commands_between(seen, State(open_now), State(planned.open_elements))
-    if fit_in_a_step(seen.briefing, switching) < len(switching):
+    if not is_one_step_away(seen, planned):
         first = _first_operations(seen, switching)
         reached = seen.network.supply(open_after(seen, first))
         brings_load_back = (reached.load_live & ~seen.supply.load_live).any()
@@ -165,13 +171,16 @@ def _as_sent(seen: Observation, planned: State) -> State:
 
 
 def _first_operations(seen: Observation, switching: list[Command]) -> list[Command]:
-    """Of more than one step allows: those that change no load's supply, or else the first, which are openings."""
+    """Of more than one step allows: those that change no load's supply, or else the first, which are openings.
+
+    The poles of a switch go together: each but the last would seem to change nothing for a three-phase load.
+    """
     quiet: list[Command] = []
     open_elements = seen.open_elements
-    for command in switching:
-        opened = open_elements ^ {command.element}
+    for poles in by_switch(seen.network, switching):
+        opened = open_elements ^ {command.element for command in poles}
         is_quiet = (seen.network.supply(opened).load_live == seen.supply.load_live).all()
-        if is_quiet and fits(seen, [*quiet, command]):
-            quiet.append(command)
+        if is_quiet and fits(seen, [*quiet, *poles]):
+            quiet += poles
             open_elements = opened
     return quiet or switching[: fit_in_a_step(seen.briefing, switching)]

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from restorsim.control.belief.changes import Change
 from restorsim.control.belief.demand import LEAST_LOAD_FACTOR, Demand, planning_demand
 from restorsim.control.belief.horizon import Horizon
+from restorsim.control.flows.stored_energy import kw_for_a_step
 from restorsim.control.interface import Command, Observation
 from restorsim.control.milp.dispatch import EnergySolver
 from restorsim.control.milp.solver import Plan, Proposals
 from restorsim.control.operator import Operator
-from restorsim.control.order.changes import commands_with_islands
+from restorsim.control.order.changes import commands_with_islands, is_one_step_away
 from restorsim.control.state import State
 from restorsim.control.task.task import Task
+from restorsim.network.data.elements import Flags
 from restorsim.network.data.wear import Wear
 from restorsim.scenario.keys.controller_keys import Controller as Settings
 
@@ -24,8 +28,8 @@ class MultiPeriod(Operator):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._wear: dict[str, Wear] = {}
-        self._topologies: dict[frozenset[str], frozenset[str]] = {}
-        """The open elements chosen for each set of faults."""
+        self._topologies: dict[frozenset[str], list[frozenset[str]]] = {}
+        """The open elements of each topology that is chosen, by set of faults."""
         self._chosen_step = 0
 
     def plan_step(self, task: Task) -> list[Command]:
@@ -46,15 +50,18 @@ class MultiPeriod(Operator):
                 solver.keeps_restored = False
                 solver.ease(True)
                 plan = self._plan(solver, horizon)
+            if plan and not is_one_step_away(seen, plan.states[0]):
+                plan = _begun_in_this_step(seen, solver, plan)
             if plan is None or plan.states[0] in tried:  # The twin's objection gave no row to learn.
                 return None
             tried.append(plan.states[0])
             return plan
 
-        plan = self.verified(
-            task, Proposals(propose, first_step=lambda plan: commands_with_islands(seen, plan.states[0]))
-        )
-        return commands_with_islands(seen, plan.states[0]) if plan else []
+        def first_step(plan: Plan) -> list[Command]:
+            return commands_with_islands(seen, _with_reserves_used_up(seen, plan.states[0]))
+
+        plan = self.verified(task, Proposals(propose, first_step=first_step))
+        return first_step(plan) if plan else []
 
     def _count_wear(self, seen: Observation) -> None:
         for unit in seen.network.resources:
@@ -65,6 +72,7 @@ class MultiPeriod(Operator):
     def _plan(self, solver: EnergySolver, horizon: Horizon) -> Plan | None:
         """Topologies are chosen anew once a window, when a fault or a repair comes into view, or a source runs out.
 
+        So they are before any load is switched off, since another unit might carry it.
         They are left as they are while the grid serves everything, which is when the operator's rules put them back.
         """
         seen = horizon.seen
@@ -77,10 +85,13 @@ class MultiPeriod(Operator):
             return plan
         is_current = seen.step < self._chosen_step + self.settings.window and not seen.refused
         is_chosen = is_current and self._topologies.keys() >= {*faulted}
-        if is_chosen and (known := solver.on([self._topologies[one] for one in faulted])):
+        known = solver.on([opened for one in set(faulted) for opened in self._topologies[one]]) if is_chosen else None
+        if known and not (seen.supply.load_live & ~_live_loads(seen, known)).any():
             return known
-        if plan := solver.anew() or plan or solver.on([]):
-            self._topologies = {one: state.open_elements for one, state in zip(faulted, plan.states, strict=False)}
+        if plan := solver.anew() or known or plan or solver.on([]):
+            self._topologies = {}
+            for one, state in zip(faulted, plan.states, strict=False):
+                self._topologies.setdefault(one, []).append(state.open_elements)
             self._chosen_step = seen.step
         return plan
 
@@ -96,3 +107,37 @@ class MultiPeriod(Operator):
         unread = np.flatnonzero(~is_read | (read_kw <= 0))
         kva[unread] = rated[unread] = planned[unread] * ratio
         return Demand(kva, rated)
+
+
+def _live_loads(seen: Observation, plan: Plan) -> Flags:
+    return seen.network.supply(plan.states[0].open_elements).load_live
+
+
+def _changes_supply(seen: Observation, plan: Plan) -> bool:
+    return bool((_live_loads(seen, plan) != seen.supply.load_live).any())
+
+
+def _begun_in_this_step(seen: Observation, solver: EnergySolver, plan: Plan) -> Plan:
+    """For a topology that takes several steps, the best first one. If that would only wait, the plan is kept."""
+    rearranges_an_island = bool(seen.faults and solver.predicted.graph.droppable)
+    if not (_changes_supply(seen, plan) or rearranges_an_island):
+        return plan
+    staged = solver.first_step_toward(plan)
+    brings_load_back = (_live_loads(seen, plan) & ~seen.supply.load_live).any()
+    return staged if staged and (_changes_supply(seen, staged) or not brings_load_back) else plan
+
+
+def _with_reserves_used_up(seen: Observation, state: State) -> State:
+    """The model knows only whole steps. A lone unit that it stops for want of energy runs on until it is empty."""
+    network = seen.network
+    for source in sorted((state.open_elements - seen.open_elements) & network.formers.keys()):
+        unit = network.formers[source]
+        running_on = network.supply(state.open_elements - {source})
+        is_short = kw_for_a_step(seen, unit) < min(seen.units[unit.name].kva.real, unit.kw)
+        is_supplied_otherwise = network.supply(state.open_elements).bus_live[unit.bus]
+        if not is_short or is_supplied_otherwise:
+            continue
+        grows = (running_on.island_of(source) & ~seen.supply.island_of(source)).any()
+        if not (grows or seen.supply.islands.get(unit)):
+            state = replace(state, open_elements=running_on.open_elements)
+    return state

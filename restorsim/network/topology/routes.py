@@ -146,8 +146,9 @@ class Routes:
 
     @cached_property
     def is_settled(self) -> list[bool]:
-        """Present routes with no alternative, for their own zone or any above it."""
+        """Present routes with no alternative, not even going dark, for their own zone or any above it."""
         has_choice = {zone for zone, present in zip(self.zone, self.is_present, strict=True) if not present}
+        has_choice |= self.groups.graph.droppable
         settled = [True]
         for zone, parent in zip(self.zone[1:], self.parent[1:], strict=True):
             settled.append(settled[parent] and zone not in has_choice)

@@ -56,17 +56,21 @@ class ZoneGraph:
         frozen: frozenset[str],
         pooled_loads: Flags | None = None,
         whole_phases: bool = True,
+        droppable_buses: Flags | None = None,
     ) -> None:
         """`frozen` elements stay as they are. With `whole_phases`, a zone may be fed only on all of its phases.
 
         Where `pooled_loads` are given, their meters do what a switch would. A zone then also takes in the dark spurs
         that have no other load, and the blocks behind frozen three-phase switches.
+        `droppable_buses` are live, but a plan may let them go dark.
         """
         self.network = network
         self._opened = opened
         self._frozen = frozen
         self._whole_phases = whole_phases
         self._blocks = network.blocks(opened)
+        is_live = network.supply(opened).bus_live
+        self._stays_live = is_live if droppable_buses is None else is_live & ~droppable_buses
         switches = [poles for poles in self._blocks.side_by_side(opened) if self._may_conduct(poles, faulted_blocks)]
 
         zone_of_block = self._zone_of_block(switches, faulted_blocks, pooled_loads)
@@ -85,6 +89,8 @@ class ZoneGraph:
                 self.neighbours[edge.zones[end]].append(Neighbour(index, edge.zones[1 - end], end))
         self.feeding_now = self.feeding(opened)
         self.live = [edge != NO_EDGE or zone == self.root for zone, edge in enumerate(self.feeding_now)]
+        self.droppable: set[int] = set(self.of_bus[:-1][is_live & ~self._stays_live].tolist())
+        """The live zones that a plan may let go dark."""
 
     def _is_closed(self, poles: Poles) -> bool:
         return poles[0].name not in self._opened
@@ -110,7 +116,7 @@ class ZoneGraph:
         size = blocks.count + 1
         closed = [poles for poles in switches if self._is_closed(poles)]
         merged = meshed(size, [poles[0].blocks for poles in closed])
-        stays_joined = np.bincount(blocks.of_bus[:-1], self.network.supply(self._opened).bus_live, size) > 0
+        stays_joined = np.bincount(blocks.of_bus[:-1], self._stays_live, size) > 0
         if pooled_loads is not None:
             has_firm_load = np.bincount(blocks.of_load, ~pooled_loads, size) > 0
             is_faulted = np.isin(np.arange(size), list(faulted_blocks))
