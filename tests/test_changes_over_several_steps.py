@@ -6,7 +6,7 @@ import pytest
 
 import restorsim
 from feeders import STIFF, SWITCH
-from test_shared_islands import WIRE, assert_within_ratings, chain, generator
+from test_shared_islands import WIRE, assert_within_ratings, chain, generator, random_scenario
 
 POLES = {f"Line.P{phase}" for phase in (1, 2, 3)}
 OTHERS = ("greedy", "rolling", "safeguarded", "two-stage", "critical-load", "farsighted")
@@ -52,7 +52,7 @@ def test_a_first_step_brings_load_back_before_it_closes_dead_switches():
 
 
 def test_a_surge_that_decays_is_not_taken_to_empty_a_reserve():
-    """G1 gives what G2 lacks: 300 kW for the 5 minutes of surge, and then under 20 kW. That is under 34 of its 45 kWh."""
+    """G1 gives what G2 lacks: 300 kW in the 5 minutes of surge, and then under 20 kW. So 34 of its 45 kWh do."""
     units = [generator("G1", "b2", 350, energy_kwh=45), generator("G2", "b2", 300)]
     scenario = chain({"b2": 300}, units, steps=7, clpu={"peak": 2, "hold_minutes": 4, "decay_minutes": 0.1})
     run = restorsim.run(scenario, strategy="multi-period")
@@ -69,6 +69,16 @@ def test_a_unit_with_no_limit_to_its_energy_keeps_its_own_load_when_the_others_r
     run = restorsim.run(scenario, strategy="multi-period")
     assert run.steps.served_kw.max() == 400
     assert run.steps.served_kw[1:].min() == run.steps.served_kw.iloc[-1] == 200
+    assert_within_ratings(run, scenario)
+
+
+@pytest.mark.slow
+def test_an_island_is_not_put_out_on_the_way_to_a_larger_one():
+    """Once b4's 160 kW have lost their surge, b3's 350 kW fit too. With both cold, they never would."""
+    scenario = random_scenario(43) | {"limits": {"operations_per_step": 2}}
+    run = restorsim.run(scenario, strategy="multi-period")
+    assert run.steps.served_kw[1:].min() == 160
+    assert run.steps.served_kw.iloc[-1] >= 160 + 350
     assert_within_ratings(run, scenario)
 
 

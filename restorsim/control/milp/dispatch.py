@@ -94,9 +94,13 @@ class EnergySolver(Solver):
         return self._solve_on(self._all_routes, self._horizon, lasts=True)
 
     def first_step_toward(self, plan: Plan) -> Plan | None:
-        """On the same routes, the best plan whose first topology can be reached in this step."""
+        """The best plan whose first topology can be reached in this step.
+
+        It keeps to the routes of `plan`, unless an island runs, which may need another source on the way.
+        """
         self._fits_one_step = True
-        staged = self.on([state.open_elements for state in plan.states])
+        topologies = [state.open_elements for state in plan.states]
+        staged = self.anew() if self.predicted.graph.droppable else self.on(topologies)
         self._fits_one_step = False
         return staged
 

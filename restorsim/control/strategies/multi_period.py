@@ -15,7 +15,7 @@ from restorsim.control.milp.dispatch import EnergySolver
 from restorsim.control.milp.solver import Plan, Proposals
 from restorsim.control.operator import Operator
 from restorsim.control.order.changes import commands_with_islands, is_one_step_away
-from restorsim.control.state import State
+from restorsim.control.state import State, open_after
 from restorsim.control.task.task import Task
 from restorsim.network.data.elements import Flags
 from restorsim.network.data.wear import Wear
@@ -118,13 +118,22 @@ def _changes_supply(seen: Observation, plan: Plan) -> bool:
 
 
 def _begun_in_this_step(seen: Observation, solver: EnergySolver, plan: Plan) -> Plan:
-    """For a topology that takes several steps, the best first one. If that would only wait, the plan is kept."""
+    """For a topology that takes several steps, the best first one. If that would only wait, the plan is kept.
+
+    A running island is not put out for that, since its load would go cold and might never fit again.
+    """
     rearranges_an_island = bool(seen.faults and solver.predicted.graph.droppable)
     if not (_changes_supply(seen, plan) or rearranges_an_island):
         return plan
     staged = solver.first_step_toward(plan)
+    if staged is None:
+        return plan
+    begun = open_after(seen, commands_with_islands(seen, plan.states[0]))
+    cuts_load_off = (seen.supply.load_live & ~seen.network.supply(begun).load_live).any()
+    if rearranges_an_island and cuts_load_off:
+        return staged
     brings_load_back = (_live_loads(seen, plan) & ~seen.supply.load_live).any()
-    return staged if staged and (_changes_supply(seen, staged) or not brings_load_back) else plan
+    return staged if _changes_supply(seen, staged) or not brings_load_back else plan
 
 
 def _with_reserves_used_up(seen: Observation, state: State) -> State:
