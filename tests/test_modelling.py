@@ -290,3 +290,13 @@ def test_no_command_is_refused_on_random_systems(seed):
         scenario["network"][key] = chance.sample(sorted(set(system.lines) - set(system.faults)), count)
     scenario["network"]["grid_forming"] = [{"name": "G", "bus": chance.choice(sorted(system.kva)), "kw": 400}]
     kit_run(scenario | {"loads": {"sheddable": ["f0b1_*", "f1b2_*"]}}, run_steps=5, steps=2)
+
+
+@pytest.mark.parametrize("quantity", ["kw", "kva"])
+def test_a_limit_that_one_step_fills_is_not_passed_by_the_next(quantity):
+    limits = [{"element": "Line.B", quantity: 250}]
+    scenario = study(network={"limits": limits}, loads={"sheddable": "all"}, clpu={"peak": 1})
+    load_a1_kw = 100
+    through_b_kw = kit_run(scenario, run_steps=6)[0].steps.served_kw.to_numpy()[1:] - load_a1_kw
+    assert 248 < through_b_kw[0] <= 250.01
+    assert through_b_kw[-1] == pytest.approx(through_b_kw[0], abs=0.02)

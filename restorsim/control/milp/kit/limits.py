@@ -10,7 +10,7 @@ import numpy as np
 from restorsim.control.milp.kit.algebra import Model, Rows, Terms, add_family
 from restorsim.control.milp.kit.circuit import Circuit, Idle
 from restorsim.control.milp.kit.power_flow import FlowVariables
-from restorsim.control.task.bounds import Bounds, no_worse_than
+from restorsim.control.task.bounds import Bounds
 from restorsim.network.data.elements import MINUTES_PER_HOUR, VA_PER_KVA, Floats
 from restorsim.network.flows.conductors import Conductors, Weights
 from restorsim.network.limits.monitors import Monitors
@@ -21,6 +21,8 @@ _SIDES = np.exp(-2j * np.pi * np.arange(POLYGON_SIDES) / POLYGON_SIDES).tolist()
 _TURNS: dict[str, list[complex]] = {"kw": [1, -1], "kvar": [-1j, 1j]}
 _ROUNDING = 1e-3
 """In kW or kWh. It is allowed past what doing nothing would take, so that rounding never makes that infeasible."""
+_ROUNDING_IN_TOLERANCES = 1e-3
+"""The same for a monitor."""
 
 
 class Limits:
@@ -38,8 +40,10 @@ class Limits:
             circuit.gear.blocks.of_bus[self.monitors.buses[: len(self.monitors.points)]]
         ]
         in_force = Bounds.of(circuit.seen)
-        readings = map(self._readings, circuit.idle)
-        self.bounds = [no_worse_than(in_force.in_the_linear_flow(now), now, self.monitors) for now in readings]
+        # Room past the present reading would be given anew at each step, and a sheddable load would fill it each time.
+        stated = in_force.in_the_linear_flow(in_force.allowed)
+        self.rounding = self.monitors.tolerances * _ROUNDING_IN_TOLERANCES
+        self.bounds = [np.fmax(stated, self._readings(idle) + self.rounding) for idle in circuit.idle]
 
     def _readings(self, idle: Idle) -> Floats:
         squared_pu = np.maximum((self._points @ idle.voltages).real, 0)
@@ -132,7 +136,7 @@ def add_flow_limits(model: Model, circuit: Circuit, flows: FlowVariables, limits
                     continue
                 idle = _value(weights, circuit.idle[step])
                 for side, turn in enumerate(turns, start=first_side):
-                    room = max(bound, (idle * turn).real + monitors.tolerances[monitor] / 100)
+                    room = max(bound, (idle * turn).real + limits.rounding[monitor])
                     rows.at_most((name, phase, side, step), flows.power(weights, step, turn), float(room))
 
 
