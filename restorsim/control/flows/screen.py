@@ -12,6 +12,7 @@ import numpy as np
 from restorsim.control.belief.demand import Demand
 from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.island_followers import Help, IslandFollowers
+from restorsim.control.flows.stored_energy import kw_for_a_step
 from restorsim.control.flows.switches import Configuration, Switches
 from restorsim.control.flows.transitions import Transitions
 from restorsim.control.interface.interlock import blocks_to_work_on, faulted_blocks
@@ -192,7 +193,8 @@ class Screen:
         """What the unit behind each arc can give until the grid is back."""
         self._starts_island = np.zeros(len(sweep.phases), dtype=bool)
         for switch, unit in self._formers.items():
-            self._lasting_kw[2 * switch] = self.horizon.lasting_kw(unit)
+            # The reserve that a plan leaves in a unit is no energy to start an island on.
+            self._lasting_kw[2 * switch] = min(self.horizon.lasting_kw(unit), kw_for_a_step(self.seen, unit))
             self._starts_island[2 * switch] = True
         holders = {2 * switch: unit for switch, unit in self._formers.items()}
         self.followers = IslandFollowers(self.horizon, sweep, holders)

@@ -26,6 +26,8 @@ _PENALTY_FACTOR = 10
 """A unit of slack costs this many times what all adjustable load could earn, so a limit gives way only if it must."""
 _PERIOD_STARTS = tuple(round(1.5**power) for power in range(24))
 """The steps at which periods start. Only the first period is acted on, so later ones may be ever coarser."""
+_DARK_COST = 0.5
+"""Of the penalty, for a kWh that an island lacks in a later period. It is under 1, so no unit is overdrawn instead."""
 _FORECASTS_PER_PERIOD = 4
 """The most steps of a period over which the forecast is averaged. Each costs a pass over all loads."""
 
@@ -91,6 +93,8 @@ class _Period(NamedTuple):
     shares: Indices
     """One variable for each adjustable load."""
     outputs: dict[Resource, _Output]
+    dark_shares: Indices
+    """One variable for each island: the share of the period for which it is out of energy."""
 
 
 class DispatchProgram:
@@ -109,14 +113,13 @@ class DispatchProgram:
         self.followers = [unit for unit in supply.followers if sharing.may_be_ordered(self.seen, unit)]
         self.island_followers = supply.island_followers
         self.islands: list[_Island] = []
-        self.may_run_empty: Flags = np.zeros(network.shunts.count, dtype=bool)
-        """By shunt: whether it is in an island whose former has only so much energy."""
+        self.is_in_island: Flags = np.zeros(network.shunts.count, dtype=bool)
+        """By shunt."""
         for former in self.formers:
             holds_shunt = supply.island_of(str(former.source))[network.shunts.bus]
             followers = [unit for unit in self.followers if holds_shunt[network.shunt_of(unit)]]
             self.islands.append(_Island(former, holds_shunt, followers, horizon.steps_to_grid(former.bus)))
-            if stored_energy.can_run_empty(former):
-                self.may_run_empty |= holds_shunt
+            self.is_in_island |= holds_shunt
 
         steps_ahead = (
             self.seen.steps_left if any(map(stored_energy.can_run_empty, [*self.formers, *self.followers])) else 1
@@ -197,10 +200,22 @@ class _Model:
         gains = self._worth * factors[self.adjustable] * len(steps) * (1 - _DELAY_COST * number)
         shares = self.program.add_variables(self._lowest, self._highest, gains)
         outputs = {unit: self._add_output(unit, steps) for unit in (*case.followers, *case.formers)}
-        period = _Period(steps, factors, shares, outputs)
-        for island in case.islands:
-            self._add_island_balance(island, period)
+        period = _Period(steps, factors, shares, outputs, self._add_dark_shares(number, factors))
+        for island, dark_share in zip(case.islands, period.dark_shares[:, None], strict=True):
+            self._add_island_balance(island, period, dark_share)
         return period
+
+    def _add_dark_shares(self, number: int, factors: Floats) -> Indices:
+        """An island with too little energy goes dark as late as it can, so its units are used to last together."""
+        case = self._case
+        fixed_kw = np.maximum(self._fixed_by_island((case.demand_kva * factors).real), 0)
+        fixed_kwh = fixed_kw * len(case.periods[number]) * self._step_hours
+        earliness = 1 - number / len(case.periods) / 2
+        most_share = 1.0 if number else 0.0
+        return self.program.add_variables(0, most_share * (fixed_kw > 0), -self._penalty * _DARK_COST * earliness * fixed_kwh)
+
+    def _fixed_by_island(self, by_shunt: Floats) -> Floats:
+        return np.array([(by_shunt * island.holds_shunt) @ self._fixed_shares for island in self._case.islands])
 
     def _add_slack(self, cost_factor: float = 1.0) -> Indices:
         return self.program.add_variables(0, math.inf, -self._penalty * cost_factor)
@@ -242,10 +257,10 @@ class _Model:
             )
         return output
 
-    def _add_island_balance(self, island: _Island, period: _Period) -> None:
+    def _add_island_balance(self, island: _Island, period: _Period, dark_share: Indices) -> None:
         """The units of an island supply its load and losses. A surplus of fixed generation may be spilled:
 
-        fixed kW <= sum of (kw_out - kw_in) - adjustable kW + slack <= max(fixed kW, 0)
+        fixed kW <= sum of (kw_out - kw_in) - adjustable kW + dark share * fixed kW + slack <= max(fixed kW, 0)
         """
         demand_kw = (self._case.demand_kva * period.factors).real * island.holds_shunt
         demand_kw *= 1 + stored_energy.LOSS_FRACTION
@@ -255,6 +270,7 @@ class _Model:
             terms += [(output.kw_out, 1.0), (output.kw_in, -1.0)]
         terms += [(period.shares, -demand_kw[self.adjustable]), (self._add_slack(), 1.0)]
         fixed_kw = float(demand_kw @ self._fixed_shares)
+        terms.append((dark_share, fixed_kw))
         self.program.add_constraint(fixed_kw, terms, max(fixed_kw, 0))
 
     def add_limits(self, period: _Period, rows: Sequence[ShuntLimit], at_step_end: bool) -> Indices:
@@ -266,11 +282,12 @@ class _Model:
     def _add_limit(self, period: _Period, row: ShuntLimit, demand_kva: Complexes, at_step_end: bool) -> int:
         """Keep one limit of the network:
 
-        effect of adjustable load - effect of the followers' output - slack <= limit - effect of fixed demand
+        effect of adjustable load - effect of the followers' output - slack <= limit - effect of fixed demand that is on
         """
         seen = self._seen
         effects = row.per_kw * demand_kva.real + row.per_kvar * demand_kva.imag
         terms: list[Term] = [(period.shares, effects[self.adjustable])]
+        terms.append((period.dark_shares, -self._fixed_by_island(effects)))
         limit = row.limit - effects @ self._fixed_shares
         for unit in self._case.followers:
             shunt = seen.network.shunt_of(unit)

@@ -164,12 +164,20 @@ class Ordering:
                 break
             drafts = self._within_limits(step, self._extended(step, extensions, interrupts))
             found += drafts
-            # A draft with a single operation is not carried on: every pair of operations has been tried already.
-            unfilled = [one for one in drafts if EXCHANGE_OPERATIONS <= one.operations < self._operations_per_step]
+            unfilled = [one for one in drafts if self._is_worth_filling(one)]
             extensions = [
                 _Extension(draft, after) for draft in self._most_promising(unfilled) for after in self._next(draft)
             ]
         return found
+
+    def _is_worth_filling(self, draft: _Draft) -> bool:
+        """A single operation is not, since every pair has been tried already, unless an island is running.
+
+        The grid may need that operation to reach the island, and then an exchange to take it over.
+        """
+        has_an_island = any(self._switches.forms_island[switch] for switch in bits_of(draft.last.closed))
+        least_operations = 1 if has_an_island else EXCHANGE_OPERATIONS
+        return least_operations <= draft.operations < self._operations_per_step
 
     def _steps_for(self, operations: int) -> int:
         """A step can always operate one switch, however many poles it has."""

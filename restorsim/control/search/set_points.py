@@ -31,7 +31,10 @@ _HOPED_FOR_WEIGHT = 0.05
 
 
 class SetPoints:
-    """A load that comes back with a surge does so whole, by the pickup schedule. Any other may be served in part."""
+    """Cold load comes back on the grid whole, by the pickup schedule. Any other load may be served in part.
+
+    That includes cold load in an island, whose units may never have the power or the energy for the whole of it.
+    """
 
     def __init__(
         self,
@@ -51,7 +54,7 @@ class SetPoints:
         self._aims = screen.aims
         self._waiting = self._aims.is_flexible & ~self._seen.served
         self._is_cold = self._waiting & returns_cold(self._seen, 1) & (self._horizon.peak > 1)
-        self._adjustable = self._aims.may_curtail | self._waiting & ~self._is_cold
+        self._adjustable = self._aims.may_curtail | self._waiting
         self._rejections = 0
         self.had_choices = False
         """Whether the latest state had any meter or unit to set."""
@@ -91,10 +94,11 @@ class SetPoints:
         bare = replace(state, shed=frozenset(), shares=())
         demand = self._horizon.cautious.where(self._predicted.renewed(bare))
         program = DispatchProgram(self._horizon, state.open_elements, demand.kva, self._effort)
-        for hoped_for in (self._is_cold & live, np.zeros_like(live)):
-            dispatch, hoped_for = self._by_priority(program, bare, demand, live, hoped_for)
-            has_energy = ~program.may_run_empty[: len(live)] | (dispatch.shares > 0)
-            times = self._pickups(states, dispatch, hoped_for & has_energy)
+        comes_whole = self._is_cold & ~program.is_in_island[: len(live)]
+        in_part = self._adjustable & ~comes_whole
+        for hoped_for in (comes_whole & live, np.zeros_like(live)):
+            dispatch, hoped_for = self._by_priority(program, bare, demand, live, in_part, hoped_for)
+            times = self._pickups(states, dispatch, hoped_for)
             # Units are not left running for load of which none has room.
             if not (program.followers and hoped_for.any() and np.isnan(times).all()):
                 break
@@ -116,14 +120,14 @@ class SetPoints:
         return unit.order_for(kva, self._seen.units[unit.name].available_kw(), is_islanded)
 
     def _by_priority(
-        self, program: DispatchProgram, state: State, demand: Demand, live: Flags, hoped_for: Flags
+        self, program: DispatchProgram, state: State, demand: Demand, live: Flags, in_part: Flags, hoped_for: Flags
     ) -> tuple[Dispatch, Flags]:
         """Healthy load gives way only in a second solve, and then only to the highest priority that is short."""
         seen = self._seen
         aims = self._aims
         priorities = seen.briefing.priorities
         weights = aims.worth / np.maximum(seen.network.load_kw, 1e-9)
-        is_free = (self._adjustable & live) | hoped_for
+        is_free = (in_part & live) | hoped_for
         lowest = np.where(is_free | self._waiting, 0, seen.shares)
         hopes = weights[weights > 0].min(initial=1) * _HOPED_FOR_WEIGHT * (1 + weights / weights.max(initial=1e-9))
         bounds = lowest, np.where(is_free, 1, lowest), np.zeros_like(live)
@@ -132,7 +136,7 @@ class SetPoints:
         is_short = live & (weights > 0) & ((first.shares < 1) | is_broken & ~seen.served)
         is_top = is_short & (priorities == priorities[is_short].max(initial=0))
         is_lower = live & (priorities < priorities[is_short].max(initial=0)) & (first.shares > 0) & ~hoped_for
-        if not (is_lower & (aims.may_give_way | self._adjustable & (is_top & hoped_for).any())).any():
+        if not (is_lower & (aims.may_give_way | in_part & (is_top & hoped_for).any())).any():
             return first, hoped_for
         highest = np.where(is_top & is_free, 1, np.where(hoped_for, 0, first.shares))
         lowest = np.where(is_lower & aims.may_give_way, 0, lowest)
