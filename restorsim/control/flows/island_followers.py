@@ -23,7 +23,7 @@ class Help(NamedTuple):
     at_source_kva: Complexes = np.zeros(1, dtype=complex)
     """The sum over an island, at its source."""
     short_share: Floats | float = 0.0
-    """At a source, the share of the time until the grid is back for which its island lacks a follower that it needs."""
+    """At a source, the share of the time until the grid is back for which its island lacks a unit that it needs."""
 
 
 class IslandFollowers:
@@ -33,6 +33,7 @@ class IslandFollowers:
         reduced = sweep.reduced
         self._sweep = sweep
         self._holders = holders
+        self._lasting_kw = {unit: horizon.lasting_kw(unit) for unit in holders.values()}
         self._capacities = Capacities(horizon)
         self._units = list(self._capacities.following) if holders else []
         shunts = [network.shunt_of(unit) for unit in self._units]
@@ -63,15 +64,23 @@ class IslandFollowers:
         return islands
 
     def help(
-        self, flows: Flows, islands: SharedIslands, breaks_a_limit: Flags, used: Floats, must_last: bool
+        self,
+        flows: Flows,
+        islands: SharedIslands,
+        breaks_a_limit: Flags,
+        used: Floats,
+        surge_kw: Floats,
+        must_last: bool,
     ) -> tuple[Help, Complexes]:
         """Followers are called on where the source alone would not last, or some place of its island breaks a limit.
 
-        `used` is the share of its output that a store gives already. Also returns what they add, by place and phase.
+        `used` is the share of its output that a store gives already. `surge_kw` is the part of a place's load that
+        will pass. Also returns what they add, by place and phase.
         """
         trees = flows.trees
         capacities = self._capacities
         has_a_breach = trees.below(breaks_a_limit.astype(np.intp)) > 0
+        island_surge_kw = trees.below(surge_kw)
         given_kva = np.zeros_like(flows.kva, dtype=complex)
         at_source_kva = np.zeros(len(given_kva), dtype=complex)
         short_share = np.zeros(len(given_kva))
@@ -86,7 +95,15 @@ class IslandFollowers:
                 added_kva = complex(max(kva.real - already_kw[unit], 0), kva.imag)
                 given_kva[followers[unit]] += added_kva * self._phase_shares[unit]
                 at_source_kva[source] += added_kva
-                lasting_kw = capacities.following[unit].lasting_kw
-                if kva.real > lasting_kw:
-                    short_share[source] = max(short_share[source], 1 - lasting_kw / kva.real)
+            # The island ends with the first unit that runs out. That is its source, if followers are at their ratings.
+            holder_at_rest_kw = holder_kva.real - at_source_kva[source].real - island_surge_kw[source]
+            short_share[source] = max(
+                _short_share(holder_at_rest_kw, self._lasting_kw[holder]),
+                *(_short_share(kva.real, capacities.following[unit].lasting_kw) for unit, kva in outputs.items()),
+            )
         return Help(given_kva.real.sum(axis=1), at_source_kva, short_share), given_kva
+
+
+def _short_share(kw: float, lasting_kw: float) -> float:
+    """The share of the time until the grid is back for which a unit that delivers `kw` is empty."""
+    return 1 - lasting_kw / kw if kw > lasting_kw else 0.0

@@ -206,6 +206,13 @@ class Screen:
         """By arc: the voltage lost to one kVA of typical load, spread over its phases."""
 
     @cached_property
+    def _firm_at_rest_kw(self) -> Floats:
+        """By site, once every surge has passed."""
+        kva = self.horizon.at_rest.rated_kva * self._is_load
+        kva[self._is_load] *= self._firm_shares
+        return np.asarray(self.switches.reduced.lumped(kva).real.sum(axis=1))
+
+    @cached_property
     def _margins(self) -> Margins | None:
         estimates = self.seen.estimates
         if not estimates or not estimates.sigmas:
@@ -359,7 +366,8 @@ class Screen:
             return _Solved(flows, rows, Help())
         margins = self._margins_of(flows, rows) if loading.has_margins else 0
         breaks_a_limit = loading.ceilings.excess(flows, margins).max(axis=1) > 0
-        help_, given_kva = self.followers.help(flows, shared, breaks_a_limit, used, loading.must_last)
+        surge_kw = np.maximum(load_kva.real.sum(axis=1) - self._firm_at_rest_kw[trees.site], 0)
+        help_, given_kva = self.followers.help(flows, shared, breaks_a_limit, used, surge_kw, loading.must_last)
         if given_kva.any():
             flows = sweep.solve(trees, load_kva, steady_kva - given_kva, capacitor_kva, taps, held, near)
         return _Solved(flows, rows, help_)

@@ -211,8 +211,9 @@ class _Model:
         fixed_kw = np.maximum(self._fixed_by_island((case.demand_kva * factors).real), 0)
         fixed_kwh = fixed_kw * len(case.periods[number]) * self._step_hours
         earliness = 1 - number / len(case.periods) / 2
-        most_share = 1.0 if number else 0.0
-        return self.program.add_variables(0, most_share * (fixed_kw > 0), -self._penalty * _DARK_COST * earliness * fixed_kwh)
+        may_go_dark = (fixed_kw > 0) & (number > 0)
+        costs = self._penalty * _DARK_COST * earliness * fixed_kwh
+        return self.program.add_variables(0, may_go_dark.astype(float), -costs)
 
     def _fixed_by_island(self, by_shunt: Floats) -> Floats:
         return np.array([(by_shunt * island.holds_shunt) @ self._fixed_shares for island in self._case.islands])
