@@ -86,6 +86,8 @@ class _Likeness(NamedTuple):
     """The sum of their numbers, which tells one set of such sites from another."""
     live_sites: int
     """Counted only where the limits hold. A section with no load adds no worth, but may be the way to others."""
+    islands: int = 0
+    """Counted likewise. The same load on the grid has other room for more than it has in an island."""
 
 
 class _Candidate(NamedTuple):
@@ -238,11 +240,17 @@ class EndSearch:
         is_past_a_limit = (estimate.excess > 0).any(axis=1)
         sites_past_limits = trees.by_state(trees.site * is_past_a_limit).astype(int).tolist()
         live_sites = trees.by_state(estimate.shortfall[trees.state] == 0).astype(int).tolist()
+        starts_island = self._screen.followers.starts_island[trees.arc]
+        islands = trees.by_state(starts_island & (estimate.shortfall[trees.state] == 0)).astype(int).tolist()
         one_step_operations = max(self._screen.seen.briefing.operations_per_step, EXCHANGE_OPERATIONS)
 
         for state, end, shortfall in self._scored(children, estimate):
             likeness = _Likeness(
-                round(end.worth / grain_kw), round(shortfall / grain_kw), sites_past_limits[state], live_sites[state]
+                round(end.worth / grain_kw),
+                round(shortfall / grain_kw),
+                sites_past_limits[state],
+                live_sites[state],
+                islands[state],
             )
             candidate = _Candidate(end, shortfall, likeness)
             self._estimated.append(candidate)

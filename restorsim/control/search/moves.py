@@ -78,6 +78,7 @@ class Moves:
         self._area_kva_list: list[float] = self._area_kva.round(3).tolist()
         is_to_be_worked_on = screen.is_to_be_worked_on[trees.site]
         self._needs_relief_list: list[bool] = (is_overloaded | is_to_be_worked_on).tolist()
+        self._starts_island_list: list[bool] = screen.followers.starts_island[trees.arc].tolist()
         self._is_to_be_worked_on_list: list[bool] = is_to_be_worked_on.tolist()
 
     def _any_below(self, is_marked: Flags) -> Flags:
@@ -156,9 +157,14 @@ class Moves:
         tie_places = start.place_of[self._switch_sites[ties]].tolist()
         for tie, places in zip(ties, tie_places, strict=True):
             looped = closed | (1 << tie)
-            for side in self._trees.loop(*places):
-                for place in self._open_points(side, tie, operated):
-                    yield looped & ~(1 << self._feeding_switch_list[place])
+            sides = self._trees.loop(*places)
+            open_points = [place for side in sides for place in self._open_points(side, tie, operated)]
+            # The grid may always take an island over, since it may have room for the load that the island leaves off.
+            island_sources = [side[-1] for side in sides if side and self._starts_island_list[side[-1]]]
+            if len(island_sources) == 1:
+                open_points += island_sources
+            for place in open_points:
+                yield looped & ~(1 << self._feeding_switch_list[place])
 
     def _open_points(self, side: list[int], tie: int, operated: int) -> list[int]:
         """The places whose switches are worth opening on one side of a loop, which runs from the tie to the source.
