@@ -206,12 +206,15 @@ OTHER_VALUES = {
     "after_repair": "keep_limits",
     "time_limit_seconds": 30,
     "risk": 0.1,
+    "solver": "scip",
+    "write_models": "models",
 }
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_each_key_is_honoured_or_warned_of(strategy):
-    assert OTHER_VALUES.keys() == Controller.model_fields.keys() - {"strategy", "options"}
+    of_own_controllers = {"options", "operator_rules"}
+    assert OTHER_VALUES.keys() == Controller.model_fields.keys() - {"strategy", *of_own_controllers}
     run = restorsim.run(study(steps=1, controller=OTHER_VALUES | {"strategy": strategy}))
     warned = set(re.findall(r"controller\.(\w+)", " ".join(run.summary["warnings"])))
     assert warned == OTHER_VALUES.keys() - set(STRATEGIES[strategy].keys)
