@@ -12,7 +12,7 @@ from scipy.integrate import quad
 
 import restorsim
 from feeders import STIFF, SWITCH, Script, study
-from restorsim.sim.heat import Cooling, Temperatures
+from restorsim.sim.equipment.heat import Cooling, Temperatures
 
 IDEAL = "XHL=0.001 %loadloss=0.00001 ppm=0"
 THREE_PHASE = f"New Transformer.T buses=[h l] conns=[delta wye] kVs=[69 12.47] kVAs=[1000 1000] {IDEAL}"

@@ -15,10 +15,10 @@ from restorsim.network.flows.margins import bounded_margin
 from restorsim.scenario.loading import open_document
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.checking import check_scenario
-from restorsim.sim.controller_host import ControllerHost
+from restorsim.sim.hosting.controller_host import ControllerHost
+from restorsim.sim.hosting.twin import OpenDssTwin
 from restorsim.sim.runner import run_trial
 from restorsim.sim.study import prepare
-from restorsim.sim.twin import OpenDssTwin
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -24,7 +24,7 @@ from restorsim.plant.operating import solving
 from restorsim.plant.plant import operate
 from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.loading import load_feeder, open_document
-from restorsim.sim.twin import OpenDssTwin
+from restorsim.sim.hosting.twin import OpenDssTwin
 from restorsim.studies.playback import play_back
 
 

@@ -19,7 +19,7 @@ from restorsim.gym.observations import Observer
 from restorsim.records.tables import Row
 from restorsim.scenario.keys.schema import MAX_TRIALS
 from restorsim.scenario.loading import Source
-from restorsim.sim.controller_host import host
+from restorsim.sim.hosting.controller_host import host
 from restorsim.sim.runner import play_step, result_of
 
 

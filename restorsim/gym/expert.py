@@ -14,7 +14,7 @@ from restorsim.control.order.parallels import parallels_in
 from restorsim.control.registry import controller_factory
 from restorsim.gym.actions import SEND, Action
 from restorsim.gym.draft import Draft
-from restorsim.sim.controller_host import ControllerHost, host
+from restorsim.sim.hosting.controller_host import ControllerHost, host
 from restorsim.sim.study import Study
 from restorsim.sim.world import World
 

@@ -11,13 +11,13 @@ from restorsim.control.interface.interlock import in_order
 from restorsim.plant.plant import OperatingPoint, operate
 from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Process
-from restorsim.sim.crews import Crews
-from restorsim.sim.faults import Protection
+from restorsim.sim.field.crews import Crews
+from restorsim.sim.field.faults import Protection
+from restorsim.sim.field.planned_work import PlannedWork
 from restorsim.sim.meters import Meters
 from restorsim.sim.open_ending import OpenEnding
-from restorsim.sim.planned_work import PlannedWork
-from restorsim.sim.sending import Sending
 from restorsim.sim.study import Study
+from restorsim.sim.switching.sending import Sending
 from restorsim.sim.world import World
 
 

@@ -11,7 +11,7 @@ from restorsim.control.interface import Observation, Refusal, UnitReading
 from restorsim.network.data.elements import Complexes, Floats, Resource, read_only
 from restorsim.network.data.profile import FLAT, Profile
 from restorsim.plant.operating.solving import Solution
-from restorsim.sim.extremes import highest
+from restorsim.sim.judging.extremes import highest
 from restorsim.sim.telemetry import Telemetry
 from restorsim.sim.world import World
 

@@ -14,8 +14,8 @@ from restorsim.records.metrics import INTERRUPTIONS, figures
 from restorsim.records.recovery import crew_figures
 from restorsim.records.tables import Log
 from restorsim.scenario.trial import Trial
-from restorsim.sim.controller_host import ControllerHost, host
-from restorsim.sim.heat import heat_notes
+from restorsim.sim.equipment.heat import heat_notes
+from restorsim.sim.hosting.controller_host import ControllerHost, host
 from restorsim.sim.loop import Simulation, simulate
 from restorsim.sim.study import Study
 

@@ -24,22 +24,22 @@ from restorsim.plant.plant import Plant
 from restorsim.records.tables import Log, Row
 from restorsim.scenario.keys.profile_keys import profile_of
 from restorsim.scenario.trial import Trial
-from restorsim.sim.action_log import ActionLog
 from restorsim.sim.base_case import solve_base_case
 from restorsim.sim.clock import Clock, Process
-from restorsim.sim.customers import Customers
-from restorsim.sim.ders import Ders
-from restorsim.sim.emergency_clocks import EmergencyClocks
-from restorsim.sim.extremes import Extremes
-from restorsim.sim.heat import Heat
-from restorsim.sim.limits_passed import LimitsPassed
-from restorsim.sim.model_storage import ModelStorage
-from restorsim.sim.operations import Operations
-from restorsim.sim.overcurrent import Overcurrent, Trip
-from restorsim.sim.reach_notes import ReachNotes
-from restorsim.sim.resources import Resources
+from restorsim.sim.equipment.customers import Customers
+from restorsim.sim.equipment.ders import Ders
+from restorsim.sim.equipment.heat import Heat
+from restorsim.sim.equipment.model_storage import ModelStorage
+from restorsim.sim.equipment.overcurrent import Overcurrent, Trip
+from restorsim.sim.equipment.resources import Resources
+from restorsim.sim.judging.emergency_clocks import EmergencyClocks
+from restorsim.sim.judging.extremes import Extremes
+from restorsim.sim.judging.limits_passed import LimitsPassed
+from restorsim.sim.judging.reach_notes import ReachNotes
+from restorsim.sim.judging.verdicts import Verdicts, violations_of
 from restorsim.sim.study import Study, healthy_case_notes, monitors_for, refuse_tripped_replacements
-from restorsim.sim.verdicts import Verdicts, violations_of
+from restorsim.sim.switching.action_log import ActionLog
+from restorsim.sim.switching.operations import Operations
 
 
 class World:

@@ -13,7 +13,7 @@ from restorsim.plant.operating.solving import Solution
 from restorsim.plant.plant import Plant
 from restorsim.records.tables import Log, Row
 from restorsim.sim.clock import Clock
-from restorsim.sim.curtailment import ROUNDING_KW, solve_with_curtailment
+from restorsim.sim.equipment.curtailment import ROUNDING_KW, solve_with_curtailment
 
 
 class Resources:

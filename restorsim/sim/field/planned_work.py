@@ -15,7 +15,7 @@ from restorsim.control.interface.interlock import needs_solve
 from restorsim.control.interface.sequences import by_switch
 from restorsim.network.data.elements import Flags
 from restorsim.sim.clock import Process
-from restorsim.sim.isolation import points_of_isolation, with_dead_switching
+from restorsim.sim.field.isolation import points_of_isolation, with_dead_switching
 from restorsim.sim.world import World
 
 

@@ -16,9 +16,9 @@ from restorsim.garbage import TimedCollector
 from restorsim.network.data.cold_load import Surges
 from restorsim.plant.plant import Plant
 from restorsim.scenario.trial import Trial
-from restorsim.sim.own_metrics import own_metrics
+from restorsim.sim.hosting.own_metrics import own_metrics
+from restorsim.sim.hosting.twin import OpenDssTwin
 from restorsim.sim.study import Study
-from restorsim.sim.twin import OpenDssTwin
 
 _SECONDS_BETWEEN_COLLECTIONS = 10
 

@@ -9,7 +9,7 @@ from restorsim.control.interface.interlock import Interlock, needs_solve
 from restorsim.control.interface.sequences import bound_sequence, switching_in
 from restorsim.network.limits.angles import out_of_step
 from restorsim.records.tables import FOR_A_DISCONNECT
-from restorsim.sim.paralleling import angle_at_the_close, begins_a_parallel, open_once_it_is_over
+from restorsim.sim.switching.paralleling import angle_at_the_close, begins_a_parallel, open_once_it_is_over
 from restorsim.sim.world import World
 
 

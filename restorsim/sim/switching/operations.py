@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from restorsim.control.interface import METERING, Command
 from restorsim.control.interface.interlock import is_to_protection
 from restorsim.network.topology.supply import Supply
-from restorsim.sim.back_feeding import WHY_NEUTRAL, WHY_RELEASED, BackFedRegulators
-from restorsim.sim.setting_effects import effect_of_setting
+from restorsim.sim.switching.back_feeding import WHY_NEUTRAL, WHY_RELEASED, BackFedRegulators
+from restorsim.sim.switching.setting_effects import effect_of_setting
 
 if TYPE_CHECKING:
     from restorsim.sim.world import World

@@ -13,7 +13,7 @@ from restorsim.network.data.profile import SAME_TIME_MINUTES
 from restorsim.network.limits.easing import eased
 from restorsim.network.limits.monitors import Monitors
 from restorsim.records.wording import duration
-from restorsim.sim.limits_passed import worst_of_each_kind
+from restorsim.sim.judging.limits_passed import worst_of_each_kind
 
 _ROUNDING_MINUTES = 1e-6
 """Well under the simulation's millisecond."""

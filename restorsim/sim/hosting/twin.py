@@ -14,8 +14,8 @@ from restorsim.control.loop.proposer import TwinState
 from restorsim.network.data.elements import Complexes
 from restorsim.network.limits.monitors import LOADING_TOLERANCE_FRACTION
 from restorsim.plant.plant import Plant
-from restorsim.sim.curtailment import solve_with_curtailment
-from restorsim.sim.paralleling import angle_at_the_close, begins_a_parallel, open_once_it_is_over
+from restorsim.sim.equipment.curtailment import solve_with_curtailment
+from restorsim.sim.switching.paralleling import angle_at_the_close, begins_a_parallel, open_once_it_is_over
 
 
 class OpenDssTwin:

@@ -14,8 +14,8 @@ from restorsim.network.data.graphs import components, edge_array
 from restorsim.network.topology.supply import Supply
 from restorsim.scenario.trial import DrawnFault
 from restorsim.sim.clock import Process
-from restorsim.sim.crews import Crews
-from restorsim.sim.isolation import points_of_isolation, with_dead_switching
+from restorsim.sim.field.crews import Crews
+from restorsim.sim.field.isolation import points_of_isolation, with_dead_switching
 from restorsim.sim.world import World
 
 

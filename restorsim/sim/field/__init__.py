@@ -1,0 +1,1 @@
+"""What happens out on the network, whatever the controller does: faults, planned work and crews."""

@@ -1,0 +1,1 @@
+"""A controller's place in a run: its host, its twin and its own metrics."""
