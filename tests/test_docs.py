@@ -9,12 +9,31 @@ import pytest
 
 import make_reference
 from restorsim.scenario.bundled import SCENARIO_SCHEMA
+from restorsim.scenario.checking import section_in
+from restorsim.scenario.keys.schema import Scenario
 
 
-@pytest.mark.parametrize("page", make_reference.PAGES)
-def test_the_key_tables_are_those_of_the_schema(page):
-    written = (Path(make_reference.__file__).parent / page).read_text(encoding="utf-8")
-    assert written == make_reference.page_text(page), "run python docs/make_reference.py"
+def test_the_key_tables_are_those_of_the_schema():
+    for page, text in make_reference.page_texts().items():
+        assert (make_reference.DOCS / page).read_text(encoding="utf-8") == text, "run python docs/make_reference.py"
+
+
+def dotted_keys(section, prefix=""):
+    for name, field in section.model_fields.items():
+        yield prefix + name
+        if inner := section_in(field.annotation):
+            yield from dotted_keys(inner, f"{prefix}{name}.")
+
+
+def test_every_key_is_explained_once_and_the_index_leads_to_its_page():
+    explained = []
+    for page in make_reference.DOCS.glob("*.md"):
+        for table in re.findall(r"<!-- keys: [a-z*].*?<!-- /keys", page.read_text(encoding="utf-8"), re.S):
+            explained += [(key, page.name) for key in re.findall(r"^\| `(.*?)`.* \| \S.* \|$", table, re.M)]
+    assert sorted(key.replace("[]", "") for key, _ in explained) == sorted(dotted_keys(Scenario))
+    index = (make_reference.DOCS / "scenarios.md").read_text(encoding="utf-8").partition("keys: INDEX")[2]
+    rows = re.findall(r"\]\((.*)#.*\) \| (.*) \|", index)
+    assert sorted((key.strip("`"), page) for page, keys in rows for key in keys.split(", ")) == sorted(explained)
 
 
 def test_the_shipped_json_schema_is_current():
