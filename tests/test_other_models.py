@@ -370,3 +370,24 @@ def test_a_fault_ahead_of_a_transformer_leaves_its_fuse_alone():
 
 def test_a_dos_end_of_file_mark_is_passed_over():
     assert source_kw(two_feeders("\x1a")) == pytest.approx(300)
+
+
+@pytest.mark.parametrize("lead_lag", ["lag", "lead"])
+@pytest.mark.parametrize(
+    "windings", ["buses=[h l] conns=[delta wye] kvs=[12.47 4.16]", "buses=[l h] conns=[wye delta] kvs=[4.16 12.47]"]
+)
+def test_with_one_pole_open_a_delta_wye_supplies_the_phase_that_keeps_its_voltage(windings, lead_lag):
+    phases = (1, 2, 3)
+    extra = [f"New Line.pole{phase} phases=1 bus1=b1.{phase} bus2=h.{phase} {SWITCH}" for phase in phases]
+    extra += [f"New Transformer.T phases=3 {windings} kvas=[1000 1000] xhl=2 leadlag={lead_lag}"]
+    extra += [f"New Load.l{phase} phases=1 bus1=l.{phase} kV=2.4 kW=50 model=2" for phase in phases]
+    master = rewritten(two_feeders("\n".join(extra)), "0.48]", "4.16]")
+    script = Script()
+    restorsim.run({"feeder": master, "faults": [{"element": "Line.A12"}], "steps": 1}, strategy=script)
+    network = script.seen[0].network
+    for pole in phases:
+        voltage_pu = plain_opendss.voltages(plain_opendss.solved(master, f"Open Line.pole{pole} 1"))
+        is_live = network.supply(network.normally_open | {f"Line.pole{pole}"}).load_live
+        traced = [is_live[network.load_index[f"Load.l{phase}"]] for phase in phases]
+        assert traced == [voltage_pu[f"l.{phase}"] > 0.9 for phase in phases]
+        assert sum(traced) == 1

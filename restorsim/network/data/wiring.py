@@ -150,9 +150,33 @@ class Wiring:
         return components(self.node_count + 1, self.conductors[closed[self.conductors[:, 2]], :2])
 
 
+def windings_by_core(transformer: Branch, is_phase: list[bool]) -> list[tuple[Leg, ...]]:
+    """Each winding's legs, in the order of the first winding's legs that they are wound with.
+
+    A delta lists its legs alike whether it leads or lags, so only the admittance shows how it is turned.
+    """
+    first, *others = transformer.windings
+    if len(first) == 1:
+        return [first, *others]
+    nodes = np.array(sum(transformer.terminals, ()))
+
+    def across(legs: tuple[Leg, ...]) -> Floats:
+        """By leg and conductor: 1 at its first end and -1 at its second, if those are phases."""
+        return np.array(
+            [(nodes == one) * float(is_phase[one]) - (nodes == other) * is_phase[other] for one, other in legs]
+        )
+
+    driven_amps = across(first) @ transformer.admittance
+
+    def coupling(legs: tuple[Leg, ...]) -> float:
+        return float(np.abs((driven_amps * across(legs)).sum(axis=1)).sum())
+
+    return [first, *(max((legs[turn:] + legs[:turn] for turn in range(len(legs))), key=coupling) for legs in others)]
+
+
 def _coupled_nodes(transformer: Branch, is_phase: list[bool]) -> Iterator[tuple[int, int, int, int]]:
     """The phase nodes of each leg, and those of a leg that it energises. A leg to neutral lists its one node twice."""
-    for feeding, fed in itertools.permutations(transformer.windings, 2):
+    for feeding, fed in itertools.permutations(windings_by_core(transformer, is_phase), 2):
         for feeding_leg, fed_leg in zip(feeding, fed, strict=True):
             feeding_nodes = [node for node in feeding_leg if is_phase[node]]
             fed_nodes = [node for node in fed_leg if is_phase[node]]

@@ -17,6 +17,7 @@ from scipy.sparse.linalg import splu
 
 from restorsim.errors import some_of
 from restorsim.network.data.elements import GROUND, PHASES, VA_PER_KVA, Branch, Complexes, Flags, Floats, Leg
+from restorsim.network.data.wiring import windings_by_core
 from restorsim.network.flows.impedances import PHASORS
 from restorsim.network.flows.linear import LinearFlow
 from restorsim.network.topology.network import Network
@@ -184,12 +185,12 @@ class Conductors:
             np.add.at(self.reactor_kva, nodes, volts * np.conj(branch.admittance @ volts) * self._kva_per_va)
 
     def _of_transformer(self, branch: Branch) -> list[Conductor]:
-        first, *others = branch.windings
+        first, *others = windings_by_core(branch, self._is_phase)
         leg_volts = np.array([abs(self._volts_across(legs[0])) for legs in branch.windings])
         if not leg_volts.all():
             raise ValueError(_cannot_represent(f"{branch.name}, which has a winding with no voltage across it"))
         turns, ohms = self._short_circuit_test(branch, leg_volts)
-        far_legs = [leg for legs in others for leg in self._in_order_of_cores(branch, legs)]
+        far_legs = [leg for legs in others for leg in legs]
         far_nodes = [next(node for node in leg if self._is_phase[node]) for leg in far_legs]
         base_volts = np.array([self._leg_base_volts(leg) for leg in far_legs])
         drops = self._drops(np.kron(ohms, np.eye(len(first))), np.repeat(leg_volts[1:], len(first)), base_volts)
@@ -209,17 +210,6 @@ class Conductors:
             )
             found.append(conductor)
         return found
-
-    def _in_order_of_cores(self, branch: Branch, legs: tuple[Leg, ...]) -> list[Leg]:
-        """The leg that each of the first winding's is wound with. Only the admittance shows how a delta is turned."""
-        nodes = np.array(sum(branch.terminals, ()))
-
-        def across(leg: Leg) -> Floats:
-            one, other = ((nodes == node) * float(self._is_phase[node]) for node in leg)
-            return np.asarray(one - other)
-
-        coupling = np.array([across(leg) for leg in branch.windings[0]]) @ branch.admittance
-        return [max(legs, key=lambda leg: abs(row @ across(leg))) for row in coupling]
 
     def _leg_base_volts(self, leg: Leg) -> float:
         nodes = [node for node in leg if self._is_phase[node]]
