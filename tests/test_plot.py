@@ -108,7 +108,7 @@ def test_several_runs_are_laid_over_each_other():
     served = {
         label: list(line.get_ydata()) for label, line in lines_of(restorsim.plot([idle, "rolling"], "load")).items()
     }
-    assert served == {"none": [200, 200, 200], "rolling": [200, 400, 400]}
+    assert served == {"none": [200, 200, 200], "rolling": [200, 400, 400], "Whole nominal load": [400, 400]}
     runs = {"feeder": idle, 2: rolling}
     for figure, column in (
         ("voltage", "min_voltage_pu"),
@@ -119,7 +119,7 @@ def test_several_runs_are_laid_over_each_other():
         assert lines["2"].get_ydata() == pytest.approx(rolling.steps[column].tolist(), rel=1e-5)
     assert [line.get_ydata()[-1] for line in lines_of(restorsim.plot(runs, "recovery")).values()] == [2, 0]
     assert [max(by_km(line)) for line in lines_of(restorsim.plot(runs, "profile", step=1)).values()] == [16, 28]
-    assert list(lines_of(restorsim.plot((idle, idle), "load"))) == ["1. none", "2. none"]
+    assert list(lines_of(restorsim.plot((idle, idle), "load"))) == ["1. none", "2. none", "Whole nominal load"]
     first_release = Path(__file__).parent / "formats" / "1" / "run"
     assert len(lines_of(restorsim.plot([first_release, idle], "voltage"))) == 2
     with pytest.raises(InputError, match=r"shows one run at a time.*choose from profile, load, "):

@@ -12,13 +12,15 @@ RECOVERY_FIGURES = ("peak_customers_off", "peak_unserved_kw", *BACK_FIGURES)
 CREW_FIGURES = ("crew_travel_minutes", "crew_work_minutes", "crews")
 
 
-def off_over_time(outages: Iterable[Mapping[str, Any]], size: str) -> tuple[list[float], list[float]]:
+def off_over_time(
+    outages: Iterable[Mapping[str, Any]], size: str, *, with_transfers: bool = False
+) -> tuple[list[float], list[float]]:
     """Each moment at which the `customers` or `kw` without supply change, and their sum from then on.
 
-    Transfers, and breaks that take no time, are left out.
+    Breaks that take no time are left out, and so are transfers unless they are asked for.
     """
     changes: dict[float, float] = defaultdict(float, {0.0: 0.0})
-    for row in (row for row in outages if row["cause"] != "transfer"):
+    for row in (row for row in outages if with_transfers or row["cause"] != "transfer"):
         changes[row["from_minutes"]] += row[size]
         changes[row["to_minutes"]] -= row[size] * bool(row["restored"])
     minutes = sorted(changes)

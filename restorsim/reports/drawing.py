@@ -7,12 +7,20 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
 from restorsim.reports.charts import Chart
-from restorsim.reports.style import ALARM, DEAD, INK, UPSTREAM, literal
+from restorsim.reports.style import ALARM, DEAD, INK, LOAD, UPSTREAM, literal
 
 _CAUTION_MARKERS = {"tripped": "s", "blocked": "D", "clock": "o", "neutral": "h"}
+_MOST_COLUMNS = 6
+_POINTS_PER_INCH = 72
+_TITLE_GAP_POINTS = 6
+_MARGIN_SHARE = 0.04
+"""Of a map's longer side, on each side, for the markers at its edge."""
+_MANY_MARKERS = 120
+"""Past this, loads are drawn smaller, and closed switches only if the run operated them."""
 
 
 def draw_chart(chart: Chart, axis: Axes) -> None:
@@ -47,14 +55,36 @@ def draw_chart(chart: Chart, axis: Axes) -> None:
     if chart.spreads:
         axis.set_yticks(range(len(chart.spreads)), [literal(spread.label) for spread in chart.spreads])
         axis.set_ylim(len(chart.spreads) - 0.5, -0.5)
-    elif any(series.label for series in chart.series):
-        axis.legend(frameon=False, fontsize="small")
     if chart.x_names:
         axis.set_xticks(range(len(chart.x_names)), list(map(literal, chart.x_names)))
     if chart.y_names:
         axis.set_yticks(range(len(chart.y_names)), chart.y_names)
-    axis.set(title=literal(chart.title), xlabel=literal(chart.x_label), ylabel=literal(chart.y_label))
+    axis.set(xlabel=literal(chart.x_label), ylabel=literal(chart.y_label))
     axis.grid(alpha=0.3)
+    legend_points = 0.0
+    if handles := axis.get_legend_handles_labels()[0]:
+        # Above the plot, no curve or limit can run through it.
+        legend = _fitted_legend(axis, handles, loc="lower center", bbox_to_anchor=(0.5, 1))
+        legend_points = legend.get_window_extent().height * _POINTS_PER_INCH / axis.figure.dpi
+    axis.set_title(literal(chart.title), pad=legend_points + _TITLE_GAP_POINTS)
+
+
+def _fitted_legend(axis: Axes, handles: list[Any], **place: Any) -> Legend:
+    """In as many columns as the axis is wide enough for."""
+    room = axis.bbox.width
+    for columns in range(max(min(len(handles), _MOST_COLUMNS), 1), 0, -1):
+        legend = axis.legend(
+            handles=handles,
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+            borderaxespad=0.2,
+            columnspacing=1.2,
+            **place,
+        )
+        if legend.get_window_extent().width <= room:
+            break
+    return legend
 
 
 def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
@@ -78,17 +108,29 @@ def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
     ]
     if UPSTREAM in colours:
         legend.append(Line2D([], [], color=UPSTREAM, linewidth=1, label="Supply to the substations"))
-    legend += [Line2D([], [], color=DEAD, label="No supply")]
-    units = [unit for unit in data["units"] if unit["source"] and unit["source"] not in frame["open"]]
+    if DEAD in colours:
+        legend.append(Line2D([], [], color=DEAD, label="No supply"))
+    sources = [one for one in data["switches"] if one["is_source"]]
+    closed = [one for one in data["switches"] if not one["is_source"] and one["name"] not in frame["open"]]
+    if len(data["switches"]) > _MANY_MARKERS:
+        closed = [one for one in closed if one["operated"]]
+    loads = [(block, kw) for block, kw in zip(data["blocks"], frame["kw"], strict=True) if block["kw"]]
+    load_size = 6 if len(loads) > _MANY_MARKERS else 22
+    forming = [unit for unit in data["units"] if unit["source"] and unit["source"] not in frame["open"]]
     cautions = [
         (label, [one for one in frame["cautions"] if one["kind"] == kind and one["at"]], _CAUTION_MARKERS[kind])
         for kind, label in data["caution_labels"].items()
     ]
     for label, items, marker, face, edge, size in (
         *((*caution, "none", ALARM, 190) for caution in cautions),
-        ("Cold load", [data["blocks"][block] for block in frame["cold"]], "o", "none", INK, 45),
+        ("Source", sources, "o", "white", INK, 90),
+        ("Generator or store", [unit for unit in data["units"] if unit not in forming], "D", "white", INK, 60),
+        ("Load served", [block for block, kw in loads if kw], "v", LOAD, "none", load_size),
+        ("Load off", [block for block, kw in loads if not kw], "v", "white", LOAD, load_size),
+        ("Cold load", [data["blocks"][block] for block in frame["cold"]], "o", "none", INK, 70),
+        ("Closed switch", closed, "s", INK, "white", 20),
         ("Open switch", opened, "s", "white", INK, 22),
-        ("Island's source", units, "D", INK, "white", 60),
+        ("Island's source", forming, "D", INK, "white", 60),
         ("Violation", [one for one in frame["violations"] if one["at"]], "^", ALARM, "white", 60),
         ("Crew", [{"at": crew_place(route, data["minutes"][step])} for route in data["crews"]], "P", "white", INK, 90),
         ("Planned work", frame["work"], "D", "#f0c419", INK, 90),
@@ -148,8 +190,11 @@ def draw_lines(lines: list[Any], axis: Axes) -> None:
     )
 
 
-def finish_map(axis: Axes, legend: list[Any], title: str) -> None:
-    axis.legend(handles=legend, frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
+def finish_map(axis: Axes, legend: list[Any], title: str, margin_share: float = _MARGIN_SHARE) -> None:
+    _fitted_legend(axis, legend, loc="upper center", bbox_to_anchor=(0.5, 0))
+    drawn = axis.dataLim.frozen()
+    axis.update_datalim(drawn.padded(margin_share * max(*drawn.size, 1)).get_points())
+    axis.margins(0)
     axis.autoscale()
     axis.yaxis.set_inverted(True)
     axis.set(aspect="equal", title=title)

@@ -14,10 +14,9 @@ from restorsim.network.topology.network import Network
 from restorsim.reports.drawing import draw_lines, finish_map
 from restorsim.reports.feeder_map import FeederMap
 from restorsim.reports.names import Name, Names
-from restorsim.reports.style import ALARM, COLOURS, DEAD, INK, UPSTREAM, literal
+from restorsim.reports.style import ALARM, COLOURS, DEAD, INK, LOAD, UPSTREAM, literal
 
 _BUS_COLOUR = "#5B6673"
-_LOAD_COLOUR = "#8A4B08"
 _MARGIN_SHARE = 0.08
 """Of the map's longer side, on each side, for the names of what lies at its edge."""
 _MOST_LISTED_SOURCES = 12
@@ -66,10 +65,7 @@ class FeederDrawing:
                 area = size / 6 if is_many else size
                 legend.append(axis.scatter(xy[:, 0], xy[:, 1], area, linewidths=0.7, zorder=3, **look))
                 kept_clear += [] if is_many else [xy]
-        corner = np.array(self._shapes["corner"])
-        axis.update_datalim([corner - self._margin, corner + self._shapes["size"] + self._margin])
-        axis.margins(0)
-        finish_map(axis, legend, literal(self._network.name))
+        finish_map(axis, legend, literal(self._network.name), _MARGIN_SHARE)
         Names(axis, self._names, [np.reshape(line[0], (-1, 2)) for line in lines], np.concatenate(kept_clear))
 
     def _block_colours(self) -> tuple[list[str], list[Any]]:
@@ -94,7 +90,7 @@ class FeederDrawing:
         closed = [self._place(name) for name in network.switches if name not in network.normally_open]
         return [
             ("Bus", list(xy[network.bus_is_primary]), "o", _BUS_COLOUR, "none", 7),
-            ("Load", [xy[load.bus] for load in network.loads], "v", _LOAD_COLOUR, "none", 24),
+            ("Load", [xy[load.bus] for load in network.loads], "v", LOAD, "none", 24),
             ("Closed switch", closed, "s", INK, "white", 20),
             ("Open switch", opened, "s", "white", INK, 24),
             ("Source", [self._place(name) for name in self._sources()], "o", "white", INK, 70),
@@ -123,7 +119,7 @@ class FeederDrawing:
                 yield Name(_short(name), self._place(name), kind, INK, is_vital=name in network.normally_open)
         elif kind == "loads":
             for load in sorted(network.loads, key=lambda load: -load.kw):
-                yield Name(_short(load.name), self._place(load.name), kind, _LOAD_COLOUR)
+                yield Name(_short(load.name), self._place(load.name), kind, LOAD)
         elif kind == "buses":
             branch_counts = np.bincount(network.wiring.links[:, :2].ravel(), minlength=len(network.buses) + 1)[:-1]
             for bus in np.lexsort((-branch_counts, ~network.bus_is_primary)).tolist():

@@ -15,6 +15,7 @@ from restorsim.network.limits.monitors import UNITS
 from restorsim.network.topology.network import Network
 from restorsim.records.run import Run
 from restorsim.records.wording import duration
+from restorsim.reports.between_steps import unit_kva
 from restorsim.reports.charts import Chart, Series, numbers, over_time, style_of
 from restorsim.reports.diagram import unit_colours
 from restorsim.reports.style import ALARM, COLOURS
@@ -42,14 +43,15 @@ class LimitCharts:
         own_colours = {source: {"colour": of_units[unit.name]} for source, unit in self._network.formers.items()}
         rated = run.loadings[run.loadings["loading_pct"].notna()]
         for kind in ("transformer", "feeder", "source"):
-            own = rated[rated["kind"] == kind]
-            peaks = own.groupby("element", sort=False)["loading_pct"].max().loc[lambda peak: peak > 1e-3]
+            loading_pct = self._loading_pct(rated[rated["kind"] == kind])
+            peaks = pd.Series({element: pct.max() for element, pct in loading_pct.items()}, dtype=float)
+            peaks = peaks[peaks > 1e-3]
             shown = [one for one in peaks.index if one in peaks.nlargest(_MOST_ELEMENTS).index]
             lines = []
             for index, element in enumerate(shown):
-                x, y = (numbers(own[column][own["element"] == element]) for column in ("minutes", "loading_pct"))
+                pct = loading_pct[element]
                 look: dict[str, Any] = style_of(index) | own_colours.get(element, {})
-                series = Series(element.partition(".")[2], x, y, shape="steps", **look)
+                series = Series(element.partition(".")[2], numbers(pct.index), numbers(pct), shape="steps", **look)
                 lines.append((series, [element] * len(self._minutes)))
             more = f" The {len(shown)} most loaded of {len(peaks)} are shown." * (len(peaks) > len(shown))
             if lines:
@@ -61,6 +63,19 @@ class LimitCharts:
             )
             more = f" These are the ends of steps. The peak is on {tightest[run.steps['max_loading_pct'].idxmax()]}."
             yield self._loading("highest", "Highest loading", [(series, list(tightest))], more)
+
+    def _loading_pct(self, loadings: pd.DataFrame) -> dict[str, pd.Series]:
+        """By element, over the minutes. A unit's is known between steps too, as when it runs out."""
+        outputs = unit_kva(self._run)
+        found = {}
+        for element, rows in loadings.groupby("element", sort=False):
+            pct = rows.set_index("minutes")["loading_pct"]
+            unit = self._network.formers.get(str(element))
+            if unit and unit.name in outputs:
+                # The recorded loading is the higher where a limit was stated on the unit's source.
+                pct = outputs[unit.name].map(unit.loading_pct).combine(pct, max, fill_value=0)
+            found[str(element)] = pct
+        return found
 
     def _loading(self, name: str, title: str, lines: Sequence[tuple[Series, Sequence[str]]], more: str) -> Chart:
         """Each line comes with the element that it is of at each step.

@@ -8,7 +8,8 @@ import pandas as pd
 
 from restorsim.network.topology.network import Network
 from restorsim.records.run import Run
-from restorsim.reports.charts import Chart, Series, numbers, over_time
+from restorsim.reports.between_steps import served_kw, unit_kva, whole_load_kw
+from restorsim.reports.charts import Chart, Series, numbers, over_time, style_of
 from restorsim.reports.diagram import unit_colours
 from restorsim.reports.limit_charts import LimitCharts
 from restorsim.reports.storm_charts import storm_charts
@@ -24,15 +25,18 @@ def run_charts(run: Run, network: Network, linear: pd.DataFrame, pickup_amps: pd
         *against_limits.loadings(),
         *against_limits.pickups(pickup_amps),
         against_limits.voltage(linear),
+        *_output(run, unit_colours(network)),
         *_charge(run, unit_colours(network)),
     ]
 
 
 def _load(run: Run) -> Chart:
-    steps = run.steps
-    minutes = numbers(run.steps["minutes"])
+    served = served_kw(run)
+    minutes = numbers(served.index)
+    # What was drawn at the end of a step no longer holds once load has gone off or come back, so it has a gap there.
+    steps = run.steps.set_index("minutes").reindex(served.index)
     series = [
-        Series("Served, nominal", minutes, numbers(steps["served_kw"]), shape="steps"),
+        Series("Served, nominal", minutes, numbers(served), shape="steps"),
         Series(
             "Drawn in AC, net of DER",
             minutes,
@@ -45,10 +49,35 @@ def _load(run: Run) -> Chart:
     for column, label, colour in (("surge_kw", "Cold-load surge", COLOURS[1]), ("der_kw", "DER output", COLOURS[2])):
         if steps[column].abs().max() > 1e-6:
             series.append(Series(label, minutes, numbers(steps[column]), colour=colour, shape="steps"))
-    total_kw = float(steps["served_kw"].iloc[0] + steps["unserved_kw"].iloc[0])
-    return over_time(
-        "load", "Load served", "Power (kW)", series, marks=[total_kw], note="The red line is the whole nominal load."
+    series.append(whole_load_line(whole_load_kw(run), minutes[-1]))
+    note = ""
+    if len(served) > len(run.steps):
+        note = "What is drawn is recorded at each step, so it has a gap where the load served changed between two."
+    return over_time("load", "Load served", "Power (kW)", series, note=note)
+
+
+def whole_load_line(kw: float, end_minutes: float) -> Series:
+    """It is no limit, so it is not red."""
+    return Series(
+        "Whole nominal load",
+        [0, end_minutes],
+        numbers([kw, kw]),
+        colour=COLOURS[-1],
+        dash="dashed",
+        shape="steps",
+        width=1,
     )
+
+
+def _output(run: Run, colours: dict[str, str]) -> Iterator[Chart]:
+    series = []
+    for index, (name, kva) in enumerate(unit_kva(run).items()):
+        # A renewable has no colour of its own, so dashes tell it from the store or generator that has the same.
+        look = {"colour": colours[name]} if name in colours else style_of(index) | {"dash": "dashed"}
+        series.append(Series(name, numbers(kva.index), numbers(kva.to_numpy().real), shape="steps", **look))
+    if series:
+        note = "Charging is below zero." if (run.units["kind"] == "storage").any() else ""
+        yield over_time("output", "Output of each unit", "Power (kW)", series, note=note)
 
 
 def _charge(run: Run, colours: dict[str, str]) -> Iterator[Chart]:

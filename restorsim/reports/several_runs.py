@@ -10,8 +10,10 @@ import pandas as pd
 
 from restorsim.records.recovery import off_over_time
 from restorsim.records.run import Run
+from restorsim.reports.between_steps import served_kw, whole_load_kw
 from restorsim.reports.charts import Chart, Series, numbers, over_time, style_of
 from restorsim.reports.limit_charts import voltage_marks
+from restorsim.reports.run_charts import whole_load_line
 from restorsim.scenario.keys.schema import Limits
 
 _Lines = Callable[[Run], list[pd.Series]]
@@ -22,11 +24,10 @@ _LOADING = "Loading (% of rating)"
 def several_charts(runs: Mapping[str, Run]) -> Iterator[Chart]:
     """Those for which any of the runs has something to draw."""
     limits = [Limits.model_validate(run.scenario["limits"]) for run in runs.values()]
-    whole_kw = {round(run.steps["served_kw"].iloc[0] + run.steps["unserved_kw"].iloc[0], 3) for run in runs.values()}
     band_pu = {mark for one in limits for mark in voltage_marks(one)}
     rating_pct = {100.0, *(one.max_loading_pct for one in limits)} - {math.inf}
     kinds: list[tuple[str, str, str, _Lines, set[float]]] = [
-        ("load", "Load served", "Nominal power (kW)", _of_steps("served_kw"), whole_kw),
+        ("load", "Load served", "Nominal power (kW)", lambda run: [served_kw(run)], set()),
         ("recovery", "Restoration curve", "Customers without supply", _customers_off, set()),
         ("transformers", "Highest transformer loading", _LOADING, _most_loaded("transformer"), rating_pct),
         ("feeders", "Highest feeder loading", _LOADING, _most_loaded("feeder"), rating_pct),
@@ -50,8 +51,18 @@ def several_charts(runs: Mapping[str, Run]) -> Iterator[Chart]:
         ]
         if name == "charge":
             series = [replace(one, shape="line") for one in series]
+        if name == "load":
+            series += _whole_loads(runs)
         if series:
             yield over_time(name, title, y_label, series, marks=sorted(marks))
+
+
+def _whole_loads(runs: Mapping[str, Run]) -> list[Series]:
+    """One line for each size of feeder, under one label."""
+    end_minutes = max(run.steps["minutes"].iloc[-1] for run in runs.values())
+    sizes_kw = sorted({round(whole_load_kw(run), 3) for run in runs.values()})
+    first, *others = (whole_load_line(kw, end_minutes) for kw in sizes_kw)
+    return [first, *(replace(one, label="") for one in others)]
 
 
 def _of_steps(*columns: str) -> _Lines:

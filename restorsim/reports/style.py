@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#7B4FC9", "#56B4E9", "#0B3C49", "#8C7A00", "#555555")
 """After Okabe and Ito, for colour blindness. Red, and anything near it, is kept for alarms."""
 ALARM, DEAD, INK, UPSTREAM = "#B2182B", "#B8BFC7", "#1D2733", "#D9C9A8"
+LOAD = "#8A4B08"
 HEAT = ("#F2C94C", "#7AC47F", "#2A9D9F", "#2F62A8", "#3B1F6E")
 """From least to most."""
 _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "png": {}, "pdf": {"CreationDate": None}}

@@ -160,6 +160,13 @@ class Meters:
             der_kw=0 - rooftops - ders,
         )
         for name, kind, own_monitors in self._metered:
-            power = complex(readings.power_kva[world.network.branch_index[name]]) * (-1 if kind == "source" else 1)
-            figures = {"kw": power.real, "kvar": power.imag, "loading_pct": highest(loading_pct[own_monitors])}
+            unit = world.network.formers.get(name)
+            if unit and name in world.plant.open_elements:
+                # A unit that holds no island's voltage delivers through its generator element, not through its source.
+                power = complex(world.resources.kva[unit.name])
+                own_pct = unit.loading_pct(power)
+            else:
+                power = complex(readings.power_kva[world.network.branch_index[name]]) * (-1 if kind == "source" else 1)
+                own_pct = highest(loading_pct[own_monitors])
+            figures = {"kw": power.real, "kvar": power.imag, "loading_pct": own_pct}
             world.log.add("loadings", **world.now(), kind=kind, element=name, **figures)

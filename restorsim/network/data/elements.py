@@ -323,6 +323,11 @@ class Resource:
         gives_all = not kva.imag and kva.real >= min(available_kw, self.kw) - _ROUNDING_KW
         return None if gives_all and not is_islanded else kva
 
+    def loading_pct(self, kva: complex) -> float:
+        """Against whichever of its ratings this output, or this charging, comes nearest to."""
+        rated = ((kva.real, self.kw), (kva.imag, self.kvar), (kva, self.kva))
+        return max((100 * abs(power) / rating for power, rating in rated if rating), default=0.0)
+
     def stored_kw(self, kw: float) -> float:
         """How fast its energy grows while it delivers this power. Only a store takes energy back."""
         return -kw / self.discharge_efficiency if kw > 0 else -kw * self.charge_efficiency * (self.kind == "storage")

@@ -17,7 +17,9 @@ function axis(values, count, from, to, padded) {
     ticks.push([value, value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits })]);
   }
   const scale = (value) => +(from + ((value - low) / (high - low)) * (to - from)).toFixed(1);
-  return Object.assign(scale, { ticks });
+  // A value is told a hundred times as finely as the ticks, which leaves a solver's noise out.
+  const told = (value) => number(+value.toFixed(digits + 2) + 0, digits + 2);
+  return Object.assign(scale, { ticks, told });
 }
 
 // Runs of corners between missing values.
@@ -82,15 +84,7 @@ function drawSeries(svg, chart, width) {
     cursors.set(chart, () => cursorMinutes !== null && set(cursor, { d: `M${x(cursorMinutes)} ${top}V${bottom}` }));
     cursors.get(chart)();
   }
-  if (chart.y_names.length) return;
-  svg.onpointermove = (event) => {
-    const at = event.clientX - svg.getBoundingClientRect().left, shown = (value) => (value === null ? "–" : number(value, 3));
-    const lines = chart.series.filter((one) => one.shape !== "dots" && (one.label || !named.length)).map((one) => {
-      const index = Math.max(one.x.findLastIndex((value) => x(value) <= at + 4), 0);
-      return `${one.label && `${one.label}: `}${one.y.length ? shown(one.y[index]) : `${shown(one.low[index])} to ${shown(one.high[index])}`}`;
-    });
-    showTip(event, [chart.y_label, ...lines].join("\n"));
-  };
+  return stopsAlongX(chart, x, y, top, bottom);
 }
 
 function drawSpreads(svg, chart, width) {
@@ -101,13 +95,14 @@ function drawSpreads(svg, chart, width) {
   const x = axis(values, (width - left) / 80, left + 4, width - 10, true);
   xAxis(svg, chart, x, 4, bottom, width, (left + width) / 2);
   for (const mark of chart.marks) add(svg, "path", { d: `M${x(mark)} 4V${bottom}`, stroke: ALARM });
-  chart.spreads.forEach((one, row) => {
+  return chart.spreads.map((one, row) => {
     const y = 6 + pitch * row + (stacked ? 26 : 14), group = add(svg, "g");
     const halo = { stroke: "#fff", "stroke-width": 4, "paint-order": "stroke" };
     add(group, "text", stacked ? { x: 0, y: y - 10, ...halo } : { x: left - 10, y: y + 4, "text-anchor": "end" }, shortened(one.label, width));
     add(group, "path", { d: `M${x(one.low)} ${y}H${x(one.high)}`, stroke: one.colour, "stroke-width": 3 });
     add(group, "circle", { cx: x(one.middle), cy: y, r: 4, fill: one.colour });
-    group.onpointermove = (event) => showTip(event, `${one.label}\n${number(one.middle)} (${number(one.low)} to ${number(one.high)})`);
+    const top = 6 + pitch * row;
+    return { box: { x: 0, y: top, width, height: pitch }, text: () => spreadText(chart, one, x) };
   });
 }
 
@@ -118,11 +113,11 @@ function moveCursors(minutes) {
 
 report.charts.forEach((chart, index) => {
   const holder = document.querySelector(`[data-chart="${index}"]`);
+  const showStops = makeChartReadable(holder, chart);
   onWidth(holder, (width) => {
     holder.replaceChildren();
     const svg = add(holder, "svg", { role: "img", "aria-label": chart.title });
-    svg.onpointerleave = () => (tip.hidden = true);
-    (chart.spreads.length ? drawSpreads : drawSeries)(svg, chart, width);
+    showStops((chart.spreads.length ? drawSpreads : drawSeries)(svg, chart, width));
   });
   saveButtons(document.querySelector(`[data-saves="${index}"]`), chart.name, () => holder.firstChild);
 });

@@ -70,7 +70,7 @@ function saveButtons(holder, name, current) {
     holder.append(button);
     button.onclick = async () => {
       const svg = current().cloneNode(true);
-      svg.querySelector(".cursor")?.remove();
+      svg.querySelectorAll(".cursor, .reading").forEach((mark) => mark.remove());
       const blob = new Blob([new XMLSerializer().serializeToString(svg)], { type: "image/svg+xml" });
       if (kind === "svg") return download(`${name}.svg`, blob);
       const image = Object.assign(new Image(), { src: URL.createObjectURL(blob) });
