@@ -80,7 +80,7 @@ def _put_steps(
 def _draw(runs: Mapping[str, restorsim.Run]) -> None:
     """Figs. 5 to 7 of the paper: a column for each run."""
     charts = ("diagram", "load", "transformers", "feeders")
-    figure = Figure(figsize=(12, 13), layout="constrained")
+    figure = Figure(figsize=(12, 15), layout="constrained")
     columns = figure.subfigures(1, len(runs))
     for column, (controller, run) in zip(columns, runs.items(), strict=True):
         column.suptitle(controller, fontweight="bold")
