@@ -51,7 +51,7 @@ CONTENTS = {
     ],
     "Studies": ["docs/switching", "docs/contingencies", "docs/investing", "docs/campaigns"],
     "Your own method": ["docs/controllers", "docs/modelling", "docs/learning", "docs/benchmark"],
-    "Methods": ["docs/methods", "docs/power-flow", "docs/strategies", "docs/optimiser"],
+    "Methods": ["docs/methods", "docs/power-flow", "docs/strategies", "docs/rules", "docs/farsighted", "docs/optimiser"],
     "Papers": ["docs/multi-tier", "docs/two-stage", "docs/critical-load", "docs/multi-period"],
     "Results": [
         "Rolling horizon <results/multi-tier>",
@@ -67,7 +67,7 @@ CONTENTS = {
         "Linear power flow <results/linear-power-flow>",
     ],
     "Reference": ["docs/outputs", "docs/reports", "docs/api", "docs/performance"],
-    "Development": ["docs/contributing", "docs/architecture"],
+    "Development": ["docs/contributing", "docs/architecture", "docs/adding-a-strategy"],
 }
 
 

@@ -38,14 +38,16 @@ def test_a_case_runs_as_its_table_says(arguments, table):
     commands = commands_by_minute(run)
     events = ("`" + run.events.event + "`").groupby(run.events.minutes).agg(", ".join).to_dict()
     served_kw = run.steps.set_index("minutes").served_kw
-    amps = run.currents().groupby(["minutes", "element"]).amps.max()
+    amps = run.currents().groupby(["minutes", "element"], observed=True).amps.max()
     lines = ["Line." + title.split("`")[1] for title in header[4:]]
     minutes = [int(row[0]) for row in rows]
     assert minutes == sorted(one for one in {*commands, *events} if minutes[0] <= one <= minutes[-1])
     for minute, (_, event, command, *figures) in zip(minutes, rows, strict=True):
         assert (event, command) == (events.get(minute, ""), commands.get(minute, ""))
         measured = [served_kw[minute], *(amps[minute, line] for line in lines)]
-        assert [f"{value:,.0f}" for value in measured] == figures
+        for value, figure in zip(measured, figures, strict=True):
+            decimals = len(figure.partition(".")[2])
+            assert f"{value:,.{decimals}f}" == figure
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """The operator's rules, as the tasks that they set. They make no moves, and never ask the twin.
 
-docs/strategies.md gives the rules by number, and `Operator` puts them in their order.
+docs/rules.md gives the rules by number, and `Operator` puts them in their order.
 """
 
 from __future__ import annotations
