@@ -63,7 +63,7 @@ class Controller(Section):
     after_repair: Literal["restore", "keep_limits"] = "restore"
     """Whether load that does not fit once its normal route is repaired is picked up anyway, or left off."""
     risk: Annotated[float, Number(high=0.5)] | None = None
-    """Accepted chance of breaking a limit in a run. Default: 0.01 for `farsighted`, else 0.5, which is the means."""
+    """Accepted chance that a decision breaks a limit. Default: 0.01 for `farsighted`, else 0.5: plan on the means."""
     window: Steps = 3
     """Steps of look-ahead. Default for `multi-period`: 5."""
     prefer_early: bool | None = None
