@@ -51,7 +51,14 @@ CONTENTS = {
     ],
     "Studies": ["docs/switching", "docs/contingencies", "docs/investing", "docs/campaigns"],
     "Your own method": ["docs/controllers", "docs/modelling", "docs/learning", "docs/benchmark"],
-    "Methods": ["docs/methods", "docs/power-flow", "docs/strategies", "docs/rules", "docs/farsighted", "docs/optimiser"],
+    "Methods": [
+        "docs/methods",
+        "docs/power-flow",
+        "docs/strategies",
+        "docs/rules",
+        "docs/farsighted",
+        "docs/optimiser",
+    ],
     "Papers": ["docs/multi-tier", "docs/two-stage", "docs/critical-load", "docs/multi-period"],
     "Results": [
         "Rolling horizon <results/multi-tier>",
