@@ -21,7 +21,8 @@ from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats, Resource
 from restorsim.network.topology.network import Network
 from restorsim.scenario.keys.profile_keys import profile_of
 from restorsim.scenario.loading import Source, open_document
-from restorsim.scenario.trial import Trial, draw_trial, find_places
+from restorsim.scenario.places import find_places
+from restorsim.scenario.trial import Trial, draw_trial
 from restorsim.sim.checking import check_scenario
 
 

@@ -14,7 +14,7 @@ from restorsim.cli.commands import app
 from restorsim.errors import InputError
 from restorsim.plant.failure_rates import failure_rates
 from restorsim.scenario.loading import load_scenario, open_document, scenario_data
-from restorsim.scenario.trial import find_places
+from restorsim.scenario.places import find_places
 from restorsim.sim.checking import check_scenario
 from restorsim.sim.packing import scenario_files
 

@@ -17,7 +17,8 @@ from restorsim.campaigns.statistics import mean_with_interval, share_with_interv
 from restorsim.campaigns.store import open_store
 from restorsim.plant.model import Model
 from restorsim.scenario.loading import load_scenario, open_document
-from restorsim.scenario.trial import draw_trial, find_places
+from restorsim.scenario.places import find_places
+from restorsim.scenario.trial import draw_trial
 
 UNRULY = """
 import os, time

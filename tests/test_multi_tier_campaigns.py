@@ -8,7 +8,8 @@ import restorsim
 from restorsim.plant.model import Model
 from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.loading import open_document
-from restorsim.scenario.trial import draw_trial, find_places
+from restorsim.scenario.places import find_places
+from restorsim.scenario.trial import draw_trial
 
 WITH_GAP = ["multi-tier-estimates", "multi-tier-congested"]
 NEAR_HEADS = {f"Line.L{line}" for line in (115, 3, 32, 31, 50, 49, 56, 54, 94, 92, 84, 82, 108, 99, 98)}

@@ -25,7 +25,7 @@ from restorsim.scenario.campaign import CampaignFile
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.keys.investment_keys import MAX_MONEY
 from restorsim.scenario.loading import ScenarioFile, Source
-from restorsim.scenario.trial import find_places
+from restorsim.scenario.places import find_places
 
 
 def invest(

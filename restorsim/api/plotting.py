@@ -24,7 +24,7 @@ from restorsim.scenario.campaign import is_campaign
 from restorsim.scenario.document import Document
 from restorsim.scenario.keys.schema import Limits
 from restorsim.scenario.loading import kind_of_model, load_feeder, open_document
-from restorsim.scenario.trial import find_places
+from restorsim.scenario.places import find_places
 from restorsim.sim.base_case import solve_base_case
 from restorsim.sim.checking import check_scenario
 from restorsim.sim.study import monitors_for

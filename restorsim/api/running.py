@@ -96,10 +96,10 @@ def play(
     drawn = draw_trial(file.scenario, study.places, study.model.network)
     outcome = run_trial(study, drawn, controller, for_report=report and out is not None)
     start_stage("gathering the results")
-    linear = linear_voltages(study.briefing.monitors, outcome.set_points) if outcome.set_points else None
+    linear = linear_voltages(study.briefing.monitors, outcome.operating_points) if outcome.operating_points else None
     record = pack(study, drawn, outcome, label or str(file.scenario.controller.strategy), linear)
-    if outcome.set_points and model.network.pickups:
-        record = with_pickups_noted(record, study.briefing.monitors, outcome.set_points)
+    if outcome.operating_points and model.network.pickups:
+        record = with_pickups_noted(record, study.briefing.monitors, outcome.operating_points)
     result = Run._of(record)
     if out is None:
         return result, None

@@ -16,7 +16,8 @@ from restorsim.errors import InputError, InputProblem, some_of
 from restorsim.scenario.bundled import bundled
 from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.loading import open_document
-from restorsim.scenario.trial import draw_trial, find_places
+from restorsim.scenario.places import find_places
+from restorsim.scenario.trial import draw_trial
 
 VERSION = 1
 TRIAL_LIMIT_SECONDS = 600

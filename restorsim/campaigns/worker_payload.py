@@ -20,7 +20,7 @@ from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.keys.supplied import ASSIGN, DECIDE
 from restorsim.scenario.loading import class_keys, scenario_data
 from restorsim.scenario.own_class import own_source
-from restorsim.scenario.trial import find_places
+from restorsim.scenario.places import find_places
 from restorsim.sim.study import prepare
 
 _OWNERS = {"controller": DECIDE, "dispatcher": ASSIGN}

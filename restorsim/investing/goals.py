@@ -12,7 +12,7 @@ from restorsim.network.data.elements import MINUTES_PER_HOUR, MOMENTARY_MINUTES,
 from restorsim.network.topology.network import Network
 from restorsim.reliability.interruption_costs import InterruptionCosts
 from restorsim.scenario.loading import ScenarioFile
-from restorsim.scenario.trial import find_places
+from restorsim.scenario.places import find_places
 
 FIGURE_OF_GOAL = {"cost": "interruption_cost", "saidi": "saidi_minutes", "energy": "energy_not_served_kwh"}
 Harm = Callable[[Floats], Floats]

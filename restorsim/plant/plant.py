@@ -182,7 +182,7 @@ class Plant:
     def has_rooftops(self) -> bool:
         return bool(self._rooftop_names)
 
-    def set_points(self, loads_were_edited: bool) -> OperatingPoint:
+    def operating_point(self, loads_were_edited: bool) -> OperatingPoint:
         """Of the state that was solved last."""
         assert self._latest
         demand_kva = self.set_points_kva(loads_were_edited)

@@ -30,7 +30,7 @@ from restorsim.reliability.study_file import sweep_notes
 from restorsim.reliability.temporary_faults import TemporaryFaults
 from restorsim.scenario.campaign import CampaignFile, Variant
 from restorsim.scenario.keys.quantities import expected
-from restorsim.scenario.trial import find_places
+from restorsim.scenario.places import find_places
 from restorsim.sim.packing import versions
 
 AUTOMATION_FOLDER = "automation"

@@ -13,7 +13,7 @@ from restorsim.plant.model import Model
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.document import Document
 from restorsim.scenario.loading import FeederSpec, ScenarioFile, load_scenario, without_mistakes
-from restorsim.scenario.trial import find_places
+from restorsim.scenario.places import find_places
 from restorsim.sim.tables.resolving import reading_tables
 
 

@@ -43,8 +43,8 @@ class Simulation:
         self.step = 0
         self.replay: list[list[str]] = []
         """For each step on record, the OpenDSS commands that lead to its state."""
-        self.set_points: list[OperatingPoint] | None = [] if for_report else None
-        """Those of each step on record. None unless they were asked for and tell the whole state."""
+        self.operating_points: list[OperatingPoint] | None = [] if for_report else None
+        """One for each step on record. None unless they were asked for and tell the whole state."""
         self._meters = Meters(world)
         self._sending = Sending(world, [])
         self._has_settled = False
@@ -103,8 +103,8 @@ class Simulation:
             violations = self.world.verdicts.stand_through(step)
             rows.append(rows[-1] | {"step": step, "minutes": step * length, "violations": violations})
             self.replay.append([])
-            if self.set_points is not None:
-                self.set_points.append(self.set_points[-1])
+            if self.operating_points is not None:
+                self.operating_points.append(self.operating_points[-1])
 
     def _send_later(self, commands: list[Command], after_minutes: float) -> Process:
         yield self.world.clock.after(after_minutes)
@@ -124,9 +124,9 @@ class Simulation:
         with self.world.in_plant():
             self.replay.append(self.world.plant.take_commands())
         if self.world.plant.has_rooftops or not self.world.solution.converged:
-            self.set_points = None
-        if self.set_points is not None:
-            self.set_points.append(self.world.plant.set_points(loads_were_edited=False))
+            self.operating_points = None
+        if self.operating_points is not None:
+            self.operating_points.append(self.world.plant.operating_point(loads_were_edited=False))
         self._has_settled = bool(self.step and self._ending and self._ending.has_come(self.step))
         if self.is_over:
             self.world.customers.close_books(self.world.clock.minutes)

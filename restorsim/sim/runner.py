@@ -27,7 +27,7 @@ class TrialResult:
     replay: list[list[str]]
     last_seen: Observation
     warnings: list[str]
-    set_points: list[OperatingPoint] | None
+    operating_points: list[OperatingPoint] | None
 
     @property
     def to_store(self) -> dict[str, Any]:
@@ -85,4 +85,4 @@ def result_of(simulation: Simulation, controller_seconds: float, strategy_metric
     found["plant_seconds"] = round(world.plant_seconds, 6)
     found["strategy_metrics"] = dict(strategy_metrics)
     warnings = [*world.warnings, *heat_notes(world.log.rows["heat"])]
-    return TrialResult(found, world.log, simulation.replay, simulation.look(), warnings, simulation.set_points)
+    return TrialResult(found, world.log, simulation.replay, simulation.look(), warnings, simulation.operating_points)

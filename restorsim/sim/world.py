@@ -6,18 +6,14 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from restorsim.control.interface import Command, KnownFault
-from restorsim.errors import some_of
-from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes, Floats, read_only
+from restorsim.network.data.elements import Complexes, Floats
 from restorsim.network.data.profile import AN_INSTANT_MINUTES
-from restorsim.network.data.shapes import ShapedDers, ShapedPower
 from restorsim.network.flows.reach import reach_of
-from restorsim.network.limits.easing import eased, eased_to_healthy
 from restorsim.network.limits.monitors import Violation
 from restorsim.plant.operating.solving import Solution
 from restorsim.plant.plant import Plant
@@ -37,9 +33,10 @@ from restorsim.sim.judging.extremes import Extremes
 from restorsim.sim.judging.limits_passed import LimitsPassed
 from restorsim.sim.judging.reach_notes import ReachNotes
 from restorsim.sim.judging.verdicts import Verdicts, violations_of
-from restorsim.sim.study import Study, healthy_case_notes, monitors_for, refuse_tripped_replacements
+from restorsim.sim.study import Study
 from restorsim.sim.switching.action_log import ActionLog
 from restorsim.sim.switching.operations import Operations
+from restorsim.sim.time_of_day import TimeOfDay
 
 
 class World:
@@ -49,6 +46,8 @@ class World:
         self.plant = plant
         self.network = self.briefing.network
         self.monitors = self.briefing.monitors
+        self.allowed = self.briefing.allowed
+        """The monitors' limits, eased to what the healthy case reads at the true demand."""
         self.clock = Clock(self.briefing.step_minutes)
         self.log = Log()
         self.trial = trial
@@ -76,25 +75,19 @@ class World:
             count = len(self.monitors.names)
             self.emergency_clocks = EmergencyClocks(self.briefing.emergency_minutes, count, self.report)
         self._clock_ends_at_minutes = math.inf
-        self._healthy_values: list[Floats] = []
-        """What the monitors read before any fault: on the values that the control room knows, then on the true ones."""
         self.extremes = Extremes()
         """Over every solve so far."""
         self._extremes_read: tuple[Solution, Extremes] | None = None
         self.warnings: list[str] = []
-        self._noted_past_limits = set(study.noted_past_limits)
         """Those that depend on the trial."""
         self._reach_notes = ReachNotes()
-        self._study = study
+        self._time_of_day = TimeOfDay(self, study)
         # Many loads lose supply together, and get it back together.
         self._mean_demand_kw = lru_cache(maxsize=64)(
             lambda start, end: self.briefing.load_shapes.mean_kva(start, end, self.load_profile).real
         )
         with self.in_plant():
-            if trial.start_hour is not None:
-                self._start_at(trial.start_hour)
-            elif shaped := [one.name for one in (*self.network.loads, *self.network.ders) if one.has_shape]:
-                self.warnings.append(f"Without start_hour, the shapes of these are not played: {some_of(shaped)}.")
+            self._time_of_day.begin(self._foreseen_minutes)
             self.ders = Ders(plant, trial, self._der_kw, self.clock, self.report)
             plant.set_loads(self._normal_kva(0))
             self.solution = solution or solve_base_case(study.model, plant)
@@ -106,20 +99,18 @@ class World:
             lambda: self.solve_soon("a unit ran empty or full", "der"),
         )
         self.ders.on_return = lambda: self.solve_soon("DER returned", "der")
-        self._healthy_values.append(self.monitors.read(self.solution.readings))
-        self.allowed = eased(eased_to_healthy(self.monitors, self._healthy_values[-1]), self.briefing.allowed)
-        self._note_what_is_tolerated()
+        self._time_of_day.allow_the_healthy_case()
         self._violations: list[Violation] = []
         self._radial_limits = self.allowed
         self._radial_readings = self.solution.readings
         """Both are of the last solve with no parallel."""
-        self._is_stale = self._solve_is_due = False
+        self._is_stale = False
+        self._solve_is_due = False
         self._watch = object()
+        """The token of the latest wait for a unit to run empty or full."""
         self.model_storage.follow_power()
         self.ders.follow_power(self.solution.converged)
-        profiles = (self.load_profile, *self.resources.profiles.values())
-        changes = {(minutes, False) for profile in profiles for minutes in profile.minutes[1:]}
-        self.clock.start(self._solve_at(changes | self._shape_changes()))
+        self._time_of_day.solve_at_each_change([self.load_profile, *self.resources.profiles.values()])
 
     @property
     def faults(self) -> list[KnownFault]:
@@ -151,68 +142,13 @@ class World:
         step = max([self.clock.minutes, *repairs]) / briefing.step_minutes
         return min((math.ceil(step / briefing.settling_steps) + 1) * briefing.settling_steps, briefing.steps)
 
+    @property
+    def _foreseen_minutes(self) -> float:
+        """How far the controller's forecasts reach."""
+        return (self.last_step + 2) * self.briefing.step_minutes
+
     def look_ahead(self) -> None:
-        """Play the shapes for longer, once the run is expected to outlast them."""
-        old = self.briefing.load_shapes
-        end_minutes = (self.last_step + 2) * self.briefing.step_minutes
-        if old.start_hour is not None and end_minutes > old.end_minutes:
-            loads, ders = self._shapes(old.start_hour, 2 * end_minutes)
-            ders = ders.starting_from(self.briefing.planning_der_kva)
-            self.briefing = replace(self.briefing, load_shapes=loads, der_shapes=ders)
-            self.clock.start(self._solve_at({one for one in self._shape_changes() if one > (old.end_minutes, False)}))
-
-    def _shapes(self, hour: float, end_minutes: float) -> tuple[ShapedPower, ShapedDers]:
-        usual = self._study.briefing
-        if player := self._study.shape_player:
-            return player.play(hour, end_minutes, usual.planning_der_kva)
-        loads = ShapedPower(usual.load_shapes.usual_kva, hour, end_minutes)
-        return loads, ShapedDers(usual.planning_der_kva, hour, end_minutes)
-
-    def _start_at(self, hour: float) -> None:
-        """What is out of limits when healthy is judged at this hour, on the values that the control room knows."""
-        loads, ders = self._shapes(hour, (self.last_step + 2) * self.briefing.step_minutes)
-        self.plant.set_loads(loads.kva(0))
-        self.plant.der_settings.play(ders, 0)
-        values = self.monitors.read(solve_base_case(self._study.model, self.plant).readings)
-        refuse_tripped_replacements(self._study.file, self.monitors, values)
-        der_kva = read_only(self.plant.drawn_kva()[2])
-        self._healthy_values.append(values)
-        self._take_ratings_of(hour)
-        self.briefing = replace(
-            self.briefing,
-            load_shapes=loads,
-            planning_der_kva=der_kva,
-            der_shapes=ders.starting_from(der_kva),
-            healthy_taps=read_only(self.plant.controls.taps()),
-            healthy_capacitor_fractions=read_only(self.plant.controls.capacitor_fractions()),
-        )
-        drawing = loads.shaped[(loads.shaped_kva.real > 0).any(axis=0)]
-        if unseen := [self.network.loads[load].name for load in drawing if not self.network.load_kw[load]]:
-            self.warnings.append(
-                f"These count as no load, since their nominal kW is 0, whatever their shapes give: {some_of(unseen)}."
-            )
-
-    def _take_ratings_of(self, hour: float) -> None:
-        """Judge by the season's ratings from now on. What the healthy case carried is still allowed."""
-        if self.network.season_at(hour) != self.monitors.season:
-            self.monitors = monitors_for(self.network, self._study.file.scenario.limits, hour)
-        allowed = read_only(eased_to_healthy(self.monitors, self._healthy_values[0]))
-        self.briefing = replace(self.briefing, monitors=self.monitors, allowed=allowed)
-        self.allowed = eased_to_healthy(self.monitors, *self._healthy_values)
-
-    def _follow_season(self) -> bool:
-        """Whether another season has begun."""
-        if self.trial.start_hour is None:
-            return False
-        hour = self.trial.start_hour + self.clock.minutes / MINUTES_PER_HOUR
-        has_changed = self.network.season_at(hour) != self.monitors.season
-        if has_changed:
-            self._take_ratings_of(hour)
-            self._note_what_is_tolerated()
-        return has_changed
-
-    def _note_what_is_tolerated(self) -> None:
-        self.warnings += healthy_case_notes(self.monitors, self.allowed, self._noted_past_limits)
+        self._time_of_day.play_until(self._foreseen_minutes)
 
     def _normal_kva(self, minutes: float) -> Complexes:
         """Each load's true demand, with no surge."""
@@ -343,7 +279,7 @@ class World:
                 self._set_loads(),
                 self.plant.der_settings.play(self.briefing.der_shapes, self._shape_minutes),
                 self.resources.advance(),
-                self._follow_season(),
+                self._time_of_day.follow_season(),
             )
             is_new = any(changes) or self._is_stale
             if is_new:
@@ -378,7 +314,7 @@ class World:
             self.clock.start(self._watch_energy(self._watch))
 
     def _watch_energy(self, watch: object) -> Process:
-        """Wake when a unit runs empty or full, unless a later solve has changed the predicted."""
+        """Wake when a unit runs empty or full, unless a later solve has changed when that will be."""
         yield self.clock.not_before(self.resources.minutes_to_next_end())
         if watch is self._watch:
             self._is_stale |= self.resources.advance()
@@ -386,22 +322,6 @@ class World:
                 self.report("depleted", source)
                 self.operations.carry_out(Command("open", source), "protection", "out of energy")
             self.solve_soon("a unit ran empty or full", "der")
-
-    def _shape_changes(self) -> set[tuple[float, bool]]:
-        """As `ShapedPower.changes`."""
-        loads = self.briefing.load_shapes
-        ders = self.briefing.der_shapes
-        if loads.start_hour is None:
-            return set()
-        timers = self.plant.der_settings.timers.change_minutes(loads.start_hour, ders.end_minutes)
-        signal = self.network.season_signal
-        seasons = signal.change_minutes(loads.start_hour, loads.end_minutes) if signal else set()
-        return {(minutes, False) for minutes in timers | seasons} | loads.changes | ders.changes
-
-    def _solve_at(self, changes: set[tuple[float, bool]]) -> Process:
-        for minutes, is_just_after in sorted(changes):
-            yield self.clock.just_after(minutes) if is_just_after else self.clock.at(minutes)
-            self.solve_soon("a profile changed", "load")
 
     def solve_soon(self, after: str, by: str) -> None:
         """Solve once for all the changes of this instant."""

@@ -1,1 +1,1 @@
-"""Studies of a feeder that need no simulation: inspecting it, starting a scenario, validating the linear models."""
+"""Inspecting a feeder, starting a scenario for it, validating the linear models, and playing a finished run back."""

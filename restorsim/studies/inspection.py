@@ -18,15 +18,8 @@ from restorsim.plant.plant import operate
 from restorsim.records.wording import as_table, notebook_tables
 from restorsim.scenario.keys.schema import Limits
 from restorsim.sim.base_case import solve_base_case
-from restorsim.sim.study import (
-    NO_SWITCHES_FIX,
-    left_out_note,
-    left_out_pickups,
-    limit_notes,
-    misfit_notes,
-    monitors_for,
-    remedy_note,
-)
+from restorsim.sim.study import NO_SWITCHES_FIX, monitors_for
+from restorsim.sim.study_notes import left_out_note, left_out_pickups, limit_notes, misfit_notes, remedy_note
 from restorsim.studies.asset_table import asset_table
 
 _PICKUP_COLUMNS = ["device", "element", "kind", "pickup_amps", "healthy_amps", "healthy_pct", "left_out"]

@@ -87,7 +87,7 @@ def _played(replay: Replay) -> Iterator[OperatingPoint]:
         for _ in replay.steps(plant):
             if state is None or plant.console.commands:
                 plant.solve()
-                state = plant.set_points(loads_were_edited=True)
+                state = plant.operating_point(loads_were_edited=True)
                 plant.console.commands.clear()
             yield state
 
