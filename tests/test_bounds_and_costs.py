@@ -252,7 +252,7 @@ def costs_until(seen, steps_to_own_route, steps_after_repair=0):
 
 def test_a_plan_counts_until_the_last_load_that_is_off_is_expected_back():
     costs = costs_until(observed(), [30, 4, 10, 0], steps_after_repair=2)
-    assert (costs.counted_hours, costs.operation_kwh, costs.swell) == approx((1, 2, 1))
+    assert (costs.counted_hours, costs.operation_kwh) == approx((1, 2))
     assert costs.outage_shares.tolist() == [1, 0.5, 1, 1]
     assert [costs.hours_after(steps) for steps in (6, 20)] == approx([0.5, 1 / 12])
 
@@ -263,9 +263,10 @@ def test_a_load_that_is_served_in_part_is_off_for_the_costs():
 
 @pytest.mark.parametrize(("steps", "paying"), [(11, 10), (1, 1)])
 def test_load_that_waits_for_room_counts_five_steps_past_the_run_which_pay_for_no_operation(steps, paying):
-    costs = costs_until(briefed(observed(), steps=steps), [0, 0, 0, 0])
+    rules = replace(observed().briefing.switching_rules, blink_minutes=60)
+    costs = costs_until(briefed(observed(), steps=steps, switching_rules=rules), [0, 0, 0, 0])
     assert costs.counted_steps == paying + 5
-    assert (costs.swell, costs.operation_kwh) == approx(((paying + 5) / paying, 2 * (paying + 5) / paying))
+    assert (costs.blink_hours, costs.operation_kwh) == approx(((paying + 5) / paying, 2 * (paying + 5) / paying))
 
 
 def test_planned_outages_count_from_now_until_the_last_ends():

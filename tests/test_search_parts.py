@@ -51,7 +51,7 @@ def chained():
 def view(seen, per_step=2, step_hours=1, operation_kwh=1, **aims):
     """Ten steps count."""
     screen = screen_of(aimed(task_for(briefed(seen, operations_per_step=per_step)), **aims))
-    screen.costs = Costs(step_hours, 10, operation_kwh)
+    screen.costs = Costs(step_hours, 10, operation_kwh, blink_hours=0)
     return screen
 
 

@@ -234,13 +234,12 @@ class World:
         del self.overcurrent.blown_fuses[element]
 
     def _limits_in_force(self, by: str) -> Floats:
-        """A parallel lasts a moment, so it runs no clock. It may use each emergency limit that was kept before it."""
+        """A parallel lasts a moment, so it runs no clock."""
         if not self.plant.paralleled:
             self._radial_limits = self._limits_by_the_clocks(by)
             self._radial_readings = self.solution.readings
             return self._radial_limits
-        was_kept = ~(self.monitors.read(self._radial_readings) > self._radial_limits + self.monitors.tolerances)
-        return np.where(was_kept, np.maximum(self.allowed, self.monitors.emergency_limits), self._radial_limits)
+        return self.monitors.allowed_in_a_parallel(self._radial_limits, self.monitors.read(self._radial_readings))
 
     def _limits_by_the_clocks(self, by: str) -> Floats:
         clocks = self.emergency_clocks

@@ -11,11 +11,12 @@ from restorsim.control.flows.switches import Configuration, Switches, bits_of
 from restorsim.control.interface import Observation
 from restorsim.control.order.dead_switching import breakers_for
 from restorsim.control.task.costs import Costs
-from restorsim.network.data.elements import MINUTES_PER_HOUR, Flags, Floats
+from restorsim.network.data.elements import Flags, Floats
 from restorsim.network.flows.sweep import Trees
 
 _OPEN_AND_CLOSE = 2
 _TIE_BREAK_HOURS = 1e-5
+"""Load that is fed through a tie counts as lost for so long, which only settles ties between plans."""
 
 
 class Transitions:
@@ -26,7 +27,7 @@ class Transitions:
         self._seen = seen
         self._failed_parallels = failed_parallels
         self._rules = seen.briefing.switching_rules
-        self._blink_hours = self._rules.blink_minutes / MINUTES_PER_HOUR * costs.swell
+        self._blink_hours = costs.blink_hours
         self._operation_kwh = costs.operation_kwh
         self._present = switches.configuration(seen.open_elements).closed
         self._names = [poles[0].name for poles in switches.poles]
@@ -42,10 +43,6 @@ class Transitions:
         by_arc = np.zeros(len(self._switches.sweep.phases), dtype=bool)
         by_arc[: 2 * len(by_switch)] = np.repeat(by_switch, 2)
         return by_arc
-
-    def _by_site(self, by_load: Floats) -> Floats:
-        reduced = self._switches.reduced
-        return np.bincount(reduced.site_of_shunt[: len(by_load)], by_load, reduced.site_count).astype(float)
 
     @cached_property
     def parallels(self) -> int:
@@ -91,7 +88,7 @@ class Transitions:
 
         def worth_behind(arcs: Flags, by_load: Floats) -> Floats:
             is_behind = trees.above(arcs[trees.arc].astype(np.intp)) > 0
-            return trees.by_state(self._by_site(by_load)[trees.site] * is_behind)
+            return trees.by_state(self._switches.reduced.by_site(by_load)[trees.site] * is_behind)
 
         worth = worth_behind(self._opens_first, self._live_worth)
         if return_share:
@@ -109,7 +106,7 @@ class Transitions:
             return 0.0
         is_disconnect = [name in self._seen.network.disconnects for name in self._names]
         is_inside = is_to_be_worked_on[trees.site]
-        worth = self._by_site(self._live_worth)[trees.site]
+        worth = self._switches.reduced.by_site(self._live_worth)[trees.site]
         is_inlet = is_inside & ~is_inside[trees.parent] & self._by_arc(is_disconnect)[trees.arc]
         breaker = trees.nearest_above(self._by_arc([not one for one in is_disconnect])[trees.arc])
         blinked = trees.below(worth)[breaker] - trees.below(worth)

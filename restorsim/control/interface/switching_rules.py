@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from restorsim.network.data.elements import MINUTES_PER_HOUR
 from restorsim.network.topology.network import Network
 
 
@@ -21,6 +22,10 @@ class SwitchingRules:
     blink_minutes: float = 0.0
     looks_past_the_run: bool = False
     """Whether an operation may pay for itself after the run's last step, of which a control room knows nothing."""
+
+    @property
+    def blink_hours(self) -> float:
+        return self.blink_minutes / MINUTES_PER_HOUR
 
     def may_parallel(self, network: Network, open_elements: frozenset[str], element: str) -> bool:
         """Whether the loop that this element would close has only ties that may be paralleled."""

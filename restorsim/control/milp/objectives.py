@@ -10,8 +10,6 @@ from restorsim.control.milp.routing import RoutingModel
 
 TIE_BREAK_KW = 0.01
 """The weight of a preference among equal plans. It is below the worth of any real load, so it only settles ties."""
-LEAST_SWITCHING_COST_KW = 0.02
-"""Even free switching must cost more than the tie-break is worth, or a plan could hold needless operations."""
 _SHEDDING_PENALTY = 1e-4
 """For each weighted kW shed. It is small, so that it only chooses among plans that serve the same worth."""
 _LEAST_SHED_WORTH = 1e-3

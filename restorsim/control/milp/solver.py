@@ -20,11 +20,10 @@ from restorsim.control.loop.settle import best_in_planning_flow
 from restorsim.control.milp import families
 from restorsim.control.milp.builder import Term
 from restorsim.control.milp.cuts import CutPool
-from restorsim.control.milp.objectives import LEAST_SWITCHING_COST_KW
 from restorsim.control.milp.routing import Choices, RoutingModel
 from restorsim.control.milp.voltage_controls import could_help, mended
 from restorsim.control.state import State
-from restorsim.control.task.costs import operation_cost_kw
+from restorsim.control.task.costs import LEAST_SWITCHING_COST_KW, operation_cost_kw
 from restorsim.network.data.elements import Floats
 from restorsim.network.flows.route_limits import pressed_zones, routes_that_fit
 from restorsim.network.topology.routes import Routes, find_routes

@@ -20,9 +20,10 @@ from restorsim.control.loop.effort import Effort
 from restorsim.control.loop.proposer import Objection
 from restorsim.control.milp.cuts import CutPool
 from restorsim.control.milp.families import add_reward_floors
-from restorsim.control.milp.objectives import LEAST_SWITCHING_COST_KW, any_order, earliest_order, most_reward
+from restorsim.control.milp.objectives import any_order, earliest_order, most_reward
 from restorsim.control.milp.solver import Goal, Plan, Proposals, Solver
 from restorsim.control.state import State
+from restorsim.control.task.costs import LEAST_SWITCHING_COST_KW
 from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 _SAME_KW = 1e-4

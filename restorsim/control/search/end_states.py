@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restorsim.control.flows.screen import Evaluation, Loading, Screen
+from restorsim.control.flows.batch_flow import Loading
+from restorsim.control.flows.screen import Evaluation, Screen
 from restorsim.control.flows.switches import Configuration
 from restorsim.control.loop.effort import Effort
 from restorsim.control.search.moves import EXCHANGE_OPERATIONS, Moves
@@ -174,7 +175,7 @@ class EndSearch:
         """The least by which demand would have to fall for some configuration seen to beat this score."""
         to_beat = self._clearly_above(score)
         shortfalls = (candidate.shortfall for candidate in self._estimated if candidate.end.score > to_beat)
-        return min(shortfalls, default=np.inf) / self._screen.worth_per_firm_kva
+        return min(shortfalls, default=np.inf) / self._screen.shortfalls.worth_per_firm_kva
 
     def _clearly_above(self, score: float) -> float:
         """A gain of less than half an operation's cost is only a tie-break."""
@@ -204,7 +205,7 @@ class EndSearch:
         shortfalls = np.maximum(found.shortfall, _DROPPED_SHORTFALL * found.dropped.any(axis=1)).tolist()
         for state in np.flatnonzero(found.is_sound).tolist():
             configuration = batch[state]
-            operations = screen.switches.operations(configuration.closed ^ screen.present.closed)
+            operations = screen.operations_to(configuration)
             if operations > most_operations + 1:
                 continue
             shortfall = shortfalls[state]

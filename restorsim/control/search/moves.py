@@ -91,7 +91,7 @@ class Moves:
         voltage by the impedance that their paths share.
         """
         trees = self._trees
-        shared_drop = trees.above(self._screen.drop_per_kva[trees.arc] * self._feeds_bad_voltage)
+        shared_drop = trees.above(self._screen.shortfalls.drop_per_kva[trees.arc] * self._feeds_bad_voltage)
         largest_drop = np.maximum.reduceat(shared_drop, trees.place_of[:, 0])[trees.state]
         is_behind_overload = trees.above(is_overloaded.astype(np.intp)) > 0
         holds_broken_limit = self._any_below(is_overloaded | is_off_voltage)

@@ -41,7 +41,9 @@ class _WindowSearch:
         step_hours = seen.briefing.step_minutes / MINUTES_PER_HOUR
         operation_kwh = max(operation_cost_kw(settings, seen) * step_hours, least_operation_kwh(seen.briefing))
         aims = Aims.by_switching_alone(seen, predicted.worth, operation_kwh, settings.max_tier is None)
-        costs = Costs(step_hours, _END_FIRST_STEPS, operation_kwh * _END_FIRST_STEPS)
+        costs = Costs(
+            step_hours, _END_FIRST_STEPS, operation_kwh * _END_FIRST_STEPS, seen.briefing.switching_rules.blink_hours
+        )
         horizon = Horizon.of(seen, predicted.demand, 1)
         values = predicted.values(predicted.present)
         self._screen = Screen(self._switches, horizon, aims, costs, predicted.bounds)

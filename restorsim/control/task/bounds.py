@@ -117,10 +117,9 @@ class Bounds:
 
     def counted_in_a_parallel(self, values: Floats) -> Floats:
         """Anything within its emergency limit counts as within its bound, unless it was past that before."""
-        emergency_limits = self.monitors.emergency_limits
-        has_room = (emergency_limits > self.monitors.limits) & (values <= emergency_limits)
-        if self.standing is not None:
-            has_room &= ~self._is_violated(self.standing)
+        monitors = self.monitors
+        has_emergency_limit = monitors.emergency_limits > monitors.limits
+        has_room = has_emergency_limit & (values <= monitors.allowed_in_a_parallel(self.allowed, self.standing))
         return np.where(has_room, np.minimum(values, self.allowed), values)
 
     def emergencies(self, healthy: Floats | None = None) -> Floats:
@@ -158,7 +157,7 @@ class Bounds:
         return replace(self, excused=limits)
 
     def _is_violated(self, values: Floats) -> Flags:
-        return values > self.allowed + self.monitors.tolerances
+        return self.monitors.is_violated(values, self.allowed)
 
     def in_ac(self) -> Floats:
         """How far a step may take each monitor on the twin: half a tolerance past its limit, or past its reading."""

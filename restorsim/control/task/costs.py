@@ -16,8 +16,8 @@ from restorsim.control.interface import Briefing, Observation, PlannedOutage
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats
 from restorsim.scenario.keys.controller_keys import Controller as Settings
 
-_LEAST_SWITCHING_COST_KW = 0.02
-"""Even a free operation is not made for nothing."""
+LEAST_SWITCHING_COST_KW = 0.02
+"""Even a free operation must cost more than a tie-break is worth, or a plan could hold needless ones."""
 _STEPS_BEYOND = 5
 """Load that will still be off when the run ends counts for so many more steps, so that a plan's end state matters."""
 
@@ -30,7 +30,7 @@ def operation_cost_kwh(settings: Settings, briefing: Briefing) -> float:
 
 
 def least_operation_kwh(briefing: Briefing) -> float:
-    return _LEAST_SWITCHING_COST_KW * briefing.step_minutes / MINUTES_PER_HOUR
+    return LEAST_SWITCHING_COST_KW * briefing.step_minutes / MINUTES_PER_HOUR
 
 
 def operation_cost_kw(settings: Settings, seen: Observation) -> float:
@@ -54,14 +54,16 @@ def _paying_steps(seen: Observation, outage_steps: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Costs:
+    """Where a plan counts for longer than it really saves energy, its operations and blinks cost more in proportion."""
+
     step_hours: float
     counted_steps: float
     """For how long a plan's last state counts, from now."""
     operation_kwh: float
+    blink_hours: float
+    """For how long load that blinks counts as off."""
     outage_shares: Floats | float = 1.0
     """By load, the share of that time for which it would stay off if nothing were done."""
-    swell: float = 1.0
-    """The counted time over that in which a plan really saves energy. Costs swell alike; `operation_kwh` has."""
 
     @classmethod
     def until_repaired(cls, horizon: Horizon, operation_kwh: float, steps_after_repair: float) -> Costs:
@@ -75,13 +77,12 @@ class Costs:
         longest_steps = float(outage_steps[is_off].max()) if is_off.any() else np.inf
         counted_steps = min(longest_steps, steps_to_run_end + _STEPS_BEYOND)
         paying_steps = _paying_steps(seen, longest_steps)
-        swell = counted_steps / paying_steps
         return cls(
             step_hours=seen.briefing.step_minutes / MINUTES_PER_HOUR,
             counted_steps=counted_steps,
             operation_kwh=operation_kwh * counted_steps / paying_steps,
+            blink_hours=seen.briefing.switching_rules.blink_hours * (counted_steps / paying_steps),
             outage_shares=np.minimum(outage_steps / paying_steps, 1),
-            swell=swell,
         )
 
     @classmethod
@@ -89,7 +90,12 @@ class Costs:
         """Until planned outages end. The time before they begin counts too, so that no move is left to the last."""
         step_minutes = seen.briefing.step_minutes
         end_minutes = max(outage.at_minutes + outage.minutes for outage in outages)
-        return cls(step_minutes / MINUTES_PER_HOUR, (end_minutes - seen.minutes) / step_minutes, operation_kwh)
+        return cls(
+            step_hours=step_minutes / MINUTES_PER_HOUR,
+            counted_steps=(end_minutes - seen.minutes) / step_minutes,
+            operation_kwh=operation_kwh,
+            blink_hours=seen.briefing.switching_rules.blink_hours,
+        )
 
     @property
     def counted_hours(self) -> float:

@@ -74,6 +74,10 @@ class ReducedNetwork:
         """From power by shunt to power by site and phase."""
         return (self.lumping @ kva).reshape(-1, 3)
 
+    def by_site(self, by_load: Floats | Flags) -> Floats:
+        """The sum over the loads that are nearest to each site."""
+        return np.bincount(self.site_of_shunt[: len(by_load)], by_load, self.site_count).astype(float)
+
     def _series_of_switch(self, poles: Sequence[Link]) -> Series:
         branch_index = self.network.branch_index
         return side_by_side([self.impedances.of(branch_index[pole.name], pole.buses[1]) for pole in poles])

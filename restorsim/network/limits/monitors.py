@@ -200,8 +200,16 @@ class Monitors:
         unit = UNITS[self.kinds[monitor]]
         return Violation(self.violation_kind(monitor), self.names[monitor], abs(float(value)), abs(float(limit)), unit)
 
+    def is_violated(self, values: Floats, allowed: Floats) -> Flags:
+        return values > allowed + self.tolerances
+
+    def allowed_in_a_parallel(self, allowed: Floats, values_before: Floats | None) -> Floats:
+        """A parallel lasts a moment, so it may use the emergency limit of each monitor that kept its limit before."""
+        was_violated = False if values_before is None else self.is_violated(values_before, allowed)
+        return np.where(was_violated, allowed, np.maximum(allowed, self.emergency_limits))
+
     def judge(self, values: Floats, allowed: Floats) -> list[Violation]:
-        broken = np.flatnonzero(values > allowed + self.tolerances)
+        broken = np.flatnonzero(self.is_violated(values, allowed))
         return [self.violation(monitor, values[monitor], allowed[monitor]) for monitor in broken.tolist()]
 
 

@@ -13,8 +13,7 @@ from restorsim.control.milp.kit import limits, power_flow, switching, topology, 
 from restorsim.control.milp.kit.circuit import Circuit
 from restorsim.control.milp.kit.objective import add_objective
 from restorsim.control.milp.kit.switchgear import Switchgear
-from restorsim.control.milp.objectives import LEAST_SWITCHING_COST_KW
-from restorsim.control.task.costs import operation_cost_kw
+from restorsim.control.task.costs import LEAST_SWITCHING_COST_KW, operation_cost_kw
 from restorsim.garbage import collecting_rarely
 from restorsim.scenario.keys.controller_keys import Controller as Settings
 
