@@ -116,10 +116,14 @@ def test_an_accepted_limit_outlasts_a_repair_but_not_a_new_fault_and_an_emergenc
     record.take_emergency(marked(rated(), "B"), flags(rated(), "b1"))
     record.take_emergency(marked(rated(), "A"), flags(rated(), "a1"))
     tell(record, rated())
-    assert (record.emergency_limits.sum(), record.accepted_limits.sum()) == (2, 1)
+    assert (record.limits_in_emergency.sum(), record.accepted_limits.sum()) == (2, 1)
     assert named(rated(), record.cut_off_in_emergency) == "a1 b1"
     tell(record, repaired(rated()))
-    assert (record.emergency_limits.sum(), record.cut_off_in_emergency.sum(), record.accepted_limits.sum()) == (0, 0, 1)
+    assert (record.limits_in_emergency.sum(), record.cut_off_in_emergency.sum(), record.accepted_limits.sum()) == (
+        0,
+        0,
+        1,
+    )
     assert not tell(record, rated()).accepted_limits.any()
 
 

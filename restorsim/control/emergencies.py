@@ -13,6 +13,7 @@ from restorsim.control.belief.next_moments import next_moments
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.interface import Command, Observation
 from restorsim.control.loop.settle import Loop, Settled
+from restorsim.control.state import with_healthy_controls
 from restorsim.control.task.bounds import AcValues, Emergency
 from restorsim.control.task.clock import out_of_time
 from restorsim.control.task.task import Task
@@ -20,19 +21,19 @@ from restorsim.network.data.elements import Flags, Floats
 
 _CLEARLY_SMALLER = 0.95
 """A breach is worth waiting for if it would be under this share of what it is now."""
-_NEAR = 0.9
-"""Of an emergency. Past this in the linear flow, the twin is asked."""
+_NEAR_SHARE = 0.9
+"""The twin is asked only once the linear flow shows an element past this share of its emergency rating."""
 
 
 class Emergencies:
     def __init__(self, loop: Loop) -> None:
         self._loop = loop
         self._clear_step = 0
-        """The last step at which the linear flow showed none near."""
+        """The last step at which the linear flow showed no element near an emergency."""
         self._was_out_of_time: Flags | bool = False
 
     def may_need_relief(self, task: Task) -> bool:
-        """For a strategy that does not solve the present state on the twin in any case."""
+        """Whether a clock runs or an emergency may stand. It spares most steps a solve on the twin."""
         seen = task.seen
         if seen.clocks and seen.clocks.is_running.any():
             return True
@@ -41,7 +42,7 @@ class Emergencies:
         if not seen.faults or is_known or np.isinf(seen.briefing.monitors.emergencies).all():
             return False
         predicted = PredictedFlow(seen, task.horizon.without_surge, corrected=False)
-        if (predicted.readings(predicted.present) > task.bounds.emergencies() * _NEAR).any():
+        if (predicted.readings(predicted.present) > task.bounds.emergencies() * _NEAR_SHARE).any():
             return True
         self._clear_step = seen.step
         return False
@@ -105,16 +106,11 @@ class Emergencies:
 
     def _healthy(self, seen: Observation, demand: Demand) -> Floats | None:
         """What each monitor would read under this demand with every switch and meter as normal."""
-        briefing = seen.briefing
         healthy = replace(
-            seen,
+            with_healthy_controls(seen),
             open_elements=seen.network.normally_open,
             shed=np.zeros_like(seen.shed),
             part_shares={},
-            taps=briefing.healthy_taps,
-            capacitor_fractions=briefing.healthy_capacitor_fractions,
-            manual_taps=frozenset(),
-            manual_capacitors=frozenset(),
         )
         return self._loop.read(healthy, [], demand)
 
@@ -170,7 +166,7 @@ def releases_for(task: Task, commands: list[Command]) -> list[Command]:
 
 
 def _past_their_limits(task: Task, values: Floats) -> list[str]:
-    """The elements whose devices are."""
+    """The elements whose protective devices these values take past their limits."""
     is_past = (values > task.bounds.in_the_sweep())[task.bounds.monitors.pickups]
     pickups = task.seen.network.pickups
     return sorted({pickups[index].opens for index in np.flatnonzero(is_past).tolist()})

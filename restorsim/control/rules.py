@@ -146,7 +146,7 @@ def end_the_emergency(task: Task, record: OutageRecord, emergency: Emergency) ->
     aims = replace(
         task.aims,
         # Load with no priority is cut off first, but no more of it than need be.
-        worth=np.maximum(task.aims.worth, seen.served * seen.network.load_kw * record.least_weight(seen) / 2),
+        worth=np.maximum(task.aims.worth, seen.served * seen.network.load_kw * seen.briefing.least_priority / 2),
         stays_on=task.aims.stays_on & record.must_stay,
         is_flexible=may_curtail,
         may_curtail=may_curtail,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from restorsim.control.interface import METERING, Command, Observation
 from restorsim.control.interface.sequences import after
 from restorsim.network.data.elements import Floats
 
-Settings = tuple[tuple[int, float], ...]
+SetValues = tuple[tuple[int, float], ...]
 """Values for some loads, regulators or capacitors, by their places in the network."""
 
 _SHARE_PARTS = 1e4
@@ -25,11 +25,11 @@ class State:
     open_elements: frozenset[str]
     shed: frozenset[int] = frozenset()
     """Loads that are off at their meters."""
-    shares: Settings = ()
+    shares: SetValues = ()
     """Loads that are on in part."""
-    taps: Settings = ()
+    taps: SetValues = ()
     """Regulators to be set by hand, with their ratios."""
-    capacitors: Settings = ()
+    capacitors: SetValues = ()
     """Capacitors to be set by hand, with the share that is in."""
     orders: tuple[tuple[str, complex | None], ...] = ()
     """Units to be dispatched, by their names in `network.dispatchable`."""
@@ -52,6 +52,17 @@ def shares_rounded_down(shares: Floats) -> Floats:
     return np.floor(np.clip(shares, 0, 1) * _SHARE_PARTS + _SOLVER_NOISE_PARTS) / _SHARE_PARTS
 
 
+def with_healthy_controls(seen: Observation) -> Observation:
+    """As if each tap and capacitor were where it is in the healthy model, and under its own control."""
+    return replace(
+        seen,
+        taps=seen.briefing.healthy_taps,
+        capacitor_fractions=seen.briefing.healthy_capacitor_fractions,
+        manual_taps=frozenset(),
+        manual_capacitors=frozenset(),
+    )
+
+
 def open_after(seen: Observation, commands: Iterable[Command]) -> frozenset[str]:
     return after(seen.open_elements, commands)
 
@@ -65,7 +76,7 @@ def shares_after(seen: Observation, commands: Iterable[Command]) -> Floats:
     return shares
 
 
-def meter_settings(shares: Floats) -> tuple[frozenset[int], Settings]:
+def meter_settings(shares: Floats) -> tuple[frozenset[int], SetValues]:
     """A state's `shed` and `shares`."""
     parts = tuple((load, float(shares[load])) for load in np.flatnonzero((shares > 0) & (shares < 1)).tolist())
     return frozenset(np.flatnonzero(shares == 0).tolist()), parts

@@ -60,6 +60,7 @@ class Draft:
     def then(self, number: int) -> Draft:
         """An action that is masked is sent with the rest, for the interlock to refuse."""
         draft = copy.copy(self)
+        # The copy has this draft's cached properties, which must be worked out anew.
         draft._mask_before = vars(draft).pop("mask", None)
         vars(draft).pop("_out_of_service", None)
         draft.taken += (number,)

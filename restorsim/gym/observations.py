@@ -62,14 +62,15 @@ _RANGES = {
 
 class Observer:
     def __init__(self, briefing: Briefing) -> None:
-        network = self._network = briefing.network
-        blocks = self._blocks = network.blocks()
+        network = briefing.network
+        blocks = network.blocks()
+        self._network = network
+        self._blocks = blocks
         switches = switches_of(network)
         self._poles = [pole.name for poles in switches.values() for pole in poles]
         self._switch_of_pole = np.repeat(np.arange(len(switches)), [len(poles) for poles in switches.values()])
         self._pole_counts = np.bincount(self._switch_of_pole)
         self._pole_branches = np.array([network.branch_index[pole] for pole in self._poles], dtype=np.intp)
-        self._block_of_bus = blocks.of_bus[:-1]
         self._bus_counts = np.bincount(blocks.of_bus)
         self._block_of_branch = blocks.of_bus[[branch.buses[0] for branch in network.branches]]
         self._devices = devices_of(network)
@@ -118,9 +119,9 @@ class Observer:
         for key, values in features.items():
             if key in self._ranges:
                 _, low, high = self._ranges[key]
-                array = found[key] = np.array(values, dtype=np.float32)
-                array[array != array] = 0
-                np.minimum(np.maximum(array, low, out=array), high, out=array)
+                array = np.array(values, dtype=np.float32)
+                array[np.isnan(array)] = 0
+                found[key] = np.minimum(np.maximum(array, low, out=array), high, out=array)
         return found
 
     def _share_of_poles(self, names: frozenset[str]) -> Floats:
@@ -208,7 +209,7 @@ class Observer:
         readings = LinearFlow(network, seen.supply, demand_kva, seen.taps, corrected=False).readings
         power_kva = readings.power_kva.copy()
         for head, kva in seen.head_kva.items():
-            if kva == kva:
+            if not np.isnan(kva):
                 power_kva[network.branch_index[head]] = kva
         flows = monitors.read(replace(readings, power_kva=power_kva))[monitors.flows]
         by_branch = np.zeros(len(network.branches))

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import groupby
 
 from restorsim.control.interface import SWITCHING, Command, Observation, Refusal
-from restorsim.control.interface.interlock import in_order
+from restorsim.control.interface.spelling import in_order
 from restorsim.plant.plant import OperatingPoint, operate
 from restorsim.scenario.trial import Trial
 from restorsim.sim.clock import Process

@@ -84,6 +84,11 @@ class Horizon:
     def decay_minutes(self) -> Floats:
         return self.surges.curves.decay_minutes
 
+    @property
+    def surge_factors(self) -> Floats:
+        """Each load's `demand` over its normal demand."""
+        return cold_load_factor(self.since_pickup_minutes, self.peak, self.hold_minutes, self.decay_minutes)
+
     def _peak_if_picked_up(self, step: Floats | float) -> Floats:
         if not self.is_building_up.any():
             return self.peak
@@ -129,13 +134,13 @@ class Horizon:
     def decayed(self, step: float, renewed_step: Floats) -> Floats:
         """Each load's demand `step` steps from now over what it is now or, if it is dark, would be if picked up now."""
         seen = self.seen
-        timing = (self.hold_minutes, self.decay_minutes)
         renewed_step = renewed_step[: len(seen.served)]
         passed_steps = np.where(seen.served, step, np.nan_to_num(step - renewed_step))
         since_minutes = self.since_pickup_minutes + passed_steps * seen.briefing.step_minutes
-        later = cold_load_factor(since_minutes, self._peak_if_picked_up(np.nan_to_num(renewed_step)), *timing)
+        peak = self._peak_if_picked_up(np.nan_to_num(renewed_step))
+        later = cold_load_factor(since_minutes, peak, self.hold_minutes, self.decay_minutes)
         is_still_warm = ~seen.served & ~seen.in_transfer & (renewed_step < warm_steps(seen))
-        return np.where(is_still_warm, 1, later) / cold_load_factor(self.since_pickup_minutes, self.peak, *timing)
+        return np.where(is_still_warm, 1, later) / self.surge_factors
 
     def at(self, step: float, renewed_step: Floats) -> Demand:
         """Demand `step` steps from now by surge and DER alone, given when each shunt got a new supply, or NaN."""
@@ -183,8 +188,7 @@ class Horizon:
     @cached_property
     def without_surge(self) -> Demand:
         factors = np.ones(len(self.demand.kva))
-        surges = cold_load_factor(self.since_pickup_minutes, self.peak, self.hold_minutes, self.decay_minutes)
-        factors[: len(surges)] = 1 / surges
+        factors[: len(self.peak)] = 1 / self.surge_factors
         return self.demand.times(factors)
 
     def after(self, steps: int) -> Demand:
@@ -258,7 +262,7 @@ class Horizon:
     def lasting_kw(self, unit: Resource) -> float:
         """What a store or a generator can deliver until the grid is expected at its bus, or the run ends."""
         steps = min(self.steps_to_grid(unit.bus), self.seen.steps_left)
-        usable_kwh = max(self.seen.units[unit.name].stored_kwh - unit.min_kwh, 0) * unit.discharge_efficiency
+        usable_kwh = unit.usable_kwh(self.seen.units[unit.name].stored_kwh)
         return min(unit.kw, usable_kwh * MINUTES_PER_HOUR / (steps * self.seen.briefing.step_minutes))
 
     def with_units_at_best(self, demand: Demand) -> Demand:

@@ -9,18 +9,26 @@ import numpy as np
 from restorsim.control.interface import LONGEST_WAIT_MINUTES, Observation
 from restorsim.network.data.elements import Flags, Floats
 
-_DUE_WEIGHT = 1000
 _DUE_STEPS = 3
+"""So many steps before its wait is over, owed load becomes due."""
+_DUE_WEIGHT = 1000
+"""The priority of due load is multiplied by this, so that it comes before load that still waits for its repair."""
 
 
 class OutageRecord:
-    """Arrays follow `network.loads`, except `accepted_limits`."""
+    """Arrays follow `network.loads`, unless they are of monitors."""
 
     def __init__(self, seen: Observation) -> None:
-        self.was_off, self.must_stay, self.owed, self._route_failed = np.zeros((4, len(seen.served)), dtype=bool)
+        self.was_off: Flags = np.zeros(len(seen.served), dtype=bool)
+        """The loads that have been off or curtailed in this run, other than in a transfer."""
+        self.must_stay: Flags = np.zeros(len(seen.served), dtype=bool)
+        """Those for which a limit has been accepted. They are not dropped again."""
+        self.owed: Flags = np.zeros(len(seen.served), dtype=bool)
+        """Those that are off although their normal route is repaired."""
+        self._route_failed: Flags = np.zeros(len(seen.served), dtype=bool)
         self.accepted_limits: Flags = np.zeros(len(seen.briefing.allowed), dtype=bool)
         """The monitors that a step was allowed to break, since the last fault."""
-        self.emergency_limits: Flags = np.zeros(len(seen.briefing.allowed), dtype=bool)
+        self.limits_in_emergency: Flags = np.zeros(len(seen.briefing.allowed), dtype=bool)
         """The monitors for which load has been cut off, and that are still past their limits."""
         self.cut_off_in_emergency: Flags = np.zeros(len(seen.served), dtype=bool)
         """The meters that were set for those. They stay so, neither lower nor higher, until there is room."""
@@ -50,21 +58,17 @@ class OutageRecord:
         self.must_stay = self.must_stay & is_repaired
 
     def follow(self, seen: Observation) -> None:
-        is_off = (~seen.served | (seen.shares < 1)) & ~seen.in_transfer
+        is_off = seen.is_short & ~seen.in_transfer
         self.was_off = self.was_off | is_off
         self.owed = is_off & ~np.isnan(self._repaired_minutes)
 
     def take_emergency(self, limits: Flags, meters: Flags) -> None:
-        self.emergency_limits = self.emergency_limits | limits
+        self.limits_in_emergency = self.limits_in_emergency | limits
         self.cut_off_in_emergency = self.cut_off_in_emergency | meters
 
     def end_the_emergency(self) -> None:
-        self.emergency_limits = np.zeros_like(self.emergency_limits)
+        self.limits_in_emergency = np.zeros_like(self.limits_in_emergency)
         self.cut_off_in_emergency = np.zeros_like(self.cut_off_in_emergency)
-
-    def least_weight(self, seen: Observation) -> float:
-        priorities = seen.briefing.priorities
-        return float(priorities[priorities > 0].min(initial=1))
 
     def keep_on(self) -> None:
         """Once a limit is accepted for the load that is owed, none of it is dropped again for a limit."""
@@ -84,6 +88,6 @@ class OutageRecord:
         """The priorities. Owed load always counts, and near the end of its wait it comes before load that is not."""
         priorities = seen.briefing.priorities
         waited_minutes = seen.minutes - self._repaired_minutes
-        least = np.where(np.isnan(waited_minutes), 0, self.least_weight(seen))
+        least = np.where(np.isnan(waited_minutes), 0, seen.briefing.least_priority)
         is_due = waited_minutes + _DUE_STEPS * seen.briefing.step_minutes >= LONGEST_WAIT_MINUTES
         return np.maximum(priorities, least) * np.where(is_due & self.was_off & bool(seen.faults), _DUE_WEIGHT, 1)

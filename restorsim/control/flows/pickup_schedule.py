@@ -84,7 +84,7 @@ class PickupSchedule:
     def __init__(self) -> None:
         self._rows: dict[_Situation, _Rows] = {}
 
-    def reach(self, predicted: PredictedFlow, forecast: Horizon, state: State) -> tuple[float, Floats]:
+    def in_the_end(self, predicted: PredictedFlow, forecast: Horizon, state: State) -> tuple[float, Floats]:
         """The worth that a state can serve in the end, and for each monitor the surge that it has no room for."""
         scheduler = _Scheduler(predicted, forecast, state, self._rows)
         queue = scheduler.queue()
@@ -350,7 +350,7 @@ def _is_in_doubt(predicted: PredictedFlow, forecast: Horizon) -> Flags:
     planning curve and past the hold.
     """
     seen = predicted.seen
-    drawn_kw = (predicted.demand.moved or predicted.demand).rated_kva.real
+    drawn_kw = predicted.demand.after_a_break.rated_kva.real
     planned_kw = planning_demand(seen, 1).rated_kva.real
     is_in_doubt = drawn_kw > planned_kw * _OFF_CURVE
     is_in_doubt[: len(seen.served)] |= forecast.since_pickup_minutes <= forecast.hold_minutes

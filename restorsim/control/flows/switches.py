@@ -14,7 +14,7 @@ import numpy as np
 from restorsim.control.flows.unprotected_routes import UnprotectedRoutes
 from restorsim.control.interface import Observation
 from restorsim.control.interface.interlock import faulted_blocks
-from restorsim.control.state import Settings, State
+from restorsim.control.state import SetValues, State
 from restorsim.network.data.elements import Flags, Indices
 from restorsim.network.data.graphs import components, edge_array
 from restorsim.network.flows.reduced import ReducedNetwork
@@ -32,8 +32,8 @@ class Configuration(NamedTuple):
 
     closed: int
     """The mask of the closed switches."""
-    taps: Settings = ()
-    capacitors: Settings = ()
+    taps: SetValues = ()
+    capacitors: SetValues = ()
 
 
 class _Switch(NamedTuple):

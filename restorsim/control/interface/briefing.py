@@ -93,6 +93,11 @@ class Briefing:
         return reach_of(self.monitors, self.allowed)
 
     @property
+    def least_priority(self) -> float:
+        """Of the loads that have any, and at most 1."""
+        return float(self.priorities[self.priorities > 0].min(initial=1))
+
+    @property
     def settling_steps(self) -> int:
         return math.ceil(LONGEST_WAIT_MINUTES / self.step_minutes - 1e-9)
 

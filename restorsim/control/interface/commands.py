@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -27,7 +28,13 @@ class Command:
     @property
     def share(self) -> float:
         """What a `shed` or a `pick_up` leaves its load with."""
-        return 0.0 if self.action == "shed" else 1.0 if self.value is None else self.value.real
+        if self.action == "shed":
+            return 0.0
+        return 1.0 if self.value is None else self.value.real
+
+
+def switches_operated(commands: Iterable[Command]) -> frozenset[str]:
+    return frozenset(command.element for command in commands if command.action in SWITCHING)
 
 
 @dataclass(frozen=True)

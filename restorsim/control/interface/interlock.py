@@ -6,7 +6,6 @@ import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Complex, Real
 
 import numpy as np
 
@@ -20,19 +19,10 @@ from restorsim.control.interface.sequences import (
     operations_until_safe,
     switching_in,
 )
+from restorsim.control.interface.spelling import ELEMENT_CLASSES, in_order
 from restorsim.network.data.elements import Floats
 from restorsim.network.topology.network import Network
 
-_KINDS = {
-    **dict.fromkeys(SWITCHING, ("line", "vsource")),
-    **dict.fromkeys(METERING, ("load",)),
-    "dispatch": ("generator",),
-    "set_tap": ("regcontrol",),
-    "set_capacitor": ("capacitor",),
-    "block": ("line", "transformer"),
-    "release": ("regcontrol", "capacitor", "line", "transformer"),
-}
-"""The classes in which each action's element is sought when its name has none."""
 TOO_MANY_IN_A_STEP = "exceeds operations_per_step"
 _LOOP = "would close a loop or join two sources"
 
@@ -185,7 +175,7 @@ class Interlock:
             return "is already in that state" if is_blocked == (command.action == "block") else ""
         if command.action == "block":
             return "is not a protective device"
-        if command.action in _KINDS:
+        if command.action in ELEMENT_CLASSES:
             return _refuse_setting(self.briefing, command, self.shares)
         return "is not an action"
 
@@ -349,36 +339,6 @@ def fit_in_a_step(briefing: Briefing, commands: Sequence[Command]) -> int:
                 return fitting
             operated.append(command.element)
     return len(commands)
-
-
-def in_order(network: Network, commands: Iterable[Command]) -> list[Command]:
-    """Spelt, and with those for later in the step after the rest."""
-    return sorted((spelt(network, command) for command in commands), key=lambda command: command.after_minutes)
-
-
-def spelt(network: Network, command: Command) -> Command:
-    """The command with its element's full name, in the network's letter case."""
-    if not isinstance(command, Command):
-        raise TypeError(f"decide() must return restorsim.Command objects, not {command!r}")
-    if not isinstance(command.value, Complex | None) or not isinstance(command.after_minutes, Real):
-        raise TypeError(f"the value and after_minutes of a Command must be numbers: {command!r}")
-    name = str(command.element)
-    if command.action in ("block", "release"):
-        name = next((one.opens for one in network.pickups if one.device.lower() == name.lower()), name)
-    if command.action == "dispatch":
-        name = _der_of_unit(network, name)
-    guesses = (name, *(f"{kind}.{name}" for kind in _KINDS.get(command.action, ())))
-    return replace(
-        command, element=next(filter(None, (network.by_lower_name.get(one.lower()) for one in guesses)), name)
-    )
-
-
-def _der_of_unit(network: Network, name: str) -> str:
-    """A unit may also be named as it was declared, or by its source."""
-    for der, unit in network.dispatchable.items():
-        if name.lower() in (unit.name.lower(), (unit.source or der).lower()):
-            return der
-    return name
 
 
 def needs_solve(network: Network, command: Command, following: Command | None) -> bool:

@@ -23,6 +23,7 @@ from restorsim.network.topology.tiers import Transfer
 
 # Columns of `Observation.load_swings`.
 _FIRST = 0
+_LOWEST = 1
 _HIGHEST = 2
 
 
@@ -194,7 +195,7 @@ class Observation:
         reading = self.units[unit]
         if reading.swings is None:  # It follows no profile, so there is no forecast to doubt.
             return reading.available_kw(steps_ahead)
-        dip = _ahead(reading.swings[:, 1], steps_ahead)
+        dip = _ahead(reading.swings[:, _LOWEST], steps_ahead)
         return reading.available_kw(steps_ahead) * dip * max(1 - self.forecast_margin, 0)
 
     @property
@@ -204,35 +205,43 @@ class Observation:
         shares[list(self.part_shares)] = list(self.part_shares.values())
         return shares
 
+    @property
+    def is_short(self) -> Flags:
+        """The loads that are off, or on only in part."""
+        return ~self.served | (self.shares < 1)
+
     def forecast_kva(self, steps_ahead: int = 0) -> Complexes:
         """Each load's mean demand over a step, by its shape and the load profile, with no surge."""
-        length = self.briefing.step_minutes
-        start = (self.step + min(steps_ahead, self.steps_left)) * length
-        factor = 1.0 if self.load_forecast is None else _ahead(self.load_forecast, steps_ahead)
-        return self.briefing.load_shapes.mean_kva(start, start + length) * factor
+        return self.briefing.load_shapes.mean_kva(*self._minutes_of(steps_ahead)) * self._mean_factor(steps_ahead)
 
     def opening_kva(self, steps_ahead: int = 0) -> Complexes:
         """The same at the instant at which that step begins."""
-        start = (self.step + min(steps_ahead, self.steps_left)) * self.briefing.step_minutes
-        return self.briefing.load_shapes.kva(start) * self._profile_factor(steps_ahead, _FIRST)
+        start_minutes, _ = self._minutes_of(steps_ahead)
+        return self.briefing.load_shapes.kva(start_minutes) * self._profile_factor(steps_ahead, _FIRST)
 
     def highest_kva(self, steps_ahead: int = 0) -> Complexes:
         """The same at its highest within that step."""
-        length = self.briefing.step_minutes
-        start = (self.step + min(steps_ahead, self.steps_left)) * length
-        return self.briefing.load_shapes.highest_kva(start, start + length) * self._profile_factor(
-            steps_ahead, _HIGHEST
-        )
+        shaped_kva = self.briefing.load_shapes.highest_kva(*self._minutes_of(steps_ahead))
+        return shaped_kva * self._profile_factor(steps_ahead, _HIGHEST)
+
+    def _minutes_of(self, steps_ahead: int) -> tuple[float, float]:
+        """When that step begins and ends."""
+        step_minutes = self.briefing.step_minutes
+        start_minutes = (self.step + min(steps_ahead, self.steps_left)) * step_minutes
+        return start_minutes, start_minutes + step_minutes
+
+    def _mean_factor(self, steps_ahead: int) -> float:
+        return 1.0 if self.load_forecast is None else _ahead(self.load_forecast, steps_ahead)
 
     def _profile_factor(self, steps_ahead: int, swing: int) -> float:
-        mean = 1.0 if self.load_forecast is None else _ahead(self.load_forecast, steps_ahead)
+        mean = self._mean_factor(steps_ahead)
         return mean if self.load_swings is None else mean * _ahead(self.load_swings[:, swing], steps_ahead)
 
     def load_factor(self, steps_ahead: int = 0) -> float:
         """The forecast of the whole demand over its nominal kW."""
         nominal_kw = self.network.load_kw
         if self.briefing.load_shapes.is_flat or not nominal_kw.any():
-            return 1.0 if self.load_forecast is None else _ahead(self.load_forecast, steps_ahead)
+            return self._mean_factor(steps_ahead)
         return float(self.forecast_kva(steps_ahead).real[nominal_kw > 0].sum() / nominal_kw.sum())
 
     @property

@@ -17,7 +17,6 @@ from restorsim.control.interface.interlock import faulted_blocks
 from restorsim.control.loop.effort import Effort
 from restorsim.control.milp.builder import Model, Term, dot, total
 from restorsim.control.state import State
-from restorsim.network.data.cold_load import cold_load_factor
 from restorsim.network.data.elements import Floats
 from restorsim.network.limits.envelope import Envelope
 
@@ -164,8 +163,7 @@ def _healthy_demand(horizon: Horizon) -> Demand:
     briefing = horizon.seen.briefing
     loads = len(network.loads)
     kva = horizon.demand.after_a_break.rated_kva.copy()
-    surges = cold_load_factor(horizon.since_pickup_minutes, horizon.peak, horizon.hold_minutes, horizon.decay_minutes)
-    kva[:loads] = kva[:loads] / surges - horizon.der_kw
+    kva[:loads] = kva[:loads] / horizon.surge_factors - horizon.der_kw
     capacitor_kva = network.shunts.planning_kva[loads + len(network.ders) :] * briefing.healthy_capacitor_fractions
     kva[loads:] = np.r_[briefing.planning_der_kva, capacitor_kva]
     return Demand(kva, kva)

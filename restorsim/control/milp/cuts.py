@@ -118,7 +118,7 @@ class CutPool:
         if not own_routes:
             return None
         row = cut.limit.row(routes, cut.is_local)
-        _, is_present, _ = routes.arrays
+        is_present = routes.arrays.is_present
         at_present = float(row.coefficients[columns_on_now(routes)].sum())
         # The present state must stay feasible if the power flow passes it. A row that says otherwise is too strict.
         rules_out_present = is_present[own_routes].any() and at_present > row.limit + _NOISE

@@ -97,8 +97,7 @@ class DispatchModel(RoutingModel):
         """By forecast, and then by unit and route. Set by `add_outputs`."""
         self.flows: dict[Resource, list[StoreFlow]] = {}
         """By unit and forecast. Set by `add_ratings`."""
-        priorities = predicted.seen.briefing.priorities
-        self.least_worth = float(priorities[priorities > 0].min(initial=1))
+        self.least_worth = predicted.seen.briefing.least_priority
         self.gains: list[tuple[float, Term]] = []
         """The terms of the objective, each after its weight."""
 

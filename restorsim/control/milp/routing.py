@@ -56,7 +56,7 @@ class RoutingModel(Model):
         is_meter = self.group_of >= self.graph.count
         may_be_shed = is_meter & np.isin(self.groups.zone[self.group_of], list(choices.pressed))
         stays_on = self.groups.served[self.group_of] & ~may_be_shed
-        _, _, is_settled = self.routes.arrays
+        is_settled = self.routes.arrays.is_settled
         self._undecided: list[int] = np.flatnonzero(~(is_settled[self.route_of] & stays_on)).tolist()
         self.undecided_routes = [column for column in self._undecided if column < len(self.routes)]
         self.columns_of: dict[int, list[int]] = {}
@@ -142,8 +142,7 @@ class RoutingModel(Model):
 def columns_on_now(routes: Routes) -> Flags:
     """By column, whether its group is served now, and along its route."""
     route_of, group_of = routes.columns
-    _, is_present, _ = routes.arrays
-    return is_present[route_of] & routes.groups.served[group_of]
+    return routes.arrays.is_present[route_of] & routes.groups.served[group_of]
 
 
 def island_starts(routes: Routes, formers: Collection[str]) -> list[int]:

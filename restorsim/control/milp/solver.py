@@ -262,7 +262,7 @@ class Solver:
             staying[period] = self.groups.total((demand.kva - horizon.at(last, never).kva).real)
             for start, (first, _) in enumerate(horizon.periods[: period + 1]):
                 later = horizon.at(last, np.full(len(never), float(first)))
-                renewed[period, start] = self.groups.total(((demand.moved or demand).kva - later.kva).real)
+                renewed[period, start] = self.groups.total((demand.after_a_break.kva - later.kva).real)
         staying[staying <= _LEAST_DECAY_KW] = 0
         renewed[renewed <= _LEAST_DECAY_KW] = 0
         return _Decay(staying, renewed)

@@ -60,7 +60,8 @@ class Stages:
     def __init__(self, settings: Settings, effort: Effort, horizon: Horizon, schedule: PickupSchedule) -> None:
         self._settings = settings
         self._effort = effort
-        self.horizon = horizon = replace(horizon, demand=_without_shared_outputs(horizon))
+        horizon = replace(horizon, demand=_without_shared_outputs(horizon))
+        self.horizon = horizon
         self._seen = horizon.seen
         self._schedule = schedule
         moved = horizon.at(horizon.seen.steps_left - 1, np.zeros(len(horizon.demand.kva)))
@@ -122,7 +123,7 @@ class Stages:
         target = staged.target
         last = (staged.order or [self.predicted.present])[-1]
         last = replace(last, taps=target.taps, capacitors=target.capacitors)
-        worth, lacking = self._schedule.reach(self.predicted, self.horizon, last)
+        worth, lacking = self._schedule.in_the_end(self.predicted, self.horizon, last)
         self._plans.append(replace(staged, reached_worth=worth))
         if worth >= staged.planned_worth - max(SAME_KW, self._near_kw(staged) if target.shares else 0):
             return False
@@ -144,7 +145,7 @@ class Stages:
         is_firm = np.zeros(len(at_rest.kva), dtype=bool)
         is_firm[: len(self._seen.served)] = ~self._seen.served & ~self._seen.briefing.sheddable
         if_staying = replace(at_rest, moved=peak).where(is_firm)
-        if_moved = replace(at_rest.moved or at_rest, moved=peak.moved or peak).where(is_firm)
+        if_moved = replace(at_rest.after_a_break, moved=peak.after_a_break).where(is_firm)
         return replace(if_staying, moved=if_moved)
 
     def leaves_dark(self, target: State, state: State) -> bool:
@@ -170,7 +171,7 @@ class Stages:
             horizon = Horizon.of(after, replace(demand, moved=demand), after.steps_left)
             stages = Stages(self._settings, self._effort, horizon, self._schedule)
             if order := stages.stage_2(staged, or_nearest=False):
-                worth, _ = self._schedule.reach(stages.predicted, stages.horizon, order[-1])
+                worth, _ = self._schedule.in_the_end(stages.predicted, stages.horizon, order[-1])
                 kw = seen.network.load_kw
                 order = [stages.predicted.present, *order]
                 return replace(staged, order=order, reached_worth=worth, interrupted_kw=float(kw @ lost[name]))

@@ -138,12 +138,12 @@ class _MoveModel(Model):
         self.room = room
         self.monitors = monitors
         self.steps_up = [
-            self.number("steps_up", device, high=max(reach.highest, 0), whole=True)
-            for device, reach in enumerate(ranges)
+            self.number("steps_up", device, high=max(moves.highest, 0), whole=True)
+            for device, moves in enumerate(ranges)
         ]
         self.steps_down = [
-            self.number("steps_down", device, high=max(-reach.lowest, 0), whole=True)
-            for device, reach in enumerate(ranges)
+            self.number("steps_down", device, high=max(-moves.lowest, 0), whole=True)
+            for device, moves in enumerate(ranges)
         ]
         self.excesses = [self.number("excess", monitor, high=max(-float(room[monitor]), 0)) for monitor in monitors]
 

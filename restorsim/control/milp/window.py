@@ -33,7 +33,8 @@ _BETTER_KW = LEAST_SWITCHING_COST_KW / 4
 _MILP_SHARE = 0.25
 """Of the effort left. A MILP that needs more seldom finishes with all of it, and the search then finds more."""
 
-Search = Callable[[Settings, Effort, PredictedFlow, int], Sequence[State]]
+StartingPlan = Callable[[Settings, Effort, PredictedFlow, int], Sequence[State]]
+"""Gives the search's states for so many steps. It is passed in, since no proposer imports another."""
 
 
 class Floor(NamedTuple):
@@ -46,7 +47,7 @@ class Floor(NamedTuple):
 class Window(Solver):
     """It remembers its answers, so it can be kept for as long as nothing changes."""
 
-    def __init__(self, settings: Settings, effort: Effort, predicted: PredictedFlow, search: Search) -> None:
+    def __init__(self, settings: Settings, effort: Effort, predicted: PredictedFlow, search: StartingPlan) -> None:
         super().__init__(settings, effort, predicted)
         self._search = cache(partial(search, settings, effort))
         self._per_step = predicted.seen.briefing.operations_per_step

@@ -49,7 +49,7 @@ class Operator(Planner):
     @property
     def tolerated_limits(self) -> Flags:
         """Those that the rules leave broken. The strategy's own plan only may not make them worse."""
-        return self._record.accepted_limits | self._record.emergency_limits
+        return self._record.accepted_limits | self._record.limits_in_emergency
 
     def begin(self, seen: Observation) -> None:
         self._record = OutageRecord(seen)
@@ -64,11 +64,10 @@ class Operator(Planner):
         return super().decide(replace(seen, stuck_switches=seen.stuck_switches | self._given_up))
 
     def only_waits(self, seen: Observation) -> bool:
-        is_off = ~seen.served | (seen.shares < 1)
         is_busy = (
             self._sender.closes_next or self._search.has_steps_to_come(seen) or seen.network.resources or seen.blocked
         )
-        return bool(seen.faults) and not is_busy and not (is_off & NormalState(seen).within_reach).any()
+        return bool(seen.faults) and not is_busy and not (seen.is_short & NormalState(seen).within_reach).any()
 
     def take_step(self, task: Task) -> list[Command]:
         commands = self._by_the_rules(task)
@@ -117,8 +116,7 @@ class Operator(Planner):
     def _before_planned_work(self, task: Task) -> list[Command]:
         """Load that is off comes first. Nothing goes back to normal meanwhile, since that could undo a move."""
         seen = task.seen
-        is_all_on = (seen.served & (seen.shares == 1)).all()
-        commands = self._own_step(task) if seen.faults or not is_all_on else []
+        commands = self._own_step(task) if seen.faults or seen.is_short.any() else []
         if task.owed.any() and not commands:
             commands = self._returning.bring_back(task, NormalState(seen), is_due=self._record.steps_to_wait(seen) < 1)
         if commands or self._search.has_steps_to_come(seen):
@@ -191,6 +189,6 @@ class Operator(Planner):
         is_healthy = self._is_healthy(seen)
         shed = [command.element for command in commands if command.action == "shed"]
         if healthy := [name for name in shed if is_healthy[seen.network.load_index[name]]]:
-            is_waiting = (~seen.served | (seen.shares < 1)) & NormalState(seen).within_reach
+            is_waiting = seen.is_short & NormalState(seen).within_reach
             why = "the room goes to load that counts for more" if is_waiting.any() else "a limit would be broken"
             self.journal.note("healthy_load_shed", f"{some_of(healthy)}: {why}")

@@ -9,9 +9,7 @@ from typing import Any
 from restorsim.control import rules
 from restorsim.control.belief.changes import SITUATION, Change
 from restorsim.control.belief.outage_record import OutageRecord
-from restorsim.control.emergencies import (
-    Emergencies,
-)
+from restorsim.control.emergencies import Emergencies
 from restorsim.control.interface import Command, Observation
 from restorsim.control.loop.proposer import Candidates
 from restorsim.control.loop.settle import Loop, Settled

@@ -8,13 +8,10 @@ import numpy as np
 
 from restorsim.control import rules
 from restorsim.control.belief.outage_record import OutageRecord
-from restorsim.control.emergencies import (
-    Emergencies,
-    blocks_ahead,
-    trips_ahead,
-)
+from restorsim.control.emergencies import Emergencies, blocks_ahead, trips_ahead
 from restorsim.control.flows.sharing import stops_for_want_of_energy
-from restorsim.control.interface import SWITCHING, Command, Journal, Observation
+from restorsim.control.interface import Command, Journal, Observation
+from restorsim.control.interface.commands import switches_operated
 from restorsim.control.loop.settle import Loop
 from restorsim.control.search.search import Search
 from restorsim.control.state import open_after, shares_after
@@ -85,7 +82,7 @@ class Searching:
     def end_any_emergency(self, task: Task, present: AcValues | None) -> list[Command]:
         seen = task.seen
         record = self._record
-        if present and not (present.read > task.bounds.allowed)[record.emergency_limits].any():
+        if present and not (present.read > task.bounds.allowed)[record.limits_in_emergency].any():
             record.end_the_emergency()
         emergency = self._emergencies.standing(task, present)
         if emergency is None:
@@ -114,12 +111,12 @@ class Searching:
             return commands
         if shedding := rules.shed_for_a_higher_priority(task):
             self._search.expect_other_ends()
-            if operates_a_switch(with_shedding := self.settle(shedding)):
+            if switches_operated(with_shedding := self.settle(shedding)):
                 return with_shedding
         return commands
 
     def is_switching(self, seen: Observation, commands: list[Command]) -> bool:
-        return operates_a_switch(commands) or self._search.has_steps_to_come(seen)
+        return bool(switches_operated(commands)) or self._search.has_steps_to_come(seen)
 
     def settle(self, task: Task, may_be_off: Flags | None = None) -> list[Command]:
         """A parallel that fails on the twin makes its transfer cost a blink, so the search is asked again."""
@@ -131,7 +128,3 @@ class Searching:
             settled = self._loop.settle(task, proposer)
             self._search.follow(proposer, settled if self._loop.failed_parallels(task.seen) == known else None)
         return settled.commands if settled else []
-
-
-def operates_a_switch(commands: list[Command]) -> bool:
-    return any(command.action in SWITCHING for command in commands)

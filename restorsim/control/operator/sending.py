@@ -5,15 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from restorsim.control.belief.outage_record import OutageRecord
-from restorsim.control.emergencies import (
-    blocks_for,
-)
+from restorsim.control.emergencies import blocks_for
 from restorsim.control.interface import SWITCHING, Command, Journal
 from restorsim.control.loop.proposer import Candidates, PlanT, Proposer
 from restorsim.control.loop.settle import Loop, Settled
 from restorsim.control.order.writing import in_two_halves
 from restorsim.control.task.task import Task
-from restorsim.control.way_back.proposer import MOVES_TRIED
+
+_MOST_LISTED = 6
+"""Of a step's commands, in the note of a breach."""
 
 
 class Sender:
@@ -43,7 +43,7 @@ class Sender:
         if settled.breach is None:
             return
         switching = [command for command in settled.commands if command.action in SWITCHING]
-        listed = ", ".join(map(str, (switching or settled.commands)[:MOVES_TRIED]))
+        listed = ", ".join(map(str, (switching or settled.commands)[:_MOST_LISTED]))
         self._journal.note("limit_accepted", f"{listed}: {settled.breach.text}; {task.breach_reason}")
         self._loop.let_through(task.seen, settled.commands)
         if values := settled.breach.state.ac_values:

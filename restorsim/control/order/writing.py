@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 
 from restorsim.control.interface import SWITCHING, Command, Observation
+from restorsim.control.interface.commands import switches_operated
 from restorsim.control.interface.sequences import after, by_switch
 from restorsim.control.order.dead_switching import with_dead_disconnects
 from restorsim.control.order.parallels import closing_first
@@ -55,7 +56,7 @@ def fits(seen: Observation, planned: Sequence[Command], failed_parallels: Collec
 
 def as_far_as_allowed(seen: Observation, order: list[Command]) -> list[Command]:
     """Up to the first switch that the interlock would refuse. It refuses a sequence at its start, so none is parted."""
-    if not any(command.action in SWITCHING for command in order):
+    if not switches_operated(order):
         return order
     screened = seen.screened(order)
     for place, (command, reason) in enumerate(screened):

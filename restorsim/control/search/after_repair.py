@@ -16,7 +16,7 @@ _DECAYS = 2
 
 
 def steps_after_repair(task: Task) -> float:
-    """None if it would all fit at once with its surge. Else it comes back in stages, and waits out a surge."""
+    """Zero if it would all fit at once with its surge. Else it comes back in stages, and waits out a surge."""
     seen = task.seen
     briefing = seen.briefing
     network = seen.network

@@ -16,7 +16,7 @@ import numpy as np
 
 from restorsim.control.flows.screen import Evaluation, Screen
 from restorsim.control.flows.switches import Configuration, bits_of
-from restorsim.control.state import Settings
+from restorsim.control.state import SetValues
 from restorsim.network.data.elements import Flags, Floats, Indices
 from restorsim.network.data.graphs import components
 from restorsim.network.flows.site_limits import ARC_POWERS, FLOWS, HIGH, LOW, largest
@@ -320,5 +320,5 @@ def _spread(count: int) -> list[int]:
     return sorted({round(_SPREAD**power) - 1 for power in powers} | {count - 1})
 
 
-def _with(settings: Settings, changes: dict[int, float]) -> Settings:
+def _with(settings: SetValues, changes: dict[int, float]) -> SetValues:
     return tuple(sorted((dict(settings) | changes).items()))

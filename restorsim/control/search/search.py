@@ -26,7 +26,7 @@ from restorsim.control.task.task import Purpose, Task
 from restorsim.network.data.elements import Complexes, Flags, Floats
 from restorsim.scenario.keys.controller_keys import Controller as Settings
 
-_REACH_OPERATIONS = 16
+_MOST_OPERATIONS = 16
 """The most in an end state, unless the window allows more. The next search goes on from there."""
 # The rounds with no better end state after which a search stops. It starts from the ends of the search before,
 # so it needs fewer the less has changed.
@@ -96,7 +96,7 @@ class Search:
     def may_gain(self, task: Task) -> bool:
         """A search that found nothing is not made again until demand has fallen by half of its nearest miss."""
         seen = task.seen
-        if (seen.served & (seen.shares == 1)).all() and not seen.network.resources:
+        if not seen.is_short.any() and not seen.network.resources:
             return False
         if self._missed is None or not self._missed.is_asked_again(task, *NETWORK) or seen.briefing.sheddable.any():
             return True
@@ -169,8 +169,8 @@ class Search:
 
     def _scope(self, seen: Observation) -> Scope:
         per_step = max(seen.briefing.operations_per_step, seen.network.most_poles)
-        reach = min(max(_REACH_OPERATIONS, per_step * self._settings.window), per_step * seen.steps_left)
-        return Scope(min(reach, seen.operations_left), self._settings.voltage_controls)
+        most_operations = min(max(_MOST_OPERATIONS, per_step * self._settings.window), per_step * seen.steps_left)
+        return Scope(min(most_operations, seen.operations_left), self._settings.voltage_controls)
 
     def _screen_for(self, task: Task, was_off: Flags) -> Screen:
         seen = task.horizon.seen

@@ -18,7 +18,9 @@ from restorsim.network.data.cold_load import cold_load_factor
 class Clairvoyant(Operator):
     """Its horizon is the truth, and its proposer the search."""
 
-    always_verifies = needs_trial = searches_itself = True
+    always_verifies = True
+    needs_trial = True
+    searches_itself = True
 
     def decide(self, seen: Observation) -> list[Command]:
         """Keep the time at which each load last lacked supply, from which its DER's delay runs."""

@@ -155,9 +155,7 @@ class CriticalLoad(Operator):
 def _usable_kwh(seen: Observation) -> dict[str, float]:
     """Of each source that can run empty."""
     units = {name: unit for name, unit in seen.network.formers.items() if math.isfinite(unit.capacity_kwh)}
-    return {
-        name: (seen.units[one.name].stored_kwh - one.min_kwh) * one.discharge_efficiency for name, one in units.items()
-    }
+    return {name: one.usable_kwh(seen.units[one.name].stored_kwh) for name, one in units.items()}
 
 
 def _islands(predicted: PredictedFlow, state: State) -> list[dict[str, Any]]:

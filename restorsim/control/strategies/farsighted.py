@@ -10,7 +10,9 @@ from restorsim.control.task.task import Task
 class Farsighted(Operator):
     """Its horizon is what the meters and the planning curves give, and its proposer the search."""
 
-    always_verifies = searches_itself = keeps_margins = True
+    always_verifies = True
+    searches_itself = True
+    keeps_margins = True
     default_risk = 0.01
 
     def plan_step(self, task: Task) -> list[Command]:

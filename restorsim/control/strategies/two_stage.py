@@ -12,7 +12,8 @@ from restorsim.control.belief.horizon import Horizon
 from restorsim.control.flows.pickup_schedule import PickupSchedule
 from restorsim.control.flows.predicted_flow import PredictedFlow
 from restorsim.control.flows.sharing import is_worth_sending
-from restorsim.control.interface import SWITCHING, Command
+from restorsim.control.interface import Command
+from restorsim.control.interface.commands import switches_operated
 from restorsim.control.loop.proposer import Objection
 from restorsim.control.milp.solver import Proposals
 from restorsim.control.milp.stages import SAME_KW, StagedPlan, Stages
@@ -77,7 +78,7 @@ class TwoStage(Operator):
         if commands is None:
             self._just_operated = frozenset()
             return []
-        operated = frozenset(command.element for command in commands if command.action in SWITCHING)
+        operated = switches_operated(commands)
         self._operated = self._operated | operated
         self._last_opened = operated - seen.open_elements
         self._just_operated = operated

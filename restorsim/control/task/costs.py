@@ -73,8 +73,7 @@ class Costs:
         to_own_route = horizon.steps_to_own_route()
         # Load that is off although its route is sound waits for room, and no one knows for how long.
         outage_steps = np.where(to_own_route > 0, to_own_route + steps_after_repair, np.inf)
-        is_off = ~seen.served | (seen.shares < 1)
-        longest_steps = float(outage_steps[is_off].max()) if is_off.any() else np.inf
+        longest_steps = float(outage_steps[seen.is_short].max()) if seen.is_short.any() else np.inf
         counted_steps = min(longest_steps, steps_to_run_end + _STEPS_BEYOND)
         paying_steps = _paying_steps(seen, longest_steps)
         return cls(

@@ -13,7 +13,7 @@ import numpy as np
 from restorsim.control.interface import Action, Command, Observation
 from restorsim.control.interface.interlock import faulted_blocks, refuse_closing
 from restorsim.control.order.writing import fits
-from restorsim.control.state import open_after
+from restorsim.control.state import open_after, with_healthy_controls
 from restorsim.control.way_back.moves import Operations
 from restorsim.network.data.elements import Flags, Indices
 from restorsim.network.flows.regulation import NEUTRAL_TAP
@@ -249,16 +249,8 @@ class NormalState:
         return (*settings, *(Command("release", setting.element) for setting in settings))
 
     def as_seen(self) -> Observation:
-        seen = self._seen
-        briefing = seen.briefing
-        return replace(
-            seen,
-            open_elements=self.open_elements,
-            taps=briefing.healthy_taps,
-            capacitor_fractions=briefing.healthy_capacitor_fractions,
-            manual_taps=frozenset(),
-            manual_capacitors=frozenset(),
-        )
+        """What the control room would see in the normal state."""
+        return replace(with_healthy_controls(self._seen), open_elements=self.open_elements)
 
 
 def _elements_to_leave(seen: Observation) -> frozenset[str]:

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from restorsim.control.interface import SWITCHING, Command, Observation
+from restorsim.control.interface.commands import switches_operated
 from restorsim.control.loop.proposer import Objection
 from restorsim.control.order.writing import fits
 from restorsim.control.task.task import Purpose, Task
@@ -17,7 +18,7 @@ from restorsim.control.way_back.moves import Move, Operations
 from restorsim.control.way_back.normal_state import NormalState
 from restorsim.control.way_back.overloads import Overloads
 
-MOVES_TRIED = 6
+_MOVES_TRIED = 6
 """Each takes AC solves, and they come in the order in which they are likely to fit."""
 _MOST_TIMES_PUT_BACK = 2
 """A switch that a strategy keeps taking off its normal state is left to that strategy."""
@@ -91,7 +92,7 @@ class WayBack:
                 moves = self._toward_normal(task, normal)
             case _:
                 raise ValueError(f"{task.purpose} is for the search")
-        return moves[:MOVES_TRIED]
+        return moves[:_MOVES_TRIED]
 
     def proposer(self, task: Task, normal: NormalState, first: Sequence[Command] = ()) -> MoveProposer:
         """Each step begins with the commands `first`."""
@@ -99,7 +100,7 @@ class WayBack:
         moves = [Move(operations) for operations in choices]
         if not self._sets_controls or task.purpose is Purpose.PICK_UP_ONE:
             return MoveProposer(task, moves)
-        switching = [one for one in choices if any(command.action in SWITCHING for command in one)]
+        switching = [one for one in choices if switches_operated(one)]
         # A tap that was set for other flows is given back first, if need be. Taps also drift while load is off.
         if releases := normal.tap_releases():
             moves += [Move(one, releases=tuple(other for other in releases if other not in one)) for one in switching]
@@ -122,12 +123,12 @@ class WayBack:
 def with_one_more_move(task: Task, commands: list[Command], failed_parallels: frozenset[str]) -> MoveProposer:
     """The same step with each further move toward normal that it has the operations for."""
     seen = task.seen
-    operated = {command.element for command in commands if command.action in SWITCHING}
+    operated = switches_operated(commands)
     if not 0 < len(operated) < seen.briefing.operations_per_step:
         return MoveProposer(task, [])
     moves = NormalState(replace(seen, open_elements=seen.open_elements ^ operated)).returns()
     longer = [Move((*commands, *move)) for move in moves if fits(seen, [*commands, *move], failed_parallels)]
-    return MoveProposer(task, [move for move in longer[:MOVES_TRIED] if not _leaves_unprotected(seen, move)])
+    return MoveProposer(task, [move for move in longer[:_MOVES_TRIED] if not _leaves_unprotected(seen, move)])
 
 
 def _protected_first(seen: Observation, moves: Sequence[Move]) -> Iterator[Move]:
@@ -142,7 +143,7 @@ def _protected_first(seen: Observation, moves: Sequence[Move]) -> Iterator[Move]
 
 
 def _leaves_unprotected(seen: Observation, move: Move) -> bool:
-    operated = {command.element for command in move.operations if command.action in SWITCHING}
+    operated = switches_operated(move.operations)
     return bool(seen.briefing.reach.newly_unprotected(seen.open_elements, seen.open_elements ^ operated))
 
 

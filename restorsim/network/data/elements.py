@@ -19,6 +19,8 @@ GROUND = -1
 """The node at 0 V. Arrays of node values carry one extra last entry for it."""
 PHASES = (1, 2, 3)
 """Phases A, B and C, numbered as OpenDSS numbers their nodes."""
+PHASORS = np.exp(-2j * np.pi * np.arange(len(PHASES)) / len(PHASES))
+"""A balanced set of voltages at 1 pu, each phase 120 degrees behind the one before."""
 NEUTRAL = 0
 """In place of a phase, for a node that is on none."""
 PHASE_LETTERS = "NABC"
@@ -115,6 +117,11 @@ class Branch:
         if 0 <= season < len(self.season_amps) and self.season_amps[season] > 0:
             return self.season_amps[season], self.season_amps[season]
         return self.rating_amps, self.emergency_amps
+
+    @property
+    def nodes(self) -> Indices:
+        """The node of each conductor, terminal by terminal, as `admittance` has them."""
+        return np.array(sum(self.terminals, ()))
 
     @property
     def is_protective(self) -> bool:
@@ -298,6 +305,10 @@ class Resource:
 
     def is_empty(self, stored_kwh: float) -> bool:
         return stored_kwh <= self.min_kwh + ROUNDING_KWH
+
+    def usable_kwh(self, stored_kwh: float) -> float:
+        """What it can deliver before it is empty."""
+        return max(stored_kwh - self.min_kwh, 0) * self.discharge_efficiency
 
     def is_full(self, stored_kwh: float) -> bool:
         """Whether it can take no energy back."""

@@ -9,6 +9,7 @@ import numpy as np
 from restorsim.network.data.elements import (
     GROUND,
     PHASES,
+    PHASORS,
     Branch,
     Bus,
     Complexes,
@@ -24,8 +25,7 @@ from restorsim.network.data.wiring import Wiring
 
 _MOST_TERMS = 3
 """A ZIP load has three powers of voltage, and no model in OpenDSS has more."""
-_PHASORS = {number: np.exp(-2j * np.pi * (number - 1) / 3) for number in PHASES}
-"""The voltage of each phase in a balanced set at 1 pu."""
+_PHASOR_OF_PHASE = dict(zip(PHASES, PHASORS, strict=True))
 
 
 class ShuntTable:
@@ -166,7 +166,7 @@ def _phase_shares(legs: Sequence[Leg], wiring: Wiring) -> list[complex]:
     """Each end of a leg carries its own voltage, over that across the leg, as its share of the leg's power."""
     shares = [0j] * len(PHASES)
     for leg in legs:
-        one, other = (_PHASORS.get(wiring.node_phase[node], 0) for node in leg)
+        one, other = (_PHASOR_OF_PHASE.get(wiring.node_phase[node], 0) for node in leg)
         for node, phasor, sign in ((leg[0], one, 1), (leg[1], other, -1)):
             if phasor and one != other:
                 shares[wiring.node_phase[node] - 1] += sign * phasor / (one - other) / len(legs)

@@ -158,7 +158,7 @@ def windings_by_core(transformer: Branch, is_phase: list[bool]) -> list[tuple[Le
     first, *others = transformer.windings
     if len(first) == 1:
         return [first, *others]
-    nodes = np.array(sum(transformer.terminals, ()))
+    nodes = transformer.nodes
 
     def across(legs: tuple[Leg, ...]) -> Floats:
         """By leg and conductor: 1 at its first end and -1 at its second, if those are phases."""

@@ -16,9 +16,8 @@ from scipy.sparse import block_array, coo_array, csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from restorsim.errors import some_of
-from restorsim.network.data.elements import GROUND, PHASES, VA_PER_KVA, Branch, Complexes, Flags, Floats, Leg
+from restorsim.network.data.elements import GROUND, PHASES, PHASORS, VA_PER_KVA, Branch, Complexes, Flags, Floats, Leg
 from restorsim.network.data.wiring import windings_by_core
-from restorsim.network.flows.impedances import PHASORS
 from restorsim.network.flows.linear import LinearFlow
 from restorsim.network.topology.network import Network
 
@@ -179,7 +178,7 @@ class Conductors:
         return found
 
     def _draw_through(self, branch: Branch) -> None:
-        nodes = np.array(sum(branch.terminals, ()))
+        nodes = branch.nodes
         volts = self.nominal_volts[nodes]
         if not branch.normally_open:
             np.add.at(self.reactor_kva, nodes, volts * np.conj(branch.admittance @ volts) * self._kva_per_va)
@@ -217,7 +216,7 @@ class Conductors:
 
     def _short_circuit_test(self, branch: Branch, leg_volts: Floats) -> tuple[Floats, Complexes]:
         """For one phase of the windings after the first: their turns over the first's, and their ohms."""
-        nodes = np.array(sum(branch.terminals, ()))
+        nodes = branch.nodes
         driven = np.array([self.nominal_volts[nodes] * np.isin(nodes, legs) for legs in branch.windings])
         loading_va = driven.conj() @ branch.admittance @ driven.T / len(branch.windings[0])
         inverse = np.linalg.pinv(loading_va[1:, 1:])

@@ -11,11 +11,18 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from restorsim.network.data.elements import GROUND, PHASES, VA_PER_KVA, Branch, Complexes, Flags, Floats, Indices
+from restorsim.network.data.elements import (
+    GROUND,
+    PHASES,
+    PHASORS,
+    VA_PER_KVA,
+    Branch,
+    Complexes,
+    Flags,
+    Floats,
+    Indices,
+)
 from restorsim.network.topology.network import Network
-
-PHASORS = np.exp(-2j * np.pi * np.arange(len(PHASES)) / len(PHASES))
-"""A balanced set of voltages at 1 pu, each phase 120 degrees behind the one before."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +70,7 @@ class Impedances:
     def _add_shunt_branches(self, drawn_va: Complexes) -> None:
         for branch in filter(self._is_shunt, self._network.branches):
             bus = branch.buses[0]
-            on_phase = self._on_phase(_nodes_of(branch))
+            on_phase = self._on_phase(branch.nodes)
             volts = on_phase @ PHASORS * self._base_volts[bus]
             drawn_va[bus] += volts * np.conj(branch.admittance @ volts) @ on_phase
 
@@ -104,7 +111,7 @@ class Impedances:
     def _transformer(self, branch: Branch, far_bus: int) -> Series:
         """By a short-circuit test from each side, with any third winding open."""
         network = self._network
-        nodes = _nodes_of(branch)
+        nodes = branch.nodes
         node_buses = network.wiring.node_bus[nodes]
         on_phase = self._on_phase(nodes)
         admittance = branch.admittance
@@ -129,11 +136,6 @@ class Impedances:
         phases = np.asarray(on_phase[node_buses == far_bus].any(axis=0))
         impedance = np.diag(phases * phases.sum() / np.conj(far_kva))
         return Series(impedance, np.where(phases, ratio, 1.0), phases)
-
-
-def _nodes_of(branch: Branch) -> Indices:
-    """The node of each conductor, terminal by terminal."""
-    return np.array(sum(branch.terminals, ()))
 
 
 @dataclass(frozen=True)

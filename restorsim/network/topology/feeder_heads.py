@@ -8,6 +8,7 @@ from restorsim.network.data.elements import Branch
 from restorsim.network.topology.network import Network
 
 _BANK, _PLAIN, _SWITCH, _BREAKER = range(4)
+"""The ranks of what can be a feeder's head. A later element takes over from one of no higher rank."""
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from restorsim.network.topology.zones import NO_EDGE
 
 _NO_BUS = -1
 """Where a route starts or leaves if it does so at no bus. As an index it is the wider grid, which comes last."""
-_REACH_KEPT = 0.7
+_OPERATIONS_KEPT = 0.7
 """When there are too many routes, the search is run again with this share of the operations, so few runs are needed."""
 
 
@@ -219,24 +219,29 @@ class Routes:
 
 
 def find_routes(
-    groups: LoadGroups, movable: Collection[int], operable: Collection[int], operations: float, most: float
+    groups: LoadGroups, movable: Collection[int], operable: Collection[int], operations: float, most_routes: float
 ) -> Routes:
     """Every route that this many operations could make, where only the movable ones among live zones leave theirs.
 
-    If there are more than `most` besides one for each zone, those that take most operations are left out.
+    If there are more than `most_routes` besides one for each zone, those that take most operations are left out.
     """
-    reach = int(min(operations, 2 * len(groups.graph.edges) + 2))
+    most_operations = int(min(operations, 2 * len(groups.graph.edges) + 2))
     truncated = False
-    while (routes := _search(groups, movable, operable, reach, truncated, most)) is None:
-        reach = min(reach - 1, math.ceil(reach * _REACH_KEPT))
+    while (routes := _search(groups, movable, operable, most_operations, truncated, most_routes)) is None:
+        most_operations = min(most_operations - 1, math.ceil(most_operations * _OPERATIONS_KEPT))
         truncated = True
     return routes
 
 
 def _search(
-    groups: LoadGroups, movable: Collection[int], operable: Collection[int], reach: int, truncated: bool, most: float
+    groups: LoadGroups,
+    movable: Collection[int],
+    operable: Collection[int],
+    most_operations: int,
+    truncated: bool,
+    most_routes: float,
 ) -> Routes | None:
-    """The routes that take at most `reach` operations, depth first; None as soon as there are too many."""
+    """The routes that take at most `most_operations` operations, depth first; None as soon as there are too many."""
     graph = groups.graph
     routes = Routes(
         groups,
@@ -267,7 +272,7 @@ def _search(
                 if not edge.closed:
                     # Closing into a live zone also takes an opening somewhere on its old route.
                     operations += len(edge.links) + graph.live[zone]
-                if operations > reach or not (feeds_zone_now or graph.can_feed(index, end)):
+                if operations > most_operations or not (feeds_zone_now or graph.can_feed(index, end)):
                     continue
             waiting.append((len(routes.zone), visited | 1 << zone, operations))
             routes.zone.append(zone)
@@ -275,6 +280,6 @@ def _search(
             routes.edge.append(index)
             routes.from_bus.append(edge.links[0].buses[end])
             routes.is_present.append(is_present)
-        if len(routes.zone) > most + graph.count and reach > 1:
+        if len(routes.zone) > most_routes + graph.count and most_operations > 1:
             return None
     return routes

@@ -29,7 +29,8 @@ class Supply:
         self.open_elements = open_elements
         self.closed = read_only(network.closed(open_elements))
         wiring = network.wiring
-        strands = self._strands = wiring.strands(self.closed)
+        strands = wiring.strands(self.closed)
+        self._strands = strands
         self._strand_live = wiring.energise(strands, strands[-1:], self.closed)
         live = self._strand_live[strands]
         live[GROUND] = False

@@ -116,7 +116,7 @@ def _conductor_ohms(network: Equipment, branch: Branch) -> Complexes:
 
 def _winding_ohms(network: Equipment, branch: Branch) -> Complexes:
     """Each phase's impedance from the first winding to the second, seen from the second. A delta is taken as a wye."""
-    nodes = np.array(sum(branch.terminals, ()))
+    nodes = branch.nodes
     is_phase = network.wiring.is_phase
     count = len(branch.windings[0])
     driven = np.zeros((len(branch.windings) - 1, len(nodes)), dtype=complex)

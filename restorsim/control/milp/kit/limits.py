@@ -151,7 +151,7 @@ def add_unit_energy(model: Model, circuit: Circuit, flows: FlowVariables) -> Non
     seen = circuit.seen
     hours = seen.briefing.step_minutes / MINUTES_PER_HOUR
     for source, unit in circuit.network.formers.items():
-        usable_kwh = max(seen.units[unit.name].stored_kwh - unit.min_kwh, 0) * unit.discharge_efficiency
+        usable_kwh = unit.usable_kwh(seen.units[unit.name].stored_kwh)
         phases: Weights = dict.fromkeys(circuit.conductors.of_branch[source], 1)
         delivered_kwh: Terms = []
         idle_kwh = 0.0
