@@ -79,7 +79,7 @@ def test_play_zoom_pan_hover_and_saving(browser):
         page.get_by_text("Step 3 ").wait_for()
         switch = page.locator("[data-switch='Line.Sw4']")
         switch.hover()
-        assert page.inner_text("#tip") == "Line.Sw4\nClosed"
+        assert page.inner_text("#tip") == "Line.Sw4\nClosed\nStep 3, at 15 min"
         before = switch.bounding_box()
         page.mouse.down()
         page.mouse.move(before["x"] + before["width"] / 2 + 40, before["y"] + before["height"] / 2)
@@ -133,7 +133,7 @@ def test_the_player_tells_a_trip_that_follows_many_operations(browser):
         assert page.locator("[data-caution]").count() == 0
         page.focus("#step")
         page.keyboard.press("ArrowRight")
-        assert page.inner_text("#doing").endswith("Close Line.A23; Trip on load of Line.B and 2 more.")
+        assert page.inner_text("#doing").endswith("Close Line.A23; … Trip on load of Line.B and 2 more.")
         assert page.locator("[data-caution=tripped]").count() == 1 and page.evaluate(STATES)["Line.B"] == "open"
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from restorsim.network.data.elements import Flags, Floats
+from restorsim.network.data.elements import Flags, Floats, Resource
 from restorsim.network.topology.network import Network
 from restorsim.records.breaches import describe_violation
 from restorsim.records.run import Run
@@ -80,17 +80,10 @@ class Diagram:
             "minutes": self._run.steps["minutes"].tolist(),
             "served_kw": self._run.steps["served_kw"].tolist(),
             "moved_in_parallel_kw": {str(step): float(kw) for step, kw in moved_kw.items()},
+            "blocks": [one | {"holds": names} for one, names in zip(shapes["blocks"], self._names(), strict=True)],
             "switches": [one | {"operated": one["name"] in operated} for one in shapes["switches"]],
-            "units": [
-                {
-                    "name": unit.name,
-                    "kind": unit.kind,
-                    "kw": unit.kw,
-                    "source": unit.source,
-                    "at": self._map.xy[unit.bus].tolist(),
-                }
-                for unit in network.resources
-            ],
+            "operated": {str(step): list(rows["element"].unique()) for step, rows in self._switching.groupby("step")},
+            "units": [self._unit(unit) for unit in network.resources],
             "sources": sources,
             "crews": self._crew_routes(),
             "caution_labels": CAUTION_LABELS,
@@ -98,6 +91,44 @@ class Diagram:
                 frame if frame != before else None for before, frame in zip((None, *frames), frames, strict=False)
             ],
         }
+
+    def _names(self) -> list[list[str]]:
+        """By block: its buses, its loads and DER, and the branches that lie wholly inside it."""
+        network = self._network
+        blocks = self._blocks
+        inner_branches = (branch for branch in network.branches if branch.name not in blocks.links_of)
+        buses = {
+            **network.bus_index,
+            **{one.name: one.bus for one in (*network.loads, *network.ders)},
+            **{branch.name: branch.buses[0] for branch in inner_branches},
+        }
+        names: list[list[str]] = [[] for _ in range(blocks.count)]
+        for name, bus in buses.items():
+            names[blocks.of_bus[bus]].append(name)
+        return names
+
+    def _unit(self, unit: Resource) -> dict[str, Any]:
+        """With what it delivers and holds at the end of each step, if the run's folder has that."""
+        found = {
+            "name": unit.name,
+            "kind": unit.kind,
+            "kw": unit.kw,
+            "source": unit.source,
+            "der": None if unit.der is None else self._network.ders[unit.der].name,
+            "at": self._map.xy[unit.bus].tolist(),
+            "block": int(self._blocks.of_bus[unit.bus]),
+        }
+        steps = self._run.steps
+        rows = self._run.units[self._run.units["unit"] == unit.name]
+        if rows.empty:
+            return found
+        # Power holds until the unit's next row, so its energy runs straight from one row to the next.
+        latest = np.searchsorted(rows["step"], steps["step"], side="right") - 1
+        found["output_kw"] = (rows["kw"].to_numpy(float)[latest].round(1) + 0).tolist()
+        found["output_kvar"] = (rows["kvar"].to_numpy(float)[latest].round(1) + 0).tolist()
+        if rows["stored_kwh"].notna().all():
+            found["stored_kwh"] = np.interp(steps["minutes"], rows["minutes"], rows["stored_kwh"]).round(1).tolist()
+        return found
 
     def _crew_routes(self) -> list[list[list[float]]]:
         """For each crew, the minutes, x and y of each place that it leaves or reaches."""
@@ -157,6 +188,7 @@ class Diagram:
                 "kw": (np.bincount(blocks.of_load, network.load_kw - off_kw, blocks.count).round(1) + 0).tolist(),
                 "cold": np.unique(blocks.of_load[is_cold]).tolist(),
                 "open": sorted(opened),
+                "following": [unit.name for unit in supply.followers],
                 **{
                     kind: [{"name": name, "at": self._map.place_of(name)} for name in names]
                     for kind, names in out_of_service.items()

@@ -117,6 +117,9 @@ def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
     loads = [(block, kw) for block, kw in zip(data["blocks"], frame["kw"], strict=True) if block["kw"]]
     load_size = 6 if len(loads) > _MANY_MARKERS else 22
     forming = [unit for unit in data["units"] if unit["source"] and unit["source"] not in frame["open"]]
+    islands = [index for index, one in enumerate(data["sources"]) if one["island"]]
+    in_islands = (unit for unit in data["units"] if frame["source"][unit["block"]] in islands)
+    following = [unit for unit in in_islands if unit["name"] in frame["following"]]
     cautions = [
         (label, [one for one in frame["cautions"] if one["kind"] == kind and one["at"]], _CAUTION_MARKERS[kind])
         for kind, label in data["caution_labels"].items()
@@ -131,6 +134,7 @@ def draw_diagram(data: dict[str, Any], step: int, axis: Axes) -> None:
         ("Closed switch", closed, "s", INK, "none", 12),
         ("Open switch", opened, "s", "white", INK, 22),
         ("Island's source", forming, "D", INK, "white", 60),
+        ("Follows in an island", following, "D", INK, "none", 14),
         ("Violation", [one for one in frame["violations"] if one["at"]], "^", ALARM, "white", 60),
         ("Crew", [{"at": crew_place(route, data["minutes"][step])} for route in data["crews"]], "P", "white", INK, 90),
         ("Planned work", frame["work"], "D", "#f0c419", INK, 90),

@@ -30,11 +30,12 @@ class FeederMap:
     def data(self) -> dict[str, Any]:
         network = self._network
         names = (*network.branch, *network.load_index, *network.bus_index)
+        block_shapes = self._block_shapes()
         return {
             "corner": self._box[:2],
             "size": self._box[2:],
             "thin": len(network.buses) > _MANY_BUSES,
-            "blocks": self._block_shapes(),
+            "blocks": block_shapes,
             "switches": [
                 {
                     "name": link.name,
@@ -46,7 +47,12 @@ class FeederMap:
                 }
                 for link, line in self._switches
             ],
-            "places": {name: self.place_of(name) for name in names},
+            "places": {
+                **{f"Unit {unit.name}": self.xy[unit.bus].tolist() for unit in network.resources},
+                **{name: self.place_of(name) for name in names},
+                **{der.name: self.xy[der.bus].tolist() for der in network.ders},
+                **{f"Block {block['name']}": block["at"] for block in block_shapes},
+            },
         }
 
     def place_of(self, name: str) -> list[int] | None:

@@ -50,6 +50,7 @@ from restorsim.reports.campaign_charts import Compared
 from restorsim.reports.charts import Chart
 from restorsim.reports.diagram import Diagram
 from restorsim.reports.reliability_figures import Assessed, binding_limits
+from restorsim.reports.stayed_off import stayed_off
 from restorsim.reports.style import ALARM, DEAD, INK, UPSTREAM
 from restorsim.scenario.document import as_override
 from restorsim.shell import run_command
@@ -119,10 +120,6 @@ def version_note(summary: Any) -> str:
 
 
 def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
-    off = [
-        {"blocks": list(rows["block"]), "kw": rows["unserved_kw"].sum(), "why": first_upper(detail)}
-        for detail, rows in run.unserved.groupby("detail", sort=False)
-    ]
     return _page(
         "run.html",
         charts,
@@ -145,7 +142,7 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
         work=planned_work(run),
         not_moved=not_moved(run),
         verdict=first_upper(ac_verdict(run)),
-        off=sorted(off, key=lambda one: -one["kw"]),
+        off=stayed_off(run, network),
         trips=list(trips_on_load(run).itertuples()),
         violations=breaches(run),
         emergency_uses=emergency_uses(run),

@@ -3,7 +3,11 @@ const frames = [];
 for (const frame of plan.frames) frames.push(frame || frames.at(-1));
 const slider = document.getElementById("step"), play = document.getElementById("play");
 const isCrowded = plan.switches.length > 120;
-let frame = frames[0], opened = new Set();
+const OPERATED = "#f0c419";
+let shownStep = 0;
+let frame = frames[0];
+let opened = new Set();
+let operated = new Set();
 
 const sourceOf = (block) => plan.sources[frame.source[block]];
 
@@ -21,21 +25,63 @@ const blocks = plan.blocks.map((block, index) => {
   const group = sign(signs, block.at, details), r = dotRadius(block);
   return { line, r, dot: add(group, "circle", { r, "stroke-width": 1.5 }), part: add(group, "path"), ring: SIGNS.cold(group, r + 3.5) };
 });
+const halo = (group, r = 10) => add(group, "circle", { r, fill: OPERATED, "fill-opacity": 0.75, stroke: INK, "stroke-width": 0.8 });
+const operatedNote = (name) => (operated.has(name) ? "\nOperated in this step" : "");
 const switches = plan.switches.map((one) => {
-  const details = () => `${one.name}\n${opened.has(one.name) ? "Open" : "Closed"}`;
+  const details = () => `${one.name}\n${opened.has(one.name) ? "Open" : "Closed"}${operatedNote(one.name)}`;
   const group = set(sign(signs, one.at, details), { "data-switch": one.name });
   const isPlain = !one.operated && !frames[0].open.includes(one.name);
+  if (one.operated) group.halo = halo(group, one.is_source ? 12 : 10);
   one.is_source ? SIGNS.source(group) : SIGNS.switch(group, isPlain ? 1.5 : 4);
   return Object.assign(group, { hides: isPlain && isCrowded && !one.is_source });
 });
+
 const isForming = (unit) => Boolean(unit.source) && !opened.has(unit.source);
+const leaderOf = (unit) => (frame.following.includes(unit.name) ? sourceOf(unit.block) : undefined);
+const islandName = (source) => plan.units.find((unit) => unit.source === source.name).name;
+const followingSign = (group) => add(group, "path", { d: "M0-4.5l4.5 4.5-4.5 4.5-4.5-4.5z", fill: INK });
+
+// Empty if the unit is idle, or if the run's folder does not have its output.
+function outputOf(unit) {
+  const kw = unit.output_kw?.[shownStep], kvar = unit.output_kvar?.[shownStep];
+  const inWords = (value, measure) => `${value > 0 ? "gives" : "takes"} ${number(Math.abs(value))} ${measure}`;
+  return kw ? inWords(kw, "kW") : kvar ? inWords(kvar, "kvar") : "";
+}
+
+function unitDetails(unit) {
+  const leader = leaderOf(unit);
+  return [
+    unit.name,
+    `${number(unit.kw)} kW ${unit.kind}`,
+    isForming(unit) && "Forming an island",
+    leader && (leader.island ? `Following in the island of ${islandName(leader)}` : "Following the grid"),
+    unit.output_kw && `It ${outputOf(unit) || "is idle"}`,
+    unit.stored_kwh && `${number(unit.stored_kwh[shownStep])} kWh left`,
+  ].filter(Boolean).join("\n") + operatedNote(unit.source);
+}
+
 const units = plan.units.map((unit, index) => {
-  const details = () => `${unit.name}\n${number(unit.kw)} kW ${unit.kind}${isForming(unit) ? "\nForming an island" : ""}`;
   const above = plan.units.slice(0, index).filter((other) => `${other.at}` === `${unit.at}`).length;
-  const group = sign(signs, unit.at, details, 15 + 17 * above);
-  SIGNS.unit(group);
+  const group = set(sign(signs, unit.at, () => unitDetails(unit), 15 + 17 * above), { "data-unit": unit.name });
+  Object.assign(group, { halo: halo(group, 12), body: SIGNS.unit(group), core: followingSign(group) });
   return unit.source ? set(group, { "data-switch": unit.source }) : group;
 });
+
+timeOfMap = () => `Step ${shownStep}, at ${number(plan.minutes[shownStep])} min`;
+detailsOfName = (name) => {
+  const unit = plan.units.find((one) => [`Unit ${one.name}`, one.source, one.der].includes(name));
+  if (unit) return unitDetails(unit);
+  const link = plan.switches.findIndex((one) => one.name === name);
+  if (link >= 0) return switches[link].details();
+  const holding = plan.blocks.findIndex((one) => one.holds.includes(name));
+  if (holding >= 0) return `${name}, in\n${blockDetails(holding)}`;
+  return blockDetails(plan.blocks.findIndex((one) => `Block ${one.name}` === name));
+};
+
+function markIfOperated(group, name) {
+  group.isMarked = group.toggleAttribute("data-operated", operated.has(name));
+  if (group.halo) set(group.halo, { display: group.isMarked ? "inline" : "none" });
+}
 
 const crewSign = (group) => add(group, "rect", { x: -9, y: -7, width: 18, height: 14, rx: 4, fill: INK, stroke: "#fff" });
 
@@ -51,7 +97,10 @@ function paint(line, source) {
 }
 
 function show(step) {
-  [frame, opened] = [frames[step], new Set(frames[step].open)];
+  shownStep = step;
+  frame = frames[step];
+  opened = new Set(frame.open);
+  operated = new Set(plan.operated[step]);
   const cold = new Set(frame.cold);
   blocks.forEach(({ line, dot, part, ring, r }, index) => {
     const source = sourceOf(index), colour = source ? source.colour : "#7b8591", share = frame.kw[index] / plan.blocks[index].kw;
@@ -67,10 +116,15 @@ function show(step) {
     paint(switchWires[index], isOpen ? null : sourceOf(one.block));
     if (isOpen) set(switchWires[index], { "stroke-dasharray": "2 5" });
     set(switches[index], { "data-state": isOpen ? "open" : "closed", fill: isOpen ? "#fff" : INK, opacity: isOpen && one.is_source ? 0.35 : 1 });
+    markIfOperated(switches[index], one.name);
   });
   plan.units.forEach((unit, index) => {
     const colour = plan.sources.find((source) => source.name === unit.source)?.colour || INK;
-    set(units[index].firstChild, { fill: isForming(unit) ? colour : "#fff" });
+    const leader = leaderOf(unit);
+    set(units[index].body, { fill: isForming(unit) ? colour : "#fff" });
+    set(units[index].core, { fill: leader?.colour ?? "none" });
+    set(units[index], { "data-role": isForming(unit) ? "forming" : leader ? "following" : "off" });
+    markIfOperated(units[index], unit.source);
     if (unit.source) set(units[index], { "data-state": isForming(unit) ? "closed" : "open" });
   });
   alarms.replaceChildren();
@@ -92,22 +146,50 @@ function show(step) {
   tell(step);
 }
 
+// The captions are the lines of the switching order, which has them in the order in which they happened.
+const MOST_TOLD = 4;
+const more = document.getElementById("more"), wholeStep = document.getElementById("whole-step");
+let isWholeStepOpen = false;
+
+function tellOperations(step) {
+  for (const row of document.querySelectorAll("#instructions .now")) row.classList.remove("now");
+  const rows = [...document.querySelectorAll(`#instructions [data-step="${step}"]`)];
+  const lines = rows.map((row) => {
+    row.classList.add("now");
+    return row.querySelector(".operation").textContent + (row.dataset.status === "done" ? "" : ` (${row.dataset.status})`);
+  });
+  // A trip is told however many operations came before it. Dots stand for those that are passed over.
+  const isTold = (index) => index < MOST_TOLD || lines[index].startsWith("Trip");
+  const told = lines.flatMap((line, index) => (isTold(index) ? [isTold(index - 1) ? line : `… ${line}`] : []));
+  const untold = lines.length - told.length;
+  const atWork = plan.units.filter(outputOf);
+  const idle = atWork.length ? "No switching or new order in this step" : "No operation in this step";
+  document.getElementById("told").textContent = (told.join("; ") || idle) + (untold ? " " : "");
+  more.hidden = !untold;
+  more.textContent = `and ${untold} more`;
+  more.setAttribute("aria-expanded", isWholeStepOpen);
+  wholeStep.hidden = !untold || !isWholeStepOpen;
+  const listed = (line, index) => Object.assign(document.createElement("li"), { textContent: `${rows[index].cells[1].textContent}: ${line}` });
+  wholeStep.replaceChildren(...lines.map(listed));
+  const movedKw = plan.moved_in_parallel_kw[step];
+  const moved = movedKw ? ` ${number(movedKw)} kW moved in parallel, with no blink.` : "";
+  const outputs = atWork.length ? ` ${atWork.map((unit) => `${unit.name} ${outputOf(unit)}`).join(", ")}.` : "";
+  document.getElementById("besides").textContent = `.${moved}${outputs}`;
+}
+
+more.onclick = () => {
+  isWholeStepOpen = !isWholeStepOpen;
+  tellOperations(shownStep);
+};
+
 function tell(step) {
   const when = `Step ${step} · ${number(plan.minutes[step])} min · ${number(plan.served_kw[step], 0)} kW served`;
   document.getElementById("when").textContent = when;
   slider.setAttribute("aria-valuetext", when);
-  const done = [];
-  for (const row of document.querySelectorAll("[data-step]")) {
-    const outcome = row.dataset.status === "done" ? "" : ` (${row.dataset.status})`;
-    if (row.classList.toggle("now", +row.dataset.step === step)) done.push(row.querySelector(".operation").textContent + outcome);
-  }
-  const isSwitching = (text) => /^(Open|Close|Trip|Block|Work)| (tripped|opened|closed)$/.test(text);
-  done.sort((one, other) => isSwitching(other) - isSwitching(one));
-  // A trip is told however many operations came before it.
-  const told = done.filter((text, index) => index < 4 || text.startsWith("Trip"));
-  const more = done.length > told.length ? ` and ${done.length - told.length} more` : "";
-  const moved = plan.moved_in_parallel_kw[step] ? ` ${number(plan.moved_in_parallel_kw[step])} kW moved in parallel, with no blink.` : "";
-  document.getElementById("doing").textContent = done.length ? `${told.join("; ")}${more}.${moved}` : "No operation in this step.";
+  // A button that is disabled outright would drop the keyboard's focus.
+  document.getElementById("previous").setAttribute("aria-disabled", step === 0);
+  document.getElementById("next").setAttribute("aria-disabled", step === frames.length - 1);
+  tellOperations(step);
   moveCursors(plan.minutes[step]);
 }
 
@@ -116,15 +198,18 @@ startMap(() => {
   const dot = (fill) => (group) => add(group, "circle", { r: 4, fill, stroke: "#7b8591", "stroke-width": 1.5 });
   const sources = plan.sources.filter((source) => source.listed).slice(0, 16);
   return [
-    ...sources.map((one) => [one.island ? `Island of ${one.name.split(".")[1]}` : one.name, stroke(one.colour, one.island ? 5 : 3)]),
+    ...sources.map((one) => [one.island ? `Island of ${islandName(one)}` : one.name, stroke(one.colour, one.island ? 5 : 3)]),
     plan.sources.some((one) => !one.listed) && ["Supply to the substations", stroke(report.colours.upstream, 1.5)],
     ["No supply", stroke(DEAD, 2)],
     ["Load on", dot("#7b8591")],
     ["Load off", dot("#fff")],
     ["Closed", (group) => SIGNS.switch(group)],
     ["Open", (group) => set(SIGNS.switch(group), { fill: "#fff" })],
+    Object.keys(plan.operated).length && ["Operated in this step", (group) => halo(group, 7)],
     ["Source", SIGNS.source],
     plan.units.length && ["Unit", SIGNS.unit],
+    plan.sources.some((one) => one.island) && ["Forming", (group) => set(SIGNS.unit(group), { fill: INK })],
+    ever("following") && ["Following", (group) => SIGNS.unit(group) && followingSign(group)],
     plan.crews.length && ["Crew", crewSign],
     ever("cold") && ["Cold load", SIGNS.cold],
     ever("faults") && ["Fault", SIGNS.fault],
@@ -151,18 +236,35 @@ play.onclick = () => {
   if (slider.value === slider.max) go(0);
   play.textContent = "Pause";
   // Steps in which nothing changes are passed over, since a run can have thousands.
-  const crewsAt = (step) => `${plan.crews.map((route) => crewPlace(route, plan.minutes[step]))}`;
-  const shown = frames.map((_, step) => step).filter((step) => plan.frames[step] || step === frames.length - 1 || crewsAt(step) !== crewsAt(step - 1));
+  const movingAt = (step) => `${plan.crews.map((route) => crewPlace(route, plan.minutes[step]))} ${plan.units.map((unit) => unit.output_kw?.[step])}`;
+  const told = new Set([...document.querySelectorAll("#instructions [data-step]")].map((row) => +row.dataset.step));
+  const hasNews = (step) => plan.frames[step] || told.has(step) || movingAt(step) !== movingAt(step - 1);
+  const shown = frames.map((_, step) => step).filter((step) => hasNews(step) || step === frames.length - 1);
   const next = () => shown.find((step) => step > +slider.value);
   timer = setInterval(() => (next() ? go(next()) : pause()), Math.max(60, Math.min(700, 15000 / shown.length)));
 };
-slider.oninput = () => {
+
+function stopAt(step) {
   pause();
-  go(slider.value);
+  go(step);
+}
+
+slider.oninput = () => stopAt(slider.value);
+document.getElementById("previous").onclick = () => stopAt(shownStep - 1);
+document.getElementById("next").onclick = () => stopAt(shownStep + 1);
+// After Back, the browser puts the slider where it was, and tells no one.
+addEventListener("pageshow", () => stopAt(slider.value));
+document.getElementById("stayed-off").onclick = (event) => {
+  if (!event.target.matches("[data-on-diagram]")) return;
+  stopAt(frames.length - 1);
+  finder.value = event.target.textContent;
+  finder.oninput();
+  holder.closest(".player").scrollIntoView();
+  svg.focus();
 };
 document.getElementById("print-order").onclick = () => {
   document.body.classList.add("order-alone");
   print();
 };
 addEventListener("afterprint", () => document.body.classList.remove("order-alone"));
-go(0);
+go(slider.value);

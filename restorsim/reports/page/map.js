@@ -1,12 +1,16 @@
-// The map of reports/feeder_map.py: panning, zooming and finding a name. Lines zoom with it, and signs keep their size.
+// The map of reports/feeder_map.py. Lines zoom with it, and signs keep their size.
+// Whatever has `details` gets a tooltip, and can be reached by mouse, finger and keyboard.
 const plan = report.diagram, holder = document.getElementById("diagram");
-const svg = add(holder, "svg", { role: "img", "aria-label": "One-line diagram" });
+const svg = add(holder, "svg", { role: "application", tabindex: 0, "aria-label": "One-line diagram", "aria-describedby": "map-keys" });
 const port = add(svg, "svg"), key = add(svg, "g");
 const map = add(port, "g", { fill: "none", "stroke-linecap": "round", "stroke-linejoin": "round" });
 const signs = add(port, "g"), alarms = add(port, "g");
 const view = { width: 1, height: 1, fitted: 1, zoom: 1, x: 0, y: 0 };
-const found = add(port, "g");
+const found = add(port, "g"), keyboardRing = add(port, "g", { "pointer-events": "none" });
 let keyEntries = () => [];
+// A page may replace these: the last line of every tooltip, and the tooltip of a name that was found.
+let timeOfMap = () => "";
+let detailsOfName = (name) => name;
 
 const SIGNS = {
   fault: (group) => add(group, "path", { d: "M-8-5l3-3 5 5 5-5 3 3-5 5 5 5-3 3-5-5-5 5-3-3 5-5z", fill: ALARM, stroke: "#fff" }),
@@ -22,7 +26,8 @@ const SIGNS = {
   cold: (group, r = 7) => add(group, "circle", { r, fill: "none", stroke: INK, "stroke-dasharray": "2 2" }),
 };
 const outline = (lines) => lines.map((line) => `M${line.join(" ")}`).join("");
-const wire = (lines) => add(map, "path", { d: outline(lines), "vector-effect": "non-scaling-stroke" });
+const middleOf = (line) => [(line[0] + line[2]) / 2, (line[1] + line[3]) / 2];
+const wire = (lines) => Object.assign(add(map, "path", { d: outline(lines), "vector-effect": "non-scaling-stroke" }), { at: middleOf(lines[0]), lift: 0 });
 const stroke = (colour, size) => (group) => add(group, "path", { d: "M-9 0H9", stroke: colour, "stroke-width": size });
 const largestKw = plan.blocks.reduce((most, block) => Math.max(most, block.kw), 1);
 const dotRadius = (block) => 2.5 + 4 * Math.sqrt(block.kw / largestKw);
@@ -31,14 +36,18 @@ function sign(parent, at, details, lift = 0) {
   return Object.assign(add(parent, "g"), { at, details, lift });
 }
 
-function place() {
+function pixelsOf(one) {
   const scale = view.fitted * view.zoom;
-  set(map, { transform: `translate(${view.x} ${view.y}) scale(${scale})` });
-  for (const one of [...signs.children, ...alarms.children, ...found.children]) {
-    const x = view.x + one.at[0] * scale, y = view.y + one.at[1] * scale - one.lift;
-    set(one, { transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})`, display: one.hides && view.zoom < 3 ? "none" : "inline" });
+  return [view.x + one.at[0] * scale, view.y + one.at[1] * scale - one.lift];
+}
+
+function place() {
+  set(map, { transform: `translate(${view.x} ${view.y}) scale(${view.fitted * view.zoom})` });
+  for (const one of [...signs.children, ...alarms.children, ...found.children, ...keyboardRing.children]) {
+    const [x, y] = pixelsOf(one), isHidden = one.hides && view.zoom < 3 && one !== visited;
+    set(one, { transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})`, display: isHidden ? "none" : "inline" });
   }
-  svg.style.touchAction = view.zoom > 1 ? "none" : "pan-y";
+  renewMapTip();
 }
 
 function fit() {
@@ -79,30 +88,169 @@ function startMap(entries) {
   });
 }
 
-// A whole name, with or without its class, comes before one that only holds the text.
-const finder = document.getElementById("find");
+// Tooltips. The charts share the one box, so the map renews it only while it holds the map's own text.
+let mapTip = null;
+
+function showMapTip(point, target, again) {
+  const text = target && [target.details(), timeOfMap()].filter(Boolean).join("\n");
+  showTip(point, text);
+  mapTip = text ? { text, again } : null;
+}
+
+const hasMapTip = () => !tip.hidden && tip.textContent === mapTip?.text;
+const renewMapTip = () => hasMapTip() && mapTip.again();
+const hideMapTip = () => hasMapTip() && (tip.hidden = true);
+
+function targetAt(x, y) {
+  let target = document.elementFromPoint(x, y);
+  while (target && !target.details) target = target.parentNode;
+  return svg.contains(target) ? target : null;
+}
+
+// A finger is wider than a line, so it takes whatever is nearest.
+const FINGER_PIXELS = 20;
+
+function targetNear({ clientX, clientY, pointerType }) {
+  let target = targetAt(clientX, clientY);
+  for (let reach = 2; !target && pointerType === "touch" && reach <= FINGER_PIXELS; reach += 2) {
+    for (let angle = 0; !target && angle < 2 * Math.PI; angle += Math.PI / 4) {
+      target = targetAt(clientX + reach * Math.cos(angle), clientY + reach * Math.sin(angle));
+    }
+  }
+  return target;
+}
+
+const hover = (event) => showMapTip(event, targetNear(event), () => hover(event));
+
+// Find. A whole name comes first, then one without its class, then any that holds the text.
+const finder = document.getElementById("find"), findResult = document.getElementById("find-result");
+
 finder.oninput = () => {
   const typed = finder.value.trim().toLowerCase();
   const names = typed ? Object.keys(plan.places).filter((name) => name.toLowerCase().includes(typed)) : [];
-  const name = names.find((one) => [one, one.slice(one.indexOf(".") + 1)].some((form) => form.toLowerCase() === typed)) ?? names[0];
+  const withoutClass = (name) => name.slice(name.search(/[. ]/) + 1);
+  const whole = names.find((one) => one.toLowerCase() === typed) ?? names.find((one) => withoutClass(one).toLowerCase() === typed);
+  const name = whole ?? names[0];
   document.getElementById("names").replaceChildren(...names.slice(0, 12).map((one) => new Option(one)));
   finder.setAttribute("aria-invalid", Boolean(typed) && !name);
   found.replaceChildren();
-  if (!name) return typed || fit();
-  const group = set(sign(found, plan.places[name]), { "data-found": name, "pointer-events": "none" });
+  if (!name) {
+    findResult.textContent = typed && `Nothing on the map has “${finder.value.trim()}” in its name.`;
+    return typed || fit();
+  }
+  findResult.textContent = whole || names.length === 1 ? `Found ${name}.` : `Found ${name}, the first of ${number(names.length)} names.`;
+  const group = set(sign(found, plan.places[name], () => detailsOfName(name)), { "data-found": name });
   add(group, "circle", { r: 13, fill: "none", stroke: INK, "stroke-width": 2.5 });
-  add(group, "text", { y: -19, "text-anchor": "middle", stroke: "#fff", "stroke-width": 4, "paint-order": "stroke" }, name);
+  add(group, "text", { y: -19, "text-anchor": "middle", stroke: "#fff", "stroke-width": 4, "paint-order": "stroke", "pointer-events": "none" }, name);
+  visited = group;
   view.zoom = Math.max(view.zoom, plan.thin ? 6 : 2);
   centreOn(plan.places[name]);
 };
+finder.addEventListener("keydown", (event) => event.key === "Enter" && found.firstChild && svg.focus());
+// After Back, the browser puts the text in the box again, and tells no one.
+addEventListener("pageshow", () => finder.value && !found.firstChild && finder.dispatchEvent(new Event("input")));
 
+// The keyboard. The map is one stop of the Tab key however large it is, and a ring moves within it.
+let visited = null;
+
+// What the page draws attention to comes first. A block's dot and its lines count once.
+function mapStops() {
+  const marked = [...signs.children].filter((one) => one.isMarked);
+  const byDetails = new Map();
+  for (const one of [...found.children, ...alarms.children, ...marked, ...signs.children, ...map.children]) {
+    if (one.details && !byDetails.has(one.details)) byDetails.set(one.details, one);
+  }
+  return [...byDetails.values()];
+}
+
+function stopInTurn(places) {
+  const stops = mapStops();
+  return stops.at((stops.indexOf(visited) + places) % stops.length);
+}
+
+// A step to the side counts double, so that the ring follows a feeder before it jumps to the next.
+function stopTowards(right, down) {
+  const [x, y] = pixelsOf(visited);
+  let best = { stop: visited, cost: Infinity };
+  for (const stop of mapStops()) {
+    const [stopX, stopY] = pixelsOf(stop);
+    const ahead = (stopX - x) * right + (stopY - y) * down;
+    const aside = Math.abs((stopX - x) * down + (stopY - y) * right);
+    if (ahead > 0.01 && ahead + 2 * aside < best.cost) best = { stop, cost: ahead + 2 * aside };
+  }
+  return best.stop;
+}
+
+function tellVisited() {
+  if (!visited.isConnected) return visit(mapStops()[0]);
+  const [x, y] = pixelsOf(visited), box = svg.getBoundingClientRect();
+  showMapTip({ clientX: box.left + x, clientY: box.top + y }, visited, tellVisited);
+  document.getElementById("map-voice").textContent = mapTip?.text ?? "";
+}
+
+function visit(stop) {
+  if (!stop) return;
+  visited = stop;
+  keyboardRing.replaceChildren();
+  const ring = set(sign(keyboardRing, stop.at, null, stop.lift), { id: "map-ring" });
+  add(ring, "rect", { x: -12, y: -12, width: 24, height: 24, rx: 4, fill: "none", stroke: INK, "stroke-width": 2 });
+  const [x, y] = pixelsOf(stop), isInView = x > 0 && x < view.width && y > 0 && y < view.height;
+  isInView ? place() : centreOn(stop.at);
+  ring.scrollIntoView({ block: "nearest" });
+  tellVisited();
+}
+
+function zoomOnVisited(factor) {
+  zoom(factor, ...pixelsOf(visited));
+  visit(visited);
+}
+
+const MAP_KEYS = {
+  ArrowLeft: () => visit(stopTowards(-1, 0)),
+  ArrowRight: () => visit(stopTowards(1, 0)),
+  ArrowUp: () => visit(stopTowards(0, -1)),
+  ArrowDown: () => visit(stopTowards(0, 1)),
+  PageDown: () => visit(stopInTurn(1)),
+  PageUp: () => visit(stopInTurn(-1)),
+  Home: () => visit(mapStops()[0]),
+  Enter: () => visited.dispatchEvent(new MouseEvent("click", { bubbles: true })),
+  Escape: hideMapTip,
+  "+": () => zoomOnVisited(1.6),
+  "=": () => zoomOnVisited(1.6),
+  "-": () => zoomOnVisited(1 / 1.6),
+  0: fit,
+};
+svg.addEventListener("keydown", (event) => {
+  if (!visited || !MAP_KEYS[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+  event.preventDefault();
+  MAP_KEYS[event.key]();
+});
+svg.addEventListener("focus", () => visit(visited?.isConnected ? visited : mapStops()[0]));
+svg.addEventListener("blur", () => {
+  keyboardRing.replaceChildren();
+  hideMapTip();
+});
+// Scrolling hides a tooltip, and the browser scrolls to whatever takes the focus.
+addEventListener("scroll", () => {
+  const ring = keyboardRing.getBoundingClientRect();
+  if (keyboardRing.firstChild && ring.bottom > 0 && ring.top < innerHeight) tellVisited();
+});
+// A click leaves the focus where it was, so that the keys go on scrolling the page or moving the slider.
+svg.addEventListener("mousedown", (event) => event.preventDefault());
+
+// Mouse and fingers. The bare wheel and one finger are left to the page.
 const pointers = new Map();
 const inside = (event) => [event.clientX - svg.getBoundingClientRect().left, event.clientY - svg.getBoundingClientRect().top];
 
-function hover(event) {
-  let target = event.target;
-  while (target && !target.details) target = target.parentNode;
-  showTip(event, target?.details());
+function pan(right, down) {
+  Object.assign(view, { x: view.x + right, y: view.y + down });
+  place();
+}
+
+function pinch(before, now, other) {
+  const gap = (point) => Math.hypot(point[0] - other[0], point[1] - other[1]) || 1;
+  pan((now[0] - before[0]) / 2, (now[1] - before[1]) / 2);
+  zoom(gap(now) / gap(before), (now[0] + other[0]) / 2, (now[1] + other[1]) / 2);
 }
 
 svg.onpointerdown = (event) => {
@@ -112,21 +260,24 @@ svg.onpointerdown = (event) => {
 svg.onpointerup = svg.onpointercancel = (event) => pointers.delete(event.pointerId);
 svg.onpointerleave = (event) => {
   pointers.delete(event.pointerId);
-  tip.hidden ||= event.pointerType === "mouse";
+  if (event.pointerType === "mouse") hideMapTip();
 };
 svg.onpointermove = (event) => {
   const before = pointers.get(event.pointerId), now = inside(event);
   if (!before) return hover(event);
   const other = [...pointers].find(([id]) => id !== event.pointerId)?.[1];
-  const gap = (point) => Math.hypot(point[0] - other[0], point[1] - other[1]) || 1;
   pointers.set(event.pointerId, now);
-  tip.hidden = true;
-  if (other) return zoom(gap(now) / gap(before), ...other);
-  Object.assign(view, { x: view.x + now[0] - before[0], y: view.y + now[1] - before[1] });
-  place();
+  if (!other && event.pointerType === "touch") return;
+  hideMapTip();
+  other ? pinch(before, now, other) : pan(now[0] - before[0], now[1] - before[1]);
 };
+for (const type of ["touchstart", "touchmove"]) {
+  svg.addEventListener(type, (event) => event.touches.length > 1 && event.cancelable && event.preventDefault(), { passive: false });
+}
+addEventListener("pointerdown", (event) => event.target.closest("#diagram, .controls") || hideMapTip(), { capture: true });
+// A pinch on a touchpad arrives as the wheel with Ctrl.
 svg.addEventListener("wheel", (event) => {
-  if (view.zoom === 1 && event.deltaY > 0) return; // The page scrolls on past a diagram that is fully zoomed out.
+  if (!event.ctrlKey && !event.metaKey) return;
   event.preventDefault();
   zoom(Math.exp(-event.deltaY / (event.deltaMode ? 15 : 400)), ...inside(event));
 }, { passive: false });
