@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from restorsim.api.exporting import checked_crs, export_files
-from restorsim.campaigns.results import Campaign, verdicts
+from restorsim.campaigns.results import Campaign, headline, verdicts
 from restorsim.campaigns.store import STORE
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.investing.results import FRONTIER, InvestmentStudy
@@ -137,7 +137,7 @@ class _CampaignFigures(Figures):
         self.charts = campaign_charts(self._compared)
 
     def page(self) -> str:
-        return campaign_page(self._compared, self.charts, verdicts(self._campaign))
+        return campaign_page(self._compared, self.charts, headline(self._campaign), verdicts(self._campaign))
 
 
 class _StudyFigures(Figures):

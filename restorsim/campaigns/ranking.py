@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -40,6 +41,51 @@ def rank(strategies: Sequence[Mapping[str, Any]], trials: pd.DataFrame) -> list[
             verdict += f" {_UNWEIGHTED}"
         rankings.append({"point": strategies[first]["point"], **found, "verdict": verdict})
     return rankings
+
+
+def sweep_verdict(rankings: Sequence[Mapping[str, Any]], points: Sequence[str], trials: int) -> list[str]:
+    """In sentences, who led at how many points of a sweep, and the range of the lowest mean. `points` names each."""
+    ranked = {number: ranking for number, ranking in enumerate(rankings) if ranking["order"]}
+    if not ranked:
+        return [f"No strategy can be ranked at any of the {len(points)} points, for want of finished trials."]
+    energy = _WORDS[WEIGHTED_ENERGY if any(one["figure"] == WEIGHTED_ENERGY for one in rankings) else ENERGY]
+    span = _span([(ranking["order"][0], points[number]) for number, ranking in ranked.items()])
+    over = f"Over {counted(trials, 'trial')} at each of {len(points)} points"
+    labels = {entry["strategy"] for ranking in ranked.values() for entry in ranking["order"]}
+    if len(labels) == 1:
+        sentences = [f"{over}, {labels.pop()} had a mean {energy} {span}."]
+    else:
+        sentences = [f"{over}, {_leads(list(ranked.values()), len(points), energy)}.", f"The best had a mean {span}."]
+    if by_chance := sum(bool(ranking["within_chance"]) for ranking in rankings):
+        sentences.append(f"At {some_points(by_chance, len(points))}, the lead over some other is within chance.")
+    if with_failures := sum(one["trials"] < trials or bool(one["never_finished"]) for one in rankings):
+        sentences.append(f"At {some_points(with_failures, len(points))}, runs failed, and are left out of this.")
+    if any(_UNWEIGHTED in ranking["verdict"] for ranking in rankings):
+        sentences.append(_UNWEIGHTED)
+    return sentences
+
+
+def some_points(count: int, points: int) -> str:
+    return "every point" if count == points else counted(count, "point")
+
+
+def _span(means: Sequence[tuple[Mapping[str, Any], str]]) -> str:
+    """The lowest and the highest of these means, each with the name of its point."""
+    low, low_point = min(means, key=lambda one: one[0]["mean"])
+    high, high_point = max(means, key=lambda one: one[0]["mean"])
+    if len(means) == 1:
+        return f"of {mean_with_margin(low)} kWh ({low_point})"
+    if round(low["mean"], _DIGITS_SHOWN) == round(high["mean"], _DIGITS_SHOWN):
+        return f"of {low['mean']:.1f} kWh throughout"
+    return f"from {mean_with_margin(low)} kWh ({low_point}) to {mean_with_margin(high)} kWh ({high_point})"
+
+
+def _leads(rankings: Sequence[Mapping[str, Any]], points: int, energy: str) -> str:
+    (leaders, count), *others = Counter(tuple(ranking["leaders"]) for ranking in rankings).most_common()
+    verb = "tied for" if len(leaders) > 1 else "had"
+    where = some_points(count, points)
+    rest = [f"{listed(labels)}{' tied' * (len(labels) > 1)} at {count}" for labels, count in others]
+    return "; ".join([f"{listed(leaders)} {verb} the lowest mean {energy} at {where}", *rest])
 
 
 def _rank_one_point(energy_kwh: pd.DataFrame) -> dict[str, Any]:

@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from restorsim.campaigns.ranking import rank
+from restorsim.campaigns.ranking import rank, some_points, sweep_verdict
 from restorsim.campaigns.replays import REPLAY_FOLDER
 from restorsim.campaigns.run_notes import run_notes
 from restorsim.campaigns.statistics import describe, paired_differences, restoration_curves
 from restorsim.campaigns.store import STORE, Store, read_store
+from restorsim.campaigns.sweep_pairs import sweep_pairs
 from restorsim.errors import InputError, InputProblem
+from restorsim.records.campaign_wording import point_names
 from restorsim.records.files import REPORT, REPORTS, SUMMARY, check_free, read_csv, to_csv, write_results
 from restorsim.records.metrics import ENERGY, FIGURES, TEXT_FIGURES, WEIGHTED_ENERGY
 from restorsim.records.wording import (
@@ -25,19 +27,20 @@ from restorsim.records.wording import (
     mean_with_margin,
     notebook_notes,
     notebook_tables,
-    point_name,
-    point_of,
 )
 from restorsim.scenario.campaign import CampaignFile
 from restorsim.scenario.document import as_yaml
 
 SUMMARY_FORMAT_VERSION = 1
 _TABLES = ("trials", "statistics", "differences")
+SWEEP_DIFFERENCES = "sweep_differences.csv"
+"""Only a sweep of several points has this file, and none from an earlier release."""
 TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", "element", *TEXT_FIGURES)
 
 
 def check_campaign_folder(folder: Path) -> None:
-    check_free(folder, True, STORE, (SUMMARY, REPORT, REPLAY_FOLDER, *(f"{table}.csv" for table in _TABLES)))
+    tables = (SWEEP_DIFFERENCES, *(f"{table}.csv" for table in _TABLES))
+    check_free(folder, True, STORE, (SUMMARY, REPORT, REPLAY_FOLDER, *tables))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +52,7 @@ class Campaign:
     statistics: pd.DataFrame
     differences: pd.DataFrame
     curves: pd.DataFrame = field(default_factory=lambda: restoration_curves(()))
+    sweep_differences: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         return f"Campaign({', '.join(f'{name}={self.summary[name]!r}' for name in ('campaign', 'trials', 'failed'))})"
@@ -66,7 +70,8 @@ class Campaign:
             for one in self.summary["strategies"]
         ]
         title = f"{self.summary['campaign']}: means, with half their 95 % interval"
-        notes = [*verdicts(self), failure_caveat(self.summary["strategies"]), *self.summary["warnings"]]
+        ranking = dict.fromkeys([" ".join(headline(self)), *verdicts(self)])
+        notes = [*ranking, failure_caveat(self.summary["strategies"]), *self.summary["warnings"]]
         return notebook_tables({title: pd.DataFrame(rows)}) + notebook_notes(notes)
 
     @property
@@ -83,7 +88,9 @@ class Campaign:
             with read_store(folder) as store:
                 curves = restoration_curves(store.curves(summary["trials"]))
             tables = (read_csv(folder / f"{table}.csv", TEXT_COLUMNS) for table in _TABLES)
-            return cls(summary, *tables, curves=curves)  # type: ignore[misc]
+            is_paired = bool(summary.get("sweep_differences"))
+            pairs = read_csv(folder / SWEEP_DIFFERENCES, TEXT_COLUMNS) if is_paired else pd.DataFrame()
+            return cls(summary, *tables, curves=curves, sweep_differences=pairs)  # type: ignore[misc]
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, sqlite3.Error) as error:
@@ -92,16 +99,35 @@ class Campaign:
             raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
 
 
+def _rankings(campaign: Campaign) -> list[dict[str, Any]]:
+    """The summary of a folder from release 0.1.0 has none."""
+    summary = campaign.summary
+    return summary.get("ranking") or rank(summary["strategies"], campaign.trials.assign(variant=campaign.variants))
+
+
 def verdicts(campaign: Campaign) -> list[str]:
     """For each sweep point, which strategy did best, in words."""
-    strategies = campaign.summary["strategies"]
-    # The summary of a folder from release 0.1.0 has no ranking.
-    rankings = campaign.summary.get("ranking") or rank(strategies, campaign.trials.assign(variant=campaign.variants))
-    points = map(point_of, strategies[:: len(strategies) // len(rankings)])
     return [
-        f"At {point_name(point)}: {ranking['verdict']}" if point else ranking["verdict"]
-        for point, ranking in zip(points, rankings, strict=True)
+        f"At {point}: {ranking['verdict']}" if point else ranking["verdict"]
+        for point, ranking in zip(point_names(campaign.summary), _rankings(campaign), strict=True)
     ]
+
+
+def headline(campaign: Campaign) -> list[str]:
+    """The verdict on the whole campaign, over every point of its sweep, and then what qualifies it."""
+    rankings = _rankings(campaign)
+    if len(rankings) == 1:
+        return verdicts(campaign)
+    verdict = sweep_verdict(rankings, point_names(campaign.summary), campaign.summary["trials"])
+    entries = campaign.summary["strategies"]
+    per_point = len(entries) // len(rankings)
+    leaders = [at for at, entry in enumerate(entries) if entry["strategy"] in rankings[at // per_point]["leaders"]]
+    # A lead in energy may have been bought with violations.
+    has_broken_limit = (campaign.trials["controller_violations"] > 0) & np.isin(campaign.variants, leaders)
+    if broken := len(set(campaign.variants[has_broken_limit] // per_point)):
+        who = "a leader" if per_point > 1 else entries[0]["strategy"]
+        verdict.append(f"At {some_points(broken, len(rankings))}, {who} caused violations.")
+    return verdict
 
 
 def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
@@ -111,8 +137,10 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
     names = ["trial", "strategy", *swept, "status", *FIGURES, "faults", "error", "_variant"]
     columns: dict[str, list[Any]] = {name: [] for name in names}
     warnings_by_run = []
+    faults_by_run = []  # In the table, a swept key named `faults` takes the place of these.
     for result in store.results(file.campaign.trials):
         warnings_by_run.append(result.warnings)
+        faults_by_run.append(result.figures.get("faults") or "")
         trial, variant = result.job
         row = {"trial": trial, "strategy": file.variants[variant].label, "status": result.status, "error": result.error}
         row |= result.figures | cells[variant] | {"_variant": variant}
@@ -139,6 +167,8 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
             shared = {"strategy": label, **cells[first], "trials": found["trials"], "failed": found["failed"]}
             statistics += [shared | {"figure": name} | part for name, part in found.items() if isinstance(part, dict)]
         differences += [cells[first] | row for row in paired_differences(rows)]
+    pairs = sweep_pairs(file.variants, trials.assign(variant=variant_of, faults=faults_by_run))
+    sweep_differences = [cells[variant] | row for variant, row in pairs]
     summary = {
         "format_version": SUMMARY_FORMAT_VERSION,
         "campaign": file.name,
@@ -149,6 +179,7 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
         "failed": int((trials["status"] != "ok").sum()),
         "strategies": strategies,
         "differences": differences,
+        "sweep_differences": sweep_differences,
         "ranking": rank(strategies, trials.assign(variant=variant_of)),
         **about,
         "warnings": [*about["warnings"], *run_notes(warnings_by_run)],
@@ -160,11 +191,14 @@ def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
         pd.DataFrame(statistics),
         pd.DataFrame(differences, columns=paired),
         restoration_curves(store.curves(file.campaign.trials)),
+        pd.DataFrame(sweep_differences),
     )
 
 
 def write_campaign(campaign: Campaign, folder: Path, replay_files: dict[str, bytes]) -> None:
     tables = {f"{table}.csv": to_csv(getattr(campaign, table)) for table in _TABLES}
+    if len(campaign.sweep_differences):
+        tables[SWEEP_DIFFERENCES] = to_csv(campaign.sweep_differences)
     write_results(folder, {**replay_files, **tables}, campaign.summary, outdated=[*REPORTS])
 
 

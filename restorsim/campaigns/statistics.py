@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -174,17 +174,26 @@ def restoration_curves(by_variant: Iterable[tuple[float, np.ndarray]]) -> pd.Dat
 
 def paired_differences(by_strategy: dict[str, pd.DataFrame]) -> list[dict[str, Any]]:
     """Each strategy less each one listed before it, over the trials that both finished."""
-    done = {label: rows[rows["status"] == "ok"].set_index("trial") for label, rows in by_strategy.items()}
-    found = []
-    for baseline, strategy in itertools.combinations(done, 2):
-        ours, theirs = done[strategy].align(done[baseline], join="inner", axis="index")
-        totals = [total for total in known_totals(ours) if total in known_totals(theirs)]
-        energies = [one for one in OTHER_ENERGIES if is_in_every_run(one, ours) and is_in_every_run(one, theirs)]
-        for figure in (*HIGHER_IS_BETTER, *energies, *totals):
-            pair: dict[str, Any] = {"strategy": strategy, "baseline": baseline, "figure": figure}
-            if figure == _CAIDI:
-                found.append(pair | {"trials": len(ours)} | _paired_caidi(ours, theirs))
-            else:
-                differences = (ours[figure] - theirs[figure]).dropna().to_numpy(dtype=float)
-                found.append(pair | {"trials": len(differences)} | mean_with_interval(differences))
-    return found
+    return [
+        {"strategy": strategy, "baseline": baseline} | row
+        for baseline, strategy in itertools.combinations(by_strategy, 2)
+        for row in paired_figures(*finished_by_both(by_strategy[strategy], by_strategy[baseline]))
+    ]
+
+
+def finished_by_both(ours: pd.DataFrame, theirs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The runs of the trials that finished in both tables, in the same order."""
+    ours, theirs = (runs[runs["status"] == "ok"].set_index("trial") for runs in (ours, theirs))
+    return ours.align(theirs, join="inner", axis="index")
+
+
+def paired_figures(ours: pd.DataFrame, theirs: pd.DataFrame, more: Iterable[str] = ()) -> Iterator[dict[str, Any]]:
+    """Each figure's mean difference, with its interval. One of `more` has a row only if every run has it."""
+    totals = [total for total in known_totals(ours) if total in known_totals(theirs)]
+    others = [one for one in (*OTHER_ENERGIES, *more) if is_in_every_run(one, ours) and is_in_every_run(one, theirs)]
+    for figure in (*HIGHER_IS_BETTER, *others, *totals):
+        if figure == _CAIDI:
+            yield {"figure": figure, "trials": len(ours)} | _paired_caidi(ours, theirs)
+        else:
+            differences = (ours[figure] - theirs[figure]).dropna().to_numpy(dtype=float)
+            yield {"figure": figure, "trials": len(differences)} | mean_with_interval(differences)

@@ -5,10 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from restorsim.campaigns.results import Campaign, verdicts
+from restorsim.campaigns.results import SWEEP_DIFFERENCES, Campaign, headline, verdicts
 from restorsim.cli.layout import capped, table
 from restorsim.cli.severity import severity_table
 from restorsim.errors import counted
+from restorsim.records.campaign_wording import pairing_notes, point_names, sweep_pairs_of, time_back, violation_shares
 from restorsim.records.metrics import ENERGY, WEIGHTED_ENERGY
 from restorsim.records.recovery import BACK_FIGURES
 from restorsim.records.wording import failure_caveat, is_ranked_by_priority, mean_with_margin, percent
@@ -33,9 +34,11 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
     means = dict(_MEANS)
     if not is_ranked_by_priority(summary):
         del means[WEIGHTED_ENERGY]
-    rows = [["", *means.values(), "still acting", "violations", "failed"]]
-    for entry in summary["strategies"]:
-        shares = [percent(entry[name]["mean"]) for name in ("acting_at_last_step", "with_violations")]
+    variants = campaign.variants
+    with_runs = [(entry, campaign.trials[variants == at]) for at, entry in enumerate(summary["strategies"])]
+    rows = [["", *means.values(), "still acting", "violations: by faults or load", "by controller", "failed"]]
+    for entry, runs in with_runs:
+        shares = [percent(entry["acting_at_last_step"]["mean"]), *violation_shares(runs)]
         name = _named(entry["strategy"], entry["point"])
         rows.append([name, *(mean_with_margin(entry.get(figure)) for figure in means), *shares, str(entry["failed"])])
     lines += table(rows)
@@ -43,10 +46,11 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
         lines.append(caveat)
     named = [(_named(entry["strategy"], entry["point"]), entry) for entry in summary["strategies"]]
     lines += severity_table("Mean times, worst extremes", named)
-    if any("crew_work_minutes" in entry for entry in summary["strategies"]) or summary.get("fragility"):
+    has_storm = any("crew_work_minutes" in entry for entry in summary["strategies"]) or summary.get("fragility")
+    if has_storm or any(figure in entry for entry in summary["strategies"] for figure in BACK_FIGURES):
         rows = [["Customers back, minutes", *(f"{pct} %" for pct in BACK_FIGURES.values())]]
-        for entry in summary["strategies"]:
-            times = (mean_with_margin(entry.get(figure)) for figure in BACK_FIGURES)
+        for entry, runs in with_runs:
+            times = (time_back(entry, runs, figure) for figure in BACK_FIGURES)
             rows.append([_named(entry["strategy"], entry["point"]), *times])
         lines += ["", *table(rows)]
     swept = list(summary["strategies"][0]["point"])
@@ -62,13 +66,32 @@ def describe_campaign(campaign: Campaign, folder: Path) -> str:
             ]
         )
         lines += ["", header, *capped(body, "differences.csv")]
-    lines += ["", *capped(verdicts(campaign), "summary.json")]
-    failed = campaign.trials[campaign.trials["status"] != "ok"]
+    lines += _sweep_pairs(summary, means)
+    is_sweep = len(point_names(summary)) > 1
+    if is_sweep:
+        lines += ["", *capped(verdicts(campaign), "summary.json")]
+    lines += ["", *headline(campaign)]
+    failed = campaign.trials.assign(variant=variants)[campaign.trials["status"] != "ok"]
     if len(failed):
-        failures = [f"  trial {row.trial}, {row.strategy}: {row.error}" for row in failed.itertuples()]
+        names = [name for name, _ in named]
+        failures = [f"  trial {row.trial}, {names[row.variant]}: {row.error}" for row in failed.itertuples()]
         lines += ["", f"{counted(len(failed), 'run')} failed, with no figures:", *capped(failures, "trials.csv")]
     lines += ["", *(f"Note: {warning}" for warning in summary["warnings"]), f"Results are in {shown_path(folder)}"]
     return "\n".join(lines) + "\n"
+
+
+def _sweep_pairs(summary: dict[str, Any], means: dict[str, str]) -> list[str]:
+    pairs = sweep_pairs_of(summary)
+    if not pairs:
+        return []
+    columns = means | {"minutes_to_100_pct": "all back min"}
+    rows = [["", *columns.values(), "paired by"]]
+    for pair in pairs:
+        differences = (mean_with_margin(pair.figures.get(figure), sign="+") for figure in columns)
+        rows.append([_named(pair.entry["strategy"], pair.entry["point"]), *differences, pair.paired_by])
+    header, *body = table(rows)
+    title = f"Paired differences from {point_names(summary)[0]}"
+    return ["", title, header, *capped(body, SWEEP_DIFFERENCES), *pairing_notes(pairs)]
 
 
 def _named(name: str, point: dict[str, Any]) -> str:

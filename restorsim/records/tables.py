@@ -38,7 +38,15 @@ COLUMNS = {
     "unserved": ("block", "unserved_kw", "cause", "detail"),
     "not_moved": ("element", "load", "kw", "customers", "cause", "detail"),
     "units": ("step", "minutes", "unit", "kind", "forming", "kw", "kvar", "stored_kwh", "capacity_kwh"),
-    "crews": ("crew", "element", "left_minutes", "arrived_minutes", "done_minutes"),
+    "crews": (
+        "crew",
+        "element",
+        "left_minutes",
+        "arrived_minutes",
+        "done_minutes",
+        "customers",
+        "customers_back_minutes",
+    ),
     "heat": ("element", "peak_hot_spot_c", "life_lost_hours", "healthy_hot_spot_c", "peak_nameplate_pct"),
 }
 TEXT_COLUMNS = {

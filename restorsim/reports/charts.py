@@ -61,6 +61,8 @@ class Chart:
     note: str = ""
     follows_slider: bool = False
     y_names: Sequence[str] = ()
+    points: Sequence[int] = ()
+    """The points of a sweep that it speaks of, counted from 1, if that is not all of them."""
 
     def __post_init__(self) -> None:
         """A line that later ones would hide for most of its way is drawn wider, so that it shows beside them."""

@@ -60,6 +60,7 @@ def draw_chart(chart: Chart, axis: Axes) -> None:
     if chart.y_names:
         axis.set_yticks(range(len(chart.y_names)), chart.y_names)
     axis.set(xlabel=literal(chart.x_label), ylabel=literal(chart.y_label))
+    axis.title.set_wrap(True)
     axis.grid(alpha=0.3)
     legend_points = 0.0
     if handles := axis.get_legend_handles_labels()[0]:

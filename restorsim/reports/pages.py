@@ -19,7 +19,6 @@ from restorsim.records import investment_wording, study_wording
 from restorsim.records.breaches import ac_verdict, breaches, extremes_line, trips_on_load
 from restorsim.records.emergency_time import emergency_uses
 from restorsim.records.files import finite
-from restorsim.records.metrics import ENERGY, WEIGHTED_ENERGY
 from restorsim.records.order.happenings import IN_THE_ORDER, not_moved, planned_work
 from restorsim.records.order.left_abnormal import left_abnormal
 from restorsim.records.order.writing import order_entries
@@ -29,11 +28,9 @@ from restorsim.records.wording import (
     curve_name,
     deepest_outage_line,
     duration,
-    failure_caveat,
     failure_name,
     first_upper,
     heat_line,
-    is_ranked_by_priority,
     kw,
     listed,
     mean_with_margin,
@@ -47,13 +44,13 @@ from restorsim.records.wording import (
     why_it_waits,
 )
 from restorsim.reports.campaign_charts import Compared
+from restorsim.reports.campaign_page import campaign_values
 from restorsim.reports.charts import Chart
+from restorsim.reports.crew_table import crew_table
 from restorsim.reports.diagram import Diagram
 from restorsim.reports.reliability_figures import Assessed, binding_limits
 from restorsim.reports.stayed_off import stayed_off
 from restorsim.reports.style import ALARM, DEAD, INK, UPSTREAM
-from restorsim.scenario.document import as_override
-from restorsim.shell import run_command
 from restorsim.version import __version__
 
 _FOLDER = Path(__file__).parent / "page"
@@ -133,7 +130,7 @@ def run_page(run: Run, network: Network, charts: Sequence[Chart]) -> str:
         extremes=extremes_line(run),
         heat_line=heat_line(run.summary),
         heat=list(run.heat.sort_values("peak_hot_spot_c", ascending=False, kind="stable").itertuples()),
-        jobs=run.crews,
+        crews=crew_table(run),
         order=order_entries(run, network),
         left_abnormal=left_abnormal(run, network),
         manual=network.manual,
@@ -191,27 +188,9 @@ def _of_planned_work(run: Run, effort: str) -> str:
     return f"{outage}; {found['strategy']} made {effort}{moved}{left_off}"
 
 
-def campaign_page(found: Compared, charts: Sequence[Chart], verdicts: Sequence[str]) -> str:
-    """`verdicts` says for each sweep point which strategy did best. The first is the headline."""
-    summary = found.summary
-    trials = found.trials
-    ranked_by = WEIGHTED_ENERGY if is_ranked_by_priority(summary) else ENERGY
-    done = trials[trials["status"] == "ok"].sort_values(ranked_by, ascending=False, kind="stable")
-
-    def with_commands(rows: pd.DataFrame) -> list[tuple[Any, str]]:
-        return [(row, _replay_command(summary, row)) for row in rows.head(_WORST_TRIALS).itertuples()]
-
-    return _page(
-        "campaign.html",
-        charts,
-        summary=summary,
-        verdicts=verdicts,
-        ranked_by=ranked_by,
-        is_weighted=ranked_by == WEIGHTED_ENERGY,
-        caveat=failure_caveat(summary["strategies"]),
-        worst=with_commands(done.drop_duplicates("trial")),
-        failed=with_commands(trials[trials["status"] != "ok"]),
-    )
+def campaign_page(found: Compared, charts: Sequence[Chart], headline: Sequence[str], verdicts: Sequence[str]) -> str:
+    """`verdicts` says for each sweep point which strategy did best."""
+    return _page("campaign.html", charts, headline=headline, verdicts=verdicts, **campaign_values(found))
 
 
 def study_page(found: Assessed, heat_map: dict[str, Any], charts: Sequence[Chart]) -> str:
@@ -254,15 +233,3 @@ def investment_page(summary: Any, frontier: pd.DataFrame, plan_map: dict[str, An
         frontier=list(frontier.itertuples()),
         method=investment_wording.method_line(summary),
     )
-
-
-def _replay_command(summary: Any, row: Any) -> str:
-    variants = summary["strategies"]
-    options = [("--trial", row.trial), ("--strategy", row.strategy)]
-    if folder := summary.get("replay_from"):
-        point = row.variant // len({one["strategy"] for one in variants}) + 1
-        return run_command(folder, [*options, ("--point", point if variants[0]["point"] else None)])
-    # A folder from an earlier release keeps no scenarios, so its trials are played from the campaign's file.
-    given = summary.get("overrides", {}) | point_of(variants[row.variant])
-    options += [("--set", as_override(key, value)) for key, value in given.items()]
-    return run_command(summary.get("source") or summary["campaign"], options)

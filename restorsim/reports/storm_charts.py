@@ -43,7 +43,7 @@ def _jobs(run: Run) -> Chart:
         return Series(label, numbers(x), y, colour=colour, width=width)
 
     thickness = min(14, 120 / count)
-    done = run.crews.dropna()
+    done = run.crews.dropna(subset="done_minutes")
     series = [
         bars("Travel", "left_minutes", "arrived_minutes", COLOURS[1], thickness),
         bars("Work", "arrived_minutes", "done_minutes", COLOURS[4], thickness),

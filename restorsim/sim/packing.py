@@ -19,6 +19,7 @@ from restorsim.records.tables import COLUMNS
 from restorsim.scenario.document import SAVED_MARK
 from restorsim.scenario.loading import ScenarioFile, scenario_data
 from restorsim.scenario.trial import Trial
+from restorsim.sim.job_customers import with_customers
 from restorsim.sim.runner import TrialResult
 from restorsim.sim.study import Study
 from restorsim.version import __version__
@@ -33,6 +34,7 @@ def pack(study: Study, trial: Trial, outcome: TrialResult, strategy: str, linear
     scenario = study.file.scenario
     rows = outcome.log.rows | {"unserved": explain_unserved(outcome.last_seen)}
     end_minutes = outcome.last_seen.minutes
+    rows["crews"] = with_customers(rows["crews"], rows["outages"], trial.faults, study.model.network)
     late = [_late_note("fault", one.element) for one in trial.faults if one.at_minutes > end_minutes]
     work = study.briefing.planned_outages
     late += [_late_note("planned outage", one.element) for one in work if one.at_minutes > end_minutes]
