@@ -60,14 +60,13 @@ def draw_chart(chart: Chart, axis: Axes) -> None:
     if chart.y_names:
         axis.set_yticks(range(len(chart.y_names)), chart.y_names)
     axis.set(xlabel=literal(chart.x_label), ylabel=literal(chart.y_label))
-    axis.title.set_wrap(True)
     axis.grid(alpha=0.3)
     legend_points = 0.0
     if handles := axis.get_legend_handles_labels()[0]:
         # Above the plot, no curve or limit can run through it.
         legend = _fitted_legend(axis, handles, loc="lower center", bbox_to_anchor=(0.5, 1))
         legend_points = legend.get_window_extent().height * _POINTS_PER_INCH / axis.figure.dpi
-    axis.set_title(literal(chart.title), pad=legend_points + _TITLE_GAP_POINTS)
+    axis.set_title(literal(chart.title), pad=legend_points + _TITLE_GAP_POINTS, wrap=True)
 
 
 def _fitted_legend(axis: Axes, handles: list[Any], **place: Any) -> Legend:
