@@ -210,6 +210,7 @@ KINDS = [
 
 
 @needs_chromium
+@pytest.mark.slow
 def test_every_kind_of_chart_tells_its_last_value_with_its_units(browser, folder):  # noqa: F811
     summary = restorsim.Run.load(folder).summary
     Path("kinds.html").write_text(_page("base.html", [chart for chart, _ in KINDS], summary=summary), encoding="utf-8")

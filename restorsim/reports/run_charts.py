@@ -52,7 +52,7 @@ def _load(run: Run) -> Chart:
     series.append(whole_load_line(whole_load_kw(run), minutes[-1]))
     note = ""
     if len(served) > len(run.steps):
-        note = "What is drawn is recorded at each step, so it has a gap where the load served changed between two."
+        note = "Power in AC is recorded at each step, so it has a gap where the load served changed between two."
     return over_time("load", "Load served", "Power (kW)", series, note=note)
 
 
