@@ -150,6 +150,10 @@ def test_a_runs_charts_are_read_by_keyboard_and_by_a_tap(browser, folder):  # no
         assert tip(page)[:3] == ["Time: 40 min", "Power", "Served, nominal: 200 kW"]
         page.locator("#chart-help").tap()
         assert tip(page) is None
+        output.hover()
+        assert tip(page)[0] == "Time: 30 min"
+        page.hover("#chart-help")
+        assert tip(page) is None
 
 
 NAN = float("nan")

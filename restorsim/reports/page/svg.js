@@ -51,6 +51,8 @@ const tip = document.getElementById("tip");
 function showTip(event, text) {
   tip.hidden = !text;
   tip.textContent = text || "";
+  // Left where it was, near the edge, it would be measured narrower than it is drawn.
+  tip.style.left = 0;
   const below = event.clientY + 16 + tip.offsetHeight < innerHeight;
   tip.style.left = `${Math.max(4, Math.min(event.clientX + 12, innerWidth - tip.offsetWidth - 8))}px`;
   tip.style.top = `${below ? event.clientY + 16 : event.clientY - tip.offsetHeight - 8}px`;
