@@ -161,3 +161,13 @@ def test_taps_and_meters_never_cost_load(strategy):
 
 def test_at_two_operations_a_step_the_large_pickup_still_goes_first():
     assert switching(restorsim.run("multi-tier-single-fault", strategy="two-stage")).element.iloc[0] == "Line.Sw4"
+
+
+def test_small_loads_do_not_creep_onto_a_limit_that_a_rise_in_demand_has_broken():
+    """B is full at 250 kW until demand rises by 5 %. Each small load is under half of B's tolerance of 1.25 kW."""
+    small_loads = "\n".join(f"New Load.x{number} bus1=a3 kV=12.47 kW=0.5 kvar=0" for number in range(24))
+    loads = {"sheddable": "all", "profile": [1, 1, 1, 1.05]}
+    scenario = study(small_loads, (100, 100, 145, 100), limit_kw=250, loads=loads, steps=6)
+    served_kw = restorsim.run(scenario, strategy="two-stage").steps.served_kw
+    load_a1_kw = 100
+    assert (served_kw[1:] - load_a1_kw).tolist() == pytest.approx([250] * 6)

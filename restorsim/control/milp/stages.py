@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -19,7 +21,8 @@ from restorsim.control.milp.families import add_end_state, add_no_reversals, add
 from restorsim.control.milp.objectives import most_energy, most_reward
 from restorsim.control.milp.solver import Goal, Proposals, Solver
 from restorsim.control.state import State
-from restorsim.control.task.bounds import less_margins
+from restorsim.control.task.bounds import for_pickups, less_margins
+from restorsim.network.data.elements import Floats
 from restorsim.scenario.keys.controller_keys import Controller as Settings
 
 _MOST_STAGED_PLANS = 4
@@ -67,7 +70,14 @@ class Stages:
         moved = horizon.at(horizon.seen.steps_left - 1, np.zeros(len(horizon.demand.kva)))
         self._at_rest = replace(horizon.at_rest, moved=moved)
         self.predicted = self._view(horizon.demand, frozenset())
+        self._stated_bounds = self.predicted.bounds
         self.predicted.tolerate_present()
+
+    def pickups(self, states: Sequence[State]) -> Floats:
+        """As `PickupSchedule.pickups`. No load is picked up that adds to a limit which is broken already."""
+        view = copy.copy(self.predicted)
+        view.bounds = for_pickups(self._stated_bounds, view.values(view.present))
+        return self._schedule.pickups(view, self.horizon, states, self._settings.substeps)
 
     def _view(self, demand: Demand, frozen: frozenset[str]) -> PredictedFlow:
         freedoms = Freedoms(frozen, shed_below=0.0, pooled=True, shares_islands=True)

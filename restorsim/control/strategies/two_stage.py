@@ -154,7 +154,7 @@ class TwoStage(Operator):
         rejected: list[list[Command]] = []
 
         def propose() -> list[Command] | None:
-            with_pickups = self._step(predicted, stages.horizon)
+            with_pickups = self._step(stages)
             following = predicted.without_pickups(self._staged.order[0]) if self._staged.order else predicted.present
             steps = [with_pickups, _with_orders(predicted, following)]
             if not self._staged.order:
@@ -169,11 +169,12 @@ class TwoStage(Operator):
 
         return self.verified(task, Proposals(propose, first_step=list, learn=learn))
 
-    def _step(self, predicted: PredictedFlow, horizon: Horizon) -> list[Command]:
+    def _step(self, stages: Stages) -> list[Command]:
+        predicted = stages.predicted
         seen = predicted.seen
         present = predicted.present
         states = [_with_controls(predicted, state, self._staged.target) for state in self._staged.order or [present]]
-        times = self._schedule.pickups(predicted, horizon, states, self.settings.substeps)
+        times = stages.pickups(states)
         held = predicted.waiting & seen.network.supply(states[0].open_elements).load_live
         shed = present.shed.union(np.flatnonzero(held).tolist()).difference(np.flatnonzero(times == 0).tolist())
         state = replace(states[0], shed=shed)

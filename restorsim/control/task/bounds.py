@@ -216,6 +216,11 @@ def no_worse_than(bounds: Floats, now: Floats, monitors: Monitors, only: Flags |
     return np.where((now > bounds) & only, now + monitors.tolerances / 2, bounds)
 
 
+def for_pickups(bounds: Floats, now: Floats) -> Floats:
+    """As `no_worse_than`, with no slack. That would be given anew at each step, and small loads would fill it."""
+    return eased(bounds, now)
+
+
 def less_margins(bounds: Floats, margins: Floats, now: Floats) -> Floats:
     """A planning flow's bounds with room kept in hand, but never so much that the present state breaks one."""
     return np.fmax(bounds - margins, np.fmin(now, bounds))
