@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from restorsim.api.reporting import write_report
 from restorsim.campaigns.provenance import describe_versions, version_warnings
@@ -15,6 +16,7 @@ from restorsim.campaigns.results import Campaign, check_campaign_folder, gather,
 from restorsim.campaigns.resuming import Execution
 from restorsim.campaigns.store import open_store
 from restorsim.campaigns.worker_payload import pack_campaign
+from restorsim.records.files import folder_or_scratch
 from restorsim.scenario.bundled import find
 from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.document import as_yaml, with_nets_as_files
@@ -51,13 +53,13 @@ def campaign(
         document = document.with_values({"trials": trials}, ("--trials", None))
     file = load_campaign(reading_tables(document), overrides)
     with ExitStack() as stack:
-        folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))
+        folder = stack.enter_context(folder_or_scratch(out))
         check_campaign_folder(folder)
         packed = pack_campaign(file)
         store = stack.enter_context(open_store(folder))
         store.claim(packed.inputs)
-        counts = [file.campaign.trials] * len(file.variants)
-        execution.complete(store, packed.payload, counts, file.campaign.trial_limit_seconds)
+        is_wanted = np.ones((file.campaign.trials, len(file.variants)), dtype=bool)
+        execution.complete(store, packed.payload, is_wanted, file.campaign.trial_limit_seconds)
         batches = store.batches(file.campaign.trials)
         installed = versions()
         warnings = version_warnings(batches, installed) + packed.warnings

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +12,7 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.investing import automation
 from restorsim.investing.confirming import ClosedLoop
 from restorsim.investing.results import FRONTIER
+from restorsim.records.files import folder_or_scratch
 from restorsim.reliability import running
 from restorsim.reliability.results import ContingencyStudy, check_study_folder, gather, write_study
 from restorsim.reliability.study_file import load_study
@@ -58,8 +57,7 @@ def contingencies(
         reason = "has no manual switch to choose from"
         fix = "List them under network.manual, or write all there."
         raise InputError(InputProblem(key="--automate", value=automate, reason=reason, fix=fix))
-    with ExitStack() as stack:
-        folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))
+    with folder_or_scratch(out) as folder:
         check_study_folder(folder)
         if (folder / FRONTIER).exists():
             reason = "holds an investment study, which these results would replace"

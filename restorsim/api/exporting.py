@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -15,13 +14,14 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.network.topology.network import Network
 from restorsim.plant.model import Model
 from restorsim.records.files import EXPORTS
-from restorsim.records.run import FEEDER, MODEL_FOLDER, Run
+from restorsim.records.run import Run
 from restorsim.records.workbook import to_workbook
+from restorsim.reliability.results import model_in
 from restorsim.reports.element_figures import campaign_figures, chosen_figures, run_figures, study_figures
 from restorsim.reports.geojson import to_geojson
 from restorsim.reports.sheets import sheets_of, tables_of
 from restorsim.scenario.keys.feeder_keys import crs_code
-from restorsim.scenario.loading import load_saved_feeder, load_scenario
+from restorsim.scenario.loading import load_scenario
 
 
 def checked_crs(crs: str | None, formats: Collection[str]) -> str | None:
@@ -66,8 +66,7 @@ def _model_of(result: Any, folder: Path) -> Model:
     if isinstance(result, Campaign):
         return Model(load_scenario(first_scenario(folder)).feeder)
     if isinstance(result, Run):
-        with tempfile.TemporaryDirectory() as scratch:
-            return Model(load_saved_feeder(result.write_model(scratch) / MODEL_FOLDER / FEEDER))
+        return model_in(result._files)
     model: Model = result._model()
     return model
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -19,6 +17,7 @@ from restorsim.investing.goals import FIGURE_OF_GOAL, Goal
 from restorsim.investing.projects import changes_of, devices_of
 from restorsim.investing.results import PLANS_FOLDER, InvestmentStudy, check_investment_folder, gather, write_study
 from restorsim.plant.model import Model
+from restorsim.records.files import folder_or_scratch
 from restorsim.reliability.running import run_study
 from restorsim.reliability.study_file import load_study
 from restorsim.scenario.campaign import CampaignFile
@@ -58,8 +57,7 @@ def invest(
     _check_against_model(first, minimise)
     costs = first.scenario.costs
     goal = Goal(FIGURE_OF_GOAL[minimise], costs.yearly_fraction if costs and minimise == "cost" else 0.0)
-    with ExitStack() as stack:
-        folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))
+    with folder_or_scratch(out) as folder:
         check_investment_folder(folder)
         base = run_study(file, folder, execution)
         if not any(base.years[0].finished):

@@ -14,8 +14,8 @@ from restorsim.benchmarking.scoring import OVERALL, scores_by_track
 from restorsim.benchmarking.suite import BUILT_INS_FILE, TRACKS, VERSION, stored
 from restorsim.campaigns.results import TEXT_COLUMNS
 from restorsim.campaigns.store import STORE
-from restorsim.errors import InputError, InputProblem, counted
-from restorsim.records.files import SUMMARY, check_free, read_csv, to_csv, write_results
+from restorsim.errors import counted
+from restorsim.records.files import SUMMARY, check_free, read_csv, reading_results, to_csv, write_results
 from restorsim.records.wording import notebook_notes, notebook_tables, number
 
 FORMAT_VERSION = 1
@@ -44,19 +44,9 @@ class Benchmark:
     def load(cls, folder: str | Path) -> Benchmark:
         """Read a finished benchmark's folder."""
         folder = Path(folder)
-        try:
-            summary = json.loads((folder / SUMMARY).read_bytes())
-            if summary["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim.")
-                )
+        fix = "Run the benchmark's command again to finish it."
+        with reading_results(folder, FORMAT_VERSION, "a finished benchmark", fix) as summary:
             return cls(summary, *(read_csv(folder / f"{table}.csv", (*TEXT_COLUMNS, "track")) for table in _TABLES))
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            reason = f"is not a finished benchmark ({error})"
-            fix = "Run the benchmark's command again to finish it."
-            raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
 
 
 def check_benchmark_folder(folder: Path) -> None:

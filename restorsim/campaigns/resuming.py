@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -32,11 +32,7 @@ class Execution:
             fix = "Leave it out." if self.scheduler else f"Use 1 to {MAX_WORKERS}."
             raise InputError(InputProblem(key="--workers", value=self.workers, reason=reason, fix=fix))
 
-    def complete(self, store: Store, payload: WorkerPayload, trials: Sequence[int], limit_seconds: float) -> None:
-        """`trials` is the number of them in each variant."""
-        self.complete_some(store, payload, np.arange(max(trials))[:, None] < np.array(trials), limit_seconds)
-
-    def complete_some(self, store: Store, payload: WorkerPayload, is_wanted: np.ndarray, limit_seconds: float) -> None:
+    def complete(self, store: Store, payload: WorkerPayload, is_wanted: np.ndarray, limit_seconds: float) -> None:
         """`is_wanted` is by trial and variant."""
         trials, variants = is_wanted.shape
         missing = is_wanted & ~store.finished(trials, variants, count_failed=not self.retry_failed)
@@ -58,6 +54,6 @@ class Execution:
         with closing(results):
             for result in results:
                 store.add(result)
-                done = done + 1
-                failed = failed + (result.status != "ok")
+                done += 1
+                failed += result.status != "ok"
                 tell(done, total, failed)

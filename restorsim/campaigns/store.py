@@ -17,6 +17,7 @@ import numpy as np
 from restorsim.campaigns.changed_inputs import Inputs, changed_inputs
 from restorsim.campaigns.jobs import Job, Result
 from restorsim.errors import InputError, InputProblem
+from restorsim.records.files import check_format
 
 FORMAT_VERSION = 2
 STORE = "store.sqlite"
@@ -101,8 +102,7 @@ class Store:
     def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
         self._connection = connection
         self._folder = folder
-        if _format_of(connection) > FORMAT_VERSION:
-            raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
+        check_format(folder, _format_of(connection), FORMAT_VERSION)
 
     def _about(self, name: str, default: Any) -> Any:
         row = self._connection.execute("SELECT value FROM about WHERE name = ?", (name,)).fetchone()

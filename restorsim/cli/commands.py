@@ -44,6 +44,17 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+def _print_result(result: Any, folder: Path, as_json: bool, describe: Callable[[Any, Path], str]) -> None:
+    from restorsim.records.files import to_json
+
+    print(to_json(result.summary | {"folder": str(folder)}) if as_json else describe(result, folder), end="")
+
+
+def _exit_with_no_run(errors_file: Path) -> None:
+    print(f"restorsim: no run finished. Their errors are in {errors_file}.", file=sys.stderr)
+    raise typer.Exit(1)
+
+
 @app.callback()
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
@@ -73,7 +84,7 @@ def run(
     """Play out one outage and write its folder."""
     from restorsim.api.running import play
     from restorsim.cli.account import describe_run
-    from restorsim.records.files import fresh_folder, to_json
+    from restorsim.records.files import fresh_folder
     from restorsim.scenario.document import parse_overrides
 
     values = parse_overrides(overrides or [])
@@ -83,7 +94,7 @@ def run(
             scenario, strategy, seed, trial, values, out or fresh_folder, overwrite, report, failure, point
         )
     assert folder
-    print(to_json(result.summary | {"folder": str(folder)}) if json else describe_run(result, folder), end="")
+    _print_result(result, folder, json, describe_run)
 
 
 @contextlib.contextmanager
@@ -115,7 +126,7 @@ def campaign(
 ) -> None:
     """Compare strategies over many random trials. The same command resumes."""
     from restorsim.cli.comparison import describe_campaign
-    from restorsim.records.files import default_folder, to_json
+    from restorsim.records.files import default_folder
     from restorsim.scenario.document import parse_overrides
 
     values = parse_overrides(overrides or [])
@@ -125,10 +136,9 @@ def campaign(
         result = restorsim.campaign(
             campaign, trials=trials, overrides=values, out=folder, progress=progress, report=report, **executor
         )
-    print(to_json(result.summary | {"folder": str(folder)}) if json else describe_campaign(result, folder), end="")
+    _print_result(result, folder, json, describe_campaign)
     if result.summary["failed"] == len(result.trials):
-        print(f"restorsim: no run finished. Their errors are in {folder / 'trials.csv'}.", file=sys.stderr)
-        raise typer.Exit(1)
+        _exit_with_no_run(folder / "trials.csv")
 
 
 @app.command()
@@ -148,7 +158,7 @@ def benchmark(
     from restorsim.api.benchmarking import label_of
     from restorsim.benchmarking.suite import VERSION
     from restorsim.cli.benchmark_account import describe_benchmark
-    from restorsim.records.files import default_folder, to_json
+    from restorsim.records.files import default_folder
     from restorsim.scenario.document import parse_overrides
 
     values = parse_overrides(overrides or [])
@@ -156,10 +166,9 @@ def benchmark(
     executor: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "retry_failed": retry_failed}
     with _resumable(folder) as progress:
         result = restorsim.benchmark(strategy, overrides=values, out=folder, progress=progress, **executor)
-    print(to_json(result.summary | {"folder": str(folder)}) if json else describe_benchmark(result, folder), end="")
+    _print_result(result, folder, json, describe_benchmark)
     if result.summary["failed"] == result.summary["trials"]:
-        print(f"restorsim: no run finished. Their errors are in {folder / 'trials.csv'}.", file=sys.stderr)
-        raise typer.Exit(1)
+        _exit_with_no_run(folder / "trials.csv")
 
 
 @app.command()
@@ -182,7 +191,7 @@ def contingencies(
 ) -> None:
     """Run every failure in turn, for a year's SAIDI and SAIFI. The same command resumes."""
     from restorsim.cli.reliability_account import describe_study
-    from restorsim.records.files import default_folder, to_json
+    from restorsim.records.files import default_folder
     from restorsim.scenario.document import parse_overrides
 
     values = parse_overrides(overrides or [])
@@ -199,10 +208,9 @@ def contingencies(
             report=report,
             **executor,
         )
-    print(to_json(result.summary | {"folder": str(folder)}) if json else describe_study(result, folder), end="")
+    _print_result(result, folder, json, describe_study)
     if result.summary["failed"] == result.summary["runs"]:
-        print(f"restorsim: no run finished. Their errors are in {folder / 'contingencies.csv'}.", file=sys.stderr)
-        raise typer.Exit(1)
+        _exit_with_no_run(folder / "contingencies.csv")
 
 
 @app.command()
@@ -222,7 +230,7 @@ def invest(
 ) -> None:
     """Choose what to build for a budget, and confirm it in the closed loop. The same command resumes."""
     from restorsim.cli.investment_account import describe_investment
-    from restorsim.records.files import default_folder, to_json
+    from restorsim.records.files import default_folder
     from restorsim.scenario.document import parse_overrides
 
     values = parse_overrides(overrides or [])
@@ -238,7 +246,7 @@ def invest(
         result = restorsim.invest(
             scenario, budget=money, minimise=minimise, overrides=values, out=folder, progress=progress, **options
         )
-    print(to_json(result.summary | {"folder": str(folder)}) if json else describe_investment(result, folder), end="")
+    _print_result(result, folder, json, describe_investment)
 
 
 def _money(option: str, typed: str) -> float:
@@ -298,12 +306,12 @@ def validate(
 ) -> None:
     """Compare the linear power flows with AC."""
     from restorsim.cli.feeder_account import describe_validation
-    from restorsim.records.files import fresh_folder, to_json
+    from restorsim.records.files import fresh_folder
 
     folder = out or fresh_folder(f"{Path(subject).stem}-validation")
     with status_shown("comparing the power flows"):
         result = restorsim.validate(subject, loading=loading, out=folder, overwrite=overwrite)
-    print(to_json(result.summary | {"folder": str(folder)}) if json else describe_validation(result, folder), end="")
+    _print_result(result, folder, json, describe_validation)
 
 
 @app.command()

@@ -36,6 +36,8 @@ def describe_inspection(inspection: Inspection) -> str:
     violations = inspection.violations
     violations = violations.iloc[(-(violations["value"] / violations["limit"] - 1).abs()).argsort(kind="stable")]
     past = [f"  {describe_violation(row)}" for row in violations.itertuples()]
+    units = [f"{name} at {one['bus']} ({one['kind']}, {kw(one['kw'])})" for name, one in found["units"].items()]
+    only_if_any = {"Locked switches": found["locked_switches"], "Disconnects": found["disconnects"], "Units": units}
     lines = [
         f"{found['feeder']}: {counted(found['buses'], 'bus', 'buses')}, {counted(found['loads'], 'load')}, "
         f"{kw(found['load_kw'])} and {found['load_kvar']:,.0f} kvar",
@@ -45,15 +47,7 @@ def describe_inspection(inspection: Inspection) -> str:
         _listed("Blocks, largest first", (f"{row.block} ({kw(row.load_kw)})" for row in blocks.itertuples())),
         _listed("Closed switches", (name for name in found["switches"] if name not in found["open_switches"])),
         _listed("Ties", found["open_switches"]),
-        *[_listed("Locked switches", found["locked_switches"])] * bool(found["locked_switches"]),
-        *[_listed("Disconnects", found["disconnects"])] * bool(found["disconnects"]),
-        *[
-            _listed(
-                "Units",
-                (f"{name} at {one['bus']} ({one['kind']}, {kw(one['kw'])})" for name, one in found["units"].items()),
-            )
-        ]
-        * bool(found["units"]),
+        *(_listed(title, names) for title, names in only_if_any.items() if names),
         _listed("Protective devices", found["protective_devices"]),
         f"Regulators: {len(found['regulators'])}. Capacitors: {len(found['capacitors'])}. "
         f"DER: {len(found['ders'])}, producing {kw(sum(found['ders'].values()))}.",

@@ -57,7 +57,7 @@ def _neighbours(order: Indices, chance: np.random.Generator) -> Indices:
         # The first places matter most: their jobs start before the next plan is made.
         first = chance.integers(count, size=len(rows))
         other = (count * chance.random(len(rows)) ** 2).astype(int)
-        is_made = rows % 4 > move * 1.4 - 1
+        is_made = rows % 4 >= move
         swaps = chance.random(len(rows)) < 0.3
         offsets = np.arange(count) - first[:, None]
         lengths = np.where(swaps, 1, chance.integers(1, _LONGEST_RUN, len(rows), endpoint=True))
@@ -95,9 +95,8 @@ class _EnergyLost:
         fault_of_job = np.array([faults.index(job) for job in board.jobs])
         for jobs in orders.T:
             crew = free.argmin(axis=1)
-            done[fault_of_job[jobs], rows] = free[rows, crew] = (
-                free[rows, crew] + self._minutes[place[rows, crew], jobs]
-            )
+            free[rows, crew] += self._minutes[place[rows, crew], jobs]
+            done[fault_of_job[jobs], rows] = free[rows, crew]
             place[rows, crew] = jobs
         costs = np.zeros(len(rows))
         for worth, by_ties in zip(self._worths, (False, True), strict=True):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,12 @@ from restorsim.network.topology.network import Network
 
 Arc = tuple[int, int, list[int]]
 """From one area into another, with the faults that must be repaired for it to carry supply."""
+
+
+class _Switch(NamedTuple):
+    between_blocks: Arc
+    is_tie: bool
+    phase_count: int
 
 
 class DamagedFeeder:
@@ -27,11 +34,15 @@ class DamagedFeeder:
             for block in blocks.behind_devices(name):
                 taken_out[block].append(number[name])
         switches = [
-            (*poles[0].blocks, [number[pole.name] for pole in poles if pole.name in number], poles)
+            _Switch(
+                between_blocks=(*poles[0].blocks, [number[pole.name] for pole in poles if pole.name in number]),
+                is_tie=poles[0].name in network.normally_open,
+                phase_count=len(frozenset().union(*(pole.phases for pole in poles))),
+            )
             for poles in blocks.side_by_side(network.normally_open)
             if poles[0].name not in network.formers and poles[0].name not in network.locked_open
         ]
-        closed = [switch[:3] for switch in switches if switch[3][0].name not in network.normally_open]
+        closed = [switch.between_blocks for switch in switches if not switch.is_tie]
         healthy = [(one, other) for one, other, own in closed if not (own or taken_out[one] or taken_out[other])]
         area = components(blocks.count + 1, edge_array(healthy)).tolist()
         self.area_count = max(area) + 1
@@ -43,9 +54,8 @@ class DamagedFeeder:
             return [(area[one], area[to], own + taken_out[to]) for one, to, own in both_ways if area[one] != area[to]]
 
         # A tie on fewer phases than the trunk cannot stand in for it.
-        phases = [len(frozenset().union(*(pole.phases for pole in switch[3]))) for switch in switches]
-        whole = (switch for switch, count in zip(switches, phases, strict=True) if count == max(phases))
-        self._ties = arcs([switch[:3] for switch in whole if switch[3][0].name in network.normally_open])
+        most_phases = max((switch.phase_count for switch in switches), default=0)
+        self._ties = arcs([one.between_blocks for one in switches if one.is_tie and one.phase_count == most_phases])
         self._outward, self._others = self._from_the_root(arcs(closed))
 
     def _from_the_root(self, arcs: list[Arc]) -> tuple[list[Arc], list[Arc]]:
@@ -58,16 +68,19 @@ class DamagedFeeder:
         others = list[Arc]()
         for area in reached:
             for arc in leaving[area]:
-                is_new = arc[1] not in reached
-                (tree if is_new else others).append(arc)
-                reached += [arc[1]] * is_new
+                _, to, _ = arc
+                if to in reached:
+                    others.append(arc)
+                else:
+                    tree.append(arc)
+                    reached.append(to)
         return tree, others[::-1]
 
     def back_minutes(self, done_minutes: Floats, by_ties: bool) -> Floats:
         """When each area has a healthy route, for each column of times at which the faults are repaired."""
         back = np.full((self.area_count, done_minutes.shape[1]), np.inf)
         back[self._root] = 0
-        arcs = [*self._outward, *self._ties * by_ties, *self._others]
+        arcs = [*self._outward, *(self._ties if by_ties else ()), *self._others]
         usable = [done_minutes[faults].max(axis=0, initial=0) for _, _, faults in arcs]
         while True:
             before = back.copy()

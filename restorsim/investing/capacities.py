@@ -28,7 +28,7 @@ def capacities_kw(estimate: Estimate, studied: Iterable[tuple[Plan, Year]]) -> F
                 continue  # It was repaired before anyone could have switched by hand.
             fault = tree.nodes_of_fault(failure.elements[0])
             isolated = int(switch_above[fault[0]])
-            waiting = tree.below_loads(year.sustained(figures)[1] >= failure.repair_minutes - 1e-6)
+            waiting = tree.below_loads(year.waits_for_repair(failure, figures))
             for tie, sides in zip(tree.ties, pieces, strict=True):
                 for end, seen in zip(tie.ends, sides, strict=True):
                     if isolated <= tie.fork or not tree.holds(isolated, end):

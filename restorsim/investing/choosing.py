@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +15,10 @@ from restorsim.investing.goals import Goal
 from restorsim.investing.projects import Plan, Project, built, clash, cost_of, devices_of
 from restorsim.investing.search import ROUNDING, WORK, Found, search
 from restorsim.investing.tree import Tree
-from restorsim.plant.failure_rates import failure_rates
+from restorsim.network.topology.network import Network
+from restorsim.plant.failure_rates import FailureRate, failure_rates
 from restorsim.plant.model import Model
+from restorsim.scenario.loading import ScenarioFile
 
 _BUDGETS = 3
 _AGREEMENT = 0.01
@@ -28,19 +30,25 @@ _COMBINATIONS_KEPT = 4
 def estimate_for(loop: ClosedLoop, changes: Plan, goal: Goal, projects: Sequence[Project] | None = None) -> Estimate:
     """On the network as these changes of keys leave it. By default, for all the devices that the scenario offers."""
     file = built(loop.scenario, changes)
-    model = loop.models.get(changes) or Model(file.feeder)
-    network = model.network
+    network, rates = _network_and_rates(loop, changes, file)
     if projects is None:
         projects = devices_of(file, network, [])
     tree = Tree(network, [project.element for project in projects if project.is_device])
-    rates = {
-        name: one for name, one in failure_rates(model).of_element.items() if one.per_year or one.temporary_per_year
-    }
-    if loop.calibration:
-        rates = loop.calibration.applied_to(rates)
-    estimate = Estimate(tree, rates, file.scenario, goal.harm(file, network), projects)
+    failing = {name: one for name, one in rates.items() if one.per_year or one.temporary_per_year}
+    estimate = Estimate(tree, failing, file.scenario, goal.harm(file, network), projects)
     learn(estimate, loop, changes)
     return estimate
+
+
+def _network_and_rates(
+    loop: ClosedLoop, changes: Plan, file: ScenarioFile
+) -> tuple[Network, Mapping[str, FailureRate]]:
+    """A combination of changes is searched before it has had any run, so only then is its model read here."""
+    if year := loop.years.get(changes):
+        return year.network, year.rates
+    model = Model(file.feeder)
+    rates = failure_rates(model).of_element
+    return model.network, loop.calibration.applied_to(rates) if loop.calibration else rates
 
 
 def learn(estimate: Estimate, loop: ClosedLoop, changes: Plan) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restorsim.investing.goals import Harm
-from restorsim.investing.projects import AUTOMATE, Plan, Project
+from restorsim.investing.projects import AUTOMATE, TRIPPING_KINDS, Plan, Project
 from restorsim.investing.tree import ROOT, Gear, Tree
 from restorsim.investing.zones import Zones
 from restorsim.network.data.elements import Flags, Floats, Indices
@@ -55,7 +55,7 @@ class Estimate:
         kinds = np.array([one.kind for one in self.projects], dtype=str)
         self._added = Gear(
             is_remote=~np.isin(kinds, BY_HAND) & ~self.is_on_tie,
-            is_protective=np.isin(kinds, ("recloser", "fuse")),
+            is_protective=np.isin(kinds, TRIPPING_KINDS),
             is_breaker=kinds == "recloser",
             recloses=kinds == "recloser",
             breaks_load=kinds != AUTOMATE,

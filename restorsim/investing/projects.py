@@ -12,10 +12,11 @@ from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.document import typed
 from restorsim.scenario.keys.feeder_keys import NetworkKeys
 from restorsim.scenario.loading import ScenarioFile, Written, load_scenario
-from restorsim.scenario.names import NameIndex
+from restorsim.scenario.names import line_names
 
 AUTOMATE = "automate"
 CHANGE = "set"
+TRIPPING_KINDS = ("recloser", "fuse")
 _MEASURES = ("costs", "calibrate", "investments", "sweep", "feeder")
 """Keys that no investment may set, since the figures before and after could then not be compared."""
 _CAN_BE_AUTOMATED = "Only a switch or tie of the model that is under network.manual can be automated, and no fuse."
@@ -96,7 +97,7 @@ def manual_switches(file: ScenarioFile, network: Network) -> list[str]:
 def _switches(entry: Written, file: ScenarioFile, network: Network, problems: list[InputProblem]) -> list[str]:
     manual = manual_switches(file, network)
     if entry.value.lines:
-        lines = NameIndex((one.name for one in network.branches if one.kind == "line"), "line", problems)
+        lines = line_names(network, problems)
         named = network.with_all_poles(lines.matching(entry.at("lines").items()))
         manual = [name for name in manual if name in named]
     if not manual:
@@ -107,7 +108,7 @@ def _switches(entry: Written, file: ScenarioFile, network: Network, problems: li
 
 def _lines(entry: Written, file: ScenarioFile, network: Network, problems: list[InputProblem]) -> list[str]:
     """A wildcard passes over secondary lines, unless it matches no others."""
-    lines = NameIndex((one.name for one in network.branches if one.kind == "line"), "line", problems)
+    lines = line_names(network, problems)
     matches = [lines.matching([written]) for written in entry.at("lines").items()] or [lines.like("Line.*")]
     taken = {name for added in file.feeder.entries("add_devices") for name in lines.like(added.value.line)}
     found = []
@@ -124,7 +125,7 @@ def _lines(entry: Written, file: ScenarioFile, network: Network, problems: list[
 
 def passed_over(file: ScenarioFile, network: Network, candidates: Iterable[Project]) -> list[str]:
     """Notes on the lines that are offered by their own names, and yet are no candidates."""
-    lines = NameIndex((one.name for one in network.branches if one.kind == "line"), "line", [])
+    lines = line_names(network, [])
     searched = {(project.kind, project.element) for project in candidates}
     notes = []
     for entry in file.at("investments").items():

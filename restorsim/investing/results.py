@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -16,13 +15,23 @@ from restorsim.errors import InputError, InputProblem, counted
 from restorsim.investing.choosing import Choice
 from restorsim.investing.confirming import NOTHING_BUILT, ClosedLoop
 from restorsim.investing.goals import FIGURE_OF_GOAL
-from restorsim.investing.projects import CHANGE, Plan, Project, built, cost_of, passed_over
+from restorsim.investing.projects import CHANGE, TRIPPING_KINDS, Plan, Project, built, cost_of, passed_over
 from restorsim.plant.model import Model
 from restorsim.plant.preparing.devices import device_name
-from restorsim.records.files import REPORT, REPORTS, SUMMARY, check_free, finite, read_csv, to_csv, write_results
+from restorsim.records.files import (
+    REPORT,
+    REPORTS,
+    SUMMARY,
+    check_free,
+    finite,
+    read_csv,
+    reading_results,
+    to_csv,
+    write_results,
+)
 from restorsim.records.run import MODEL_FOLDER, SCENARIO
 from restorsim.records.wording import notebook_notes, notebook_tables
-from restorsim.reliability.results import CONTINGENCIES, model_in
+from restorsim.reliability.results import CONTINGENCIES, model_in, read_model_files
 from restorsim.reliability.running import Studied
 from restorsim.scenario.campaign import CampaignFile
 from restorsim.sim.packing import scenario_files
@@ -69,17 +78,10 @@ class InvestmentStudy:
     def load(cls, folder: str | Path) -> InvestmentStudy:
         """Read a finished study's folder."""
         folder = Path(folder)
-        try:
-            summary = json.loads((folder / SUMMARY).read_bytes())
-            is_newer = summary["format_version"] > FORMAT_VERSION
+        fix = "Run its command again to finish it."
+        with reading_results(folder, FORMAT_VERSION, "a finished investment study", fix) as summary:
             frontier = read_csv(folder / FRONTIER, ["plan"])
-            files = {f"{MODEL_FOLDER}/{path.name}": path.read_bytes() for path in (folder / MODEL_FOLDER).iterdir()}
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            reason = f"is not a finished investment study ({error})"
-            fix = "Run its command again to finish it."
-            raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
-        if is_newer:
-            raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
+            files = read_model_files(folder)
         return cls(summary, frontier, files)
 
 
@@ -168,7 +170,7 @@ def _caveats(loop: ClosedLoop, choice: Choice) -> list[str]:
             f"{counted(len(choice.unfinished), 'plan')} could not be judged, since runs failed, as with "
             f"{_plan_name(first)}: {error}. Add --retry-failed to run them again."
         )
-    if any(project.kind in ("fuse", "recloser") for project in choice.frontier[-1]):
+    if any(project.kind in TRIPPING_KINDS for project in choice.frontier[-1]):
         notes.append("A new fuse or recloser is taken to carry its load, and to trip before the devices above it.")
     return notes
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from restorsim.investing.projects import Plan
+from restorsim.investing.projects import TRIPPING_KINDS, Plan
 from restorsim.investing.tree import ROOT, Tree
 from restorsim.plant.preparing.devices import BY_HAND
 from restorsim.reliability.annual import Year
@@ -32,7 +32,7 @@ class Touching:
                 self._nodes[project] = node
                 is_switch[node] = True
                 is_remote[node] = project.kind not in BY_HAND
-                is_protective[node] |= project.kind in ("recloser", "fuse")
+                is_protective[node] |= project.kind in TRIPPING_KINDS
                 breaks_load[node] |= project.is_device
         nearest = tree.forest.nearest_above
         protective = nearest(is_protective)

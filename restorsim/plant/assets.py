@@ -6,7 +6,7 @@ from typing import Any
 
 from restorsim.network.data.elements import Branch
 from restorsim.network.topology.network import Network
-from restorsim.plant.failure_rates import FailureRate, failure_rates
+from restorsim.plant.failure_rates import FailureRate, failure_rates, is_shunt_reactor
 from restorsim.plant.model import Model
 
 Asset = dict[str, Any]
@@ -26,8 +26,7 @@ def read_assets(model: Model) -> dict[str, Asset]:
         for load in network.loads
     }
     for branch in network.branches:
-        is_shunt = branch.kind == "reactor" and len(set(branch.buses)) == 1
-        if is_shunt or branch.forms_island:
+        if is_shunt_reactor(branch) or branch.forms_island:
             continue
         asset = _failure_data(branch, rates.get(branch.name))
         if branch.kind != "source":

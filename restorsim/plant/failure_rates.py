@@ -53,7 +53,7 @@ class FailureRates:
 def failure_rates(model: Model, refuse_unrepaired: bool = True) -> FailureRates:
     network = model.network
     shunts = {one.name for one in network.capacitors}
-    shunts.update(one.name for one in network.branches if one.kind == "reactor" and len(set(one.buses)) == 1)
+    shunts.update(one.name for one in network.branches if is_shunt_reactor(one))
     with model.compiled() as engine:
         rates = {one.name: _in_model(engine, one) for one in network.branches if one.name not in shunts}
         on_shunts = [name for name in sorted(shunts) if _stated(engine, name)]
@@ -76,6 +76,10 @@ def failure_rates(model: Model, refuse_unrepaired: bool = True) -> FailureRates:
     raise_if_any(problems)
     on_unsupplied = [name for name, one in unsupplied.items() if one.model_faults_per_year and RATE not in one.defaults]
     return FailureRates(rates, on_line_codes, on_shunts, on_unsupplied)
+
+
+def is_shunt_reactor(branch: Branch) -> bool:
+    return branch.kind == "reactor" and len(set(branch.buses)) == 1
 
 
 def _stated(engine: Engine, element: str) -> frozenset[str]:

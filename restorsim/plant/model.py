@@ -55,7 +55,7 @@ from restorsim.plant.reading.voltage_bases import voltage_bases, with_bases
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.keys.profile_keys import profile_of
 from restorsim.scenario.loading import FeederSpec, Written
-from restorsim.scenario.names import NameIndex
+from restorsim.scenario.names import NameIndex, line_names
 
 MASTER = "master.dss"
 """The user's model, cleaned. With the feeder's own keys it gives the same study as the original."""
@@ -251,7 +251,7 @@ class Model:
 
     def _failure_probabilities(self, network: Network) -> dict[str, float]:
         problems: list[InputProblem] = []
-        lines = NameIndex((branch.name for branch in network.branches if branch.kind == "line"), "line", problems)
+        lines = line_names(network, problems)
         entries = self.feeder.entries("failure_probabilities")
         found = {name: one.value.probability for one in entries for name in lines.matching(one.at("lines").items())}
         raise_if_any(problems)

@@ -14,13 +14,13 @@ from restorsim.network.topology.supply import Supply
 from restorsim.plant.model import Model
 from restorsim.plant.opendss.console import Console
 from restorsim.plant.opendss.engine import Engine
-from restorsim.plant.opendss.queries import enabled_of, fixed_load_scale, property_of
+from restorsim.plant.opendss.queries import fixed_load_scale, number_of, property_of
 from restorsim.plant.opendss.syntax import quoted
 from restorsim.plant.operating.controls import Controls
 from restorsim.plant.operating.der_settings import DerSettings
 from restorsim.plant.operating.der_switches import DerSwitches
 from restorsim.plant.operating.load_setter import LoadSetter
-from restorsim.plant.operating.solving import VOLTAGE_CONTROL, AcSolver, Remedies, Solution
+from restorsim.plant.operating.solving import VOLTAGE_CONTROL, AcSolver, Remedies, Solution, voltage_controlling
 
 _MOST_RETUNINGS = 3
 """Each leaves a small part of the error before it."""
@@ -70,9 +70,7 @@ class Plant:
         self._rooftop_names: dict[int, str] = {}
         self._logged_states: dict[str, str] = {}
         self._latest: Solution | None = None
-        self._voltage_controlling = [
-            name for name in enabled_of(engine, "Generator") if property_of(engine, "Model") == str(VOLTAGE_CONTROL)
-        ]
+        self._voltage_controlling = list(voltage_controlling(engine))
 
     @property
     def supply(self) -> Supply:
@@ -206,15 +204,14 @@ class Plant:
             if kind == "Isource":
                 output = -self.console.power_kva(der.name) / network.power_scale if engine.CktElement.Enabled() else 0
             elif kind == "Storage":
-                output = complex(*(float(property_of(engine, key)) for key in ("kW", "kvar")))
+                output = complex(*(number_of(engine, key) for key in ("kW", "kvar")))
             else:
                 units = engine.Generators if kind == "Generator" else engine.PVsystems
                 units.Name(name)
                 output = complex(units.kW(), units.kvar())
             found.append(-output * network.power_scale * engine.CktElement.Enabled())
-        return np.r_[found, network.shunts.planning_kva[len(found) :] * self.controls.capacitor_fractions()].astype(
-            complex
-        )
+        capacitor_kva = network.shunts.planning_kva[len(found) :] * self.controls.capacitor_fractions()
+        return np.r_[found, capacitor_kva].astype(complex)
 
     def drawn_kva(self) -> tuple[Complexes, Complexes, Complexes]:
         """What each load, the DER behind each load's meter, and each of the model's DERs draws in AC."""
@@ -246,7 +243,7 @@ class Plant:
         for name in self._voltage_controlling:
             generators.Name(name.partition(".")[2])
             if self._engine.CktElement.Enabled():
-                kvar = (
-                    -self.console.power_kva(name).imag if generators.Model() == VOLTAGE_CONTROL else generators.kvar()
-                )
-                yield from [f"Edit {quoted(name)} model=1 kvar={kvar:.12g}"] * bool(np.isfinite(kvar))
+                is_holding = generators.Model() == VOLTAGE_CONTROL
+                kvar = -self.console.power_kva(name).imag if is_holding else generators.kvar()
+                if np.isfinite(kvar):
+                    yield f"Edit {quoted(name)} model=1 kvar={kvar:.12g}"

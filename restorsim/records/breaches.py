@@ -12,7 +12,7 @@ from restorsim.records.emergency_time import emergency_uses
 from restorsim.records.run import Run
 from restorsim.records.wording import duration, listed
 
-_TOO_LOW = ("undervoltage", "unprotected")
+TOO_LOW = ("undervoltage", "unprotected")
 """The kinds whose value lies under its limit."""
 WITHOUT_A_READING = {
     "dead_phase": "a dead phase at {}",
@@ -62,7 +62,7 @@ def breaches(run: Run) -> list[Breach]:
 def _breach(rows: pd.DataFrame) -> Breach:
     """Its limit can differ between rows, by the season or because its emergency time ran out."""
     values = rows["value"].fillna(0).to_numpy()
-    worst = rows.iloc[values.argmin() if rows["kind"].iloc[0] in _TOO_LOW else values.argmax()]
+    worst = rows.iloc[values.argmin() if rows["kind"].iloc[0] in TOO_LOW else values.argmax()]
     what = describe_violation(worst)
     other_limits = [f"{limit:.5g}" for limit in rows["limit"].dropna().unique() if limit != worst.limit]
     if other_limits:

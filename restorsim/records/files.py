@@ -5,7 +5,9 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping
+import tempfile
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +45,13 @@ def fresh_folder(name: str) -> Path:
     return folder
 
 
+@contextmanager
+def folder_or_scratch(out: str | Path | None) -> Iterator[Path]:
+    """A store needs a folder even if the user keeps nothing."""
+    with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as folder:
+        yield Path(folder)
+
+
 def check_free(folder: Path, overwrite: bool, marker: str, ours: Collection[str]) -> None:
     """Refuse a folder where one of our file names is taken, unless it is an earlier result that may be replaced."""
     blocker = next(path for path in (folder, *folder.absolute().parents) if path.exists())
@@ -67,6 +76,24 @@ def write_results(
 ) -> None:
     """The summary goes first and comes back last, so a folder that has one is whole, even after a crash."""
     replace_files(folder, {**files, SUMMARY: to_json(summary)}, outdated=[SUMMARY, *outdated])
+
+
+@contextmanager
+def reading_results(folder: Path, newest_format: int, what: str, fix: str) -> Iterator[dict[str, Any]]:
+    """Gives the folder's summary. If that or any file read in the block is missing or damaged, it is not `what`."""
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        check_format(folder, summary["format_version"], newest_format)
+        yield summary
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(InputProblem(file=str(folder), reason=f"is not {what} ({error})", fix=fix)) from None
+
+
+def check_format(folder: Path, its_format: int, newest_format: int) -> None:
+    if its_format > newest_format:
+        raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
 
 
 def to_json(data: Any) -> str:

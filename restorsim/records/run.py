@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +14,16 @@ import pandas as pd
 import yaml
 
 from restorsim.errors import InputError, InputProblem
-from restorsim.records.files import REPORT, REPORTS, SUMMARY, check_free, read_csv, to_csv, write_results
+from restorsim.records.files import (
+    REPORT,
+    REPORTS,
+    SUMMARY,
+    check_free,
+    read_csv,
+    reading_results,
+    to_csv,
+    write_results,
+)
 from restorsim.records.replacing import replace_files
 from restorsim.records.tables import COLUMNS, TEXT_COLUMNS
 from restorsim.records.wording import as_table, notebook_tables
@@ -34,6 +42,11 @@ _OURS = (SUMMARY, REPORT, SCENARIO, REPLAY, MODEL_FOLDER, *(f"{table}.csv" for t
 
 def check_run_folder(folder: Path, overwrite: bool) -> None:
     check_free(folder, overwrite, REPLAY, _OURS)
+
+
+def as_noted_file(by_step: pd.DataFrame) -> bytes:
+    """The content of `LINEAR` or `PICKUP_AMPS`."""
+    return str(by_step.to_csv(index_label="step", float_format="%.10g", lineterminator="\n")).encode()
 
 
 def _model_files(folder: Path) -> list[str]:
@@ -104,12 +117,8 @@ class Run:
     def load(cls, folder: str | Path) -> Self:
         """Read a run's folder."""
         folder = Path(folder)
-        try:
-            summary = json.loads((folder / SUMMARY).read_bytes())
-            if summary["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim.")
-                )
+        fix = "Name a folder written by `restorsim run` or `restorsim campaign`."
+        with reading_results(folder, FORMAT_VERSION, "a whole run folder", fix) as summary:
             tables = {
                 table: read_csv(folder / f"{table}.csv", TEXT_COLUMNS)
                 for table in COLUMNS
@@ -117,10 +126,4 @@ class Run:
             }
             paths = [folder / REPLAY, folder / SCENARIO, *sorted((folder / MODEL_FOLDER).iterdir())]
             files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if path.is_file()}
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            reason = f"is not a whole run folder ({error})"
-            fix = "Name a folder written by `restorsim run` or `restorsim campaign`."
-            raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
         return cls(summary, **tables, _files=files)

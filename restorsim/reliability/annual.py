@@ -12,7 +12,7 @@ import pandas as pd
 
 from restorsim.campaigns.jobs import Result
 from restorsim.errors import counted, some_of
-from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats, Indices
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Flags, Floats, Indices
 from restorsim.network.topology.network import Network
 from restorsim.plant.failure_rates import FailureRate
 from restorsim.records.metrics import FIGURES, NESTED_FIGURES, is_sustained
@@ -57,6 +57,10 @@ class Year:
         for load, pair in figures["loads"].items():
             found[self.network.load_index[load]] = pair
         return found.T
+
+    def waits_for_repair(self, failure: Contingency, figures: dict[str, Any]) -> Flags:
+        """For each load, whether one run left it off for as long as the repair took."""
+        return np.asarray(self.sustained(figures)[1] >= failure.repair_minutes - 1e-6)
 
     @cached_property
     def by_load(self) -> Floats:

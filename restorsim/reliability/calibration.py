@@ -105,7 +105,7 @@ def _saidi_in_repairs(year: Year) -> float:
     total = 0.0
     for one, figures in year.finished:
         if not one.is_temporary:
-            waits = year.sustained(figures)[1] >= one.repair_minutes - 1e-6
+            waits = year.waits_for_repair(one, figures)
             total += one.failures_per_year * one.repair_minutes * float(year.customers @ waits)
     return total / float(year.customers.sum())
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -12,9 +11,18 @@ from typing import Any
 import pandas as pd
 
 from restorsim.campaigns.store import STORE
-from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
-from restorsim.records.files import REPORT, REPORTS, SUMMARY, check_free, finite, read_csv, to_csv, write_results
+from restorsim.records.files import (
+    REPORT,
+    REPORTS,
+    SUMMARY,
+    check_free,
+    finite,
+    read_csv,
+    reading_results,
+    to_csv,
+    write_results,
+)
 from restorsim.records.metrics import TEXT_FIGURES
 from restorsim.records.replacing import replace_files
 from restorsim.records.run import FEEDER, MODEL_FOLDER, SCENARIO
@@ -86,23 +94,21 @@ class ContingencyStudy:
     def load(cls, folder: str | Path) -> ContingencyStudy:
         """Read a finished study's folder."""
         folder = Path(folder)
-        try:
-            summary = json.loads((folder / SUMMARY).read_bytes())
-            is_newer = summary["format_version"] > FORMAT_VERSION
+        fix = "Run its command again to finish it."
+        with reading_results(folder, FORMAT_VERSION, "a finished contingency study", fix) as summary:
             written = (table for table in _TABLES if table != "feeders" or "heads" in summary)
             tables = {table: read_csv(folder / f"{table}.csv", _TEXT_COLUMNS) for table in written}
-            files = {f"{MODEL_FOLDER}/{path.name}": path.read_bytes() for path in (folder / MODEL_FOLDER).iterdir()}
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            reason = f"is not a finished contingency study ({error})"
-            fix = "Run its command again to finish it."
-            raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
-        if is_newer:
-            raise InputError(InputProblem(file=str(folder), reason="is from a later release", fix="Upgrade RestorSim."))
+            files = read_model_files(folder)
         return cls(summary, **tables, _files=files)
 
 
+def read_model_files(folder: Path) -> dict[str, bytes]:
+    """By their paths in a study's folder."""
+    return {f"{MODEL_FOLDER}/{path.name}": path.read_bytes() for path in (folder / MODEL_FOLDER).iterdir()}
+
+
 def model_in(files: Mapping[str, bytes]) -> Model:
-    """From a study's files, by their paths in its folder."""
+    """From the files of a run or a study, by their paths in its folder."""
     with tempfile.TemporaryDirectory() as scratch:
         replace_files(Path(scratch), files)
         return Model(load_saved_feeder(Path(scratch) / MODEL_FOLDER / FEEDER))

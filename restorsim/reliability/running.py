@@ -48,7 +48,7 @@ class Studied:
     versions: dict[str, Any]
 
 
-Choice = Callable[[int, list[Contingency]], list[Contingency]]
+FailureFilter = Callable[[int, list[Contingency]], list[Contingency]]
 """From a variant's number and its failures of a whole year, those to run."""
 
 
@@ -102,7 +102,7 @@ def run_study(
     file: CampaignFile,
     folder: Path,
     execution: Execution,
-    only: Sequence[str] | Choice | None = None,
+    only: Sequence[str] | FailureFilter | None = None,
     calibration: Calibration | None = None,
 ) -> Studied:
     """`only` is what `--only` takes, or a function that chooses the failures.
@@ -118,7 +118,7 @@ def run_study(
         reason = "has nothing that can fail"
         fix = "Give some elements a rate above 0 under network.reliability."
         raise InputError(InputProblem(file=str(packed.models[0].feeder.master), reason=reason, fix=fix))
-    choose = only if only is None or callable(only) else _choice_by_name(only, points)
+    choose = only if only is None or callable(only) else _filter_by_name(only, points)
     with open_store(folder) as store:
         whole_years = [year.contingencies for year in years]
         runs = StoredRuns(store, packed, whole_years, execution, file.campaign.trial_limit_seconds)
@@ -146,7 +146,7 @@ def run_study(
     return Studied(years, packed.models, warnings, caveats, describe_versions(batches, versions()))
 
 
-def _choice_by_name(only: Sequence[str], points: Sequence[_Point]) -> Choice:
+def _filter_by_name(only: Sequence[str], points: Sequence[_Point]) -> FailureFilter:
     names = named_failures(only, [point.network for point in points])
     return lambda index, year: only_those(names[index], year, points[index].network, points[index].rates)
 

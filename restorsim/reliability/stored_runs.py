@@ -59,7 +59,7 @@ class StoredRuns:
             is_wanted[own, variant] = True
         failures = tuple(map(tuple, self._listed))
         payload = replace(self._packed.payload, failures=failures, key=self._packed.payload.key + digest(failures))
-        self._execution.complete_some(self._store, payload, is_wanted, self._limit_seconds)
+        self._execution.complete(self._store, payload, is_wanted, self._limit_seconds)
         stored = {result.job: result for result in self._store.results(self._most_trials) if is_wanted[result.job]}
         return [[stored[Job(trial, variant)] for trial in own] for variant, own in enumerate(trials)]
 

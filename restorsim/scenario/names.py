@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 
 from restorsim.errors import InputProblem, suggest
+from restorsim.network.topology.network import Network
 from restorsim.scenario.loading import Written
 
 
@@ -56,3 +57,7 @@ class NameIndex:
             typed = f"{max(sorted(set(kinds)), key=kinds.count)}.{typed}"
         fix = suggest(typed, self._names, "`restorsim inspect` shows what the feeder has.")
         self._problems.append(written.problem(f"is not a {self._noun} of this feeder", fix))
+
+
+def line_names(network: Network, problems: list[InputProblem]) -> NameIndex:
+    return NameIndex((branch.name for branch in network.branches if branch.kind == "line"), "line", problems)

@@ -16,7 +16,7 @@ from restorsim.scenario.keys.cost_keys import DEFAULT_SECTOR, sector_key
 from restorsim.scenario.keys.quantities import Distribution
 from restorsim.scenario.load_curves import CurveEntries, curve_entries
 from restorsim.scenario.loading import ScenarioFile, Written
-from restorsim.scenario.names import NameIndex
+from restorsim.scenario.names import NameIndex, line_names
 
 _CLOSED_TRANSITION = "network.closed_transition"
 
@@ -78,16 +78,8 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
     customers = by_load("customers", [load.customers for load in network.loads])
     sectors = _sectors(file, network, loads, problems)
     with_own_curve = [loads.matching(entry.at("loads").items()) for entry in file.at("clpu").at("by_load").items()]
-    storm = file.scenario.storm
-    crews = file.scenario.crews
-    all_lines = NameIndex((one.name for one in network.branches if storm and one.kind == "line"), "line", problems)
-    cables = set(all_lines.matching(file.at("storm").at("underground").items()) if storm else ())
-    lines = (one for one in network.branches if storm and one.kind == "line" and network.is_primary(one))
-    overhead = tuple(line.name for line in lines if not (line.is_cable or line.name in cables))
-    depot = buses.one(file.at("crews").at("depot")) if crews and crews.depot else None
-    if depot and not network.supply(frozenset()).bus_live[network.bus_index[depot]]:
-        problems.append(file.at("crews").at("depot").problem("is not joined to the feeder", "Choose another bus."))
-    depot = depot or network.buses[network.branches[0].buses[0]].name
+    overhead = _overhead_lines(file.at("storm"), network, problems)
+    depot = _depot(file.at("crews"), network, buses, problems)
     raise_if_any(problems)
     der_blocks = sorted({int(network.blocks().of_bus[network.bus_index[name]]) for name in der_buses})
     return Places(
@@ -104,6 +96,22 @@ def find_places(file: ScenarioFile, network: Network) -> Places:
         parallel_ties,
         sectors,
     )
+
+
+def _overhead_lines(storm: Written, network: Network, problems: list[InputProblem]) -> tuple[str, ...]:
+    if storm.value is None:
+        return ()
+    cables = set(line_names(network, problems).matching(storm.at("underground").items()))
+    lines = (one for one in network.branches if one.kind == "line" and network.is_primary(one))
+    return tuple(line.name for line in lines if not (line.is_cable or line.name in cables))
+
+
+def _depot(crews: Written, network: Network, buses: NameIndex, problems: list[InputProblem]) -> str:
+    """By default, the bus of the first source."""
+    depot = buses.one(crews.at("depot")) if crews.value and crews.value.depot else None
+    if depot and not network.supply(frozenset()).bus_live[network.bus_index[depot]]:
+        problems.append(crews.at("depot").problem("is not joined to the feeder", "Choose another bus."))
+    return depot or network.buses[network.branches[0].buses[0]].name
 
 
 def _entries_by_load(

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
 
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
@@ -26,6 +27,13 @@ def solve_base_case(model: Model, plant: Plant) -> Solution:
     return solution
 
 
+class _Ready(NamedTuple):
+    plant: Plant
+    solution: Solution
+    give_back: Callable[[], object]
+    """Returns its engine to the pool."""
+
+
 class BaseCase:
     """Plants that are compiled and solved once, all in the same way. One can be made before it is needed."""
 
@@ -35,7 +43,7 @@ class BaseCase:
         self.metered = tuple(metered)
         self._remedies = remedies
         self._for_runs: BaseCase | None = None
-        self._ready: tuple[Plant, Solution, weakref.finalize[[], BaseCase]] | None = None
+        self._ready: _Ready | None = None
 
     def for_runs(self, remedies: Remedies) -> BaseCase:
         """The same case as a run's own plant starts from it, given the remedies that this one needed."""
@@ -50,8 +58,8 @@ class BaseCase:
                 is_for_a_run = self._remedies is not None
                 plant = stack.enter_context(operate(self.model, self.metered, self._remedies, is_for_a_run))
                 solution = solve_base_case(self.model, plant)
-                self._ready = plant, solution, weakref.finalize(self, stack.pop_all().close)
-        return self._ready[:2]
+                self._ready = _Ready(plant, solution, weakref.finalize(self, stack.pop_all().close))
+        return self._ready.plant, self._ready.solution
 
     @contextmanager
     def taken(self) -> Iterator[Plant]:
@@ -69,6 +77,6 @@ class BaseCase:
         if self._for_runs:
             self._for_runs.discard()
         if self._ready:
-            self._ready[2]()
+            self._ready.give_back()
         self._ready = None
         self.model.discard_compiled()

@@ -47,9 +47,10 @@ class Clock:
 
     def not_before(self, minutes: float) -> simpy.Event:
         """As `after`, but rounded up."""
-        return self.after(
-            minutes + 0.5 / _TICKS_PER_MINUTE * (minutes > 0) if minutes < _NEVER_MINUTES else float("inf")
-        )
+        if not minutes < _NEVER_MINUTES:
+            return self.after(math.inf)
+        half_a_tick_minutes = 0.5 / _TICKS_PER_MINUTE
+        return self.after(minutes + half_a_tick_minutes if minutes > 0 else minutes)
 
     def at(self, minutes: float) -> simpy.Event:
         return self._at_tick(_ticks(minutes))

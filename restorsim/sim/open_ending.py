@@ -48,8 +48,7 @@ class OpenEnding:
         """Those after this one in which nothing happens, and no surge moves by as much as a limit's tolerance."""
         world = self._world
         clock = world.clock
-        has_running_clock = world.emergency_clocks and world.emergency_clocks.are_running
-        if has_running_clock or not (only_waits or self._has_been_idle()):
+        if self._has_running_clock() or not (only_waits or self._has_been_idle()):
             return
         customers = world.customers
         length = world.briefing.step_minutes
@@ -85,11 +84,12 @@ class OpenEnding:
     def _surge_is_past_a_limit(self) -> bool:
         """Then the run goes on, so that its figures count all the time for which that lasts."""
         world = self._world
-        has_running_clock = bool(world.emergency_clocks and world.emergency_clocks.are_running)
-        surges = world.customers.surge_factors(world.clock.minutes)
-        return (world.verdicts.has_standing or has_running_clock) and bool(
-            (surges > 1 + LOADING_TOLERANCE_FRACTION).any()
-        )
+        has_surge = bool((world.customers.surge_factors(world.clock.minutes) > 1 + LOADING_TOLERANCE_FRACTION).any())
+        return has_surge and (world.verdicts.has_standing or self._has_running_clock())
+
+    def _has_running_clock(self) -> bool:
+        clocks = self._world.emergency_clocks
+        return clocks is not None and clocks.are_running
 
     def _is_normal(self) -> bool:
         world = self._world

@@ -14,7 +14,7 @@ from restorsim.notes import element_note, merged_notes
 from restorsim.plant.model import MASTER, SETUP, Model
 from restorsim.plant.opendss.engine import engine_version
 from restorsim.records.order.writing import order_table
-from restorsim.records.run import FEEDER, FORMAT_VERSION, LINEAR, MODEL_FOLDER, REPLAY, SCENARIO, Run
+from restorsim.records.run import FEEDER, FORMAT_VERSION, LINEAR, MODEL_FOLDER, REPLAY, SCENARIO, Run, as_noted_file
 from restorsim.records.tables import COLUMNS
 from restorsim.scenario.document import SAVED_MARK
 from restorsim.scenario.loading import ScenarioFile, scenario_data
@@ -52,7 +52,7 @@ def pack(study: Study, trial: Trial, outcome: TrialResult, strategy: str, linear
     }
     files = {REPLAY: _replay(outcome.replay).encode()} | scenario_files(study.file, study.model)
     if linear is not None:
-        files[LINEAR] = linear.to_csv(index_label="step", float_format="%.10g", lineterminator="\n").encode()
+        files[LINEAR] = as_noted_file(linear)
     tables = {table: pd.DataFrame(rows[table], columns=list(columns)) for table, columns in COLUMNS.items()}
     run = Run(summary, **tables, _files=files)
     return replace(run, switching_order=order_table(run, study.model.network))

@@ -17,7 +17,7 @@ from restorsim.network.topology.network import Network
 from restorsim.plant.model import Model
 from restorsim.plant.plant import OperatingPoint, operate
 from restorsim.plant.replay import Replay
-from restorsim.records.run import FEEDER, LINEAR, MODEL_FOLDER, PICKUP_AMPS, REPLAY, Run
+from restorsim.records.run import FEEDER, LINEAR, MODEL_FOLDER, PICKUP_AMPS, REPLAY, Run, as_noted_file
 from restorsim.scenario.keys.schema import Limits
 from restorsim.scenario.loading import FeederSpec, load_saved_feeder
 from restorsim.sim.study import monitors_for
@@ -77,8 +77,7 @@ def _as_noted(run: Run, network: Network) -> Playback | None:
 def with_pickups_noted(run: Run, monitors: Monitors, states: Sequence[OperatingPoint]) -> Run:
     """So that its report need not play it again."""
     table = pickup_loading(monitors, states, run.violations)
-    text = table.to_csv(index_label="step", float_format="%.10g", lineterminator="\n")
-    return replace(run, _files={**run._files, PICKUP_AMPS: text.encode()})
+    return replace(run, _files={**run._files, PICKUP_AMPS: as_noted_file(table)})
 
 
 def _played(replay: Replay) -> Iterator[OperatingPoint]:

@@ -51,6 +51,11 @@ def property_of(engine: Engine, name: str) -> str:
     return str(engine.Properties.Value(name))
 
 
+def number_of(engine: Engine, name: str) -> float:
+    """A property of the active element that is one number."""
+    return float(property_of(engine, name))
+
+
 def option_of(engine: Engine, name: str) -> str:
     """An option of the `Set` command, as text."""
     engine.Text.Command(f"Get {name}")
@@ -110,7 +115,7 @@ def is_in_series(engine: Engine) -> bool:
     return len({bus_of(terminal) for terminal in engine.CktElement.BusNames()}) > 1
 
 
-def numbers_of(engine: Engine, bus: str) -> list[int]:
+def node_numbers_of(engine: Engine, bus: str) -> list[int]:
     engine.Circuit.SetActiveBus(bus)
     return [int(number) for number in engine.Bus.Nodes()]
 

@@ -9,7 +9,7 @@ from restorsim.network.topology.network import Network
 from restorsim.notes import element_note
 from restorsim.plant.opendss.console import Console
 from restorsim.plant.opendss.engine import Engine
-from restorsim.plant.opendss.queries import Speller, enabled_of, property_of
+from restorsim.plant.opendss.queries import Speller, enabled_of, number_of, property_of
 from restorsim.plant.opendss.syntax import quoted
 
 CHARGING = 1
@@ -46,13 +46,14 @@ class Batteries:
         self._console = console
         self._engine = console.engine
         self._scale = network.power_scale
-        self.all = [self._read(one.name, der) for der, one in enumerate(network.ders) if one.name[:8] == "Storage."]
+        names = [der.name for der in network.ders]
+        self.all = [self._read(name, der) for der, name in enumerate(names) if name.startswith("Storage.")]
         self._has_controller = bool(list(enabled_of(self._engine, "StorageController")))
         self._last_seen_working = {battery.der: self.state(battery) for battery in self.all}
 
     def _read(self, name: str, der: int) -> Battery:
         def number(key: str) -> float:
-            return float(property_of(self._engine, key))
+            return number_of(self._engine, key)
 
         self._engine.Circuit.SetActiveElement(name)
         capacity_kwh = number("kWhRated") * self._scale
@@ -119,7 +120,7 @@ def reserve_commands(engine: Engine, spell: Speller, notes: list[str]) -> list[s
     commands = []
     for name in list(enabled_of(engine, "Storage")) if list(enabled_of(engine, "StorageController")) else ():
         pct = _effective_reserve_pct(engine, name)
-        if abs(pct - (shown := float(property_of(engine, "%Reserve")))) > 1e-6:
+        if abs(pct - (shown := number_of(engine, "%Reserve"))) > 1e-6:
             commands.append(f"Edit {quoted(name)} %reserve={pct:.12g}")
             text = f"As in OpenDSS, {spell(name)} keeps its reserve of {pct:g} %, not its controller's {shown:g} %."
             of_many = "stores keep their own reserve, as in OpenDSS, and not their controller's"

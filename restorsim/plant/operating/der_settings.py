@@ -6,10 +6,10 @@ from restorsim.network.data.elements import Complexes
 from restorsim.network.data.shapes import ShapedDers
 from restorsim.network.topology.network import Network
 from restorsim.plant.opendss.console import Console
-from restorsim.plant.opendss.queries import enabled_of, property_of
+from restorsim.plant.opendss.queries import property_of
 from restorsim.plant.opendss.syntax import quoted
 from restorsim.plant.operating.batteries import Batteries
-from restorsim.plant.operating.solving import VOLTAGE_CONTROL
+from restorsim.plant.operating.solving import voltage_controlling
 from restorsim.plant.operating.timers import CapacitorTimers
 
 
@@ -23,8 +23,7 @@ class DerSettings:
         self.timers = CapacitorTimers(console)
         self._kvar_limits = {
             name.lower(): " ".join(f"{key}={property_of(self._engine, key)}" for key in ("maxkvar", "minkvar"))
-            for name in enabled_of(self._engine, "Generator")
-            if property_of(self._engine, "Model") == str(VOLTAGE_CONTROL)
+            for name in voltage_controlling(self._engine)
         }
         """Of each generator that holds its voltage. OpenDSS resets them whenever its kW or kvar is set."""
 

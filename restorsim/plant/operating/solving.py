@@ -14,7 +14,7 @@ from restorsim.network.limits.monitors import Readings
 from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
 from restorsim.plant.opendss.console import Console
-from restorsim.plant.opendss.engine import EngineError
+from restorsim.plant.opendss.engine import Engine, EngineError
 from restorsim.plant.opendss.queries import as_complex, enabled_of, property_of
 from restorsim.plant.opendss.syntax import quoted
 from restorsim.plant.operating.soundness import flaw_in
@@ -55,6 +55,13 @@ class Remedies:
     commands: tuple[str, ...] = ()
     grounded_nodes: frozenset[int] = frozenset()
     notes: tuple[str, ...] = ()
+
+
+def voltage_controlling(engine: Engine) -> Iterator[str]:
+    """Make each generator that holds its voltage active in turn, and yield its full name."""
+    for name in enabled_of(engine, "Generator"):
+        if property_of(engine, "Model") == str(VOLTAGE_CONTROL):
+            yield name
 
 
 class AcSolver:
@@ -123,7 +130,7 @@ class AcSolver:
 
     def _remedies(self, supply: Supply) -> Iterator[str]:
         """Each next() prepares another attempt. A change that helps stays for the rest of the run."""
-        if not self._engine.Solution.Converged() and self._has_voltage_control():
+        if not self._engine.Solution.Converged() and list(voltage_controlling(self._engine)):
             self._change(f"Set MaxIterations={_ITERATIONS_TO_SHARE_KVAR}")
             # After a fresh start, the kvar that OpenDSS reports for these generators are not those that flow.
             self._needs_init = False
@@ -154,10 +161,6 @@ class AcSolver:
                 self._change(f"Edit {quoted(name)} {own}")
         if self._ground_floating_nodes(supply, behind_windings=True):
             yield ""
-
-    def _has_voltage_control(self) -> bool:
-        models = [property_of(self._engine, "Model") for _ in enabled_of(self._engine, "Generator")]
-        return str(VOLTAGE_CONTROL) in models
 
     def _generators_at_constant_power(self) -> dict[str, tuple[str, str]]:
         """For each generator on another model: the keys that hold it, and those that undo that.

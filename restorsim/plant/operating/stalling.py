@@ -8,8 +8,9 @@ from restorsim.plant.opendss.engine import Engine, EngineError
 from restorsim.plant.opendss.queries import each
 
 CONTROLS_DID_NOT_SETTLE = 485
-_CONTROL_ROUND, _CONTROL_ROUND_AFTER_A_HUNT = 12, 3
-"""In iterations of the controls. The first is more than they usually take."""
+_CONTROL_ROUND = 12
+"""In iterations of the controls. It is more than they usually take."""
+_CONTROL_ROUND_AFTER_A_HUNT = 3
 _FIRST_ITERATIONS = 16
 """More than a sound solve usually takes, and than a generator needs to ramp across its range of kvar."""
 _ROUND_ITERATIONS = 5

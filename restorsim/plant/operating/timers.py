@@ -6,7 +6,7 @@ import math
 
 from restorsim.network.data.elements import MINUTES_PER_HOUR
 from restorsim.plant.opendss.console import Console
-from restorsim.plant.opendss.queries import enabled_of, property_of
+from restorsim.plant.opendss.queries import enabled_of, number_of, property_of
 from restorsim.plant.opendss.syntax import quoted
 
 _MINUTES_PER_DAY = 24 * MINUTES_PER_HOUR
@@ -24,7 +24,7 @@ class CapacitorTimers:
         self._console = console
         engine = console.engine
         self._on_and_off_minutes = {
-            name: [float(property_of(engine, key)) * MINUTES_PER_HOUR for key in ("OnSetting", "OffSetting")]
+            name: [number_of(engine, key) * MINUTES_PER_HOUR for key in ("OnSetting", "OffSetting")]
             for name in enabled_of(engine, "CapControl")
             if property_of(engine, "Type").lower() == "time"
         }

@@ -10,7 +10,7 @@ from restorsim.errors import InputProblem
 from restorsim.network.data.elements import PHASES, PowerLimit, Resource
 from restorsim.network.topology.network import Network
 from restorsim.plant.opendss.engine import Engine
-from restorsim.plant.opendss.queries import Speller, base_ll_kv, fixed_load_scale, numbers_of
+from restorsim.plant.opendss.queries import Speller, base_ll_kv, fixed_load_scale, node_numbers_of
 from restorsim.plant.opendss.syntax import quoted
 from restorsim.plant.reading.switches import Switches
 from restorsim.scenario.checking import raise_if_any
@@ -59,7 +59,7 @@ def addition_commands(engine: Engine, spell: Speller, switches: Switches, entrie
         taken.add(key)
         if bus is None:
             continue
-        present = sorted(set(PHASES) & set(numbers_of(engine, bus)))
+        present = sorted(set(PHASES) & set(node_numbers_of(engine, bus)))
         phases = sorted(set(entry.phases)) or present
         ll_kv = base_ll_kv(engine, bus)
         if not set(phases) <= set(present):

@@ -13,7 +13,7 @@ from restorsim.plant.opendss.syntax import quoted
 from restorsim.plant.reading.switches import PROTECTIVE_KINDS, Switches
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.loading import FeederSpec
-from restorsim.scenario.names import NameIndex
+from restorsim.scenario.names import line_names
 
 BY_HAND = ("manual_switch", "fuse")
 _SHORT_LINE = "switch=yes r1=0.001 r0=0.001 x1=0 x0=0 c1=0 c0=0 length=0.001 normamps=0 emergamps=0 faultrate=0"
@@ -42,7 +42,7 @@ def add_devices(
     """Each line keeps its name, its length and its rate, and starts at a new bus just behind its device."""
     added = AddedDevices()
     problems: list[InputProblem] = []
-    lines = NameIndex((one.name for one in network.branches if one.kind == "line"), "line", problems)
+    lines = line_names(network, problems)
     equipped = set[str]()
     bus_commands = []
     for entry in feeder.entries("add_devices"):

@@ -9,7 +9,7 @@ from restorsim.network.data.graphs import components
 from restorsim.network.topology.network import Network
 from restorsim.notes import element_note
 from restorsim.plant.opendss.engine import Engine
-from restorsim.plant.opendss.queries import Speller, property_of
+from restorsim.plant.opendss.queries import Speller, number_of, property_of
 from restorsim.plant.opendss.syntax import quoted
 
 
@@ -64,7 +64,7 @@ def island_sources(engine: Engine, spell: Speller, network: Network) -> IslandSo
 
 def _unit(engine: Engine, inverter: str, unit: Resource) -> Resource:
     def number(key: str) -> float:
-        return float(property_of(engine, key))
+        return number_of(engine, key)
 
     kind, _, name = inverter.partition(".")
     if kind == "PVSystem":

@@ -16,9 +16,9 @@ from restorsim.network.topology.placeholders import without_placeholders
 from restorsim.network.topology.travel import places_km
 from restorsim.notes import element_note
 from restorsim.plant.opendss.engine import Engine
-from restorsim.plant.opendss.queries import each, property_of
+from restorsim.plant.opendss.queries import each, number_of, property_of
 from restorsim.plant.opendss.syntax import quoted
-from restorsim.plant.reading.line_reader import KM_PER_UNIT, UNITS
+from restorsim.plant.reading.line_reader import KM_PER_UNIT, LENGTH_UNITS
 from restorsim.scenario.loading import Written
 
 _NANOFARADS_PER_FARAD = 1e9
@@ -158,8 +158,8 @@ def _of_line_code(
     if size < branch.phases:
         reason = f"has {size} of the {branch.phases} phases that the tie's buses share"
         raise InputError(written.problem(reason, f"Name a line code with {branch.phases}."))
-    unit = UNITS[codes.Units()]
-    frequency_ratio = engine.Solution.Frequency() / float(property_of(engine, "BaseFreq"))
+    unit = LENGTH_UNITS[codes.Units()]
+    frequency_ratio = engine.Solution.Frequency() / number_of(engine, "BaseFreq")
     is_cable = property_of(engine, "LineType").lower().startswith("ug")
     ohms = (codes.Rmatrix() + 1j * frequency_ratio * codes.Xmatrix()).reshape(size, size)
     nanofarads = codes.Cmatrix().reshape(size, size)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from restorsim.errors import InputError, InputProblem
 from restorsim.plant.opendss.engine import Engine, EngineError
-from restorsim.plant.opendss.queries import base_ll_kv, bus_of, enabled_of, property_of
+from restorsim.plant.opendss.queries import base_ll_kv, bus_of, enabled_of, number_of
 from restorsim.plant.opendss.syntax import quoted
 from restorsim.plant.reading.cleaning import ALLOCATE_LOADS, CALC_VOLTAGE_BASES, SOLVE, CleanModel
 from restorsim.plant.reading.switches import PROTECTIVE_KINDS
@@ -142,7 +142,7 @@ def _solve_without_trips(engine: Engine) -> list[str]:
 
 
 def _hertz_of(engine: Engine, kind: str, key: str) -> list[float]:
-    return [float(property_of(engine, key)) for _ in enabled_of(engine, kind)]
+    return [number_of(engine, key) for _ in enabled_of(engine, kind)]
 
 
 def _is_off_frequency(engine: Engine) -> bool:

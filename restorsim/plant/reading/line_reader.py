@@ -14,8 +14,8 @@ from restorsim.plant.opendss.queries import property_of, stated_properties
 from restorsim.plant.reading.switches import has_tiny_impedance
 
 _DEFAULT_AMPS = {"normamps": 400.0, "emergamps": 600.0}
-UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
-KM_PER_UNIT = dict(zip(UNITS[1:], (1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6), strict=True))
+LENGTH_UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
+KM_PER_UNIT = dict(zip(LENGTH_UNITS[1:], (1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6), strict=True))
 _SWITCH_LENGTH = 1e-3
 """What `switch=yes` makes a line's length, with no unit. It is taken in km."""
 _SWITCH_OHMS_PER_LENGTH = 1 + 1j
@@ -80,7 +80,7 @@ class LineReader:
         """One of `KM_PER_UNIT`; "switch" if the length only scales a made-up impedance; or "" if it is not known."""
         lines = self._lines
         if lines.Units():
-            return UNITS[lines.Units()]
+            return LENGTH_UNITS[lines.Units()]
         if lines.IsSwitch() and lines.Length() == _SWITCH_LENGTH:
             return "switch"
         # OpenDSS drops a line's unit when impedances follow it. With none, a length is in the unit of its data.

@@ -21,6 +21,7 @@ from restorsim.plant.opendss.queries import (
     each,
     enabled_of,
     legs_of,
+    number_of,
     numbers_in,
     power_scale_of,
     property_of,
@@ -140,8 +141,8 @@ class Reader:
         # OpenDSS needs only the first winding's kVA, which then stands for any that is left at 0.
         rated_kva = [kva or rated_kva[0] for kva in rated_kva]
         leg_amps = [kva / phases / kv for kva, kv in zip(rated_kva, leg_kv, strict=True)]
-        load_loss_pct = float(property_of(self._engine, "%LoadLoss"))
-        no_load_loss_pct = float(property_of(self._engine, "%NoLoadLoss"))
+        load_loss_pct = number_of(self._engine, "%LoadLoss")
+        no_load_loss_pct = number_of(self._engine, "%NoLoadLoss")
         return replace(
             branch,
             rating_amps=self._element.NormalAmps() or None,

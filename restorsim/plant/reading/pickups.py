@@ -11,7 +11,7 @@ from restorsim.errors import InputProblem, some_of
 from restorsim.network.data.protection import Pickup, Sensor
 from restorsim.network.topology.network import Network
 from restorsim.plant.opendss.engine import Engine
-from restorsim.plant.opendss.queries import Speller, enabled_of, numbers_in, property_of
+from restorsim.plant.opendss.queries import Speller, enabled_of, number_of, numbers_in, property_of
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.loading import FeederSpec
 from restorsim.scenario.names import NameIndex
@@ -52,26 +52,22 @@ def read_pickups(engine: Engine, spell: Speller) -> list[Pickup]:
     return found
 
 
-def _number(engine: Engine, name: str) -> float:
-    return float(property_of(engine, name))
-
-
 def _of_fuse(engine: Engine) -> Iterator[_Setting]:
     curve = property_of(engine, "FuseCurve")
-    yield _Setting(False, _number(engine, "RatedCurrent"), curve, delay_seconds=_number(engine, "Delay"))
+    yield _Setting(False, number_of(engine, "RatedCurrent"), curve, delay_seconds=number_of(engine, "Delay"))
 
 
 def _of_recloser(engine: Engine) -> Iterator[_Setting]:
     """A steady overload meets the curve of its first operation."""
-    speed = "Fast" if _number(engine, "NumFast") > 0 else "Delayed"
+    speed = "Fast" if number_of(engine, "NumFast") > 0 else "Delayed"
     for part, short in (("Phase", "Ph"), ("Ground", "Gr")):
         yield _Setting(
             is_ground=part == "Ground",
-            amps=_number(engine, f"{part}Trip"),
+            amps=number_of(engine, f"{part}Trip"),
             curve=property_of(engine, f"{part}{speed}"),
-            dial=_number(engine, f"TD{short}{speed}"),
-            instant_amps=_number(engine, f"{part}Inst"),
-            delay_seconds=_number(engine, "Delay"),
+            dial=number_of(engine, f"TD{short}{speed}"),
+            instant_amps=number_of(engine, f"{part}Inst"),
+            delay_seconds=number_of(engine, "Delay"),
         )
 
 
@@ -81,12 +77,12 @@ def _of_relay(engine: Engine) -> Iterator[_Setting]:
     for part in ("Phase", "Ground"):
         yield _Setting(
             is_ground=part == "Ground",
-            amps=_number(engine, f"{part}Trip"),
+            amps=number_of(engine, f"{part}Trip"),
             curve=property_of(engine, f"{part}Curve"),
-            dial=_number(engine, f"TD{part}"),
-            instant_amps=_number(engine, f"{part}Inst"),
-            definite_seconds=_number(engine, "Delay"),
-            delay_seconds=_number(engine, "BreakerTime"),
+            dial=number_of(engine, f"TD{part}"),
+            instant_amps=number_of(engine, f"{part}Inst"),
+            definite_seconds=number_of(engine, "Delay"),
+            delay_seconds=number_of(engine, "BreakerTime"),
         )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 
 from restorsim.network.data.elements import GROUND, Branch, Leg, Regulator, RegulatorSetting
 from restorsim.plant.opendss.engine import Engine
-from restorsim.plant.opendss.queries import Speller, each, property_of
+from restorsim.plant.opendss.queries import Speller, each, number_of, property_of
 from restorsim.plant.opendss.syntax import quoted
 from restorsim.plant.reading.shunt_reader import Terminals
 from restorsim.plant.reading.switches import TRANSFORMER_KINDS
@@ -97,7 +97,7 @@ class RegulatorReader:
         return forward, reverse
 
     def _number(self, key: str) -> float:
-        return float(property_of(self._engine, key))
+        return number_of(self._engine, key)
 
     def _says_yes(self, key: str) -> bool:
         return property_of(self._engine, key).lower().startswith("y")

@@ -9,7 +9,7 @@ from restorsim.network.data.elements import Branch
 from restorsim.network.data.seasons import SeasonSignal
 from restorsim.network.topology.network import Network
 from restorsim.plant.opendss.engine import Engine
-from restorsim.plant.opendss.queries import numbers_in, option_of, property_of
+from restorsim.plant.opendss.queries import number_of, numbers_in, option_of, property_of
 
 _TRANSFORMER_OVERLOAD = 1.1
 """OpenDSS lets a transformer carry this much of its season's kVA, as it does of its nameplate."""
@@ -38,7 +38,7 @@ def _with_season_amps(engine: Engine, branch: Branch) -> Branch:
     if len(ratings) < 2 or max(ratings) <= 0:
         return branch
     if branch.kind == "transformer":
-        amps_per_kva = (branch.rating_amps or 0) / (float(property_of(engine, "NormHkVA")) or math.inf)
+        amps_per_kva = (branch.rating_amps or 0) / (number_of(engine, "NormHkVA") or math.inf)
         ratings = [_TRANSFORMER_OVERLOAD * kva * amps_per_kva for kva in ratings]
     # A season that its list leaves out has the normal rating, so the element must have one.
     return replace(branch, season_amps=tuple(ratings), rating_amps=branch.rating_amps or max(ratings))

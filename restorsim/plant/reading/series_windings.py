@@ -20,7 +20,7 @@ import numpy as np
 from restorsim.network.data.elements import Branch, Bus, Leg, Regulator, Shunt, read_only
 from restorsim.network.topology.network import Network
 from restorsim.plant.opendss.engine import Engine
-from restorsim.plant.opendss.queries import property_of, tap_of
+from restorsim.plant.opendss.queries import number_of, tap_of
 from restorsim.plant.opendss.syntax import quoted
 
 _REGULATION_RANGE = 0.1
@@ -166,8 +166,8 @@ def _level_ratio(engine: Engine, transformer: str, connection: _Connection) -> f
     A regulator keeps the level, and so does a fixed booster: what they add or take must show in per unit.
     """
     engine.Text.Command(f"Edit {quoted(transformer)} wdg={connection.series_winding + 1}")
-    change = connection.ratio_per_tap * float(property_of(engine, "Tap"))
-    is_regulator = float(property_of(engine, "MinTap")) <= 0
+    change = connection.ratio_per_tap * number_of(engine, "Tap")
+    is_regulator = number_of(engine, "MinTap") <= 0
     is_booster = round(abs(change), 2) <= _REGULATION_RANGE
     return 1.0 if is_regulator or is_booster else abs(1 + change)
 

@@ -13,7 +13,7 @@ from restorsim.errors import some_of
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Flags, Floats
 from restorsim.network.data.profile import SAME_TIME_MINUTES
 from restorsim.plant.opendss.engine import Engine
-from restorsim.plant.opendss.queries import Speller, enabled_of, property_of, stated_properties
+from restorsim.plant.opendss.queries import Speller, enabled_of, number_of, option_of, property_of, stated_properties
 
 _SHAPE_CLASSES = {"": "LoadShape", "T": "TShape"}
 """By the prefix of the properties that name such a shape, as in `Daily` and `TDaily`."""
@@ -100,21 +100,16 @@ def shape_spacings(engine: Engine, names: Sequence[str], mode: str) -> set[Spaci
             named = (property_of(engine, f"{prefix}{key}") for key in ("Yearly", "Daily"))
             shapes.update((_SHAPE_CLASSES[prefix], shape) for shape in named)
         if kind == "Generator" and _is_dispatched(engine):
-            shapes.add(("LoadShape", _option(engine, f"Default{mode}")))
-            shapes.add(("PriceShape", _option(engine, "PriceCurve")))
+            shapes.add(("LoadShape", option_of(engine, f"Default{mode}")))
+            shapes.add(("PriceShape", option_of(engine, "PriceCurve")))
     return {_spacing(engine, kind, shape) for kind, shape in shapes if shape}
-
-
-def _option(engine: Engine, name: str) -> str:
-    engine.Text.Command(f"Get {name}")
-    return str(engine.Text.Result())
 
 
 def _spacing(engine: Engine, kind: str, shape: str) -> Spacing:
     engine.Circuit.SetActiveClass(kind)
     engine.ActiveClass.Name(shape)
     holds = kind == "LoadShape" and property_of(engine, "Interpolation").lower() == "edge"
-    return Spacing(float(property_of(engine, "Interval")) * MINUTES_PER_HOUR, holds)
+    return Spacing(number_of(engine, "Interval") * MINUTES_PER_HOUR, holds)
 
 
 def change_minutes(spacings: set[Spacing], start_hour: float, end_minutes: float) -> tuple[Floats, Flags]:

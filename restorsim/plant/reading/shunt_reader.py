@@ -15,6 +15,7 @@ from restorsim.plant.opendss.queries import (
     each,
     enabled_of,
     legs_of,
+    number_of,
     power_scale_of,
     property_of,
     step_siemens,
@@ -86,7 +87,7 @@ class ShuntReader:
         else:
             exponents = _EXPONENTS.get(model) or (load.CVRwatts(), load.CVRvars())
             kw_terms, kvar_terms = (((1.0, float(exponent)),) for exponent in exponents)
-        low_pu = float(property_of(self._engine, "VLowpu"))
+        low_pu = number_of(self._engine, "VLowpu")
         return VoltageResponse(kw_terms, kvar_terms, load.Vminpu(), load.Vmaxpu(), low_pu, model in (3, 4))
 
     def _multiplier(self, shunt: Shunt, written_kva: complex) -> float:
@@ -102,6 +103,6 @@ class ShuntReader:
         engine = self._engine
         if name.startswith("Isource."):  # It has no rated voltage, so plans take the power that it gives as constant.
             return self._shunt(name, 1.0, False, kw=0.0, kvar=0.0, response=VoltageResponse(max_pu=math.inf))
-        kv, min_pu, max_pu = (float(property_of(engine, key)) for key in ("kV", "VMinpu", "VMaxpu"))
+        kv, min_pu, max_pu = (number_of(engine, key) for key in ("kV", "VMinpu", "VMaxpu"))
         is_delta = property_of(engine, "Conn").lower() == "delta"
         return self._shunt(name, kv, is_delta, kw=0.0, kvar=0.0, response=VoltageResponse(min_pu=min_pu, max_pu=max_pu))

@@ -18,8 +18,8 @@ from restorsim.plant.opendss.queries import (
     each,
     enabled_of,
     is_in_series,
+    node_numbers_of,
     numbers_in,
-    numbers_of,
     property_of,
 )
 from restorsim.plant.opendss.syntax import quoted
@@ -259,7 +259,7 @@ def part_open_conductors(engine: Engine, network: Network, switches: Switches, n
         ends = engine.CktElement.BusNames()
         numbers = engine.CktElement.NodeOrder().reshape(2, -1)
         for terminal, (end, own) in enumerate(zip(ends, numbers, strict=True), start=1):
-            own[conductors] = max(numbers_of(engine, bus_of(end))) + _SPARE_NODES + np.arange(len(conductors))
+            own[conductors] = max(node_numbers_of(engine, bus_of(end))) + _SPARE_NODES + np.arange(len(conductors))
             commands.append(f"Edit {quoted(name)} bus{terminal}={quoted('.'.join([bus_of(end), *map(str, own)]))}")
     return commands
 
@@ -301,7 +301,7 @@ def _add_tie(engine: Engine, spell: Speller, tie: Written, found: Switches, prob
     ends = [end for end in map(buses.one, tie.at("between").items()) if end]
     if len(ends) < 2:
         return
-    phases = sorted({1, 2, 3}.intersection(*(numbers_of(engine, end) for end in ends)))
+    phases = sorted({1, 2, 3}.intersection(*(node_numbers_of(engine, end) for end in ends)))
     if not phases or ends[0] == ends[1]:
         problems.append(tie.at("between").problem("are not two buses with a phase in common", "Choose other buses."))
         return

@@ -183,11 +183,8 @@ class Store(Former):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if (
-            not self.min_kwh
-            <= (self.capacity_kwh if self.initial_kwh is None else self.initial_kwh)
-            <= self.capacity_kwh
-        ):
+        initial_kwh = self.capacity_kwh if self.initial_kwh is None else self.initial_kwh
+        if not self.min_kwh <= initial_kwh <= self.capacity_kwh:
             raise ValueError("is out of order. Keep min_kwh <= initial_kwh <= capacity_kwh.")
         return self
 

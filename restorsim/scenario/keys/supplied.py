@@ -10,8 +10,10 @@ from pydantic import PlainValidator, WithJsonSchema
 
 from restorsim.errors import suggest
 
-DECIDE, ASSIGN = "decide(observation)", "assign(board)"
-"""The method that a controller has, and that of a dispatcher."""
+DECIDE = "decide(observation)"
+"""The method that a controller has."""
+ASSIGN = "assign(board)"
+"""The method that a dispatcher has."""
 
 
 class Supplied(str):

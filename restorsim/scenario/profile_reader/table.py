@@ -11,7 +11,7 @@ from restorsim.errors import suggest
 from restorsim.notes import element_note, merged_notes
 from restorsim.scenario.profile_reader.cells import is_data, is_gap, is_number, moment_in
 from restorsim.scenario.profile_reader.columns import Column, refusal
-from restorsim.scenario.sheet_reader.sheets import SEPARATORS, Row, plain_text, split_rows
+from restorsim.scenario.sheet_reader.sheets import SEPARATORS, SheetRow, plain_text, split_rows
 from restorsim.scenario.sheet_reader.workbooks import MAX_FILE_MB, is_workbook, read_workbook
 from restorsim.text import read_text
 
@@ -35,7 +35,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class _Row(Row):
+class _Row(SheetRow):
     @property
     def has_data(self) -> bool:
         return any(map(is_data, self.cells))

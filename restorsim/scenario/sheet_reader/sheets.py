@@ -19,7 +19,7 @@ _HALF_A_SECOND = datetime.timedelta(seconds=0.5)
 
 
 @dataclass(frozen=True)
-class Row:
+class SheetRow:
     line: int
     cells: list[str]
     """Up to the last that is filled."""
@@ -35,7 +35,7 @@ class Row:
 @dataclass(frozen=True)
 class Sheet:
     file: str
-    rows: list[Row]
+    rows: list[SheetRow]
     name: str = ""
     """Only a workbook's sheets have one."""
     separator: str = "\t"
@@ -49,14 +49,14 @@ class Sheet:
 class Frame(str):
     """The name of a DataFrame that was handed over in Python. It carries the cells along, and changes with them."""
 
-    rows: list[Row]
+    rows: list[SheetRow]
 
     @classmethod
     def of(cls, table: Any) -> Frame:
         has_named_index = any(name is not None and name not in table.columns for name in table.index.names)
         table = table.reset_index() if has_named_index else table
         values = table.astype(object).where(table.notna(), None).itertuples(index=False, name=None)
-        rows = [Row(line, tidy(map(as_text, row))) for line, row in enumerate([table.columns, *values], start=1)]
+        rows = [SheetRow(line, tidy(map(as_text, row))) for line, row in enumerate([table.columns, *values], start=1)]
         name = cls(f"DataFrame {hashlib.sha256(repr(rows).encode()).hexdigest()[:8]}")
         name.rows = rows
         return name
@@ -84,13 +84,13 @@ def tidy(cells: Iterable[str]) -> list[str]:
     return tidied
 
 
-def split_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
+def split_rows(lines: Iterable[str], separator: str) -> Iterator[SheetRow]:
     """A quoted cell may run over several lines. Its row then has the number of the first."""
     longest = csv.field_size_limit()
     reader = csv.reader((line[: longest - 1] + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     first_line = 1
     for cells in reader:
-        yield Row(first_line, tidy(cells))
+        yield SheetRow(first_line, tidy(cells))
         first_line = reader.line_num + 1
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from restorsim.errors import InputError, InputProblem
-from restorsim.scenario.sheet_reader.sheets import Row, Sheet, as_text, tidy
+from restorsim.scenario.sheet_reader.sheets import Sheet, SheetRow, as_text, tidy
 from restorsim.text import BYTES_PER_MB, read_bytes
 
 MAX_FILE_MB = 5
@@ -76,7 +76,7 @@ def _sheets(path: Path, content: bytes, archive: zipfile.ZipFile) -> Iterator[Sh
             valueless = set()
             for line, cells in _cells_by_row(worksheet):
                 count(max(len(cells), 1))
-                sheet.rows.append(Row(line, tidy(map(_shown, cells))))
+                sheet.rows.append(SheetRow(line, tidy(map(_shown, cells))))
                 valueless |= {cell.coordinate for cell in cells if _has_no_value(cell)}
             # Read in this quick way, a sheet tells neither which cells are merged nor which hold formulas.
             source = archive.read(worksheet._worksheet_path)

@@ -14,7 +14,7 @@ from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.scenario.loading import Written
 from restorsim.scenario.profile_reader.cells import is_gap, is_number
 from restorsim.scenario.profile_reader.columns import Column
-from restorsim.scenario.sheet_reader.sheets import SEPARATORS, Frame, Row, Sheet, plain_text, split_rows
+from restorsim.scenario.sheet_reader.sheets import SEPARATORS, Frame, Sheet, SheetRow, plain_text, split_rows
 from restorsim.scenario.sheet_reader.workbooks import MAX_FILE_MB, is_workbook, read_workbook
 from restorsim.scenario.tables.columns import COLUMNS, NAMING, NUMBERS, column_named, is_for_remarks, word_in
 from restorsim.text import locate, read_text
@@ -87,11 +87,11 @@ def _csv_sheet(path: Path) -> Sheet:
         return sum(separator in line for line in lines[:_SAMPLE_LINES])
 
     separator = max(SEPARATORS, key=lambda mark: (best_header(mark), commonest(mark)))
-    rows: list[Row] = []
+    rows: list[SheetRow] = []
     try:
         rows.extend(split_rows([*lines, _END], separator))
     except csv.Error:
-        rows.append(Row(rows[-1].line + 1 if rows else 1, []))
+        rows.append(SheetRow(rows[-1].line + 1 if rows else 1, []))
     last = rows.pop()
     if last.cells != [_END]:
         reason = "has a quote that is never closed"
@@ -99,13 +99,13 @@ def _csv_sheet(path: Path) -> Sheet:
     return Sheet(str(path), rows, separator=separator)
 
 
-def _is_comment(row: Row, header: Row) -> bool:
+def _is_comment(row: SheetRow, header: SheetRow) -> bool:
     """Outside the column of names, # may start a remark on the row. A spreadsheet's errors start with it too."""
     is_marked = row.at(0).startswith("#") and not is_gap(row.at(0))
     return is_marked and (len(row.filled) == 1 or column_named(header.at(0)) in NAMING)
 
 
-def _header_score(row: Row) -> int:
+def _header_score(row: SheetRow) -> int:
     """How many of our columns it names."""
     return len({column_named(cell) for cell in row.cells if cell[:1].isalpha() or "customers" in cell.lower()} - {""})
 
@@ -131,8 +131,8 @@ def _rows_of(sheet: Sheet, problems: list[InputProblem]) -> list[TableRow]:
     return found
 
 
-def _header_problems(sheet: Sheet, header: Row, body: list[Row]) -> Iterator[InputProblem]:
-    def problem(row: Row, value: str | None, reason: str, fix: str) -> InputProblem:
+def _header_problems(sheet: Sheet, header: SheetRow, body: list[SheetRow]) -> Iterator[InputProblem]:
+    def problem(row: SheetRow, value: str | None, reason: str, fix: str) -> InputProblem:
         return InputProblem(file=sheet.place, line=row.line, value=value, reason=reason, fix=fix)
 
     names = [column_named(cell) for cell in header.cells]
@@ -156,7 +156,7 @@ def _header_problems(sheet: Sheet, header: Row, body: list[Row]) -> Iterator[Inp
             yield problem(header, title, "is not a known column", fix)
 
 
-def _checked(sheet: Sheet, header: Row, body: list[Row], problems: list[InputProblem]) -> list[TableRow]:
+def _checked(sheet: Sheet, header: SheetRow, body: list[SheetRow], problems: list[InputProblem]) -> list[TableRow]:
     columns = {index: name for index, cell in enumerate(header.cells) if (name := column_named(cell))}
     rows = []
     numeric: list[tuple[TableRow, str, str]] = []

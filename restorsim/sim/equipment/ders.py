@@ -84,7 +84,8 @@ class Ders:
     def _set(self, unit: _Unit, on: bool) -> None:
         unit.on = on
         unit.wait = None
-        unit.solved_kw = unit.unsolved_return = None
+        unit.solved_kw = None
+        unit.unsolved_return = None
         if unit.shunt < self._loads:
             self._plant.set_rooftop(unit.shunt, unit.output_kw * unit.share * on)
         else:
@@ -117,9 +118,9 @@ class Ders:
         low, high = ENTER_SERVICE_PU
         for unit in (unit for unit in self._units if not unit.on):
             voltages = voltage_pu[unit.points]
-            if not (
-                (unit.shunt >= self._loads or served[unit.shunt]) and ((low <= voltages) & (voltages <= high)).all()
-            ):
+            is_connected = unit.shunt >= self._loads or served[unit.shunt]
+            is_in_range = ((low <= voltages) & (voltages <= high)).all()
+            if not (is_connected and is_in_range):
                 unit.wait = None
             elif unit.wait is None:
                 unit.wait = object()

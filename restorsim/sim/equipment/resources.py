@@ -76,9 +76,10 @@ class Resources:
             return 0
         if self._is_forming(unit):
             return -self._plant.console.power_kva(str(unit.source))
-        return (
-            0 if not self._wanted.get(unit) else -self._plant.console.power_kva(self._network.ders[unit.der or 0].name)
-        )
+        if not self._wanted.get(unit):
+            return 0
+        assert unit.der is not None
+        return -self._plant.console.power_kva(self._network.ders[unit.der].name)
 
     def record(self) -> None:
         """Keep one row for each unit and moment, with the state that the moment ends in."""

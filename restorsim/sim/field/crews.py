@@ -18,6 +18,9 @@ from restorsim.sim.clock import Process
 from restorsim.sim.study import Study
 from restorsim.sim.world import World
 
+_OVERRUN_FACTOR = 1.1
+"""Work that has outlasted all that is typical is expected to take this many times as long as it has so far."""
+
 
 @dataclass(frozen=True)
 class _Job:
@@ -63,7 +66,8 @@ class Crews:
         """Take in a new fault. One whose work is endless is no job."""
         job = _Job(fault, self._world.clock.environment.event())
         self._is_outdated = True
-        self._waiting += [job] * (fault.expected_repair_minutes < math.inf)
+        if fault.expected_repair_minutes < math.inf:
+            self._waiting.append(job)
         return job.repaired
 
     def before_step(self) -> None:
@@ -92,7 +96,8 @@ class Crews:
             element = crew.jobs.pop(0)
             crew.job = job = next(job for job in self._waiting if job.fault.element == element)
             self._waiting.remove(job)
-            crew.place, crew.arrival_minutes = element, clock.minutes + self._travel_minutes(crew.place, element)
+            crew.arrival_minutes = clock.minutes + self._travel_minutes(crew.place, element)
+            crew.place = element
             times = {"left_minutes": clock.minutes, "arrived_minutes": np.nan, "done_minutes": np.nan}
             row = world.log.add("crews", crew=crew.number, element=element, **times)
             clock.at(self._expected_minutes[element])  # The step at which it would be overdue is not to be skipped.
@@ -118,8 +123,17 @@ class Crews:
         jobs: dict[str, float] = {}
         for fault in (job.fault for job in self._waiting if job.fault.element not in under_way):
             jobs.setdefault(fault.element, fault.expected_repair_minutes)
-        knowledge = world.network, world.briefing.priorities, self._damage(), self._settled
-        board = Board(now, jobs, under_way, crews, self._travel_minutes, *knowledge)
+        board = Board(
+            minutes=now,
+            jobs=jobs,
+            under_way=under_way,
+            crews=crews,
+            travel_minutes=self._travel_minutes,
+            network=world.network,
+            priorities=world.briefing.priorities,
+            now=self._damage(),
+            settled=self._settled,
+        )
         lists = _checked(self._dispatcher.assign(board), board) if jobs else [[] for _ in crews]
         self._expected_minutes = board.done_minutes(lists)
         self._is_outdated = False
@@ -145,7 +159,7 @@ class Crews:
             return crew.arrival_minutes + fault.expected_repair_minutes
         works = _typical_values(fault.repair_distribution)
         longer = works[works > worked_minutes]
-        return crew.arrival_minutes + float(longer.mean() if len(longer) else 1.1 * worked_minutes)
+        return crew.arrival_minutes + float(longer.mean() if len(longer) else _OVERRUN_FACTOR * worked_minutes)
 
 
 @cache

@@ -12,6 +12,7 @@ from restorsim.network.flows.reach import Findings
 from restorsim.network.limits.monitors import UNITS, Monitors, Violation
 from restorsim.network.topology.supply import Supply
 from restorsim.plant.operating.solving import Solution
+from restorsim.records.breaches import TOO_LOW
 from restorsim.records.tables import Log, Row
 
 _Key = tuple[str, str, str]
@@ -30,7 +31,7 @@ def violations_of(
 
 def severity(violation: Violation) -> float:
     """Larger is worse."""
-    return -violation.value if violation.kind in ("undervoltage", "unprotected") else violation.value
+    return -violation.value if violation.kind in TOO_LOW else violation.value
 
 
 class _Standing(NamedTuple):

@@ -93,9 +93,8 @@ class Sending:
 
     def _carry_out(self, command: Command, following: Command | None) -> None:
         world = self._world
-        world.operations.carry_out(
-            command, "controller", FOR_A_DISCONNECT * (command.element in self._opened_for_disconnects)
-        )
+        reason = FOR_A_DISCONNECT if command.element in self._opened_for_disconnects else ""
+        world.operations.carry_out(command, "controller", reason)
         if command.action == "close":
             self._opened_for_disconnects.discard(command.element)
         self._unsolved = str(command)

@@ -136,21 +136,22 @@ class Matcher:
         taken = [cell for cell in cells if self._fits(cell)]
         # Exports fill a column that does not apply with 0 or no.
         if cells and not taken and row.values[column]:
-            fix = f"It is for {_TAKERS[column]}. Empty the cell" + ", or give a kind" * (
-                column in ("control", "pickup_amps")
-            )
-            self._problems.append(row.problem(column, None, f"does not apply to {some_of(elements)}", f"{fix}."))
+            other_way = ", or give a kind" if column in ("control", "pickup_amps") else ""
+            fix = f"It is for {_TAKERS[column]}. Empty the cell{other_way}."
+            self._problems.append(row.problem(column, None, f"does not apply to {some_of(elements)}", fix))
         for cell in taken:
-            other = Cell(row, cell.element, RATES[column == RATES[0]])
-            if (
-                column not in RATES
-                or other.column not in row.values
-                or not self._fits(other)
-                or self._is_as_read(other)
-            ):
+            if not self._changes_the_other_rate(cell):
                 yield cell
             elif not self._is_as_read(cell):
                 self._problems.append(row.problem("", None, "has two rates", f"Keep {' or '.join(RATES)}."))
+
+    def _changes_the_other_rate(self, cell: Cell) -> bool:
+        """Whether this cell is a rate by year or by km, and its row changes the rate of the other kind."""
+        if cell.column not in RATES:
+            return False
+        (other_column,) = set(RATES) - {cell.column}
+        other = Cell(cell.row, cell.element, other_column)
+        return other_column in cell.row.values and self._fits(other) and not self._is_as_read(other)
 
     def _fits(self, cell: Cell) -> bool:
         asset = self._assets[cell.element]
