@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import make_reference
+import restorsim
 from restorsim.scenario.bundled import SCENARIO_SCHEMA
 from restorsim.scenario.checking import section_in
 from restorsim.scenario.keys.schema import Scenario
@@ -76,6 +77,16 @@ def test_the_tutorial_works_as_written(cli):
 def test_the_examples_run(script, printed):
     path = Path(make_reference.__file__).parents[1] / "examples" / f"{script}.py"
     assert printed in subprocess.run([sys.executable, path], capture_output=True, text=True, check=True).stdout
+
+
+def test_the_readme_names_only_what_is_bundled_and_leads_to_every_page():
+    root = Path(make_reference.__file__).parents[1]
+    readme = (root / "README.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"restorsim (?:run|campaign|contingencies|inspect|benchmark) ([\w-]+)", readme))
+    assert len(named) > 5 and named <= set(restorsim.list()["name"])
+    assert set(re.findall(r"examples/(\w+\.py)", readme)) <= {path.name for path in root.glob("examples/*.py")}
+    for page in (*root.glob("docs/*.md"), *root.glob("results/*.md")):
+        assert f"]({page.relative_to(root).as_posix()}" in readme
 
 
 def test_every_link_in_the_manual_leads_somewhere():
