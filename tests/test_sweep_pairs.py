@@ -140,7 +140,7 @@ def test_the_headline_counts_the_points_that_each_strategy_leads():
         "Over 2 trials at each of 5 points, a had the lowest mean energy not served at 2 points; "
         "b at 1; a and b tied at 1.",
         "The best had a mean from 1.0 ± 0.0 kWh (P) to 7.0 ± 0.0 kWh (R).",
-        "At 1 point, runs failed, and are left out of this.",
+        "At 1 point, runs failed, and the ranking leaves them out.",
     ]
 
 

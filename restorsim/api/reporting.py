@@ -136,6 +136,13 @@ class _CampaignFigures(Figures):
         self._compared = Compared(campaign.summary, campaign.trials.assign(variant=campaign.variants), campaign.curves)
         self.charts = campaign_charts(self._compared)
 
+    def inches(self, name: str) -> tuple[float, float]:
+        """A chart of intervals grows with its rows and their labels, of which a sweep may have many."""
+        width, height = super().inches(name)
+        labels = [spread.label for chart in self.charts if chart.name == name for spread in chart.spreads]
+        longest = max(map(len, labels), default=0)
+        return max(width, 4 + 0.08 * longest), max(height, 1 + 0.25 * len(labels))
+
     def page(self) -> str:
         return campaign_page(self._compared, self.charts, headline(self._campaign), verdicts(self._campaign))
 

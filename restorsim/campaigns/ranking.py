@@ -59,7 +59,7 @@ def sweep_verdict(rankings: Sequence[Mapping[str, Any]], points: Sequence[str], 
     if by_chance := sum(bool(ranking["within_chance"]) for ranking in rankings):
         sentences.append(f"At {some_points(by_chance, len(points))}, the lead over some other is within chance.")
     if with_failures := sum(one["trials"] < trials or bool(one["never_finished"]) for one in rankings):
-        sentences.append(f"At {some_points(with_failures, len(points))}, runs failed, and are left out of this.")
+        sentences.append(f"At {some_points(with_failures, len(points))}, runs failed, and the ranking leaves them out.")
     if any(_UNWEIGHTED in ranking["verdict"] for ranking in rankings):
         sentences.append(_UNWEIGHTED)
     return sentences
