@@ -13,8 +13,11 @@ from scipy import stats
 import restorsim
 from feeders import study, two_feeders
 from restorsim.campaigns.ranking import sweep_verdict
+from restorsim.campaigns.sweep_pairs import sweep_pairs
 from restorsim.cli.comparison import describe_campaign
 from restorsim.records.campaign_wording import violation_shares
+from restorsim.scenario.campaign import load_campaign
+from restorsim.scenario.loading import open_document
 from test_browser import CHROMIUM, OVERLAPS, browser, opened  # noqa: F401
 from test_ranking import CONTROLLERS, ranking_of
 from test_reports import data_of
@@ -77,7 +80,7 @@ def test_a_point_that_changes_the_draws_is_said_to(swept):
     assert paired_by == {"Slow steps": "faults", "Two faults": "seed", "Long repairs": "seed", "Other seed": "trial"}
     for text in (text_of(swept), describe_campaign(campaign, swept)):
         assert "At Two faults and Long repairs the sweep changes the faults" in text
-        assert "At Other seed the seed differs" in text and "every point met the same faults" not in text
+        assert "At Other seed the seed differs" in text and "every pair met the same faults" not in text
     assert set(campaign.differences.baseline) == {"greedy"} and set(campaign.differences.strategy) == {"fragile"}
 
 
@@ -114,7 +117,7 @@ def test_a_sweep_of_the_crews_under_one_strategy():
     page = text_of("out")
     for text in (page, describe_campaign(found, Path("out"))):
         assert "from 43.3 ± 0.0 kWh (crews.count = 2) to 53.3 ± 0.0 kWh (crews.count = 1)" in text
-        assert "every point met the same faults" in text
+        assert "every pair met the same faults" in text
     assert 'data-label="All back (h)">2.1 ±' in Path("out/report.html").read_text(encoding="utf-8")
     assert "Every strategy met" not in page and "Charts at" not in page
     (curves,) = (chart for chart in data_of("out")["charts"] if chart["name"] == "curves")
@@ -126,6 +129,12 @@ def test_a_lone_strategy_with_no_sweep_points_to_no_differences_and_counts_who_n
     restorsim.campaign({"scenario": study(steps=1), "trials": 2, "strategies": ["none"]}, workers=1, out="out")
     assert "never in 2 of 2" in text_of("out") and "paired" not in text_of("out").lower()
     assert not Path("out/sweep_differences.csv").exists()
+
+
+def test_points_with_no_finished_trial_in_common_are_not_paired():
+    file = load_campaign(open_document({"scenario": study(), "sweep": {"clpu.peak": [1, 2]}}, "campaign"), {})
+    trials = pd.DataFrame({"trial": [0, 0], "variant": [0, 1], "status": ["ok", "failed"], "faults": ["Line.A12", ""]})
+    assert list(sweep_pairs(file.variants, trials)) == []
 
 
 def test_violations_are_told_apart_by_their_cause():

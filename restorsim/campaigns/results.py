@@ -34,7 +34,7 @@ from restorsim.scenario.document import as_yaml
 SUMMARY_FORMAT_VERSION = 1
 _TABLES = ("trials", "statistics", "differences")
 SWEEP_DIFFERENCES = "sweep_differences.csv"
-"""Only a sweep of several points has this file, and none from an earlier release."""
+"""Only a sweep with some pair of finished runs has this file, and none from an earlier release."""
 TEXT_COLUMNS = ("strategy", "baseline", "figure", "status", "faults", "error", "element", *TEXT_FIGURES)
 
 

@@ -24,6 +24,8 @@ def sweep_pairs(variants: Sequence[Variant], trials: pd.DataFrame) -> Iterator[t
     for index in range(per_point, len(variants)):
         first = index % per_point
         ours, theirs = finished_by_both(trials[trials["variant"] == index], trials[trials["variant"] == first])
+        if ours.empty:
+            continue
         has_same_faults = ours["faults"].map(_elements) == theirs["faults"].map(_elements)
         pair = {"point": index // per_point + 1, "strategy": variants[index].label}
         pairing = {

@@ -104,4 +104,4 @@ def pairing_notes(pairs: Sequence[SweepPair]) -> list[str]:
         notes.append(f"At {points} the seed differs, so a pair shares only its trial number.")
     if notes:
         return [*notes, "The intervals still hold, but such pairing may narrow them less."]
-    return ["In each trial, every point met the same faults."] if pairs else []
+    return ["Both runs of every pair met the same faults."] if pairs else []
