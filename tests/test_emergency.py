@@ -11,6 +11,7 @@ import pytest
 import plain_opendss
 import restorsim
 from feeders import STIFF, SWITCH, Script, study
+from restorsim.records.emergency_time import emergency_uses
 from seeds import some_slow
 
 KW_PER_AMP = 12.47 * 3**0.5
@@ -46,6 +47,15 @@ def test_an_emergency_rating_holds_until_its_clock_runs_out():
         (0, True, 100),
     ]
     assert run.events.query("event == 'emergency_rating'").minutes.tolist() == [5]
+
+
+def test_clocks_that_start_together_end_with_the_last_of_them():
+    # B is the worse, at 139 % against the tie's 93 / 70. Shedding its own load relieves it, but not the tie.
+    scenario = study(f"{RATED}\nEdit Line.Tie normamps=70 emergamps=150", kw=KW, limits=CLOCK, steps=12)
+    script = Script(step1=["close Tie"], step3=["shed b"], step9=["open Tie"])
+    run = restorsim.run(scenario, strategy=script, overrides={"loads.sheddable": "all"})
+    assert run.events.query("event == 'emergency_ended'")[["element", "minutes"]].values.tolist() == [["Line.B", 45]]
+    assert [use.minutes for use in emergency_uses(run)] == [40]
 
 
 def test_relief_in_the_last_minute_is_in_time():

@@ -14,7 +14,7 @@ _WITH_CLOCKS = ("overload", "undervoltage", "overvoltage")
 
 @dataclass(frozen=True)
 class Stretch:
-    """From the start of one place's clock until it was back within its normal limit."""
+    """From the start of one place's clock until it, and all that started with it, were back within normal limits."""
 
     element: str
     detail: str

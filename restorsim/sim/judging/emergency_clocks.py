@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,14 @@ from restorsim.sim.judging.limits_passed import worst_of_each_kind
 
 _ROUNDING_MINUTES = 1e-6
 """Well under the simulation's millisecond."""
+
+
+class _Stretch(NamedTuple):
+    """Clocks that started together. They share one event, and it ends when the last of them stops."""
+
+    monitors: list[int]
+    """The worst comes first, and gives the events their element."""
+    from_minutes: float
 
 
 class EmergencyClocks:
@@ -35,8 +44,7 @@ class EmergencyClocks:
         self._is_controllers: Flags = np.zeros(count, dtype=bool)
         """Whether a controller's command started it."""
         self._minutes = 0.0
-        self._told_at_minutes: dict[int, float] = {}
-        """The running clocks that have had an event."""
+        self._stretches: list[_Stretch] = []
 
     @property
     def are_running(self) -> bool:
@@ -68,14 +76,16 @@ class EmergencyClocks:
         is_within_emergency = values <= emergency + monitors.tolerances
         self._tell_of_ends(monitors, is_running)
         has_started = is_running & ~self._is_running & is_within_emergency & ~self._is_spent
+        for stretch in self._stretches:
+            has_started[stretch.monitors] = False
         for worst, reading, others in _worst_of_each_kind(monitors, allowed, values, has_started):
             left = duration(self._emergency_minutes - self._used_minutes[worst])
-            detail = f"{reading}, which is allowed for {left}{others}"
+            detail = f"{reading}, which is allowed for {left}{_so_too(len(others))}"
             self._report("emergency_rating", monitors.names[worst], detail=detail)
-            self._told_at_minutes[worst] = self._minutes
+            self._stretches.append(_Stretch([worst, *others], self._minutes))
         has_run_out = is_running & self._is_spent & ~self._was_spent
         for worst, reading, others in _worst_of_each_kind(monitors, allowed, values, has_run_out):
-            detail = f"{reading}, which is a violation from now on{others}"
+            detail = f"{reading}, which is a violation from now on{_so_too(len(others))}"
             self._report("emergency_expired", monitors.names[worst], detail=detail)
         self._was_spent = self._is_spent.copy()
         self._is_controllers = np.where(self._is_running, self._is_controllers, by == "controller")
@@ -93,17 +103,23 @@ class EmergencyClocks:
         self._is_spent[has_rested] = False
 
     def _tell_of_ends(self, monitors: Monitors, is_running: Flags) -> None:
-        for monitor in [one for one in self._told_at_minutes if not is_running[one]]:
-            lasted_minutes = self._minutes - self._told_at_minutes.pop(monitor)
-            detail = f"back within its limit after {duration(lasted_minutes)}"
-            self._report("emergency_ended", monitors.names[monitor], detail=detail)
+        for stretch in [one for one in self._stretches if not is_running[one.monitors].any()]:
+            self._stretches.remove(stretch)
+            worst, *others = stretch.monitors
+            who = f"it and {counted(len(others), 'other place')} are all back within their limits"
+            lasted = duration(self._minutes - stretch.from_minutes)
+            detail = f"{who if others else 'back within its limit'} after {lasted}"
+            self._report("emergency_ended", monitors.names[worst], detail=detail)
 
 
 def _worst_of_each_kind(
     monitors: Monitors, allowed: Floats, values: Floats, is_chosen: Flags
-) -> Iterator[tuple[int, str, str]]:
-    """The monitor, its reading, and a clause that counts the others."""
+) -> Iterator[tuple[int, str, list[int]]]:
+    """The monitor, its reading, and the others."""
     for worst, others in worst_of_each_kind(monitors, allowed, values, is_chosen):
         past = monitors.violation(worst, values[worst], allowed[worst])
-        reading = f"{past.value:.4g} {past.unit} (limit {past.limit:.4g})"
-        yield worst, reading, f"; so too at {counted(others, 'other place')}" if others else ""
+        yield worst, f"{past.value:.4g} {past.unit} (limit {past.limit:.4g})", others.tolist()
+
+
+def _so_too(other_places: int) -> str:
+    return f"; so too at {counted(other_places, 'other place')}" if other_places else ""

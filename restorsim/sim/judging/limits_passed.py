@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from restorsim.errors import counted, some_of
-from restorsim.network.data.elements import Flags, Floats
+from restorsim.network.data.elements import Flags, Floats, Indices
 from restorsim.network.limits.monitors import Monitors, Violation
 from restorsim.records.breaches import WITHOUT_A_READING
 from restorsim.records.tables import NOTHING_IS_PAST
@@ -46,13 +46,14 @@ class LimitsPassed:
 
 def worst_of_each_kind(
     monitors: Monitors, normal: Floats, values: Floats, is_chosen: Flags
-) -> Iterator[tuple[int, int]]:
-    """Of the chosen voltages, and then of the elements: the monitor that is furthest past, and how many others are."""
+) -> Iterator[tuple[int, Indices]]:
+    """Of the chosen voltages, and then of the elements: the monitor that is furthest past, and the others."""
     is_voltage = np.arange(len(values)) < monitors.flows.start
     for chosen in (np.flatnonzero(is_chosen & is_voltage), np.flatnonzero(is_chosen & ~is_voltage)):
         if len(chosen):
             excess = (values[chosen] - normal[chosen]) / monitors.tolerances[chosen]
-            yield int(chosen[np.argmax(excess)]), len(chosen) - 1
+            worst = int(chosen[np.argmax(excess)])
+            yield worst, chosen[chosen != worst]
 
 
 def _worst(monitors: Monitors, values: Floats, normal: Floats, is_chosen: Flags, verdict: str) -> Iterator[str]:
@@ -61,7 +62,7 @@ def _worst(monitors: Monitors, values: Floats, normal: Floats, is_chosen: Flags,
         has_share = worst >= monitors.flows.start and past.limit > 0
         share = f"{100 * past.value / past.limit:.0f} % of its " if has_share else ""
         reading = f"{past.value:.4g} {past.unit} ({share}limit {past.limit:.4g})"
-        too = f", and so too at {counted(others, 'other place')}" if others else ""
+        too = f", and so too at {counted(len(others), 'other place')}" if len(others) else ""
         yield f"{past.element} is at {reading}, which is {verdict}{too}"
 
 
