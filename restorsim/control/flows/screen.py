@@ -184,7 +184,7 @@ class Screen:
     def loading_at(self, step: int, is_eased: bool = True) -> Loading:
         return self.loading(self.horizon.by_renewal(step), is_eased)
 
-    def reach(self, configurations: Sequence[Configuration]) -> tuple[Flags, Flags]:
+    def supply_of(self, configurations: Sequence[Configuration]) -> tuple[Flags, Flags]:
         """By configuration, the sites that have supply, and whether they are radial."""
         closed = self.switches.closed_edges([one.closed for one in configurations])
         is_live = Trees(self.switches.sweep, closed).place_of >= 0
@@ -196,7 +196,7 @@ class Screen:
         seen = self.seen
         site_of_load = self.switches.reduced.site_of_shunt[: len(seen.served)]
         unbroken = configuration._replace(closed=configuration.closed & self.present.closed)
-        is_live, _ = self.reach([configuration, unbroken])
+        is_live, _ = self.supply_of([configuration, unbroken])
         is_reached, was_reached = is_live[:, site_of_load]
         supply = seen.network.supply(self.switches.state(seen, configuration).open_elements)
         return bool((is_reached & ~was_reached & ~supply.load_live).any())

@@ -121,9 +121,8 @@ class DispatchProgram:
             self.islands.append(_Island(former, holds_shunt, followers, horizon.steps_to_grid(former.bus)))
             self.is_in_island |= holds_shunt
 
-        steps_ahead = (
-            self.seen.steps_left if any(map(stored_energy.can_run_empty, [*self.formers, *self.followers])) else 1
-        )
+        has_limited_energy = any(map(stored_energy.can_run_empty, [*self.formers, *self.followers]))
+        steps_ahead = self.seen.steps_left if has_limited_energy else 1
         self.periods = _periods(steps_ahead, [island.steps_to_grid for island in self.islands])
 
     def solve(

@@ -34,7 +34,7 @@ def _nearest_closing(screen: Screen) -> Configuration | None:
     switches = screen.switches
     present = screen.present
     costs = screen.costs
-    is_live, _ = screen.reach([present])
+    is_live, _ = screen.supply_of([present])
     live_ends = is_live[0][switches.reduced.ends[: switches.count]].sum(axis=1)
     onto_dark = np.flatnonzero(live_ends == 1).tolist()
     closings = [present, *(Configuration(present.closed | 1 << switch) for switch in onto_dark)]

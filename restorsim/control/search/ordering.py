@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restorsim.control.flows.screen import Loading, Screen
+from restorsim.control.flows.batch_flow import Loading
+from restorsim.control.flows.screen import Screen
 from restorsim.control.flows.switches import Configuration, bits_of
 from restorsim.control.search.end_states import SCORE_DIGITS, End
 from restorsim.control.search.moves import EXCHANGE_OPERATIONS
@@ -124,7 +125,7 @@ class Ordering:
         With `interrupts`, load may stay off for longer than a transfer takes.
         """
         screen = self._screen
-        is_live, _ = screen.reach([end.configuration for end in ends])
+        is_live, _ = screen.supply_of([end.configuration for end in ends])
         self._targets = [_Target(end, is_dark) for end, is_dark in zip(ends, ~is_live, strict=True)]
         in_play = {switch for end in ends for switch in bits_of(end.configuration.closed ^ screen.present.closed)}
         # More rounds in a step than there are switches in play would only wander to and fro between the ends.
@@ -140,7 +141,7 @@ class Ordering:
 
     def _empty_draft(self) -> _Draft:
         screen = self._screen
-        is_live, _ = screen.reach([screen.present])
+        is_live, _ = screen.supply_of([screen.present])
         paused = screen.must_be_on & ~is_live[0]
         return _Draft(
             earlier=(),
@@ -231,9 +232,8 @@ class Ordering:
             for operated in (0, differing, *singles, *pairs):
                 # A step can always operate one switch, however many poles it has, or make one closed transition.
                 is_one_operation = operated in singles or self._is_closed_transition(last, operated)
-                if (is_one_operation and not draft.operations) or self._switches.operations(
-                    operated
-                ) <= operations_left:
+                is_alone_in_its_step = is_one_operation and not draft.operations
+                if is_alone_in_its_step or self._switches.operations(operated) <= operations_left:
                     found[last._replace(closed=last.closed ^ operated)] = None
                     found[end._replace(closed=last.closed ^ operated)] = None
         barred = self._not_first if last == self._screen.present else 0
@@ -250,7 +250,7 @@ class Ordering:
         Each is given the worth of all its live sites and no cost of its own, so solving it can only lower its total.
         """
         screen = self._screen
-        is_live, is_radial = screen.reach([after for _, after in extensions])
+        is_live, is_radial = screen.supply_of([after for _, after in extensions])
         drops_load = (self._must_be_live(step, extensions, interrupts) & ~is_live).any(axis=1)
         is_possible = is_radial & ~self._closes_in_the_dark(extensions, is_live) & ~drops_load
 

@@ -8,7 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from restorsim.control.flows.screen import Loading, Screen
+from restorsim.control.flows.batch_flow import Loading
+from restorsim.control.flows.screen import Screen
 from restorsim.control.flows.switches import Configuration, bits_of
 from restorsim.control.interface import Command
 from restorsim.control.loop.effort import Effort
@@ -182,8 +183,10 @@ class SearchProposer:
         screen = self.screen
         seen = screen.seen
         operated = configuration.closed ^ screen.present.closed
-        is_short = screen.switches.operations(operated) <= seen.briefing.operations_per_step
-        if not operated & screen.transitions.disconnects and (is_short or operated.bit_count() == 1):
+        is_within_budget = screen.operations_to(configuration) <= seen.briefing.operations_per_step
+        is_one_switch = operated.bit_count() == 1
+        needs_no_sequence = not operated & screen.transitions.disconnects
+        if needs_no_sequence and (is_within_budget or is_one_switch):
             return True
         state = State(screen.switches.state(seen, configuration).open_elements)
         return fits(seen, commands_between(seen, State(seen.open_elements), state), screen.aims.failed_parallels)

@@ -14,6 +14,7 @@ from restorsim.control.flows.predicted_flow import Freedoms, PredictedFlow, wors
 from restorsim.control.flows.screen import Screen
 from restorsim.control.interface import Command
 from restorsim.control.loop.effort import Effort
+from restorsim.control.order.changes import later_pickups
 from restorsim.control.search.dispatch_program import Dispatch, DispatchProgram, ShuntLimit
 from restorsim.control.state import State, meter_settings
 from restorsim.control.task.bounds import SET_POINT_ACCURACY, AcValues, after_an_objection, for_set_points
@@ -103,9 +104,6 @@ class SetPoints:
             if not (program.followers and hoped_for.any() and np.isnan(times).all()):
                 break
         shares = np.where(hoped_for, times == 0, dispatch.shares)
-        minutes = times * seen.briefing.step_minutes
-        later = sorted((float(minutes[load]), load) for load in np.flatnonzero(times > 0).tolist())
-        pickups = tuple(Command("pick_up", network.loads[load].name, after_minutes=after) for after, load in later)
         shed, parts = meter_settings(np.where(live, shares, seen.shares))
         orders = tuple(
             (name, order)
@@ -113,7 +111,7 @@ class SetPoints:
             if unit in dispatch.outputs
             and (order := self._order(unit, dispatch.outputs[unit], state)) != seen.units[unit.name].order
         )
-        return replace(state, shed=shed, shares=parts, orders=orders), pickups
+        return replace(state, shed=shed, shares=parts, orders=orders), tuple(later_pickups(seen, times))
 
     def _order(self, unit: Resource, kva: complex, state: State) -> complex | None:
         is_islanded = unit in self._seen.network.supply(state.open_elements).island_followers
@@ -130,13 +128,17 @@ class SetPoints:
         is_free = (in_part & live) | hoped_for
         lowest = np.where(is_free | self._waiting, 0, seen.shares)
         hopes = weights[weights > 0].min(initial=1) * _HOPED_FOR_WEIGHT * (1 + weights / weights.max(initial=1e-9))
-        bounds = lowest, np.where(is_free, 1, lowest), np.zeros_like(live)
-        first = self._solve(program, state, demand, np.where(hoped_for, hopes, weights), *bounds)
+        highest = np.where(is_free, 1, lowest)
+        none_whole = np.zeros_like(live)
+        first = self._solve(program, state, demand, np.where(hoped_for, hopes, weights), lowest, highest, none_whole)
         is_broken = bool((first.room < -SET_POINT_ACCURACY).any())
-        is_short = live & (weights > 0) & ((first.shares < 1) | is_broken & ~seen.served)
-        is_top = is_short & (priorities == priorities[is_short].max(initial=0))
-        is_lower = live & (priorities < priorities[is_short].max(initial=0)) & (first.shares > 0) & ~hoped_for
-        if not (is_lower & (aims.may_give_way | in_part & (is_top & hoped_for).any())).any():
+        is_short = live & (weights > 0) & ((first.shares < 1) | (is_broken & ~seen.served))
+        top_priority = priorities[is_short].max(initial=0)
+        is_top = is_short & (priorities == top_priority)
+        is_lower = live & (priorities < top_priority) & (first.shares > 0) & ~hoped_for
+        cold_load_is_top = (is_top & hoped_for).any()
+        could_give_way = aims.may_give_way | (in_part & cold_load_is_top)
+        if not (is_lower & could_give_way).any():
             return first, hoped_for
         highest = np.where(is_top & is_free, 1, np.where(hoped_for, 0, first.shares))
         lowest = np.where(is_lower & aims.may_give_way, 0, lowest)
@@ -150,15 +152,16 @@ class SetPoints:
         factors[: len(shares)] *= shares
         factors[[seen.network.shunt_of(unit) for unit in seen.network.dispatchable.values()]] = 0
         demand = demand.times(factors)
-        for one in (demand, demand.moved or demand):
-            for unit, kva in dispatch.outputs.items():
-                output = unit.output_kva(
-                    kva,
-                    min(seen.surest_kw(unit.name, step) for step in steps)
-                    if any(steps)
-                    else seen.units[unit.name].available_kw(),
-                )
-                one.kva[seen.network.shunt_of(unit)] = one.rated_kva[seen.network.shunt_of(unit)] = -output
+        for unit, order_kva in dispatch.outputs.items():
+            if any(steps):
+                available_kw = min(seen.surest_kw(unit.name, step) for step in steps)
+            else:
+                available_kw = seen.units[unit.name].available_kw()
+            shunt = seen.network.shunt_of(unit)
+            drawn_kva = -unit.output_kva(order_kva, available_kw)
+            for one in (demand, demand.after_a_break):
+                one.kva[shunt] = drawn_kva
+                one.rated_kva[shunt] = drawn_kva
         return demand
 
     def _solve(
