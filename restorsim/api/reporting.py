@@ -27,6 +27,7 @@ from restorsim.reports.pages import campaign_page, investment_page, run_page, st
 from restorsim.reports.profile_chart import PROFILE, Profile, profile_chart
 from restorsim.reports.reliability_figures import Assessed, heat_map, reliability_charts
 from restorsim.reports.run_charts import run_charts
+from restorsim.reports.study_tables import study_tables
 from restorsim.reports.style import FORMATS, render
 from restorsim.scenario.keys.schema import Limits
 from restorsim.studies.ac_tables import solved_steps
@@ -150,14 +151,16 @@ class _CampaignFigures(Figures):
 class _StudyFigures(Figures):
     def __init__(self, study: ContingencyStudy, model: Model | None) -> None:
         network = (model or study._model()).network
-        runs = study.contingencies.head(study.summary["points"][0]["runs"])
-        self._assessed = Assessed(study.summary, runs, study.load_points.head(len(network.loads)), study.worst())
+        loads = study.load_points.head(len(network.loads))
+        failed = study.contingencies.query("status != 'ok'")
+        self._network = network
+        self._assessed = Assessed(study.summary, study._first_runs(), loads, study.worst(), failed)
         self._heat_map = heat_map(self._assessed, network)
         self.maps = [layer["name"] for layer in self._heat_map["layers"]]
         self.charts = reliability_charts(self._assessed)
 
     def page(self) -> str:
-        return study_page(self._assessed, self._heat_map, self.charts)
+        return study_page(self._assessed, self._heat_map | study_tables(self._assessed, self._network), self.charts)
 
     def draw_map(self, name: str, axis: axes.Axes, step: int | None) -> None:
         from restorsim.reports.drawing import draw_heat_map

@@ -26,6 +26,7 @@ def describe_investment(study: InvestmentStudy, folder: Path) -> str:
         lines += ["", *table([["What to build", "cost"], *chosen])]
         lines += ["", *table([["A year", "before", "after"], *before_and_after(summary)])]
         lines += ["", *table([["The best plan for", label, "estimated"], *plans])]
+        lines.append("Each saving is that of the whole plan, against building nothing.")
     if calibrated := calibration_line(summary):
         lines += ["", calibrated]
     lines += ["", method_line(summary), *(f"Note: {warning}" for warning in summary["warnings"])]

@@ -40,21 +40,23 @@ def describe_study(study: ContingencyStudy, folder: Path) -> str:
             failure_name(row) + (f" and {more} more" if (more := row.element_count - 1) else ""),
             significant(row.failures_per_year),
             f"{row.customer_minutes_per_year:,.0f}",
+            f"{row.interrupted_kw:,.0f}",
             f"{row.waiting_kw:,.0f}",
         ]
         for row in worst
     ]
-    aligned = table([["The failures that cost most", "a year", "customer min a year", "kW that waits"], *rows])
+    aligned = table(
+        [["The failures that cost most", "a year", "customer min a year", "kW cut off", "kW that waits"], *rows]
+    )
     lines += [
         "",
         *(f"{line}  {why}".rstrip() for line, why in zip(aligned, ["why", *map(why_it_waits, worst)], strict=True)),
     ]
-    if summary["automation"]:
-        rows = [
-            [one["switch"], f"{one['saved_customer_minutes']:,.0f}", number(one["annual"]["saidi_minutes"], ",.2f")]
-            for one in summary["automation"]
-        ]
-        lines += ["", *table([["Automate, in this order", "customer min saved a year", "SAIDI (min)"], *rows])]
+    if ties := words.ties_line(study._first_runs(), study.worst()):
+        lines.append(ties)
+    if switches := words.automation_rows(summary):
+        lines += ["", *table([["Automate, in this order", *words.AUTOMATION_COLUMNS], *switches])]
+        lines.append(words.AUTOMATION_NOTE)
     if failed := [f"  {row.element}: {row.error}" for row in study.contingencies.query("status != 'ok'").itertuples()]:
         lines += ["", "Failed runs:", *capped(failed, CONTINGENCIES)]
     lines += ["", *(f"Note: {warning}" for warning in summary["warnings"]), f"Results are in {shown_path(folder)}"]

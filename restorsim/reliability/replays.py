@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 
 from restorsim.campaigns.replays import StoredRun, point_index
 from restorsim.errors import InputError, InputProblem, suggest
 from restorsim.records.run import SCENARIO
+from restorsim.records.study_wording import elements_of
 from restorsim.reliability.results import CONTINGENCIES, TEMPORARY, ContingencyStudy, folder_of_point
 from restorsim.scenario.document import read_document
 
@@ -25,8 +25,8 @@ def stored_failure(folder: Path, failure: str | None, point: int | None) -> Stor
     repair_minutes = {}
     for row in rows.itertuples():
         ending = TEMPORARY if getattr(row, "temporary", False) else ""  # Release 0.2 wrote no such column.
-        for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', row.elements):
-            repair_minutes[(quoted or bare) + ending] = float(row.repair_minutes)
+        for element in elements_of(row):
+            repair_minutes[element + ending] = float(row.repair_minutes)
     name = _element_named(str(failure), list(repair_minutes))
     element = name.removesuffix(TEMPORARY)
     faults = [{"element": element, "repair_minutes": repair_minutes[name]}]

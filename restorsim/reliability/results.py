@@ -12,6 +12,7 @@ import pandas as pd
 
 from restorsim.campaigns.store import STORE
 from restorsim.plant.model import Model
+from restorsim.records import study_wording as words
 from restorsim.records.files import (
     REPORT,
     REPORTS,
@@ -26,7 +27,6 @@ from restorsim.records.files import (
 from restorsim.records.metrics import TEXT_FIGURES
 from restorsim.records.replacing import replace_files
 from restorsim.records.run import FEEDER, MODEL_FOLDER, SCENARIO
-from restorsim.records.study_wording import HEADS_TITLE, PART_OF_A_YEAR
 from restorsim.records.wording import as_table, notebook_notes, notebook_tables
 from restorsim.reliability import by_feeder
 from restorsim.reliability.heads import head_rows
@@ -72,17 +72,28 @@ class ContingencyStudy:
         )
 
     def _repr_html_(self) -> str:
-        worst = self.worst().drop(columns=["elements", "replay"])
+        worst = self.worst()
         tables = {
-            PART_OF_A_YEAR if self.summary.get("only") else "A year": as_table(self.summary["annual"]),
-            HEADS_TITLE: pd.DataFrame(self.summary.get("heads", [])),
-            "The failures that cost most": worst,
+            words.PART_OF_A_YEAR if self.summary.get("only") else "A year": as_table(self.summary["annual"]),
+            words.HEADS_TITLE: pd.DataFrame(self.summary.get("heads", [])),
+            "The failures that cost most": worst.drop(columns=["elements", "replay"]),
         }
-        return notebook_tables(tables) + notebook_notes(self.summary["warnings"])
+        ties = words.ties_line(self._first_runs(), worst)
+        automation = pd.DataFrame(words.automation_rows(self.summary), columns=["Switch", *words.AUTOMATION_COLUMNS])
+        return (
+            notebook_tables(tables)
+            + notebook_notes([ties] if ties else [])
+            + notebook_tables({f"What to automate first. {words.AUTOMATION_NOTE}": automation})
+            + notebook_notes(self.summary["warnings"])
+        )
+
+    def _first_runs(self) -> pd.DataFrame:
+        """Those at the first point of a sweep."""
+        return self.contingencies.head(self.summary["points"][0]["runs"])
 
     def worst(self, count: int = 10) -> pd.DataFrame:
         """The failures that cost most customer minutes a year, at the first point of a sweep."""
-        rows = self.contingencies.head(self.summary["points"][0]["runs"]).query("status == 'ok'")
+        rows = self._first_runs().query("status == 'ok'")
         cost = ["customer_minutes_per_year", "energy_kwh_per_year"]
         return rows.sort_values(cost, ascending=False, kind="stable").head(count)
 

@@ -18,9 +18,10 @@ def plan_map(summary: Mapping[str, Any], network: Network) -> dict[str, Any]:
     """The chosen network's shapes, and where each thing to build is, by its number in the table."""
     shapes = FeederMap(network, network.protection_blocks)
     built = [
-        {"number": number, "name": project_name(entry), "at": at}
+        {"number": number, "name": project_name(entry), "element": entry["element"], "place": place, "at": at}
         for number, entry in enumerate(summary["chosen"], start=1)
-        for at in filter(None, map(shapes.place_of, entry["in_model"]))
+        for place in entry["in_model"]
+        if (at := shapes.place_of(place))
     ]
     return shapes.data() | {"built": built, "colour": COLOURS[0]}
 

@@ -213,8 +213,11 @@ def study_page(found: Assessed, heat_map: dict[str, Any], charts: Sequence[Chart
         annual_figures=study_wording.annual_figures(found.summary),
         words=study_wording,
         worst=list(found.worst.itertuples()),
-        limits=list(binding_limits(found.contingencies).head(_WORST_TRIALS).itertuples()),
-        failed=list(found.contingencies.query("status != 'ok'").itertuples()),
+        ties_line=study_wording.ties_line(found.contingencies, found.worst),
+        automate=heat_map["automate"],
+        limits=list(binding_limits(found.contingencies).itertuples()),
+        first_rows=10,
+        failed=list(found.failed.itertuples()),
     )
 
 
@@ -229,6 +232,7 @@ def investment_page(summary: Any, frontier: pd.DataFrame, plan_map: dict[str, An
         saving_label=saving_label,
         saving_spec=saving_spec,
         chosen=[(investment_wording.project_name(entry), entry["cost"]) for entry in summary["chosen"]],
+        places={one["number"]: one["place"] for one in reversed(plan_map["built"])},
         year=investment_wording.before_and_after(summary),
         frontier=list(frontier.itertuples()),
         method=investment_wording.method_line(summary),

@@ -11,7 +11,8 @@ import pandas as pd
 
 from restorsim.network.data.elements import Floats
 from restorsim.network.topology.network import Network
-from restorsim.records.wording import ANNUAL_FIGURES
+from restorsim.records.study_wording import ranks, tied_beyond
+from restorsim.records.wording import ANNUAL_FIGURES, significant
 from restorsim.reports.campaign_charts import along_key, sweep_axis
 from restorsim.reports.charts import Chart, Series, numbers
 from restorsim.reports.feeder_map import FeederMap
@@ -28,6 +29,8 @@ class Assessed:
     contingencies: pd.DataFrame
     load_points: pd.DataFrame
     worst: pd.DataFrame
+    failed: pd.DataFrame
+    """The runs that failed, at any point."""
 
 
 def heat_map(found: Assessed, network: Network) -> dict[str, Any]:
@@ -46,28 +49,66 @@ def heat_map(found: Assessed, network: Network) -> dict[str, Any]:
         _layer("waiting-map", "What cannot be restored", "kW wait for a repair here", waiting_kw, "Does not fail"),
     ]
     shapes = FeederMap(network, blocks)
-    worst = [{"name": name, "at": shapes.place_of(name)} for name in found.worst["element"]]
-    return shapes.data() | {"layers": layers, "worst": worst}
+    switches = (_first_pole(one["switch"], network) for one in found.summary["automation"])
+    automate = [{"name": name, "at": shapes.place_of(name)} for name in switches]
+    return shapes.data() | {"layers": layers, "automate": automate} | _costliest(found, shapes)
+
+
+def _first_pole(poles: str, network: Network) -> str:
+    """Spaces part the poles of a switch, and can be in their names too."""
+    words = poles.split(" ")
+    return next(name for count in range(len(words)) if (name := " ".join(words[: count + 1])) in network.branch)
+
+
+def _costliest(found: Assessed, shapes: FeederMap) -> dict[str, Any]:
+    """The failures to mark, and their label in the legend. One that costs nothing is not marked."""
+    costly = found.worst.query("customer_minutes_per_year > 0 or energy_kwh_per_year > 0")
+    places = ranks(found.contingencies)
+    worst = [
+        {"name": row.element, "rank": int(places[row.Index]), "at": shapes.place_of(row.element)}
+        for row in costly.itertuples()
+    ]
+    tied = len(tied_beyond(found.contingencies, costly))
+    return {"worst": worst, "worst_label": "Costliest failures" + f" ({tied:,} more tie with the last)" * bool(tied)}
 
 
 def _layer(name: str, title: str, unit: str, values: Floats, without: str) -> dict[str, Any]:
-    """The colours go by the root of the value, since a few large values would leave all the rest alike."""
-    is_known = ~np.isnan(values)
-    roots = np.sqrt(np.nan_to_num(values))
-    classes = np.where(is_known, np.minimum(roots / (roots.max() or 1) * len(HEAT), len(HEAT) - 1), -1).astype(int)
-    ranges = {one: values[classes == one].round() for one in np.unique(classes[is_known]).tolist()}
+    # Values that the legend would write alike must have one colour.
+    shown = [None if np.isnan(value) else float(significant(value).replace(",", "")) for value in values.tolist()]
+    groups = colour_groups([value for value in shown if value is not None])
+    shades = [HEAT[round(at)] for at in np.linspace(0, len(HEAT) - 1, len(groups))]
+    colour_of = {value: shade for group, shade in zip(groups, shades, strict=True) for value in group}
     return {
         "name": name,
         "title": title,
         "unit": unit,
         "without": without,
         "values": [None if np.isnan(value) else round(value, 1) for value in values.tolist()],
-        "colours": [None if one < 0 else HEAT[one] for one in classes.tolist()],
+        "colours": [None if value is None else colour_of[value] for value in shown],
         "key": [
-            [f"{own.min():,.0f}" + f" to {own.max():,.0f}" * bool(np.ptp(own)), HEAT[one]]
-            for one, own in ranges.items()
+            [" to ".join(dict.fromkeys(map(significant, (group[0], group[-1])))), shade]
+            for group, shade in zip(groups, shades, strict=True)
         ],
     }
+
+
+def colour_groups(values: list[float]) -> list[list[float]]:
+    """The distinct values, from the least, in one group for each colour.
+
+    They are parted at their natural breaks on a logarithmic scale. So values that are alike share a colour, and one
+    that dwarfs the rest takes only its own. Zero has a colour too, since nothing lost is another answer than a little.
+    """
+    nothing = [[0.0]] if 0 in values else []
+    positive = np.unique([value for value in values if value > 0])
+    logs = np.log(positive)
+    breaks: list[int] = []
+
+    def scatter_with(another: int) -> float:
+        return sum(len(group) * group.var() for group in np.split(logs, sorted([*breaks, another])))
+
+    for _ in range(min(len(HEAT) - len(nothing), len(positive)) - 1):
+        breaks.append(min((at for at in range(1, len(positive)) if at not in breaks), key=scatter_with))
+    return [*nothing, *(group.tolist() for group in np.split(positive, sorted(breaks)) if len(group))]
 
 
 def binding_limits(contingencies: pd.DataFrame) -> pd.DataFrame:

@@ -2,26 +2,42 @@
 let layer = plan.layers[0];
 
 function blockDetails(index) {
-  const block = plan.blocks[index], known = plan.layers.filter((one) => one.values[index] !== null);
-  return [`Block ${block.name}, ${number(block.kw)} kW`, ...known.map((one) => `${number(one.values[index])} ${one.unit}`)].join("\n");
+  const block = plan.blocks[index], value = layer.values[index];
+  const title = `Block ${block.name}, with ${block.kw ? `${number(block.kw)} kW of` : "no"} load`;
+  return [title, ...failureLines(rowsOfBlock(index).failures), ...(value === null ? [] : [`${layer.title}: ${number(value)} ${layer.unit}`])].join("\n");
 }
 
-const switchWires = plan.switches.map((one) => Object.assign(wire([one.line]), { details: () => one.name }));
+const elementDetails = (name, title = name) => () => [title, ...failureLines(rowsOfName(name).failures)].join("\n");
+const switchWires = plan.switches.map(({ line, name }) => Object.assign(wire([line]), { details: elementDetails(name), subject: { name } }));
 const blocks = plan.blocks.map((block, index) => {
-  const details = () => blockDetails(index);
-  const dot = block.kw ? add(sign(signs, block.at, details), "circle", { r: plan.thin ? 3 : dotRadius(block), stroke: "#fff" }) : null;
-  return { line: block.lines.length ? Object.assign(wire(block.lines), { details }) : null, dot };
+  const about = { details: () => blockDetails(index), subject: { block: index } };
+  const dot = block.kw ? add(Object.assign(sign(signs, block.at), about), "circle", { r: plan.thin ? 3 : dotRadius(block), stroke: "#fff" }) : null;
+  return { line: block.lines.length ? Object.assign(wire(block.lines), about) : null, dot };
 });
 for (const one of plan.switches.filter((one) => one.is_tie || one.is_source)) {
   const group = set(sign(signs, one.at, () => one.name), { fill: "#fff" });
   one.is_source ? SIGNS.source(group) : SIGNS.switch(group);
 }
 const rank = (group) => add(group, "circle", { r: 8, fill: "#fff", stroke: INK });
-plan.worst.forEach((one, index) => {
-  const below = plan.worst.slice(0, index).filter((other) => `${other.at}` === `${one.at}`).length;
-  const group = set(sign(alarms, one.at, () => `No. ${index + 1}: ${one.name}`, 12 + 16 * below), { class: "rank" });
+const automated = (group) => add(group, "rect", { x: -11, y: -8, width: 22, height: 16, rx: 3, fill: INK, stroke: "#fff" });
+const stacked = new Map();
+
+// Badges at one place stand above each other.
+function badge({ name, at }, title, className) {
+  const below = stacked.get(`${at}`) ?? 0;
+  stacked.set(`${at}`, below + 1);
+  return set(Object.assign(sign(alarms, at, elementDetails(name, title), 12 + 16 * below), { subject: { name } }), { class: className });
+}
+
+for (const one of plan.worst) {
+  const group = badge(one, `No. ${one.rank}: ${one.name}`, "rank");
   rank(group);
-  add(group, "text", { y: 3.5, "text-anchor": "middle", "font-size": 10 }, index + 1);
+  add(group, "text", { y: 3.5, "text-anchor": "middle", "font-size": 10 }, one.rank);
+}
+plan.automate.forEach((one, index) => {
+  const group = badge(one, `A${index + 1}: automate ${one.name}`, "automate");
+  automated(group);
+  add(group, "text", { y: 3.5, "text-anchor": "middle", "font-size": 10, style: "fill:#fff" }, `A${index + 1}`);
 });
 
 const buttons = plan.layers.map((one) => {
@@ -44,7 +60,7 @@ function show(chosen) {
     set(paint(switchWires[index], one.is_tie ? null : layer.colours[one.block]), { "stroke-dasharray": one.is_tie ? "2 5" : "none" });
   });
   buttons.forEach((button, index) => button.setAttribute("aria-pressed", plan.layers[index] === layer));
-  unit.textContent = layer.unit;
+  unit.textContent = `${layer.unit}. Colours change at the widest gaps between values, so their ranges are uneven.`;
   layOut();
 }
 
@@ -53,6 +69,7 @@ startMap(() => [
   [layer.without, stroke(DEAD, 2)],
   ["Tie", (group) => set(SIGNS.switch(group), { fill: "#fff" })],
   ["Source", SIGNS.source],
-  ["Costliest failures", rank],
+  plan.worst.length && [plan.worst_label, rank],
+  plan.automate.length && ["Switch to automate", automated],
 ]);
 show(layer);
