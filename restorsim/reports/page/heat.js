@@ -15,7 +15,8 @@ const blocks = plan.blocks.map((block, index) => {
   return { line: block.lines.length ? Object.assign(wire(block.lines), about) : null, dot };
 });
 for (const one of plan.switches.filter((one) => one.is_tie || one.is_source)) {
-  const group = set(sign(signs, one.at, () => one.name), { fill: "#fff" });
+  const group = set(sign(signs, one.at, elementDetails(one.name)), { fill: "#fff" });
+  group.subject = { name: one.name };
   one.is_source ? SIGNS.source(group) : SIGNS.switch(group);
 }
 const rank = (group) => add(group, "circle", { r: 8, fill: "#fff", stroke: INK });

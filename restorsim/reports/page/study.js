@@ -67,6 +67,12 @@ function failureLines(rows) {
   return rows.length > MOST_TOLD ? [...lines, `and ${number(rows.length - MOST_TOLD)} more`] : lines;
 }
 
+detailsOfName = (name) => {
+  const { failures: own, loads } = rowsOfName(name);
+  const minutes = loads.filter((row) => row.name === name).map((row) => `${number(row.minutes_per_year)} minutes a year without supply`);
+  return [name, ...failureLines(own), ...minutes].join("\n");
+};
+
 function tellFailure(row, element = row.elements[0]) {
   const others = row.elements.length - 1, ending = row.name.slice(row.elements[0].length);
   const line = html(answer, "p");
@@ -120,6 +126,7 @@ onFound((name, isFromTable) => isFromTable || leadToTables(name && rowsOfName(na
 onMapClick((subject) => {
   finder.value = "";
   found.replaceChildren();
+  findResult.textContent = "";
   leadToTables(subject.name ? rowsOfName(subject.name) : rowsOfBlock(subject.block));
 });
 for (const button of document.querySelectorAll("[data-place]")) {

@@ -24,16 +24,15 @@ function onFound(chosen) {
   finder.addEventListener("input", (event) => chosen(found.querySelector("[data-found]")?.dataset.found, event.detail === "from a table"));
 }
 
-// `chosen` gets the `subject` of a shape that is clicked or tapped. The end of a drag is no click.
+// `chosen` gets the `subject` of a shape that is clicked, tapped or picked with Enter. The end of a drag is no click.
 function onMapClick(chosen) {
   let pressed = null;
   svg.addEventListener("pointerdown", (event) => (pressed = event));
   svg.addEventListener("click", (event) => {
-    const hasMoved = pressed && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) > 5;
-    let target = pressed?.target ?? event.target;
-    pressed = null;
-    while (target && !target.subject) target = target.parentNode;
-    if (target && !hasMoved) chosen(target.subject);
+    const isByKey = event.detail === 0;
+    if (!isByKey && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) > FINGER_PIXELS / 2) return;
+    const target = isByKey ? event.target : targetNear(pressed);
+    if (target?.subject) chosen(target.subject);
   });
 }
 
