@@ -44,9 +44,11 @@ def heat_map(found: Assessed, network: Network) -> dict[str, Any]:
         weighted_kw[out] += row.failures_per_year * row.waiting_kw
     waiting_kw = weighted_kw / np.where(rates, rates, np.nan)
     minutes = points["outage_minutes_per_year"].groupby(blocks.of_load).max().reindex(range(blocks.count))
+    lacks_runs = found.summary["annual"]["failures_per_year_left_out"] > 0
+    unfailing = "Does not fail, or has no finished run" if lacks_runs else "Does not fail"
     layers = [
         _layer("minutes-map", "Minutes lost", "min a year", minutes.to_numpy(), "No load"),
-        _layer("waiting-map", "What cannot be restored", "kW wait for a repair here", waiting_kw, "Does not fail"),
+        _layer("waiting-map", "What cannot be restored", "kW wait for a repair here", waiting_kw, unfailing),
     ]
     shapes = FeederMap(network, blocks)
     switches = (_first_pole(one["switch"], network) for one in found.summary["automation"])
@@ -73,8 +75,9 @@ def _costliest(found: Assessed, shapes: FeederMap) -> dict[str, Any]:
 
 
 def _layer(name: str, title: str, unit: str, values: Floats, without: str) -> dict[str, Any]:
+    rounded = [None if np.isnan(value) else round(value, 1) for value in values.tolist()]
     # Values that the legend would write alike must have one colour.
-    shown = [None if np.isnan(value) else float(significant(value).replace(",", "")) for value in values.tolist()]
+    shown = [None if value is None else float(significant(value).replace(",", "")) for value in rounded]
     groups = colour_groups([value for value in shown if value is not None])
     shades = [HEAT[round(at)] for at in np.linspace(0, len(HEAT) - 1, len(groups))]
     colour_of = {value: shade for group, shade in zip(groups, shades, strict=True) for value in group}
@@ -83,7 +86,7 @@ def _layer(name: str, title: str, unit: str, values: Floats, without: str) -> di
         "title": title,
         "unit": unit,
         "without": without,
-        "values": [None if np.isnan(value) else round(value, 1) for value in values.tolist()],
+        "values": rounded,
         "colours": [None if value is None else colour_of[value] for value in shown],
         "key": [
             [" to ".join(dict.fromkeys(map(significant, (group[0], group[-1])))), shade]

@@ -23,9 +23,15 @@ def study_tables(found: Assessed, network: Network) -> dict[str, Any]:
 
 
 def _packed(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    """The keys are written once, and noise is rounded away, so that the page stays small and equal figures tie."""
-    cells = [[float(f"{one:.9g}") if isinstance(one, float) else one for one in row.values()] for row in rows]
+    """The keys are written once, so that the page stays small."""
+    cells = [[_as_in_csv(one) if isinstance(one, float) else one for one in row.values()] for row in rows]
     return {"keys": list(rows[0]) if rows else [], "rows": finite(cells)}
+
+
+def _as_in_csv(value: float) -> float:
+    """So a page is the same whether it is made from a study or from its folder, and equal figures tie."""
+    rounded = float(f"{value:.9g}")
+    return int(rounded) if rounded.is_integer() else rounded
 
 
 def _failures(found: Assessed, network: Network) -> list[dict[str, Any]]:
@@ -39,8 +45,8 @@ def _failures(found: Assessed, network: Network) -> list[dict[str, Any]]:
             "elements": elements_of(row),
             "blocks": sorted(network.protection_blocks.behind_devices(row.element)),
             "failures_per_year": row.failures_per_year,
-            "repair_hours": row.repair_minutes / MINUTES_PER_HOUR,
-            "saidi_pct": 100 * row.customer_minutes_per_year / whole_minutes if whole_minutes else None,
+            "repair_hours": round(row.repair_minutes / MINUTES_PER_HOUR, 4),
+            "saidi_pct": round(100 * row.customer_minutes_per_year / whole_minutes, 5) if whole_minutes else None,
             "energy_kwh_per_year": row.energy_kwh_per_year,
             "peak_unserved_kw": row.peak_unserved_kw,
             "interrupted_kw": row.interrupted_kw,

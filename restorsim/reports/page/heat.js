@@ -61,7 +61,7 @@ function show(chosen) {
     set(paint(switchWires[index], one.is_tie ? null : layer.colours[one.block]), { "stroke-dasharray": one.is_tie ? "2 5" : "none" });
   });
   buttons.forEach((button, index) => button.setAttribute("aria-pressed", plan.layers[index] === layer));
-  unit.textContent = `${layer.unit}. Colours change at the widest gaps between values, so their ranges are uneven.`;
+  unit.textContent = `${layer.unit}. Colours change at natural breaks in the values, so their ranges are uneven.`;
   layOut();
 }
 

@@ -97,7 +97,7 @@ class LookupTable {
     Object.assign(this, changes);
     const typed = this.search.value.trim().toLowerCase(), rows = this.matching(typed);
     const shown = this.showsAll ? rows : rows.slice(0, FIRST_ROWS);
-    this.part("tbody").replaceChildren(...shown.map((row) => this.line(row, typed)));
+    this.part("tbody").replaceChildren(...shown.map((row) => this.line(row, this.only?.place.toLowerCase() ?? typed)));
     this.part("[role=status]").textContent = this.status(rows, shown);
     this.part(".clear").hidden = !this.only;
     this.part(".more").hidden = rows.length <= FIRST_ROWS;
