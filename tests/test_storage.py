@@ -311,3 +311,9 @@ def test_a_tiny_renewable_does_not_change_what_greedy_does():
     solar = {"network.renewables": [{"name": "PV", "bus": "1", "kw": 1}]}
     runs = [restorsim.run("multi-tier-single-fault", strategy="greedy", overrides=keys) for keys in ({}, solar)]
     assert [(run.summary["restored_kw"], run.summary["switch_operations"]) for run in runs] == [(430, 3)] * 2
+
+
+def test_a_limit_on_one_feeder_curtails_no_load_on_another():
+    # The other source's feeder keeps its 100 kW, and the tie's feeder carries what its limit allows, less losses.
+    run = restorsim.run(study(limit_kw=250, loads={"sheddable": "all"}, steps=3), strategy="multi-period")
+    assert list(run.steps.served_kw[1:]) == pytest.approx([100 + 250] * 3, abs=1)

@@ -100,9 +100,11 @@ class PredictedFlow:
     def load_groups(self) -> LoadGroups:
         seen = self.seen
         moved = self.demand.moved
+        # Where no switch is worth operating, a zone spans several feeders. A limit on one must not curtail another.
+        block_of_load = self.network.blocks(seen.open_elements).of_load
         members = dict[object, list[int]]()
         for load in np.flatnonzero(self.sheddable).tolist():
-            pool = self.graph.of_shunt[load], seen.briefing.priorities[load], seen.served[load]
+            pool = self.graph.of_shunt[load], block_of_load[load], seen.briefing.priorities[load], seen.served[load]
             members.setdefault(pool if self.freedoms.pooled else load, []).append(load)
         moved_kva = moved.kva if moved else None
         return LoadGroups(self.graph, list(members.values()), self.worth, seen.served, self.demand.kva, moved_kva)
