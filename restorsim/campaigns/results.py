@@ -17,9 +17,17 @@ from restorsim.campaigns.run_notes import run_notes
 from restorsim.campaigns.statistics import describe, paired_differences, restoration_curves
 from restorsim.campaigns.store import STORE, Store, read_store
 from restorsim.campaigns.sweep_pairs import sweep_pairs
-from restorsim.errors import InputError, InputProblem
 from restorsim.records.campaign_wording import point_names
-from restorsim.records.files import REPORT, REPORTS, SUMMARY, check_free, read_csv, to_csv, write_results
+from restorsim.records.files import (
+    REPORT,
+    REPORTS,
+    SUMMARY,
+    check_free,
+    read_csv,
+    reading_results,
+    to_csv,
+    write_results,
+)
 from restorsim.records.metrics import ENERGY, FIGURES, TEXT_FIGURES, WEIGHTED_ENERGY
 from restorsim.records.wording import (
     failure_caveat,
@@ -83,20 +91,14 @@ class Campaign:
     def load(cls, folder: str | Path) -> Campaign:
         """Read a finished campaign's folder."""
         folder = Path(folder)
-        try:
-            summary = json.loads((folder / SUMMARY).read_bytes())
+        fix = "Run the campaign's command again to finish it."
+        with reading_results(folder, SUMMARY_FORMAT_VERSION, "a finished campaign", fix, sqlite3.Error) as summary:
             with read_store(folder) as store:
                 curves = restoration_curves(store.curves(summary["trials"]))
             tables = (read_csv(folder / f"{table}.csv", TEXT_COLUMNS) for table in _TABLES)
             is_paired = bool(summary.get("sweep_differences"))
             pairs = read_csv(folder / SWEEP_DIFFERENCES, TEXT_COLUMNS) if is_paired else pd.DataFrame()
             return cls(summary, *tables, curves=curves, sweep_differences=pairs)  # type: ignore[misc]
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError, sqlite3.Error) as error:
-            reason = f"is not a finished campaign ({error})"
-            fix = "Run the campaign's command again to finish it."
-            raise InputError(InputProblem(file=str(folder), reason=reason, fix=fix)) from None
 
 
 def _rankings(campaign: Campaign) -> list[dict[str, Any]]:

@@ -79,7 +79,9 @@ def write_results(
 
 
 @contextmanager
-def reading_results(folder: Path, newest_format: int, what: str, fix: str) -> Iterator[dict[str, Any]]:
+def reading_results(
+    folder: Path, newest_format: int, what: str, fix: str, *other_errors: type[Exception]
+) -> Iterator[dict[str, Any]]:
     """Gives the folder's summary. If that or any file read in the block is missing or damaged, it is not `what`."""
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
@@ -87,7 +89,7 @@ def reading_results(folder: Path, newest_format: int, what: str, fix: str) -> It
         yield summary
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, *other_errors) as error:
         raise InputError(InputProblem(file=str(folder), reason=f"is not {what} ({error})", fix=fix)) from None
 
 
