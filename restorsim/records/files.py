@@ -83,13 +83,14 @@ def reading_results(
     folder: Path, newest_format: int, what: str, fix: str, *other_errors: type[Exception]
 ) -> Iterator[dict[str, Any]]:
     """Gives the folder's summary. If that or any file read in the block is missing or damaged, it is not `what`."""
+    damage: tuple[type[Exception], ...] = (OSError, ValueError, KeyError, TypeError, *other_errors)
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
         check_format(folder, summary["format_version"], newest_format)
         yield summary
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, *other_errors) as error:
+    except damage as error:
         raise InputError(InputProblem(file=str(folder), reason=f"is not {what} ({error})", fix=fix)) from None
 
 
