@@ -473,7 +473,7 @@ tracks:
         calibrate: null
     trials:
     - {none_kwh: 27805.5, farsighted_kwh: 18511.463425, none_violations: 0, faults: Line.L1-2 Line.L16-17 Line.L19-20 Line.L21-22}
-    - {none_kwh: 27805.5, farsighted_kwh: 19433.233375, none_violations: 0, faults: Line.L1-2 Line.L17-18 Line.L14-15 Line.L13-14 Line.L3-23 Line.L29-30}
+    - {none_kwh: 27805.5, farsighted_kwh: 19433.2804, none_violations: 0, faults: Line.L1-2 Line.L17-18 Line.L14-15 Line.L13-14 Line.L3-23 Line.L29-30}
     - {none_kwh: 27805.5, farsighted_kwh: 16458.4123, none_violations: 0, faults: Line.L1-2 Line.L12-13 Line.L10-11 Line.L7-8}
     - {none_kwh: 27805.5, farsighted_kwh: 16457.9193, none_violations: 0, faults: Line.L1-2 Line.L11-12 Line.L8-9 Line.L28-29 Line.L16-17}
     - {none_kwh: 27805.5, farsighted_kwh: 16624.459225, none_violations: 0, faults: Line.L1-2 Line.L6-7 Line.L31-32 Line.L2-19 Line.L12-13 Line.L32-33}
@@ -485,7 +485,7 @@ tracks:
     - {none_kwh: 27805.5, farsighted_kwh: 16467.976325, none_violations: 0, faults: Line.L1-2 Line.L12-13 Line.L32-33 Line.L28-29}
     - {none_kwh: 27805.5, farsighted_kwh: 16437.954825, none_violations: 0, faults: Line.L1-2 Line.L16-17 Line.L26-27 Line.L28-29 Line.L20-21}
     - {none_kwh: 27805.5, farsighted_kwh: 19327.609925, none_violations: 0, faults: Line.L1-2 Line.L16-17 Line.L2-19 Line.L9-10 Line.L19-20 Line.L23-24 Line.L15-16}
-    - {none_kwh: 27805.5, farsighted_kwh: 17820.845725, none_violations: 0, faults: Line.L1-2 Line.L5-6 Line.L2-19 Line.L6-7 Line.L7-8 Line.L3-4}
+    - {none_kwh: 27805.5, farsighted_kwh: 17823.1315, none_violations: 0, faults: Line.L1-2 Line.L5-6 Line.L2-19 Line.L6-7 Line.L7-8 Line.L3-4}
     - {none_kwh: 27805.5, farsighted_kwh: 16484.834275, none_violations: 0, faults: Line.L1-2 Line.L16-17 Line.L15-16 Line.L10-11 Line.L28-29 Line.L9-10}
     - {none_kwh: 27805.5, farsighted_kwh: 16471.724525, none_violations: 0, faults: Line.L1-2 Line.L28-29 Line.L12-13 Line.L10-11}
     - {none_kwh: 27805.5, farsighted_kwh: 16576.840975, none_violations: 0, faults: Line.L1-2 Line.L15-16 Line.L27-28 Line.L32-33}
