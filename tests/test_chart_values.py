@@ -150,6 +150,9 @@ def test_a_runs_charts_are_read_by_keyboard_and_by_a_tap(browser, folder):  # no
         assert tip(page)[:3] == ["Time: 40 min", "Power", "Served, nominal: 200 kW"]
         page.locator("#chart-help").tap()
         assert tip(page) is None
+        # Scrolling hides a tooltip, so it must be over before the pointer comes.
+        output.evaluate("chart => chart.scrollIntoView({block: 'center'})")
+        tip(page)
         output.hover()
         assert tip(page)[0] == "Time: 30 min"
         page.hover("#chart-help")

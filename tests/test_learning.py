@@ -241,9 +241,9 @@ def test_following_the_expert_gives_its_own_run(name, sent):
 
 def test_the_expert_rounds_a_share_down_to_a_level():
     scenario = study(steps=3, limit_kw=270, loads={"sheddable": "all"}, controller={"strategy": "multi-period"})
-    # It gives each of the four loads the same share.
-    assert 0.85 < restorsim.run(scenario).summary["served_kw"] / 400 < 0.9
-    for levels, served_kw in ((4, 0.75 * 400), (20, 0.85 * 400)):
+    # Three loads of 100 kW are whole, and the fourth has what the limit leaves.
+    assert 0.65 < (restorsim.run(scenario).summary["served_kw"] - 300) / 100 < 0.7
+    for levels, served_kw in ((4, 300 + 50), (20, 300 + 65)):
         env = make(scenario, levels=levels)
         assert play(env, lambda *_, env=env: env.expert_action())[2]["served_kw"] == served_kw
 
