@@ -241,7 +241,7 @@ def test_following_the_expert_gives_its_own_run(name, sent):
 
 def test_the_expert_rounds_a_share_down_to_a_level():
     scenario = study(steps=3, limit_kw=270, loads={"sheddable": "all"}, controller={"strategy": "multi-period"})
-    # Three loads of 100 kW are whole, and the fourth has what the limit leaves.
+    # In the end three loads of 100 kW are whole, and the fourth has what the limit leaves.
     assert 0.65 < (restorsim.run(scenario).summary["served_kw"] - 300) / 100 < 0.7
     for levels, served_kw in ((4, 300 + 50), (20, 300 + 65)):
         env = make(scenario, levels=levels)
