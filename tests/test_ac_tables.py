@@ -72,8 +72,12 @@ def assert_plain_and_the_runs_own(run, pu=2e-6, amps=2e-3, own_pu=2e-5):
     highest = currents.query("judged").groupby("step").loading_pct.max().reindex(steps.step)
     np.testing.assert_allclose(highest, steps.max_loading_pct, rtol=100 * own_pu, atol=0.01)
     kw = currents.groupby(["step", "element"], observed=True).kw.sum()
-    metered = kw[list(zip(run.loadings.step, run.loadings.element, strict=True))]
-    np.testing.assert_allclose(metered, run.loadings.kw, rtol=100 * own_pu, atol=0.1)
+    # A unit that follows has a row under the name of its source, but delivers through no branch.
+    is_forming = run.units.groupby(["step", "unit"]).forming.last()
+    places = zip(run.loadings.step, run.loadings.element.str.removeprefix("Vsource."), strict=True)
+    loadings = run.loadings[[bool(is_forming.get(place, True)) for place in places]]
+    metered = kw[list(zip(loadings.step, loadings.element, strict=True))]
+    np.testing.assert_allclose(metered, loadings.kw, rtol=100 * own_pu, atol=0.1)
     return voltages, currents
 
 
