@@ -54,6 +54,7 @@ def opened(browser, width=1366):
 
 
 @pytest.mark.parametrize("scenario", ["multi-tier-five-faults", "critical-load-1"])
+@pytest.mark.slow
 def test_the_slider_shows_the_switch_states_of_actions_csv(browser, scenario):
     restorsim.run(scenario, out="out", overrides={"steps": 6})
     actions = pd.read_csv("out/actions.csv").query("status == 'done' and action in ('open', 'close')")

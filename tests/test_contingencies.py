@@ -147,7 +147,7 @@ def test_a_fused_radial_feeder_equals_relcalc():
 
 
 @pytest.mark.parametrize(
-    ("seed", "count"), [(5, 2), *(pytest.param(seed, 2 + seed % 3, marks=pytest.mark.slow) for seed in range(6, 11))]
+    ("seed", "count"), [(5, 2), (7, 3), *(exhaustive(seed, 2 + seed % 3) for seed in (6, 8, 9, 10))]
 )
 @pytest.mark.slow
 def test_automation_finds_the_best_set_that_trying_them_all_finds(seed, count):
@@ -226,6 +226,7 @@ def test_the_command_resumes_replays_and_says_why_load_waits(cli):
         restorsim.contingencies("small.yaml", out="out", overrides={"clpu.peak": 2})
 
 
+@pytest.mark.slow
 def test_a_sweep_compares_whole_studies_and_a_source_fails_if_given_a_rate():
     source = {"elements": "Vsource.other", "failures_per_year": 0.5, "repair_minutes": 60}
     sweep = {"network.leave_out": [[], ["Tie"]]}
@@ -258,6 +259,7 @@ def test_the_annual_figures_say_what_they_lack():
     assert "they lack 0.2 of 0.4 failures a year" in page and "1 run ended with load still off" in page
 
 
+@pytest.mark.slow
 def test_default_rates_are_called_defaults():
     warnings = restorsim.contingencies(study(SPURS)["feeder"], workers=1).summary["warnings"]
     assert any("2 lines have only OpenDSS's default failure rate" in one and "0.02 a km" in one for one in warnings)

@@ -81,6 +81,7 @@ def test_a_run_is_exported_and_new_results_remove_the_export():
     assert not list(Path("out").glob("report.*"))
 
 
+@pytest.mark.slow
 def test_a_contingency_study_is_exported_at_its_first_point():
     doubled = [RATES[0], RATES[1] | {"failures_per_year": 0.5}]
     restorsim.contingencies(scenario(sweep={"network.reliability": [RATES, doubled]}), out="out", workers=1)

@@ -58,6 +58,7 @@ def notes(extra="", **network):
     return [*failure_notes(network, rates), *TemporaryFaults(network, rates.of_element, 60).caveats()]
 
 
+@pytest.mark.slow
 def test_series_reactors_and_capacitors_fail_and_shunts_do_not_as_in_relcalc():
     extra = """New Reactor.stated bus1=b bus2=e X=0.5 faultrate=0.7 pctperm=60 repair=9
         New Reactor.default_rate bus1=e bus2=f X=0.5 repair=6
@@ -142,6 +143,7 @@ def test_each_failure_property_that_is_not_followed_is_noted(kind):
         assert (f"line codes ({name})" if kind == "LineCode" else f"{kind}.x") in note
 
 
+@pytest.mark.slow
 def test_weights_on_customers_are_left_out_with_a_note():
     summary = studied("Edit Load.d RelWeight=9\nEdit Load.b RelWeight=1").summary
     assert summary["annual"]["saifi"] == pytest.approx(PERMANENT_SAIFI)
@@ -169,6 +171,7 @@ def test_whether_a_device_recloses_is_read_from_the_engine(extra, recloses):
 
 
 @pytest.mark.parametrize("manual", ["none", pytest.param("all", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_temporary_faults_behind_a_relay_that_cannot_reclose_last_until_the_patrol(manual):
     found = studied("Edit Relay.head Shots=1", "out", field={"manual_minutes": 45}, network={"manual": manual})
     year = found.summary["annual"]

@@ -45,6 +45,7 @@ def test_a_stuck_switch_ends_the_step_and_is_not_tried_again():
 
 
 @pytest.mark.parametrize("strategy", ["safeguarded", "farsighted", "clairvoyant"])
+@pytest.mark.slow
 def test_strategies_cope_with_everything_at_once(strategy):
     field = {"meter_noise_pct": 5, "meter_delay_steps": 1, "meter_dropout_fraction": 0.2, "stuck_switch_fraction": 0.15}
     overrides = {"field": field | {"demand_factor": {"uniform": [0.8, 1.2]}}, "steps": 8}

@@ -28,6 +28,7 @@ def test_a_run_folder_opens_validates_and_runs_again():
         assert again.actions.element.tolist() == old.actions.element.tolist()
 
 
+@pytest.mark.slow
 def test_a_campaign_store_is_extended():
     before = pd.read_csv("old/campaign/trials.csv")
     restorsim.campaign("old/campaign.yaml", out="old/campaign", trials=3, workers=1)

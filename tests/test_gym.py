@@ -65,6 +65,7 @@ def test_it_passes_the_checker_and_runs_under_the_wrappers_of_make():
 
 
 @pytest.mark.parametrize(("mode", "options"), [("sync", {}), ("async", {"context": "spawn"})])
+@pytest.mark.slow
 def test_vector_environments_run_on_into_the_next_episode(mode, options):
     envs = gymnasium.make_vec(spec(), num_envs=2, vectorization_mode=mode, vector_kwargs=options)
     try:

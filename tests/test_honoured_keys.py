@@ -236,6 +236,7 @@ HONOURED = [
 
 
 @pytest.mark.parametrize(("key", "strategy"), HONOURED)
+@pytest.mark.slow
 def test_a_key_changes_what_the_strategy_does(key, strategy):
     case = CASES[key](strategy)
     controllers = [{"strategy": strategy, key: value} | case.other_keys for value in case.values]

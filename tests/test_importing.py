@@ -72,6 +72,7 @@ def assert_agrees(feeder, net, names):
 
 
 @pytest.mark.parametrize("case", NETS)
+@pytest.mark.slow
 def test_it_agrees_with_pandapowers_power_flow(case):
     net = NETS[case]()
     names = (
@@ -83,7 +84,9 @@ def test_it_agrees_with_pandapowers_power_flow(case):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("case", "ties"), [exhaustive("case33bw", 5), ("oberrhein", 6), ("cigre", 3), ("odd", 2)])
+@pytest.mark.parametrize(
+    ("case", "ties"), [exhaustive("case33bw", 5), ("oberrhein", 6), exhaustive("cigre", 3), ("odd", 2)]
+)
 def test_init_run_and_contingencies(cli, case, ties):
     pandapower.to_json(NETS[case](), "net.json")
     assert len(restorsim.inspect("net.json").summary["open_switches"]) == ties

@@ -137,6 +137,7 @@ AlignFile model.dss"""
     assert [path.name for path in tmp_path.iterdir()] == ["model.dss"]
 
 
+@pytest.mark.slow
 def test_results_go_elsewhere_when_the_working_directory_holds_the_model(cli, monkeypatch, tmp_path_factory):
     home = tmp_path_factory.mktemp("home")
     for variable in ("HOME", "USERPROFILE"):

@@ -128,6 +128,7 @@ SHAPED = "New Loadshape.day npts=4 interval=1 mult=[0.5 1 0.7 0.9]\nBatchEdit Lo
     ],
     ids=["plain", "surge", "shapes", "der"],
 )
+@pytest.mark.slow
 def test_auto_gives_what_playing_every_step_gives(keys):
     auto = outage(repair=900, **keys)
     fixed = outage(repair=900, **keys | {"steps": len(auto.steps) - 1})

@@ -14,6 +14,7 @@ from restorsim.plant import model as model_module
 from restorsim.plant.model import Model
 from restorsim.plant.operating.solving import AcSolver
 from restorsim.scenario.loading import load_feeder
+from seeds import some_slow
 
 LATERAL = "New Line.lat bus1=a2 bus2=x r1=0.1 x1=0.1 length=1\nNew Load.x bus1=x kV=12.47 kW=20 kvar=0\n"
 
@@ -28,7 +29,7 @@ def rewritten(master, old, new):
     return master
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", some_slow(range(80), 20))
 def test_the_healthy_case_is_plain_opendss_on_the_unedited_script(seed):
     master, kv = write_model(seed)
     dss = plain_opendss.solved(master, "Set Tolerance=0.000001", "Solve")

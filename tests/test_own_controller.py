@@ -162,6 +162,7 @@ class Counter:
 """
 
 
+@pytest.mark.slow
 def test_rules_and_metrics_reach_a_campaign_and_the_terminal(monkeypatch, capsys):
     Path("counter.py").write_text(COUNTER)
     strategies = {"alone": "counter.py:Counter", "ruled": {"strategy": "counter.py:Counter", "operator_rules": True}}

@@ -171,7 +171,8 @@ def test_figures_as_pdf_embed_truetype_fonts_and_have_no_date():
 @pytest.mark.slow
 def test_saved_figures_repeat_from_process_to_process(cli):
     restorsim.run(study(steps=1), strategy="none", out="out")
-    restorsim.report("out", figures="pdf,svg")
+    # Not in this process, where pandapower's import has changed how matplotlib ends its lines.
+    assert cli("report", "out", "--figures", "pdf,svg", env=os.environ | {"PYTHONHASHSEED": "1"}).returncode == 0
     first = saved_figures()
     assert cli("report", "out", "--figures", "pdf,svg", env=os.environ | {"PYTHONHASHSEED": "7"}).returncode == 0
     assert saved_figures() == first

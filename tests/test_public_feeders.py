@@ -82,6 +82,7 @@ def test_inspect_validate_init_and_run_with_nothing_written_beside_the_model(cop
 
 
 @pytest.mark.parametrize("name", [name for name in MASTERS if "Run_" not in name])
+@pytest.mark.slow
 def test_the_healthy_case_is_plain_opendss(public, copied, name):
     model = Model(load_feeder(copied[0] / name))
     network, dss = model.network, plain_opendss.solved(public / name)

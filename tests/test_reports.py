@@ -135,6 +135,7 @@ def swept():
     return restorsim.campaign("my study.yaml", out="out", workers=1, overrides={"step_minutes": 10})
 
 
+@pytest.mark.slow
 def test_a_campaigns_report_is_rebuilt_and_its_figures_are_those_of_its_trials(swept):
     written = data_of("out")
     restorsim.report("out", figures="svg")
@@ -151,6 +152,7 @@ def test_a_campaigns_report_is_rebuilt_and_its_figures_are_those_of_its_trials(s
     assert {path.stem for path in Path("out/figures").iterdir()} == set(charts)
 
 
+@pytest.mark.slow
 def test_the_command_beside_the_worst_trial_replays_it(swept, cli):
     command = html.unescape(
         re.search(r"<code>(restorsim run .*?)</code>", Path("out/report.html").read_text(encoding="utf-8"))[1]
@@ -173,6 +175,7 @@ def test_the_headline_owns_up_to_load_that_the_controller_cut_off():
     assert "left 300 kW off in the end" in Path("out/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_tie_is_called_a_tie_and_a_swept_null_is_not_infinity():
     sweep = {"controller.max_tier": [None, 1], "clpu.hold_minutes": [float("inf")]}
     restorsim.campaign(

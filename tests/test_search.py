@@ -160,6 +160,7 @@ def test_many_meters_leave_no_priority_load_dark(sheddable, peak):
 
 @pytest.mark.xdist_group("storage-33-bus")
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_on_the_day_of_repairs_it_loses_no_more_than_multi_period():
     from bundled_runs import bundled_run
 

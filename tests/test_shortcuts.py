@@ -70,6 +70,7 @@ def test_a_slow_solve_is_not_taken_for_a_stalled_one(load_kw, monkeypatch):
 
 
 @pytest.mark.parametrize("keys", [{}, {"feeder": "ieee123", "faults": "L116", "clpu.hold_minutes": 10}])
+@pytest.mark.slow
 def test_the_voltages_noted_for_the_report_are_those_of_the_replay(keys):
     noted = play_back(restorsim.run("multi-tier-single-fault", overrides=keys | {"steps": 6}, out="run")).linear
     Path("run/model/linear_voltages.csv").unlink()

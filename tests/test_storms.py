@@ -12,6 +12,7 @@ from scipy import stats
 
 import restorsim
 from feeders import STIFF, SWITCH, Script, study
+from seeds import exhaustive
 from test_risk import drawn, prepared
 
 INF = float("inf")
@@ -166,7 +167,7 @@ def test_two_crews_are_within_one_per_cent_of_brute_force(seeds):
     assert np.mean([tree.run_kwh("least-energy", 2, INF) / tree.least_kwh(2, INF) for tree in map(Tree, seeds)]) < 1.01
 
 
-@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 12), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(2), exhaustive(range(2, 12))])
 @pytest.mark.slow
 def test_with_travel_and_ties_it_is_near_brute_force_and_beats_the_rules(seeds):
     ratios = []

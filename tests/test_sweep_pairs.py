@@ -108,6 +108,7 @@ def test_a_folder_with_no_pairs_points_to_none(swept):
     assert "at each of 5 points" in text_of("old")
 
 
+@pytest.mark.slow
 def test_a_sweep_of_the_crews_under_one_strategy():
     """Each job takes 60 minutes from minute 5. One crew keeps 10 kW and a tenth of the customers off an hour longer."""
     campaign = {"scenario": two_jobs(), "trials": 2, "strategies": ["greedy"], "sweep": {"crews.count": [1, 2]}}

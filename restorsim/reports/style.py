@@ -17,7 +17,6 @@ HEAT = ("#F2C94C", "#7AC47F", "#2A9D9F", "#2F62A8", "#3B1F6E")
 """From least to most."""
 _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "png": {}, "pdf": {"CreationDate": None}}
 FORMATS = tuple(_UNDATED)
-_CLIP_NAME = re.compile(rb'(?:(?<=clip-path="url\(#)|(?<=<clipPath id="))p[0-9a-f]{10}')
 
 
 def literal(text: object) -> str:
@@ -33,10 +32,4 @@ def render(figure: Figure, kind: str) -> bytes:
     # Journals refuse matplotlib's default fonts, of Type 3. Type 42 is TrueType.
     with matplotlib.rc_context({"pdf.fonttype": 42, "pdf.use14corefonts": False, "svg.hashsalt": "restorsim"}):
         figure.savefig(buffer, format=kind, dpi=150, bbox_inches="tight", metadata=_UNDATED[kind])
-    return _with_clips_numbered(buffer.getvalue()) if kind == "svg" else buffer.getvalue()
-
-
-def _with_clips_numbered(svg: bytes) -> bytes:
-    """matplotlib names a clipping box by a hash of its corners, whose last digits can vary between processes."""
-    numbers: dict[bytes, int] = {}
-    return _CLIP_NAME.sub(lambda name: b"clip%d" % numbers.setdefault(name[0], len(numbers)), svg)
+    return buffer.getvalue()
