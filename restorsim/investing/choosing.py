@@ -94,9 +94,11 @@ class Chooser:
         self._search_again([*(budget for budget in smaller if not self._is_borne_out(budget)), self._budget])
         if not self._is_borne_out(self._budget):
             self._sketch(leaders(_within(self._ranked(), self._budget)))
-        while not self._loop.is_whole(chosen := self._choice().frontier[-1]):
-            self._loop.confirm([chosen])
-        return self._choice()
+        choice = self._choice()
+        while not self._loop.is_whole(choice.frontier[-1]):
+            self._loop.confirm([choice.frontier[-1]])
+            choice = self._choice()
+        return choice
 
     def _best(self, budget: float) -> Found:
         return _within(self._ranked(), budget)[0]

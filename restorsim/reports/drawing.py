@@ -11,11 +11,10 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
 from restorsim.reports.charts import Chart
-from restorsim.reports.style import ALARM, DEAD, INK, LOAD, UPSTREAM, literal
+from restorsim.reports.style import ALARM, DEAD, INK, LOAD, POINTS_PER_INCH, UPSTREAM, literal
 
 _CAUTION_MARKERS = {"tripped": "s", "blocked": "D", "clock": "o", "neutral": "h"}
 _MOST_COLUMNS = 6
-_POINTS_PER_INCH = 72
 _TITLE_GAP_POINTS = 6
 _MARGIN_SHARE = 0.04
 """Of a map's longer side, on each side, for the markers at its edge."""
@@ -65,7 +64,7 @@ def draw_chart(chart: Chart, axis: Axes) -> None:
     if handles := axis.get_legend_handles_labels()[0]:
         # Above the plot, no curve or limit can run through it.
         legend = _fitted_legend(axis, handles, loc="lower center", bbox_to_anchor=(0.5, 1))
-        legend_points = legend.get_window_extent().height * _POINTS_PER_INCH / axis.figure.dpi
+        legend_points = legend.get_window_extent().height * POINTS_PER_INCH / axis.figure.dpi
     axis.set_title(literal(chart.title), pad=legend_points + _TITLE_GAP_POINTS, wrap=True)
 
 

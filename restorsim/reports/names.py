@@ -17,9 +17,8 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from restorsim.network.data.elements import Floats
-from restorsim.reports.style import INK, literal
+from restorsim.reports.style import INK, POINTS_PER_INCH, literal
 
-_POINTS_PER_INCH = 72
 _MOST_SHOWN = 1000
 _HINTING_ALLOWANCE = 1.08
 """Letters that are fitted to pixels come out a little wider than their outlines."""
@@ -85,7 +84,7 @@ class Names(Artist):
 
     def _arrange(self) -> None:
         axis = self._axis
-        pixels_per_point = axis.figure.dpi / _POINTS_PER_INCH
+        pixels_per_point = axis.figure.dpi / POINTS_PER_INCH
         corner = axis.bbox.min
 
         def in_points(xy: Floats) -> Floats:

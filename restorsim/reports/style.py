@@ -15,6 +15,7 @@ ALARM, DEAD, INK, UPSTREAM = "#B2182B", "#B8BFC7", "#1D2733", "#D9C9A8"
 LOAD = "#8A4B08"
 HEAT = ("#F2C94C", "#7AC47F", "#2A9D9F", "#2F62A8", "#3B1F6E")
 """From least to most."""
+POINTS_PER_INCH = 72
 _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "png": {}, "pdf": {"CreationDate": None}}
 FORMATS = tuple(_UNDATED)
 

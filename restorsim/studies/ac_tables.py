@@ -83,6 +83,7 @@ def voltage_table(run: Run, step: int | None) -> pd.DataFrame:
         network = monitors.network
         points = network.wiring.points
         nodes = points.nodes[:, 0]
+        is_judged = np.isin(np.arange(len(nodes)), monitors.points)
 
         @cache
         def distance_km(open_elements: frozenset[str]) -> Floats:
@@ -96,7 +97,7 @@ def voltage_table(run: Run, step: int | None) -> pd.DataFrame:
                 "angle_deg": np.where(is_live, np.angle(volts, deg=True), np.nan),
                 "distance_km": np.where(is_live, distance_km(solved.plant.open_elements), np.nan),
                 "energised": is_live,
-                "judged": np.isin(np.arange(len(nodes)), monitors.points),
+                "judged": is_judged,
             }
 
         names = {

@@ -161,8 +161,9 @@ class PredictedFlow:
     def unused_kva(self, state: State) -> Complexes:
         """By shunt, how much more each of `shared_outputs` could deliver."""
         unused = np.zeros(self.network.shunts.count, dtype=complex)
+        full_outputs = self.full_outputs()
         for unit, kva in self.shared_outputs(state).items():
-            unused[self.network.shunt_of(unit)] = self.full_outputs()[unit] - kva
+            unused[self.network.shunt_of(unit)] = full_outputs[unit] - kva
         return unused
 
     def _drawn_with(self, state: State, rated: bool, outputs: dict[Resource, complex]) -> Complexes:

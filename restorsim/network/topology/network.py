@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING
 
-from restorsim.network.data.elements import GROUND, PHASES
+from restorsim.network.data.elements import GROUND, PHASES, Indices
 from restorsim.network.data.equipment import Equipment
+from restorsim.network.data.graphs import components
 from restorsim.network.topology.blocks import Blocks
 from restorsim.network.topology.supply import Supply
 from restorsim.network.topology.views import Tables, graph_of, tables_of
@@ -20,6 +21,11 @@ _REMEMBERED = 64
 
 
 class Network(Equipment):
+    def area_of_bus(self, open_elements: Iterable[str]) -> Indices:
+        """Buses that closed elements join have the same number. The last entry is that of the wider grid."""
+        links = self.wiring.links
+        return components(self.wiring.grid_bus + 1, links[self.closed(open_elements)[links[:, 2]], :2])
+
     def supply(self, open_elements: frozenset[str]) -> Supply:
         """What has supply when exactly these elements are open."""
         return self._supplies(open_elements)

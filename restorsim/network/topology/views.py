@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from restorsim.network.data.elements import PHASES, Branch, Complexes, Shunt
+from restorsim.network.data.elements import PHASORS, Branch, Complexes, Shunt
 from restorsim.network.data.equipment import Equipment
 from restorsim.network.topology.blocks import Blocks
 
@@ -123,7 +123,7 @@ def _winding_ohms(network: Equipment, branch: Branch) -> Complexes:
     for volts, legs in zip(driven, branch.windings[1:], strict=True):
         for place, leg in enumerate(legs):
             first_phase = next((node for node in leg if is_phase[node]), None)
-            volts[nodes == first_phase] = np.exp(-2j * np.pi * place / len(PHASES))
+            volts[nodes == first_phase] = PHASORS[place % len(PHASORS)]
     # With one volt on each phase, the first winding shorted and any third open.
     ohms = np.linalg.pinv(driven.conj() @ branch.admittance @ driven.T / count)[0, 0]
     return np.eye(count, dtype=complex) * ohms

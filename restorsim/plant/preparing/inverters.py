@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 from restorsim.network.data.elements import Resource
-from restorsim.network.data.graphs import components
 from restorsim.network.topology.network import Network
 from restorsim.notes import element_note
 from restorsim.plant.opendss.engine import Engine
@@ -26,8 +25,7 @@ def island_sources(engine: Engine, spell: Speller, network: Network) -> IslandSo
     Any other follows the grid. Left as it is, it would fight whichever source a tie joined it to.
     """
     found = IslandSources()
-    links = network.wiring.links
-    area = components(len(network.buses) + 1, links[network.closed(network.normally_open)[links[:, 2]], :2])
+    area = network.area_of_bus(network.normally_open)
     supplied = {area[-1]}
     for der in network.ders:
         engine.Circuit.SetActiveElement(der.name)

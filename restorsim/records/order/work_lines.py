@@ -8,7 +8,6 @@ import numpy as np
 
 from restorsim.errors import some_of
 from restorsim.network.data.elements import Flags
-from restorsim.network.data.graphs import components
 from restorsim.network.topology.network import Network
 from restorsim.records.order.entries import Entry, whole_actions
 from restorsim.records.order.happenings import Work
@@ -34,12 +33,10 @@ def start_of(run: Run, network: Network, work: Work) -> Iterator[Entry]:
 
 def section_of(network: Network, work: Work) -> Flags:
     """The buses inside its points of isolation."""
-    wiring = network.wiring
-    is_closed = network.closed({*work.points_of_isolation, *network.formers} & network.branch.keys())
-    area = components(wiring.grid_bus + 1, wiring.links[is_closed[wiring.links[:, 2]], :2])
+    area = network.area_of_bus({*work.points_of_isolation, *network.formers} & network.branch.keys())
     ends = list(network.branch[work.element].buses)
     if work.element in work.points_of_isolation:
-        ends = [bus for bus in ends if area[bus] != area[wiring.grid_bus]]
+        ends = [bus for bus in ends if area[bus] != area[network.wiring.grid_bus]]
     return np.isin(area[:-1], area[ends])
 
 

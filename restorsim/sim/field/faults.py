@@ -138,8 +138,7 @@ class Protection:
         """The buses still joined to a fault after its trip."""
         network = self._network
         opened = self._world.plant.open_elements
-        links = network.wiring.links
-        area = components(len(network.buses) + 1, links[network.closed(opened)[links[:, 2]], :2])
+        area = network.area_of_bus(opened)
         faulted = np.isin(network.blocks(opened).of_bus, list(faulted_blocks(network, opened, [fault])))
         return frozenset(np.flatnonzero(np.isin(area, area[faulted])).tolist())
 

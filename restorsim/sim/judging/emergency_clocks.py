@@ -72,7 +72,7 @@ class EmergencyClocks:
         """Take in a solve and whose doing it is, and return what it is to be judged by."""
         self._run_until(minutes)
         emergency = eased(monitors.emergency_limits, allowed)
-        is_running = (values > allowed + monitors.tolerances) & (emergency > allowed)
+        is_running = monitors.is_violated(values, allowed) & (emergency > allowed)
         is_within_emergency = values <= emergency + monitors.tolerances
         self._tell_of_ends(monitors, is_running)
         has_started = is_running & ~self._is_running & is_within_emergency & ~self._is_spent
