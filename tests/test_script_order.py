@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import plain_opendss
 import restorsim
 from feeders import two_feeders
 from restorsim.plant.model import Model
@@ -50,6 +52,23 @@ def test_a_frequency_that_is_set_late_gives_the_healthy_case_of_one_set_in_time(
 )
 def test_a_base_that_was_worked_out_at_zero_volts_follows_the_windings(before, after):
     assert bases_kv(written(CIRCUIT, BODY, before, BASES, after)) == pytest.approx([11] * 4)
+
+
+@pytest.mark.parametrize("ending", ["", "Solve\nEdit Load.c kW=1100"])
+def test_a_node_that_is_added_after_a_solve_does_not_start_from_what_lay_in_memory(ending):
+    late = "New Transformer.late buses=[c d] kVs=[11 0.777] kVAs=[500 500]"
+    master = written(FIFTY_HERTZ, CIRCUIT, BODY, BASES, "Solve", late, ending)
+    run = restorsim.run({"feeder": master, "faults": ["Line.main"], "steps": 1}, strategy="none")
+    model = run.save("out") / "model"
+    dss = plain_opendss.engine()
+    for line in (model / "master.dss").read_text().splitlines() + (model / "setup.dss").read_text().splitlines()[1:]:
+        if line == "Solve" and dss.Circuit.NumBuses() > 4:
+            break
+        dss.Text.Command(line)
+    dss.Solution.BuildYMatrix(2, True)
+    starting_volts = np.abs(np.array(dss.Circuit.YNodeVArray()).view(complex))
+    assert starting_volts[-3:] == pytest.approx(777 / 3**0.5, rel=0.05)
+    assert not [note for note in restorsim.inspect(model / "master.dss").summary["assumptions"] if "direct" in note]
 
 
 def test_a_base_that_was_worked_out_with_supply_or_set_by_hand_is_kept():

@@ -33,7 +33,7 @@ from restorsim.plant.preparing.inverters import island_sources
 from restorsim.plant.preparing.opened import opened_elements
 from restorsim.plant.preparing.tie_lines import tie_line_commands
 from restorsim.plant.reading.cleaning import CleanModel, clean_model
-from restorsim.plant.reading.compiling import ITERATION_LIMITS, compile_model, engine_problem
+from restorsim.plant.reading.compiling import ITERATION_LIMITS, compile_model, engine_problem, renew_voltages
 from restorsim.plant.reading.dropped_shifts import dropped_shifts_deg
 from restorsim.plant.reading.equipment_keys import with_stated_equipment
 from restorsim.plant.reading.healthy_state import keep_supplied
@@ -97,6 +97,7 @@ class Model:
                     engine.Text.Commands(["MakeBusList", f"BusCoords {quoted(str(self._folder / 'coordinates.csv'))}"])
                 self._store_lines(MASTER, script)
                 self.network = self._prepare(engine, clean)
+                self._setup += renew_voltages(engine, compiled.solved_nodes)
             except EngineError as error:
                 raise InputError(engine_problem(error, feeder.master, [])) from None
             self._unused = [(engine, weakref.finalize(self, stack.pop_all().close))]

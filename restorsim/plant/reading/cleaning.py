@@ -32,6 +32,8 @@ _KEPT = {
     *("makebuslist", "makeposseq", "reconductor", "setloadandgenkv", "setbusxy", "interpolate", "remove"),
 }
 SOLVE = "Solve"
+SOLVE_DIRECT = "_SolveDirect"
+"""It gives a solve its starting voltages. The compiler adds it wherever it is needed, so a script's own is not kept."""
 CALC_VOLTAGE_BASES = "CalcVoltageBases"
 ALLOCATE_LOADS = "AllocateLoads"
 _SPELT_OUT = {command.lower(): command for command in (CALC_VOLTAGE_BASES, ALLOCATE_LOADS)}
@@ -209,6 +211,8 @@ class _Cleaner:
             self._active = self._qualified(rest[0].value) if rest and "." in rest[0].value else self._active
             self.model.sets_bus_bases |= command == "setkvbase"
             self._keep(line)
+        elif command == SOLVE_DIRECT.lower():
+            return
         elif command:
             self.model.dropped[command] += 1
         else:

@@ -12,7 +12,7 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.plant.opendss.engine import Engine, EngineError
 from restorsim.plant.opendss.queries import base_ll_kv, bus_of, enabled_of, number_of
 from restorsim.plant.opendss.syntax import quoted
-from restorsim.plant.reading.cleaning import ALLOCATE_LOADS, CALC_VOLTAGE_BASES, SOLVE, CleanModel
+from restorsim.plant.reading.cleaning import ALLOCATE_LOADS, CALC_VOLTAGE_BASES, SOLVE, SOLVE_DIRECT, CleanModel
 from restorsim.plant.reading.switches import PROTECTIVE_KINDS
 
 ITERATION_LIMITS = ["Set MaxIterations=100", "Set MaxControlIter=100"]
@@ -29,6 +29,8 @@ class Compiled:
     guessed_bases_kv: dict[str, float] = field(default_factory=dict)
     """What `CalcVoltageBases` gave each bus that was dead at the time, which is any one of the listed bases."""
     notes: list[str] = field(default_factory=list)
+    solved_nodes: list[str] = field(default_factory=list)
+    """The circuit's nodes at the script's last solve, if it has one."""
 
 
 def compile_model(engine: Engine, clean: CleanModel, master: Path, folder: Path) -> Compiled:
@@ -51,6 +53,25 @@ def compile_model(engine: Engine, clean: CleanModel, master: Path, folder: Path)
     compiled = _Compiler(engine, clean, master, folder, hertz).compile()
     compiled.notes.append(note)
     return compiled
+
+
+def renew_voltages(engine: Engine, solved_nodes: list[str]) -> list[str]:
+    """Give the next solve its starting voltages, if the nodes have changed since the last. Returns what was sent.
+
+    OpenDSS starts from the voltages of its last solve. A node that was added since starts from whatever lay in memory,
+    which may be NaN. `Init` would cure that too, but it upsets generators that hold their voltage.
+    """
+    if not solved_nodes:
+        return []
+    engine.Text.Command("MakeBusList")
+    if engine.Circuit.AllNodeNames() == solved_nodes:
+        return []
+    try:
+        engine.Text.Command(SOLVE_DIRECT)
+    except EngineError:  # The next solve meets the same trouble, and has its remedies.
+        engine.Text.Command("")
+        return []
+    return [SOLVE_DIRECT]
 
 
 class _Compiler:
@@ -106,15 +127,17 @@ class _Compiler:
             self._send(_frequency_commands(self._engine, self._hertz))
 
     def _solve(self, line: int) -> bool:
-        has_failed_before = line in self._failed_solves
+        if line in self._failed_solves:
+            self._send(["MakeBusList"])
+            return True
+        self._compiled.script += renew_voltages(self._engine, self._compiled.solved_nodes)
         try:
-            self._send(["MakeBusList"] if has_failed_before else _solve_without_trips(self._engine))
+            self._send(_solve_without_trips(self._engine))
         except EngineError:
             self._engine.Text.Command("")
-            if has_failed_before:
-                raise
             self._failed_solves.add(line)
             return False
+        self._compiled.solved_nodes = self._engine.Circuit.AllNodeNames()
         return True
 
 
