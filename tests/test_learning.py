@@ -241,9 +241,10 @@ def test_following_the_expert_gives_its_own_run(name, sent):
 
 def test_the_expert_rounds_a_share_down_to_a_level():
     scenario = study(steps=3, limit_kw=270, loads={"sheddable": "all"}, controller={"strategy": "multi-period"})
-    # In the end three loads of 100 kW are whole, and the fourth has what the limit leaves.
-    assert 0.65 < (restorsim.run(scenario).summary["served_kw"] - 300) / 100 < 0.7
-    for levels, served_kw in ((4, 300 + 50), (20, 300 + 65)):
+    # The two loads behind the limit share what it leaves, and the other two are whole.
+    assert 0.8 < (restorsim.run(scenario).summary["served_kw"] - 200) / 200 < 0.85
+    # Both are rounded down. With 20 levels, that leaves room for one of them to take a level more.
+    for levels, served_kw in ((4, 200 + 75 + 75), (20, 200 + 80 + 85)):
         env = make(scenario, levels=levels)
         assert play(env, lambda *_, env=env: env.expert_action())[2]["served_kw"] == served_kw
 

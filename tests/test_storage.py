@@ -317,3 +317,8 @@ def test_a_limit_on_one_feeder_curtails_no_load_on_another():
     # The other source's feeder keeps its 100 kW, and the tie's feeder carries what its limit allows, less losses.
     run = restorsim.run(study(limit_kw=250, loads={"sheddable": "all"}, steps=3), strategy="multi-period")
     assert list(run.steps.served_kw[1:]) == pytest.approx([100 + 250] * 3, abs=1)
+
+
+def test_equal_loads_do_not_take_turns_for_no_gain():
+    run = restorsim.run(study(steps=4, limit_kw=270, loads={"sheddable": "all"}), strategy="multi-period")
+    assert set(run.actions.query("by == 'controller'").step) == {1}

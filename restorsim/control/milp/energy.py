@@ -36,6 +36,8 @@ _KVAR_COST = 0.0002
 """Of reactive output, on the scale of `_STORED_WORTH`. It is tiny, and only stops kvar that no limit needs."""
 _DELAY_COST = 0.001
 """The share of its worth that load loses with each period, so that of two equal plans the earlier pickup wins."""
+_KEPT_WORTH = 0.0001
+"""The share of its worth that load gains by being served already, so that equal loads do not take turns for no gain."""
 _SHORTAGE_COST = 10
 """Of a kWh taken from a reserve, over the worth of the most important load's. Well above 1, so that it never pays."""
 
@@ -193,10 +195,23 @@ def add_partial_pickup(model: DispatchModel, keeps_restored: bool) -> None:
                 meter_share = total(by_route)
                 model.at_most(share_before[meter], meter_share)
                 share_before[meter] = meter_share
+        elif time == 0:
+            _prefer_present_shares(model, shares_by_meter, share_before)
         picked_up = [*used[: len(model.routes)], *shares]
         model.picked_up.append(picked_up)
         weight = forecast.steps * forecast.load_factor * (1 - _DELAY_COST * time)
         model.gains += zip((model.groups.worth[model.group_of] * weight).tolist(), picked_up, strict=True)
+
+
+def _prefer_present_shares(
+    model: DispatchModel, shares_by_meter: Mapping[int, list[Term]], present: Sequence[Term]
+) -> None:
+    """kept <= min(picked_up, the present share) earns a little, which settles ties."""
+    for meter, by_route in shares_by_meter.items():
+        if present_share := value_of(present[meter]):
+            kept = model.number("share_kept", meter, high=present_share)
+            model.at_most(kept, total(by_route))
+            model.gains.append((_KEPT_WORTH * float(model.groups.worth[model.graph.count + meter]), kept))
 
 
 def add_outputs(model: DispatchModel) -> None:
