@@ -61,10 +61,9 @@ def test_a_node_that_is_added_after_a_solve_does_not_start_from_what_lay_in_memo
     run = restorsim.run({"feeder": master, "faults": ["Line.main"], "steps": 1}, strategy="none")
     model = run.save("out") / "model"
     dss = plain_opendss.engine()
-    for line in (model / "master.dss").read_text().splitlines() + (model / "setup.dss").read_text().splitlines()[1:]:
-        if line == "Solve" and dss.Circuit.NumBuses() > 4:
-            break
-        dss.Text.Command(line)
+    script = (model / "master.dss").read_text().splitlines() + (model / "setup.dss").read_text().splitlines()[1:]
+    second_solve = [at for at, line in enumerate([*script, "Solve"]) if line == "Solve"][1]
+    dss.Text.Commands(script[:second_solve])
     dss.Solution.BuildYMatrix(2, True)
     starting_volts = np.abs(np.array(dss.Circuit.YNodeVArray()).view(complex))
     assert starting_volts[-3:] == pytest.approx(777 / 3**0.5, rel=0.05)
