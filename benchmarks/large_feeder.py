@@ -32,7 +32,8 @@ def trunk_lines(master: str) -> list[str]:
 
 def _read_trunk_lines(master: Path) -> list[str]:
     from restorsim.plant.model import Model
-    from restorsim.scenario.loading import load_scenario, open_document
+    from restorsim.scenario.loading import load_scenario
+    from restorsim.scenario.opening import open_document
 
     keys = scenario(str(master), FAULTS[0], "farsighted")
     network = Model(load_scenario(open_document(keys, "scenario")).feeder).network

@@ -17,7 +17,8 @@ import restorsim
 from measure import show, show_machine
 from restorsim.network.topology.network import Network
 from restorsim.plant.model import Model
-from restorsim.scenario.loading import load_scenario, open_document
+from restorsim.scenario.loading import load_scenario
+from restorsim.scenario.opening import open_document
 
 TUTORIAL = Path(__file__).resolve().parents[1] / "docs" / "example" / "Master.dss"
 

@@ -13,7 +13,7 @@ import restorsim
 from measure import show, show_machine
 from operator_checks import shortcomings
 from restorsim.plant.model import Model
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 MASTERS = (
     "13Bus/IEEE13Nodeckt.dss",

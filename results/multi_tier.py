@@ -14,7 +14,7 @@ import restorsim
 from pages import Workshop, by_strategy, difference, interval, percent, put_table
 from restorsim.campaigns.statistics import mean_with_interval
 from restorsim.plant.model import Model
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 PAGE = "multi-tier.md"
 PICTURE = "multi-tier-gap.png"

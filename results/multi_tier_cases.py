@@ -13,7 +13,7 @@ import restorsim
 import small_systems
 from pages import Workshop, put_table
 from restorsim.plant.model import Model
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 PAGE = "multi-tier.md"
 SYSTEMS = 200

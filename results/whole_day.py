@@ -20,7 +20,7 @@ from pyomo.environ import ConcreteModel, ConstraintList, NonNegativeReals, Objec
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Floats, Resource
 from restorsim.network.topology.network import Network
 from restorsim.scenario.keys.profile_keys import profile_of
-from restorsim.scenario.loading import Source, open_document
+from restorsim.scenario.opening import Source, open_document
 from restorsim.scenario.places import find_places
 from restorsim.scenario.trial import Trial, draw_trial
 from restorsim.sim.checking import check_scenario

@@ -11,7 +11,7 @@ from restorsim.network.flows.regulation import regulated_flow
 from restorsim.network.flows.sweep import Sweep, Trees
 from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 LINE = "r1=0.3 x1=0.6 r0=0.3 x0=0.6 c1=0 c0=0 units=km"
 

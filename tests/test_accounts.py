@@ -12,7 +12,7 @@ from restorsim.cli.account import describe_run
 from restorsim.plant.model import Model
 from restorsim.records.wording import duration
 from restorsim.reports.diagram import Diagram
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 NO_LIMIT_ON_OPERATIONS = {"operations_per_step": float("inf")}
 

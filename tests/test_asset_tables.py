@@ -13,7 +13,8 @@ import restorsim
 from restorsim.cli.commands import app
 from restorsim.errors import InputError
 from restorsim.plant.failure_rates import failure_rates
-from restorsim.scenario.loading import load_scenario, open_document, scenario_data
+from restorsim.scenario.loading import load_scenario, scenario_data
+from restorsim.scenario.opening import open_document
 from restorsim.scenario.places import find_places
 from restorsim.sim.checking import check_scenario
 from restorsim.sim.packing import scenario_files

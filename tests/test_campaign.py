@@ -16,7 +16,8 @@ from feeders import study
 from restorsim.campaigns.statistics import mean_with_interval, share_with_interval, worst_mean
 from restorsim.campaigns.store import open_store
 from restorsim.plant.model import Model
-from restorsim.scenario.loading import load_scenario, open_document
+from restorsim.scenario.loading import load_scenario
+from restorsim.scenario.opening import open_document
 from restorsim.scenario.places import find_places
 from restorsim.scenario.trial import draw_trial
 

@@ -5,7 +5,7 @@ import pytest
 from planning_flows import LINE, feeder, in_opendss, voltages_pu
 from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 JOINED = f"New Line.joint bus1=in bus2=out {LINE} length=1\n"
 CAPACITOR = f"{JOINED}New Capacitor.c bus1=b kV=12.47 "

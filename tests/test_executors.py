@@ -16,7 +16,7 @@ import pytest
 
 import restorsim
 from feeders import study
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 pytestmark = [pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals"), pytest.mark.xdist_group("executors")]
 TRIALS = 6

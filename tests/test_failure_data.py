@@ -14,7 +14,7 @@ from restorsim.plant.failure_rates import failure_rates
 from restorsim.plant.model import Model
 from restorsim.plant.reading.property_lists import PROPERTIES
 from restorsim.reliability.temporary_faults import TemporaryFaults
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 # The main line has 0.5 permanent and 1.5 temporary faults a year, and the fused spur 0.1 and 0.3.
 MODEL = """Clear

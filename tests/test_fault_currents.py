@@ -13,7 +13,7 @@ from restorsim.network.data.protection import Sensor
 from restorsim.network.flows.fault_currents import FaultCurrents
 from restorsim.network.flows.reach import Reach
 from restorsim.plant.model import Model
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 from seeds import some_slow
 
 WITHIN = 0.03

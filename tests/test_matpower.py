@@ -9,7 +9,7 @@ import restorsim
 from matpower_cases import ISOLATED, PV, REFERENCE, Branch, Bus, Gen, power_flow, random_case, substation
 from plain_opendss import solved
 from restorsim.plant.model import Model
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 pytest.importorskip("pandapower")
 pytestmark = [pytest.mark.filterwarnings("ignore:::pandapower"), pytest.mark.xdist_group("pandapower")]

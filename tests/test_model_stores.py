@@ -9,7 +9,7 @@ from feeders import study, two_feeders
 from restorsim.plant.model import Model
 from restorsim.plant.operating.batteries import IDLING
 from restorsim.plant.plant import operate
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 STORE = """New XYCurve.efficiency npts=3 xarray=[0 0.5 1] yarray=[0.6 0.8 0.95]
 New Storage.s bus1=b1 kV=12.47 kVA=400 kWrated=300 kWhrated=100 %stored=60 EffCurve=efficiency"""

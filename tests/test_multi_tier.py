@@ -8,7 +8,7 @@ import pytest
 import restorsim
 from feeders import STIFF, SWITCH, study
 from restorsim.plant.model import Model
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 FOREVER = float("inf")
 

@@ -7,7 +7,7 @@ from scipy import stats
 import restorsim
 from restorsim.plant.model import Model
 from restorsim.scenario.campaign import load_campaign
-from restorsim.scenario.loading import open_document
+from restorsim.scenario.opening import open_document
 from restorsim.scenario.places import find_places
 from restorsim.scenario.trial import draw_trial
 

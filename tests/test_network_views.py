@@ -8,7 +8,7 @@ import plain_opendss
 import restorsim
 from feeders import Script
 from moments import observed
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 SERVICE = """New Transformer.t buses=[a3 low] conns=[delta {}] kVs=[12.47 0.48] kVAs=[500 500] XHL=4 %Rs=[0.5 0.5]
 New Load.low bus1=low.1.2 phases=1 kV=0.48 kW=60 kvar=30 NumCust=7

@@ -13,8 +13,10 @@ import restorsim
 from restorsim.campaigns.changed_inputs import changed_inputs
 from restorsim.errors import InputError
 from restorsim.plant.model import Model
+from restorsim.scenario.feeder_spec import load_saved_feeder
 from restorsim.scenario.keys.schema import Scenario
-from restorsim.scenario.loading import load_saved_feeder, load_scenario, open_document
+from restorsim.scenario.loading import load_scenario
+from restorsim.scenario.opening import open_document
 
 MODEL = """Clear
 New Circuit.t bus1=s basekV=12.47 pu=1.03 MVAsc3=200 MVAsc1=200

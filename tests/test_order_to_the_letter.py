@@ -12,7 +12,7 @@ from plain_opendss import primary_voltages, solved, voltages
 from plain_opendss import replay as replayed
 from restorsim.plant.model import Model
 from restorsim.reports.diagram import Diagram
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 from seeds import some_slow
 
 TAP = 0.00625

@@ -13,7 +13,7 @@ from feeders import SWITCH, Script, study, two_feeders
 from restorsim.plant import model as model_module
 from restorsim.plant.model import Model
 from restorsim.plant.operating.solving import AcSolver
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 from seeds import some_slow
 
 LATERAL = "New Line.lat bus1=a2 bus2=x r1=0.1 x1=0.1 length=1\nNew Load.x bus1=x kV=12.47 kW=20 kvar=0\n"

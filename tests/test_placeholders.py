@@ -8,7 +8,7 @@ import pytest
 from feeders import STIFF
 from restorsim.network.topology.travel import Distances
 from restorsim.plant.model import Model
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 
 def chain(places, km=0.5):

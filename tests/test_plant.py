@@ -10,7 +10,7 @@ import restorsim
 from feeders import Script, study, two_feeders
 from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 CLOSE = "Close Line.Tie 1\n"
 

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import restorsim
 from feeders import study
 from restorsim import InputError
-from restorsim.scenario.loading import load_scenario, open_document, scenario_data
+from restorsim.scenario.loading import load_scenario, scenario_data
+from restorsim.scenario.opening import open_document
 
 
 def load(profile):

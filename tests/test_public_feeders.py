@@ -10,7 +10,7 @@ import plain_opendss
 import restorsim
 from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 from seeds import exhaustive
 
 # The lines to name as switches in each model that has none.

@@ -6,7 +6,7 @@ import plain_opendss
 import restorsim
 from feeders import study, two_feeders
 from restorsim.plant.model import Model
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 WIRE = "Rac=0.3 Runits=km GMRac=0.005 GMRunits=m diam=0.015 radunits=m"
 CABLE = "k=13 diastrand=0.002 rstrand=9 epsr=2.3 inslayer=0.005 diains=0.027 diacable=0.033"

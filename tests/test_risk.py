@@ -12,7 +12,7 @@ from restorsim import Command
 from restorsim.control.belief.estimator import Estimator
 from restorsim.control.registry import controller_factory
 from restorsim.network.flows.margins import bounded_margin
-from restorsim.scenario.loading import open_document
+from restorsim.scenario.opening import open_document
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.checking import check_scenario
 from restorsim.sim.hosting.controller_host import ControllerHost

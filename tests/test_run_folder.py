@@ -10,7 +10,7 @@ import plain_opendss
 import restorsim
 from feeders import SWITCH, Script, study
 from restorsim.plant.model import Model
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 CASES = {
     "paper": {"feeder": "ieee123-eight-feeder", "faults": [{"between": [54, 57]}]},

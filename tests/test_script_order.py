@@ -11,7 +11,7 @@ from feeders import two_feeders
 from restorsim.plant.model import Model
 from restorsim.plant.opendss.engine import borrow_engine
 from restorsim.plant.reading.option_lists import CLEANER_OPTIONS, HARMLESS_OPTIONS, NOTED_OPTIONS, PLAYED_OPTIONS
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 BODY = """New Line.head bus1=s bus2=a switch=yes
 New Line.main bus1=a bus2=b r1=0.4 x1=0.35 length=5 units=km

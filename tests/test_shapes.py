@@ -11,7 +11,7 @@ import restorsim
 from feeders import Script, study, two_feeders
 from restorsim.control.belief.demand import planning_demand, profile_factors
 from restorsim.plant.model import Model
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 from timed_models import SPUR, write_timed_model
 
 DAY = [0.4 + 0.025 * hour for hour in range(1, 25)]

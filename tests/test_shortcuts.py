@@ -23,7 +23,8 @@ from restorsim.plant.opendss import syntax
 from restorsim.plant.operating import solving
 from restorsim.plant.plant import operate
 from restorsim.scenario.campaign import load_campaign
-from restorsim.scenario.loading import load_feeder, open_document
+from restorsim.scenario.feeder_spec import load_feeder
+from restorsim.scenario.opening import open_document
 from restorsim.sim.hosting.twin import OpenDssTwin
 from restorsim.studies.playback import play_back
 

@@ -7,7 +7,7 @@ import pytest
 import restorsim
 from restorsim.plant.model import Model
 from restorsim.reports.stayed_off import stayed_off
-from restorsim.scenario.loading import load_feeder
+from restorsim.scenario.feeder_spec import load_feeder
 
 
 @pytest.mark.parametrize("seed", range(3))

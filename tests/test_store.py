@@ -16,7 +16,7 @@ from restorsim.campaigns.jobs import Job, Result
 from restorsim.campaigns.store import open_store, read_only_uri, read_store
 from restorsim.campaigns.worker_payload import pack_campaign
 from restorsim.scenario.campaign import load_campaign
-from restorsim.scenario.loading import open_document
+from restorsim.scenario.opening import open_document
 
 FOLDER, STORE = Path("old/campaign"), Path("old/campaign/store.sqlite")
 

@@ -19,8 +19,8 @@ from restorsim.network.topology.feeder_heads import FeederHeads
 from restorsim.plant.model import Model
 from restorsim.reliability.interruption_costs import InterruptionCosts
 from restorsim.reliability.study_file import load_study
+from restorsim.scenario.feeder_spec import load_feeder
 from restorsim.scenario.keys.cost_keys import COST_TABLES, Costs
-from restorsim.scenario.loading import load_feeder
 
 ICE_MINUTES = [0, 30, 60, 240, 480, 960]
 ICE = {"Load.a3": [412, 520, 647, 1880, 4690, 9055], "other": [3.9, 4.5, 5.1, 9.5, 17.2, 32.4]}

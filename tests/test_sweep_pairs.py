@@ -17,7 +17,7 @@ from restorsim.campaigns.sweep_pairs import sweep_pairs
 from restorsim.cli.comparison import describe_campaign
 from restorsim.records.campaign_wording import violation_shares
 from restorsim.scenario.campaign import load_campaign
-from restorsim.scenario.loading import open_document
+from restorsim.scenario.opening import open_document
 from test_browser import CHROMIUM, OVERLAPS, browser, opened  # noqa: F401
 from test_ranking import CONTROLLERS, ranking_of
 from test_reports import data_of

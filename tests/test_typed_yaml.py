@@ -8,7 +8,8 @@ import pytest
 from restorsim import InputError
 from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.document import parse_overrides
-from restorsim.scenario.loading import load_scenario, open_document
+from restorsim.scenario.loading import load_scenario
+from restorsim.scenario.opening import open_document
 from restorsim.text import read_text
 
 

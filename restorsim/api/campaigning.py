@@ -20,7 +20,7 @@ from restorsim.records.files import folder_or_scratch
 from restorsim.scenario.bundled import find
 from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.document import as_yaml, with_nets_as_files
-from restorsim.scenario.loading import Source, open_document
+from restorsim.scenario.opening import Source, open_document
 from restorsim.sim.packing import versions
 from restorsim.sim.tables.resolving import reading_tables
 

@@ -16,7 +16,7 @@ from restorsim.records.files import folder_or_scratch
 from restorsim.reliability import running
 from restorsim.reliability.results import ContingencyStudy, check_study_folder, gather, write_study
 from restorsim.reliability.study_file import load_study
-from restorsim.scenario.loading import Source
+from restorsim.scenario.opening import Source
 
 MAX_AUTOMATED = 50
 

@@ -8,7 +8,7 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.importing.reading import is_net
 from restorsim.plant.model import Model
 from restorsim.records.replacing import replace_files
-from restorsim.scenario.loading import FeederSource, load_feeder
+from restorsim.scenario.feeder_spec import FeederSource, load_feeder
 from restorsim.sim.study import require_switches
 from restorsim.studies.asset_table import check_table_path, write_table
 from restorsim.studies.inspection import Inspection, inspect_model

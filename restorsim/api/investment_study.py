@@ -23,7 +23,8 @@ from restorsim.reliability.study_file import load_study
 from restorsim.scenario.campaign import CampaignFile
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.keys.investment_keys import MAX_MONEY
-from restorsim.scenario.loading import ScenarioFile, Source
+from restorsim.scenario.loading import ScenarioFile
+from restorsim.scenario.opening import Source
 from restorsim.scenario.places import find_places
 
 

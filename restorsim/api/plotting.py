@@ -9,7 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from restorsim.api.reporting import Figures, Result, axes, chosen, figures_of, is_result_folder, load_result, profile_at
+from restorsim.api.reporting import Figures, axes, chosen, figures_of, is_result_folder, load_result, profile_at
+from restorsim.api.reporting import Reportable as Result
 from restorsim.errors import InputError, InputProblem
 from restorsim.importing.reading import is_net
 from restorsim.network.data.elements import Floats
@@ -22,8 +23,9 @@ from restorsim.reports.several_runs import several_charts
 from restorsim.scenario.bundled import find, not_found
 from restorsim.scenario.campaign import is_campaign
 from restorsim.scenario.document import Document
+from restorsim.scenario.feeder_spec import load_feeder
 from restorsim.scenario.keys.schema import Limits
-from restorsim.scenario.loading import kind_of_model, load_feeder, open_document
+from restorsim.scenario.opening import kind_of_model, open_document
 from restorsim.scenario.places import find_places
 from restorsim.sim.base_case import solve_base_case
 from restorsim.sim.checking import check_scenario

@@ -52,7 +52,7 @@ if TYPE_CHECKING:
 else:
     axes = _ImportedOnUse("matplotlib.axes")
 
-Result = Run | Campaign | ContingencyStudy | InvestmentStudy
+Reportable = Run | Campaign | ContingencyStudy | InvestmentStudy
 _played: WeakKeyDictionary[Run, Playback] = WeakKeyDictionary()
 
 
@@ -189,14 +189,14 @@ def is_result_folder(folder: Path) -> bool:
     return any((folder / name).is_file() for name in (SUMMARY, STORE))
 
 
-def load_result(folder: Path) -> Result:
+def load_result(folder: Path) -> Reportable:
     if (folder / FRONTIER).is_file():
         return InvestmentStudy.load(folder)
     kind = ContingencyStudy if (folder / CONTINGENCIES).is_file() else Campaign if (folder / STORE).is_file() else Run
     return kind.load(folder)
 
 
-def figures_of(subject: Result, model: Model | None = None) -> Figures:
+def figures_of(subject: Reportable, model: Model | None = None) -> Figures:
     if isinstance(subject, Campaign):
         return _CampaignFigures(subject)
     if isinstance(subject, InvestmentStudy):
@@ -204,7 +204,7 @@ def figures_of(subject: Result, model: Model | None = None) -> Figures:
     return _RunFigures(subject, model) if isinstance(subject, Run) else _StudyFigures(subject, model)
 
 
-def write_report(result: Result, folder: Path, model: Model | None = None) -> None:
+def write_report(result: Reportable, folder: Path, model: Model | None = None) -> None:
     write_file(folder / REPORT, figures_of(result, model).page())
 
 

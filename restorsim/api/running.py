@@ -20,7 +20,8 @@ from restorsim.scenario.bundled import find
 from restorsim.scenario.campaign import is_campaign, load_campaign, pick_variant
 from restorsim.scenario.document import Document
 from restorsim.scenario.keys.supplied import Supplied
-from restorsim.scenario.loading import ScenarioFile, Source, open_document
+from restorsim.scenario.loading import ScenarioFile
+from restorsim.scenario.opening import Source, open_document
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.checking import check_scenario
 from restorsim.sim.packing import pack

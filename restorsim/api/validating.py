@@ -9,8 +9,8 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
 from restorsim.records.files import SUMMARY, check_free, to_csv, write_results
 from restorsim.records.run import REPLAY
+from restorsim.scenario.feeder_spec import FeederSource, load_feeder
 from restorsim.scenario.keys.quantities import Number
-from restorsim.scenario.loading import FeederSource, load_feeder
 from restorsim.studies.validation import Validation, at_loadings, over_run, summarise
 
 _TABLES = ("errors", "voltages", "flows")

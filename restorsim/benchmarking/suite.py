@@ -15,7 +15,7 @@ from restorsim.campaigns.worker_payload import pack_campaign
 from restorsim.errors import InputError, InputProblem, some_of
 from restorsim.scenario.bundled import bundled
 from restorsim.scenario.campaign import load_campaign
-from restorsim.scenario.loading import open_document
+from restorsim.scenario.opening import open_document
 from restorsim.scenario.places import find_places
 from restorsim.scenario.trial import draw_trial
 

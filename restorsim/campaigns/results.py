@@ -15,7 +15,8 @@ from restorsim.campaigns.ranking import rank, some_points, sweep_verdict
 from restorsim.campaigns.replays import REPLAY_FOLDER
 from restorsim.campaigns.run_notes import run_notes
 from restorsim.campaigns.statistics import describe, paired_differences, restoration_curves
-from restorsim.campaigns.store import STORE, Store, read_store
+from restorsim.campaigns.store import STORE, read_store
+from restorsim.campaigns.store import JobStore as Store
 from restorsim.campaigns.sweep_pairs import sweep_pairs
 from restorsim.records.campaign_wording import point_names
 from restorsim.records.files import (

@@ -10,7 +10,7 @@ import numpy as np
 
 from restorsim.campaigns.executors import available_cores, run_locally, run_on_dask
 from restorsim.campaigns.jobs import Job
-from restorsim.campaigns.store import Store
+from restorsim.campaigns.store import JobStore
 from restorsim.campaigns.worker_payload import WorkerPayload
 from restorsim.errors import InputError, InputProblem
 
@@ -32,7 +32,7 @@ class Execution:
             fix = "Leave it out." if self.scheduler else f"Use 1 to {MAX_WORKERS}."
             raise InputError(InputProblem(key="--workers", value=self.workers, reason=reason, fix=fix))
 
-    def complete(self, store: Store, payload: WorkerPayload, is_wanted: np.ndarray, limit_seconds: float) -> None:
+    def complete(self, store: JobStore, payload: WorkerPayload, is_wanted: np.ndarray, limit_seconds: float) -> None:
         """`is_wanted` is by trial and variant."""
         trials, variants = is_wanted.shape
         missing = is_wanted & ~store.finished(trials, variants, count_failed=not self.retry_failed)

@@ -51,7 +51,7 @@ class Batch:
 
 
 @contextmanager
-def open_store(folder: Path) -> Iterator[Store]:
+def open_store(folder: Path) -> Iterator[JobStore]:
     """Open for writing. The lock is the operating system's, so it ends with the process however that ends."""
     folder.mkdir(parents=True, exist_ok=True)
     try:
@@ -60,7 +60,7 @@ def open_store(folder: Path) -> Iterator[Store]:
             with closing(sqlite3.connect(folder / STORE, timeout=60)) as connection:
                 if _format_of(connection) == 0:
                     connection.executescript(f"BEGIN; {_FORMAT_1} {_FORMAT_1_TO_2} COMMIT;")
-                yield Store(connection, folder)
+                yield JobStore(connection, folder)
     except sqlite3.Error as error:
         code = getattr(error, "sqlite_errorname", "")
         if code.startswith("SQLITE_BUSY"):
@@ -76,10 +76,10 @@ def open_store(folder: Path) -> Iterator[Store]:
 
 
 @contextmanager
-def read_store(folder: Path) -> Iterator[Store]:
+def read_store(folder: Path) -> Iterator[JobStore]:
     """Open for reading, which needs no lock and changes nothing."""
     with closing(sqlite3.connect(read_only_uri((folder / STORE).resolve()), uri=True, timeout=60)) as connection:
-        yield Store(connection, folder)
+        yield JobStore(connection, folder)
 
 
 def read_only_uri(path: PurePath) -> str:
@@ -98,7 +98,7 @@ def _format_of(connection: sqlite3.Connection) -> int:
     return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
-class Store:
+class JobStore:
     def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
         self._connection = connection
         self._folder = folder

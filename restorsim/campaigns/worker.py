@@ -26,7 +26,8 @@ from restorsim.garbage import OBJECTS_BETWEEN_COLLECTIONS, TimedCollector
 from restorsim.plant.model import MASTER, Model
 from restorsim.records.files import file_stem
 from restorsim.scenario.keys.controller_keys import DEFAULT_SOLVER
-from restorsim.scenario.loading import class_keys, load_scenario, open_document
+from restorsim.scenario.loading import class_keys, load_scenario
+from restorsim.scenario.opening import open_document
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.base_case import BaseCase
 from restorsim.sim.packing import versions

@@ -12,11 +12,11 @@ from restorsim.control.interface import Command, Controller, Observation
 from restorsim.control.operator.own_controller import UnderTheRules
 from restorsim.control.planner import Planner
 from restorsim.errors import InputError
+from restorsim.scenario.document import Written
 from restorsim.scenario.keys.controller_keys import DEFAULT_SOLVER
 from restorsim.scenario.keys.controller_keys import Controller as Settings
 from restorsim.scenario.keys.strategies import STRATEGIES
 from restorsim.scenario.keys.supplied import DECIDE
-from restorsim.scenario.loading import Written
 from restorsim.scenario.own_class import own_factory
 
 

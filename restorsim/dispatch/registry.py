@@ -8,8 +8,8 @@ from restorsim.dispatch.board import Dispatcher
 from restorsim.dispatch.least_energy import LeastEnergy
 from restorsim.dispatch.rules import MostLoad, Nearest, Rho
 from restorsim.errors import InputError
+from restorsim.scenario.document import Written
 from restorsim.scenario.keys.supplied import ASSIGN
-from restorsim.scenario.loading import Written
 from restorsim.scenario.own_class import own_factory
 
 DispatcherFactory = Callable[[], Dispatcher]

@@ -18,7 +18,7 @@ from restorsim.gym.expert import Expert
 from restorsim.gym.observations import Observer
 from restorsim.records.tables import Row
 from restorsim.scenario.keys.schema import MAX_TRIALS
-from restorsim.scenario.loading import Source
+from restorsim.scenario.opening import Source
 from restorsim.sim.hosting.controller_host import host
 from restorsim.sim.runner import play_step, result_of
 

@@ -14,7 +14,7 @@ from gymnasium.utils import EzPickle
 
 from restorsim.records.metrics import energy_lost_kwh
 from restorsim.scenario.keys.schema import MAX_TRIALS
-from restorsim.scenario.loading import Source, open_document
+from restorsim.scenario.opening import Source, open_document
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.checking import check_scenario
 from restorsim.sim.loop import simulate

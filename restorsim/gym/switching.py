@@ -11,7 +11,7 @@ from gymnasium import spaces
 from restorsim.control.interface import Command
 from restorsim.gym.begun_order import BegunOrder
 from restorsim.gym.episodes import Arrays, Episodes, Info
-from restorsim.scenario.loading import Source
+from restorsim.scenario.opening import Source
 from restorsim.sim.runner import result_of
 
 _MOST_DEMAND = 100.0

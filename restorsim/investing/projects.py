@@ -9,9 +9,9 @@ from typing import Any
 from restorsim.errors import InputProblem, some_of
 from restorsim.network.topology.network import Network
 from restorsim.scenario.checking import raise_if_any
-from restorsim.scenario.document import typed
+from restorsim.scenario.document import Written, typed
 from restorsim.scenario.keys.feeder_keys import NetworkKeys
-from restorsim.scenario.loading import ScenarioFile, Written, load_scenario
+from restorsim.scenario.loading import ScenarioFile, load_scenario
 from restorsim.scenario.names import line_names
 
 AUTOMATE = "automate"

@@ -11,7 +11,7 @@ from restorsim.plant.model import Model
 from restorsim.plant.opendss.engine import Engine
 from restorsim.plant.opendss.queries import stated_properties
 from restorsim.scenario.checking import raise_if_any
-from restorsim.scenario.loading import Written
+from restorsim.scenario.document import Written
 from restorsim.scenario.names import NameIndex
 
 RATE = "faultrate"

@@ -53,8 +53,9 @@ from restorsim.plant.reading.switches import (
 )
 from restorsim.plant.reading.voltage_bases import voltage_bases, with_bases
 from restorsim.scenario.checking import raise_if_any
+from restorsim.scenario.document import Written
+from restorsim.scenario.feeder_spec import FeederSpec
 from restorsim.scenario.keys.profile_keys import profile_of
-from restorsim.scenario.loading import FeederSpec, Written
 from restorsim.scenario.names import NameIndex, line_names
 
 MASTER = "master.dss"

@@ -13,7 +13,7 @@ from restorsim.plant.model import Model
 from restorsim.plant.opendss.syntax import parameters, quoted, statements
 from restorsim.plant.plant import Plant
 from restorsim.plant.reading.cleaning import MAX_MODEL_MB
-from restorsim.scenario.loading import FeederSpec
+from restorsim.scenario.feeder_spec import FeederSpec
 from restorsim.text import read_text
 
 _IS_ABOUT_A_REGULATOR_CONTROL = re.compile(r"(New|Edit) \W?RegControl\.")

@@ -14,8 +14,7 @@ from restorsim.plant.failure_rates import FailureRate
 from restorsim.reliability.annual import Year
 from restorsim.reliability.failures import Contingency, Effect, effect_of
 from restorsim.scenario.checking import raise_if_any
-from restorsim.scenario.document import Document
-from restorsim.scenario.loading import Written
+from restorsim.scenario.document import Document, Written
 from restorsim.scenario.names import NameIndex
 
 ONLY = "--only"

@@ -33,7 +33,7 @@ from restorsim.reliability.heads import head_rows
 from restorsim.reliability.running import AUTOMATION_FOLDER, Studied
 from restorsim.scenario.campaign import CASE, CampaignFile
 from restorsim.scenario.document import as_yaml
-from restorsim.scenario.loading import load_saved_feeder
+from restorsim.scenario.feeder_spec import load_saved_feeder
 from restorsim.shell import run_command
 from restorsim.sim.packing import scenario_files
 

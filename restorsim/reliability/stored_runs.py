@@ -10,7 +10,7 @@ import numpy as np
 
 from restorsim.campaigns.jobs import Job, Result
 from restorsim.campaigns.resuming import Execution
-from restorsim.campaigns.store import Batch, Store
+from restorsim.campaigns.store import Batch, JobStore
 from restorsim.campaigns.worker_payload import Packed
 from restorsim.reliability.failures import Contingency, effect_of
 
@@ -27,7 +27,7 @@ class StoredRuns:
 
     def __init__(
         self,
-        store: Store,
+        store: JobStore,
         packed: Packed,
         whole_years: Sequence[Sequence[Contingency]],
         execution: Execution,

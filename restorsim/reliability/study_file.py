@@ -12,7 +12,8 @@ from restorsim.records.wording import listed
 from restorsim.scenario.bundled import find
 from restorsim.scenario.campaign import CampaignFile, is_campaign, load_campaign
 from restorsim.scenario.document import Document, read_document, with_nets_as_files
-from restorsim.scenario.loading import Source, kind_of_model, load_feeder, open_document
+from restorsim.scenario.feeder_spec import load_feeder
+from restorsim.scenario.opening import Source, kind_of_model, open_document
 from restorsim.sim.tables.resolving import reading_tables
 
 OWN_KEYS = {

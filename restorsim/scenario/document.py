@@ -9,7 +9,7 @@ import contextlib
 import copy
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -140,6 +140,26 @@ class Document:
             for length in range(1, len(key)):
                 places.setdefault(key[:length], place)
         return replace(self, data=data, places=places)
+
+
+@dataclass(frozen=True)
+class Written:
+    """A value with the place it was written, so that a mistake found later can point there."""
+
+    value: Any
+    document: Document
+    key: Key
+
+    def problem(self, reason: str, fix: str = "") -> InputProblem:
+        value = list(self.value) if isinstance(self.value, tuple) else self.value
+        return self.document.problem(self.key, str(value), reason, fix)
+
+    def at(self, part: str | int) -> Written:
+        value = self.value[part] if isinstance(part, int) else getattr(self.value, part)
+        return Written(value, self.document, (*self.key, part))
+
+    def items(self) -> Iterator[Written]:
+        return map(self.at, range(len(self.value)))
 
 
 def with_nets_as_files(value: Any) -> Any:

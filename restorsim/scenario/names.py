@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from restorsim.errors import InputProblem, suggest
 from restorsim.network.topology.network import Network
-from restorsim.scenario.loading import Written
+from restorsim.scenario.document import Written
 
 
 class NameIndex:

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from restorsim.errors import InputError, suggest
+from restorsim.scenario.document import Written
 from restorsim.scenario.keys.supplied import Supplied
-from restorsim.scenario.loading import Written, class_file
-from restorsim.text import read_text
+from restorsim.text import locate, read_text
 
 _MAX_SOURCE_MB = 10
 
@@ -57,6 +57,18 @@ def own_source(named: Written, method: str) -> str:
         return inspect.getsource(sys.modules[own_class.__module__] if whole_module else own_class)
     except (OSError, TypeError):
         return ""
+
+
+def class_file(named: Written) -> Path | None:
+    """The file that `file.py:Class` names; None for any other kind of name."""
+    place = named.value.rpartition(":")[0]
+    if not place.lower().endswith(".py"):
+        return None
+    folder = named.document.folder_of(named.key)
+    path = locate(place, folder)
+    if path is None or not path.is_file():
+        raise InputError(named.problem("names a file that does not exist", f"Give its path from {folder}."))
+    return path
 
 
 def _own_class(named: Written, method: str) -> tuple[Any, Callable[..., Any]]:

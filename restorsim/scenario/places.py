@@ -12,10 +12,11 @@ from restorsim.errors import InputProblem, counted, some_of, suggest
 from restorsim.network.data.elements import Flags, Floats, read_only
 from restorsim.network.topology.network import Network
 from restorsim.scenario.checking import raise_if_any
+from restorsim.scenario.document import Written
 from restorsim.scenario.keys.cost_keys import DEFAULT_SECTOR, sector_key
 from restorsim.scenario.keys.quantities import Distribution
 from restorsim.scenario.load_curves import CurveEntries, curve_entries
-from restorsim.scenario.loading import ScenarioFile, Written
+from restorsim.scenario.loading import ScenarioFile
 from restorsim.scenario.names import NameIndex, line_names
 
 _CLOSED_TRANSITION = "network.closed_transition"

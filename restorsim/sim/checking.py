@@ -3,8 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import copy
+import functools
+import operator
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
+
+from pydantic import ValidationError
 
 from restorsim.control.registry import controller_factory
 from restorsim.dispatch.registry import dispatcher_factory
@@ -12,9 +18,13 @@ from restorsim.errors import InputError, InputProblem
 from restorsim.plant.model import Model
 from restorsim.scenario.checking import raise_if_any
 from restorsim.scenario.document import Document
-from restorsim.scenario.loading import FeederSpec, ScenarioFile, load_scenario, without_mistakes
+from restorsim.scenario.feeder_spec import FeederSpec
+from restorsim.scenario.keys.schema import Scenario
+from restorsim.scenario.loading import ScenarioFile, load_scenario
 from restorsim.scenario.places import find_places
 from restorsim.sim.tables.resolving import reading_tables
+
+_MOST_REPAIRS = 100
 
 
 def check_scenario(document: Document) -> tuple[ScenarioFile, Model]:
@@ -34,7 +44,7 @@ def check_scenario(document: Document) -> tuple[ScenarioFile, Model]:
         file = load_scenario(document)
     if file is None:
         with contextlib.suppress(InputError):
-            file = load_scenario(without_mistakes(document))
+            file = load_scenario(_without_mistakes(document))
     if file:
         with noting():
             controller_factory(file.at("controller"))
@@ -55,3 +65,28 @@ def check_scenario(document: Document) -> tuple[ScenarioFile, Model]:
 
 def _without_scenario_keys(feeder: FeederSpec) -> FeederSpec:
     return replace(feeder, layers=feeder.layers[:-1])
+
+
+def _without_mistakes(document: Document) -> Document:
+    """A copy without the keys that the schema rejects, so that the names in the rest can be checked too."""
+    data = copy.deepcopy(document.data)
+    stand_in = {"element": "Vsource.source"}  # Every circuit has it, and it keeps the other faults' numbers.
+    for _ in range(_MOST_REPAIRS):
+        try:
+            Scenario.model_validate(data)
+        except ValidationError as failure:
+            key = failure.errors()[0]["loc"]
+        else:
+            break
+        holder: Any = data
+        with contextlib.suppress(LookupError, TypeError):
+            holder = functools.reduce(operator.getitem, key[:-1], holder)
+        if key and (holder is not data or len(key) == 1) and isinstance(holder, dict) and key[-1] in holder:
+            del holder[key[-1]]
+        elif key[:1] == ("faults",) and isinstance(data["faults"], list):
+            data["faults"][int(key[1])] = stand_in
+        elif key and key[0] in data:
+            del data[key[0]]
+        else:
+            data["faults"] = [stand_in]
+    return replace(document, data=data, problems=())

@@ -18,8 +18,8 @@ from restorsim.plant.model import Model
 from restorsim.plant.plant import OperatingPoint, operate
 from restorsim.plant.replay import Replay
 from restorsim.records.run import FEEDER, LINEAR, MODEL_FOLDER, PICKUP_AMPS, REPLAY, Run, as_noted_file
+from restorsim.scenario.feeder_spec import FeederSpec, load_saved_feeder
 from restorsim.scenario.keys.schema import Limits
-from restorsim.scenario.loading import FeederSpec, load_saved_feeder
 from restorsim.sim.study import monitors_for
 from restorsim.studies.pickup_loading import pickup_loading
 from restorsim.studies.validation import MODELS

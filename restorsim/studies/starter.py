@@ -18,7 +18,8 @@ from restorsim.progress import start_stage
 from restorsim.scenario.bundled import SCENARIO_SCHEMA
 from restorsim.scenario.keys.quantities import expected
 from restorsim.scenario.keys.schema import Scenario
-from restorsim.scenario.loading import load_scenario, open_document
+from restorsim.scenario.loading import load_scenario
+from restorsim.scenario.opening import open_document
 from restorsim.scenario.trial import draw_trial
 from restorsim.sim.runner import run_trial
 from restorsim.sim.study import prepare

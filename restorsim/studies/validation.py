@@ -16,7 +16,7 @@ from restorsim.plant.plant import Plant, operate
 from restorsim.plant.replay import Replay
 from restorsim.records.run import FEEDER, MODEL_FOLDER, REPLAY
 from restorsim.records.wording import notebook_tables
-from restorsim.scenario.loading import load_saved_feeder
+from restorsim.scenario.feeder_spec import load_saved_feeder
 from restorsim.sim.base_case import solve_base_case
 
 FORMAT_VERSION = 1

@@ -65,7 +65,7 @@ class Capacities:
         return {
             unit: self._capacity(unit, following_kvar(seen, unit))
             for unit in seen.network.dispatchable.values()
-            if unit.kind != "renewable" and may_be_ordered(seen, unit) and seen.network.formers.keys() - {unit.source}
+            if unit.shares_load and may_be_ordered(seen, unit) and seen.network.formers.keys() - {unit.source}
         }
 
     def _capacity(self, unit: Resource, kvar: float) -> Capacity:

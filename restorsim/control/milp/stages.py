@@ -237,7 +237,7 @@ def _without_shared_outputs(horizon: Horizon) -> Demand:
     """What the generators and stores of an island deliver is worked out anew for each state."""
     seen = horizon.seen
     is_kept = np.ones(len(horizon.demand.kva), dtype=bool)
-    is_kept[[seen.network.shunt_of(unit) for unit in seen.supply.island_followers if unit.kind != "renewable"]] = False
+    is_kept[[seen.network.shunt_of(unit) for unit in seen.supply.sharing_followers]] = False
     return horizon.demand.times(is_kept)
 
 

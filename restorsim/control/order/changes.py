@@ -12,9 +12,8 @@ from restorsim.control.interface.interlock import fit_in_a_step
 from restorsim.control.interface.sequences import by_switch
 from restorsim.control.order.writing import fits
 from restorsim.control.state import State, meter_settings, open_after
-from restorsim.network.data.elements import Flags, Floats, Resource
+from restorsim.network.data.elements import Flags, Floats
 from restorsim.network.topology.network import Network
-from restorsim.network.topology.supply import Supply
 
 
 def commands_between(seen: Observation, before: State, after: State) -> list[Command]:
@@ -30,7 +29,7 @@ def commands_between(seen: Observation, before: State, after: State) -> list[Com
     new = after.meter_shares(len(network.loads))
     opening = sorted(after.open_elements - before.open_elements, key=network.poles_together)
     closing = before.open_elements - after.open_elements
-    shared = _shared_islands(supply)
+    shared = supply.shared_islands
     on_the_way_to_followers = {
         bus
         for holder, followers in shared.items()
@@ -81,15 +80,9 @@ def commands_between(seen: Observation, before: State, after: State) -> list[Com
     ]
 
 
-def _shared_islands(supply: Supply) -> dict[Resource, list[Resource]]:
-    """Each unit that holds an island's voltage, with the generators and stores that follow it, if there are any."""
-    islands = {one: [unit for unit in units if unit.kind != "renewable"] for one, units in supply.islands.items()}
-    return {holder: followers for holder, followers in islands.items() if followers}
-
-
 def _turns_a_follower_down(seen: Observation, order: Command) -> bool:
     unit = seen.network.dispatchable[order.element]
-    is_sharing = unit in seen.supply.island_followers and unit.kind != "renewable"
+    is_sharing = unit in seen.supply.sharing_followers
     return is_sharing and seen.output_kva(unit, order.value).real < seen.units[unit.name].kva.real
 
 
@@ -122,7 +115,7 @@ def commands_with_islands(seen: Observation, planned: State) -> list[Command]:
         first = _first_operations(seen, switching)
         reached = seen.network.supply(open_after(seen, first))
         brings_load_back = (reached.load_live & ~seen.supply.load_live).any()
-        if not (brings_load_back and _shared_islands(reached)):
+        if not (brings_load_back and reached.shared_islands):
             return first
         # Load cannot come onto an island that has followers without their orders.
         planned = replace(planned, open_elements=reached.open_elements)
@@ -132,7 +125,7 @@ def commands_with_islands(seen: Observation, planned: State) -> list[Command]:
     after = _as_sent(seen, planned)
     with_islands_dead = open_now | _sources_to_stop(seen, planned, len(switching))
     all_opened = with_islands_dead | planned.open_elements
-    running_on = [str(one.source) for one in _shared_islands(seen.network.supply(with_islands_dead))]
+    running_on = [str(one.source) for one in seen.network.supply(with_islands_dead).shared_islands]
     once_opened = seen.network.supply(all_opened)
     cuts_a_shared_island = any((seen.supply.island_of(one) != once_opened.island_of(one)).any() for one in running_on)
     way = [

@@ -303,6 +303,11 @@ class Resource:
     max_throughput_kwh: float = math.inf
     max_reversals: float = math.inf
 
+    @property
+    def shares_load(self) -> bool:
+        """Whether it takes a share of an island's load. Generators and stores do; a renewable gives what it has."""
+        return self.kind != "renewable"
+
     def is_empty(self, stored_kwh: float) -> bool:
         return stored_kwh <= self.min_kwh + ROUNDING_KWH
 

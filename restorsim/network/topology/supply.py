@@ -150,6 +150,16 @@ class Supply:
         return [unit for followers in self.islands.values() for unit in followers]
 
     @cached_property
+    def shared_islands(self) -> dict[Resource, list[Resource]]:
+        """Each unit that holds an island's voltage, with the followers that share its load, if there are any."""
+        sharing = {holder: [unit for unit in units if unit.shares_load] for holder, units in self.islands.items()}
+        return {holder: followers for holder, followers in sharing.items() if followers}
+
+    @cached_property
+    def sharing_followers(self) -> list[Resource]:
+        return [unit for followers in self.shared_islands.values() for unit in followers]
+
+    @cached_property
     def followers(self) -> list[Resource]:
         """The units that deliver what they are ordered to. A generator does so only in an island, never on the grid."""
         network = self._network

@@ -14,8 +14,8 @@ from restorsim.plant.opendss.queries import Speller, base_ll_kv, fixed_load_scal
 from restorsim.plant.opendss.syntax import quoted
 from restorsim.plant.reading.switches import Switches
 from restorsim.scenario.checking import raise_if_any
+from restorsim.scenario.document import Written
 from restorsim.scenario.keys.feeder_keys import GridFormingUnit, NewLoad, Renewable, Store
-from restorsim.scenario.loading import Written
 from restorsim.scenario.names import NameIndex
 
 _SPARE_NODES = 10

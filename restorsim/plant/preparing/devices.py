@@ -12,7 +12,7 @@ from restorsim.plant.opendss.queries import Speller, bus_of
 from restorsim.plant.opendss.syntax import quoted
 from restorsim.plant.reading.switches import PROTECTIVE_KINDS, Switches
 from restorsim.scenario.checking import raise_if_any
-from restorsim.scenario.loading import FeederSpec
+from restorsim.scenario.feeder_spec import FeederSpec
 from restorsim.scenario.names import line_names
 
 BY_HAND = ("manual_switch", "fuse")

@@ -19,7 +19,7 @@ from restorsim.plant.opendss.engine import Engine
 from restorsim.plant.opendss.queries import each, number_of, property_of
 from restorsim.plant.opendss.syntax import quoted
 from restorsim.plant.reading.line_reader import KM_PER_UNIT, LENGTH_UNITS
-from restorsim.scenario.loading import Written
+from restorsim.scenario.document import Written
 
 _NANOFARADS_PER_FARAD = 1e9
 

@@ -10,7 +10,7 @@ from restorsim.errors import InputProblem
 from restorsim.network.data.elements import Branch
 from restorsim.network.topology.network import Network
 from restorsim.scenario.checking import raise_if_any
-from restorsim.scenario.loading import FeederSpec
+from restorsim.scenario.feeder_spec import FeederSpec
 from restorsim.scenario.names import NameIndex
 
 

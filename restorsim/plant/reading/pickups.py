@@ -13,7 +13,7 @@ from restorsim.network.topology.network import Network
 from restorsim.plant.opendss.engine import Engine
 from restorsim.plant.opendss.queries import Speller, enabled_of, number_of, numbers_in, property_of
 from restorsim.scenario.checking import raise_if_any
-from restorsim.scenario.loading import FeederSpec
+from restorsim.scenario.feeder_spec import FeederSpec
 from restorsim.scenario.names import NameIndex
 
 _NOT_GIVEN_AMPS = 1.0

@@ -25,7 +25,8 @@ from restorsim.plant.opendss.queries import (
 from restorsim.plant.opendss.syntax import quoted
 from restorsim.plant.reading.equipment_keys import stated_equipment
 from restorsim.scenario.checking import raise_if_any
-from restorsim.scenario.loading import FeederSpec, Written
+from restorsim.scenario.document import Written
+from restorsim.scenario.feeder_spec import FeederSpec
 from restorsim.scenario.names import NameIndex
 
 _SWITCH_NAME = re.compile(r"^sw|[_\-]sw($|[_\-\d])|switch|breaker|recloser|^tie", re.I)

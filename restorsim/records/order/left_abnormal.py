@@ -6,7 +6,7 @@ import math
 
 from restorsim.network.topology.network import Network
 from restorsim.records.order.entries import is_in_part, operation, whole_actions
-from restorsim.records.order.progress import after
+from restorsim.records.order.grid_state import after
 from restorsim.records.run import Run
 
 

@@ -12,8 +12,8 @@ from restorsim.network.data.elements import Flags
 from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
 from restorsim.records.order.entries import Entry
+from restorsim.records.order.grid_state import Change, GridState, after
 from restorsim.records.order.happenings import planned_work
-from restorsim.records.order.progress import Change, Progress, after
 from restorsim.records.order.transfers import TransferAims
 from restorsim.records.run import Run
 from restorsim.records.tables import FOR_A_DISCONNECT
@@ -23,9 +23,9 @@ from restorsim.records.wording import first_upper, kw, listed
 class SwitchPurposes:
     """It is given the instructions in their order. A later one can add to the purpose of one that led up to it."""
 
-    def __init__(self, run: Run, network: Network, progress: Progress) -> None:
+    def __init__(self, run: Run, network: Network, state: GridState) -> None:
         self._network = network
-        self._progress = progress
+        self._state = state
         self._ahead_of_work = _ahead_of_work(run)
         self._opened_first = list(run.events[run.events["event"] == "opened_first"].itertuples())
         self._emergency_minutes = set(run.events["minutes"][run.events["event"] == "emergency_load_shed"])
@@ -54,7 +54,7 @@ class SwitchPurposes:
             aim = self._aim(action, change, following)
         entry.purpose = first_upper(f"{aim}{purpose}")
         is_parallel = bool(self._network.still_parallel(change.after.open_elements, self._paralleled))
-        is_half_made = is_parallel or bool(self._progress.in_a_blink.any())
+        is_half_made = is_parallel or bool(self._state.in_a_blink.any())
         self._transfers.follow(entry, change, bool(aim or action.fault), is_half_made)
         if action.action == "close":
             self._say_why_it_opened_first(entry)
@@ -156,7 +156,7 @@ class SwitchPurposes:
         if action.element in self._paralleled:
             return "break parallel where it was made" + f": {action.reason}" * bool(action.reason)
         keeps_its_route = self._network.supply(self._open_before_the_parallel | change.after.open_elements)
-        moved_kw = float(self._progress.served_kw @ ~keeps_its_route.load_live)
+        moved_kw = float(self._state.served_kw @ ~keeps_its_route.load_live)
         if not moved_kw:
             return "break parallel"
         ends = sorted(self._buses(action.element), key=lambda bus: keeps_its_route.bus_live[bus])
@@ -210,7 +210,7 @@ class SwitchPurposes:
             sides = list(dict.fromkeys(self._sides(at_last, ends)))
             return f"to keep {listed(sides)} apart" if len(sides) > 1 else "so that no loop is closed"
         beyond = network.supply(supply.open_elements - {name}).load_live & ~supply.load_live
-        let_through_kw = network.load_kw * self._progress.shares
+        let_through_kw = network.load_kw * self._state.shares
         if kept_off_kw := float(let_through_kw @ (beyond & ~at_last.load_live)):
             return f"to keep {kw(kept_off_kw)} off when {closed} closes"
         operated = self._disconnects_until(name, supply.open_elements, following)

@@ -11,8 +11,8 @@ from restorsim.network.data.elements import Flags
 from restorsim.network.topology.network import Network
 from restorsim.network.topology.supply import Supply
 from restorsim.records.order.entries import Entry
+from restorsim.records.order.grid_state import Change
 from restorsim.records.order.happenings import planned_work
-from restorsim.records.order.progress import Change
 from restorsim.records.order.work_lines import section_of
 from restorsim.records.run import Run
 

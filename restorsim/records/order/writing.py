@@ -11,8 +11,8 @@ import pandas as pd
 from restorsim.network.topology.network import Network
 from restorsim.records.breaches import is_trip_on_load, trips_on_load
 from restorsim.records.order.entries import Entry, operation, whole_actions
+from restorsim.records.order.grid_state import GridState
 from restorsim.records.order.happenings import causes, clocks, planned_work
-from restorsim.records.order.progress import Progress
 from restorsim.records.order.remarks import add_remarks
 from restorsim.records.order.setting_purposes import purpose_of_meter, purpose_of_setting
 from restorsim.records.order.switch_purposes import SwitchPurposes, the_fault
@@ -54,8 +54,8 @@ class _Operations:
     def __init__(self, run: Run, network: Network) -> None:
         self._run = run
         self._network = network
-        self._progress = Progress(run, network)
-        self._switch_purposes = SwitchPurposes(run, network, self._progress)
+        self._state = GridState(run, network)
+        self._switch_purposes = SwitchPurposes(run, network, self._state)
         self._trips = trips_on_load(run).itertuples()
         self._numbers = count(1)
         self._faults = list(run.events[run.events["event"] == "fault"].itertuples())
@@ -76,7 +76,7 @@ class _Operations:
             if first.status != "done":
                 yield self._entry(first, first.by, f"{first.status.capitalize()}: {first.reason}")
             elif first.by == "protection" and not is_by_people:
-                self._progress.take(poles, is_instruction=False)
+                self._state.take(poles, is_instruction=False)
                 yield from map(self._automatic, poles)
             else:
                 yield from self._instructions(poles, switching)
@@ -125,13 +125,13 @@ class _Operations:
         entries = [self._entry(pole, by, f"Another pole, together with {action.element}") for pole in poles]
         for entry in entries:
             entry.number = next(self._numbers)
-        let_through_kw = float(network.load_kw @ self._progress.shares)
-        change = self._progress.take(poles, is_instruction=True)
+        let_through_kw = float(network.load_kw @ self._state.shares)
+        change = self._state.take(poles, is_instruction=True)
         if _switches(action):
             following = [later for later in switching if later.Index > poles[-1].Index]
             self._switch_purposes.explain(entries[0], change, following)
         elif action.element in network.load_index:
-            more_kw = float(network.load_kw @ self._progress.shares) - let_through_kw
+            more_kw = float(network.load_kw @ self._state.shares) - let_through_kw
             entries[0].purpose = purpose_of_meter(action, more_kw)
         else:
             entries[0].purpose = purpose_of_setting(network, action)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from restorsim.errors import InputError, InputProblem, suggest
-from restorsim.scenario.loading import Written
+from restorsim.scenario.document import Written
 from restorsim.scenario.profile_reader.cells import is_gap, is_number
 from restorsim.scenario.profile_reader.columns import Column
 from restorsim.scenario.sheet_reader.sheets import SEPARATORS, Frame, Sheet, SheetRow, plain_text, split_rows

@@ -11,9 +11,10 @@ from restorsim.notes import merged_notes
 from restorsim.plant.assets import Asset, read_assets
 from restorsim.plant.model import Model
 from restorsim.scenario.checking import check, raise_if_any
-from restorsim.scenario.document import Document, Key
+from restorsim.scenario.document import Document, Key, Written
+from restorsim.scenario.feeder_spec import FeederSpec
 from restorsim.scenario.keys.feeder_keys import NetworkKeys
-from restorsim.scenario.loading import FeederSpec, ScenarioFile, Written
+from restorsim.scenario.loading import ScenarioFile
 from restorsim.scenario.names import NameIndex
 from restorsim.scenario.tables.columns import OF_EQUIPMENT, OF_LOADS
 from restorsim.scenario.tables.rows import read_rows

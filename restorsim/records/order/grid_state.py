@@ -26,7 +26,7 @@ class Change:
     """The rest of the load that it cut off or picked up."""
 
 
-class Progress:
+class GridState:
     def __init__(self, run: Run, network: Network) -> None:
         self._network = network
         self.supply = network.normal_supply
