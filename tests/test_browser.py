@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import restorsim
-from feeders import Script
+from feeders import Script, study
 from test_limits_shown import tripping
 from test_reports import NASTY, nasty_study
 from test_storage import GUSTY, island
@@ -115,11 +115,11 @@ def test_the_diagram_is_searched_by_name(browser):
 
 @pytest.mark.slow
 def test_a_contingency_report_opens_with_the_year_and_the_worst_failures(browser):
-    study = restorsim.contingencies("rbts-bus2-f", out="out", workers=1)
+    year = restorsim.contingencies("rbts-bus2-f", out="out", workers=1)
     for width in (360, 1366):
         with opened(browser, width) as page:
             assert page.locator(".figures dd").all_inner_texts()[:2] == ["0.6024", "596.04"]
-            worst = study.contingencies.nlargest(10, "customer_minutes_per_year").element
+            worst = year.contingencies.nlargest(10, "customer_minutes_per_year").element
             assert [text.split()[0] for text in page.locator("#worst tbody th").all_inner_texts()] == list(worst)
             before = page.inner_html("#diagram")
             page.get_by_text("What cannot be restored").click()
@@ -172,6 +172,16 @@ def test_no_label_overlaps_or_is_cut_off(browser, kind, width):
     with opened(browser, width) as page:
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate(OVERLAPS) == [] and page.locator(".chart svg").count() >= 2
+
+
+@pytest.mark.slow
+def test_a_long_figure_keeps_its_unit_within_its_tile(browser):
+    restorsim.run(study(steps=1, loads={"priorities": {"a2": 100_000}}), out="out")
+    with opened(browser, width=1000) as page:
+        assert max(map(len, page.locator(".figures dd").all_inner_texts())) >= len("833,341.7 kWh")
+        assert page.evaluate(
+            "[...document.querySelectorAll('.figures dd')].every(dd => dd.scrollWidth <= dd.clientWidth)"
+        )
 
 
 def test_the_printed_order_stands_alone(browser):

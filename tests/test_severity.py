@@ -134,7 +134,8 @@ def test_a_campaign_gives_the_worst_of_its_trials_and_the_mean_of_their_times():
     loaded = restorsim.Campaign.load("out")
     assert loaded.statistics.query("figure == 'peak_hot_spot_c'").element.tolist() == ["Transformer.T1"] * 2
     assert loaded.differences.set_index("figure")["mean"]["minutes_in_violation"] == 5 - 20
-    assert "181.8  Transformer.T1" in describe_campaign(loaded, Path("out"))
+    told = describe_campaign(loaded, Path("out"))
+    assert "181.8  Transformer.T1" in told and "highest pu" in told
 
 
 @pytest.mark.slow

@@ -26,6 +26,7 @@ _COLUMNS = (
     Column("worst_loading_pct", "Worst loading (%)", "worst loading %", ",.1f"),
     Column("worst_element", "On", "on", ""),
     Column("lowest_voltage_pu", "Lowest voltage (pu)", "lowest pu", ".3f"),
+    Column("highest_voltage_pu", "Highest voltage (pu)", "highest pu", ".3f"),
     Column("peak_hot_spot_c", "Hot spot (°C)", "hot spot C", ",.0f"),
     Column("life_lost_hours", "Transformer life lost (h)", "life lost h", ",.2f"),
 )
