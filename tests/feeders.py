@@ -34,6 +34,14 @@ def study(extra="", kw=(100, 100, 100, 100), limit_kw=None, **keys):
     return scenario | keys
 
 
+def account_of(run):
+    """What `restorsim run` prints."""
+    from restorsim.cli.account import describe_run
+    from restorsim.studies.playback import replay_of
+
+    return describe_run(run, Path("out"), replay_of(run).model.network)
+
+
 class Script:
     """A controller that gives fixed commands at fixed steps, and keeps what it saw."""
 

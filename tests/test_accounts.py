@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import restorsim
-from feeders import Script, study
-from restorsim.cli.account import describe_run
+from feeders import Script, account_of, study
 from restorsim.plant.model import Model
 from restorsim.records.wording import duration
 from restorsim.reports.diagram import Diagram
@@ -20,7 +19,7 @@ NO_LIMIT_ON_OPERATIONS = {"operations_per_step": float("inf")}
 def told(run):
     """The terminal's account and the report's page."""
     run.save("out")
-    return describe_run(restorsim.Run.load("out"), Path("out")), restorsim.report("out").read_text(encoding="utf-8")
+    return account_of(restorsim.Run.load("out")), restorsim.report("out").read_text(encoding="utf-8")
 
 
 def overloaded_until_repair(repair_minutes, steps="auto"):

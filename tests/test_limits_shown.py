@@ -9,8 +9,7 @@ import pandas as pd
 import pytest
 
 import restorsim
-from feeders import SWITCH, Script, study, two_feeders
-from restorsim.cli.account import describe_run
+from feeders import SWITCH, Script, account_of, study, two_feeders
 from restorsim.cli.feeder_account import describe_inspection
 from restorsim.records.files import to_json
 from restorsim.studies.playback import play_back
@@ -27,7 +26,7 @@ AMPS = 1000 / KW_PER_AMP
 def told(scenario, **commands):
     """The terminal's account and the report's page."""
     run = restorsim.run(scenario, out="out", strategy=Script(**commands) if commands else None)
-    return describe_run(run, Path("out")), Path("out/report.html").read_text(encoding="utf-8")
+    return account_of(run), Path("out/report.html").read_text(encoding="utf-8")
 
 
 def headline(page):

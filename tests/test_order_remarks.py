@@ -1,14 +1,12 @@
 """What a switching authority needs of an order, on sa -A- a1 -A12- a2 -A23- a3 -Tie- b1 -B- sb."""
 
 import re
-from pathlib import Path
 
 import pytest
 
 import restorsim
-from feeders import SWITCH, Script, study
+from feeders import SWITCH, Script, account_of, study
 from restorsim import Command
-from restorsim.cli.account import describe_run
 from test_limits_shown import headline, order
 from test_switching_order import KW, KW_PER_AMP, WORK, instructions, moving, page, planned
 
@@ -47,7 +45,7 @@ def test_each_step_says_what_it_takes_past_a_limit_and_a_clock_that_runs_out_is_
     assert instructions(restorsim.Run.load("out")) == instructions(run) and set(instructions(run)) < set(order(page()))
     assert run.events.query("event == 'emergency_expired'").minutes.tolist() == pytest.approx([20], abs=1e-3)
     assert "violation from now on" in dict(order(page()))["Emergency clock runs out at Line.B"]
-    assert "emergency clock runs out at Line.B" in describe_run(run, Path("out"))
+    assert "emergency clock runs out at Line.B" in account_of(run)
 
 
 def test_a_limit_that_is_accepted_has_its_reason_on_the_step():
@@ -157,7 +155,7 @@ def test_work_begins_once_the_transfer_of_its_minute_is_complete():
     run = restorsim.run(planned(steps=5), strategy=Script(step4=["close Tie"]), out="out")
     (closing, _), (_, state) = order(page())[-2:]
     assert closing == "Close Line.Tie" and state.endswith("and 200 kW is off")
-    account = describe_run(run, Path("out"))
+    account = account_of(run)
     assert account.index("close Line.Tie") < account.index("work begins")
 
 

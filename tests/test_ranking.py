@@ -24,16 +24,21 @@ class Broken:
 """
 
 
-def ranking_of(violations=0, **kwh_by_strategy):
-    """None stands for a failed run."""
-    strategies = [{"strategy": label, "point": {}, "trials": len(kwh)} for label, kwh in kwh_by_strategy.items()]
+def strategies_and_trials(points, violations=0):
+    """Each point has the kWh of each trial, by strategy. None stands for a failed run."""
+    variants = [variant for point in points for variant in point.items()]
+    strategies = [{"strategy": label, "point": {}, "trials": len(kwh)} for label, kwh in variants]
     rows = [
         (trial, variant, "failed" if kwh is None else "ok", kwh)
-        for variant, by_trial in enumerate(kwh_by_strategy.values())
+        for variant, (_, by_trial) in enumerate(variants)
         for trial, kwh in enumerate(by_trial)
     ]
     trials = pd.DataFrame(rows, columns=["trial", "variant", "status", "energy_not_served_kwh"])
-    return rank(strategies, trials.assign(controller_violations=violations))[0]
+    return strategies, trials.assign(controller_violations=violations)
+
+
+def ranking_of(violations=0, **kwh_by_strategy):
+    return rank(*strategies_and_trials([kwh_by_strategy], violations))[0]
 
 
 def test_a_leader_that_breaks_limits_is_said_to():

@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import restorsim
-from feeders import study
+from feeders import account_of, study
 from restorsim.campaigns.statistics import HIGHER_IS_BETTER, paired_differences, pooled_caidi
-from restorsim.cli.account import describe_run
 from restorsim.records.metrics import _reliability
 
 
@@ -75,7 +74,7 @@ def test_figures_without_a_value_are_shown_as_dashes():
     path = Path("out/summary.json")
     path.write_text(json.dumps(json.loads(path.read_text()) | blank))
     run = restorsim.Run.load("out")
-    assert "SAIDI -, SAIFI -, CAIDI -." in describe_run(run, Path("out"))
+    assert "SAIDI -, SAIFI -, CAIDI -." in account_of(run)
     assert run._repr_html_() and restorsim.report("out").exists()
 
 

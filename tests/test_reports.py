@@ -12,9 +12,8 @@ import numpy as np
 import pytest
 
 import restorsim
-from feeders import SWITCH, Script, random_system, study
+from feeders import SWITCH, Script, account_of, random_system, study
 from restorsim import InputError
-from restorsim.cli.account import describe_run
 
 NASTY = "</script><img/src=x/onerror=alert(1)>$&"
 
@@ -200,7 +199,7 @@ def test_the_order_names_faults_and_repairs_and_a_rejection_is_told_once():
     ]
     script = Script(**{f"step{step}": ["close Tie"] for step in range(1, 6)})
     run = restorsim.run(study(limit_kw=150, faults=faults, controller={"verify_ac": True}), strategy=script, out="out")
-    page, told = Path("out/report.html").read_text(encoding="utf-8"), describe_run(run, Path("out"))
+    page, told = Path("out/report.html").read_text(encoding="utf-8"), account_of(run)
     assert all(
         text in page for text in ("Clears the fault on Line.B<", "Isolates the fault on Line.A12<", "Repair of Line.B")
     )

@@ -12,14 +12,14 @@ from scipy import stats
 
 import restorsim
 from feeders import study, two_feeders
-from restorsim.campaigns.ranking import sweep_verdict
+from restorsim.campaigns.ranking import rank, sweep_verdict
 from restorsim.campaigns.sweep_pairs import sweep_pairs
 from restorsim.cli.comparison import describe_campaign
 from restorsim.records.campaign_wording import violation_shares
 from restorsim.scenario.campaign import load_campaign
 from restorsim.scenario.opening import open_document
 from test_browser import CHROMIUM, OVERLAPS, browser, opened  # noqa: F401
-from test_ranking import CONTROLLERS, ranking_of
+from test_ranking import CONTROLLERS, strategies_and_trials
 from test_reports import data_of
 from test_storms import two_jobs
 
@@ -145,13 +145,28 @@ def test_violations_are_told_apart_by_their_cause():
 
 def test_the_headline_counts_the_points_that_each_strategy_leads():
     kwh = [([1, 1], [5, 5]), ([2, 2], [6, 6]), ([9, 9], [7, 7]), ([3, 3], [3, 3]), ([None, None], [None, None])]
-    verdict = sweep_verdict([ranking_of(a=a, b=b) for a, b in kwh], list("PQRST"), 2)
+    strategies, trials = strategies_and_trials([{"a": a, "b": b} for a, b in kwh])
+    verdict = sweep_verdict(rank(strategies, trials), strategies, trials, list("PQRST"))
     assert verdict == [
         "Over 2 trials at each of 5 points, a had the lowest mean energy not served at 2 points; "
         "b at 1; a and b tied at 1.",
         "The best had a mean from 1.0 ± 0.0 kWh (P) to 7.0 ± 0.0 kWh (R).",
         "At 1 point, runs failed, and the ranking leaves them out.",
     ]
+
+
+def test_the_headline_tells_of_a_leaders_violations_and_of_priorities_left_out():
+    # Only a breaks a limit, at both points, and it leads only at the first.
+    strategies, trials = strategies_and_trials([{"a": [1], "b": [2]}, {"a": [4], "b": [3]}], violations=[1, 0, 1, 0])
+
+    def last_sentences():
+        return sweep_verdict(rank(strategies, trials), strategies, trials, ["P", "Q"])[-2:]
+
+    assert last_sentences()[1] == "At 1 point, a leader caused violations."
+    assert not last_sentences()[0].startswith("Priorities")
+    strategies[2]["has_priorities"] = True
+    trials["weighted_energy_not_served_kwh"] = float("nan")
+    assert last_sentences()[0].startswith("Priorities are not counted")
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="no Chromium on the PATH")

@@ -8,9 +8,8 @@ import pytest
 import yaml
 
 import restorsim
-from feeders import SWITCH, Script, study, two_feeders
+from feeders import SWITCH, Script, account_of, study, two_feeders
 from restorsim import Command
-from restorsim.cli.account import describe_run
 from restorsim.cli.feeder_account import describe_inspection
 from test_limits_shown import headline, order
 from test_reports import data_of
@@ -64,7 +63,7 @@ def test_a_planned_outage_is_numbered_and_told_as_one():
     ]
     assert headline(page()).startswith("Planned work on Line.spur cut off 200 kW;")
     assert "made 5 switch operations and moved load with no blink" in headline(page())
-    account = describe_run(run, Path("out"))
+    account = account_of(run)
     assert "work begins on Line.spur, isolated at Line.A12 and Line.A23" in account
     assert "400 kW moved with no blink" in account and "200 kW and 7 customers (Load.a2)" in account
     assert all(f"{purpose}." in account for _, purpose in instructions(run))
@@ -132,7 +131,7 @@ def test_each_meter_and_store_is_named_and_a_refusal_has_no_number():
     ]
     assert dispatch.endswith("S at 30 kW and 10 kvar") and purpose == "Discharge the store"
     assert set(instructions(run)) < set(order(page())) and "Close nothing" in dict(order(page()))
-    account = describe_run(run, Path("out"))
+    account = account_of(run)
     assert "limit Load.b1 to 75 %" in account and "pick up" not in account
 
 

@@ -8,8 +8,7 @@ from pathlib import Path
 import pytest
 
 import restorsim
-from feeders import Script, study
-from restorsim.cli.account import describe_run
+from feeders import Script, account_of, study
 from restorsim.cli.comparison import describe_campaign
 
 WEIGHTED = "weighted_energy_not_served_kwh"
@@ -41,7 +40,7 @@ def test_each_load_counts_by_its_priority_its_profile_and_its_own_time_off():
     assert run.summary[WEIGHTED] == pytest.approx(a2_kwh + 10 * a3_kwh)
     assert run.summary[TRUE] == pytest.approx(1.2 * (a2_kwh + a3_kwh))
     words = "162.5 kWh, or 500.0 kWh weighted by priority, or 195.0 kWh at the true demand."
-    assert words in describe_run(run, Path("run"))
+    assert words in account_of(run)
     assert "weighted by priority" in Path("run/report.html").read_text(encoding="utf-8")
 
 

@@ -12,6 +12,7 @@ from restorsim.control.interface import Controller
 from restorsim.control.registry import controller_factory
 from restorsim.errors import InputError, InputProblem
 from restorsim.garbage import collecting_rarely
+from restorsim.network.topology.network import Network
 from restorsim.plant.model import Model
 from restorsim.progress import start_stage
 from restorsim.records.replacing import FileInUseError
@@ -73,8 +74,8 @@ def play(
     report: bool,
     failure: str | None,
     point: int | None,
-) -> tuple[Run, Path | None]:
-    """`run`, and the folder written. `out` may also choose a folder from the scenario's name."""
+) -> tuple[Run, Path | None, Network]:
+    """`run`, with the folder written and the run's network. `out` may also choose a folder from the scenario's name."""
     if isinstance(out, str | Path):
         check_run_folder(Path(out), overwrite)
     flags = {key: value for key, value in {"seed": seed, "trial": trial}.items() if value is not None}
@@ -103,7 +104,7 @@ def play(
         record = with_pickups_noted(record, study.briefing.monitors, outcome.operating_points)
     result = Run._of(record)
     if out is None:
-        return result, None
+        return result, None, study.model.network
     folder = out(file.name) if callable(out) else Path(out)
     try:
         _write(result, study.model, folder, overwrite, report)
@@ -112,7 +113,7 @@ def play(
         spare_folder = Path(tempfile.mkdtemp(prefix="restorsim-run-"))
         _write(result, study.model, spare_folder, overwrite, report)
         raise FileInUseError(f"{error} This run's are in {spare_folder}") from error
-    return result, folder
+    return result, folder, study.model.network
 
 
 def _stored_run(

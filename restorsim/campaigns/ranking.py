@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -22,50 +23,111 @@ _UNWEIGHTED = (
 _DIGITS_SHOWN = 1
 
 
+@dataclass(frozen=True, eq=False)
+class _Point:
+    """One point of a sweep."""
+
+    entries: Sequence[Mapping[str, Any]]
+    """Its part of the summary's `strategies`."""
+    runs: pd.DataFrame
+    """Those that finished, each with the label of its `strategy`."""
+
+    @property
+    def trials(self) -> int:
+        return int(self.entries[0]["trials"])
+
+    @property
+    def has_priorities(self) -> bool:
+        return bool(self.entries[0].get("has_priorities"))
+
+    def runs_of(self, label: str) -> pd.DataFrame:
+        return self.runs[self.runs["strategy"] == label]
+
+
+def _points(strategies: Sequence[Mapping[str, Any]], trials: pd.DataFrame) -> Iterator[_Point]:
+    finished = trials[trials["status"] == "ok"]
+    finished = finished.assign(strategy=[strategies[variant]["strategy"] for variant in finished["variant"]])
+    per_point = len({entry["strategy"] for entry in strategies})
+    for first in range(0, len(strategies), per_point):
+        variants = range(first, first + per_point)
+        yield _Point([strategies[variant] for variant in variants], finished[finished["variant"].isin(variants)])
+
+
 def rank(strategies: Sequence[Mapping[str, Any]], trials: pd.DataFrame) -> list[dict[str, Any]]:
     """One ranking for each sweep point. The column `variant` of `trials` is a position in `strategies`."""
-    labels = list(dict.fromkeys(entry["strategy"] for entry in strategies))
-    finished = trials[trials["status"] == "ok"]
     rankings = []
-    for first in range(0, len(strategies), len(labels)):
-        variants = range(first, first + len(labels))
-        runs = finished[finished["variant"].isin(variants)]
-        has_priorities = strategies[first].get("has_priorities", False)
-        figure = WEIGHTED_ENERGY if has_priorities and is_in_every_run(WEIGHTED_ENERGY, runs) else ENERGY
-        energy_kwh = runs.pivot(index="trial", columns="variant", values=figure).reindex(columns=variants)
-        found = {"figure": figure, **_rank_one_point(energy_kwh.set_axis(labels, axis="columns"))}
-        verdict = "No trial finished." if runs.empty else _verdict(found, strategies[first]["trials"])
-        for leader in found["leaders"]:
-            verdict += _limits_broken_by(leader, runs[runs["variant"] == first + labels.index(leader)])
-        if has_priorities and figure == ENERGY and found["order"]:
+    for point in _points(strategies, trials):
+        figure = WEIGHTED_ENERGY if point.has_priorities and is_in_every_run(WEIGHTED_ENERGY, point.runs) else ENERGY
+        labels = [entry["strategy"] for entry in point.entries]
+        energy_kwh = point.runs.pivot(index="trial", columns="strategy", values=figure).reindex(columns=labels)
+        ranking = {"point": point.entries[0]["point"], "figure": figure, **_rank_one_point(energy_kwh)}
+        verdict = "No trial finished." if point.runs.empty else _verdict(ranking, point.trials)
+        for leader, count in _violations_by_leader(point, ranking).items():
+            finished = counted(len(point.runs_of(leader)), "trial")
+            verdict += f" {leader} caused a violation in {count:,} of its {finished}."
+        if _leaves_out_priorities(point, ranking):
             verdict += f" {_UNWEIGHTED}"
-        rankings.append({"point": strategies[first]["point"], **found, "verdict": verdict})
+        rankings.append(ranking | {"verdict": verdict})
     return rankings
 
 
-def sweep_verdict(rankings: Sequence[Mapping[str, Any]], points: Sequence[str], trials: int) -> list[str]:
-    """In sentences, who led at how many points of a sweep, and the range of the lowest mean. `points` names each."""
+def _violations_by_leader(point: _Point, ranking: Mapping[str, Any]) -> dict[str, int]:
+    """For each leader that caused any, in how many trials.
+
+    The plant serves load that is past a limit, so a lead in energy may have been bought with violations.
+    """
+    counts = {leader: int((point.runs_of(leader)["controller_violations"] > 0).sum()) for leader in ranking["leaders"]}
+    return {leader: count for leader, count in counts.items() if count}
+
+
+def _leaves_out_priorities(point: _Point, ranking: Mapping[str, Any]) -> bool:
+    return point.has_priorities and ranking["figure"] == ENERGY and bool(ranking["order"])
+
+
+def sweep_verdict(
+    rankings: Sequence[Mapping[str, Any]],
+    strategies: Sequence[Mapping[str, Any]],
+    trials: pd.DataFrame,
+    names: Sequence[str],
+) -> list[str]:
+    """In sentences, who led at how many points of a sweep, the range of the lowest mean, and what qualifies that.
+
+    `rankings` are what `rank` made of `strategies` and `trials`, and `names` are those of the points.
+    """
     ranked = {number: ranking for number, ranking in enumerate(rankings) if ranking["order"]}
     if not ranked:
-        return [f"No strategy can be ranked at any of the {len(points)} points, for want of finished trials."]
+        return [f"No strategy can be ranked at any of the {len(names)} points, for want of finished trials."]
+    points = list(_points(strategies, trials))
     energy = _WORDS[WEIGHTED_ENERGY if any(one["figure"] == WEIGHTED_ENERGY for one in rankings) else ENERGY]
-    span = _span([(ranking["order"][0], points[number]) for number, ranking in ranked.items()])
-    over = f"Over {counted(trials, 'trial')} at each of {len(points)} points"
+    span = _span([(ranking["order"][0], names[number]) for number, ranking in ranked.items()])
+    over = f"Over {counted(points[0].trials, 'trial')} at each of {len(points)} points"
     labels = {entry["strategy"] for ranking in ranked.values() for entry in ranking["order"]}
     if len(labels) == 1:
         sentences = [f"{over}, {labels.pop()} had a mean {energy} {span}."]
     else:
         sentences = [f"{over}, {_leads(list(ranked.values()), len(points), energy)}.", f"The best had a mean {span}."]
+    return [*sentences, *_sweep_caveats(rankings, points)]
+
+
+def _sweep_caveats(rankings: Sequence[Mapping[str, Any]], points: Sequence[_Point]) -> list[str]:
+    judged = list(zip(points, rankings, strict=True))
+    sentences = []
     if by_chance := sum(bool(ranking["within_chance"]) for ranking in rankings):
-        sentences.append(f"At {some_points(by_chance, len(points))}, the lead over some other is within chance.")
-    if with_failures := sum(one["trials"] < trials or bool(one["never_finished"]) for one in rankings):
-        sentences.append(f"At {some_points(with_failures, len(points))}, runs failed, and the ranking leaves them out.")
-    if any(_UNWEIGHTED in ranking["verdict"] for ranking in rankings):
+        sentences.append(f"At {_some_points(by_chance, len(points))}, the lead over some other is within chance.")
+    if with_failures := sum(one["trials"] < point.trials or bool(one["never_finished"]) for point, one in judged):
+        sentences.append(
+            f"At {_some_points(with_failures, len(points))}, runs failed, and the ranking leaves them out."
+        )
+    if any(_leaves_out_priorities(point, ranking) for point, ranking in judged):
         sentences.append(_UNWEIGHTED)
+    if with_violations := sum(bool(_violations_by_leader(point, ranking)) for point, ranking in judged):
+        entries = points[0].entries
+        who = "a leader" if len(entries) > 1 else entries[0]["strategy"]
+        sentences.append(f"At {_some_points(with_violations, len(points))}, {who} caused violations.")
     return sentences
 
 
-def some_points(count: int, points: int) -> str:
+def _some_points(count: int, points: int) -> str:
     return "every point" if count == points else counted(count, "point")
 
 
@@ -83,7 +145,7 @@ def _span(means: Sequence[tuple[Mapping[str, Any], str]]) -> str:
 def _leads(rankings: Sequence[Mapping[str, Any]], points: int, energy: str) -> str:
     (leaders, count), *others = Counter(tuple(ranking["leaders"]) for ranking in rankings).most_common()
     verb = "tied for" if len(leaders) > 1 else "had"
-    where = some_points(count, points)
+    where = _some_points(count, points)
     rest = [f"{listed(labels)}{' tied' * (len(labels) > 1)} at {count}" for labels, count in others]
     return "; ".join([f"{listed(leaders)} {verb} the lowest mean {energy} at {where}", *rest])
 
@@ -107,12 +169,6 @@ def _rank_one_point(energy_kwh: pd.DataFrame) -> dict[str, Any]:
         ],
         "never_finished": [label for label in energy_kwh if label not in shared],
     }
-
-
-def _limits_broken_by(leader: str, runs: pd.DataFrame) -> str:
-    """The plant serves load that is past a limit, so a lead in energy may have been bought with violations."""
-    broken = int((runs["controller_violations"] > 0).sum())
-    return f" {leader} caused a violation in {broken:,} of its {counted(len(runs), 'trial')}." if broken else ""
 
 
 def _may_be_chance(lead_kwh: pd.Series) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from restorsim.campaigns.ranking import rank, some_points, sweep_verdict
+from restorsim.campaigns.ranking import rank, sweep_verdict
 from restorsim.campaigns.replays import REPLAY_FOLDER
 from restorsim.campaigns.run_notes import run_notes
 from restorsim.campaigns.statistics import describe, paired_differences, restoration_curves
@@ -121,16 +121,9 @@ def headline(campaign: Campaign) -> list[str]:
     rankings = _rankings(campaign)
     if len(rankings) == 1:
         return verdicts(campaign)
-    verdict = sweep_verdict(rankings, point_names(campaign.summary), campaign.summary["trials"])
-    entries = campaign.summary["strategies"]
-    per_point = len(entries) // len(rankings)
-    leaders = [at for at, entry in enumerate(entries) if entry["strategy"] in rankings[at // per_point]["leaders"]]
-    # A lead in energy may have been bought with violations.
-    has_broken_limit = (campaign.trials["controller_violations"] > 0) & np.isin(campaign.variants, leaders)
-    if broken := len(set(campaign.variants[has_broken_limit] // per_point)):
-        who = "a leader" if per_point > 1 else entries[0]["strategy"]
-        verdict.append(f"At {some_points(broken, len(rankings))}, {who} caused violations.")
-    return verdict
+    summary = campaign.summary
+    trials = campaign.trials.assign(variant=campaign.variants)
+    return sweep_verdict(rankings, summary["strategies"], trials, point_names(summary))
 
 
 def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:

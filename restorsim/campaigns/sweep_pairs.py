@@ -12,8 +12,6 @@ from restorsim.records.recovery import BACK_FIGURES
 from restorsim.scenario.campaign import Variant
 from restorsim.scenario.keys.schema import Scenario
 
-_FAULT_KEYS = ("faults", "random_faults", "second_strike", "storm")
-
 
 def sweep_pairs(variants: Sequence[Variant], trials: pd.DataFrame) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each variant less its strategy at the first point: the variant's position, and the row of one figure.
@@ -45,5 +43,5 @@ def _paired_by(ours: Scenario, theirs: Scenario, has_same_faults: pd.Series) -> 
     if ours.seed != theirs.seed:
         return "trial"
     # The same elements may fail at other times, and other keys, such as the feeder, may change which ones fail.
-    are_drawn_alike = all(getattr(ours, key) == getattr(theirs, key) for key in _FAULT_KEYS)
+    are_drawn_alike = ours.outages == theirs.outages
     return "faults" if are_drawn_alike and has_same_faults.all() else "seed"

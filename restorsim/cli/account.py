@@ -14,11 +14,13 @@ import pandas as pd
 
 from restorsim.cli.layout import capped
 from restorsim.errors import counted, some_of
+from restorsim.network.topology.network import Network
 from restorsim.records.breaches import ac_verdict, breaches, extremes_line, is_trip_on_load, trips_on_load
 from restorsim.records.emergency_time import emergency_uses, stretches
 from restorsim.records.order.entries import is_in_part, operation, whole_actions
 from restorsim.records.order.happenings import not_moved, planned_work
 from restorsim.records.run import Run
+from restorsim.records.stayed_off import stayed_off
 from restorsim.records.tables import FOR_A_DISCONNECT
 from restorsim.records.wording import (
     deepest_outage_line,
@@ -26,6 +28,7 @@ from restorsim.records.wording import (
     first_upper,
     heat_line,
     kw,
+    kw_and_customers,
     number,
     other_energies,
     storm_lines,
@@ -51,7 +54,7 @@ _MOST_NAMED = 12
 _MOST_NAMED_TOGETHER = 3
 
 
-def describe_run(run: Run, folder: Path) -> str:
+def describe_run(run: Run, folder: Path, network: Network) -> str:
     summary = run.summary
     lines = [f"{summary['scenario']}: {summary['strategy']} on {summary['feeder']}", "", *_timeline(run), ""]
     lines += _order(run)
@@ -84,7 +87,7 @@ def describe_run(run: Run, folder: Path) -> str:
     lines.append(extremes_line(run))
     if heat := heat_line(summary):
         lines.append(heat)
-    lines += [*_not_moved(run), *_still_off(run), *_violations(run), *_emergency_time(run)]
+    lines += [*_not_moved(run), *_still_off(run, network), *_violations(run), *_emergency_time(run)]
     lines += [f"Note: {warning}" for warning in summary["warnings"]]
     return "\n".join([*lines, f"Results are in {shown_path(folder)}"]) + "\n"
 
@@ -238,11 +241,11 @@ def _islands(metrics: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _still_off(run: Run) -> list[str]:
+def _still_off(run: Run, network: Network) -> list[str]:
     lines = []
-    for detail, rows in run.unserved.groupby("detail", sort=False):
-        blocks = ", ".join(rows["block"][:4]) + (f" and {len(rows) - 4} more" if len(rows) > 4 else "")
-        lines.append(f"  {kw(rows['unserved_kw'].sum())} in block {blocks}: {detail}")
+    for one in stayed_off(run, network):
+        where = f"{'block' if len(one.blocks) == 1 else 'blocks'} {some_of(one.blocks)}"
+        lines.append(f"  {kw_and_customers(one.kw, one.customers)} ({some_of(one.loads)}) in {where}: {one.why}")
     return ["Still off:", *capped(lines, "unserved.csv")] if lines else []
 
 

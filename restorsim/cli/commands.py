@@ -90,11 +90,11 @@ def run(
     values = parse_overrides(overrides or [])
     # Whatever a user's controller prints must not end up in the JSON.
     with contextlib.redirect_stdout(sys.stderr if json else sys.stdout), status_shown(_READING):
-        result, folder = play(
+        result, folder, network = play(
             scenario, strategy, seed, trial, values, out or fresh_folder, overwrite, report, failure, point
         )
     assert folder
-    _print_result(result, folder, json, describe_run)
+    _print_result(result, folder, json, lambda run, folder: describe_run(run, folder, network))
 
 
 @contextlib.contextmanager

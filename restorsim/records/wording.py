@@ -147,6 +147,10 @@ def point_name(point: Mapping[str, str]) -> str:
     return ", ".join(("" if key == CASE else f"{key} = ") + without_quotes(value) for key, value in point.items())
 
 
+def kw_and_customers(load_kw: float, customers: float) -> str:
+    return f"{kw(load_kw)} and {counted(round(customers), 'customer')}"
+
+
 def without_quotes(text: str) -> str:
     return text.replace('"', "")
 

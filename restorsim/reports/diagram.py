@@ -12,6 +12,7 @@ from restorsim.network.data.elements import Flags, Floats, Resource
 from restorsim.network.topology.network import Network
 from restorsim.records.breaches import describe_violation
 from restorsim.records.run import Run
+from restorsim.records.switching import open_after, switch_operations
 from restorsim.records.wording import first_upper
 from restorsim.reports.cautions import CAUTION_LABELS, cautions_by_step
 from restorsim.reports.feeder_map import FeederMap
@@ -35,7 +36,7 @@ class Diagram:
     def __init__(self, run: Run, network: Network) -> None:
         self._run = run
         self._network = network
-        self._switching = run.actions[run.actions["action"].isin(["open", "close"]) & (run.actions["status"] == "done")]
+        self._switching = switch_operations(run.actions)
         self._blocks = network.blocks(frozenset(self._switching["element"]))
         self._map = FeederMap(network, self._blocks)
         outages = run.outages
@@ -150,7 +151,7 @@ class Diagram:
         run = self._run
         network = self._network
         blocks = self._blocks
-        opened = set(network.normally_open)
+        opened = network.normally_open
         out_of_service: dict[str, list[str]] = {kind: [] for kind in _STARTS.values()}
         operations, events = (
             dict(list(table.groupby("step")))
@@ -169,15 +170,15 @@ class Diagram:
             if step not in busy_steps and eras[step] == eras[step - 1]:
                 yield frame
                 continue
-            for row in operations[step].itertuples() if step in operations else ():
-                (opened.add if row.action == "open" else opened.discard)(row.element)
+            if step in operations:
+                opened = open_after(opened, operations[step])
             for row in events[step].itertuples() if step in events else ():
                 if row.event in _STARTS:
                     out_of_service[_STARTS[row.event]].append(row.element)
                 else:
                     out_of_service[_ENDS[row.event]].remove(row.element)
             standing = cautions.get(step, standing)
-            supply = network.supply(frozenset(opened))
+            supply = network.supply(opened)
             off_kw, is_cold = self._loads_at(minutes)
             banks = np.where(supply.bus_live[buses], supply.bank[buses], _DARK).tolist()
             broken = violations[step].head(_MOST_VIOLATIONS).itertuples() if step in violations else ()

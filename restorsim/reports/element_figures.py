@@ -11,6 +11,7 @@ import pandas as pd
 from restorsim.network.data.elements import MINUTES_PER_HOUR
 from restorsim.network.topology.network import Network
 from restorsim.records.run import Run
+from restorsim.records.switching import switch_operations
 
 _NAME_COLUMNS = ("elements", "element", "load", "feeder_head")
 """The first of these that a table has says what its rows are about."""
@@ -25,7 +26,7 @@ def run_figures(run: Run, network: Network) -> pd.DataFrame:
     outages = run.outages.assign(minutes=run.outages["to_minutes"] - run.outages["from_minutes"])
     outages["kwh"] = outages["kw"] * outages["minutes"] / MINUTES_PER_HOUR
     cut_off = outages.query("cause != 'curtailed'")
-    switched = run.actions.query("status == 'done' and action in ('open', 'close')").groupby("element")["action"]
+    switched = switch_operations(run.actions).groupby("element")["action"]
     figures = {
         "outage_minutes": cut_off.groupby("load")["minutes"].sum().reindex(loads, fill_value=0),
         "nominal_energy_not_served_kwh": outages.groupby("load")["kwh"].sum().reindex(loads, fill_value=0),

@@ -24,6 +24,7 @@ from restorsim.records.order.left_abnormal import left_abnormal
 from restorsim.records.order.writing import order_entries
 from restorsim.records.run import Run
 from restorsim.records.severity_table import severity_columns
+from restorsim.records.stayed_off import stayed_off
 from restorsim.records.wording import (
     curve_name,
     deepest_outage_line,
@@ -49,7 +50,6 @@ from restorsim.reports.charts import Chart
 from restorsim.reports.crew_table import crew_table
 from restorsim.reports.diagram import Diagram
 from restorsim.reports.reliability_figures import Assessed, binding_limits
-from restorsim.reports.stayed_off import stayed_off
 from restorsim.reports.style import ALARM, DEAD, INK, UPSTREAM
 from restorsim.version import __version__
 

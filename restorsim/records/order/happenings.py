@@ -6,11 +6,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from restorsim.errors import counted
 from restorsim.records.emergency_time import stretches
 from restorsim.records.order.entries import Entry
 from restorsim.records.run import Run
-from restorsim.records.wording import duration, kw, listed
+from restorsim.records.wording import duration, kw_and_customers, listed
 
 IN_THE_ORDER = (
     *("fault", "repair", "overload_trip", "planned_outage", "work_done", "closed_transition"),
@@ -61,7 +60,7 @@ class NotMoved:
 
     @property
     def size(self) -> str:
-        return f"{kw(self.kw)} and {counted(round(self.customers), 'customer')}"
+        return kw_and_customers(self.kw, self.customers)
 
 
 def not_moved(run: Run) -> list[NotMoved]:

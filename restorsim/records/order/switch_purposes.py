@@ -16,6 +16,7 @@ from restorsim.records.order.grid_state import Change, GridState, after
 from restorsim.records.order.happenings import planned_work
 from restorsim.records.order.transfers import TransferAims
 from restorsim.records.run import Run
+from restorsim.records.switching import switch_operations
 from restorsim.records.tables import FOR_A_DISCONNECT
 from restorsim.records.wording import first_upper, kw, listed
 
@@ -241,7 +242,7 @@ class SwitchPurposes:
 
 def _ahead_of_work(run: Run) -> dict[int, str]:
     """The element to be worked on, by each row of actions.csv that opened a point of isolation for good beforehand."""
-    switching = run.actions[(run.actions["status"] == "done") & run.actions["action"].isin(["open", "close"])]
+    switching = switch_operations(run.actions)
     found: dict[int, str] = {}
     for work in planned_work(run):
         last = switching[switching["minutes"] < work.from_minutes].drop_duplicates("element", keep="last")

@@ -8,6 +8,7 @@ from typing import Any
 
 from restorsim.network.topology.network import Network
 from restorsim.records.run import Run
+from restorsim.records.switching import open_after, switch_operations
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class StayedOff:
 
 def stayed_off(run: Run, network: Network) -> list[StayedOff]:
     """The largest first. unserved.csv has the reason of each block, and outages.csv the loads that are not back."""
-    blocks = network.blocks(_open_at_the_end(run, network))
+    blocks = network.blocks(open_after(network.normally_open, switch_operations(run.actions)))
     # A block can have two rows: one for its loads that are dark, and one for those that are served in part.
     outages: dict[tuple[str, bool], list[Any]] = defaultdict(list)
     for outage in run.outages[~run.outages["restored"].astype(bool)].itertuples():
@@ -41,11 +42,3 @@ def stayed_off(run: Run, network: Network) -> list[StayedOff]:
             )
         )
     return sorted(found, key=lambda one: -one.kw)
-
-
-def _open_at_the_end(run: Run, network: Network) -> frozenset[str]:
-    is_open = dict.fromkeys(network.normally_open, True)
-    for row in run.actions.itertuples():
-        if row.status == "done" and row.action in ("open", "close"):
-            is_open[row.element] = row.action == "open"
-    return frozenset(name for name in is_open if is_open[name])
