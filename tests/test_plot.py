@@ -64,6 +64,13 @@ def test_a_scenarios_faults_and_units_are_marked_and_names_can_be_chosen():
     assert shown(restorsim.plot(two_feeders(), names=())) == []
 
 
+def test_a_scenario_with_no_fault_yet_is_drawn_but_not_run():
+    scenario = study(faults=[])
+    assert "Fault" not in {text.get_text() for text in restorsim.plot(scenario).get_legend().texts}
+    with pytest.raises(restorsim.InputError, match="has no fault"):
+        restorsim.run(scenario)
+
+
 def test_names_are_thinned_on_a_small_axis_and_return_on_zooming():
     axis = restorsim.plot("ieee123", ax=Figure(figsize=(4, 4)).subplots())
     few = shown(axis)

@@ -7,8 +7,8 @@ import pytest
 import restorsim
 from feeders import account_of, study
 from restorsim.plant.model import Model
-from restorsim.scenario.feeder_spec import load_feeder
 from restorsim.records.stayed_off import stayed_off
+from restorsim.scenario.feeder_spec import load_feeder
 
 
 @pytest.mark.parametrize("seed", range(3))

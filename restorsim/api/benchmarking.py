@@ -16,6 +16,7 @@ from restorsim.control.interface import Controller
 from restorsim.errors import InputError, InputProblem, counted
 from restorsim.scenario.document import OVERRIDE, as_yaml
 from restorsim.scenario.keys.strategies import STRATEGIES
+from restorsim.scenario.keys.supplied import Supplied
 from restorsim.sim.packing import versions
 
 
@@ -83,9 +84,7 @@ def benchmark(
 
 def label_of(strategy: str | type | Controller) -> str:
     """A built-in's name, or that of the user's class."""
-    if not isinstance(strategy, str):
-        return (strategy if isinstance(strategy, type) else type(strategy)).__name__
-    name = strategy.strip()
+    name = strategy.strip() if isinstance(strategy, str) else Supplied.of(strategy)
     return name.rpartition(":")[2] if ":" in name else name.lower()
 
 

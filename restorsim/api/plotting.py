@@ -9,8 +9,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from restorsim.api.reporting import Figures, axes, chosen, figures_of, is_result_folder, load_result, profile_at
-from restorsim.api.reporting import Reportable as Result
+from restorsim.api.reporting import (
+    Figures,
+    Reportable,
+    axes,
+    chosen,
+    figures_of,
+    is_result_folder,
+    load_result,
+    profile_at,
+)
 from restorsim.errors import InputError, InputProblem
 from restorsim.importing.reading import is_net
 from restorsim.network.data.elements import Floats
@@ -32,12 +40,11 @@ from restorsim.sim.checking import check_scenario
 from restorsim.sim.study import monitors_for
 from restorsim.studies.inspection import Inspection
 
-Drawable = Result | Inspection | str | Path | Sequence[Run | str | Path] | Mapping[Any, Any]
+Drawable = Reportable | Inspection | str | Path | Sequence[Run | str | Path] | Mapping[Any, Any]
 _DIAGRAM = "diagram"
 _NAMED_KINDS = ("switches", "buses", "loads", "lines")
 _USUALLY_NAMED = _NAMED_KINDS[:3]
 _ONE_RUN_ONLY = (_DIAGRAM, "crews", "pickups")
-_OUTAGE_KEYS = ("faults", "random_faults", "second_strike", "storm", "planned_outages")
 _WHAT_IT_TAKES = (
     "`plot` takes a Run, a Campaign or a ContingencyStudy, or the folder of one; "
     "a list or a dict of runs; or a feeder, a scenario or an Inspection."
@@ -72,7 +79,7 @@ def plot(
 
 
 def _figures(subject: Any) -> Figures:
-    if isinstance(subject, Result):
+    if isinstance(subject, Reportable):
         return figures_of(subject)
     if isinstance(subject, Inspection) and subject._healthy:
         network, voltage_pu = subject._healthy
@@ -122,10 +129,8 @@ def _of_model(model: Model) -> _FeederFigures:
 
 def _of_scenario(document: Document) -> _FeederFigures:
     """One that has no fault yet is drawn too, since the picture is how its author finds a line's name."""
-    has_outage = any(document.data.get(key) for key in _OUTAGE_KEYS)
-    file, model = check_scenario(document if has_outage else document.with_values({"faults": ["Vsource.source"]}))
-    faults = find_places(file, model.network).faults if has_outage else ()
-    return _FeederFigures(model.network, model, file.scenario.limits, faults)
+    file, model = check_scenario(document, needs_outage=False)
+    return _FeederFigures(model.network, model, file.scenario.limits, find_places(file, model.network).faults)
 
 
 class _FeederFigures(Figures):

@@ -33,14 +33,17 @@ class ScenarioFile:
         return Written(getattr(self.scenario, key), self.document, (key,))
 
 
-def load_scenario(document: Document) -> ScenarioFile:
-    """Check a scenario document and find its feeder."""
+def load_scenario(document: Document, *, needs_outage: bool = True) -> ScenarioFile:
+    """Check a scenario document and find its feeder. One that is not to be played needs no fault or planned outage."""
     controller = document.data.get("controller")
     options = controller.get("options") if isinstance(controller, dict) else None
     problems = split_number_problems(document, ("controller", "options"), options)
     notes: list[str] = []
     try:
         scenario = check(document, Scenario)
+        if needs_outage and not (scenario.outages or scenario.planned_outages):
+            fix = "Add faults, random_faults, storm or planned_outages."
+            problems.append(document.problem((), None, "has no fault", fix))
         problems += _emergency_band_problems(Written(scenario.limits, document, ("limits",)))
         profile = timed_profile(
             Written(scenario.loads.profile, document, ("loads", "profile")), scenario.step_minutes, notes

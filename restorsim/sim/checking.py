@@ -27,7 +27,7 @@ from restorsim.sim.tables.resolving import reading_tables
 _MOST_REPAIRS = 100
 
 
-def check_scenario(document: Document) -> tuple[ScenarioFile, Model]:
+def check_scenario(document: Document, *, needs_outage: bool = True) -> tuple[ScenarioFile, Model]:
     """The scenario and its model. After a mistake, the rest is still checked as far as it can be."""
     problems: list[InputProblem] = []
 
@@ -41,10 +41,10 @@ def check_scenario(document: Document) -> tuple[ScenarioFile, Model]:
     document = reading_tables(document)
     file = model = None
     with noting():
-        file = load_scenario(document)
+        file = load_scenario(document, needs_outage=needs_outage)
     if file is None:
         with contextlib.suppress(InputError):
-            file = load_scenario(_without_mistakes(document))
+            file = load_scenario(_without_mistakes(document), needs_outage=False)
     if file:
         with noting():
             controller_factory(file.at("controller"))

@@ -45,7 +45,7 @@ class _Attempt(NamedTuple):
 
 
 def starter_text(model: Model, feeder: str) -> str:
-    defaults = Scenario.model_validate({"feeder": feeder, "random_faults": {}})
+    defaults = Scenario.model_validate({"feeder": feeder})
     clpu = defaults.clpu
     limits = defaults.limits
     element, peak, cut_off_kw, early_kw, is_clean = _best_attempt(model, expected(clpu.peak))

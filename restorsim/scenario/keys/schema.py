@@ -342,9 +342,7 @@ class Scenario(Section):
         return data | {"steps": "auto"} if is_long and data.get("steps") is None else data
 
     @model_validator(mode="after")
-    def _has_a_fault(self) -> Self:
-        if not (self.outages or self.planned_outages):
-            raise ValueError("has no fault. Add faults, random_faults, storm or planned_outages.")
+    def _is_short_enough(self) -> Self:
         if self.steps != "auto" and self.start_hour is not None and self.steps * self.step_minutes > MAX_MINUTES:
             raise ValueError(f"plays shapes for over {MAX_MINUTES:,} minutes. Use fewer or shorter steps.")
         ends = [expected(one.at_minutes) + expected(one.repair_minutes) for one in self.outages]
