@@ -15,9 +15,9 @@ MOST_DIFFERENCE_PU = 0.002
 Phasors = tuple[complex, complex, complex]
 """The voltages of phases a, b and c to ground, in pu."""
 Check = Callable[[Mapping[int, Phasors]], Mapping[int, float]]
-"""From our voltages to the difference in pu at each bus, both by the bus's index in the source's network.
+"""From our voltages to the difference in pu at each bus, both by the bus's index in the original network.
 
-Only buses with supply are given. Their angles are the source's own: they include its transformers' phase shifts.
+Only buses with supply are given. Their angles are the original's own: they include its transformers' phase shifts.
 """
 
 
@@ -26,8 +26,8 @@ class CannotCheckError(Exception):
 
 
 @dataclass(frozen=True)
-class Source:
-    """What an importer makes of a file."""
+class Original:
+    """The network that a file holds, with the power flow of the file's own format to check the script against."""
 
     net: Any
     """A pandapower network."""
@@ -39,30 +39,30 @@ class Source:
 
 class ConvertedBus(NamedTuple):
     name: str
-    lag_degrees: float
+    lag_deg: float
     """The phase shift between the first source and this bus that the converted transformers leave out."""
 
 
 @dataclass(frozen=True)
 class ImportCheck:
-    source: Source
+    original: Original
     buses: Mapping[int, ConvertedBus]
-    """Those with supply, by their index in the source's network."""
+    """Those with supply, by their index in the original network."""
 
     def notes(self, solved: Mapping[str, Phasors] | None) -> list[str]:
         """`solved` is our healthy case by lower-case bus name, or None if it has no solution."""
         try:
             if solved is None:
                 raise CannotCheckError("the converted model has no solution as it stands")
-            differences = self.source.check({index: _turned(solved, bus) for index, bus in self.buses.items()})
+            differences = self.original.check({index: _turned(solved, bus) for index, bus in self.buses.items()})
         except CannotCheckError as reason:
-            return [f"The import is not checked against {self.source.reference}: {reason}."]
+            return [f"The import is not checked against {self.original.reference}: {reason}."]
         too_far = {bus: pu for bus, pu in differences.items() if not pu <= MOST_DIFFERENCE_PU}
         if not too_far:
             return []
         worst_first = sorted(too_far, key=lambda bus: -too_far[bus])
         places = some_of([f"{too_far[bus]:.4f} pu at bus {self._name(bus)}" for bus in worst_first])
-        return [f"The imported model differs from {self.source.reference}, so its results may be wrong: {places}."]
+        return [f"The imported model differs from {self.original.reference}, so its results may be wrong: {places}."]
 
     def _name(self, index: int) -> str:
         return self.buses[index].name if index in self.buses else str(index)
@@ -70,5 +70,5 @@ class ImportCheck:
 
 def _turned(solved: Mapping[str, Phasors], bus: ConvertedBus) -> Phasors:
     a, b, c = solved[bus.name.lower()]
-    turn = cmath.rect(1, -math.radians(bus.lag_degrees))
+    turn = cmath.rect(1, -math.radians(bus.lag_deg))
     return a * turn, b * turn, c * turn

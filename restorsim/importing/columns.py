@@ -39,6 +39,11 @@ class Columns:
     refused: tuple[Unplayed, ...] = ()
 
     @property
+    def indices(self) -> list[str]:
+        """Those that point to a row of another table: the buses, and the element that a switch is on."""
+        return self.buses.split() + [name for name in self.needed.split() if name == "element"]
+
+    @property
     def numbers(self) -> dict[str, float]:
         """Each with the value of an empty cell."""
         return dict.fromkeys(f"{self.buses} {self.needed} {self.optional}".split(), math.nan) | dict(self.defaults)
@@ -63,9 +68,13 @@ REFUSED_TABLES = (
 )
 """FACTS devices and DC equipment."""
 
-PLAYED_OPTIONS = ("enforce_q_lims", "consider_line_temperature", "voltage_depend_loads")
-"""Of those that a network keeps in `user_pf_options`."""
 NOTED_OPTIONS = ("distributed_slack", "tdpf", "enforce_p_lims", "neglect_open_switch_branches")
+"""Of those in `user_pf_options`. enforce_q_lims, consider_line_temperature and voltage_depend_loads are played."""
+
+THREE_WINDINGS = ("hv", "mv", "lv")
+"""As the columns of a three-winding transformer name them."""
+WYE_OR_DELTA_TABLES = ("load", "sgen", "asymmetric_load", "asymmetric_sgen")
+"""Those whose `type` says how an element is connected."""
 
 _DISPATCH = "controllable min_p_mw max_p_mw"
 _KVAR_LIMITS = "min_q_mvar max_q_mvar"
@@ -143,14 +152,14 @@ COLUMNS: Mapping[str, Columns] = {
     ),
     "trafo3w": Columns(
         buses="hv_bus mv_bus lv_bus",
-        needed=" ".join(f"sn_{at}_mva vn_{at}_kv vk_{at}_percent vkr_{at}_percent" for at in ("hv", "mv", "lv")),
+        needed=" ".join(f"sn_{at}_mva vn_{at}_kv vk_{at}_percent vkr_{at}_percent" for at in THREE_WINDINGS),
         optional=_TAP_NUMBERS,
         defaults={"shift_mv_degree": 0, "shift_lv_degree": 0, **_TAP_STEPS, **_NO_LOAD},
         flags={"in_service": True, "tap_at_star_point": False},
         texts=f"name loss_side {_TAP_TEXTS}",
         # pandapower reads the zero sequence of three windings only for short circuits.
         harmless=f"{_TAP_LABELS} vector_group vk0_x vkr0_x "
-        + " ".join(f"vk0_{at}_percent vkr0_{at}_percent" for at in ("hv", "mv", "lv")),
+        + " ".join(f"vk0_{at}_percent vkr0_{at}_percent" for at in THREE_WINDINGS),
         noted=(_LOADING_LIMIT, _AUTOMATIC_TAP),
         refused=(_TAP_TABLE,),
     ),

@@ -6,13 +6,10 @@ import cmath
 import math
 from typing import Any
 
-import pandas as pd
-
 from restorsim.errors import some_of
-from restorsim.importing.columns import COLUMNS
-from restorsim.importing.tables import in_service, labels, option
+from restorsim.importing.columns import COLUMNS, THREE_WINDINGS
+from restorsim.importing.tables import add_row, in_service, labels, leakage_pct, option
 
-_SIDES = ("hv", "mv", "lv")
 _KELVIN_COEFFICIENT = 0.004
 """pandapower's rise in resistance for each kelvin, where a network gives none."""
 
@@ -39,17 +36,6 @@ def replace_by_equivalents(net: Any) -> list[str]:
     return notes
 
 
-def add(net: Any, kind: str, **given: Any) -> int:
-    """A row with the defaults for what is not given. Returns its index."""
-    columns = COLUMNS[kind]
-    table = net[kind]
-    index = max(table.index, default=-1) + 1
-    cells = columns.numbers | dict(columns.flags) | dict.fromkeys(columns.texts.split(), "") | given
-    row = pd.DataFrame([cells], index=[index])
-    net[kind] = pd.concat([table, row]) if len(table) else row.reindex(columns=table.columns)
-    return index
-
-
 def _apply_options(net: Any) -> None:
     if option(net, "consider_line_temperature"):
         lines = net.line
@@ -62,12 +48,14 @@ def _apply_options(net: Any) -> None:
 
 def _motor(net: Any, row: Any, name: str) -> None:
     mw = row.pn_mech_mw * row.loading_percent / row.efficiency_percent
-    add(net, "load", name=name, bus=row.bus, p_mw=mw, q_mvar=mw * math.tan(math.acos(row.cos_phi)), scaling=row.scaling)
+    add_row(
+        net, "load", name=name, bus=row.bus, p_mw=mw, q_mvar=mw * math.tan(math.acos(row.cos_phi)), scaling=row.scaling
+    )
 
 
 def _ward(net: Any, row: Any, name: str) -> None:
-    add(net, "load", name=name, bus=row.bus, p_mw=row.ps_mw, q_mvar=row.qs_mvar)
-    add(net, "shunt", name=name, bus=row.bus, p_mw=row.pz_mw, q_mvar=row.qz_mvar, is_switchable=False)
+    add_row(net, "load", name=name, bus=row.bus, p_mw=row.ps_mw, q_mvar=row.qs_mvar)
+    add_row(net, "shunt", name=name, bus=row.bus, p_mw=row.pz_mw, q_mvar=row.qz_mvar, is_switchable=False)
 
 
 def _extended_ward(net: Any, row: Any, name: str) -> None:
@@ -76,19 +64,21 @@ def _extended_ward(net: Any, row: Any, name: str) -> None:
     inner = _add_bus_beside(net, row.bus, f"{name}_inner")
     pu = complex(row.r_ohm, row.x_ohm) / net.bus.at[row.bus, "vn_kv"] ** 2
     impedance = {"sn_mva": 1.0, "rft_pu": pu.real, "xft_pu": pu.imag, "rtf_pu": pu.real, "xtf_pu": pu.imag}
-    add(net, "impedance", name=f"{name}_impedance", from_bus=row.bus, to_bus=inner, **impedance)
-    add(net, "gen", name=name, bus=inner, vm_pu=row.vm_pu)
+    add_row(net, "impedance", name=f"{name}_impedance", from_bus=row.bus, to_bus=inner, **impedance)
+    add_row(net, "gen", name=name, bus=inner, vm_pu=row.vm_pu)
 
 
 def _shunts_of_impedance(net: Any, row: Any, name: str) -> None:
     for bus, pu in ((row.from_bus, complex(row.gf_pu, row.bf_pu)), (row.to_bus, complex(row.gt_pu, row.bt_pu))):
         if mva := pu.conjugate() * row.sn_mva:
-            add(net, "shunt", name=f"{name}_at_{bus}", bus=bus, p_mw=mva.real, q_mvar=mva.imag, is_switchable=False)
+            add_row(net, "shunt", name=f"{name}_at_{bus}", bus=bus, p_mw=mva.real, q_mvar=mva.imag, is_switchable=False)
 
 
 def _add_bus_beside(net: Any, bus: int, name: str, is_in_service: bool | None = None) -> int:
     kv, geo, is_on = net.bus.loc[bus, ["vn_kv", "geo", "in_service"]]
-    return add(net, "bus", name=name, vn_kv=kv, geo=geo, in_service=is_on if is_in_service is None else is_in_service)
+    return add_row(
+        net, "bus", name=name, vn_kv=kv, geo=geo, in_service=is_on if is_in_service is None else is_in_service
+    )
 
 
 def _three_windings(net: Any, row: Any, name: str) -> None:
@@ -97,8 +87,8 @@ def _three_windings(net: Any, row: Any, name: str) -> None:
     star = _add_bus_beside(net, row.hv_bus, f"{name}_star", is_in_service=True)
     for side, percent in _star_percent(given).items():
         bus = given[f"{side}_bus"]
-        has_iron = side == (row.loss_side if row.loss_side in _SIDES else "hv")
-        index = add(
+        has_iron = side == (row.loss_side if row.loss_side in THREE_WINDINGS else "hv")
+        index = add_row(
             net,
             "trafo",
             name=f"{name}_{side}",
@@ -125,14 +115,13 @@ def _star_percent(given: dict[str, Any]) -> dict[str, complex]:
     pandapower names each pair of windings after its first: hv to mv, mv to lv, and lv to hv. It gives the pair's
     impedance on the smaller of the two ratings.
     """
-    mva = {side: given[f"sn_{side}_mva"] for side in _SIDES}
-    next_side = dict(zip(_SIDES, (*_SIDES[1:], _SIDES[0]), strict=True))
+    mva = {side: given[f"sn_{side}_mva"] for side in THREE_WINDINGS}
+    next_side = dict(zip(THREE_WINDINGS, (*THREE_WINDINGS[1:], THREE_WINDINGS[0]), strict=True))
     pairs = {}
     for side, other in next_side.items():
-        whole = given[f"vk_{side}_percent"]
-        resistance = given[f"vkr_{side}_percent"]
-        pairs[side] = complex(resistance, math.sqrt(max(whole**2 - resistance**2, 0))) / min(mva[side], mva[other])
-    return {side: (sum(pairs.values()) / 2 - pairs[next_side[side]]) * mva[side] for side in _SIDES}
+        pair_pct = leakage_pct(abs(given[f"vk_{side}_percent"]), given[f"vkr_{side}_percent"])
+        pairs[side] = pair_pct / min(mva[side], mva[other])
+    return {side: (sum(pairs.values()) / 2 - pairs[next_side[side]]) * mva[side] for side in THREE_WINDINGS}
 
 
 def _tap_of_winding(row: Any) -> dict[str, Any]:

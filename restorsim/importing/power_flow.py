@@ -12,18 +12,18 @@ import numpy as np
 import pandapower
 import pandas as pd
 
-from restorsim.importing.checking import CannotCheckError, Phasors, Source
-from restorsim.importing.columns import COLUMNS
-from restorsim.importing.equivalents import add, replace_by_equivalents
+from restorsim.importing.checking import CannotCheckError, Original, Phasors
+from restorsim.importing.columns import COLUMNS, WYE_OR_DELTA_TABLES
+from restorsim.importing.equivalents import replace_by_equivalents
 from restorsim.importing.refusals import SWITCHED_TABLES, accept
-from restorsim.importing.tables import in_service
+from restorsim.importing.tables import add_row, in_service
 from restorsim.importing.zero_sequence import complete_zero_sequence, is_asymmetric
 
 _MOST_ITERATIONS = 100
 
 
-def checked_by_pandapower(net: Any, notes: list[str], path: Path) -> Source:
-    return Source(net, partial(_differences_pu, copy.deepcopy(net), path), "pandapower's power flow", notes)
+def checked_by_pandapower(net: Any, notes: list[str], path: Path) -> Original:
+    return Original(net, partial(_differences_pu, copy.deepcopy(net), path), "pandapower's power flow", notes)
 
 
 def _differences_pu(saved: Any, path: Path, ours: Mapping[int, Phasors]) -> dict[int, float]:
@@ -55,40 +55,53 @@ def _prepare_three_phases(net: Any, path: Path, ours: Mapping[int, Phasors]) -> 
     accept(net, path)
     replace_by_equivalents(net)
     for row in net.gen.query("slack and in_service").itertuples():
-        add(net, "ext_grid", bus=row.bus, vm_pu=row.vm_pu)
+        add_row(net, "ext_grid", bus=row.bus, vm_pu=row.vm_pu)
         net.gen = net.gen.drop(row.Index)
     complete_zero_sequence(net)
-    # It reads only loads and static generators, at constant power, and only if their type is wye or delta.
+    _leave_only_constant_power(net, ours)
+    _complete_branches(net)
+    _restore_column_types(net)
+    # On any other base, it scales the grid's negative sequence and a zigzag's zero sequence by that base.
+    net.sn_mva = 1.0
+    if len(in_service(net.gen)):
+        _freeze_generators(net)
+
+
+def _leave_only_constant_power(net: Any, ours: Mapping[int, Phasors]) -> None:
+    """`runpp_3ph` reads only loads and static generators, at constant power, and only if their type is wye or delta."""
     _hold_loads_at(net.load, ours)
     for row in in_service(net.storage).itertuples():
-        add(net, "load", bus=row.bus, p_mw=row.p_mw, q_mvar=row.q_mvar, scaling=row.scaling)
-    for kind in ("load", "sgen", "asymmetric_load", "asymmetric_sgen"):
+        add_row(net, "load", bus=row.bus, p_mw=row.p_mw, q_mvar=row.q_mvar, scaling=row.scaling)
+    net.storage = net.storage.iloc[:0]
+    for kind in WYE_OR_DELTA_TABLES:
         net[kind]["type"] = net[kind]["type"].where(net[kind]["type"] == "delta", "wye")
-    for kind in ("storage", "trafo3w"):
-        net[kind] = net[kind].iloc[:0]
+
+
+def _complete_branches(net: Any) -> None:
+    """As the script has them: no three windings, and an impedance that is the same in every sequence."""
+    net.trafo3w = net.trafo3w.iloc[:0]
     net.switch = net.switch[net.switch["et"].map(SWITCHED_TABLES) != "trafo3w"]
     for column in ("rft", "xft", "rtf", "xtf", "gf", "bf", "gt", "bt"):
         net.impedance[f"{column}0_pu"] = net.impedance[f"{column}_pu"]
     for column in ("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv"):
         if column in net.trafo:
             net.trafo[column] = net.trafo[column].fillna(0.5)
+
+
+def _restore_column_types(net: Any) -> None:
+    """pandapower needs whole numbers as indices, and no gap in a column that says whether a table is followed."""
     for kind, columns in COLUMNS.items():
-        indices = columns.buses.split() + ["element"] * (kind == "switch")
-        net[kind] = net[kind].dropna(subset=indices).astype(dict.fromkeys(indices, int))
+        net[kind] = net[kind].dropna(subset=columns.indices).astype(dict.fromkeys(columns.indices, int))
         for unplayed in columns.refused:
             net[kind][unplayed.names.split()[0]] = False
-    # On any other base, it scales the grid's negative sequence and a zigzag's zero sequence by that base.
-    net.sn_mva = 1.0
-    if len(in_service(net.gen)):
-        _fix_generators(net)
 
 
-def _fix_generators(net: Any) -> None:
+def _freeze_generators(net: Any) -> None:
     """`runpp_3ph` cannot hold a voltage, so each generator gives the kvar that it does in the balanced power flow."""
     net.gen = net.gen.replace([-np.inf, np.inf], np.nan)  # pandapower takes only an empty cell as no limit.
     _solve(pandapower.runpp, net)
     for row in in_service(net.gen).join(net.res_gen, rsuffix="_solved").itertuples():
-        add(net, "sgen", bus=row.bus, p_mw=row.p_mw_solved, q_mvar=row.q_mvar, type="wye")
+        add_row(net, "sgen", bus=row.bus, p_mw=row.p_mw_solved, q_mvar=row.q_mvar, type="wye")
     net.sgen["bus"] = net.sgen["bus"].astype(int)
     net.gen = net.gen.iloc[:0]
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from restorsim.errors import InputError, InputProblem
-from restorsim.importing.checking import ImportCheck, Phasors, Source
+from restorsim.importing.checking import ImportCheck, Original, Phasors
 from restorsim.importing.held_voltage import HeldVoltage
 from restorsim.text import read_text
 
@@ -62,25 +62,29 @@ def write_script(path: Path, folder: Path) -> Converted:
     """Convert a file into this folder."""
     text = read_text(path, _MAX_FILE_MB)
     with _pandapower(path):
-        from restorsim.importing.script import Script
+        from restorsim.importing.writing.script import MASTER_FILE, script_of
 
-        source = _read_matpower(text, path) if path.suffix.lower() == ".m" else _read_pandapower(text, path)
-        script = Script(source.net, path)
+        original = _read_matpower(text, path) if path.suffix.lower() == ".m" else _read_pandapower(text, path)
+        script = script_of(original.net, path)
     for name, lines in script.files.items():
         (folder / name).write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
-    master = folder / next(iter(script.files))
-    check = ImportCheck(source, script.supplied_buses)
-    return Converted(master, [*source.notes, *script.notes], check, script.held_voltages, script.dropped_shifts_deg)
+    return Converted(
+        master=folder / MASTER_FILE,
+        notes=[*original.notes, *script.notes],
+        check=ImportCheck(original, script.supplied_buses),
+        held_voltages=script.held_voltages,
+        dropped_shifts_deg=script.dropped_shifts_deg,
+    )
 
 
-def _read_matpower(text: str, path: Path) -> Source:
+def _read_matpower(text: str, path: Path) -> Original:
     from restorsim.importing.matpower.conversion import convert
     from restorsim.importing.matpower.reading import read_case
 
     return convert(*read_case(text, path))
 
 
-def _read_pandapower(text: str, path: Path) -> Source:
+def _read_pandapower(text: str, path: Path) -> Original:
     from restorsim.importing.power_flow import checked_by_pandapower
     from restorsim.importing.saved_net import read_net
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from restorsim.errors import InputError, InputProblem, some_of
-from restorsim.importing.columns import COLUMNS, REFUSED_TABLES
-from restorsim.importing.tables import fill_in_defaults, in_service, is_given, labels, numbers_in, setting
+from restorsim.importing.columns import COLUMNS, REFUSED_TABLES, THREE_WINDINGS
+from restorsim.importing.tables import fill_in_defaults, in_service, is_given, labels, numbers_in, rows_that_set
 
 _POSITIVE = {
     "bus": "vn_kv",
@@ -94,12 +94,12 @@ def _not_carried(net: Any) -> Iterator[_Refusal]:
             yield _Refusal(kind, in_service(table), reason, "Take it out of service.")
     for kind, columns in COLUMNS.items():
         for unplayed in columns.refused:
-            yield _Refusal(kind, setting(_in_use(net, kind), unplayed), unplayed.message)
+            yield _Refusal(kind, rows_that_set(_in_use(net, kind), unplayed), unplayed.message)
     impedances = in_service(net.impedance)
-    is_one_way = (impedances["rft_pu"] - impedances["rtf_pu"]).abs() + (
-        impedances["xft_pu"] - impedances["xtf_pu"]
-    ).abs()
-    yield _Refusal("impedance", impedances[is_one_way > 0], "differs by direction, which is not carried over")
+    resistance_gap_pu = (impedances["rft_pu"] - impedances["rtf_pu"]).abs()
+    reactance_gap_pu = (impedances["xft_pu"] - impedances["xtf_pu"]).abs()
+    differs_by_direction = resistance_gap_pu + reactance_gap_pu > 0
+    yield _Refusal("impedance", impedances[differs_by_direction], "differs by direction, which is not carried over")
 
 
 def _bad_numbers(net: Any) -> Iterator[_Refusal]:
@@ -119,7 +119,7 @@ def _bad_numbers(net: Any) -> Iterator[_Refusal]:
     for kind, smaller, larger in (
         ("trafo", "vkr_percent", "vk_percent"),
         ("trafo", "vkr0_percent", "vk0_percent"),
-        *(("trafo3w", f"vkr_{side}_percent", f"vk_{side}_percent") for side in ("hv", "mv", "lv")),
+        *(("trafo3w", f"vkr_{side}_percent", f"vk_{side}_percent") for side in THREE_WINDINGS),
     ):
         table = in_service(net[kind])
         # pandapower takes a vk0_percent of 0 as not given. Rounding may leave a pure resistance just over.

@@ -1,8 +1,9 @@
-"""A pandapower network's tables made regular, and how their rows are named in a message."""
+"""A pandapower network's tables: making them regular, reading and adding rows, and naming rows in a message."""
 
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,7 +27,7 @@ def fill_in_defaults(net: Any) -> None:
         for name in columns.texts.split():
             filled[name] = np.array([_text(cell) for cell in _cells(table, name)], dtype=object)
         # An index that is no whole number stays as it is, to be refused by name.
-        for name in filled.keys() & {*columns.buses.split(), "element"}:
+        for name in columns.indices:
             filled[name] = np.array([int(one) if one.is_integer() else one for one in filled[name]], dtype=object)
         others = table.drop(columns=list(filled), errors="ignore")
         net[kind] = pd.concat([pd.DataFrame(filled, table.index), others], axis=1)
@@ -63,6 +64,22 @@ def in_service(table: pd.DataFrame) -> pd.DataFrame:
     return table[_numbers_or(table, "in_service", True) != 0] if len(table) else table
 
 
+def add_row(net: Any, kind: str, **given: Any) -> int:
+    """With the defaults for what is not given. Returns its index."""
+    columns = COLUMNS[kind]
+    table = net[kind]
+    index = max(table.index, default=-1) + 1
+    cells = columns.numbers | dict(columns.flags) | dict.fromkeys(columns.texts.split(), "") | given
+    row = pd.DataFrame([cells], index=[index])
+    net[kind] = pd.concat([table, row]) if len(table) else row.reindex(columns=table.columns)
+    return index
+
+
+def leakage_pct(vk_percent: float, vkr_percent: float) -> complex:
+    """A transformer's impedance from its size and its resistance. pandapower gives the size the reactance's sign."""
+    return complex(vkr_percent, math.copysign(math.sqrt(max(vk_percent**2 - vkr_percent**2, 0)), vk_percent))
+
+
 def option(net: Any, name: str, default: bool = False) -> bool:
     """One of the options for its power flow that a network was saved with."""
     options = net.get("user_pf_options")
@@ -75,7 +92,7 @@ def labels(kind: str, rows: pd.DataFrame) -> list[str]:
     return [f"{kind} {index} ({name})" if name else f"{kind} {index}" for index, name in names.items()]
 
 
-def setting(table: pd.DataFrame, unplayed: Unplayed) -> pd.DataFrame:
+def rows_that_set(table: pd.DataFrame, unplayed: Unplayed) -> pd.DataFrame:
     """The rows that give one of these columns a value which asks for something."""
     is_set = np.zeros(len(table), dtype=bool)
     for name in (name for name in unplayed.names.split() if name in table and len(table)):
@@ -88,7 +105,7 @@ def unplayed_notes(net: Any) -> Iterator[str]:
     asking: dict[str, list[str]] = {}
     for kind, columns in COLUMNS.items():
         for unplayed in columns.noted:
-            asking.setdefault(unplayed.message, []).extend(labels(kind, setting(in_service(net[kind]), unplayed)))
+            asking.setdefault(unplayed.message, []).extend(labels(kind, rows_that_set(in_service(net[kind]), unplayed)))
     yield from (f"{message}: {some_of(elements)}." for message, elements in asking.items() if elements)
     if options := [name for name in NOTED_OPTIONS if option(net, name)]:
         yield f"These options of the network's power flow are not played: {some_of(options)}."

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from restorsim.errors import some_of
-from restorsim.importing.tables import in_service, labels
+from restorsim.importing.columns import WYE_OR_DELTA_TABLES
+from restorsim.importing.tables import in_service, labels, leakage_pct
 
 _NO_MAGNETISING_PCT = 1e12
 _STIFF_MVA = 1e9
@@ -28,7 +29,7 @@ def complete_zero_sequence(net: Any) -> list[str]:
     regrouped = _regroup(net.trafo)
     stiff = _complete_grids(net.ext_grid)
     passed_over = labels("storage", in_service(net.storage))
-    for kind in ("load", "sgen", "asymmetric_load", "asymmetric_sgen"):
+    for kind in WYE_OR_DELTA_TABLES:
         table = in_service(net[kind])
         passed_over += labels(kind, table[~table["type"].isin(["wye", "delta"])])
     notes = {
@@ -42,9 +43,9 @@ def complete_zero_sequence(net: Any) -> list[str]:
 
 def _complete_lines(lines: pd.DataFrame) -> list[str]:
     lacks = lines["r0_ohm_per_km"].fillna(0).eq(0) & lines["x0_ohm_per_km"].fillna(0).eq(0)
-    for zero in ("r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"):
-        positive = lines[zero.replace("0", "")]
-        lines[zero] = lines[zero].mask(lacks & (zero != "c0_nf_per_km")).fillna(positive)
+    lines["r0_ohm_per_km"] = lines["r0_ohm_per_km"].mask(lacks).fillna(lines["r_ohm_per_km"])
+    lines["x0_ohm_per_km"] = lines["x0_ohm_per_km"].mask(lacks).fillna(lines["x_ohm_per_km"])
+    lines["c0_nf_per_km"] = lines["c0_nf_per_km"].fillna(lines["c_nf_per_km"])
     return labels("line", lines[lacks])
 
 
@@ -64,7 +65,7 @@ def _regroup(trafos: pd.DataFrame) -> list[str]:
     # With no delta to carry it, zero-sequence current meets the magnetising impedance as well.
     is_through_core = (groups == "yyn") & (trafos["mag0_percent"] < _NO_MAGNETISING_PCT)
     for row in trafos[is_through_core].itertuples():
-        percent = _leakage_pct(row) + _magnetising_pct(row)
+        percent = _zero_leakage_pct(row) + _magnetising_pct(row)
         trafos.loc[row.Index, ["vk0_percent", "vkr0_percent"]] = [abs(percent), percent.real]
         trafos.loc[row.Index, "mag0_percent"] = _NO_MAGNETISING_PCT
     kept = groups.map({"dyn": "Dyn", "yyn": "Dyn", "yzn": "Yzn", "dzn": "Yzn", "ynyn": "YNyn"})
@@ -101,7 +102,7 @@ class ZeroSequence(NamedTuple):
 
 def transformer_zero_sequence(row: Any) -> ZeroSequence:
     """pandapower's T of two leakages and the magnetising impedance, as a pi."""
-    leakage = _leakage_pct(row)
+    leakage = _zero_leakage_pct(row)
     if row.mag0_percent >= _NO_MAGNETISING_PCT:
         return ZeroSequence(leakage)
     high = leakage * row.si0_hv_partial
@@ -119,13 +120,8 @@ def transformer_zero_sequence(row: Any) -> ZeroSequence:
     return ZeroSequence(1 / across, 1 / at_high if at_high else None, 1 / at_low if at_low else None)
 
 
-def _leakage_pct(row: Any) -> complex:
+def _zero_leakage_pct(row: Any) -> complex:
     return leakage_pct(row.vk0_percent, row.vkr0_percent)
-
-
-def leakage_pct(whole: float, resistance: float) -> complex:
-    """pandapower keeps the sign of the reactance on the whole."""
-    return complex(resistance, math.copysign(math.sqrt(max(whole**2 - resistance**2, 0)), whole))
 
 
 def _magnetising_pct(row: Any) -> complex:

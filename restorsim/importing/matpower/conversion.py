@@ -15,7 +15,7 @@ import pandapower
 import pandas as pd
 
 from restorsim.errors import some_of
-from restorsim.importing.checking import Source
+from restorsim.importing.checking import Original
 from restorsim.importing.matpower.case import ISOLATED, PQ, PV, REFERENCE, Case
 from restorsim.importing.matpower.equations import differences_pu
 
@@ -25,10 +25,10 @@ _UNLIMITED = 99999.0
 """pandapower's kA or MVA for a branch that has no rating."""
 
 
-def convert(case: Case, notes: list[str]) -> Source:
+def convert(case: Case, notes: list[str]) -> Original:
     """`notes` are those from reading the file."""
     converter = _Converter(case)
-    return Source(converter.net, partial(differences_pu, case), "MATPOWER's equations", [*notes, *converter.notes])
+    return Original(converter.net, partial(differences_pu, case), "MATPOWER's equations", [*notes, *converter.notes])
 
 
 class _Converter:

@@ -16,14 +16,14 @@ from restorsim.importing.matpower.arithmetic import (
     value_of,
     without_rows,
 )
-from restorsim.importing.matpower.case import COLUMNS, Case, case_of
+from restorsim.importing.matpower.case import COLUMNS, ISOLATED, PQ, PV, REFERENCE, Case, case_of
 from restorsim.importing.matpower.statements import Statement, statements
 
 _FIELDS = ("baseMVA", *COLUMNS)
 _FIELDS_NOT_CARRIED = ("dcline", "bus3p", "gen3p", "line3p", "load3p", "xfmr3p", "shunt3p", "buslink")
 """DC lines, and the three-phase elements of MATPOWER 8. Others, such as gencost, leave the power flow alone."""
 
-_BUS_TYPES = {"PQ": 1, "PV": 2, "REF": 3, "NONE": 4}
+_BUS_TYPES = {"PQ": PQ, "PV": PV, "REF": REFERENCE, "NONE": ISOLATED}
 _CONSTANTS = _BUS_TYPES | {name: at for names in COLUMNS.values() for at, name in enumerate(names, start=1)}
 _RETURNED_BY = {
     "idx_bus": [*_BUS_TYPES.values(), *range(1, 18)],

@@ -1,1 +1,1 @@
-"""The parts of the OpenDSS script. Each module writes one family of elements into a shared `Circuit`."""
+"""The OpenDSS script. `script` calls one writer for each family of elements, and they share a `Circuit`."""

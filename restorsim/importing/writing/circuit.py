@@ -11,6 +11,8 @@ from typing import Any, NoReturn
 import networkx
 
 from restorsim.errors import InputError, InputProblem, some_of
+from restorsim.importing.columns import COLUMNS
+from restorsim.importing.held_voltage import HeldVoltage
 from restorsim.importing.tables import in_service
 from restorsim.importing.writing.names import Names
 from restorsim.importing.zero_sequence import is_asymmetric
@@ -27,6 +29,8 @@ class Circuit:
         self._path = path
         self.is_asymmetric = is_asymmetric(net)
         self.names = Names(net)
+        self.general_notes: list[str] = []
+        """Those that name no element."""
         self._noted: dict[str, list[str]] = {}
         buses = in_service(net.bus)
         self.kv: dict[int, float] = buses["vn_kv"].to_dict()
@@ -48,6 +52,8 @@ class Circuit:
         for row in self._bus_switches():
             if row.closed and row.z_ohm <= 0:
                 self.busbars.union(row.bus, row.element)
+        self.held_voltages: dict[int, HeldVoltage] = {}
+        """By busbar."""
 
     def note(self, sentence: str, element: str) -> None:
         self._noted.setdefault(sentence, []).append(element)
@@ -55,7 +61,8 @@ class Circuit:
     @property
     def notes(self) -> list[str]:
         noted = self._noted | {"Names that repeat are told apart": self.names.repeated}
-        return [f"{sentence}: {some_of(elements)}." for sentence, elements in noted.items() if elements]
+        on_elements = [f"{sentence}: {some_of(elements)}." for sentence, elements in noted.items() if elements]
+        return [*self.general_notes, *on_elements]
 
     def refuse(self, reason: str, fix: str) -> NoReturn:
         raise InputError(InputProblem(file=str(self._path), reason=reason, fix=fix))
@@ -77,8 +84,9 @@ class Circuit:
         else:
             self.note("Coordinates that cannot be read are left out", f"bus {bus}")
 
-    def rows(self, kind: str, *buses: str, ties_too: bool = False) -> Iterator[Any]:
-        """Those that are in service, on buses that are. `buses` names the columns."""
+    def rows(self, kind: str, ties_too: bool = False) -> Iterator[Any]:
+        """Those that are in service, on buses that are. The others are noted as left out."""
+        buses = COLUMNS[kind].buses.split()
         for row in self.net[kind].itertuples():
             if (row.in_service or ties_too) and all(getattr(row, bus) in self.bus_names for bus in buses):
                 yield row
@@ -98,10 +106,14 @@ class Circuit:
         return name
 
     def switches_of(self, et: str, element: int, buses: tuple[int, int]) -> list[Any]:
+        """`et` is pandapower's letter for the kind of branch: l for a line, and t for a transformer."""
         return [row for bus in buses for row in self._switches_at.get((et, element, bus), ())]
 
-    def ends(self, et: str, element: int, buses: tuple[int, int]) -> list[str]:
-        """The buses that a branch ends on. Each of its switches is written, with a new bus behind it."""
+    def has_open_switch(self, et: str, element: int, buses: tuple[int, int]) -> bool:
+        return not all(row.closed for row in self.switches_of(et, element, buses))
+
+    def write_branch_switches(self, et: str, element: int, buses: tuple[int, int]) -> list[str]:
+        """Each gets a new bus behind it. Returns the two buses that the branch then ends on."""
         ends = [self.bus_names[bus] for bus in buses]
         for side, bus in enumerate(buses):
             for row in self._switches_at.get((et, element, bus), ()):

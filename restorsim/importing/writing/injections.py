@@ -30,7 +30,7 @@ def _balanced_keys(circuit: Circuit, row: Any) -> str:
 
 
 def loads(circuit: Circuit) -> Iterator[str]:
-    for row in circuit.rows("load", "bus"):
+    for row in circuit.rows("load"):
         command = f"{_at_bus(circuit, 'Load', row)} {_balanced_keys(circuit, row)}"
         active = (row.const_z_p_percent / 100, row.const_i_p_percent / 100)
         reactive = (row.const_z_q_percent / 100, row.const_i_q_percent / 100)
@@ -38,16 +38,16 @@ def loads(circuit: Circuit) -> Iterator[str]:
             shares = (*active, 1 - sum(active), *reactive, 1 - sum(reactive), 0)
             command += f" model=8 ZIPV=[{' '.join(f'{share:.12g}' for share in shares)}]"
         yield command
-    for row in circuit.rows("asymmetric_load", "bus"):
+    for row in circuit.rows("asymmetric_load"):
         first, *others = _by_phase(circuit, "Load", row, f"asymmetric_load{row.Index}")
         yield first
         yield from (f"{command} NumCust=0" for command in others)
 
 
 def static_generators(circuit: Circuit) -> Iterator[str]:
-    for row in circuit.rows("sgen", "bus"):
+    for row in circuit.rows("sgen"):
         yield f"{_at_bus(circuit, 'Generator', row)} {_balanced_keys(circuit, row)}"
-    for row in circuit.rows("asymmetric_sgen", "bus"):
+    for row in circuit.rows("asymmetric_sgen"):
         yield from _by_phase(circuit, "Generator", row, f"asymmetric_sgen{row.Index}")
 
 
@@ -68,16 +68,15 @@ def _by_phase(circuit: Circuit, kind: str, row: Any, fallback: str) -> Iterator[
         yield f"New {kind}.{name} phases=1 {keys}"
 
 
-def holding_generators(circuit: Circuit, sources: Sources, held: list[HeldVoltage]) -> Iterator[str]:
-    """They are written at constant power. `held` gets what the engine needs to make them hold their voltages."""
-    by_busbar: dict[int, HeldVoltage] = {}
-    for row in circuit.rows("gen", "bus"):
+def holding_generators(circuit: Circuit, sources: Sources) -> Iterator[str]:
+    """They are written at constant power. `circuit.held_voltages` gets what it takes to make them hold a voltage."""
+    for row in circuit.rows("gen"):
         if row.Index in sources.slack_generators:
             continue
         name = circuit.names.take("Generator", row.name, f"gen{row.Index}")
         bus = circuit.bus_names[row.bus]
         busbar = circuit.busbars[row.bus]
-        if busbar in sources.busbars or row.bus not in sources.lags:
+        if busbar in sources.busbars or row.bus not in sources.lags_deg:
             note = "Generators on a source's busbar, or with no supply, hold no voltage and give no kvar"
             circuit.note(note, f"Generator.{name}")
         else:
@@ -89,14 +88,13 @@ def holding_generators(circuit: Circuit, sources: Sources, held: list[HeldVoltag
             keeps_limits = option(circuit.net, "enforce_q_lims")
             new = HeldVoltage(bus, circuit.kv[row.bus], row.vm_pu, LEAST_OHMS, keeps_limits)
             unit = HoldingUnit(f"Generator.{name}", 1000 * row.min_q_mvar, 1000 * row.max_q_mvar)
-            by_busbar.setdefault(busbar, new).units.append(unit)
+            circuit.held_voltages.setdefault(busbar, new).units.append(unit)
         yield f"New Generator.{name} bus1={bus} {_power_keys(circuit.kv[row.bus], 1000 * row.p_mw * row.scaling)}"
-    held += by_busbar.values()
 
 
 def stores(circuit: Circuit) -> Iterator[str]:
     """pandapower counts a store's power as drawn, and OpenDSS as delivered."""
-    for row in circuit.rows("storage", "bus"):
+    for row in circuit.rows("storage"):
         name = circuit.names.take("Storage", row.name, row.Index)
         kva = -1000 * complex(row.p_mw, row.q_mvar) * row.scaling
         rated_kva = abs(kva) or 1
@@ -120,7 +118,7 @@ def stores(circuit: Circuit) -> Iterator[str]:
 
 
 def shunts(circuit: Circuit) -> Iterator[str]:
-    for row in circuit.rows("shunt", "bus"):
+    for row in circuit.rows("shunt"):
         kv = row.vn_kv if row.vn_kv > 0 else circuit.kv[row.bus]
         mva = complex(row.p_mw, row.q_mvar) * row.step
         if mva.imag < 0 and row.is_switchable:

@@ -15,19 +15,21 @@ _NO_RATING_KA = 1e4
 _LEAST_KM = 1e-6
 
 
-def lines(circuit: Circuit, notes: list[str]) -> Iterator[str]:
+def lines(circuit: Circuit) -> Iterator[str]:
     _add_loose_ends(circuit)
-    rows = list(circuit.rows("line", "from_bus", "to_bus", ties_too=True))
-    closed = {row.Index: row for row in rows if row.in_service and all(one.closed for one in _switches(circuit, row))}
+    rows = list(circuit.rows("line", ties_too=True))
+    closed = {row.Index: row for row in rows if _is_closed(circuit, row)}
     all_are_switches = not _can_be_sectionalised(circuit, list(closed.values()))
     if all_are_switches:
-        notes.append("The network has no closed switches along its lines, so every line is taken as one.")
+        note = "The network has no closed switches along its lines, so every line is taken as one."
+        circuit.general_notes.append(note)
     names = [circuit.names.take("Line", row.name, row.Index) for row in rows]
     for row, name in zip(rows, names, strict=True):
-        one, other = circuit.ends("l", row.Index, (row.from_bus, row.to_bus))
-        circuit.join(row.from_bus, row.to_bus, row.Index in closed)
+        one, other = circuit.write_branch_switches("l", row.Index, _buses(row))
+        circuit.join(*_buses(row), row.Index in closed)
         is_switch = not row.in_service or (all_are_switches and row.Index in closed)
-        keys = ["switch=yes"] * is_switch + [*_impedance_keys(circuit, row), *_rating_keys(row)]
+        keys = ["switch=yes"] if is_switch else []
+        keys += [*_impedance_keys(circuit, row), *_rating_keys(row)]
         if row.type == "cs":
             keys.append("linetype=ug")
         yield f"New Line.{name} bus1={one} bus2={other} {' '.join(keys)}"
@@ -37,15 +39,19 @@ def lines(circuit: Circuit, notes: list[str]) -> Iterator[str]:
                 circuit.note("Lines out of service are ties, and lose their capacitance", f"Line.{name}")
 
 
-def _switches(circuit: Circuit, line: Any) -> list[Any]:
-    return circuit.switches_of("l", line.Index, (line.from_bus, line.to_bus))
+def _buses(line: Any) -> tuple[int, int]:
+    return line.from_bus, line.to_bus
+
+
+def _is_closed(circuit: Circuit, line: Any) -> bool:
+    return line.in_service and not circuit.has_open_switch("l", line.Index, _buses(line))
 
 
 def _can_be_sectionalised(circuit: Circuit, closed_lines: list[Any]) -> bool:
     """Whether a closed switch lies on a closed line, or between two. One on an open line is part of that tie."""
-    if any(_switches(circuit, line) for line in closed_lines):
+    if any(circuit.switches_of("l", line.Index, _buses(line)) for line in closed_lines):
         return True
-    line_ends = {bus for line in closed_lines for bus in (line.from_bus, line.to_bus)}
+    line_ends = {bus for line in closed_lines for bus in _buses(line)}
     between_buses = circuit.net.switch.query("et == 'b' and closed")
     switched = networkx.Graph(list(zip(between_buses["bus"], between_buses["element"], strict=True)))
     return any(len(buses & line_ends) > 1 for buses in networkx.connected_components(switched))
@@ -83,7 +89,7 @@ def _rating_keys(row: Any) -> Iterator[str]:
 
 
 def impedances(circuit: Circuit) -> Iterator[str]:
-    for row in circuit.rows("impedance", "from_bus", "to_bus"):
+    for row in circuit.rows("impedance"):
         name = circuit.names.take("Reactor", row.name, f"impedance{row.Index}")
         ohms = complex(row.rft_pu, row.xft_pu) * circuit.kv[row.from_bus] ** 2 / row.sn_mva
         circuit.join(row.from_bus, row.to_bus, is_closed=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx
 
@@ -17,51 +17,69 @@ _STIFF_OHMS = 1e-6
 @dataclass(frozen=True)
 class Sources:
     commands: list[str]
-    lags: dict[int, float]
+    lags_deg: dict[int, float]
     """For each bus that has supply, the phase shift from its source that the script leaves out."""
     busbars: set[int]
     slack_generators: set[int]
     """By their index in `gen`."""
 
 
+class _Source(NamedTuple):
+    row: Any
+    is_grid: bool
+    """Whether the row is an external grid's. Otherwise it is a slack generator's."""
+
+
 def sources(circuit: Circuit) -> Sources:
     """Expects every branch to have been written."""
-    grids = [("ext_grid", row) for row in circuit.rows("ext_grid", "bus")]
-    slacks = circuit.net.gen.query("slack and in_service").itertuples()
-    by_busbar: dict[int, tuple[str, Any]] = {}
-    for kind, row in [*grids, *(("gen", row) for row in slacks if row.bus in circuit.kv)]:
-        # Two stiff sources side by side would be a loop.
-        if by_busbar.setdefault(circuit.busbars[row.bus], (kind, row))[1] is not row and kind == "ext_grid":
-            circuit.note("External grids on one busbar are one source, so these are left out", f"ext_grid {row.Index}")
+    by_busbar = _one_for_each_busbar(circuit)
     kept = list(by_busbar.values())
     if not kept:
         circuit.refuse("has no external grid or slack generator in service", "Add one.")
-    lags = _lags(circuit, [row.bus for _, row in kept])
-    commands: list[str] = []
-    for kind, row in kept:
-        # OpenDSS calls the circuit's own source Vsource.source.
-        name = circuit.names.take("Vsource", row.name if commands else "source", row.Index)
-        element = f"Vsource.{name}" if commands else "Circuit.converted"
-        if kind == "gen":
-            circuit.note("A slack generator is a stiff source, with no limit to its power", f"Vsource.{name}")
-        degrees = (row.va_degree if kind == "ext_grid" else 0) + lags[row.bus]
-        circuit.dropped_shifts_deg[f"Vsource.{name}"] = lags[row.bus]
-        voltage = f"basekV={circuit.kv[row.bus]:.12g} pu={row.vm_pu:.12g} angle={degrees:.12g}"
-        commands.append(
-            f"New {element} bus1={circuit.bus_names[row.bus]} {voltage} {_impedance_keys(circuit, kind, row)}"
-        )
-    return Sources(commands, lags, set(by_busbar), {row.Index for kind, row in kept if kind == "gen"})
+    lags_deg = _lags_deg(circuit, [source.row.bus for source in kept])
+    commands = [_command(circuit, source, lags_deg[source.row.bus], is_first=source is kept[0]) for source in kept]
+    return Sources(commands, lags_deg, set(by_busbar), {source.row.Index for source in kept if not source.is_grid})
 
 
-def _impedance_keys(circuit: Circuit, kind: str, row: Any) -> str:
-    if not circuit.is_asymmetric or kind == "gen":
+def _one_for_each_busbar(circuit: Circuit) -> dict[int, _Source]:
+    """Two stiff sources side by side would be a loop. An external grid goes before a slack generator."""
+    by_busbar: dict[int, _Source] = {}
+    grids = list(circuit.rows("ext_grid"))
+    for row in grids:
+        busbar = circuit.busbars[row.bus]
+        if busbar in by_busbar:
+            circuit.note("External grids on one busbar are one source, so these are left out", f"ext_grid {row.Index}")
+        else:
+            by_busbar[busbar] = _Source(row, is_grid=True)
+    for row in circuit.net.gen.query("slack and in_service").itertuples():
+        if row.bus in circuit.kv:
+            by_busbar.setdefault(circuit.busbars[row.bus], _Source(row, is_grid=False))
+    return by_busbar
+
+
+def _command(circuit: Circuit, source: _Source, lag_deg: float, is_first: bool) -> str:
+    row = source.row
+    # The first is the circuit's own source, which OpenDSS calls Vsource.source.
+    name = circuit.names.take("Vsource", "source" if is_first else row.name, row.Index)
+    element = "Circuit.converted" if is_first else f"Vsource.{name}"
+    if not source.is_grid:
+        circuit.note("A slack generator is a stiff source, with no limit to its power", f"Vsource.{name}")
+    angle_deg = (row.va_degree if source.is_grid else 0) + lag_deg
+    circuit.dropped_shifts_deg[f"Vsource.{name}"] = lag_deg
+    voltage = f"basekV={circuit.kv[row.bus]:.12g} pu={row.vm_pu:.12g} angle={angle_deg:.12g}"
+    return f"New {element} bus1={circuit.bus_names[row.bus]} {voltage} {_impedance_keys(circuit, source)}"
+
+
+def _impedance_keys(circuit: Circuit, source: _Source) -> str:
+    if not (circuit.is_asymmetric and source.is_grid):
         return f"R1=0 X1={_STIFF_OHMS:f} R0=0 X0={_STIFF_OHMS:f}"
-    negative, zero = (ohms + 1j * _STIFF_OHMS for ohms in grid_ohms(row, circuit.kv[row.bus]))
+    negative, zero = (ohms + 1j * _STIFF_OHMS for ohms in grid_ohms(source.row, circuit.kv[source.row.bus]))
     sequences = {"Z1": 1j * _STIFF_OHMS, "Z2": negative, "Z0": zero}
     return " ".join(f"{key}=[{ohms.real:.12g} {ohms.imag:.12g}]" for key, ohms in sequences.items())
 
 
-def _lags(circuit: Circuit, source_buses: list[int]) -> dict[int, float]:
+def _lags_deg(circuit: Circuit, source_buses: list[int]) -> dict[int, float]:
+    """Adds up the dropped shifts on the way from a source to each bus. Every way must give the same."""
     circuit.joined.add_nodes_from(source_buses)
     lags: dict[int, float] = {}
     for source in source_buses:
@@ -70,7 +88,8 @@ def _lags(circuit: Circuit, source_buses: list[int]) -> dict[int, float]:
         lags[source] = 0
         for one, other, key in networkx.edge_bfs(circuit.joined, source):
             lag = lags[one] + circuit.joined.edges[one, other, key]["degrees"]
-            if abs(math.remainder(lags.setdefault(other, lag) - lag, 360)) > 1e-6:
+            first_found = lags.setdefault(other, lag)
+            if abs(math.remainder(first_found - lag, 360)) > 1e-6:
                 reason = (
                     f"has a loop at bus {circuit.bus_names[other]} whose transformers shift phase by different angles"
                 )

@@ -8,8 +8,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from restorsim.importing.tables import leakage_pct
 from restorsim.importing.writing.circuit import LEAST_OHMS, Circuit, reactor_keys
-from restorsim.importing.zero_sequence import leakage_pct, transformer_zero_sequence
+from restorsim.importing.zero_sequence import transformer_zero_sequence
 
 _DELTA_WIRINGS = {
     30: ("", "lag"),
@@ -27,19 +28,31 @@ _OPEN_CIRCUIT_RATIO = 1e7
 class _Taps(NamedTuple):
     high: float
     low: float
-    lag_degrees: float
+    lag_deg: float
+
+
+class _Wiring(NamedTuple):
+    high_nodes: str
+    """What follows the name of the bus on the high side."""
+    keys: str
+    lag_deg: float
+    """The phase shift that these windings make in OpenDSS."""
 
 
 def transformers(circuit: Circuit) -> Iterator[str]:
     neutrals = Counter[str]()
     """How many neutral nodes each bus has."""
-    for row in circuit.rows("trafo", "hv_bus", "lv_bus"):
+    for row in circuit.rows("trafo"):
         buses = (row.hv_bus, row.lv_bus)
-        high, low = circuit.ends("t", row.Index, buses)
+        high, low = circuit.write_branch_switches("t", row.Index, buses)
         name = circuit.names.take("Transformer", row.name, row.Index)
         taps = _taps(circuit, row)
-        lag_degrees = row.shift_degree + taps.lag_degrees
-        connections = "conns=[wye wye]"
+        wiring = _wiring(circuit, row)
+        dropped_deg = row.shift_degree + taps.lag_deg - wiring.lag_deg
+        circuit.dropped_shifts_deg[f"Transformer.{name}"] = dropped_deg
+        circuit.join(*buses, not circuit.has_open_switch("t", row.Index, buses), dropped_deg)
+
+        low_nodes = ""
         earthing: list[str] = []
         if circuit.is_asymmetric:
             earthing += _zero_sequence_shunts(circuit, row, name, taps, (high, low))
@@ -48,18 +61,19 @@ def transformers(circuit: Circuit) -> Iterator[str]:
                 neutrals[low] += 1
                 reactor = circuit.names.take("Reactor", f"{name}_neutral", row.Index)
                 earthing.append(f"New Reactor.{reactor} phases=1 bus1={low}.{node} {reactor_keys(ohms)}")
-                low += f".1.2.3.{node}"
-            if row.vector_group != "YNyn":
-                played = min(_DELTA_WIRINGS, key=lambda degrees: abs(math.remainder(degrees - row.shift_degree, 360)))
-                phases, lead_or_lag = _DELTA_WIRINGS[played]
-                high += phases
-                connections = f"conns=[delta wye] LeadLag={lead_or_lag}"
-                lag_degrees -= played
-        circuit.dropped_shifts_deg[f"Transformer.{name}"] = lag_degrees
-        circuit.join(*buses, all(one.closed for one in circuit.switches_of("t", row.Index, buses)), lag_degrees)
-        keys = f"{_winding_keys(row, taps)} {connections} ppm_antifloat=0 {_rating_keys(row, taps)}"
-        yield f"New Transformer.{name} buses=[{high} {low}] {keys}"
+                low_nodes = f".1.2.3.{node}"
+        keys = f"{_winding_keys(row, taps)} {wiring.keys} ppm_antifloat=0 {_rating_keys(row, taps)}"
+        yield f"New Transformer.{name} buses=[{high}{wiring.high_nodes} {low}{low_nodes}] {keys}"
         yield from earthing
+
+
+def _wiring(circuit: Circuit, row: Any) -> _Wiring:
+    """A delta is wired for the shift that comes nearest to the transformer's own."""
+    if not circuit.is_asymmetric or row.vector_group == "YNyn":
+        return _Wiring("", "conns=[wye wye]", 0)
+    nearest_deg = min(_DELTA_WIRINGS, key=lambda degrees: abs(math.remainder(degrees - row.shift_degree, 360)))
+    nodes, lead_or_lag = _DELTA_WIRINGS[nearest_deg]
+    return _Wiring(nodes, f"conns=[delta wye] LeadLag={lead_or_lag}", nearest_deg)
 
 
 def _taps(circuit: Circuit, row: Any) -> _Taps:
