@@ -10,7 +10,7 @@ import restorsim
 from feeders import Script, account_of, study
 from restorsim.plant.model import Model
 from restorsim.records.wording import duration
-from restorsim.reports.diagram import Diagram
+from restorsim.reports.run.diagram import Diagram
 from restorsim.scenario.feeder_spec import load_feeder
 
 NO_LIMIT_ON_OPERATIONS = {"operations_per_step": float("inf")}

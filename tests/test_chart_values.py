@@ -11,7 +11,7 @@ import restorsim
 from feeders import random_system, study
 from restorsim import Command
 from restorsim.reports.charts import Chart, Series, Spread, cumulative
-from restorsim.reports.pages import _page
+from restorsim.reports.html_page import render_page
 from test_browser import CHROMIUM, browser  # noqa: F401
 from test_reports import data_of
 
@@ -220,7 +220,9 @@ KINDS = [
 @pytest.mark.slow
 def test_every_kind_of_chart_tells_its_last_value_with_its_units(browser, folder):  # noqa: F811
     summary = restorsim.Run.load(folder).summary
-    Path("kinds.html").write_text(_page("base.html", [chart for chart, _ in KINDS], summary=summary), encoding="utf-8")
+    Path("kinds.html").write_text(
+        render_page("base.html", [chart for chart, _ in KINDS], summary=summary), encoding="utf-8"
+    )
     with shown(browser, Path("kinds.html"), 1280) as page:
         charts = page.locator(".chart").all()
         for chart, (_, expected) in zip(charts, KINDS, strict=True):

@@ -11,7 +11,7 @@ from feeders import SWITCH
 from plain_opendss import primary_voltages, solved, voltages
 from plain_opendss import replay as replayed
 from restorsim.plant.model import Model
-from restorsim.reports.diagram import Diagram
+from restorsim.reports.run.diagram import Diagram
 from restorsim.scenario.feeder_spec import load_feeder
 from seeds import some_slow
 

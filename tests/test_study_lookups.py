@@ -12,7 +12,7 @@ import pytest
 import restorsim
 from feeders import study
 from restorsim.cli.reliability_account import describe_study
-from restorsim.reports.reliability_figures import colour_groups
+from restorsim.reports.contingencies.heat_map import colour_groups
 from test_browser import CHROMIUM, browser, opened  # noqa: F401
 from test_contingencies import FAILS_AT_A2, TEXTBOOK, small
 from test_investing import chain

@@ -17,9 +17,9 @@ from restorsim.records.files import EXPORTS
 from restorsim.records.run import Run
 from restorsim.records.workbook import to_workbook
 from restorsim.reliability.results import model_in
-from restorsim.reports.element_figures import campaign_figures, chosen_figures, run_figures, study_figures
-from restorsim.reports.geojson import to_geojson
-from restorsim.reports.sheets import sheets_of, tables_of
+from restorsim.reports.exports.element_figures import campaign_figures, chosen_figures, run_figures, study_figures
+from restorsim.reports.exports.geojson import to_geojson
+from restorsim.reports.exports.sheets import sheets_of, tables_of
 from restorsim.scenario.keys.feeder_keys import crs_code
 from restorsim.scenario.loading import load_scenario
 

@@ -27,7 +27,7 @@ from restorsim.plant.model import Model
 from restorsim.plant.plant import operate
 from restorsim.records.run import Run
 from restorsim.reports.profile_chart import PROFILE, Profile, profile_chart, profiles_chart
-from restorsim.reports.several_runs import several_charts
+from restorsim.reports.run.several_runs import several_charts
 from restorsim.scenario.bundled import find, not_found
 from restorsim.scenario.campaign import is_campaign
 from restorsim.scenario.document import Document
@@ -148,7 +148,7 @@ class _FeederFigures(Figures):
 
     @cached_property
     def _drawing(self) -> Any:
-        from restorsim.reports.feeder_drawing import FeederDrawing
+        from restorsim.reports.drawing.feeder import FeederDrawing
 
         return FeederDrawing(self._network, self._faults, self.named_kinds)
 
@@ -156,7 +156,7 @@ class _FeederFigures(Figures):
         return self._drawing.inches if name == _DIAGRAM else super().inches(name)
 
     def draw_map(self, name: str, axis: axes.Axes, step: int | None) -> None:
-        from restorsim.reports.drawing import draw_chart
+        from restorsim.reports.drawing.chart import draw_chart
 
         if name == _DIAGRAM:
             self._drawing.draw(axis)
@@ -186,7 +186,7 @@ class _SeveralFigures(Figures):
         return super().draw(name, axis, step)
 
     def draw_map(self, name: str, axis: axes.Axes, step: int | None) -> None:
-        from restorsim.reports.drawing import draw_chart
+        from restorsim.reports.drawing.chart import draw_chart
 
         for run in self._runs.values():
             run._checked_step(step)

@@ -19,15 +19,20 @@ from restorsim.records.files import EXPORTS, REPORT, SUMMARY, file_stem, write_f
 from restorsim.records.replacing import replace_files
 from restorsim.records.run import Run
 from restorsim.reliability.results import CONTINGENCIES, ContingencyStudy
-from restorsim.reports.campaign_charts import Compared, campaign_charts
+from restorsim.reports.campaign.charts import campaign_charts
+from restorsim.reports.campaign.page import campaign_page
+from restorsim.reports.campaign.results import CampaignResults
 from restorsim.reports.charts import Chart
-from restorsim.reports.diagram import Diagram
-from restorsim.reports.investment_figures import frontier_chart, plan_map
-from restorsim.reports.pages import campaign_page, investment_page, run_page, study_page
+from restorsim.reports.contingencies.charts import study_charts
+from restorsim.reports.contingencies.heat_map import heat_map
+from restorsim.reports.contingencies.lookup_tables import lookup_tables
+from restorsim.reports.contingencies.page import study_page
+from restorsim.reports.contingencies.results import StudyResults
+from restorsim.reports.investment import frontier_chart, investment_page, plan_map
 from restorsim.reports.profile_chart import PROFILE, Profile, profile_chart
-from restorsim.reports.reliability_figures import Assessed, heat_map, reliability_charts
-from restorsim.reports.run_charts import run_charts
-from restorsim.reports.study_tables import study_tables
+from restorsim.reports.run.charts import run_charts
+from restorsim.reports.run.diagram import Diagram
+from restorsim.reports.run.page import run_page
 from restorsim.reports.style import FORMATS, render
 from restorsim.scenario.keys.schema import Limits
 from restorsim.studies.ac_tables import solved_steps
@@ -82,7 +87,7 @@ class Figures:
         from matplotlib.axes import Axes
         from matplotlib.figure import Figure
 
-        from restorsim.reports.drawing import draw_chart
+        from restorsim.reports.drawing.chart import draw_chart
 
         if axis is not None and not isinstance(axis, Axes):
             fix = "Give one, as from plt.subplots(), or leave it out."
@@ -112,7 +117,8 @@ class _RunFigures(Figures):
         return run_page(self._run, self._network, self.charts)
 
     def draw_map(self, name: str, axis: axes.Axes, step: int | None) -> None:
-        from restorsim.reports.drawing import draw_chart, draw_diagram
+        from restorsim.reports.drawing.chart import draw_chart
+        from restorsim.reports.drawing.maps import draw_diagram
 
         if name == PROFILE:
             draw_chart(profile_chart(profile_at(self._run, step)), axis)
@@ -134,8 +140,10 @@ def profile_at(run: Run, step: int | None) -> Profile:
 class _CampaignFigures(Figures):
     def __init__(self, campaign: Campaign) -> None:
         self._campaign = campaign
-        self._compared = Compared(campaign.summary, campaign.trials.assign(variant=campaign.variants), campaign.curves)
-        self.charts = campaign_charts(self._compared)
+        self._results = CampaignResults(
+            campaign.summary, campaign.trials.assign(variant=campaign.variants), campaign.curves
+        )
+        self.charts = campaign_charts(self._results)
 
     def inches(self, name: str) -> tuple[float, float]:
         """A chart of intervals grows with its rows and their labels, of which a sweep may have many."""
@@ -145,7 +153,7 @@ class _CampaignFigures(Figures):
         return max(width, 4 + 0.08 * longest), max(height, 1 + 0.25 * len(labels))
 
     def page(self) -> str:
-        return campaign_page(self._compared, self.charts, headline(self._campaign), verdicts(self._campaign))
+        return campaign_page(self._results, self.charts, headline(self._campaign), verdicts(self._campaign))
 
 
 class _StudyFigures(Figures):
@@ -154,16 +162,16 @@ class _StudyFigures(Figures):
         loads = study.load_points.head(len(network.loads))
         failed = study.contingencies.query("status != 'ok'")
         self._network = network
-        self._assessed = Assessed(study.summary, study._first_runs(), loads, study.worst(), failed)
-        self._heat_map = heat_map(self._assessed, network)
+        self._results = StudyResults(study.summary, study._first_runs(), loads, study.worst(), failed)
+        self._heat_map = heat_map(self._results, network)
         self.maps = [layer["name"] for layer in self._heat_map["layers"]]
-        self.charts = reliability_charts(self._assessed)
+        self.charts = study_charts(self._results)
 
     def page(self) -> str:
-        return study_page(self._assessed, self._heat_map | study_tables(self._assessed, self._network), self.charts)
+        return study_page(self._results, self._heat_map | lookup_tables(self._results, self._network), self.charts)
 
     def draw_map(self, name: str, axis: axes.Axes, step: int | None) -> None:
-        from restorsim.reports.drawing import draw_heat_map
+        from restorsim.reports.drawing.maps import draw_heat_map
 
         draw_heat_map(self._heat_map, self._heat_map["layers"][self.maps.index(name)], axis)
 
@@ -180,7 +188,7 @@ class _InvestmentFigures(Figures):
         return investment_page(self._study.summary, self._study.frontier, self._plan_map, self.charts)
 
     def draw_map(self, name: str, axis: axes.Axes, step: int | None) -> None:
-        from restorsim.reports.drawing import draw_plan_map
+        from restorsim.reports.drawing.maps import draw_plan_map
 
         draw_plan_map(self._plan_map, axis)
 

@@ -68,8 +68,8 @@ def _loadings(given: str | float | Sequence[float] | None) -> list[float]:
 
 def _write(validation: Validation, folder: Path) -> None:
     # matplotlib is slow to import, and only needed here.
+    from restorsim.reports.drawing.validation import plot_validation
     from restorsim.reports.style import render
-    from restorsim.reports.validation_plot import plot_validation
 
     tables = {f"{name}.csv": to_csv(getattr(validation, name)) for name in _TABLES}
     figure = plot_validation(validation.summary["subject"], validation.voltages, validation.flows)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
+from restorsim.network.data.elements import Indices
 from restorsim.reports.style import COLOURS
+from restorsim.scenario.keys.schema import Limits
 
 _DIGITS = 6
 _MOST_POINTS = 2000
@@ -88,11 +91,25 @@ def style_of(index: int) -> dict[str, Any]:
     return {"colour": COLOURS[index % len(COLOURS)], "dash": ("solid", "dashed", "dotted")[index // len(COLOURS) % 3]}
 
 
+def thinned(count: int) -> Indices:
+    """Which of so many points to draw: all, or else evenly spaced ones from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, _MOST_POINTS)).astype(int))
+
+
 def cumulative(label: str, values: Iterable[float], index: int) -> Series:
     """The share of values at or under each, in per cent."""
     ordered = np.sort(np.array(list(values), dtype=float))
     ordered = ordered[~np.isnan(ordered)]
-    kept = np.unique(np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_POINTS)).astype(int))
+    kept = thinned(len(ordered))
     x = [*ordered[:1], *ordered[kept]]
     y = [0.0] * bool(len(ordered)) + (100 * (kept + 1) / max(len(ordered), 1)).tolist()
     return Series(label, numbers(x), numbers(y), shape="steps", **style_of(index))
+
+
+def voltage_marks(limits: Limits) -> list[float]:
+    return list(filter(is_worth_drawing, (limits.min_voltage_pu, limits.max_voltage_pu)))
+
+
+def is_worth_drawing(limit_pu: float) -> bool:
+    """A limit that is as good as off would flatten the chart."""
+    return 0.5 < limit_pu < math.inf

@@ -6,14 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from restorsim.network.data.elements import Indices
 from restorsim.network.topology.blocks import Blocks
 from restorsim.network.topology.network import Network
+from restorsim.network.topology.supply import Supply
 from restorsim.reports.layout import place_buses
 
 SIZE = 10_000
+DARK = -1
+"""In place of the source of a block that has no supply."""
 _MANY_BUSES = 800
-_CLEARANCE, _BOW = SIZE / 200, SIZE / 40
-"""How near a tie may pass to a bus that it does not end on, and how far it is then drawn to one side."""
+_CLEARANCE = SIZE / 200
+"""How near a tie may pass to a bus that it does not end on."""
+_BOW = SIZE / 40
+"""How far a tie that would pass nearer is drawn to one side."""
+
+
+def feeding_banks(network: Network, blocks: Blocks, supply: Supply) -> Indices:
+    """By block, the branch of the substation transformer or source that feeds it, or `DARK`."""
+    buses = [network.bus_index[name] for name in blocks.names]
+    return np.where(supply.bus_live[buses], supply.bank[buses], DARK)
 
 
 class FeederMap:

@@ -29,9 +29,8 @@ def _tree(network: Network) -> tuple[list[int], list[int]]:
     grid = network.wiring.grid_bus
     order, parents = search_tree(grid + 1, links[network.closed(network.normally_open)[links[:, 2]], :2], grid)
     wider, others = search_tree(grid + 1, links[:, :2], grid)
-    return [*order[1:].tolist(), *wider[~np.isin(wider, order)].tolist()], np.where(
-        parents < 0, others, parents
-    ).tolist()
+    behind_ties = wider[~np.isin(wider, order)]
+    return [*order[1:].tolist(), *behind_ties.tolist()], np.where(parents < 0, others, parents).tolist()
 
 
 def _tidy(network: Network, order: list[int], parents: list[int]) -> Floats:

@@ -13,8 +13,7 @@ from restorsim.network.data.elements import Floats, Indices
 from restorsim.network.limits.monitors import Monitors
 from restorsim.network.topology.feeding_paths import FeedingPaths, feeding_paths
 from restorsim.network.topology.supply import Supply
-from restorsim.reports.charts import Chart, Series, style_of
-from restorsim.reports.limit_charts import voltage_marks
+from restorsim.reports.charts import Chart, Series, style_of, voltage_marks
 from restorsim.reports.style import COLOURS
 from restorsim.scenario.keys.schema import Limits
 

@@ -1,4 +1,4 @@
-// Draws each chart of reports/charts.py at the width that it has.
+// Draws each chart of charts.py at the width that it has.
 const DASHES = { solid: "none", dashed: "6 4", dotted: "2 3" };
 const cursors = new Map();
 let cursorMinutes = null;

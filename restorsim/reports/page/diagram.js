@@ -1,33 +1,31 @@
-// The one-line diagram of reports/diagram.py, a step at a time.
+// The one-line diagram of run/diagram.py, a step at a time.
 const frames = [];
-for (const frame of plan.frames) frames.push(frame || frames.at(-1));
-const slider = document.getElementById("step"), play = document.getElementById("play");
-const isCrowded = plan.switches.length > 120;
-const OPERATED = "#f0c419";
+for (const frame of diagram.frames) frames.push(frame || frames.at(-1));
+const isCrowded = diagram.switches.length > 120;
 let shownStep = 0;
 let frame = frames[0];
 let opened = new Set();
 let operated = new Set();
 
-const sourceOf = (block) => plan.sources[frame.source[block]];
+const sourceOf = (block) => diagram.sources[frame.source[block]];
 
 function blockDetails(index) {
-  const block = plan.blocks[index], source = sourceOf(index);
+  const block = diagram.blocks[index], source = sourceOf(index);
   const supply = source ? `${source.island ? "Island of" : "Fed from"} ${source.name}` : "No supply";
   const served = block.kw ? `\n${number(frame.kw[index])} of ${number(block.kw)} kW served` : "";
   return `Block ${block.name}\n${supply}${served}${frame.cold.includes(index) ? "\nCold load" : ""}`;
 }
 
-const switchWires = plan.switches.map((one) => wire([one.line]));
-const blocks = plan.blocks.map((block, index) => {
+const switchWires = diagram.switches.map((one) => wire([one.line]));
+const blocks = diagram.blocks.map((block, index) => {
   const details = () => blockDetails(index), line = block.lines.length ? Object.assign(wire(block.lines), { details }) : null;
   if (!block.kw) return { line };
   const group = sign(signs, block.at, details), r = dotRadius(block);
   return { line, r, dot: add(group, "circle", { r, "stroke-width": 1.5 }), part: add(group, "path"), ring: SIGNS.cold(group, r + 3.5) };
 });
-const halo = (group, r = 10) => add(group, "circle", { r, fill: OPERATED, "fill-opacity": 0.75, stroke: INK, "stroke-width": 0.8 });
+const halo = (group, r = 10) => add(group, "circle", { r, fill: ATTENTION, "fill-opacity": 0.75, stroke: INK, "stroke-width": 0.8 });
 const operatedNote = (name) => (operated.has(name) ? "\nOperated in this step" : "");
-const switches = plan.switches.map((one) => {
+const switches = diagram.switches.map((one) => {
   const details = () => `${one.name}\n${opened.has(one.name) ? "Open" : "Closed"}${operatedNote(one.name)}`;
   const group = set(sign(signs, one.at, details), { "data-switch": one.name });
   const isPlain = !one.operated && !frames[0].open.includes(one.name);
@@ -38,7 +36,7 @@ const switches = plan.switches.map((one) => {
 
 const isForming = (unit) => Boolean(unit.source) && !opened.has(unit.source);
 const leaderOf = (unit) => (frame.following.includes(unit.name) ? sourceOf(unit.block) : undefined);
-const islandName = (source) => plan.units.find((unit) => unit.source === source.name).name;
+const islandName = (source) => diagram.units.find((unit) => unit.source === source.name).name;
 const followingSign = (group) => add(group, "path", { d: "M0-4.5l4.5 4.5-4.5 4.5-4.5-4.5z", fill: INK });
 
 // Empty if the unit is idle, or if the run's folder does not have its output.
@@ -60,22 +58,22 @@ function unitDetails(unit) {
   ].filter(Boolean).join("\n") + operatedNote(unit.source);
 }
 
-const units = plan.units.map((unit, index) => {
-  const above = plan.units.slice(0, index).filter((other) => `${other.at}` === `${unit.at}`).length;
+const units = diagram.units.map((unit, index) => {
+  const above = countAt(diagram.units.slice(0, index), unit.at);
   const group = set(sign(signs, unit.at, () => unitDetails(unit), 15 + 17 * above), { "data-unit": unit.name });
   Object.assign(group, { halo: halo(group, 12), body: SIGNS.unit(group), core: followingSign(group) });
   return unit.source ? set(group, { "data-switch": unit.source }) : group;
 });
 
-timeOfMap = () => `Step ${shownStep}, at ${number(plan.minutes[shownStep])} min`;
+timeOfMap = () => `Step ${shownStep}, at ${number(diagram.minutes[shownStep])} min`;
 detailsOfName = (name) => {
-  const unit = plan.units.find((one) => [`Unit ${one.name}`, one.source, one.der].includes(name));
+  const unit = diagram.units.find((one) => [`Unit ${one.name}`, one.source, one.der].includes(name));
   if (unit) return unitDetails(unit);
-  const link = plan.switches.findIndex((one) => one.name === name);
+  const link = diagram.switches.findIndex((one) => one.name === name);
   if (link >= 0) return switches[link].details();
-  const holding = plan.blocks.findIndex((one) => one.holds.includes(name));
+  const holding = diagram.blocks.findIndex((one) => one.holds.includes(name));
   if (holding >= 0) return `${name}, in\n${blockDetails(holding)}`;
-  return blockDetails(plan.blocks.findIndex((one) => `Block ${one.name}` === name));
+  return blockDetails(diagram.blocks.findIndex((one) => `Block ${one.name}` === name));
 };
 
 function markIfOperated(group, name) {
@@ -92,7 +90,7 @@ function crewPlace(route, minutes) {
 }
 
 function paint(line, source) {
-  const width = !source ? 1.5 : source.island ? 4.5 : !source.listed || plan.thin ? 1.5 : 2.4;
+  const width = !source ? 1.5 : source.island ? 4.5 : !source.listed || diagram.thin ? 1.5 : 2.4;
   set(line, { stroke: source ? source.colour : DEAD, "stroke-width": width, "stroke-dasharray": "none" });
 }
 
@@ -100,10 +98,10 @@ function show(step) {
   shownStep = step;
   frame = frames[step];
   opened = new Set(frame.open);
-  operated = new Set(plan.operated[step]);
+  operated = new Set(diagram.operated[step]);
   const cold = new Set(frame.cold);
   blocks.forEach(({ line, dot, part, ring, r }, index) => {
-    const source = sourceOf(index), colour = source ? source.colour : "#7b8591", share = frame.kw[index] / plan.blocks[index].kw;
+    const source = sourceOf(index), colour = source ? source.colour : "#7b8591", share = frame.kw[index] / diagram.blocks[index].kw;
     if (line) paint(line, source);
     if (!dot) return;
     const angle = 2 * Math.PI * share, isPart = share > 0 && share < 0.999;
@@ -111,15 +109,15 @@ function show(step) {
     set(part, { fill: colour, d: isPart ? `M0 0V${-r}A${r} ${r} 0 ${+(share > 0.5)} 1 ${r * Math.sin(angle)} ${-r * Math.cos(angle)}z` : "" });
     set(ring, { display: cold.has(index) ? "inline" : "none" });
   });
-  plan.switches.forEach((one, index) => {
+  diagram.switches.forEach((one, index) => {
     const isOpen = opened.has(one.name);
     paint(switchWires[index], isOpen ? null : sourceOf(one.block));
     if (isOpen) set(switchWires[index], { "stroke-dasharray": "2 5" });
     set(switches[index], { "data-state": isOpen ? "open" : "closed", fill: isOpen ? "#fff" : INK, opacity: isOpen && one.is_source ? 0.35 : 1 });
     markIfOperated(switches[index], one.name);
   });
-  plan.units.forEach((unit, index) => {
-    const colour = plan.sources.find((source) => source.name === unit.source)?.colour || INK;
+  diagram.units.forEach((unit, index) => {
+    const colour = diagram.sources.find((source) => source.name === unit.source)?.colour || INK;
     const leader = leaderOf(unit);
     set(units[index].body, { fill: isForming(unit) ? colour : "#fff" });
     set(units[index].core, { fill: leader?.colour ?? "none" });
@@ -130,141 +128,44 @@ function show(step) {
   alarms.replaceChildren();
   for (const one of frame.violations) if (one.at) SIGNS.violation(sign(alarms, one.at, () => one.text));
   frame.cautions.forEach((one, index) => {
-    const below = frame.cautions.slice(0, index).filter((other) => `${other.at}` === `${one.at}`).length;
+    const below = countAt(frame.cautions.slice(0, index), one.at);
     if (one.at) SIGNS[one.kind](set(sign(alarms, one.at, () => one.text, 17 + 15 * below), { "data-caution": one.kind }));
   });
   for (const one of frame.faults) SIGNS.fault(sign(alarms, one.at, () => `Fault on ${one.name}`));
   for (const one of frame.work) SIGNS.work(set(sign(alarms, one.at, () => `Planned work on ${one.name}`), { "data-work": one.name }));
-  plan.crews.forEach((route, index) => {
-    const at = crewPlace(route, plan.minutes[step]), beside = [...alarms.querySelectorAll("[data-crew]")].filter((one) => `${one.at}` === `${at}`);
+  diagram.crews.forEach((route, index) => {
+    const at = crewPlace(route, diagram.minutes[step]);
+    const beside = countAt(alarms.querySelectorAll("[data-crew]"), at);
     const group = set(sign(alarms, at, () => `Crew ${index + 1}`, 17), { "data-crew": index + 1 });
-    const badge = add(group, "g", { transform: `translate(${19 * beside.length} 0)` });
+    const badge = add(group, "g", { transform: `translate(${19 * beside} 0)` });
     crewSign(badge);
     add(badge, "text", { y: 3.5, "text-anchor": "middle", "font-size": 10, fill: "#fff" }, index + 1);
   });
   place();
-  tell(step);
-}
-
-// The captions are the lines of the switching order, which has them in the order in which they happened.
-const MOST_TOLD = 4;
-const more = document.getElementById("more"), wholeStep = document.getElementById("whole-step");
-let isWholeStepOpen = false;
-
-function tellOperations(step) {
-  for (const row of document.querySelectorAll("#instructions .now")) row.classList.remove("now");
-  const rows = [...document.querySelectorAll(`#instructions [data-step="${step}"]`)];
-  const lines = rows.map((row) => {
-    row.classList.add("now");
-    return row.querySelector(".operation").textContent + (row.dataset.status === "done" ? "" : ` (${row.dataset.status})`);
-  });
-  // A trip is told however many operations came before it. Dots stand for those that are passed over.
-  const isTold = (index) => index < MOST_TOLD || lines[index].startsWith("Trip");
-  const told = lines.flatMap((line, index) => (isTold(index) ? [isTold(index - 1) ? line : `… ${line}`] : []));
-  const untold = lines.length - told.length;
-  const atWork = plan.units.filter(outputOf);
-  const idle = atWork.length ? "No switching or new order in this step" : "No operation in this step";
-  document.getElementById("told").textContent = (told.join("; ") || idle) + (untold ? " " : "");
-  more.hidden = !untold;
-  more.textContent = `and ${untold} more`;
-  more.setAttribute("aria-expanded", isWholeStepOpen);
-  wholeStep.hidden = !untold || !isWholeStepOpen;
-  const listed = (line, index) => Object.assign(document.createElement("li"), { textContent: `${rows[index].cells[1].textContent}: ${line}` });
-  wholeStep.replaceChildren(...lines.map(listed));
-  const movedKw = plan.moved_in_parallel_kw[step];
-  const moved = movedKw ? ` ${number(movedKw)} kW moved in parallel, with no blink.` : "";
-  const outputs = atWork.length ? ` ${atWork.map((unit) => `${unit.name} ${outputOf(unit)}`).join(", ")}.` : "";
-  document.getElementById("besides").textContent = `.${moved}${outputs}`;
-}
-
-more.onclick = () => {
-  isWholeStepOpen = !isWholeStepOpen;
-  tellOperations(shownStep);
-};
-
-function tell(step) {
-  const when = `Step ${step} · ${number(plan.minutes[step])} min · ${number(plan.served_kw[step], 0)} kW served`;
-  document.getElementById("when").textContent = when;
-  slider.setAttribute("aria-valuetext", when);
-  // A button that is disabled outright would drop the keyboard's focus.
-  document.getElementById("previous").setAttribute("aria-disabled", step === 0);
-  document.getElementById("next").setAttribute("aria-disabled", step === frames.length - 1);
-  tellOperations(step);
-  moveCursors(plan.minutes[step]);
 }
 
 startMap(() => {
   const ever = (name) => frames.some((one) => one[name].length);
   const dot = (fill) => (group) => add(group, "circle", { r: 4, fill, stroke: "#7b8591", "stroke-width": 1.5 });
-  const sources = plan.sources.filter((source) => source.listed).slice(0, 16);
+  const sources = diagram.sources.filter((source) => source.listed).slice(0, 16);
   return [
     ...sources.map((one) => [one.island ? `Island of ${islandName(one)}` : one.name, stroke(one.colour, one.island ? 5 : 3)]),
-    plan.sources.some((one) => !one.listed) && ["Supply to the substations", stroke(report.colours.upstream, 1.5)],
+    diagram.sources.some((one) => !one.listed) && ["Supply to the substations", stroke(report.colours.upstream, 1.5)],
     ["No supply", stroke(DEAD, 2)],
     ["Load on", dot("#7b8591")],
     ["Load off", dot("#fff")],
     ["Closed", (group) => SIGNS.switch(group)],
-    ["Open", (group) => set(SIGNS.switch(group), { fill: "#fff" })],
-    Object.keys(plan.operated).length && ["Operated in this step", (group) => halo(group, 7)],
+    ["Open", openSwitchSign],
+    Object.keys(diagram.operated).length && ["Operated in this step", (group) => halo(group, 7)],
     ["Source", SIGNS.source],
-    plan.units.length && ["Unit", SIGNS.unit],
-    plan.sources.some((one) => one.island) && ["Forming", (group) => set(SIGNS.unit(group), { fill: INK })],
+    diagram.units.length && ["Unit", SIGNS.unit],
+    diagram.sources.some((one) => one.island) && ["Forming", (group) => set(SIGNS.unit(group), { fill: INK })],
     ever("following") && ["Following", (group) => SIGNS.unit(group) && followingSign(group)],
-    plan.crews.length && ["Crew", crewSign],
+    diagram.crews.length && ["Crew", crewSign],
     ever("cold") && ["Cold load", SIGNS.cold],
     ever("faults") && ["Fault", SIGNS.fault],
     ever("work") && ["Planned work", SIGNS.work],
     ever("violations") && ["Violation", SIGNS.violation],
-    ...Object.entries(plan.caution_labels).map(([kind, label]) => frames.some((one) => one.cautions.some((caution) => caution.kind === kind)) && [label, SIGNS[kind]]),
+    ...Object.entries(diagram.caution_labels).map(([kind, label]) => frames.some((one) => one.cautions.some((caution) => caution.kind === kind)) && [label, SIGNS[kind]]),
   ];
 });
-
-let timer = null;
-
-function go(step) {
-  slider.value = step;
-  show(+slider.value);
-}
-
-function pause() {
-  clearInterval(timer);
-  [timer, play.textContent] = [null, "Play"];
-}
-
-play.onclick = () => {
-  if (timer) return pause();
-  if (slider.value === slider.max) go(0);
-  play.textContent = "Pause";
-  // Steps in which nothing changes are passed over, since a run can have thousands.
-  const movingAt = (step) => `${plan.crews.map((route) => crewPlace(route, plan.minutes[step]))} ${plan.units.map((unit) => unit.output_kw?.[step])}`;
-  const told = new Set([...document.querySelectorAll("#instructions [data-step]")].map((row) => +row.dataset.step));
-  const hasNews = (step) => plan.frames[step] || told.has(step) || movingAt(step) !== movingAt(step - 1);
-  const shown = frames.map((_, step) => step).filter((step) => hasNews(step) || step === frames.length - 1);
-  const next = () => shown.find((step) => step > +slider.value);
-  timer = setInterval(() => (next() ? go(next()) : pause()), Math.max(60, Math.min(700, 15000 / shown.length)));
-};
-
-function stopAt(step) {
-  pause();
-  go(step);
-}
-
-slider.oninput = () => stopAt(slider.value);
-document.getElementById("previous").onclick = () => stopAt(shownStep - 1);
-document.getElementById("next").onclick = () => stopAt(shownStep + 1);
-// After Back, the browser puts the slider where it was, and tells no one.
-addEventListener("pageshow", () => stopAt(slider.value));
-document.getElementById("stayed-off").onclick = (event) => {
-  if (!event.target.matches("[data-on-diagram]")) return;
-  stopAt(frames.length - 1);
-  finder.value = event.target.textContent;
-  finder.oninput();
-  holder.closest(".player").scrollIntoView();
-  svg.focus();
-};
-document.getElementById("print-order").onclick = () => {
-  document.body.classList.add("order-alone");
-  print();
-};
-addEventListener("afterprint", () => document.body.classList.remove("order-alone"));
-go(slider.value);

@@ -1,6 +1,6 @@
-// The map of reports/feeder_map.py. Lines zoom with it, and signs keep their size.
+// The map of feeder_map.py. Lines zoom with it, and signs keep their size.
 // Whatever has `details` gets a tooltip, and can be reached by mouse, finger and keyboard.
-const plan = report.diagram, holder = document.getElementById("diagram");
+const diagram = report.diagram, holder = document.getElementById("diagram");
 const svg = add(holder, "svg", { role: "application", tabindex: 0, "aria-label": "One-line diagram", "aria-describedby": "map-keys" });
 const port = add(svg, "svg"), key = add(svg, "g");
 const map = add(port, "g", { fill: "none", "stroke-linecap": "round", "stroke-linejoin": "round" });
@@ -12,9 +12,10 @@ let keyEntries = () => [];
 let timeOfMap = () => "";
 let detailsOfName = (name) => name;
 
+const ATTENTION = "#f0c419";
 const SIGNS = {
   fault: (group) => add(group, "path", { d: "M-8-5l3-3 5 5 5-5 3 3-5 5 5 5-3 3-5-5-5 5-3-3 5-5z", fill: ALARM, stroke: "#fff" }),
-  work: (group) => add(group, "path", { d: "M0-9l9 9-9 9-9-9zM-4 0h8", fill: "#f0c419", stroke: INK, "stroke-width": 1.5 }),
+  work: (group) => add(group, "path", { d: "M0-9l9 9-9 9-9-9zM-4 0h8", fill: ATTENTION, stroke: INK, "stroke-width": 1.5 }),
   neutral: (group) => add(group, "path", { d: "M-6 0a6 6 0 1 0 12 0a6 6 0 1 0-12 0M-2.5 3v-6l5 6v-6", fill: "#fff", stroke: INK, "stroke-width": 1.2 }),
   violation: (group) => add(group, "path", { d: "M0-8l8 14h-16z", fill: ALARM, stroke: "#fff" }),
   tripped: (group) => add(group, "path", { d: "M3-9l-9 10h5l-2 8 9-10h-5z", fill: ALARM, stroke: "#fff" }),
@@ -29,11 +30,26 @@ const outline = (lines) => lines.map((line) => `M${line.join(" ")}`).join("");
 const middleOf = (line) => [(line[0] + line[2]) / 2, (line[1] + line[3]) / 2];
 const wire = (lines) => Object.assign(add(map, "path", { d: outline(lines), "vector-effect": "non-scaling-stroke" }), { at: middleOf(lines[0]), lift: 0 });
 const stroke = (colour, size) => (group) => add(group, "path", { d: "M-9 0H9", stroke: colour, "stroke-width": size });
-const largestKw = plan.blocks.reduce((most, block) => Math.max(most, block.kw), 1);
+const largestKw = diagram.blocks.reduce((most, block) => Math.max(most, block.kw), 1);
 const dotRadius = (block) => 2.5 + 4 * Math.sqrt(block.kw / largestKw);
 
 function sign(parent, at, details, lift = 0) {
   return Object.assign(add(parent, "g"), { at, details, lift });
+}
+
+// Signs at one place are stacked, so each needs to know how many are there already.
+const countAt = (items, at) => [...items].filter((one) => `${one.at}` === `${at}`).length;
+
+// The maps of studies show the feeder in its normal state, where only ties and sources have a sign.
+const blockTitle = (block) => `Block ${block.name}, with ${block.kw ? `${number(block.kw)} kW of` : "no"} load`;
+const openSwitchSign = (group) => set(SIGNS.switch(group), { fill: "#fff" });
+const TIE_AND_SOURCE_KEY = [["Tie", openSwitchSign], ["Source", SIGNS.source]];
+const tiesAndSources = diagram.switches.filter((one) => one.is_tie || one.is_source);
+
+function tieOrSourceSign(one, details) {
+  const group = set(sign(signs, one.at, details), { fill: "#fff" });
+  one.is_source ? SIGNS.source(group) : SIGNS.switch(group);
+  return group;
 }
 
 function pixelsOf(one) {
@@ -51,10 +67,10 @@ function place() {
 }
 
 function fit() {
-  const margin = plan.units?.length || plan.crews?.length ? 44 : 26, [width, height] = plan.size;
+  const margin = diagram.units?.length || diagram.crews?.length ? 44 : 26, [width, height] = diagram.size;
   view.fitted = Math.min((view.width - 28) / (width || 1), (view.height - 2 * margin) / (height || 1));
   view.zoom = 1;
-  centreOn([plan.corner[0] + width / 2, plan.corner[1] + height / 2]);
+  centreOn([diagram.corner[0] + width / 2, diagram.corner[1] + height / 2]);
 }
 
 function zoom(factor, x = view.width / 2, y = view.height / 2) {
@@ -79,7 +95,7 @@ function layOut() {
 function startMap(entries) {
   keyEntries = entries;
   onWidth(holder, (width) => {
-    const height = Math.round(Math.max(220, Math.min((width * plan.size[1]) / (plan.size[0] || 1) + 80, innerHeight * 0.62, 640)));
+    const height = Math.round(Math.max(220, Math.min((width * diagram.size[1]) / (diagram.size[0] || 1) + 80, innerHeight * 0.62, 640)));
     Object.assign(view, { width, height });
     set(port, { width, height });
     set(key, { transform: `translate(10 ${height + 4})` });
@@ -127,7 +143,7 @@ const finder = document.getElementById("find"), findResult = document.getElement
 
 finder.oninput = () => {
   const typed = finder.value.trim().toLowerCase();
-  const names = typed ? Object.keys(plan.places).filter((name) => name.toLowerCase().includes(typed)) : [];
+  const names = typed ? Object.keys(diagram.places).filter((name) => name.toLowerCase().includes(typed)) : [];
   const withoutClass = (name) => name.slice(name.search(/[. ]/) + 1);
   const whole = names.find((one) => one.toLowerCase() === typed) ?? names.find((one) => withoutClass(one).toLowerCase() === typed);
   const name = whole ?? names[0];
@@ -139,12 +155,12 @@ finder.oninput = () => {
     return typed || fit();
   }
   findResult.textContent = whole || names.length === 1 ? `Found ${name}.` : `Found ${name}, the first of ${number(names.length)} names.`;
-  const group = set(sign(found, plan.places[name], () => detailsOfName(name)), { "data-found": name });
+  const group = set(sign(found, diagram.places[name], () => detailsOfName(name)), { "data-found": name });
   add(group, "circle", { r: 13, fill: "none", stroke: INK, "stroke-width": 2.5 });
   add(group, "text", { y: -19, "text-anchor": "middle", stroke: "#fff", "stroke-width": 4, "paint-order": "stroke", "pointer-events": "none" }, name);
   visited = group;
-  view.zoom = Math.max(view.zoom, plan.thin ? 6 : 2);
-  centreOn(plan.places[name]);
+  view.zoom = Math.max(view.zoom, diagram.thin ? 6 : 2);
+  centreOn(diagram.places[name]);
 };
 finder.addEventListener("keydown", (event) => event.key === "Enter" && found.firstChild && svg.focus());
 // After Back, the browser puts the text in the box again, and tells no one.
@@ -285,3 +301,29 @@ document.getElementById("zoom-in").onclick = () => zoom(1.6);
 document.getElementById("zoom-out").onclick = () => zoom(1 / 1.6);
 document.getElementById("fit").onclick = fit;
 saveButtons(document.getElementById("diagram-tools"), "diagram", () => svg);
+
+// The ties between the map and a page's tables.
+
+// Finds a name on the map, as if it had been typed there. `block` is as `scrollIntoView` takes it.
+function showOnMap(name, block = "nearest") {
+  finder.value = name;
+  finder.dispatchEvent(new CustomEvent("input", { detail: "from a table" }));
+  holder.closest(".player").scrollIntoView({ block });
+}
+
+// `chosen` gets the name that Find has marked, if any, and whether a table asked for it.
+function onFound(chosen) {
+  finder.addEventListener("input", (event) => chosen(found.querySelector("[data-found]")?.dataset.found, event.detail === "from a table"));
+}
+
+// `chosen` gets the `subject` of a shape that is clicked, tapped or picked with Enter. The end of a drag is no click.
+function onMapClick(chosen) {
+  let pressed = null;
+  svg.addEventListener("pointerdown", (event) => (pressed = event));
+  svg.addEventListener("click", (event) => {
+    const isByKey = event.detail === 0;
+    if (!isByKey && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) > FINGER_PIXELS / 2) return;
+    const target = isByKey ? event.target : targetNear(pressed);
+    if (target?.subject) chosen(target.subject);
+  });
+}

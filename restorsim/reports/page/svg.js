@@ -16,6 +16,12 @@ function add(parent, tag, attributes = {}, text) {
   return node;
 }
 
+function html(parent, tag, properties = {}) {
+  return parent.appendChild(Object.assign(document.createElement(tag), properties));
+}
+
+const addButton = (parent, textContent, onclick = null, more = {}) => html(parent, "button", { type: "button", textContent, onclick, ...more });
+
 function sized(svg, width, height) {
   return set(svg, { width, height, viewBox: `0 0 ${width} ${height}`, "font-family": FONT, "font-size": 12, fill: INK });
 }
@@ -67,9 +73,8 @@ function download(name, blob) {
 
 function saveButtons(holder, name, current) {
   for (const kind of ["svg", "png"]) {
-    const button = Object.assign(document.createElement("button"), { type: "button", textContent: kind.toUpperCase() });
+    const button = addButton(holder, kind.toUpperCase());
     button.title = `Save this figure as ${kind.toUpperCase()}`;
-    holder.append(button);
     button.onclick = async () => {
       const svg = current().cloneNode(true);
       svg.querySelectorAll(".cursor, .reading").forEach((mark) => mark.remove());

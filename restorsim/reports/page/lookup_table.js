@@ -1,40 +1,10 @@
-// A table that is searched and sorted, in the frame of parts.html's `lookup_table`, and the ties between tables and the map.
+// A table that is searched and sorted, in the frame of parts.html's `lookup_table`.
 const FIRST_ROWS = 10;
-
-function html(parent, tag, properties = {}) {
-  return parent.appendChild(Object.assign(document.createElement(tag), properties));
-}
-
-const addButton = (parent, textContent, onclick, className = "") => html(parent, "button", { type: "button", textContent, onclick, className });
 const unpacked = ({ keys, rows }) => rows.map((row) => Object.fromEntries(keys.map((key, at) => [key, row[at]])));
 const isBlank = (value) => value === null || value === "";
 const threeDigits = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 }), whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const significant = (value) => (value >= 100 ? whole : threeDigits).format(value);
 const inNaturalOrder = new Intl.Collator("en", { numeric: true }).compare;
-
-// Finds a name on the map, as if it had been typed there.
-function showOnMap(name) {
-  finder.value = name;
-  finder.dispatchEvent(new CustomEvent("input", { detail: "from a table" }));
-  holder.closest(".player").scrollIntoView({ block: "nearest" });
-}
-
-// `chosen` gets the name that Find has marked, if any, and whether a table asked for it.
-function onFound(chosen) {
-  finder.addEventListener("input", (event) => chosen(found.querySelector("[data-found]")?.dataset.found, event.detail === "from a table"));
-}
-
-// `chosen` gets the `subject` of a shape that is clicked, tapped or picked with Enter. The end of a drag is no click.
-function onMapClick(chosen) {
-  let pressed = null;
-  svg.addEventListener("pointerdown", (event) => (pressed = event));
-  svg.addEventListener("click", (event) => {
-    const isByKey = event.detail === 0;
-    if (!isByKey && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) > FINGER_PIXELS / 2) return;
-    const target = isByKey ? event.target : targetNear(pressed);
-    if (target?.subject) chosen(target.subject);
-  });
-}
 
 // A column has a `key` and a `label`. With `text`, which writes a figure, it is of numbers. One with no values is left out.
 // `namesOf` gives the names on the map that a row stands for, and `chosen` gets a row and one of those.
@@ -57,7 +27,7 @@ class LookupTable {
     this.part(".reverse").onclick = () => this.sortBy(this.column);
     this.heads = this.columns.map((column) => {
       const head = html(this.part("thead tr"), "th", { scope: "col", className: column.text ? "number" : "" });
-      addButton(head, column.label, () => this.sortBy(column), "plain");
+      addButton(head, column.label, () => this.sortBy(column), { className: "plain" });
       return head;
     });
     if (rows.length) this.sortBy(this.columns.find((column) => column.key === sortedBy) ?? this.columns[0]);
@@ -140,8 +110,7 @@ class LookupTable {
       line.classList.add("now");
       this.marked = row;
       this.chosen(row, sought, button);
-    }, "link");
-    button.title = "Show it on the map";
+    }, { className: "link", title: "Show it on the map" });
     if (names.length === 1) return;
     html(cell, "span", { className: "note", textContent: ` and ${number(names.length - 1)} more${sought === names[0] ? "" : `, with ${sought}`}` });
   }

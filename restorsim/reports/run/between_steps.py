@@ -8,7 +8,7 @@ import pandas as pd
 from restorsim.records.recovery import off_over_time
 from restorsim.records.run import Run
 
-_ROUNDING_MINUTES = 1e-6
+ROUNDING_MINUTES = 1e-6
 
 
 def whole_load_kw(run: Run) -> float:
@@ -20,6 +20,12 @@ def served_kw(run: Run) -> pd.Series:
     minutes, off_kw = off_over_time(run.outages.to_dict("records"), "kw", with_transfers=True)
     served = pd.Series(whole_load_kw(run) - np.array(off_kw), minutes).round(6)
     return _with_steps(served[served.diff() != 0], run)
+
+
+def customers_off(run: Run) -> pd.Series:
+    """At each change, and at the end of the run."""
+    minutes, off = off_over_time(run.outages.to_dict("records"), "customers")
+    return pd.Series([*off, off[-1]], [*minutes, run.steps["minutes"].iloc[-1]])
 
 
 def unit_kva(run: Run) -> dict[str, pd.Series]:
@@ -35,8 +41,8 @@ def _with_steps(changes: pd.Series, run: Run) -> pd.Series:
     """At its own minutes and at those of the steps. A change within rounding of a step counts as at that step."""
     step_minutes = run.steps["minutes"].to_numpy(dtype=float)
     own_minutes = changes.index.to_numpy(dtype=float)
-    steps_before = np.searchsorted(step_minutes, own_minutes - _ROUNDING_MINUTES)
-    is_between_steps = steps_before == np.searchsorted(step_minutes, own_minutes + _ROUNDING_MINUTES)
+    steps_before = np.searchsorted(step_minutes, own_minutes - ROUNDING_MINUTES)
+    is_between_steps = steps_before == np.searchsorted(step_minutes, own_minutes + ROUNDING_MINUTES)
     minutes = np.union1d(step_minutes, own_minutes[is_between_steps])
-    latest = np.searchsorted(own_minutes, minutes + _ROUNDING_MINUTES) - 1
+    latest = np.searchsorted(own_minutes, minutes + ROUNDING_MINUTES) - 1
     return pd.Series(changes.to_numpy()[np.maximum(latest, 0)], minutes)

@@ -1,4 +1,4 @@
-"""A contingency study's failures and load points, as the rows that page/tables.js searches and sorts."""
+"""A contingency study's failures and load points, as the rows that page/lookup_table.js searches and sorts."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from restorsim.network.topology.network import Network
 from restorsim.records.files import finite
 from restorsim.records.study_wording import elements_of, ranks
 from restorsim.records.wording import duration, failure_name, why_it_waits
-from restorsim.reports.reliability_figures import Assessed
+from restorsim.reports.contingencies.results import StudyResults
 
 
-def study_tables(found: Assessed, network: Network) -> dict[str, Any]:
+def lookup_tables(study: StudyResults, network: Network) -> dict[str, Any]:
     """Both tables, and the block of each bus, by which a place on the map leads to its rows."""
     of_bus = network.protection_blocks.of_bus
     return {
-        "failures": _packed(_failures(found, network)),
-        "loads": _packed(_loads(found, network)),
+        "failures": _packed(_failures(study, network)),
+        "loads": _packed(_loads(study, network)),
         "block_of_bus": {name: int(of_bus[bus]) for name, bus in network.bus_index.items()},
     }
 
@@ -34,9 +34,9 @@ def _as_in_csv(value: float) -> float:
     return int(rounded) if rounded.is_integer() else rounded
 
 
-def _failures(found: Assessed, network: Network) -> list[dict[str, Any]]:
-    whole_minutes = found.summary["annual"]["customer_minutes_lost"]
-    runs = found.contingencies.assign(rank=ranks(found.contingencies))
+def _failures(study: StudyResults, network: Network) -> list[dict[str, Any]]:
+    whole_minutes = study.summary["annual"]["customer_minutes_lost"]
+    runs = study.contingencies.assign(rank=ranks(study.contingencies))
     in_order = runs.sort_values(["rank", "energy_kwh_per_year"], ascending=[True, False], kind="stable")
     return [
         {
@@ -69,9 +69,9 @@ def _trouble(row: Any) -> str:
     return f"Limits are broken for {duration(minutes)}" if minutes > 0 else "Limits are broken"
 
 
-def _loads(found: Assessed, network: Network) -> list[dict[str, Any]]:
+def _loads(study: StudyResults, network: Network) -> list[dict[str, Any]]:
     """Those that lose most minutes come first. Release 0.2 wrote no bus, feeder or cost."""
-    points = found.load_points.assign(block=network.protection_blocks.of_load)
+    points = study.load_points.assign(block=network.protection_blocks.of_load)
     return [
         {
             "name": row.load,

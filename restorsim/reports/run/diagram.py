@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from restorsim.records.breaches import describe_violation
 from restorsim.records.run import Run
 from restorsim.records.switching import open_after, switch_operations
 from restorsim.records.wording import first_upper
-from restorsim.reports.cautions import CAUTION_LABELS, cautions_by_step
-from restorsim.reports.feeder_map import FeederMap
-from restorsim.reports.style import COLOURS, UPSTREAM
+from restorsim.reports.feeder_map import DARK, FeederMap, feeding_banks
+from restorsim.reports.run.between_steps import ROUNDING_MINUTES
+from restorsim.reports.run.cautions import CAUTION_LABELS, Caution, cautions_by_step
+from restorsim.reports.style import SOURCE_COLOURS, UPSTREAM, unit_colours
 from restorsim.scenario.keys.quantities import expected
 from restorsim.scenario.keys.schema import ColdLoad
 from restorsim.scenario.load_curves import curve_entries
@@ -25,9 +27,7 @@ from restorsim.scenario.names import NameIndex
 _STARTS = {"fault": "faults", "planned_outage": "work"}
 _ENDS = {"repair": "faults", "work_done": "work"}
 """By event, the list of a frame that its element joins or leaves."""
-_DARK = -1
 _MOST_VIOLATIONS = 200
-_SOURCE_COLOURS = COLOURS[:-1]
 
 
 class Diagram:
@@ -39,39 +39,13 @@ class Diagram:
         self._switching = switch_operations(run.actions)
         self._blocks = network.blocks(frozenset(self._switching["element"]))
         self._map = FeederMap(network, self._blocks)
-        outages = run.outages
-        self._outage_loads = outages["load"].map(network.load_index).to_numpy(dtype=int)
-        self._off_from, self._off_kw = (outages[name].to_numpy(dtype=float) for name in ("from_minutes", "kw"))
-        self._off_until = np.where(
-            outages["restored"].to_numpy(dtype=bool), outages["to_minutes"].to_numpy(float), np.inf
-        )
-        cold_minutes = _cold_minutes(ColdLoad.model_validate(run.scenario["clpu"]), network)[self._outage_loads]
-        self._cold_until = self._off_until + np.where(outages["pickup_factor"].to_numpy(float) > 1, cold_minutes, 0)
-        self._sources: dict[int, int] = {}
+        self._outages = _Outages(run, network)
+        self._source_of_bank: dict[int, int] = {}
+        """Each bank that has fed a block so far, and its place in the list of sources."""
 
     def data(self) -> dict[str, Any]:
         """Frames that repeat the one before are left empty."""
         frames = list(self._frames())
-        network = self._network
-        named = 0
-        distinct = {id(frame): frame for frame in frames}.values()
-        feeding = {source for one in distinct for source, kw in zip(one["source"], one["kw"], strict=True) if kw}
-        sources = []
-        colours = unit_colours(network)
-        free = [colour for colour in _SOURCE_COLOURS if colour not in colours.values()] or _SOURCE_COLOURS
-        for bank in self._sources:
-            name = network.branches[bank].name
-            feeds_load = self._sources[bank] in feeding
-            colour = colours[network.formers[name].name] if name in network.formers else free[named % len(free)]
-            sources.append(
-                {
-                    "name": name,
-                    "colour": colour if feeds_load else UPSTREAM,
-                    "listed": feeds_load,
-                    "island": name in network.formers,
-                }
-            )
-            named += feeds_load and name not in network.formers
         operated = set(self._switching["element"])
         shapes = self._map.data()
         events = self._run.events
@@ -84,14 +58,34 @@ class Diagram:
             "blocks": [one | {"holds": names} for one, names in zip(shapes["blocks"], self._names(), strict=True)],
             "switches": [one | {"operated": one["name"] in operated} for one in shapes["switches"]],
             "operated": {str(step): list(rows["element"].unique()) for step, rows in self._switching.groupby("step")},
-            "units": [self._unit(unit) for unit in network.resources],
-            "sources": sources,
+            "units": [self._unit(unit) for unit in self._network.resources],
+            "sources": self._sources(frames),
             "crews": self._crew_routes(),
             "caution_labels": CAUTION_LABELS,
             "frames": [
                 frame if frame != before else None for before, frame in zip((None, *frames), frames, strict=False)
             ],
         }
+
+    def _sources(self, frames: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """Only one that feeds load at some time has a colour of its own, and is listed in the legend."""
+        network = self._network
+        distinct = {id(frame): frame for frame in frames}.values()
+        feeding = {source for one in distinct for source, kw in zip(one["source"], one["kw"], strict=True) if kw}
+        of_units = unit_colours(network)
+        free_colours = cycle([one for one in SOURCE_COLOURS if one not in of_units.values()] or SOURCE_COLOURS)
+        sources = []
+        for bank, source in self._source_of_bank.items():
+            name = network.branches[bank].name
+            unit = network.formers.get(name)
+            colour = UPSTREAM
+            if source in feeding:
+                colour = of_units[unit.name] if unit else next(free_colours)
+            sources.append({"name": name, "colour": colour, "listed": source in feeding, "island": unit is not None})
+        return sources
+
+    def _source_of(self, bank: int) -> int:
+        return DARK if bank == DARK else self._source_of_bank.setdefault(bank, len(self._source_of_bank))
 
     def _names(self) -> list[list[str]]:
         """By block: its buses, its loads and DER, and the branches that lie wholly inside it."""
@@ -148,28 +142,20 @@ class Diagram:
         return routes
 
     def _frames(self) -> Iterator[dict[str, Any]]:
+        """One for each step. A run can have thousands in which nothing changes, and those share the one before."""
         run = self._run
-        network = self._network
-        blocks = self._blocks
-        opened = network.normally_open
-        out_of_service: dict[str, list[str]] = {kind: [] for kind in _STARTS.values()}
-        operations, events = (
-            dict(list(table.groupby("step")))
-            for table in (self._switching, run.events[run.events["event"].isin([*_STARTS, *_ENDS])])
-        )
+        operations = dict(list(self._switching.groupby("step")))
+        events = dict(list(run.events[run.events["event"].isin([*_STARTS, *_ENDS])].groupby("step")))
         violations = self._violations_by_step()
-        buses = [network.bus_index[name] for name in blocks.names]
-        changes = np.unique(np.r_[self._off_from, self._off_until, self._cold_until])
-        eras = np.searchsorted(changes, run.steps["minutes"].to_numpy() + 1e-6)
-        cautions = cautions_by_step(run, network)
-        standing = cautions[0]
-        busy_steps = {*operations, *events, *cautions}
+        cautions = cautions_by_step(run, self._network)
+        busy_steps = {*operations, *events, *cautions, *self._outages.steps_with_a_change(run.steps["minutes"])}
         busy_steps.update(step for step in run.steps["step"] if violations.get(step) is not violations.get(step - 1))
+
+        opened = self._network.normally_open
+        out_of_service: dict[str, list[str]] = {kind: [] for kind in _STARTS.values()}
+        standing = cautions[0]
         frame: dict[str, Any] = {}
         for step, minutes in zip(run.steps["step"], run.steps["minutes"], strict=True):
-            if step not in busy_steps and eras[step] == eras[step - 1]:
-                yield frame
-                continue
             if step in operations:
                 opened = open_after(opened, operations[step])
             for row in events[step].itertuples() if step in events else ():
@@ -178,31 +164,35 @@ class Diagram:
                 else:
                     out_of_service[_ENDS[row.event]].remove(row.element)
             standing = cautions.get(step, standing)
-            supply = network.supply(opened)
-            off_kw, is_cold = self._loads_at(minutes)
-            banks = np.where(supply.bus_live[buses], supply.bank[buses], _DARK).tolist()
-            broken = violations[step].head(_MOST_VIOLATIONS).itertuples() if step in violations else ()
-            frame = {
-                "source": [
-                    _DARK if bank == _DARK else self._sources.setdefault(bank, len(self._sources)) for bank in banks
-                ],
-                "kw": (np.bincount(blocks.of_load, network.load_kw - off_kw, blocks.count).round(1) + 0).tolist(),
-                "cold": np.unique(blocks.of_load[is_cold]).tolist(),
-                "open": sorted(opened),
-                "following": [unit.name for unit in supply.followers],
-                **{
-                    kind: [{"name": name, "at": self._map.place_of(name)} for name in names]
-                    for kind, names in out_of_service.items()
-                },
-                "violations": [
-                    {"text": first_upper(describe_violation(row)), "at": self._map.place_of(row.element)}
-                    for row in broken
-                ],
-                "cautions": [
-                    {"kind": one.kind, "text": one.text, "at": self._map.place_of(one.element)} for one in standing
-                ],
-            }
+            if step in busy_steps:
+                frame = self._state(minutes, opened) | self._alarms(out_of_service, violations.get(step), standing)
             yield frame
+
+    def _state(self, minutes: float, opened: frozenset[str]) -> dict[str, Any]:
+        network = self._network
+        blocks = self._blocks
+        supply = network.supply(opened)
+        off_kw, is_cold = self._outages.at(minutes)
+        return {
+            "source": [self._source_of(bank) for bank in feeding_banks(network, blocks, supply).tolist()],
+            "kw": (np.bincount(blocks.of_load, network.load_kw - off_kw, blocks.count).round(1) + 0).tolist(),
+            "cold": np.unique(blocks.of_load[is_cold]).tolist(),
+            "open": sorted(opened),
+            "following": [unit.name for unit in supply.followers],
+        }
+
+    def _alarms(
+        self, out_of_service: dict[str, list[str]], violations: pd.DataFrame | None, cautions: list[Caution]
+    ) -> dict[str, Any]:
+        place_of = self._map.place_of
+        broken = () if violations is None else violations.head(_MOST_VIOLATIONS).itertuples()
+        return {
+            **{kind: [{"name": one, "at": place_of(one)} for one in names] for kind, names in out_of_service.items()},
+            "violations": [
+                {"text": first_upper(describe_violation(row)), "at": place_of(row.element)} for row in broken
+            ],
+            "cautions": [{"kind": one.kind, "text": one.text, "at": place_of(one.element)} for one in cautions],
+        }
 
     def _violations_by_step(self) -> dict[int, pd.DataFrame]:
         """The idle steps after a step share one table, of its rows that still stand."""
@@ -213,21 +203,35 @@ class Diagram:
             found |= dict.fromkeys(range(step + 1, last_steps.max() + 1), rows[last_steps > step])
         return found
 
-    def _loads_at(self, minutes: float) -> tuple[Floats, Flags]:
+
+class _Outages:
+    """When each load is off, and when it is cold. The arrays follow the rows of outages.csv."""
+
+    def __init__(self, run: Run, network: Network) -> None:
+        outages = run.outages
+        self._network = network
+        self._loads = outages["load"].map(network.load_index).to_numpy(dtype=int)
+        self._off_kw = outages["kw"].to_numpy(float)
+        self._off_from = outages["from_minutes"].to_numpy(float)
+        self._off_until = np.where(outages["restored"].to_numpy(bool), outages["to_minutes"].to_numpy(float), np.inf)
+        cold_minutes = _cold_minutes(ColdLoad.model_validate(run.scenario["clpu"]), network)[self._loads]
+        self._cold_until = self._off_until + np.where(outages["pickup_factor"].to_numpy(float) > 1, cold_minutes, 0)
+
+    def steps_with_a_change(self, step_minutes: pd.Series) -> list[int]:
+        """Those by which some load has gone off, come back or ceased to be cold, since the step before."""
+        changes = np.unique(np.r_[self._off_from, self._off_until, self._cold_until])
+        changes_so_far = np.searchsorted(changes, step_minutes.to_numpy() + ROUNDING_MINUTES)
+        return (np.flatnonzero(np.diff(changes_so_far)) + 1).tolist()
+
+    def at(self, minutes: float) -> tuple[Floats, Flags]:
         """The kW of each load that is off, and whether it is cold."""
-        loads = self._outage_loads
+        loads = self._loads
         count = len(self._network.loads)
-        now = minutes + 1e-6
+        now = minutes + ROUNDING_MINUTES
         is_off = (self._off_from <= now) & (now < self._off_until)
         is_cold = (self._off_until <= now) & (now < self._cold_until)
         off_kw = np.bincount(loads[is_off], self._off_kw[is_off], count).astype(float)
         return off_kw, np.isin(np.arange(count), loads[is_cold]) & (off_kw < self._network.load_kw)
-
-
-def unit_colours(network: Network) -> dict[str, str]:
-    """Each unit that holds energy or forms islands has one colour in every figure. The first is left to the grid."""
-    units = (unit for unit in network.resources if unit.kind != "renewable")
-    return {unit.name: _SOURCE_COLOURS[1 + index % (len(_SOURCE_COLOURS) - 1)] for index, unit in enumerate(units)}
 
 
 def _cold_minutes(clpu: ColdLoad, network: Network) -> Floats:

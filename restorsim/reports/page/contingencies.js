@@ -1,5 +1,5 @@
-// A contingency study's tables (reports/study_tables.py), and what they say of a place on the map.
-const failures = unpacked(plan.failures), loadPoints = unpacked(plan.loads);
+// A contingency study's tables (contingencies/lookup_tables.py), and what they say of a place on the map.
+const failures = unpacked(diagram.failures), loadPoints = unpacked(diagram.loads);
 const answer = document.getElementById("answer");
 const kw = (value) => `${number(value, 0)} kW`;
 const MOST_TOLD = 3;
@@ -40,18 +40,18 @@ const loadTable = new LookupTable(document.getElementById("loads"), {
   ],
 });
 
-function rowsOfBlock(index, place = `block ${plan.blocks[index].name}`) {
+function rowsOfBlock(index, place = `block ${diagram.blocks[index].name}`) {
   return { place, failures: failures.filter((row) => row.blocks.includes(index)), loads: loadPoints.filter((row) => row.block === index) };
 }
 
 function rowsOfName(name) {
   const loads = loadPoints.filter((row) => row.name === name);
   if (loads.length) return { place: name, failures: [], loads };
-  if (Object.hasOwn(plan.block_of_bus, name)) {
-    const index = plan.block_of_bus[name];
-    return rowsOfBlock(index, `bus ${name}, in block ${plan.blocks[index].name}`);
+  if (Object.hasOwn(diagram.block_of_bus, name)) {
+    const index = diagram.block_of_bus[name];
+    return rowsOfBlock(index, `bus ${name}, in block ${diagram.blocks[index].name}`);
   }
-  const block = plan.blocks.findIndex((one) => name === `Block ${one.name}`);
+  const block = diagram.blocks.findIndex((one) => name === `Block ${one.name}`);
   if (block >= 0) return rowsOfBlock(block);
   return { place: name, element: name, failures: failures.filter((row) => row.elements.includes(name)), loads: [] };
 }

@@ -15,10 +15,9 @@ from restorsim.network.limits.monitors import UNITS
 from restorsim.network.topology.network import Network
 from restorsim.records.run import Run
 from restorsim.records.wording import duration
-from restorsim.reports.between_steps import unit_kva
-from restorsim.reports.charts import Chart, Series, numbers, over_time, style_of
-from restorsim.reports.diagram import unit_colours
-from restorsim.reports.style import ALARM, COLOURS
+from restorsim.reports.charts import Chart, Series, is_worth_drawing, numbers, over_time, style_of, voltage_marks
+from restorsim.reports.run.between_steps import unit_kva
+from restorsim.reports.style import ALARM, COLOURS, unit_colours
 from restorsim.scenario.keys.practice import in_practice
 from restorsim.scenario.keys.schema import Limits
 from restorsim.sim.study import monitors_for
@@ -184,13 +183,4 @@ class LimitCharts:
         limits = self._limits
         low = [limits.emergency_min_voltage_pu] * (limits.emergency_min_voltage_pu < limits.min_voltage_pu)
         high = [limits.emergency_max_voltage_pu] * (limits.emergency_max_voltage_pu > limits.max_voltage_pu)
-        return list(filter(_is_drawn, low + high))
-
-
-def voltage_marks(limits: Limits) -> list[float]:
-    return list(filter(_is_drawn, (limits.min_voltage_pu, limits.max_voltage_pu)))
-
-
-def _is_drawn(limit_pu: float) -> bool:
-    """A limit that is as good as off would flatten the chart."""
-    return 0.5 < limit_pu < math.inf
+        return list(filter(is_worth_drawing, low + high))

@@ -5,12 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from restorsim.records.recovery import off_over_time
 from restorsim.records.run import Run
-from restorsim.reports.charts import Chart, Series, numbers
+from restorsim.reports.charts import Chart, Series, numbers, over_time
+from restorsim.reports.run.between_steps import customers_off
 from restorsim.reports.style import COLOURS, INK
-
-_TIME = "Time (min)"
 
 
 def storm_charts(run: Run) -> Iterator[Chart]:
@@ -21,16 +19,13 @@ def storm_charts(run: Run) -> Iterator[Chart]:
 
 
 def _recovery(run: Run) -> Chart:
-    minutes, off = off_over_time(run.outages.to_dict("records"), "customers")
-    minutes = [*minutes, run.steps["minutes"].iloc[-1]]
-    off = [*off, off[-1]]
+    off = customers_off(run)
+    series = [Series("Without supply", numbers(off.index), numbers(off), shape="steps")]
     repairs = run.events["minutes"][run.events["event"] == "repair"]
-    heights = [next(count for at, count in zip(minutes[::-1], off[::-1], strict=True) if at <= one) for one in repairs]
-    series = [
-        Series("Without supply", numbers(minutes), numbers(off), shape="steps"),
-        Series("A repair", numbers(repairs), numbers(heights), colour=INK, shape="dots"),
-    ]
-    return Chart("recovery", "Restoration curve", _TIME, "Customers", series[: 1 + bool(heights)], follows_slider=True)
+    if len(repairs):
+        heights = [off[off.index <= minutes].iloc[-1] for minutes in repairs]
+        series.append(Series("A repair", numbers(repairs), numbers(heights), colour=INK, shape="dots"))
+    return over_time("recovery", "Restoration curve", "Customers", series)
 
 
 def _jobs(run: Run) -> Chart:
@@ -50,4 +45,4 @@ def _jobs(run: Run) -> Chart:
         Series("Done", numbers(done["done_minutes"]), numbers(count - done["crew"]), colour=INK, shape="dots"),
     ]
     names = [str(count - row) for row in range(count)]
-    return Chart("crews", "The crews' jobs", _TIME, "Crew", series, y_names=names, follows_slider=True)
+    return over_time("crews", "The crews' jobs", "Crew", series, y_names=names)

@@ -8,12 +8,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from restorsim.records.recovery import off_over_time
 from restorsim.records.run import Run
-from restorsim.reports.between_steps import served_kw, whole_load_kw
-from restorsim.reports.charts import Chart, Series, numbers, over_time, style_of
-from restorsim.reports.limit_charts import voltage_marks
-from restorsim.reports.run_charts import whole_load_line
+from restorsim.reports.charts import Chart, Series, numbers, over_time, style_of, voltage_marks
+from restorsim.reports.run.between_steps import customers_off, served_kw, whole_load_kw
+from restorsim.reports.run.charts import whole_load_line
 from restorsim.scenario.keys.schema import Limits
 
 _Lines = Callable[[Run], list[pd.Series]]
@@ -28,7 +26,7 @@ def several_charts(runs: Mapping[str, Run]) -> Iterator[Chart]:
     rating_pct = {100.0, *(one.max_loading_pct for one in limits)} - {math.inf}
     kinds: list[tuple[str, str, str, _Lines, set[float]]] = [
         ("load", "Load served", "Nominal power (kW)", lambda run: [served_kw(run)], set()),
-        ("recovery", "Restoration curve", "Customers without supply", _customers_off, set()),
+        ("recovery", "Restoration curve", "Customers without supply", lambda run: [customers_off(run)], set()),
         ("transformers", "Highest transformer loading", _LOADING, _most_loaded("transformer"), rating_pct),
         ("feeders", "Highest feeder loading", _LOADING, _most_loaded("feeder"), rating_pct),
         ("sources", "Highest source loading", _LOADING, _most_loaded("source"), rating_pct),
@@ -71,13 +69,6 @@ def _of_steps(*columns: str) -> _Lines:
 
 def _most_loaded(kind: str) -> _Lines:
     return lambda run: [run.loadings[run.loadings["kind"] == kind].groupby("minutes")["loading_pct"].max()]
-
-
-def _customers_off(run: Run) -> list[pd.Series]:
-    if "customers" not in run.outages:  # The first release did not count them.
-        return []
-    minutes, off = off_over_time(run.outages.to_dict("records"), "customers")
-    return [pd.Series([*off, off[-1]], [*minutes, run.steps["minutes"].iloc[-1]])]
 
 
 def _charge(run: Run) -> list[pd.Series]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from restorsim.network.topology.network import Network
-from restorsim.reports.drawing import draw_lines, finish_map
-from restorsim.reports.feeder_map import FeederMap
-from restorsim.reports.names import Name, Names
-from restorsim.reports.style import ALARM, COLOURS, DEAD, INK, LOAD, UPSTREAM, literal
+from restorsim.reports.drawing.maps import Markers, draw_lines, feeder_lines, finish_map
+from restorsim.reports.drawing.names import Name, Names
+from restorsim.reports.feeder_map import DARK, FeederMap, feeding_banks
+from restorsim.reports.style import ALARM, COLOURS, DEAD, INK, LOAD, SOURCE_COLOURS, UPSTREAM, literal
 
 _BUS_COLOUR = "#5B6673"
 _MARGIN_SHARE = 0.08
@@ -49,53 +50,44 @@ class FeederDrawing:
 
     def draw(self, axis: Axes) -> None:
         colours, legend = self._block_colours()
-        blocks = zip(self._shapes["blocks"], colours, strict=True)
-        lines = [(line, colour, "solid") for block, colour in blocks for line in block["lines"]]
-        lines += [
-            (one["line"], *((DEAD, "dotted") if one["is_tie"] else (colours[one["block"]], "solid")))
-            for one in self._shapes["switches"]
-        ]
+        lines = feeder_lines(self._shapes, colours)
         draw_lines(lines, axis)
         kept_clear = [np.zeros((0, 2))]
-        for label, places, marker, face, edge, size in self._markers():
-            if places:
-                xy = np.unique(places, axis=0)
+        for kind in self._markers():
+            if kind.places:
+                xy = np.unique(kind.places, axis=0)
                 is_many = len(xy) > _MOST_DOTS
-                look: dict[str, Any] = {"marker": marker, "facecolors": face, "edgecolors": edge, "label": label}
-                area = size / 6 if is_many else size
-                legend.append(axis.scatter(xy[:, 0], xy[:, 1], area, linewidths=0.7, zorder=3, **look))
+                size = kind.size / 6 if is_many else kind.size
+                legend.append(kind._replace(places=list(xy), size=size).draw(axis, 0.7))
                 kept_clear += [] if is_many else [xy]
         finish_map(axis, legend, literal(self._network.name), _MARGIN_SHARE)
-        Names(axis, self._names, [np.reshape(line[0], (-1, 2)) for line in lines], np.concatenate(kept_clear))
+        Names(axis, self._names, [np.reshape(line.corners, (-1, 2)) for line in lines], np.concatenate(kept_clear))
 
     def _block_colours(self) -> tuple[list[str], list[Any]]:
         """By the substation transformer or source that feeds each block, and their entries in the legend."""
         network = self._network
-        supply = network.normal_supply
         blocks = network.blocks()
-        buses = [network.bus_index[name] for name in blocks.names]
-        banks = np.where(supply.bus_live[buses], supply.bank[buses], -1)
-        feeding = sorted(set(banks[blocks.of_load].tolist()) - {-1})
-        colour_of = {bank: COLOURS[index % (len(COLOURS) - 1)] for index, bank in enumerate(feeding)} | {-1: DEAD}
+        banks = feeding_banks(network, blocks, network.normal_supply)
+        feeding = sorted(set(banks[blocks.of_load].tolist()) - {DARK})
+        colour_of = dict(zip(feeding, cycle(SOURCE_COLOURS))) | {DARK: DEAD}
         colours = [colour_of.get(bank, UPSTREAM) for bank in banks.tolist()]
         key = [(network.branches[bank].name, colour_of[bank]) for bank in feeding[:_MOST_LISTED_SOURCES]]
         key += [one for one in (("Supply to the substations", UPSTREAM), ("No supply", DEAD)) if one[1] in colours]
         return colours, [Line2D([], [], color=colour, label=literal(label)) for label, colour in key]
 
-    def _markers(self) -> list[tuple[str, list[Any], str, str, str, float]]:
-        """The label, places, shape, face, edge and size of each kind."""
+    def _markers(self) -> list[Markers]:
         network = self._network
         xy = self._map.xy
         opened = [self._place(name) for name in network.switches if name in network.normally_open]
         closed = [self._place(name) for name in network.switches if name not in network.normally_open]
         return [
-            ("Bus", list(xy[network.bus_is_primary]), "o", _BUS_COLOUR, "none", 7),
-            ("Load", [xy[load.bus] for load in network.loads], "v", LOAD, "none", 24),
-            ("Closed switch", closed, "s", INK, "white", 20),
-            ("Open switch", opened, "s", "white", INK, 24),
-            ("Source", [self._place(name) for name in self._sources()], "o", "white", INK, 70),
-            ("Generator or store", [xy[unit.bus] for unit in network.resources], "D", COLOURS[2], "white", 45),
-            ("Fault", [self._place(name) for name in self._faults], "X", ALARM, "white", 110),
+            Markers("Bus", list(xy[network.bus_is_primary]), "o", _BUS_COLOUR, "none", 7),
+            Markers("Load", [xy[load.bus] for load in network.loads], "v", LOAD, "none", 24),
+            Markers("Closed switch", closed, "s", INK, "white", 20),
+            Markers("Open switch", opened, "s", "white", INK, 24),
+            Markers("Source", [self._place(name) for name in self._sources()], "o", "white", INK, 70),
+            Markers("Generator or store", [xy[unit.bus] for unit in network.resources], "D", COLOURS[2], "white", 45),
+            Markers("Fault", [self._place(name) for name in self._faults], "X", ALARM, "white", 110),
         ]
 
     def _sources(self) -> list[str]:

@@ -8,12 +8,11 @@ import pandas as pd
 
 from restorsim.network.topology.network import Network
 from restorsim.records.run import Run
-from restorsim.reports.between_steps import served_kw, unit_kva, whole_load_kw
 from restorsim.reports.charts import Chart, Series, numbers, over_time, style_of
-from restorsim.reports.diagram import unit_colours
-from restorsim.reports.limit_charts import LimitCharts
-from restorsim.reports.storm_charts import storm_charts
-from restorsim.reports.style import COLOURS
+from restorsim.reports.run.between_steps import served_kw, unit_kva, whole_load_kw
+from restorsim.reports.run.limit_charts import LimitCharts
+from restorsim.reports.run.storm_charts import storm_charts
+from restorsim.reports.style import COLOURS, unit_colours
 
 
 def run_charts(run: Run, network: Network, linear: pd.DataFrame, pickup_amps: pd.DataFrame) -> list[Chart]:

@@ -1,8 +1,8 @@
-"""What the page of a campaign shows besides its charts."""
+"""The page of a campaign."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -18,7 +18,9 @@ from restorsim.records.campaign_wording import (
 )
 from restorsim.records.metrics import ENERGY, WEIGHTED_ENERGY
 from restorsim.records.wording import failure_caveat, is_ranked_by_priority, mean_with_margin, point_of
-from restorsim.reports.campaign_charts import Compared
+from restorsim.reports.campaign.results import CampaignResults
+from restorsim.reports.charts import Chart
+from restorsim.reports.html_page import render_page
 from restorsim.scenario.campaign import CASE
 from restorsim.scenario.document import as_override
 from restorsim.shell import run_command
@@ -28,10 +30,17 @@ _BACK = {"minutes_to_90_pct": "90 % back", "minutes_to_100_pct": "All back"}
 _ENERGIES = {ENERGY: "Not served (kWh)", WEIGHTED_ENERGY: "Weighted by priority (kWh)"}
 
 
-def campaign_values(found: Compared) -> dict[str, Any]:
+def campaign_page(
+    campaign: CampaignResults, charts: Sequence[Chart], headline: Sequence[str], verdicts: Sequence[str]
+) -> str:
+    """`verdicts` says for each sweep point which strategy did best."""
+    return render_page("campaign.html", charts, headline=headline, verdicts=verdicts, **_values(campaign))
+
+
+def _values(campaign: CampaignResults) -> dict[str, Any]:
     """The values that campaign.html fills in."""
-    summary = found.summary
-    trials = found.trials
+    summary = campaign.summary
+    trials = campaign.trials
     entries = summary["strategies"]
     ranked_by = WEIGHTED_ENERGY if is_ranked_by_priority(summary) else ENERGY
     done = trials[trials["status"] == "ok"].sort_values(ranked_by, ascending=False, kind="stable")
@@ -75,7 +84,7 @@ def campaign_values(found: Compared) -> dict[str, Any]:
         "ranked_by": ranked_by,
         "ranked_label": _ENERGIES[ranked_by],
         "is_weighted": ranked_by == WEIGHTED_ENERGY,
-        "comparison": [(entry, compared(entry, found.runs_of(variant))) for variant, entry in enumerate(entries)],
+        "comparison": [(entry, compared(entry, campaign.runs_of(variant))) for variant, entry in enumerate(entries)],
         "sweep_pairs": [
             (pair.entry, paired(pair.figures) | {"Pairs": f"{pair.pairing['trials']:,}", "Paired by": pair.paired_by})
             for pair in pairs

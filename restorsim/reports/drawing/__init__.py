@@ -1,0 +1,1 @@
+"""Figures on a matplotlib axis. matplotlib is slow to import, so these modules are imported only to draw."""

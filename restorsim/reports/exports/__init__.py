@@ -1,0 +1,1 @@
+"""A result as a workbook and as GeoJSON."""
