@@ -15,8 +15,7 @@ from restorsim.campaigns.ranking import rank, sweep_verdict
 from restorsim.campaigns.replays import REPLAY_FOLDER
 from restorsim.campaigns.run_notes import run_notes
 from restorsim.campaigns.statistics import describe, paired_differences, restoration_curves
-from restorsim.campaigns.store import STORE, read_store
-from restorsim.campaigns.store import JobStore as Store
+from restorsim.campaigns.store import STORE, JobStore, read_store
 from restorsim.campaigns.sweep_pairs import sweep_pairs
 from restorsim.records.campaign_wording import point_names
 from restorsim.records.files import (
@@ -126,7 +125,7 @@ def headline(campaign: Campaign) -> list[str]:
     return sweep_verdict(rankings, summary["strategies"], trials, point_names(summary))
 
 
-def gather(file: CampaignFile, store: Store, about: dict[str, Any]) -> Campaign:
+def gather(file: CampaignFile, store: JobStore, about: dict[str, Any]) -> Campaign:
     """`about` goes into the summary, and the notes of the runs are added to its `warnings`."""
     swept = list(file.variants[0].point)
     cells = [{key: _cell(value) for key, value in variant.point.items()} for variant in file.variants]
