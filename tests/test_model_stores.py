@@ -43,3 +43,15 @@ def test_a_twin_takes_the_draw_of_an_idle_store_for_idling():
         batteries = plant.der_settings.batteries
         batteries.follow_readings(np.array([complex(idling_kw)]))
         assert batteries.state(batteries.all[0]) == IDLING
+
+
+def test_a_run_records_and_charts_what_the_models_own_store_gives_and_holds():
+    """120 kW at an efficiency of 80 % takes 2.5 kWh a minute, so the 40 kWh above the reserve last 16 minutes."""
+    store = "New Storage.s bus1=b1 kV=12.47 kWrated=120 kWhrated=100 %stored=60 %idlingkW=0 %effdischarge=80"
+    run = restorsim.run(study(f"{store} state=discharging", steps=4, step_minutes=5), strategy="none")
+    rows = run.units[run.units.unit == "Storage.s"]
+    stored_kwh = np.interp([0, 5, 10, 16, 20], rows.minutes, rows.stored_kwh)
+    assert stored_kwh == pytest.approx([60, 47.5, 35, 20, 20], abs=0.01)
+    assert rows.kw.to_numpy() == pytest.approx(np.where(rows.minutes < 15.99, 120, 0), abs=0.01)
+    for chart, first_value in (("output", 120), ("charge", 60)):
+        assert restorsim.plot(run, chart).lines[0].get_ydata()[0] == pytest.approx(first_value, abs=0.01)

@@ -30,8 +30,9 @@ FORMATS = tuple(_UNDATED)
 
 def unit_colours(network: Network) -> dict[str, str]:
     """Each unit that holds energy or forms islands has one colour in every figure. The first is left to the grid."""
-    units = (unit for unit in network.resources if unit.kind != "renewable")
-    return {unit.name: SOURCE_COLOURS[1 + index % (len(SOURCE_COLOURS) - 1)] for index, unit in enumerate(units)}
+    names = [unit.name for unit in network.resources if unit.kind != "renewable"]
+    names += [der.name for der in network.ders if der.name.startswith("Storage.")]
+    return {name: SOURCE_COLOURS[1 + index % (len(SOURCE_COLOURS) - 1)] for index, name in enumerate(names)}
 
 
 def literal(text: object) -> str:

@@ -95,6 +95,7 @@ class World:
         self.model_storage = ModelStorage(
             plant,
             self.clock,
+            self.log,
             lambda name: self.report("depleted", name),
             lambda: self.solve_soon("a unit ran empty or full", "der"),
         )
@@ -307,6 +308,7 @@ class World:
         run_out = self.emergency_clocks.run_out_by_the_controller if self.emergency_clocks else False
         self.verdicts.record(self._violations, self.clock.step, minutes, after, by, run_out)
         self.extremes = self.extremes.including(self.present_extremes)
+        self.model_storage.record()
         if self.network.resources:
             self.resources.record()
             self._watch = object()

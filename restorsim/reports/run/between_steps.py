@@ -29,7 +29,7 @@ def customers_off(run: Run) -> pd.Series:
 
 
 def unit_kva(run: Run) -> dict[str, pd.Series]:
-    """What each declared unit delivers, by its name."""
+    """What each declared unit, and each of the model's own stores, delivers, by its name."""
     moments = run.units.drop_duplicates(["minutes", "unit"], keep="last").set_index("minutes")
     return {
         str(name): _with_steps(rows["kw"] + 1j * rows["kvar"], run)

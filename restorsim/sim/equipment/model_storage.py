@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from restorsim.network.data.elements import MINUTES_PER_HOUR
+from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes
 from restorsim.plant.operating.batteries import CHARGING, DISCHARGING, Battery
 from restorsim.plant.plant import Plant
+from restorsim.records.tables import Log, Row
 from restorsim.sim.clock import Clock, Process
 
 _ROUNDING_KWH = 1e-9
@@ -18,17 +19,21 @@ class ModelStorage:
     """Each store gives the power that the model or its controls ask of it, until it is at its reserve or full."""
 
     def __init__(
-        self, plant: Plant, clock: Clock, on_empty: Callable[[str], object], on_end: Callable[[], None]
+        self, plant: Plant, clock: Clock, log: Log, on_empty: Callable[[str], object], on_end: Callable[[], None]
     ) -> None:
         """`on_empty` is told the store's name. `on_end` must lead to a solve, since a store is due to stop."""
         self._plant = plant
         self._clock = clock
+        self._log = log
         self._on_empty = on_empty
         self._on_end = on_end
         self._batteries = plant.der_settings.batteries
         self._kwh = {battery: battery.stored_kwh for battery in self._batteries.all}
         self._rate_kw: dict[Battery, float] = {}
         """How fast the energy grows in each store that is working."""
+        self._drawn_kva: Complexes = np.zeros(0, dtype=complex)
+        """By DER, in the latest solve."""
+        self._rows: dict[Battery, Row] = {}
         self._minutes = 0.0
         self._wait = object()
 
@@ -49,7 +54,9 @@ class ModelStorage:
 
     def follow_power(self) -> None:
         """Take in a new solve."""
-        drawn_kw = np.nan_to_num(self._plant.drawn_kva()[2].real) if self._kwh else np.zeros(0)
+        if self._kwh:
+            self._drawn_kva = np.nan_to_num(self._plant.drawn_kva()[2])
+        drawn_kw = self._drawn_kva.real
         self._rate_kw = {}
         self._wait = object()
         for battery in self._kwh:
@@ -61,6 +68,23 @@ class ModelStorage:
                 self._rate_kw[battery] = rate_kw
                 minutes = max(self._kwh_to_end(battery, state), _ROUNDING_KWH) / abs(rate_kw) * MINUTES_PER_HOUR
                 self._clock.start(self._wake(minutes, self._wait))
+
+    def record(self) -> None:
+        """Keep one row for each store and moment, with the state that the moment ends in."""
+        minutes = self._clock.minutes
+        hours_since_solve = (minutes - self._minutes) / MINUTES_PER_HOUR
+        for battery, kwh in self._kwh.items():
+            if self._rows.get(battery, {}).get("minutes") != minutes:
+                self._rows[battery] = self._log.add(
+                    "units", step=self._clock.step, minutes=minutes, unit=battery.name, kind="storage", forming=False
+                )
+            kva = 0 - complex(self._drawn_kva[battery.der])
+            self._rows[battery].update(
+                kw=kva.real,
+                kvar=kva.imag,
+                stored_kwh=kwh + self._rate_kw.get(battery, 0) * hours_since_solve,
+                capacity_kwh=battery.capacity_kwh,
+            )
 
     def _kwh_to_end(self, battery: Battery, state: int) -> float:
         return (battery.end_kwh(state) - self._kwh[battery]) * state
