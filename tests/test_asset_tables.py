@@ -317,5 +317,5 @@ def test_a_profile_may_be_a_sheet():
 
 def test_a_later_row_that_undoes_a_wildcard_is_told():
     table = csv("element,customers\nLoad.*,50\nLoad.007,10\n")
-    told = "Load.007 does not take the customers in t.csv, row 2, since a later row gives the model's own value."
+    told = "Load.007 keeps the model's own customers, since a later row gives it and so overrides t.csv, row 2."
     assert told in " ".join(restorsim.run(scenario(table, steps=1), report=False).summary["warnings"])

@@ -67,7 +67,7 @@ def describe_run(run: Run, folder: Path, network: Network) -> str:
     others = "".join(f", or {size} {words}" for words, size in other_energies(summary).items())
     lines.append(
         f"Energy not served {summary['energy_not_served_kwh']:,.1f} kWh{others}. "
-        f"Switch operations {summary['switch_operations']}, "
+        f"The controller's switch operations {summary['switch_operations']}, "
         f"live load moved {kw(summary['transferred_kw'])}, tier {summary['tier']}."
     )
     if summary["customer_minutes_lost"]:

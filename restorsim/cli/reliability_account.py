@@ -45,9 +45,8 @@ def describe_study(study: ContingencyStudy, folder: Path) -> str:
         ]
         for row in worst
     ]
-    aligned = table(
-        [["The failures that cost most", "a year", "customer min a year", "kW cut off", "kW that waits"], *rows]
-    )
+    header = ["The failures that cost most", "a year", "customer min a year", "kW off once isolated", "kW that waits"]
+    aligned = table([header, *rows])
     lines += [
         "",
         *(f"{line}  {why}".rstrip() for line, why in zip(aligned, ["why", *map(why_it_waits, worst)], strict=True)),

@@ -182,9 +182,10 @@ class Matcher:
                 text = f"{_place(cell.row)} gives the {what} again, and replaces {_place(earlier.row)}."
                 self._notes.append(element_note(text, what, "values are given twice in tables, and the later holds"))
             elif self._is_as_read(cell):
-                undone = f"the {earlier.column} in {_place(earlier.row)}, since a later row gives the model's own value"
-                text = f"{cell.element} does not take {undone}. Empty that later cell if the earlier row should hold."
-                self._notes.append(element_note(text, cell.element, f"elements do not take {undone}"))
+                why = f"a later row gives it and so overrides {_place(earlier.row)}"
+                undone = f"the model's own {earlier.column}, since {why}"
+                text = f"{cell.element} keeps {undone}. Empty that later cell if the earlier row should hold."
+                self._notes.append(element_note(text, cell.element, f"elements keep {undone}"))
         self._chosen[key] = cell
 
     def _is_as_read(self, cell: Cell) -> bool:
