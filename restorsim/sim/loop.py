@@ -28,7 +28,7 @@ def simulate(study: Study, trial: Trial, for_report: bool = False) -> Iterator[S
         operating = start.taken()
     else:
         solution = None
-        operating = operate(study.model, study.briefing.monitors.metered, study.remedies)
+        operating = operate(study.model, study.briefing.monitors.read_closely, study.remedies)
     with operating as plant:
         world = World(study, trial, plant, solution)
         yield Simulation(world, trial, Crews(world, study) if study.make_dispatcher else None, for_report)

@@ -128,8 +128,8 @@ def prepare(
     places = find_places(file, network)
     monitors = monitors_for(network, scenario.limits)
     shape_player = None if scenario.start_hour is None else model.shape_player
-    if not base_case or (base_case.model, base_case.metered) != (model, tuple(monitors.metered)):
-        base_case = BaseCase(model, monitors.metered)
+    if not base_case or (base_case.model, base_case.metered) != (model, tuple(monitors.read_closely)):
+        base_case = BaseCase(model, monitors.read_closely)
     plant, base = base_case.ready()
     load_kva, _, der_kva = plant.drawn_kva()
     taps = plant.controls.taps()

@@ -53,8 +53,11 @@ def solved_steps(run: Run, step: int | None) -> Iterator[tuple[Monitors, Iterato
     """What the run watched, and each of its steps or only this one."""
     wanted = range(len(run.steps)) if step is None else [run._checked_step(step)]
     replay = replay_of(run)
-    monitors = monitors_for(replay.model.network, Limits.model_validate(run.scenario["limits"]))
-    with operate(replay.model, monitors.metered) as plant:
+    network = replay.model.network
+    monitors = monitors_for(network, Limits.model_validate(run.scenario["limits"]))
+    # A table also gives the loading of transformers that the run did not judge.
+    unlike = (branch.name for branch in network.branches if branch.has_unlike_windings)
+    with operate(replay.model, (*monitors.metered, *unlike)) as plant:
         yield monitors, _solved(run, replay, plant, wanted)
 
 
@@ -205,20 +208,22 @@ class _Ratings:
         """For each inlet, its loading in per cent, and whether the run held its branch to a limit."""
         judged, rated = self._monitors(solved.step)
         stated_count = len(self._network.power_limits)
-        stated = slice(stated_count)
         in_amps = slice(stated_count, rated.pickups.start - rated.flows.start)
 
         rating_amps = np.full(len(self._network.branches), np.nan)
         rating_amps[rated.branches[in_amps]] = rated.ratings[in_amps]
         of_rating_pct = np.where(inlets.is_rated, 100 * amps / rating_amps[inlets.branches], np.nan)
 
-        of_stated_pct = np.full(len(self._network.branches), np.nan)
+        # A stated limit, and the most loaded side of a transformer, are of the whole element and stand in each row.
+        is_of_whole = np.array([self._network.branches[one].has_unlike_windings for one in rated.branches], dtype=bool)
+        is_of_whole[:stated_count] = True
+        of_whole_pct = np.full(len(self._network.branches), np.nan)
         loading_pct = rated.loading_pct(rated.read(solved.solution.readings))
-        np.fmax.at(of_stated_pct, rated.branches[stated], loading_pct[stated])
+        np.fmax.at(of_whole_pct, rated.branches[is_of_whole], loading_pct[is_of_whole])
 
         has_limit = np.isfinite(judged.limits[judged.flows.start : judged.pickups.start])
         is_judged = np.isin(inlets.branches, judged.branches[np.flatnonzero(has_limit)])
-        return np.fmax(of_rating_pct, of_stated_pct[inlets.branches]), is_judged
+        return np.fmax(of_rating_pct, of_whole_pct[inlets.branches]), is_judged
 
 
 def _table(

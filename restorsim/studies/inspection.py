@@ -58,7 +58,7 @@ def inspect_model(model: Model) -> Inspection:
     network = model.network
     monitors = monitors_for(network, Limits())
     blocks = network.blocks()
-    with operate(model, monitors.metered) as plant:
+    with operate(model, monitors.read_closely) as plant:
         base = solve_base_case(model, plant)
         load_kva, _, der_kva = plant.drawn_kva()
     der_kw = (-der_kva.real).tolist()

@@ -361,13 +361,13 @@ def _lower_to_own_phase(rows: _Rows, flow: LinearFlow, monitors: Monitors, value
     """A current monitor reads its worst phase, but each of its rows stands for one phase, which may carry less."""
     for row, (monitor, phase) in enumerate(rows.keys):
         if monitors.kinds[monitor] == "amps":
-            amps = flow.phase_amps(monitors.names[monitor])
+            amps = flow.monitored_amps(monitors, monitor)
             fraction_of_worst = amps[phase] / max(amps.max(), 1e-9)
             rows.base[row] -= np.nan_to_num(values[monitor]) * (1 - fraction_of_worst)
 
 
 def _worst_phase(flow: LinearFlow, monitors: Monitors, monitor: int) -> int:
-    return int(flow.phase_amps(monitors.names[monitor]).argmax()) if monitors.kinds[monitor] == "amps" else 0
+    return int(flow.monitored_amps(monitors, monitor).argmax()) if monitors.kinds[monitor] == "amps" else 0
 
 
 def _fits(needed: Floats, room: Floats) -> bool:

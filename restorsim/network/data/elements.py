@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
@@ -109,6 +110,8 @@ class Branch:
     """Only if its conductors are not OpenDSS's own: for each, those of OpenDSS whose currents it gathers."""
     nameplate_amps: tuple[float, ...] = ()
     """For a transformer, the line current at each terminal's own kVA. OpenDSS's normal rating is 110 % by default."""
+    has_unlike_windings: bool = False
+    """Whether it is a polyphase transformer whose terminals can be loaded differently: delta and wye, or over two."""
     loss_ratio: float | None = None
     """A transformer's load loss over its no-load loss, if the model gives both."""
 
@@ -122,6 +125,23 @@ class Branch:
     def nodes(self) -> Indices:
         """The node of each conductor, terminal by terminal, as `admittance` has them."""
         return np.array(sum(self.terminals, ()))
+
+    @property
+    def rated_terminals(self) -> dict[int, float]:
+        """The terminals at which its rating holds, each with the factor that refers its current to the first.
+
+        A delta spreads one phase's load over two lines, so its terminal alone would hide an overloaded winding.
+        """
+        if not self.has_unlike_windings:
+            return {0: 1.0}
+        return {terminal: self.nameplate_amps[0] / amps for terminal, amps in enumerate(self.nameplate_amps)}
+
+    def phase_weights(self, terminals: Mapping[int, float]) -> Floats:
+        """By conductor of all its terminals: the given weight on the phases of these terminals, and 0 elsewhere."""
+        weights = np.zeros((len(self.terminals), len(self.terminals[0])))
+        for terminal, weight in terminals.items():
+            weights[terminal, : self.phases] = weight
+        return weights.ravel()
 
     @property
     def is_protective(self) -> bool:

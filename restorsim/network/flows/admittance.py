@@ -35,6 +35,12 @@ class Admittance:
         position = np.arange(len(self.nodes)) - self.first_conductor[self.owner]
         self.is_first_terminal = position < np.array([one.inlet_conductors for one in branches])[self.owner]
         self.is_metered_phase = position < np.array([one.phases for one in branches])[self.owner]
+        self.rating_weights: Floats = self.is_metered_phase.astype(float)
+        """What each conductor's current counts for against its branch's rating."""
+        for branch, start in zip(branches, self.first_conductor.tolist(), strict=False):
+            if branch.has_unlike_windings:
+                weights = branch.phase_weights(branch.rated_terminals)
+                self.rating_weights[start : start + len(weights)] = weights
 
         # The branches' primitive matrices lie along the diagonal of one matrix, by conductor and conductor.
         row_widths = conductor_counts[self.owner]

@@ -107,18 +107,27 @@ class LinearFlow:
         voltage_pu = np.where(self.supply.point_live, np.sqrt(np.maximum(squared, 0)) / base_volts, np.nan)
         admittance = self.admittance
         branch_starts = admittance.first_conductor[:-1]
-        amps = np.maximum.reduceat(np.abs(self.conductor_amps) * admittance.is_metered_phase, branch_starts)
+        conductor_amps = np.abs(self.conductor_amps)
+        amps = np.maximum.reduceat(conductor_amps * admittance.is_metered_phase, branch_starts)
+        rated_amps = np.maximum.reduceat(conductor_amps * admittance.rating_weights, branch_starts)
         power_kva = np.add.reduceat(self.conductor_kva * admittance.is_first_terminal, branch_starts)
         sensor_amps = np.array([self._sensor_amps(sensor) for sensor in self.network.own_sensors])
-        return Readings(voltage_pu, amps, power_kva, sensor_amps)
+        return Readings(voltage_pu, amps, power_kva, rated_amps, sensor_amps)
 
     def _sensor_amps(self, sensor: Sensor) -> float:
         first = self.admittance.conductors(sensor.element, 0).start
         return sensor.reading(self.network.branch[sensor.element], self.conductor_amps[first:])
 
-    def phase_amps(self, element: str, terminal: int = 0) -> Floats:
-        amps = self.conductor_amps[self.admittance.conductors(element, terminal)]
-        return np.abs(amps[: self.network.branch[element].phases])
+    def monitored_amps(self, monitors: Monitors, monitor: int) -> Floats:
+        """By conductor of all the terminals of its element, what a monitor of current reads. It takes the largest."""
+        first, weights = self._read_by(monitors, monitor)
+        return np.abs(self.conductor_amps[first : first + len(weights)]) * weights
+
+    def _read_by(self, monitors: Monitors, monitor: int) -> tuple[int, Floats]:
+        """The first conductor of a monitor's element, and what each conductor from there on counts for."""
+        branch = self.network.branch[monitors.names[monitor]]
+        first = self.admittance.conductors(branch.name, 0).start
+        return first, branch.phase_weights(monitors.terminals_read_by(monitor))
 
     def _at_points(self, volts: Complexes) -> Complexes:
         nodes = self.network.wiring.points.nodes
@@ -133,8 +142,7 @@ class LinearFlow:
         if monitor < monitors.flows.start:
             gradient = self._voltage_gradient(monitors.points[monitor % len(monitors.points)], kind)
         else:
-            flow = monitor - monitors.flows.start
-            gradient = self._flow_gradient(monitors.branches[flow], monitors.terminals[flow], kind, direction)
+            gradient = self._flow_gradient(monitors, monitor, direction)
         is_on_live_bus = np.append(self.supply.bus_live[self.network.wiring.node_bus], 0)
         # The matrix is symmetric, so one solve gives the effect of a current drawn at every node.
         return Sensitivity(self, -self._solve(gradient) * is_on_live_bus)
@@ -146,14 +154,17 @@ class LinearFlow:
         signs = np.array([-1, 1] if kind == "undervoltage" else [1, -1])
         return self.admittance.at_nodes(points.nodes[point], slope * signs)
 
-    def _flow_gradient(self, branch: int, terminal: int, kind: str, direction: complex | None) -> Complexes:
+    def _flow_gradient(self, monitors: Monitors, monitor: int, direction: complex | None) -> Complexes:
         """How a branch's worst phase, its ground current, or its power along `direction` changes with each voltage."""
-        element = self.network.branches[branch].name
-        conductors = self.admittance.conductors(element, terminal)
+        flow = monitor - monitors.flows.start
+        branch = monitors.branches[flow]
+        kind = monitors.kinds[monitor]
+        conductors = self.admittance.conductors(monitors.names[monitor], monitors.terminals[flow])
         weights = np.zeros(len(self.admittance.nodes), dtype=complex)
         if kind == "amps":
-            worst = conductors.start + int(self.phase_amps(element, terminal).argmax())
-            weights[worst] = np.exp(-1j * np.angle(self.conductor_amps[worst]))
+            first, factors = self._read_by(monitors, monitor)
+            worst = int(self.monitored_amps(monitors, monitor).argmax())
+            weights[first + worst] = factors[worst] * np.exp(-1j * np.angle(self.conductor_amps[first + worst]))
         elif kind == "ground_amps":
             phases = slice(conductors.start, conductors.start + self.network.branches[branch].phases)
             weights[phases] = np.exp(-1j * np.angle(self.conductor_amps[phases].sum()))

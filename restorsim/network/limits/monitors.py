@@ -40,7 +40,9 @@ class Readings:
     amps: Floats
     """For each branch, the largest phase current at its first terminal."""
     power_kva: Complexes
-    """For each branch, the power into its first terminal. AC readings hold only `Monitors.metered`."""
+    """For each branch, the power into its first terminal. AC readings hold only `Monitors.read_closely`."""
+    rated_amps: Floats
+    """For each branch, the largest phase current at any of its `rated_terminals`, referred to the first."""
     sensor_amps: Floats = field(default_factory=lambda: np.zeros(0))
     """At each of `network.own_sensors`."""
 
@@ -142,6 +144,10 @@ class Monitors:
         limited = [limit.element for limit in network.power_limits]
         self.metered = tuple(dict.fromkeys([*sources, *network.substation_transformers, *limited]))
         """Sources, substation transformers and elements with stated limits."""
+        self._rated = slice(len(network.power_limits), rated_count)
+        unlike = [flow.element for flow in flows[self._rated] if network.branch[flow.element].has_unlike_windings]
+        self.read_closely = tuple(dict.fromkeys([*self.metered, *unlike]))
+        """The elements of which an AC solve must read more than the current at the first terminal."""
         self._of_kind: list[Flags] = [self.kinds[self.flows] == kind for kind in ("kw", "kvar", "kva")]
         sensor_index = {sensor: index for index, sensor in enumerate(network.own_sensors)}
         sensors = np.array([sensor_index.get(pickup.sensor, -1) for pickup in network.pickups], dtype=np.intp)
@@ -176,10 +182,18 @@ class Monitors:
         voltages = readings.voltage_pu[self.points]
         power = readings.power_kva[self.branches]
         flows = readings.amps[self.branches]
+        flows[self._rated] = readings.rated_amps[self.branches[self._rated]]
         for chosen, part in zip(self._of_kind, (power.real, power.imag, power), strict=True):
             flows[chosen] = np.abs(part[chosen])
         flows[self._with_own_sensor] = readings.sensor_amps[self._own_sensors]
         return np.concatenate([-voltages, voltages, flows])
+
+    def terminals_read_by(self, monitor: int) -> dict[int, float]:
+        """For a monitor of current, the terminals whose phases it reads, each with the factor to its own amps."""
+        flow = monitor - self.flows.start
+        if monitor < self.pickups.start:
+            return self.network.branches[self.branches[flow]].rated_terminals
+        return {int(self.terminals[flow]): 1.0}
 
     def linear(self, monitor: int, value: float) -> float:
         """A value in the unit in which it is linear in demand, which for a voltage is its square."""

@@ -70,6 +70,11 @@ class AcSolver:
         self._console = console
         self._engine = console.engine
         self._metered = [(network.branch[name], network.branch_index[name]) for name in metered]
+        self._with_unlike_windings = [
+            (branch, index, branch.phase_weights(branch.rated_terminals))
+            for branch, index in self._metered
+            if branch.has_unlike_windings
+        ]
         names = {
             node: bus.node_name(one) for bus in network.buses for node, one in zip(bus.nodes, bus.numbers, strict=True)
         }
@@ -316,6 +321,7 @@ class AcSolver:
             voltage_pu=np.full(points, np.nan),
             amps=np.full(branches, np.nan),
             power_kva=np.full(branches, np.nan, dtype=complex),
+            rated_amps=np.full(branches, np.nan),
             sensor_amps=np.full(len(network.own_sensors), np.nan),
         )
         return Solution(False, readings, np.full(len(self._node_names) + 1, np.nan, dtype=complex), flaw=flaw)
@@ -334,6 +340,9 @@ class AcSolver:
             amps[index] = abs(self._console.conductor_amps(branch)[0])
         for branch, index in self._sources:
             amps[index] = np.abs(self._console.conductor_amps(branch)[: branch.phases]).max()
+        rated_amps = amps.copy()
+        for branch, index, weights in self._with_unlike_windings:
+            rated_amps[index] = (np.abs(self._console.conductor_amps(branch)) * weights).max()
         power_kva = np.full(len(amps), np.nan, dtype=complex)
         for branch, index in self._metered:
             power_kva[index] = self._console.inlet_kva(branch)
@@ -342,7 +351,8 @@ class AcSolver:
             sensor.reading(network.branch[sensor.element], self._console.conductor_amps(network.branch[sensor.element]))
             for sensor in network.own_sensors
         ]
-        return Readings(np.where(supply.point_live, voltage_pu, np.nan), amps, power_kva, np.array(sensor_amps))
+        live_voltage_pu = np.where(supply.point_live, voltage_pu, np.nan)
+        return Readings(live_voltage_pu, amps, power_kva, rated_amps, np.array(sensor_amps))
 
 
 def _places(names: Sequence[str]) -> dict[str, int]:

@@ -129,7 +129,8 @@ class Reader:
         branch = self._branch(name, "transformer")
         phases = branch.phases
         terminals = branch.terminals
-        if name.startswith("AutoTrans."):  # Both sides share the neutral of its common winding.
+        is_auto = name.startswith("AutoTrans.")
+        if is_auto:  # Both sides share the neutral of its common winding.
             terminals = (terminals[0][:phases] + terminals[1][phases:], *terminals[1:])
         is_delta = [one == "delta" for one in re.findall(r"\w+", property_of(self._engine, "Conns").lower())]
         rated_kv = numbers_in(property_of(self._engine, "kVs"))
@@ -152,6 +153,7 @@ class Reader:
             nameplate_amps=tuple(
                 amps * 3**0.5 if delta and phases > 1 else amps for amps, delta in zip(leg_amps, is_delta, strict=True)
             ),
+            has_unlike_windings=phases > 1 and not is_auto and (len(is_delta) > 2 or len(set(is_delta)) > 1),
             loss_ratio=load_loss_pct / no_load_loss_pct if min(load_loss_pct, no_load_loss_pct) > 0 else None,
         )
 

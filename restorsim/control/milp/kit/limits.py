@@ -11,7 +11,7 @@ from restorsim.control.milp.kit.algebra import Model, Rows, Terms, add_family
 from restorsim.control.milp.kit.circuit import Circuit, Idle
 from restorsim.control.milp.kit.power_flow import FlowVariables
 from restorsim.control.task.bounds import Bounds
-from restorsim.network.data.elements import MINUTES_PER_HOUR, VA_PER_KVA, Floats
+from restorsim.network.data.elements import MINUTES_PER_HOUR, PHASES, VA_PER_KVA, Floats
 from restorsim.network.flows.conductors import Conductors, Weights
 from restorsim.network.limits.monitors import Monitors
 
@@ -61,27 +61,31 @@ def _value(weights: Weights, idle: Idle) -> complex:
 
 
 def _flows_read_by(conductors: Conductors, monitors: Monitors, monitor: int) -> dict[int, Weights]:
-    """By phase, the sums of powers whose size a monitor reads, in its own unit. A total is under phase 0."""
+    """By phase, the sums of powers whose size a monitor reads, in its own unit. A total is under phase 0.
+
+    The phases of a transformer's further terminals are numbered on from 4.
+    """
     network = conductors.network
     name = monitors.names[monitor]
     kind = monitors.kinds[monitor]
     if kind in ("kw", "kvar", "kva"):
         return {0: dict.fromkeys(conductors.of_branch[name], 1)}
     branch = network.branch[name]
-    terminal = int(monitors.terminals[monitor - monitors.flows.start])
-    amps_per_va = VA_PER_KVA / network.power_scale
     by_phase: dict[int, Weights] = defaultdict(lambda: defaultdict(complex))
-    for index in conductors.of_branch[name]:
-        conductor = conductors.all[index]
-        at_terminal = conductor.leaves if terminal == 0 and conductor.leaves else conductor.enters
-        for node, share in at_terminal.items():
-            if node not in branch.terminals[terminal][: branch.phases]:
-                continue
-            volts = complex(conductors.nominal_volts[node])
-            if kind == "ground_amps":
-                by_phase[0][index] += share * amps_per_va / volts
-            else:
-                by_phase[conductors.number_of_node[node]][index] += share * amps_per_va / abs(volts)
+    for place, (terminal, factor) in enumerate(monitors.terminals_read_by(monitor).items()):
+        amps_per_va = factor * VA_PER_KVA / network.power_scale
+        for index in conductors.of_branch[name]:
+            conductor = conductors.all[index]
+            at_terminal = conductor.leaves if terminal == 0 and conductor.leaves else conductor.enters
+            for node, share in at_terminal.items():
+                if node not in branch.terminals[terminal][: branch.phases]:
+                    continue
+                volts = complex(conductors.nominal_volts[node])
+                if kind == "ground_amps":
+                    by_phase[0][index] += share * amps_per_va / volts
+                else:
+                    phase = conductors.number_of_node[node] + place * len(PHASES)
+                    by_phase[phase][index] += share * amps_per_va / abs(volts)
     return by_phase
 
 
