@@ -220,3 +220,13 @@ def test_each_key_is_honoured_or_warned_of(strategy):
     warned = set(re.findall(r"controller\.(\w+)", " ".join(run.summary["warnings"])))
     assert warned == OTHER_VALUES.keys() - set(STRATEGIES[strategy].keys)
     assert "controller." not in " ".join(restorsim.run(study(steps=1), strategy=strategy).summary["warnings"])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_plan_does_not_depend_on_how_many_moves_are_estimated_at_once(seed, monkeypatch):
+    scenario = congested_system(seed).scenario()
+    at_once = restorsim.run(scenario, strategy="farsighted")
+    monkeypatch.setattr("restorsim.control.search.end_states._MOST_PLACES_IN_A_BATCH", 1)
+    one_by_one = restorsim.run(scenario, strategy="farsighted")
+    assert at_once.summary["restored_kw"] > 0
+    assert one_by_one.actions.element.tolist() == at_once.actions.element.tolist()

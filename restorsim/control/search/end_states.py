@@ -31,6 +31,8 @@ _ONE_STEP_ROUNDS = 4
 """What one step can do is seldom on the way to the best, so it has a queue of its own for the first rounds."""
 _PARENTS_PER_QUEUE = 2
 """Expanded in each round. A batch solves quicker than its members in turn, but a large one wastes work on the worse."""
+_MOST_PLACES_IN_A_BATCH = 300_000
+"""Configurations times sites. Both grow with the network, so one batch of all the moves would fill the memory."""
 _RUNNERS_UP = 4
 """Ends that serve as much as the best and are kept beside it, since no order of switching may reach the best."""
 _SAME_WORTH_FRACTION = 1e-5
@@ -229,9 +231,11 @@ class EndSearch:
             return False
         self._rounds += 1
         self._known.update(parent_of)
-        if parent_of:
-            children = list(parent_of)
-            parents = np.array(list(parent_of.values()))
+        all_children = list(parent_of)
+        batch_size = max(_MOST_PLACES_IN_A_BATCH // screen.sites, 1)
+        for first in range(0, len(all_children), batch_size):
+            children = all_children[first : first + batch_size]
+            parents = np.array([parent_of[child] for child in children])
             self._enqueue(children, screen.evaluate(children, self._loading, near=(exact.flows, parents)))
         return True
 
