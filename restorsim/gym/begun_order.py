@@ -15,6 +15,10 @@ class BegunOrder:
         self._commands: list[Command] = []
         self._afterwards = at_the_start
 
+    @property
+    def is_full(self) -> bool:
+        return self._afterwards.is_full
+
     def may_become(self, order: list[Command]) -> bool:
         """As `Observation.allows`, for commands that are spelt and due now."""
         interlock, rest = self._left_to_judge(order)

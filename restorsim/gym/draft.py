@@ -45,7 +45,11 @@ class Draft:
         if self._mask_before is None:
             return np.array([True, *map(self._allows, menu.actions[1:])], dtype=np.int8)
         mask = self._mask_before.copy()
-        stale = [*menu.switching, *menu.settings_of.get(menu.actions[self.taken[-1]].element, ())]
+        stale = list(menu.settings_of.get(menu.actions[self.taken[-1]].element, ()))
+        if self._begun.is_full:
+            mask[menu.switching.start : menu.switching.stop] = 0
+        else:
+            stale += menu.switching
         mask[stale] = [self._allows(menu.actions[number]) for number in stale]
         return mask
 

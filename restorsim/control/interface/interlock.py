@@ -190,7 +190,7 @@ class Interlock:
             return "is not a switch"
         if is_open != closes:
             return "is already in that state"
-        if element in self.stuck_switches or any(fault.element == element for fault in self.faults):
+        if element in self._failed:
             return "has failed"
         if element in self.blown_fuses:
             return awaits_staff(network, element, self.blown_fuses[element])
@@ -224,7 +224,11 @@ class Interlock:
     def _closing(self) -> _Closing:
         return _Closing(self.briefing.network, self.open_elements, self.faults)
 
-    @property
+    @cached_property
+    def _failed(self) -> frozenset[str]:
+        return frozenset({*self.stuck_switches, *(fault.element for fault in self.faults)})
+
+    @cached_property
     def _has_sequences(self) -> bool:
         return bool(self.briefing.network.disconnects or self.briefing.switching_rules.parallel_ties)
 
@@ -302,6 +306,14 @@ class Interlock:
     def looks_ahead(self) -> bool:
         """Whether the verdict on a switch can depend on the switching that follows it."""
         return self._has_sequences or math.isfinite(self.operations_left)
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it is sure, without asking about each, that the step has room for no further switch."""
+        if self.looks_ahead or len(self.operated) < self.briefing.operations_per_step:
+            return False
+        # While all that was operated has the same ends, a further pole may still have room.
+        return not all(self.briefing.network.share_ends(self.operated[0], one) for one in self.operated)
 
     def _play(self, order: list[Command]) -> tuple[list[tuple[Command, str]], Interlock]:
         interlock = self

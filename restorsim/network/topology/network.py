@@ -63,7 +63,10 @@ class Network(Equipment):
         """Whether two elements are side by side, each on its own phases, and so operated as one."""
         if one == other or one not in self.branch or other not in self.branch:
             return False
-        return self._ends(one) == self._ends(other) and self._phases_of(one).isdisjoint(self._phases_of(other))
+        return self.share_ends(one, other) and self._phases_of(one).isdisjoint(self._phases_of(other))
+
+    def share_ends(self, one: str, other: str) -> bool:
+        return self._ends(one) == self._ends(other)
 
     def with_all_poles(self, names: Collection[str]) -> frozenset[str]:
         """The poles of a switch are operated together, so naming one names them all."""

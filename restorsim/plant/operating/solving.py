@@ -70,10 +70,12 @@ class AcSolver:
         self._console = console
         self._engine = console.engine
         self._metered = [(network.branch[name], network.branch_index[name]) for name in metered]
+        # A stated limit takes the place of an element's rating.
+        stated = {limit.element for limit in network.power_limits}
         self._with_unlike_windings = [
             (branch, index, branch.phase_weights(branch.rated_terminals))
             for branch, index in self._metered
-            if branch.has_unlike_windings
+            if branch.has_unlike_windings and branch.name not in stated
         ]
         names = {
             node: bus.node_name(one) for bus in network.buses for node, one in zip(bus.nodes, bus.numbers, strict=True)
