@@ -74,3 +74,15 @@ def test_a_fuse_on_the_delta_side_reads_only_its_own_lines():
     keys["network"] = {"fuses": "Transformer.T", "pickups": [{"element": "Transformer.T", "amps": 15.5}]}
     run = restorsim.run(keys, strategy=closing_the_tie())
     assert (run.summary["restored_kw"], run.summary["violations"]) == (400, 0)
+
+
+def test_a_small_third_winding_is_held_to_its_own_kva():
+    """400 kW is 121 % of 1.1 times 300 kVA, and far under the first winding's rating."""
+    third = """New Transformer.three windings=3 buses=[hv idle small] conns=[wye wye wye] kVs=[69 12.47 12.47]
+        ~ kVAs=[5000 5000 300] XHL=1 XHT=1 XLT=1 %Rs=[0.01 0.01 0.01]
+        New Load.small bus1=small kV=12.47 kW=400 kvar=0"""
+    run = restorsim.run(scenario((HIGH, LOW), 100, third), strategy="none")
+    assert run.summary["worst_element"] == "Transformer.three"
+    assert run.summary["worst_loading_pct"] == pytest.approx(100 * 400 / 330, rel=1e-3)
+    rows = run.currents(0).query("element == 'Transformer.three'")
+    assert rows.loading_pct.to_numpy() == pytest.approx(121.2, abs=0.1)
