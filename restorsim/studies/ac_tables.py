@@ -54,11 +54,15 @@ def solved_steps(run: Run, step: int | None) -> Iterator[tuple[Monitors, Iterato
     wanted = range(len(run.steps)) if step is None else [run._checked_step(step)]
     replay = replay_of(run)
     network = replay.model.network
-    monitors = monitors_for(network, Limits.model_validate(run.scenario["limits"]))
+    limits = Limits.model_validate(run.scenario["limits"])
+    monitors = monitors_for(network, limits)
     # A table also gives the loading of transformers that the run did not judge.
-    unlike = (branch.name for branch in network.branches if branch.has_unlike_windings)
-    with operate(replay.model, (*monitors.metered, *unlike)) as plant:
+    with operate(replay.model, monitors_for(network, _with_secondaries(limits)).read_closely) as plant:
         yield monitors, _solved(run, replay, plant, wanted)
+
+
+def _with_secondaries(limits: Limits) -> Limits:
+    return limits.model_copy(update={"judge_secondaries": True})
 
 
 def _solved(run: Run, replay: Replay, plant: Plant, wanted: Sequence[int]) -> Iterator[SolvedStep]:
@@ -184,6 +188,7 @@ class _Ratings:
         self._run = run
         self._network = network
         self._limits = Limits.model_validate(run.scenario["limits"])
+        self._has_unlike_windings = np.array([branch.has_unlike_windings for branch in network.branches])
         self._by_season: dict[int, tuple[Monitors, Monitors]] = {}
 
     def season_at(self, step: int) -> int:
@@ -197,26 +202,24 @@ class _Ratings:
         """Those of the run, and those that it would have had with its secondaries."""
         season = self.season_at(step)
         if season not in self._by_season:
-            with_secondaries = self._limits.model_copy(update={"judge_secondaries": True})
             self._by_season[season] = (
                 monitors_for(self._network, self._limits, self._hour(step)),
-                monitors_for(self._network, with_secondaries, self._hour(step)),
+                monitors_for(self._network, _with_secondaries(self._limits), self._hour(step)),
             )
         return self._by_season[season]
 
     def loading(self, solved: SolvedStep, inlets: _Inlets, amps: Floats) -> tuple[Floats, Flags]:
         """For each inlet, its loading in per cent, and whether the run held its branch to a limit."""
         judged, rated = self._monitors(solved.step)
-        stated_count = len(self._network.power_limits)
-        in_amps = slice(stated_count, rated.pickups.start - rated.flows.start)
+        in_amps = rated.of_ratings
 
         rating_amps = np.full(len(self._network.branches), np.nan)
         rating_amps[rated.branches[in_amps]] = rated.ratings[in_amps]
         of_rating_pct = np.where(inlets.is_rated, 100 * amps / rating_amps[inlets.branches], np.nan)
 
         # A stated limit, and the most loaded side of a transformer, are of the whole element and stand in each row.
-        is_of_whole = np.array([self._network.branches[one].has_unlike_windings for one in rated.branches], dtype=bool)
-        is_of_whole[:stated_count] = True
+        is_of_whole = self._has_unlike_windings[rated.branches]
+        is_of_whole[: len(self._network.power_limits)] = True
         of_whole_pct = np.full(len(self._network.branches), np.nan)
         loading_pct = rated.loading_pct(rated.read(solved.solution.readings))
         np.fmax.at(of_whole_pct, rated.branches[is_of_whole], loading_pct[is_of_whole])

@@ -190,7 +190,7 @@ class Interlock:
             return "is not a switch"
         if is_open != closes:
             return "is already in that state"
-        if element in self._failed:
+        if element in self.stuck_switches or any(fault.element == element for fault in self.faults):
             return "has failed"
         if element in self.blown_fuses:
             return awaits_staff(network, element, self.blown_fuses[element])
@@ -224,11 +224,7 @@ class Interlock:
     def _closing(self) -> _Closing:
         return _Closing(self.briefing.network, self.open_elements, self.faults)
 
-    @cached_property
-    def _failed(self) -> frozenset[str]:
-        return frozenset({*self.stuck_switches, *(fault.element for fault in self.faults)})
-
-    @cached_property
+    @property
     def _has_sequences(self) -> bool:
         return bool(self.briefing.network.disconnects or self.briefing.switching_rules.parallel_ties)
 

@@ -120,14 +120,15 @@ class LinearFlow:
 
     def monitored_amps(self, monitors: Monitors, monitor: int) -> Floats:
         """By conductor of all the terminals of its element, what a monitor of current reads. It takes the largest."""
-        first, weights = self._read_by(monitors, monitor)
-        return np.abs(self.conductor_amps[first : first + len(weights)]) * weights
+        conductors, factors = self._read_by(monitors, monitor)
+        return np.abs(self.conductor_amps[conductors]) * factors
 
-    def _read_by(self, monitors: Monitors, monitor: int) -> tuple[int, Floats]:
-        """The first conductor of a monitor's element, and what each conductor from there on counts for."""
+    def _read_by(self, monitors: Monitors, monitor: int) -> tuple[slice, Floats]:
+        """The conductors of a monitor's element, and what each counts for."""
         branch = self.network.branch[monitors.names[monitor]]
         first = self.admittance.conductors(branch.name, 0).start
-        return first, branch.phase_weights(monitors.terminals_read_by(monitor))
+        factors = branch.phase_weights(monitors.terminals_read_by(monitor))
+        return slice(first, first + len(factors)), factors
 
     def _at_points(self, volts: Complexes) -> Complexes:
         nodes = self.network.wiring.points.nodes
@@ -162,9 +163,10 @@ class LinearFlow:
         conductors = self.admittance.conductors(monitors.names[monitor], monitors.terminals[flow])
         weights = np.zeros(len(self.admittance.nodes), dtype=complex)
         if kind == "amps":
-            first, factors = self._read_by(monitors, monitor)
-            worst = int(self.monitored_amps(monitors, monitor).argmax())
-            weights[first + worst] = factors[worst] * np.exp(-1j * np.angle(self.conductor_amps[first + worst]))
+            read, factors = self._read_by(monitors, monitor)
+            amps = self.conductor_amps[read]
+            worst = int((np.abs(amps) * factors).argmax())
+            weights[read.start + worst] = factors[worst] * np.exp(-1j * np.angle(amps[worst]))
         elif kind == "ground_amps":
             phases = slice(conductors.start, conductors.start + self.network.branches[branch].phases)
             weights[phases] = np.exp(-1j * np.angle(self.conductor_amps[phases].sum()))

@@ -108,6 +108,8 @@ class Monitors:
         """The monitors of flows, which follow those of voltages."""
         self.pickups = slice(2 * point_count + rated_count, None)
         """The last of those, which follow `network.pickups`."""
+        self.of_ratings = slice(len(network.power_limits), rated_count)
+        """Among the flows alone, those of ratings."""
         self.terminals: Indices = np.array([flow.terminal for flow in flows], dtype=np.intp)
         self.branches: Indices = np.array([network.branch_index[flow.element] for flow in flows], dtype=np.intp)
         """By monitor of a flow, as are `terminals` and `ratings`."""
@@ -132,7 +134,7 @@ class Monitors:
         self.emergencies: Floats = np.full(len(self.limits), np.inf)
         """Past this, a rated element is in an emergency, which must be ended even at the cost of healthy load."""
         if math.isfinite(max_loading_pct):
-            ratings_only = flows[len(network.power_limits) : rated_count]
+            ratings_only = flows[self.of_ratings]
             levels = [flow.emergency_rating or flow.rating * ASSUMED_EMERGENCY_FACTOR for flow in ratings_only]
             rated = slice(self.pickups.start - len(ratings_only), self.pickups.start)
             self.emergencies[rated] = np.maximum(levels, self.emergency_limits[rated])
@@ -144,8 +146,7 @@ class Monitors:
         limited = [limit.element for limit in network.power_limits]
         self.metered = tuple(dict.fromkeys([*sources, *network.substation_transformers, *limited]))
         """Sources, substation transformers and elements with stated limits."""
-        self._rated = slice(len(network.power_limits), rated_count)
-        unlike = [flow.element for flow in flows[self._rated] if network.branch[flow.element].has_unlike_windings]
+        unlike = [flow.element for flow in flows[self.of_ratings] if network.branch[flow.element].has_unlike_windings]
         self.read_closely = tuple(dict.fromkeys([*self.metered, *unlike]))
         """The elements of which an AC solve must read more than the current at the first terminal."""
         self._of_kind: list[Flags] = [self.kinds[self.flows] == kind for kind in ("kw", "kvar", "kva")]
@@ -182,7 +183,7 @@ class Monitors:
         voltages = readings.voltage_pu[self.points]
         power = readings.power_kva[self.branches]
         flows = readings.amps[self.branches]
-        flows[self._rated] = readings.rated_amps[self.branches[self._rated]]
+        flows[self.of_ratings] = readings.rated_amps[self.branches[self.of_ratings]]
         for chosen, part in zip(self._of_kind, (power.real, power.imag, power), strict=True):
             flows[chosen] = np.abs(part[chosen])
         flows[self._with_own_sensor] = readings.sensor_amps[self._own_sensors]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -121,6 +120,10 @@ class Heat:
         self._temperatures = Temperatures(POWER_ONAN, loss_ratios, ambient_c)
         self._minutes = 0.0
         self._peak_load_factors = np.zeros(len(self._transformers))
+        self._per_nameplate_amp = {
+            one: one.phase_weights({terminal: 1 / amps for terminal, amps in enumerate(one.nameplate_amps)})
+            for one in self._transformers
+        }
         self._targets = self._read_targets()
         self._temperatures.parts = self._targets
         self._healthy_hot_spot_c = self._temperatures.hot_spot_c
@@ -158,10 +161,8 @@ class Heat:
 
     def _load_factor(self, transformer: Branch) -> float:
         """Of its most loaded phase on any side. A delta spreads one phase's load over two lines, and so hides it."""
-        amps = np.abs(self._plant.console.conductor_amps(transformer)).tolist()
-        starts = accumulate(map(len, transformer.terminals), initial=0)
-        sides = zip(starts, transformer.nameplate_amps, strict=False)
-        return float(max(max(amps[start : start + transformer.phases]) / rated_amps for start, rated_amps in sides))
+        amps = np.abs(self._plant.console.conductor_amps(transformer))
+        return float((amps * self._per_nameplate_amp[transformer]).max())
 
     def _is_energised(self, transformer: Branch) -> bool:
         """By its own nodes, since one unit of a bank can be dead on a bus that has supply."""

@@ -9,8 +9,9 @@ import numpy as np
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Complexes
 from restorsim.plant.operating.batteries import CHARGING, DISCHARGING, Battery
 from restorsim.plant.plant import Plant
-from restorsim.records.tables import Log, Row
+from restorsim.records.tables import Log
 from restorsim.sim.clock import Clock, Process
+from restorsim.sim.equipment.unit_rows import UnitRows
 
 _ROUNDING_KWH = 1e-9
 
@@ -24,7 +25,6 @@ class ModelStorage:
         """`on_empty` is told the store's name. `on_end` must lead to a solve, since a store is due to stop."""
         self._plant = plant
         self._clock = clock
-        self._log = log
         self._on_empty = on_empty
         self._on_end = on_end
         self._batteries = plant.der_settings.batteries
@@ -33,7 +33,7 @@ class ModelStorage:
         """How fast the energy grows in each store that is working."""
         self._drawn_kva: Complexes = np.zeros(0, dtype=complex)
         """By DER, in the latest solve."""
-        self._rows: dict[Battery, Row] = {}
+        self._rows = UnitRows(clock, log)
         self._minutes = 0.0
         self._wait = object()
 
@@ -70,21 +70,11 @@ class ModelStorage:
                 self._clock.start(self._wake(minutes, self._wait))
 
     def record(self) -> None:
-        """Keep one row for each store and moment, with the state that the moment ends in."""
-        minutes = self._clock.minutes
-        hours_since_solve = (minutes - self._minutes) / MINUTES_PER_HOUR
+        hours_since_solve = (self._clock.minutes - self._minutes) / MINUTES_PER_HOUR
         for battery, kwh in self._kwh.items():
-            if self._rows.get(battery, {}).get("minutes") != minutes:
-                self._rows[battery] = self._log.add(
-                    "units", step=self._clock.step, minutes=minutes, unit=battery.name, kind="storage", forming=False
-                )
-            kva = 0 - complex(self._drawn_kva[battery.der])
-            self._rows[battery].update(
-                kw=kva.real,
-                kvar=kva.imag,
-                stored_kwh=kwh + self._rate_kw.get(battery, 0) * hours_since_solve,
-                capacity_kwh=battery.capacity_kwh,
-            )
+            stored_kwh = kwh + self._rate_kw.get(battery, 0) * hours_since_solve
+            kva = -complex(self._drawn_kva[battery.der])
+            self._rows.put(battery.name, "storage", kva, stored_kwh, battery.capacity_kwh)
 
     def _kwh_to_end(self, battery: Battery, state: int) -> float:
         return (battery.end_kwh(state) - self._kwh[battery]) * state

@@ -5,15 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-import numpy as np
-
 from restorsim.network.data.elements import MINUTES_PER_HOUR, Resource
 from restorsim.network.data.profile import Profile
 from restorsim.plant.operating.solving import Solution
 from restorsim.plant.plant import Plant
-from restorsim.records.tables import Log, Row
+from restorsim.records.tables import Log
 from restorsim.sim.clock import Clock
 from restorsim.sim.equipment.curtailment import ROUNDING_KW, solve_with_curtailment
+from restorsim.sim.equipment.unit_rows import UnitRows
 
 
 class Resources:
@@ -22,7 +21,6 @@ class Resources:
     def __init__(self, plant: Plant, profiles: Mapping[str, Profile], clock: Clock, log: Log) -> None:
         self._plant = plant
         self._clock = clock
-        self._log = log
         self._network = plant.network
         self.profiles = profiles
         self._all = plant.network.resources
@@ -31,7 +29,7 @@ class Resources:
         self.orders: dict[str, complex | None] = dict.fromkeys(self.stored_kwh)
         self._wanted: dict[Resource, complex] = {}
         self._minutes = 0.0
-        self._rows: dict[str, Row] = {}
+        self._rows = UnitRows(clock, log)
 
     def _is_forming(self, unit: Resource) -> bool:
         return unit.source is not None and unit.source not in self._plant.open_elements
@@ -82,20 +80,10 @@ class Resources:
         return -self._plant.console.power_kva(self._network.ders[unit.der].name)
 
     def record(self) -> None:
-        """Keep one row for each unit and moment, with the state that the moment ends in."""
         for unit in self._all:
-            if self._rows.get(unit.name, {}).get("minutes") != self._minutes:
-                self._rows[unit.name] = self._log.add(
-                    "units", step=self._clock.step, minutes=self._minutes, unit=unit.name, kind=unit.kind
-                )
-            kva = self.kva[unit.name]
-            has_end = math.isfinite(unit.capacity_kwh)
-            energy = {"stored_kwh": self.stored_kwh[unit.name], "capacity_kwh": unit.capacity_kwh}
-            self._rows[unit.name].update(
-                forming=self._is_forming(unit),
-                kw=kva.real + 0,
-                kvar=kva.imag + 0,
-                **(energy if has_end else dict.fromkeys(energy, np.nan)),
+            name = unit.name
+            self._rows.put(
+                name, unit.kind, self.kva[name], self.stored_kwh[name], unit.capacity_kwh, self._is_forming(unit)
             )
 
     def minutes_to_next_end(self) -> float:
